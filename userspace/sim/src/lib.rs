@@ -1,6 +1,7 @@
-//! Schedules of a system: their events, the checker that judges them, and a simulator.
+//! Simulated schedules of a system.
 //!
-//! [`check`] holds a list of [`Event`]s, from the kernel or from [`simulate`], to a [`Claim`].
+//! [`simulate`] produces [`Event`]s and holds them to a [`Claim`], with the checker of
+//! [`frap_check`].
 //!
 //! ```
 //! use frap_analysis::{Generator, Protocol, Solver, analyze};
@@ -14,16 +15,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod checker;
-mod claim;
-mod event;
-mod outcome;
 mod plan;
 mod simulator;
 
-pub use checker::check;
-pub use claim::Claim;
-pub use event::{Event, EventKind};
-pub use outcome::{MAX_LISTED_VIOLATIONS, Outcome, Rule, TaskOutcome, Violation, WorstJob};
+pub use frap_check::{
+    Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, TaskOutcome, Violation,
+    WorstJob, check,
+};
 pub use plan::{Plan, Step, plan_job};
 pub use simulator::{Releases, Scenario, Simulation, TooLarge, simulate};

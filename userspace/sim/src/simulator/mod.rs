@@ -11,9 +11,9 @@ use frap_analysis::Duration;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use crate::claim::Preempted;
 use crate::{Claim, Event, Outcome, check};
 use cancelling::Cancelling;
+use frap_check::Preempted;
 use machine::Machine;
 use persistent::Persistent;
 use runtime::Runtime;
@@ -86,7 +86,7 @@ pub struct TooLarge {
 pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLarge> {
     let runtime: Box<dyn Runtime> = match claim.preempted() {
         Preempted::Cancelled => Box::new(Cancelling::new(claim)?),
-        Preempted::Helped | Preempted::Boosted => Box::new(Persistent::new(claim)),
+        _ => Box::new(Persistent::new(claim)),
     };
     let mut machine = Machine::new(claim.system, runtime);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);

@@ -11,7 +11,7 @@ use frap_analysis::{Cpu, Instant, LockId, Priority, TaskId, mrsp};
 
 use super::runtime::{Effect, Effects, Runtime};
 use crate::Claim;
-use crate::claim::Preempted;
+use frap_check::Preempted;
 
 pub(super) struct Persistent<'a> {
     claim: &'a Claim<'a>,

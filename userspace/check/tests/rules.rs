@@ -4,7 +4,7 @@ use frap_analysis::{
     Description, Duration, Instant, Priority, Protocol, Request, Resource, SpinTable, System,
     TaskDescription,
 };
-use frap_sim::{Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, WorstJob, check};
+use frap_check::{Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, WorstJob, check};
 
 const TASKS: [(&str, usize, u32, &[&str]); 5] = [
     ("low", 0, 1, &["g", "h", "local"]),
@@ -134,7 +134,7 @@ fn a_right_schedule_passes_and_is_counted() {
     let counts = (outcome.requests, outcome.contended_requests);
     assert_eq!((counts, outcome.cancellations), ((4, 3), 1));
     assert_eq!(outcome.tasks[0].cancellations, 1);
-    let column = |pick: fn(&frap_sim::TaskOutcome) -> u64| -> Vec<u64> {
+    let column = |pick: fn(&frap_check::TaskOutcome) -> u64| -> Vec<u64> {
         outcome.tasks.iter().map(pick).collect()
     };
     assert_eq!(column(|task| task.jobs), [1, 0, 1, 1, 1]);

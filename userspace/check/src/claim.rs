@@ -19,7 +19,8 @@ pub struct Claim<'a> {
 
 /// What becomes of a request whose task is preempted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Preempted {
+#[non_exhaustive]
+pub enum Preempted {
     /// It leaves the queue.
     Cancelled,
     /// It keeps its place, and at the head it borrows a waiter's processor.
@@ -40,7 +41,8 @@ impl<'a> Claim<'a> {
         }
     }
 
-    pub(crate) fn preempted(&self) -> Preempted {
+    /// What the protocol does with a request whose task is preempted.
+    pub fn preempted(&self) -> Preempted {
         match self.protocol {
             Protocol::Frap | Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic => {
                 Preempted::Cancelled

@@ -25,29 +25,17 @@ use processors::Processor;
 ///
 /// The trace ends at `end` or at its last event, whichever is later.
 pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant) -> Outcome {
-    let system = claim.system;
-    let start = Instant::from_ns(events.first().map_or(end.as_ns(), |event| event.time_ns));
-    let mut checker = Checker {
-        claim,
-        tolerance,
-        now: start,
-        tasks: vec![TaskState::default(); system.tasks().len()],
-        processors: vec![Processor::default(); system.processors()],
-        locks: vec![LockState::default(); system.locks().len()],
-        outcome: Outcome::empty(claim),
-    };
-    for event in events {
-        checker.observe(event);
-    }
-    checker.now = checker.now.max(end);
-    checker.finish();
-    checker.outcome.duration_ns = (checker.now - start).as_ns();
-    checker.outcome
+    let mut checker = Checker::new(claim, tolerance);
+    events.iter().for_each(|event| checker.observe(event));
+    checker.finish(end)
 }
 
-struct Checker<'a> {
+/// [`check`] for events that come one at a time. Its memory does not grow with their number.
+pub struct Checker<'a> {
     claim: &'a Claim<'a>,
     tolerance: Duration,
+    /// The time of the first event.
+    start: Option<Instant>,
     /// The latest time seen, so that it never runs backwards.
     now: Instant,
     tasks: Vec<TaskState>,
@@ -83,8 +71,25 @@ struct LockState {
 }
 
 impl<'a> Checker<'a> {
-    fn observe(&mut self, event: &Event) {
+    /// A checker that has seen no event. [`check`] explains `tolerance`.
+    pub fn new(claim: &'a Claim<'a>, tolerance: Duration) -> Self {
+        let system = claim.system;
+        Self {
+            claim,
+            tolerance,
+            start: None,
+            now: Instant::ZERO,
+            tasks: vec![TaskState::default(); system.tasks().len()],
+            processors: vec![Processor::default(); system.processors()],
+            locks: vec![LockState::default(); system.locks().len()],
+            outcome: Outcome::empty(claim),
+        }
+    }
+
+    /// Judges the next event.
+    pub fn observe(&mut self, event: &Event) {
         self.now = self.now.max(Instant::from_ns(event.time_ns));
+        self.start.get_or_insert(self.now);
         if let Err(fault) = self.in_range(event) {
             return self.violate(Rule::SoundTrace, fault);
         }
@@ -135,7 +140,9 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn finish(&mut self) {
+    /// Ends the trace at `end` or at its last event, whichever is later.
+    pub fn finish(mut self, end: Instant) -> Outcome {
+        self.now = self.now.max(end);
         for cpu in 0..self.processors.len() {
             self.account_blocking(cpu);
             self.end_inversion(cpu);
@@ -147,6 +154,8 @@ impl<'a> Checker<'a> {
         for id in 0..self.tasks.len() {
             self.abandon_job(id);
         }
+        self.outcome.duration_ns = (self.now - self.start.unwrap_or(self.now)).as_ns();
+        self.outcome
     }
 
     fn task(&self, id: TaskId) -> &'a Task {
