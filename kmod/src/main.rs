@@ -2,19 +2,31 @@
 
 //! Partitioned fixed-priority scheduling with FRAP locks, behind LITMUS^RT's interface.
 //!
+//! Each module below imports only those that follow it in this list:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `abi` | The devices and `/proc`: decode a call, check it, and pass it down |
+//! | `plugin` | The scheduling class's hooks: each turns an event of Linux into calls below |
+//! | `job` | Jobs, budgets and the watchdog |
+//! | `lock` | Taking, waiting for and freeing locks |
+//! | `partition` | Each processor's tasks, and the choice among them |
+//! | `thread` | What is kept for each thread |
+//! | `shared` | What threads share: locks, and the count of admitted threads |
+//! | `trace` | Buffers of records. It takes plain values, and knows no thread |
+//! | `sys` | Wrappers for Linux |
+//!
 //! Spinlocks nest in this order: Linux's run queue, a thread's state, a processor, a lock's queue.
 
-mod control_page;
-mod ctrl;
+mod abi;
 mod job;
 mod lock;
-mod pfp;
-mod proc;
-mod release;
+mod partition;
+mod plugin;
+mod shared;
 mod sys;
 mod thread;
 mod trace;
-mod watchdog;
 
 // Each of these two is also compiled for user space, which uses other parts of it.
 #[allow(dead_code, unreachable_pub, unused_imports)]
@@ -26,8 +38,8 @@ mod protocol;
 #[path = "../include/frap.rs"]
 mod uapi;
 
-use kernel::{fmt, prelude::*};
-use sys::{device, memory::Once, plugin};
+use kernel::prelude::*;
+use sys::memory::Installed;
 
 module! {
     type: Frap,
@@ -36,42 +48,15 @@ module! {
     license: "GPL",
 }
 
-/// What all entry points share.
-#[pin_data]
-struct Shared {
-    scheduler: pfp::Scheduler,
-    #[pin]
-    locks: lock::Registry,
-    #[pin]
-    waiters: release::Waiters,
-    #[pin]
-    tracer: trace::Tracer,
-}
-
-static SHARED: Once<Shared> = Once::new();
-
-#[inline]
-fn shared() -> &'static Shared {
-    SHARED.get().expect("set before any entry point exists")
-}
-
-/// Keeps [`SHARED`] set.
-struct Sharing;
-
-impl Drop for Sharing {
-    fn drop(&mut self) {
-        // SAFETY: This is dropped after every entry point has been unregistered.
-        unsafe { SHARED.clear() };
-    }
-}
-
-/// Fields are dropped from the top down.
+/// Fields are dropped from the top down, so the entry points go before the state that they use.
 struct Frap {
-    _files: proc::Files,
-    _ctrl: device::Registration<ctrl::Ctrl>,
-    _traces: KVec<device::Registration<trace::TraceDevice>>,
-    _plugin: plugin::Registration,
-    _sharing: Sharing,
+    _files: abi::Files,
+    _plugin: sys::plugin::Registration,
+    _waiters: Installed<job::together::Waiters>,
+    _registry: Installed<lock::Registry>,
+    _partitions: Installed<partition::Partitions>,
+    _admission: Installed<shared::Admission>,
+    _tracer: Installed<trace::Tracer>,
 }
 
 impl kernel::Module for Frap {
@@ -80,24 +65,18 @@ impl kernel::Module for Frap {
             pr_err!("more than {} possible CPUs\n", protocol::MAX_CPUS);
             return Err(E2BIG);
         }
-        let shared = try_pin_init!(Shared {
-            scheduler: pfp::Scheduler::new()?,
-            locks <- lock::Registry::new(),
-            waiters <- release::Waiters::new(),
-            tracer <- trace::Tracer::new(),
-        });
-        SHARED.set(KBox::pin_init(shared, GFP_KERNEL)?)?;
-        let sharing = Sharing;
-        let plugin = plugin::Registration::new(module)?;
-        let files = proc::Files::new()?;
-        let traces = trace::register_devices(module)?;
-        let ctrl = device::Registration::new(module, fmt!("litmus/ctrl"), ctrl::Ctrl)?;
-        Ok(Self {
-            _files: files,
-            _ctrl: ctrl,
-            _traces: traces,
-            _plugin: plugin,
-            _sharing: sharing,
-        })
+        // SAFETY: Only the entry points use these values. They are registered last, so a failure
+        // here drops them first, and so does the order of the fields when the module unloads.
+        unsafe {
+            Ok(Self {
+                _tracer: trace::TRACER.install(trace::Tracer::new())?,
+                _admission: shared::ADMISSION.install(shared::Admission::new())?,
+                _partitions: partition::PARTITIONS.install(partition::Partitions::new())?,
+                _registry: lock::REGISTRY.install(lock::Registry::new())?,
+                _waiters: job::together::WAITERS.install(job::together::Waiters::new())?,
+                _plugin: sys::plugin::Registration::new::<plugin::Pfp>(module)?,
+                _files: abi::Files::new(module)?,
+            })
+        }
     }
 }

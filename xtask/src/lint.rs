@@ -5,7 +5,7 @@ use frap_vm::Kernel;
 use frap_vm::setup::{self, Need};
 use xshell::{Shell, cmd};
 
-use crate::bindings;
+use crate::{bindings, layers};
 
 pub const NEEDS: &[Need] = &[
     Need::program("shellcheck", "shellcheck"),
@@ -40,6 +40,7 @@ pub fn everything(sh: &Shell) -> Result<()> {
 
 pub fn module(sh: &Shell) -> Result<()> {
     bindings::check(sh)?;
+    layers::check(sh)?;
     Kernel::lint_module()?;
     // Linux 6.12 compiles Rust as the 2021 edition. rustfmt follows the root's modules.
     Ok(cmd!(sh, "rustfmt --check --edition 2021 kmod/src/main.rs").run()?)

@@ -2,6 +2,7 @@
 
 mod bindings;
 mod dist;
+mod layers;
 mod lint;
 mod test;
 

@@ -1,4 +1,4 @@
-//! The rules of FRAP: the lock queue, dispatching and the spin-priority table.
+//! The rules of FRAP: the lock queue, dispatching, jobs and the spin-priority table.
 //!
 //! The kernel module, the simulator and the model checker all run this code. It is plain data that
 //! never allocates. The caller provides the mutual exclusion, and takes a [`Processor`] before a
@@ -29,12 +29,14 @@
 #![cfg_attr(not(MODULE), no_std)]
 #![forbid(unsafe_code)]
 
+mod jobs;
 mod priority;
 mod processor;
 mod queue;
 mod ready;
 mod table;
 
+pub use self::jobs::{has_come, Jobs, Timing};
 pub use self::priority::{Access, Priority};
 pub use self::processor::{Attempt, Phase, Processor};
 pub use self::queue::{Acquired, LockQueue, Parting, MAX_CPUS};

@@ -2,10 +2,12 @@
 
 //! Every open lock, by namespace file and id, and the table that they follow.
 
-use super::{table::Table, Contest, Lock};
-use crate::sys::{path::HeldFile, spinlock::spinlock};
+use crate::shared::{Lock, Table};
+use crate::sys::{memory::Global, path::HeldFile, spinlock::spinlock};
 use kernel::sync::{new_mutex, Arc, Mutex};
 use kernel::{prelude::*, rbtree::RBTree};
+
+pub(crate) static REGISTRY: Global<Registry> = Global::new();
 
 #[pin_data]
 pub(crate) struct Registry {
@@ -40,7 +42,7 @@ impl Registry {
             id,
             namespace,
             table: inner.table.clone(),
-            contest: spinlock!("frap_lock", Contest::default()),
+            contest: spinlock!("frap_lock", Default::default()),
         };
         let lock = Arc::new(lock, GFP_KERNEL_ACCOUNT)?;
         let opened = Opened {
@@ -68,11 +70,11 @@ impl Registry {
         self.inner.lock().locks.iter().count()
     }
 
-    pub(super) fn table(&self) -> Option<Arc<Table>> {
+    pub(crate) fn table(&self) -> Option<Arc<Table>> {
         self.inner.lock().table.clone()
     }
 
-    pub(super) fn replace_table(&self, table: Option<Arc<Table>>) -> Result {
+    pub(crate) fn replace_table(&self, table: Option<Arc<Table>>) -> Result {
         let mut inner = self.inner.lock();
         if inner.locks.iter().next().is_some() {
             return Err(EBUSY);

@@ -3,6 +3,7 @@
 //! Allocations that are published to other processors without a lock, or too big for the stack.
 
 use core::marker::PhantomData;
+use core::ops::Deref;
 use core::ptr::null_mut;
 use core::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 use kernel::prelude::*;
@@ -53,6 +54,48 @@ impl<T> Drop for Once<T> {
     fn drop(&mut self) {
         // SAFETY: `&mut self` ends all borrows.
         unsafe { self.clear() };
+    }
+}
+
+/// A value that the whole module shares, from its loading until its unloading.
+pub(crate) struct Global<T>(Once<T>);
+
+/// Keeps a [`Global`] set.
+pub(crate) struct Installed<T: 'static>(&'static Global<T>);
+
+impl<T: Send + Sync> Global<T> {
+    pub(crate) const fn new() -> Self {
+        Self(Once::new())
+    }
+
+    /// # Safety
+    ///
+    /// The value must not be in use when the result is dropped, nor be used afterwards.
+    pub(crate) unsafe fn install<E>(
+        &'static self,
+        value: impl PinInit<T, E>,
+    ) -> Result<Installed<T>>
+    where
+        Error: From<E>,
+    {
+        self.0.set(KBox::pin_init(value, GFP_KERNEL)?)?;
+        Ok(Installed(self))
+    }
+}
+
+impl<T: Send + Sync> Deref for Global<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        self.0.get().expect("set before any entry point exists")
+    }
+}
+
+impl<T> Drop for Installed<T> {
+    fn drop(&mut self) {
+        // SAFETY: The caller of `install` promised that the value is no longer used.
+        unsafe { self.0 .0.clear() };
     }
 }
 

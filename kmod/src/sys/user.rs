@@ -2,7 +2,6 @@
 
 //! Copying the interface's structures to and from user space.
 
-use crate::uapi;
 use core::mem::size_of;
 use kernel::types::{AsBytes, FromBytes};
 use kernel::{prelude::*, uaccess::UserSlice};
@@ -26,17 +25,13 @@ pub(crate) fn words<T: AsBytes, const WORDS: usize>(record: &T) -> [u64; WORDS] 
     unsafe { core::mem::transmute_copy(record) }
 }
 
+/// Lets structures be copied to and from user space. Each must hold only integers, with no padding.
 macro_rules! plain_data {
-    ($($name:ident)*) => {$(
-        // SAFETY: The structure holds only integers.
-        unsafe impl FromBytes for uapi::$name {}
-        // SAFETY: It has no padding, as the layout test of the header checks.
-        unsafe impl AsBytes for uapi::$name {}
+    (unsafe { $($name:ty),* $(,)? }) => {$(
+        // SAFETY: The caller promises that the structure holds only integers.
+        unsafe impl kernel::types::FromBytes for $name {}
+        // SAFETY: The caller promises that it has no padding.
+        unsafe impl kernel::types::AsBytes for $name {}
     )*};
 }
-
-plain_data! {
-    litmus_task_params litmus_params_args litmus_open_args litmus_budget_args
-    litmus_overhead_record litmus_schedule_record
-    frap_table frap_table_entry frap_trace_status frap_event
-}
+pub(crate) use plain_data;

@@ -2,34 +2,25 @@
 
 //! Feather-Trace overhead records.
 
-use super::{enabled, write, Stream};
-use crate::pfp;
+use super::streams::{enabled, write, Stream};
 use crate::protocol::MAX_CPUS;
 use crate::sys::cpu::{self, CacheLine};
 use crate::sys::{task, user};
-use crate::thread::Thread;
 use crate::uapi::{self, litmus_overhead_record as Record};
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use kernel::{bindings, prelude::*, task::Task};
-
-/// Whether an event that comes from the patched kernel's probes is enabled.
-pub(super) fn needs_probes() -> bool {
-    let probed = [
-        uapi::LITMUS_TS_SCHED,
-        uapi::LITMUS_TS_SCHED2,
-        uapi::LITMUS_TS_CXS,
-        uapi::LITMUS_TS_RELEASE,
-        uapi::LITMUS_TS_TICK,
-        uapi::LITMUS_TS_SEND_RESCHED,
-    ];
-    probed
-        .iter()
-        .any(|&start| enabled(start) || enabled(start + 1))
-}
 
 /// Interrupts since the processor's last record.
 static INTERRUPTS: [CacheLine<AtomicU32>; MAX_CPUS] =
     [const { CacheLine(AtomicU32::new(0)) }; MAX_CPUS];
+
+static HAS_READY_TASK: [CacheLine<AtomicBool>; MAX_CPUS] =
+    [const { CacheLine(AtomicBool::new(false)) }; MAX_CPUS];
+
+/// Notes whether a processor has a real-time task that is ready.
+pub(crate) fn note_ready(cpu: usize, any: bool) {
+    HAS_READY_TASK[cpu].0.store(any, Relaxed);
+}
 
 pub(crate) fn count_interrupt() {
     INTERRUPTS[cpu::current()].0.fetch_add(1, Relaxed);
@@ -73,7 +64,7 @@ fn add_now(event: u32, task: &Task, kind: Option<u32>) {
 }
 
 /// Adds a record that user space wrote.
-pub(super) fn insert(mut record: Record) {
+pub(crate) fn insert(mut record: Record) {
     record.flags &= uapi::LITMUS_RECORD_KIND_MASK as u8;
     add(|| record);
 }
@@ -101,18 +92,19 @@ pub(crate) fn release_latency(nanoseconds: u64) {
     }
 }
 
+/// `start` gives the cycle count that the caller noted, if it did, and whether an interrupt has come
+/// since.
 #[inline(always)]
-pub(crate) fn call_entered(thread: &Thread) {
+pub(crate) fn call_entered(start: impl FnOnce() -> Option<(u64, bool)>) {
     if enabled(uapi::LITMUS_TS_SYSCALL_IN) {
-        time_entry(thread);
+        time_entry(cpu::cycles(), start(), current!());
     }
 }
 
 #[cold]
-fn time_entry(thread: &Thread) {
-    let (event, task) = (uapi::LITMUS_TS_SYSCALL_IN, &*thread.task);
-    let now = cpu::cycles();
-    if let Some((start, interrupted)) = thread.page.take_call_start() {
+fn time_entry(now: u64, start: Option<(u64, bool)>, task: &Task) {
+    let event = uapi::LITMUS_TS_SYSCALL_IN;
+    if let Some((start, interrupted)) = start {
         let kind = kind_of(task);
         let mark = u32::from(interrupted) * uapi::LITMUS_RECORD_INTERRUPTED;
         add(|| record(event, task.pid(), kind, start));
@@ -130,7 +122,8 @@ fn message(event: u32, task: &Task) {
     if enabled(event) {
         write::<2>(Stream::Messages, Some(task::cpu(task)), |cpu, sequence| {
             // The interrupt is for a real-time task even if it goes from one other task to another.
-            let kind = u32::from(pfp::has_ready_task(cpu)) * uapi::LITMUS_RECORD_REAL_TIME;
+            let kind =
+                u32::from(HAS_READY_TASK[cpu].0.load(Relaxed)) * uapi::LITMUS_RECORD_REAL_TIME;
             user::words(&Record {
                 sequence,
                 cpu: cpu as u8,

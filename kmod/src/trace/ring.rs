@@ -8,7 +8,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use kernel::prelude::*;
 
 /// Each cell is a mark and then a record. The mark is the record's position plus 1, once it is whole.
-pub(super) struct Ring {
+pub(crate) struct Ring {
     cells: VVec<AtomicU64>,
     capacity: u64,
     words: usize,
@@ -19,7 +19,7 @@ pub(super) struct Ring {
 
 impl Ring {
     /// `capacity` is a power of two.
-    pub(super) fn new(capacity: usize, words: usize) -> Result<Self> {
+    pub(crate) fn new(capacity: usize, words: usize) -> Result<Self> {
         Ok(Self {
             cells: zeroed_words(capacity * (1 + words))?,
             capacity: capacity as u64,
@@ -36,7 +36,7 @@ impl Ring {
     }
 
     /// `record` is given a sequence number, which also counts the records that were dropped.
-    pub(super) fn push<const WORDS: usize>(&self, record: impl FnOnce(u64) -> [u64; WORDS]) {
+    pub(crate) fn push<const WORDS: usize>(&self, record: impl FnOnce(u64) -> [u64; WORDS]) {
         let reserved = self.head.0.fetch_update(Relaxed, Relaxed, |head| {
             (head < self.tail.0.load(Acquire) + self.capacity).then_some(head + 1)
         });
@@ -52,7 +52,7 @@ impl Ring {
     }
 
     /// Offers the oldest record to `take`, and removes it if that succeeds. `None` if there is none.
-    pub(super) fn pop(&self, take: impl FnOnce(&[AtomicU64]) -> Result) -> Option<Result> {
+    pub(crate) fn pop(&self, take: impl FnOnce(&[AtomicU64]) -> Result) -> Option<Result> {
         let position = self.tail.0.load(Relaxed);
         let (mark, words) = self.cell(position);
         (mark.load(Acquire) == position + 1).then(|| {
@@ -62,12 +62,12 @@ impl Ring {
         })
     }
 
-    pub(super) fn dropped(&self) -> u64 {
+    pub(crate) fn dropped(&self) -> u64 {
         self.dropped.load(Relaxed)
     }
 
     /// Forgets the records and the drops so far. For the reader.
-    pub(super) fn clear(&self) {
+    pub(crate) fn clear(&self) {
         while self.pop(|_| Ok(())).is_some() {}
         self.dropped.store(0, Relaxed);
     }

@@ -2,11 +2,11 @@
 
 //! The trace devices: `/dev/litmus/{ft_cpu,ft_msg,sched,frap}_traceN`.
 
-use super::{overhead, ring::Ring, Buffer, Stream, EVENT_IDS};
 use crate::sys::device::{Device, Registration};
 use crate::sys::task::{self, Signals};
 use crate::sys::{cpu, user};
-use crate::{shared, uapi};
+use crate::trace::{overhead, Buffer, Ring, Stream, EVENT_IDS, TRACER};
+use crate::uapi;
 use core::mem::size_of;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use kernel::sync::{new_mutex, Mutex};
@@ -31,7 +31,7 @@ struct Users {
 impl Users {
     fn switch(&mut self, event: usize, on: bool) {
         if core::mem::replace(&mut self.enabled[event], on) != on {
-            shared().tracer.switch(event, on);
+            TRACER.switch(event, on);
         }
     }
 }
@@ -56,7 +56,7 @@ pub(crate) fn register_devices(module: &ThisModule) -> Result<KVec<Registration<
 
 impl TraceDevice {
     fn buffer(&self) -> &'static Buffer {
-        shared().tracer.buffer(self.stream, self.cpu)
+        TRACER.buffer(self.stream, self.cpu)
     }
 
     fn ring(&self) -> Result<&'static Ring> {

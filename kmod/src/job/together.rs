@@ -2,14 +2,17 @@
 
 //! Synchronous release: threads wait together, and start their next jobs from one time.
 
-use crate::job::{self, Ending, Wait};
-use crate::sys::cpu;
+use super::sequence;
+use crate::protocol::has_come;
 use crate::sys::task::{self, Signals};
-use crate::thread::Thread;
+use crate::sys::{cpu, memory::Global};
+use crate::thread::{Ending, Start, Thread};
 use crate::trace::schedule;
 use kernel::prelude::*;
 use kernel::rbtree::{RBTree, RBTreeNode};
 use kernel::sync::{new_mutex, Arc, Mutex};
+
+pub(crate) static WAITERS: Global<Waiters> = Global::new();
 
 /// How far off the release is if the time asked for has passed.
 const DEFAULT_DELAY_NS: u64 = 1_000_000_000;
@@ -31,17 +34,17 @@ impl Waiters {
 
     pub(crate) fn count(&self) -> usize {
         let threads = self.threads.lock();
-        let waits = |thread: &&Arc<Thread>| thread.state.lock().job.wait == Wait::Start;
+        let waits = |thread: &&Arc<Thread>| thread.state.lock().start == Start::Awaited;
         threads.values().filter(waits).count()
     }
 
     /// Returns when the current thread runs its released job.
     pub(crate) fn wait(&self, thread: &Arc<Thread>) -> Result {
         self.join(thread)?;
-        let slept = task::sleep_until(Signals::Any, || thread.state.lock().job.wait != Wait::Start);
-        let wait = core::mem::take(&mut thread.state.lock().job.wait);
-        if let Wait::Started(start) = wait {
-            return job::advance(thread, Ending::Finished, Some(start));
+        let slept = task::sleep_until(Signals::Any, || thread.state.lock().start != Start::Awaited);
+        let wait = core::mem::take(&mut thread.state.lock().start);
+        if let Start::At(start) = wait {
+            return sequence::advance(thread, Ending::Finished, Some(start));
         }
         self.threads.lock().remove(&key(thread));
         // Without a signal, it was taken out of the policy.
@@ -53,7 +56,7 @@ impl Waiters {
         let mut threads = self.threads.lock();
         let mut state = thread.state.lock();
         state.seat.ok_or(EPERM)?;
-        state.job.wait = Wait::Start;
+        state.start = Start::Awaited;
         drop(state);
         threads.insert(node);
         Ok(())
@@ -62,7 +65,7 @@ impl Waiters {
     /// Returns how many threads it released.
     pub(crate) fn release(&self, start: u64) -> usize {
         let now = cpu::now();
-        let start = match job::has_come(start, now) {
+        let start = match has_come(start, now) {
             true => now + DEFAULT_DELAY_NS,
             false => start,
         };
@@ -71,8 +74,8 @@ impl Waiters {
         let mut released = 0;
         for thread in threads.values() {
             let mut state = thread.state.lock();
-            if state.job.wait == Wait::Start {
-                state.job.wait = Wait::Started(start);
+            if state.start == Start::Awaited {
+                state.start = Start::At(start);
                 drop(state);
                 thread.task.wake_up();
                 released += 1;

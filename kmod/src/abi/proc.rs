@@ -2,9 +2,11 @@
 
 //! `/proc/litmus`.
 
+use crate::job::{together::WAITERS, watchdog};
+use crate::lock::REGISTRY;
+use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
 use crate::sys::{cpu, task};
-use crate::{shared, watchdog};
 use core::fmt::{self, Write};
 use core::sync::atomic::Ordering::Relaxed;
 use kernel::sync::{new_mutex, Mutex};
@@ -58,13 +60,13 @@ fn plugins(out: &mut dyn Write) -> fmt::Result {
 }
 
 fn stats(out: &mut dyn Write) -> fmt::Result {
-    writeln!(out, "real-time tasks   = {}", shared().scheduler.tasks())?;
-    writeln!(out, "ready for release = {}", shared().waiters.count())
+    writeln!(out, "real-time tasks   = {}", ADMISSION.threads())?;
+    writeln!(out, "ready for release = {}", WAITERS.count())
 }
 
 fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     let holder_sleeps = watchdog::HOLDER_SLEEPS.load(Relaxed);
-    writeln!(out, "open locks     = {}", shared().locks.open_locks())?;
+    writeln!(out, "open locks     = {}", REGISTRY.open_locks())?;
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
     writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))
 }
@@ -78,7 +80,7 @@ impl Text for ActivePlugin {
     const WRITABLE: bool = true;
 
     fn show(&self, out: &mut dyn Write) -> fmt::Result {
-        let active = shared().scheduler.is_active();
+        let active = ADMISSION.is_active();
         writeln!(out, "{}", if active { ACTIVE } else { INACTIVE })
     }
 
@@ -89,7 +91,7 @@ impl Text for ActivePlugin {
             _ => return Err(ESRCH),
         };
         let mut masks = self.masks.lock();
-        shared().scheduler.set_active(active)?;
+        ADMISSION.set_active(active)?;
         *masks = KVec::new();
         // Domain i is processor i, so both directories hold the same masks.
         for cpu in cpu::online().filter(|_| active) {

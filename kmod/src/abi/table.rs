@@ -2,13 +2,13 @@
 
 //! The ioctls that load the spin-priority table and read it back.
 
-use crate::protocol::{self, Entry, Fault};
+use crate::lock::REGISTRY;
+use crate::protocol::{Entry, Fault};
+use crate::shared::Table;
 use crate::sys::{cpu, task, user};
-use crate::{shared, uapi};
+use crate::uapi;
 use core::mem::size_of;
 use kernel::{prelude::*, sync::Arc, uaccess::UserSlice};
-
-pub(super) type Table = protocol::Table<KVVec<Entry>>;
 
 fn entry_array(header: &uapi::frap_table) -> UserSlice {
     let length = header.count as usize * size_of::<uapi::frap_table_entry>();
@@ -43,7 +43,7 @@ pub(crate) fn set_table(address: u64) -> Result {
         (_, count) if count > uapi::FRAP_MAX_TABLE_ENTRIES => return Err(E2BIG),
         _ => Some(Arc::new(read_table(address, header)?, GFP_KERNEL)?),
     };
-    shared().locks.replace_table(table)
+    REGISTRY.replace_table(table)
 }
 
 fn read_table(address: u64, header: uapi::frap_table) -> Result<Table> {
@@ -79,7 +79,7 @@ fn read_table(address: u64, header: uapi::frap_table) -> Result<Table> {
 /// Always reports the count. If the entries do not fit, none is stored and the error is `ERANGE`.
 pub(crate) fn get_table(address: u64) -> Result {
     let header = read_header(address)?;
-    let table = shared().locks.table();
+    let table = REGISTRY.table();
     let entries = table.as_ref().map_or(&[][..], |table| table.entries());
     let reply = uapi::frap_table {
         flags: table.as_ref().map_or(0, |_| uapi::FRAP_TABLE_PRESENT),

@@ -6,7 +6,7 @@
 //! for which the holder of a local lock is preempted does not count: it is not the holder's doing.
 
 use crate::sys::{cpu, task};
-use crate::thread::{State, Thread};
+use crate::thread::{State, Thread, Watch};
 use crate::{lock, protocol::Parting};
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, str::BStr};
@@ -16,25 +16,6 @@ pub(crate) static LIMIT_MS: AtomicU32 = AtomicU32::new(1000);
 pub(crate) static KILLS: AtomicU64 = AtomicU64::new(0);
 /// How often a holder slept, which the analysis does not allow for.
 pub(crate) static HOLDER_SLEEPS: AtomicU64 = AtomicU64::new(0);
-
-#[derive(Default)]
-pub(crate) struct Watch {
-    held_ns: u64,
-    in_section_ns: u64,
-    /// When a holder began to sleep, or left the policy.
-    away_since: Option<u64>,
-}
-
-impl Watch {
-    pub(crate) fn end_hold(&mut self) {
-        self.held_ns = 0;
-        self.away_since = None;
-    }
-
-    fn held_ns(&self, now: u64) -> u64 {
-        self.held_ns + self.away_since.map_or(0, |since| now.saturating_sub(since))
-    }
-}
 
 fn limit_ns() -> u64 {
     match LIMIT_MS.load(Relaxed) {

@@ -1,13 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What the module keeps for a thread, from its first call until it exits.
+//! A thread's timers and the state under its spinlock.
 
-use crate::control_page::ControlPage;
-use crate::protocol::{Parting, Slot};
+use super::{control_page::ControlPage, descriptors::Descriptors, watch::Watch};
+use crate::protocol::{Jobs, Slot};
 use crate::sys::spinlock::{spinlock, SpinLock};
 use crate::sys::{plugin, timer::Timer};
-use crate::{job, lock, uapi, watchdog};
+use crate::uapi;
 use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
+
+/// What each of a thread's timers does.
+pub(crate) struct Handlers {
+    pub(crate) release: fn(&Thread),
+    pub(crate) budget: fn(&Thread),
+    pub(crate) watchdog: fn(&Thread),
+}
 
 #[pin_data]
 pub(crate) struct Thread {
@@ -36,25 +43,54 @@ pub(crate) struct State {
     pub(crate) params: uapi::litmus_task_params,
     /// Set while the thread is under the real-time policy.
     pub(crate) seat: Option<Seat>,
-    pub(crate) job: job::Job,
-    pub(crate) locks: lock::Descriptors,
-    pub(crate) watch: watchdog::Watch,
+    pub(crate) jobs: Jobs,
+    /// An end of the job that waits for the thread to leave a section, or the kernel.
+    pub(crate) due: Option<Ending>,
+    pub(crate) start: Start,
+    pub(crate) suspended_since: Option<u64>,
+    /// The end of the absolute sleep that the thread is in.
+    pub(crate) asked_to_wake_at: Option<u64>,
+    pub(crate) locks: Descriptors,
+    pub(crate) watch: Watch,
+}
+
+/// Why a job ends.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Ending {
+    Finished,
+    Forced,
+}
+
+/// A thread's part in a synchronous release.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Start {
+    #[default]
+    NotAsked,
+    Awaited,
+    At(u64),
+}
+
+// SAFETY: No other type implements it.
+unsafe impl plugin::Data for Thread {
+    fn task(&self) -> &Task {
+        &self.task
+    }
 }
 
 impl Thread {
     /// The task's `Thread`, made now if it has none.
-    pub(crate) fn of(task: &Task) -> Result<Arc<Self>> {
+    pub(crate) fn of(task: &Task, handlers: Handlers) -> Result<Arc<Self>> {
         if let Some(thread) = plugin::attached(task) {
             return Ok(thread);
         }
         let thread = try_pin_init!(&this in Self {
             // SAFETY: The timer is a field of `this`. Its handler uses another timer only while
             // the thread is under the policy, when the scheduler holds a reference.
-            release_timer <- unsafe { Timer::new(this, job::on_release_timer) },
+            release_timer <- unsafe { Timer::new(this, handlers.release) },
             // SAFETY: As above.
-            budget_timer <- unsafe { Timer::new(this, job::on_budget_timer) },
+            budget_timer <- unsafe { Timer::new(this, handlers.budget) },
             // SAFETY: As above.
-            watchdog_timer <- unsafe { Timer::new(this, watchdog::on_timer) },
+            watchdog_timer <- unsafe { Timer::new(this, handlers.watchdog) },
             task: task.into(),
             page: ControlPage::new()?,
             state: spinlock!("frap_thread", State::default()),
@@ -81,19 +117,5 @@ impl Thread {
         state.params = params;
         state.locks.forget_accesses();
         Ok(())
-    }
-}
-
-/// The old program is gone, and with it any section that it was in.
-pub(crate) fn exec(thread: &Thread) {
-    thread.page.forget();
-    lock::give_up(thread, Parting::Died);
-}
-
-pub(crate) fn exit(thread: &Thread) {
-    exec(thread);
-    for descriptor in 0..uapi::LITMUS_MAX_DESCRIPTORS {
-        // Most are not open.
-        let _ = lock::close(thread, descriptor);
     }
 }

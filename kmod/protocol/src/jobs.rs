@@ -1,0 +1,148 @@
+//! One task's sequence of jobs: when each is released, and how much budget it has.
+//!
+//! Times are nanoseconds. They wrap, and are compared by the sign of their difference, as in
+//! LITMUS^RT.
+
+/// Whether `time` is `now` or earlier.
+pub fn has_come(time: u64, now: u64) -> bool {
+    now.wrapping_sub(time) as i64 >= 0
+}
+
+/// What a task has declared about its jobs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The execution time of one job.
+    pub budget: u64,
+    /// The time between releases.
+    pub period: u64,
+    /// The time from a release to its deadline.
+    pub deadline: u64,
+    /// Whether a job that has used its budget is ended by force.
+    pub enforced: bool,
+    /// Whether waking after the deadline begins a new job.
+    pub sporadic: bool,
+}
+
+/// The state of a task's jobs. The next job is set up as soon as the last one ends, and may then
+/// have to wait for its release.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Jobs {
+    timing: Timing,
+    number: u32,
+    release: u64,
+    awaited: bool,
+    executed: u64,
+    running_since: Option<u64>,
+}
+
+impl Jobs {
+    /// Sets up job 1, which is due at `release`.
+    pub fn begin(timing: Timing, release: u64, now: u64) -> Self {
+        let mut jobs = Self {
+            timing,
+            ..Self::default()
+        };
+        jobs.set_up(release, now);
+        jobs
+    }
+
+    /// The number of the job that is set up, from 1.
+    pub fn number(&self) -> u32 {
+        self.number
+    }
+
+    /// The job that the task's running counts towards: the last one that was released.
+    pub fn released_number(&self) -> u32 {
+        self.number.wrapping_sub(self.awaited.into())
+    }
+
+    /// When the job that is set up is due.
+    pub fn release(&self) -> u64 {
+        self.release
+    }
+
+    /// The absolute deadline of the job that is set up.
+    pub fn deadline(&self) -> u64 {
+        self.release.wrapping_add(self.timing.deadline)
+    }
+
+    /// Whether the job that is set up has yet to be released.
+    pub fn is_awaited(&self) -> bool {
+        self.awaited
+    }
+
+    /// Whether the task is between [`Jobs::start_running`] and [`Jobs::stop_running`].
+    pub fn is_running(&self) -> bool {
+        self.running_since.is_some()
+    }
+
+    /// The task gets its processor.
+    pub fn start_running(&mut self, now: u64) {
+        self.running_since = Some(now);
+    }
+
+    /// The task loses its processor.
+    pub fn stop_running(&mut self, now: u64) {
+        self.executed = self.executed(now);
+        self.running_since = None;
+    }
+
+    /// How long the last job that was released has run.
+    pub fn executed(&self, now: u64) -> u64 {
+        let running = self.running_since.map(|since| now.wrapping_sub(since));
+        self.executed + running.unwrap_or(0)
+    }
+
+    /// How much longer it may run.
+    pub fn budget_left(&self, now: u64) -> u64 {
+        self.timing.budget.saturating_sub(self.executed(now))
+    }
+
+    /// Whether the job must be ended by force.
+    pub fn is_spent(&self, now: u64) -> bool {
+        self.timing.enforced && !self.awaited && self.budget_left(now) == 0
+    }
+
+    /// Ends the job, and sets up the next one a period after it. If that is past, the next job is
+    /// released at once.
+    pub fn end(&mut self, now: u64) {
+        self.end_until(self.release.wrapping_add(self.timing.period), now);
+    }
+
+    /// Ends the job, and sets up the next one for `release`.
+    pub fn end_until(&mut self, release: u64, now: u64) {
+        self.set_up(release, now);
+    }
+
+    /// Releases the awaited job if it is due, and returns whether it did.
+    pub fn release_if_due(&mut self, now: u64) -> bool {
+        let due = self.awaited && has_come(self.release, now);
+        if due {
+            self.awaited = false;
+            self.executed = 0;
+            self.running_since = self.running_since.and(Some(now));
+        }
+        due
+    }
+
+    /// Whether waking from a sleep at this time begins a new job.
+    pub fn waking_begins_a_job(&self, now: u64) -> bool {
+        self.timing.sporadic && !self.awaited && has_come(self.deadline(), now)
+    }
+
+    /// Releases the job that a wake-up begins. If the task slept until the absolute time `asked`,
+    /// and that keeps to its period, the job is dated to that time.
+    pub fn release_by_waking(&mut self, asked: Option<u64>, now: u64) {
+        let earliest = self.release.wrapping_add(self.timing.period);
+        let asked = asked.filter(|&time| has_come(earliest, time) && has_come(time, now));
+        self.set_up(asked.unwrap_or(now), now);
+    }
+
+    fn set_up(&mut self, release: u64, now: u64) {
+        self.number = self.number.wrapping_add(1);
+        self.release = release;
+        self.awaited = true;
+        self.release_if_due(now);
+    }
+}

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The times by which the watchdog judges a thread.
+
+#[derive(Default)]
+pub(crate) struct Watch {
+    pub(crate) held_ns: u64,
+    pub(crate) in_section_ns: u64,
+    /// When a holder began to sleep, or left the policy.
+    pub(crate) away_since: Option<u64>,
+}
+
+impl Watch {
+    pub(crate) fn end_hold(&mut self) {
+        self.held_ns = 0;
+        self.away_since = None;
+    }
+
+    pub(crate) fn held_ns(&self, now: u64) -> u64 {
+        self.held_ns + self.away_since.map_or(0, |since| now.saturating_sub(since))
+    }
+}
