@@ -137,6 +137,9 @@ enum frap_table_fault {
 	FRAP_FAULT_DUPLICATE,
 	FRAP_FAULT_ORDER,
 	FRAP_FAULT_LOCAL,
+	FRAP_FAULT_TIMES,		/* a task's parameters */
+	FRAP_FAULT_INDEX,		/* no such task or lock */
+	FRAP_FAULT_TAKEN,		/* others are real-time on the task's CPU */
 };
 
 struct frap_table {
@@ -148,6 +151,78 @@ struct frap_table {
 	__u64 entries;			/* sorted by lock_id, cpu, priority */
 	__u32 fault;			/* out, with EINVAL: the cause */
 	__u32 fault_index;		/* out, with EINVAL: the entry */
+};
+
+/*
+ * Systems. A system is a set of tasks and locks with a table of its own. It
+ * has the CPUs of its tasks to itself. The thread that makes it is its first
+ * member, every child of a member is one too, and it ends with the last.
+ */
+
+#define FRAP_SYSTEM_DEVICE "/dev/litmus/system"
+
+#define FRAP_NO_TASK 0xffffffffu
+
+#define FRAP_MAX_SYSTEM_TASKS 65535
+#define FRAP_MAX_SYSTEM_LOCKS 65536
+#define FRAP_MAX_SYSTEM_USES 1048576
+#define FRAP_MAX_SYSTEM_NOTES 67108864
+#define FRAP_MAX_JOURNAL_RECORDS 16777216
+
+struct frap_system_task {
+	struct litmus_task_params params;	/* phase: from the origin */
+	__u32 flags;
+#define FRAP_TASK_BACKGROUND 1u		/* real-time only inside its sections */
+	__u32 unused;
+};
+
+struct frap_system_use {
+	__u32 task;
+	__u32 lock_id;
+	__u32 raised;			/* as in frap_table_entry */
+	__u32 flags;			/* FRAP_ENTRY_LOCAL, or 0 */
+};
+
+struct frap_system {
+	__u32 size;			/* of this structure */
+	__u32 version;
+	__u32 protocol;			/* 0 */
+	__u32 task_count;
+	__u32 lock_count;
+	__u32 use_count;
+	__u32 notes_size;
+	__u32 journal_capacity;		/* a power of two, or 0 for no trace */
+	__u64 tasks;			/* struct frap_system_task * */
+	__u64 uses;			/* sorted by task and lock_id */
+	__u64 notes;			/* any bytes, for members to read back */
+	__u64 lead;			/* from the first task's begin to the origin */
+	__u64 watchdog;			/* the least limit for its sections */
+	__u64 starvation;		/* the least limit for keeping Linux waiting */
+	__u32 fault;			/* out, with EINVAL or EBUSY: the cause */
+	__u32 fault_index;		/* out: the task or the use */
+};
+
+struct frap_system_notes {
+	__u32 size;			/* of this structure */
+	__u32 version;
+	__u32 notes_size;		/* in: the room; out: the size */
+	__u32 journal_capacity;		/* out */
+	__u64 notes;
+	__u64 origin;			/* out: 0 until a task has begun */
+};
+
+/* Offsets for a shared mmap() of the control device, by a member. */
+#define FRAP_JOURNAL_OFFSET 0x100000ull
+#define FRAP_LOCK_OFFSET 0x100000000ull	/* plus a page for each lock id */
+
+/* In a thread's control page. kmod/protocol/src/word.rs explains its use. */
+#define FRAP_THREAD_PAGE_OFFSET 2048
+struct frap_thread_page {
+	__u64 token;			/* 0: every lock call must enter the kernel */
+	__u64 announcement;		/* written by the thread */
+	/* Added up only if the thread's system has a journal. */
+	__u64 interrupted;		/* time in interrupts */
+	__u64 descheduled;		/* time between its turns on the CPU */
 };
 
 /* Traces. */
@@ -164,6 +239,14 @@ enum frap_call {
 	FRAP_GET_TABLE = _IOWR('F', 0xa1, struct frap_table),
 	/* On any trace device. */
 	FRAP_GET_TRACE_STATUS = _IOWR('F', 0xa2, struct frap_trace_status),
+	/* On the system device. */
+	FRAP_MAKE_SYSTEM = _IOWR('F', 0xa3, struct frap_system),
+	/* On the control device, for members. */
+	FRAP_GET_SYSTEM = _IOWR('F', 0xa4, struct frap_system_notes),
+	FRAP_BEGIN_TASK = _IO('F', 0xa5),	/* task index, or FRAP_NO_TASK to end it */
+	FRAP_LOCK_NAMED = _IO('F', 0xa6),	/* lock id */
+	FRAP_TRYLOCK_NAMED = _IO('F', 0xa7),	/* lock id */
+	FRAP_UNLOCK_NAMED = _IO('F', 0xa8),	/* lock id */
 };
 
 /* ioctls on trace devices. The argument is an event id. */
@@ -256,7 +339,37 @@ enum frap_event_kind {
 	FRAP_EVENT_UNLOCK,
 	FRAP_EVENT_BLOCK,		/* argument: 1 if it holds a lock */
 	FRAP_EVENT_RESUME,
-	FRAP_EVENT_LEAVE,
+	FRAP_EVENT_LEAVE,		/* in a journal, by exit: 256 + any signal */
+	FRAP_EVENT_INTRUSION,		/* argument: enum frap_intruder */
+	/* The rest are only in a system's journal. */
+	FRAP_EVENT_ADMIT,		/* argument: enum frap_admission */
+	FRAP_EVENT_ADOPT,		/* argument: section << 32 | lock id */
+	FRAP_EVENT_ENTER,		/* by the thread; section << 32 | resource */
+	FRAP_EVENT_EXIT,		/* by the thread; frees << 32 | resource */
+	FRAP_EVENT_REFUSED_TASK,	/* of no task; argument: the priority */
+	FRAP_EVENT_REFUSED_LOCK,	/* argument: the lock id */
+	FRAP_EVENT_REFUSED_NESTING,	/* by the thread; held << 32 | resource */
+	FRAP_EVENT_KILLED,		/* argument: the watchdog's limit */
+};
+
+enum frap_admission {
+	FRAP_ADMITTED_BY_NAME = 1,
+	FRAP_ADMITTED_SPORADIC = 2,
+};
+
+/* The argument of FRAP_EVENT_BLOCK in a journal. */
+enum frap_block {
+	FRAP_BLOCK_SLEEP,
+	FRAP_BLOCK_KERNEL,		/* on a page, a lock of Linux or a device */
+	FRAP_BLOCK_STOP,
+	FRAP_BLOCK_QUEUE,		/* behind a holder that is away */
+	FRAP_BLOCK_START,		/* for a synchronous release */
+};
+
+/* What took a CPU from its real-time tasks. */
+enum frap_intruder {
+	FRAP_INTRUDER_STOP_CLASS,
+	FRAP_INTRUDER_SLICE,		/* Linux had been kept waiting too long */
 };
 
 /* Read from frap_traceN. */

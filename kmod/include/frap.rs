@@ -11,6 +11,17 @@ pub const FRAP_MAX_TABLE_ENTRIES: u32 = 65536;
 pub const FRAP_NON_PREEMPTIVE: u32 = 0;
 pub const FRAP_ENTRY_LOCAL: u32 = 1;
 pub const FRAP_TABLE_PRESENT: u32 = 1;
+pub const FRAP_SYSTEM_DEVICE: &[u8; 19] = b"/dev/litmus/system\0";
+pub const FRAP_NO_TASK: u32 = 4294967295;
+pub const FRAP_MAX_SYSTEM_TASKS: u32 = 65535;
+pub const FRAP_MAX_SYSTEM_LOCKS: u32 = 65536;
+pub const FRAP_MAX_SYSTEM_USES: u32 = 1048576;
+pub const FRAP_MAX_SYSTEM_NOTES: u32 = 67108864;
+pub const FRAP_MAX_JOURNAL_RECORDS: u32 = 16777216;
+pub const FRAP_TASK_BACKGROUND: u32 = 1;
+pub const FRAP_JOURNAL_OFFSET: u32 = 1048576;
+pub const FRAP_LOCK_OFFSET: u64 = 4294967296;
+pub const FRAP_THREAD_PAGE_OFFSET: u32 = 2048;
 pub const LITMUS_STAMP_BITS: u32 = 48;
 pub const LITMUS_RECORD_KIND_MASK: u32 = 3;
 pub const LITMUS_RECORD_REAL_TIME: u32 = 1;
@@ -123,6 +134,9 @@ pub const FRAP_FAULT_BELOW_BASE: frap_table_fault = 5;
 pub const FRAP_FAULT_DUPLICATE: frap_table_fault = 6;
 pub const FRAP_FAULT_ORDER: frap_table_fault = 7;
 pub const FRAP_FAULT_LOCAL: frap_table_fault = 8;
+pub const FRAP_FAULT_TIMES: frap_table_fault = 9;
+pub const FRAP_FAULT_INDEX: frap_table_fault = 10;
+pub const FRAP_FAULT_TAKEN: frap_table_fault = 11;
 pub type frap_table_fault = ::core::ffi::c_uint;
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -137,6 +151,59 @@ pub struct frap_table {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct frap_system_task {
+    pub params: litmus_task_params,
+    pub flags: __u32,
+    pub unused: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_system_use {
+    pub task: __u32,
+    pub lock_id: __u32,
+    pub raised: __u32,
+    pub flags: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_system {
+    pub size: __u32,
+    pub version: __u32,
+    pub protocol: __u32,
+    pub task_count: __u32,
+    pub lock_count: __u32,
+    pub use_count: __u32,
+    pub notes_size: __u32,
+    pub journal_capacity: __u32,
+    pub tasks: __u64,
+    pub uses: __u64,
+    pub notes: __u64,
+    pub lead: __u64,
+    pub watchdog: __u64,
+    pub starvation: __u64,
+    pub fault: __u32,
+    pub fault_index: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_system_notes {
+    pub size: __u32,
+    pub version: __u32,
+    pub notes_size: __u32,
+    pub journal_capacity: __u32,
+    pub notes: __u64,
+    pub origin: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_thread_page {
+    pub token: __u64,
+    pub announcement: __u64,
+    pub interrupted: __u64,
+    pub descheduled: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct frap_trace_status {
     pub size: __u32,
     pub version: __u32,
@@ -146,6 +213,12 @@ pub struct frap_trace_status {
 pub const FRAP_SET_TABLE: frap_call = 3223340704;
 pub const FRAP_GET_TABLE: frap_call = 3223340705;
 pub const FRAP_GET_TRACE_STATUS: frap_call = 3222816418;
+pub const FRAP_MAKE_SYSTEM: frap_call = 3227010723;
+pub const FRAP_GET_SYSTEM: frap_call = 3223340708;
+pub const FRAP_BEGIN_TASK: frap_call = 18085;
+pub const FRAP_LOCK_NAMED: frap_call = 18086;
+pub const FRAP_TRYLOCK_NAMED: frap_call = 18087;
+pub const FRAP_UNLOCK_NAMED: frap_call = 18088;
 pub type frap_call = ::core::ffi::c_uint;
 pub const LITMUS_TRACE_ENABLE: litmus_trace_call = 0;
 pub const LITMUS_TRACE_DISABLE: litmus_trace_call = 1;
@@ -217,7 +290,28 @@ pub const FRAP_EVENT_UNLOCK: frap_event_kind = 8;
 pub const FRAP_EVENT_BLOCK: frap_event_kind = 9;
 pub const FRAP_EVENT_RESUME: frap_event_kind = 10;
 pub const FRAP_EVENT_LEAVE: frap_event_kind = 11;
+pub const FRAP_EVENT_INTRUSION: frap_event_kind = 12;
+pub const FRAP_EVENT_ADMIT: frap_event_kind = 13;
+pub const FRAP_EVENT_ADOPT: frap_event_kind = 14;
+pub const FRAP_EVENT_ENTER: frap_event_kind = 15;
+pub const FRAP_EVENT_EXIT: frap_event_kind = 16;
+pub const FRAP_EVENT_REFUSED_TASK: frap_event_kind = 17;
+pub const FRAP_EVENT_REFUSED_LOCK: frap_event_kind = 18;
+pub const FRAP_EVENT_REFUSED_NESTING: frap_event_kind = 19;
+pub const FRAP_EVENT_KILLED: frap_event_kind = 20;
 pub type frap_event_kind = ::core::ffi::c_uint;
+pub const FRAP_ADMITTED_BY_NAME: frap_admission = 1;
+pub const FRAP_ADMITTED_SPORADIC: frap_admission = 2;
+pub type frap_admission = ::core::ffi::c_uint;
+pub const FRAP_BLOCK_SLEEP: frap_block = 0;
+pub const FRAP_BLOCK_KERNEL: frap_block = 1;
+pub const FRAP_BLOCK_STOP: frap_block = 2;
+pub const FRAP_BLOCK_QUEUE: frap_block = 3;
+pub const FRAP_BLOCK_START: frap_block = 4;
+pub type frap_block = ::core::ffi::c_uint;
+pub const FRAP_INTRUDER_STOP_CLASS: frap_intruder = 0;
+pub const FRAP_INTRUDER_SLICE: frap_intruder = 1;
+pub type frap_intruder = ::core::ffi::c_uint;
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
 pub struct frap_event {

@@ -8,11 +8,11 @@
 //! |---|---|
 //! | `abi` | The devices and `/proc`: decode a call, check it, and pass it down |
 //! | `plugin` | The scheduling class's hooks: each turns an event of Linux into calls below |
-//! | `job` | Jobs, budgets and the watchdog |
+//! | `job` | Jobs, budgets, the watchdog, and the roles of threads in their systems |
 //! | `lock` | Taking, waiting for and freeing locks |
 //! | `partition` | Each processor's tasks, and the choice among them |
 //! | `thread` | What is kept for each thread |
-//! | `shared` | What threads share: locks, and the count of admitted threads |
+//! | `shared` | What threads share: locks, systems, and the right to each processor |
 //! | `trace` | Buffers of records. It takes plain values, and knows no thread |
 //! | `sys` | Wrappers for Linux |
 //!
@@ -61,10 +61,7 @@ struct Frap {
 
 impl kernel::Module for Frap {
     fn init(module: &'static ThisModule) -> Result<Self> {
-        if sys::cpu::limit() > protocol::MAX_CPUS {
-            pr_err!("more than {} possible CPUs\n", protocol::MAX_CPUS);
-            return Err(E2BIG);
-        }
+        const { assert!(sys::cpu::MOST == protocol::MAX_CPUS) };
         // SAFETY: Only the entry points use these values. They are registered last, so a failure
         // here drops them first, and so does the order of the fields when the module unloads.
         unsafe {

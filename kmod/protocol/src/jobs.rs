@@ -8,6 +8,17 @@ pub fn has_come(time: u64, now: u64) -> bool {
     now.wrapping_sub(time) as i64 >= 0
 }
 
+/// The first release at or after `now` of a task whose releases are `period` apart from `start`.
+pub fn first_release(start: u64, period: u64, now: u64) -> u64 {
+    match has_come(start, now) {
+        true => {
+            let periods = now.wrapping_sub(start).div_ceil(period.max(1));
+            start.wrapping_add(periods.wrapping_mul(period))
+        }
+        false => start,
+    }
+}
+
 /// What a task has declared about its jobs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,6 +45,10 @@ pub struct Jobs {
     awaited: bool,
     executed: u64,
     running_since: Option<u64>,
+    /// What earlier jobs have used of the present budget.
+    carried: u64,
+    /// From this time on, a job that a wake-up begins gets a new budget.
+    refill: u64,
 }
 
 impl Jobs {
@@ -96,7 +111,7 @@ impl Jobs {
 
     /// How much longer it may run.
     pub fn budget_left(&self, now: u64) -> u64 {
-        self.timing.budget.saturating_sub(self.executed(now))
+        (self.timing.budget).saturating_sub(self.carried + self.executed(now))
     }
 
     /// Whether the job must be ended by force.
@@ -106,8 +121,16 @@ impl Jobs {
 
     /// Ends the job, and sets up the next one a period after it. If that is past, the next job is
     /// released at once.
+    ///
+    /// A task with an enforced budget skips all but the latest of the releases that it has missed.
+    /// Otherwise a long stop would let it run for many budgets in a row.
     pub fn end(&mut self, now: u64) {
-        self.end_until(self.release.wrapping_add(self.timing.period), now);
+        let period = self.timing.period;
+        let mut next = self.release.wrapping_add(period);
+        if self.timing.enforced && has_come(next, now) {
+            next = now.wrapping_sub(now.wrapping_sub(next) % period.max(1));
+        }
+        self.end_until(next, now);
     }
 
     /// Ends the job, and sets up the next one for `release`.
@@ -120,7 +143,8 @@ impl Jobs {
         let due = self.awaited && has_come(self.release, now);
         if due {
             self.awaited = false;
-            self.executed = 0;
+            (self.executed, self.carried) = (0, 0);
+            self.refill = self.release.wrapping_add(self.timing.period);
             self.running_since = self.running_since.and(Some(now));
         }
         due
@@ -133,10 +157,17 @@ impl Jobs {
 
     /// Releases the job that a wake-up begins. If the task slept until the absolute time `asked`,
     /// and that keeps to its period, the job is dated to that time.
+    ///
+    /// With a deadline shorter than the period, such jobs can come more often than once a period.
+    /// An enforced budget is then shared among them.
     pub fn release_by_waking(&mut self, asked: Option<u64>, now: u64) {
         let earliest = self.release.wrapping_add(self.timing.period);
         let asked = asked.filter(|&time| has_come(earliest, time) && has_come(time, now));
+        let (used, refill) = (self.carried + self.executed(now), self.refill);
         self.set_up(asked.unwrap_or(now), now);
+        if self.timing.enforced && !has_come(refill, now) {
+            (self.carried, self.refill) = (used, refill);
+        }
     }
 
     fn set_up(&mut self, release: u64, now: u64) {

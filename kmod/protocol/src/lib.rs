@@ -1,7 +1,8 @@
-//! The rules of FRAP: the lock queue, dispatching, jobs and the spin-priority table.
+//! The rules of FRAP: the lock queue and word, dispatching, jobs and the spin-priority table.
 //!
-//! The kernel module, the simulator and the model checker all run this code. It is plain data that
-//! never allocates. The caller provides the mutual exclusion, and takes a [`Processor`] before a
+//! The kernel module, the client library, the simulator and the model checker all run this code. It
+//! is plain data that never allocates.
+//! The caller provides the mutual exclusion, and takes a [`Processor`] before a
 //! [`LockQueue`].
 //!
 //! ```
@@ -30,15 +31,18 @@
 #![forbid(unsafe_code)]
 
 mod jobs;
+mod journal;
 mod priority;
 mod processor;
 mod queue;
 mod ready;
 mod table;
+pub mod word;
 
-pub use self::jobs::{has_come, Jobs, Timing};
+pub use self::jobs::{first_release, has_come, Jobs, Timing};
+pub use self::journal::{Journal, Record};
 pub use self::priority::{Access, Priority};
 pub use self::processor::{Attempt, Phase, Processor};
-pub use self::queue::{Acquired, LockQueue, Parting, MAX_CPUS};
+pub use self::queue::{Acquired, Line, LockQueue, Parting, Place, Seat, MAX_CPUS};
 pub use self::ready::Slot;
 pub use self::table::{Entry, Fault, Refusal, Table, TableError};

@@ -1,14 +1,14 @@
 //! One processor's tasks: which of them runs, and what a lock does to their priorities.
 
 use super::ready::ReadyQueue;
-use super::{Access, Acquired, LockQueue, Parting, Priority, Slot};
+use super::{Access, Acquired, Line, LockQueue, Parting, Priority, Seat, Slot};
 
 /// How far a task is with a lock. At equal priority the earlier variant runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// In a critical section. It outranks spinners, which may be waiting for it.
     Holding,
-    /// In a lock's queue, at its spin priority.
+    /// In a lock's queue: at its spin priority, or [asleep](Processor::is_parked).
     Spinning,
     /// At its base priority.
     Plain,
@@ -24,12 +24,51 @@ pub struct Attempt {
     pub acquired: Option<Acquired>,
 }
 
+/// What decides between tasks of equal priority: the earlier variant runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Holding,
+    Spinning,
+    /// It sleeps in a lock's queue, already raised, so that it takes the lock as soon as it wakes.
+    Parked,
+    Plain,
+    /// Its job was ended by force, and it runs only to get out of the kernel.
+    Throttled,
+}
+
 #[derive(Clone, Copy)]
 struct Task {
     id: u32,
     base: Priority,
-    active: Priority,
-    phase: Phase,
+    inherited: Priority,
+    /// By a lock.
+    raised: Priority,
+    /// Never `Throttled`.
+    standing: Standing,
+    throttled: bool,
+}
+
+impl Task {
+    fn unraised(self) -> Self {
+        Self {
+            raised: Priority::LOWEST,
+            standing: Standing::Plain,
+            ..self
+        }
+    }
+
+    /// A lock or an inheritance overrides the throttle, since another task waits for this one.
+    #[inline(always)]
+    fn rank(&self) -> (Priority, Standing) {
+        let needed = self.standing != Standing::Plain || self.inherited != Priority::LOWEST;
+        match self.throttled && !needed {
+            true => (Priority::LOWEST, Standing::Throttled),
+            false => {
+                let priority = self.base.at_least(self.inherited).at_least(self.raised);
+                (priority, self.standing)
+            }
+        }
+    }
 }
 
 /// Up to `TASKS` tasks under fixed priorities. The running task stays among the ready ones.
@@ -66,8 +105,10 @@ impl<const TASKS: usize> Processor<TASKS> {
         self.tasks[index] = Some(Task {
             id,
             base,
-            active: base,
-            phase: Phase::Plain,
+            inherited: Priority::LOWEST,
+            raised: Priority::LOWEST,
+            standing: Standing::Plain,
+            throttled: false,
         });
         Some(Slot(index as u16))
     }
@@ -80,17 +121,26 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// Makes a task ready.
     pub fn wake(&mut self, slot: Slot) {
-        self.overriding = self.overriding.filter(|&holder| holder != slot);
-        if let Some(task) = self.tasks[slot.index()] {
-            // Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
-            let id = if task.phase == Phase::Plain {
-                task.id
-            } else {
-                0
-            };
-            let tie = (task.phase as u64) << 32 | u64::from(id);
-            self.ready.place(slot, task.active, tie);
+        self.place(slot, false);
+    }
+
+    /// Puts a ready task behind its equals, until its priority next changes or it next wakes.
+    pub fn step_back(&mut self, slot: Slot) {
+        if self.is_ready(slot) && self.standing(slot) == Standing::Plain {
+            self.place(slot, true);
         }
+    }
+
+    /// Runs a task at no less than `priority`, as a more urgent one waits for a mutex that it owns.
+    pub fn inherit(&mut self, slot: Slot, priority: Option<Priority>) {
+        self.change(slot, |task| {
+            task.inherited = priority.unwrap_or(Priority::LOWEST)
+        });
+    }
+
+    /// Puts a task below all others, or back in its place.
+    pub fn throttle(&mut self, slot: Slot, throttled: bool) {
+        self.change(slot, |task| task.throttled = throttled);
     }
 
     /// Makes a task not ready.
@@ -106,7 +156,32 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// How far a task is with a lock.
     pub fn phase(&self, slot: Slot) -> Phase {
-        self.tasks[slot.index()].map_or(Phase::Plain, |task| task.phase)
+        match self.standing(slot) {
+            Standing::Holding => Phase::Holding,
+            Standing::Spinning | Standing::Parked => Phase::Spinning,
+            Standing::Plain | Standing::Throttled => Phase::Plain,
+        }
+    }
+
+    /// Whether a waiter must sleep until [its turn](LockQueue::sleeper_on_offer).
+    #[inline(always)]
+    pub fn is_parked(&self, slot: Slot) -> bool {
+        self.standing(slot) == Standing::Parked
+    }
+
+    /// The priority at which a task runs now. `None` if it is throttled.
+    pub fn priority(&self, slot: Slot) -> Option<Priority> {
+        let (priority, standing) = self.tasks[slot.index()]?.rank();
+        (standing != Standing::Throttled).then_some(priority)
+    }
+
+    /// How a lock's queue knows a task.
+    #[inline(always)]
+    pub fn seat(&self, slot: Slot) -> Seat {
+        Seat {
+            cpu: self.cpu,
+            slot,
+        }
     }
 
     /// The task that should run.
@@ -118,18 +193,31 @@ impl<const TASKS: usize> Processor<TASKS> {
     /// Joins the queue if the running task is not in it (R1), and takes the lock if it is the
     /// task's turn (R2).
     ///
-    /// A task that does not get the lock calls this again each time its processor is rung.
+    /// A task that does not get the lock calls this again each time its processor is rung or, if it
+    /// [is parked](Processor::is_parked), when it is woken.
     #[inline(always)]
-    pub fn try_lock(&mut self, slot: Slot, access: Access, lock: &mut LockQueue) -> Attempt {
-        let requested = self.phase(slot) == Phase::Plain;
-        if requested {
-            lock.join(self.cpu);
-        }
-        let acquired = lock.claim(self.cpu);
+    pub fn try_lock(
+        &mut self,
+        slot: Slot,
+        access: Access,
+        lock: &mut LockQueue<impl Line>,
+    ) -> Attempt {
+        let (seat, requested) = (self.seat(slot), self.standing(slot) == Standing::Plain);
+        let acquired = match requested {
+            true => lock.take_if_idle(),
+            false => lock.claim(seat),
+        };
         if acquired.is_some() {
-            self.set_phase(slot, Phase::Holding, access.hold);
-        } else if requested {
-            self.set_phase(slot, Phase::Spinning, access.spin);
+            self.hold(slot, access);
+        } else {
+            if requested {
+                lock.join(seat);
+            }
+            if lock.must_sleep(seat) {
+                self.set_standing(slot, Standing::Parked, access.hold);
+            } else if requested {
+                self.set_standing(slot, Standing::Spinning, access.spin);
+            }
         }
         Attempt {
             requested,
@@ -137,23 +225,49 @@ impl<const TASKS: usize> Processor<TASKS> {
         }
     }
 
+    /// Takes the lock only if that needs no waiting, and overtakes nobody.
+    pub fn lock_if_idle(
+        &mut self,
+        slot: Slot,
+        access: Access,
+        lock: &mut LockQueue<impl Line>,
+    ) -> Option<Acquired> {
+        lock.take_if_idle().inspect(|_| self.hold(slot, access))
+    }
+
+    /// Raises a task that has taken a lock, or has been [adopted](super::word::Custody::adopt).
+    #[inline(always)]
+    pub fn hold(&mut self, slot: Slot, access: Access) {
+        self.set_standing(slot, Standing::Holding, access.hold);
+    }
+
     /// Takes a spinner out of the queue and back to its base priority (R3). Returns whether the
-    /// task was spinning.
+    /// task was spinning. A parked waiter keeps its place.
     ///
     /// This belongs inside every switch away from a task that is trying to lock.
     pub fn cancel(
         &mut self,
         slot: Slot,
-        lock: &mut LockQueue,
+        lock: &mut LockQueue<impl Line>,
+        ring: impl FnMut(usize),
+    ) -> bool {
+        !self.is_parked(slot) && self.withdraw(slot, lock, ring)
+    }
+
+    /// Like [`Processor::cancel`], for a waiter that gives up, whether it spins or sleeps.
+    pub fn withdraw(
+        &mut self,
+        slot: Slot,
+        lock: &mut LockQueue<impl Line>,
         mut ring: impl FnMut(usize),
     ) -> bool {
         if self.phase(slot) != Phase::Spinning {
             return false;
         }
-        self.set_phase(slot, Phase::Plain, Priority::LOWEST);
+        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
         // So that it asks again when it resumes.
         ring(self.cpu.into());
-        lock.withdraw(self.cpu, ring);
+        lock.withdraw(self.seat(slot), ring);
         true
     }
 
@@ -163,31 +277,69 @@ impl<const TASKS: usize> Processor<TASKS> {
     pub fn unlock(
         &mut self,
         slot: Slot,
-        lock: &mut LockQueue,
+        lock: &mut LockQueue<impl Line>,
         parting: Parting,
         ring: impl FnMut(usize),
     ) -> bool {
         lock.release(parting, ring);
-        self.set_phase(slot, Phase::Plain, Priority::LOWEST);
+        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
         self.most_urgent() != Some(slot)
     }
 
     #[inline(always)]
-    fn set_phase(&mut self, slot: Slot, phase: Phase, raised_to: Priority) {
+    fn standing(&self, slot: Slot) -> Standing {
+        self.tasks[slot.index()].map_or(Standing::Plain, |task| task.standing)
+    }
+
+    #[inline(always)]
+    fn set_standing(&mut self, slot: Slot, standing: Standing, raised: Priority) {
         let Some(task) = &mut self.tasks[slot.index()] else {
             return;
         };
-        let change = (task.phase, phase, raised_to);
-        task.phase = phase;
-        task.active = task.base.at_least(raised_to);
+        let change = (task.standing, standing, raised);
+        (task.standing, task.raised) = (standing, raised);
         match (change, self.overriding) {
             _ if !self.ready.contains(slot) => {}
-            ((Phase::Plain, Phase::Holding, Priority::NON_PREEMPTIVE), None) => {
+            ((Standing::Plain, Standing::Holding, Priority::NON_PREEMPTIVE), None) => {
                 self.overriding = Some(slot);
             }
-            ((_, Phase::Plain, _), Some(holder)) if holder == slot => self.overriding = None,
+            ((_, Standing::Plain, _), Some(holder)) if holder == slot => self.overriding = None,
             _ => self.wake(slot),
         }
+    }
+
+    fn change(&mut self, slot: Slot, change: impl FnOnce(&mut Task)) {
+        if let Some(task) = &mut self.tasks[slot.index()] {
+            change(task);
+        }
+        if self.is_ready(slot) {
+            // An overriding holder's place is the one to which its unlock returns it.
+            match self.tasks[slot.index()].filter(|_| self.overriding == Some(slot)) {
+                Some(task) => self.place_as(slot, task.unraised(), false),
+                None => self.wake(slot),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn place(&mut self, slot: Slot, last: bool) {
+        self.overriding = self.overriding.filter(|&holder| holder != slot);
+        if let Some(task) = self.tasks[slot.index()] {
+            self.place_as(slot, task, last);
+        }
+    }
+
+    #[inline(always)]
+    fn place_as(&mut self, slot: Slot, task: Task, last: bool) {
+        let (priority, standing) = task.rank();
+        let order = match standing {
+            Standing::Plain if last => u32::MAX,
+            Standing::Plain => task.id,
+            // Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
+            _ => 0,
+        };
+        let tie = (standing as u64) << 32 | u64::from(order);
+        self.ready.place(slot, priority, tie);
     }
 }
 
@@ -260,6 +412,63 @@ mod tests {
         assert!(!cpu.unlock(sleeper, &mut locks[0], Parting::Unlocked, |_| ()));
         cpu.block(sleeper);
         assert_eq!(cpu.most_urgent(), Some(running));
+    }
+
+    #[test]
+    fn waiters_sleep_in_their_places_while_the_holder_is_away() {
+        let (mut cpu, mut lock) = (Processor::<8>::new(0), LockQueue::new());
+        let access = Access::global(priority(9));
+        let [holder, first, second, late] =
+            [9, 3, 2, 1].map(|it| cpu.add(priority(it), 0).unwrap());
+        let _ = cpu.try_lock(holder, access, &mut lock);
+        lock.holder_goes_away(|_| ());
+        for waiter in [first, second] {
+            assert_eq!(cpu.try_lock(waiter, access, &mut lock).acquired, None);
+            assert!(cpu.is_parked(waiter) && !cpu.cancel(waiter, &mut lock, |_| ()));
+        }
+        lock.holder_returns();
+        let _ = cpu.try_lock(late, access, &mut lock);
+        assert!(cpu.is_parked(late) && lock.sleeper_on_offer().is_none());
+
+        let _ = cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ());
+        assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(first)));
+        assert!(cpu.withdraw(first, &mut lock, |_| ()));
+        for waiter in [second, late] {
+            assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(waiter)));
+            assert!(cpu.try_lock(waiter, access, &mut lock).acquired.is_some());
+            let _ = cpu.unlock(waiter, &mut lock, Parting::Unlocked, |_| ());
+        }
+        let _ = cpu.try_lock(holder, access, &mut lock);
+        let _ = cpu.try_lock(first, access, &mut lock);
+        assert!(!cpu.is_parked(first), "it spins again once nobody sleeps");
+    }
+
+    #[test]
+    fn an_inheritance_outlasts_a_section_and_overrides_the_throttle() {
+        let (mut cpu, mut lock) = (Processor::new(0), LockQueue::new());
+        let owner = ready(&mut cpu, 9, 1);
+        let _ = cpu.try_lock(owner, Access::global(priority(9)), &mut lock);
+        let middle = ready(&mut cpu, 5, 2);
+        cpu.inherit(owner, Some(priority(1)));
+        assert!(!cpu.unlock(owner, &mut lock, Parting::Unlocked, |_| ()));
+        cpu.throttle(owner, true);
+        assert_eq!(cpu.most_urgent(), Some(owner));
+        cpu.inherit(owner, None);
+        assert_eq!(
+            (cpu.most_urgent(), cpu.priority(owner)),
+            (Some(middle), None)
+        );
+    }
+
+    #[test]
+    fn equals_that_step_back_take_turns() {
+        let mut cpu = Processor::new(0);
+        let equals = [1, 2, 3].map(|id| ready(&mut cpu, 5, id));
+        ready(&mut cpu, 6, 0);
+        for turn in 0..7 {
+            assert_eq!(cpu.most_urgent(), Some(equals[turn % 3]));
+            cpu.step_back(equals[turn % 3]);
+        }
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Properties of releases and budgets, over random lives of one task.
 
-use frap_protocol::{has_come, Jobs, Timing};
+use frap_protocol::{first_release, has_come, Jobs, Timing};
 use proptest::prelude::*;
 
 /// What a task does next, or what is done to it. Times are in hundredths of its period.
@@ -67,6 +67,9 @@ impl Life {
 
     fn run(&mut self, mut length: u64) {
         while length > 0 {
+            if self.jobs.is_spent(self.now) {
+                self.end();
+            }
             let stretch = match self.timing.enforced {
                 true => length.min(self.jobs.budget_left(self.now)),
                 false => length,
@@ -152,6 +155,26 @@ proptest! {
         for pair in Life::live(timing, 0, &steps).releases.windows(2) {
             prop_assert!(pair[1] >= pair[0] + least, "{pair:?}");
         }
+    }
+
+    /// A window can meet the end of one late job, the job that catches up, and the next.
+    #[test]
+    fn an_enforced_budget_limits_the_rate(timing in timing(Just(true), any::<bool>()), steps in steps()) {
+        let runs = Life::live(timing, 0, &steps).runs;
+        for (first, &(from, _)) in runs.iter().enumerate() {
+            let mut used = 0;
+            for &(start, length) in &runs[first..] {
+                used += length;
+                let periods = (start + length - from) / PERIOD;
+                prop_assert!(used <= (periods + 3) * timing.budget, "{used} from {from} to {start}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_late_task_begins_at_its_next_release(start in 0..500u64, now in 0..1000u64) {
+        let expected = (0..).map(|job| start + job * PERIOD).find(|&release| release >= now);
+        prop_assert_eq!(Some(first_release(start, PERIOD, now)), expected);
     }
 
     #[test]

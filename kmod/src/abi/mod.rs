@@ -3,7 +3,10 @@
 //! The devices and `/proc`. Each decodes a call, checks it, and passes it down.
 
 mod ctrl;
+mod locking;
+mod params;
 mod proc;
+mod system;
 mod table;
 mod trace_device;
 
@@ -20,12 +23,17 @@ user::plain_data!(unsafe {
     uapi::frap_table,
     uapi::frap_table_entry,
     uapi::frap_trace_status,
+    uapi::frap_system,
+    uapi::frap_system_task,
+    uapi::frap_system_use,
+    uapi::frap_system_notes,
 });
 
 /// While this lives, user space can call the module.
 pub(crate) struct Files {
     _proc: proc::Files,
     _traces: KVec<Registration<trace_device::TraceDevice>>,
+    _system: Registration<system::SystemDevice>,
     _ctrl: Registration<ctrl::Ctrl>,
 }
 
@@ -34,6 +42,7 @@ impl Files {
         Ok(Self {
             _proc: proc::Files::new()?,
             _traces: trace_device::register_devices(module)?,
+            _system: Registration::new(module, fmt!("litmus/system"), system::SystemDevice)?,
             _ctrl: Registration::new(module, fmt!("litmus/ctrl"), ctrl::Ctrl)?,
         })
     }

@@ -4,11 +4,12 @@
 
 use crate::job::{together::WAITERS, watchdog};
 use crate::lock::REGISTRY;
+use crate::partition::relief;
 use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
 use crate::sys::{cpu, task};
 use core::fmt::{self, Write};
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::sync::{new_mutex, Mutex};
 use kernel::{c_str, fmt, prelude::*};
 
@@ -18,7 +19,7 @@ const ACTIVE: &str = "P-FP";
 /// Fields are dropped from the top down, so files go before their directories.
 pub(crate) struct Files {
     _active_plugin: File<ActivePlugin>,
-    _watchdog: File<WatchdogLimit>,
+    _limits: [File<Limit>; 2],
     _reports: [File<Report>; 3],
     _subdirectories: [Entry; 3],
     _directory: Entry,
@@ -35,7 +36,10 @@ impl Files {
         let masks = KBox::pin_init(new_mutex!(KVec::new()), GFP_KERNEL)?;
         Ok(Self {
             _active_plugin: File::new(fmt!("litmus/active_plugin"), ActivePlugin { masks })?,
-            _watchdog: File::new(fmt!("litmus/watchdog_ms"), WatchdogLimit)?,
+            _limits: [
+                File::new(fmt!("litmus/watchdog_ms"), Limit(&watchdog::LIMIT_MS))?,
+                File::new(fmt!("litmus/starvation_ms"), Limit(&relief::LIMIT_MS))?,
+            ],
             _reports: [
                 File::new(fmt!("litmus/plugins/loaded"), Report(plugins))?,
                 File::new(fmt!("litmus/stats"), Report(stats))?,
@@ -68,7 +72,8 @@ fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     let holder_sleeps = watchdog::HOLDER_SLEEPS.load(Relaxed);
     writeln!(out, "open locks     = {}", REGISTRY.open_locks())?;
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
-    writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))
+    writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))?;
+    writeln!(out, "Linux slices   = {}", relief::SLICES.load(Relaxed))
 }
 
 struct ActivePlugin {
@@ -115,13 +120,14 @@ impl Text for Mask {
     }
 }
 
-struct WatchdogLimit;
+/// A number of milliseconds.
+struct Limit(&'static AtomicU32);
 
-impl Text for WatchdogLimit {
+impl Text for Limit {
     const WRITABLE: bool = true;
 
     fn show(&self, out: &mut dyn Write) -> fmt::Result {
-        writeln!(out, "{}", watchdog::LIMIT_MS.load(Relaxed))
+        writeln!(out, "{}", self.0.load(Relaxed))
     }
 
     fn store(&self, value: &[u8]) -> Result {
@@ -129,7 +135,7 @@ impl Text for WatchdogLimit {
             return Err(EPERM);
         }
         let limit = core::str::from_utf8(value)?.parse().map_err(|_| EINVAL)?;
-        watchdog::LIMIT_MS.store(limit, Relaxed);
+        self.0.store(limit, Relaxed);
         Ok(())
     }
 }

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Jobs, budgets and the watchdog.
+//! Jobs, budgets and the watchdog, and the roles that threads play in their systems.
 
-mod sequence;
+pub(crate) mod budget;
+pub(crate) mod role;
+pub(crate) mod sequence;
 pub(crate) mod together;
+pub(crate) mod waiting;
 pub(crate) mod watchdog;
-
-pub(crate) use sequence::*;

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A thread's jobs: the rules of `kmod/protocol`, applied with timers and sleeps.
+//! A thread's jobs: the rules of `kmod/protocol`, applied with timers. Nothing here sleeps.
 
-use crate::protocol::{Jobs, Timing};
-use crate::sys::task::{self, Signals};
-use crate::sys::{cpu, plugin};
-use crate::thread::{events, Ending, Start, State, Thread};
+use crate::partition::partition;
+use crate::protocol::{first_release, Jobs, Timing};
+use crate::sys::cpu;
+use crate::sys::plugin::{self, Block};
+use crate::thread::{events, Ending, Locked, Start, Suspension, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::prelude::*;
@@ -24,197 +25,176 @@ fn timing(params: &uapi::litmus_task_params) -> Timing {
 }
 
 /// Follows the setting up of a job.
-fn publish(thread: &Thread, state: &mut State) {
-    state.due = None;
-    let jobs = &state.jobs;
-    (thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
+fn publish(it: &mut Locked<'_>) {
+    it.due = None;
+    let jobs = &it.jobs;
+    (it.thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
 }
 
-/// Follows the release of a job.
-fn announce(thread: &Thread, state: &State, now: u64) {
-    if state.jobs.is_running() {
-        arm_budget(thread, state, now);
+#[inline(always)]
+fn arm_budget(it: &Locked<'_>, now: u64) {
+    if it.params.budget_policy == uapi::LITMUS_BUDGET_PRECISE && it.jobs.is_running() {
+        let left = it.jobs.budget_left(now).max(SHORTEST_BUDGET_TIMER_NS);
+        it.thread.budget_timer.start(now.saturating_add(left));
     }
-    events::released(thread, state);
 }
 
-pub(crate) fn begin_first(thread: &Thread, state: &mut State, runnable: bool) {
-    let now = cpu::now();
-    state.jobs = Jobs::begin(timing(&state.params), now, now);
-    state.suspended_since = (!runnable).then_some(now);
-    events::admitted(thread, state);
-    publish(thread, state);
-    announce(thread, state, now);
-}
-
-/// The thread is leaving the policy.
-pub(crate) fn abandon(thread: &Thread, state: &mut State) {
-    events::left(thread, state);
-    if state.jobs.is_awaited() || state.start != Start::NotAsked {
-        // The run-queue lock is held, so the timer has to do the waking.
-        thread.release_timer.start(0);
+/// A periodic task that began by name keeps to its system's origin. Any other starts at once.
+pub(crate) fn begin_first(it: &mut Locked<'_>, runnable: bool) {
+    let (now, timing) = (cpu::now(), timing(&it.params));
+    let keeps_to_origin = it
+        .part
+        .is_some_and(|part| part.named && part.ordinary_policy.is_none());
+    let release = match it
+        .system
+        .as_ref()
+        .filter(|_| keeps_to_origin && !timing.sporadic)
+    {
+        Some(system) => {
+            let start = system.fix_origin(now).wrapping_add(it.params.phase);
+            first_release(start, timing.period, now)
+        }
+        None => now,
+    };
+    it.jobs = Jobs::begin(timing, release, now);
+    it.suspension = None;
+    events::admitted(it);
+    publish(it);
+    match it.jobs.is_awaited() {
+        true => it.thread.release_timer.start(release),
+        false => events::released(it),
     }
-    (state.jobs, state.due, state.start) = Default::default();
+    if !runnable {
+        on_block(it, Block::Sleep);
+    }
 }
 
-/// Ends the current thread's job, and returns when the next one runs.
-pub(crate) fn complete(thread: &Thread) -> Result {
-    let mut state = thread.state.lock();
-    if state.seat.is_some() && thread.page.defer() {
-        state.due = Some(Ending::Finished);
+/// The thread is leaving the policy, which ends any wait that it is in.
+pub(crate) fn abandon(it: &mut Locked<'_>) {
+    events::left(it);
+    if it.jobs.is_awaited() || it.start != Start::NotAsked {
+        it.thread.wake_soon();
+    }
+    it.thread.release_timer.stop();
+    (it.jobs, it.due, it.throttled, it.start) = Default::default();
+}
+
+/// Ends the job. The next is due a period after it, or at the thread's phase after `start`.
+pub(super) fn end(it: &mut Locked<'_>, ending: Ending, start: Option<u64>) -> Result {
+    it.seat.ok_or(EINVAL)?;
+    // A budget can end the job just as the thread does.
+    if it.jobs.is_awaited() && start.is_none() {
         return Ok(());
     }
-    drop(state);
-    advance(thread, Ending::Finished, None)
-}
-
-/// Completes jobs until the current one has this number.
-pub(crate) fn wait_for(thread: &Thread, number: u32) -> Result {
-    loop {
-        let state = thread.state.lock();
-        state.seat.ok_or(EINVAL)?;
-        if state.jobs.number() >= number {
-            return Ok(());
-        }
-        drop(state);
-        if Signals::Any.pending() {
-            return Err(ERESTARTSYS);
-        }
-        advance(thread, Ending::Finished, None)?;
-    }
-}
-
-/// Ends the job and waits for the next, a period after it or at the thread's phase after `start`.
-pub(super) fn advance(thread: &Thread, ending: Ending, start: Option<u64>) -> Result {
-    overhead::stamp(uapi::FRAP_TS_COMPLETE);
-    let waits = end(thread, &mut thread.state.lock(), ending, start);
-    overhead::stamp(uapi::FRAP_TS_COMPLETE + 1);
-    let released = || !thread.state.lock().jobs.is_awaited();
-    match waits? {
-        true => task::sleep_until(Signals::Fatal, released),
-        false => Ok(()),
-    }
-}
-
-/// Returns whether the next job has yet to be released.
-fn end(thread: &Thread, state: &mut State, ending: Ending, start: Option<u64>) -> Result<bool> {
-    state.seat.ok_or(EINVAL)?;
-    events::completed(thread, state, ending);
-    let now = cpu::now();
-    let executed = state.jobs.executed(now);
+    events::completed(it, ending);
+    let (now, phase) = (cpu::now(), it.params.phase);
+    let executed = it.jobs.executed(now);
     match start {
-        Some(start) => (state.jobs).end_until(start.wrapping_add(state.params.phase), now),
-        None => state.jobs.end(now),
+        Some(start) => it.jobs.end_until(start.wrapping_add(phase), now),
+        None => it.jobs.end(now),
     }
-    publish(thread, state);
-    events::set_up(thread, state);
-    if state.jobs.is_awaited() {
-        thread.release_timer.start(state.jobs.release());
-        return Ok(true);
+    publish(it);
+    events::set_up(it);
+    if it.jobs.is_awaited() {
+        it.thread.release_timer.start(it.jobs.release());
+    } else {
+        events::ran_on(it, executed);
+        arm_budget(it, now);
+        events::released(it);
     }
-    events::ran_on(thread, state, executed);
-    announce(thread, state, now);
-    Ok(false)
+    Ok(())
+}
+
+/// Puts a thread below Linux's own tasks, or back in its place. Returns its processor if that is a
+/// change, for the caller to pass to [`plugin::reconsider`].
+#[must_use]
+pub(super) fn throttle(it: &mut Locked<'_>, throttled: bool) -> Option<usize> {
+    let seat = it.seat.filter(|_| it.throttled != throttled)?;
+    it.throttled = throttled;
+    partition(it.off(), seat.cpu)
+        .rules
+        .throttle(seat.slot, throttled);
+    Some(seat.cpu)
 }
 
 pub(crate) fn on_release_timer(thread: &Thread) {
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE);
-    let mut state = thread.state.lock();
-    let now = cpu::now();
-    if state.jobs.release_if_due(now) {
-        overhead::release_latency(now.wrapping_sub(state.jobs.release()));
-        announce(thread, &state, now);
+    let mut it = thread.lock();
+    let (now, mut changed) = (cpu::now(), None);
+    if it.jobs.release_if_due(now) {
+        overhead::release_latency(now.wrapping_sub(it.jobs.release()));
+        arm_budget(&it, now);
+        events::released(&it);
+        if it.suspension.is_some() {
+            events::blocked(&it, uapi::FRAP_BLOCK_STOP);
+        }
+        changed = throttle(&mut it, false);
     }
-    drop(state);
+    drop(it);
     thread.task.wake_up();
+    changed.map(plugin::reconsider);
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE + 1);
 }
 
-pub(crate) fn on_block(thread: &Thread, state: &mut State) {
-    if !state.jobs.is_awaited() {
-        state.suspended_since = Some(cpu::now());
-        events::blocked(thread, state);
-    }
-}
-
-pub(crate) fn on_wake(thread: &Thread, state: &mut State) {
-    let Some(suspended_at) = state.suspended_since.take() else {
+pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
+    let awaited = it.jobs.is_awaited();
+    if awaited && why != Block::Stop {
         return;
+    }
+    let reason = match why {
+        Block::Stop => uapi::FRAP_BLOCK_STOP,
+        _ if it.awaited().is_some() => uapi::FRAP_BLOCK_QUEUE,
+        _ if it.start != Start::NotAsked => uapi::FRAP_BLOCK_START,
+        Block::Sleep => uapi::FRAP_BLOCK_SLEEP,
+        Block::Kernel => uapi::FRAP_BLOCK_KERNEL,
     };
-    events::resumed(thread, state);
+    let by_choice = [uapi::FRAP_BLOCK_SLEEP, uapi::FRAP_BLOCK_STOP].contains(&reason);
+    it.suspension = Some(Suspension {
+        since: cpu::now(),
+        between_jobs: by_choice && !it.is_holding(),
+    });
+    // A stop between jobs matters only if it lasts until the release.
+    if !awaited {
+        events::blocked(it, reason);
+    }
+}
+
+#[inline(always)]
+pub(crate) fn on_wake(it: &mut Locked<'_>) {
+    if let Some(suspension) = it.suspension.take().filter(|_| !it.jobs.is_awaited()) {
+        resume(it, suspension);
+    }
+}
+
+#[inline(never)]
+fn resume(it: &mut Locked<'_>, suspension: Suspension) {
+    events::resumed(it);
+    let (now, asked) = (cpu::now(), it.asked_to_wake_at);
+    if suspension.between_jobs && it.start == Start::NotAsked && it.jobs.waking_begins_a_job(now) {
+        events::completed_by_sleep(it, suspension.since);
+        it.jobs.release_by_waking(asked, now);
+        publish(it);
+        events::set_up(it);
+        events::trace(it, uapi::FRAP_EVENT_RELEASE, it.jobs.release());
+    }
+}
+
+#[inline(always)]
+pub(crate) fn start_clock(it: &mut Locked<'_>) {
     let now = cpu::now();
-    if state.start == Start::NotAsked
-        && !state.locks.is_holding()
-        && state.jobs.waking_begins_a_job(now)
-    {
-        events::completed_by_sleep(thread, state, suspended_at);
-        state.jobs.release_by_waking(state.asked_to_wake_at, now);
-        publish(thread, state);
-        events::set_up(thread, state);
-        announce(thread, state, now);
+    it.jobs.start_running(now);
+    if it.part.is_some_and(|part| part.traced) && it.switched_out_at != 0 {
+        (it.thread.page).add_descheduled(now.saturating_sub(it.switched_out_at));
     }
+    arm_budget(it, now);
 }
 
-pub(crate) fn start_clock(thread: &Thread, state: &mut State) {
+#[inline(always)]
+pub(crate) fn stop_clock(it: &mut Locked<'_>) {
     let now = cpu::now();
-    state.jobs.start_running(now);
-    arm_budget(thread, state, now);
-}
-
-pub(crate) fn stop_clock(thread: &Thread, state: &mut State) {
-    state.jobs.stop_running(cpu::now());
-    if state.params.budget_policy == uapi::LITMUS_BUDGET_PRECISE {
-        thread.budget_timer.stop();
+    it.jobs.stop_running(now);
+    it.switched_out_at = now;
+    if it.params.budget_policy == uapi::LITMUS_BUDGET_PRECISE {
+        it.thread.budget_timer.stop();
     }
-}
-
-/// The budget that the job has used, and what it has left.
-pub(crate) fn budget(state: &State) -> (u64, u64) {
-    let now = cpu::now();
-    (state.jobs.executed(now), state.jobs.budget_left(now))
-}
-
-fn arm_budget(thread: &Thread, state: &State, now: u64) {
-    if state.params.budget_policy == uapi::LITMUS_BUDGET_PRECISE {
-        let left = state.jobs.budget_left(now).max(SHORTEST_BUDGET_TIMER_NS);
-        thread.budget_timer.start(now.saturating_add(left));
-    }
-}
-
-/// Marks the job as due to end if its budget is spent. Returns whether it is due, for any reason.
-fn update_due(state: &mut State) -> bool {
-    if state.start == Start::NotAsked && state.jobs.is_spent(cpu::now()) {
-        state.due.get_or_insert(Ending::Forced);
-    }
-    state.due.is_some()
-}
-
-/// For callers under the run-queue lock, where the thread cannot be notified directly.
-pub(crate) fn check_budget(thread: &Thread, state: &mut State) {
-    if update_due(state) {
-        thread.budget_timer.start(0);
-    }
-}
-
-pub(crate) fn on_budget_timer(thread: &Thread) {
-    let due = update_due(&mut thread.state.lock());
-    if due {
-        plugin::call_on_user_return(&thread.task);
-    }
-}
-
-/// Ends the current thread's job if it is due, unless a section puts that off.
-///
-/// The job ends here, on the way to user mode, so that it never sleeps on a lock of Linux's own.
-pub(crate) fn end_if_due(thread: &Thread) {
-    let state = thread.state.lock();
-    let Some(ending) = state.due else {
-        return;
-    };
-    if state.locks.is_holding() || thread.page.defer() || Signals::Fatal.pending() {
-        return;
-    }
-    drop(state);
-    // It fails only if the thread is killed or leaves the policy, which also ends the job.
-    let _ = advance(thread, ending, None);
 }

@@ -2,7 +2,7 @@
 
 //! Synchronous release: threads wait together, and start their next jobs from one time.
 
-use super::sequence;
+use super::waiting;
 use crate::protocol::has_come;
 use crate::sys::task::{self, Signals};
 use crate::sys::{cpu, memory::Global};
@@ -34,17 +34,17 @@ impl Waiters {
 
     pub(crate) fn count(&self) -> usize {
         let threads = self.threads.lock();
-        let waits = |thread: &&Arc<Thread>| thread.state.lock().start == Start::Awaited;
+        let waits = |thread: &&Arc<Thread>| thread.lock().start == Start::Awaited;
         threads.values().filter(waits).count()
     }
 
     /// Returns when the current thread runs its released job.
     pub(crate) fn wait(&self, thread: &Arc<Thread>) -> Result {
         self.join(thread)?;
-        let slept = task::sleep_until(Signals::Any, || thread.state.lock().start != Start::Awaited);
-        let wait = core::mem::take(&mut thread.state.lock().start);
+        let slept = task::sleep_until(Signals::Any, || thread.lock().start != Start::Awaited);
+        let wait = core::mem::take(&mut thread.lock().start);
         if let Start::At(start) = wait {
-            return sequence::advance(thread, Ending::Finished, Some(start));
+            return waiting::advance(thread.lock(), Ending::Finished, Some(start));
         }
         self.threads.lock().remove(&key(thread));
         // Without a signal, it was taken out of the policy.
@@ -54,7 +54,7 @@ impl Waiters {
     fn join(&self, thread: &Arc<Thread>) -> Result {
         let node = RBTreeNode::new(key(thread), thread.clone(), GFP_KERNEL)?;
         let mut threads = self.threads.lock();
-        let mut state = thread.state.lock();
+        let mut state = thread.lock();
         state.seat.ok_or(EPERM)?;
         state.start = Start::Awaited;
         drop(state);
@@ -73,7 +73,7 @@ impl Waiters {
         let threads = core::mem::take(&mut *self.threads.lock());
         let mut released = 0;
         for thread in threads.values() {
-            let mut state = thread.state.lock();
+            let mut state = thread.lock();
             if state.start == Start::Awaited {
                 state.start = Start::At(start);
                 drop(state);

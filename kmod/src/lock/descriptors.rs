@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Opening and closing locks.
+//! Opening and closing locks that a file and an id name.
 
 use super::registry::REGISTRY;
 use crate::shared::{Lock, ADMISSION};
 use crate::sys::path::HeldFile;
-use crate::thread::Thread;
+use crate::thread::{events, Descriptor, Descriptors, Thread};
 use crate::uapi;
 use kernel::{prelude::*, sync::Arc};
 
@@ -14,40 +14,64 @@ pub(crate) fn open(thread: &Thread, args: &uapi::litmus_open_args) -> Result<usi
     if lock_type > uapi::FRAP_LOCK {
         return Err(EINVAL);
     }
-    let namespace = HeldFile::from_fd(args.fd)?;
+    let file = HeldFile::from_fd(args.fd)?;
     let supported = [uapi::LITMUS_LOCK_SRP, uapi::FRAP_LOCK].contains(&lock_type);
     if !supported || !ADMISSION.is_active() {
         return Err(ENXIO);
     }
-    let lock = REGISTRY.open(namespace, args.id)?;
-    let installed = install(thread, &lock, lock_type);
+    if !thread.lock().descriptors.has_room() {
+        let descriptors = Descriptors::with_room()?;
+        thread.lock().descriptors = descriptors;
+    }
+    let namespace = file.identity();
+    let lock = REGISTRY.open(file, args.id, lock_of_system(thread, args.id)?)?;
+    let installed = install(thread, &lock, namespace, lock_type);
     if installed.is_err() {
-        REGISTRY.close(lock);
+        REGISTRY.close(namespace, lock);
     }
     installed
 }
 
-fn install(thread: &Thread, lock: &Arc<Lock>, lock_type: u32) -> Result<usize> {
-    let mut state = thread.state.lock();
-    match state.seat {
-        // Refused now as well as at each lock, since rtspin checks only the open.
-        Some(_) => lock.access(&state.params).map(drop)?,
-        None if lock_type == uapi::LITMUS_LOCK_SRP => return Err(EPERM),
-        None => {}
+/// For a member, the id names its system's lock, whatever the file.
+fn lock_of_system(thread: &Thread, id: u32) -> Result<Option<Arc<Lock>>> {
+    let it = thread.lock();
+    let Some(system) = &it.system else {
+        return Ok(None);
+    };
+    let lock = system.locks.get(id as usize).cloned();
+    if lock.is_none() {
+        events::journal(&it, uapi::FRAP_EVENT_REFUSED_LOCK, id.into());
     }
-    let open = &mut state.locks.open;
-    let descriptor = open.iter().position(Option::is_none).ok_or(ENOMEM)?;
-    open[descriptor] = Some(lock.clone());
-    Ok(descriptor)
+    lock.map(Some).ok_or(EACCES)
+}
+
+fn install(thread: &Thread, lock: &Arc<Lock>, namespace: usize, lock_type: u32) -> Result<usize> {
+    let mut it = thread.lock();
+    // A request that the table lacks is refused now as well as later, since rtspin checks only the open.
+    match (it.seat, &it.system) {
+        (Some(_), None) => lock.access(&it.params).map(drop)?,
+        (Some(_), Some(_)) => {
+            let refused =
+                |_: &Error| events::journal(&it, uapi::FRAP_EVENT_REFUSED_LOCK, lock.id.into());
+            it.access_in_system(lock.id).inspect_err(refused)?;
+        }
+        (None, _) if lock_type == uapi::LITMUS_LOCK_SRP => return Err(EPERM),
+        (None, _) => {}
+    }
+    let (number, entry) = it.descriptors.vacancy()?;
+    *entry = Some(Descriptor {
+        lock: lock.clone(),
+        namespace,
+        // LITMUS^RT's programs ignore the result of a lock call, and would go on unprotected.
+        interruptible: lock_type == uapi::FRAP_LOCK,
+        access: None,
+    });
+    Ok(number)
 }
 
 /// The thread must not hold the lock.
 pub(crate) fn close(thread: &Thread, descriptor: u32) -> Result {
-    let mut state = thread.state.lock();
-    let entry = state.locks.open.get_mut(descriptor as usize);
-    let lock = entry.and_then(Option::take).ok_or(EINVAL)?;
-    state.locks.forget_accesses();
-    drop(state);
-    REGISTRY.close(lock);
+    let closed = thread.lock().descriptors.take(descriptor).ok_or(EINVAL)?;
+    REGISTRY.close(closed.namespace, closed.lock);
     Ok(())
 }

@@ -2,10 +2,14 @@
 
 //! Taking, waiting for and freeing locks.
 
+pub(crate) mod adoption;
 mod descriptors;
+mod doorbell;
+mod holder;
 mod registry;
 mod spin;
 
 pub(crate) use descriptors::{close, open};
+pub(crate) use holder::{holder_goes_away, holder_returns, release, Sequel};
 pub(crate) use registry::{Registry, REGISTRY};
-pub(crate) use spin::{cancel, give_up, lock, release, strand, unlock, Sequel};
+pub(crate) use spin::{cancel, lock, try_lock, unlock, withdraw};

@@ -2,192 +2,231 @@
 
 //! The FRAP lock: the rules of `kmod/protocol`, applied to real threads.
 
+use super::adoption::{self, adopt};
+use super::doorbell::{ring, Heir, Listener};
+use super::holder::{release, Sequel};
 use crate::partition::partition;
-use crate::protocol::{Acquired, Parting, MAX_CPUS};
-use crate::sys::task::{self, Signals};
-use crate::sys::{self, cpu::CacheLine};
-use crate::thread::{events, Engagement, State, Thread};
+use crate::protocol::{Access, Acquired, Parting, Priority};
+use crate::sys;
+use crate::sys::task::{self, Signals, Summons};
+use crate::thread::{events, Engagement, LockName, Locked, Seat, Thread};
 use crate::trace::overhead;
 use crate::uapi;
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::{bindings, prelude::*};
-
-/// How long a waiter sleeps between tries while the holder is outside the real-time policy.
-const NAP_US: usize = 500;
-
-/// A spinner polls its processor's counter. A change is only a hint: the queue's lock orders the rest.
-static DOORBELLS: [CacheLine<AtomicU32>; MAX_CPUS] =
-    [const { CacheLine(AtomicU32::new(0)) }; MAX_CPUS];
-
-fn ring(cpu: usize) {
-    DOORBELLS[cpu].0.fetch_add(1, Relaxed);
-}
 
 enum Step {
     Enter(Acquired),
-    Spin { cpu: usize, rings: u32 },
-    Nap,
+    Spin(Listener),
+    Sleep,
 }
 
 /// Returns with the lock held, also when the error is `EOWNERDEAD`.
 #[inline(always)]
-pub(crate) fn lock(thread: &Thread, descriptor: u32) -> Result {
-    let step = attempt(thread, &mut thread.state.lock(), descriptor)?;
+pub(crate) fn lock(thread: &Thread, name: LockName) -> Result {
+    let mut it = thread.lock();
+    let (seat, access) = permit(&mut it, name)?;
+    let step = attempt(&mut it, name, seat, access)?;
+    drop(it);
     match step {
-        Step::Enter(Acquired {
-            previous: Parting::Unlocked,
-        }) => Ok(()),
-        _ => wait(thread, descriptor, step),
+        Step::Enter(acquired) => entered(acquired),
+        _ => wait(thread, name, access, step),
     }
 }
 
-/// All but the common case, kept apart from it.
-#[inline(never)]
-fn wait(thread: &Thread, descriptor: u32, mut step: Step) -> Result {
-    loop {
-        if let Step::Enter(acquired) = step {
-            return match acquired.previous {
-                Parting::Unlocked => Ok(()),
-                Parting::Died => Err(sys::error(bindings::EOWNERDEAD)),
-            };
-        }
-        overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
-        if let Step::Spin { cpu, rings } = step {
-            while DOORBELLS[cpu].0.load(Relaxed) == rings && !Signals::Any.pending() {
-                core::hint::spin_loop();
-            }
-        } else {
-            task::nap(NAP_US);
-        }
-        overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
-        if Signals::Any.pending() {
-            cancel(thread, &mut thread.state.lock());
-            // Back at its base priority, it may no longer be the most urgent.
-            task::reschedule();
-            return Err(ERESTARTSYS);
-        }
-        step = attempt(thread, &mut thread.state.lock(), descriptor)?;
-    }
+/// Like [`lock`], but `EBUSY` in place of waiting.
+pub(crate) fn try_lock(thread: &Thread, name: LockName) -> Result {
+    let mut it = thread.lock();
+    let (seat, access) = permit(&mut it, name)?;
+    let lock = it.find(name)?;
+    let acquired = {
+        let mut partition = partition(it.off(), seat.cpu);
+        let mut contest = lock.contest.lock_nested(it.off());
+        adoption::seize(&it, lock, &mut contest);
+        let acquired = (partition.rules).lock_if_idle(seat.slot, access, &mut contest.queue);
+        let acquired = acquired.ok_or(EBUSY)?;
+        events::event(&it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+        events::event(&it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+        acquired
+    };
+    it.engagement = Some(Engagement {
+        name,
+        holding: true,
+    });
+    entered(acquired)
 }
 
 #[inline(always)]
-fn attempt(thread: &Thread, state: &mut State, descriptor: u32) -> Result<Step> {
-    state.locks.get(descriptor)?;
-    let seat = state.seat.ok_or(EPERM)?;
-    if state.locks.is_holding() {
+fn entered(acquired: Acquired) -> Result {
+    match acquired.previous {
+        Parting::Unlocked => Ok(()),
+        Parting::Died => Err(sys::error(bindings::EOWNERDEAD)),
+    }
+}
+
+/// Whether the thread may ask for this lock, and at which priorities.
+#[inline(always)]
+fn permit(it: &mut Locked<'_>, name: LockName) -> Result<(Seat, Access)> {
+    let id = it.find(name)?.id;
+    let seat = it.seat.ok_or(EPERM)?;
+    // The library announces a lock before it asks the kernel for it, which needs no second look.
+    if it.thread.page.announced().map(LockName::OfSystem) != Some(name) {
+        adopt(it);
+    }
+    if it.is_holding() {
         return Err(EBUSY);
     }
-    let access = state.locks.access(descriptor, &state.params)?;
-    let lock = state.locks.get(descriptor)?;
-    let mut partition = partition(seat.cpu);
-    let mut contest = lock.contest.lock_inner();
-    if contest.stranded {
-        drop(contest);
-        drop(partition);
-        cancel(thread, state);
-        return Ok(Step::Nap);
-    }
-    let attempt = partition
-        .rules
-        .try_lock(seat.slot, access, &mut contest.queue);
-    if attempt.requested {
-        events::event(thread, state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
-    }
-    let step = match attempt.acquired {
-        Some(acquired) => {
-            events::event(thread, state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
-            Step::Enter(acquired)
+    let access = it.access(name);
+    let refused = |_: &Error| events::journal(it, uapi::FRAP_EVENT_REFUSED_LOCK, id.into());
+    Ok((seat, access.inspect_err(refused)?))
+}
+
+/// Joins the queue if the thread is not in it, and takes the lock if it is the thread's turn.
+#[inline(always)]
+fn attempt(it: &mut Locked<'_>, name: LockName, seat: Seat, access: Access) -> Result<Step> {
+    let lock = it.find(name)?;
+    let step = {
+        let mut partition = partition(it.off(), seat.cpu);
+        let mut contest = lock.contest.lock_nested(it.off());
+        adoption::seize(it, lock, &mut contest);
+        let attempt = (partition.rules).try_lock(seat.slot, access, &mut contest.queue);
+        if attempt.requested {
+            events::event(it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
         }
-        None => Step::Spin {
-            cpu: seat.cpu,
-            rings: DOORBELLS[seat.cpu].0.load(Relaxed),
-        },
+        match attempt.acquired {
+            Some(acquired) => {
+                events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+                Step::Enter(acquired)
+            }
+            None if partition.rules.is_parked(seat.slot) => Step::Sleep,
+            None => Step::Spin(Listener::on(seat.cpu)),
+        }
     };
-    drop(contest);
-    drop(partition);
-    state.locks.engagement = Some(Engagement {
-        descriptor,
-        holding: attempt.acquired.is_some(),
-    });
+    let holding = matches!(step, Step::Enter(_));
+    it.engagement = Some(Engagement { name, holding });
     Ok(step)
 }
 
-/// Takes the thread out of the queue, if it is spinning.
-pub(crate) fn cancel(thread: &Thread, state: &mut State) {
-    let (Some(lock), Some(seat)) = (state.locks.awaited(), state.seat) else {
-        return;
+/// All but the uncontended case, kept apart from it.
+#[inline(never)]
+fn wait(thread: &Thread, name: LockName, access: Access, mut step: Step) -> Result {
+    let summons = Summons::of_current();
+    loop {
+        if let Step::Enter(acquired) = step {
+            return entered(acquired);
+        }
+        overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
+        let rung = match step {
+            Step::Spin(listener) => listener.wait(&summons),
+            _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
+        };
+        overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
+        if !rung {
+            answer(thread, name, &summons)?;
+        }
+        let mut it = thread.lock();
+        // After a cancellation the thread may have left the policy, or come back as another task.
+        let (seat, access) = match (it.seat, it.engagement) {
+            (Some(seat), Some(_)) => (seat, access),
+            _ => permit(&mut it, name)?,
+        };
+        step = attempt(&mut it, name, seat, access)?;
+    }
+}
+
+/// Gives way to the scheduler, which a kernel that does not preempt itself relies on, or to a signal.
+#[cold]
+fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
+    if !summons.signal() {
+        task::reschedule();
+        return Ok(());
+    }
+    let mut it = thread.lock();
+    withdraw(&mut it);
+    let interruptible = match name {
+        LockName::Descriptor(number) => {
+            (it.descriptors.get(number)).is_some_and(|it| it.interruptible)
+        }
+        LockName::OfSystem(_) => false,
     };
-    overhead::stamp_real_time(uapi::FRAP_TS_CANCEL);
-    {
-        let mut partition = partition(seat.cpu);
-        let mut contest = lock.contest.lock_inner();
-        partition.rules.cancel(seat.slot, &mut contest.queue, ring);
-        events::event(thread, state, uapi::FRAP_EVENT_CANCEL, lock.id.into());
-    }
-    state.locks.engagement = None;
-    overhead::stamp_real_time(uapi::FRAP_TS_CANCEL + 1);
-}
-
-/// What a thread that has unlocked owes before it goes back to user mode.
-#[must_use]
-pub(crate) struct Sequel {
-    pub(crate) give_way: bool,
-    pub(crate) end_job: bool,
-}
-
-#[inline(always)]
-pub(crate) fn unlock(thread: &Thread, descriptor: u32) -> Result<Sequel> {
-    let mut state = thread.state.lock();
-    if !state.locks.holds(descriptor) {
-        return Err(EINVAL);
-    }
-    Ok(Sequel {
-        give_way: release(thread, &mut state, Parting::Unlocked),
-        end_job: state.due.is_some(),
+    drop(it);
+    // Back at its base priority, it may no longer be the most urgent.
+    task::reschedule();
+    Err(if interruptible {
+        ERESTARTSYS
+    } else {
+        ERESTARTNOINTR
     })
 }
 
-/// Frees the lock that the current thread holds, if any.
-pub(crate) fn give_up(thread: &Thread, parting: Parting) {
-    let give_way = release(thread, &mut thread.state.lock(), parting);
-    if give_way {
-        task::reschedule();
+/// Also true if the thread has been taken out of the queue.
+fn turn_has_come(it: &Locked<'_>) -> bool {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
+        return true;
+    };
+    let offered = lock.contest.lock_nested(it.off()).queue.sleeper_on_offer();
+    offered.is_some_and(|first| (usize::from(first.cpu), first.slot) == (seat.cpu, seat.slot))
+}
+
+/// The thread is being switched away, which takes a spinner out of the queue.
+///
+/// Linux's stop class is more like an interrupt than a task, and the analysis counts no cancellation
+/// of a waiter that spins non-preemptively. So that one keeps its place.
+#[inline(always)]
+pub(crate) fn cancel(it: &mut Locked<'_>, to_stop_class: bool) {
+    let (Some(_), Some(seat)) = (it.awaited(), it.seat) else {
+        return;
+    };
+    let partition = partition(it.off(), seat.cpu);
+    let non_preemptive = partition.rules.priority(seat.slot) == Some(Priority::NON_PREEMPTIVE);
+    let stays = partition.rules.is_parked(seat.slot)
+        || (to_stop_class && (non_preemptive || it.thread.page.in_section()));
+    drop(partition);
+    if !stays {
+        withdraw(it);
     }
 }
 
-/// Frees the lock that the thread holds, if any. Returns whether it must now give way.
-#[must_use]
-#[inline(always)]
-pub(crate) fn release(thread: &Thread, state: &mut State, parting: Parting) -> bool {
-    let Some(lock) = state.locks.held() else {
-        return false;
+/// Takes the thread out of the queue, if it is waiting.
+#[inline(never)]
+pub(crate) fn withdraw(it: &mut Locked<'_>) {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
+        return;
     };
-    let give_way = {
-        let mut seated = state.seat.map(|seat| (partition(seat.cpu), seat.slot));
-        let mut contest = lock.contest.lock_inner();
-        events::event(thread, state, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
-        contest.stranded = false;
-        match &mut seated {
-            Some((partition, slot)) => {
-                let queue = &mut contest.queue;
-                partition.rules.unlock(*slot, queue, parting, ring)
-            }
-            None => {
-                contest.queue.release(parting, ring);
-                false
-            }
-        }
+    overhead::stamp_real_time(uapi::FRAP_TS_CANCEL);
+    let heir = {
+        let mut partition = partition(it.off(), seat.cpu);
+        let mut contest = lock.contest.lock_nested(it.off());
+        (partition.rules).withdraw(seat.slot, &mut contest.queue, ring);
+        events::event(it, uapi::FRAP_EVENT_CANCEL, lock.id.into());
+        Heir::of(lock, &mut contest)
     };
-    state.locks.engagement = None;
-    state.watch.end_hold();
-    give_way
+    heir.wake(it.off());
+    it.engagement = None;
+    overhead::stamp_real_time(uapi::FRAP_TS_CANCEL + 1);
 }
 
-/// The thread is leaving the policy. It keeps any lock that it holds, so waiters must let it run.
-pub(crate) fn strand(state: &State) {
-    if let Some(lock) = state.locks.held() {
-        let mut contest = lock.contest.lock_inner();
-        contest.stranded = true;
-        contest.queue.waiters().for_each(ring);
+#[inline(always)]
+pub(crate) fn unlock(thread: &Thread, name: LockName) -> Result<Sequel> {
+    let mut it = thread.lock();
+    let took_it_so = it
+        .engagement
+        .is_some_and(|it| it.holding && it.name == name);
+    if !took_it_so {
+        holds_by_another_way(&mut it, name)?;
+    }
+    Ok(release(&mut it, Parting::Unlocked))
+}
+
+/// The thread may have taken the lock in user space, or by another descriptor.
+#[inline(never)]
+fn holds_by_another_way(it: &mut Locked<'_>, name: LockName) -> Result {
+    if it.engagement.is_none() {
+        let id = it.find(name)?.id;
+        adoption::adopt_lock(it, id);
+    }
+    let lock = it.find(name)?;
+    match it.held().is_some_and(|held| core::ptr::eq(held, lock)) {
+        true => Ok(()),
+        false => Err(EINVAL),
     }
 }

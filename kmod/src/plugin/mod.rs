@@ -2,13 +2,14 @@
 
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
-use crate::job::{self, watchdog};
-use crate::lock;
-use crate::partition::{partition, set_ready};
+use crate::job::{budget, role, sequence, waiting, watchdog};
+use crate::lock::{self, adoption};
+use crate::partition::{partition, priority_of, urgency_of, PARTITIONS};
 use crate::protocol::{Parting, Priority};
-use crate::shared::ADMISSION;
-use crate::sys::plugin::{self, Plugin};
-use crate::thread::{events, Handlers, Seat, State, Thread};
+use crate::shared::{Presence, ADMISSION};
+use crate::sys::plugin::{self, Block, Choice, Plugin, Rivals};
+use crate::sys::{cpu, spinlock::InterruptsOff, task};
+use crate::thread::{events, Handlers, Locked, Seat, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::{bindings, prelude::*, sync::Arc, task::Task};
@@ -18,156 +19,251 @@ pub(crate) struct Pfp;
 /// The task's [`Thread`], made now if it has none.
 pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
     let handlers = Handlers {
-        release: job::on_release_timer,
-        budget: job::on_budget_timer,
+        release: sequence::on_release_timer,
+        budget: budget::on_timer,
         watchdog: watchdog::on_timer,
+        sentence: watchdog::carry_out_sentence,
     };
     Thread::of(task, handlers)
 }
 
 /// Runs `work` if the thread is under the real-time policy.
-fn seated(thread: &Thread, work: impl FnOnce(&mut State, Seat)) {
-    let mut state = thread.state.lock();
-    if let Some(seat) = state.seat {
-        work(&mut state, seat);
+#[inline(always)]
+fn seated(thread: &Thread, off: InterruptsOff<'_>, work: impl FnOnce(&mut Locked<'_>, Seat)) {
+    let mut it = thread.lock_nested(off);
+    if let Some(seat) = it.seat {
+        work(&mut it, seat);
     }
 }
 
-fn stop_running(thread: &Thread, state: &mut State, seat: Seat) {
-    lock::cancel(thread, state);
-    partition(seat.cpu).running = None;
-    job::stop_clock(thread, state);
-    events::switch_away(thread, state);
+#[inline(always)]
+fn stop_running(it: &mut Locked<'_>, seat: Seat, to_stop_class: bool) {
+    adoption::adopt(it);
+    lock::cancel(it, to_stop_class);
+    partition(it.off(), seat.cpu).switch_out(to_stop_class);
+    sequence::stop_clock(it);
+    if to_stop_class {
+        events::journal(
+            it,
+            uapi::FRAP_EVENT_INTRUSION,
+            uapi::FRAP_INTRUDER_STOP_CLASS.into(),
+        );
+    }
+    events::switch_away(it);
 }
 
 impl Plugin for Pfp {
     type Data = Thread;
 
-    fn admit(thread: Arc<Thread>, cpu: usize) -> Result {
-        let mut state = thread.state.lock();
-        let priority = Priority::base(state.params.priority).ok_or(EINVAL)?;
-        if state.params.cpu as usize != cpu {
+    fn admit(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize) -> Result<i32> {
+        let mut it = thread.lock_nested(off);
+        let priority = Priority::base(it.params.priority).ok_or(EINVAL)?;
+        if it.params.cpu as usize != cpu {
             return Err(EINVAL);
         }
         // It left the policy in a critical section, and would come back without its protection.
-        if state.locks.is_holding() {
+        adoption::adopt_any(&mut it);
+        if it.is_holding() {
             return Err(EBUSY);
         }
-        ADMISSION.enter()?;
-        let slot = partition(cpu).add(thread.clone(), priority);
-        let slot = slot.ok_or(ENOSPC).inspect_err(|_| ADMISSION.leave())?;
-        state.seat = Some(Seat { cpu, slot });
-        Ok(())
+        role::on_admit(&mut it)?;
+        let lease = it.system.as_ref().map(|system| &system.lease);
+        let slot = ADMISSION.enter(off, cpu, lease).and_then(|()| {
+            let slot = partition(off, cpu).add(thread.clone(), priority, it.limits().starvation);
+            slot.ok_or(ENOSPC)
+                .inspect_err(|_| ADMISSION.leave(off, cpu))
+        });
+        let slot = slot.inspect_err(|_| role::on_leave(&mut it))?;
+        it.seat = Some(Seat { cpu, slot });
+        Ok(urgency_of(priority))
     }
 
-    fn enter(thread: &Thread, runnable: bool, running: bool) {
-        seated(thread, |state, seat| {
-            job::begin_first(thread, state, runnable);
-            set_ready(seat, runnable);
+    fn enter(thread: &Thread, off: InterruptsOff<'_>, runnable: bool, running: bool) {
+        seated(thread, off, |it, seat| {
+            role::on_enter(it);
+            sequence::begin_first(it, runnable);
+            partition(off, seat.cpu).set_ready(seat.slot, runnable);
         });
         if running {
-            Self::switch_in(thread);
+            Self::switch_in(thread, off);
         }
     }
 
-    fn leave(thread: &Thread) {
-        seated(thread, |state, seat| {
-            if state.jobs.is_running() {
-                stop_running(thread, state, seat);
+    fn leave(thread: &Thread, off: InterruptsOff<'_>) {
+        seated(thread, off, |it, seat| {
+            adoption::adopt_any(it);
+            if it.awaited().is_some() {
+                lock::withdraw(it);
+                thread.wake_soon();
             }
-            lock::strand(state);
-            job::abandon(thread, state);
-            watchdog::on_leave(thread, state);
-            set_ready(seat, false);
-            state.seat = None;
-            ADMISSION.leave();
-            partition(seat.cpu).remove(seat.slot);
+            if it.jobs.is_running() {
+                stop_running(it, seat, false);
+            }
+            lock::holder_goes_away(it);
+            sequence::abandon(it);
+            it.seat = None;
+            watchdog::on_leave(it);
+            role::on_leave(it);
+            partition(off, seat.cpu).remove(seat.slot);
+            ADMISSION.leave(off, seat.cpu);
         });
     }
 
-    fn wake(thread: &Thread) {
-        seated(thread, |state, seat| {
-            watchdog::on_wake(thread, state);
-            job::on_wake(thread, state);
-            set_ready(seat, true);
+    fn wake(thread: &Thread, off: InterruptsOff<'_>, _cpu: i32) {
+        seated(thread, off, |it, seat| {
+            lock::holder_returns(it);
+            watchdog::on_wake(it);
+            sequence::on_wake(it);
+            partition(off, seat.cpu).set_ready(seat.slot, true);
         });
     }
 
-    fn block(thread: &Thread) {
-        seated(thread, |state, seat| {
-            set_ready(seat, false);
-            job::on_block(thread, state);
-            watchdog::on_block(thread, state);
+    fn block(thread: &Thread, off: InterruptsOff<'_>, why: Block) {
+        seated(thread, off, |it, seat| {
+            adoption::adopt(it);
+            partition(off, seat.cpu).set_ready(seat.slot, false);
+            sequence::on_block(it, why);
+            lock::holder_goes_away(it);
+            watchdog::on_block(it, why);
         });
     }
 
-    fn yielded(thread: &Thread) {
+    fn yielded(thread: &Thread, off: InterruptsOff<'_>) {
         overhead::call_entered(|| thread.page.take_call_start());
         thread.page.clear_pending();
-        seated(thread, |state, _| {
-            watchdog::on_yield(thread, state);
-            job::check_budget(thread, state);
+        seated(thread, off, |it, seat| {
+            adoption::adopt(it);
+            partition(off, seat.cpu).rules.step_back(seat.slot);
+            watchdog::on_yield(it);
+            budget::check(it);
         });
         overhead::call_leaving();
     }
 
-    fn tick(thread: &Thread) {
-        seated(thread, |state, _| {
-            watchdog::on_tick(thread, state);
-            job::check_budget(thread, state);
+    fn tick(thread: &Thread, off: InterruptsOff<'_>) {
+        seated(thread, off, |it, seat| {
+            adoption::on_tick(it);
+            watchdog::on_tick(it);
+            budget::check(it);
+            partition(off, seat.cpu).tick();
         });
     }
 
-    fn should_preempt(cpu: usize) -> bool {
-        let partition = partition(cpu);
-        partition.choice() != partition.running
-    }
-
-    fn pick<R>(cpu: usize, chosen: impl FnOnce(&Thread) -> R) -> Option<R> {
-        let partition = partition(cpu);
-        partition.thread(partition.choice()?).map(chosen)
-    }
-
-    fn switch_in(thread: &Thread) {
-        seated(thread, |state, seat| {
-            partition(seat.cpu).running = Some(seat.slot);
-            job::start_clock(thread, state);
-            events::switch_to(thread, state);
+    fn inherit(thread: &Thread, off: InterruptsOff<'_>, urgency: i32) {
+        seated(thread, off, |_, seat| {
+            (partition(off, seat.cpu).rules).inherit(seat.slot, priority_of(urgency));
         });
     }
 
-    fn switch_out(thread: &Thread) {
-        seated(thread, |state, seat| stop_running(thread, state, seat));
+    /// The running thread may hold a lock of which the kernel does not know, and it may be on another
+    /// processor. So this can say yes in vain; the pick, which is always local, then adopts the lock.
+    fn should_preempt(off: InterruptsOff<'_>, cpu: usize, rivals: Rivals) -> bool {
+        partition(off, cpu).should_preempt(rivals)
+    }
+
+    #[inline(always)]
+    fn pick<R>(
+        off: InterruptsOff<'_>,
+        cpu: usize,
+        rivals: Rivals,
+        task_of: impl FnOnce(&Thread) -> R,
+    ) -> Choice<R> {
+        plugin::with_current(|thread: &Thread| {
+            if thread.page.announced().is_some() {
+                seated(thread, off, |it, _| adoption::adopt(it));
+            }
+        });
+        let (choice, begins_slice) = PARTITIONS.pick(off, cpu, rivals, task_of);
+        if begins_slice {
+            plugin::with_current(|thread: &Thread| events::slice(&thread.lock_nested(off)));
+        }
+        choice
+    }
+
+    fn switch_in(thread: &Thread, off: InterruptsOff<'_>) {
+        seated(thread, off, |it, seat| {
+            partition(off, seat.cpu).switch_in(seat.slot);
+            it.role()
+                .inspect(|role| role.set_presence(Presence::Running));
+            sequence::start_clock(it);
+            events::switch_to(it);
+        });
+    }
+
+    fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) {
+        seated(thread, off, |it, seat| {
+            stop_running(it, seat, to_stop_class);
+            it.role()
+                .inspect(|role| role.set_presence(Presence::Resting));
+        });
     }
 
     fn user_return(thread: &Thread) {
-        job::end_if_due(thread);
+        watchdog::carry_out_sentence(thread);
+        waiting::settle(thread);
     }
 
     fn sleep_until(thread: &Thread, wake_time: i64) {
-        thread.state.lock().asked_to_wake_at = (wake_time > 0).then_some(wake_time as u64);
+        thread.lock().asked_to_wake_at = (wake_time > 0).then_some(wake_time as u64);
     }
 
-    /// The old program is gone, and with it any section that it was in.
-    fn exec(thread: &Thread) {
+    /// A child joins its parent's system, and gets the parameters of a parent that is not real-time.
+    fn fork(parent: &Thread, child: &Task) {
+        let it = parent.lock();
+        let system = it.system.clone();
+        let params = Some(it.params).filter(|params| params.period != 0 && it.seat.is_none());
+        drop(it);
+        if system.is_some() || params.is_some() {
+            // Without the memory for this, the child is refused later, as any stranger would be.
+            if let Ok(child) = thread_of(child) {
+                let mut child = child.lock();
+                (child.system, child.params) = (system, params.unwrap_or_default());
+            }
+        }
+    }
+
+    /// Any section that the thread was in is over, and did not end well.
+    fn program_ended(thread: &Thread) {
         thread.page.forget();
-        lock::give_up(thread, Parting::Died);
+        // An overwritten word can make the thread the holder of each of its task's locks.
+        let most = thread.lock().role().map_or(0, |role| role.uses.len());
+        for _ in 0..=most {
+            let mut it = thread.lock();
+            adoption::adopt_any(&mut it);
+            if !it.is_holding() {
+                break;
+            }
+            let sequel = lock::release(&mut it, Parting::Died);
+            drop(it);
+            if sequel.give_way {
+                task::reschedule();
+            }
+        }
+        role::after_section(thread);
     }
 
     fn exit(thread: &Thread) {
-        Self::exec(thread);
         for descriptor in 0..uapi::LITMUS_MAX_DESCRIPTORS {
             // Most are not open.
             let _ = lock::close(thread, descriptor);
         }
     }
 
-    fn interrupt() {
+    #[inline(always)]
+    fn interrupt() -> bool {
         overhead::count_interrupt();
-        plugin::with_current(|thread: &Thread| thread.page.count_interrupt());
+        plugin::with_current(|thread: &Thread| thread.page.begin_interrupt(cpu::now)) == Some(true)
+    }
+
+    fn interrupt_done() {
+        plugin::with_current(|thread: &Thread| thread.page.end_interrupt(cpu::now()));
     }
 
     fn probe(point: bindings::sched_probe, task: &Task) {
         overhead::probe(point, task);
+    }
+
+    fn sleep_timer(due: i64) {
+        overhead::sleep_timer(due as u64);
     }
 }

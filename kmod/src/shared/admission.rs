@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Whether threads may become real-time, and how many have.
+//! Which threads may become real-time on each processor, and how many have.
 
+use crate::sys::cpu;
 use crate::sys::memory::Global;
-use crate::sys::spinlock::{spinlock, SpinLock};
+use crate::sys::spinlock::{spinlock, InterruptsOff, SpinLock};
+use core::num::NonZeroU64;
 use kernel::prelude::*;
 
 pub(crate) static ADMISSION: Global<Admission> = Global::new();
@@ -12,16 +14,32 @@ pub(crate) struct Admission {
     state: SpinLock<State>,
 }
 
-#[derive(Default)]
 struct State {
     active: bool,
-    threads: usize,
+    leases_made: u64,
+    processors: KVec<Processor>,
 }
+
+#[derive(Clone, Copy, Default)]
+struct Processor {
+    threads: usize,
+    leased_to: Option<NonZeroU64>,
+}
+
+/// A system's sole use of some processors, which ends when this is dropped.
+pub(crate) struct Lease(NonZeroU64);
 
 impl Admission {
     pub(crate) fn new() -> impl Init<Self, Error> {
         kernel::try_init!(Self {
-            state: spinlock!("frap_admission", State::default()),
+            state: spinlock!(
+                "frap_admission",
+                State {
+                    active: false,
+                    leases_made: 0,
+                    processors: KVec::from_elem(Processor::default(), cpu::limit(), GFP_KERNEL)?,
+                }
+            ),
         })
     }
 
@@ -32,7 +50,8 @@ impl Admission {
 
     pub(crate) fn set_active(&self, active: bool) -> Result {
         let mut state = self.state.lock();
-        if state.threads > 0 {
+        let in_use = |it: &Processor| it.threads > 0 || it.leased_to.is_some();
+        if state.processors.iter().any(in_use) {
             return Err(EBUSY);
         }
         state.active = active;
@@ -40,20 +59,58 @@ impl Admission {
     }
 
     pub(crate) fn threads(&self) -> usize {
-        self.state.lock().threads
+        let state = self.state.lock();
+        state.processors.iter().map(|it| it.threads).sum()
     }
 
-    /// Counts one more real-time thread, until [`Admission::leave`].
-    pub(crate) fn enter(&self) -> Result {
+    /// A lease of no processors yet.
+    pub(crate) fn lease(&self) -> Lease {
         let mut state = self.state.lock();
-        if !state.active {
-            return Err(EINVAL);
+        state.leases_made += 1;
+        Lease(NonZeroU64::MIN.saturating_add(state.leases_made))
+    }
+
+    /// Counts one more real-time thread on `cpu`, until [`Admission::leave`]. `lease` is that of the
+    /// thread's system, and must be the processor's too.
+    pub(crate) fn enter(
+        &self,
+        off: InterruptsOff<'_>,
+        cpu: usize,
+        lease: Option<&Lease>,
+    ) -> Result {
+        let mut state = self.state.lock_nested(off);
+        let active = state.active;
+        let processor = state.processors.get_mut(cpu).filter(|_| active);
+        let processor = processor.ok_or(EINVAL)?;
+        if processor.leased_to != lease.map(|lease| lease.0) {
+            return Err(EACCES);
         }
-        state.threads += 1;
+        processor.threads += 1;
         Ok(())
     }
 
-    pub(crate) fn leave(&self) {
-        self.state.lock().threads -= 1;
+    pub(crate) fn leave(&self, off: InterruptsOff<'_>, cpu: usize) {
+        self.state.lock_nested(off).processors[cpu].threads -= 1;
+    }
+}
+
+impl Lease {
+    /// Adds a processor. `EBUSY` if another system has it, or it has real-time threads of none.
+    pub(crate) fn extend(&self, cpu: usize) -> Result {
+        let mut state = ADMISSION.state.lock();
+        let processor = state.processors.get_mut(cpu).ok_or(EINVAL)?;
+        if processor.threads > 0 || processor.leased_to.is_some_and(|other| other != self.0) {
+            return Err(EBUSY);
+        }
+        processor.leased_to = Some(self.0);
+        Ok(())
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        for processor in &mut ADMISSION.state.lock().processors {
+            processor.leased_to = processor.leased_to.filter(|&lease| lease != self.0);
+        }
     }
 }

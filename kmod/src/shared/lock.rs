@@ -1,39 +1,112 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! One lock: who holds it, who waits, and the table that it follows.
+//! One lock: who holds it, who waits, and the word by which user space takes it.
 
-use crate::protocol::{self, Access, Entry, LockQueue, Priority, Refusal};
-use crate::sys::{path::HeldFile, spinlock::SpinLock};
+use crate::protocol::word::Custody;
+use crate::protocol::{self, Access, Entry, Line, LockQueue, Place, Priority, Refusal};
+use crate::sys::page::{Mapping, SharedPage};
+use crate::sys::spinlock::{spinlock, SpinLock};
 use crate::uapi;
+use core::sync::atomic::AtomicU64;
 use kernel::{prelude::*, sync::Arc};
 
 pub(crate) type Table = protocol::Table<KVVec<Entry>>;
 
 pub(crate) struct Lock {
     pub(crate) id: u32,
-    pub(crate) namespace: HeldFile,
-    /// The table cannot change while a lock is open.
-    pub(crate) table: Option<Arc<Table>>,
+    kind: Kind,
     pub(crate) contest: SpinLock<Contest>,
 }
 
-#[derive(Default)]
+enum Kind {
+    /// Named by a file. The global table cannot change while such a lock is open.
+    OfFile(Option<Arc<Table>>),
+    /// Its word has a page to itself, so that only the lock's users can overwrite it.
+    OfSystem(SharedPage),
+}
+
 pub(crate) struct Contest {
-    pub(crate) queue: LockQueue,
-    /// The holder has left the policy, so a spinner on its processor would starve it.
-    pub(crate) stranded: bool,
+    pub(crate) queue: LockQueue<KVec<Place>>,
+    pub(crate) custody: Custody,
+    /// The unadopted holder's count of [looks](super::Role::looks) when a waiter found its claim.
+    pub(crate) found_at_look: u32,
+}
+
+impl Line for KVec<Place> {
+    #[inline(always)]
+    fn all(&self) -> &[Place] {
+        self
+    }
+
+    #[inline(always)]
+    fn all_mut(&mut self) -> &mut [Place] {
+        self
+    }
 }
 
 impl Lock {
+    pub(crate) fn of_file(id: u32, table: Option<Arc<Table>>) -> Result<Arc<Self>> {
+        Self::new(id, Kind::OfFile(table))
+    }
+
+    pub(crate) fn of_system(id: u32) -> Result<Arc<Self>> {
+        Self::new(id, Kind::OfSystem(SharedPage::zeroed()?))
+    }
+
+    fn new(id: u32, kind: Kind) -> Result<Arc<Self>> {
+        let contest = Contest {
+            queue: LockQueue::within(KVec::new()),
+            custody: Custody::default(),
+            found_at_look: 0,
+        };
+        let contest = spinlock!("frap_lock", contest);
+        Ok(Arc::new(Self { id, kind, contest }, GFP_KERNEL_ACCOUNT)?)
+    }
+
+    /// Makes sure that this many threads can wait, so that waiting never allocates.
+    pub(crate) fn make_room(&self, waiters: usize) -> Result {
+        if self.contest.lock().queue.room() < waiters {
+            let room = waiters.next_power_of_two();
+            let line = KVec::from_elem(Place::VACANT, room, GFP_KERNEL_ACCOUNT)?;
+            let shorter = self.contest.lock().queue.enlarge(line);
+            drop(shorter);
+        }
+        Ok(())
+    }
+
+    /// Only a system's locks can be taken in user space.
+    #[inline(always)]
+    pub(crate) fn word(&self) -> Option<&AtomicU64> {
+        match &self.kind {
+            Kind::OfFile(_) => None,
+            Kind::OfSystem(page) => Some(&page.words()[0]),
+        }
+    }
+
+    pub(crate) fn is_of_a_system(&self) -> bool {
+        self.word().is_some()
+    }
+
+    pub(crate) fn map_word(&self, mapping: Mapping<'_>) -> Result {
+        match &self.kind {
+            Kind::OfFile(_) => Err(EINVAL),
+            Kind::OfSystem(page) => page.map_shared(mapping),
+        }
+    }
+
+    /// How the global table lets a task with these parameters use the lock.
     #[inline(never)]
     pub(crate) fn access(&self, params: &uapi::litmus_task_params) -> Result<Access> {
-        let Some(table) = &self.table else {
-            return Ok(Access::global(Priority::NON_PREEMPTIVE));
-        };
-        let access = table.access(self.id, params.cpu, params.priority);
-        access.map_err(|refusal| match refusal {
-            Refusal::WrongCpu => EPERM,
-            Refusal::Unlisted => EACCES,
-        })
+        match &self.kind {
+            Kind::OfFile(None) => Ok(Access::global(Priority::NON_PREEMPTIVE)),
+            Kind::OfFile(Some(table)) => {
+                let access = table.access(self.id, params.cpu, params.priority);
+                access.map_err(|refusal| match refusal {
+                    Refusal::WrongCpu => EPERM,
+                    Refusal::Unlisted => EACCES,
+                })
+            }
+            Kind::OfSystem(_) => Err(EACCES),
+        }
     }
 }

@@ -4,6 +4,10 @@
 
 mod admission;
 mod lock;
+mod role;
+mod system;
 
-pub(crate) use admission::{Admission, ADMISSION};
-pub(crate) use lock::{Lock, Table};
+pub(crate) use admission::{Admission, Lease, ADMISSION};
+pub(crate) use lock::{Contest, Lock, Table};
+pub(crate) use role::{Presence, Role};
+pub(crate) use system::{Limits, System};

@@ -13,13 +13,20 @@ pub(crate) fn current() -> usize {
     ffi::frap_this_cpu() as usize
 }
 
-/// One more than the highest number that a processor can have.
+/// The most processors that the module schedules. Linux may have more, which it then leaves alone.
+pub(crate) const MOST: usize = 256;
+
+/// One more than the highest number of a processor that the module can schedule.
 pub(crate) fn limit() -> usize {
-    ffi::frap_cpu_limit() as usize
+    MOST.min(ffi::frap_cpu_limit() as usize)
+}
+
+pub(crate) fn is_online(cpu: usize) -> bool {
+    cpu < limit() && ffi::frap_cpu_online(cpu as u32)
 }
 
 pub(crate) fn online() -> impl Iterator<Item = usize> {
-    (0..limit()).filter(|&cpu| ffi::frap_cpu_online(cpu as u32))
+    (0..limit()).filter(|&cpu| is_online(cpu))
 }
 
 /// Runs `work` with this processor's interrupts off.
@@ -45,4 +52,16 @@ pub(crate) fn cycles() -> u64 {
 /// Nanoseconds between scheduler ticks.
 pub(crate) fn tick_length() -> u64 {
     ffi::frap_tick_length()
+}
+
+/// One step of a loop that polls.
+#[inline(always)]
+pub(crate) fn relax() {
+    if ffi::frap_spin_without_pause {
+        // The emulator would give the rest of this processor's turn to the others at a `pause`.
+        // SAFETY: These do nothing.
+        unsafe { core::arch::asm!(".rept 50", "nop", ".endr", options(nomem, nostack)) };
+    } else {
+        core::hint::spin_loop();
+    }
 }

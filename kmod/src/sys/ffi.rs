@@ -6,7 +6,8 @@
 #![allow(improper_ctypes)]
 
 use kernel::bindings::{
-    inode, lock_class_key, page, path, raw_spinlock_t, task_struct, vm_area_struct,
+    inode, lock_class_key, page, path, raw_spinlock_t, task_struct, vm_area_struct, work_func_t,
+    work_struct,
 };
 use kernel::ffi::{c_char, c_void};
 
@@ -18,8 +19,8 @@ unsafe extern "C" {
     );
     pub(super) fn frap_spin_lock(lock: *mut raw_spinlock_t) -> usize;
     pub(super) fn frap_spin_unlock(lock: *mut raw_spinlock_t, flags: usize);
-    pub(super) fn frap_spin_lock_inner(lock: *mut raw_spinlock_t);
-    pub(super) fn frap_spin_unlock_inner(lock: *mut raw_spinlock_t);
+    pub(super) fn frap_spin_lock_nested(lock: *mut raw_spinlock_t);
+    pub(super) fn frap_spin_unlock_nested(lock: *mut raw_spinlock_t);
     pub(super) fn frap_irq_save() -> usize;
     pub(super) fn frap_irq_restore(flags: usize);
     pub(super) safe fn frap_this_cpu() -> u32;
@@ -29,7 +30,24 @@ unsafe extern "C" {
     pub(super) fn frap_task_cpu(task: *const task_struct) -> u32;
     pub(super) safe fn frap_get_task(tid: i32) -> *mut task_struct;
     pub(super) safe fn frap_current_data() -> *mut c_void;
-    pub(super) fn frap_kill(task: *mut task_struct) -> bool;
+    pub(super) safe fn frap_current_flags() -> *const usize;
+    pub(super) safe static frap_signal_flags: usize;
+    pub(super) safe static frap_resched_flag: usize;
+    pub(super) safe static frap_spin_without_pause: bool;
+    pub(super) fn frap_exit_signal(task: *mut task_struct) -> i32;
+    pub(super) fn frap_task_is_stopped(task: *mut task_struct) -> bool;
+    pub(super) safe fn frap_get_policy(
+        policy: &mut u32,
+        nice: &mut i32,
+        priority: &mut u32,
+    ) -> bool;
+    pub(super) safe fn frap_set_policy(policy: u32, nice: i32, priority: u32) -> i32;
+    pub(super) fn frap_work_init(work: *mut work_struct, function: work_func_t);
+    pub(super) fn frap_work_queue(work: *mut work_struct);
+    pub(super) fn frap_inode_name(inode: *const inode, name: &mut [u64; 2]);
+    pub(super) safe fn frap_alloc_area(size: usize) -> *mut c_void;
+    pub(super) fn frap_mapping_offset(vma: *const vm_area_struct) -> usize;
+    pub(super) fn frap_map_shared(vma: *mut vm_area_struct, area: *mut c_void, size: usize) -> i32;
     pub(super) fn frap_set_state(state: u32);
     pub(super) safe fn frap_signal_pending(state: u32) -> bool;
     pub(super) safe fn frap_may_set_priorities() -> bool;

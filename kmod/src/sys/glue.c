@@ -5,13 +5,21 @@
 #include <linux/file.h>
 #include <linux/fs.h>
 #include <linux/mm.h>
+#include <linux/moduleparam.h>
 #include <linux/pid.h>
 #include <linux/sched/signal.h>
 #include <linux/spinlock.h>
+#include <linux/vmalloc.h>
+#include <linux/workqueue.h>
+#include <uapi/linux/sched/types.h>
 
 /* The prototypes are in ffi.rs. */
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 #pragma GCC diagnostic ignored "-Wmissing-declarations"
+
+bool frap_spin_without_pause;
+module_param_named(lockstep, frap_spin_without_pause, bool, 0444);
+MODULE_PARM_DESC(lockstep, "Spin without the pause instruction, in a lockstep guest");
 
 void frap_spin_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key)
 {
@@ -32,13 +40,13 @@ void frap_spin_unlock(raw_spinlock_t *lock, unsigned long flags)
 	raw_spin_unlock_irqrestore(lock, flags);
 }
 
-void frap_spin_lock_inner(raw_spinlock_t *lock)
+void frap_spin_lock_nested(raw_spinlock_t *lock)
 {
 	lockdep_assert_irqs_disabled();
 	raw_spin_lock(lock);
 }
 
-void frap_spin_unlock_inner(raw_spinlock_t *lock)
+void frap_spin_unlock_nested(raw_spinlock_t *lock)
 {
 	raw_spin_unlock(lock);
 }
@@ -89,13 +97,58 @@ struct task_struct *frap_get_task(pid_t tid)
 
 void *frap_current_data(void)
 {
-	return READ_ONCE(current->plugin_data);
+	return READ_ONCE(current->plugin.data);
 }
 
-bool frap_kill(struct task_struct *task)
+const unsigned long *frap_current_flags(void)
 {
-	send_sig(SIGKILL, task, 1);
-	return fatal_signal_pending(task);
+	return &current_thread_info()->flags;
+}
+
+const unsigned long frap_signal_flags = _TIF_SIGPENDING | _TIF_NOTIFY_SIGNAL;
+const unsigned long frap_resched_flag = _TIF_NEED_RESCHED;
+
+bool frap_task_is_stopped(struct task_struct *task)
+{
+	return task_is_stopped_or_traced(task);
+}
+
+/* -1 unless the task is exiting; then the signal that ends its process, or 0. */
+int frap_exit_signal(struct task_struct *task)
+{
+	if (!(task->flags & PF_EXITING))
+		return -1;
+	return READ_ONCE(task->signal->group_exit_code) & 0x7f;
+}
+
+/* The current task's policy. Returns false for one that cannot be put back. */
+bool frap_get_policy(unsigned int *policy, int *nice, unsigned int *priority)
+{
+	*policy = current->policy;
+	*nice = task_nice(current);
+	*priority = current->rt_priority;
+	return *policy != SCHED_DEADLINE;
+}
+
+int frap_set_policy(unsigned int policy, int nice, unsigned int priority)
+{
+	struct sched_attr attr = {
+		.sched_policy = policy,
+		.sched_nice = nice,
+		.sched_priority = priority,
+	};
+
+	return sched_setattr_nocheck(current, &attr);
+}
+
+void frap_work_init(struct work_struct *work, work_func_t function)
+{
+	INIT_WORK(work, function);
+}
+
+void frap_work_queue(struct work_struct *work)
+{
+	queue_work(system_unbound_wq, work);
 }
 
 void frap_set_state(unsigned int state)
@@ -128,16 +181,50 @@ struct inode *frap_get_path(int fd, struct path *path)
 	return inode;
 }
 
+void frap_inode_name(const struct inode *inode, u64 name[2])
+{
+	name[0] = (u64)inode->i_sb->s_dev << 32 | inode->i_generation;
+	name[1] = inode->i_ino;
+}
+
 void *frap_page_address(struct page *page)
 {
 	return page_address(page);
 }
 
+void *frap_alloc_area(unsigned long size)
+{
+	return __vmalloc(size, GFP_KERNEL_ACCOUNT | __GFP_ZERO | __GFP_NOWARN);
+}
+
+unsigned long frap_mapping_offset(const struct vm_area_struct *vma)
+{
+	return vma->vm_pgoff;
+}
+
+/* Maps all of a page-aligned area. Forked children keep the mapping. */
+int frap_map_shared(struct vm_area_struct *vma, void *area, unsigned long size)
+{
+	int ret = 0;
+
+	if (vma->vm_end - vma->vm_start != PAGE_ALIGN(size) || !(vma->vm_flags & VM_SHARED))
+		return -EINVAL;
+
+	vm_flags_set(vma, VM_DONTEXPAND | VM_DONTDUMP | VM_IO);
+	for (unsigned long at = 0; at < size && !ret; at += PAGE_SIZE) {
+		struct page *page = is_vmalloc_addr(area) ? vmalloc_to_page(area + at)
+							  : virt_to_page(area + at);
+
+		ret = vm_insert_page(vma, vma->vm_start + at, page);
+		cond_resched();
+	}
+	return ret;
+}
+
 /* A private mapping that is writable from the start is never copied. */
 int frap_map_page(struct vm_area_struct *vma, struct page *page)
 {
-	if (vma_pages(vma) != 1 || vma->vm_pgoff ||
-	    (vma->vm_flags & (VM_MAYSHARE | VM_WRITE)) != VM_WRITE)
+	if (vma_pages(vma) != 1 || (vma->vm_flags & (VM_MAYSHARE | VM_WRITE)) != VM_WRITE)
 		return -EINVAL;
 
 	vm_flags_set(vma, VM_DONTCOPY | VM_DONTEXPAND | VM_DONTDUMP | VM_IO);

@@ -2,7 +2,7 @@
 
 //! Safe wrappers for the parts of Linux that the `kernel` crate does not cover.
 //!
-//! The rest of the module needs `unsafe` only to promise how long two kinds of value live.
+//! The rest of the module needs `unsafe` only to promise how long a value lives, or what it holds.
 
 pub(crate) mod cpu;
 pub(crate) mod device;
@@ -16,6 +16,7 @@ pub(crate) mod spinlock;
 pub(crate) mod task;
 pub(crate) mod timer;
 pub(crate) mod user;
+pub(crate) mod work;
 
 use kernel::error::Error;
 

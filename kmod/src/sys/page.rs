@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A page that the kernel shares with a thread.
+//! Memory that the kernel shares with user space.
 
 use super::ffi;
 use core::marker::PhantomData;
@@ -17,6 +17,22 @@ impl Mapping<'_> {
     /// `vma` is the area given to an `mmap` file operation that outlives the result.
     pub(super) unsafe fn new(vma: *mut bindings::vm_area_struct) -> Self {
         Self(vma, PhantomData)
+    }
+
+    /// The offset in the file that was asked for, in pages.
+    pub(crate) fn page_offset(&self) -> usize {
+        // SAFETY: The area is being set up.
+        unsafe { ffi::frap_mapping_offset(self.0) }
+    }
+
+    /// Fails unless the mapping is shared, and as long as `words`, which are whole pages.
+    fn share(self, words: &[AtomicU64]) -> Result {
+        let (area, size) = (
+            words.as_ptr().cast_mut().cast(),
+            core::mem::size_of_val(words),
+        );
+        // SAFETY: The area is being set up, and takes a reference of its own to each page.
+        to_result(unsafe { ffi::frap_map_shared(self.0, area, size) })
     }
 }
 
@@ -51,9 +67,44 @@ impl SharedPage {
         unsafe { self.address.cast().as_ref() }
     }
 
-    /// Fails unless the mapping is one private, writable page at offset 0.
-    pub(crate) fn map(&self, mapping: Mapping<'_>) -> Result {
+    /// Fails unless the mapping is one private, writable page. A forked child does not get it.
+    pub(crate) fn map_private(&self, mapping: Mapping<'_>) -> Result {
         // SAFETY: The area is being set up, and takes a reference of its own to the page.
         to_result(unsafe { ffi::frap_map_page(mapping.0, self.page.as_ptr()) })
+    }
+
+    pub(crate) fn map_shared(&self, mapping: Mapping<'_>) -> Result {
+        mapping.share(self.words())
+    }
+}
+
+/// Like [`SharedPage`], for any number of pages. Dropping it may sleep.
+pub(crate) struct SharedArea(NonNull<[AtomicU64]>);
+
+// SAFETY: Any task may free the area.
+unsafe impl Send for SharedArea {}
+// SAFETY: All access is atomic.
+unsafe impl Sync for SharedArea {}
+
+impl SharedArea {
+    pub(crate) fn zeroed(words: usize) -> Result<Self> {
+        let start = NonNull::new(ffi::frap_alloc_area(words * 8)).ok_or(ENOMEM)?;
+        Ok(Self(NonNull::slice_from_raw_parts(start.cast(), words)))
+    }
+
+    pub(crate) fn words(&self) -> &[AtomicU64] {
+        // SAFETY: The area is aligned, initialised and lives as long as `self`.
+        unsafe { self.0.as_ref() }
+    }
+
+    pub(crate) fn map_shared(&self, mapping: Mapping<'_>) -> Result {
+        mapping.share(self.words())
+    }
+}
+
+impl Drop for SharedArea {
+    fn drop(&mut self) {
+        // SAFETY: `zeroed` allocated it. Pages that are still mapped have their own references.
+        unsafe { bindings::vfree(self.0.as_ptr().cast()) };
     }
 }

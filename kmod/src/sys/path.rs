@@ -26,6 +26,15 @@ impl HeldFile {
         }
     }
 
+    /// Names the inode even after it has left memory. A later file may get the same name only on a
+    /// file system that keeps no generation numbers.
+    pub(crate) fn lasting_name(&self) -> [u64; 2] {
+        let mut name = [0; 2];
+        // SAFETY: The path keeps the inode alive.
+        unsafe { ffi::frap_inode_name(self.inode as *const _, &mut name) };
+        name
+    }
+
     /// Equal for two held files exactly when they have the same inode.
     pub(crate) fn identity(&self) -> usize {
         self.inode

@@ -2,7 +2,7 @@
 
 //! The patched kernel's plugin class: `include/linux/sched/plugin.h`.
 
-use super::{ffi, task};
+use super::{ffi, spinlock::InterruptsOff, task};
 use core::ptr::{self, null_mut};
 use kernel::error::{from_result, to_result};
 use kernel::ffi::{c_int, c_void};
@@ -18,27 +18,65 @@ pub(crate) unsafe trait Data: Send + Sync + 'static {
     fn task(&self) -> &Task;
 }
 
+/// What else could run on a processor.
+pub(crate) type Rivals = bindings::sched_rivals;
+
+/// Why a task of the class stopped being runnable.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Block {
+    /// In a wait that any signal ends.
+    Sleep,
+    /// On a page, a lock of Linux or a device.
+    Kernel,
+    /// By job control, a tracer or the freezer.
+    Stop,
+}
+
+/// What runs next on a processor.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Choice<T> {
+    Own(T),
+    /// The most urgent task outside the class that has an urgency.
+    Guest,
+    /// Whatever Linux's own classes pick. One of their tasks must be waiting.
+    Linux,
+}
+
 /// The class's hooks. The header says where each is called, and under which locks.
 pub(crate) trait Plugin {
     type Data: Data;
 
-    fn admit(data: Arc<Self::Data>, cpu: usize) -> Result;
-    fn enter(data: &Self::Data, runnable: bool, running: bool);
-    fn leave(data: &Self::Data);
-    fn wake(data: &Self::Data);
-    fn block(data: &Self::Data);
-    fn yielded(data: &Self::Data);
-    fn tick(data: &Self::Data);
-    fn should_preempt(cpu: usize) -> bool;
-    fn pick<R>(cpu: usize, chosen: impl FnOnce(&Self::Data) -> R) -> Option<R>;
-    fn switch_in(data: &Self::Data);
-    fn switch_out(data: &Self::Data);
+    /// Returns the task's urgency, which is positive.
+    fn admit(data: Arc<Self::Data>, off: InterruptsOff<'_>, cpu: usize) -> Result<i32>;
+    fn enter(data: &Self::Data, off: InterruptsOff<'_>, runnable: bool, running: bool);
+    fn leave(data: &Self::Data, off: InterruptsOff<'_>);
+    fn wake(data: &Self::Data, off: InterruptsOff<'_>, cpu: c_int);
+    fn block(data: &Self::Data, off: InterruptsOff<'_>, why: Block);
+    fn yielded(data: &Self::Data, off: InterruptsOff<'_>);
+    fn tick(data: &Self::Data, off: InterruptsOff<'_>);
+    fn inherit(data: &Self::Data, off: InterruptsOff<'_>, urgency: c_int);
+    fn should_preempt(off: InterruptsOff<'_>, cpu: usize, rivals: Rivals) -> bool;
+    /// `task_of` turns the chosen data into the result, while the plugin still protects it.
+    fn pick<R>(
+        off: InterruptsOff<'_>,
+        cpu: usize,
+        rivals: Rivals,
+        task_of: impl FnOnce(&Self::Data) -> R,
+    ) -> Choice<R>;
+    fn switch_in(data: &Self::Data, off: InterruptsOff<'_>);
+    fn switch_out(data: &Self::Data, off: InterruptsOff<'_>, to_stop_class: bool);
+
     fn user_return(data: &Self::Data);
     fn sleep_until(data: &Self::Data, wake_time: i64);
-    fn exec(data: &Self::Data);
+    fn fork(data: &Self::Data, child: &Task);
+    fn program_ended(data: &Self::Data);
     fn exit(data: &Self::Data);
-    fn interrupt();
+
+    /// Returns whether `interrupt_done` is to follow.
+    fn interrupt() -> bool;
+    fn interrupt_done();
     fn probe(point: bindings::sched_probe, task: &Task);
+    fn sleep_timer(due: i64);
 }
 
 /// While this lives, the kernel calls the module.
@@ -53,6 +91,15 @@ unsafe impl Sync for Registration {}
 
 /// An operation that passes the attached data, and its other arguments, to a hook.
 macro_rules! with_data {
+    (locked $hook:ident $(, $argument:ident: $type:ty)*) => {{
+        extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) {
+            // SAFETY: `data` is from `attach`, and stays attached during an operation. The caller
+            // holds a run-queue lock.
+            let (data, off) = unsafe { (&*data.cast(), InterruptsOff::new()) };
+            P::$hook(data, off $(, $argument)*)
+        }
+        Some(operation::<P>)
+    }};
     ($hook:ident $(, $argument:ident: $type:ty)*) => {{
         extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) {
             // SAFETY: `data` is from `attach`, and stays attached during an operation.
@@ -67,23 +114,27 @@ impl Registration {
         let operations = bindings::sched_plugin {
             owner: module.as_ptr(),
             admit: Some(admit::<P>),
-            enter: with_data!(enter, runnable: bool, running: bool),
-            leave: with_data!(leave),
-            wake: with_data!(wake),
-            block: with_data!(block),
-            yield_: with_data!(yielded),
-            tick: with_data!(tick),
+            enter: with_data!(locked enter, runnable: bool, running: bool),
+            leave: with_data!(locked leave),
+            wake: with_data!(locked wake, cpu: c_int),
+            block: Some(block::<P>),
+            yield_: with_data!(locked yielded),
+            tick: with_data!(locked tick),
+            inherit: with_data!(locked inherit, urgency: c_int),
             should_preempt: Some(should_preempt::<P>),
             pick: Some(pick::<P>),
-            switch_in: with_data!(switch_in),
-            switch_out: with_data!(switch_out),
+            switch_in: with_data!(locked switch_in),
+            switch_out: with_data!(locked switch_out, to_stop_class: bool),
             user_return: with_data!(user_return),
             sleep_until: with_data!(sleep_until, wake_time: i64),
-            exec: with_data!(exec),
+            fork: Some(fork::<P>),
+            program_ended: with_data!(program_ended),
             exit: with_data!(exit),
             detach: Some(detach::<P::Data>),
             interrupt: Some(interrupt::<P>),
+            interrupt_done: Some(interrupt_done::<P>),
             probe: Some(probe::<P>),
+            sleep_timer: Some(sleep_timer::<P>),
         };
         let operations = KBox::new(operations, GFP_KERNEL)?;
         // SAFETY: Every member is set, and the box outlives the registration.
@@ -102,18 +153,47 @@ impl Drop for Registration {
 }
 
 extern "C" fn admit<P: Plugin>(data: *mut c_void, cpu: c_int) -> c_int {
-    // SAFETY: `data` is from `attach`, and stays attached during an operation.
-    let data = unsafe { ArcBorrow::from_raw(data.cast::<P::Data>()) };
-    from_result(|| P::admit(data.into(), cpu as usize).map(|()| 0))
+    // SAFETY: `data` is from `attach`, and stays attached during an operation. The caller holds a
+    // run-queue lock.
+    let (data, off) = unsafe {
+        (
+            ArcBorrow::<P::Data>::from_raw(data.cast()),
+            InterruptsOff::new(),
+        )
+    };
+    from_result(|| P::admit(data.into(), off, cpu as usize))
 }
 
-extern "C" fn should_preempt<P: Plugin>(cpu: c_int) -> bool {
-    P::should_preempt(cpu as usize)
+extern "C" fn block<P: Plugin>(data: *mut c_void, why: bindings::sched_block) {
+    let why = match why {
+        bindings::sched_block_SCHED_BLOCK_SLEEP => Block::Sleep,
+        bindings::sched_block_SCHED_BLOCK_STOP => Block::Stop,
+        _ => Block::Kernel,
+    };
+    // SAFETY: As in `admit`.
+    let (data, off) = unsafe { (&*data.cast(), InterruptsOff::new()) };
+    P::block(data, off, why);
 }
 
-extern "C" fn pick<P: Plugin>(cpu: c_int) -> *mut bindings::task_struct {
-    // The caller's run-queue lock keeps the task in the class, and so alive.
-    P::pick(cpu as usize, |data| task::raw(data.task())).unwrap_or(null_mut())
+extern "C" fn should_preempt<P: Plugin>(cpu: c_int, rivals: Rivals) -> bool {
+    // SAFETY: The caller holds a run-queue lock.
+    P::should_preempt(unsafe { InterruptsOff::new() }, cpu as usize, rivals)
+}
+
+extern "C" fn pick<P: Plugin>(cpu: c_int, rivals: Rivals) -> *mut bindings::task_struct {
+    // SAFETY: The caller holds the run-queue lock, which also keeps the chosen task alive.
+    let off = unsafe { InterruptsOff::new() };
+    match P::pick(off, cpu as usize, rivals, |data| task::raw(data.task())) {
+        Choice::Own(task) => task,
+        Choice::Guest => bindings::SCHED_PICK_GUEST as usize as *mut _,
+        Choice::Linux => null_mut(),
+    }
+}
+
+extern "C" fn fork<P: Plugin>(data: *mut c_void, child: *mut bindings::task_struct) {
+    // SAFETY: `data` is the current task's. The child is alive, and `Task` is transparent.
+    let (data, child) = unsafe { (&*data.cast(), &*child.cast::<Task>()) };
+    P::fork(data, child);
 }
 
 extern "C" fn detach<D: Data>(data: *mut c_void) {
@@ -121,8 +201,16 @@ extern "C" fn detach<D: Data>(data: *mut c_void) {
     drop(unsafe { Arc::from_raw(data.cast::<D>()) });
 }
 
-extern "C" fn interrupt<P: Plugin>() {
-    P::interrupt();
+extern "C" fn interrupt<P: Plugin>() -> bool {
+    P::interrupt()
+}
+
+extern "C" fn interrupt_done<P: Plugin>() {
+    P::interrupt_done();
+}
+
+extern "C" fn sleep_timer<P: Plugin>(due: i64) {
+    P::sleep_timer(due);
 }
 
 extern "C" fn probe<P: Plugin>(point: bindings::sched_probe, task: *mut bindings::task_struct) {
@@ -149,7 +237,7 @@ pub(crate) fn attached<D: Data>(task: &Task) -> Option<Arc<D>> {
     unsafe {
         let lock = ptr::addr_of_mut!((*task).pi_lock);
         let flags = ffi::frap_spin_lock(lock);
-        let data = (*task).plugin_data.cast::<D>();
+        let data = (*task).plugin.data.cast::<D>();
         let thread = (!data.is_null()).then(|| ArcBorrow::from_raw(data).into());
         ffi::frap_spin_unlock(lock, flags);
         thread
@@ -167,6 +255,14 @@ pub(crate) fn with_current<D: Data, R>(work: impl FnOnce(&D) -> R) -> Option<R> 
 pub(crate) fn call_on_user_return(task: &Task) {
     // SAFETY: The task is alive.
     unsafe { bindings::sched_plugin_call_on_user_return(task::raw(task)) };
+}
+
+/// Has the class ask whether `cpu` should run another task. It takes the run-queue lock.
+pub(crate) fn reconsider(cpu: usize) {
+    if cpu < super::cpu::limit() {
+        // SAFETY: The processor is a possible one.
+        unsafe { bindings::sched_plugin_reconsider(cpu as c_int) };
+    }
 }
 
 pub(crate) fn enable_probes(on: bool) {

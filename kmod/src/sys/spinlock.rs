@@ -52,10 +52,10 @@ impl<T> SpinLock<T> {
         }
     }
 
-    /// The cheaper way, under another spinlock that has turned interrupts off.
-    pub(crate) fn lock_inner(&self) -> InnerGuard<'_, T> {
+    /// The cheaper way, where interrupts are off already. The guard cannot outlive the proof.
+    pub(crate) fn lock_nested<'a>(&'a self, _off: InterruptsOff<'a>) -> NestedGuard<'a, T> {
         // SAFETY: `new` initialised the lock.
-        unsafe { ffi::frap_spin_lock_inner(self.raw.get()) };
+        unsafe { ffi::frap_spin_lock_nested(self.raw.get()) };
         Guard {
             lock: self,
             flags: 0,
@@ -64,9 +64,41 @@ impl<T> SpinLock<T> {
     }
 }
 
-pub(crate) type InnerGuard<'a, T> = Guard<'a, T, false>;
+/// Proof that this processor's interrupts are off for as long as it lives.
+#[derive(Clone, Copy)]
+pub(crate) struct InterruptsOff<'a>(PhantomData<&'a *mut ()>);
 
-/// Nested guards must be dropped innermost first, or interrupts come back too early.
+impl InterruptsOff<'_> {
+    /// # Safety
+    ///
+    /// Interrupts must be off on this processor until the result is dropped.
+    pub(super) unsafe fn new() -> Self {
+        Self(PhantomData)
+    }
+}
+
+pub(crate) type NestedGuard<'a, T> = Guard<'a, T, false>;
+
+impl<'a, T> From<NestedGuard<'a, T>> for Guard<'a, T> {
+    #[inline(always)]
+    fn from(nested: NestedGuard<'a, T>) -> Self {
+        // Its flags say that interrupts were off, so dropping the result leaves them off.
+        let nested = core::mem::ManuallyDrop::new(nested);
+        Guard {
+            lock: nested.lock,
+            flags: nested.flags,
+            _stays_on_this_cpu: PhantomData,
+        }
+    }
+}
+
+impl<T, const RESTORES: bool> Guard<'_, T, RESTORES> {
+    pub(crate) fn interrupts_off(&self) -> InterruptsOff<'_> {
+        InterruptsOff(PhantomData)
+    }
+}
+
+/// Holds a [`SpinLock`]. Take any further one with [`SpinLock::lock_nested`].
 #[must_use]
 pub(crate) struct Guard<'a, T, const RESTORES_INTERRUPTS: bool = true> {
     lock: &'a SpinLock<T>,
@@ -96,7 +128,7 @@ impl<T, const RESTORES: bool> Drop for Guard<'_, T, RESTORES> {
         unsafe {
             match RESTORES {
                 true => ffi::frap_spin_unlock(self.lock.raw.get(), self.flags),
-                false => ffi::frap_spin_unlock_inner(self.lock.raw.get()),
+                false => ffi::frap_spin_unlock_nested(self.lock.raw.get()),
             }
         }
     }

@@ -4,7 +4,7 @@
 
 use super::ffi;
 use core::ptr::{self, NonNull};
-use kernel::{bindings, prelude::*, task::Task, types::ARef};
+use kernel::{bindings, error::to_result, prelude::*, task::Task, types::ARef};
 
 pub(super) fn raw(task: &Task) -> *mut bindings::task_struct {
     ptr::from_ref(task).cast_mut().cast()
@@ -36,10 +36,86 @@ pub(crate) fn name(task: &Task) -> [u8; 16] {
     core::array::from_fn(|index| if index < length { name[index] } else { 0 })
 }
 
-/// Returns whether the task will die: init ignores the signal. It takes the run-queue lock.
-pub(crate) fn kill(task: &Task) -> bool {
-    // SAFETY: `task` is alive; signals can be sent from any context.
-    unsafe { ffi::frap_kill(raw(task)) }
+/// Sends `SIGKILL`. On a real-time kernel this may sleep.
+pub(crate) fn kill(task: &Task) {
+    // SAFETY: `task` is alive.
+    unsafe { bindings::send_sig(bindings::SIGKILL as i32, raw(task), 1) };
+}
+
+/// Whether job control or a tracer has stopped the task.
+pub(crate) fn is_stopped(task: &Task) -> bool {
+    // SAFETY: `task` is alive.
+    unsafe { ffi::frap_task_is_stopped(raw(task)) }
+}
+
+/// `None` unless the task is exiting; then the signal that ends its process, or 0.
+pub(crate) fn exit_signal(task: &Task) -> Option<u8> {
+    // SAFETY: `task` is alive.
+    u8::try_from(unsafe { ffi::frap_exit_signal(raw(task)) }).ok()
+}
+
+/// A scheduling policy, with its parameter.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Policy {
+    policy: u32,
+    nice: i32,
+    priority: u32,
+}
+
+impl Policy {
+    /// The current task's. `SCHED_DEADLINE`, which cannot be left and then resumed, gives `EPERM`.
+    pub(crate) fn current() -> Result<Self> {
+        let mut it = Self::default();
+        let resumable = ffi::frap_get_policy(&mut it.policy, &mut it.nice, &mut it.priority);
+        resumable.then_some(it).ok_or(EPERM)
+    }
+
+    /// The plugin's class, keeping the current task's nice value.
+    pub(crate) fn real_time() -> Self {
+        Self {
+            policy: bindings::SCHED_PLUGIN,
+            priority: 0,
+            ..Self::current().unwrap_or_default()
+        }
+    }
+
+    /// Puts the current task under this policy, whatever its privileges.
+    pub(crate) fn adopt(self) -> Result {
+        to_result(ffi::frap_set_policy(self.policy, self.nice, self.priority))
+    }
+}
+
+/// What the current task should do instead of spinning.
+pub(crate) struct Summons {
+    flags: *const usize,
+    mask: usize,
+}
+
+impl Summons {
+    #[inline(always)]
+    pub(crate) fn of_current() -> Self {
+        Self {
+            flags: ffi::frap_current_flags(),
+            mask: ffi::frap_signal_flags | ffi::frap_resched_flag,
+        }
+    }
+
+    /// Whether a signal is pending, or the scheduler wants to run.
+    #[inline(always)]
+    pub(crate) fn any(&self) -> bool {
+        self.read() & self.mask != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn signal(&self) -> bool {
+        self.read() & ffi::frap_signal_flags != 0
+    }
+
+    #[inline(always)]
+    fn read(&self) -> usize {
+        // SAFETY: The pointer makes `self` stay in its task, whose flags live as long as it does.
+        unsafe { self.flags.read_volatile() }
+    }
 }
 
 /// Whether the current task has `CAP_SYS_NICE`.
@@ -83,12 +159,6 @@ pub(crate) fn sleep_until(signals: Signals, mut done: impl FnMut() -> bool) -> R
     // SAFETY: The current task is running.
     unsafe { ffi::frap_set_state(bindings::TASK_RUNNING) };
     result
-}
-
-pub(crate) fn nap(microseconds: usize) {
-    let state = bindings::TASK_UNINTERRUPTIBLE;
-    // SAFETY: No requirements beyond a context that may sleep.
-    unsafe { bindings::usleep_range_state(microseconds, microseconds, state) };
 }
 
 /// Sleeps for a while, or until a signal comes.

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The page through which a thread reads its job's times and marks non-preemptive sections.
+//! The page through which a thread reads its job's times, marks non-preemptive sections, and
+//! announces the lock that it takes in user space.
 
+use crate::protocol::word;
 use crate::sys::page::{Mapping, SharedPage};
+use crate::uapi::{frap_thread_page as Ours, FRAP_THREAD_PAGE_OFFSET};
 use crate::uapi::{litmus_control_page as Layout, LITMUS_PREEMPTION_PENDING as PENDING};
 use core::mem::offset_of;
 use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -11,6 +14,10 @@ use kernel::prelude::*;
 pub(crate) struct ControlPage {
     page: SharedPage,
     mapped: AtomicBool,
+    /// Whether the time that interrupts take from the thread is added up.
+    times_interrupts: AtomicBool,
+    /// When the interrupt that is being timed began, or 0.
+    interrupted_at: AtomicU64,
 }
 
 impl ControlPage {
@@ -18,16 +25,17 @@ impl ControlPage {
         Ok(Self {
             page: SharedPage::zeroed()?,
             mapped: AtomicBool::new(false),
+            times_interrupts: AtomicBool::new(false),
+            interrupted_at: AtomicU64::new(0),
         })
     }
 
     pub(crate) fn map(&self, mapping: Mapping<'_>) -> Result {
         if !self.is_mapped() {
-            for word in self.page.words() {
-                word.store(0, Relaxed);
-            }
+            let theirs = &self.page.words()[..FRAP_THREAD_PAGE_OFFSET as usize / 8];
+            theirs.iter().for_each(|word| word.store(0, Relaxed));
         }
-        self.page.map(mapping)?;
+        self.page.map_private(mapping)?;
         self.mapped.store(true, Relaxed);
         Ok(())
     }
@@ -35,6 +43,7 @@ impl ControlPage {
     /// Ignores the page until it is mapped again.
     pub(crate) fn forget(&self) {
         self.mapped.store(false, Relaxed);
+        word::retract(self.ours(offset_of!(Ours, announcement)));
     }
 
     pub(crate) fn in_section(&self) -> bool {
@@ -61,9 +70,47 @@ impl ControlPage {
         }
     }
 
-    pub(crate) fn count_interrupt(&self) {
-        self.word(offset_of!(Layout, irq_count))
-            .fetch_add(1, Relaxed);
+    /// Lets the thread take locks in user space with this token, or with 0 forbids that.
+    pub(crate) fn publish_token(&self, token: u32) {
+        (self.ours(offset_of!(Ours, token))).store(token.into(), Relaxed);
+    }
+
+    /// The lock that the thread says it may have taken in user space.
+    #[inline(always)]
+    pub(crate) fn announced(&self) -> Option<u32> {
+        word::announced(self.ours(offset_of!(Ours, announcement)))
+    }
+
+    pub(crate) fn time_interrupts(&self, on: bool) {
+        self.times_interrupts.store(on, Relaxed);
+    }
+
+    /// Counts an interrupt, and returns whether it is being timed.
+    #[inline(always)]
+    pub(crate) fn begin_interrupt(&self, now: impl FnOnce() -> u64) -> bool {
+        let count = self.word(offset_of!(Layout, irq_count));
+        count.fetch_add(1, Relaxed);
+        let timed = self.times_interrupts.load(Relaxed);
+        if timed && self.interrupted_at.load(Relaxed) == 0 {
+            self.interrupted_at.store(now(), Relaxed);
+        }
+        timed
+    }
+
+    pub(crate) fn end_interrupt(&self, now: u64) {
+        if let start @ 1.. = self.interrupted_at.swap(0, Relaxed) {
+            let total = self.ours(offset_of!(Ours, interrupted));
+            total.fetch_add(now.saturating_sub(start), Relaxed);
+        }
+    }
+
+    pub(crate) fn add_descheduled(&self, time: u64) {
+        (self.ours(offset_of!(Ours, descheduled))).fetch_add(time, Relaxed);
+    }
+
+    /// How long the timed interrupts have taken so far.
+    pub(crate) fn interrupted(&self) -> u64 {
+        self.ours(offset_of!(Ours, interrupted)).load(Relaxed)
     }
 
     /// The cycle count that the thread noted before this call, if it did, and whether an interrupt
@@ -81,6 +128,12 @@ impl ControlPage {
         self.mapped.load(Relaxed)
     }
 
+    #[inline(always)]
+    fn ours(&self, offset: usize) -> &AtomicU64 {
+        self.word(FRAP_THREAD_PAGE_OFFSET as usize + offset)
+    }
+
+    #[inline(always)]
     fn word(&self, offset: usize) -> &AtomicU64 {
         &self.page.words()[offset / 8]
     }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A thread's open locks, and the one that it waits for or holds.
+//! A thread's open locks.
 
 use crate::protocol::Access;
 use crate::shared::Lock;
@@ -9,77 +9,79 @@ use kernel::{prelude::*, sync::Arc};
 
 const LIMIT: usize = uapi::LITMUS_MAX_DESCRIPTORS as usize;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Engagement {
-    pub(crate) descriptor: u32,
-    pub(crate) holding: bool,
+pub(crate) struct Descriptors {
+    /// On the heap, and made by the first open, as most threads never open a lock.
+    open: KVec<Option<Descriptor>>,
 }
 
-/// Only the thread itself opens and closes, so an engaged descriptor stays open.
-pub(crate) struct Descriptors {
-    pub(crate) open: [Option<Arc<Lock>>; LIMIT],
-    /// The table's answers so far, which hold until the thread's parameters change.
-    accesses: [Option<Access>; LIMIT],
-    pub(crate) engagement: Option<Engagement>,
+pub(crate) struct Descriptor {
+    pub(crate) lock: Arc<Lock>,
+    /// The identity of the file by which it was opened.
+    pub(crate) namespace: usize,
+    /// Whether a signal's handler ends a wait for the lock.
+    pub(crate) interruptible: bool,
+    /// The global table's answer, which holds until the thread's parameters change.
+    pub(crate) access: Option<Access>,
 }
 
 impl Default for Descriptors {
     fn default() -> Self {
-        Self {
-            open: [const { None }; LIMIT],
-            accesses: [None; LIMIT],
-            engagement: None,
-        }
+        Self { open: KVec::new() }
     }
 }
 
 impl Descriptors {
-    pub(crate) fn get(&self, descriptor: u32) -> Result<&Lock> {
-        let entry = self.open.get(descriptor as usize);
-        entry.and_then(Option::as_deref).ok_or(EINVAL)
+    /// An empty table with all its room. This allocates.
+    pub(crate) fn with_room() -> Result<Self> {
+        let mut open = KVec::with_capacity(LIMIT, GFP_KERNEL_ACCOUNT)?;
+        (0..LIMIT).try_for_each(|_| open.push(None, GFP_KERNEL_ACCOUNT))?;
+        Ok(Self { open })
     }
 
-    /// How a task with these parameters uses an open descriptor's lock.
-    #[inline]
-    pub(crate) fn access(
+    pub(crate) fn has_room(&self) -> bool {
+        !self.open.is_empty()
+    }
+
+    pub(crate) fn any_is_open(&self) -> bool {
+        self.open.iter().any(Option::is_some)
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, descriptor: u32) -> Option<&Descriptor> {
+        self.open.get(descriptor as usize)?.as_ref()
+    }
+
+    #[inline(always)]
+    pub(super) fn lock(&self, descriptor: u32) -> Option<&Lock> {
+        self.get(descriptor).map(|it| &*it.lock)
+    }
+
+    /// The lowest number that is free.
+    pub(crate) fn vacancy(&mut self) -> Result<(usize, &mut Option<Descriptor>)> {
+        let mut entries = self.open.iter_mut().enumerate();
+        entries.find(|(_, entry)| entry.is_none()).ok_or(ENOMEM)
+    }
+
+    pub(crate) fn take(&mut self, descriptor: u32) -> Option<Descriptor> {
+        self.open.get_mut(descriptor as usize)?.take()
+    }
+
+    /// How the global table lets a task with these parameters use an open descriptor's lock.
+    #[inline(always)]
+    pub(super) fn access(
         &mut self,
         descriptor: u32,
         params: &uapi::litmus_task_params,
     ) -> Result<Access> {
-        if let Some(Some(access)) = self.accesses.get(descriptor as usize) {
-            return Ok(*access);
+        let entry = self.open.get_mut(descriptor as usize);
+        let entry = entry.and_then(Option::as_mut).ok_or(EINVAL)?;
+        match entry.access {
+            Some(access) => Ok(access),
+            None => Ok(*entry.access.insert(entry.lock.access(params)?)),
         }
-        let access = self.get(descriptor)?.access(params)?;
-        self.accesses[descriptor as usize] = Some(access);
-        Ok(access)
     }
 
-    pub(crate) fn forget_accesses(&mut self) {
-        self.accesses.fill(None);
-    }
-
-    pub(crate) fn is_holding(&self) -> bool {
-        self.engagement.is_some_and(|engagement| engagement.holding)
-    }
-
-    /// Whether the thread holds this descriptor's lock, by whichever descriptor it took it.
-    pub(crate) fn holds(&self, descriptor: u32) -> bool {
-        let same_lock = |other| matches!((self.get(other), self.get(descriptor)), (Ok(a), Ok(b)) if core::ptr::eq(a, b));
-        self.engagement.is_some_and(|it| {
-            it.holding && (it.descriptor == descriptor || same_lock(it.descriptor))
-        })
-    }
-
-    pub(crate) fn held(&self) -> Option<&Lock> {
-        self.engaged(true)
-    }
-
-    pub(crate) fn awaited(&self) -> Option<&Lock> {
-        self.engaged(false)
-    }
-
-    fn engaged(&self, holding: bool) -> Option<&Lock> {
-        let engagement = self.engagement.filter(|it| it.holding == holding)?;
-        self.get(engagement.descriptor).ok()
+    pub(super) fn forget_accesses(&mut self) {
+        (self.open.iter_mut().flatten()).for_each(|entry| entry.access = None);
     }
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What happens to a thread's jobs and locks, as plain values for the traces.
+//! What happens to a thread's jobs and locks, as plain values for the traces and its system's journal.
 
-use super::state::{Ending, State, Thread};
+use super::{handle::Locked, state::Ending};
 use crate::sys::task;
 use crate::trace::schedule::{self, Kind};
 use crate::uapi::*;
@@ -11,31 +11,53 @@ const SWITCH_TO: Kind = Kind(LITMUS_ID_SWITCH_TO, LITMUS_ST_SWITCH_TO);
 const SWITCH_AWAY: Kind = Kind(LITMUS_ID_SWITCH_AWAY, LITMUS_ST_SWITCH_AWAY);
 const COMPLETION: Kind = Kind(LITMUS_ID_COMPLETION, LITMUS_ST_COMPLETION);
 
+/// Adds an event to `frap_traceN` and to the journal.
 #[inline(always)]
-pub(crate) fn event(thread: &Thread, state: &State, kind: frap_event_kind, argument: u64) {
+pub(crate) fn event(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
+    trace(it, kind, argument);
+    journal(it, kind, argument);
+}
+
+/// Adds an event to `frap_traceN` alone.
+#[inline(always)]
+pub(crate) fn trace(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
     schedule::event(|| frap_event {
         argument,
-        tid: thread.task.pid() as u32,
-        job: state.jobs.released_number(),
-        cpu: state.params.cpu,
+        tid: it.thread.task.pid() as u32,
+        job: it.jobs.released_number(),
+        cpu: it.params.cpu,
         kind,
         ..frap_event::default()
     });
 }
 
-/// Adds a schedule record of the job that the thread is in.
-#[inline]
-fn of_job(kind: Kind, thread: &Thread, state: &State, payload: impl FnOnce(u64) -> [u64; 2]) {
-    kind.add(thread.task.pid(), state.jobs.released_number(), payload);
+/// Adds an event to the journal alone.
+#[inline(always)]
+pub(crate) fn journal(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
+    if let (Some(part), Some(system)) = (it.part.filter(|part| part.traced), &it.system) {
+        let interrupted = it.thread.page.interrupted();
+        system.record(part.index, it.params.cpu, kind, argument, interrupted);
+    }
 }
 
-pub(crate) fn admitted(thread: &Thread, state: &State) {
-    Kind(LITMUS_ID_NAME, LITMUS_ST_NAME).add(thread.task.pid(), 0, |_| {
-        let name = u128::from_le_bytes(task::name(&thread.task));
+/// Adds a schedule record of the job that the thread is in.
+#[inline]
+fn of_job(kind: Kind, it: &Locked<'_>, payload: impl FnOnce(u64) -> [u64; 2]) {
+    kind.add(it.thread.task.pid(), it.jobs.released_number(), payload);
+}
+
+pub(crate) fn admitted(it: &Locked<'_>) {
+    let (task, params) = (&it.thread.task, &it.params);
+    let named = it.part.is_some_and(|part| part.named);
+    let sporadic = params.release_policy == LITMUS_RELEASE_SPORADIC;
+    let how =
+        u32::from(named) * FRAP_ADMITTED_BY_NAME + u32::from(sporadic) * FRAP_ADMITTED_SPORADIC;
+    journal(it, FRAP_EVENT_ADMIT, how.into());
+    Kind(LITMUS_ID_NAME, LITMUS_ST_NAME).add(task.pid(), 0, |_| {
+        let name = u128::from_le_bytes(task::name(task));
         [name as u64, (name >> 64) as u64]
     });
-    Kind(LITMUS_ID_PARAM, LITMUS_ST_PARAM).add(thread.task.pid(), 0, |_| {
-        let params = &state.params;
+    Kind(LITMUS_ID_PARAM, LITMUS_ST_PARAM).add(task.pid(), 0, |_| {
         let halves = |low: u64, high: u64| low & u64::from(u32::MAX) | high << 32;
         let place = params.cpu & 0xff | params.task_class << 8;
         [
@@ -45,84 +67,80 @@ pub(crate) fn admitted(thread: &Thread, state: &State) {
     });
 }
 
-pub(crate) fn set_up(thread: &Thread, state: &State) {
-    let job = &state.jobs;
-    Kind(LITMUS_ID_RELEASE, LITMUS_ST_RELEASE).add(thread.task.pid(), job.number(), |_| {
-        [job.release(), job.deadline()]
+pub(crate) fn set_up(it: &Locked<'_>) {
+    let (tid, jobs) = (it.thread.task.pid(), &it.jobs);
+    Kind(LITMUS_ID_RELEASE, LITMUS_ST_RELEASE)
+        .add(tid, jobs.number(), |_| [jobs.release(), jobs.deadline()]);
+}
+
+#[inline(always)]
+pub(crate) fn released(it: &Locked<'_>) {
+    event(it, FRAP_EVENT_RELEASE, it.jobs.release());
+}
+
+#[inline(always)]
+pub(crate) fn switch_to(it: &Locked<'_>) {
+    event(it, FRAP_EVENT_SWITCH_TO, 0);
+    of_job(SWITCH_TO, it, |now| {
+        [now, (it.jobs.executed(now) as u32).into()]
     });
 }
 
-pub(crate) fn released(thread: &Thread, state: &State) {
-    event(thread, state, FRAP_EVENT_RELEASE, state.jobs.release());
-}
-
-pub(crate) fn switch_to(thread: &Thread, state: &State) {
-    event(thread, state, FRAP_EVENT_SWITCH_TO, 0);
-    of_job(SWITCH_TO, thread, state, |now| {
-        [now, (state.jobs.executed(now) as u32).into()]
-    });
-}
-
-pub(crate) fn switch_away(thread: &Thread, state: &State) {
-    event(thread, state, FRAP_EVENT_SWITCH_AWAY, 0);
-    of_job(SWITCH_AWAY, thread, state, |now| {
-        [now, state.jobs.executed(now)]
-    });
+#[inline(always)]
+pub(crate) fn switch_away(it: &Locked<'_>) {
+    event(it, FRAP_EVENT_SWITCH_AWAY, 0);
+    of_job(SWITCH_AWAY, it, |now| [now, it.jobs.executed(now)]);
 }
 
 /// The job just set up follows the last with no switch. LITMUS^RT's readers expect one.
-pub(crate) fn ran_on(thread: &Thread, state: &State, executed: u64) {
-    let job = &state.jobs;
-    let last = job.number().wrapping_sub(1);
-    SWITCH_AWAY.add(thread.task.pid(), last, |now| [now, executed]);
-    SWITCH_TO.add(thread.task.pid(), job.number(), |now| [now, 0]);
+pub(crate) fn ran_on(it: &Locked<'_>, executed: u64) {
+    let (tid, number) = (it.thread.task.pid(), it.jobs.number());
+    SWITCH_AWAY.add(tid, number.wrapping_sub(1), |now| [now, executed]);
+    SWITCH_TO.add(tid, number, |now| [now, 0]);
 }
 
-pub(crate) fn completed(thread: &Thread, state: &State, ending: Ending) {
+pub(crate) fn completed(it: &Locked<'_>, ending: Ending) {
     let forced = (ending == Ending::Forced).into();
-    event(thread, state, FRAP_EVENT_COMPLETION, forced);
-    of_job(COMPLETION, thread, state, |now| {
-        [now, state.jobs.executed(now) << 1 | forced]
+    event(it, FRAP_EVENT_COMPLETION, forced);
+    of_job(COMPLETION, it, |now| {
+        [now, it.jobs.executed(now) << 1 | forced]
     });
 }
 
-/// A wake-up began a new job, so the last one ended when the thread fell asleep.
-pub(crate) fn completed_by_sleep(thread: &Thread, state: &State, suspended_at: u64) {
-    event(thread, state, FRAP_EVENT_COMPLETION, 0);
-    of_job(
-        Kind(LITMUS_ID_SPORADIC_COMPLETION, LITMUS_ST_COMPLETION),
-        thread,
-        state,
-        |now| [suspended_at, state.jobs.executed(now) << 1],
-    );
+/// A wake-up began a new job, so the last one ended when the thread fell asleep. The journal gets
+/// neither this nor that release, since its reader sees both in the sleep itself.
+pub(crate) fn completed_by_sleep(it: &Locked<'_>, suspended_at: u64) {
+    trace(it, FRAP_EVENT_COMPLETION, 0);
+    let kind = Kind(LITMUS_ID_SPORADIC_COMPLETION, LITMUS_ST_COMPLETION);
+    of_job(kind, it, |now| [suspended_at, it.jobs.executed(now) << 1]);
 }
 
-pub(crate) fn left(thread: &Thread, state: &State) {
-    event(thread, state, FRAP_EVENT_LEAVE, 0);
-    if state.jobs.released_number() == state.jobs.number() {
-        of_job(COMPLETION, thread, state, |now| {
-            [now, state.jobs.executed(now) << 1 | 1]
-        });
+pub(crate) fn left(it: &Locked<'_>) {
+    trace(it, FRAP_EVENT_LEAVE, 0);
+    let exit = task::exit_signal(&it.thread.task);
+    journal(
+        it,
+        FRAP_EVENT_LEAVE,
+        exit.map_or(0, |signal| 256 + u64::from(signal)),
+    );
+    if !it.jobs.is_awaited() {
+        of_job(COMPLETION, it, |now| [now, it.jobs.executed(now) << 1 | 1]);
     }
 }
 
-pub(crate) fn blocked(thread: &Thread, state: &State) {
-    let holding = state.locks.is_holding().into();
-    event(thread, state, FRAP_EVENT_BLOCK, holding);
-    of_job(
-        Kind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK),
-        thread,
-        state,
-        |now| [now, 0],
-    );
+pub(crate) fn blocked(it: &Locked<'_>, why: frap_block) {
+    trace(it, FRAP_EVENT_BLOCK, it.is_holding().into());
+    journal(it, FRAP_EVENT_BLOCK, why.into());
+    of_job(Kind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), it, |now| [now, 0]);
 }
 
-pub(crate) fn resumed(thread: &Thread, state: &State) {
-    event(thread, state, FRAP_EVENT_RESUME, 0);
-    of_job(
-        Kind(LITMUS_ID_RESUME, LITMUS_ST_RESUME),
-        thread,
-        state,
-        |now| [now, 0],
-    );
+pub(crate) fn resumed(it: &Locked<'_>) {
+    trace(it, FRAP_EVENT_RESUME, 0);
+    journal(it, FRAP_EVENT_RESUME, it.asked_to_wake_at.unwrap_or(0));
+    of_job(Kind(LITMUS_ID_RESUME, LITMUS_ST_RESUME), it, |now| [now, 0]);
+}
+
+/// Linux gets a slice of the thread's processor.
+pub(crate) fn slice(it: &Locked<'_>) {
+    event(it, FRAP_EVENT_INTRUSION, FRAP_INTRUDER_SLICE.into());
 }

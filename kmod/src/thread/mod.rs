@@ -5,9 +5,11 @@
 mod control_page;
 mod descriptors;
 pub(crate) mod events;
+mod handle;
 mod state;
 mod watch;
 
-pub(crate) use descriptors::Engagement;
-pub(crate) use state::{Ending, Handlers, Seat, Start, State, Thread};
-pub(crate) use watch::Watch;
+pub(crate) use descriptors::{Descriptor, Descriptors};
+pub(crate) use handle::{Handlers, Locked, Thread};
+pub(crate) use state::{Ending, Engagement, LockName, Part, Seat, Start, Suspension};
+pub(crate) use watch::Offence;

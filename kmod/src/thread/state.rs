@@ -1,41 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A thread's timers and the state under its spinlock.
+//! What a thread's spinlock protects.
 
-use super::{control_page::ControlPage, descriptors::Descriptors, watch::Watch};
-use crate::protocol::{Jobs, Slot};
-use crate::sys::spinlock::{spinlock, SpinLock};
-use crate::sys::{plugin, timer::Timer};
+use super::{descriptors::Descriptors, watch::Watch};
+use crate::protocol::{Access, Jobs, Slot};
+use crate::shared::{Limits, Lock, Role, System};
+use crate::sys::task::Policy;
 use crate::uapi;
-use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
-
-/// What each of a thread's timers does.
-pub(crate) struct Handlers {
-    pub(crate) release: fn(&Thread),
-    pub(crate) budget: fn(&Thread),
-    pub(crate) watchdog: fn(&Thread),
-}
-
-#[pin_data]
-pub(crate) struct Thread {
-    // The timers come first, so that their handlers are done before the other fields are dropped.
-    #[pin]
-    pub(crate) release_timer: Timer<Thread>,
-    #[pin]
-    pub(crate) budget_timer: Timer<Thread>,
-    #[pin]
-    pub(crate) watchdog_timer: Timer<Thread>,
-    pub(crate) task: ARef<Task>,
-    pub(crate) page: ControlPage,
-    pub(crate) state: SpinLock<State>,
-}
-
-/// A real-time thread's place in the scheduler.
-#[derive(Clone, Copy)]
-pub(crate) struct Seat {
-    pub(crate) cpu: usize,
-    pub(crate) slot: Slot,
-}
+use kernel::{prelude::*, sync::Arc};
 
 #[derive(Default)]
 pub(crate) struct State {
@@ -46,12 +18,27 @@ pub(crate) struct State {
     pub(crate) jobs: Jobs,
     /// An end of the job that waits for the thread to leave a section, or the kernel.
     pub(crate) due: Option<Ending>,
+    /// The job was ended inside the kernel, and the thread has yet to get out.
+    pub(crate) throttled: bool,
+    /// When it last lost its processor, or 0.
+    pub(crate) switched_out_at: u64,
     pub(crate) start: Start,
-    pub(crate) suspended_since: Option<u64>,
+    pub(crate) suspension: Option<Suspension>,
     /// The end of the absolute sleep that the thread is in.
     pub(crate) asked_to_wake_at: Option<u64>,
-    pub(crate) locks: Descriptors,
+    pub(crate) descriptors: Descriptors,
+    pub(crate) engagement: Option<Engagement>,
     pub(crate) watch: Watch,
+    /// Only the thread itself changes this, once it has run.
+    pub(crate) system: Option<Arc<System>>,
+    pub(crate) part: Option<Part>,
+}
+
+/// A real-time thread's place in the scheduler.
+#[derive(Clone, Copy)]
+pub(crate) struct Seat {
+    pub(crate) cpu: usize,
+    pub(crate) slot: Slot,
 }
 
 /// Why a job ends.
@@ -70,52 +57,111 @@ pub(crate) enum Start {
     At(u64),
 }
 
-// SAFETY: No other type implements it.
-unsafe impl plugin::Data for Thread {
-    fn task(&self) -> &Task {
-        &self.task
+/// A time in which a thread is not runnable, other than the wait for its next job.
+#[derive(Clone, Copy)]
+pub(crate) struct Suspension {
+    pub(crate) since: u64,
+    /// Whether waking from it can begin a sporadic job.
+    pub(crate) between_jobs: bool,
+}
+
+/// The role that a thread plays in its system.
+#[derive(Clone, Copy)]
+pub(crate) struct Part {
+    pub(crate) index: u16,
+    pub(crate) token: u32,
+    /// It asked for the role by name, and was not matched to it by processor and priority.
+    pub(crate) named: bool,
+    pub(crate) traced: bool,
+    /// While a background task is real-time: the policy that it goes back to.
+    pub(crate) ordinary_policy: Option<Policy>,
+}
+
+/// How a call names a lock.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LockName {
+    Descriptor(u32),
+    OfSystem(u32),
+}
+
+/// The lock that a thread waits for or holds. Only the thread itself closes descriptors or changes
+/// its system, so the name stays valid.
+#[derive(Clone, Copy)]
+pub(crate) struct Engagement {
+    pub(crate) name: LockName,
+    pub(crate) holding: bool,
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        self.role().inspect(|role| role.vacate());
     }
 }
 
-impl Thread {
-    /// The task's `Thread`, made now if it has none.
-    pub(crate) fn of(task: &Task, handlers: Handlers) -> Result<Arc<Self>> {
-        if let Some(thread) = plugin::attached(task) {
-            return Ok(thread);
-        }
-        let thread = try_pin_init!(&this in Self {
-            // SAFETY: The timer is a field of `this`. Its handler uses another timer only while
-            // the thread is under the policy, when the scheduler holds a reference.
-            release_timer <- unsafe { Timer::new(this, handlers.release) },
-            // SAFETY: As above.
-            budget_timer <- unsafe { Timer::new(this, handlers.budget) },
-            // SAFETY: As above.
-            watchdog_timer <- unsafe { Timer::new(this, handlers.watchdog) },
-            task: task.into(),
-            page: ControlPage::new()?,
-            state: spinlock!("frap_thread", State::default()),
-        });
-        // If another task attaches one first, that one serves.
-        let attached = plugin::attach(Arc::pin_init(thread, GFP_KERNEL_ACCOUNT)?);
-        plugin::attached(task).ok_or(attached.err().unwrap_or(ESRCH))
-    }
-
-    pub(crate) fn set_params(&self, mut params: uapi::litmus_task_params) -> Result {
-        if params.relative_deadline == 0 {
-            params.relative_deadline = params.period;
-        }
-        let valid = (1..=params.period.min(params.relative_deadline)).contains(&params.exec_cost)
-            && params.task_class <= uapi::LITMUS_CLASS_BEST_EFFORT
-            && params.budget_policy <= uapi::LITMUS_BUDGET_PRECISE;
-        if !valid {
-            return Err(EINVAL);
-        }
-        let mut state = self.state.lock();
-        if state.seat.is_some() {
+impl State {
+    pub(crate) fn set_params(&mut self, params: uapi::litmus_task_params) -> Result {
+        if self.seat.is_some() {
             return Err(EBUSY);
         }
-        state.params = params;
-        state.locks.forget_accesses();
+        self.params = params;
+        self.descriptors.forget_accesses();
         Ok(())
+    }
+
+    #[inline(always)]
+    pub(crate) fn role(&self) -> Option<&Role> {
+        (self.system.as_ref()?.roles).get(usize::from(self.part?.index))
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        (self.system.as_ref()).map_or_else(Limits::default, |system| system.limits)
+    }
+
+    #[inline(always)]
+    pub(crate) fn find(&self, name: LockName) -> Result<&Lock> {
+        let lock = match name {
+            LockName::Descriptor(descriptor) => self.descriptors.lock(descriptor),
+            LockName::OfSystem(id) => (self.system.as_ref())
+                .and_then(|system| system.locks.get(id as usize))
+                .map(|lock| &**lock),
+        };
+        lock.ok_or(EINVAL)
+    }
+
+    /// How the thread may use the lock of this name.
+    #[inline(always)]
+    pub(crate) fn access(&mut self, name: LockName) -> Result<Access> {
+        match name {
+            LockName::Descriptor(descriptor) if self.system.is_none() => {
+                self.descriptors.access(descriptor, &self.params)
+            }
+            _ => self.access_in_system(self.find(name)?.id),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn access_in_system(&self, lock: u32) -> Result<Access> {
+        self.role().and_then(|role| role.access(lock)).ok_or(EACCES)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_holding(&self) -> bool {
+        self.engagement.is_some_and(|engagement| engagement.holding)
+    }
+
+    #[inline(always)]
+    pub(crate) fn held(&self) -> Option<&Lock> {
+        self.engaged(true)
+    }
+
+    #[inline(always)]
+    pub(crate) fn awaited(&self) -> Option<&Lock> {
+        self.engaged(false)
+    }
+
+    #[inline(always)]
+    fn engaged(&self, holding: bool) -> Option<&Lock> {
+        let engagement = self.engagement.filter(|it| it.holding == holding)?;
+        self.find(engagement.name).ok()
     }
 }

@@ -8,6 +8,14 @@ pub(crate) struct Watch {
     pub(crate) in_section_ns: u64,
     /// When a holder began to sleep, or left the policy.
     pub(crate) away_since: Option<u64>,
+    /// The thread is to be killed for this offence against this limit.
+    pub(crate) sentence: Option<(Offence, u64)>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Offence {
+    HeldLock,
+    StayedNonPreemptive,
 }
 
 impl Watch {

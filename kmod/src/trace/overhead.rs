@@ -23,7 +23,9 @@ pub(crate) fn note_ready(cpu: usize, any: bool) {
 }
 
 pub(crate) fn count_interrupt() {
-    INTERRUPTS[cpu::current()].0.fetch_add(1, Relaxed);
+    if let Some(count) = INTERRUPTS.get(cpu::current()) {
+        count.0.fetch_add(1, Relaxed);
+    }
 }
 
 fn kind_of(task: &Task) -> u32 {
@@ -92,6 +94,15 @@ pub(crate) fn release_latency(nanoseconds: u64) {
     }
 }
 
+/// A sleep timer that was set for `due` is about to wake a real-time thread.
+pub(crate) fn sleep_timer(due: u64) {
+    stamp_real_time(uapi::LITMUS_TS_RELEASE);
+    // A timer on another clock than the monotonic one gives a time that is far off.
+    if let Some(late) = cpu::now().checked_sub(due) {
+        release_latency(late);
+    }
+}
+
 /// `start` gives the cycle count that the caller noted, if it did, and whether an interrupt has come
 /// since.
 #[inline(always)]
@@ -155,7 +166,6 @@ pub(crate) fn probe(point: bindings::sched_probe, task: &Task) {
         sched_probe_SCHED_PROBE_FINISHED => stamp_task(LITMUS_TS_SCHED2 + 1, None),
         sched_probe_SCHED_PROBE_TICKING => stamp_task(LITMUS_TS_TICK, None),
         sched_probe_SCHED_PROBE_TICKED => stamp_task(LITMUS_TS_TICK + 1, None),
-        sched_probe_SCHED_PROBE_WAKING => stamp_real_time(LITMUS_TS_RELEASE),
         sched_probe_SCHED_PROBE_WOKEN => stamp_real_time(LITMUS_TS_RELEASE + 1),
         sched_probe_SCHED_PROBE_IPI_SENT => message(LITMUS_TS_SEND_RESCHED, task),
         sched_probe_SCHED_PROBE_IPI_RECEIVED => message(LITMUS_TS_SEND_RESCHED + 1, task),

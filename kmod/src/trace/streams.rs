@@ -37,6 +37,7 @@ fn needs_probes() -> bool {
         uapi::LITMUS_TS_SCHED2,
         uapi::LITMUS_TS_CXS,
         uapi::LITMUS_TS_RELEASE,
+        uapi::LITMUS_TS_RELEASE_LATENCY,
         uapi::LITMUS_TS_TICK,
         uapi::LITMUS_TS_SEND_RESCHED,
     ];
@@ -147,7 +148,9 @@ pub(super) fn write<const WORDS: usize>(
 ) {
     cpu::without_interrupts(|| {
         let cpu = cpu.unwrap_or_else(cpu::current);
-        let buffer = TRACER.buffer(stream, cpu);
+        let Some(buffer) = TRACER.buffers.get(cpu).map(|all| &all[stream as usize]) else {
+            return;
+        };
         if let (true, Some(ring)) = (buffer.open.load(Relaxed), buffer.ring.get()) {
             ring.push(|sequence| record(cpu, sequence as u32));
         }

@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The kernel's side of locks that are taken in user space. `kmod/protocol/src/word.rs` has the rules.
+
+use super::doorbell::{ring, Heir};
+use crate::partition::partition;
+use crate::protocol::word::Claim;
+use crate::shared::{Contest, Lock, Presence, Role, System};
+use crate::thread::{events, Engagement, LockName, Locked};
+use crate::uapi;
+
+/// Makes the thread the holder of the lock that it has announced, if it has taken that lock.
+///
+/// This comes before anything that depends on whether the thread holds a lock.
+#[inline(always)]
+pub(crate) fn adopt(it: &mut Locked<'_>) {
+    if let (None, Some(id)) = (it.engagement, it.thread.page.announced()) {
+        adopt_lock(it, id);
+    }
+}
+
+/// Like [`adopt`], for a thread whose announcement cannot be relied on: it is dying, or it is running
+/// on another processor.
+pub(crate) fn adopt_any(it: &mut Locked<'_>) {
+    for index in 0..it.role().map_or(0, |role| role.uses.len()) {
+        if let (None, Some(role)) = (it.engagement, it.role()) {
+            adopt_lock(it, role.uses[index].0);
+        }
+    }
+}
+
+#[inline(never)]
+pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
+    let name = LockName::OfSystem(id);
+    let (Some(part), Ok(lock), Ok(access)) = (it.part, it.find(name), it.access_in_system(id))
+    else {
+        return;
+    };
+    let Some(word) = lock.word() else {
+        return;
+    };
+    {
+        let mut seated = it
+            .seat
+            .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
+        let mut contest = lock.contest.lock_nested(it.off());
+        let Contest { custody, queue, .. } = &mut *contest;
+        let Some(claim) = custody.adopt(word, queue, part.token) else {
+            return;
+        };
+        events::journal(it, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
+        events::trace(it, uapi::FRAP_EVENT_REQUEST, id.into());
+        events::trace(it, uapi::FRAP_EVENT_ACQUIRE, id.into());
+        match &mut seated {
+            Some((partition, slot)) => partition.rules.hold(*slot, access),
+            None => queue.holder_goes_away(ring),
+        }
+    }
+    it.engagement = Some(Engagement {
+        name,
+        holding: true,
+    });
+}
+
+fn argument(claim: Claim, lock: &Lock) -> u64 {
+    u64::from(claim.section()) << 32 | u64::from(lock.id)
+}
+
+/// Before a request: from now on the lock's queue decides.
+#[inline(always)]
+pub(super) fn seize(it: &Locked<'_>, lock: &Lock, contest: &mut Contest) {
+    let Contest { custody, queue, .. } = contest;
+    if let Some(claim) = lock.word().and_then(|word| custody.seize(word, queue)) {
+        found(it, lock, contest, claim);
+    }
+}
+
+/// The role of the living thread that can have made `claim`.
+fn claimant<'a>(system: &'a System, lock: &Lock, claim: Claim) -> Option<&'a Role> {
+    let role = system.roles.get(usize::from(claim.task()))?;
+    (role.is_played_by(claim.token()) && role.access(lock.id).is_some()).then_some(role)
+}
+
+#[inline(never)]
+fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
+    let Some(system) = &it.system else {
+        return;
+    };
+    if let Some(role) = claimant(system, lock, claim) {
+        contest.found_at_look = role.looks();
+        let (task, cpu) = (claim.task(), role.params.cpu);
+        system.record(task, cpu, uapi::FRAP_EVENT_ADOPT, argument(claim, lock), 0);
+    }
+    judge(system, lock, contest);
+}
+
+/// A tick has found the thread running. It vouches for the thread's own claim, and doubts the claim
+/// for which the thread is spinning.
+pub(crate) fn on_tick(it: &mut Locked<'_>) {
+    adopt(it);
+    it.role().inspect(|role| role.count_look());
+    if let (Some(system), Some(lock)) = (&it.system, it.awaited()) {
+        let mut contest = lock.contest.lock_nested(it.off());
+        judge(system, lock, &mut contest);
+        let heir = Heir::of(lock, &mut contest);
+        drop(contest);
+        heir.wake(it.off());
+    }
+}
+
+/// Makes sure that nobody waits for ever for a claim that a program made up.
+///
+/// A true claim's thread is adopted before it loses its processor, and at the first tick that looks
+/// after the claim was found. A tick that was under way at that moment may have missed it.
+fn judge(system: &System, lock: &Lock, contest: &mut Contest) {
+    let Some(claim) = contest.custody.unadopted() else {
+        return;
+    };
+    let looks = |role: &Role| role.looks().wrapping_sub(contest.found_at_look);
+    match claimant(system, lock, claim) {
+        Some(role) if role.is(Presence::Running) && looks(role) < 2 => {}
+        Some(role) if role.is(Presence::Outside) => contest.queue.holder_goes_away(ring),
+        _ => contest.custody.disown(&mut contest.queue, ring),
+    }
+}

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Telling a waiter that its turn may have come.
+
+use crate::partition::partition;
+use crate::protocol::Seat;
+use crate::shared::{Contest, Lock};
+use crate::sys::cpu::{self, CacheLine};
+use crate::sys::{spinlock::InterruptsOff, task::Summons};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// A spinner polls its processor's counter. A change is only a hint: the queue's lock orders the rest.
+static DOORBELLS: [CacheLine<AtomicU32>; cpu::MOST] =
+    [const { CacheLine(AtomicU32::new(0)) }; cpu::MOST];
+
+#[inline(always)]
+pub(super) fn ring(cpu: usize) {
+    DOORBELLS[cpu].0.fetch_add(1, Relaxed);
+}
+
+/// A processor's doorbell, as it was under the queue's lock.
+#[derive(Clone, Copy)]
+pub(super) struct Listener {
+    bell: &'static AtomicU32,
+    rings: u32,
+}
+
+impl Listener {
+    #[inline(always)]
+    pub(super) fn on(cpu: usize) -> Self {
+        let bell = &DOORBELLS[cpu].0;
+        let rings = bell.load(Relaxed);
+        Self { bell, rings }
+    }
+
+    /// Spins until the bell rings, and returns true, or until the task is summoned.
+    #[inline(always)]
+    pub(super) fn wait(self, summons: &Summons) -> bool {
+        loop {
+            if summons.any() {
+                return false;
+            }
+            cpu::relax();
+            if self.bell.load(Relaxed) != self.rings {
+                return true;
+            }
+        }
+    }
+}
+
+/// A sleeping waiter whose turn has come.
+#[must_use = "it sleeps until it is woken"]
+pub(super) struct Heir(Option<Seat>);
+
+impl Heir {
+    /// Ends each step that frees the lock or takes a waiter out. An idle lock goes back to user space.
+    #[inline(always)]
+    pub(super) fn of(lock: &Lock, contest: &mut Contest) -> Self {
+        if let Some(word) = lock.word() {
+            contest.custody.hand_back(word, &contest.queue);
+        }
+        Self(contest.queue.sleeper_on_offer())
+    }
+
+    /// The caller must have let go of the queue and of every partition. If the waiter has left its
+    /// seat since, the next thread there gets a needless wake-up, which every sleep allows for.
+    #[inline(always)]
+    pub(super) fn wake(self, off: InterruptsOff<'_>) {
+        #[cold]
+        fn wake(off: InterruptsOff<'_>, seat: Seat) {
+            if let Some(thread) = partition(off, seat.cpu.into()).thread(seat.slot) {
+                thread.wake_soon();
+            }
+        }
+        if let Some(seat) = self.0 {
+            wake(off, seat);
+        }
+    }
+}

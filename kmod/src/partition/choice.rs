@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One processor's threads, and which of them, or what else, should run.
+
+use super::relief::{Claim, Relief};
+use crate::protocol::{Phase, Priority, Processor, Slot};
+use crate::sys::cpu;
+use crate::sys::memory::boxed_copy;
+use crate::sys::plugin::{Choice, Rivals};
+use crate::thread::Thread;
+use crate::trace::overhead;
+use kernel::{prelude::*, sync::Arc};
+
+const TASKS_PER_CPU: usize = 512;
+
+pub(crate) struct Partition {
+    cpu: usize,
+    pub(crate) rules: KBox<Processor<TASKS_PER_CPU>>,
+    threads: KVec<Option<Arc<Thread>>>,
+    /// The thread that runs, or that only Linux's stop class has interrupted.
+    incumbent: Option<Slot>,
+    /// As Linux last reported them.
+    rivals: Rivals,
+    /// What the last pick gave.
+    picked: Choice<Slot>,
+    pub(super) relief: Relief,
+}
+
+/// Linux counts urgency upward from 1, and the module counts priorities downward to 1.
+pub(crate) fn urgency_of(priority: Priority) -> i32 {
+    (Priority::LOWEST.number() + 1 - priority.number()) as i32
+}
+
+pub(crate) fn priority_of(urgency: i32) -> Option<Priority> {
+    Priority::base((Priority::LOWEST.number() + 1).wrapping_sub(urgency as u32))
+}
+
+impl Partition {
+    pub(super) fn new(cpu: usize) -> Result<Self> {
+        static EMPTY: Processor<TASKS_PER_CPU> = Processor::new(0);
+        let mut rules = boxed_copy(&EMPTY)?;
+        rules.set_cpu(cpu as u8);
+        Ok(Self {
+            cpu,
+            rules,
+            threads: KVec::from_elem(None, TASKS_PER_CPU, GFP_KERNEL)?,
+            incumbent: None,
+            rivals: Rivals::default(),
+            picked: Choice::Linux,
+            relief: Relief::default(),
+        })
+    }
+
+    /// `least_limit` is what the thread's system needs of the limit on keeping Linux waiting.
+    pub(crate) fn add(
+        &mut self,
+        thread: Arc<Thread>,
+        priority: Priority,
+        least_limit: u64,
+    ) -> Option<Slot> {
+        let slot = self.rules.add(priority, thread.task.pid() as u32)?;
+        self.threads[slot.index()] = Some(thread);
+        self.relief.least_limit = least_limit;
+        Some(slot)
+    }
+
+    pub(crate) fn remove(&mut self, slot: Slot) {
+        self.set_ready(slot, false);
+        self.rules.remove(slot);
+        self.incumbent = self.incumbent.filter(|&incumbent| incumbent != slot);
+        // Never the last reference: the task keeps its own until it exits.
+        self.threads[slot.index()] = None;
+    }
+
+    #[inline(always)]
+    pub(crate) fn thread(&self, slot: Slot) -> Option<&Thread> {
+        self.threads[slot.index()].as_deref()
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_ready(&mut self, slot: Slot, ready: bool) {
+        match ready {
+            true => self.rules.wake(slot),
+            false => self.rules.block(slot),
+        }
+        let any = ready || self.rules.most_urgent().is_some();
+        if !any {
+            self.relief.settle();
+        }
+        overhead::note_ready(self.cpu, any);
+    }
+
+    pub(crate) fn switch_in(&mut self, slot: Slot) {
+        (self.incumbent, self.picked) = (Some(slot), Choice::Own(slot));
+    }
+
+    pub(crate) fn switch_out(&mut self, to_stop_class: bool) {
+        self.incumbent = self.incumbent.filter(|_| to_stop_class);
+    }
+
+    /// Whether something outside the class may have to run before a thread that has just unlocked.
+    #[inline(always)]
+    pub(crate) fn has_pressing_rival(&self) -> bool {
+        self.rivals.guest_urgency != 0 || self.relief.claim != Claim::None
+    }
+
+    /// A tick has found a real-time thread running.
+    pub(crate) fn tick(&mut self) {
+        match self.rivals.linux_waits {
+            true => self.relief.keep_waiting(cpu::now()),
+            false => self.relief.settle(),
+        }
+    }
+
+    pub(crate) fn should_preempt(&mut self, rivals: Rivals) -> bool {
+        self.rivals = rivals;
+        self.choice() != self.picked
+    }
+
+    /// Returns the choice, and whether it begins a slice for Linux.
+    #[inline(always)]
+    pub(super) fn pick(&mut self, rivals: Rivals) -> (Choice<Slot>, bool) {
+        self.rivals = rivals;
+        if !rivals.linux_waits {
+            self.relief.settle();
+        } else if self.picked == Choice::Guest {
+            // The class gets no ticks while a guest runs.
+            self.relief.keep_waiting(cpu::now());
+        }
+        self.picked = self.choice();
+        let mut slice = false;
+        if self.picked == Choice::Linux {
+            match self.relief.claim {
+                Claim::None => self.relief.settle(),
+                _ => slice = self.relief.begin_slice(cpu::now()),
+            }
+        }
+        (self.picked, slice)
+    }
+
+    /// What deserves the processor, unless the incumbent is in a non-preemptive section.
+    #[inline(always)]
+    fn choice(&self) -> Choice<Slot> {
+        let Some(urgent) = self.rules.most_urgent() else {
+            return Choice::Linux;
+        };
+        let deserving = self.deserving(urgent);
+        let incumbent = self
+            .incumbent
+            .filter(|&slot| Choice::Own(slot) != deserving);
+        match incumbent.filter(|&incumbent| self.stays(incumbent, deserving)) {
+            Some(incumbent) => Choice::Own(incumbent),
+            None => deserving,
+        }
+    }
+
+    #[inline(always)]
+    fn deserving(&self, urgent: Slot) -> Choice<Slot> {
+        // A guest is one of Linux's tasks too.
+        if !self.rivals.linux_waits {
+            return Choice::Own(urgent);
+        }
+        let relieves = match self.relief.claim {
+            Claim::None => false,
+            Claim::Due => self.rules.phase(urgent) != Phase::Holding,
+            Claim::Overdue => true,
+        };
+        match self.rules.priority(urgent) {
+            _ if relieves => Choice::Linux,
+            Some(priority) if urgency_of(priority) >= self.rivals.guest_urgency => {
+                Choice::Own(urgent)
+            }
+            None if self.rivals.guest_urgency == 0 => Choice::Linux,
+            _ => Choice::Guest,
+        }
+    }
+
+    /// Whether the incumbent keeps the processor for its section. It is then asked to yield later.
+    fn stays(&self, incumbent: Slot, deserving: Choice<Slot>) -> bool {
+        let must_give_way = match deserving {
+            // The section's owner may be waiting for that very holder.
+            Choice::Own(other) => {
+                (self.rules.phase(incumbent), self.rules.phase(other))
+                    == (Phase::Spinning, Phase::Holding)
+            }
+            _ => self.relief.claim == Claim::Overdue,
+        };
+        self.rules.is_ready(incumbent)
+            && !must_give_way
+            && self
+                .thread(incumbent)
+                .is_some_and(|thread| thread.page.defer())
+    }
+}

@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The partitions of all processors, each with the timer that ends Linux's slices.
+
+use super::choice::Partition;
+use crate::sys::cpu::{self, CacheLine};
+use crate::sys::memory::Global;
+use crate::sys::plugin::{self, Choice, Rivals};
+use crate::sys::spinlock::{spinlock, InterruptsOff, NestedGuard, SpinLock};
+use crate::sys::{timer::Timer, work::Work};
+use crate::thread::Thread;
+use kernel::prelude::*;
+
+pub(crate) static PARTITIONS: Global<Partitions> = Global::new();
+
+pub(crate) struct Partitions {
+    all: KVec<Pin<KBox<Processor>>>,
+}
+
+#[pin_data]
+struct Processor {
+    // These come first, so that their handlers are done before the other fields are dropped.
+    #[pin]
+    slice_timer: Timer<Processor>,
+    #[pin]
+    slice_report: Work<Processor>,
+    cpu: usize,
+    partition: CacheLine<SpinLock<Partition>>,
+}
+
+/// Under a run-queue lock or a thread's state.
+#[inline(always)]
+pub(crate) fn partition(off: InterruptsOff<'_>, cpu: usize) -> NestedGuard<'_, Partition> {
+    PARTITIONS.all[cpu].partition.0.lock_nested(off)
+}
+
+impl Partitions {
+    pub(crate) fn new() -> impl Init<Self, Error> {
+        kernel::try_init!(Self {
+            all: {
+                let mut all = KVec::with_capacity(cpu::limit(), GFP_KERNEL)?;
+                for cpu in 0..cpu::limit() {
+                    all.push(KBox::pin_init(Processor::new(cpu), GFP_KERNEL)?, GFP_KERNEL)?;
+                }
+                all
+            },
+        })
+    }
+
+    /// Chooses what runs next on `cpu`. The flag says whether that begins a slice for Linux.
+    #[inline(always)]
+    pub(crate) fn pick<R>(
+        &self,
+        off: InterruptsOff<'_>,
+        cpu: usize,
+        rivals: Rivals,
+        task_of: impl FnOnce(&Thread) -> R,
+    ) -> (Choice<R>, bool) {
+        let processor = &self.all[cpu];
+        let mut partition = processor.partition.0.lock_nested(off);
+        let (choice, slice) = partition.pick(rivals);
+        if slice {
+            processor.slice_timer.start(0);
+        }
+        let choice = match choice {
+            Choice::Own(slot) => partition
+                .thread(slot)
+                .map(task_of)
+                .map_or(Choice::Linux, Choice::Own),
+            Choice::Guest => Choice::Guest,
+            Choice::Linux => Choice::Linux,
+        };
+        (choice, slice)
+    }
+}
+
+impl Processor {
+    fn new(cpu: usize) -> impl PinInit<Self, Error> {
+        try_pin_init!(&this in Self {
+            // SAFETY: The timer is a field of `this`, and its handler uses only later fields.
+            slice_timer <- unsafe { Timer::new(this, Self::on_slice_timer) },
+            // SAFETY: As above.
+            slice_report <- unsafe { Work::new(this, Self::report_slice) },
+            partition: CacheLine(spinlock!("frap_partition", Partition::new(cpu)?)),
+            cpu,
+        })
+    }
+
+    /// Fires as a slice begins, where no run-queue lock is held, and again as it ends.
+    fn on_slice_timer(&self) {
+        let mut partition = self.partition.0.lock();
+        match partition.relief.slice_ends() {
+            Some(end) if end <= cpu::now() => {
+                partition.relief.settle();
+                drop(partition);
+                plugin::reconsider(self.cpu);
+            }
+            end => {
+                drop(partition);
+                end.inspect(|&end| self.slice_timer.start(end));
+                self.slice_report.queue();
+            }
+        }
+    }
+
+    fn report_slice(&self) {
+        let limit_ms = self.partition.0.lock().relief.limit() / 1_000_000;
+        pr_notice!(
+            "real-time tasks kept Linux off CPU {} for {limit_ms} ms, so it got a slice\n",
+            self.cpu
+        );
+    }
+}

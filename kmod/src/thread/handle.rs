@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A thread's timers, and the way to its state.
+
+use super::{control_page::ControlPage, state::State};
+use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
+use crate::sys::{plugin, timer::Timer, work::Work};
+use core::ops::{Deref, DerefMut};
+use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
+
+/// What a thread's timers and its work item do.
+pub(crate) struct Handlers {
+    pub(crate) release: fn(&Thread),
+    pub(crate) budget: fn(&Thread),
+    pub(crate) watchdog: fn(&Thread),
+    pub(crate) sentence: fn(&Thread),
+}
+
+#[pin_data]
+pub(crate) struct Thread {
+    // These come first, so that their handlers are done before the other fields are dropped.
+    #[pin]
+    pub(crate) release_timer: Timer<Thread>,
+    #[pin]
+    pub(crate) budget_timer: Timer<Thread>,
+    #[pin]
+    pub(crate) watchdog_timer: Timer<Thread>,
+    #[pin]
+    wake_timer: Timer<Thread>,
+    /// Carries out the watchdog's sentence. It follows the timer that queues it.
+    #[pin]
+    pub(crate) sentence: Work<Thread>,
+    pub(crate) task: ARef<Task>,
+    pub(crate) page: ControlPage,
+    state: SpinLock<State>,
+}
+
+// SAFETY: No other type implements it.
+unsafe impl plugin::Data for Thread {
+    fn task(&self) -> &Task {
+        &self.task
+    }
+}
+
+impl Thread {
+    /// The task's `Thread`, made now if it has none.
+    pub(crate) fn of(task: &Task, handlers: Handlers) -> Result<Arc<Self>> {
+        if let Some(thread) = plugin::attached(task) {
+            return Ok(thread);
+        }
+        let thread = try_pin_init!(&this in Self {
+            // SAFETY: The timer is a field of `this`. Its handler uses an earlier field only while
+            // the thread is under the policy, when the scheduler holds a reference.
+            release_timer <- unsafe { Timer::new(this, handlers.release) },
+            // SAFETY: As above.
+            budget_timer <- unsafe { Timer::new(this, handlers.budget) },
+            // SAFETY: As above.
+            watchdog_timer <- unsafe { Timer::new(this, handlers.watchdog) },
+            // SAFETY: As above.
+            wake_timer <- unsafe { Timer::new(this, |thread| thread.task.wake_up()) },
+            // SAFETY: As above.
+            sentence <- unsafe { Work::new(this, handlers.sentence) },
+            task: task.into(),
+            page: ControlPage::new()?,
+            state: spinlock!("frap_thread", State::default()),
+        });
+        // If another task attaches one first, that one serves.
+        let attached = plugin::attach(Arc::pin_init(thread, GFP_KERNEL_ACCOUNT)?);
+        plugin::attached(task).ok_or(attached.err().unwrap_or(ESRCH))
+    }
+
+    #[inline(always)]
+    pub(crate) fn lock(&self) -> Locked<'_> {
+        Locked {
+            thread: self,
+            state: self.state.lock(),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lock_nested<'a>(&'a self, off: InterruptsOff<'a>) -> Locked<'a> {
+        Locked {
+            thread: self,
+            state: self.state.lock_nested(off).into(),
+        }
+    }
+
+    /// Wakes the thread from a place where that cannot be done directly: under any spinlock.
+    pub(crate) fn wake_soon(&self) {
+        self.wake_timer.start(0);
+    }
+}
+
+/// A thread whose state is locked.
+pub(crate) struct Locked<'a> {
+    pub(crate) thread: &'a Thread,
+    state: Guard<'a, State>,
+}
+
+impl Locked<'_> {
+    #[inline(always)]
+    pub(crate) fn off(&self) -> InterruptsOff<'_> {
+        self.state.interrupts_off()
+    }
+}
+
+impl Deref for Locked<'_> {
+    type Target = State;
+
+    #[inline(always)]
+    fn deref(&self) -> &State {
+        &self.state
+    }
+}
+
+impl DerefMut for Locked<'_> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut State {
+        &mut self.state
+    }
+}
