@@ -72,6 +72,9 @@ struct Guest {
     /// On the virtual clock, an instruction takes 2^N nanoseconds
     #[arg(long, value_name = "N", default_value_t = frap_vm::DEFAULT_SHIFT)]
     shift: u32,
+    /// Make the CPUs of the virtual clock advance together, which ordinary programs need
+    #[arg(long)]
+    lockstep: bool,
     /// The guest's memory, which also holds the files that it writes
     #[arg(long, value_name = "MIB", default_value_t = 2048)]
     memory: u32,
@@ -92,6 +95,7 @@ impl Guest {
             .cpus(self.cpus)
             .clock(self.clock)
             .shift(self.shift)
+            .lockstep(self.lockstep)
             .memory_mib(self.memory)
             .time_limit(Duration::from_nanos(self.time_limit.as_ns()));
         self.share.iter().fold(vm, Vm::share)

@@ -20,6 +20,9 @@ use crate::{Kernel, sources};
 /// Where `scripts/init` puts the module and the programs that it adds.
 pub(super) const TOOLS: &str = "/run/frap";
 
+/// The last of the ports in `qemu.rs`.
+const DATA_PORT: &str = "/dev/vport0p5";
+
 const INHERITED: [&str; 7] = [
     "HOME",
     "LANG",
@@ -60,6 +63,9 @@ fn settings(job: &Job) -> Result<Script> {
         Input::Stream => script.line("input=stream", [""; 0])?,
         Input::Terminal => script.line("input=terminal", [""; 0])?,
     }
+    if job.vm.lockstep {
+        script.line("lockstep=1", [""; 0])?;
+    }
     for (index, folder) in job.shares.iter().enumerate() {
         script.line(&format!("share share{index}"), [folder])?;
     }
@@ -78,12 +84,15 @@ fn job_script(job: &Job) -> Result<Script> {
         ("PATH", path),
         ("FRAP_CLOCK", job.vm.clock.to_string().into()),
         ("FRAP_MODULE", format!("{TOOLS}/frap.ko").into()),
+        ("FRAP_DATA", DATA_PORT.into()),
     ];
+    let lockstep = job.vm.lockstep.then(|| ("FRAP_LOCKSTEP", "1".into()));
     let inherited = INHERITED
         .into_iter()
         .filter_map(|name| Some((name, env::var_os(name)?)));
     let variables = inherited
         .chain(own)
+        .chain(lockstep)
         .map(|(name, value)| (name.into(), value));
 
     let mut script = Script::default();

@@ -41,8 +41,7 @@ pub(super) fn works(kernel: &Kernel) -> Result<bool> {
         &job,
         kernel,
         Accelerator::Kvm,
-        &mut io::sink(),
-        &mut io::sink(),
+        [&mut io::sink(), &mut io::sink(), &mut io::sink()],
     );
     let works = trial.is_ok_and(|outcome| outcome.success());
     if !works {

@@ -23,11 +23,11 @@ use crate::{Flavour, Kernel, setup};
 
 /// The kernel's `NR_CPUS`.
 pub const MAX_CPUS: u32 = 64;
-/// Much slower, and the guest does little but answer its timer.
 /// The CPUs share one virtual clock, so their kernel work adds up. At 2 ns an instruction, releasing
-/// some thirty tasks at once stays within the 200 µs that `frap run` allows.
+/// thirty tasks at once takes about 200 µs.
 pub const DEFAULT_SHIFT: u32 = 1;
 
+/// Much slower, and the guest does little but answer its timer.
 const MAX_SHIFT: u32 = 5;
 /// Enough for anything, and far from overflowing a clock.
 const MAX_TIME_LIMIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
@@ -37,8 +37,8 @@ const MAX_TIME_LIMIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 pub enum Clock {
     /// Counted instructions, whatever the host's load: the clock for checking bounds.
     ///
-    /// The CPUs take turns, so every busy loop needs a `pause`. While all of them are idle the
-    /// clock leaps to the next timer, even if they are only waiting for a file from the host.
+    /// The CPUs take turns. Unless they are in [lockstep](Vm::lockstep), a turn ends only at a
+    /// `pause` instruction, so every busy loop needs one.
     #[default]
     Virtual,
     /// The host's time, with CPUs that are truly parallel: the clock for races.
@@ -123,6 +123,7 @@ pub struct Vm {
     memory_mib: u32,
     clock: Clock,
     shift: u32,
+    lockstep: bool,
     time_limit: Duration,
     flavour: Option<Flavour>,
     shares: Vec<PathBuf>,
@@ -143,6 +144,7 @@ impl Vm {
             memory_mib: 2048,
             clock: Clock::Virtual,
             shift: DEFAULT_SHIFT,
+            lockstep: false,
             time_limit: Duration::from_secs(600),
             flavour: None,
             shares: Vec::new(),
@@ -168,6 +170,14 @@ impl Vm {
     /// On the virtual clock an instruction takes 2<sup>`shift`</sup> ns; by default [`DEFAULT_SHIFT`].
     pub fn shift(self, shift: u32) -> Self {
         Self { shift, ..self }
+    }
+
+    /// Whether the CPUs of the virtual clock advance together, as code with no `pause` needs.
+    ///
+    /// Each is then a steady machine that takes 2<sup>`shift`</sup> ns for an instruction, times the
+    /// number of CPUs. `$FRAP_LOCKSTEP` is set in such a guest.
+    pub fn lockstep(self, lockstep: bool) -> Self {
+        Self { lockstep, ..self }
     }
 
     /// How long the guest may run, on the host's clock. Building the kernel does not count.
@@ -223,7 +233,20 @@ impl Vm {
         mut stdout: impl Write + Send,
         mut stderr: impl Write + Send,
     ) -> Result<Outcome> {
-        self.launch(self.job(command, Input::None)?, &mut stdout, &mut stderr)
+        let job = self.job(command, Input::None)?;
+        self.launch(job, [&mut stdout, &mut stderr, &mut io::sink()])
+    }
+
+    /// Like [`Vm::run`], but standard output goes to `stdout`, and the command has a third stream
+    /// for data. What it writes to the device that `$FRAP_DATA` names goes to `data` as it comes.
+    pub fn run_with_data(
+        &self,
+        command: impl IntoIterator<Item = impl AsRef<OsStr>>,
+        mut stdout: impl Write + Send,
+        mut data: impl Write + Send,
+    ) -> Result<Outcome> {
+        let job = self.job(command, Input::own_or(Input::None))?;
+        self.launch(job, [&mut stdout, &mut io::stderr(), &mut data])
     }
 
     /// Like [`Vm::output`], but with this process's standard output and error, and its standard
@@ -245,28 +268,24 @@ impl Vm {
         command: impl IntoIterator<Item = impl AsRef<OsStr>>,
         at_terminal: Input,
     ) -> Result<Outcome> {
-        let input = if io::stdin().is_terminal() {
-            at_terminal
-        } else {
-            Input::Stream
-        };
-        self.launch(
-            self.job(command, input)?,
-            &mut io::stdout(),
-            &mut io::stderr(),
-        )
+        let job = self.job(command, Input::own_or(at_terminal))?;
+        self.launch(job, [&mut io::stdout(), &mut io::stderr(), &mut io::sink()])
     }
 
-    fn launch(&self, job: Job, stdout: Sink, stderr: Sink) -> Result<Outcome> {
+    /// The sinks are for standard output, standard error and data.
+    fn launch(&self, job: Job, sinks: [Sink; 3]) -> Result<Outcome> {
         let flavour = self.flavour.map_or_else(Flavour::from_environment, Ok)?;
         setup::require(setup::BOOT)?;
         let kernel = Kernel::obtain(flavour)?;
         let accelerator = match self.clock {
-            Clock::Virtual => Accelerator::Counted { shift: self.shift },
+            Clock::Virtual => Accelerator::Counted {
+                shift: self.shift,
+                lockstep: self.lockstep,
+            },
             Clock::Host if kvm::works(&kernel)? => Accelerator::Kvm,
             Clock::Host => Accelerator::Threads,
         };
-        session::run(&job, &kernel, accelerator, stdout, stderr)
+        session::run(&job, &kernel, accelerator, sinks)
     }
 
     /// Checks the settings, before anything slow is done.
@@ -283,6 +302,11 @@ impl Vm {
             self.time_limit,
             Duration::from_millis(1)..=MAX_TIME_LIMIT,
         )?;
+        if self.lockstep && self.clock != Clock::Virtual {
+            return Err(Error::Invalid(
+                "lockstep needs the virtual clock; on the host's, the CPUs run in parallel".into(),
+            ));
+        }
         let command: Vec<_> = command
             .into_iter()
             .map(|word| word.as_ref().to_owned())
@@ -316,6 +340,16 @@ enum Input {
     None,
     Stream,
     Terminal,
+}
+
+impl Input {
+    /// This process's standard input, unless that is a terminal.
+    fn own_or(at_terminal: Self) -> Self {
+        match io::stdin().is_terminal() {
+            true => at_terminal,
+            false => Self::Stream,
+        }
+    }
 }
 
 /// A command, with settings that have been checked.

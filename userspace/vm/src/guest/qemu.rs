@@ -28,10 +28,13 @@ const KERNEL_ARGUMENTS: &str = "console=ttyS0 loglevel=5 printk.devkmsg=on panic
                                 reboot=t no_timer_check tsc=reliable sysrq_always_enabled \
                                 lapic_timer_khz=1000000";
 
+/// How long one CPU runs at a time in lockstep, in microseconds.
+const TURN_US: u32 = 10;
+
 /// How QEMU runs the guest's CPUs.
 #[derive(Clone, Copy)]
 pub(super) enum Accelerator {
-    Counted { shift: u32 },
+    Counted { shift: u32, lockstep: bool },
     Threads,
     Kvm,
 }
@@ -44,6 +47,7 @@ pub(super) struct Channels {
     pub(super) stdout: UnixStream,
     pub(super) stderr: UnixStream,
     pub(super) report: UnixStream,
+    pub(super) data: UnixStream,
     /// QEMU's own standard error.
     pub(super) messages: PipeReader,
 }
@@ -66,7 +70,7 @@ impl Qemu {
             inherited: Vec::new(),
         };
         line.machine(job, accelerator);
-        line.kernel(kernel, accelerator, initramfs);
+        line.kernel(job, kernel, accelerator, initramfs);
 
         let console = line.socket("console")?;
         line.option("-serial", "chardev:console");
@@ -79,6 +83,7 @@ impl Qemu {
         let stdout = line.port(2)?;
         let stderr = line.port(3)?;
         let report = line.port(4)?;
+        let data = line.port(5)?;
 
         line.folder("root", Path::new("/"), ",readonly=on");
         for (index, folder) in job.shares.iter().enumerate() {
@@ -109,6 +114,7 @@ impl Qemu {
                 stdout,
                 stderr,
                 report,
+                data,
                 messages,
             },
         ))
@@ -144,10 +150,13 @@ impl CommandLine {
         self.option("-machine", "q35,sata=off,smbus=off");
         self.option("-display", "none");
         self.option("-nic", "none");
-        self.option("-smp", job.vm.cpus.to_string());
+        match accelerator {
+            Accelerator::Counted { lockstep: true, .. } => self.lockstep(job.vm.cpus),
+            _ => self.option("-smp", job.vm.cpus.to_string()),
+        }
         self.option("-m", job.vm.memory_mib.to_string());
         let (accel, cpu) = match accelerator {
-            Accelerator::Counted { shift } => {
+            Accelerator::Counted { shift, .. } => {
                 self.option("-icount", format!("shift={shift},sleep=off"));
                 ("tcg,thread=single", EMULATED_CPU)
             }
@@ -158,7 +167,24 @@ impl CommandLine {
         self.option("-cpu", cpu);
     }
 
-    fn kernel(&mut self, kernel: &Kernel, accelerator: Accelerator, initramfs: File) {
+    /// Makes the CPUs take short turns, whatever they run.
+    fn lockstep(&mut self, cpus: u32) {
+        // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
+        // effect on the guest: its hub has no other port, so there is still no network.
+        self.option("-netdev", "hubport,id=turns,hubid=0");
+        let filter = format!("filter-buffer,id=turn,netdev=turns,interval={TURN_US}");
+        self.option("-object", filter);
+        // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
+        // CPU is followed, in the order in which they are made, by a spare that Linux never starts.
+        self.option("-smp", format!("1,cores={0},maxcpus={0}", 2 * cpus));
+        let model = EMULATED_CPU.split(',').next().unwrap_or_default();
+        for core in (0..cpus).flat_map(|real| [real, cpus + real]).skip(1) {
+            let place = format!("socket-id=0,core-id={core},thread-id=0");
+            self.option("-device", format!("{model}-x86_64-cpu,{place}"));
+        }
+    }
+
+    fn kernel(&mut self, job: &Job, kernel: &Kernel, accelerator: Accelerator, initramfs: File) {
         self.option("-kernel", &kernel.image);
         let initramfs = self.inherit(initramfs.into());
         self.option("-initrd", format!("/proc/self/fd/{initramfs}"));
@@ -170,7 +196,14 @@ impl CommandLine {
             Accelerator::Kvm => None,
         };
         let tsc = tsc_khz.map_or(String::new(), |khz| format!(" tsc_early_khz={khz}"));
-        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}"));
+        let clock = match accelerator {
+            Accelerator::Counted { lockstep: true, .. } => {
+                format!(" counted_clock=lockstep nr_cpus={}", job.vm.cpus)
+            }
+            Accelerator::Counted { .. } => " counted_clock=turns".to_owned(),
+            _ => String::new(),
+        };
+        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock}"));
     }
 
     fn socket(&mut self, id: &str) -> Result<UnixStream> {

@@ -16,8 +16,8 @@ use crate::error::{Context, Error, Failure, Result};
 const AFTER_FAULT: Duration = Duration::from_secs(5);
 /// How much of the console is kept. The first report is the one that matters.
 const CONSOLE_BYTES: usize = 1 << 20;
-/// Standard output, standard error and the report.
-const STREAMS: usize = 3;
+/// Standard output, standard error, data and the report.
+const STREAMS: usize = 4;
 /// The status of a command whose reader went away: 128 + `SIGPIPE`.
 const BROKEN_PIPE: u8 = 141;
 
@@ -39,8 +39,7 @@ pub(super) fn run(
     job: &Job,
     kernel: &Kernel,
     accelerator: Accelerator,
-    stdout: Sink,
-    stderr: Sink,
+    [stdout, stderr, data]: [Sink; 3],
 ) -> Result<Outcome> {
     let mark = EndMark::random();
     let initramfs = initramfs::create(job, kernel, &mark)?;
@@ -56,6 +55,7 @@ pub(super) fn run(
         let streams: [(_, Sink); STREAMS] = [
             (&channels.stdout, stdout),
             (&channels.stderr, stderr),
+            (&channels.data, data),
             (&channels.report, &mut report),
         ];
         for (port, sink) in streams {
