@@ -6,7 +6,7 @@ use crate::uapi::*;
 use std::fs::File;
 use std::io::{Error, Result};
 use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
-use std::ptr::{from_mut, from_ref};
+use std::ptr::{NonNull, from_mut, from_ref, null_mut};
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -148,6 +148,37 @@ pub fn lock(descriptor: u32) -> Result<()> {
 #[inline]
 pub fn unlock(descriptor: u32) -> Result<()> {
     by_value(LITMUS_UNLOCK, descriptor)
+}
+
+/// Makes the calling thread its system's task of this index, and returns in the task's first job.
+pub fn begin_task(index: u32) -> Result<()> {
+    by_value(FRAP_BEGIN_TASK, index)
+}
+
+/// Like [`lock`], for the system's lock with this id. No signal ends the wait.
+#[inline]
+pub fn lock_named(id: u32) -> Result<()> {
+    by_value(FRAP_LOCK_NAMED, id)
+}
+
+/// Like [`lock_named`], but `EBUSY` in place of waiting.
+pub fn try_lock_named(id: u32) -> Result<()> {
+    by_value(FRAP_TRYLOCK_NAMED, id)
+}
+
+/// Frees the system's lock with this id.
+#[inline]
+pub fn unlock_named(id: u32) -> Result<()> {
+    by_value(FRAP_UNLOCK_NAMED, id)
+}
+
+/// Maps a part of the control device, for reading and writing.
+pub(crate) fn map(offset: u64, size: usize, flags: libc::c_int) -> Result<NonNull<libc::c_void>> {
+    let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, device()?);
+    // SAFETY: A new mapping at an address of the kernel's choice changes no memory.
+    let start = unsafe { libc::mmap(null_mut(), size, access, flags, device, offset as i64) };
+    let start = NonNull::new(start).filter(|start| start.as_ptr() != libc::MAP_FAILED);
+    start.ok_or_else(Error::last_os_error)
 }
 
 /// Puts a thread under the real-time policy, or back under Linux's normal one.

@@ -2,8 +2,7 @@
 
 use crate::error::{Explain, Result};
 use crate::{calls, uapi};
-use std::io;
-use std::ptr::{NonNull, null_mut};
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -16,15 +15,8 @@ pub struct ControlPage(NonNull<uapi::litmus_control_page>);
 impl ControlPage {
     /// Maps the calling thread's page.
     pub fn map() -> Result<Self> {
-        let map = || {
-            let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, calls::device()?);
-            // SAFETY: A new mapping at an address of the kernel's choice changes no memory.
-            let page =
-                unsafe { libc::mmap(null_mut(), PAGE_SIZE, access, libc::MAP_PRIVATE, device, 0) };
-            let page = NonNull::new(page).filter(|page| page.as_ptr() != libc::MAP_FAILED);
-            page.ok_or_else(io::Error::last_os_error)
-        };
-        Ok(Self(map().explain("map the control page", &[])?.cast()))
+        let page = calls::map(0, PAGE_SIZE, libc::MAP_PRIVATE);
+        Ok(Self(page.explain("map the control page", &[])?.cast()))
     }
 
     /// The page as it is now.
@@ -39,21 +31,47 @@ impl ControlPage {
     }
 
     /// Runs `work` without being preempted by other real-time tasks, and with no system call
-    /// unless one of them had to wait. The analysis does not know of such sections.
+    /// unless one of them had to wait. A system file allows for such sections with `non_preemptive`.
     pub fn non_preemptive<R>(&self, work: impl FnOnce() -> R) -> R {
-        struct Section<'a>(&'a AtomicU32);
+        struct Section<'a>(&'a ControlPage);
         impl Drop for Section<'_> {
             fn drop(&mut self) {
-                if self.0.fetch_sub(1, SeqCst) == uapi::LITMUS_PREEMPTION_PENDING | 1 {
-                    std::thread::yield_now();
-                }
+                self.0.leave_section();
             }
         }
-        // SAFETY: The word is mapped and aligned, and the kernel changes it only atomically.
-        let depth = unsafe { AtomicU32::from_ptr(&raw mut (*self.0.as_ptr()).sched) };
-        depth.fetch_add(1, SeqCst);
-        let _section = Section(depth);
+        self.enter_section();
+        let _section = Section(self);
         work()
+    }
+
+    pub(crate) fn enter_section(&self) {
+        self.section_depth().fetch_add(1, SeqCst);
+    }
+
+    /// Does nothing outside a section.
+    pub(crate) fn leave_section(&self) {
+        let inside = self.section_depth().load(SeqCst) & !uapi::LITMUS_PREEMPTION_PENDING != 0;
+        if inside
+            && self.section_depth().fetch_sub(1, SeqCst) == uapi::LITMUS_PREEMPTION_PENDING | 1
+        {
+            std::thread::yield_now();
+        }
+    }
+
+    /// For the start and end of a job, where the scheduler has just run or is about to.
+    pub(crate) fn set_section_depth(&self, depth: u32) {
+        self.section_depth().store(depth, SeqCst);
+    }
+
+    fn section_depth(&self) -> &AtomicU32 {
+        // SAFETY: The word is mapped and aligned, and the kernel changes it only atomically.
+        unsafe { AtomicU32::from_ptr(&raw mut (*self.0.as_ptr()).sched) }
+    }
+
+    /// The part of the page that LITMUS^RT does not have.
+    pub(crate) fn frap_part(&self) -> *const uapi::frap_thread_page {
+        let offset = uapi::FRAP_THREAD_PAGE_OFFSET as usize;
+        self.0.as_ptr().wrapping_byte_add(offset).cast()
     }
 }
 

@@ -1,34 +1,35 @@
 //! Real-time threads and FRAP locks, on a kernel with the frap module.
 //!
-//! ```no_run
-//! use frap_client::{Lock, Params, RealTime};
-//! use std::time::Duration;
+//! A program names its tasks and locks as its system file does. It holds no priority, processor or
+//! lock id, so the file can change with no rebuild. Start it with `frap run` or `frap load`.
 //!
-//! let (cpu, priority) = (0, 1);
-//! let ms = Duration::from_millis;
-//! let mut task = RealTime::enter(&Params::periodic(cpu, priority, ms(2), ms(10)))?;
-//! let map = Lock::open(std::fs::File::create("locks")?, 0)?;
+//! ```no_run
+//! use frap_client::{Mutex, Task};
+//!
+//! let position = Mutex::open("state", 0.0)?;
+//! let mut task = Task::begin("control")?;
 //! for _ in 0..100 {
-//!     let guard = task.lock(&map)?;
-//!     // The critical section: nothing preempts it.
-//!     drop(guard);
+//!     *position.lock()? += 0.5;
 //!     task.wait_next_period()?;
 //! }
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! # Ok::<(), frap_client::Error>(())
 //! ```
 //!
-//! Priorities here are the kernel's: 1 is the most urgent, 511 the least. `frap load` prints each
-//! task's priority and each lock's id. The static library offers the same to C, through
-//! `frap_client.h`.
+//! [`RealTime`] and [`Lock`] are for programs that give the kernel's numbers themselves, as those
+//! for LITMUS^RT do. There, priority 1 is the most urgent and 511 the least. The static library
+//! offers both ways to C and C++, through `frap_client.h` and `frap_client.hpp`.
 
 mod c_api;
 pub mod calls;
 mod control_page;
 mod error;
 mod lock;
+mod mutex;
 pub mod plugin;
 mod real_time;
+pub mod system;
 pub mod table;
+mod task;
 pub mod trace;
 
 /// The kernel's interface, generated from `kmod/include/frap.h`.
@@ -40,4 +41,6 @@ pub mod uapi;
 pub use control_page::ControlPage;
 pub use error::{Error, Result};
 pub use lock::{Guard, Lock};
+pub use mutex::{Mutex, MutexGuard};
 pub use real_time::{Budget, Params, RealTime};
+pub use task::Task;

@@ -63,6 +63,21 @@ pub fn watchdog_kills() -> Result<u64> {
     number("frap_stats", "watchdog kills")
 }
 
+/// How often Linux has been given a slice of a processor that real-time tasks had kept from it.
+pub fn linux_slices() -> Result<u64> {
+    number("frap_stats", "Linux slices")
+}
+
+/// How long real-time tasks may keep Linux off a processor. Zero means for ever.
+pub fn starvation_limit() -> Result<Duration> {
+    number("starvation_ms", "").map(Duration::from_millis)
+}
+
+/// Sets [`starvation_limit`], rounded up to a millisecond.
+pub fn set_starvation_limit(limit: Duration) -> Result<()> {
+    write_limit("starvation_ms", limit)
+}
+
 /// How long a section may last before its thread is killed. Zero means for ever.
 pub fn watchdog() -> Result<Duration> {
     number("watchdog_ms", "").map(Duration::from_millis)
@@ -70,6 +85,10 @@ pub fn watchdog() -> Result<Duration> {
 
 /// Sets [`watchdog`], rounded up to a millisecond.
 pub fn set_watchdog(limit: Duration) -> Result<()> {
+    write_limit("watchdog_ms", limit)
+}
+
+fn write_limit(file: &str, limit: Duration) -> Result<()> {
     let milliseconds = limit.as_nanos().div_ceil(1_000_000).min(u32::MAX.into());
-    write("watchdog_ms", &milliseconds.to_string())
+    write(file, &milliseconds.to_string())
 }

@@ -83,7 +83,7 @@ impl From<&Params> for uapi::litmus_task_params {
     }
 }
 
-const NOT_REAL_TIME: &str = "the thread was taken out of real-time mode";
+pub(crate) const NOT_REAL_TIME: &str = "the thread was taken out of real-time mode";
 
 /// The calling thread, while it is real-time. Dropping this returns it to Linux's normal policy.
 ///
@@ -148,24 +148,30 @@ pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
             (libc::EBUSY, "the thread is real-time already"),
         ],
     )?;
-    calls::pin(0, params.cpu).explain(
-        &format!("move to CPU {}", params.cpu),
-        &[(libc::EINVAL, "it is not online")],
-    )?;
-    let limited = "that needs CAP_IPC_LOCK or a higher RLIMIT_MEMLOCK";
-    calls::lock_memory().explain(
-        "lock the process in memory",
-        &[(libc::ENOMEM, limited), (libc::EPERM, limited)],
-    )?;
+    prepare(params.cpu)?;
     let refused = "the priority must be from 1 to 511, and P-FP the active plugin";
     calls::set_real_time(0, true).explain(
         "enter real-time mode",
         &[
             (libc::EINVAL, refused),
             (libc::EPERM, "that needs CAP_SYS_NICE"),
+            (libc::EACCES, "the CPU belongs to a system, which has no vacant task of this priority for the thread"),
             (libc::ENOSPC, "the CPU has 512 real-time tasks already"),
             (libc::EBUSY, "the thread still holds a lock"),
         ],
+    )
+}
+
+/// Moves the calling thread to its processor, and locks the process in memory.
+pub(crate) fn prepare(cpu: u32) -> Result<()> {
+    calls::pin(0, cpu).explain(
+        &format!("move to CPU {cpu}"),
+        &[(libc::EINVAL, "it is not online")],
+    )?;
+    let limited = "that needs CAP_IPC_LOCK or a higher RLIMIT_MEMLOCK";
+    calls::lock_memory().explain(
+        "lock the process in memory",
+        &[(libc::ENOMEM, limited), (libc::EPERM, limited)],
     )
 }
 

@@ -1,5 +1,6 @@
-//! The functions of `include/frap_client.h`.
+//! The calls for C programs that give the kernel's numbers themselves.
 
+use super::errno::{fail, status, value};
 use crate::real_time::{enter, uninterrupted};
 use crate::{calls, uapi};
 use std::ffi::{CStr, OsStr, c_char, c_int};
@@ -7,22 +8,27 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-fn fail(errno: c_int) -> c_int {
-    // SAFETY: The location is this thread's own.
-    unsafe { *libc::__errno_location() = errno };
-    -1
+/// A handle is a descriptor in these low bits, under a mark of the thread that opened it. The
+/// kernel numbers descriptors for each thread, so another thread's handle would name another lock.
+const DESCRIPTOR_BITS: u32 = 7;
+
+thread_local! {
+    /// The first thread's mark is 0, so the handles of a program with one thread are its descriptors.
+    static MARK: u32 = {
+        static THREADS: AtomicU32 = AtomicU32::new(0);
+        THREADS.fetch_add(1, Relaxed) << DESCRIPTOR_BITS & i32::MAX as u32
+    };
 }
 
-fn value(result: io::Result<u32>) -> c_int {
-    match result {
-        Ok(value) => value as c_int,
-        Err(error) => fail(error.raw_os_error().unwrap_or(libc::EINVAL)),
+/// Makes `call` on the descriptor of a handle of this thread.
+fn with_descriptor(handle: c_int, call: impl Fn(u32) -> io::Result<()>) -> c_int {
+    let descriptor = handle as u32 ^ MARK.with(|mark| *mark);
+    match descriptor >> DESCRIPTOR_BITS {
+        0 => status(uninterrupted(|| call(descriptor))),
+        _ => fail(libc::EINVAL),
     }
-}
-
-fn status(result: io::Result<()>) -> c_int {
-    value(result.map(|()| 0))
 }
 
 #[unsafe(no_mangle)]
@@ -32,16 +38,6 @@ extern "C" fn frap_enter(params: Option<&uapi::litmus_task_params>) -> c_int {
         Some(Err(error)) => fail(error.errno()),
         None => fail(libc::EINVAL),
     }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn frap_leave() -> c_int {
-    status(calls::set_real_time(0, false))
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn frap_wait_next_period() -> c_int {
-    status(calls::complete_job())
 }
 
 #[unsafe(no_mangle)]
@@ -58,22 +54,24 @@ unsafe extern "C" fn frap_open(path: *const c_char, id: u32) -> c_int {
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
     let namespace =
         File::open(path).or_else(|_| File::options().append(true).create(true).open(path));
-    value(namespace.and_then(|file| calls::open_lock(file.as_fd(), uapi::FRAP_LOCK as i32, id)))
+    let opened =
+        namespace.and_then(|file| calls::open_lock(file.as_fd(), uapi::FRAP_LOCK as i32, id));
+    value(opened.map(|descriptor| descriptor | MARK.with(|mark| *mark)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_close(lock: c_int) -> c_int {
-    status(calls::close_lock(lock as u32))
+    with_descriptor(lock, calls::close_lock)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_lock(lock: c_int) -> c_int {
-    status(uninterrupted(|| calls::lock(lock as u32)))
+    with_descriptor(lock, calls::lock)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_unlock(lock: c_int) -> c_int {
-    status(calls::unlock(lock as u32))
+    with_descriptor(lock, calls::unlock)
 }
 
 #[repr(C)]

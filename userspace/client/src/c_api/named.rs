@@ -1,0 +1,120 @@
+//! The calls for C programs that name their tasks and locks as the system file does.
+
+use super::errno::{complain, fail, status};
+use crate::system::{Member, RawMutex, local};
+use crate::{ControlPage, Error, Result};
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_char, c_int};
+use std::ptr::null;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+/// `struct frap_mutex`.
+struct Handle {
+    mutex: RawMutex,
+    /// A loop that ignores a failure would otherwise print it in every job.
+    complained: AtomicBool,
+}
+
+/// # Safety
+///
+/// `name` is null or a C string.
+unsafe fn by_name<T>(
+    name: *const c_char,
+    call: impl FnOnce(&Member, &str) -> Result<T>,
+) -> Option<T> {
+    let result = match name.is_null() {
+        true => Err(Error::new("use a name", "it is NULL", libc::EINVAL)),
+        false => {
+            // SAFETY: The caller vouches for it.
+            let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
+            Member::of_this_process().and_then(|system| call(system, &name))
+        }
+    };
+    result
+        .inspect_err(|error| {
+            complain(error);
+            fail(error.errno());
+        })
+        .ok()
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn frap_begin(name: *const c_char) -> c_int {
+    // SAFETY: The header asks for a C string.
+    unsafe { by_name(name, local::begin) }.map_or(-1, |()| 0)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_leave() -> c_int {
+    status(local::leave())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_wait_next_period() -> c_int {
+    status(local::wait_next_period())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_preempt_disable() -> c_int {
+    local::with_page(ControlPage::enter_section).map_or_else(|| fail(libc::EPERM), |()| 0)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_preempt_enable() -> c_int {
+    local::with_page(ControlPage::leave_section).map_or_else(|| fail(libc::EPERM), |()| 0)
+}
+
+/// A handle lasts as long as the process, and opening a name again gives the same one.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
+    static HANDLES: Mutex<BTreeMap<String, &Handle>> = Mutex::new(BTreeMap::new());
+    let open = |system: &Member, name: &str| {
+        let mut handles = HANDLES.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&handle) = handles.get(name) {
+            return Ok(handle);
+        }
+        let handle = &*Box::leak(Box::new(Handle {
+            mutex: RawMutex::open(system, name)?,
+            complained: AtomicBool::new(false),
+        }));
+        handles.insert(name.to_owned(), handle);
+        Ok(handle)
+    };
+    // SAFETY: The header asks for a C string.
+    unsafe { by_name(name, open) }.map_or(null(), std::ptr::from_ref)
+}
+
+impl Handle {
+    #[inline(always)]
+    fn report(&self, result: c_int) -> c_int {
+        match result {
+            0 => 0,
+            _ => self.complain(result),
+        }
+    }
+
+    #[cold]
+    fn complain(&self, errno: c_int) -> c_int {
+        let expected = [libc::EBUSY, libc::EOWNERDEAD].contains(&errno);
+        if !expected && !self.complained.swap(true, Relaxed) {
+            complain(&self.mutex.explain(errno));
+        }
+        errno
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
+    handle.map_or(libc::EINVAL, |it| it.report(it.mutex.lock()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
+    handle.map_or(libc::EINVAL, |it| it.report(it.mutex.try_lock()))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_mutex_unlock(handle: Option<&Handle>) -> c_int {
+    handle.map_or(libc::EINVAL, |it| it.mutex.unlock())
+}

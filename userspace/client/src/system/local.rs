@@ -1,0 +1,194 @@
+//! The task that the calling thread is, and the resources that it holds.
+
+use super::Member;
+use crate::error::{Error, Explain, Result};
+use crate::real_time::prepare;
+use crate::{ControlPage, calls, uapi};
+use frap_protocol::Record;
+use std::cell::{Cell, RefCell};
+use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// The most resources of one group lock that a thread can hold at once, as in a system file.
+pub(super) const MOST_NESTED: usize = 16;
+
+/// `struct frap_thread_page`, as both sides use it.
+#[repr(C)]
+pub(crate) struct ThreadPage {
+    pub(super) token: AtomicU64,
+    pub(super) announcement: AtomicU64,
+    interrupted: AtomicU64,
+    descheduled: AtomicU64,
+}
+
+const _: () = assert!(size_of::<ThreadPage>() == size_of::<uapi::frap_thread_page>());
+
+/// Stands in for the page of a thread that is no task. No mutex lists such a thread, so nothing
+/// writes to it.
+static NO_PAGE: ThreadPage = ThreadPage {
+    token: AtomicU64::new(0),
+    announcement: AtomicU64::new(0),
+    interrupted: AtomicU64::new(0),
+    descheduled: AtomicU64::new(0),
+};
+const NO_TASK: usize = usize::MAX / 2;
+
+/// What a lock call reads. It has no destructor, so reaching it costs no check.
+pub(super) struct Local {
+    page: Cell<*const ThreadPage>,
+    /// The thread's task, [numbered](Member::first_task) across systems.
+    pub(super) task: Cell<usize>,
+    cpu: Cell<u8>,
+    whole_job: Cell<bool>,
+    /// The number of its last section, if it is traced.
+    pub(super) section: Cell<u32>,
+    /// The resources that it holds, if their lock is a group lock or is traced.
+    pub(super) held: [Cell<u32>; MOST_NESTED],
+    pub(super) depth: Cell<usize>,
+}
+
+/// Keeps the thread's page mapped, and ends its task when the thread ends.
+struct Keeper(ControlPage);
+
+thread_local! {
+    pub(super) static LOCAL: Local = const {
+        Local {
+            page: Cell::new(&NO_PAGE),
+            task: Cell::new(NO_TASK),
+            cpu: Cell::new(0),
+            whole_job: Cell::new(false),
+            section: Cell::new(0),
+            held: [const { Cell::new(0) }; MOST_NESTED],
+            depth: Cell::new(0),
+        }
+    };
+    static KEEPER: RefCell<Option<Keeper>> = const { RefCell::new(None) };
+}
+
+impl Local {
+    #[inline(always)]
+    pub(super) fn page(&self) -> &ThreadPage {
+        // SAFETY: It points to `NO_PAGE`, or into the page that `KEEPER` keeps mapped.
+        unsafe { &*self.page.get() }
+    }
+
+    /// Adds a record to the journal, if there is one. The thread must be a task of `system`.
+    #[inline]
+    pub(super) fn record(&self, system: &Member, kind: u32, high: u32, low: u32) {
+        if let Some(journal) = system.journal() {
+            let mut record = Record::default();
+            record.time = calls::nanoseconds(calls::now());
+            record.argument = u64::from(high) << 32 | u64::from(low);
+            record.interrupted = self.page().interrupted.load(Relaxed) as u32;
+            record.task = (self.task.get() - system.first_task()) as u16;
+            (record.cpu, record.kind) = (self.cpu.get(), kind as u8);
+            journal.write(&record);
+        }
+    }
+
+    fn reset(&self) {
+        self.page.set(&NO_PAGE);
+        self.task.set(NO_TASK);
+        self.whole_job.set(false);
+        self.depth.set(0);
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
+        let _ = leave();
+        LOCAL.with(Local::reset);
+    }
+}
+
+/// A forked child has neither the page nor the task of its parent.
+extern "C" fn forget_in_child() {
+    LOCAL.with(Local::reset);
+    let _ = KEEPER.try_with(|keeper| std::mem::forget(keeper.take()));
+}
+
+/// Runs `work` on the control page of a thread that has begun a task.
+pub(crate) fn with_page<R>(work: impl FnOnce(&ControlPage) -> R) -> Option<R> {
+    let worked = KEEPER.try_with(|keeper| keeper.borrow().as_ref().map(|it| work(&it.0)));
+    worked.ok().flatten()
+}
+
+/// Makes the calling thread the task of this name, and returns when its first job runs.
+pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
+    static AT_FORK: Once = Once::new();
+    // SAFETY: The handler touches only the calling thread's own variables.
+    AT_FORK.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(forget_in_child)) });
+
+    let index = system.find_task(name)?;
+    let task = &system.manifest().tasks[index];
+    let action = format!("begin task {name:?}");
+    let already = "this thread is a task already, or still holds a lock";
+    if LOCAL.with(|local| local.task.get() != NO_TASK) {
+        return Err(Error::new(action, already, libc::EBUSY));
+    }
+    if with_page(|_| ()).is_none() {
+        KEEPER.set(Some(Keeper(ControlPage::map()?)));
+    }
+    prepare(task.cpu)?;
+    let causes = [
+        (libc::EBUSY, already),
+        (libc::EEXIST, "another thread is that task"),
+        (libc::EINVAL, "the thread was moved off the task's CPU"),
+    ];
+    calls::begin_task(index as u32).explain(&action, &causes)?;
+    LOCAL.with(|local| {
+        with_page(|page| local.page.set(page.frap_part().cast()));
+        local.task.set(system.first_task() + index);
+        local.cpu.set(task.cpu as u8);
+        local.whole_job.set(task.non_preemptive);
+    });
+    keep_whole_job(true);
+    Ok(())
+}
+
+/// Begins or ends the section that a non-preemptive task's job is.
+#[inline]
+fn keep_whole_job(inside: bool) {
+    if LOCAL.with(|local| local.whole_job.get()) {
+        with_page(|page| page.set_section_depth(inside.into()));
+    }
+}
+
+/// Ends the job, and returns when the next one runs.
+#[inline]
+pub(crate) fn wait_next_period() -> std::io::Result<()> {
+    keep_whole_job(false);
+    calls::complete_job()?;
+    keep_whole_job(true);
+    Ok(())
+}
+
+/// Returns the thread to Linux's normal policy. It can still unlock a mutex that it holds.
+pub(crate) fn leave() -> std::io::Result<()> {
+    keep_whole_job(false);
+    calls::set_real_time(0, false)?;
+    LOCAL.with(|local| {
+        local.whole_job.set(false);
+        if local.task.replace(NO_TASK) != NO_TASK {
+            // Only a background task is still in its role by now, or a holder until it unlocks.
+            let _ = calls::begin_task(uapi::FRAP_NO_TASK);
+        }
+    });
+    Ok(())
+}
+
+/// The time, less all for which the thread was interrupted or did not run while it was traced.
+#[inline]
+pub(crate) fn own_time() -> std::time::Duration {
+    LOCAL.with(|local| {
+        let page = local.page();
+        let lost = || page.interrupted.load(Relaxed) + page.descheduled.load(Relaxed);
+        loop {
+            let (before, now) = (lost(), calls::now());
+            if lost() == before {
+                return now.saturating_sub(std::time::Duration::from_nanos(before));
+            }
+        }
+    })
+}

@@ -1,0 +1,41 @@
+//! Memory that a member shares with the kernel and with the other members.
+
+use crate::calls;
+use std::io;
+use std::ptr::NonNull;
+use std::sync::atomic::AtomicU64;
+
+/// Forked children keep it.
+#[derive(Debug)]
+pub(super) struct Mapping(NonNull<[AtomicU64]>);
+
+// SAFETY: The memory belongs to the process, and all access is atomic.
+unsafe impl Send for Mapping {}
+// SAFETY: As above.
+unsafe impl Sync for Mapping {}
+
+impl Mapping {
+    pub(super) fn of_kernel(offset: u64, words: usize) -> io::Result<Self> {
+        let start = calls::map(offset, words * 8, libc::MAP_SHARED)?;
+        Ok(Self(NonNull::slice_from_raw_parts(start.cast(), words)))
+    }
+
+    #[inline(always)]
+    pub(super) fn words(&self) -> &[AtomicU64] {
+        // SAFETY: The memory stays mapped while `self` lives.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline(always)]
+    pub(super) fn first(&self) -> &AtomicU64 {
+        // SAFETY: As above, and no mapping is empty.
+        unsafe { self.0.cast().as_ref() }
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: `of_kernel` made this mapping, and nothing borrows it any more.
+        unsafe { libc::munmap(self.0.as_ptr().cast(), self.0.len() * 8) };
+    }
+}

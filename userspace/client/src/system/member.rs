@@ -1,0 +1,133 @@
+//! A thread's view of the system that it belongs to.
+
+use super::Manifest;
+use super::discovery::spare_for;
+use super::mapping::Mapping;
+use crate::calls;
+use crate::error::{Error, Explain, Result};
+use crate::uapi::*;
+use frap_protocol::Journal;
+use std::ptr::from_mut;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+const JOIN: &str = "find this program's system";
+
+/// A system, as its members see it. Clones are cheap, and any member thread can use one.
+#[derive(Clone, Debug)]
+pub struct Member(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    manifest: Manifest,
+    journal: Option<Mapping>,
+    first_task: usize,
+}
+
+/// The kernel's answer, and as much of the notes as `notes` has room for.
+fn ask(notes: &mut [u8]) -> Result<frap_system_notes> {
+    let mut reply = frap_system_notes {
+        size: size_of::<frap_system_notes>() as u32,
+        version: FRAP_ABI_VERSION,
+        notes_size: notes.len() as u32,
+        notes: notes.as_mut_ptr() as u64,
+        ..Default::default()
+    };
+    // SAFETY: The kernel writes the reply, and no more of the notes than there is room for.
+    match unsafe { calls::raw(FRAP_GET_SYSTEM, from_mut(&mut reply) as u64) } {
+        Err(error) if error.raw_os_error() == Some(libc::ERANGE) => Ok(reply),
+        asked => {
+            let alone = "it was not started by `frap load`, `frap run` or `frap measure`";
+            let old = "the module is older than this program";
+            let causes = [(libc::ESRCH, alone), (libc::ENOTTY, old)];
+            asked.explain(JOIN, &causes).map(|_| reply)
+        }
+    }
+}
+
+impl Member {
+    /// The system of the calling thread.
+    pub fn of_this_thread() -> Result<Self> {
+        // A tool can be a member of several systems in turn. Numbering their tasks apart makes a
+        // mutex of one system refuse a task of another.
+        static TASKS_SEEN: AtomicUsize = AtomicUsize::new(0);
+        let mut notes = vec![0; ask(&mut [])?.notes_size as usize];
+        let capacity = ask(&mut notes)?.journal_capacity as usize;
+        let foreign = || Error::new(JOIN, "frap did not make it", libc::EPROTO);
+        let manifest = Manifest::from_bytes(&notes).ok_or_else(foreign)?;
+        let journal = (capacity > 0)
+            .then(|| Mapping::of_kernel(FRAP_JOURNAL_OFFSET.into(), Journal::words_for(capacity)));
+        Ok(Self(Arc::new(Shared {
+            first_task: TASKS_SEEN.fetch_add(manifest.tasks.len(), Relaxed),
+            journal: journal.transpose().explain("map the journal", &[])?,
+            manifest,
+        })))
+    }
+
+    /// The system that the process was started in.
+    pub fn of_this_process() -> Result<&'static Self> {
+        static MEMBER: OnceLock<Member> = OnceLock::new();
+        match MEMBER.get() {
+            Some(member) => Ok(member),
+            None => Self::of_this_thread().map(|member| MEMBER.get_or_init(|| member)),
+        }
+    }
+
+    /// The names of its tasks and resources.
+    pub fn manifest(&self) -> &Manifest {
+        &self.0.manifest
+    }
+
+    /// Its journal, if it is being traced.
+    #[inline]
+    pub fn journal(&self) -> Option<Journal<'_>> {
+        Journal::new(self.0.journal.as_ref()?.words())
+    }
+
+    /// The time from which its offsets and periods count, on the clock of [`calls::now`]. The first
+    /// periodic task that begins fixes it.
+    pub fn origin(&self) -> Result<Option<Duration>> {
+        let origin = ask(&mut [])?.origin;
+        Ok((origin != 0).then(|| Duration::from_nanos(origin)))
+    }
+
+    /// The number of its first task among those of all the systems that this process has seen.
+    pub(super) fn first_task(&self) -> usize {
+        self.0.first_task
+    }
+
+    pub(super) fn find_task(&self, name: &str) -> Result<usize> {
+        let names = self.manifest().tasks.iter().map(|task| &*task.name);
+        names
+            .clone()
+            .position(|known| known == name)
+            .ok_or_else(|| {
+                let cause = self.manifest().lacks("task", name, names);
+                Error::new(format!("begin task {name:?}"), cause, libc::EINVAL)
+            })
+    }
+
+    /// The index of the resource of this name, and the id of its lock.
+    pub(super) fn find_resource(&self, name: &str) -> Result<(u32, u32)> {
+        let Manifest {
+            resources,
+            first_spare_lock,
+            ..
+        } = self.manifest();
+        if let Some(index) = resources.iter().position(|known| known.name == name) {
+            return Ok((index as u32, resources[index].lock));
+        }
+        let spare = first_spare_lock
+            .zip(self.journal())
+            .and_then(|(first, journal)| {
+                spare_for(journal, name)
+                    .map(|number| (resources.len() as u32 + number, first + number))
+            });
+        spare.ok_or_else(|| {
+            let names = resources.iter().map(|resource| &*resource.name);
+            let cause = self.manifest().lacks("resource", name, names);
+            Error::new(format!("open mutex {name:?}"), cause, libc::EINVAL)
+        })
+    }
+}

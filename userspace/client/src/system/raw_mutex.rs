@@ -1,0 +1,250 @@
+//! A named lock with no data. A free one is taken and freed with no system call.
+
+use super::Member;
+use super::local::{LOCAL, Local, MOST_NESTED};
+use super::mapping::Mapping;
+use crate::error::{Error, Explain, Result};
+use crate::{calls, uapi};
+use frap_protocol::word::{self, Claim, SLOW};
+use std::sync::atomic::Ordering::Relaxed;
+
+const PAGE_SIZE: u64 = 4096;
+
+/// One resource of a system. Every thread of the process can use it, and so can forked children.
+///
+/// Its calls give what `pthread_mutex_lock` would: 0, or an error number. After `EOWNERDEAD` the
+/// thread holds the lock.
+#[derive(Debug)]
+pub struct RawMutex {
+    word: Mapping,
+    lock: u32,
+    /// It is neither traced nor part of a group lock, so its calls have nothing to keep track of.
+    plain: bool,
+    /// For each task, whether the system lets it take the lock.
+    users: Box<[bool]>,
+    first_task: usize,
+    resource: u32,
+    name: String,
+    system: Member,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Patience {
+    Wait,
+    Try,
+}
+
+fn errno(result: std::io::Result<()>) -> i32 {
+    result.map_or_else(|error| error.raw_os_error().unwrap_or(libc::EINVAL), |()| 0)
+}
+
+impl RawMutex {
+    /// The resource of this name in `system`.
+    pub fn open(system: &Member, name: &str) -> Result<Self> {
+        let (resource, lock) = system.find_resource(name)?;
+        let manifest = system.manifest();
+        let word = Mapping::of_kernel(uapi::FRAP_LOCK_OFFSET + u64::from(lock) * PAGE_SIZE, 1);
+        let sharers = manifest.resources.iter().filter(|it| it.lock == lock);
+        Ok(Self {
+            word: word.explain(&format!("open mutex {name:?}"), &[])?,
+            lock,
+            plain: sharers.count() <= 1 && system.journal().is_none(),
+            users: manifest
+                .tasks
+                .iter()
+                .map(|task| task.locks.contains(&lock))
+                .collect(),
+            first_task: system.first_task(),
+            resource,
+            name: name.to_owned(),
+            system: system.clone(),
+        })
+    }
+
+    /// Spins until the thread holds the resource.
+    #[inline(always)]
+    #[must_use]
+    pub fn lock(&self) -> i32 {
+        self.take(Patience::Wait)
+    }
+
+    /// Like [`RawMutex::lock`], but `EBUSY` in place of waiting.
+    #[inline(always)]
+    #[must_use]
+    pub fn try_lock(&self) -> i32 {
+        self.take(Patience::Try)
+    }
+
+    /// `EPERM` unless the thread holds the resource.
+    #[inline(always)]
+    #[must_use]
+    pub fn unlock(&self) -> i32 {
+        LOCAL.with(|local| match self.plain && self.is_announced(local) {
+            true => self.give_back(local, 0),
+            false => self.unlock_with_care(local),
+        })
+    }
+
+    /// Why a call of this thread gave `errno`.
+    #[cold]
+    pub fn explain(&self, errno: i32) -> Error {
+        let manifest = self.system.manifest();
+        let task = LOCAL.with(|local| manifest.tasks.get(self.task_of(local)));
+        let file = &manifest.file;
+        let cause = match (errno, task) {
+            (libc::EPERM, None) => "this thread has not begun a task".to_owned(),
+            (libc::EPERM, Some(_)) => "the thread was taken out of real-time mode".to_owned(),
+            (libc::EACCES, Some(task)) => format!(
+                "{file} lists no request of task {:?} for it; `frap measure` finds such requests",
+                task.name
+            ),
+            (libc::EDEADLK, _) => format!(
+                "the thread holds it already, or holds another in which {file} does not list it as \
+                 `nested`"
+            ),
+            _ => std::io::Error::from_raw_os_error(errno).to_string(),
+        };
+        Error::new(format!("lock {:?}", self.name), cause, errno)
+    }
+
+    #[inline(always)]
+    fn task_of(&self, local: &Local) -> usize {
+        local.task.get().wrapping_sub(self.first_task)
+    }
+
+    #[inline(always)]
+    fn is_announced(&self, local: &Local) -> bool {
+        word::announced(&local.page().announcement) == Some(self.lock)
+    }
+
+    #[inline(always)]
+    fn take(&self, patience: Patience) -> i32 {
+        LOCAL.with(|local| {
+            let listed = self.users.get(self.task_of(local)) == Some(&true);
+            match listed && self.plain && word::announced(&local.page().announcement).is_none() {
+                true => self.take_lock(local, 0, patience),
+                false => self.take_with_care(local, patience),
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn take_lock(&self, local: &Local, section: u32, patience: Patience) -> i32 {
+        let page = local.page();
+        let token = page.token.load(Relaxed) as u32;
+        match token != 0
+            && Claim::new(token, section).take(self.word.first(), &page.announcement, self.lock)
+        {
+            true => 0,
+            false => self.ask_kernel(local, patience),
+        }
+    }
+
+    #[inline(never)]
+    fn ask_kernel(&self, local: &Local, patience: Patience) -> i32 {
+        let announcement = &local.page().announcement;
+        word::announce(announcement, self.lock);
+        let result = match patience {
+            Patience::Wait => errno(calls::lock_named(self.lock)),
+            // A holder that the kernel does not know of is better left so.
+            Patience::Try if ![0, SLOW].contains(&self.word.first().load(Relaxed)) => libc::EBUSY,
+            Patience::Try => errno(calls::try_lock_named(self.lock)),
+        };
+        if result != 0 && result != libc::EOWNERDEAD {
+            word::retract(announcement);
+        }
+        result
+    }
+
+    #[inline(always)]
+    fn give_back(&self, local: &Local, section: u32) -> i32 {
+        let page = local.page();
+        let claim = Claim::new(page.token.load(Relaxed) as u32, section);
+        let result = match claim.give_back(self.word.first()) {
+            true => 0,
+            false => self.tell_kernel(),
+        };
+        word::retract(&page.announcement);
+        result
+    }
+
+    #[inline(never)]
+    fn tell_kernel(&self) -> i32 {
+        errno(calls::unlock_named(self.lock))
+    }
+
+    /// Every case but that of a plain lock in a thread that may take it.
+    #[inline(never)]
+    fn take_with_care(&self, local: &Local, patience: Patience) -> i32 {
+        let Some(&listed) = self.users.get(self.task_of(local)) else {
+            return libc::EPERM;
+        };
+        let depth = local.depth.get();
+        let mut result = 0;
+        if let Some(other) = word::announced(&local.page().announcement) {
+            let same_lock = other == self.lock;
+            if same_lock && (self.plain || self.place_among_held(local).is_some()) {
+                return match patience {
+                    Patience::Wait => libc::EDEADLK,
+                    Patience::Try => libc::EBUSY,
+                };
+            }
+            if !same_lock || depth == MOST_NESTED {
+                let kind = uapi::FRAP_EVENT_REFUSED_NESTING;
+                local.record(&self.system, kind, local.held[0].get(), self.resource);
+                return libc::EDEADLK;
+            }
+        } else if listed {
+            local.section.set(local.section.get().wrapping_add(1));
+            result = self.take_lock(local, local.section.get(), patience);
+            if result != 0 && result != libc::EOWNERDEAD {
+                return result;
+            }
+        } else {
+            local.record(&self.system, uapi::FRAP_EVENT_REFUSED_LOCK, 0, self.lock);
+            return libc::EACCES;
+        }
+        local.held[depth].set(self.resource);
+        local.depth.set(depth + 1);
+        local.record(
+            &self.system,
+            uapi::FRAP_EVENT_ENTER,
+            local.section.get(),
+            self.resource,
+        );
+        result
+    }
+
+    fn place_among_held(&self, local: &Local) -> Option<usize> {
+        let mut held = local.held.iter().take(local.depth.get());
+        held.position(|held| held.get() == self.resource)
+    }
+
+    /// The resources of a group lock may be unlocked in any order. The last one frees the lock.
+    #[inline(never)]
+    fn unlock_with_care(&self, local: &Local) -> i32 {
+        let Some(place) = self
+            .place_among_held(local)
+            .filter(|_| self.is_announced(local))
+        else {
+            return libc::EPERM;
+        };
+        let depth = local.depth.get() - 1;
+        local.held[place].set(local.held[depth].get());
+        local.depth.set(depth);
+        if self.task_of(local) < self.users.len() {
+            // The kernel records the unlock itself if it knows of the holder.
+            let frees = depth == 0 && self.word.first().load(Relaxed) != SLOW;
+            local.record(
+                &self.system,
+                uapi::FRAP_EVENT_EXIT,
+                frees.into(),
+                self.resource,
+            );
+        }
+        match depth {
+            0 => self.give_back(local, local.section.get()),
+            _ => 0,
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The calling thread as a task of its system.
+
+use crate::ControlPage;
+use crate::error::{Explain, Result};
+use crate::real_time::NOT_REAL_TIME;
+use crate::system::{Member, local};
+use std::marker::PhantomData;
+use std::time::Duration;
+
+/// The calling thread, while it is a task of the system file. Dropping this returns the thread to
+/// Linux's normal policy.
+#[derive(Debug)]
+#[must_use = "the task ends as soon as this is dropped"]
+pub struct Task {
+    _of_this_thread: PhantomData<*mut ()>,
+}
+
+impl Task {
+    /// Makes this thread the task of this name, and returns in its first job.
+    ///
+    /// It moves the thread to the task's processor and locks the process in memory. The first job
+    /// is released at the next time that fits the task's offset and period, which all of a system's
+    /// tasks count from one origin. A `background` task has no jobs, so for it this returns at once.
+    pub fn begin(name: &str) -> Result<Self> {
+        Self::begin_in(Member::of_this_process()?, name)
+    }
+
+    /// Like [`Task::begin`], for a tool whose threads belong to different systems.
+    pub fn begin_in(system: &Member, name: &str) -> Result<Self> {
+        local::begin(system, name)?;
+        Ok(Self {
+            _of_this_thread: PhantomData,
+        })
+    }
+
+    /// Ends the job, and returns when the next one runs.
+    pub fn wait_next_period(&mut self) -> Result<()> {
+        local::wait_next_period().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
+    }
+
+    /// When the current job was due, on the clock of [`calls::now`](crate::calls::now).
+    pub fn release(&self) -> Duration {
+        local::with_page(ControlPage::release).unwrap_or_default()
+    }
+
+    /// Runs `work` without being preempted by other tasks. The system file must allow for the
+    /// longest such stretch, as the task's `non_preemptive`.
+    pub fn non_preemptive<R>(&self, work: impl FnOnce() -> R) -> R {
+        struct Stretch;
+        impl Drop for Stretch {
+            fn drop(&mut self) {
+                local::with_page(ControlPage::leave_section);
+            }
+        }
+        local::with_page(ControlPage::enter_section);
+        let _stretch = Stretch;
+        work()
+    }
+
+    /// A clock that stands still while the thread is interrupted or not running. It needs no system
+    /// call, and works only while the system is traced; otherwise it is the monotonic clock.
+    #[inline]
+    pub fn own_time(&self) -> Duration {
+        local::own_time()
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        // Leaving needs no privilege, so it cannot fail.
+        let _ = local::leave();
+    }
+}
