@@ -7,7 +7,7 @@ use frap_analysis::Description;
 
 use crate::error::{Fault, Span};
 use crate::tree::{Layout, Node, Value};
-use crate::write::spin_number;
+use crate::write::{Item, spin_number};
 
 /// Replacements of parts of a text that do not overlap.
 #[derive(Default)]
@@ -65,16 +65,11 @@ impl Edits {
                 None => (None, None),
             };
         let gap = indent.map_or(" ".to_owned(), |indent| format!("\n{indent}"));
-        let end_of_line = |at: usize| {
-            text[at..]
-                .find('\n')
-                .map_or(text.len(), |offset| at + offset)
-        };
         match (layout, end) {
             (Layout::Json, Some(end)) => self.insert(end, format!(",{gap}\"{key}\": {value}")),
             (Layout::Inline, Some(end)) => self.insert(end, format!(",{gap}{key} = {value}")),
             (Layout::Lines, Some(end)) => {
-                self.insert(end_of_line(end), format!("{gap}{key} = {value}"))
+                self.insert(end_of_line(text, end), format!("{gap}{key} = {value}"))
             }
             // The top level of TOML, ahead of its first key or heading.
             (Layout::Lines, None) => {
@@ -90,6 +85,58 @@ impl Edits {
         }
         Ok(())
     }
+
+    /// Adds `items` to the end of the list under `key`, written as its last item is. A new list
+    /// follows the first of `after`, as in [`set`](Self::set).
+    pub(crate) fn append(
+        &mut self,
+        text: &str,
+        table: &Node,
+        (key, items): (&str, Vec<Item>),
+        after: &[&str],
+    ) -> Result<(), Fault> {
+        if items.is_empty() {
+            return Ok(());
+        }
+        let write = match table.value {
+            Value::Table(_, Layout::Json) => Item::json,
+            _ => Item::toml,
+        };
+        let Some((list, last)) = table.get(key).zip(table.items_of(key).last()) else {
+            return self.set(text, table, (key, write(&Item::List(items))), after);
+        };
+        let (indent, end) = (indentation(text, last.span.start), last.span.end);
+        if let Value::Table(_, Layout::Lines) = last.value {
+            let heading = text[last.span.start..].split_inclusive("]]").next();
+            let (heading, indent) = (heading.unwrap_or_default(), indent.unwrap_or_default());
+            for item in items {
+                let block = format!("\n{heading}\n{}", item.toml_lines().trim_end());
+                let block = block.replace('\n', &format!("\n{indent}"));
+                self.insert(end_of_line(text, last.end()), format!("\n{block}"));
+            }
+            return Ok(());
+        }
+        let items: Vec<String> = items.iter().map(write).collect();
+        let line_end = end_of_line(text, end);
+        match indent.filter(|_| line_end < list.span.end) {
+            // A comment beside the last item stays beside it.
+            Some(indent) => {
+                let has_comma = text[end..].trim_start().starts_with(',');
+                let (before, behind) = if has_comma { ("", ",") } else { (",", "") };
+                let lines = items.join(&format!(",\n{indent}"));
+                self.insert(end, before);
+                self.insert(line_end, format!("\n{indent}{lines}{behind}"));
+            }
+            None => self.insert(end, format!(", {}", items.join(", "))),
+        }
+        Ok(())
+    }
+}
+
+fn end_of_line(text: &str, at: usize) -> usize {
+    text[at..]
+        .find('\n')
+        .map_or(text.len(), |offset| at + offset)
 }
 
 /// The white space before `at`, if nothing else is before it on its line.

@@ -26,6 +26,7 @@ mod edit;
 mod encoding;
 mod error;
 mod file;
+mod measured;
 mod number;
 mod output;
 mod overheads;

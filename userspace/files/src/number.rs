@@ -12,7 +12,7 @@ pub enum DecimalMark {
 }
 
 impl DecimalMark {
-    fn symbol(self) -> char {
+    pub(crate) fn symbol(self) -> char {
         match self {
             Self::Point => '.',
             Self::Comma => ',',

@@ -81,6 +81,16 @@ impl Node {
         }
     }
 
+    /// Where the last value inside this one ends. The span of a TOML table is only its heading.
+    pub(crate) fn end(&self) -> usize {
+        let inner = match &self.value {
+            Value::List(items) => items.iter().map(Self::end).max(),
+            Value::Table(entries, _) => entries.iter().map(|entry| entry.node.end()).max(),
+            Value::Null | Value::Scalar(..) => None,
+        };
+        inner.unwrap_or(0).max(self.span.end)
+    }
+
     /// The value under `key`, if this is a table that has it.
     pub(crate) fn get(&self, key: &str) -> Option<&Node> {
         let Value::Table(entries, _) = &self.value else {

@@ -1,7 +1,7 @@
 //! Writes a description as a complete file, with every time exact.
 
 use frap_analysis::{
-    Description, Duration, Overheads, Priority, Request, SpinPriority, TaskDescription,
+    Description, Duration, Overheads, Priority, Request, Resource, SpinPriority, TaskDescription,
 };
 
 use crate::time::TimeUnit;
@@ -111,7 +111,7 @@ impl Item {
         }
     }
 
-    fn toml(&self) -> String {
+    pub(crate) fn toml(&self) -> String {
         match self {
             Self::Literal(text) => text.clone(),
             Self::List(items) => format!("[{}]", join(items, ", ", Self::toml)),
@@ -152,10 +152,11 @@ fn present<const N: usize>(entries: [(&'static str, Option<Item>); N]) -> Entrie
         .collect()
 }
 
-struct Writer(Option<TimeUnit>);
+/// Writes times as bare numbers in its unit, or else each with its own.
+pub(crate) struct Writer(pub(crate) Option<TimeUnit>);
 
 impl Writer {
-    fn time(&self, time: Duration) -> Item {
+    pub(crate) fn time(&self, time: Duration) -> Item {
         match self.0 {
             Some(unit) => Item::Literal(unit.number(time)),
             None => Item::string(&time.to_string()),
@@ -163,12 +164,7 @@ impl Writer {
     }
 
     fn system(&self, system: &Description) -> Entries {
-        let resources = system.resources.iter().map(|resource| {
-            Item::Table(vec![
-                ("name", Item::string(&resource.name)),
-                ("length", self.time(resource.length)),
-            ])
-        });
+        let resources = system.resources.iter().map(|one| self.resource(one));
         let tasks = system.tasks.iter().map(|task| self.task(task));
         present([
             (
@@ -202,20 +198,28 @@ impl Writer {
         ]))
     }
 
+    pub(crate) fn resource(&self, resource: &Resource) -> Item {
+        Item::Table(vec![
+            ("name", Item::string(&resource.name)),
+            ("length", self.time(resource.length)),
+        ])
+    }
+
     fn requests(&self, requests: &[Request]) -> Item {
+        Item::List(requests.iter().map(|one| self.request(one)).collect())
+    }
+
+    pub(crate) fn request(&self, request: &Request) -> Item {
         let spin = |spin| spin_number(spin).map_or_else(|| Item::string("max"), Item::plain);
-        let tables = requests.iter().map(|request| {
-            Item::Table(present([
-                ("resource", Some(Item::string(&request.resource))),
-                ("count", Some(Item::plain(request.count))),
-                ("length", request.length.map(|length| self.time(length))),
-                ("spin_priority", request.spin_priority.map(spin)),
-                (
-                    "nested",
-                    (!request.nested.is_empty()).then(|| self.requests(&request.nested)),
-                ),
-            ]))
-        });
-        Item::List(tables.collect())
+        Item::Table(present([
+            ("resource", Some(Item::string(&request.resource))),
+            ("count", Some(Item::plain(request.count))),
+            ("length", request.length.map(|length| self.time(length))),
+            ("spin_priority", request.spin_priority.map(spin)),
+            (
+                "nested",
+                (!request.nested.is_empty()).then(|| self.requests(&request.nested)),
+            ),
+        ]))
     }
 }

@@ -1,6 +1,7 @@
 //! Reading and writing system files, through the crate's public interface.
 
 mod as_saved;
+mod measured;
 mod output;
 mod overheads;
 mod refusals;

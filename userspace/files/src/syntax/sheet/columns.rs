@@ -111,6 +111,13 @@ pub(super) struct ResourceColumns {
     pub(super) details: Vec<Column>,
 }
 
+impl ResourceColumns {
+    /// The column with this key of each task's request.
+    pub(super) fn detail(&self, key: &str) -> Option<&Column> {
+        self.details.iter().find(|column| column.key == key)
+    }
+}
+
 pub(super) struct Columns {
     pub(super) task: Vec<Column>,
     pub(super) resources: Vec<ResourceColumns>,
@@ -165,11 +172,12 @@ impl Columns {
         Ok((columns, tasks))
     }
 
+    pub(super) fn of(&self, key: &str) -> Option<&Column> {
+        self.task.iter().find(|column| column.key == key)
+    }
+
     pub(super) fn index_of(&self, key: &str) -> Option<usize> {
-        self.task
-            .iter()
-            .find(|column| column.key == key)
-            .map(|column| column.index)
+        self.of(key).map(|column| column.index)
     }
 
     fn cell<'a>(&self, row: &'a Row, key: &str) -> Option<&'a Cell> {

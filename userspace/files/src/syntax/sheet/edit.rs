@@ -1,6 +1,6 @@
 //! Writes an assignment into the task table that it was made for.
 
-use frap_analysis::{Description, TaskDescription};
+use frap_analysis::{Description, Request, TaskDescription};
 
 use super::FORMULA_STARTS;
 use super::columns::Columns;
@@ -14,46 +14,27 @@ use crate::write::spin_number;
 pub(crate) fn edit(text: &str, assigned: &Description) -> Result<String, Fault> {
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
-    let mut sheet = Sheet {
-        delimiter: char::from(grid.delimiter),
-        width: grid.header.cells.len(),
-        header: Vec::new(),
-        tasks: rows
-            .iter()
-            .zip(&assigned.tasks)
-            .map(|(&row, task)| (row, task, Vec::new()))
-            .collect(),
-    };
-    sheet.fill(columns.index_of("cpu"), "cpu", |task| {
-        Some(task.cpu?.to_string())
-    });
-    sheet.fill(columns.index_of("priority"), "priority", |task| {
-        Some(task.priority?.to_string())
-    });
+    let mut sheet = Sheet::new(&grid, &rows);
+    let tasks = || assigned.tasks.iter();
+    let cpus = tasks().map(|task| Some(task.cpu?.to_string()));
+    sheet.fill(columns.index_of("cpu"), "cpu", cpus);
+    let priorities = tasks().map(|task| Some(task.priority?.to_string()));
+    sheet.fill(columns.index_of("priority"), "priority", priorities);
     for (found, resource) in columns.resources.iter().zip(&assigned.resources) {
-        let column = found
-            .details
-            .iter()
-            .find(|column| column.key == "spin_priority");
+        let column = found.detail("spin_priority").map(|column| column.index);
         let heading = format!("{} spin priority", found.name.text);
-        sheet.fill(column.map(|column| column.index), &heading, |task| {
-            let request = task
-                .requests
-                .iter()
-                .find(|request| request.resource == resource.name)?;
+        let spins = tasks().map(|task| {
+            let request = request_for(task, &resource.name)?;
             Some(spin_number(request.spin_priority?)?.to_string())
         });
+        sheet.fill(column, &heading, spins);
     }
 
-    let mut edits = Edits::default();
+    let mut edits = sheet.edits();
     for (key, cell) in grid.titles.iter().filter_map(Row::setting) {
         if let ("processors", Some(count)) = (key.as_str(), assigned.processors) {
             edits.replace(cell.span.clone(), count);
         }
-    }
-    sheet.set(&mut edits, &grid.header, &sheet.header);
-    for (row, _, cells) in &sheet.tasks {
-        sheet.set(&mut edits, row, cells);
     }
     let names = rows
         .iter()
@@ -66,31 +47,57 @@ pub(crate) fn edit(text: &str, assigned: &Description) -> Result<String, Fault> 
     Ok(edits.apply(text))
 }
 
+pub(super) fn request_for<'a>(task: &'a TaskDescription, resource: &str) -> Option<&'a Request> {
+    (task.requests.iter()).find(|request| request.resource == resource)
+}
+
 /// New values by column.
 type Cells = Vec<(usize, String)>;
 
-struct Sheet<'a> {
+/// The changes to a table, gathered column by column.
+pub(super) struct Sheet<'a> {
     delimiter: char,
     width: usize,
-    header: Cells,
-    tasks: Vec<(&'a Row, &'a TaskDescription, Cells)>,
+    header: (&'a Row, Cells),
+    tasks: Vec<(&'a Row, Cells)>,
 }
 
-impl Sheet<'_> {
-    fn fill(
+impl<'a> Sheet<'a> {
+    pub(super) fn new(grid: &'a Grid, tasks: &[&'a Row]) -> Self {
+        Self {
+            delimiter: char::from(grid.delimiter),
+            width: grid.header.cells.len(),
+            header: (&grid.header, Vec::new()),
+            tasks: tasks.iter().map(|&row| (row, Vec::new())).collect(),
+        }
+    }
+
+    /// Puts each task's value, if it has one, in `column`, or else in a new one under `heading`.
+    pub(super) fn fill(
         &mut self,
         column: Option<usize>,
         heading: &str,
-        value: impl Fn(&TaskDescription) -> Option<String>,
+        values: impl IntoIterator<Item = Option<String>>,
     ) {
         let column = column.unwrap_or_else(|| {
-            self.header.push((self.width, self.as_text(heading)));
+            self.header.1.push((self.width, self.as_text(heading)));
             self.width += 1;
             self.width - 1
         });
-        for (_, task, cells) in &mut self.tasks {
-            cells.extend(value(task).map(|value| (column, value)));
+        let values: Vec<_> = (values.into_iter())
+            .map(|value| Some((column, self.as_text(&value?))))
+            .collect();
+        for ((_, cells), value) in self.tasks.iter_mut().zip(values) {
+            cells.extend(value);
         }
+    }
+
+    pub(super) fn edits(&self) -> Edits {
+        let mut edits = Edits::default();
+        for (row, cells) in [&self.header].into_iter().chain(&self.tasks) {
+            self.set(&mut edits, row, cells);
+        }
+        edits
     }
 
     /// A cell that a spreadsheet shows as `text`, whatever it holds.

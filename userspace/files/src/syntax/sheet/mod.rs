@@ -3,6 +3,7 @@
 mod columns;
 mod edit;
 mod grid;
+mod measured;
 
 use frap_analysis::Description;
 use frap_analysis::limits::MAX_REQUESTS;
@@ -10,6 +11,7 @@ use frap_analysis::limits::MAX_REQUESTS;
 use self::columns::{Column, Columns, ResourceColumns, TIME_KEYS};
 pub(crate) use self::edit::edit;
 use self::grid::{Cell, Grid, Row};
+pub(crate) use self::measured::edit_measured;
 use crate::error::{Fault, Span};
 use crate::number::{Decimal, DecimalMark, Notation};
 use crate::time::{self, TimeUnit};

@@ -1,0 +1,263 @@
+//! The text of a file with measured times and counts in place of its own.
+
+use std::collections::HashMap;
+
+use frap_analysis::{Description, Duration, Request};
+
+use crate::edit::{Edits, top_level_anchors};
+use crate::error::{Error, Fault, clip};
+use crate::file::{ReadOptions, SystemFile};
+use crate::number::DecimalMark;
+use crate::source::Source;
+use crate::syntax::{Format, json, sheet, toml};
+use crate::time::{self, TimeUnit};
+use crate::tree::Node;
+use crate::write::Writer;
+
+impl Source {
+    /// This file with the values of `measured`, in a format from
+    /// [`output_format`](Self::output_format), where `read` is the system that it holds.
+    ///
+    /// `measured` has the same tasks, requests and resources in the same order, and may have more
+    /// requests and resources after them. Each `wcet`, `period`, `count` and `length` is taken from
+    /// it, and all else from `read`. In this file's own format, only the values that differ are
+    /// written, so comments, order and layout are kept.
+    ///
+    /// # Errors
+    ///
+    /// If the format cannot hold the result, or the result would not read back as it should.
+    pub fn rewrite_measured(
+        &self,
+        read: &SystemFile,
+        measured: &Description,
+        format: Format,
+    ) -> Result<String, Error> {
+        let before = read.system.description();
+        let after = merged(before, measured).map_err(|fault| self.locate(fault))?;
+        let (text, exact) = (&self.text.content, with_own_lengths(&after));
+        let options = self.options_of(read);
+        let edit = |root| {
+            let mut editor = Editor::new(text, &root, &after, read.time_unit);
+            editor.system(&root, before, &exact)?;
+            Ok(editor.edits.apply(text))
+        };
+        let in_place = match (format, format == self.format()) {
+            (Format::Toml, true) => Some(toml::parse(text).and_then(edit)),
+            (Format::Json, true) => Some(json::parse(text).and_then(edit)),
+            (Format::Sheet, true) => Some(sheet::edit_measured(
+                text,
+                options.decimal_mark,
+                (before, &exact),
+            )),
+            _ => None,
+        };
+        let Some(edited) = in_place else {
+            let written = self.rewrite(read, &after, format)?;
+            return self
+                .verify(&written, format, &options, &after)
+                .map(|()| written);
+        };
+        let edited = edited.map_err(|fault| self.locate(fault))?;
+        self.verify(&edited, format, &options, &after)?;
+        Ok(self.text.restyle(&edited))
+    }
+
+    /// Options under which this file gives `read`.
+    fn options_of(&self, read: &SystemFile) -> ReadOptions {
+        let description = read.system.description();
+        let with = |decimal_mark| ReadOptions {
+            time_unit: read.time_unit,
+            decimal_mark,
+            processors: description.processors,
+            overheads: description.overheads,
+        };
+        let gives_it = |options: &ReadOptions| {
+            let again = self.system(options);
+            again.is_ok_and(|again| again.system.description() == description)
+        };
+        let marks = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)];
+        (marks.map(with).into_iter().find(gives_it)).unwrap_or(with(None))
+    }
+
+    fn verify(
+        &self,
+        written: &str,
+        format: Format,
+        options: &ReadOptions,
+        wanted: &Description,
+    ) -> Result<(), Error> {
+        let cause = match SystemFile::parse(written, format, options) {
+            Ok(back) if meaning(back.system.description()) == meaning(wanted) => return Ok(()),
+            Ok(_) => "it would hold another system".to_owned(),
+            Err(fault) => fault.about(self.name()).reason().to_owned(),
+        };
+        let fault = Fault::anywhere(format!("cannot write the measured values: {cause}"));
+        Err(match format {
+            Format::Sheet => fault.help("name the output .toml"),
+            _ => fault,
+        }
+        .about(self.name()))
+    }
+}
+
+/// `before` with the values of `measured` that can be measured.
+fn merged(before: &Description, measured: &Description) -> Result<Description, Fault> {
+    fn merge(requests: &mut Vec<Request>, measured: &[Request]) -> bool {
+        let known = requests.len();
+        requests.extend(measured.iter().skip(known).cloned());
+        known <= measured.len()
+            && requests.iter_mut().zip(measured).all(|(request, new)| {
+                (request.count, request.length) = (new.count, new.length);
+                request.resource == new.resource && merge(&mut request.nested, &new.nested)
+            })
+    }
+    let differs = |what: &str| Fault::anywhere(format!("the measured system differs in {what}"));
+    let mut resources = before.resources.iter().zip(&measured.resources);
+    if before.resources.len() > measured.resources.len()
+        || resources.any(|(old, new)| old.name != new.name)
+    {
+        return Err(differs("its resources"));
+    }
+    if before.tasks.len() != measured.tasks.len() {
+        return Err(differs("its number of tasks"));
+    }
+    let mut after = before.clone();
+    after.resources.clone_from(&measured.resources);
+    for (task, new) in after.tasks.iter_mut().zip(&measured.tasks) {
+        (task.wcet, task.period) = (new.wcet, new.period);
+        if task.name != new.name || !merge(&mut task.requests, &new.requests) {
+            return Err(differs(&format!("task {:?}", clip(&task.name))));
+        }
+    }
+    Ok(after)
+}
+
+/// `description` with each request's length written out.
+fn with_own_lengths(description: &Description) -> Description {
+    fn fill(requests: &mut [Request], lengths: &HashMap<&str, Duration>) {
+        for request in requests {
+            let default = lengths.get(request.resource.as_str()).copied();
+            request.length = request.length.or(default);
+            fill(&mut request.nested, lengths);
+        }
+    }
+    let resources = description.resources.iter();
+    let lengths = resources
+        .map(|one| (one.name.as_str(), one.length))
+        .collect();
+    let mut filled = description.clone();
+    for task in &mut filled.tasks {
+        fill(&mut task.requests, &lengths);
+    }
+    filled
+}
+
+/// `description` apart from where a length is written, and from the order that a table's columns
+/// give to the requests.
+fn meaning(description: &Description) -> Description {
+    let mut meaning = with_own_lengths(description);
+    for resource in &mut meaning.resources {
+        resource.length = Duration::ZERO;
+    }
+    for task in &mut meaning.tasks {
+        task.requests.sort_by(|a, b| a.resource.cmp(&b.resource));
+    }
+    meaning
+}
+
+/// Gathers the edits to TOML or JSON text.
+struct Editor<'a> {
+    text: &'a str,
+    unit: Option<TimeUnit>,
+    /// The length of each resource that will have one in the text.
+    defaults: HashMap<&'a str, Duration>,
+    edits: Edits,
+}
+
+impl<'a> Editor<'a> {
+    fn new(text: &'a str, root: &Node, after: &'a Description, unit: Option<TimeUnit>) -> Self {
+        let declared = root.items_of("resources");
+        let defaults = (after.resources.iter().enumerate())
+            .filter(|&(index, _)| declared.get(index).is_none_or(has_length))
+            .map(|(_, resource)| (resource.name.as_str(), resource.length));
+        Self {
+            text,
+            unit,
+            defaults: defaults.collect(),
+            edits: Edits::default(),
+        }
+    }
+
+    fn system(&mut self, root: &Node, old: &Description, new: &Description) -> Result<(), Fault> {
+        let resources = old.resources.iter().zip(&new.resources);
+        for (node, (old, new)) in root.items_of("resources").iter().zip(resources) {
+            if has_length(node) && old.length != new.length {
+                self.time(node, ("length", new.length), &[])?;
+            }
+        }
+        for (node, (old, new)) in
+            (root.items_of("tasks").iter()).zip(old.tasks.iter().zip(&new.tasks))
+        {
+            for (key, old, new) in [
+                ("wcet", old.wcet, new.wcet),
+                ("period", old.period, new.period),
+            ] {
+                if old != new {
+                    self.time(node, (key, new), &["name"])?;
+                }
+            }
+            let after = ["offset", "deadline", "period", "name"];
+            self.requests(node, ("requests", &after), &old.requests, &new.requests)?;
+        }
+        let added = new.resources[old.resources.len()..].iter();
+        let added = added
+            .map(|resource| Writer(None).resource(resource))
+            .collect();
+        (self.edits).append(
+            self.text,
+            root,
+            ("resources", added),
+            top_level_anchors(root),
+        )
+    }
+
+    fn requests(
+        &mut self,
+        parent: &Node,
+        (key, after): (&str, &[&str]),
+        old: &[Request],
+        new: &[Request],
+    ) -> Result<(), Fault> {
+        for (node, (old, new)) in parent.items_of(key).iter().zip(old.iter().zip(new)) {
+            if old.count != new.count {
+                (self.edits).set(self.text, node, ("count", new.count), &["resource"])?;
+            }
+            let written = old.length.or(self.defaults.get(&*old.resource).copied());
+            if let Some(length) = new.length.filter(|_| new.length != written) {
+                self.time(node, ("length", length), &["count", "resource"])?;
+            }
+            let after = ["spin_priority", "length", "count", "resource"];
+            self.requests(node, ("nested", &after), &old.nested, &new.nested)?;
+        }
+        let added = new[old.len()..].iter();
+        let added = added.map(|request| Writer(None).request(request)).collect();
+        self.edits.append(self.text, parent, (key, added), after)
+    }
+
+    /// A bare number stays a bare number.
+    fn time(
+        &mut self,
+        table: &Node,
+        (key, value): (&str, Duration),
+        after: &[&str],
+    ) -> Result<(), Fault> {
+        let old = table.get(key).and_then(Node::text);
+        let is_bare = old.is_some_and(|old| time::split(old).1.is_empty());
+        let value = Writer(self.unit.filter(|_| is_bare)).time(value).json();
+        self.edits.set(self.text, table, (key, value), after)
+    }
+}
+
+fn has_length(resource: &Node) -> bool {
+    resource.get("length").and_then(Node::text).is_some()
+}

@@ -1,0 +1,98 @@
+//! Writes measured times and counts into the task table that they were measured for.
+
+use frap_analysis::{Description, Duration, TaskDescription};
+
+use super::columns::{Column, Columns};
+use super::edit::{Sheet, request_for};
+use super::grid::Grid;
+use crate::error::{Fault, clip};
+use crate::number::{Decimal, DecimalMark, Notation};
+
+/// `text`, which reads as `before`, with the values in which `after` differs. Every request of
+/// `after` has a length of its own.
+pub(crate) fn edit_measured(
+    text: &str,
+    mark: Option<DecimalMark>,
+    (before, after): (&Description, &Description),
+) -> Result<String, Fault> {
+    after.tasks.iter().try_for_each(fits_a_row)?;
+    let grid = Grid::parse(text)?;
+    let (columns, rows) = Columns::find(&grid)?;
+    let notation = mark.map_or_else(|| super::notation(&grid, &columns, &rows), Notation::Known);
+    let mut sheet = Sheet::new(&grid, &rows);
+    let pairs = || before.tasks.iter().zip(&after.tasks);
+    let wcet: fn(&TaskDescription) -> Duration = |task| task.wcet;
+    for (key, time) in [("wcet", wcet), ("period", |task| task.period)] {
+        let cells = pairs().map(|(old, new)| {
+            (time(old) != time(new)).then(|| cell(time(new), columns.of(key), notation))
+        });
+        sheet.fill(columns.index_of(key), key, cells);
+    }
+    for (index, resource) in after.resources.iter().enumerate() {
+        let (name, found) = (&resource.name, columns.resources.get(index));
+        let requests =
+            || pairs().map(|(old, new)| (request_for(old, name), request_for(new, name)));
+        let counts = requests().map(|(old, new)| {
+            let count = new?.count;
+            (old.map(|old| old.count) != Some(count)).then(|| count.to_string())
+        });
+        let heading = format!("{name} ({})", cell(resource.length, None, notation));
+        sheet.fill(found.map(|found| found.count), &heading, counts);
+
+        let default = match found {
+            Some(found) => (found.length.as_ref()).map(|_| before.resources[index].length),
+            None => Some(resource.length),
+        };
+        let column = found.and_then(|found| found.detail("length"));
+        let lengths: Vec<_> = requests()
+            .map(|(old, new)| {
+                let (written, length) = (old.and_then(|old| old.length), new?.length?);
+                (written.or(default) != Some(length)).then(|| cell(length, column, notation))
+            })
+            .collect();
+        if lengths.iter().any(Option::is_some) {
+            let column = column.map(|column| column.index);
+            sheet.fill(column, &format!("{name} length"), lengths);
+        }
+    }
+    Ok(sheet.edits().apply(text))
+}
+
+fn fits_a_row(task: &TaskDescription) -> Result<(), Fault> {
+    for (index, request) in task.requests.iter().enumerate() {
+        let mut earlier = task.requests[..index].iter();
+        let what = if !request.nested.is_empty() {
+            "nests other requests in"
+        } else if earlier.any(|other| other.resource == request.resource) {
+            "has several requests for"
+        } else {
+            continue;
+        };
+        let (task, resource) = (clip(&task.name), clip(&request.resource));
+        let cause = format!("task {task:?} {what} {resource:?}, which a table cannot hold");
+        return Err(Fault::anywhere(cause).help("name the output .toml"));
+    }
+    Ok(())
+}
+
+/// `time` in the column's unit if it has one, and with the table's decimal mark.
+fn cell(time: Duration, column: Option<&Column>, notation: Notation) -> String {
+    let written = match column.and_then(|column| column.unit) {
+        Some(unit) => unit.number(time),
+        None => time.to_string(),
+    };
+    let (number, unit) = crate::time::split(&written);
+    // With a fourth decimal, nobody takes `1.125` for a thousand and more.
+    let is_ambiguous = Decimal::parse(number, Notation::Unknown).is_err();
+    let padding = if is_ambiguous && notation != Notation::PointFirst {
+        "0"
+    } else {
+        ""
+    };
+    let mark = match notation {
+        Notation::Known(mark) => mark,
+        _ => DecimalMark::Point,
+    };
+    let number = number.replace('.', &mark.symbol().to_string());
+    format!("{number}{padding}{unit}")
+}
