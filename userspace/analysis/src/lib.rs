@@ -1,6 +1,7 @@
 //! Response-time bounds and spin-priority assignment for FRAP. Pure functions, no I/O.
 //!
-//! A [`Description`] is checked into a [`System`]. [`analyze`] bounds its tasks
+//! A [`Description`] is checked into a [`System`]. So is a [`Specification`], which adds jitter,
+//! non-preemptive stretches, background tasks and interrupts. [`analyze`] bounds a system's tasks
 //! under a [`Protocol`], [`assign`] chooses its spin priorities, and [`place`]
 //! its processors too. [`explain`] and [`scaling_factor`] say why and by how
 //! much it fails. A [`Generator`] draws random systems.
@@ -46,8 +47,10 @@ pub use choice::{Method, Protocol, Solver, UnknownChoice, Verdict};
 pub use explain::{Explanation, explain};
 pub use generate::{GenerateError, Generator};
 pub use model::{
-    Cause, Cpu, Description, Field, Lock, LockId, LockUse, ModelError, Overheads, Place, Priority,
-    Request, Resource, SpinPriority, SpinTable, System, Task, TaskDescription, TaskId, limits,
+    Cause, Cpu, Description, Entry, ExtraCause, ExtraError, ExtraOverheads, Feature, Field,
+    Interrupt, Lock, LockId, LockUse, ModelError, NonPreemptive, Overheads, Place, Priority,
+    Request, Resource, Section, Specification, SpecificationError, SpinPriority, SpinTable, System,
+    Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
 };
 pub use place::{Placed, Placement, place};
 pub use scaling::{Factor, scaling_factor};

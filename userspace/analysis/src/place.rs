@@ -286,14 +286,14 @@ impl Walker<'_> {
                 },
             );
         }
-        let users = worst_fit(&loads, processors, few);
+        let users = worst_fit(&loads, self.system.interrupts(), processors, few);
         for &id in self.movable {
             loads[id] = match tasks[id].uses.is_empty() {
                 true => (None, tasks[id].utilisation()),
                 false => (Some(users[id]), tasks[id].utilisation() * 2.0),
             };
         }
-        worst_fit(&loads, processors, processors)
+        worst_fit(&loads, self.system.interrupts(), processors, processors)
     }
 
     fn undo_needless_moves(&mut self, mut cpus: Vec<Cpu>, home: &[Cpu]) -> Vec<Cpu> {

@@ -37,7 +37,7 @@ impl Charges {
         let latency = o.release_latency + o.ipi;
         let interrupts_on = |cpu| {
             let releases = system.tasks_on(cpu).iter().map(|&task| Interrupt {
-                cost: o.release + o.schedule,
+                cost: o.release + system.extra_overheads().complete + o.schedule,
                 period: system.tasks()[task].period,
                 latency,
             });

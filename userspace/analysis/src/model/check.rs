@@ -9,27 +9,30 @@ use super::limits::{
 };
 use super::{
     Cause, Cpu, Description, Field, Lock, LockId, LockUse, ModelError, Place, Priority, Request,
-    SpinPriority, System, Task, TaskId, defaults,
+    Section, Specification, SpinPriority, System, Task, TaskId, defaults,
 };
 use crate::Duration;
 
 /// A [`ModelError`] that has not been put into words yet.
 type Fault = (Place, Field, Cause);
 type Checked<T = ()> = Result<T, Fault>;
-/// The number of processors, the locks, each resource's lock, and the tasks.
-type Parts = (usize, Vec<Lock>, Vec<LockId>, Vec<Task>);
 
-pub(super) fn check(description: Description) -> Result<System, ModelError> {
-    match Checker::parts(&description) {
-        Ok((processors, locks, lock_of, tasks)) => Ok(System::assemble(
-            description,
-            processors,
-            locks,
-            lock_of,
-            tasks,
-        )),
+/// All that checking works out.
+pub(super) struct Parts {
+    pub processors: usize,
+    pub locks: Vec<Lock>,
+    /// Each resource's lock.
+    pub lock_of: Vec<LockId>,
+    pub tasks: Vec<Task>,
+    pub sections: Vec<Vec<Section>>,
+}
+
+/// Checks the description of a specification whose extras are known to be sound.
+pub(super) fn check(specification: Specification) -> Result<System, ModelError> {
+    match Checker::parts(&specification) {
+        Ok(parts) => Ok(System::assemble(specification, parts)),
         Err((place, field, cause)) => Err(ModelError {
-            subject: subject(&description, &place),
+            subject: subject(&specification.description, &place),
             place,
             field,
             cause,
@@ -37,39 +40,46 @@ pub(super) fn check(description: Description) -> Result<System, ModelError> {
     }
 }
 
+/// A name for a message, in quotes and cut short.
+pub(super) fn quoted(name: &str) -> String {
+    format!("{:?}", name.chars().take(64).collect::<String>())
+}
+
 fn subject(description: &Description, place: &Place) -> String {
-    let short = |name: &str| format!("{:?}", name.chars().take(64).collect::<String>());
     match place {
         Place::System => "the system".to_owned(),
         Place::Overheads => "overheads".to_owned(),
-        Place::Resource(n) => format!("resource {}", short(&description.resources[*n].name)),
-        Place::Task(n) => format!("task {}", short(&description.tasks[*n].name)),
+        Place::Resource(n) => format!("resource {}", quoted(&description.resources[*n].name)),
+        Place::Task(n) => format!("task {}", quoted(&description.tasks[*n].name)),
         Place::Request { task, path } => {
             let task = &description.tasks[*task];
             let outermost = &task.requests[path[0]];
             let request = path[1..].iter().fold(outermost, |at, &n| &at.nested[n]);
-            let (task, resource) = (short(&task.name), short(&request.resource));
+            let (task, resource) = (quoted(&task.name), quoted(&request.resource));
             format!("task {task}, request for {resource}")
         }
     }
 }
 
-fn at_most(value: usize, limit: usize) -> Result<(), Cause> {
+pub(super) fn at_most(value: usize, limit: usize) -> Result<(), Cause> {
     (value <= limit)
         .then_some(())
         .ok_or(Cause::TooMany { limit })
 }
 
-fn in_range(time: Duration) -> Result<(), Cause> {
+pub(super) fn in_range(time: Duration) -> Result<(), Cause> {
     (time <= MAX_TIME).then_some(()).ok_or(Cause::TooLong)
 }
 
-fn positive(time: Duration) -> Result<(), Cause> {
+pub(super) fn positive(time: Duration) -> Result<(), Cause> {
     (!time.is_zero()).then_some(()).ok_or(Cause::Zero)?;
     in_range(time)
 }
 
-fn new_name<'a>(name: &'a str, known: &mut HashMap<&'a str, usize>) -> Result<(), Cause> {
+pub(super) fn new_name<'a>(
+    name: &'a str,
+    known: &mut HashMap<&'a str, usize>,
+) -> Result<(), Cause> {
     if name.trim().is_empty() {
         Err(Cause::Empty)
     } else if name.len() > MAX_NAME_BYTES {
@@ -95,11 +105,12 @@ struct Checker<'a> {
 }
 
 /// An outermost request: its resource, and its length with all that it nests.
-type Section = (usize, Duration);
+type Held = (usize, Duration);
 
 impl<'a> Checker<'a> {
-    fn parts(description: &'a Description) -> Checked<Parts> {
-        let processors = check_sizes(description)?;
+    fn parts(specification: &'a Specification) -> Checked<Parts> {
+        let description = &specification.description;
+        let processors = check_sizes(specification)?;
         check_overheads(description)?;
         let mut checker = Self {
             description,
@@ -108,19 +119,37 @@ impl<'a> Checker<'a> {
             requests_seen: 0,
         };
         let mut names = HashMap::new();
-        let mut sections = Vec::new();
+        let mut held = Vec::new();
         for (id, task) in description.tasks.iter().enumerate() {
             new_name(&task.name, &mut names).map_err(|c| (Place::Task(id), Field::Name, c))?;
-            check_task(description, id, processors)?;
-            sections.push(checker.sections(id, &task.requests, &mut vec![], &mut vec![])?);
+            check_task(specification, id, processors)?;
+            held.push(checker.sections(id, &task.requests, &mut vec![], &mut vec![])?);
         }
         let (locks, lock_of) = checker.groups.into_locks(&description.resources);
+        let mut builder = TaskBuilder {
+            specification,
+            use_of: vec![None; locks.len()],
+        };
+        let on_lock = |(request, (resource, length)): (&Request, Held)| Section {
+            lock: lock_of[resource],
+            count: request.count,
+            length,
+        };
+        let sections: Vec<Vec<Section>> = (description.tasks.iter().zip(held))
+            .map(|(task, held)| task.requests.iter().zip(held).map(on_lock).collect())
+            .collect();
         let mut tasks = (sections.iter().enumerate())
-            .map(|(id, sections)| unplaced_task(description, id, sections, &lock_of))
+            .map(|(id, sections)| builder.unplaced_task(id, sections))
             .collect::<Checked<Vec<Task>>>()?;
-        place_and_prioritise(description, processors, &mut tasks)?;
-        take_spin_priorities(description, &sections, &locks, &lock_of, &mut tasks)?;
-        Ok((processors, locks, lock_of, tasks))
+        place_and_prioritise(specification, processors, &sections, &mut tasks)?;
+        take_spin_priorities(description, &sections, &locks, &mut tasks)?;
+        Ok(Parts {
+            processors,
+            locks,
+            lock_of,
+            tasks,
+            sections,
+        })
     }
 
     /// Checks the requests at `path`, made while the resources `held` are held.
@@ -130,7 +159,7 @@ impl<'a> Checker<'a> {
         requests: &'a [Request],
         path: &mut Vec<usize>,
         held: &mut Vec<usize>,
-    ) -> Checked<Vec<Section>> {
+    ) -> Checked<Vec<Held>> {
         self.requests_seen += requests.len();
         at_most(self.requests_seen, MAX_REQUESTS)
             .map_err(|cause| (Place::Task(task), Field::Requests, cause))?;
@@ -159,7 +188,7 @@ impl<'a> Checker<'a> {
         Ok(sections)
     }
 
-    fn check_request(&self, request: &Request, held: &[usize]) -> Result<Section, (Field, Cause)> {
+    fn check_request(&self, request: &Request, held: &[usize]) -> Result<Held, (Field, Cause)> {
         let Some(&resource) = self.resource_index.get(request.resource.as_str()) else {
             let name = request.resource.clone();
             return Err((Field::Resource, Cause::UnknownResource { name }));
@@ -184,7 +213,8 @@ impl<'a> Checker<'a> {
 }
 
 /// Returns the number of processors.
-fn check_sizes(description: &Description) -> Checked<usize> {
+fn check_sizes(specification: &Specification) -> Checked<usize> {
+    let description = &specification.description;
     let fault = |field| move |cause| (Place::System, field, cause);
     at_most(description.tasks.len(), MAX_TASKS).map_err(fault(Field::Tasks))?;
     at_most(description.resources.len(), MAX_RESOURCES).map_err(fault(Field::Resources))?;
@@ -198,7 +228,8 @@ fn check_sizes(description: &Description) -> Checked<usize> {
             Ok(given)
         }
         None => {
-            let mut highest = 0;
+            let interrupted = specification.interrupts.iter().map(|it| it.cpu);
+            let mut highest = interrupted.max().unwrap_or(0);
             for (id, task) in description.tasks.iter().enumerate() {
                 highest = highest.max(task.cpu.unwrap_or(0));
                 at_most(highest, MAX_PROCESSORS - 1)
@@ -231,18 +262,14 @@ fn check_resources(description: &Description) -> Checked<HashMap<&str, usize>> {
     Ok(names)
 }
 
-fn check_task(description: &Description, id: TaskId, processors: usize) -> Checked {
-    let task = &description.tasks[id];
+fn check_task(specification: &Specification, id: TaskId, processors: usize) -> Checked {
+    let task = &specification.description.tasks[id];
     let fault = |field| move |cause| (Place::Task(id), field, cause);
-    let (period, deadline) = (task.period, task.deadline.unwrap_or(task.period));
+    let (period, deadline) = period_and_deadline(specification, id);
     in_range(task.wcet).map_err(fault(Field::Wcet))?;
     positive(period).map_err(fault(Field::Period))?;
     positive(deadline).map_err(fault(Field::Deadline))?;
     in_range(task.offset).map_err(fault(Field::Offset))?;
-    if deadline > period {
-        let cause = Cause::DeadlinePastPeriod { deadline, period };
-        return Err(fault(Field::Deadline)(cause));
-    }
     if task.wcet.is_zero() && task.requests.is_empty() {
         return Err(fault(Field::Wcet)(Cause::NoWork));
     }
@@ -255,85 +282,86 @@ fn check_task(description: &Description, id: TaskId, processors: usize) -> Check
     }
 }
 
-/// The task with its sections merged lock by lock, and as yet no processor or priority.
-fn unplaced_task(
-    description: &Description,
-    id: TaskId,
-    sections: &[Section],
-    lock_of: &[LockId],
-) -> Checked<Task> {
-    let described = &description.tasks[id];
-    let mut uses: Vec<LockUse> = Vec::with_capacity(sections.len());
-    for (index, (request, &(resource, length))) in
-        described.requests.iter().zip(sections).enumerate()
-    {
-        let lock = lock_of[resource];
-        if let Some(earlier) = uses.iter_mut().find(|earlier| earlier.lock == lock) {
-            earlier.count = earlier.count.saturating_add(request.count);
-            earlier.length = earlier.length.max(length);
-            at_most(earlier.count as usize, MAX_COUNT as usize)
-                .map_err(|cause| request_fault(id, &[index], Field::Count, cause))?;
-        } else {
-            uses.push(LockUse {
-                lock,
-                count: request.count,
-                length,
-                spin_priority: None,
+fn period_and_deadline(specification: &Specification, id: TaskId) -> (Duration, Duration) {
+    let task = &specification.description.tasks[id];
+    match specification.extras(id).background {
+        true => (MAX_TIME, MAX_TIME),
+        false => (task.period, task.deadline.unwrap_or(task.period)),
+    }
+}
+
+struct TaskBuilder<'a> {
+    specification: &'a Specification,
+    /// For each lock, its index among the uses of the task being built.
+    use_of: Vec<Option<usize>>,
+}
+
+impl TaskBuilder<'_> {
+    /// The task with its sections summed up lock by lock, and as yet no processor or priority.
+    fn unplaced_task(&mut self, id: TaskId, sections: &[Section]) -> Checked<Task> {
+        let described = &self.specification.description.tasks[id];
+        let mut uses: Vec<LockUse> = Vec::with_capacity(sections.len());
+        for (index, section) in sections.iter().enumerate() {
+            let at = *self.use_of[section.lock].get_or_insert_with(|| {
+                uses.push(LockUse {
+                    lock: section.lock,
+                    count: 0,
+                    length: Duration::ZERO,
+                    spin_priority: None,
+                });
+                uses.len() - 1
             });
+            uses[at].count = uses[at].count.saturating_add(section.count);
+            uses[at].length = uses[at].length.max(section.length);
+            at_most(uses[at].count as usize, MAX_COUNT as usize)
+                .map_err(|cause| request_fault(id, &[index], Field::Count, cause))?;
         }
+        uses.iter().for_each(|used| self.use_of[used.lock] = None);
+        if described.wcet + Section::total(sections) > MAX_TIME {
+            return Err((Place::Task(id), Field::Wcet, Cause::ExecutionTooLong));
+        }
+        let (period, deadline) = period_and_deadline(self.specification, id);
+        Ok(Task {
+            name: described.name.clone(),
+            cpu: 0,
+            priority: Priority(0),
+            wcet: described.wcet,
+            period,
+            deadline,
+            offset: described.offset,
+            pinned: described.pinned,
+            uses,
+        })
     }
-    let task = Task {
-        name: described.name.clone(),
-        cpu: 0,
-        priority: Priority(0),
-        wcet: described.wcet,
-        period: described.period,
-        deadline: described.deadline.unwrap_or(described.period),
-        offset: described.offset,
-        pinned: described.pinned,
-        uses,
-    };
-    if task.execution() > MAX_TIME {
-        return Err((Place::Task(id), Field::Wcet, Cause::ExecutionTooLong));
-    }
-    Ok(task)
 }
 
 fn place_and_prioritise(
-    description: &Description,
+    specification: &Specification,
     processors: usize,
+    sections: &[Vec<Section>],
     tasks: &mut [Task],
 ) -> Checked {
-    let given = &description.tasks;
-    let loads: Vec<_> = (given.iter().zip(&*tasks))
-        .map(|(given, task)| (given.cpu, task.utilisation()))
+    let given = &specification.description.tasks;
+    let load =
+        |id: TaskId| (tasks[id].wcet + Section::total(&sections[id])).ratio(tasks[id].period);
+    let loads: Vec<_> = (0..tasks.len())
+        .map(|id| (given[id].cpu, load(id)))
         .collect();
-    let cpus = defaults::worst_fit(&loads, processors, processors);
-    let deadlines: Vec<_> = (cpus.iter().zip(&*tasks))
-        .map(|(&cpu, task)| (cpu, task.deadline))
-        .collect();
-    let by_deadline = defaults::deadline_monotonic(&deadlines, processors);
+    let cpus = defaults::worst_fit(&loads, &specification.interrupts, processors, processors);
+    let by_deadline = defaults::deadline_monotonic(specification, tasks, &cpus, processors);
 
-    let mut owner: HashMap<(Cpu, Priority), TaskId> = HashMap::new();
+    let mut first_with_priority: Vec<Option<TaskId>> = vec![None; processors];
+    for id in (0..tasks.len()).filter(|&id| given[id].priority.is_some()) {
+        first_with_priority[cpus[id]].get_or_insert(id);
+    }
     for (id, task) in tasks.iter_mut().enumerate() {
         let cpu = cpus[id];
-        let fault = |cause| Err((Place::Task(id), Field::Priority, cause));
-        let has_one = |&other: &TaskId| cpus[other] == cpu && given[other].priority.is_some();
-        if given[id].priority.is_none()
-            && let Some(other) = (0..given.len()).find(has_one)
+        if let (None, Some(other)) = (given[id].priority, first_with_priority[cpu])
+            && !specification.extras(id).background
         {
             let other = given[other].name.clone();
-            return fault(Cause::MissingPriority { other, cpu });
-        }
-        if let Some(priority) = given[id].priority
-            && let Some(other) = owner.insert((cpu, priority), id)
-        {
-            let other = given[other].name.clone();
-            return fault(Cause::EqualPriorities {
-                priority,
-                other,
-                cpu,
-            });
+            let cause = Cause::MissingPriority { other, cpu };
+            return Err((Place::Task(id), Field::Priority, cause));
         }
         task.cpu = cpu;
         task.priority = given[id].priority.unwrap_or(by_deadline[id]);
@@ -345,7 +373,6 @@ fn take_spin_priorities(
     description: &Description,
     sections: &[Vec<Section>],
     locks: &[Lock],
-    lock_of: &[LockId],
     tasks: &mut [Task],
 ) -> Checked {
     let mut top: HashMap<Cpu, Priority> = HashMap::new();
@@ -353,6 +380,7 @@ fn take_spin_priorities(
         let top = top.entry(task.cpu).or_default();
         *top = task.priority.max(*top);
     }
+    let mut spin_for: Vec<Option<Priority>> = vec![None; locks.len()];
     for (id, task) in tasks.iter_mut().enumerate() {
         for (index, request) in description.tasks[id].requests.iter().enumerate() {
             let fault = |cause| Err(request_fault(id, &[index], Field::SpinPriority, cause));
@@ -365,13 +393,14 @@ fn take_spin_priorities(
                 Some(SpinPriority::At(spin)) => spin.min(top[&task.cpu]),
                 Some(SpinPriority::Max) => top[&task.cpu],
             };
-            let lock = lock_of[sections[id][index].0];
-            for used in task.uses.iter_mut().filter(|used| used.lock == lock) {
-                if *used.spin_priority.get_or_insert(spin) != spin {
-                    let lock = locks[lock].name.clone();
-                    return fault(Cause::ConflictingSpin { lock });
-                }
+            let lock = sections[id][index].lock;
+            if *spin_for[lock].get_or_insert(spin) != spin {
+                let lock = locks[lock].name.clone();
+                return fault(Cause::ConflictingSpin { lock });
             }
+        }
+        for used in &mut task.uses {
+            used.spin_priority = spin_for[used.lock].take();
         }
     }
     Ok(())

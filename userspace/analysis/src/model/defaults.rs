@@ -2,13 +2,20 @@
 
 use std::cmp::Reverse;
 
-use super::{Cpu, Priority};
-use crate::Duration;
+use super::{Cpu, Interrupt, Priority, Specification, Task};
 
 /// Puts each task that has no processor, by falling utilisation, on the least loaded
 /// of the first `open` processors.
-pub(crate) fn worst_fit(tasks: &[(Option<Cpu>, f64)], processors: usize, open: usize) -> Vec<Cpu> {
+pub(crate) fn worst_fit(
+    tasks: &[(Option<Cpu>, f64)],
+    interrupts: &[Interrupt],
+    processors: usize,
+    open: usize,
+) -> Vec<Cpu> {
     let mut load = vec![0.0; processors];
+    for interrupt in interrupts {
+        load[interrupt.cpu] += interrupt.wcet.ratio(interrupt.period);
+    }
     let mut cpus = vec![0; tasks.len()];
     let mut order: Vec<usize> = (0..tasks.len()).collect();
     order.sort_by(|&a, &b| {
@@ -24,14 +31,25 @@ pub(crate) fn worst_fit(tasks: &[(Option<Cpu>, f64)], processors: usize, open: u
     cpus
 }
 
-/// Priorities from 1 upward on each processor. Of equal deadlines, the earlier task is higher.
-pub(crate) fn deadline_monotonic(tasks: &[(Cpu, Duration)], processors: usize) -> Vec<Priority> {
-    let mut order: Vec<usize> = (0..tasks.len()).collect();
-    order.sort_by_key(|&task| Reverse((tasks[task].1, task)));
+/// Priorities from 1 upward on each of `cpus`, and 0 for background tasks.
+///
+/// The order is by the time from a job's latest release to its deadline. Where that is the same,
+/// the earlier task is higher.
+pub(crate) fn deadline_monotonic(
+    specification: &Specification,
+    tasks: &[Task],
+    cpus: &[Cpu],
+    processors: usize,
+) -> Vec<Priority> {
+    let real_time = (0..tasks.len()).filter(|&id| !specification.extras(id).background);
+    let mut order: Vec<_> = real_time
+        .map(|id| Reverse((tasks[id].deadline - specification.extras(id).jitter, id)))
+        .collect();
+    order.sort_unstable();
     let mut highest = vec![0; processors];
     let mut priorities = vec![Priority(0); tasks.len()];
-    for task in order {
-        let cpu = tasks[task].0;
+    for Reverse((_, task)) in order {
+        let cpu = cpus[task];
         highest[cpu] += 1;
         priorities[task] = Priority(highest[cpu]);
     }

@@ -4,6 +4,8 @@ use super::{Cpu, Overheads, Priority, SpinPriority};
 use crate::Duration;
 
 /// An unchecked system. [`System::new`](super::System::new) checks it.
+///
+/// A [`Specification`](super::Specification) holds one, with the features that it has no field for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Description {
     /// By default the highest `cpu` plus one, or one if no task has a `cpu`.

@@ -120,6 +120,7 @@ pub enum Cause {
     DuplicateName { first: usize },
     #[error("is zero and the task has no requests, so it does nothing")]
     NoWork,
+    /// Never given: a deadline may pass the period.
     #[error("is {deadline}, past the period of {period}")]
     DeadlinePastPeriod {
         deadline: Duration,
@@ -131,6 +132,7 @@ pub enum Cause {
     PinnedNowhere,
     #[error("is missing, but task {other:?} on cpu {cpu} has one; give all of them or none")]
     MissingPriority { other: String, cpu: Cpu },
+    /// Never given: priorities may be equal.
     #[error("is {priority}, equal to that of task {other:?} on the same processor (cpu {cpu})")]
     EqualPriorities {
         priority: Priority,
@@ -151,4 +153,59 @@ pub enum Cause {
     ConflictingSpin { lock: String },
     #[error("must be longer than `tick`")]
     TickNeverEnds,
+}
+
+/// The first fault found in a specification.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SpecificationError {
+    /// It is in the description.
+    #[error(transparent)]
+    Description(#[from] ModelError),
+    /// It is in, or follows from, what goes beyond the description.
+    #[error(transparent)]
+    Extra(#[from] ExtraError),
+}
+
+/// A fault in what a specification adds to its description.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{subject}: `{key}` {cause}")]
+#[non_exhaustive]
+pub struct ExtraError {
+    /// The entry at fault.
+    pub entry: Entry,
+    /// The entry in words, such as `interrupt "network"`.
+    pub subject: String,
+    /// The key at fault as a system file spells it, which the entry may lack.
+    pub key: &'static str,
+    /// What is wrong with it.
+    pub cause: ExtraCause,
+}
+
+/// An entry of a specification, by its index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Entry {
+    /// The top level.
+    System,
+    /// The table of overheads.
+    Overheads,
+    /// `tasks[n]`.
+    Task(usize),
+    /// `interrupts[n]`.
+    Interrupt(usize),
+}
+
+/// What is wrong with the key of an [`ExtraError`]. The message continues the key's sentence.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[expect(missing_docs, reason = "the messages say it")]
+#[non_exhaustive]
+pub enum ExtraCause {
+    #[error(transparent)]
+    Common(Cause),
+    #[error("has no entry {index}, for which extras are given")]
+    NoSuchTask { index: usize },
+    #[error("does not apply to a background task, which has only a `cpu` and `requests`")]
+    NotForBackground,
+    #[error("is empty, but a background task matters only through the locks that it takes")]
+    BackgroundWithoutLocks,
 }

@@ -7,7 +7,9 @@ pub const MAX_PROCESSORS: usize = 1024;
 /// Tasks in a system.
 pub const MAX_TASKS: usize = 4096;
 /// Resources in a system.
-pub const MAX_RESOURCES: usize = 1024;
+pub const MAX_RESOURCES: usize = 65_536;
+/// Interrupts in a system.
+pub const MAX_INTERRUPTS: usize = 4096;
 /// Entries in all lists of requests together, nested ones included.
 pub const MAX_REQUESTS: usize = 100_000;
 /// Times that one job takes one lock.

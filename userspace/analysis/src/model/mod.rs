@@ -1,20 +1,27 @@
-//! The model of a system: a [`Description`] as written, and the [`System`] checked from it.
+//! The model of a system: a [`Specification`] as written, and the [`System`] checked from it.
 
 mod check;
+mod check_extras;
 pub(crate) mod defaults;
 mod derive;
 mod description;
 mod error;
+mod features;
 mod groups;
 pub mod limits;
 mod overheads;
 mod priority;
+mod specification;
 mod system;
 mod table;
 
 pub use description::{Description, Request, Resource, TaskDescription};
-pub use error::{Cause, Field, ModelError, Place};
-pub use overheads::Overheads;
+pub use error::{
+    Cause, Entry, ExtraCause, ExtraError, Field, ModelError, Place, SpecificationError,
+};
+pub use features::{Feature, Unsupported};
+pub use overheads::{ExtraOverheads, Overheads};
 pub use priority::{Priority, SpinPriority};
-pub use system::{Cpu, Lock, LockId, LockUse, System, Task, TaskId};
+pub use specification::{Interrupt, NonPreemptive, Specification, TaskExtras};
+pub use system::{Cpu, Lock, LockId, LockUse, Section, System, Task, TaskId};
 pub use table::SpinTable;

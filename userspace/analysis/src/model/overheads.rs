@@ -53,3 +53,25 @@ impl Overheads {
         ]
     }
 }
+
+/// The keys of the table of overheads that [`Overheads`] does not hold. Zero means free.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ExtraOverheads {
+    /// Ending a job and setting the next one's timer.
+    pub complete: Duration,
+}
+
+impl ExtraOverheads {
+    /// Each value under its key in a system file.
+    pub fn entries(&self) -> Vec<(&'static str, Duration)> {
+        let mut copy = *self;
+        let entries = copy.entries_mut().into_iter();
+        entries.map(|(key, value)| (key, *value)).collect()
+    }
+
+    /// Each field under its key in a system file.
+    pub fn entries_mut(&mut self) -> Vec<(&'static str, &mut Duration)> {
+        vec![("complete", &mut self.complete)]
+    }
+}

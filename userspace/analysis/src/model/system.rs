@@ -2,7 +2,11 @@
 
 use std::cmp::Reverse;
 
-use super::{Description, ModelError, Overheads, Priority, SpinPriority, SpinTable, check};
+use super::check::{self, Parts};
+use super::{
+    Description, ExtraOverheads, Interrupt, ModelError, NonPreemptive, Overheads, Priority,
+    Specification, SpecificationError, TaskExtras, check_extras,
+};
 use crate::Duration;
 
 /// A processor, from 0.
@@ -34,20 +38,41 @@ pub struct LockUse {
     pub spin_priority: Option<Priority>,
 }
 
-/// A sporadic task with a constrained deadline.
+/// Critical sections of one length that a job has on one lock: one outermost request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Section {
+    /// The lock.
+    pub lock: LockId,
+    /// How many of them a job has; at least one.
+    pub count: u32,
+    /// The length of each, nested sections included; never zero.
+    pub length: Duration,
+}
+
+impl Section {
+    pub(super) fn total(sections: &[Self]) -> Duration {
+        (sections.iter().map(|it| it.length * it.count.into())).sum()
+    }
+}
+
+/// A sporadic task. [`System::extras`] and [`System::sections`] tell more about it.
+///
+/// A [background task](TaskExtras::background) is given priority 0, and a period and a deadline of
+/// [`MAX_TIME`](super::limits::MAX_TIME). None of the three means anything.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Task {
     /// Unique in the system.
     pub name: String,
     /// Where it runs.
     pub cpu: Cpu,
-    /// Unique on its processor.
+    /// Other tasks of its processor may have the same.
     pub priority: Priority,
     /// Execution time outside critical sections.
     pub wcet: Duration,
     /// The least time between releases; never zero.
     pub period: Duration,
-    /// At most the period; never zero.
+    /// From when a job is due; never zero. It may be past the period.
     pub deadline: Duration,
     /// The first release.
     pub offset: Duration,
@@ -58,13 +83,14 @@ pub struct Task {
 }
 
 impl Task {
-    /// A job's whole execution time, critical sections included.
+    /// A job's execution time if each critical section were as long as the task's longest on that
+    /// lock. [`System::execution`] counts each at its own length.
     pub fn execution(&self) -> Duration {
         let held = self.uses.iter().map(|used| used.length * used.count.into());
         self.wcet + held.sum()
     }
 
-    /// The share of its processor that it needs, spinning apart.
+    /// The share of its processor that [`execution`](Self::execution) comes to.
     pub fn utilisation(&self) -> f64 {
         self.execution().ratio(self.period)
     }
@@ -93,10 +119,11 @@ impl Task {
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct System {
-    pub(super) description: Description,
+    pub(super) specification: Specification,
     locks: Vec<Lock>,
     lock_of: Vec<LockId>,
     pub(super) tasks: Vec<Task>,
+    sections: Vec<Vec<Section>>,
     tasks_on: Vec<Vec<TaskId>>,
     /// For each lock, the processors that use it and its ceiling on each.
     ceilings: Vec<Vec<(Cpu, Priority)>>,
@@ -105,23 +132,36 @@ pub struct System {
 impl System {
     /// Checks a description, fills in its defaults and forms its group locks.
     pub fn new(description: Description) -> Result<Self, ModelError> {
-        check::check(description)
+        check::check(description.into())
     }
 
-    pub(super) fn assemble(
-        description: Description,
-        processors: usize,
-        locks: Vec<Lock>,
-        lock_of: Vec<LockId>,
-        tasks: Vec<Task>,
-    ) -> Self {
+    /// Like [`new`](Self::new), for a system with any of the model's features.
+    pub fn from_specification(
+        mut specification: Specification,
+    ) -> Result<Self, SpecificationError> {
+        // Each system has one specification, however its defaults were spelt.
+        specification.task_extras.retain(|_, extras| {
+            if extras.non_preemptive == NonPreemptive::Stretch(Duration::ZERO) {
+                extras.non_preemptive = NonPreemptive::Never;
+            }
+            *extras != TaskExtras::default()
+        });
+        if specification.extra_overheads != ExtraOverheads::default() {
+            specification.description.overheads.get_or_insert_default();
+        }
+        check_extras::check(&specification)?;
+        Ok(check::check(specification)?)
+    }
+
+    pub(super) fn assemble(specification: Specification, parts: Parts) -> Self {
         let mut system = Self {
-            tasks_on: vec![Vec::new(); processors],
-            ceilings: vec![Vec::new(); locks.len()],
-            description,
-            locks,
-            lock_of,
-            tasks,
+            tasks_on: vec![Vec::new(); parts.processors],
+            ceilings: vec![Vec::new(); parts.locks.len()],
+            specification,
+            locks: parts.locks,
+            lock_of: parts.lock_of,
+            tasks: parts.tasks,
+            sections: parts.sections,
         };
         system.index();
         system
@@ -135,7 +175,8 @@ impl System {
             self.tasks_on[task.cpu].push(id);
         }
         for (cpu, local) in self.tasks_on.iter_mut().enumerate() {
-            local.sort_by_key(|&id| Reverse(self.tasks[id].priority));
+            let background = |id| self.specification.extras(id).background;
+            local.sort_by_key(|&id| (Reverse(self.tasks[id].priority), background(id)));
             for task in local.iter().map(|&id| &self.tasks[id]) {
                 for used in &task.uses {
                     let ceilings = &mut self.ceilings[used.lock];
@@ -148,24 +189,13 @@ impl System {
     }
 
     /// What the system was made from, with no default filled in.
-    pub fn description(&self) -> &Description {
-        &self.description
+    pub fn specification(&self) -> &Specification {
+        &self.specification
     }
 
-    /// The description with every processor and priority written out, and the
-    /// spin priorities of `table` as numbers.
-    pub fn describe(&self, table: &SpinTable) -> Description {
-        let mut description = self.placed_description();
-        let resources = &self.description.resources;
-        for (id, described) in description.tasks.iter_mut().enumerate() {
-            for request in &mut described.requests {
-                request.spin_priority = (resources.iter())
-                    .position(|resource| resource.name == request.resource)
-                    .and_then(|resource| table.get(id, self.lock_of[resource]))
-                    .map(SpinPriority::At);
-            }
-        }
-        description
+    /// The part of the [specification](Self::specification) that is a description.
+    pub fn description(&self) -> &Description {
+        &self.specification.description
     }
 
     /// How many processors there are; some may have no task.
@@ -176,6 +206,36 @@ impl System {
     /// The tasks, in the description's order; never empty.
     pub fn tasks(&self) -> &[Task] {
         &self.tasks
+    }
+
+    /// A task's jitter, its non-preemptive stretches, and whether it is a background task.
+    pub fn extras(&self, task: TaskId) -> TaskExtras {
+        self.specification.extras(task)
+    }
+
+    /// Whether a task is an [ordinary thread](TaskExtras::background), with no jobs or deadline.
+    pub fn is_background(&self, task: TaskId) -> bool {
+        self.extras(task).background
+    }
+
+    /// The critical sections of one job, in the order of the task's requests.
+    pub fn sections(&self, task: TaskId) -> &[Section] {
+        &self.sections[task]
+    }
+
+    /// A job's whole execution time, with each critical section at its own length.
+    pub fn execution(&self, task: TaskId) -> Duration {
+        self.tasks[task].wcet + Section::total(&self.sections[task])
+    }
+
+    /// The share of its processor that a task needs, spinning apart.
+    pub fn utilisation(&self, task: TaskId) -> f64 {
+        self.execution(task).ratio(self.tasks[task].period)
+    }
+
+    /// The handlers of devices' interrupts, on all processors.
+    pub fn interrupts(&self) -> &[Interrupt] {
+        &self.specification.interrupts
     }
 
     /// The locks; some may have no user.
@@ -190,12 +250,24 @@ impl System {
 
     /// The kernel's costs, if the description gives them.
     pub fn overheads(&self) -> Option<&Overheads> {
-        self.description.overheads.as_ref()
+        self.description().overheads.as_ref()
     }
 
-    /// The tasks of a processor, most urgent first.
+    /// The rest of the kernel's costs. All are zero if there are no [overheads](Self::overheads).
+    pub fn extra_overheads(&self) -> &ExtraOverheads {
+        &self.specification.extra_overheads
+    }
+
+    /// The tasks of a processor, most urgent first. Equals keep their order, and background
+    /// tasks come last.
     pub fn tasks_on(&self, cpu: Cpu) -> &[TaskId] {
         &self.tasks_on[cpu]
+    }
+
+    /// [`tasks_on`](Self::tasks_on) without the background tasks.
+    pub fn real_time_tasks_on(&self, cpu: Cpu) -> &[TaskId] {
+        let local = &self.tasks_on[cpu];
+        &local[..local.partition_point(|&task| !self.is_background(task))]
     }
 
     /// The highest base priority on a processor. No task preempts a waiter that spins at it.
@@ -210,6 +282,16 @@ impl System {
     /// rank it holds off exactly the same tasks.
     pub fn rank(&self, cpu: Cpu, priority: Priority) -> u32 {
         self.tasks_on[cpu].partition_point(|&task| self.tasks[task].priority > priority) as u32 + 1
+    }
+
+    /// The [rank](Self::rank) of a task's base priority, which equals share. A background task's
+    /// is under that of every real-time task of its processor.
+    pub fn rank_of(&self, task: TaskId) -> u32 {
+        let Task { cpu, priority, .. } = self.tasks[task];
+        match self.is_background(task) {
+            true => self.real_time_tasks_on(cpu).len() as u32 + 1,
+            false => self.rank(cpu, priority),
+        }
     }
 
     /// Whether tasks on more than one processor use the lock.

@@ -1,12 +1,13 @@
 //! The table of spin priorities.
 
-use super::{LockId, LockUse, Priority, System, TaskId};
+use super::{LockId, LockUse, NonPreemptive, Priority, System, TaskId};
 
 /// A spin priority for every lock use of one system, between the task's base
 /// priority and its processor's top priority.
 ///
 /// The entry of a local lock has no effect: nobody waits for it, and its
-/// holder runs at the [ceiling](System::ceiling).
+/// holder runs at the [ceiling](System::ceiling). Nor has that of a background task, which waits
+/// under every real-time task. A job that is non-preemptive as a whole waits at the top.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SpinTable {
     entries: Vec<(LockId, Priority)>,
@@ -24,7 +25,12 @@ impl SpinTable {
         );
         for (id, task) in system.tasks().iter().enumerate() {
             let top = system.top_priority(task.cpu);
-            let entry = |used: &LockUse| (used.lock, choose(id, used).clamp(task.priority, top));
+            let (least, most) = match system.extras(id) {
+                extras if extras.background => (task.priority, task.priority),
+                extras if extras.non_preemptive == NonPreemptive::WholeJob => (top, top),
+                _ => (task.priority, top),
+            };
+            let entry = |used: &LockUse| (used.lock, choose(id, used).clamp(least, most));
             starts.push(entries.len());
             entries.extend(task.uses.iter().map(entry));
         }

@@ -92,12 +92,6 @@ fn request(task: usize, path: &[usize]) -> Place {
 fn faulty_tasks_are_refused() {
     let t2 = || Place::Task(1);
     refused(
-        |d| d.tasks[1].deadline = Some(ms(801)),
-        t2(),
-        Field::Deadline,
-        "801ms, past the period of 800ms",
-    );
-    refused(
         |d| d.tasks[1].deadline = Some(ms(0)),
         t2(),
         Field::Deadline,
@@ -121,12 +115,6 @@ fn faulty_tasks_are_refused() {
         t2(),
         Field::Name,
         "control character",
-    );
-    refused(
-        |d| d.tasks[1].priority = Some(Priority(1)),
-        t2(),
-        Field::Priority,
-        "task \"t1\"",
     );
     refused(
         |d| d.tasks[1].priority = None,
@@ -236,7 +224,7 @@ fn sizes_beyond_the_limits_are_refused() {
         many_resources,
         Place::System,
         Field::Resources,
-        "limit of 1024",
+        "limit of 65536",
     );
     let many_requests = |d: &mut Description| {
         d.tasks[1]

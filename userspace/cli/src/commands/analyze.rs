@@ -87,6 +87,7 @@ pub fn run(args: Args) -> Result<Status> {
 
 impl Args {
     fn answer(&self, system: &System, analysis: &Analysis, in_batch: bool) -> Result<Answer> {
+        self.protocol.admit(system).into_diagnostic()?;
         let asked = self.explain.iter().map(|name| task_named(system, name));
         let asked = asked.collect::<Result<Vec<_>>>()?;
         let bounds = Bounds::new(system, analysis, &asked);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use frap_analysis::{Method, Placed, Placement, System, Verdict, assign, place};
+use frap_analysis::{Method, Placed, Placement, Protocol, System, Verdict, assign, place};
 use frap_files::{Format, Source, SystemFile};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
@@ -126,6 +126,7 @@ impl Args {
     }
 
     fn answer(&self, source: &Source, file: &SystemFile, format: Option<Format>) -> Result<Answer> {
+        Protocol::Frap.admit(&file.system).into_diagnostic()?;
         let spinner = (!source.is_batch()).then(|| terminal::spinner("searching"));
         let placed = self.choose(self.allowance.charge(&file.system)?);
         drop(spinner);

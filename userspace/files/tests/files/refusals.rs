@@ -8,16 +8,10 @@ use crate::{CSV, TOML, assert_refused, changed, read, refusal};
 #[test]
 fn faults_in_toml() {
     for (from, to, line, cause) in [
-        ("deadline = 8", "deadline = 11", 11, "past the period"),
+        ("deadline = 8", "deadline = 0", 11, "is zero"),
         ("period = 10", "period = 0", 10, "`period` is zero"),
         ("制動", "Größe", 15, "duplicate"),
         ("name = \"карта\"", "name = \"bus\"", 3, "duplicate"),
-        (
-            "cpu = 1\npriority = 1",
-            "cpu = 0\npriority = 2",
-            17,
-            "same processor",
-        ),
         (
             "count = 2",
             "spin_priority = 1",
@@ -72,10 +66,9 @@ fn faults_in_toml() {
 #[test]
 fn faults_in_a_table() {
     for (from, to, line, cause) in [
-        (",10,8,", ",10,11,", 2, "past the period"),
+        (",10,8,", ",10,0,", 2, "is zero"),
         (",1200,", ",0,", 3, "`period` is zero"),
         ("制動", "Größe", 3, "duplicate"),
-        ("制動,1,1", "制動,0,2", 3, "same processor"),
         ("wcet (ms)", "wcet", 2, "has no unit"),
         ("0.25", "0.0000001", 3, "finer than a nanosecond"),
         ("0.25", "", 3, "needs `wcet`"),
@@ -90,7 +83,7 @@ fn faults_in_json() {
     let json =
         to_json(read("s.toml", TOML).description(), None).replace("{\"name\"", "\n{\"name\"");
     for (from, to, line, cause) in [
-        ("\"8ms\"", "\"11ms\"", 4, "past the period"),
+        ("\"8ms\"", "\"0ms\"", 4, "is zero"),
         ("\"1.2s\"", "1200", 5, "has no unit"),
         ("\"cpu\":1", "\"cpu\":1,\"cpu\":0", 5, "duplicate key"),
         ("\"cpu\":1,", "\"cpu\":1 ", 5, "invalid JSON"),
@@ -104,7 +97,7 @@ fn a_fault_in_a_batch_has_its_own_line_and_spares_the_rest() {
     let good = to_json(read("s.toml", TOML).description(), None);
     let text = format!(
         "{good}\n# next\n{}\n\n\u{feff}{good}\n",
-        changed(&good, "8ms", "11ms")
+        changed(&good, "8ms", "0ms")
     );
     let source = Source::from_bytes("s.jsonl", text).unwrap();
     let lines = (0..source.count()).map(|index| {
@@ -205,7 +198,7 @@ fn sizes_that_would_take_hours_are_refused_first() {
     };
     assert_refused(
         "s.csv",
-        &(wide(100_000) + &"t\n".repeat(100_000)),
+        &(wide(300_000) + &"t\n".repeat(100_000)),
         1,
         "columns about resources",
     );

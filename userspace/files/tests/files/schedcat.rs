@@ -86,7 +86,7 @@ fn nested_sections_form_a_group_lock() {
 
 #[test]
 fn a_test_point_is_a_batch() {
-    let bad = changed(SET, "8000", "12000");
+    let bad = changed(SET, "8000", "0");
     let text = format!("<testpoint>\n<config cpus=\"2\"/>\n{SET}\n{bad}\n</testpoint>");
     let source = Source::from_bytes("point.xml", text).unwrap();
     let options = ReadOptions::default();
@@ -107,7 +107,7 @@ fn faults_have_a_line() {
             3,
             "less than the 90us of critical sections",
         ),
-        ("8000", "12000", 3, "past the period"),
+        ("8000", "0", 3, "is zero"),
         ("deadline=", "dealine=", 3, "unknown key `dealine`"),
         (
             "<requirement res_id=\"1\"",
