@@ -1,14 +1,18 @@
 //! Work on many systems, on all cores, with the results in order.
 
+use std::collections::BTreeMap;
+use std::io::{self, Write};
 use std::ops::ControlFlow;
+use std::path::Path;
 
-use frap_files::{ReadOptions, Source, SystemFile};
-use miette::{Report, Result};
+use frap_files::{Note, Pieces, ReadOptions, Reading, Source};
+use indicatif::ProgressBar;
+use miette::{IntoDiagnostic, Report, Result, WrapErr};
 use rayon::prelude::*;
 use serde_json::json;
 
 use crate::status::{self, Status};
-use crate::terminal;
+use crate::{input, output, terminal, units};
 
 /// Results wait in memory for at most this many others.
 const CHUNK: u64 = 128;
@@ -18,9 +22,18 @@ pub fn in_order<T: Send, B>(
     label: &str,
     count: u64,
     work: impl Fn(u64) -> T + Sync,
+    take: impl FnMut(u64, T) -> ControlFlow<B>,
+) -> Option<B> {
+    advancing(&terminal::progress(label, count), count, work, take)
+}
+
+/// [`in_order`], on a bar that other work may advance too.
+fn advancing<T: Send, B>(
+    progress: &ProgressBar,
+    count: u64,
+    work: impl Fn(u64) -> T + Sync,
     mut take: impl FnMut(u64, T) -> ControlFlow<B>,
 ) -> Option<B> {
-    let progress = terminal::progress(label, count);
     let counted = |index| {
         let result = work(index);
         progress.inc(1);
@@ -48,34 +61,137 @@ pub struct Answer {
     pub written: String,
 }
 
-/// Prints one line for each system of `source`, a bad one included, so that lines still match up.
-///
-/// Returns the worst status, and the output file's text.
-pub fn answer_each(
-    (source, options): (&Source, &ReadOptions),
-    json: bool,
-    answer: impl Fn(&SystemFile) -> Result<Answer> + Sync,
-) -> Result<(Status, String)> {
-    let (mut worst, mut written) = (Status::PASSED, String::new());
-    let work = |index| answer(&source.system_at(index as usize, options)?);
-    let failure = in_order("systems", source.count() as u64, work, |index, result| {
-        let number = source.line_of(index as usize);
-        let (status, line) = match result {
-            Ok(answer) => {
-                written += &answer.written;
-                (Status::of(answer.passed), answer.text)
+/// A file of several systems, which is read as they are answered.
+pub struct Batch {
+    pub first: Source,
+    pub rest: Pieces,
+    pub options: ReadOptions,
+}
+
+impl Batch {
+    /// Prints one line for each system, a bad one included, so that lines still match up.
+    ///
+    /// Returns the worst status. The `output` file is written unless that is an error.
+    pub fn answer_each(
+        self,
+        json: bool,
+        output: Option<&Path>,
+        answer: impl Fn(&Reading) -> Result<Answer> + Sync,
+    ) -> Result<Status> {
+        let Some(path) = output else {
+            return self.answer_into(json, &mut io::sink(), answer);
+        };
+        let mut answered = None;
+        let written = output::write_with(path, |file| {
+            match answered.insert(self.answer_into(json, file, answer)) {
+                Ok(Status::PASSED | Status::FAILED) => Ok(()),
+                _ => Err(io::Error::other("the batch is incomplete")),
             }
-            Err(error) => (Status::ERROR, refusal(&error, json)),
-        };
-        worst.0 = worst.0.max(status.0);
-        let line = if json {
-            line
-        } else {
-            format!("line {number}: {line}")
-        };
-        terminal::print(line).map_or_else(ControlFlow::Break, ControlFlow::Continue)
-    });
-    failure.map_or(Ok((worst, written)), Err)
+        });
+        match answered.transpose()? {
+            Some(Status::ERROR) => {
+                let path = path.display();
+                terminal::note(format!("{path} was not written, as a system was refused"));
+                Ok(Status::ERROR)
+            }
+            status => written.map(|()| status.unwrap_or(Status::ERROR)),
+        }
+    }
+
+    fn answer_into(
+        self,
+        json: bool,
+        file: &mut dyn Write,
+        answer: impl Fn(&Reading) -> Result<Answer> + Sync,
+    ) -> Result<Status> {
+        let (name, mut notes) = (
+            self.first.name().to_owned(),
+            Notes::after(self.first.notes()),
+        );
+        let (progress, mut worst) = (terminal::counter("systems"), Status::PASSED);
+        for piece in std::iter::once(Ok(self.first)).chain(self.rest) {
+            let piece = piece?;
+            progress.suspend(|| notes.show_on_file(&piece));
+            let work = |index| match piece.reading_at(index as usize, &self.options) {
+                Ok(reading) => (answer(&reading), reading.notes),
+                Err(error) => (Err(error.into()), Vec::new()),
+            };
+            let mut take = |index, (result, on_system): (Result<Answer>, Vec<Note>)| {
+                let number = piece.line_of(index as usize);
+                notes.show_on_system(&name, number, &on_system);
+                let (status, line) = match result {
+                    Ok(answer) => {
+                        let written = file.write_all(answer.written.as_bytes());
+                        written
+                            .into_diagnostic()
+                            .wrap_err("cannot write the output")?;
+                        (Status::of(answer.passed), answer.text)
+                    }
+                    Err(error) => (Status::ERROR, refusal(&error, json)),
+                };
+                worst.0 = worst.0.max(status.0);
+                match json {
+                    true => terminal::print_unstyled(line),
+                    false => terminal::print(format!("line {number}: {line}")),
+                }
+            };
+            let failure = advancing(&progress, piece.count() as u64, work, |index, result| {
+                take(index, result).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+            });
+            failure.map_or(Ok(()), Err)?;
+        }
+        drop(progress);
+        notes.show_repeats(&name);
+        Ok(worst)
+    }
+}
+
+/// The notes on a batch. Each kind is shown once, and then counted.
+struct Notes {
+    on_file: Vec<Note>,
+    repeats: BTreeMap<&'static str, u64>,
+}
+
+impl Notes {
+    /// The notes `on_file` have been shown.
+    fn after(on_file: &[Note]) -> Self {
+        Self {
+            on_file: on_file.to_vec(),
+            repeats: BTreeMap::new(),
+        }
+    }
+
+    fn show_on_file(&mut self, piece: &Source) {
+        for note in piece.notes() {
+            if !self.on_file.contains(note) {
+                input::show(piece.name(), [note]);
+                self.on_file.push(note.clone());
+            }
+        }
+    }
+
+    fn show_on_system(&mut self, file: &str, line: usize, notes: &[Note]) {
+        for note in notes {
+            let repeats = self.repeats.entry(note.topic());
+            repeats.and_modify(|count| *count += 1).or_insert_with(|| {
+                input::show(format!("{file}:{line}"), [note]);
+                0
+            });
+        }
+    }
+
+    fn show_repeats(self, file: &str) {
+        let repeated = self.repeats.into_iter().filter(|&(_, count)| count > 0);
+        input::show(
+            file,
+            repeated.map(|(topic, count)| {
+                format!(
+                    "the note on {topic} goes for {} too",
+                    units::count(count as usize, "later system")
+                )
+            }),
+        );
+    }
 }
 
 fn refusal(error: &Report, json: bool) -> String {

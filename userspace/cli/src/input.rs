@@ -1,12 +1,17 @@
 //! The system file on the command line, and the options for reading it.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, ValueHint, value_parser};
 use frap_analysis::limits::MAX_PROCESSORS;
-use frap_files::{DecimalMark, Format, ReadOptions, Source, SystemFile, TimeUnit};
-use miette::Result;
+use frap_files::{
+    DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source,
+    SystemFile, TimeUnit,
+};
+use miette::{Result, miette};
 
+use crate::batch::Batch;
 use crate::terminal;
 
 const HEADING: &str = "Reading the file";
@@ -20,8 +25,8 @@ enum Mark {
 /// Flatten this into a command that takes a system.
 #[derive(Args, Debug)]
 pub struct Input {
-    /// The system: TOML, JSON, JSON Lines, a CSV or TSV table, or SchedCAT XML; - is standard input
-    #[arg(value_hint = ValueHint::FilePath)]
+    /// The system: TOML, JSON, JSON Lines, a table, a workbook, SchedCAT XML, or an Amalthea file or folder; - is standard input
+    #[arg(value_hint = ValueHint::AnyPath)]
     pub file: PathBuf,
 
     /// Charge the [overheads] table of this file, in place of the system's own
@@ -41,42 +46,108 @@ pub struct Input {
     /// The decimal mark of a table whose numbers, like 1.234, do not show it
     #[arg(long, value_name = "MARK", help_heading = HEADING)]
     decimal_mark: Option<Mark>,
+
+    /// Which priority is the more urgent, if the file does not say: larger-first or smaller-first
+    #[arg(long, value_name = "ORDER", help_heading = HEADING,
+          value_parser = |text: &str| text.parse::<PriorityOrder>().map_err(|error| format!("it {error}")))]
+    priority_order: Option<PriorityOrder>,
+
+    /// The sheet of a workbook, if several hold a task table
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    sheet: Option<String>,
+
+    /// Guard an Amalthea model's shared labels with locks, held for CYCLES for each 4 bytes [default: 10]
+    #[arg(long, value_name = "CYCLES", help_heading = HEADING, num_args = 0..=1, require_equals = true,
+          default_missing_value = "10", value_parser = value_parser!(u32).range(1..))]
+    label_locks: Option<u32>,
+
+    /// Leave out the tasks of an Amalthea model that frap cannot hold; no bound then counts their time
+    #[arg(long, help_heading = HEADING)]
+    skip_unfit: bool,
+}
+
+/// What a file holds. A batch of one system is a system.
+pub enum Systems {
+    One(Box<(Source, Reading)>),
+    Several(Box<Batch>),
 }
 
 impl Input {
-    /// The file's one system, checked.
+    /// The file's one system, checked. Its notes are shown.
     pub fn load(&self) -> Result<SystemFile> {
         let (source, options) = self.open()?;
-        Ok(source.system(&options)?)
+        Ok(read(&source, &options)?.file)
     }
 
-    /// The file's text and how to read it, for a command that takes a batch of systems too.
+    /// The file's text and how to read it, for a command that writes it back. [`read`] reads it.
     pub fn open(&self) -> Result<(Source, ReadOptions)> {
-        let source = Source::read(&self.file)?;
-        let name = source.name();
-        if source.guessed_code_page() {
-            terminal::note(format!(
-                "note: {name} is not Unicode, so it is read as Windows-1252"
-            ));
+        let (opening, options) = self.options()?;
+        let source = Source::open(&self.file, &opening)?;
+        self.show_notes_on(&source);
+        Ok((source, options))
+    }
+
+    /// The file's system or batch, for a command that takes either.
+    pub fn systems(&self) -> Result<Systems> {
+        let (opening, options) = self.options()?;
+        let mut rest = Pieces::open(&self.file, &opening)?;
+        let first = rest.next().ok_or_else(|| miette!("the file is empty"))??;
+        self.show_notes_on(&first);
+        if first.has_several() {
+            return Ok(Systems::Several(Box::new(Batch {
+                first,
+                rest,
+                options,
+            })));
         }
-        if source.format() == Format::SchedCat && self.time_unit.is_none() {
-            terminal::note(format!(
-                "note: {name} is read in microseconds; --time-unit changes that"
-            ));
-        }
-        let options = ReadOptions {
+        let reading = read(&first, &options)?;
+        Ok(Systems::One(Box::new((first, reading))))
+    }
+
+    fn options(&self) -> Result<(OpenOptions, ReadOptions)> {
+        let mut opening = OpenOptions::default();
+        opening.priority_order = self.priority_order;
+        opening.sheet.clone_from(&self.sheet);
+        opening.label_locks = self.label_locks;
+        opening.skip_unfit = self.skip_unfit;
+        let mut options = ReadOptions {
             time_unit: self.time_unit,
             decimal_mark: self.decimal_mark.map(|mark| match mark {
                 Mark::Point => DecimalMark::Point,
                 Mark::Comma => DecimalMark::Comma,
             }),
             processors: self.processors.map(usize::from),
-            overheads: self
-                .overheads
-                .as_deref()
-                .map(frap_files::read_overheads)
-                .transpose()?,
+            overheads: None,
         };
-        Ok((source, options))
+        if let Some(path) = &self.overheads {
+            let table = frap_files::read_overhead_table(path)?;
+            show(path.display(), &table.notes);
+            (options.overheads, opening.extra_overheads) = (Some(table.overheads), table.extra);
+        }
+        Ok((opening, options))
+    }
+
+    fn show_notes_on(&self, source: &Source) {
+        show(source.name(), source.notes());
+        if self.decimal_mark.is_some() && source.format() != Format::Sheet {
+            show(
+                source.name(),
+                ["this is no table, so --decimal-mark has no effect"],
+            );
+        }
+    }
+}
+
+/// The one system of `source`. Its notes are shown.
+pub fn read(source: &Source, options: &ReadOptions) -> Result<Reading> {
+    let reading = source.reading(options)?;
+    show(source.name(), &reading.notes);
+    Ok(reading)
+}
+
+/// Prints each of `notes` on a line of its own, with the `place` that it is about.
+pub fn show(place: impl Display, notes: impl IntoIterator<Item = impl Display>) {
+    for note in notes {
+        terminal::note(format!("note: {place}: {note}"));
     }
 }

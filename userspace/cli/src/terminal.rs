@@ -17,8 +17,16 @@ static READER_GONE: AtomicBool = AtomicBool::new(false);
 
 /// Prints `text` and a newline on standard output.
 pub fn print(text: impl Display) -> Result<()> {
-    let line = format!("{text}\n");
-    let mut stdout = anstream::stdout().lock();
+    write_line(anstream::stdout().lock(), text.to_string())
+}
+
+/// Like [`print()`], for text without styles. Not looking for them saves much of a batch's time.
+pub fn print_unstyled(text: String) -> Result<()> {
+    write_line(std::io::stdout().lock(), text)
+}
+
+fn write_line(mut stdout: impl Write, mut line: String) -> Result<()> {
+    line.push('\n');
     match stdout
         .write_all(line.as_bytes())
         .and_then(|()| stdout.flush())
@@ -58,6 +66,12 @@ pub fn progress(label: &str, steps: u64) -> ProgressBar {
         .with_style(style)
         .with_message(label.to_owned())
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// Like [`progress`], for steps whose number is not known.
+pub fn counter(label: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{pos} {msg}, {elapsed}");
+    progress(label, 0).with_style(style.expect("the template is valid"))
 }
 
 /// Like [`progress`], for work of unknown length.

@@ -1,25 +1,50 @@
-//! Checks a description, and traces the model's refusal back to where it was written.
+//! Checks a specification, and traces the model's refusal back to where it was written.
 
-use frap_analysis::{Cause, Description, ModelError, Place, System};
+use frap_analysis::{Cause, Entry, ModelError, Place, Specification, SpecificationError, System};
 
 use crate::error::Fault;
+use crate::priority::PriorityOrder;
 use crate::tree::Node;
 
-pub(crate) fn system(description: Description, root: &Node) -> Result<System, Fault> {
-    System::new(description).map_err(|error| fault(&error, root))
+pub(crate) fn system(
+    written: Specification,
+    order: PriorityOrder,
+    root: &Node,
+) -> Result<System, Fault> {
+    order.check(written).map_err(|error| match &error {
+        SpecificationError::Description(error) => fault(error, order, root),
+        SpecificationError::Extra(extra) => {
+            let entry = match extra.entry {
+                Entry::Overheads => root.get("overheads"),
+                Entry::Task(index) => root.items_of("tasks").get(index),
+                Entry::Interrupt(index) => root.items_of("interrupts").get(index),
+                _ => None,
+            };
+            Fault::at(&blamed(entry.unwrap_or(root), extra.key).span, extra)
+        }
+    })
 }
 
-fn fault(error: &ModelError, root: &Node) -> Fault {
+fn blamed<'a>(entry: &'a Node, key: &str) -> &'a Node {
+    entry
+        .get(key)
+        .or_else(|| entry.get("name"))
+        .unwrap_or(entry)
+}
+
+fn fault(error: &ModelError, order: PriorityOrder, root: &Node) -> Fault {
     let entry = entry(&error.place, root).unwrap_or(root);
-    let node = entry.get(error.field.key()).or_else(|| entry.get("name"));
-    let fault = Fault::at(&node.unwrap_or(entry).span, error);
+    let fault = Fault::at(&blamed(entry, error.field.key()).span, error);
     match &error.cause {
         Cause::UnknownResource { name } => {
             let resources = root.items_of("resources").iter();
             let names = resources.filter_map(|resource| resource.get("name")?.text());
             (fault.help("declare it under `resources`")).suggest(name, names)
         }
-        Cause::SpinUnderBase { .. } => fault.help("a larger priority is more urgent"),
+        Cause::SpinUnderBase { .. } => fault.help(match order {
+            PriorityOrder::LargerFirst => "a larger priority is more urgent",
+            PriorityOrder::SmallerFirst => "in this file, a smaller priority is more urgent",
+        }),
         _ => fault,
     }
 }

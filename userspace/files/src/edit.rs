@@ -3,11 +3,14 @@
 
 use std::fmt::Display;
 
-use frap_analysis::Description;
+use frap_analysis::Specification;
 
+use crate::cpus::{CpuNames, used_cpus};
 use crate::error::{Fault, Span};
+use crate::item::Item;
+use crate::priority::PriorityOrder;
 use crate::tree::{Layout, Node, Value};
-use crate::write::{Item, spin_number};
+use crate::write::spin_number;
 
 /// Replacements of parts of a text that do not overlap.
 #[derive(Default)]
@@ -24,7 +27,7 @@ impl Edits {
     }
 
     pub(crate) fn apply(mut self, text: &str) -> String {
-        self.0.sort_by_key(|(span, _)| span.start);
+        self.0.sort_by_key(|(span, _)| (span.start, span.end));
         let (mut edited, mut done) = (String::new(), 0);
         for (span, replacement) in &self.0 {
             edited.extend([text.get(done..span.start).unwrap_or_default(), replacement]);
@@ -92,7 +95,7 @@ impl Edits {
         &mut self,
         text: &str,
         table: &Node,
-        (key, items): (&str, Vec<Item>),
+        (key, items): (&str, Vec<Item<'_>>),
         after: &[&str],
     ) -> Result<(), Fault> {
         if items.is_empty() {
@@ -145,18 +148,42 @@ fn indentation(text: &str, at: usize) -> Option<&str> {
     (before.is_empty() || before.ends_with('\n')).then(|| &text[before.len()..at])
 }
 
-/// The edits that give `text` the processors, priorities and spin priorities of `assigned`.
-pub(crate) fn assignment(text: &str, root: &Node, assigned: &Description) -> Result<Edits, Fault> {
+/// The edits that give `text` the processors, priorities and spin priorities of `assigned`, which
+/// are in `order`.
+pub(crate) fn assignment(
+    text: &str,
+    root: &Node,
+    (assigned, order): (&Specification, PriorityOrder),
+) -> Result<Edits, Fault> {
     let mut edits = Edits::default();
-    let highest = assigned.tasks.iter().filter_map(|task| task.cpu).max();
+    let highest = used_cpus(assigned).max();
     let is_implied =
         |count| root.get("processors").is_none() && Some(count) == highest.map(|cpu| cpu + 1);
-    if let Some(count) = assigned.processors.filter(|&count| !is_implied(count)) {
+    if let Some(count) = (assigned.description.processors).filter(|&count| !is_implied(count)) {
         edits.set(text, root, ("processors", count), top_level_anchors(root))?;
     }
-    for (node, task) in root.items_of("tasks").iter().zip(&assigned.tasks) {
+    if order != PriorityOrder::default()
+        && root.get("priority_order").and_then(Node::text).is_none()
+    {
+        let order = Item::shown(order).json();
+        edits.set(
+            text,
+            root,
+            ("priority_order", order),
+            top_level_anchors(root),
+        )?;
+    }
+    let names = CpuNames::of(root)?.kept_by(assigned);
+    let label = |cpu: usize| match &names {
+        Some(names) => Item::text(&names[cpu]).json(),
+        None => cpu.to_string(),
+    };
+    for (node, interrupt) in root.items_of("interrupts").iter().zip(&assigned.interrupts) {
+        edits.set(text, node, ("cpu", label(interrupt.cpu)), &["name"])?;
+    }
+    for (node, task) in (root.items_of("tasks").iter()).zip(&assigned.description.tasks) {
         if let Some(cpu) = task.cpu {
-            edits.set(text, node, ("cpu", cpu), &["name"])?;
+            edits.set(text, node, ("cpu", label(cpu)), &["name"])?;
         }
         if let Some(priority) = task.priority {
             edits.set(text, node, ("priority", priority), &["cpu", "name"])?;

@@ -3,6 +3,8 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::Fault;
+use crate::foreign;
+use crate::note::Note;
 
 /// A file's text, with `\n` ending each line.
 #[derive(Clone, Debug)]
@@ -15,12 +17,25 @@ pub(crate) struct Text {
 }
 
 impl Text {
+    /// Text that was made here, and never was a file.
+    pub(crate) fn plain(content: String) -> Self {
+        Self {
+            content,
+            guessed_code_page: false,
+            had_mark: false,
+            had_crlf: false,
+        }
+    }
+
+    pub(crate) fn note(&self) -> Option<Note> {
+        let text = "the text is not Unicode, so it is read as Windows-1252";
+        self.guessed_code_page
+            .then(|| Note::new("the encoding", text))
+    }
+
     pub(crate) fn decode(bytes: Vec<u8>) -> Result<Self, Fault> {
-        if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-            return Err(
-                Fault::anywhere("this is a workbook or an archive, not text")
-                    .help("save the sheet as CSV"),
-            );
+        if let Some(fault) = foreign::packed(&bytes) {
+            return Err(fault);
         }
         if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
             return Err(Fault::anywhere("UTF-32 is not supported").help("save the file as UTF-8"));

@@ -75,14 +75,20 @@ impl Fault {
             file: file.to_owned(),
             place: None,
             cause: printable(&self.cause),
-            help: self.help.as_deref().map(printable),
+            help: (self.help.as_deref())
+                .map(|help| help.lines().map(printable).collect::<Vec<_>>().join("\n")),
         }
     }
 }
 
 /// The one of `known` that `word` is most likely a misspelling of.
 pub(crate) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
+    // These are spelt like `wcet`, but a bound made from them would be too low.
+    const OTHER_TIMES: [&str; 4] = ["bcet", "acet", "bcrt", "wcrt"];
     let word = clip(word).to_lowercase();
+    if OTHER_TIMES.contains(&word.as_str()) {
+        return None;
+    }
     let score = |candidate: &str| {
         let candidate = candidate.to_lowercase();
         let edits = strsim::normalized_damerau_levenshtein(&word, &candidate);
@@ -103,7 +109,7 @@ pub(crate) fn clip(text: &str) -> String {
 }
 
 /// A file's control characters must not reach the terminal.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(['\t', '\n'], " ")
         .replace(char::is_control, "�")
 }

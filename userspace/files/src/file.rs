@@ -1,51 +1,86 @@
 //! One system as read from a file.
 
-use frap_analysis::{Overheads, System};
+use frap_analysis::System;
 
 use crate::error::Fault;
-use crate::number::DecimalMark;
+use crate::note::Note;
+use crate::options::{OpenOptions, ReadOptions};
+use crate::priority::PriorityOrder;
 use crate::syntax::{Format, json, schedcat, sheet, toml};
 use crate::time::TimeUnit;
-use crate::{check, schema};
-
-/// What a file may leave unsaid, or what replaces its word.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ReadOptions {
-    /// The unit of bare numbers, if the file gives none. For SchedCAT it is microseconds otherwise.
-    pub time_unit: Option<TimeUnit>,
-    /// The decimal mark of a CSV or TSV table, in place of the one that its numbers show.
-    pub decimal_mark: Option<DecimalMark>,
-    /// The number of processors, in place of the file's.
-    pub processors: Option<usize>,
-    /// The kernel's costs, in place of the file's.
-    pub overheads: Option<Overheads>,
-}
+use crate::tree::Node;
+use crate::{check, doubts, schema};
 
 /// A checked system, and the unit that its file counts in.
 #[derive(Clone, Debug)]
 pub struct SystemFile {
-    /// The system.
+    /// The system. A larger priority is more urgent in it, whatever the file's order.
     pub system: System,
     /// The unit of bare numbers, if there is one.
     pub time_unit: Option<TimeUnit>,
 }
 
-impl SystemFile {
-    pub(crate) fn parse(text: &str, format: Format, options: &ReadOptions) -> Result<Self, Fault> {
-        let mut unit = options.time_unit;
-        let root = match format {
-            Format::Toml => toml::parse(text),
-            Format::Json | Format::JsonLines => json::parse(text),
-            Format::Sheet => sheet::parse(text, options.decimal_mark),
-            Format::SchedCat => schedcat::parse(text, *unit.get_or_insert(TimeUnit::Microseconds)),
-        }?;
-        let (mut description, time_unit) = schema::description(&root, unit)?;
+/// A system, and what its user should know about how it was read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reading {
+    /// The system.
+    pub file: SystemFile,
+    /// The order of the file's priorities, in which results should show them.
+    pub priority_order: PriorityOrder,
+    /// Notes on this system. [`Source::notes`](crate::Source::notes) has those on the whole file.
+    pub notes: Vec<Note>,
+}
+
+/// The tree of one system's text.
+pub(crate) fn tree(
+    text: &str,
+    format: Format,
+    options: &ReadOptions,
+    notes: &mut Vec<Note>,
+) -> Result<Node, Fault> {
+    match format {
+        Format::Toml => toml::parse(text),
+        Format::Json | Format::JsonLines => json::parse(text),
+        Format::Sheet => sheet::parse(text, options.decimal_mark, notes),
+        Format::SchedCat => schedcat::parse(text, options.time_unit, notes),
+    }
+}
+
+impl Reading {
+    pub(crate) fn parse(
+        text: &str,
+        format: Format,
+        options: &ReadOptions,
+        opened: &OpenOptions,
+    ) -> Result<Self, Fault> {
+        let mut notes = Vec::new();
+        let root = tree(text, format, options, &mut notes)?;
+        let of_format = (format == Format::SchedCat).then_some(schedcat::UNIT);
+        let written = schema::read(&root, options.time_unit.or(of_format), &mut notes)?;
+        let (mut specification, time_unit) = (written.specification, written.time_unit);
+        let declared = schema::priority_order(&root, opened.priority_order)?;
         if format == Format::Sheet {
-            sheet::refuse_totals(&description, &root)?;
+            sheet::refuse_summaries(&specification.description, &root, &mut notes)?;
         }
+        let description = &mut specification.description;
         description.processors = options.processors.or(description.processors);
-        description.overheads = options.overheads.or(description.overheads);
-        let system = check::system(description, &root)?;
-        Ok(Self { system, time_unit })
+        if options.overheads.is_some() {
+            description.overheads = options.overheads;
+            specification.extra_overheads = opened.extra_overheads;
+        } else {
+            notes.extend(root.get("overheads").and_then(schema::completion_note));
+        }
+        let priority_order = declared.unwrap_or_default();
+        let system = check::system(specification, priority_order, &root)?;
+        if declared.is_none() {
+            notes.extend(doubts::priority_order(&system, format == Format::Sheet));
+        }
+        notes.extend(doubts::placement(&system, format == Format::SchedCat));
+        Ok(Self {
+            file: SystemFile { system, time_unit },
+            priority_order,
+            notes,
+        })
     }
 }

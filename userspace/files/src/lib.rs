@@ -1,9 +1,10 @@
 //! Reads and writes frap's system files: TOML, JSON, JSON Lines, CSV or TSV task tables, and
-//! SchedCAT's XML.
+//! SchedCAT's XML. It reads workbooks and Amalthea models too, by converting them to one of those.
 //!
 //! Bytes are decoded to text, each format is parsed into one kind of tree, and one schema turns
 //! that into the description which [`frap_analysis`] checks. So every format has the same rules,
-//! and every [`Error`] names the file, the line and the cause.
+//! and every [`Error`] names the file, the line and the cause. Whatever is assumed, rounded or set
+//! aside gets a [`Note`].
 //!
 //! ```
 //! use frap_analysis::Duration;
@@ -21,29 +22,48 @@
 //! # Ok::<(), frap_files::Error>(())
 //! ```
 
+mod bytes;
 mod check;
+mod cpus;
+mod doubts;
 mod edit;
 mod encoding;
 mod error;
 mod file;
+mod foreign;
+mod import;
+mod item;
 mod measured;
+mod note;
 mod number;
+mod options;
 mod output;
 mod overheads;
+mod pieces;
+mod priority;
 mod rewrite;
 mod schema;
 mod source;
 mod syntax;
 mod time;
+mod times;
 mod tree;
 mod write;
 
+pub use bytes::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES};
 pub use error::Error;
-pub use file::{ReadOptions, SystemFile};
+pub use file::{Reading, SystemFile};
+pub use note::Note;
 pub use number::{DecimalMark, NumberError};
+pub use options::{OpenOptions, ReadOptions};
 pub use output::{write_whole, write_whole_with};
-pub use overheads::{overheads_to_toml, read_overheads, write_overheads};
-pub use source::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES, Source};
+pub use overheads::{
+    OverheadTable, overhead_table_to_toml, overheads_to_toml, read_overhead_table, read_overheads,
+    write_overhead_table, write_overheads,
+};
+pub use pieces::Pieces;
+pub use priority::{PriorityOrder, UnknownOrder};
+pub use source::Source;
 pub use syntax::Format;
 pub use time::{TimeError, TimeUnit, parse_time};
-pub use write::{to_json, to_toml};
+pub use write::{specification_to_json, specification_to_toml, to_json, to_toml};

@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 
-use frap_analysis::{Description, Duration, Request};
+use frap_analysis::{Description, Duration, Request, Specification};
 
 use crate::edit::{Edits, top_level_anchors};
 use crate::error::{Error, Fault, clip};
-use crate::file::{ReadOptions, SystemFile};
+use crate::file::{Reading, SystemFile};
 use crate::number::DecimalMark;
+use crate::options::{OpenOptions, ReadOptions};
+use crate::rewrite;
 use crate::source::Source;
 use crate::syntax::{Format, json, sheet, toml};
 use crate::time::{self, TimeUnit};
@@ -32,12 +34,15 @@ impl Source {
         measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
-        let before = read.system.description();
-        let after = merged(before, measured).map_err(|fault| self.locate(fault))?;
-        let (text, exact) = (&self.text.content, with_own_lengths(&after));
-        let options = self.options_of(read);
+        let (options, reading) = self.reading_of(read)?;
+        let order = reading.priority_order;
+        let mut wanted = order.written(&read.system);
+        let before = &wanted.description.clone();
+        wanted.description = merged(before, measured).map_err(|fault| self.locate(fault))?;
+        let after = &wanted.description;
+        let (text, exact) = (&self.text.content, with_own_lengths(after));
         let edit = |root| {
-            let mut editor = Editor::new(text, &root, &after, read.time_unit);
+            let mut editor = Editor::new(text, &root, after, read.time_unit);
             editor.system(&root, before, &exact)?;
             Ok(editor.edits.apply(text))
         };
@@ -52,31 +57,31 @@ impl Source {
             _ => None,
         };
         let Some(edited) = in_place else {
-            let written = self.rewrite(read, &after, format)?;
-            return self
-                .verify(&written, format, &options, &after)
-                .map(|()| written);
+            let written = rewrite::afresh(&rewrite::item(read, &wanted, order), format);
+            self.verify(&written, format, &options, &wanted)?;
+            return Ok(written);
         };
         let edited = edited.map_err(|fault| self.locate(fault))?;
-        self.verify(&edited, format, &options, &after)?;
+        self.verify(&edited, format, &options, &wanted)?;
         Ok(self.text.restyle(&edited))
     }
 
-    /// Options under which this file gives `read`.
-    fn options_of(&self, read: &SystemFile) -> ReadOptions {
+    /// This file read again as `read` was, and the options for that.
+    fn reading_of(&self, read: &SystemFile) -> Result<(ReadOptions, Reading), Error> {
         let description = read.system.description();
-        let with = |decimal_mark| ReadOptions {
-            time_unit: read.time_unit,
-            decimal_mark,
-            processors: description.processors,
-            overheads: description.overheads,
-        };
-        let gives_it = |options: &ReadOptions| {
-            let again = self.system(options);
-            again.is_ok_and(|again| again.system.description() == description)
-        };
         let marks = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)];
-        (marks.map(with).into_iter().find(gives_it)).unwrap_or(with(None))
+        let found = marks.into_iter().find_map(|decimal_mark| {
+            let options = ReadOptions {
+                time_unit: read.time_unit,
+                decimal_mark,
+                processors: description.processors,
+                overheads: description.overheads,
+            };
+            let again = self.reading(&options).ok()?;
+            (again.file.system.description() == description).then_some((options, again))
+        });
+        let cause = "cannot write the measured values: the system is not this file's";
+        found.ok_or_else(|| Fault::anywhere(cause).about(self.name()))
     }
 
     fn verify(
@@ -84,10 +89,15 @@ impl Source {
         written: &str,
         format: Format,
         options: &ReadOptions,
-        wanted: &Description,
+        wanted: &Specification,
     ) -> Result<(), Error> {
-        let cause = match SystemFile::parse(written, format, options) {
-            Ok(back) if meaning(back.system.description()) == meaning(wanted) => return Ok(()),
+        let opened = OpenOptions {
+            extra_overheads: wanted.extra_overheads,
+            ..self.options.clone()
+        };
+        let back = Reading::parse(written, format, options, &opened);
+        let cause = match back.map(|back| back.priority_order.written(&back.file.system)) {
+            Ok(back) if meaning(&back) == meaning(wanted) => return Ok(()),
             Ok(_) => "it would hold another system".to_owned(),
             Err(fault) => fault.about(self.name()).reason().to_owned(),
         };
@@ -152,14 +162,15 @@ fn with_own_lengths(description: &Description) -> Description {
     filled
 }
 
-/// `description` apart from where a length is written, and from the order that a table's columns
+/// `specification` apart from where a length is written, and from the order that a table's columns
 /// give to the requests.
-fn meaning(description: &Description) -> Description {
-    let mut meaning = with_own_lengths(description);
-    for resource in &mut meaning.resources {
+fn meaning(specification: &Specification) -> Specification {
+    let mut meaning = specification.clone();
+    meaning.description = with_own_lengths(&specification.description);
+    for resource in &mut meaning.description.resources {
         resource.length = Duration::ZERO;
     }
-    for task in &mut meaning.tasks {
+    for task in &mut meaning.description.tasks {
         task.requests.sort_by(|a, b| a.resource.cmp(&b.resource));
     }
     meaning

@@ -2,23 +2,53 @@
 
 use std::path::Path;
 
-use frap_analysis::Description;
+use frap_analysis::{Description, Specification, System};
 
-use crate::edit;
 use crate::error::{Error, Fault};
-use crate::file::SystemFile;
+use crate::file::{self, Reading, SystemFile};
+use crate::item::Item;
+use crate::options::ReadOptions;
+use crate::priority::PriorityOrder;
 use crate::source::Source;
-use crate::syntax::{Format, json, sheet, toml};
-use crate::write::{to_json, to_json_file, to_toml};
+use crate::syntax::{Format, sheet};
+use crate::write::Writer;
+use crate::{edit, import, schema};
+
+const ONLY_LINES: &str = "only JSON Lines can hold several systems";
+
+fn refuse(path: &Path, cause: &str, names: &str) -> Result<Format, Error> {
+    let fault = Fault::anywhere(cause).help(format!("name the output {names}"));
+    Err(fault.about(&path.display().to_string()))
+}
+
+impl Format {
+    /// The format in which `count` systems that come from no file would be written to `path`: TOML
+    /// if its extension says so, and else JSON Lines.
+    ///
+    /// # Errors
+    ///
+    /// If the extension names a format that cannot hold them.
+    pub fn for_new_systems(path: &Path, count: u64) -> Result<Self, Error> {
+        import::refuse_as_output(path)?;
+        match Self::of_path(path) {
+            Some(Self::Toml) if count == 1 => Ok(Self::Toml),
+            Some(Self::Toml) => refuse(path, ONLY_LINES, ".jsonl"),
+            Some(Self::Sheet | Self::SchedCat) => refuse(
+                path,
+                "a new system is written as TOML or JSON",
+                ".toml or .jsonl",
+            ),
+            Some(Self::Json | Self::JsonLines) | None => Ok(Self::JsonLines),
+        }
+    }
+}
 
 impl Source {
     /// The format in which this file's systems would be written to `path`: the one that its
     /// extension names, or else this file's own (TOML or JSON Lines in place of SchedCAT's XML).
     pub fn output_format(&self, path: &Path) -> Result<Format, Error> {
-        let refuse = |cause: &str, names: &str| {
-            let fault = Fault::anywhere(cause).help(format!("name the output {names}"));
-            Err(fault.about(&path.display().to_string()))
-        };
+        import::refuse_as_output(path)?;
+        let refuse = |cause, names| refuse(path, cause, names);
         let format = Format::of_path(path).unwrap_or(match self.format() {
             _ if self.is_batch() => Format::JsonLines,
             Format::SchedCat => Format::Toml,
@@ -26,7 +56,7 @@ impl Source {
         });
         match format {
             Format::JsonLines => Ok(format),
-            _ if self.count() > 1 => refuse("only JSON Lines can hold several systems", ".jsonl"),
+            _ if self.has_several() => refuse(ONLY_LINES, ".jsonl"),
             Format::SchedCat => refuse("SchedCAT's XML cannot hold priorities", ".toml or .json"),
             Format::Sheet if self.format() != format => refuse(
                 "a table is written only for a table that was read",
@@ -37,7 +67,8 @@ impl Source {
     }
 
     /// `assigned` in a format from [`output_format`](Self::output_format), where `read` is the
-    /// system of this file that it was made for.
+    /// system of this file that it was made for. What a description cannot hold, such as jitter
+    /// and interrupts, is taken from `read`.
     ///
     /// In this file's own format the result is this file with only the processors, priorities and
     /// spin priorities changed, so that comments and order are kept.
@@ -47,18 +78,85 @@ impl Source {
         assigned: &Description,
         format: Format,
     ) -> Result<String, Error> {
-        let (text, unit) = (&self.text.content, read.time_unit);
-        let edit = |root| Ok(edit::assignment(text, &root, assigned)?.apply(text));
-        let edited = match (format, format == self.format()) {
-            (Format::Toml, true) => toml::parse(text).and_then(edit),
-            (Format::Json, true) => json::parse(text).and_then(edit),
-            (Format::Sheet, true) => sheet::edit(text, assigned),
-            (Format::JsonLines, _) => return Ok(to_json(assigned, unit) + "\n"),
-            (Format::Json, false) => return Ok(to_json_file(assigned, unit)),
-            _ => return Ok(to_toml(assigned, unit)),
+        let text = &self.text.content;
+        let root = match self.format() {
+            Format::SchedCat => None,
+            _ if self.count() > 1 => None,
+            own => Some(file::tree(
+                self.part(0).0,
+                own,
+                &ReadOptions::default(),
+                &mut Vec::new(),
+            )),
         };
-        Ok(self
-            .text
-            .restyle(&edited.map_err(|fault| self.locate(fault))?))
+        let written = root.transpose().and_then(|root| {
+            let given = self.options.priority_order;
+            let order =
+                (root.as_ref()).map_or(Ok(given), |it| schema::priority_order(it, given))?;
+            let order = order.unwrap_or_default();
+            let assigned = in_order(order, read, assigned)?;
+            let edited = match root.filter(|_| format == self.format()) {
+                Some(root) if format == Format::Sheet => {
+                    sheet::edit(text, &root, (&assigned, order))?
+                }
+                Some(root) if format != Format::JsonLines => {
+                    edit::assignment(text, &root, (&assigned, order))?.apply(text)
+                }
+                _ => return Ok(afresh(&item(read, &assigned, order), format)),
+            };
+            Ok(self.text.restyle(&edited))
+        });
+        written.map_err(|fault| self.locate(fault))
+    }
+}
+
+impl Reading {
+    /// `assigned`, which was made for this system, as JSON on one line with no line end. It has
+    /// the file's unit and order of priorities, and this system's jitter, interrupts and the like.
+    ///
+    /// # Errors
+    ///
+    /// If `assigned` breaks a rule of the model, and its priorities must be reversed.
+    pub fn to_json(&self, assigned: &Description) -> Result<String, Error> {
+        let (read, order) = (&self.file, self.priority_order);
+        if order == PriorityOrder::default() {
+            let system = Writer(read.time_unit).system(assigned, read.system.specification(), None);
+            return Ok(system.json());
+        }
+        let assigned = in_order(order, read, assigned).map_err(|it| it.about("the assignment"))?;
+        Ok(item(read, &assigned, order).json())
+    }
+}
+
+/// `read`'s specification with the description `assigned`, and the priorities in `order`.
+fn in_order(
+    order: PriorityOrder,
+    read: &SystemFile,
+    assigned: &Description,
+) -> Result<Specification, Fault> {
+    let mut specification = read.system.specification().clone();
+    specification.description.clone_from(assigned);
+    if order == PriorityOrder::default() {
+        return Ok(specification);
+    }
+    let system = System::from_specification(specification).map_err(Fault::anywhere)?;
+    Ok(order.written(&system))
+}
+
+/// A specification whose priorities are in `order`, in the unit of `read`.
+pub(crate) fn item<'a>(
+    read: &SystemFile,
+    written: &'a Specification,
+    order: PriorityOrder,
+) -> Item<'a> {
+    let declared = Some(order).filter(|&order| order != PriorityOrder::default());
+    Writer(read.time_unit).system(&written.description, written, declared)
+}
+
+pub(crate) fn afresh(system: &Item<'_>, format: Format) -> String {
+    match format {
+        Format::JsonLines => system.json() + "\n",
+        Format::Json => system.json_file(),
+        _ => system.toml_file(),
     }
 }

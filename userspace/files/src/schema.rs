@@ -1,50 +1,111 @@
-//! The keys of a system file: from a tree to the model's description.
+//! The keys of a system file: from a tree to the model's specification.
 
 use std::collections::HashMap;
 
-use frap_analysis::limits::{MAX_RESOURCES, MAX_TASKS};
+use frap_analysis::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
 use frap_analysis::{
-    Description, Duration, Overheads, Priority, Request, Resource, SpinPriority, TaskDescription,
+    Description, Duration, ExtraOverheads, Interrupt, NonPreemptive, Overheads, Priority, Request,
+    Resource, Specification, SpinPriority, TaskDescription, TaskExtras,
 };
 
+use crate::cpus::CpuNames;
 use crate::error::{Fault, clip};
-use crate::time::{self, TimeError, TimeUnit};
-use crate::tree::{Field, Fields, Node};
+use crate::note::Note;
+use crate::priority::PriorityOrder;
+use crate::time::TimeUnit;
+use crate::times::Times;
+use crate::tree::{Field, Fields, Node, Value};
 
-const SYSTEM: &[&str] = &["time_unit", "processors", "resources", "tasks", "overheads"];
+const SYSTEM: &[&str] = &[
+    "time_unit",
+    "processors",
+    "resources",
+    "tasks",
+    "overheads",
+    "priority_order",
+    "interrupts",
+];
 const RESOURCE: &[&str] = &["name", "length"];
 const TASK: &[&str] = &[
-    "name", "cpu", "priority", "wcet", "period", "deadline", "offset", "pinned", "requests",
+    "name",
+    "cpu",
+    "priority",
+    "wcet",
+    "period",
+    "deadline",
+    "offset",
+    "pinned",
+    "requests",
+    "jitter",
+    "non_preemptive",
+    "background",
 ];
 const REQUEST: &[&str] = &["resource", "count", "length", "spin_priority", "nested"];
+const INTERRUPT: &[&str] = &["name", "cpu", "wcet", "period"];
 
-/// The description, and the unit of bare numbers: the file's own, or else `fallback`.
-pub(crate) fn description(
+/// A system as its file has it, with the priorities in the file's order.
+pub(crate) struct Written {
+    pub(crate) specification: Specification,
+    pub(crate) time_unit: Option<TimeUnit>,
+}
+
+/// The unit of bare numbers is the file's own, or else `fallback`.
+pub(crate) fn read(
     root: &Node,
     fallback: Option<TimeUnit>,
-) -> Result<(Description, Option<TimeUnit>), Fault> {
-    let (fields, unit) = top_level(root, fallback)?;
-    for (key, limit) in [("resources", MAX_RESOURCES), ("tasks", MAX_TASKS)] {
+    notes: &mut Vec<Note>,
+) -> Result<Written, Fault> {
+    let (fields, time_unit) = top_level(root, fallback)?;
+    if let (Some(own), Some(other)) = (time_unit, fallback)
+        && own != other
+    {
+        let text = format!("the file counts in {own}, so --time-unit {other} has no effect");
+        notes.push(Note::new("an unused --time-unit", text));
+    }
+    for (key, limit) in [
+        ("resources", MAX_RESOURCES),
+        ("tasks", MAX_TASKS),
+        ("interrupts", MAX_INTERRUPTS),
+    ] {
         if let Some(list) = fields.get(key) {
             Fault::at_most(&list.node.span, list.items()?.len(), limit, key)?;
         }
     }
     let mut reader = Reader {
-        unit,
+        times: Times::new(time_unit),
+        cpus: CpuNames::of(root)?,
         resources: Vec::new(),
         by_name: HashMap::new(),
     };
     fields.each("resources", |node| reader.declare(node))?;
     fields.required("tasks")?;
-    let tasks = fields.each("tasks", |node| reader.task(node))?;
+    let (tasks, extras): (_, Vec<_>) = fields
+        .each("tasks", |node| reader.task(node))?
+        .into_iter()
+        .unzip();
+    let interrupts = fields.each("interrupts", |node| reader.interrupt(node))?;
+    let costs = fields.optional("overheads", |field| {
+        overheads(field.node, &mut reader.times)
+    })?;
     let resources = reader.resources.into_iter().map(Declared::finish);
-    let description = Description {
+    let mut specification = Specification::from(Description {
         processors: fields.optional("processors", Field::whole)?,
         resources: resources.collect::<Result<_, _>>()?,
         tasks,
-        overheads: fields.optional("overheads", |field| overheads(field.node, unit))?,
-    };
-    Ok((description, unit))
+        overheads: costs.map(|(overheads, _)| overheads),
+    });
+    let extras = extras.into_iter().enumerate();
+    specification.task_extras = extras
+        .filter(|(_, it)| *it != TaskExtras::default())
+        .collect();
+    specification.interrupts = interrupts;
+    specification.extra_overheads = costs.unwrap_or_default().1;
+    notes.extend(reader.cpus.note());
+    notes.extend(reader.times.note());
+    Ok(Written {
+        specification,
+        time_unit,
+    })
 }
 
 pub(crate) fn top_level(
@@ -59,27 +120,48 @@ pub(crate) fn top_level(
     Ok((fields, unit.or(fallback)))
 }
 
-pub(crate) fn overheads(node: &Node, unit: Option<TimeUnit>) -> Result<Overheads, Fault> {
-    let mut overheads = Overheads::default();
-    let fields = node.fields("the overheads", &overheads.entries().map(|(key, _)| key))?;
-    for (key, value) in overheads.entries_mut() {
-        *value = fields
-            .optional(key, |field| time(field, unit))?
-            .unwrap_or_default();
-    }
-    Ok(overheads)
+/// The order that the file declares, or else the one that was `given` for it.
+pub(crate) fn priority_order(
+    root: &Node,
+    given: Option<PriorityOrder>,
+) -> Result<Option<PriorityOrder>, Fault> {
+    let own = top_level(root, None)?
+        .0
+        .optional("priority_order", |field| {
+            let own = (field.scalar()?.0.parse()).map_err(|error| field.fault(error))?;
+            match given {
+                Some(given) if given != own => {
+                    let fault = field.fault(format!("contradicts --priority-order {given}"));
+                    Err(fault.help("leave the option out, or change the file"))
+                }
+                _ => Ok(own),
+            }
+        })?;
+    Ok(own.or(given))
 }
 
-pub(crate) fn time(field: Field<'_>, unit: Option<TimeUnit>) -> Result<Duration, Fault> {
-    let (text, notation) = field.scalar()?;
-    time::parse_in(text, notation, unit).map_err(|error| match error {
-        TimeError::Number(error) => field.number_fault(error),
-        TimeError::NoUnit => field.fault(error).help(format!(
-            "write it as in \"{}ms\", or give bare numbers a unit: `time_unit` in the file, \
-             a heading such as `wcet (ms)` in a table, or --time-unit",
-            clip(text)
-        )),
-        _ => field.fault(error),
+pub(crate) fn overheads(
+    node: &Node,
+    times: &mut Times,
+) -> Result<(Overheads, ExtraOverheads), Fault> {
+    let (mut overheads, mut extra) = (Overheads::default(), ExtraOverheads::default());
+    let entries = overheads.entries_mut().into_iter();
+    let entries: Vec<_> = entries.chain(extra.entries_mut()).collect();
+    let keys: Vec<_> = entries.iter().map(|&(key, _)| key).collect();
+    let fields = node.fields("the overheads", &keys)?;
+    for (key, value) in entries {
+        *value = times.optional(&fields, key)?.unwrap_or_default();
+    }
+    Ok((overheads, extra))
+}
+
+/// The note on a table of overheads that does not say what the end of a job costs.
+pub(crate) fn completion_note(table: &Node) -> Option<Note> {
+    let is_table = matches!(table.value, Value::Table(..));
+    (is_table && table.get("complete").and_then(Node::text).is_none()).then(|| {
+        let text =
+            "[overheads] has no `complete`, so `release` is taken to cover the end of a job too";
+        Note::new("overheads without `complete`", text)
     })
 }
 
@@ -106,17 +188,14 @@ impl Declared<'_> {
 }
 
 struct Reader<'a> {
-    unit: Option<TimeUnit>,
+    times: Times,
+    cpus: CpuNames,
     resources: Vec<Declared<'a>>,
     /// The resources of each name in lower case.
     by_name: HashMap<String, Vec<usize>>,
 }
 
 impl<'a> Reader<'a> {
-    fn time(&self, fields: &Fields<'_>, key: &str) -> Result<Option<Duration>, Fault> {
-        fields.optional(key, |field| time(field, self.unit))
-    }
-
     fn declare(&mut self, node: &'a Node) -> Result<(), Fault> {
         let fields = node.fields("a resource", RESOURCE)?;
         let name = fields.required("name")?.name()?;
@@ -125,31 +204,63 @@ impl<'a> Reader<'a> {
         self.resources.push(Declared {
             node,
             name,
-            length: self.time(&fields, "length")?,
+            length: self.times.optional(&fields, "length")?,
             longest_request: None,
             has_default_request: false,
         });
         Ok(())
     }
 
-    fn task(&mut self, node: &Node) -> Result<TaskDescription, Fault> {
+    fn task(&mut self, node: &Node) -> Result<(TaskDescription, TaskExtras), Fault> {
         let fields = node.fields("a task", TASK)?;
-        Ok(TaskDescription {
+        let mut extras = TaskExtras::default();
+        extras.background = fields.optional("background", Field::flag)?.unwrap_or(false);
+        extras.jitter = self.times.optional(&fields, "jitter")?.unwrap_or_default();
+        let stretch = fields.optional("non_preemptive", |field| self.non_preemptive(field))?;
+        extras.non_preemptive = stretch.unwrap_or_default();
+        let mut timing = |key| match fields.get(key) {
+            None if extras.background => Ok(Duration::ZERO),
+            _ => self.times.read(fields.required(key)?),
+        };
+        let task = TaskDescription {
             name: fields.required("name")?.name()?,
-            cpu: fields.optional("cpu", Field::whole)?,
+            wcet: timing("wcet")?,
+            period: timing("period")?,
+            cpu: fields.optional("cpu", |field| self.cpus.number(field))?,
             priority: fields.optional("priority", Field::whole)?.map(Priority),
-            wcet: time(fields.required("wcet")?, self.unit)?,
-            period: time(fields.required("period")?, self.unit)?,
-            deadline: self.time(&fields, "deadline")?,
-            offset: self.time(&fields, "offset")?.unwrap_or_default(),
+            deadline: self.times.optional(&fields, "deadline")?,
+            offset: self.times.optional(&fields, "offset")?.unwrap_or_default(),
             pinned: fields.optional("pinned", Field::flag)?.unwrap_or(false),
             requests: fields.each("requests", |node| self.request(node))?,
-        })
+        };
+        Ok((task, extras))
+    }
+
+    /// A word is a truth value, and a number is a time.
+    fn non_preemptive(&mut self, field: Field<'_>) -> Result<NonPreemptive, Fault> {
+        if !field.scalar()?.0.starts_with(char::is_alphabetic) {
+            return self.times.read(field).map(NonPreemptive::Stretch);
+        }
+        match field.flag() {
+            Ok(true) => Ok(NonPreemptive::WholeJob),
+            Ok(false) => Ok(NonPreemptive::Never),
+            Err(_) => Err(field.fault("must be a time, true or false")),
+        }
+    }
+
+    fn interrupt(&mut self, node: &Node) -> Result<Interrupt, Fault> {
+        let fields = node.fields("an interrupt", INTERRUPT)?;
+        Ok(Interrupt::new(
+            fields.required("name")?.name()?,
+            self.cpus.number(fields.required("cpu")?)?,
+            self.times.read(fields.required("wcet")?)?,
+            self.times.read(fields.required("period")?)?,
+        ))
     }
 
     fn request(&mut self, node: &Node) -> Result<Request, Fault> {
         let fields = node.fields("a request", REQUEST)?;
-        let length = self.time(&fields, "length")?;
+        let length = self.times.optional(&fields, "length")?;
         let mut resource = fields.required("resource")?.name()?;
         if let Some(declared) = self.find(&resource) {
             declared.longest_request = declared.longest_request.max(length);
@@ -167,7 +278,11 @@ impl<'a> Reader<'a> {
 
     /// Letter case matters only between resources that differ in nothing else.
     fn find(&mut self, name: &str) -> Option<&mut Declared<'a>> {
-        let index = match self.by_name.get(&name.to_lowercase())?.as_slice() {
+        let namesakes = self.by_name.get(name);
+        let index = match namesakes
+            .or_else(|| self.by_name.get(&name.to_lowercase()))?
+            .as_slice()
+        {
             [only] => only,
             several => several
                 .iter()

@@ -1,18 +1,16 @@
 //! A file as text, and the systems in it.
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::Path;
 
+use crate::bytes::{self, MAX_SYSTEM_BYTES, too_large};
 use crate::encoding::Text;
 use crate::error::{Error, Fault, Span};
-use crate::file::{ReadOptions, SystemFile};
+use crate::file::{Reading, SystemFile};
+use crate::foreign;
+use crate::import::{self, Converted, amalthea, workbook};
+use crate::note::Note;
+use crate::options::{OpenOptions, ReadOptions};
 use crate::syntax::{Format, schedcat};
-
-/// The largest file, which can be a batch of systems.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
-/// The largest text of one system.
-pub const MAX_SYSTEM_BYTES: usize = 16 << 20;
 
 /// A file's text: one system, or a batch of them.
 #[derive(Clone, Debug)]
@@ -20,56 +18,147 @@ pub struct Source {
     name: String,
     format: Format,
     pub(crate) text: Text,
+    pub(crate) options: OpenOptions,
     /// Where each system of a batch is, and its first line.
     batch: Option<Vec<(Span, usize)>>,
+    origin: Origin,
+    notes: Vec<Note>,
+}
+
+/// How the text relates to the user's file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Origin {
+    /// It is the whole file.
+    File,
+    /// It is some lines of a longer batch.
+    Piece,
+    /// It has a line for each row of a sheet.
+    Workbook,
+    /// It was made from a model, whose lines are not its own.
+    Model,
 }
 
 impl Source {
-    /// Reads the file at `path`, or standard input for `-`.
+    /// Like [`open`](Self::open), with the default options.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        if path == Path::new("-") {
-            let name = "standard input";
-            let bytes = read_bounded(io::stdin().lock(), MAX_FILE_BYTES);
-            return Self::from_bytes(name, bytes.map_err(|fault| fault.about(name))?);
+        Self::open(path, &OpenOptions::default())
+    }
+
+    /// Reads the file at `path`, the Amalthea model in that folder, or standard input for `-`.
+    /// [`Pieces`](crate::Pieces) reads a batch without holding all of it.
+    pub fn open(path: &Path, options: &OpenOptions) -> Result<Self, Error> {
+        let name = bytes::name_of(path);
+        if path != Path::new("-") && path.is_dir() {
+            let model = amalthea::convert_folder(path, options)?;
+            return Ok(Self::converted(model, Origin::Model, options));
         }
-        let name = path.display().to_string();
-        let limit = match Format::of_path(path) {
-            Some(Format::Toml | Format::Json | Format::Sheet) => 2 * MAX_SYSTEM_BYTES as u64,
-            _ => MAX_FILE_BYTES,
-        };
-        let bytes = File::open(path).map_err(unreadable).and_then(|file| {
-            match file.metadata().map_err(unreadable)?.len() {
-                size if size > limit => Err(too_large("the file", limit)),
-                _ => read_bounded(file, limit),
-            }
-        });
-        Self::from_bytes(&name, bytes.map_err(|fault| fault.about(&name))?)
+        let bytes = bytes::read(path).map_err(|fault| fault.about(&name))?;
+        Self::decode(&name, bytes, options)
+    }
+
+    /// Like [`decode`](Self::decode), with the default options.
+    pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::decode(name, bytes, &OpenOptions::default())
     }
 
     /// Decodes a file's bytes. The extension of `name` gives the format, or else the text does.
-    pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        let text = Text::decode(bytes.into()).map_err(|fault| fault.about(name))?;
+    ///
+    /// A workbook is converted to a task table, and an Amalthea model to TOML.
+    pub fn decode(
+        name: &str,
+        bytes: impl Into<Vec<u8>>,
+        options: &OpenOptions,
+    ) -> Result<Self, Error> {
+        let bytes = bytes.into();
+        if bytes::is_container(&bytes) {
+            let sheet = workbook::convert(name, &bytes, options).map_err(|it| it.about(name))?;
+            return Ok(Self::converted(sheet, Origin::Workbook, options));
+        }
+        let text = Text::decode(bytes).map_err(|fault| fault.about(name))?;
         if text.content.trim().is_empty() {
             return Err(Fault::anywhere("the file is empty").about(name));
         }
-        let format =
-            Format::of_path(Path::new(name)).unwrap_or_else(|| Format::of_text(&text.content));
-        let spans = match format {
-            Format::JsonLines => Some(lines(&text.content)),
-            Format::SchedCat => schedcat::task_sets(&text.content)
-                .map_err(|fault| fault.locate(name, &text.content, 1))?,
-            _ => None,
-        };
-        if spans.as_ref().is_some_and(Vec::is_empty) {
+        if amalthea::is_model(name, &text.content) {
+            let model = amalthea::convert(name, &[(name.to_owned(), text)], options)?;
+            return Ok(Self::converted(model, Origin::Model, options));
+        }
+        let format = Format::of(name, &text.content);
+        let source = Self::of_text(name, format, text, (Origin::File, 1), options)?;
+        if source.count() == 0 {
             return Err(Fault::anywhere("the file holds no system").about(name));
         }
-        let batch = spans.map(|spans| with_line_numbers(&text.content, spans));
+        Ok(source)
+    }
+
+    /// The lines of a batch that start at `first_line`. They may hold no system.
+    pub(crate) fn piece(
+        name: &str,
+        text: Text,
+        first_line: usize,
+        options: &OpenOptions,
+    ) -> Result<Self, Error> {
+        Self::of_text(
+            name,
+            Format::JsonLines,
+            text,
+            (Origin::Piece, first_line),
+            options,
+        )
+    }
+
+    fn of_text(
+        name: &str,
+        format: Format,
+        text: Text,
+        (origin, first_line): (Origin, usize),
+        options: &OpenOptions,
+    ) -> Result<Self, Error> {
+        let spans = match format {
+            Format::JsonLines => Some(lines(&text.content)),
+            Format::SchedCat => schedcat::task_sets(&text.content).map_err(|fault| {
+                (foreign::refusal(&text.content).unwrap_or(fault)).locate(name, &text.content, 1)
+            })?,
+            _ => None,
+        };
+        let unused = import::unused_options(options, false, false);
         Ok(Self {
             name: name.to_owned(),
             format,
+            batch: spans.map(|spans| with_line_numbers(&text.content, spans, first_line)),
+            notes: text.note().into_iter().chain(unused).collect(),
             text,
-            batch,
+            options: options.clone(),
+            origin,
         })
+    }
+
+    fn converted(mut converted: Converted, origin: Origin, options: &OpenOptions) -> Self {
+        let is_workbook = origin == Origin::Workbook;
+        (converted.notes).extend(import::unused_options(options, is_workbook, !is_workbook));
+        Self {
+            name: converted.name,
+            format: converted.format,
+            text: Text::plain(converted.text),
+            options: options.clone(),
+            batch: None,
+            origin,
+            notes: converted.notes,
+        }
+    }
+
+    /// What was assumed, set aside or ignored in the file as a whole. Each [`Reading`] has more.
+    pub fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+
+    /// Whether the file holds more than one system, in this piece of it or in others.
+    pub fn has_several(&self) -> bool {
+        self.count() > 1 || self.origin == Origin::Piece
+    }
+
+    /// Whether the text was made from a file in another format.
+    pub(crate) fn is_converted(&self) -> bool {
+        matches!(self.origin, Origin::Workbook | Origin::Model)
     }
 
     /// The file's name, as errors give it.
@@ -119,19 +208,19 @@ impl Source {
     /// # Panics
     ///
     /// If `index` is not below [`count`](Self::count).
-    pub fn system_at(&self, index: usize, options: &ReadOptions) -> Result<SystemFile, Error> {
+    pub fn reading_at(&self, index: usize, options: &ReadOptions) -> Result<Reading, Error> {
         let (text, line) = self.part(index);
         let read = match text.len() {
-            ..=MAX_SYSTEM_BYTES => SystemFile::parse(text, self.format, options),
+            ..=MAX_SYSTEM_BYTES => Reading::parse(text, self.format, options, &self.options),
             _ => Err(too_large("the system's text", MAX_SYSTEM_BYTES as u64)),
         };
-        read.map_err(|fault| fault.locate(&self.name, text, line))
+        read.map_err(|fault| self.locate_in(foreign::refusal(text).unwrap_or(fault), text, line))
     }
 
     /// Reads and checks the file's only system.
-    pub fn system(&self, options: &ReadOptions) -> Result<SystemFile, Error> {
+    pub fn reading(&self, options: &ReadOptions) -> Result<Reading, Error> {
         match self.count() {
-            1 => self.system_at(0, options),
+            1 => self.reading_at(0, options),
             count => Err(Fault::anywhere(format!(
                 "the file holds {count} systems, and one is needed"
             ))
@@ -140,41 +229,30 @@ impl Source {
         }
     }
 
+    /// The system of [`reading_at`](Self::reading_at), without its notes.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is not below [`count`](Self::count).
+    pub fn system_at(&self, index: usize, options: &ReadOptions) -> Result<SystemFile, Error> {
+        Ok(self.reading_at(index, options)?.file)
+    }
+
+    /// The system of [`reading`](Self::reading), without its notes.
+    pub fn system(&self, options: &ReadOptions) -> Result<SystemFile, Error> {
+        Ok(self.reading(options)?.file)
+    }
+
     pub(crate) fn locate(&self, fault: Fault) -> Error {
-        fault.locate(&self.name, &self.text.content, 1)
+        self.locate_in(fault, &self.text.content, 1)
     }
-}
 
-fn unreadable(error: io::Error) -> Fault {
-    Fault::anywhere(format!("cannot read: {error}"))
-}
-
-fn too_large(what: &str, limit: u64) -> Fault {
-    Fault::anywhere(format!(
-        "{what} is larger than the limit of {} MiB",
-        limit >> 20
-    ))
-}
-
-fn read_bounded(mut stream: impl Read, limit: u64) -> Result<Vec<u8>, Fault> {
-    const START: u64 = 4096;
-    let mut bytes = Vec::new();
-    stream
-        .by_ref()
-        .take(START)
-        .read_to_end(&mut bytes)
-        .map_err(unreadable)?;
-    // No text has four zero bytes in a row, and a device may never end.
-    if bytes.len() as u64 == START && !bytes.windows(4).any(|four| four == [0; 4]) {
-        stream
-            .take(limit + 1 - START)
-            .read_to_end(&mut bytes)
-            .map_err(unreadable)?;
+    fn locate_in(&self, fault: Fault, text: &str, first_line: usize) -> Error {
+        match self.origin {
+            Origin::Model => fault.about(&self.name),
+            _ => fault.locate(&self.name, text, first_line),
+        }
     }
-    if bytes.len() as u64 > limit {
-        return Err(too_large("the file", limit));
-    }
-    Ok(bytes)
 }
 
 /// The lines that are neither blank nor comments, without the byte-order marks that joining files
@@ -191,8 +269,8 @@ fn lines(text: &str) -> Vec<Span> {
     spans.collect()
 }
 
-fn with_line_numbers(text: &str, spans: Vec<Span>) -> Vec<(Span, usize)> {
-    let (mut line, mut counted) = (1, 0);
+fn with_line_numbers(text: &str, spans: Vec<Span>, first_line: usize) -> Vec<(Span, usize)> {
+    let (mut line, mut counted) = (first_line, 0);
     let numbered = spans.into_iter().map(|span| {
         line += text[counted..span.start].matches('\n').count();
         counted = span.start;

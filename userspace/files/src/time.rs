@@ -6,7 +6,7 @@ use std::str::FromStr;
 use frap_analysis::Duration;
 use thiserror::Error;
 
-use crate::number::{Decimal, Notation, NumberError};
+use crate::number::{Decimal, Notation, NumberError, Round, Rounded};
 
 /// The unit of a file's bare numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,12 +37,19 @@ impl TimeUnit {
 
     /// `time` as a bare number in this unit, with every digit that it needs.
     pub fn number(self, time: Duration) -> String {
-        let (ns, scale, width) = (time.as_ns(), self.nanoseconds(), self.decimals() as usize);
-        let number = format!("{}.{:0width$}", ns / scale, ns % scale);
+        let mut number = String::new();
+        self.write_number(&mut number, time);
         number
-            .trim_end_matches('0')
-            .trim_end_matches('.')
-            .to_owned()
+    }
+
+    pub(crate) fn write_number(self, out: &mut String, time: Duration) {
+        let (ns, scale, mut digits) = (time.as_ns(), self.nanoseconds(), itoa::Buffer::new());
+        out.push_str(digits.format(ns / scale));
+        if ns % scale > 0 {
+            out.push('.');
+            // The leading 1 keeps the zeros that follow it.
+            out.push_str(digits.format(scale + ns % scale)[1..].trim_end_matches('0'));
+        }
     }
 }
 
@@ -102,7 +109,8 @@ pub enum TimeError {
 /// assert_eq!(parse_time("20"), Err(TimeError::NoUnit));
 /// ```
 pub fn parse_time(text: &str) -> Result<Duration, TimeError> {
-    parse_in(text, Notation::PointFirst, None)
+    let time = parse_in(text, Notation::PointFirst, None, Round::Down)?;
+    (time.is_exact.then_some(Duration::from_ns(time.value))).ok_or(TimeError::TooFine)
 }
 
 /// The number and the unit, either of which may be empty.
@@ -112,11 +120,32 @@ pub(crate) fn split(text: &str) -> (&str, &str) {
     (number.trim_end(), unit)
 }
 
+/// The hertz in one of a unit of rate.
+pub(crate) fn hertz(unit: &str) -> Option<u64> {
+    let is = |name: &str| unit.eq_ignore_ascii_case(name);
+    match unit {
+        // In another letter case it could be a thousandth of a hertz.
+        "MHz" => Some(1_000_000),
+        _ if is("khz") => Some(1_000),
+        _ => (is("hz") || is("hertz") || is("fps")).then_some(1),
+    }
+}
+
+/// The nanoseconds in one period, rounded down, if `text` is a rate such as `400 Hz`.
+pub(crate) fn period_of_rate(text: &str, notation: Notation) -> Option<Result<Rounded, TimeError>> {
+    let (number, unit) = split(text);
+    let nanoseconds = TimeUnit::Seconds.nanoseconds() / hertz(unit)?;
+    let period = Decimal::parse(number, notation).and_then(|rate| rate.divided_into(nanoseconds));
+    Some(period.map_err(TimeError::Number))
+}
+
+/// The nanoseconds in a time.
 pub(crate) fn parse_in(
     text: &str,
     notation: Notation,
     bare: Option<TimeUnit>,
-) -> Result<Duration, TimeError> {
+    round: Round,
+) -> Result<Rounded, TimeError> {
     let (number, unit) = split(text);
     let number = Decimal::parse(number, notation).map_err(TimeError::Number)?;
     let nanoseconds = match (unit, bare) {
@@ -128,9 +157,5 @@ pub(crate) fn parse_in(
         ("h", _) => Duration::from_secs(3600).as_ns(),
         (unit, _) => unit.parse::<TimeUnit>()?.nanoseconds(),
     };
-    match number.times(nanoseconds) {
-        Ok(ns) => Ok(Duration::from_ns(ns)),
-        Err(NumberError::Fraction) => Err(TimeError::TooFine),
-        Err(error) => Err(TimeError::Number(error)),
-    }
+    (number.times_rounded(nanoseconds, round)).map_err(TimeError::Number)
 }

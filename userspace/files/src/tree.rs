@@ -58,6 +58,12 @@ pub(crate) fn canonical(key: &str) -> String {
     key.trim().to_lowercase().replace(separator, "_")
 }
 
+/// A word's letters and digits in lower case: `C_i`, `c i` and `Ci` are all `ci`.
+pub(crate) fn letters(word: &str) -> String {
+    let kept = word.nfkc().filter(|c| c.is_alphanumeric());
+    kept.flat_map(char::to_lowercase).collect()
+}
+
 impl Node {
     pub(crate) fn scalar(span: Span, text: impl Into<String>) -> Self {
         let value = Value::Scalar(text.into(), Notation::PointFirst);
@@ -96,8 +102,10 @@ impl Node {
         let Value::Table(entries, _) = &self.value else {
             return None;
         };
-        let is_key = |entry: &&Entry| entry.key == key || canonical(&entry.key) == key;
-        entries.iter().find(is_key).map(|entry| &entry.node)
+        let is_plain = |key: &str| key.bytes().all(|c| c.is_ascii_lowercase() || c == b'_');
+        let respelt = |entry: &&Entry| !is_plain(&entry.key) && canonical(&entry.key) == key;
+        let exact = entries.iter().find(|entry| entry.key == key);
+        (exact.or_else(|| entries.iter().find(respelt))).map(|entry| &entry.node)
     }
 
     /// The items of the list under `key`, or none.
@@ -130,7 +138,9 @@ impl Node {
             let known = |spelling: &str| keys.iter().copied().find(|&known| known == spelling);
             let Some(key) = known(key).or_else(|| known(&canonical(key))) else {
                 let cause = format!("unknown key `{}` in {what}", clip(key));
-                return Err(Fault::at(key_span, cause).suggest(key, keys.iter().copied()));
+                // A key that the table has already is not what was meant.
+                let absent = keys.iter().copied().filter(|key| self.get(key).is_none());
+                return Err(Fault::at(key_span, cause).suggest(key, absent));
             };
             if found.iter().any(|field| field.key == key) {
                 return Err(Fault::at(

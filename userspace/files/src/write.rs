@@ -1,53 +1,40 @@
-//! Writes a description as a complete file, with every time exact.
+//! Writes a system as a complete file, with every time exact.
 
 use frap_analysis::{
-    Description, Duration, Overheads, Priority, Request, Resource, SpinPriority, TaskDescription,
+    Description, Duration, ExtraOverheads, Interrupt, NonPreemptive, Overheads, Priority, Request,
+    Resource, Specification, SpinPriority, TaskDescription, TaskExtras,
 };
 
+use crate::item::Item;
+use crate::priority::PriorityOrder;
 use crate::time::TimeUnit;
 
 /// A description as TOML, with bare numbers in `unit` or else each time as a string.
 ///
-/// Reading the text gives the same description. For a complete file, with every processor,
-/// priority and spin priority, pass [`System::describe`](frap_analysis::System::describe).
+/// Reading the text gives the same description. A description has no jitter, non-preemptive
+/// stretches, background tasks or interrupts: [`specification_to_toml`] writes a whole system.
 pub fn to_toml(description: &Description, unit: Option<TimeUnit>) -> String {
-    let (mut text, mut sections) = (String::new(), String::new());
-    for (key, item) in Writer(unit).system(description) {
-        match item {
-            Item::List(tasks) if key == "tasks" => {
-                sections.extend(
-                    tasks
-                        .iter()
-                        .map(|task| format!("\n[[{key}]]\n{}", task.toml_lines())),
-                );
-            }
-            Item::Table(_) => sections += &format!("\n[{key}]\n{}", item.toml_lines()),
-            _ => text += &item.toml_line(key),
-        }
-    }
-    text + &sections
+    let system = Writer(unit).system(description, &Specification::default(), None);
+    system.toml_file()
 }
 
 /// Like [`to_toml`], as JSON on one line with no line end.
 pub fn to_json(description: &Description, unit: Option<TimeUnit>) -> String {
-    Item::Table(Writer(unit).system(description)).json()
+    (Writer(unit).system(description, &Specification::default(), None)).json()
 }
 
-/// Like [`to_json`], with a line for each resource and each task.
-pub(crate) fn to_json_file(description: &Description, unit: Option<TimeUnit>) -> String {
-    let entries = Writer(unit)
-        .system(description)
-        .into_iter()
-        .map(|(key, item)| match item {
-            Item::List(items) if !items.is_empty() => {
-                format!(
-                    "  \"{key}\": [\n    {}\n  ]",
-                    join(&items, ",\n    ", Item::json)
-                )
-            }
-            _ => format!("  \"{key}\": {}", item.json()),
-        });
-    format!("{{\n{}\n}}\n", entries.collect::<Vec<_>>().join(",\n"))
+/// A system with all its features as TOML, with bare numbers in `unit` or else each time as a
+/// string. Reading the text gives the same specification.
+///
+/// For a complete file, with every processor, priority and spin priority, pass
+/// [`System::specify`](frap_analysis::System::specify).
+pub fn specification_to_toml(specification: &Specification, unit: Option<TimeUnit>) -> String {
+    (Writer(unit).system(&specification.description, specification, None)).toml_file()
+}
+
+/// Like [`specification_to_toml`], as JSON on one line with no line end.
+pub fn specification_to_json(specification: &Specification, unit: Option<TimeUnit>) -> String {
+    (Writer(unit).system(&specification.description, specification, None)).json()
 }
 
 /// A spin priority that was given as a number.
@@ -58,168 +45,141 @@ pub(crate) fn spin_number(spin: SpinPriority) -> Option<Priority> {
     }
 }
 
+/// The keys and times of a table of overheads.
+pub(crate) fn overhead_entries(
+    overheads: &Overheads,
+    extra: Option<&ExtraOverheads>,
+) -> impl Iterator<Item = (&'static str, Duration)> + use<> {
+    let extra = extra.map(ExtraOverheads::entries).unwrap_or_default();
+    overheads.entries().into_iter().chain(extra)
+}
+
 /// Each time carries its unit, so that the table can be moved to any file.
-pub(crate) fn overheads(overheads: &Overheads) -> Item {
+pub(crate) fn overheads(overheads: &Overheads, extra: Option<&ExtraOverheads>) -> Item<'static> {
+    let entries = overhead_entries(overheads, extra);
     Item::Table(
-        overheads
-            .entries()
+        entries
             .map(|(key, time)| (key, Writer(None).time(time)))
-            .into(),
+            .collect(),
     )
 }
 
-type Entries = Vec<(&'static str, Item)>;
-
-pub(crate) enum Item {
-    /// Written the same in TOML and in JSON.
-    Literal(String),
-    List(Vec<Item>),
-    Table(Entries),
+fn table<'a, const N: usize>(entries: [(&'static str, Option<Item<'a>>); N]) -> Item<'a> {
+    let mut present = Vec::with_capacity(N);
+    for (key, item) in entries {
+        present.extend(item.map(|item| (key, item)));
+    }
+    Item::Table(present)
 }
 
-fn join<T>(items: &[T], separator: &str, write: impl Fn(&T) -> String) -> String {
-    items.iter().map(write).collect::<Vec<_>>().join(separator)
-}
-
-impl Item {
-    fn plain(value: impl ToString) -> Self {
-        Self::Literal(value.to_string())
-    }
-
-    fn string(text: &str) -> Self {
-        // JSON's escapes are all TOML's too, which has one more character to escape.
-        Self::Literal(
-            serde_json::Value::from(text)
-                .to_string()
-                .replace('\x7f', "\\u007f"),
-        )
-    }
-
-    pub(crate) fn json(&self) -> String {
-        match self {
-            Self::Literal(text) => text.clone(),
-            Self::List(items) => format!("[{}]", join(items, ",", Self::json)),
-            Self::Table(entries) => {
-                format!(
-                    "{{{}}}",
-                    join(entries, ",", |(key, item)| format!(
-                        "\"{key}\":{}",
-                        item.json()
-                    ))
-                )
-            }
-        }
-    }
-
-    pub(crate) fn toml(&self) -> String {
-        match self {
-            Self::Literal(text) => text.clone(),
-            Self::List(items) => format!("[{}]", join(items, ", ", Self::toml)),
-            Self::Table(entries) => {
-                format!(
-                    "{{ {} }}",
-                    join(entries, ", ", |(key, item)| format!(
-                        "{key} = {}",
-                        item.toml()
-                    ))
-                )
-            }
-        }
-    }
-
-    fn toml_line(&self, key: &str) -> String {
-        match self {
-            Self::List(items) if items.len() > 1 => {
-                format!("{key} = [\n  {},\n]\n", join(items, ",\n  ", Self::toml))
-            }
-            _ => format!("{key} = {}\n", self.toml()),
-        }
-    }
-
-    /// What follows a table's heading.
-    pub(crate) fn toml_lines(&self) -> String {
-        match self {
-            Self::Table(entries) => join(entries, "", |(key, item)| item.toml_line(key)),
-            _ => self.toml(),
-        }
-    }
-}
-
-fn present<const N: usize>(entries: [(&'static str, Option<Item>); N]) -> Entries {
-    entries
-        .into_iter()
-        .filter_map(|(key, item)| Some((key, item?)))
-        .collect()
+fn list<'a, T>(items: &'a [T], write: impl Fn(&'a T) -> Item<'a>) -> Item<'a> {
+    Item::List(items.iter().map(write).collect())
 }
 
 /// Writes times as bare numbers in its unit, or else each with its own.
+#[derive(Clone, Copy)]
 pub(crate) struct Writer(pub(crate) Option<TimeUnit>);
 
 impl Writer {
-    pub(crate) fn time(&self, time: Duration) -> Item {
-        match self.0 {
-            Some(unit) => Item::Literal(unit.number(time)),
-            None => Item::string(&time.to_string()),
-        }
+    pub(crate) fn time(self, time: Duration) -> Item<'static> {
+        Item::Time(time, self.0)
     }
 
-    fn system(&self, system: &Description) -> Entries {
-        let resources = system.resources.iter().map(|one| self.resource(one));
-        let tasks = system.tasks.iter().map(|task| self.task(task));
-        present([
+    fn unless_zero(self, time: Duration) -> Option<Item<'static>> {
+        (!time.is_zero()).then(|| self.time(time))
+    }
+
+    /// `system` with what `rest` has beside its own description, and `order` if it is to be
+    /// declared.
+    pub(crate) fn system<'a>(
+        self,
+        system: &'a Description,
+        rest: &Specification,
+        order: Option<PriorityOrder>,
+    ) -> Item<'a> {
+        let tasks = system.tasks.iter().enumerate();
+        let tasks = tasks.map(|(id, task)| self.task(task, rest.extras(id)));
+        let interrupts = rest.interrupts.iter().map(|one| self.interrupt(one));
+        let extra = Some(&rest.extra_overheads).filter(|it| **it != ExtraOverheads::default());
+        let costs = system.overheads.or(extra.map(|_| Overheads::default()));
+        table([
+            ("time_unit", self.0.map(Item::shown)),
+            ("priority_order", order.map(Item::shown)),
+            ("processors", system.processors.map(Item::count)),
             (
-                "time_unit",
-                self.0.map(|unit| Item::string(&unit.to_string())),
+                "resources",
+                Some(list(&system.resources, |one| self.resource(one))),
             ),
-            ("processors", system.processors.map(Item::plain)),
-            ("resources", Some(Item::List(resources.collect()))),
             ("tasks", Some(Item::List(tasks.collect()))),
-            ("overheads", system.overheads.as_ref().map(overheads)),
+            (
+                "interrupts",
+                (!rest.interrupts.is_empty()).then(|| Item::List(interrupts.collect())),
+            ),
+            ("overheads", costs.map(|costs| overheads(&costs, extra))),
         ])
     }
 
-    fn task(&self, task: &TaskDescription) -> Item {
-        Item::Table(present([
-            ("name", Some(Item::string(&task.name))),
-            ("cpu", task.cpu.map(Item::plain)),
-            ("pinned", task.pinned.then(|| Item::plain(true))),
-            ("priority", task.priority.map(Item::plain)),
-            ("wcet", Some(self.time(task.wcet))),
-            ("period", Some(self.time(task.period))),
+    fn task(self, task: &TaskDescription, extras: TaskExtras) -> Item<'_> {
+        let timing = |time| match extras.background {
+            true => self.unless_zero(time),
+            false => Some(self.time(time)),
+        };
+        let non_preemptive = match extras.non_preemptive {
+            NonPreemptive::Never => None,
+            NonPreemptive::Stretch(stretch) => Some(self.time(stretch)),
+            _ => Some(Item::True),
+        };
+        table([
+            ("name", Some(Item::text(&task.name))),
+            ("cpu", task.cpu.map(Item::count)),
+            ("pinned", task.pinned.then_some(Item::True)),
+            ("background", extras.background.then_some(Item::True)),
+            ("priority", task.priority.map(priority)),
+            ("wcet", timing(task.wcet)),
+            ("period", timing(task.period)),
+            ("deadline", task.deadline.map(|time| self.time(time))),
+            ("offset", self.unless_zero(task.offset)),
+            ("jitter", self.unless_zero(extras.jitter)),
+            ("non_preemptive", non_preemptive),
             (
-                "deadline",
-                task.deadline.map(|deadline| self.time(deadline)),
+                "requests",
+                Some(list(&task.requests, |one| self.request(one))),
             ),
-            (
-                "offset",
-                (!task.offset.is_zero()).then(|| self.time(task.offset)),
-            ),
-            ("requests", Some(self.requests(&task.requests))),
-        ]))
+        ])
     }
 
-    pub(crate) fn resource(&self, resource: &Resource) -> Item {
+    fn interrupt(self, interrupt: &Interrupt) -> Item<'static> {
         Item::Table(vec![
-            ("name", Item::string(&resource.name)),
+            ("name", Item::shown(&interrupt.name)),
+            ("cpu", Item::count(interrupt.cpu)),
+            ("wcet", self.time(interrupt.wcet)),
+            ("period", self.time(interrupt.period)),
+        ])
+    }
+
+    pub(crate) fn resource(self, resource: &Resource) -> Item<'_> {
+        Item::Table(vec![
+            ("name", Item::text(&resource.name)),
             ("length", self.time(resource.length)),
         ])
     }
 
-    fn requests(&self, requests: &[Request]) -> Item {
-        Item::List(requests.iter().map(|one| self.request(one)).collect())
-    }
-
-    pub(crate) fn request(&self, request: &Request) -> Item {
-        let spin = |spin| spin_number(spin).map_or_else(|| Item::string("max"), Item::plain);
-        Item::Table(present([
-            ("resource", Some(Item::string(&request.resource))),
-            ("count", Some(Item::plain(request.count))),
+    pub(crate) fn request(self, request: &Request) -> Item<'_> {
+        let spin = |spin| spin_number(spin).map_or(Item::text("max"), priority);
+        let nested = &request.nested;
+        table([
+            ("resource", Some(Item::text(&request.resource))),
+            ("count", Some(Item::Whole(request.count.into()))),
             ("length", request.length.map(|length| self.time(length))),
             ("spin_priority", request.spin_priority.map(spin)),
             (
                 "nested",
-                (!request.nested.is_empty()).then(|| self.requests(&request.nested)),
+                (!nested.is_empty()).then(|| list(nested, |one| self.request(one))),
             ),
-        ]))
+        ])
     }
+}
+
+fn priority<'a>(priority: Priority) -> Item<'a> {
+    Item::Whole(priority.0.into())
 }

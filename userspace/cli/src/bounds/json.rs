@@ -9,6 +9,9 @@ use super::Bounds;
 pub struct Json<'a> {
     schedulable: bool,
     protocol: &'static str,
+    /// Absent unless the smaller priority is the more urgent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    priority_order: Option<String>,
     tasks: Vec<TaskJson<'a>>,
 }
 
@@ -66,6 +69,7 @@ impl<'a> Bounds<'a> {
         Json {
             schedulable: self.analysis.schedulable(),
             protocol: self.analysis.protocol.name(),
+            priority_order: (self.order != Default::default()).then(|| self.order.to_string()),
             tasks: (0..self.system.tasks().len())
                 .map(|task| self.task_json(task))
                 .collect(),
@@ -81,12 +85,12 @@ impl<'a> Bounds<'a> {
             .iter()
             .map(|&(lock, spin)| Lock {
                 name: &self.system.locks()[lock].name,
-                spin_priority: self.system.is_global(lock).then_some(spin.0),
+                spin_priority: self.system.is_global(lock).then(|| self.shown(id, spin).0),
             });
         TaskJson {
             name: &task.name,
             cpu: task.cpu,
-            priority: task.priority.0,
+            priority: self.shown(id, task.priority).0,
             outcome: match result.outcome {
                 Outcome::Meets => "meets",
                 Outcome::Misses => "misses",

@@ -3,7 +3,8 @@
 mod json;
 mod text;
 
-use frap_analysis::{Analysis, Explanation, System, TaskId, explain};
+use frap_analysis::{Analysis, Explanation, Priority, System, TaskId, explain};
+use frap_files::PriorityOrder;
 
 pub use self::json::Json;
 
@@ -13,6 +14,7 @@ pub struct Bounds<'a> {
     analysis: &'a Analysis,
     /// Tasks to explain although they may pass.
     asked: &'a [TaskId],
+    order: PriorityOrder,
 }
 
 impl<'a> Bounds<'a> {
@@ -21,7 +23,18 @@ impl<'a> Bounds<'a> {
             system,
             analysis,
             asked,
+            order: PriorityOrder::default(),
         }
+    }
+
+    /// Shows priorities as a file in this order has them.
+    pub fn in_order(self, order: PriorityOrder) -> Self {
+        Self { order, ..self }
+    }
+
+    /// A task's base priority or one of its spin priorities, as it is shown.
+    fn shown(&self, task: TaskId, priority: Priority) -> Priority {
+        (self.order).shown(self.system, self.system.tasks()[task].cpu, priority)
     }
 
     fn fails(&self, task: TaskId) -> bool {

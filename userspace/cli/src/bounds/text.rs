@@ -70,7 +70,7 @@ impl Bounds<'_> {
             let mut row = vec![
                 task.name.clone(),
                 task.cpu.to_string(),
-                task.priority.to_string(),
+                self.shown(id, task.priority).to_string(),
             ];
             row.extend(
                 [
@@ -115,7 +115,7 @@ impl Bounds<'_> {
                 };
                 [
                     self.system.tasks()[id].name.clone(),
-                    spin.to_string(),
+                    self.shown(id, *spin).to_string(),
                     locks,
                 ]
             }));

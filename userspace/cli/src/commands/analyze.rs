@@ -1,15 +1,15 @@
 //! `frap analyze`: a response-time bound for each task.
 
 use frap_analysis::{Analysis, Factor, Protocol, Solver, System, TaskId, analyze, scaling_factor};
-use frap_files::SystemFile;
+use frap_files::{PriorityOrder, Reading};
 use miette::{IntoDiagnostic, Result, miette};
 use serde::Serialize;
 
 use crate::allowance::Allowance;
 use crate::args::choice;
-use crate::batch::{self, Answer};
+use crate::batch::Answer;
 use crate::bounds::{self, Bounds};
-use crate::input::Input;
+use crate::input::{Input, Systems};
 use crate::report::ReportFile;
 use crate::status::Status;
 use crate::terminal;
@@ -64,20 +64,21 @@ struct Json<'a> {
 }
 
 pub fn run(args: Args) -> Result<Status> {
-    let (source, options) = args.input.open()?;
     let analyze = |system: &System| analyze(system, args.protocol, args.solver);
-    if source.is_batch() {
-        args.report.refuse_for_batch()?;
-        let answer = |file: &SystemFile| {
-            let system = args.allowance.charge(&file.system)?;
-            args.answer(&system, &analyze(&system), true)
-        };
-        return Ok(batch::answer_each((&source, &options), args.json, answer)?.0);
-    }
-    let system = args.allowance.charge(&source.system(&options)?.system)?;
+    let (source, read) = match args.input.systems()? {
+        Systems::One(one) => *one,
+        Systems::Several(batch) => {
+            args.report.refuse_for_batch()?;
+            return batch.answer_each(args.json, None, |read: &Reading| {
+                let system = args.allowance.charge(&read.file.system)?;
+                args.answer(&system, &analyze(&system), read.priority_order, true)
+            });
+        }
+    };
+    let system = args.allowance.charge(&read.file.system)?;
     let spinner = terminal::spinner("analysing");
     let analysis = analyze(&system);
-    let answer = args.answer(&system, &analysis, false)?;
+    let answer = args.answer(&system, &analysis, read.priority_order, false)?;
     drop(spinner);
     terminal::print(answer.text)?;
     let title = format!("Analysis of {}", source.name());
@@ -86,11 +87,17 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 impl Args {
-    fn answer(&self, system: &System, analysis: &Analysis, in_batch: bool) -> Result<Answer> {
+    fn answer(
+        &self,
+        system: &System,
+        analysis: &Analysis,
+        order: PriorityOrder,
+        in_batch: bool,
+    ) -> Result<Answer> {
         self.protocol.admit(system).into_diagnostic()?;
         let asked = self.explain.iter().map(|name| task_named(system, name));
         let asked = asked.collect::<Result<Vec<_>>>()?;
-        let bounds = Bounds::new(system, analysis, &asked);
+        let bounds = Bounds::new(system, analysis, &asked).in_order(order);
         let factor = (self.scaling || !in_batch).then(|| scaling_factor(system, self.protocol));
         let passed = analysis.schedulable();
         let text = if self.json {

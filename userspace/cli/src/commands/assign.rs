@@ -4,16 +4,16 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use frap_analysis::{Method, Placed, Placement, Protocol, System, Verdict, assign, place};
-use frap_files::{Format, Source, SystemFile};
+use frap_files::{Format, Reading, Source};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
 use crate::allowance::{self, Allowance};
 use crate::args::choice;
-use crate::batch::{self, Answer};
+use crate::batch::Answer;
 use crate::bounds::{self, Bounds};
-use crate::input::Input;
+use crate::input::{Input, Systems};
 use crate::status::Status;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
@@ -69,32 +69,23 @@ struct Json<'a> {
 }
 
 pub fn run(args: Args) -> Result<Status> {
-    let (source, options) = args.input.open()?;
-    let format = args
-        .output
-        .as_deref()
-        .map(|path| source.output_format(path))
-        .transpose()?;
-    let answer = |file: &SystemFile| args.answer(&source, file, format);
-    let (status, written) = if source.is_batch() {
-        batch::answer_each((&source, &options), args.json, answer)?
-    } else {
-        let answer = answer(&source.system(&options)?)?;
-        terminal::print(answer.text)?;
-        (Status::of(answer.passed), answer.written)
+    let path = args.output.as_deref();
+    let format_for = |source: &Source| path.map(|path| source.output_format(path)).transpose();
+    let status = match args.input.systems()? {
+        Systems::One(one) => {
+            let (source, read) = *one;
+            let answer = args.answer(&read, Some(&source), format_for(&source)?)?;
+            terminal::print(answer.text)?;
+            path.map_or(Ok(()), |path| output::write(path, answer.written))?;
+            Status::of(answer.passed)
+        }
+        Systems::Several(batch) => {
+            let format = format_for(&batch.first)?;
+            batch.answer_each(args.json, path, |read| args.answer(read, None, format))?
+        }
     };
-    match &args.output {
-        Some(path) if status == Status::ERROR => {
-            terminal::note(format!(
-                "{} was not written, as a system was refused",
-                path.display()
-            ));
-        }
-        Some(path) => {
-            output::write(path, written)?;
-            terminal::note(format!("wrote {}", path.display()));
-        }
-        None => {}
+    if let Some(path) = path.filter(|_| status != Status::ERROR) {
+        terminal::note(format!("wrote {}", path.display()));
     }
     Ok(status)
 }
@@ -125,17 +116,24 @@ impl Args {
         }
     }
 
-    fn answer(&self, source: &Source, file: &SystemFile, format: Option<Format>) -> Result<Answer> {
+    /// `source` is the file of a single system. A batch has none, and is written as JSON Lines.
+    fn answer(
+        &self,
+        read: &Reading,
+        source: Option<&Source>,
+        format: Option<Format>,
+    ) -> Result<Answer> {
+        let file = &read.file;
         Protocol::Frap.admit(&file.system).into_diagnostic()?;
-        let spinner = (!source.is_batch()).then(|| terminal::spinner("searching"));
+        let spinner = source.map(|_| terminal::spinner("searching"));
         let placed = self.choose(self.allowance.charge(&file.system)?);
         drop(spinner);
         let (verdict, analysis) = (placed.assignment.verdict, &placed.assignment.analysis);
         let mut assigned = placed.system.describe(&analysis.table);
         allowance::refund(&mut assigned, file.system.description());
-        let bounds = Bounds::new(&placed.system, analysis, &[]);
+        let bounds = Bounds::new(&placed.system, analysis, &[]).in_order(read.priority_order);
         let text = if self.json {
-            let system = frap_files::to_json(&assigned, file.time_unit);
+            let system = read.to_json(&assigned)?;
             let json = Json {
                 verdict: verdict.name(),
                 bounds: bounds.json(),
@@ -147,7 +145,7 @@ impl Args {
                 system: RawValue::from_string(system).into_diagnostic()?,
             };
             serde_json::to_string(&json).into_diagnostic()?
-        } else if source.is_batch() {
+        } else if source.is_none() {
             verdict.to_string()
         } else {
             let mut paragraphs = bounds.paragraphs();
@@ -156,7 +154,10 @@ impl Args {
             paragraphs.join("\n\n")
         };
         let written = format
-            .map(|format| source.rewrite(file, &assigned, format))
+            .map(|format| match source {
+                Some(source) => source.rewrite(file, &assigned, format),
+                None => Ok(read.to_json(&assigned)? + "\n"),
+            })
             .transpose()?;
         Ok(Answer {
             passed: verdict == Verdict::Schedulable,

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use frap_analysis::{Duration, Generator};
-use frap_files::TimeUnit;
+use frap_files::{Format, TimeUnit};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::positive_time;
@@ -16,6 +16,7 @@ use crate::{batch, output, terminal};
 const EXAMPLE: &str = "\
 Examples:
   frap generate --count 1000 --seed 7 -o systems.jsonl
+  frap generate -M 2 -o system.toml
   frap generate --processors 4 --max-length 300us | frap analyze -";
 
 /// Draw the paper's random systems, as JSON Lines with no spin priorities
@@ -75,22 +76,27 @@ pub struct Args {
           default_value_t = Generator::default().task_utilisation)]
     task_utilisation: f64,
 
-    /// Write to this file in place of standard output
+    /// Write to this file in place of standard output; one system can be written as .toml
     #[arg(short, long, value_name = "OUT", value_hint = ValueHint::FilePath)]
     output: Option<PathBuf>,
 
-    /// Changes nothing: the output is JSON anyway
+    /// Changes nothing: standard output is JSON anyway
     #[arg(long, hide = true)]
     json: bool,
 }
 
 pub fn run(args: Args) -> Result<Status> {
     match &args.output {
-        None => args.draw(|line| terminal::print(line).map(|()| !terminal::reader_gone()))?,
-        Some(path) => output::write_with(path, |file| {
-            let written = args.draw(|line| write_line(file, line));
-            written.map_err(|error| io::Error::other(format!("{error:#}")))
+        None => args.draw(Format::JsonLines, |text| {
+            terminal::print_unstyled(text).map(|()| !terminal::reader_gone())
         })?,
+        Some(path) => {
+            let format = Format::for_new_systems(path, args.count)?;
+            output::write_with(path, |file| {
+                let written = args.draw(format, |text| write_line(file, &text));
+                written.map_err(|error| io::Error::other(format!("{error:#}")))
+            })?
+        }
     }
     Ok(Status::PASSED)
 }
@@ -101,7 +107,7 @@ fn write_line(file: &mut dyn Write, line: &str) -> Result<bool> {
 
 impl Args {
     /// Gives each system to `emit`, until that wants no more.
-    fn draw(&self, mut emit: impl FnMut(&str) -> Result<bool>) -> Result<()> {
+    fn draw(&self, format: Format, mut emit: impl FnMut(String) -> Result<bool>) -> Result<()> {
         let generator = Generator {
             processors: self.processors,
             tasks_per_processor: self.tasks_per_processor,
@@ -115,17 +121,18 @@ impl Args {
         let line = |index| {
             let system = generator.system(self.seed, index).into_diagnostic();
             let system = system.wrap_err("cannot draw a system with these parameters")?;
-            Ok(frap_files::to_json(
-                system.description(),
-                Some(TimeUnit::Microseconds),
-            ))
+            let (system, unit) = (system.description(), Some(TimeUnit::Microseconds));
+            Ok(match format {
+                Format::Toml => frap_files::to_toml(system, unit).trim_end().to_owned(),
+                _ => frap_files::to_json(system, unit),
+            })
         };
         let stopped =
             batch::in_order(
                 "systems",
                 self.count,
                 line,
-                |_, line: Result<String>| match line.and_then(|line| emit(&line)) {
+                |_, line: Result<String>| match line.and_then(&mut emit) {
                     Ok(true) => ControlFlow::Continue(()),
                     end => ControlFlow::Break(end.map(drop)),
                 },

@@ -2,13 +2,12 @@
 
 use clap::{ValueEnum, value_parser};
 use frap_analysis::{Analysis, Duration, Protocol, Solver, System, analyze};
-use frap_files::SystemFile;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::{choice, positive_time};
-use crate::batch::{self, Answer};
-use crate::input::Input;
+use crate::batch::Answer;
+use crate::input::{Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
 use crate::{outcome, terminal};
@@ -76,13 +75,14 @@ enum Kind {
 }
 
 pub fn run(args: Args) -> Result<Status> {
-    let (source, options) = args.input.open()?;
-    if source.is_batch() {
-        args.files.refuse_for_batch()?;
-        let answer = |file: &SystemFile| args.answer(&file.system);
-        return Ok(batch::answer_each((&source, &options), args.json, answer)?.0);
-    }
-    let system = source.system(&options)?.system;
+    let (source, read) = match args.input.systems()? {
+        Systems::One(one) => *one,
+        Systems::Several(batch) => {
+            args.files.refuse_for_batch()?;
+            return batch.answer_each(args.json, None, |read| args.answer(&read.file.system));
+        }
+    };
+    let system = read.file.system;
     let spinner = terminal::spinner("simulating");
     let (analysis, simulation) = args.simulate(&system)?;
     drop(spinner);

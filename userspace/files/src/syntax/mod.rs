@@ -4,19 +4,20 @@ pub(crate) mod json;
 pub(crate) mod schedcat;
 pub(crate) mod sheet;
 pub(crate) mod toml;
+pub(crate) mod xml;
 
 use std::path::Path;
 
 /// A format of system files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// `.toml`
+    /// `.toml`, and an Amalthea model once it is converted.
     Toml,
     /// `.json`, with the same keys.
     Json,
     /// `.jsonl` or `.ndjson`: one JSON system a line.
     JsonLines,
-    /// `.csv` or `.tsv`: one task a row.
+    /// `.csv` or `.tsv`, and a workbook's sheet once it is converted: one task a row.
     Sheet,
     /// `.xml`: SchedCAT's task sets.
     SchedCat,
@@ -35,8 +36,16 @@ impl Format {
         }
     }
 
+    /// The format of a file. JSON Lines are often saved as `.json`.
+    pub(crate) fn of(name: &str, text: &str) -> Self {
+        match (Self::of_path(Path::new(name)), Self::of_text(text)) {
+            (Some(Self::Json), Self::JsonLines) => Self::JsonLines,
+            (named, shown) => named.unwrap_or(shown),
+        }
+    }
+
     /// The format of text that has no telling name, such as standard input.
-    pub(crate) fn of_text(text: &str) -> Self {
+    fn of_text(text: &str) -> Self {
         let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
         let first = lines
             .find(|line| !line.starts_with('#'))

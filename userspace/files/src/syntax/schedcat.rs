@@ -7,14 +7,18 @@ use std::collections::{HashMap, HashSet};
 
 use frap_analysis::Duration;
 use frap_analysis::limits::MAX_NESTING;
-use roxmltree::{Document, Node as Element};
-use xmlparser::{ElementEnd, Token, Tokenizer};
+use roxmltree::Node as Element;
 
+use super::xml;
 use crate::error::{Fault, Span, clip};
-use crate::schema;
+use crate::note::Note;
 use crate::time::TimeUnit;
+use crate::times::Times;
 use crate::tree::{Entry, Field, Fields, Layout, Node};
 
+/// The unit that SchedCAT's own experiments count in.
+pub(crate) const UNIT: TimeUnit = TimeUnit::Microseconds;
+const MAX_DEPTH: usize = MAX_NESTING + 8;
 const TASK: &[&str] = &[
     "id",
     "wcet",
@@ -34,7 +38,7 @@ const REQUIREMENT: &[&str] = &[
 
 /// Where the task sets of a `<testpoint>` are, or `None` for any other document.
 pub(crate) fn task_sets(text: &str) -> Result<Option<Vec<Span>>, Fault> {
-    let document = document(text)?;
+    let document = xml::document(text, MAX_DEPTH)?;
     let root = document.root_element();
     if !is(root, "testpoint") {
         return Ok(None);
@@ -43,8 +47,12 @@ pub(crate) fn task_sets(text: &str) -> Result<Option<Vec<Span>>, Fault> {
     Ok(Some(sets.map(|set| set.range()).collect()))
 }
 
-pub(crate) fn parse(text: &str, unit: TimeUnit) -> Result<Node, Fault> {
-    let document = document(text)?;
+pub(crate) fn parse(
+    text: &str,
+    unit: Option<TimeUnit>,
+    notes: &mut Vec<Note>,
+) -> Result<Node, Fault> {
+    let document = xml::document(text, MAX_DEPTH)?;
     let root = document.root_element();
     if !is(root, "taskset") {
         let cause = format!(
@@ -54,7 +62,7 @@ pub(crate) fn parse(text: &str, unit: TimeUnit) -> Result<Node, Fault> {
         return Err(Fault::at(&root.range(), cause));
     }
     let mut reader = Reader {
-        unit,
+        times: Times::new(unit.or(Some(UNIT))),
         resources: Vec::new(),
         known: HashSet::new(),
     };
@@ -63,6 +71,12 @@ pub(crate) fn parse(text: &str, unit: TimeUnit) -> Result<Node, Fault> {
         .enumerate()
         .map(|(index, task)| reader.task(index, task));
     let tasks = tasks.collect::<Result<_, _>>()?;
+    if unit.is_none() {
+        let text = "its times are read in microseconds; --time-unit changes that";
+        notes.push(Note::new("SchedCAT's unit", text));
+    }
+    notes.extend(reader.times.note());
+    notes.extend(simplifications(root));
     let list = |items| Node::list(root.range(), items);
     Ok(table(
         root,
@@ -73,53 +87,28 @@ pub(crate) fn parse(text: &str, unit: TimeUnit) -> Result<Node, Fault> {
     ))
 }
 
-fn document(text: &str) -> Result<Document<'_>, Fault> {
-    check_size(text)?;
-    Document::parse(text).map_err(|error| invalid(text, error.pos().row, error.pos().col, error))
-}
-
-fn invalid(text: &str, row: u32, column: u32, error: impl std::fmt::Display) -> Fault {
-    let lines_above = text
-        .split_inclusive('\n')
-        .take(row.saturating_sub(1) as usize);
-    let start = lines_above.map(str::len).sum();
-    let at = text[start..]
-        .char_indices()
-        .nth(column.saturating_sub(1) as usize);
-    let at = at.map_or(start, |(offset, _)| start + offset);
-    Fault::at(&(at..at), format!("invalid XML: {error}"))
-}
-
-/// The document parser recurses into elements, and compares each attribute with all before it.
-fn check_size(text: &str) -> Result<(), Fault> {
-    const MAX_DEPTH: usize = MAX_NESTING + 8;
-    const MAX_ATTRIBUTES: usize = 256;
-    let (mut depth, mut attributes) = (0_usize, 0);
-    for token in Tokenizer::from(text) {
-        let token =
-            token.map_err(|error| invalid(text, error.pos().row, error.pos().col, error))?;
-        match token {
-            Token::ElementStart { .. } => attributes = 0,
-            Token::Attribute { .. } => attributes += 1,
-            Token::ElementEnd {
-                end: ElementEnd::Open,
-                ..
-            } => depth += 1,
-            Token::ElementEnd {
-                end: ElementEnd::Close(..),
-                ..
-            } => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        Fault::at_most(&token.span().range(), depth, MAX_DEPTH, "nested elements")?;
-        Fault::at_most(
-            &token.span().range(),
-            attributes,
-            MAX_ATTRIBUTES,
-            "attributes",
-        )?;
-    }
-    Ok(())
+/// Notes on the attributes that have no exact counterpart here.
+fn simplifications(set: Element<'_, '_>) -> impl Iterator<Item = Note> {
+    let notes = [
+        (
+            "max_reads",
+            "locks are exclusive here, so reads count as writes, at the longer length",
+        ),
+        (
+            "wss",
+            "working-set sizes (`wss`) are not read, so no cache delay is charged",
+        ),
+        (
+            "response_time",
+            "each `response_time` is not read, but worked out afresh",
+        ),
+    ];
+    let is_used = move |key: &str| {
+        let mut attributes = set.descendants().flat_map(|element| element.attributes());
+        attributes.any(|it| it.name().eq_ignore_ascii_case(key) && it.value().trim() != "0")
+    };
+    let used = notes.into_iter().filter(move |(key, _)| is_used(key));
+    used.map(|(key, text)| Note::new(key, text))
 }
 
 fn is(element: Element<'_, '_>, name: &str) -> bool {
@@ -191,14 +180,14 @@ impl Sections<'_, '_> {
 }
 
 struct Reader {
-    unit: TimeUnit,
+    times: Times,
     resources: Vec<Node>,
     known: HashSet<String>,
 }
 
 impl Reader {
-    fn time(&self, fields: &Fields<'_>, key: &str) -> Result<Duration, Fault> {
-        schema::time(fields.required(key)?, Some(self.unit))
+    fn time(&mut self, fields: &Fields<'_>, key: &str) -> Result<Duration, Fault> {
+        self.times.read(fields.required(key)?)
     }
 
     fn task(&mut self, index: usize, task: Element<'_, '_>) -> Result<Node, Fault> {
@@ -271,7 +260,7 @@ impl Reader {
     }
 
     fn requirement<'a, 'text>(
-        &self,
+        &mut self,
         element: Element<'a, 'text>,
     ) -> Result<Option<Sections<'a, 'text>>, Fault> {
         let attributes = attributes(element);
@@ -299,7 +288,7 @@ impl Reader {
     }
 
     fn sections<'a, 'text>(
-        &self,
+        &mut self,
         parent: Element<'a, 'text>,
     ) -> Result<Vec<Sections<'a, 'text>>, Fault> {
         let mut all: Vec<Sections<'a, 'text>> = Vec::new();

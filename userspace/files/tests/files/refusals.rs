@@ -39,9 +39,9 @@ fn faults_in_toml() {
             "is not one of",
         ),
         (
-            "wcet = 1.5",
-            "wcet = 1.0000005",
-            9,
+            "period = 10",
+            "period = 0.0000005",
+            10,
             "finer than a nanosecond",
         ),
         ("wcet = 1.5", "wcet = -1", 9, "negative"),
@@ -70,7 +70,7 @@ fn faults_in_a_table() {
         (",1200,", ",0,", 3, "`period` is zero"),
         ("制動", "Größe", 3, "duplicate"),
         ("wcet (ms)", "wcet", 2, "has no unit"),
-        ("0.25", "0.0000001", 3, "finer than a nanosecond"),
+        ("1200", "0.0000001", 3, "finer than a nanosecond"),
         ("0.25", "", 3, "needs `wcet`"),
         (",1,3", ",1,many", 3, "not a number"),
     ] {

@@ -96,7 +96,7 @@ fn nothing_is_dropped_or_shifted_in_silence() {
         ("deadline (ms)", "deadline (cycles)", 1, "no unit of time"),
         ("bus (20us)", "bus", 1, "unknown column `bus`"),
         ("name,", "early,0,3,1,10\nname,", 1, "above the header"),
-        ("name,cpu", "notes,cpu", 1, "needs a column `name`"),
+        ("wcet (ms)", "notes", 1, "needs a column `wcet`"),
     ] {
         assert_refused("s.csv", &changed(CSV, from, to), line, cause);
     }

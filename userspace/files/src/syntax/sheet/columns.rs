@@ -1,170 +1,110 @@
 //! What each column of a task table holds.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 use frap_analysis::limits::{MAX_RESOURCES, MAX_TASKS};
 
 use super::grid::{Cell, Grid, Row};
-use crate::error::{Fault, clip, nearest};
-use crate::time::TimeUnit;
-use crate::tree::canonical;
-
-/// Each key of a task, under the headings that stand for it.
-const TASK_KEYS: [(&str, &[&str]); 8] = [
-    ("name", &["name", "task", "task_name"]),
-    ("cpu", &["cpu", "core", "processor"]),
-    ("priority", &["priority", "prio"]),
-    ("wcet", &["wcet"]),
-    ("period", &["period"]),
-    ("deadline", &["deadline"]),
-    ("offset", &["offset", "phase"]),
-    ("pinned", &["pinned"]),
-];
-pub(super) const TIME_KEYS: [&str; 5] = ["wcet", "period", "deadline", "offset", "length"];
-const NOTES: [&str; 7] = [
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "remark",
-    "remarks",
-    "description",
-];
-/// Each key of a request, under the endings that follow its resource's name in a heading.
-const REQUEST_KEYS: [(&str, &str); 3] = [
-    ("length", "_length"),
-    ("spin_priority", "_spin_priority"),
-    ("spin_priority", "_spin"),
-];
-
-/// A heading such as `wcet`, `wcet (ms)`, `wcet_ms` or `bus [20 us]`, taken apart.
-#[derive(Clone, Copy)]
-pub(super) struct Heading<'a> {
-    pub(super) label: &'a str,
-    /// The unit of the column's bare numbers.
-    pub(super) unit: Option<TimeUnit>,
-    /// What else stood in brackets.
-    pub(super) length: Option<&'a str>,
-}
-
-impl<'a> Heading<'a> {
-    pub(super) fn parse(text: &'a str) -> Self {
-        let bracketed = text
-            .strip_suffix([')', ']'])
-            .and_then(|rest| rest.rsplit_once(['(', '[']));
-        // Only after a word for a time, since a resource may be called `cache_s`.
-        let suffixed = || {
-            let (label, unit) = text.rsplit_once(['_', ' ', '/'])?;
-            let word = canonical(label.trim_end_matches([' ', '/']));
-            let is_time = TIME_KEYS.iter().any(|key| word.ends_with(key)) || word == "phase";
-            (is_time && unit.parse::<TimeUnit>().is_ok()).then_some((label, unit))
-        };
-        let Some((label, inside)) = bracketed.or_else(suffixed) else {
-            return Self {
-                label: text,
-                unit: None,
-                length: None,
-            };
-        };
-        let unit = inside.parse().ok();
-        Self {
-            label: label.trim_end_matches(|c: char| c.is_whitespace() || c == '/'),
-            unit,
-            length: unit.is_none().then_some(inside),
-        }
-    }
-
-    fn column(self, index: usize, key: &'static str) -> Column {
-        let unit = self.unit;
-        Column { index, key, unit }
-    }
-
-    /// With a length, it is a resource whatever its name.
-    fn is_notes(self) -> bool {
-        let has_digit = |length: &str| length.contains(|c: char| c.is_ascii_digit());
-        NOTES.contains(&canonical(self.label).as_str()) && !self.length.is_some_and(has_digit)
-    }
-
-    pub(super) fn task_key(self) -> Option<&'static str> {
-        let label = canonical(self.label);
-        let found = TASK_KEYS
-            .iter()
-            .find(|(_, headings)| headings.contains(&label.as_str()));
-        found.map(|&(key, _)| key)
-    }
-}
+use super::headings::{Heading, Meaning, ORDINARY_KINDS, Spelling, TIME_KEYS, Unit};
+use super::resources::{self, ResourceColumns};
+use crate::error::Fault;
+use crate::note::{Note, listed, quoted};
+use crate::priority::PriorityOrder;
+use crate::tree::{canonical, letters};
 
 /// A column that holds one key of a task or of a request.
 #[derive(Clone, Copy)]
 pub(super) struct Column {
     pub(super) index: usize,
     pub(super) key: &'static str,
-    pub(super) unit: Option<TimeUnit>,
+    pub(super) spelling: Spelling,
+    pub(super) unit: Option<Unit>,
 }
 
-/// The columns about one resource.
-pub(super) struct ResourceColumns {
-    pub(super) name: Cell,
-    pub(super) count: usize,
-    /// From the heading or the `length` row, with the unit of a bare number.
-    pub(super) length: Option<(Cell, Option<TimeUnit>)>,
-    pub(super) details: Vec<Column>,
+/// A column that has a heading.
+#[derive(Clone, Copy)]
+pub(super) struct Headed<'a> {
+    pub(super) index: usize,
+    pub(super) cell: &'a Cell,
+    pub(super) heading: Heading<'a>,
 }
 
-impl ResourceColumns {
-    /// The column with this key of each task's request.
-    pub(super) fn detail(&self, key: &str) -> Option<&Column> {
-        self.details.iter().find(|column| column.key == key)
+impl Headed<'_> {
+    pub(super) fn fault(&self, complaint: &str) -> Fault {
+        Fault::at(
+            &self.cell.span,
+            format!("{} {complaint}", quoted(&self.cell.text)),
+        )
+    }
+
+    fn spelling(&self) -> Option<Spelling> {
+        match self.heading.meaning? {
+            Meaning::Key(_, spelling) => Some(spelling),
+            _ => None,
+        }
     }
 }
 
+#[derive(Default)]
 pub(super) struct Columns {
     pub(super) task: Vec<Column>,
     pub(super) resources: Vec<ResourceColumns>,
+    /// The order that the heading of the priorities gives.
+    pub(super) priority_order: Option<Cell>,
+    pub(super) notes: Vec<Note>,
 }
 
 impl Columns {
     /// The columns of `grid`, and its rows of tasks.
     pub(super) fn find(grid: &Grid) -> Result<(Self, Vec<&Row>), Fault> {
-        let mut columns = Self {
-            task: Vec::new(),
-            resources: Vec::new(),
-        };
-        let mut others = Vec::new();
-        for (index, cell) in grid.header.cells.iter().enumerate() {
-            let heading = grid.heading(index);
-            if let Some(key) = heading.task_key() {
-                if heading.length.is_some() {
-                    let cause = format!(
-                        "the brackets of `{}` hold no unit of time",
-                        clip(&cell.text)
-                    );
-                    return Err(Fault::at(&cell.span, cause).help("use ns, us, ms or s"));
-                }
-                add(&mut columns.task, heading.column(index, key), cell)?;
-            } else if !cell.text.is_empty() && !heading.is_notes() {
-                others.push((index, cell));
-            }
-        }
-        let header = &grid.header.span;
+        let (header, width) = (&grid.header.span, grid.header.all_filled().count());
         Fault::at_most(
             header,
-            others.len(),
-            3 * MAX_RESOURCES,
+            width,
+            3 * MAX_RESOURCES + 64,
             "columns about resources",
         )?;
-        check_width(grid)?;
-        let (lengths, tasks): (Vec<&Row>, _) =
-            grid.body.iter().partition(|row| columns.is_lengths(row));
-        if let Some(second) = lengths.get(1) {
-            return Err(Fault::at(&second.span, "this is a second `length` row"));
-        }
+        let cells = grid.header.cells.iter().enumerate();
+        let headed = cells
+            .filter(|(_, cell)| !cell.text.is_empty())
+            .map(|(index, cell)| {
+                let heading = grid.heading(index)?;
+                Ok(Headed {
+                    index,
+                    cell,
+                    heading,
+                })
+            });
+        let headed = headed.collect::<Result<Vec<_>, Fault>>()?;
+        let (lengths, tasks) = split_rows(grid, &headed)?;
         Fault::at_most(header, tasks.len(), MAX_TASKS, "tasks")?;
-        columns.add_resources(grid, &others, lengths.first().copied())?;
-        for key in ["name", "wcet", "period"] {
-            if columns.index_of(key).is_none() {
+
+        // Any other heading is a resource's name if the table gives it a length.
+        let labels = headed.iter().map(|it| resources::label(it.heading));
+        let with_lengths: HashSet<String> = labels
+            .filter_map(|label| Some(label.strip_suffix("_length")?.to_owned()))
+            .collect();
+        let is_resource = |it: &Headed<'_>| match it.heading.meaning {
+            None => true,
+            Some(Meaning::Key(_, Spelling::Reserved)) => false,
+            Some(Meaning::Notes) => it.heading.has_length(),
+            Some(_) => {
+                it.heading.has_length() && it.heading.key() != Some("priority")
+                    || lengths.is_some_and(|row| row.row.filled(it.index).is_some())
+                    || with_lengths.contains(&resources::label(it.heading))
+            }
+        };
+        let (others, known): (Vec<_>, Vec<_>) = headed.into_iter().partition(is_resource);
+        let mut columns = Self::default();
+        columns.add_known(&known, &tasks)?;
+        columns.name_tasks(grid, &tasks);
+        check_width(grid, columns.index_of("name"))?;
+        columns.resources = resources::find(&others, lengths, &tasks, &columns.task)?;
+        columns.notes.extend(resources::note_on_namesakes(&others));
+        for key in ["wcet", "period"] {
+            if columns.of(key).is_none() {
                 return Err(Fault::at(
-                    &grid.header.span,
+                    header,
                     format!("the table needs a column `{key}`"),
                 ));
             }
@@ -180,122 +120,192 @@ impl Columns {
         self.of(key).map(|column| column.index)
     }
 
-    fn cell<'a>(&self, row: &'a Row, key: &str) -> Option<&'a Cell> {
-        row.filled(self.index_of(key)?)
+    fn add_known(&mut self, known: &[Headed<'_>], tasks: &[&Row]) -> Result<(), Fault> {
+        let is_fallback =
+            |it: &Headed<'_>| matches!(it.spelling(), Some(Spelling::Fallback | Spelling::Rate));
+        let is_p = |it: &Headed<'_>| matches!(letters(it.heading.label).as_str(), "p" | "pi");
+        // `P` is the priority if the table has a period without it.
+        let mut ordered = known.to_vec();
+        ordered.sort_by_key(|it| (is_fallback(it), is_p(it)));
+        let (mut symbols, mut set_aside) = (Vec::new(), Vec::new());
+        for it in &ordered {
+            let mut cells = tasks.iter().filter_map(|row| row.value(it.index));
+            match it.heading.meaning {
+                Some(Meaning::Key(key, _)) if is_fallback(it) && self.of(key).is_some() => {}
+                Some(Meaning::Key(key, spelling)) => {
+                    let key = if is_p(it) && self.of(key).is_some() {
+                        "priority"
+                    } else {
+                        key
+                    };
+                    self.add_key(it, key, spelling)?;
+                    if spelling == Spelling::Symbol {
+                        symbols.push(format!("{} as `{key}`", quoted(it.heading.label)));
+                    }
+                    continue;
+                }
+                Some(Meaning::Notes) => continue,
+                Some(Meaning::Kind) => {
+                    let is_odd =
+                        |cell: &&Cell| !ORDINARY_KINDS.contains(&letters(&cell.text).as_str());
+                    if let Some(odd) = cells.find(is_odd) {
+                        let cause =
+                            format!("{} is no kind of task that frap knows", quoted(&odd.text));
+                        let help = "each row must be a preemptive task with a least time between \
+                                    releases; if each is, delete this column";
+                        return Err(Fault::at(&odd.span, cause).help(help));
+                    }
+                }
+                Some(Meaning::Unmodelled(help)) if cells.any(|cell| !cell.is_zero()) => {
+                    return Err(it
+                        .fault("bears on the bounds, but no key holds it")
+                        .help(help));
+                }
+                _ => {}
+            }
+            set_aside.push(quoted(&it.cell.text));
+        }
+        if let Some(symbols) = listed(symbols) {
+            let text = format!("columns are read by their usual symbols: {symbols}");
+            self.notes.push(Note::new("symbols as headings", text));
+        }
+        if let Some(set_aside) = listed(set_aside) {
+            let text = format!("these columns are set aside: {set_aside}");
+            self.notes.push(Note::new("columns set aside", text));
+        }
+        Ok(())
     }
 
-    /// A task named `length` differs from the row of lengths in having times of its own.
-    fn is_lengths(&self, row: &Row) -> bool {
-        let is_named = |name: &Cell| canonical(Heading::parse(&name.text).label) == "length";
-        self.cell(row, "name").is_some_and(is_named)
-            && self
-                .cell(row, "period")
-                .or(self.cell(row, "wcet"))
-                .is_none()
-    }
-
-    fn add_resources(
+    fn add_key(
         &mut self,
-        grid: &Grid,
-        others: &[(usize, &Cell)],
-        lengths: Option<&Row>,
+        it: &Headed<'_>,
+        key: &'static str,
+        spelling: Spelling,
     ) -> Result<(), Fault> {
-        let label = |cell: &Cell| canonical(Heading::parse(&cell.text).label).replace('.', "_");
-        let by_label: HashMap<String, usize> = others
-            .iter()
-            .map(|&(index, cell)| (label(cell), index))
-            .collect();
-        let row_unit = lengths.and_then(|row| Heading::parse(&self.cell(row, "name")?.text).unit);
-        let mut details: HashMap<usize, Vec<Column>> = HashMap::new();
-        for &(index, cell) in others {
-            let (heading, label) = (grid.heading(index), label(cell));
-            let length = match (heading.length, lengths.and_then(|row| row.filled(index))) {
-                (Some(_), Some(second)) => {
-                    return Err(Fault::at(
-                        &second.span,
-                        "the column's heading already gives a length",
-                    ));
-                }
-                (Some(text), None) => Some(Cell {
-                    text: text.to_owned(),
-                    ..cell.clone()
-                }),
-                (None, in_row) => in_row.cloned(),
-            };
-            let detail = REQUEST_KEYS.iter().find_map(|&(key, ending)| {
-                Some((key, *by_label.get(label.strip_suffix(ending)?)?))
+        let Heading { unit, remark, .. } = it.heading;
+        let is_time = TIME_KEYS.contains(&key) && spelling != Spelling::Opposite;
+        match (unit, remark) {
+            (_, Some(order)) if key == "priority" && order.parse::<PriorityOrder>().is_ok() => {
+                let text = order.to_owned();
+                self.priority_order = Some(Cell {
+                    text,
+                    ..it.cell.clone()
+                });
+            }
+            (_, Some(_)) if key == "priority" => {
+                let help = "write `priority (larger-first)` or `priority (smaller-first)`";
+                return Err(it.fault("has brackets that name no order").help(help));
+            }
+            (_, Some(_)) if is_time => {
+                let help = "convert the column's values to ns, us, ms or s, and name that unit";
+                return Err(it
+                    .fault("has brackets that hold no unit of time")
+                    .help(help));
+            }
+            (Some(_), _) | (_, Some(_)) if !is_time => {
+                return Err(it.fault(&format!("has a unit, but `{key}` takes none")));
+            }
+            (Some(Unit::Rate(_)), _) if key != "period" => {
+                return Err(it.fault("is a rate, and only a period can be one"));
+            }
+            _ => {}
+        }
+        add(&mut self.task, it, key, spelling)
+    }
+
+    /// Without a column of names, an unheaded first one serves, as data frames write it.
+    fn name_tasks(&mut self, grid: &Grid, tasks: &[&Row]) {
+        if self.of("name").is_some() {
+            return;
+        }
+        if grid.header.filled(0).is_none() && tasks.iter().all(|row| row.filled(0).is_some()) {
+            self.task.push(Column {
+                index: 0,
+                key: "name",
+                spelling: Spelling::Fallback,
+                unit: None,
             });
-            match detail.filter(|_| length.is_none()) {
-                Some((key, owner)) => {
-                    add(
-                        details.entry(owner).or_default(),
-                        heading.column(index, key),
-                        cell,
-                    )?;
-                }
-                None => self.resources.push(ResourceColumns {
-                    name: Cell {
-                        text: heading.label.to_owned(),
-                        ..cell.clone()
-                    },
-                    count: index,
-                    length: length.map(|length| (length, heading.unit.or(row_unit))),
-                    details: Vec::new(),
-                }),
-            }
+        } else {
+            let text = "no column holds names, so the tasks are called t1, t2 and so on";
+            self.notes.push(Note::new("tasks without names", text));
         }
-        for resource in &mut self.resources {
-            resource.details = details.remove(&resource.count).unwrap_or_default();
-            if resource.length.is_none() && resource.details.iter().all(|c| c.key != "length") {
-                return Err(unknown_column(&resource.name));
-            }
-        }
-        // What is left belongs to a column that is no resource, as in `bus spin length`.
-        let is_left = |index| {
-            details
-                .values()
-                .flatten()
-                .any(|column| column.index == index)
-        };
-        others
-            .iter()
-            .find(|(index, _)| is_left(*index))
-            .map_or(Ok(()), |(_, cell)| Err(unknown_column(cell)))
     }
 }
 
-fn add(columns: &mut Vec<Column>, column: Column, heading: &Cell) -> Result<(), Fault> {
-    if columns.iter().any(|earlier| earlier.key == column.key) {
+/// The row that gives each resource's length.
+#[derive(Clone, Copy)]
+pub(super) struct LengthsRow<'a> {
+    pub(super) row: &'a Row,
+    pub(super) unit: Option<Unit>,
+}
+
+/// The row of lengths, and the rows of tasks. A task named `length` has times of its own.
+fn split_rows<'a>(
+    grid: &'a Grid,
+    headed: &[Headed<'_>],
+) -> Result<(Option<LengthsRow<'a>>, Vec<&'a Row>), Fault> {
+    let likeliest = |key| {
+        let columns = headed.iter().filter(|it| it.heading.key() == Some(key));
+        let best = columns.min_by_key(|it| it.spelling().map(|spelling| spelling as u8));
+        best.map(|it| it.index)
+    };
+    let [name, wcet, period] = ["name", "wcet", "period"].map(likeliest);
+    let (mut lengths, mut tasks) = (None, Vec::new());
+    for row in &grid.body {
+        let has_times = [wcet, period]
+            .iter()
+            .flatten()
+            .any(|&at| row.filled(at).is_some());
+        let named = row.filled(name.unwrap_or(0)).filter(|_| !has_times);
+        match named.map(|cell| (cell, Heading::parse(&cell.text))) {
+            Some((cell, heading)) if canonical(heading.label) == "length" => {
+                if heading.remark.is_some() {
+                    let cause = format!(
+                        "{} has brackets that hold no unit of time",
+                        quoted(&cell.text)
+                    );
+                    return Err(Fault::at(&cell.span, cause));
+                }
+                let unit = heading.unit;
+                if lengths.replace(LengthsRow { row, unit }).is_some() {
+                    return Err(Fault::at(&row.span, "this is a second `length` row"));
+                }
+            }
+            _ => tasks.push(row),
+        }
+    }
+    Ok((lengths, tasks))
+}
+
+pub(super) fn add(
+    columns: &mut Vec<Column>,
+    it: &Headed<'_>,
+    key: &'static str,
+    spelling: Spelling,
+) -> Result<(), Fault> {
+    if columns.iter().any(|earlier| earlier.key == key) {
         return Err(Fault::at(
-            &heading.span,
-            format!("duplicate column for `{}`", column.key),
+            &it.cell.span,
+            format!("duplicate column for `{key}`"),
         ));
     }
-    columns.push(column);
+    columns.push(Column {
+        index: it.index,
+        key,
+        spelling,
+        unit: it.heading.unit,
+    });
     Ok(())
 }
 
-fn unknown_column(heading: &Cell) -> Fault {
-    let name = clip(&heading.text);
-    let as_resource = format!(
-        "a resource needs the length of its critical section: \
-         write `{name} (20 us)`, or add a row named `length`. \
-         A column named `notes` is not read"
-    );
-    let help = match nearest(&name, &TASK_KEYS.map(|(key, _)| key)) {
-        Some(key) => format!("did you mean `{key}`? If not, {as_resource}"),
-        None => as_resource,
-    };
-    Fault::at(&heading.span, format!("unknown column `{name}`")).help(help)
-}
-
 /// Refuses cells under no heading, other than the row numbers that data frames put first.
-fn check_width(grid: &Grid) -> Result<(), Fault> {
+fn check_width(grid: &Grid, names: Option<usize>) -> Result<(), Fault> {
     let (width, numbered) = (grid.header.cells.len(), grid.header.filled(0).is_none());
     let padded = grid.body.iter().all(|row| row.cells.len() > width);
     for row in &grid.body {
         let is_stray = |&(index, cell): &(usize, &Cell)| match cell.text.as_str() {
             "" => index >= width && !padded,
+            _ if Some(index) == names => false,
             text if index == 0 && numbered => text.parse::<u64>().is_err(),
             _ => grid.header.filled(index).is_none(),
         };

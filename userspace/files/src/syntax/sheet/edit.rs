@@ -1,22 +1,34 @@
 //! Writes an assignment into the task table that it was made for.
 
-use frap_analysis::{Description, Request, TaskDescription};
+use frap_analysis::{Request, Specification, TaskDescription};
 
 use super::FORMULA_STARTS;
 use super::columns::Columns;
 use super::grid::{Grid, Row};
+use super::titles;
+use crate::cpus::CpuNames;
 use crate::edit::Edits;
 use crate::error::Fault;
+use crate::priority::PriorityOrder;
+use crate::tree::Node;
 use crate::write::spin_number;
 
 /// `text` with the processors, priorities and spin priorities of `assigned`, in new columns where
 /// it has none for them. Everything else stays as it was written.
-pub(crate) fn edit(text: &str, assigned: &Description) -> Result<String, Fault> {
+pub(crate) fn edit(
+    text: &str,
+    root: &Node,
+    (assigned, order): (&Specification, PriorityOrder),
+) -> Result<String, Fault> {
+    let (names, assigned) = (CpuNames::of(root)?.kept_by(assigned), &assigned.description);
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
     let mut sheet = Sheet::new(&grid, &rows);
     let tasks = || assigned.tasks.iter();
-    let cpus = tasks().map(|task| Some(task.cpu?.to_string()));
+    let cpus = tasks().map(|task| match &names {
+        Some(names) => Some(names[task.cpu?].clone()),
+        None => Some(task.cpu?.to_string()),
+    });
     sheet.fill(columns.index_of("cpu"), "cpu", cpus);
     let priorities = tasks().map(|task| Some(task.priority?.to_string()));
     sheet.fill(columns.index_of("priority"), "priority", priorities);
@@ -31,10 +43,14 @@ pub(crate) fn edit(text: &str, assigned: &Description) -> Result<String, Fault> 
     }
 
     let mut edits = sheet.edits();
-    for (key, cell) in grid.titles.iter().filter_map(Row::setting) {
-        if let ("processors", Some(count)) = (key.as_str(), assigned.processors) {
-            edits.replace(cell.span.clone(), count);
+    for setting in grid.titles.iter().flat_map(|row| titles::read(row).0) {
+        if let ("processors", Some(count)) = (setting.key.as_str(), assigned.processors) {
+            edits.replace(setting.value.span, format!("{}{count}", setting.lead));
         }
+    }
+    if order != PriorityOrder::default() && root.get("priority_order").is_none() {
+        let row = format!("priority_order{}{order}\n", sheet.delimiter);
+        edits.insert(grid.header.span.start, row);
     }
     let names = rows
         .iter()

@@ -2,10 +2,12 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::columns::Heading;
-use crate::error::{Fault, Span, clip};
-use crate::time::TimeUnit;
-use crate::tree::canonical;
+use super::headings::{Heading, TIME_KEYS, Unit};
+use crate::error::{Fault, Span};
+use crate::note::quoted;
+use crate::number::{Decimal, Notation};
+use crate::time;
+use crate::tree::letters;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is looked for among so many rows.
@@ -23,8 +25,10 @@ impl Cell {
         ["-", "–", "—"].contains(&self.text.as_str())
     }
 
-    fn unit(&self) -> Option<TimeUnit> {
-        self.text.trim_matches(['(', ')', '[', ']']).parse().ok()
+    /// Whether it is zero, in any unit.
+    pub(super) fn is_zero(&self) -> bool {
+        let number = Decimal::parse(time::split(&self.text).0, Notation::Unknown);
+        number.is_ok_and(|number| number.times(1) == Ok(0))
     }
 }
 
@@ -44,23 +48,27 @@ impl Row {
         self.cells.iter().filter(|cell| !cell.text.is_empty())
     }
 
-    /// The key and the value of a row such as `processors,4`. A misspelt key counts, so that it is
-    /// refused and not taken for a title.
-    pub(super) fn setting(&self) -> Option<(String, &Cell)> {
-        let [key, value] = self.all_filled().collect::<Vec<_>>()[..] else {
-            return None;
-        };
-        let key = canonical(&clip(key.text.trim_end_matches(':')));
-        let is_near = |known| strsim::damerau_levenshtein(&key, known) <= 1;
-        (is_near("time_unit") || is_near("processors")).then_some((key, value))
+    /// Like [`filled`](Self::filled), but a dash is no value either.
+    pub(super) fn value(&self, column: usize) -> Option<&Cell> {
+        self.filled(column).filter(|cell| !cell.is_dash())
     }
 
-    /// Whether this row holds units, such as `ms` or `[us]`, and no number.
-    fn is_units(&self) -> bool {
-        let has_digit = |cell: &Cell| cell.text.contains(|c: char| c.is_ascii_digit());
-        // The first cell could be the name of a task.
-        let has_unit = self.cells.iter().skip(1).any(|cell| cell.unit().is_some());
-        has_unit && !self.all_filled().any(has_digit)
+    /// Whether this row holds no number, and a unit or any word where `header` promises a time.
+    fn is_units(&self, header: &Row) -> bool {
+        let is_number = |cell: &Cell| {
+            cell.text.contains(|c: char| c.is_ascii_digit()) && Unit::parse(&cell.text).is_none()
+        };
+        let is_unit = |column| {
+            let key = header
+                .filled(column)
+                .and_then(|it| Heading::parse(&it.text).key());
+            self.value(column).is_some_and(|cell| match key {
+                Some("name") => false,
+                Some("wcet" | "period") => true,
+                _ => Unit::parse(&cell.text).is_some(),
+            })
+        };
+        !self.all_filled().any(is_number) && (0..self.cells.len()).any(is_unit)
     }
 
     /// Blank, or a lone `# comment`. A row with more cells may be a task named `#1`.
@@ -73,7 +81,7 @@ impl Row {
     }
 
     fn task_headings(&self) -> usize {
-        let is_key = |cell: &&Cell| Heading::parse(&cell.text).task_key().is_some();
+        let is_key = |cell: &&Cell| Heading::parse(&cell.text).key().is_some();
         self.all_filled().filter(is_key).count()
     }
 }
@@ -93,8 +101,9 @@ impl Grid {
         let mut best = (1, None);
         for delimiter in DELIMITERS {
             for (index, row) in rows(text, delimiter).take(TITLE_ROWS).enumerate() {
-                if row.task_headings() > best.0 {
-                    best = (row.task_headings(), Some((delimiter, index, row)));
+                let headings = row.task_headings();
+                if headings > best.0 {
+                    best = (headings, Some((delimiter, index, row)));
                 }
             }
         }
@@ -105,7 +114,7 @@ impl Grid {
         let mut rows = rows(text, delimiter);
         let titles = rows.by_ref().take(index).collect();
         let mut rows = rows.skip(1).peekable();
-        let units = rows.next_if(Row::is_units);
+        let units = rows.next_if(|row| row.is_units(&header));
         let body: Vec<Row> = rows.collect();
         if let Some(cell) = body
             .iter()
@@ -126,12 +135,35 @@ impl Grid {
         })
     }
 
-    /// The heading of a column, with the unit that stands under it if it has none itself.
-    pub(super) fn heading(&self, column: usize) -> Heading<'_> {
-        let mut heading = Heading::parse(&self.header.cells[column].text);
-        let below = || self.units.as_ref()?.filled(column)?.unit();
-        heading.unit = heading.unit.or_else(below);
-        heading
+    /// The heading of a column, with the unit that stands under it.
+    pub(super) fn heading(&self, column: usize) -> Result<Heading<'_>, Fault> {
+        const COUNTS: [&str; 7] = ["", "n", "count", "number", "times", "requests", "perjob"];
+        let written = &self.header.cells[column].text;
+        let mut heading = Heading::parse(written);
+        let Some(cell) = self.units.as_ref().and_then(|row| row.value(column)) else {
+            return Ok(heading);
+        };
+        let refuse = |complaint: String| {
+            let cause = format!("the unit {} {complaint}", quoted(&cell.text));
+            Err(Fault::at(&cell.span, cause))
+        };
+        let word = letters(&cell.text);
+        let is_understood = match (heading.key(), heading.meaning) {
+            (Some("non_preemptive"), _) => ["yesno", "truefalse", "bool"].contains(&word.as_str()),
+            (Some("cpu"), _) => !cell.text.contains('%'),
+            (Some(key), _) => !TIME_KEYS.contains(&key),
+            (None, Some(_)) => true,
+            (None, None) => !cell.text.contains('%') && COUNTS.contains(&word.as_str()),
+        };
+        match Unit::parse(&cell.text) {
+            None if is_understood => {}
+            None => return refuse(format!("under {} is unknown", quoted(written))),
+            unit if heading.has_length() || heading.unit.is_some_and(|own| Some(own) != unit) => {
+                return refuse(format!("contradicts the heading {}", quoted(written)));
+            }
+            unit => heading.unit = unit,
+        }
+        Ok(heading)
     }
 }
 

@@ -5,8 +5,9 @@ use frap_analysis::{Description, Duration, TaskDescription};
 use super::columns::{Column, Columns};
 use super::edit::{Sheet, request_for};
 use super::grid::Grid;
+use super::headings::Unit;
 use crate::error::{Fault, clip};
-use crate::number::{Decimal, DecimalMark, Notation};
+use crate::number::{DecimalMark, Notation};
 
 /// `text`, which reads as `before`, with the values in which `after` differs. Every request of
 /// `after` has a length of its own.
@@ -78,21 +79,16 @@ fn fits_a_row(task: &TaskDescription) -> Result<(), Fault> {
 /// `time` in the column's unit if it has one, and with the table's decimal mark.
 fn cell(time: Duration, column: Option<&Column>, notation: Notation) -> String {
     let written = match column.and_then(|column| column.unit) {
-        Some(unit) => unit.number(time),
-        None => time.to_string(),
+        Some(Unit::Time(unit)) => unit.number(time),
+        _ => time.to_string(),
     };
     let (number, unit) = crate::time::split(&written);
-    // With a fourth decimal, nobody takes `1.125` for a thousand and more.
-    let is_ambiguous = Decimal::parse(number, Notation::Unknown).is_err();
-    let padding = if is_ambiguous && notation != Notation::PointFirst {
-        "0"
-    } else {
-        ""
-    };
     let mark = match notation {
         Notation::Known(mark) => mark,
         _ => DecimalMark::Point,
     };
-    let number = number.replace('.', &mark.symbol().to_string());
-    format!("{number}{padding}{unit}")
+    match notation {
+        Notation::PointFirst => written,
+        _ => mark.unmistakable(number) + unit,
+    }
 }

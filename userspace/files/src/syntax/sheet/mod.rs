@@ -3,34 +3,54 @@
 mod columns;
 mod edit;
 mod grid;
+mod headings;
 mod measured;
+mod resources;
+mod summaries;
+mod titles;
 
-use frap_analysis::Description;
 use frap_analysis::limits::MAX_REQUESTS;
 
-use self::columns::{Column, Columns, ResourceColumns, TIME_KEYS};
+use self::columns::{Column, Columns};
 pub(crate) use self::edit::edit;
 use self::grid::{Cell, Grid, Row};
+use self::headings::{Spelling, TIME_KEYS, Unit};
 pub(crate) use self::measured::edit_measured;
+use self::resources::ResourceColumns;
+pub(crate) use self::summaries::refuse_summaries;
 use crate::error::{Fault, Span};
+use crate::note::{Note, listed, quoted};
 use crate::number::{Decimal, DecimalMark, Notation};
-use crate::time::{self, TimeUnit};
-use crate::tree::{Entry, Layout, Node, Value};
+use crate::time;
+use crate::tree::{Entry, Field, Layout, Node, Value};
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 
-pub(crate) fn parse(text: &str, mark: Option<DecimalMark>) -> Result<Node, Fault> {
+/// Whether `text` has the header row of a task table.
+pub(crate) fn is_table(text: &str) -> bool {
+    let has = |grid: &Grid, key| {
+        let mut headings = grid.header.all_filled();
+        headings.any(|cell| headings::Heading::parse(&cell.text).key() == Some(key))
+    };
+    Grid::parse(text).is_ok_and(|grid| has(&grid, "wcet") || has(&grid, "period"))
+}
+
+pub(crate) fn parse(
+    text: &str,
+    mark: Option<DecimalMark>,
+    notes: &mut Vec<Note>,
+) -> Result<Node, Fault> {
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
-    let notation = mark.map_or_else(|| notation(&grid, &columns, &rows), Notation::Known);
     let reader = Reader {
         columns: &columns,
-        notation,
+        notation: mark.map_or_else(|| notation(&grid, &columns, &rows), Notation::Known),
+        ones_are_flags: ones_are_flags(&columns, &rows),
     };
     let mut requests = 0;
-    let tasks = rows.iter().map(|row| {
-        let task = reader.task(row)?;
+    let tasks = rows.iter().enumerate().map(|(index, row)| {
+        let task = reader.task(index, row)?;
         requests += task.items_of("requests").len();
         Fault::at_most(&row.span, requests, MAX_REQUESTS, "requests").map(|()| task)
     });
@@ -43,30 +63,39 @@ pub(crate) fn parse(text: &str, mark: Option<DecimalMark>) -> Result<Node, Fault
         Entry::implied("tasks", list(tasks.collect::<Result<_, _>>()?)),
         Entry::implied("resources", list(resources.collect())),
     ];
-    for title in &grid.titles {
-        entries.extend(reader.setting(title)?);
+    let order = columns.priority_order.iter();
+    entries.extend(order.map(|cell| reader.entry("priority_order", cell, None)));
+    let mut unread = Vec::new();
+    for row in &grid.titles {
+        reader.refuse_task(row)?;
+        let (settings, rest) = titles::read(row);
+        entries.extend(
+            settings
+                .iter()
+                .map(|it| reader.entry(&it.key, &it.value, None)),
+        );
+        unread.extend((!rest.is_empty()).then(|| quoted(&rest.join(" "))));
     }
+    if let Some(unread) = listed(unread) {
+        let text =
+            format!("this text above the header is taken for a title, and not read: {unread}");
+        notes.push(Note::new("titles", text));
+    }
+    if reader.ones_are_flags {
+        let text = "a `non_preemptive` of 1 is read as the whole job; a stretch needs its unit";
+        notes.push(Note::new("1 as true", text));
+    }
+    notes.extend_from_slice(&columns.notes);
     Ok(table(&grid.header.span, entries))
 }
 
-/// A last row of sums would otherwise be analysed as one more task.
-pub(crate) fn refuse_totals(description: &Description, root: &Node) -> Result<(), Fault> {
-    let (Some((last, others)), Some(row)) = (
-        description.tasks.split_last(),
-        root.items_of("tasks").last(),
-    ) else {
-        return Ok(());
-    };
-    let name = last.name.to_lowercase();
-    if (name.contains("total") || name.starts_with("sum"))
-        && last.wcet == others.iter().map(|task| task.wcet).sum()
-    {
-        return Err(
-            Fault::at(&row.span, "this looks like a row of totals, not a task")
-                .help("delete the row; if it is a task, rename it or move it up"),
-        );
-    }
-    Ok(())
+/// Whether the column `non_preemptive` has no unit, and some 1 beside nothing but 0.
+fn ones_are_flags(columns: &Columns, rows: &[&Row]) -> bool {
+    let column = columns.of("non_preemptive");
+    let column = column.filter(|it| it.unit.is_none() && it.spelling != Spelling::Opposite);
+    let cells = rows.iter().filter_map(|row| row.value(column?.index));
+    let mut others = cells.filter(|cell| !cell.is_zero()).peekable();
+    others.peek().is_some() && others.all(|cell| cell.text == "1")
 }
 
 /// The decimal mark that the table's own numbers show, such as the comma of `0,5`.
@@ -102,10 +131,11 @@ fn table(span: &Span, entries: Vec<Entry>) -> Node {
 struct Reader<'a> {
     columns: &'a Columns,
     notation: Notation,
+    ones_are_flags: bool,
 }
 
 impl Reader<'_> {
-    fn entry(&self, key: &str, cell: &Cell, unit: Option<TimeUnit>) -> Entry {
+    fn entry(&self, key: &str, cell: &Cell, unit: Option<Unit>) -> Entry {
         let is_time = TIME_KEYS.contains(&key);
         let text = match unit {
             Some(unit) if is_time && time::split(&cell.text).1.is_empty() => {
@@ -123,18 +153,36 @@ impl Reader<'_> {
         )
     }
 
-    fn entries(&self, row: &Row, columns: &[Column]) -> Vec<Entry> {
-        let entry = |column: &Column| {
-            let cell = row
-                .filled(column.index)
-                .filter(|cell| column.key == "name" || !cell.is_dash())?;
-            Some(self.entry(column.key, cell, column.unit))
-        };
-        columns.iter().filter_map(entry).collect()
+    fn entries(&self, row: &Row, columns: &[Column]) -> Result<Vec<Entry>, Fault> {
+        let mut entries = Vec::new();
+        for column in columns {
+            let cell = match column.key {
+                "name" => row.filled(column.index),
+                _ => row.value(column.index),
+            };
+            let Some(cell) = cell else { continue };
+            let mut entry = self.entry(column.key, cell, column.unit);
+            let flag = |flag: bool| Node::scalar(cell.span.clone(), flag.to_string());
+            let field = |key| Field {
+                key,
+                node: &entry.node,
+            };
+            let is_bare = column.unit.is_none() && time::split(&cell.text).1.is_empty();
+            match (column.spelling, column.key) {
+                (Spelling::Opposite, _) => entry.node = flag(!field("preemptive").flag()?),
+                (_, "non_preemptive") if self.ones_are_flags => entry.node = flag(!cell.is_zero()),
+                (Spelling::Rate, _) if is_bare => {
+                    let help = "name the column's unit, as in `rate (Hz)`";
+                    return Err(field("rate").fault("has no unit").help(help));
+                }
+                _ => {}
+            }
+            entries.push(entry);
+        }
+        Ok(entries)
     }
 
-    /// Above the header, `time_unit` and `processors` may be given; the rest is a title.
-    fn setting(&self, row: &Row) -> Result<Option<Entry>, Fault> {
+    fn refuse_task(&self, row: &Row) -> Result<(), Fault> {
         let is_number = |key| {
             let cell = self
                 .columns
@@ -144,15 +192,13 @@ impl Reader<'_> {
                 Decimal::parse(time::split(&cell.text).0, self.notation).is_ok()
             })
         };
-        if is_number("wcet") && is_number("period") {
+        if is_number("wcet") && is_number("period") && !titles::read(row).1.is_empty() {
             return Err(Fault::at(
                 &row.span,
                 "this looks like a task, but it is above the header row",
             ));
         }
-        Ok(row
-            .setting()
-            .map(|(key, value)| self.entry(&key, value, None)))
+        Ok(())
     }
 
     fn resource(&self, resource: &ResourceColumns) -> Node {
@@ -166,15 +212,12 @@ impl Reader<'_> {
         table(&resource.name.span, entries)
     }
 
-    fn task(&self, row: &Row) -> Result<Node, Fault> {
+    fn task(&self, index: usize, row: &Row) -> Result<Node, Fault> {
         let mut requests = Vec::new();
         for resource in &self.columns.resources {
-            let is_zero = |cell: &Cell| {
-                Decimal::parse(&cell.text, self.notation).is_ok_and(|count| count.times(1) == Ok(0))
-            };
-            let mut entries = self.entries(row, &resource.details);
+            let mut entries = self.entries(row, &resource.details)?;
             match (row.filled(resource.count), entries.first()) {
-                (Some(count), _) if is_zero(count) || count.is_dash() => {}
+                (Some(count), _) if count.is_zero() || count.is_dash() => {}
                 (Some(count), _) => {
                     let name = Node::scalar(count.span.clone(), &resource.name.text);
                     entries.extend([
@@ -193,7 +236,11 @@ impl Reader<'_> {
                 (None, None) => {}
             }
         }
-        let mut entries = self.entries(row, &self.columns.task);
+        let mut entries = self.entries(row, &self.columns.task)?;
+        if self.columns.of("name").is_none() {
+            let name = Node::scalar(row.span.clone(), format!("t{}", index + 1));
+            entries.push(Entry::implied("name", name));
+        }
         entries.push(Entry::implied(
             "requests",
             Node::list(row.span.clone(), requests),

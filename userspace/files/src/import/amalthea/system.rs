@@ -1,0 +1,392 @@
+//! Puts a model's tasks, interrupts and locks together as a system.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use frap_analysis::limits::MAX_TASKS;
+use frap_analysis::{
+    Duration, Interrupt, NonPreemptive, Priority, Request, Resource, Specification, TaskDescription,
+};
+
+use super::activation::{self, Activation};
+use super::allocation::{Allocation, Allocations, Urgency};
+use super::body::Walk;
+use super::demand::Demand;
+use super::labels::{LabelLocks, LabelUses};
+use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
+use super::remarks::Remarks;
+use crate::cpus::numbering_note;
+use crate::note::{Note, quoted};
+use crate::number::Round;
+use crate::options::OpenOptions;
+
+const ROUNDED: &str = "times are rounded to whole nanoseconds, on the safe side, in";
+
+/// A task or an interrupt that fits, with its work in nanoseconds.
+struct Process<'a> {
+    element: Element<'a>,
+    allocation: Allocation<'a>,
+    activation: Activation,
+    demand: Demand,
+    longest_stretch: Duration,
+}
+
+impl Process<'_> {
+    fn is_task(&self) -> bool {
+        self.element.has_tag_name("tasks")
+    }
+}
+
+struct Builder<'a, 'b> {
+    model: &'b Model<'a>,
+    allocations: Allocations<'a>,
+    label_locks: LabelLocks<'a>,
+    label_uses: LabelUses<'a>,
+    /// The scheduler of the first task on each processor.
+    schedulers: HashMap<usize, Element<'a>>,
+    remarks: Remarks,
+    notes: Vec<Note>,
+}
+
+pub(super) fn build<'a>(
+    model: &Model<'a>,
+    options: &OpenOptions,
+) -> Result<'a, (Specification, Vec<Note>)> {
+    check_processes(model)?;
+    let mut builder = Builder {
+        model,
+        allocations: Allocations::new(model)?,
+        label_locks: LabelLocks::default(),
+        label_uses: LabelUses::default(),
+        schedulers: HashMap::new(),
+        remarks: Remarks::default(),
+        notes: Vec::new(),
+    };
+    let cores = builder.allocations.cores.iter();
+    builder
+        .notes
+        .extend(numbering_note(cores.map(|core| name(core.element))));
+    let mut processes = builder.fitting(options.skip_unfit)?;
+    let locks = builder
+        .label_uses
+        .locks(options.label_locks.unwrap_or_default());
+    builder.note_labels(&locks, options.label_locks);
+    if options.label_locks.is_some() {
+        // Which labels need a lock is known only once every job has been followed.
+        builder.label_locks = locks;
+        for process in processes.iter_mut().filter(|it| it.is_task()) {
+            *process = builder.process(process.element)?;
+        }
+    }
+    let specification = builder.specification(&processes)?;
+    for &overhead in model.all(Role::Overhead) {
+        let named = overhead.ancestors().find(|it| it.has_attribute("name"));
+        let remark = "the operating system's costs in the model are not charged";
+        builder.remarks.add(remark, named.map_or("", name));
+    }
+    builder.notes.extend(builder.remarks.notes());
+    Ok((specification, builder.notes))
+}
+
+fn check_processes<'a>(model: &Model<'a>) -> Result<'a, ()> {
+    let (processes, mut names) = (model.all(Role::Process), BTreeSet::new());
+    if processes.is_empty() {
+        return Err(Refusal::anywhere("the model has no task")
+            .help("if it is split over several files, give their folder"));
+    }
+    if processes.len() > MAX_TASKS {
+        let cause = format!("the number of tasks goes beyond the limit of {MAX_TASKS}");
+        return Err(Refusal::anywhere(cause));
+    }
+    match processes
+        .iter()
+        .find(|&&process| !names.insert(name(process)))
+    {
+        Some(&second) => Err(Refusal::at(
+            second,
+            format!("task {} is defined twice", quoted(name(second))),
+        )
+        .help("a folder must hold the files of one model")),
+        None => Ok(()),
+    }
+}
+
+impl<'a> Builder<'a, '_> {
+    /// The processes that fit. The others are all listed: in the refusal, or else in notes.
+    fn fitting(&mut self, skip_unfit: bool) -> Result<'a, Vec<Process<'a>>> {
+        let (mut fitting, mut misfits) = (Vec::new(), Vec::new());
+        for &element in self.model.all(Role::Process) {
+            match self.process(element) {
+                Ok(process) if process.demand == Demand::default() => {
+                    self.remarks
+                        .add("what has no work is left out", name(element));
+                }
+                Ok(process) => fitting.push(process),
+                Err(Refusal {
+                    misfit: Some(what), ..
+                }) => {
+                    misfits.push(format!("{} {what}", quoted(name(element))));
+                }
+                Err(fault) => return Err(fault),
+            }
+        }
+        let any_task = fitting.iter().any(Process::is_task);
+        if !(misfits.is_empty() || skip_unfit && any_task) {
+            let (count, all) = (misfits.len(), self.model.all(Role::Process).len());
+            let advice = "--skip-unfit leaves them out, and bounds the rest as if they did not run";
+            misfits.extend(any_task.then(|| advice.to_owned()));
+            let cause = format!("frap's model cannot hold {count} of the {all} tasks");
+            return Err(Refusal::anywhere(cause).help(misfits.join("\n")));
+        }
+        self.notes.extend(misfits.iter().map(|misfit| {
+            let text =
+                format!("{misfit}; it is left out, and no bound counts the time that it takes");
+            Note::new("tasks left out", text)
+        }));
+        Ok(fitting)
+    }
+
+    fn process(&mut self, element: Element<'a>) -> Result<'a, Process<'a>> {
+        let mut process = Process {
+            element,
+            activation: activation::of(self.model, element)?,
+            allocation: self
+                .allocations
+                .of(self.model, element, &mut self.remarks)?,
+            demand: Demand::default(),
+            longest_stretch: Duration::ZERO,
+        };
+        let cores = match process.allocation.cpu {
+            Some(cpu) => &self.allocations.cores[cpu..=cpu],
+            None => &self.allocations.cores,
+        };
+        let mut labels = LabelUses::default();
+        for &core in cores {
+            let clock = core.clock(self.model)?;
+            let job = Walk::job(
+                self.model,
+                (element, core),
+                &self.label_locks,
+                &mut self.remarks,
+            )?;
+            let demand = job.demand.converted(&mut |cycles| {
+                let (time, is_rounded) = clock.time(cycles);
+                if is_rounded {
+                    self.remarks.add(ROUNDED, name(element));
+                }
+                time.as_ns()
+            });
+            process.demand = process.demand.worse(demand);
+            process.longest_stretch = process
+                .longest_stretch
+                .max(clock.time(job.longest_stretch).0);
+            labels = job.labels;
+        }
+        if process.is_task() {
+            self.admit_task(&process)?;
+            self.label_uses.extend(labels);
+        } else {
+            admit_interrupt(&process)?;
+            if !labels.is_empty() {
+                self.remarks
+                    .add("interrupts use labels without a lock", name(element));
+            }
+        }
+        Ok(process)
+    }
+
+    fn admit_task(&mut self, task: &Process<'a>) -> Result<'a, ()> {
+        let Some(cpu) = task.allocation.cpu else {
+            let remark =
+                "what the model does not map is timed for the slowest core, and placed by frap";
+            self.remarks.add(remark, name(task.element));
+            return Ok(());
+        };
+        match task.allocation.scheduler {
+            Some(own) if *self.schedulers.entry(cpu).or_insert(own) != own => {
+                let what = "shares its core with the tasks of another scheduler";
+                Err(Refusal::misfit(task.element, what))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn note_labels(&mut self, locks: &LabelLocks<'_>, cycles: Option<u32>) {
+        let (shared, count) = (locks.lock_of.len(), locks.count);
+        let text = match cycles {
+            _ if self.label_uses.is_empty() => return,
+            _ if shared == 0 => "using a label takes no time, and none needs a lock".to_owned(),
+            None => format!(
+                "using a label takes no time and no lock, though {shared} are written and \
+                 shared; --label-locks guards them with {count}"
+            ),
+            Some(cycles) => format!(
+                "labels that are written and shared ({shared}) get a lock for each set of users \
+                 ({count}), which each access holds for {cycles} cycles for each 4 bytes; \
+                 using another label takes no time"
+            ),
+        };
+        self.notes.push(Note::new("labels", text));
+    }
+
+    fn time(&mut self, process: &Process<'_>, time: Picoseconds, round: Round) -> Duration {
+        if !time.is_whole() {
+            self.remarks.add(ROUNDED, name(process.element));
+        }
+        time.rounded(round)
+    }
+
+    fn specification(&mut self, processes: &[Process<'a>]) -> Result<'a, Specification> {
+        let deadlines = activation::deadlines(self.model, &mut self.remarks)?;
+        let (tasks, interrupts): (Vec<_>, Vec<_>) = processes.iter().partition(|it| it.is_task());
+        let (mut specification, mut lengths) = (Specification::default(), BTreeMap::new());
+        for (id, &task) in tasks.iter().enumerate() {
+            let Activation {
+                period,
+                offset,
+                jitter,
+            } = task.activation;
+            let deadline = deadlines.get(name(task.element));
+            specification.description.tasks.push(TaskDescription {
+                name: name(task.element).to_owned(),
+                cpu: task.allocation.cpu,
+                wcet: Duration::from_ns(task.demand.work),
+                period: self.time(task, period, Round::Down),
+                deadline: deadline.map(|&deadline| self.time(task, deadline, Round::Down)),
+                offset: self.time(task, offset, Round::Down),
+                requests: requests(&task.demand, &mut lengths),
+                ..TaskDescription::default()
+            });
+            let extras = specification.extras_mut(id);
+            extras.jitter = self.time(task, jitter, Round::Up);
+            extras.non_preemptive = self.non_preemptive(task, &tasks);
+        }
+        self.prioritise(&tasks, &mut specification.description.tasks)?;
+        for &interrupt in &interrupts {
+            let (name, activation) = (name(interrupt.element), interrupt.activation);
+            if deadlines.contains_key(name) {
+                self.remarks
+                    .add("the deadlines of interrupts are not checked", name);
+            }
+            let least_gap = Picoseconds(activation.period.0 - activation.jitter.0);
+            specification.interrupts.push(Interrupt::new(
+                name,
+                interrupt.allocation.cpu.unwrap_or_default(),
+                Duration::from_ns(interrupt.demand.work),
+                self.time(interrupt, least_gap, Round::Down),
+            ));
+        }
+        let resources = lengths
+            .into_iter()
+            .map(|(lock, length)| Resource::new(lock, length));
+        specification.description.resources = resources.collect();
+        specification.description.processors = Some(self.allocations.cores.len());
+        Ok(specification)
+    }
+
+    fn non_preemptive(&mut self, task: &Process<'_>, all: &[&Process<'_>]) -> NonPreemptive {
+        let (own, preemption) = (&task.allocation, task.element.attribute("preemption"));
+        let holds_off = |other: &&Process<'_>| match (own.urgency, other.allocation.urgency) {
+            _ if own.group.is_none() || own.group != other.allocation.group => false,
+            _ if own.cpu != other.allocation.cpu => false,
+            (Urgency::Priority(own), Urgency::Priority(other)) => other > own,
+            _ => task.element != other.element,
+        };
+        let mut remark = |remark| self.remarks.add(remark, name(task.element));
+        match preemption {
+            Some("non_preemptive") => return NonPreemptive::WholeJob,
+            Some("preemptive" | "cooperative") => {}
+            _ => remark("what does not say whether it is preemptive is taken to be"),
+        }
+        if all.iter().any(holds_off) {
+            remark(
+                "a task that its OSEK group does not preempt is taken to hold off all others too",
+            );
+            // As a stretch, since tasks outside the group do preempt it.
+            return NonPreemptive::Stretch(Duration::from_ns(task.demand.total()));
+        }
+        if preemption == Some("cooperative") {
+            remark("a cooperative task is taken to hold off all others for its longest runnable");
+        }
+        NonPreemptive::Stretch(task.longest_stretch)
+    }
+
+    /// Gives priorities, unless no task that may share a processor has one.
+    fn prioritise(
+        &mut self,
+        tasks: &[&Process<'a>],
+        described: &mut [TaskDescription],
+    ) -> Result<'a, ()> {
+        let urgencies = tasks.iter().map(|task| task.allocation.urgency);
+        let given = urgencies.filter_map(|it| match it {
+            Urgency::Priority(priority) => Some(priority),
+            _ => None,
+        });
+        let shift = -given.min().unwrap_or(0).min(0);
+        if shift > 0 {
+            let text = format!("some priorities are negative, so all are raised by {shift}");
+            self.notes.push(Note::new("negative priorities", text));
+        }
+        let periods: BTreeSet<_> = tasks.iter().map(|task| task.activation.period).collect();
+        for (task, described) in tasks.iter().zip(described) {
+            let is_prioritised = |other: &&&Process<'_>| {
+                let cpus = task.allocation.cpu.zip(other.allocation.cpu);
+                cpus.is_none_or(|(own, other)| own == other)
+                    && matches!(
+                        other.allocation.urgency,
+                        Urgency::Priority(_) | Urgency::ByPeriod
+                    )
+            };
+            let priority = match task.allocation.urgency {
+                Urgency::Priority(priority) => (priority + shift) as u32,
+                Urgency::ByPeriod => periods.range(task.activation.period..).count() as u32,
+                urgency => {
+                    if let Some(other) = tasks.iter().find(is_prioritised) {
+                        let [own, other] = [task, other].map(|it| quoted(name(it.element)));
+                        let cause = format!("task {own} has no priority, but {other} has one");
+                        return Err(Refusal::at(task.element, cause));
+                    }
+                    if urgency == Urgency::Unknown {
+                        let remark = "what has no priority gets one by its deadline";
+                        self.remarks.add(remark, name(task.element));
+                    }
+                    continue;
+                }
+            };
+            described.priority = Some(Priority(priority));
+        }
+        Ok(())
+    }
+}
+
+fn admit_interrupt<'a>(interrupt: &Process<'a>) -> Result<'a, ()> {
+    let what = if !interrupt.demand.sections.is_empty() {
+        "is an interrupt that takes a semaphore"
+    } else if interrupt.allocation.cpu.is_none() {
+        "is an interrupt that is mapped to no core"
+    } else if interrupt.activation.jitter >= interrupt.activation.period {
+        "is an interrupt whose jitter leaves no time between two"
+    } else {
+        return Ok(());
+    };
+    Err(Refusal::misfit(interrupt.element, what))
+}
+
+/// The sections of `demand`. `lengths` learns the longest on each lock.
+fn requests<'a>(demand: &'a Demand, lengths: &mut BTreeMap<&'a str, Duration>) -> Vec<Request> {
+    let mut all = Vec::new();
+    for (lock, kinds) in &demand.sections {
+        for (section, &count) in kinds.iter().rev() {
+            let (length, longest) = (
+                Duration::from_ns(section.work),
+                lengths.entry(lock).or_default(),
+            );
+            *longest = length.max(*longest);
+            all.push(Request {
+                length: Some(length),
+                nested: requests(section, lengths),
+                ..Request::new(lock, u32::try_from(count).unwrap_or(u32::MAX))
+            });
+        }
+    }
+    all
+}

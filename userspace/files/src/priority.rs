@@ -1,0 +1,129 @@
+//! Files in which the smaller priority is the more urgent. In the model it is always the larger.
+
+use std::fmt;
+use std::str::FromStr;
+
+use frap_analysis::{
+    Cause, Cpu, Field, ModelError, Place, Priority, Specification, SpecificationError,
+    SpinPriority, System,
+};
+use thiserror::Error;
+
+use crate::tree::letters;
+
+/// Which of two priorities a file means as the more urgent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PriorityOrder {
+    /// `larger-first`, as in POSIX, OSEK and the model.
+    #[default]
+    LargerFirst,
+    /// `smaller-first`, as in most textbooks.
+    SmallerFirst,
+}
+
+/// Some text names no order of priorities.
+#[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
+#[error("is neither larger-first nor smaller-first")]
+#[non_exhaustive]
+pub struct UnknownOrder;
+
+impl PriorityOrder {
+    /// A base or spin priority of `system` on `cpu`, as a file in this order has it.
+    ///
+    /// The two orders are mirror images: a processor's highest and lowest priorities change places.
+    pub fn shown(self, system: &System, cpu: Cpu, priority: Priority) -> Priority {
+        let tasks = match self {
+            Self::LargerFirst => &[],
+            Self::SmallerFirst => system.real_time_tasks_on(cpu),
+        };
+        let (Some(&top), Some(&bottom)) = (tasks.first(), tasks.last()) else {
+            return priority;
+        };
+        let of = |task: usize| u64::from(system.tasks()[task].priority.0);
+        let mirrored = (of(top) + of(bottom)).saturating_sub(priority.0.into());
+        Priority(u32::try_from(mirrored).unwrap_or(u32::MAX))
+    }
+
+    /// `system`'s specification, with its priorities as a file in this order has them.
+    pub(crate) fn written(self, system: &System) -> Specification {
+        self.mirror(system.specification().clone(), system)
+    }
+
+    /// Checks a specification whose priorities are in this order.
+    pub(crate) fn check(self, written: Specification) -> Result<System, SpecificationError> {
+        if self == Self::LargerFirst {
+            return System::from_specification(written);
+        }
+        // The mirror needs each task's processor, which does not depend on the priorities.
+        let mut without_spins = written.clone();
+        let tasks = without_spins.description.tasks.iter_mut();
+        for request in tasks.flat_map(|task| &mut task.requests) {
+            request.spin_priority = None;
+        }
+        let placed = System::from_specification(without_spins)?;
+        refuse_spins_past_base(&written, &placed)?;
+        System::from_specification(self.mirror(written, &placed))
+    }
+
+    fn mirror(self, mut specification: Specification, placed: &System) -> Specification {
+        let tasks = specification.description.tasks.iter_mut();
+        for (task, cpu) in tasks.zip(placed.tasks().iter().map(|task| task.cpu)) {
+            task.priority = task.priority.map(|base| self.shown(placed, cpu, base));
+            for request in &mut task.requests {
+                if let Some(SpinPriority::At(spin)) = &mut request.spin_priority {
+                    *spin = self.shown(placed, cpu, *spin);
+                }
+            }
+        }
+        specification
+    }
+}
+
+/// The model would refuse these too, but with mirrored numbers that the user never wrote.
+fn refuse_spins_past_base(written: &Specification, placed: &System) -> Result<(), ModelError> {
+    for (id, (task, checked)) in (written.description.tasks.iter().zip(placed.tasks())).enumerate()
+    {
+        let default = PriorityOrder::SmallerFirst.shown(placed, checked.cpu, checked.priority);
+        let base = task.priority.unwrap_or(default);
+        for (index, request) in task.requests.iter().enumerate() {
+            if let Some(SpinPriority::At(spin)) = request.spin_priority
+                && spin > base
+            {
+                return Err(ModelError {
+                    place: Place::Request {
+                        task: id,
+                        path: vec![index],
+                    },
+                    subject: format!("task {:?}, request for {:?}", task.name, request.resource),
+                    field: Field::SpinPriority,
+                    cause: Cause::SpinUnderBase { spin, base },
+                });
+            }
+        }
+    }
+    Ok(())
+}
+
+impl fmt::Display for PriorityOrder {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::LargerFirst => "larger-first",
+            Self::SmallerFirst => "smaller-first",
+        })
+    }
+}
+
+/// Beside the two names, this takes the legends that tables have, such as `1 = highest`.
+impl FromStr for PriorityOrder {
+    type Err = UnknownOrder;
+
+    fn from_str(text: &str) -> Result<Self, UnknownOrder> {
+        let word = letters(text);
+        let legend = word.strip_prefix(['0', '1']);
+        match (word.as_str(), legend.map(|it| it.trim_start_matches("is"))) {
+            ("largerfirst", _) | (_, Some("lowest" | "low")) => Ok(Self::LargerFirst),
+            ("smallerfirst", _) | (_, Some("highest" | "high")) => Ok(Self::SmallerFirst),
+            _ => Err(UnknownOrder),
+        }
+    }
+}

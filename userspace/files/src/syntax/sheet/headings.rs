@@ -1,0 +1,232 @@
+//! What the headings of task tables mean.
+
+use std::fmt;
+
+use crate::time::{self, TimeUnit};
+use crate::tree::{canonical, letters};
+
+/// What a column holds, by its heading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Meaning {
+    /// A key of each task.
+    Key(&'static str, Spelling),
+    /// Free text.
+    Notes,
+    /// Something that no bound depends on.
+    Irrelevant,
+    /// A kind of task, which is irrelevant if it is one of [`ORDINARY_KINDS`].
+    Kind,
+    /// A time that bears on the bounds but that no key holds, and what to do about it.
+    Unmodelled(&'static str),
+}
+
+/// How a heading stands for a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Spelling {
+    /// No resource can have this name.
+    Reserved,
+    /// Another usual name.
+    Synonym,
+    /// A textbook's symbol, which other books use for other things.
+    Symbol,
+    /// It serves only if no other column has the key.
+    Fallback,
+    /// One over the key. It too serves only if no other column has the key.
+    Rate,
+    /// The key's opposite.
+    Opposite,
+}
+
+use self::Meaning::{Irrelevant, Key, Kind, Notes, Unmodelled};
+use self::Spelling::{Fallback, Opposite, Rate, Reserved, Symbol, Synonym};
+
+/// Headings are listed by their [`letters`].
+#[rustfmt::skip]
+const MEANINGS: &[(Meaning, &[&str])] = &[
+    (Key("name", Reserved), &["name", "task", "taskname"]),
+    (Key("name", Synonym), &["tasks", "thread", "threadname", "process", "processname", "taskτi"]),
+    (Key("name", Fallback), &[
+        "id", "taskid", "tid", "pid", "threadid", "taskno", "tasknumber", "no", "nr", "number",
+        "index", "i", "label", "τ", "τi", "tau",
+    ]),
+    (Key("cpu", Reserved), &["cpu", "core", "processor"]),
+    (Key("cpu", Synonym), &[
+        "cpuid", "coreid", "processorid", "cpuname", "corename", "assignedcore", "assignedcpu",
+        "partition", "affinity", "cpuaffinity", "coreaffinity", "pe",
+    ]),
+    (Key("priority", Reserved), &["priority", "prio"]),
+    (Key("priority", Synonym), &["pri", "basepriority", "taskpriority", "fixedpriority"]),
+    (Key("priority", Symbol), &["π", "πi"]),
+    (Key("wcet", Reserved), &["wcet"]),
+    (Key("wcet", Synonym), &[
+        "executiontime", "exectime", "execution", "exec", "computationtime", "computation",
+        "worstcaseexecutiontime", "maxexecutiontime", "runtime", "bursttime", "burst", "cost",
+        "budget", "capacity", "cmax",
+    ]),
+    (Key("wcet", Symbol), &["c", "ci", "e", "ei"]),
+    (Key("period", Reserved), &["period"]),
+    (Key("period", Synonym), &[
+        "periode", "taskperiod", "cycletime", "interval", "interarrival", "interarrivaltime",
+        "mininterarrival", "mininterarrivaltime", "minimuminterarrivaltime", "mit",
+    ]),
+    (Key("period", Symbol), &["t", "ti", "p", "pi"]),
+    (Key("period", Rate), &["rate", "frequency", "freq", "hz"]),
+    (Key("deadline", Reserved), &["deadline"]),
+    (Key("deadline", Synonym), &["relativedeadline", "reldeadline", "taskdeadline"]),
+    (Key("deadline", Symbol), &["d", "di", "dl"]),
+    (Key("offset", Reserved), &["offset", "phase"]),
+    (Key("offset", Synonym), &["arrival", "arrivaltime", "releasetime", "starttime", "firstrelease"]),
+    (Key("offset", Symbol), &["o", "oi", "φ", "φi", "phi"]),
+    (Key("pinned", Reserved), &["pinned"]),
+    (Key("jitter", Synonym), &["jitter", "releasejitter", "maxjitter"]),
+    (Key("jitter", Symbol), &["j", "ji"]),
+    (Key("non_preemptive", Synonym), &["nonpreemptive", "nonpreemptible", "nonpreemptable"]),
+    (Key("non_preemptive", Symbol), &["np", "npr"]),
+    (Key("non_preemptive", Opposite), &["preemptive", "preemptible", "preemptable"]),
+    (Key("background", Synonym), &["background"]),
+    (Notes, &["note", "notes", "comment", "comments", "remark", "remarks", "description"]),
+    (Irrelevant, &[
+        "bcet", "acet", "cmin", "bestcaseexecutiontime", "minexecutiontime", "avgexecutiontime",
+        "averageexecutiontime", "meanexecutiontime", "utilization", "utilisation", "util", "u",
+        "ui", "load", "cpuload", "cpuutilization", "cpuutilisation", "density", "wcrt", "bcrt",
+        "responsetime", "worstcaseresponsetime", "r", "ri", "slack", "laxity", "schedulable",
+        "hyperperiod", "color", "colour", "stack", "stacksize", "owner", "asil",
+    ]),
+    (Kind, &["type", "kind", "tasktype"]),
+    (Unmodelled("frap works blocking out: give the locks that cause it, or a `non_preemptive` \
+                 column with the stretches of the tasks that block"),
+     &["blocking", "blockingtime", "maxblocking", "b", "bi"]),
+    (Unmodelled("a job never suspends here: adding that time to its `wcet` is safe"),
+     &["suspension", "selfsuspension", "suspensiontime", "sleep", "iotime"]),
+    (Unmodelled("add it to each `wcet`, or give the kernel's costs with --overheads"),
+     &["overhead", "overheads", "contextswitch", "contextswitchtime", "crpd"]),
+];
+
+pub(super) const ORDINARY_KINDS: [&str; 6] =
+    ["periodic", "sporadic", "hard", "firm", "soft", "task"];
+
+pub(super) const TIME_KEYS: [&str; 7] = [
+    "wcet",
+    "period",
+    "deadline",
+    "offset",
+    "jitter",
+    "non_preemptive",
+    "length",
+];
+
+fn meaning_of(label: &str) -> Option<Meaning> {
+    let word = if label == "#" {
+        "no".to_owned()
+    } else {
+        letters(label)
+    };
+    let (meaning, _) = MEANINGS
+        .iter()
+        .find(|(_, words)| words.contains(&word.as_str()))?;
+    Some(*meaning)
+}
+
+/// The keys that have a heading of their own name.
+pub(super) fn keys() -> impl Iterator<Item = &'static str> {
+    MEANINGS
+        .iter()
+        .filter_map(|&(meaning, words)| match meaning {
+            Key(key, _) if words.first() == Some(&letters(key).as_str()) => Some(key),
+            _ => None,
+        })
+}
+
+/// The unit of a column's bare numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Unit {
+    Time(TimeUnit),
+    /// So many hertz.
+    Rate(u64),
+}
+
+impl Unit {
+    /// Reads `ms`, `[Hz]`, `in µs` and the like.
+    pub(super) fn parse(text: &str) -> Option<Self> {
+        let text = text.trim().trim_matches(['(', ')', '[', ']']);
+        let text = text.strip_prefix("in ").unwrap_or(text).trim();
+        let rate = || time::hertz(text).or((text == "1/s").then_some(1));
+        (text.parse().ok().map(Self::Time)).or_else(|| rate().map(Self::Rate))
+    }
+}
+
+impl fmt::Display for Unit {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Time(unit) => unit.fmt(out),
+            Self::Rate(1) => out.write_str("Hz"),
+            Self::Rate(1_000) => out.write_str("kHz"),
+            Self::Rate(_) => out.write_str("MHz"),
+        }
+    }
+}
+
+/// A heading such as `wcet`, `wcet (ms)`, `wcet_ms` or `bus [20 us]`, taken apart.
+#[derive(Clone, Copy)]
+pub(super) struct Heading<'a> {
+    pub(super) label: &'a str,
+    pub(super) meaning: Option<Meaning>,
+    pub(super) unit: Option<Unit>,
+    /// What else stood in brackets, such as the length of a resource.
+    pub(super) remark: Option<&'a str>,
+}
+
+impl<'a> Heading<'a> {
+    pub(super) fn parse(text: &'a str) -> Self {
+        let bracketed = text
+            .strip_suffix([')', ']'])
+            .and_then(|rest| rest.rsplit_once(['(', '[']));
+        let tidy = |label: &'a str| label.trim_end_matches(|c: char| c.is_whitespace() || c == '/');
+        // Only after a word for a time, since a resource may be called `cache_s`.
+        let suffixed = || {
+            let (label, unit) = text.rsplit_once(['_', ' ', '/'])?;
+            let label = tidy(label).trim_end_matches(" in");
+            let is_time = match meaning_of(label) {
+                Some(Key(key, _)) => TIME_KEYS.contains(&key),
+                Some(other) => other != Notes,
+                None => canonical(label).ends_with("length"),
+            };
+            (is_time && Unit::parse(unit).is_some()).then_some((label, unit))
+        };
+        let (label, inside) = match bracketed.or_else(suffixed) {
+            Some((label, inside)) => (tidy(label), Some(inside)),
+            None => (text, None),
+        };
+        let meaning = meaning_of(label);
+        // `Hz` alone is a heading, and so is `Period (T)`.
+        let own_unit = || Unit::parse(label).filter(|_| meaning == Some(Key("period", Rate)));
+        let unit = inside.and_then(Unit::parse).or_else(own_unit);
+        let is_symbol = |inside: &&str| match (meaning, meaning_of(inside)) {
+            (Some(Key("priority", _)), Some(_)) => letters(inside).starts_with(['p', 'π']),
+            (Some(Key(key, _)), Some(Key(same, _))) => key == same,
+            _ => false,
+        };
+        Self {
+            label,
+            meaning,
+            unit,
+            remark: inside.filter(|inside| unit.is_none() && !is_symbol(inside)),
+        }
+    }
+
+    pub(super) fn key(self) -> Option<&'static str> {
+        match self.meaning? {
+            Key(key, _) => Some(key),
+            _ => None,
+        }
+    }
+
+    /// Whether its brackets hold a number, as a resource's do.
+    pub(super) fn has_length(self) -> bool {
+        let starts_as_number = |it: &str| {
+            it.trim()
+                .starts_with(|c: char| c.is_ascii_digit() || c == '.')
+        };
+        self.remark.is_some_and(starts_as_number)
+    }
+}
