@@ -1,5 +1,7 @@
 //! `--allowance`: room for the kernel's overhead, as `frap run` leaves it.
 
+use std::borrow::Cow;
+
 use clap::Args;
 use frap_analysis::{Description, Duration, System};
 use miette::{IntoDiagnostic, Result, WrapErr};
@@ -16,9 +18,11 @@ pub struct Allowance {
 
 impl Allowance {
     /// `system` with the allowance added, if one was asked for.
-    pub fn charge(&self, system: &System) -> Result<System> {
-        self.allowance
-            .map_or_else(|| Ok(system.clone()), |allowance| charge(system, allowance))
+    pub fn charge<'a>(&self, system: &'a System) -> Result<Cow<'a, System>> {
+        Ok(match self.allowance {
+            Some(allowance) => Cow::Owned(charge(system, allowance)?),
+            None => Cow::Borrowed(system),
+        })
     }
 }
 

@@ -61,18 +61,20 @@ impl<'a> Item<'a> {
     /// JSON on one line.
     pub(crate) fn json(&self) -> String {
         let mut text = String::new();
-        self.write(&mut text, &JSON);
+        self.write::<true>(&mut text);
         text
     }
 
     /// A TOML value on one line.
     pub(crate) fn toml(&self) -> String {
         let mut text = String::new();
-        self.write(&mut text, &TOML);
+        self.write::<false>(&mut text);
         text
     }
 
-    fn write(&self, out: &mut String, marks: &Punctuation) {
+    /// The punctuation is a constant, so that writing it takes no call.
+    fn write<const IS_JSON: bool>(&self, out: &mut String) {
+        let marks = if IS_JSON { JSON } else { TOML };
         match self {
             Self::True => out.push_str("true"),
             Self::Whole(number) => out.push_str(itoa::Buffer::new().format(*number)),
@@ -85,7 +87,7 @@ impl<'a> Item<'a> {
                     if index > 0 {
                         out.push_str(marks.comma);
                     }
-                    item.write(out, marks);
+                    item.write::<IS_JSON>(out);
                 }
                 out.push(']');
             }
@@ -98,7 +100,7 @@ impl<'a> Item<'a> {
                     out.push_str(marks.before_key);
                     out.push_str(key);
                     out.push_str(marks.after_key);
-                    item.write(out, marks);
+                    item.write::<IS_JSON>(out);
                 }
                 out.push_str(marks.close);
             }

@@ -7,6 +7,7 @@ use frap_analysis::Duration;
 use thiserror::Error;
 
 use crate::number::{Decimal, Notation, NumberError, Round, Rounded};
+use crate::tree::trimmed;
 
 /// The unit of a file's bare numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,7 +116,10 @@ pub fn parse_time(text: &str) -> Result<Duration, TimeError> {
 
 /// The number and the unit, either of which may be empty.
 pub(crate) fn split(text: &str) -> (&str, &str) {
-    let text = text.trim();
+    let text = trimmed(text);
+    if text.as_bytes().last().is_some_and(u8::is_ascii_digit) {
+        return (text, "");
+    }
     let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
     (number.trim_end(), unit)
 }

@@ -21,6 +21,7 @@ impl Times {
         Self { unit, rounded }
     }
 
+    #[inline]
     pub(crate) fn optional(
         &mut self,
         fields: &Fields<'_>,

@@ -1,5 +1,6 @@
 //! The one shape that every format is parsed into: values that know where they were written.
 
+use compact_str::CompactString;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Fault, Span, clip};
@@ -16,7 +17,7 @@ pub(crate) enum Value {
     /// JSON's `null`, which counts as absent.
     Null,
     /// A string, number or truth value, as text: the key decides what it must be.
-    Scalar(String, Notation),
+    Scalar(CompactString, Notation),
     List(Vec<Node>),
     Table(Vec<Entry>, Layout),
 }
@@ -36,7 +37,7 @@ pub(crate) enum Layout {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
-    pub(crate) key: String,
+    pub(crate) key: CompactString,
     pub(crate) key_span: Span,
     pub(crate) node: Node,
 }
@@ -45,7 +46,7 @@ impl Entry {
     /// An entry whose key is implied by where its value stands.
     pub(crate) fn implied(key: &str, node: Node) -> Self {
         Self {
-            key: key.to_owned(),
+            key: key.into(),
             key_span: node.span.clone(),
             node,
         }
@@ -64,8 +65,17 @@ pub(crate) fn letters(word: &str) -> String {
     kept.flat_map(char::to_lowercase).collect()
 }
 
+/// `text.trim()`, without decoding the characters of text that plainly needs none.
+pub(crate) fn trimmed(text: &str) -> &str {
+    let is_solid = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+    match is_solid(text.as_bytes().first()) && is_solid(text.as_bytes().last()) {
+        true => text,
+        false => text.trim(),
+    }
+}
+
 impl Node {
-    pub(crate) fn scalar(span: Span, text: impl Into<String>) -> Self {
+    pub(crate) fn scalar(span: Span, text: impl Into<CompactString>) -> Self {
         let value = Value::Scalar(text.into(), Notation::PointFirst);
         Self { span, value }
     }
@@ -98,6 +108,7 @@ impl Node {
     }
 
     /// The value under `key`, if this is a table that has it.
+    #[inline]
     pub(crate) fn get(&self, key: &str) -> Option<&Node> {
         let Value::Table(entries, _) = &self.value else {
             return None;
@@ -167,15 +178,18 @@ pub(crate) struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
+    #[inline]
     pub(crate) fn get(&self, key: &str) -> Option<Field<'a>> {
         self.found.iter().copied().find(|field| field.key == key)
     }
 
+    #[inline]
     pub(crate) fn required(&self, key: &str) -> Result<Field<'a>, Fault> {
         self.get(key)
             .ok_or_else(|| Fault::at(self.span, format!("{} needs `{key}`", self.what)))
     }
 
+    #[inline]
     pub(crate) fn optional<T>(
         &self,
         key: &str,
@@ -185,13 +199,18 @@ impl<'a> Fields<'a> {
     }
 
     /// Each item of the list under `key`, as read by `read`. An absent list is empty.
+    #[inline]
     pub(crate) fn each<T>(
         &self,
         key: &str,
-        read: impl FnMut(&'a Node) -> Result<T, Fault>,
+        mut read: impl FnMut(&'a Node) -> Result<T, Fault>,
     ) -> Result<Vec<T>, Fault> {
         let items = self.optional(key, Field::items)?.unwrap_or_default();
-        items.iter().map(read).collect()
+        let mut all = Vec::with_capacity(items.len());
+        for item in items {
+            all.push(read(item)?);
+        }
+        Ok(all)
     }
 }
 
@@ -222,9 +241,10 @@ impl<'a> Field<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn scalar(self) -> Result<(&'a str, Notation), Fault> {
         match &self.node.value {
-            Value::Scalar(text, notation) => Ok((text.trim(), *notation)),
+            Value::Scalar(text, notation) => Ok((trimmed(text), *notation)),
             _ => Err(self.fault("must be a single value")),
         }
     }
@@ -238,13 +258,17 @@ impl<'a> Field<'a> {
 
     /// A name in composed form, so that names which look the same are the same.
     pub(crate) fn name(self) -> Result<String, Fault> {
-        Ok(self.scalar()?.0.nfc().collect())
+        let text = self.scalar()?.0;
+        Ok(match text.is_ascii() {
+            true => text.to_owned(),
+            false => text.nfc().collect(),
+        })
     }
 
     pub(crate) fn whole<T: TryFrom<u64>>(self) -> Result<T, Fault> {
         let (text, notation) = self.scalar()?;
-        Decimal::parse(text, notation)
-            .and_then(|number| number.times(1))
+        (text.parse::<u64>())
+            .or_else(|_| Decimal::parse(text, notation)?.times(1))
             .and_then(|number| T::try_from(number).map_err(|_| NumberError::TooLarge))
             .map_err(|error| self.number_fault(error))
     }

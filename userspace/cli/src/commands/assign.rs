@@ -1,13 +1,15 @@
 //! `frap assign`: spin priorities chosen afresh, and processors too if asked.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use frap_analysis::{Method, Placed, Placement, Protocol, System, Verdict, assign, place};
+use frap_analysis::{
+    Assignment, Method, Placement, Protocol, System, TaskId, Verdict, assign, place,
+};
 use frap_files::{Format, Reading, Source};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
-use serde_json::value::RawValue;
 
 use crate::allowance::{self, Allowance};
 use crate::args::choice;
@@ -65,7 +67,13 @@ struct Json<'a> {
     #[serde(flatten)]
     bounds: bounds::Json<'a>,
     moved: Vec<&'a str>,
-    system: Box<RawValue>,
+}
+
+/// Like [`frap_analysis::Placed`], but a system that was not changed is not copied.
+struct Chosen<'a> {
+    system: Cow<'a, System>,
+    assignment: Assignment,
+    moved: Vec<TaskId>,
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -91,7 +99,7 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 impl Args {
-    fn choose(&self, system: System) -> Placed {
+    fn choose<'a>(&self, system: Cow<'a, System>) -> Chosen<'a> {
         let Self {
             method,
             seed,
@@ -99,16 +107,21 @@ impl Args {
             ..
         } = *self;
         if self.place {
-            place(
+            let placed = place(
                 &system,
                 &Placement {
                     seed,
                     budget,
                     method,
                 },
-            )
+            );
+            Chosen {
+                system: Cow::Owned(placed.system),
+                assignment: placed.assignment,
+                moved: placed.moved,
+            }
         } else {
-            Placed {
+            Chosen {
                 assignment: assign(&system, method),
                 system,
                 moved: Vec::new(),
@@ -133,7 +146,6 @@ impl Args {
         allowance::refund(&mut assigned, file.system.description());
         let bounds = Bounds::new(&placed.system, analysis, &[]).in_order(read.priority_order);
         let text = if self.json {
-            let system = read.to_json(&assigned)?;
             let json = Json {
                 verdict: verdict.name(),
                 bounds: bounds.json(),
@@ -142,9 +154,12 @@ impl Args {
                     .iter()
                     .map(|&task| &*placed.system.tasks()[task].name)
                     .collect(),
-                system: RawValue::from_string(system).into_diagnostic()?,
             };
-            serde_json::to_string(&json).into_diagnostic()?
+            let mut text = serde_json::to_string(&json).into_diagnostic()?;
+            // The system is JSON already, which serde would parse again before it took it in.
+            text.pop();
+            text.extend([",\"system\":", &read.to_json(&assigned)?, "}"]);
+            text
         } else if source.is_none() {
             verdict.to_string()
         } else {
@@ -187,7 +202,7 @@ impl Args {
     }
 }
 
-fn moves(before: &System, placed: &Placed) -> Option<String> {
+fn moves(before: &System, placed: &Chosen<'_>) -> Option<String> {
     let mut table = Table::new([Left("moved"), Right("from cpu"), Right("to cpu")]);
     for &id in &placed.moved {
         let (from, to) = (&before.tasks()[id], &placed.system.tasks()[id]);

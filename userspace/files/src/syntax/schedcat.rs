@@ -140,7 +140,7 @@ fn children<'a, 'text>(
 
 fn attributes(element: Element<'_, '_>) -> Node {
     let entries = element.attributes().map(|attribute| Entry {
-        key: attribute.name().to_owned(),
+        key: attribute.name().into(),
         key_span: attribute.range_qname(),
         node: Node::scalar(attribute.range_value(), attribute.value()),
     });

@@ -45,7 +45,7 @@ fn entries(source: &dyn TableLike, span: Span, layout: Layout, text: &str) -> No
             }
         };
         Entry {
-            key: key.to_owned(),
+            key: key.into(),
             key_span,
             node,
         }
@@ -67,7 +67,7 @@ fn value(source: &toml_edit::Value, outer: &Span, text: &str) -> Node {
         Toml::Integer(integer) => Node::scalar(span, integer.value().to_string()),
         // As written: a float has already been rounded.
         Toml::Float(_) | Toml::Boolean(_) | Toml::Datetime(_) => {
-            let written = text.get(span.clone()).unwrap_or_default().to_owned();
+            let written = text.get(span.clone()).unwrap_or_default().into();
             let value = Value::Scalar(written, Notation::Known(DecimalMark::Point));
             Node { span, value }
         }

@@ -143,7 +143,7 @@ impl Reader<'_> {
             }
             _ => cell.text.clone(),
         };
-        let value = Value::Scalar(text, self.notation);
+        let value = Value::Scalar(text.into(), self.notation);
         Entry::implied(
             key,
             Node {
