@@ -4,94 +4,131 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use crate::bounds::demand::{Evaluator, UNBOUNDED};
-use crate::bounds::workload::{Shared, Workload};
+use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Window, Workload};
 use crate::bounds::{self, mrsp};
-use crate::{Analysis, Duration, LockId, Outcome, Protocol, Solver, System, TaskId, Term};
+use crate::{Analysis, Duration, LockId, NonPreemptive, Protocol, Solver, System, TaskId, Term};
 
 /// The terms of one task's result, broken down. Each list is largest first and has no zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Explanation {
     /// The terms themselves.
     pub terms: Vec<(Term, Duration)>,
-    /// Each lock's share of E + B + W.
+    /// Each lock's share of E + B + W. A non-preemptive task's own execution is no lock's.
     pub locks: Vec<(LockId, Duration)>,
     /// The time spent waiting for each remote task's critical sections.
     pub remote_tasks: Vec<(TaskId, Duration)>,
-    /// The interference of each more urgent local task, and the section of the one that blocks.
+    /// The interference of each local task that is more urgent or equal, and the section or
+    /// non-preemptive stretch of the one that blocks.
     pub local_tasks: Vec<(TaskId, Duration)>,
 }
 
 /// Explains the result of `task` in an analysis of `system`: its bound or, if
-/// it has none, its demand in a window as long as its deadline.
+/// it has none, its demand up to its deadline.
 ///
 /// # Panics
 /// May panic if `analysis` is of another system, or there is no such task.
 pub fn explain(system: &System, analysis: &Analysis, task: TaskId) -> Explanation {
-    let workload = Workload::new(system);
-    let protocol = analysis.protocol;
-    let slot = workload
-        .tasks
-        .iter()
-        .take_while(|timing| timing.id != task)
-        .count();
-    let cpu = workload.tasks[slot].cpu;
-    let level = bounds::level(
-        &workload,
-        protocol,
-        &workload.spin_of(&analysis.table),
-        slot,
-    );
+    Explainer::new(system, analysis).explain(task)
+}
 
-    let mut evaluator = Evaluator::new(&workload, bounds::rules(protocol, Solver::Greedy));
-    for (response, timing) in evaluator.responses.iter_mut().zip(&workload.tasks) {
-        let result = &analysis.tasks[timing.id];
-        let counted = result.outcome == Outcome::Meets && protocol != Protocol::Hybrid;
-        *response = if counted { result.window } else { UNBOUNDED };
-    }
-    let window = analysis.tasks[task].window;
-    evaluator.terms(&level, window);
-    evaluator.count_remote_jobs(slot, window);
+/// Does what [`explain`] does for any number of tasks, laying out the system only once.
+pub struct Explainer<'a> {
+    workload: Workload<'a>,
+    analysis: &'a Analysis,
+    spin: Spin,
+    slots: Vec<Slot>,
+}
 
-    let mut shares = Shares::default();
-    let (jobs, shared) = (&evaluator.queues.jobs, workload.shared_on(cpu));
-    for (shared, queue) in shared.iter().zip(&evaluator.queues.queues) {
-        shares.add_waits(
-            &workload,
-            shared,
-            jobs,
-            queue.requests.saturating_add(queue.taken),
-        );
-        if protocol == Protocol::Mrsp {
-            let cost = mrsp::migrations(&workload, cpu, shared, jobs, queue.requests);
-            *shares.locks.entry(shared.lock).or_default() +=
-                cost.requests + cost.next * queue.taken;
+impl<'a> Explainer<'a> {
+    /// An explainer of `analysis`, which must be of `system`.
+    pub fn new(system: &'a System, analysis: &'a Analysis) -> Self {
+        let workload = Workload::new(system);
+        Self {
+            spin: workload.spin_of(&analysis.table),
+            slots: workload.slots(),
+            workload,
+            analysis,
         }
     }
-    for arrival in [&level.arrivals[evaluator.arrival], &level.second_arrival] {
-        let Some(access) = arrival.access.map(|access| &workload.accesses[access]) else {
-            continue;
-        };
-        *shares.locks.entry(access.lock).or_default() += access.length;
-        *shares
-            .local
-            .entry(workload.tasks[access.slot].id)
-            .or_default() += access.length;
-        if let (true, None, Some(index)) = (arrival.waits, arrival.queue, access.shared) {
-            shares.add_waits(&workload, &shared[index], jobs, 1);
+
+    /// See [`explain`].
+    pub fn explain(&self, task: TaskId) -> Explanation {
+        let result = &self.analysis.tasks[task];
+        if result.jobs() == 0 {
+            return Explanation::default();
+        }
+        let shares = self.shares(self.slots[task], result.window);
+        Explanation {
+            terms: ranked(result.terms.parts()),
+            locks: ranked(shares.locks),
+            remote_tasks: ranked(shares.remote),
+            local_tasks: ranked(shares.local),
         }
     }
-    for (higher, &releases) in workload.tasks[workload.above(slot)]
-        .iter()
-        .zip(&evaluator.queues.releases)
-    {
-        shares.local.insert(higher.id, higher.execution * releases);
+
+    /// The interference of each [interrupt](System::interrupts) of the task's processor, by its
+    /// index, largest first. An interrupt elsewhere counts in the remote sections that it delays.
+    pub fn interrupts(&self, task: TaskId) -> Vec<(usize, Duration)> {
+        let (system, window) = (self.workload.system, self.analysis.tasks[task].window);
+        let local = (system.interrupts().iter().enumerate())
+            .filter(|(_, interrupt)| interrupt.cpu == system.tasks()[task].cpu);
+        ranked(local.map(|(index, it)| (index, it.wcet * window.length.div_ceil(it.period))))
     }
 
-    Explanation {
-        terms: ranked(analysis.tasks[task].terms.parts()),
-        locks: ranked(shares.locks),
-        remote_tasks: ranked(shares.remote),
-        local_tasks: ranked(shares.local),
+    /// An evaluator that assumes of remote tasks what the analysis did.
+    fn evaluator(&self) -> Evaluator<'_> {
+        let (workload, protocol) = (&self.workload, self.analysis.protocol);
+        let mut evaluator = Evaluator::new(workload, bounds::rules(protocol, Solver::Greedy));
+        for (response, timing) in evaluator.responses.iter_mut().zip(&workload.tasks) {
+            let result = &self.analysis.tasks[timing.id];
+            let counted = result.bound().is_some() && protocol != Protocol::Hybrid;
+            *response = if counted {
+                result.response()
+            } else {
+                UNBOUNDED
+            };
+        }
+        evaluator
+    }
+
+    fn shares(&self, slot: Slot, window: Window) -> Shares {
+        let (workload, protocol) = (&self.workload, self.analysis.protocol);
+        let cpu = workload.tasks[slot].cpu;
+        let level = bounds::level(workload, protocol, &self.spin, slot);
+        let mut evaluator = self.evaluator();
+        evaluator.terms(&level, window);
+        evaluator.count_remote_jobs(slot, window.length);
+
+        let mut shares = Shares::default();
+        let jobs = &evaluator.queues.jobs;
+        for (shared, queue) in workload.shared_on(cpu).iter().zip(&evaluator.queues.queues) {
+            let waits = queue.requests.saturating_add(queue.taken);
+            shares.add_waits(workload, shared, |user| user.requests(jobs), waits);
+            if protocol == Protocol::Mrsp {
+                let cost = mrsp::migrations(workload, cpu, shared, jobs, queue.requests);
+                *shares.locks.entry(shared.lock).or_default() +=
+                    cost.requests + cost.next * queue.taken;
+            }
+        }
+        for arrival in [&level.arrivals[evaluator.arrival], &level.second_arrival] {
+            match (arrival.access, workload.tasks[slot].stretch_below) {
+                (Some(access), _) => {
+                    let waits = arrival.waits && arrival.queue.is_none();
+                    shares.add_section(workload, &workload.accesses[access], waits);
+                }
+                (None, Some(lower)) if !arrival.fixed.is_zero() => {
+                    shares.add_stretch(workload, lower)
+                }
+                (None, _) => {}
+            }
+        }
+        for (other, &releases) in workload.level_of(slot).zip(&evaluator.queues.releases) {
+            if other != slot {
+                let other = &workload.tasks[other];
+                shares.local.insert(other.id, other.execution * releases);
+            }
+        }
+        shares
     }
 }
 
@@ -104,15 +141,54 @@ struct Shares {
 
 impl Shares {
     /// Each of so many `waits` meets one request of each remote processor, longest first.
-    fn add_waits(&mut self, workload: &Workload, shared: &Shared, jobs: &[u64], waits: u64) {
+    fn add_waits(
+        &mut self,
+        workload: &Workload,
+        shared: &Shared,
+        requests: impl Fn(&User) -> u64,
+        waits: u64,
+    ) {
         for users in workload.remote_processors(shared) {
             let mut left = waits;
             for user in users {
-                let met = user.requests(jobs).min(left);
+                let met = requests(user).min(left);
                 left -= met;
                 *self.locks.entry(shared.lock).or_default() += user.length * met;
                 *self.remote.entry(workload.tasks[user.slot].id).or_default() += user.length * met;
             }
+        }
+    }
+
+    /// Each of so many `waits` of an access meets the longest section of each remote processor.
+    fn add_longest_waits(&mut self, workload: &Workload, access: &Access, waits: u64) {
+        if let Some(index) = access.shared {
+            let shared = &workload.shared_on(workload.tasks[access.slot].cpu)[index];
+            self.add_waits(workload, shared, |_| u64::MAX, waits);
+        }
+    }
+
+    /// Blocking by a section of a less urgent task, and perhaps by its wait.
+    fn add_section(&mut self, workload: &Workload, access: &Access, waits: bool) {
+        *self.locks.entry(access.lock).or_default() += access.length;
+        *self
+            .local
+            .entry(workload.tasks[access.slot].id)
+            .or_default() += access.length;
+        if waits {
+            self.add_longest_waits(workload, access, 1);
+        }
+    }
+
+    /// Blocking by a less urgent task that is non-preemptive.
+    fn add_stretch(&mut self, workload: &Workload, slot: Slot) {
+        let task = &workload.tasks[slot];
+        if workload.system.extras(task.id).non_preemptive != NonPreemptive::WholeJob {
+            self.local.insert(task.id, task.stretch);
+            return;
+        }
+        self.local.insert(task.id, task.execution);
+        for access in &workload.accesses[task.accesses.clone()] {
+            self.add_longest_waits(workload, access, access.count);
         }
     }
 }

@@ -31,6 +31,11 @@ impl Effort {
         Self { left, exact: true }
     }
 
+    /// Whether a search may take one more of its `steps`, each of which sums so many `terms`.
+    pub fn allows(&mut self, steps: u32, terms: usize) -> bool {
+        steps <= FREE_STEPS || self.spend(terms)
+    }
+
     fn spend(&mut self, terms: usize) -> bool {
         self.left = self.left.saturating_sub(terms);
         self.exact &= self.left > 0;
@@ -79,7 +84,7 @@ pub(crate) fn least_window(
         steps += 1;
         if steps == STEPS_BEFORE_LEAP {
             window = leap(demand, window, limit);
-        } else if steps > FREE_STEPS && !effort.spend(demand.terms()) {
+        } else if !effort.allows(steps, demand.terms()) {
             return any_window(demand, window, limit);
         }
     }

@@ -42,9 +42,10 @@ mod time;
 pub use assign::{Assignment, assign, verdict};
 pub use bounds::{
     Analysis, Outcome, TaskResult, Term, Terms, analyze, analyze_table, is_schedulable, mrsp,
+    with_interrupts,
 };
 pub use choice::{Method, Protocol, Solver, UnknownChoice, Verdict};
-pub use explain::{Explanation, explain};
+pub use explain::{Explainer, Explanation, explain};
 pub use generate::{GenerateError, Generator};
 pub use model::{
     Cause, Cpu, Description, Entry, ExtraCause, ExtraError, ExtraOverheads, Feature, Field,

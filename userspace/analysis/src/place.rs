@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::assign::search::{Shortfall, shortfall};
 use crate::bounds::workload::Workload;
 use crate::model::defaults::worst_fit;
-use crate::{Assignment, Cpu, Method, System, Task, TaskId, Verdict, assign, verdict};
+use crate::{Assignment, Cpu, Method, System, TaskId, Verdict, assign, verdict};
 
 /// The settings of [`place`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,10 +104,14 @@ pub fn place(system: &System, settings: &Placement) -> Placed {
 
 /// Whether the system fails anywhere, even with no blocking.
 fn is_hopeless(system: &System) -> bool {
-    let utilisation: f64 = system.tasks().iter().map(Task::utilisation).sum();
+    let tasks = || (0..system.tasks().len()).filter(|&id| !system.is_background(id));
+    let interrupts = system.interrupts().iter();
+    let loads = (tasks().map(|id| system.utilisation(id)))
+        .chain(interrupts.map(|interrupt| interrupt.wcet.ratio(interrupt.period)));
+    let too_long =
+        |id| system.extras(id).jitter + system.execution(id) > system.tasks()[id].deadline;
     let rounding = 1e-9;
-    utilisation > system.processors() as f64 + rounding
-        || (system.tasks().iter()).any(|task| task.execution() > task.deadline)
+    loads.sum::<f64>() > system.processors() as f64 + rounding || tasks().any(too_long)
 }
 
 /// How many gathered placements are walked from.
@@ -173,15 +177,9 @@ impl Walker<'_> {
     }
 
     fn load_of_users(&self, cpu: Cpu) -> f64 {
-        let tasks = self
-            .system
-            .tasks_on(cpu)
-            .iter()
-            .map(|&id| &self.system.tasks()[id]);
-        tasks
-            .filter(|task| !task.uses.is_empty())
-            .map(Task::utilisation)
-            .sum()
+        let tasks = self.system.tasks_on(cpu).iter();
+        let users = tasks.filter(|&&id| !self.system.tasks()[id].uses.is_empty());
+        users.map(|&id| self.system.utilisation(id)).sum()
     }
 
     fn start(&mut self, cpus: Vec<Cpu>) -> Until<Candidate> {
@@ -271,10 +269,10 @@ impl Walker<'_> {
     /// The worst-fit placement that keeps the users of locks on the first `few` processors.
     fn gathered(&self, few: usize) -> Vec<Cpu> {
         let (tasks, processors) = (self.system.tasks(), self.system.processors());
-        let mut loads: Vec<_> = (tasks
-            .iter()
-            .map(|task| (Some(task.cpu), task.utilisation())))
-        .collect();
+        let utilisation = |id| self.system.utilisation(id);
+        let mut loads: Vec<_> = (0..tasks.len())
+            .map(|id| (Some(tasks[id].cpu), utilisation(id)))
+            .collect();
         // The other tasks are left out of the first fit. In the second, spinning counts as load.
         for &id in self.movable {
             loads[id] = (
@@ -289,8 +287,8 @@ impl Walker<'_> {
         let users = worst_fit(&loads, self.system.interrupts(), processors, few);
         for &id in self.movable {
             loads[id] = match tasks[id].uses.is_empty() {
-                true => (None, tasks[id].utilisation()),
-                false => (Some(users[id]), tasks[id].utilisation() * 2.0),
+                true => (None, utilisation(id)),
+                false => (Some(users[id]), utilisation(id) * 2.0),
             };
         }
         worst_fit(&loads, self.system.interrupts(), processors, processors)

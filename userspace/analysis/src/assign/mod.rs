@@ -24,8 +24,7 @@ pub fn assign(system: &System, method: Method) -> Assignment {
     let (spin, infeasible) = match method {
         Method::Paper => (paper::assign(&workload), false),
         Method::Search => {
-            let free = vec![None; workload.accesses.len()];
-            let (verdict, spin) = search::best_table(&workload, &free);
+            let (verdict, spin) = search::best_table(&workload, &search::all_free(&workload));
             (spin, verdict == Verdict::Infeasible)
         }
     };
@@ -46,7 +45,7 @@ pub fn assign(system: &System, method: Method) -> Assignment {
 pub fn verdict(system: &System, method: Method) -> Verdict {
     let workload = Workload::new(system);
     match method {
-        Method::Search => search::decide(&workload, &vec![None; workload.accesses.len()]).0,
+        Method::Search => search::decide(&workload, &search::all_free(&workload)).0,
         Method::Paper => {
             let spin = paper::assign(&workload);
             match passes(&workload, Protocol::Frap, &spin, Solver::Greedy) {
@@ -62,9 +61,8 @@ fn given(workload: &Workload) -> Vec<Option<usize>> {
     let entry = |access: usize| {
         let given = workload.lock_use(access).spin_priority;
         let local = workload.accesses[access].shared.is_none().then_some(0);
-        given
-            .map(|priority| workload.preemptors(access, priority))
-            .or(local)
+        let given = given.map(|priority| workload.preemptors(access, priority));
+        workload.accesses[access].fixed_spin.or(given).or(local)
     };
     (0..workload.accesses.len()).map(entry).collect()
 }
@@ -75,8 +73,10 @@ pub(crate) fn complete_table(workload: &Workload) -> SpinTable {
     let complete: Option<Vec<usize>> = given.iter().copied().collect();
     let spin = complete.unwrap_or_else(|| search::best_table(workload, &given).1);
     let found = workload.table_of(&spin);
-    SpinTable::from_fn(workload.system, |task, used| {
-        (used.spin_priority.or_else(|| found.get(task, used.lock))).unwrap_or_default()
+    let mut entries = (0..workload.tasks.len()).flat_map(|task| found.row(task));
+    SpinTable::from_fn(workload.system, |_, used| {
+        let found = entries.next().map(|&(_, priority)| priority);
+        used.spin_priority.or(found).unwrap_or_default()
     })
 }
 

@@ -5,7 +5,7 @@
 
 use crate::Duration;
 use crate::bounds::level::Level;
-use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Workload};
+use crate::bounds::workload::{Access, Shared, Slot, Spin, Timing, User, Workload};
 
 pub(crate) fn assign(workload: &Workload) -> Spin {
     let rates = Rates::new(workload);
@@ -19,11 +19,9 @@ pub(crate) fn assign(workload: &Workload) -> Spin {
                 .remote(access.slot, shared)
                 .all(|(remote, _)| local >= remote)
         });
-        if all_in_spin_delay {
-            *entry = task.rank;
-        }
+        *entry = (access.fixed_spin).unwrap_or(if all_in_spin_delay { task.rank } else { 0 });
     }
-    for slot in 0..workload.tasks.len() {
+    for slot in (0..workload.tasks.len()).filter(|&slot| !workload.tasks[slot].background) {
         reduce_arrival_blocking(&rates, slot, &mut spin);
     }
     spin
@@ -39,7 +37,8 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
     {
         return;
     }
-    let slack = ns(task.deadline - task.execution - workload.interference(slot, task.period));
+    let interference = workload.interference(slot, task.window(task.period, 1));
+    let slack = ns(task.longest_window(0) - task.execution - interference);
     if rates.most_blocking(slot) <= slack {
         return;
     }
@@ -61,7 +60,7 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
             let lock = arrival.access.map(|access| workload.accesses[access].lock);
             for access in workload.accesses_below(slot) {
                 if Some(workload.accesses[access].lock) == lock {
-                    spin[access] = spin[access].max(task.rank + 1);
+                    spin[access] = spin[access].max(task.reach);
                 }
             }
         }
@@ -74,14 +73,17 @@ fn ns(time: Duration) -> f64 {
 
 struct Rates<'a> {
     workload: &'a Workload<'a>,
-    /// Each task's period, and its inverse.
+    /// Each task's period, and its inverse. A background task always has a request ready.
     periods: Vec<(f64, f64)>,
 }
 
 impl<'a> Rates<'a> {
     fn new(workload: &'a Workload<'a>) -> Self {
-        let periods = workload.tasks.iter().map(|task| ns(task.period));
-        let periods = periods.map(|period| (period, period.recip())).collect();
+        let with_rate = |task: &Timing| match task.background {
+            true => (ns(task.period), f64::INFINITY),
+            false => (ns(task.period), ns(task.period).recip()),
+        };
+        let periods = workload.tasks.iter().map(with_rate).collect();
         Self { workload, periods }
     }
 
@@ -122,11 +124,12 @@ impl<'a> Rates<'a> {
             + arrivals.fold(0.0, f64::max)
     }
 
-    /// φ of a task and those above it.
+    /// φ of a task's level.
     fn local(&self, slot: Slot, shared: &Shared) -> f64 {
-        (self.workload.local_users(shared).iter())
-            .filter(|user| user.slot <= slot)
-            .map(|user| user.count as f64 * self.jobs(slot, user.slot))
+        let level = self.workload.level_of(slot);
+        (self.workload.local_requests(shared))
+            .filter(|(user, _)| level.contains(user))
+            .map(|(user, count)| count as f64 * self.jobs(slot, user))
             .sum()
     }
 

@@ -19,6 +19,11 @@ use crate::{Cpu, Duration, LockId, Protocol, Solver, TaskId, TaskResult, Verdict
 /// For each access, its entry if the search may not change it.
 pub(crate) type Given = [Option<usize>];
 
+/// Leaves to the search every entry that a table can change.
+pub(crate) fn all_free(workload: &Workload) -> Vec<Option<usize>> {
+    (workload.accesses.iter().map(|access| access.fixed_spin)).collect()
+}
+
 /// The verdict, with the table if one passes.
 pub(crate) fn decide(workload: &Workload, given: &Given) -> (Verdict, Option<Spin>) {
     let mut search = Search::new(workload, given, 0.0);
@@ -80,7 +85,7 @@ pub(crate) fn shortfall(
     first: [Cpu; 2],
     limit: f64,
 ) -> (Option<Shortfall>, bool) {
-    let free = vec![None; workload.accesses.len()];
+    let free = all_free(workload);
     let mut search = Search::new(workload, &free, limit);
     search
         .order
@@ -102,7 +107,8 @@ struct Search<'a> {
     least: Vec<Option<TaskResult>>,
     /// The slots, each processor's from the top down.
     order: Vec<Slot>,
-    failed: Vec<bool>,
+    /// The tasks that need no more attention: those that have failed, and background tasks.
+    settled: Vec<bool>,
     shortfall: Shortfall,
     /// The score beyond which the search stops.
     limit: f64,
@@ -116,7 +122,7 @@ impl<'a> Search<'a> {
             responder: Responder::new(workload, Rules::Cancelling(Solver::Greedy), Effort::SLIGHT),
             spin: given.iter().map(|entry| entry.unwrap_or(0)).collect(),
             least: vec![None; workload.tasks.len()],
-            failed: vec![false; workload.tasks.len()],
+            settled: (workload.tasks.iter().map(|task| task.background)).collect(),
             order: (0..workload.tasks.len()).collect(),
             shortfall: Shortfall::default(),
             limit,
@@ -134,7 +140,7 @@ impl<'a> Search<'a> {
             }
             unchanged += 1;
             let (round, slot) = (count / tasks.len(), self.order[count % tasks.len()]);
-            if self.failed[slot] || (round > 0 && tasks[slot].shared_so_far == 0) {
+            if self.settled[slot] || (round > 0 && tasks[slot].shared_so_far == 0) {
                 continue;
             }
             let response = step(self, slot);
@@ -157,9 +163,8 @@ impl<'a> Search<'a> {
         let demand = self
             .responder
             .failure(&self.level(slot, |_| false))
-            .terms
-            .total();
-        self.failed[slot] = true;
+            .demand();
+        self.settled[slot] = true;
         self.shortfall.failing.push(task.id);
         self.shortfall.score += SCORE_OF_A_MISS + demand.ratio(task.deadline).ln().max(0.0);
     }
@@ -177,20 +182,19 @@ impl<'a> Search<'a> {
     }
 
     /// The response time at a level with more arrival blocking than the least.
-    fn bound(&mut self, level: &Level, least: Duration) -> Option<Duration> {
-        self.responder
-            .bound(level, least)
-            .map(|result| result.window)
+    fn bound(&mut self, level: &Level, least: TaskResult) -> Option<Duration> {
+        let result = self.responder.bound(level, least.first_window)?;
+        Some(result.response())
     }
 
-    /// Updates and returns the task's response time with the least arrival blocking.
-    fn least(&mut self, slot: Slot) -> Option<Duration> {
+    /// Updates and returns the task's result with the least arrival blocking.
+    fn least(&mut self, slot: Slot) -> Option<TaskResult> {
         let start = match self.least[slot] {
-            Some(before) => before.window,
+            Some(before) => before.first_window,
             None => self.responder.head_start(slot, &self.least),
         };
         self.least[slot] = self.responder.bound(&self.level(slot, |_| false), start);
-        self.least[slot].map(|result| result.window)
+        self.least[slot]
     }
 
     /// Lowers the entries that the task cannot afford even one at a time.
@@ -202,7 +206,7 @@ impl<'a> Search<'a> {
             if !level.arrivals.iter().any(|arrival| self.is_free(arrival))
                 || self.bound(&level, least).is_some()
             {
-                return Some(least);
+                return Some(least.response());
             }
             let access = self.worst_free_arrival(level)?;
             let lock = self.workload.accesses[access].lock;
@@ -216,16 +220,16 @@ impl<'a> Search<'a> {
     /// Lowers the worst entries until the task affords the rest together; if it never does, all.
     fn lower_until_it_passes(&mut self, slot: Slot) -> Option<Duration> {
         let Some(least) = self.least(slot) else {
-            let rank = self.workload.tasks[slot].rank;
+            let under = self.workload.tasks[slot].reach;
             for access in self.workload.accesses_below(slot) {
-                self.spin[access] = self.given[access].unwrap_or(self.spin[access].max(rank + 1));
+                self.spin[access] = self.given[access].unwrap_or(self.spin[access].max(under));
             }
             return None;
         };
         loop {
             let level = self.level(slot, |_| true);
             if !level.arrivals.iter().any(|arrival| self.is_free(arrival)) {
-                return Some(least);
+                return Some(least.response());
             }
             if let Some(response) = self.bound(&level, least) {
                 return Some(response);
@@ -251,14 +255,14 @@ impl<'a> Search<'a> {
 
     /// Puts `culprit`, and the lock's other sections that are no shorter, just under the task.
     fn lower(&mut self, slot: Slot, culprit: usize) {
-        let (rank, culprit) = (
-            self.workload.tasks[slot].rank,
+        let (under, culprit) = (
+            self.workload.tasks[slot].reach,
             &self.workload.accesses[culprit],
         );
         for index in self.workload.accesses_below(slot) {
             let access = &self.workload.accesses[index];
             if access.lock == culprit.lock && access.length >= culprit.length {
-                self.spin[index] = self.given[index].unwrap_or(self.spin[index].max(rank + 1));
+                self.spin[index] = self.given[index].unwrap_or(self.spin[index].max(under));
             }
         }
     }

@@ -1,4 +1,5 @@
-//! Where each of the kernel's overheads is charged. `docs/analysis.md` gives the reasons.
+//! Where the kernel's overheads and devices' interrupts are charged.
+//! `docs/analysis.md` gives the reasons.
 
 use crate::fixed_point::{Effort, least_window};
 use crate::limits::MAX_TIME;
@@ -8,8 +9,14 @@ use crate::{Cpu, Duration, System};
 pub(crate) struct Interrupt {
     pub cost: Duration,
     pub period: Duration,
-    /// How long after it is due it can start.
-    latency: Duration,
+    /// How long before a window it can be due, and still run in it.
+    lead: Duration,
+}
+
+impl Interrupt {
+    fn within(&self, window: Duration) -> Duration {
+        self.cost * (window + self.lead).div_ceil(self.period)
+    }
 }
 
 /// The overheads, grouped by how often they are paid. All are zero without a table.
@@ -25,28 +32,52 @@ pub(crate) struct Charges {
     pub per_cancellation: Duration,
     /// How long a free lock waits for a head of its queue that is cancelled instead.
     pub per_abandonment: Duration,
-    interrupts: Vec<Vec<Interrupt>>,
+    /// By processor, the kernel's own interrupts; empty without a table.
+    kernel: Vec<Vec<Interrupt>>,
+    /// By processor, the system's interrupts; empty if it has none.
+    devices: Vec<Vec<Interrupt>>,
 }
 
 impl Charges {
     pub fn new(system: &System) -> Self {
+        Self {
+            devices: Self::of_devices(system).devices,
+            ..Self::of_kernel(system)
+        }
+    }
+
+    pub fn of_devices(system: &System) -> Self {
+        let mut charges = Self::default();
+        for device in system.interrupts() {
+            charges.devices.resize_with(system.processors(), Vec::new);
+            // A window can be taken to start with the handlers that run into it, so none is early.
+            charges.devices[device.cpu].push(Interrupt {
+                cost: device.wcet,
+                period: device.period,
+                lead: Duration::ZERO,
+            });
+        }
+        charges
+    }
+
+    fn of_kernel(system: &System) -> Self {
         let Some(o) = system.overheads() else {
             return Self::default();
         };
         let switch = o.schedule + o.context_switch;
         let latency = o.release_latency + o.ipi;
+        let interrupt = |cost, period, jitter| Interrupt {
+            cost,
+            period,
+            lead: jitter + latency + cost,
+        };
+        let per_release = o.release + system.extra_overheads().complete + o.schedule;
         let interrupts_on = |cpu| {
-            let releases = system.tasks_on(cpu).iter().map(|&task| Interrupt {
-                cost: o.release + system.extra_overheads().complete + o.schedule,
-                period: system.tasks()[task].period,
-                latency,
+            let releases = system.real_time_tasks_on(cpu).iter().map(|&task| {
+                let (period, jitter) = (system.tasks()[task].period, system.extras(task).jitter);
+                interrupt(per_release, period, jitter)
             });
-            let tick = Interrupt {
-                cost: o.tick,
-                period: o.tick_period,
-                latency,
-            };
-            let all = releases.chain([tick]);
+            let all = releases.chain([interrupt(o.tick, o.tick_period, Duration::ZERO)]);
             all.filter(|interrupt| !interrupt.cost.is_zero()).collect()
         };
         Self {
@@ -55,27 +86,47 @@ impl Charges {
             per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch,
             per_cancellation: o.cancel + o.lock,
             per_abandonment: o.schedule + o.cancel,
-            interrupts: (0..system.processors()).map(interrupts_on).collect(),
+            kernel: (0..system.processors()).map(interrupts_on).collect(),
+            devices: Vec::new(),
         }
     }
 
-    pub fn interrupts(&self, cpu: Cpu) -> &[Interrupt] {
-        self.interrupts.get(cpu).map_or(&[], Vec::as_slice)
+    /// The kernel's and the devices' together.
+    pub fn interrupts(&self, cpu: Cpu) -> impl Iterator<Item = &Interrupt> {
+        on(&self.kernel, cpu).iter().chain(on(&self.devices, cpu))
     }
 
-    /// The time in every handler that can overlap a window on `cpu`.
-    pub fn interrupts_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        (self.interrupts(cpu).iter())
-            .map(|irq| irq.cost * (window + irq.latency + irq.cost).div_ceil(irq.period))
+    pub fn has_devices(&self, cpu: Cpu) -> bool {
+        !on(&self.devices, cpu).is_empty()
+    }
+
+    /// The time in the kernel's handlers that can overlap a window on `cpu`.
+    pub fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
+        on(&self.kernel, cpu)
+            .iter()
+            .map(|it| it.within(window))
+            .sum()
+    }
+
+    /// Likewise for the devices' handlers.
+    pub fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
+        on(&self.devices, cpu)
+            .iter()
+            .map(|it| it.within(window))
             .sum()
     }
 
     /// How long a section on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
     pub fn stretched(&self, cpu: Cpu, section: Duration, effort: &mut Effort) -> Duration {
-        if self.interrupts(cpu).is_empty() {
+        if self.interrupts(cpu).next().is_none() {
             return section;
         }
-        let mut demand = |window| section + self.interrupts_within(cpu, window);
+        let mut demand =
+            |window| section + self.kernel_within(cpu, window) + self.devices_within(cpu, window);
         least_window(&mut demand, section, MAX_TIME, effort).unwrap_or(Duration::MAX)
     }
+}
+
+fn on(interrupts: &[Vec<Interrupt>], cpu: Cpu) -> &[Interrupt] {
+    interrupts.get(cpu).map_or(&[], Vec::as_slice)
 }

@@ -3,7 +3,7 @@
 use super::greedy::Greedy;
 use super::level::Level;
 use super::queues::Queues;
-use super::workload::{Slot, Workload};
+use super::workload::{Slot, Window, Workload};
 use super::{Terms, flow, mrsp};
 use crate::{Duration, Solver};
 
@@ -24,8 +24,9 @@ pub(crate) enum Rules {
 pub(crate) struct Memo {
     /// No count of jobs ever falls, so if their sum is the same, each is.
     jobs: u128,
-    /// The overhead but for interrupts, which come whether jobs do or not.
+    /// The overhead and the interference but for interrupts, which come whether jobs do or not.
     overhead: Duration,
+    interference: Duration,
     pub terms: Terms,
 }
 
@@ -53,39 +54,41 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn terms(&mut self, level: &Level, window: Duration) -> Terms {
+    pub fn terms(&mut self, level: &Level, window: Window) -> Terms {
         let mut memo = Memo::default();
         self.update(level, window, &mut memo);
         memo.terms
     }
 
     /// Brings `memo` up to date. Neither the window nor a response time may have fallen since.
-    pub fn update(&mut self, level: &Level, window: Duration, memo: &mut Memo) {
+    pub fn update(&mut self, level: &Level, window: Window, memo: &mut Memo) {
         let mut jobs = self.count_local_jobs(level.slot, window);
         if !level.preemptors.is_empty() {
-            jobs += self.count_remote_jobs(level.slot, window);
+            jobs += self.count_remote_jobs(level.slot, window.length);
         }
+        let task = &self.workload.tasks[level.slot];
         if jobs != memo.jobs {
-            let task = &self.workload.tasks[level.slot];
-            let above = &self.workload.tasks[self.workload.above(level.slot)];
-            let interference = (above.iter().zip(&self.queues.releases))
-                .map(|(higher, &releases)| higher.execution * releases)
+            let slots = self.workload.level_of(level.slot);
+            memo.interference = (slots.zip(&self.queues.releases))
+                .filter(|&(other, _)| other != level.slot)
+                .map(|(other, &releases)| self.workload.tasks[other].execution * releases)
                 .sum();
             let spin_delay = self.queues.build(level.slot, &level.preemptors);
             let (arrival_blocking, additional_blocking) = self.blocking(level);
             memo.jobs = jobs;
-            memo.overhead = self.overhead(level);
+            memo.overhead = task.overhead * window.jobs + self.overhead(level);
             memo.terms = Terms {
-                execution: task.execution - task.overhead,
+                execution: (task.execution - task.overhead) * window.jobs,
                 spin_delay,
                 arrival_blocking: arrival_blocking + level.second_arrival.fixed,
                 additional_blocking,
-                interference,
-                overhead: Duration::ZERO,
+                ..Terms::default()
             };
         }
-        let cpu = self.workload.tasks[level.slot].cpu;
-        memo.terms.overhead = memo.overhead + self.workload.charges.interrupts_within(cpu, window);
+        let charges = &self.workload.charges;
+        memo.terms.interference =
+            memo.interference + charges.devices_within(task.cpu, window.length);
+        memo.terms.overhead = memo.overhead + charges.kernel_within(task.cpu, window.length);
     }
 
     /// The jobs behind ξ: those released in the window, and one released before that ends late.
@@ -105,12 +108,15 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The jobs behind ζ and NoP.
-    fn count_local_jobs(&mut self, slot: Slot, window: Duration) -> u128 {
+    fn count_local_jobs(&mut self, slot: Slot, window: Window) -> u128 {
         let (workload, queues) = (self.workload, &mut self.queues);
-        let mut total = 1;
+        let mut total = 0;
         queues.releases.clear();
-        for higher in workload.above(slot) {
-            let releases = window.div_ceil(workload.tasks[higher].period);
+        for other in workload.level_of(slot) {
+            let releases = match other == slot {
+                true => window.jobs,
+                false => workload.tasks[other].releases(window),
+            };
             queues.releases.push(releases);
             total += u128::from(releases);
         }
@@ -134,6 +140,7 @@ impl<'a> Evaluator<'a> {
         (arrival_blocking, worst.total - arrival_blocking)
     }
 
+    /// The overhead but for that of interrupts and of the jobs themselves.
     fn overhead(&self, level: &Level) -> Duration {
         if self.workload.system.overheads().is_none() {
             return Duration::ZERO;
@@ -151,6 +158,6 @@ impl<'a> Evaluator<'a> {
         let cancelling = level.preemptors.iter().copied().max().unwrap_or(0);
         let cancellations = (self.queues.releases[..cancelling].iter())
             .map(|&releases| (charges.per_cancellation + any_abandoned) * releases);
-        task.overhead + charges.per_window + any_abandoned + abandoned.sum() + cancellations.sum()
+        charges.per_window + any_abandoned + abandoned.sum() + cancellations.sum()
     }
 }

@@ -6,7 +6,7 @@ use crate::Duration;
 /// A way in which a less urgent local task can block a job when it arrives.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Arrival {
-    /// The access that blocks, if there is one.
+    /// The access that blocks, if there is one. If not, it may be a non-preemptive stretch.
     pub access: Option<usize>,
     /// The blocking that no other term competes for.
     pub fixed: Duration,
@@ -37,10 +37,10 @@ impl Arrival {
 
 pub(crate) struct Level {
     pub slot: Slot,
-    /// For each global lock of this task and those above it, how many of the
+    /// For each global lock of this task and those at least as urgent, how many of the
     /// most urgent tasks can cancel a request for it. The sets F^w are nested.
     pub preemptors: Vec<usize>,
-    /// The longest hold, then for each lock the longest section whose wait blocks too.
+    /// The longest hold or stretch, then for each lock the longest section whose wait blocks too.
     pub arrivals: Vec<Arrival>,
     /// Blocking on top of the worst of `arrivals`; only Hybrid has it.
     pub second_arrival: Arrival,
@@ -50,6 +50,10 @@ impl Level {
     /// `spin` gives the number of preemptors of each local access.
     pub fn new(workload: &Workload, slot: Slot, spin: impl Fn(usize) -> usize) -> Self {
         let task = &workload.tasks[slot];
+        let spin = |access: usize| {
+            let fixed = workload.accesses[access].fixed_spin;
+            fixed.unwrap_or_else(|| spin(access))
+        };
         let mut preemptors = vec![0; task.shared_so_far];
         for access in workload.accesses_down_to(slot) {
             if let Some(queue) = workload.accesses[access].shared {
@@ -61,6 +65,14 @@ impl Level {
         let mut arrivals = vec![Arrival::longest_hold(workload, slot, |access| {
             access.shared.is_some() || access.ceiling <= task.rank
         })];
+        if let Some(lower) = task.stretch_below.map(|lower| &workload.tasks[lower])
+            && lower.stretch > arrivals[0].fixed
+        {
+            arrivals[0] = Arrival {
+                fixed: lower.stretch,
+                ..Arrival::default()
+            };
+        }
         for access in workload
             .accesses_below(slot)
             .filter(|&access| spin(access) <= task.rank)

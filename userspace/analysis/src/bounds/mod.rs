@@ -15,18 +15,27 @@ pub(crate) mod workload;
 
 pub use result::{Analysis, Outcome, TaskResult, Term, Terms};
 
+use self::charges::Charges;
 use self::demand::Rules;
 use self::level::Level;
 use self::response::Responder;
 use self::workload::{Slot, Spin, Workload};
 use crate::fixed_point::Effort;
-use crate::{Protocol, Solver, SpinTable, System, assign};
+use crate::{Cpu, Duration, Protocol, Solver, SpinTable, System, assign};
 
 /// Bounds every task's response time, charging the system's overheads if it has any.
 ///
 /// Under [`Protocol::Frap`] the spin priorities given are kept and the missing
-/// ones are searched for. Every other protocol sets them aside.
+/// ones are searched for. Every other protocol sets them aside. If the protocol does not
+/// [admit](Protocol::admit) the system, the outcome of every task is [`Outcome::GaveUp`].
 pub fn analyze(system: &System, protocol: Protocol, solver: Solver) -> Analysis {
+    if protocol.admit(system).is_err() {
+        return Analysis {
+            protocol,
+            table: SpinTable::pwlp(system),
+            tasks: vec![TaskResult::uncounted(Outcome::GaveUp); system.tasks().len()],
+        };
+    }
     let workload = Workload::new(system);
     let table = match protocol {
         Protocol::Frap => assign::complete_table(&workload),
@@ -63,6 +72,7 @@ pub fn analyze_table(system: &System, table: &SpinTable, solver: Solver) -> Anal
 pub fn is_schedulable(system: &System, protocol: Protocol, solver: Solver) -> bool {
     let workload = Workload::new(system);
     let spin = match protocol {
+        _ if protocol.admit(system).is_err() => return false,
         Protocol::Frap => return assign::can_complete_table(&workload),
         Protocol::Hybrid => return analyze(system, protocol, solver).schedulable(),
         Protocol::Msrp => vec![0; workload.accesses.len()],
@@ -70,6 +80,12 @@ pub fn is_schedulable(system: &System, protocol: Protocol, solver: Solver) -> bo
         Protocol::Mrsp => mrsp::spin(&workload),
     };
     passes(&workload, protocol, &spin, solver)
+}
+
+/// The longest that `work` can take on `cpu` if nothing but the system's
+/// [interrupts](System::interrupts) delays it, or [`Duration::MAX`] if they can do so for ever.
+pub fn with_interrupts(system: &System, cpu: Cpu, work: Duration) -> Duration {
+    Charges::of_devices(system).stretched(cpu, work, &mut { Effort::SLIGHT })
 }
 
 pub(crate) fn passes(workload: &Workload, protocol: Protocol, spin: &Spin, solver: Solver) -> bool {

@@ -39,7 +39,7 @@ pub(crate) struct Queues<'a> {
     locks: &'a [Shared],
     /// By slot, the jobs of each remote user of a lock; zero for local tasks.
     pub jobs: Vec<u64>,
-    /// NoP: the releases of each more urgent local task, from the top.
+    /// NoP: the jobs of each task of the level, from the top.
     pub releases: Vec<u64>,
     pub queues: Vec<Queue>,
     pub steps: Vec<Step>,
@@ -75,10 +75,10 @@ impl<'a> Queues<'a> {
                 ..Queue::default()
             }));
         self.steps.clear();
-        let top = self.workload.above(slot).start;
+        let top = self.workload.tasks[slot].top;
         for access in &self.workload.accesses[self.workload.accesses_down_to(slot)] {
             if let Some(queue) = access.shared.map(|index| &mut self.queues[index]) {
-                let jobs = self.releases.get(access.slot - top).unwrap_or(&1);
+                let jobs = self.releases[access.slot - top];
                 queue.requests = queue
                     .requests
                     .saturating_add(jobs.saturating_mul(access.count));

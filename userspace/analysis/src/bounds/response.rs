@@ -2,7 +2,7 @@
 
 use super::demand::{Evaluator, Memo, Rules, UNBOUNDED};
 use super::level::Level;
-use super::workload::{Slot, Workload};
+use super::workload::{Slot, Window, Workload};
 use super::{Outcome, TaskResult, fluid};
 use crate::Duration;
 use crate::fixed_point::{Demand, Effort, least_window};
@@ -10,22 +10,25 @@ use crate::fixed_point::{Demand, Effort, least_window};
 /// Rounds after which a response time that still grows is taken to be its deadline.
 pub(crate) const PATIENCE: usize = 64;
 
+/// No window is longer, which keeps every one far from where sums saturate.
+const LONGEST_WINDOW: Duration = Duration::from_ns(1 << 62);
+
 /// Counts interference anew a few times, from `window` on, with all else held
 /// at `rest`. That is far cheaper than a full step, and never overshoots.
 fn with_interference(
     workload: &Workload,
     slot: Slot,
     rest: Duration,
-    mut window: Duration,
+    mut window: Window,
 ) -> Duration {
     for _ in 0..4 {
         let asked = rest + workload.interference(slot, window);
-        if asked <= window {
+        if asked <= window.length {
             break;
         }
-        window = asked;
+        window.length = asked;
     }
-    window
+    window.length
 }
 
 /// One task's demand, keeping the terms of the last window tried.
@@ -33,36 +36,45 @@ struct TaskDemand<'e, 'a> {
     evaluator: &'e mut Evaluator<'a>,
     level: &'e Level,
     memo: &'e mut Memo,
+    /// What the windows have in common, apart from their length.
+    shape: Window,
 }
 
 impl Demand for TaskDemand<'_, '_> {
-    fn within(&mut self, window: Duration) -> Duration {
+    fn within(&mut self, length: Duration) -> Duration {
+        let window = self.shape.lasting(length);
         self.evaluator.update(self.level, window, self.memo);
         let (terms, total) = (&self.memo.terms, self.memo.terms.total());
-        if total <= window {
+        if total <= length {
             return total;
         }
         with_interference(
             self.evaluator.workload,
             self.level.slot,
             total - terms.interference,
-            total,
+            window.lasting(total),
         )
     }
 
-    fn overloaded_up_to(&self, window: Duration) -> bool {
+    fn overloaded_up_to(&self, length: Duration) -> bool {
+        let window = self.shape.lasting(length);
         fluid::overloaded_up_to(self.evaluator.workload, self.level.slot, window)
     }
 
     fn terms(&self) -> usize {
-        let workload = self.evaluator.workload;
-        16 + workload.tasks[self.level.slot].rank * 4 + workload.user_count()
+        terms_of_a_step(self.evaluator.workload, self.level.slot)
     }
+}
+
+fn terms_of_a_step(workload: &Workload, slot: Slot) -> usize {
+    16 + (workload.tasks[slot].reach - 1) * 4 + workload.user_count()
 }
 
 pub(crate) struct Responder<'a> {
     pub evaluator: Evaluator<'a>,
     pub effort: Effort,
+    /// By slot, the last job that had no bound: the jobs in its window, and the periods before it.
+    missed: Vec<(u64, u64)>,
 }
 
 impl<'a> Responder<'a> {
@@ -71,10 +83,17 @@ impl<'a> Responder<'a> {
         effort.exact = workload.exact;
         let mut evaluator = Evaluator::new(workload, rules);
         for (slot, task) in workload.tasks.iter().enumerate() {
-            let unblocked = with_interference(workload, slot, task.execution, task.execution);
-            evaluator.responses[slot] = unblocked.min(task.deadline);
+            if !task.background {
+                let window = task.window(task.execution, 1);
+                let unblocked = with_interference(workload, slot, task.execution, window);
+                evaluator.responses[slot] = task.deadline.min(task.jitter + unblocked);
+            }
         }
-        Self { evaluator, effort }
+        Self {
+            evaluator,
+            effort,
+            missed: vec![(1, 0); workload.tasks.len()],
+        }
     }
 
     /// One task's bound, for the response times assumed of the others, searching from `start`.
@@ -82,41 +101,117 @@ impl<'a> Responder<'a> {
         self.resume(level, start, &mut Memo::default())
     }
 
-    /// Like `bound`, with what was last found for this level, in a window no longer than `start`.
+    /// Like `bound`, with what was last found for this level's first job, in a window no longer
+    /// than `start`.
+    ///
+    /// R = max over q of J + w(q + 1) − q·T, where w(n) is the least window that holds n jobs of the
+    /// task, for every q until the processor is no longer busy at the task's priority.
     pub fn resume(
         &mut self,
         level: &Level,
         start: Duration,
         memo: &mut Memo,
     ) -> Option<TaskResult> {
-        let deadline = self.evaluator.workload.tasks[level.slot].deadline;
-        let evaluator = &mut self.evaluator;
+        let (workload, slot) = (self.evaluator.workload, level.slot);
+        let first = self.last_job(level, (1, 0), start, memo)?;
+        if self.is_idle_after(level, &first) {
+            return Some(first);
+        }
+        let one_period = Window::open(workload.tasks[slot].period, 1);
+        let overloaded = fluid::overloaded_up_to(workload, slot, one_period);
+        let (mut worst, mut last, mut memo) = (first, first, *memo);
+        for steps in 1.. {
+            let done = last.jobs();
+            let next = if overloaded {
+                // The backlog grows without end, so all that is left to find is a job that misses.
+                (done * 2, done * 2 - 1)
+            } else if self.effort.allows(steps, terms_of_a_step(workload, slot)) {
+                (done + 1, done)
+            } else {
+                // As many again at once, as if each were due with the first and ended with the last.
+                (done * 2, done)
+            };
+            last = self.last_job(level, next, last.window.length, &mut memo)?;
+            worst = std::cmp::max_by_key(last, worst, TaskResult::demand);
+            if self.is_idle_after(level, &last) {
+                break;
+            }
+        }
+        worst.first_window = first.window.length;
+        Some(worst)
+    }
+
+    /// The bound of the last of so many `jobs`, if it is due so many `periods` after the first.
+    fn last_job(
+        &mut self,
+        level: &Level,
+        (jobs, periods): (u64, u64),
+        start: Duration,
+        memo: &mut Memo,
+    ) -> Option<TaskResult> {
+        let task = &self.evaluator.workload.tasks[level.slot];
+        let (shape, limit) = (task.window(start, jobs), task.longest_window(periods));
+        if limit > LONGEST_WINDOW {
+            self.effort.exact = false;
+            return None;
+        }
+        self.missed[level.slot] = (jobs, periods);
+        let window = shape.lasting(self.least_window(level, shape, limit, memo)?);
+        Some(TaskResult::new(
+            Outcome::Meets,
+            memo.terms,
+            task,
+            window,
+            periods,
+        ))
+    }
+
+    /// Whether all work at the task's priority is done before the job after `last` can be ready.
+    fn is_idle_after(&mut self, level: &Level, last: &TaskResult) -> bool {
+        let task = &self.evaluator.workload.tasks[level.slot];
+        let next_ready = task.period * last.jobs() - task.jitter;
+        if last.window.sheltered.is_zero() {
+            return last.window.length <= next_ready;
+        }
+        // What was released while the job ran is still to be done.
+        let busy = Window::open(last.window.length, last.jobs());
+        let end = self.least_window(level, busy, next_ready, &mut Memo::default());
+        end.is_some()
+    }
+
+    /// The least length, from that of `start` up to `limit`, at which it holds its demand.
+    fn least_window(
+        &mut self,
+        level: &Level,
+        start: Window,
+        limit: Duration,
+        memo: &mut Memo,
+    ) -> Option<Duration> {
         let mut demand = TaskDemand {
-            evaluator,
+            evaluator: &mut self.evaluator,
             level,
             memo,
+            shape: start,
         };
-        let window = least_window(&mut demand, start, deadline, &mut self.effort)?;
-        Some(TaskResult {
-            outcome: Outcome::Meets,
-            terms: memo.terms,
-            window,
-        })
+        least_window(&mut demand, start.length, limit, &mut self.effort)
     }
 
     /// The result of a task that has no bound.
     pub fn failure(&mut self, level: &Level) -> TaskResult {
-        let window = self.evaluator.workload.tasks[level.slot].deadline;
-        let exact = self.effort.exact;
-        TaskResult {
-            outcome: if exact {
-                Outcome::Misses
-            } else {
-                Outcome::GaveUp
-            },
-            terms: self.evaluator.terms(level, window),
+        let task = &self.evaluator.workload.tasks[level.slot];
+        let (jobs, periods) = self.missed[level.slot];
+        let window = task.window(task.longest_window(periods), jobs);
+        let outcome = match self.effort.exact {
+            true => Outcome::Misses,
+            false => Outcome::GaveUp,
+        };
+        TaskResult::new(
+            outcome,
+            self.evaluator.terms(level, window),
+            task,
             window,
-        }
+            periods,
+        )
     }
 
     /// Records a task's new response time. Returns whether others must be looked at again.
@@ -136,17 +231,20 @@ impl<'a> Responder<'a> {
     }
 
     /// A window that the task's least fixed point is not under, given the bounds so far.
-    /// With cancellation, a task waits at least as long as the one just above it.
+    /// With cancellation, a task waits at least as long as the one just above it, unless that one
+    /// is blocked by a stretch of this task or an equal.
     pub fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
         let workload = self.evaluator.workload;
+        let task = &workload.tasks[slot];
         let above = bounds[workload.above(slot)].last().and_then(Option::as_ref);
-        let execution = workload.tasks[slot].execution;
+        let comparable = task.reach == task.rank + 1 && task.stretch.is_zero();
         match (self.evaluator.rules, above) {
-            (Rules::Cancelling(_), Some(above)) => {
+            (Rules::Cancelling(_), Some(above)) if comparable && above.jobs() == 1 => {
                 let waiting = above.terms.spin_delay + above.terms.additional_blocking;
-                with_interference(workload, slot, execution + waiting, above.window)
+                let window = task.window(above.window.length, 1);
+                with_interference(workload, slot, task.execution + waiting, window)
             }
-            _ => execution,
+            _ => task.execution,
         }
     }
 
@@ -161,8 +259,12 @@ impl<'a> Responder<'a> {
             }
             unchanged += 1;
             let (level, round) = (&levels[slot], step / levels.len());
+            if self.evaluator.workload.tasks[slot].background {
+                results[slot] = Some(TaskResult::uncounted(Outcome::Meets));
+                continue;
+            }
             let start = match results[slot] {
-                Some(result) if !level.preemptors.is_empty() => result.window,
+                Some(result) if !level.preemptors.is_empty() => result.first_window,
                 _ if round > 0 => continue,
                 _ => self.head_start(slot, &results),
             };
@@ -170,7 +272,7 @@ impl<'a> Responder<'a> {
             if results[slot].is_none() && stop_at_miss {
                 break;
             }
-            let response = results[slot].map_or(UNBOUNDED, |result| result.window);
+            let response = results[slot].map_or(UNBOUNDED, |result| result.response());
             if self.publish(slot, response, round) {
                 unchanged = 1;
             }
@@ -180,12 +282,7 @@ impl<'a> Responder<'a> {
 
     /// Every task's result, in the system's order, given the bounds by slot.
     pub fn results(&mut self, levels: &[Level], bounds: &[Option<TaskResult>]) -> Vec<TaskResult> {
-        let tasks = &self.evaluator.workload.tasks;
-        let mut slot_of = vec![0; tasks.len()];
-        for (slot, task) in tasks.iter().enumerate() {
-            slot_of[task.id] = slot;
-        }
-        (slot_of.into_iter())
+        (self.evaluator.workload.slots().into_iter())
             .map(|slot| bounds[slot].unwrap_or_else(|| self.failure(&levels[slot])))
             .collect()
     }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::workload::{Timing, Window};
 use crate::{Duration, Protocol, SpinTable};
 
 /// The parts of a response time.
@@ -11,11 +12,12 @@ pub struct Terms {
     pub execution: Duration,
     /// E: waiting for remote tasks, by the job and by those that preempt it.
     pub spin_delay: Duration,
-    /// B: a less urgent local task that waits for or holds a lock when the job arrives.
+    /// B: a less urgent local task that waits for or holds a lock, or is non-preemptive, when the
+    /// job arrives.
     pub arrival_blocking: Duration,
     /// W: waiting again after a cancellation; under MrsP, migrations.
     pub additional_blocking: Duration,
-    /// I: the execution of more urgent local tasks.
+    /// I: the execution of local tasks that are more urgent or equal, and of devices' interrupts.
     pub interference: Duration,
     /// The kernel's costs, but for those that lengthen other tasks' jobs and sections.
     pub overhead: Duration,
@@ -68,11 +70,12 @@ impl Terms {
 /// Whether a task is shown to meet its deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    /// It always does, whatever becomes of the other tasks.
+    /// It always does, whatever becomes of the other tasks; or it is a background task, with none.
     Meets,
     /// The analysis has no bound within the deadline.
     Misses,
-    /// A processor is so near full load that the search for a bound was cut short.
+    /// The search for a bound was cut short, or the protocol does not [admit](Protocol::admit)
+    /// the system.
     GaveUp,
 }
 
@@ -81,17 +84,85 @@ pub enum Outcome {
 pub struct TaskResult {
     /// Whether there is a bound.
     pub outcome: Outcome,
-    /// The parts of the bound. Without one, the demand in a window as long as
-    /// the deadline, which shows what is too large but bounds nothing.
+    /// The parts of the bound, with the [jitter](Self::jitter) and the [lead](Self::lead). Without
+    /// a bound, the demand up to the deadline, which shows what is too large but bounds nothing.
     pub terms: Terms,
-    /// The window in which the terms were counted.
-    pub(crate) window: Duration,
+    /// The window in which the terms were counted. It has no job if none were counted.
+    pub(crate) window: Window,
+    /// The length of the window that ends with the first job.
+    pub(crate) first_window: Duration,
+    jitter: Duration,
+    lead: Duration,
 }
 
 impl TaskResult {
-    /// The longest that any job takes from release to completion, if it is within the deadline.
+    /// The result for a job that is due so many `periods` after the first in its `window`.
+    pub(crate) fn new(
+        outcome: Outcome,
+        terms: Terms,
+        task: &Timing,
+        window: Window,
+        periods: u64,
+    ) -> Self {
+        Self {
+            outcome,
+            terms,
+            window,
+            first_window: window.length,
+            jitter: task.jitter,
+            lead: task.period * periods,
+        }
+    }
+
+    /// The result of a task whose demand is not counted.
+    pub(crate) fn uncounted(outcome: Outcome) -> Self {
+        Self {
+            outcome,
+            terms: Terms::default(),
+            window: Window::default(),
+            first_window: Duration::ZERO,
+            jitter: Duration::ZERO,
+            lead: Duration::ZERO,
+        }
+    }
+
+    /// The longest that any job takes from when it is due until it ends, if that is within the
+    /// deadline. A background task has no bound, and needs none.
     pub fn bound(&self) -> Option<Duration> {
-        (self.outcome == Outcome::Meets).then(|| self.terms.total())
+        (!self.fails() && self.jobs() > 0).then(|| self.demand())
+    }
+
+    /// Whether the task may miss a deadline.
+    pub fn fails(&self) -> bool {
+        self.outcome != Outcome::Meets
+    }
+
+    /// Jitter plus the terms, less the lead: the bound, if there is one.
+    pub fn demand(&self) -> Duration {
+        match self.terms.total() {
+            Duration::MAX => Duration::MAX,
+            total => self.jitter + total - self.lead,
+        }
+    }
+
+    /// J: how long after it is due the job becomes ready.
+    pub fn jitter(&self) -> Duration {
+        self.jitter
+    }
+
+    /// How many of the task's own jobs the terms count. The worst job is the last of them.
+    pub fn jobs(&self) -> u64 {
+        self.window.jobs
+    }
+
+    /// How much earlier than the worst job the first of those [jobs](Self::jobs) is due.
+    pub fn lead(&self) -> Duration {
+        self.lead
+    }
+
+    /// The response time that other tasks assume of this one.
+    pub(crate) fn response(&self) -> Duration {
+        self.jitter + self.window.length - self.lead
     }
 }
 
@@ -107,8 +178,8 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// Whether every task has a bound.
+    /// Whether every task that has a deadline has a bound.
     pub fn schedulable(&self) -> bool {
-        self.tasks.iter().all(|task| task.outcome == Outcome::Meets)
+        !self.tasks.iter().any(TaskResult::fails)
     }
 }

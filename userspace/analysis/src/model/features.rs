@@ -123,6 +123,10 @@ impl System {
 impl Protocol {
     /// Refuses a system with a feature that this protocol's analysis does not cover.
     pub fn admit(self, system: &System) -> Result<(), Unsupported> {
-        system.require_only(&[Feature::MixedLengths], format_args!("protocol {self}"))
+        let supported = match self {
+            Self::Frap | Self::Msrp | Self::Pwlp | Self::PwlpHolistic => Feature::ALL,
+            Self::Mrsp | Self::Hybrid => &[Feature::MixedLengths],
+        };
+        system.require_only(supported, format_args!("protocol {self}"))
     }
 }

@@ -16,7 +16,8 @@ pub struct SpinTable {
 }
 
 impl SpinTable {
-    /// The table that `choose` gives, each entry brought into its allowed range.
+    /// The table that `choose` gives, each entry brought into its allowed range. It is called
+    /// once for each use, in the order of the tasks and of their uses.
     pub fn from_fn(system: &System, mut choose: impl FnMut(TaskId, &LockUse) -> Priority) -> Self {
         let uses = system.tasks().iter().map(|task| task.uses.len()).sum();
         let (mut entries, mut starts) = (

@@ -2,6 +2,7 @@
 
 mod assignment;
 mod baselines;
+mod exhaustive;
 mod explanation;
 mod extremes;
 mod generator;
@@ -11,3 +12,4 @@ mod placement;
 mod reference;
 mod solvers;
 mod support;
+mod wide_systems;

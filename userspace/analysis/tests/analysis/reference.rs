@@ -1,7 +1,7 @@
 //! Equality with the paper's example and with its authors' tool.
 //!
 //! `tests/data` holds a sample. `FRAP_REFERENCE` names a folder with a larger
-//! `systems.jsonl` and `expected.jsonl` to check instead.
+//! `systems.jsonl`, `expected.jsonl` and `exact.jsonl` to check instead.
 
 use std::path::PathBuf;
 
@@ -10,38 +10,53 @@ use serde_json::Value;
 
 use crate::support::*;
 
-fn lines(file: &str) -> Vec<Value> {
+pub fn lines(file: &str) -> Vec<Value> {
     let sample = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/data");
     let folder = std::env::var_os("FRAP_REFERENCE").map_or_else(sample, PathBuf::from);
     let text = std::fs::read_to_string(folder.join(file)).unwrap();
     (text.lines().map(|line| serde_json::from_str(line).unwrap())).collect()
 }
 
-fn system(json: &Value) -> System {
-    let number = |value: &Value| value.as_u64().unwrap();
-    let text = |value: &Value| value.as_str().unwrap().to_owned();
-    let list = |value: &Value| value.as_array().unwrap().clone().into_iter();
-    let priority = |value: &Value| Priority(number(value) as u32);
-    let request = |json: Value| Request {
-        spin_priority: Some(SpinPriority::At(priority(&json["spin_priority"]))),
-        ..Request::new(text(&json["resource"]), number(&json["count"]) as u32)
-    };
-    let task = |json: Value| TaskDescription {
-        cpu: Some(number(&json["cpu"]) as Cpu),
-        priority: Some(priority(&json["priority"])),
-        deadline: Some(us(number(&json["deadline"]))),
-        requests: list(&json["requests"]).map(request).collect(),
+fn time(json: &Value) -> Option<Duration> {
+    json.as_u64().map(us)
+}
+
+fn list<T>(json: &Value, item: impl Fn(&Value) -> T) -> Vec<T> {
+    json.as_array().into_iter().flatten().map(item).collect()
+}
+
+fn priority(json: &Value) -> Option<Priority> {
+    json.as_u64().map(|number| Priority(number as u32))
+}
+
+fn request(json: &Value) -> Request {
+    Request {
+        resource: json["resource"].as_str().unwrap().to_owned(),
+        count: json["count"].as_u64().unwrap_or(1) as u32,
+        length: time(&json["length"]),
+        spin_priority: priority(&json["spin_priority"]).map(SpinPriority::At),
+        nested: list(&json["nested"], request),
+    }
+}
+
+pub fn system(json: &Value) -> System {
+    let name = |json: &Value| json["name"].as_str().unwrap().to_owned();
+    let task = |json: &Value| TaskDescription {
+        cpu: json["cpu"].as_u64().map(|cpu| cpu as Cpu),
+        priority: priority(&json["priority"]),
+        deadline: time(&json["deadline"]),
+        requests: list(&json["requests"], request),
         ..TaskDescription::new(
-            text(&json["name"]),
-            us(number(&json["wcet"])),
-            us(number(&json["period"])),
+            name(json),
+            time(&json["wcet"]).unwrap(),
+            time(&json["period"]).unwrap(),
         )
     };
-    let resource = |json: Value| Resource::new(text(&json["name"]), us(number(&json["length"])));
+    let resource = |json: &Value| Resource::new(name(json), time(&json["length"]).unwrap());
     System::new(Description {
-        processors: Some(number(&json["processors"]) as usize),
-        resources: list(&json["resources"]).map(resource).collect(),
-        tasks: list(&json["tasks"]).map(task).collect(),
+        processors: json["processors"].as_u64().map(|count| count as usize),
+        resources: list(&json["resources"], resource),
+        tasks: list(&json["tasks"], task),
         overheads: None,
     })
     .unwrap()

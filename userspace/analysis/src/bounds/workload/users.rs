@@ -1,0 +1,187 @@
+//! The global locks as other processors see them: who may be ahead in a queue, and for how long.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use super::{INSTANT, Slot, Workload};
+use crate::fixed_point::Effort;
+use crate::limits::{MAX_PROCESSORS, MAX_TIME};
+use crate::{Cpu, Duration, LockId};
+
+/// Longer than any deadline, so as bad as any longer section.
+const ENDLESS: Duration = Duration::from_ns(MAX_TIME.as_ns() + 1);
+const _: () = assert!(ENDLESS.as_ns().checked_mul(MAX_PROCESSORS as u64).is_some());
+
+/// One task's sections of one length on a global lock.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct User {
+    pub slot: Slot,
+    /// In one job, or [`User::ANY_NUMBER`].
+    pub count: u64,
+    pub length: Duration,
+    /// By how much the processor's next user is shorter; all of `length` for the last.
+    pub drop: Duration,
+    /// Whether it is the processor's first, and so longest, user.
+    pub first: bool,
+}
+
+impl User {
+    /// The count of turns that an interrupt holds up and that are then cancelled. They use up no
+    /// request, so every wait can meet one.
+    const ANY_NUMBER: u64 = u64::MAX;
+
+    /// Its requests in a window that holds `jobs[slot]` jobs of each task.
+    pub fn requests(&self, jobs: &[u64]) -> u64 {
+        jobs[self.slot].saturating_mul(self.count)
+    }
+}
+
+/// A global lock as one processor sees it.
+#[derive(Default)]
+pub(crate) struct Shared {
+    pub lock: LockId,
+    /// The rank of its most urgent local user.
+    pub ceiling: usize,
+    /// The longest that one request can wait.
+    pub longest_wait: Duration,
+    /// The longest that one request can wait for the kernel to cancel remote waiters at their turn.
+    pub abandoned: Duration,
+    local: Range<usize>,
+    all: Range<usize>,
+}
+
+impl Shared {
+    pub(super) fn new(lock: LockId, ceiling: usize) -> Self {
+        Self {
+            lock,
+            ceiling,
+            ..Self::default()
+        }
+    }
+}
+
+impl Workload<'_> {
+    pub(super) fn add_users(&mut self) {
+        let mut effort = Effort::SLIGHT;
+        let mut found = Vec::with_capacity(self.accesses.len());
+        for cpu in 0..self.processors.len() {
+            self.find_users(cpu, &mut found, &mut effort);
+        }
+        self.exact = effort.exact;
+
+        // A counting sort by lock, which keeps each lock's processors in order.
+        let mut starts = vec![0; self.system.locks().len() + 1];
+        found.iter().for_each(|&(lock, _)| starts[lock + 1] += 1);
+        for lock in 1..starts.len() {
+            starts[lock] += starts[lock - 1];
+        }
+        let mut next = starts.clone();
+        self.users = vec![User::default(); found.len()];
+        for (lock, user) in found {
+            self.users[next[lock]] = user;
+            next[lock] += 1;
+        }
+
+        next.copy_from_slice(&starts);
+        let mut totals = vec![(Duration::ZERO, Duration::ZERO); self.system.locks().len()];
+        for processor in &self.processors {
+            for shared in &mut self.shared[processor.shared.clone()] {
+                shared.all = starts[shared.lock]..starts[shared.lock + 1];
+                let rest = &mut self.users[next[shared.lock]..shared.all.end];
+                let count = rest.partition_point(|user| user.slot < processor.slots.end);
+                shared.local = next[shared.lock]..next[shared.lock] + count;
+                next[shared.lock] += count;
+                order_by_length(&mut rest[..count]);
+                totals[shared.lock].0 += rest[0].length;
+                totals[shared.lock].1 += shared.abandoned;
+            }
+        }
+        for shared in &mut self.shared {
+            let (longest, abandoned) = totals[shared.lock];
+            shared.longest_wait = longest - self.users[shared.local.start].length;
+            shared.abandoned = abandoned - shared.abandoned;
+        }
+    }
+
+    /// Lists a processor's users, and leaves in `abandoned` what it adds to the waits of others.
+    fn find_users(&mut self, cpu: Cpu, found: &mut Vec<(LockId, User)>, effort: &mut Effort) {
+        let (system, charges, processor) = (self.system, &self.charges, &self.processors[cpu]);
+        let mut stretched = |length| ENDLESS.min(charges.stretched(cpu, length, effort));
+        let user = |slot, count, length| User {
+            slot,
+            count,
+            length,
+            ..User::default()
+        };
+        for slot in processor.slots.clone() {
+            let sections = system.sections(self.tasks[slot].id).iter();
+            for section in sections.filter(|section| system.is_global(section.lock)) {
+                let length = stretched(section.length + charges.per_section);
+                found.push((section.lock, user(slot, section.count.into(), length)));
+            }
+        }
+
+        let by_kernel = stretched(charges.per_abandonment);
+        // A cancellation that is free must still wait for devices, as an instant of work does.
+        let by_interrupts = match charges.per_abandonment.is_zero() && charges.has_devices(cpu) {
+            true => stretched(INSTANT) - INSTANT,
+            false => Duration::ZERO,
+        };
+        if (by_kernel + by_interrupts).is_zero() {
+            return;
+        }
+        let shared = &mut self.shared[processor.shared.clone()];
+        let mut seen = vec![false; shared.len()];
+        for access in &self.accesses[processor.accesses.clone()] {
+            let task = &self.tasks[access.slot];
+            // Other ordinary threads preempt a background task.
+            let preemptible = access.fixed_spin.unwrap_or(task.rank) > 0 || task.background;
+            if let Some(index) = access.shared.filter(|&index| preemptible && !seen[index]) {
+                seen[index] = true;
+                shared[index].abandoned = by_kernel;
+                if !by_interrupts.is_zero() {
+                    let held_up = user(access.slot, User::ANY_NUMBER, by_interrupts);
+                    found.push((access.lock, held_up));
+                }
+            }
+        }
+    }
+
+    pub fn local_users(&self, shared: &Shared) -> &[User] {
+        &self.users[shared.local.clone()]
+    }
+
+    /// The requests in one job of each local task that has any.
+    pub fn local_requests(&self, shared: &Shared) -> impl Iterator<Item = (Slot, u64)> {
+        let users = self.local_users(shared).iter();
+        (users.filter(|user| user.count != User::ANY_NUMBER)).map(|user| (user.slot, user.count))
+    }
+
+    pub fn users(&self, shared: &Shared) -> &[User] {
+        &self.users[shared.all.clone()]
+    }
+
+    /// The remote users, one processor at a time.
+    pub fn remote_processors(&self, shared: &Shared) -> impl Iterator<Item = &[User]> {
+        let sides = [
+            shared.all.start..shared.local.start,
+            shared.local.end..shared.all.end,
+        ];
+        let sides = sides.into_iter().map(|side| &self.users[side]);
+        sides.flat_map(|users| users.chunk_by(|_, next| !next.first))
+    }
+
+    pub fn user_count(&self) -> usize {
+        self.users.len()
+    }
+}
+
+/// Puts one processor's users of a lock in the order in which a waiter is taken to meet them.
+fn order_by_length(users: &mut [User]) {
+    users.sort_by_key(|user| Reverse(user.length));
+    let mut shorter = Duration::ZERO;
+    for user in users.iter_mut().rev() {
+        (user.drop, shorter) = (user.length - shorter, user.length);
+    }
+    users[0].first = true;
+}

@@ -1,0 +1,412 @@
+//! Everything that can happen next in a tiny system under FRAP.
+//!
+//! Time passes in whole units. Between two units, releases, interrupts, requests, grants and early
+//! ends come in any order. A job takes its locks in any order and at any point, and a job, a
+//! section, a stretch or an interrupt may be shorter than its worst case. Of tasks with equal
+//! priority, any may run at any time.
+
+use super::tiny::{Section, Tiny};
+
+/// Tasks and interrupts together.
+pub const ACTORS: usize = 6;
+const SECTIONS: usize = 3;
+
+#[derive(Clone, Copy, Default)]
+struct Job {
+    phase: Phase,
+    /// What is left of it outside locks; of an interrupt, what is left of its handlers.
+    work: u8,
+    /// What is left of its stretch or critical section.
+    left: u8,
+    requests: [u8; SECTIONS],
+    /// Whether a job that is non-preemptive as a whole has begun.
+    unstoppable: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum Phase {
+    #[default]
+    Idle,
+    /// Free to compute, to make a request or to end.
+    Ready,
+    Stretch,
+    /// In a queue, behind so many other waiters.
+    Waiting {
+        section: u8,
+        ahead: u8,
+    },
+    Cancelled {
+        section: u8,
+    },
+    Holding {
+        section: u8,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub struct State {
+    jobs: [Job; ACTORS],
+    /// For each task and then each interrupt, the time since it was last due.
+    ages: [u8; ACTORS],
+}
+
+/// What each task is doing.
+pub type Shape = [(Phase, bool); ACTORS];
+/// Each actor's age and all that it has left to do, a byte for each amount.
+pub type Amounts = [u64; ACTORS];
+
+impl State {
+    /// Of two states of one shape, one with no smaller amount can do all that the other can, and
+    /// no sooner: its jobs are as late, their successors may come as soon, and it may end any early.
+    pub fn split(&self) -> (Shape, Amounts) {
+        let shape = self.jobs.map(|job| (job.phase, job.unstoppable));
+        let amounts = std::array::from_fn(|actor| {
+            let Job {
+                work,
+                left,
+                requests: [a, b, c],
+                ..
+            } = self.jobs[actor];
+            u64::from_le_bytes([self.ages[actor], work, left, a, b, c, 0, 0])
+        });
+        (shape, amounts)
+    }
+
+    /// A rough measure of how many other states this one makes needless.
+    pub fn promise(&self) -> (u32, u32) {
+        let left = |job: &Job| u32::from(job.work + job.left + 4 * job.requests.iter().sum::<u8>());
+        (
+            self.jobs.iter().map(left).sum(),
+            self.ages.map(u32::from).iter().sum(),
+        )
+    }
+}
+
+/// Non-preemptive or not, then the priority, then whether that is a raised one.
+type Urgency = (bool, Option<u32>, bool);
+
+pub struct Machine<'a> {
+    tiny: &'a Tiny,
+    /// The age at which a pending job stops growing older.
+    horizon: u8,
+    /// Each task's longest response time so far.
+    pub worst: Vec<u8>,
+    /// The states that follow the one last [expanded](Self::expand).
+    pub next: Vec<State>,
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(tiny: &'a Tiny, horizon: u8) -> Self {
+        assert!(horizon < 128 && tiny.tasks.len() + tiny.interrupts.len() <= ACTORS);
+        Self {
+            tiny,
+            horizon,
+            worst: vec![0; tiny.tasks.len()],
+            next: Vec::new(),
+        }
+    }
+
+    /// Nothing has run for a long time.
+    pub fn start(&self) -> State {
+        let mut state = State {
+            jobs: [Job::default(); ACTORS],
+            ages: [0; ACTORS],
+        };
+        for (id, task) in self.tiny.tasks.iter().enumerate() {
+            state.ages[id] = task.period + task.jitter;
+            if task.priority.is_none() {
+                state.jobs[id].phase = Phase::Ready;
+            }
+        }
+        for (index, interrupt) in self.tiny.interrupts.iter().enumerate() {
+            state.ages[self.tiny.tasks.len() + index] = interrupt.period;
+        }
+        state
+    }
+
+    pub fn expand(&mut self, state: State) {
+        self.next.clear();
+        self.note_pending(&state);
+        for (id, task) in self.tiny.tasks.iter().enumerate() {
+            if state.jobs[id].phase == Phase::Idle && state.ages[id] >= task.period {
+                // Being due as early as possible is worst, for this job and for the next.
+                let age = (state.ages[id] - task.period).min(task.jitter);
+                self.reach(self.released(state, id, age));
+            }
+            if self.may_run(&state, id) {
+                self.act(state, id);
+            }
+        }
+        for (index, interrupt) in self.tiny.interrupts.iter().enumerate() {
+            let actor = self.tiny.tasks.len() + index;
+            let (mut begun, mut shortened) = (state, state);
+            if state.ages[actor] >= interrupt.period {
+                begun.jobs[actor].work += interrupt.wcet;
+                begun.ages[actor] = 0;
+                self.reach(begun);
+            }
+            if state.jobs[actor].work > 0 {
+                shortened.jobs[actor].work = 0;
+                self.reach(shortened);
+            }
+        }
+        self.run_one_unit(&state, self.aged(state), 0);
+    }
+
+    /// Counts the jobs under way, since one that is starved never ends.
+    fn note_pending(&mut self, state: &State) {
+        for (id, worst) in self.worst.iter_mut().enumerate() {
+            if state.jobs[id].phase != Phase::Idle {
+                *worst = state.ages[id].max(*worst);
+            }
+        }
+    }
+
+    /// Cancels the waiters that have lost their processor, and records the state.
+    fn reach(&mut self, mut state: State) {
+        for id in 0..self.tiny.tasks.len() {
+            if matches!(state.jobs[id].phase, Phase::Waiting { .. })
+                && self.handler(&state, self.tiny.tasks[id].cpu).is_none()
+                && !self.may_run(&state, id)
+            {
+                self.cancel(&mut state, id);
+            }
+        }
+        self.next.push(state);
+    }
+
+    fn released(&self, mut state: State, id: usize, age: u8) -> State {
+        let task = &self.tiny.tasks[id];
+        let job = &mut state.jobs[id];
+        (job.phase, job.work, state.ages[id]) = (Phase::Ready, task.wcet, age);
+        for (index, section) in task.sections.iter().enumerate() {
+            job.requests[index] = section.count;
+        }
+        state
+    }
+
+    /// The job ends. Its successor may have been waiting for that.
+    fn ended(&mut self, mut state: State, id: usize) -> impl Iterator<Item = State> + use<> {
+        self.worst[id] = self.worst[id].max(state.ages[id]);
+        let task = &self.tiny.tasks[id];
+        state.jobs[id] = Job::default();
+        let overdue = state.ages[id].checked_sub(task.period);
+        let followed = overdue.map(|age| self.released(state, id, age));
+        state.ages[id] = state.ages[id].min(task.period + task.jitter);
+        followed.into_iter().chain([state])
+    }
+
+    /// What a running task can do in no time.
+    fn act(&mut self, state: State, id: usize) {
+        let (task, job) = (&self.tiny.tasks[id], state.jobs[id]);
+        let background = task.priority.is_none();
+        let mut changed = state;
+        match job.phase {
+            Phase::Idle => {}
+            Phase::Ready => {
+                for section in 0..task.sections.len() {
+                    if background || job.requests[section] > 0 {
+                        let mut asking = state;
+                        asking.jobs[id].requests[section] -= u8::from(!background);
+                        self.request(asking, id, section as u8);
+                    }
+                }
+                if let left @ 1.. = task.stretch.min(job.work) {
+                    (changed.jobs[id].phase, changed.jobs[id].left) = (Phase::Stretch, left);
+                    self.reach(changed);
+                }
+                if !background {
+                    self.ended(state, id).for_each(|next| self.reach(next));
+                }
+            }
+            Phase::Cancelled { section } => self.request(state, id, section),
+            Phase::Waiting { section, .. } => {
+                if self.is_granted(&state, id) {
+                    self.leave_queue(&mut changed, id);
+                    self.acquire(&mut changed, id, section);
+                    self.reach(changed);
+                }
+                if background {
+                    // Another ordinary thread takes the processor.
+                    let mut preempted = state;
+                    self.cancel(&mut preempted, id);
+                    self.reach(preempted);
+                }
+            }
+            Phase::Stretch | Phase::Holding { .. } => {
+                (changed.jobs[id].phase, changed.jobs[id].left) = (Phase::Ready, 0);
+                if !background {
+                    self.ended(changed, id).for_each(|next| self.reach(next));
+                }
+                if !self.is_done(&changed, id) {
+                    self.reach(changed);
+                }
+            }
+        }
+    }
+
+    fn request(&mut self, mut state: State, id: usize, section: u8) {
+        let Section { lock, ceiling, .. } = *self.section(id, section);
+        let ahead = self.waiters(&state, lock).count() as u8;
+        state.jobs[id].unstoppable = self.tiny.tasks[id].whole_job;
+        if ahead == 0 && !self.is_held(&state, lock) {
+            self.acquire(&mut state, id, section);
+        } else {
+            assert!(ceiling.is_none(), "the ceiling keeps a local lock free");
+            state.jobs[id].phase = Phase::Waiting { section, ahead };
+        }
+        self.reach(state);
+    }
+
+    fn acquire(&self, state: &mut State, id: usize, section: u8) {
+        state.jobs[id].phase = Phase::Holding { section };
+        state.jobs[id].left = self.section(id, section).length;
+    }
+
+    fn cancel(&self, state: &mut State, id: usize) {
+        if let Phase::Waiting { section, .. } = state.jobs[id].phase {
+            self.leave_queue(state, id);
+            state.jobs[id].phase = Phase::Cancelled { section };
+        }
+    }
+
+    fn leave_queue(&self, state: &mut State, id: usize) {
+        let Phase::Waiting {
+            section,
+            ahead: place,
+        } = state.jobs[id].phase
+        else {
+            return;
+        };
+        let before = *state;
+        for other in self.waiters(&before, self.section(id, section).lock) {
+            if let Phase::Waiting { ahead, .. } = &mut state.jobs[other].phase {
+                *ahead -= u8::from(*ahead > place);
+            }
+        }
+    }
+
+    fn aged(&self, mut state: State) -> State {
+        let tasks = self.tiny.tasks.iter().zip(state.jobs);
+        let limits =
+            tasks.map(
+                |(task, job)| match job.phase == Phase::Idle || task.priority.is_none() {
+                    true => task.period + task.jitter,
+                    false => self.horizon,
+                },
+            );
+        let limits = limits.chain(self.tiny.interrupts.iter().map(|it| it.period));
+        for (age, limit) in state.ages.iter_mut().zip(limits) {
+            *age = limit.min(*age + 1);
+        }
+        state
+    }
+
+    /// Lets `cpu` and those after it run for one unit. They choose by the state `before` it.
+    fn run_one_unit(&mut self, before: &State, mut state: State, cpu: usize) {
+        if cpu == self.tiny.processors {
+            return self.reach(state);
+        }
+        if let Some(actor) = self.handler(before, cpu) {
+            state.jobs[actor].work -= 1;
+            return self.run_one_unit(before, state, cpu + 1);
+        }
+        let mut idle = true;
+        for id in (0..self.tiny.tasks.len()).filter(|&id| self.tiny.tasks[id].cpu == cpu) {
+            if self.may_run(before, id) {
+                idle = false;
+                let Some(next) = self.run_task(before, state, id) else {
+                    continue;
+                };
+                if self.is_done(&next, id) {
+                    let ended = self.ended(next, id);
+                    ended.for_each(|next| self.run_one_unit(before, next, cpu + 1));
+                } else {
+                    self.run_one_unit(before, next, cpu + 1);
+                }
+            }
+        }
+        if idle {
+            self.run_one_unit(before, state, cpu + 1);
+        }
+    }
+
+    /// The state after a task has run for one unit, unless it must act before time passes.
+    fn run_task(&self, before: &State, mut state: State, id: usize) -> Option<State> {
+        let (task, job) = (&self.tiny.tasks[id], &mut state.jobs[id]);
+        job.unstoppable = task.whole_job;
+        match job.phase {
+            Phase::Ready | Phase::Cancelled { .. } if task.priority.is_none() => {}
+            Phase::Waiting { .. } if !self.is_granted(before, id) => {}
+            Phase::Ready if job.work > 0 => job.work -= 1,
+            Phase::Stretch | Phase::Holding { .. } => {
+                job.work -= u8::from(job.phase == Phase::Stretch);
+                job.left -= 1;
+                if job.left == 0 {
+                    job.phase = Phase::Ready;
+                }
+            }
+            _ => return None,
+        }
+        Some(state)
+    }
+
+    /// Whether the task's job has nothing left to do, and so ends at once.
+    fn is_done(&self, state: &State, id: usize) -> bool {
+        let job = state.jobs[id];
+        let empty = job.phase == Phase::Ready && job.work == 0 && job.requests == [0; SECTIONS];
+        empty && self.tiny.tasks[id].priority.is_some()
+    }
+
+    fn section(&self, id: usize, section: u8) -> &'a Section {
+        &self.tiny.tasks[id].sections[usize::from(section)]
+    }
+
+    /// The interrupt that has the processor, if one does.
+    fn handler(&self, state: &State, cpu: usize) -> Option<usize> {
+        let mut actors = (self.tiny.tasks.len()..).zip(&self.tiny.interrupts);
+        let found = actors.find(|&(actor, it)| it.cpu == cpu && state.jobs[actor].work > 0);
+        found.map(|(actor, _)| actor)
+    }
+
+    fn urgency(&self, state: &State, id: usize) -> Option<Urgency> {
+        const NON_PREEMPTIVE: Urgency = (true, None, true);
+        Some(match state.jobs[id].phase {
+            Phase::Idle => return None,
+            _ if state.jobs[id].unstoppable => NON_PREEMPTIVE,
+            Phase::Stretch => NON_PREEMPTIVE,
+            Phase::Ready | Phase::Cancelled { .. } => (false, self.tiny.tasks[id].priority, false),
+            Phase::Waiting { section, .. } => {
+                (false, self.section(id, section).spin_priority, true)
+            }
+            Phase::Holding { section } => match self.section(id, section).ceiling {
+                None => NON_PREEMPTIVE,
+                ceiling => (false, ceiling, true),
+            },
+        })
+    }
+
+    fn may_run(&self, state: &State, id: usize) -> bool {
+        let (cpu, urgency) = (self.tiny.tasks[id].cpu, self.urgency(state, id));
+        let mut local = (0..self.tiny.tasks.len()).filter(|&it| self.tiny.tasks[it].cpu == cpu);
+        urgency.is_some()
+            && self.handler(state, cpu).is_none()
+            && local.all(|other| self.urgency(state, other) <= urgency)
+    }
+
+    fn waiters(&self, state: &State, lock: usize) -> impl Iterator<Item = usize> {
+        (0..self.tiny.tasks.len()).filter(move |&id| {
+            matches!(state.jobs[id].phase, Phase::Waiting { section, .. } if self.section(id, section).lock == lock)
+        })
+    }
+
+    fn is_held(&self, state: &State, lock: usize) -> bool {
+        (0..self.tiny.tasks.len()).any(|id| {
+            matches!(state.jobs[id].phase, Phase::Holding { section } if self.section(id, section).lock == lock)
+        })
+    }
+
+    fn is_granted(&self, state: &State, id: usize) -> bool {
+        matches!(state.jobs[id].phase, Phase::Waiting { section, ahead: 0 } if !self.is_held(state, self.section(id, section).lock))
+    }
+}

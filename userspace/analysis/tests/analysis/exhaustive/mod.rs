@@ -1,0 +1,110 @@
+//! The bounds against the exact worst cases of tiny systems.
+//!
+//! The search for those shares no code with the analysis. `FRAP_EXHAUSTIVE` sets how many systems
+//! are drawn for each feature, and `--nocapture` shows how many bounds were exact.
+
+mod machine;
+mod search;
+mod tiny;
+
+use frap_analysis::*;
+
+use self::search::worst_responses;
+use self::tiny::Tiny;
+use crate::reference;
+use crate::support::*;
+use crate::wide_systems::wide_system;
+
+/// Longer than any response time in the reference results.
+const REFERENCE_HORIZON: u8 = 120;
+
+#[test]
+fn the_search_reproduces_the_reference_results() {
+    let lines = reference::lines("exact.jsonl");
+    assert!(lines.len() >= 20);
+    for (line, json) in lines.iter().enumerate() {
+        let system = reference::system(&json["system"]);
+        let found = worst_responses(&Tiny::new(system.specification()), REFERENCE_HORIZON);
+        assert_eq!(serde_json::json!(found), json["exact"], "line {}", line + 1);
+        for (bound, exact) in bounds(&frap(&system)).into_iter().zip(found) {
+            assert!(bound.is_none_or(|bound| bound >= us(exact.into())));
+        }
+    }
+}
+
+/// Holds the bounds to the exact values, in systems that have just these features.
+fn assert_safe(features: &[Feature]) {
+    let count = std::env::var("FRAP_EXHAUSTIVE").map_or(25, |count| count.parse().unwrap());
+    let (mut bounded, mut exact, mut excess) = (0_u32, 0_u32, 0.0);
+    for seed in 0..count {
+        let (system, analysis) = wide_system(features, seed);
+        let longest = bounds(&analysis).into_iter().flatten().max().unwrap();
+        let specification = system.specify(&analysis.table);
+        let worst = worst_responses(
+            &Tiny::new(&specification),
+            (longest.as_ns() / 1000) as u8 + 1,
+        );
+        for (id, bound) in bounds(&analysis).into_iter().enumerate() {
+            let (Some(bound), worst) = (bound, us(worst[id].into())) else {
+                continue;
+            };
+            assert!(
+                bound >= worst,
+                "task {id} takes {worst}, over {bound}: {specification:#?}"
+            );
+            bounded += 1;
+            exact += u32::from(bound == worst);
+            excess += bound.ratio(worst) - 1.0;
+        }
+    }
+    let [share, excess] = [exact.into(), excess].map(|sum| 100.0 * sum / f64::from(bounded));
+    println!(
+        "{features:?}: {count} systems, {bounded} bounds, {share:.1}% exact, {excess:.1}% over on average"
+    );
+    assert!(share > 25.0, "safe bounds are of no use if few are tight");
+}
+
+#[test]
+fn bounds_hold_with_no_feature() {
+    assert_safe(&[]);
+}
+
+#[test]
+fn bounds_hold_with_equal_priorities() {
+    assert_safe(&[Feature::EqualPriorities]);
+}
+
+#[test]
+fn bounds_hold_with_jitter() {
+    assert_safe(&[Feature::Jitter]);
+}
+
+#[test]
+fn bounds_hold_with_deadlines_past_periods() {
+    assert_safe(&[Feature::LateDeadlines]);
+}
+
+#[test]
+fn bounds_hold_with_non_preemptive_tasks() {
+    assert_safe(&[Feature::NonPreemptive]);
+}
+
+#[test]
+fn bounds_hold_with_interrupts() {
+    assert_safe(&[Feature::Interrupts]);
+}
+
+#[test]
+fn bounds_hold_with_mixed_lengths() {
+    assert_safe(&[Feature::MixedLengths]);
+}
+
+#[test]
+fn bounds_hold_with_background_tasks() {
+    assert_safe(&[Feature::Background]);
+}
+
+#[test]
+fn bounds_hold_with_features_mixed() {
+    assert_safe(Feature::ALL);
+}

@@ -1,0 +1,147 @@
+//! A tiny system in whole microseconds, read from the plain data of a specification.
+//!
+//! Nothing that the analysis works out is used: not its locks, ceilings or lengths.
+
+use frap_analysis::{Duration, NonPreemptive, Request, Specification, SpinPriority};
+
+pub struct Tiny {
+    pub processors: usize,
+    pub tasks: Vec<Task>,
+    pub interrupts: Vec<Interrupt>,
+}
+
+pub struct Task {
+    pub cpu: usize,
+    /// `None` for a background task.
+    pub priority: Option<u32>,
+    pub wcet: u8,
+    pub period: u8,
+    pub jitter: u8,
+    /// Its longest non-preemptive stretch outside locks.
+    pub stretch: u8,
+    pub whole_job: bool,
+    pub sections: Vec<Section>,
+}
+
+pub struct Section {
+    pub lock: usize,
+    pub count: u8,
+    pub length: u8,
+    /// `None` for a background task.
+    pub spin_priority: Option<u32>,
+    /// `None` if the holder cannot be preempted.
+    pub ceiling: Option<u32>,
+}
+
+pub struct Interrupt {
+    pub cpu: usize,
+    pub wcet: u8,
+    pub period: u8,
+}
+
+fn units(time: Duration) -> u8 {
+    assert_eq!(time.as_ns() % 1000, 0);
+    u8::try_from(time.as_ns() / 1000).unwrap()
+}
+
+impl Tiny {
+    /// Every processor, priority and spin priority must be written out.
+    pub fn new(specification: &Specification) -> Self {
+        let resources = Resources::new(specification);
+        let described = specification.description.tasks.iter().enumerate();
+        let tasks = described.map(|(id, task)| {
+            let extras = specification.extras(id);
+            Task {
+                cpu: task.cpu.unwrap(),
+                priority: (!extras.background).then(|| task.priority.unwrap().0),
+                wcet: units(task.wcet),
+                period: units(task.period),
+                jitter: units(extras.jitter),
+                stretch: match extras.non_preemptive {
+                    NonPreemptive::Stretch(stretch) => units(stretch),
+                    _ => 0,
+                },
+                whole_job: extras.non_preemptive == NonPreemptive::WholeJob,
+                sections: (task.requests.iter().map(|it| resources.section(it))).collect(),
+            }
+        });
+        let interrupts = specification.interrupts.iter().map(|it| Interrupt {
+            cpu: it.cpu,
+            wcet: units(it.wcet),
+            period: units(it.period),
+        });
+        let (mut tasks, interrupts): (Vec<_>, Vec<_>) = (tasks.collect(), interrupts.collect());
+        set_ceilings(&mut tasks);
+        let cpus = (tasks.iter().map(|it| it.cpu)).chain(interrupts.iter().map(|it| it.cpu));
+        Self {
+            processors: cpus.max().unwrap() + 1,
+            tasks,
+            interrupts,
+        }
+    }
+}
+
+/// A real-time task holds a lock that no other processor uses at its most urgent user's priority.
+fn set_ceilings(tasks: &mut [Task]) {
+    for id in 0..tasks.len() {
+        for index in 0..tasks[id].sections.len() {
+            let lock = tasks[id].sections[index].lock;
+            let users = || (tasks.iter()).filter(|it| it.sections.iter().any(|s| s.lock == lock));
+            if tasks[id].priority.is_some() && users().all(|user| user.cpu == tasks[id].cpu) {
+                tasks[id].sections[index].ceiling = users().filter_map(|it| it.priority).max();
+            }
+        }
+    }
+}
+
+struct Resources<'a> {
+    specification: &'a Specification,
+    /// For each resource, a number that those joined to it by nesting share.
+    groups: Vec<usize>,
+}
+
+impl<'a> Resources<'a> {
+    fn new(specification: &'a Specification) -> Self {
+        let mut resources = Self {
+            specification,
+            groups: (0..specification.description.resources.len()).collect(),
+        };
+        let tasks = specification.description.tasks.iter();
+        (tasks.flat_map(|task| &task.requests)).for_each(|request| resources.join(request));
+        resources
+    }
+
+    fn index(&self, request: &Request) -> usize {
+        let mut all = self.specification.description.resources.iter();
+        all.position(|it| it.name == request.resource).unwrap()
+    }
+
+    fn join(&mut self, outer: &Request) {
+        for inner in &outer.nested {
+            let [to, from] = [outer, inner].map(|request| self.groups[self.index(request)]);
+            let joining = self.groups.iter_mut().filter(|group| **group == from);
+            joining.for_each(|group| *group = to);
+            self.join(inner);
+        }
+    }
+
+    fn length(&self, request: &Request) -> u8 {
+        let default = self.specification.description.resources[self.index(request)].length;
+        let nested = request.nested.iter();
+        let nested = nested.map(|inner| self.length(inner) * inner.count as u8);
+        units(request.length.unwrap_or(default)) + nested.sum::<u8>()
+    }
+
+    fn section(&self, request: &Request) -> Section {
+        Section {
+            lock: self.groups[self.index(request)],
+            count: request.count as u8,
+            length: self.length(request),
+            spin_priority: request.spin_priority.map(|spin| match spin {
+                SpinPriority::At(priority) => priority.0,
+                SpinPriority::Max => u32::MAX,
+            }),
+            ceiling: None,
+        }
+    }
+}
