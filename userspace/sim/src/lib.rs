@@ -22,5 +22,5 @@ pub use frap_check::{
     Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, TaskOutcome, Violation,
     WorstJob, check,
 };
-pub use plan::{Plan, Step, plan_job};
+pub use plan::{Plan, Step, plan_job, plan_job_of};
 pub use simulator::{Releases, Scenario, Simulation, TooLarge, simulate};

@@ -1,6 +1,6 @@
 //! The steps of one job: its critical sections, spread over its execution time by a seed.
 
-use frap_analysis::{Duration, LockId, LockUse, Task};
+use frap_analysis::{Duration, LockId, NonPreemptive, System, Task, TaskId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -22,7 +22,8 @@ pub enum Step {
 /// uniformly random points of its `wcet`. Give each task a seed of its own.
 ///
 /// The steps add up to exactly [`Task::execution`]. Only this call allocates; the steps are drawn
-/// as they are needed.
+/// as they are needed. A [`Task`] knows only its longest section on each lock and nothing of
+/// stretches, so [`plan_job_of`] is the one that keeps to the bounds.
 ///
 /// ```
 /// use frap_analysis::{Description, Duration, Request, Resource, System, TaskDescription};
@@ -42,15 +43,38 @@ pub enum Step {
 /// # Ok::<(), frap_analysis::ModelError>(())
 /// ```
 pub fn plan_job(task: &Task, seed: u64, job: u64) -> Plan {
-    let mut random = ChaCha8Rng::seed_from_u64(seed);
-    random.set_stream(job);
-    Plan {
-        random,
-        compute: task.wcet,
-        uses: task.uses.clone(),
-        spread: Spread::Even,
-        request_is_next: false,
+    let requests = task.uses.iter().map(|used| Requests {
+        lock: used.lock,
+        count: used.count,
+        length: used.length,
+    });
+    Plan::new(task.wcet, requests.collect(), seed, job)
+}
+
+/// Like [`plan_job`], with each critical section at its own length, so that the steps add up to
+/// [`System::execution`].
+///
+/// If the task has non-preemptive stretches, each run of computing starts with one, which
+/// [`Plan::is_in_stretch`] tells.
+pub fn plan_job_of(system: &System, task: TaskId, seed: u64, job: u64) -> Plan {
+    let requests = system.sections(task).iter().map(|section| Requests {
+        lock: section.lock,
+        count: section.count,
+        length: section.length,
+    });
+    let mut plan = Plan::new(system.tasks()[task].wcet, requests.collect(), seed, job);
+    if let NonPreemptive::Stretch(stretch) = system.extras(task).non_preemptive {
+        plan.stretch = stretch;
     }
+    plan
+}
+
+/// The sections of one length on one lock that a job has left.
+#[derive(Clone, Copy, Debug)]
+struct Requests {
+    lock: LockId,
+    count: u32,
+    length: Duration,
 }
 
 /// Where in a job its requests lie.
@@ -67,19 +91,31 @@ pub struct Plan {
     random: ChaCha8Rng,
     /// What is left of the job.
     compute: Duration,
-    uses: Vec<LockUse>,
+    uses: Vec<Requests>,
     spread: Spread,
     request_is_next: bool,
+    /// The longest non-preemptive stretch.
+    stretch: Duration,
+    /// If the last step was a stretch, the computing that follows it before the next request.
+    after_stretch: Option<Duration>,
 }
 
 impl Iterator for Plan {
     type Item = Step;
 
     fn next(&mut self) -> Option<Step> {
+        if let Some(rest) = self.after_stretch.take().filter(|rest| !rest.is_zero()) {
+            return Some(Step::Compute(rest));
+        }
         let requests = self.requests_left();
         if !std::mem::replace(&mut self.request_is_next, true) {
             let gap = self.gap_before_first_of(requests);
             self.compute -= gap;
+            let stretch = gap.min(self.stretch);
+            if !stretch.is_zero() {
+                self.after_stretch = Some(gap - stretch);
+                return Some(Step::Compute(stretch));
+            }
             if !gap.is_zero() {
                 return Some(Step::Compute(gap));
             }
@@ -91,7 +127,7 @@ impl Iterator for Plan {
                 Some(rest) => pick = rest,
                 None => {
                     used.count -= 1;
-                    let LockUse { lock, length, .. } = *used;
+                    let Requests { lock, length, .. } = *used;
                     return Some(Step::Hold { lock, length });
                 }
             }
@@ -101,6 +137,25 @@ impl Iterator for Plan {
 }
 
 impl Plan {
+    fn new(compute: Duration, uses: Vec<Requests>, seed: u64, job: u64) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        random.set_stream(job);
+        Self {
+            random,
+            compute,
+            uses,
+            spread: Spread::Even,
+            request_is_next: false,
+            stretch: Duration::ZERO,
+            after_stretch: None,
+        }
+    }
+
+    /// Whether the step last returned is a [non-preemptive stretch](NonPreemptive::Stretch).
+    pub fn is_in_stretch(&self) -> bool {
+        self.after_stretch.is_some()
+    }
+
     pub(crate) fn spread(self, spread: Spread) -> Self {
         Self { spread, ..self }
     }
@@ -119,12 +174,13 @@ impl Plan {
         self.uses.iter().map(|used| u64::from(used.count)).sum()
     }
 
-    /// Takes a request for `lock` out of turn, if one is left, and returns its length.
+    /// Takes the longest request for `lock` out of turn, if one is left, and returns its length.
     ///
     /// `unspent` is the rest of the step that it interrupts. That is done later, unless this was
     /// the last request: then the job ends early, out of the way of others.
     pub(crate) fn hasten(&mut self, lock: LockId, unspent: Duration) -> Option<Duration> {
-        let used = (self.uses.iter_mut()).find(|used| used.lock == lock && used.count > 0)?;
+        let left = (self.uses.iter_mut()).filter(|used| used.lock == lock && used.count > 0);
+        let used = left.max_by_key(|used| used.length)?;
         used.count -= 1;
         let length = used.length;
         self.compute = match self.requests_left() {

@@ -28,6 +28,7 @@ impl Checker<'_> {
             due: Instant::from_ns(nominal_ns),
             blockings: Vec::new(),
         };
+        (self.tasks[id].ready_since, self.tasks[id].running_since) = (self.now, self.now);
         if self.tasks[id].job.replace(job).is_some() {
             self.unsound(id, "was released before its last job ended");
         }
@@ -57,6 +58,7 @@ impl Checker<'_> {
 
     pub(super) fn resume(&mut self, id: TaskId) {
         self.tasks[id].asleep = false;
+        self.tasks[id].ready_since = self.now;
         // Lower tasks ran meanwhile, so this is a new arrival.
         if let Some(job) = &mut self.tasks[id].job {
             job.blockings.clear();
@@ -122,8 +124,12 @@ impl Checker<'_> {
         if elapsed.is_zero() || self.task(by).cpu != cpu {
             return;
         }
-        let local = self.claim.system.tasks_on(cpu);
-        for &id in local.iter().take_while(|&&id| id != by) {
+        // All the requests of a job that is non-preemptive as a whole are one blocking.
+        if self.is_whole_job(by) {
+            return;
+        }
+        let system = self.claim.system;
+        for &id in &system.tasks_on(cpu)[..system.rank_of(by) as usize - 1] {
             if self.tasks[id].is_ready() {
                 self.charge(id, by, request.serial, elapsed);
             }

@@ -19,6 +19,17 @@ impl Lapse {
         self.0.get_or_insert((now, victim));
     }
 
+    /// Like `begin`, for a victim that may itself be late by `delay`. One that takes over a lapse
+    /// from another adds its own delay.
+    pub fn begin_or_take_over(&mut self, now: Instant, victim: TaskId, delay: Duration) {
+        match &mut self.0 {
+            Some((since, last)) if *last != victim => {
+                (*since, *last) = (*since + delay, victim);
+            }
+            _ => self.begin(now + delay, victim),
+        }
+    }
+
     /// Ends the lapse, and returns it if it lasted longer than `tolerance`.
     pub fn end(&mut self, now: Instant, tolerance: Duration) -> Option<TooLong> {
         let (since, victim) = self.0.take()?;

@@ -122,7 +122,7 @@ impl Checker<'_> {
 
     /// Judges what a task takes with it when it loses its processor.
     pub(super) fn leave_with_request(&mut self, id: TaskId, request: Request) {
-        if !self.claim.system.is_global(request.lock) {
+        if !self.holds_non_preemptively(id, request.lock) {
             return;
         }
         let (task, lock) = (self.name(id), self.lock_name(request.lock));
@@ -163,7 +163,10 @@ impl Checker<'_> {
                 && state.waiters.iter().any(runs)
         });
         match kept_waiting {
-            Some(head) => self.locks[lock].idle.begin(self.now, head),
+            Some(head) => {
+                let delay = self.delays.of_processor(self.task(head).cpu);
+                (self.locks[lock].idle).begin_or_take_over(self.now, head, delay);
+            }
             None => self.end_idling(lock),
         }
         match neglected {

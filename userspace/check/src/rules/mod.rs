@@ -2,6 +2,7 @@
 //!
 //! It must stay independent of `frap-protocol`, whose faults it is there to find.
 
+mod delays;
 mod jobs;
 mod lapse;
 mod locks;
@@ -9,9 +10,10 @@ mod processors;
 
 use std::collections::VecDeque;
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, Task, TaskId};
+use frap_analysis::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 
 use crate::{Claim, Event, EventKind, Outcome, Rule};
+use delays::Delays;
 use jobs::Job;
 use lapse::Lapse;
 use locks::Request;
@@ -22,6 +24,10 @@ use processors::Processor;
 /// A real kernel needs time to react, so a processor may run the wrong task, a free lock may keep
 /// its waiter, and a lower task may delay a job uncounted, for up to `tolerance` at a time. It does
 /// not loosen the bounds or any rule about order. [`Duration::MAX`] suits a clock that can stall.
+///
+/// The system's interrupts and non-preemptive stretches leave no events, so a processor may be
+/// later still, by the longest that they can take. A background task must have a job around its
+/// requests; nothing is asked of that job's response time.
 ///
 /// The trace ends at `end` or at its last event, whichever is later.
 pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant) -> Outcome {
@@ -34,6 +40,7 @@ pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant)
 pub struct Checker<'a> {
     claim: &'a Claim<'a>,
     tolerance: Duration,
+    delays: Delays,
     /// The time of the first event.
     start: Option<Instant>,
     /// The latest time seen, so that it never runs backwards.
@@ -48,6 +55,10 @@ pub struct Checker<'a> {
 struct TaskState {
     job: Option<Job>,
     asleep: bool,
+    /// When its job last became ready.
+    ready_since: Instant,
+    /// When its job last began to run.
+    running_since: Instant,
     running_on: Option<Cpu>,
     last_ran_on: Option<Cpu>,
     request: Option<Request>,
@@ -77,6 +88,7 @@ impl<'a> Checker<'a> {
         Self {
             claim,
             tolerance,
+            delays: Delays::new(system),
             start: None,
             now: Instant::ZERO,
             tasks: vec![TaskState::default(); system.tasks().len()],
@@ -160,6 +172,15 @@ impl<'a> Checker<'a> {
 
     fn task(&self, id: TaskId) -> &'a Task {
         &self.claim.system.tasks()[id]
+    }
+
+    fn is_whole_job(&self, id: TaskId) -> bool {
+        self.claim.system.extras(id).non_preemptive == NonPreemptive::WholeJob
+    }
+
+    /// Whether the task runs without preemption while it holds the lock, MrsP apart.
+    fn holds_non_preemptively(&self, id: TaskId, lock: LockId) -> bool {
+        self.claim.system.is_global(lock) || self.claim.system.is_background(id)
     }
 
     fn name(&self, id: TaskId) -> &'a str {

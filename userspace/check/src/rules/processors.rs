@@ -20,6 +20,7 @@ pub(super) struct Processor {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Urgency {
+    Background,
     At(Priority, Tie),
     NonPreemptive,
 }
@@ -53,6 +54,7 @@ impl Checker<'_> {
             self.tasks[other].running_on = None;
             self.unsound(other, "lost its processor without a switch");
         }
+        self.tasks[id].running_since = self.now;
         let last = self.tasks[id].last_ran_on.replace(cpu);
         if may_migrate {
             self.outcome.migrations += u64::from(last != Some(cpu));
@@ -82,6 +84,12 @@ impl Checker<'_> {
         if let Some(request) = self.tasks[id].request {
             self.leave_with_request(id, request);
         }
+        let ran = self.now - self.tasks[id].running_since;
+        let begun = ran > self.tolerance + self.delays.of_processor(cpu);
+        if begun && self.is_whole_job(id) && self.tasks[id].is_ready() {
+            let message = format!("{} was preempted in a non-preemptive job", self.name(id));
+            self.violate(Rule::MostUrgentRuns, message);
+        }
         if cancelled.is_some() && self.tasks[id].is_ready() {
             self.processors[cpu].displaced = Some((id, self.urgency(id, cancelled, cpu)));
         }
@@ -89,6 +97,12 @@ impl Checker<'_> {
 
     fn urgency(&self, id: TaskId, request: Option<Request>, cpu: Cpu) -> Urgency {
         let (system, task) = (self.claim.system, self.task(id));
+        if system.is_background(id) {
+            return match request.is_some_and(|request| request.held) {
+                true => Urgency::NonPreemptive,
+                false => Urgency::Background,
+            };
+        }
         let Some(Request { lock, held, .. }) = request else {
             return Urgency::At(task.priority, Tie::Base);
         };
@@ -114,9 +128,18 @@ impl Checker<'_> {
             let state = &self.tasks[id];
             (state.is_ready()).then(|| self.urgency(id, state.request.or(state.cancelled), cpu))
         };
+        let running = self.processors[cpu].running;
+        let whole_job = running.filter(|&id| self.is_whole_job(id) && self.tasks[id].is_ready());
+        let came_too_late = |id: TaskId| {
+            let ready = self.tasks[id].ready_since + self.tolerance;
+            whole_job.is_some_and(|running| ready >= self.tasks[running].running_since)
+        };
         let local = self.claim.system.tasks_on(cpu).iter().copied();
-        let (best, id) = local.filter_map(|id| Some((urgency(id)?, id))).max()?;
-        match self.processors[cpu].running {
+        let rivals = local.filter(|&id| !came_too_late(id));
+        let (best, id) = rivals.filter_map(|id| Some((urgency(id)?, id))).max()?;
+        match running {
+            // Other ordinary threads may have the processor.
+            _ if best == Urgency::Background => None,
             Some(running) if urgency(running) >= Some(best) => None,
             // A holder that is being helped elsewhere keeps its own processor idle.
             None if self.tasks[id].running_on.is_some() => None,
@@ -129,8 +152,12 @@ impl Checker<'_> {
         match self.passed_over(cpu) {
             Some(victim) => {
                 let transit = mrsp::MIGRATION * self.may_migrate(victim).into();
+                let delay = match self.processors[cpu].running {
+                    Some(id) if self.tasks[id].request.is_none() => self.delays.of_task(id),
+                    _ => self.delays.of_processor(cpu),
+                };
                 let processor = &mut self.processors[cpu];
-                let from = (self.now + transit).max(processor.protected_until);
+                let from = (self.now + transit + delay).max(processor.protected_until);
                 processor.inversion.begin(from, victim);
             }
             None => self.end_inversion(cpu),

@@ -3,15 +3,17 @@
 //! The adversary keeps to the model: releases are at least a period apart, and no job exceeds its
 //! execution time or its requests. Within that it aims at each term of the bound:
 //!
-//! - arrival blocking: a lower task asks for a lock at the instant before the victim arrives;
+//! - arrival blocking: a lower task asks for a lock, or becomes non-preemptive, at the instant
+//!   before the victim arrives;
 //! - spin delay: just before each request on the victim's processor, every other processor asks
 //!   for the same lock;
 //! - additional blocking: a higher task arrives a nanosecond before a waiter would get its lock;
-//! - interference: the other higher tasks arrive with the victim, and then as often as they may.
+//! - interference: the other higher and equal tasks and the interrupts arrive with the victim, as
+//!   late as their jitter allows, and then as often as they may.
 //!
 //! These compete for the same jobs, so each attempt mixes them at random.
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, Task, TaskId};
+use frap_analysis::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
@@ -19,7 +21,10 @@ use rand_chacha::ChaCha8Rng;
 use super::machine::Machine;
 use super::releases::{any_spread, up_to};
 use crate::plan::Spread;
-use crate::{Claim, plan_job};
+use crate::{Claim, plan_job_of};
+
+/// How many more jobs of a victim one attempt follows, if its deadline is past its period.
+const JOBS_IN_A_ROW: usize = 16;
 
 /// Makes `attempts` on each task, and returns how many of them every task got.
 pub(super) fn provoke(
@@ -29,7 +34,8 @@ pub(super) fn provoke(
     random: &mut ChaCha8Rng,
 ) -> u32 {
     let tasks = claim.system.tasks();
-    let victims = |round| (0..tasks.len()).map(move |victim| (round, victim));
+    let real_time = || (0..tasks.len()).filter(|&id| !claim.system.is_background(id));
+    let victims = |round| real_time().map(move |victim| (round, victim));
     for (round, victim) in (0..attempts).flat_map(victims) {
         // Jobs are left under way only for want of events.
         if machine.is_spent() || machine.is_busy() {
@@ -37,15 +43,16 @@ pub(super) fn provoke(
         }
         let cpu = tasks[victim].cpu;
         let local = claim.system.tasks_on(cpu);
-        let (higher, lower) = local
-            .split_at(local.partition_point(|&id| tasks[id].priority > tasks[victim].priority));
+        let rank = |id| claim.system.rank_of(id);
+        let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
+        let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
         let lurking = any_share(random);
         let mut attempt = Attempt {
             claim,
             victim,
             cpu,
-            higher,
-            lower: &lower[1..],
+            higher: &higher,
+            lower,
             lurks: higher.iter().map(|_| random.random_bool(lurking)).collect(),
             harassment: any_share(random) * any_share(random),
             machine,
@@ -69,7 +76,7 @@ struct Attempt<'a, 'm> {
     random: &'a mut ChaCha8Rng,
     victim: TaskId,
     cpu: Cpu,
-    /// The victim's neighbours, most urgent first.
+    /// The victim's neighbours, most urgent first. Its equals count as higher.
     higher: &'a [TaskId],
     lower: &'a [TaskId],
     /// For each higher task, whether it puts off its release to preempt a waiter.
@@ -92,12 +99,20 @@ impl<'a> Attempt<'a, '_> {
     /// Releases the task now, if the model allows it.
     fn try_release(&mut self, id: TaskId, spread: Spread) -> bool {
         let now = self.machine.now();
-        let allowed = self.machine.eligible(id).is_some_and(|from| from <= now);
-        if allowed {
-            let plan = plan_job(self.task(id), self.random.random(), 0).spread(spread);
-            self.machine.release(id, now, plan);
+        let allowed = self.machine.eligible(id).filter(|&from| from <= now);
+        if let Some(from) = allowed {
+            self.release(
+                id,
+                from.max(now - self.claim.system.extras(id).jitter),
+                spread,
+            );
         }
-        allowed
+        allowed.is_some()
+    }
+
+    fn release(&mut self, id: TaskId, due: Instant, spread: Spread) {
+        let plan = plan_job_of(self.claim.system, id, self.random.random(), 0);
+        self.machine.release(id, due, plan.spread(spread));
     }
 
     fn run_until(&mut self, time: Instant) {
@@ -132,24 +147,59 @@ impl<'a> Attempt<'a, '_> {
         self.run_until(arrival);
     }
 
-    /// Lets one lower task, or sometimes each in turn, make a request.
+    /// Lets one lower task, or sometimes each in turn, make a request or become non-preemptive.
     fn block_arrival(&mut self) {
-        let users = self.lower.iter().rev().copied();
-        let mut users: Vec<TaskId> = users.filter(|&id| !self.task(id).uses.is_empty()).collect();
+        let system = self.claim.system;
+        let has_locks = |id: TaskId| !system.tasks()[id].uses.is_empty();
+        let has_stretch = |id| system.extras(id).non_preemptive != NonPreemptive::Never;
+        let lower = self.lower.iter().rev().copied();
+        let mut blockers: Vec<TaskId> = lower
+            .filter(|&id| has_locks(id) || has_stretch(id))
+            .collect();
         if self.random.random_ratio(3, 4) {
-            users = users.choose(self.random).copied().into_iter().collect();
+            blockers = blockers.choose(self.random).copied().into_iter().collect();
         }
-        for id in users {
-            self.try_release(id, Spread::AtStart);
+        for id in blockers {
+            let by_stretch = has_stretch(id) && self.random.random_bool(0.5);
+            self.try_release(
+                id,
+                if by_stretch {
+                    Spread::AtEnd
+                } else {
+                    Spread::AtStart
+                },
+            );
             self.settle_with_ambush();
         }
     }
 
-    /// Releases the victim, and hinders it until it ends or is far past its deadline.
+    /// Releases the victim and hinders it, and then each job of it that had to wait for the last.
     fn pursue(&mut self) {
-        let give_up = self.machine.now() + self.task(self.victim).deadline * 2;
-        let spread = self.local_spread();
+        let (victim, spread) = (self.task(self.victim), self.local_spread());
         self.try_release(self.victim, spread);
+        self.start_interrupts();
+        self.hinder();
+        for _ in 0..JOBS_IN_A_ROW * usize::from(victim.deadline > victim.period) {
+            match self.machine.eligible(self.victim) {
+                Some(due) if due <= self.machine.now() => self.release(self.victim, due, spread),
+                _ => return,
+            }
+            self.hinder();
+        }
+    }
+
+    /// The victim's interrupts come with it. Others may come later, to meet a holder.
+    fn start_interrupts(&mut self) {
+        let (now, cpu, random) = (self.machine.now(), self.cpu, &mut *self.random);
+        self.machine.start_interrupts(|interrupt| {
+            let at_once = interrupt.cpu == cpu || random.random_bool(0.5);
+            now + up_to(interrupt.period, random) * (!at_once).into()
+        });
+    }
+
+    /// Hinders the victim's job until it ends or is far past its deadline.
+    fn hinder(&mut self) {
+        let give_up = self.machine.now() + self.task(self.victim).deadline * 2;
         while self.machine.eligible(self.victim).is_none()
             && self.machine.now() < give_up
             && !self.machine.is_spent()

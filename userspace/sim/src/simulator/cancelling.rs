@@ -2,6 +2,9 @@
 
 use frap_analysis::{Cpu, Instant, LockId, System, TaskId};
 use frap_protocol::{Access, LockQueue, MAX_CPUS, Parting, Priority, Processor, Slot};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
 
 use super::TooLarge;
 use super::runtime::{Effect, Effects, Runtime};
@@ -25,7 +28,8 @@ struct Thread {
 }
 
 impl<'a> Cancelling<'a> {
-    pub fn new(claim: &Claim<'a>) -> Result<Self, TooLarge> {
+    /// The kernel orders equal priorities by thread id, so `seed` draws the ids.
+    pub fn new(claim: &Claim<'a>, seed: u64) -> Result<Self, TooLarge> {
         let system = claim.system;
         let cpus = 0..system.processors();
         let crowd = cpus.clone().map(|cpu| system.tasks_on(cpu).len()).max();
@@ -42,11 +46,14 @@ impl<'a> Cancelling<'a> {
             }
         }
         let mut processors: Vec<_> = cpus.map(|cpu| Processor::new(cpu as u8)).collect();
+        let mut thread_ids: Vec<u32> = (0..system.tasks().len() as u32).collect();
+        thread_ids.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
         let mut threads = Vec::new();
         // Slots are handed out in order, so a slot's index is its task's place in `tasks_on`.
         for (cpu, processor) in processors.iter_mut().enumerate() {
             threads.extend(
-                (system.tasks_on(cpu).iter()).map(|&id| (id, Thread::new(claim, id, processor))),
+                (system.tasks_on(cpu).iter())
+                    .map(|&id| (id, Thread::new(claim, id, thread_ids[id], processor))),
             );
         }
         threads.sort_by_key(|&(id, _)| id);
@@ -65,19 +72,25 @@ impl<'a> Cancelling<'a> {
 }
 
 impl Thread {
-    fn new(claim: &Claim, id: TaskId, processor: &mut Processor<MAX_TASKS_ON_CPU>) -> Self {
+    fn new(
+        claim: &Claim,
+        id: TaskId,
+        thread_id: u32,
+        processor: &mut Processor<MAX_TASKS_ON_CPU>,
+    ) -> Self {
         let (system, task) = (claim.system, &claim.system.tasks()[id]);
-        let in_kernel = |priority| {
-            Priority::base(system.rank(task.cpu, priority)).expect("the tasks were counted")
-        };
+        let of_rank = |rank| Priority::base(rank).expect("the tasks were counted");
+        let in_kernel = |priority| of_rank(system.rank(task.cpu, priority));
+        let base = of_rank(system.rank_of(id));
         let accesses = claim.table.row(id).iter().map(|&(lock, spin)| {
             let access = match system.ceilings(lock) {
+                _ if system.is_background(id) => Access::global(base),
                 &[(_, ceiling)] => Access::local(in_kernel(ceiling)),
                 _ => Access::global(in_kernel(spin)),
             };
             (lock, access)
         });
-        let slot = processor.add(in_kernel(task.priority), id as u32);
+        let slot = processor.add(base, thread_id);
         Self {
             slot: slot.expect("the tasks were counted"),
             accesses: accesses.collect(),

@@ -2,6 +2,7 @@
 
 mod adversary;
 mod cancelling;
+mod interrupts;
 mod machine;
 mod persistent;
 mod releases;
@@ -42,7 +43,7 @@ pub struct Scenario {
     pub attempts: Option<u32>,
     /// The same seed gives the same trace.
     pub seed: u64,
-    /// Each kind of releases stops once it has made its share of so many events.
+    /// Each kind of releases stops once it has made its share of so many events and interrupts.
     pub max_events: usize,
 }
 
@@ -80,19 +81,24 @@ pub struct TooLarge {
 
 /// Simulates the claim's system under its protocol, and checks the schedule against the claim.
 ///
+/// The protocol must [admit](frap_analysis::Protocol::admit) the system. Interrupts and
+/// non-preemptive stretches take their time, but leave no events. A background task has a job
+/// whenever it takes its locks.
+///
 /// # Errors
 ///
 /// If there are more processors, or tasks on one, than the kernel could run.
 pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLarge> {
     let runtime: Box<dyn Runtime> = match claim.preempted() {
-        Preempted::Cancelled => Box::new(Cancelling::new(claim)?),
+        Preempted::Cancelled => Box::new(Cancelling::new(claim, scenario.seed)?),
         _ => Box::new(Persistent::new(claim)),
     };
     let mut machine = Machine::new(claim.system, runtime);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
     let tasks = claim.system.tasks();
     let duration = scenario.duration.unwrap_or_else(|| {
-        let spans = tasks.iter().map(|task| task.offset + task.period * 20);
+        let real_time = (0..tasks.len()).filter(|&id| !claim.system.is_background(id));
+        let spans = real_time.map(|id| tasks[id].offset + tasks[id].period * 20);
         spans.max().unwrap_or_default()
     });
     let mut cut_short = false;

@@ -1,36 +1,81 @@
 //! Releases that are fixed beforehand: periodic and sporadic.
 
-use frap_analysis::{Duration, Instant, Task};
+use std::ops::Range;
+
+use frap_analysis::{Duration, Instant, System, TaskId};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::machine::Machine;
 use crate::plan::Spread;
-use crate::{Plan, plan_job};
+use crate::{Plan, plan_job_of};
 
 pub(super) fn periodic(machine: &mut Machine, duration: Duration, random: &mut ChaCha8Rng) {
-    let offsets = machine.system.tasks().iter().map(|task| task.offset);
-    run(machine, duration, offsets.collect(), |task| {
-        (plan_job(task, random.random(), 0), task.period)
-    });
+    let (system, start) = (machine.system, machine.all_eligible());
+    let periods = periods(system);
+    let due = system.tasks().iter().map(|task| start + task.offset);
+    let due = due.collect();
+    machine.start_interrupts(|_| start);
+    run(
+        machine,
+        start..start + duration,
+        due,
+        random,
+        |id, random| (plan_job_of(system, id, random.random(), 0), periods[id]),
+    );
 }
 
 pub(super) fn sporadic(machine: &mut Machine, duration: Duration, random: &mut ChaCha8Rng) {
-    let tasks = machine.system.tasks().iter();
-    let offsets = tasks.map(|task| up_to(task.period.min(duration), random));
-    run(machine, duration, offsets.collect(), |task| {
-        let mut plan = plan_job(task, random.random(), 0).spread(any_spread(random));
-        // A shorter job is not always harmless: its requests come at other times.
-        if random.random_ratio(1, 5) {
-            plan = plan.shortened();
+    let (system, start) = (machine.system, machine.all_eligible());
+    let periods = periods(system);
+    let mut first = |period: Duration| start + up_to(period.min(duration), random);
+    let due = periods.iter().map(|&period| first(period)).collect();
+    machine.start_interrupts(|interrupt| first(interrupt.period));
+    run(
+        machine,
+        start..start + duration,
+        due,
+        random,
+        |id, random| {
+            let mut plan = plan_job_of(system, id, random.random(), 0).spread(any_spread(random));
+            // A shorter job is not always harmless: its requests come at other times.
+            if random.random_ratio(1, 5) {
+                plan = plan.shortened();
+            }
+            let mut gap = periods[id];
+            if random.random_ratio(1, 3) {
+                gap += up_to(periods[id], random);
+            }
+            (plan, gap)
+        },
+    );
+}
+
+/// Each task's period. A background task takes its locks as often as the fastest task runs.
+fn periods(system: &System) -> Vec<Duration> {
+    let periods = || system.tasks().iter().map(|task| task.period);
+    let shortest = periods().min().unwrap_or_default();
+    let own = |(id, period)| {
+        if system.is_background(id) {
+            shortest
+        } else {
+            period
         }
-        let mut gap = task.period;
-        if random.random_ratio(1, 3) {
-            gap += up_to(task.period, random);
-        }
-        (plan, gap)
-    });
+    };
+    periods().enumerate().map(own).collect()
+}
+
+/// How long after it is due a job becomes ready. The extremes are worst, so they are common.
+fn lateness(jitter: Duration, random: &mut ChaCha8Rng) -> Duration {
+    if jitter.is_zero() {
+        return jitter;
+    }
+    match random.random_range(0..3) {
+        0 => Duration::ZERO,
+        1 => jitter,
+        _ => up_to(jitter, random),
+    }
 }
 
 /// A random time from zero to just under `limit`.
@@ -43,17 +88,20 @@ pub(super) fn any_spread(random: &mut ChaCha8Rng) -> Spread {
     *spreads.choose(random).expect("there are spreads")
 }
 
-/// Releases jobs for `duration`. `next_job` gives a job and the time until the one after it.
+/// Releases jobs within a span, each task's from when it is first `due`. `next_job` gives a job and
+/// the time until the one after it is due.
 fn run(
     machine: &mut Machine,
-    duration: Duration,
-    offsets: Vec<Duration>,
-    mut next_job: impl FnMut(&Task) -> (Plan, Duration),
+    Range { start, end }: Range<Instant>,
+    mut due: Vec<Instant>,
+    random: &mut ChaCha8Rng,
+    mut next_job: impl FnMut(TaskId, &mut ChaCha8Rng) -> (Plan, Duration),
 ) {
-    let tasks = machine.system.tasks();
-    let start = machine.all_eligible();
-    let end = start + duration;
-    let mut due: Vec<Instant> = offsets.into_iter().map(|offset| start + offset).collect();
+    let jitter = |id| machine.system.extras(id).jitter;
+    let jitters: Vec<Duration> = (0..due.len()).map(jitter).collect();
+    let mut ready: Vec<Instant> = (due.iter().zip(&jitters))
+        .map(|(&due, &jitter)| due + lateness(jitter, random))
+        .collect();
     let mut timer = start;
     while machine.now() < end && !machine.is_spent() {
         machine.advance(timer);
@@ -62,19 +110,20 @@ fn run(
         // An overdue job follows its predecessor at once. A job due just now comes after the
         // requests of this instant, which is the worse order for it.
         for overdue_only in [true, false] {
-            for (id, due) in due.iter_mut().enumerate() {
-                let is_due = if overdue_only {
-                    *due < now
+            for (id, (due, ready)) in due.iter_mut().zip(&mut ready).enumerate() {
+                let is_ready = if overdue_only {
+                    *ready < now
                 } else {
-                    *due == now && now < end
+                    *ready == now && now < end
                 };
-                if is_due && machine.eligible(id).is_some() {
-                    let (plan, gap) = next_job(&tasks[id]);
+                if is_ready && machine.eligible(id).is_some() {
+                    let (plan, gap) = next_job(id, random);
                     machine.release(id, *due, plan);
                     *due += gap;
+                    *ready = *due + lateness(jitters[id], random);
                 }
-                if *due > now {
-                    timer = timer.min(*due);
+                if *ready > now {
+                    timer = timer.min(*ready);
                 }
             }
             machine.settle(None);

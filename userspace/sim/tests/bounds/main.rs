@@ -5,7 +5,9 @@
 
 mod systems;
 
-use frap_analysis::{Analysis, Duration, Protocol, Solver, System, Terms, analyze, scaling_factor};
+use frap_analysis::{
+    Analysis, Duration, Feature, Protocol, Solver, System, Terms, analyze, scaling_factor,
+};
 use frap_sim::{Claim, Outcome, Releases, Rule, Scenario, simulate};
 
 fn system_count() -> usize {
@@ -19,9 +21,10 @@ fn system_count() -> usize {
 fn tight_systems(
     protocol: Protocol,
     random_table: bool,
+    features: &[Feature],
 ) -> impl Iterator<Item = (u64, System, Analysis)> {
     (0..).filter_map(move |seed| {
-        let system = systems::draw(seed, random_table);
+        let system = systems::widen(&systems::draw(seed, random_table), features, seed);
         let system = system.scaled(scaling_factor(&system, protocol)?).unwrap();
         let analysis = analyze(&system, protocol, Solver::default());
         assert!(
@@ -33,7 +36,8 @@ fn tight_systems(
 }
 
 fn run(claim: &Claim, releases: &[Releases], seed: u64) -> Outcome {
-    let longest = claim.system.tasks().iter().map(|task| task.period).max();
+    let real_time = (0..claim.bounds.len()).filter(|&id| !claim.system.is_background(id));
+    let longest = real_time.map(|id| claim.system.tasks()[id].period).max();
     let scenario = Scenario {
         releases: releases.to_vec(),
         duration: longest.map(|period| period * 10),
@@ -55,7 +59,7 @@ fn assert_sound(seed: u64, system: &System, analysis: &Analysis) -> Outcome {
         "system {seed} under {}: {:#?}\n{:?}",
         analysis.protocol,
         outcome.violations[0],
-        system.describe(&analysis.table),
+        system.specify(&analysis.table),
     );
     outcome
 }
@@ -68,7 +72,8 @@ fn sweep(protocol: Protocol, random_table: bool) {
     let (mut jobs, mut cancellations, mut migrations, mut local, mut grouped) = (0, 0, 0, 0, 0);
     // Only tasks that can be blocked count, since the others reach their bounds trivially.
     let mut shares = Vec::new();
-    for (seed, system, analysis) in tight_systems(protocol, random_table).take(system_count()) {
+    for (seed, system, analysis) in tight_systems(protocol, random_table, &[]).take(system_count())
+    {
         let outcome = assert_sound(seed, &system, &analysis);
         assert!(outcome.passed());
         cancellations += outcome.cancellations;
@@ -150,6 +155,50 @@ fn hybrid() {
     sweep(Protocol::Hybrid, false);
 }
 
+/// Holds the jobs to their bounds in systems that have the features, under `protocol`.
+fn sweep_with(features: &[Feature], protocol: Protocol, random_table: bool) {
+    let has_any = |system: &System| system.features().iter().any(|it| features.contains(it));
+    let systems = tight_systems(protocol, random_table, features).filter(|drawn| has_any(&drawn.1));
+    let mut shares = Vec::new();
+    for (seed, system, analysis) in systems.take(system_count() / 2) {
+        let outcome = assert_sound(seed, &system, &analysis);
+        assert!(outcome.passed());
+        shares.extend(
+            outcome
+                .tasks
+                .iter()
+                .filter_map(|task| task.share_of_bound()),
+        );
+    }
+    shares.sort_by(f64::total_cmp);
+    let [tenth, median] = [10, 2].map(|part| 100.0 * shares[shares.len() / part]);
+    println!(
+        "{features:?} under {protocol}: {} systems; of {} tasks, median {median:.1}%, tenth \
+         percentile {tenth:.1}%",
+        system_count() / 2,
+        shares.len()
+    );
+    assert!(median > 60.0);
+}
+
+#[test]
+fn each_feature_alone() {
+    for &feature in Feature::ALL {
+        sweep_with(&[feature], Protocol::Frap, true);
+    }
+}
+
+#[test]
+fn features_mixed() {
+    sweep_with(Feature::ALL, Protocol::Frap, true);
+    for protocol in [Protocol::Frap, Protocol::Msrp, Protocol::Pwlp] {
+        sweep_with(Feature::ALL, protocol, false);
+    }
+    for protocol in [Protocol::Mrsp, Protocol::Hybrid] {
+        sweep_with(&[Feature::MixedLengths], protocol, false);
+    }
+}
+
 #[test]
 fn bounds_hold_beside_tasks_that_miss_their_deadlines() {
     let (mut tried, mut missed) = (0, 0);
@@ -178,7 +227,7 @@ fn the_adversary_beats_a_bound_that_lacks_any_blocking_term() {
     ];
     for (name, term) in terms {
         let (mut affected, mut by_chance, mut by_design) = (0, 0, 0);
-        for (seed, system, analysis) in tight_systems(Protocol::Frap, true).take(200) {
+        for (seed, system, analysis) in tight_systems(Protocol::Frap, true, &[]).take(200) {
             let all = analysis.tasks.iter().map(|task| &task.terms);
             if all.clone().all(|terms| term(terms).is_zero()) {
                 continue;

@@ -1,7 +1,8 @@
-//! Small random systems that use every feature of the model.
+//! Small random systems in the paper's model, and with features beyond it.
 
 use frap_analysis::{
-    Description, Duration, Priority, Request, Resource, SpinTable, System, TaskDescription,
+    Description, Duration, Feature, Interrupt, NonPreemptive, Priority, Request, Resource,
+    SpinTable, System, TaskDescription, TaskExtras,
 };
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -71,5 +72,61 @@ pub fn draw(seed: u64, random_table: bool) -> System {
         let task = &system.tasks()[id];
         Priority(random.random_range(task.priority.0..=system.top_priority(task.cpu).0))
     });
-    System::new(system.describe(&table)).unwrap()
+    System::from_specification(system.specify(&table)).unwrap()
+}
+
+/// A system of [`draw`], with each of the `features` added to some of its tasks or processors.
+pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
+    let random = &mut ChaCha8Rng::seed_from_u64(!seed);
+    let some =
+        |feature, random: &mut ChaCha8Rng| features.contains(&feature) && random.random_ratio(1, 3);
+    let share = |time: Duration, percent, random: &mut ChaCha8Rng| {
+        Duration::from_ns(time.as_ns() * random.random_range(percent) / 100)
+    };
+    let mut wide = system.specification().clone();
+    for (id, task) in system.tasks().iter().enumerate() {
+        let (mut described, mut extras) = (wide.description.tasks[id].clone(), wide.extras(id));
+        if some(Feature::EqualPriorities, random) {
+            described.priority = Some(Priority(task.priority.0 - 2));
+        }
+        if some(Feature::Jitter, random) {
+            extras.jitter = share(task.deadline, 1..60, random);
+        }
+        if some(Feature::LateDeadlines, random) {
+            described.deadline = Some(share(task.period, 101..400, random));
+        }
+        if some(Feature::NonPreemptive, random) {
+            extras.non_preemptive = match random.random_bool(0.5) {
+                true => NonPreemptive::WholeJob,
+                false => NonPreemptive::Stretch(share(task.wcet, 10..101, random)),
+            };
+        }
+        if !task.uses.is_empty() && some(Feature::MixedLengths, random) {
+            described.requests.push(Request {
+                length: Some(share(task.uses[0].length, 10..300, random)),
+                ..described.requests[0].clone()
+            });
+        }
+        if id > 0 && !task.uses.is_empty() && some(Feature::Background, random) {
+            described
+                .requests
+                .iter_mut()
+                .for_each(|it| it.spin_priority = None);
+            described = TaskDescription {
+                name: described.name,
+                cpu: described.cpu,
+                requests: described.requests,
+                ..TaskDescription::default()
+            };
+            extras = TaskExtras::default();
+            extras.background = true;
+        }
+        if some(Feature::Interrupts, random) {
+            let period = share(task.period, 10..100, random);
+            let wcet = share(period, 1..10, random);
+            (wide.interrupts).push(Interrupt::new(&task.name, task.cpu, wcet, period));
+        }
+        (wide.description.tasks[id], *wide.extras_mut(id)) = (described, extras);
+    }
+    System::from_specification(wide).unwrap()
 }

@@ -1,7 +1,12 @@
 //! The simulated processors: they run the jobs that they are given, and record the events.
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, System, TaskId, mrsp};
+mod exposed;
 
+use frap_analysis::{
+    Cpu, Duration, Instant, Interrupt, LockId, NonPreemptive, System, TaskId, mrsp,
+};
+
+use super::interrupts::Interrupts;
 use super::runtime::{Effect, Effects, Runtime};
 use crate::{Event, EventKind, Plan, Step};
 
@@ -16,6 +21,9 @@ pub(super) struct Machine<'a> {
     running: Vec<Option<TaskId>>,
     chosen: Vec<Option<TaskId>>,
     effects: Effects,
+    interrupts: Interrupts<'a>,
+    /// Handlers leave no events, but count against the limits as if they did.
+    handlers: usize,
     events: Vec<Event>,
     /// At so many events releases stop, and at so many more the machine does.
     release_limit: usize,
@@ -26,7 +34,7 @@ pub(super) struct Machine<'a> {
 struct Thread {
     job: Option<Job>,
     jobs: u64,
-    /// The last release plus the period.
+    /// When its last job was due, plus the period.
     eligible: Instant,
 }
 
@@ -35,6 +43,10 @@ struct Job {
     activity: Activity,
     /// What is left of the step; this does not shrink while the job waits.
     left: Duration,
+    /// Whether it is non-preemptive from its start to its end.
+    whole_job: bool,
+    /// Whether it has begun to run without preemption.
+    unstoppable: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,6 +60,7 @@ enum Activity {
 impl Job {
     /// Goes on to the next step, if there is one.
     fn proceed(&mut self) -> bool {
+        self.unstoppable &= self.whole_job;
         (self.activity, self.left) = match self.plan.next() {
             Some(Step::Compute(length)) => (Activity::Computing, length),
             Some(Step::Hold { lock, length }) => (Activity::Wanting(lock, None), length),
@@ -74,6 +87,8 @@ impl<'a> Machine<'a> {
             running: vec![None; system.processors()],
             chosen: vec![None; system.processors()],
             effects: Vec::new(),
+            interrupts: Interrupts::new(system),
+            handlers: 0,
             events: Vec::new(),
             release_limit: 0,
             halt_limit: 0,
@@ -90,13 +105,24 @@ impl<'a> Machine<'a> {
 
     /// Allows `count` more events, a tenth of them kept for finishing the jobs under way.
     pub fn allow_events(&mut self, count: usize) {
-        self.halt_limit = self.events.len().saturating_add(count);
+        self.halt_limit = self.used().saturating_add(count);
         self.release_limit = self.halt_limit - count / 10;
+    }
+
+    fn used(&self) -> usize {
+        self.events.len() + self.handlers
+    }
+
+    /// Makes each interrupt come every period from about the time that `first` gives, until the
+    /// machine is drained.
+    pub fn start_interrupts(&mut self, first: impl FnMut(&Interrupt) -> Instant) {
+        self.interrupts.start(first);
+        self.handlers += self.interrupts.begin_due(self.now);
     }
 
     /// Whether releases must stop.
     pub fn is_spent(&self) -> bool {
-        self.events.len() >= self.release_limit || self.now >= END_OF_TIME
+        self.used() >= self.release_limit || self.now >= END_OF_TIME
     }
 
     /// Whether any job is under way.
@@ -106,17 +132,19 @@ impl<'a> Machine<'a> {
 
     /// Finishes the jobs under way, if the events allowed suffice.
     pub fn drain(&mut self) {
+        self.start_interrupts(|_| Instant::MAX);
         self.settle(None);
-        while self.is_busy() && self.events.len() < self.halt_limit && self.now < Instant::MAX {
+        while self.is_busy() && self.used() < self.halt_limit && self.now < Instant::MAX {
             self.advance(Instant::MAX);
             self.settle(None);
         }
     }
 
-    /// The first time from now at which every task may be released.
+    /// The first time from now at which every task may be released, with all its jitter.
     pub fn all_eligible(&self) -> Instant {
-        let times = self.threads.iter().map(|thread| thread.eligible);
-        times.fold(self.now, Instant::max)
+        let threads = self.threads.iter().enumerate();
+        let times = threads.map(|(id, thread)| thread.eligible + self.system.extras(id).jitter);
+        times.fold(self.now.max(self.interrupts.all_eligible()), Instant::max)
     }
 
     /// When the task may be released again, unless it still has a job.
@@ -128,16 +156,22 @@ impl<'a> Machine<'a> {
     /// Starts a job that was due at `due`.
     pub fn release(&mut self, task: TaskId, due: Instant, plan: Plan) {
         debug_assert!(self.eligible(task).is_some_and(|from| from <= due) && due <= self.now);
+        let extras = self.system.extras(task);
         let mut job = Job {
             plan,
             activity: Activity::Computing,
             left: Duration::ZERO,
+            whole_job: extras.non_preemptive == NonPreemptive::WholeJob,
+            unstoppable: false,
         };
         job.proceed();
         let thread = &mut self.threads[task];
         thread.job = Some(job);
         thread.jobs += 1;
-        thread.eligible = due + self.system.tasks()[task].period;
+        thread.eligible = match extras.background {
+            true => due,
+            false => due + self.system.tasks()[task].period,
+        };
         self.runtime.wake(task);
         let nominal_ns = due.as_ns();
         self.emit(task, self.home(task), EventKind::Release { nominal_ns });
@@ -149,7 +183,7 @@ impl<'a> Machine<'a> {
             let before = self.events.len();
             self.dispatch();
             for cpu in (0..self.running.len()).filter(|&cpu| Some(cpu) != held_back) {
-                if let Some((task, job)) = self.job_on(cpu)
+                if let Some((task, job)) = self.executing_on(cpu)
                     && let Some(lock) = job.wanted()
                 {
                     self.runtime.poll(task, lock, &mut self.effects);
@@ -166,8 +200,11 @@ impl<'a> Machine<'a> {
     pub fn advance(&mut self, limit: Instant) {
         let cpus = 0..self.running.len();
         let ends = cpus.clone().filter_map(|cpu| self.step_end(cpu));
-        let until = ends.fold(limit.min(self.runtime.next_timer(self.now)), Instant::min);
-        let elapsed = until - self.now;
+        let timer = (self.runtime.next_timer(self.now)).min(self.interrupts.next_change(self.now));
+        let (before, elapsed) = (
+            self.now,
+            ends.fold(limit.min(timer), Instant::min) - self.now,
+        );
         self.now += elapsed;
         // An unlock may make another processor's waiter the holder, which has not yet run as one.
         let mut finished = Vec::new();
@@ -175,6 +212,7 @@ impl<'a> Machine<'a> {
             if let Some(task) = self.running[cpu]
                 && let Some(job) = &mut self.threads[task].job
                 && job.wanted().is_none()
+                && !self.interrupts.occupy(cpu, before)
             {
                 job.left -= elapsed;
                 finished.extend(job.left.is_zero().then_some((task, cpu)));
@@ -183,10 +221,11 @@ impl<'a> Machine<'a> {
         for (task, cpu) in finished {
             self.finish_step(task, cpu);
         }
+        self.handlers += self.interrupts.begin_due(self.now);
     }
 
     fn step_end(&self, cpu: Cpu) -> Option<Instant> {
-        let (_, job) = self.job_on(cpu)?;
+        let (_, job) = self.executing_on(cpu)?;
         job.wanted().is_none().then(|| self.now + job.left)
     }
 
@@ -209,6 +248,12 @@ impl<'a> Machine<'a> {
 
     fn dispatch(&mut self) {
         self.runtime.choose(self.now, &mut self.chosen);
+        for cpu in 0..self.running.len() {
+            let unstoppable = self.job_on(cpu).is_some_and(|(_, job)| job.unstoppable);
+            if unstoppable || self.interrupts.occupy(cpu, self.now) {
+                self.chosen[cpu] = self.running[cpu];
+            }
+        }
         // Every cancellation comes before any task goes on.
         for cpu in 0..self.running.len() {
             let chosen = self.chosen[cpu];
@@ -224,6 +269,10 @@ impl<'a> Machine<'a> {
             if let (None, Some(task)) = (self.running[cpu], self.chosen[cpu]) {
                 self.running[cpu] = Some(task);
                 self.emit(task, cpu, EventKind::SwitchTo);
+            }
+            if let Some((task, _)) = self.executing_on(cpu) {
+                let job = self.job_mut(task);
+                job.unstoppable = job.whole_job || job.plan.is_in_stretch();
             }
         }
     }
@@ -270,61 +319,12 @@ impl<'a> Machine<'a> {
         Some((task, self.threads[task].job.as_ref()?))
     }
 
+    /// The job that has the processor, unless a handler has it.
+    fn executing_on(&self, cpu: Cpu) -> Option<(TaskId, &Job)> {
+        (self.job_on(cpu)).filter(|_| !self.interrupts.occupy(cpu, self.now))
+    }
+
     fn job_mut(&mut self, task: TaskId) -> &mut Job {
         (self.threads[task].job.as_mut()).expect("only a task with a job runs or waits")
-    }
-}
-
-/// What an adversary may see and do.
-impl Machine<'_> {
-    /// The lock that the task on `cpu` will ask for as soon as it is let.
-    pub fn about_to_request(&self, cpu: Cpu) -> Option<LockId> {
-        match self.job_on(cpu)?.1.activity {
-            Activity::Wanting(lock, None) => Some(lock),
-            _ => None,
-        }
-    }
-
-    /// Whether the task has a job that still has to get a lock.
-    pub fn will_wait(&self, task: TaskId) -> bool {
-        let job = self.threads[task].job.as_ref();
-        job.is_some_and(|job| job.wanted().is_some() || job.plan.requests_left() > 0)
-    }
-
-    /// If the task on `cpu` is the next to get a lock whose holder runs: it, the lock, and when.
-    pub fn next_grant(&self, cpu: Cpu) -> Option<(TaskId, LockId, Instant)> {
-        let (task, job) = self.job_on(cpu)?;
-        let Activity::Wanting(lock, Some(place)) = job.activity else {
-            return None;
-        };
-        let mut unlock = None;
-        for (_, other) in (0..self.running.len()).filter_map(|cpu| self.job_on(cpu)) {
-            match other.activity {
-                Activity::Wanting(same, Some(ahead)) if same == lock && ahead < place => {
-                    return None;
-                }
-                Activity::Holding(same) if same == lock => unlock = Some(self.now + other.left),
-                _ => {}
-            }
-        }
-        Some((task, lock, unlock?))
-    }
-
-    /// Makes the job on `cpu` ask for `lock` now, if it can. Returns whether it holds or wants it.
-    pub fn hasten(&mut self, cpu: Cpu, lock: LockId) -> bool {
-        let Some((task, _)) = self.job_on(cpu) else {
-            return false;
-        };
-        let job = self.job_mut(task);
-        match job.activity {
-            Activity::Wanting(other, _) | Activity::Holding(other) => other == lock,
-            Activity::Computing => {
-                let length = job.plan.hasten(lock, job.left);
-                if let Some(length) = length {
-                    (job.activity, job.left) = (Activity::Wanting(lock, None), length);
-                }
-                length.is_some()
-            }
-        }
     }
 }

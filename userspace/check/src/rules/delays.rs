@@ -1,0 +1,41 @@
+//! What a trace does not show, and yet may keep a processor from reacting: interrupts, and
+//! non-preemptive stretches.
+
+use frap_analysis::{Cpu, Duration, NonPreemptive, System, TaskId, with_interrupts};
+
+pub(super) struct Delays {
+    /// For each processor, the longest run of handlers.
+    by_interrupts: Vec<Duration>,
+    /// For each task, its longest stretch with the handlers that can fall in it.
+    by_task: Vec<Duration>,
+}
+
+impl Delays {
+    pub fn new(system: &System) -> Self {
+        // The reaction itself must find an instant that no handler takes.
+        let instant = Duration::from_ns(1);
+        let until_reaction = |cpu, work| with_interrupts(system, cpu, work + instant) - instant;
+        let by_interrupts: Vec<Duration> = (0..system.processors())
+            .map(|cpu| until_reaction(cpu, Duration::ZERO))
+            .collect();
+        let tasks = system.tasks().iter().enumerate();
+        let by_task = tasks.map(|(id, task)| match system.extras(id).non_preemptive {
+            NonPreemptive::Stretch(stretch) => until_reaction(task.cpu, stretch),
+            _ => by_interrupts[task.cpu],
+        });
+        Self {
+            by_task: by_task.collect(),
+            by_interrupts,
+        }
+    }
+
+    /// How late `cpu` may react, whatever it runs.
+    pub fn of_processor(&self, cpu: Cpu) -> Duration {
+        self.by_interrupts[cpu]
+    }
+
+    /// How late a processor may switch away from this task, if it is outside locks.
+    pub fn of_task(&self, task: TaskId) -> Duration {
+        self.by_task[task]
+    }
+}
