@@ -3,9 +3,12 @@
 
 use std::fmt::Display;
 
-use frap_analysis::Description;
+use frap_analysis::Specification;
 
+use crate::cpus::{CpuNames, used_cpus};
 use crate::error::{Fault, Span};
+use crate::item::Item;
+use crate::priority::PriorityOrder;
 use crate::tree::{Layout, Node, Value};
 use crate::write::spin_number;
 
@@ -24,7 +27,7 @@ impl Edits {
     }
 
     pub(crate) fn apply(mut self, text: &str) -> String {
-        self.0.sort_by_key(|(span, _)| span.start);
+        self.0.sort_by_key(|(span, _)| (span.start, span.end));
         let (mut edited, mut done) = (String::new(), 0);
         for (span, replacement) in &self.0 {
             edited.extend([text.get(done..span.start).unwrap_or_default(), replacement]);
@@ -65,16 +68,11 @@ impl Edits {
                 None => (None, None),
             };
         let gap = indent.map_or(" ".to_owned(), |indent| format!("\n{indent}"));
-        let end_of_line = |at: usize| {
-            text[at..]
-                .find('\n')
-                .map_or(text.len(), |offset| at + offset)
-        };
         match (layout, end) {
             (Layout::Json, Some(end)) => self.insert(end, format!(",{gap}\"{key}\": {value}")),
             (Layout::Inline, Some(end)) => self.insert(end, format!(",{gap}{key} = {value}")),
             (Layout::Lines, Some(end)) => {
-                self.insert(end_of_line(end), format!("{gap}{key} = {value}"))
+                self.insert(end_of_line(text, end), format!("{gap}{key} = {value}"))
             }
             // The top level of TOML, ahead of its first key or heading.
             (Layout::Lines, None) => {
@@ -90,6 +88,58 @@ impl Edits {
         }
         Ok(())
     }
+
+    /// Adds `items` to the end of the list under `key`, written as its last item is. A new list
+    /// follows the first of `after`, as in [`set`](Self::set).
+    pub(crate) fn append(
+        &mut self,
+        text: &str,
+        table: &Node,
+        (key, items): (&str, Vec<Item<'_>>),
+        after: &[&str],
+    ) -> Result<(), Fault> {
+        if items.is_empty() {
+            return Ok(());
+        }
+        let write = match table.value {
+            Value::Table(_, Layout::Json) => Item::json,
+            _ => Item::toml,
+        };
+        let Some((list, last)) = table.get(key).zip(table.items_of(key).last()) else {
+            return self.set(text, table, (key, write(&Item::List(items))), after);
+        };
+        let (indent, end) = (indentation(text, last.span.start), last.span.end);
+        if let Value::Table(_, Layout::Lines) = last.value {
+            let heading = text[last.span.start..].split_inclusive("]]").next();
+            let (heading, indent) = (heading.unwrap_or_default(), indent.unwrap_or_default());
+            for item in items {
+                let block = format!("\n{heading}\n{}", item.toml_lines().trim_end());
+                let block = block.replace('\n', &format!("\n{indent}"));
+                self.insert(end_of_line(text, last.end()), format!("\n{block}"));
+            }
+            return Ok(());
+        }
+        let items: Vec<String> = items.iter().map(write).collect();
+        let line_end = end_of_line(text, end);
+        match indent.filter(|_| line_end < list.span.end) {
+            // A comment beside the last item stays beside it.
+            Some(indent) => {
+                let has_comma = text[end..].trim_start().starts_with(',');
+                let (before, behind) = if has_comma { ("", ",") } else { (",", "") };
+                let lines = items.join(&format!(",\n{indent}"));
+                self.insert(end, before);
+                self.insert(line_end, format!("\n{indent}{lines}{behind}"));
+            }
+            None => self.insert(end, format!(", {}", items.join(", "))),
+        }
+        Ok(())
+    }
+}
+
+fn end_of_line(text: &str, at: usize) -> usize {
+    text[at..]
+        .find('\n')
+        .map_or(text.len(), |offset| at + offset)
 }
 
 /// The white space before `at`, if nothing else is before it on its line.
@@ -98,18 +148,42 @@ fn indentation(text: &str, at: usize) -> Option<&str> {
     (before.is_empty() || before.ends_with('\n')).then(|| &text[before.len()..at])
 }
 
-/// The edits that give `text` the processors, priorities and spin priorities of `assigned`.
-pub(crate) fn assignment(text: &str, root: &Node, assigned: &Description) -> Result<Edits, Fault> {
+/// The edits that give `text` the processors, priorities and spin priorities of `assigned`, which
+/// are in `order`.
+pub(crate) fn assignment(
+    text: &str,
+    root: &Node,
+    (assigned, order): (&Specification, PriorityOrder),
+) -> Result<Edits, Fault> {
     let mut edits = Edits::default();
-    let highest = assigned.tasks.iter().filter_map(|task| task.cpu).max();
+    let highest = used_cpus(assigned).max();
     let is_implied =
         |count| root.get("processors").is_none() && Some(count) == highest.map(|cpu| cpu + 1);
-    if let Some(count) = assigned.processors.filter(|&count| !is_implied(count)) {
+    if let Some(count) = (assigned.description.processors).filter(|&count| !is_implied(count)) {
         edits.set(text, root, ("processors", count), top_level_anchors(root))?;
     }
-    for (node, task) in root.items_of("tasks").iter().zip(&assigned.tasks) {
+    if order != PriorityOrder::default()
+        && root.get("priority_order").and_then(Node::text).is_none()
+    {
+        let order = Item::shown(order).json();
+        edits.set(
+            text,
+            root,
+            ("priority_order", order),
+            top_level_anchors(root),
+        )?;
+    }
+    let names = CpuNames::of(root)?.kept_by(assigned);
+    let label = |cpu: usize| match &names {
+        Some(names) => Item::text(&names[cpu]).json(),
+        None => cpu.to_string(),
+    };
+    for (node, interrupt) in root.items_of("interrupts").iter().zip(&assigned.interrupts) {
+        edits.set(text, node, ("cpu", label(interrupt.cpu)), &["name"])?;
+    }
+    for (node, task) in (root.items_of("tasks").iter()).zip(&assigned.description.tasks) {
         if let Some(cpu) = task.cpu {
-            edits.set(text, node, ("cpu", cpu), &["name"])?;
+            edits.set(text, node, ("cpu", label(cpu)), &["name"])?;
         }
         if let Some(priority) = task.priority {
             edits.set(text, node, ("priority", priority), &["cpu", "name"])?;
