@@ -2,6 +2,7 @@
 
 mod bindings;
 mod dist;
+mod example;
 mod layers;
 mod lint;
 mod test;
@@ -20,6 +21,7 @@ const USAGE: &str = "\
 Usage: cargo xtask TASK
 
   run FILE [OPTIONS]           Set up, build, then `frap run --vm FILE [OPTIONS]`
+  example [c|rust]             Measure the example program, then run and check it
   exec [OPTIONS] -- COMMAND    Set up, build, then `frap vm exec ...`
   build                        Set up, then build the kernel and the module
   test                         Set up, lint, and run every test, those in the VM included
@@ -53,6 +55,8 @@ fn dispatch(arguments: &[OsString]) -> Result<()> {
     let rest = arguments.get(1..).unwrap_or_default();
     match words[..] {
         ["run", _, ..] => frap(&["run", "--vm"], rest),
+        ["example"] | ["example", "c"] => example::run(&sh, example::Language::C),
+        ["example", "rust"] => example::run(&sh, example::Language::Rust),
         ["exec", _, ..] => frap(&["vm", "exec"], rest),
         ["build"] => {
             let kernel = build(Flavour::from_environment()?)?;

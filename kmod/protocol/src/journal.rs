@@ -99,15 +99,18 @@ impl<'a> Journal<'a> {
         cell[0].store(position.wrapping_add(1), Release);
     }
 
-    /// For the one reader: the record at `position`, once it is whole. That frees its cell.
+    /// For the one reader: the record at `position`, once it is whole.
     #[inline]
-    pub fn read(&self, position: u64) -> Option<Record> {
+    pub fn peek(&self, position: u64) -> Option<Record> {
         let cell = self.cell(position);
-        (cell[0].load(Acquire) == position + 1).then(|| {
-            let words = [1, 2, 3].map(|index| cell[index].load(Relaxed));
-            self.header[TAIL].store(position + 1, Release);
-            Record::from_words(words)
-        })
+        let words = || [1, 2, 3].map(|index| cell[index].load(Relaxed));
+        (cell[0].load(Acquire) == position + 1).then(|| Record::from_words(words()))
+    }
+
+    /// For the one reader: lets writers reuse the cells of the records before `position`.
+    #[inline]
+    pub fn free_before(&self, position: u64) {
+        self.header[TAIL].store(position, Release);
     }
 
     /// How many records have been begun, whether or not they fitted.
@@ -142,13 +145,14 @@ mod tests {
         let journal = Journal::new(&memory).unwrap();
         let record = |n: u64| Record::from_words([n, !n, n << 40 | n]);
         for position in 0..10 {
-            assert_eq!(journal.read(position), None);
+            assert_eq!(journal.peek(position), None);
             journal.write(&record(position));
-            assert_eq!(journal.read(position), Some(record(position)));
+            assert_eq!(journal.peek(position), Some(record(position)));
+            journal.free_before(position + 1);
         }
         (10..16).for_each(|position| journal.write(&record(position)));
         assert_eq!((journal.written(), journal.dropped()), (16, 2));
-        assert!((10..14).all(|position| journal.read(position) == Some(record(position))));
-        assert_eq!(journal.read(14), None);
+        assert!((10..14).all(|position| journal.peek(position) == Some(record(position))));
+        assert_eq!(journal.peek(14), None);
     }
 }

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 
+use frap_analysis::limits::MAX_TIME;
 use serde::Serialize;
 
 use crate::Claim;
@@ -102,6 +103,16 @@ pub struct TaskOutcome {
 }
 
 impl TaskOutcome {
+    /// Whether it is a background task, which has no jobs, no deadline and no bound.
+    pub fn is_background(&self) -> bool {
+        self.deadline_ns == MAX_TIME.as_ns() && self.bound_ns.is_none()
+    }
+
+    /// Whether the schedule says nothing about a task that should have had jobs.
+    pub fn lacks_jobs(&self) -> bool {
+        self.jobs == 0 && !self.is_background()
+    }
+
     /// The longest response time as a share of the bound, if there is a bound.
     pub fn share_of_bound(&self) -> Option<f64> {
         let bound = self.bound_ns.filter(|&bound| bound > 0)?;
@@ -188,9 +199,15 @@ impl Outcome {
         self.tasks.iter().map(|task| task.deadline_misses).sum()
     }
 
-    /// Whether the system is schedulable, and the schedule kept every rule and every deadline.
+    /// Whether the system is schedulable, every task had a job, and the schedule kept every rule and
+    /// every deadline.
     pub fn passed(&self) -> bool {
-        self.schedulable && self.violation_count == 0 && self.deadline_misses() == 0
+        !self.failed() && !self.tasks.iter().any(TaskOutcome::lacks_jobs)
+    }
+
+    /// Whether the system is not schedulable, or the schedule broke a rule or missed a deadline.
+    pub fn failed(&self) -> bool {
+        !self.schedulable || self.violation_count > 0 || self.deadline_misses() > 0
     }
 
     /// The index of the task with the highest [severity](TaskOutcome::cmp_severity), if any had a job.

@@ -1,9 +1,11 @@
 //! A checked schedule, simulated or real, for people and for programs.
 
 use frap_analysis::Duration;
-use frap_report::units;
-use frap_sim::{Outcome, TaskOutcome};
-use miette::Result;
+use frap_check::{Judgement, TaskOutcome, Verdict};
+use frap_report::{story, units};
+use miette::{IntoDiagnostic, Result};
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
@@ -12,29 +14,64 @@ use crate::terminal;
 /// The JSON and the report list more.
 const VIOLATIONS_SHOWN: usize = 10;
 
-/// Prints each task's worst response beside its bound, the violations and the verdict.
-pub fn print(outcome: &Outcome, json: bool) -> Result<()> {
-    if json {
-        return terminal::print_json(outcome);
-    }
-    let mut paragraphs = vec![format!("{}\n{}.", table(outcome), units::activity(outcome))];
-    paragraphs.extend(violations(outcome));
-    paragraphs.push(verdict(outcome));
+/// Prints each task's worst response beside its bound, what went wrong, and the verdict.
+pub fn print(judgement: &Judgement) -> Result<()> {
+    let activity = units::activity(&judgement.outcome);
+    let overruns = judgement.overruns.iter().map(|sort| {
+        format!(
+            "{} of {}: {}",
+            terminal::bad("Overrun"),
+            sort.worst.kind,
+            story::overrun(sort)
+        )
+    });
+    let paragraphs = [
+        format!("{}\n{activity}.", table(judgement)),
+        overruns.collect::<Vec<_>>().join("\n"),
+        violations(judgement),
+        story::blame(judgement).unwrap_or_default(),
+        story::caveats(judgement).join("\n"),
+        verdict(judgement),
+    ];
+    let paragraphs: Vec<_> = paragraphs.into_iter().filter(|it| !it.is_empty()).collect();
     terminal::print(paragraphs.join("\n\n"))
 }
 
-/// The verdict, on one line.
-pub fn verdict(outcome: &Outcome) -> String {
-    let (word, schedulable) = match (outcome.passed(), outcome.schedulable) {
-        (true, _) => (terminal::good("Passed"), "schedulable"),
-        (false, true) => (terminal::bad("Failed"), "schedulable"),
-        (false, false) => (terminal::bad("Failed"), "not schedulable"),
-    };
-    let (protocol, findings) = (outcome.protocol, units::findings(outcome));
-    format!("{word}: {schedulable} under {protocol}. {findings}.")
+/// One line of JSON, with the keys of `more` too. What was not checked is `null`.
+pub fn json(judgement: &Judgement, more: &impl Serialize) -> Result<String> {
+    let mut value = serde_json::to_value(&judgement.outcome).into_diagnostic()?;
+    for (index, (_, follows)) in judgement.violations().enumerate() {
+        value["violations"][index]["after_overrun"] = follows.into();
+    }
+    for index in (0..judgement.outcome.tasks.len()).filter(|_| !judgement.times_checked) {
+        value["tasks"][index]["over_bound"] = Value::Null;
+    }
+    let own = json!({
+        "verdict": judgement.verdict(),
+        "overruns": judgement.listed_overruns(),
+        "overrun_count": judgement.overruns.iter().map(|sort| sort.count).sum::<u64>(),
+        "faults": judgement.faults,
+        "doubts": judgement.doubts,
+        "remarks": judgement.remarks,
+    });
+    for part in [own, serde_json::to_value(more).into_diagnostic()?] {
+        for (key, item) in part.as_object().into_iter().flatten() {
+            value[key] = item.clone();
+        }
+    }
+    Ok(value.to_string())
 }
 
-fn table(outcome: &Outcome) -> Table {
+/// The verdict, on one line.
+pub fn verdict(judgement: &Judgement) -> String {
+    let word = match judgement.verdict() {
+        Verdict::Passed => terminal::good(story::word(Verdict::Passed)),
+        other => terminal::bad(story::word(other)),
+    };
+    format!("{word}: {}", story::summary(judgement))
+}
+
+fn table(judgement: &Judgement) -> Table {
     let numbers = [
         "jobs",
         "misses",
@@ -46,13 +83,18 @@ fn table(outcome: &Outcome) -> Table {
     ]
     .map(Right);
     let mut table = Table::new([Left("task")].into_iter().chain(numbers).chain([Left("")]));
-    for task in &outcome.tasks {
-        table.row(row(task));
+    for task in judgement
+        .outcome
+        .tasks
+        .iter()
+        .filter(|task| !task.is_background())
+    {
+        table.row(row(task, judgement));
     }
     table
 }
 
-fn row(task: &TaskOutcome) -> [String; 9] {
+fn row(task: &TaskOutcome, judgement: &Judgement) -> [String; 9] {
     // Rounding could hide by how much a bound was passed.
     let shown = if task.over_bound > 0 {
         units::exact_time
@@ -65,11 +107,15 @@ fn row(task: &TaskOutcome) -> [String; 9] {
         Some(_) => format!("over {}", time(task.max_response_ns)),
         None => "-".to_owned(),
     };
-    let share = task.share_of_bound().filter(|_| task.jobs > 0);
+    let share = task
+        .share_of_bound()
+        .filter(|_| task.jobs > 0 && judgement.times_checked);
     let remark = match (task.over_bound, task.deadline_misses, task.jobs) {
+        _ if judgement.overran(&task.name) => terminal::bad("overran"),
         (1.., ..) => terminal::bad("over bound"),
         (_, 1.., _) => terminal::bad("missed"),
         (.., 0) => "no job ended".to_owned(),
+        _ if !judgement.times_checked => "bound not checked".to_owned(),
         _ => terminal::good("ok"),
     };
     [
@@ -85,23 +131,23 @@ fn row(task: &TaskOutcome) -> [String; 9] {
     ]
 }
 
-fn violations(outcome: &Outcome) -> Option<String> {
-    let shown = outcome.violations.iter().take(VIOLATIONS_SHOWN);
-    let mut lines: Vec<String> = shown
-        .map(|found| {
-            let (rule, at) = (terminal::bad(found.rule), Duration::from_ns(found.time_ns));
-            format!(
-                "Violation of {rule} at {}: {}",
-                units::exact_time(at),
-                found.message
-            )
-        })
-        .collect();
-    if let more @ 1.. = outcome.violation_count - lines.len() as u64 {
+fn violations(judgement: &Judgement) -> String {
+    let shown = judgement.violations().take(VIOLATIONS_SHOWN);
+    let line = |(found, follows): (&frap_check::Violation, bool)| {
+        let (rule, at) = (terminal::bad(found.rule), Duration::from_ns(found.time_ns));
+        let cause = if follows { ", after an overrun" } else { "" };
+        format!(
+            "Violation of {rule} at {}{cause}: {}",
+            units::exact_time(at),
+            found.message
+        )
+    };
+    let mut lines: Vec<String> = shown.map(line).collect();
+    if let more @ 1.. = judgement.outcome.violation_count - lines.len() as u64 {
         lines.push(format!(
             "Not shown here: {}.",
             units::count(more as usize, "more violation")
         ));
     }
-    (!lines.is_empty()).then(|| lines.join("\n"))
+    lines.join("\n")
 }

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 use frap_analysis::{Analysis, System};
-use frap_report::{MAX_TRACE_EVENTS, Schedule, write_page, write_perfetto};
-use frap_sim::{Event, Outcome};
+use frap_report::{MAX_TRACE_EVENTS, Run, Schedule, write_page, write_perfetto, write_run_page};
 use miette::{Result, ensure};
 
 use crate::{output, terminal};
@@ -67,17 +66,24 @@ impl ScheduleFiles {
         refuse_for_batch("--trace", self.trace.as_ref())
     }
 
+    /// Whether either file was asked for.
+    pub fn are_wanted(&self) -> bool {
+        self.page.report.is_some() || self.trace.is_some()
+    }
+
     /// Writes the files that were asked for.
     pub fn write(
         &self,
         title: &str,
         system: &System,
         analysis: &Analysis,
-        outcome: &Outcome,
-        events: &[Event],
+        run: &Run,
     ) -> Result<()> {
-        let schedule = Schedule { outcome, events };
-        self.page.write(title, system, analysis, Some(schedule))?;
+        if let Some(path) = &self.page.report {
+            output::write_with(path, |out| {
+                write_run_page(out, title, system, analysis, run)
+            })?;
+        }
         let Some(path) = &self.trace else {
             return Ok(());
         };
@@ -86,13 +92,13 @@ impl ScheduleFiles {
             "--report and --trace both name {}; only the report was written",
             path.display()
         );
-        if events.len() > MAX_TRACE_EVENTS {
+        if run.total_events > MAX_TRACE_EVENTS as u64 {
             terminal::note(format!(
                 "note: of {} events, {} holds those around the worst jobs and the violations",
-                events.len(),
+                run.total_events,
                 path.display()
             ));
         }
-        output::write_with(path, |out| write_perfetto(out, system, schedule))
+        output::write_with(path, |out| write_perfetto(out, system, run.schedule()))
     }
 }

@@ -148,7 +148,8 @@ pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
             (libc::EBUSY, "the thread is real-time already"),
         ],
     )?;
-    prepare(params.cpu)?;
+    move_to(params.cpu)?;
+    lock_memory()?;
     let refused = "the priority must be from 1 to 511, and P-FP the active plugin";
     calls::set_real_time(0, true).explain(
         "enter real-time mode",
@@ -162,12 +163,15 @@ pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
     )
 }
 
-/// Moves the calling thread to its processor, and locks the process in memory.
-pub(crate) fn prepare(cpu: u32) -> Result<()> {
-    calls::pin(0, cpu).explain(
-        &format!("move to CPU {cpu}"),
-        &[(libc::EINVAL, "it is not online")],
-    )?;
+pub(crate) fn move_to(cpu: u32) -> Result<()> {
+    let absent = (
+        libc::EINVAL,
+        "it is not online, or not in the thread's cpuset",
+    );
+    calls::pin(0, cpu).explain(&format!("move to CPU {cpu}"), &[absent])
+}
+
+pub(crate) fn lock_memory() -> Result<()> {
     let limited = "that needs CAP_IPC_LOCK or a higher RLIMIT_MEMLOCK";
     calls::lock_memory().explain(
         "lock the process in memory",

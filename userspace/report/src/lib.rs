@@ -20,13 +20,14 @@
 mod excerpt;
 mod page;
 mod perfetto;
+pub mod story;
 mod timeline;
 pub mod units;
 mod viewer;
 
-use frap_sim::{Event, Outcome};
+use frap_check::{Event, Judgement, Outcome};
 
-pub use page::{MAX_PAGE_EVENTS, write_page};
+pub use page::{MAX_PAGE_EVENTS, write_page, write_run_page};
 pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto};
 
 /// A trace, simulated or real, and what the checker made of it.
@@ -36,4 +37,38 @@ pub struct Schedule<'a> {
     pub outcome: &'a Outcome,
     /// The trace.
     pub events: &'a [Event],
+}
+
+/// A judged trace, of which a long run keeps only a part.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Run<'a> {
+    /// The verdict on the whole trace.
+    pub judgement: &'a Judgement,
+    /// The trace, or whole jobs from it.
+    pub events: &'a [Event],
+    /// How many events the whole trace had.
+    pub total_events: u64,
+    /// A sentence that says which kernel costs the bounds include, if the system does not show that.
+    pub costs: Option<String>,
+}
+
+impl<'a> Run<'a> {
+    /// A run of which `events` is the whole trace.
+    pub fn new(judgement: &'a Judgement, events: &'a [Event]) -> Self {
+        Self {
+            judgement,
+            events,
+            total_events: events.len() as u64,
+            costs: None,
+        }
+    }
+
+    /// Its events, and the checker's part of its verdict.
+    pub fn schedule(&self) -> Schedule<'a> {
+        Schedule {
+            outcome: &self.judgement.outcome,
+            events: self.events,
+        }
+    }
 }

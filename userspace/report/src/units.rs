@@ -1,7 +1,7 @@
 //! Quantities as people read them, alike on the page and in the terminal.
 
 use frap_analysis::Duration;
-use frap_sim::Outcome;
+use frap_check::Outcome;
 
 /// A time to four significant digits, in the largest unit that it reaches: `127 ms`, `1.235 µs`.
 ///
@@ -38,19 +38,31 @@ pub fn percent(share: f64) -> String {
     format!("{:.1}%", tenths / 10.0)
 }
 
-/// What went wrong in a schedule: `No violation and no deadline miss in 5 s`.
+/// A clause as a sentence. One that begins with a task's name keeps the name's spelling.
+pub fn sentence(clause: &str) -> String {
+    let common = ["the ", "a ", "no ", "two "]
+        .iter()
+        .any(|start| clause.starts_with(start));
+    match clause.split_at_checked(1).filter(|_| common) {
+        Some((first, rest)) => format!("{}{rest}.", first.to_uppercase()),
+        None => format!("{clause}."),
+    }
+}
+
+/// What went wrong in a schedule: `In 5 s, no rule was broken and 20 deadlines were missed`.
 pub fn findings(outcome: &Outcome) -> String {
     let violations = match outcome.violation_count {
-        0 => "No violation".to_owned(),
-        found => count(found as usize, "violation"),
+        0 => "no rule was broken".to_owned(),
+        1 => "there was 1 violation".to_owned(),
+        found => format!("there were {found} violations"),
     };
     let misses = match outcome.deadline_misses() {
-        0 => "no deadline miss".to_owned(),
-        1 => "1 deadline miss".to_owned(),
-        misses => format!("{misses} deadline misses"),
+        0 => "no deadline was missed".to_owned(),
+        1 => "1 deadline was missed".to_owned(),
+        misses => format!("{misses} deadlines were missed"),
     };
     let duration = time(Duration::from_ns(outcome.duration_ns));
-    format!("{violations} and {misses} in {duration}")
+    format!("In {duration}, {violations} and {misses}")
 }
 
 /// What happened in a schedule: `80 jobs, 90 requests (7 contended), 2 cancellations`.

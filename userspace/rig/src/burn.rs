@@ -1,10 +1,8 @@
 //! Using up processor time.
 
+use crate::pacer::{idle, pauses};
 use frap_client::calls::{now, thread_time};
 use std::time::Duration;
-
-/// Plain instructions between two polls, which an emulator runs far faster than it reads a clock.
-const IDLE_STEPS: u32 = 150;
 
 /// Burns time by the thread's own clock, never by counting loops, which emulation would distort.
 ///
@@ -14,6 +12,7 @@ const IDLE_STEPS: u32 = 150;
 pub struct Burner {
     stop_at: Duration,
     overshoot: Duration,
+    pause: bool,
 }
 
 impl Burner {
@@ -22,6 +21,7 @@ impl Burner {
         Self {
             stop_at,
             overshoot: Duration::ZERO,
+            pause: pauses(),
         }
     }
 
@@ -55,9 +55,7 @@ impl Burner {
         let mut last = thread_time();
         let end = last.saturating_add(length - repaid);
         while !self.is_over() {
-            (0..IDLE_STEPS).for_each(|step| _ = std::hint::black_box(step));
-            // On the virtual clock, this is where the other processors get their turn.
-            std::hint::spin_loop();
+            idle(self.pause);
             let time = thread_time();
             let poll = time.saturating_sub(std::mem::replace(&mut last, time));
             if time + poll >= end {

@@ -1,9 +1,10 @@
-//! A system in the kernel's terms.
+//! A system as the kernel's global table, and the priorities that every way of loading shares.
 
 use crate::{Error, Result};
-use frap_analysis::{SpinTable, System};
+use frap_analysis::{Duration, LockId, NonPreemptive, Priority, SpinTable, System, TaskId};
 use frap_client::uapi::*;
 use frap_client::{plugin, table};
+use std::collections::HashMap;
 
 /// What the kernel is told about a system. A lock's id is its index in the system.
 #[derive(Clone, Debug)]
@@ -17,31 +18,39 @@ pub struct Layout {
 
 impl Layout {
     /// Fails if the system is beyond the kernel's limits.
+    ///
+    /// The global table knows a task only by its processor and priority. So it cannot hold a
+    /// background task, nor equals that spin for one lock at different priorities.
     pub fn new(system: &System, spins: &SpinTable) -> Result<Self> {
         let mut layout = Self {
-            priorities: Vec::new(),
+            priorities: Self::priorities(system)?,
             entries: Vec::new(),
             processors: system.processors(),
         };
+        let mut rows = HashMap::new();
         for (id, task) in system.tasks().iter().enumerate() {
-            let priority = system.rank(task.cpu, task.priority);
-            if priority > LITMUS_LOWEST_PRIORITY {
-                return Err(Error::Limit(format!(
-                    "CPU {} has more tasks than the kernel's {LITMUS_LOWEST_PRIORITY} priorities",
-                    task.cpu
-                )));
+            let refuse = |what| {
+                let name = &task.name;
+                Error::Limit(format!(
+                    "the global table cannot take {what} (task {name:?}); give a program after `--`"
+                ))
+            };
+            if system.is_background(id) {
+                return Err(refuse("a `background` task"));
             }
-            layout.priorities.push(priority);
             for &(lock, spin) in spins.row(id) {
-                let (raised, flags) = match system.ceilings(lock) {
-                    &[(cpu, ceiling)] => (system.rank(cpu, ceiling), FRAP_ENTRY_LOCAL),
-                    _ if spin >= system.top_priority(task.cpu) => (FRAP_NON_PREEMPTIVE, 0),
-                    _ => (system.rank(task.cpu, spin), 0),
-                };
+                let (raised, flags) = raised(system, id, lock, spin);
+                match rows.insert((lock, task.cpu, task.priority), raised) {
+                    Some(equals) if equals == raised => continue,
+                    Some(_) => {
+                        return Err(refuse("equal priorities with different spin priorities"));
+                    }
+                    None => {}
+                }
                 layout.entries.push(frap_table_entry {
                     lock_id: lock as u32,
                     cpu: task.cpu as u32,
-                    priority,
+                    priority: layout.priorities[id],
                     raised,
                     flags,
                 });
@@ -50,10 +59,47 @@ impl Layout {
         Ok(layout)
     }
 
+    /// For each task, its rank on its processor. Fails if a processor has too many.
+    pub fn priorities(system: &System) -> Result<Vec<u32>> {
+        let rank = |id: TaskId| match system.rank_of(id) {
+            rank @ ..=LITMUS_LOWEST_PRIORITY => Ok(rank),
+            _ => Err(Error::Limit(format!(
+                "CPU {} has more tasks than the kernel's {LITMUS_LOWEST_PRIORITY} priorities",
+                system.tasks()[id].cpu
+            ))),
+        };
+        (0..system.tasks().len()).map(rank).collect()
+    }
+
     /// Activates P-FP and loads the table.
     pub fn load(&self) -> Result<()> {
         require_processors(self.processors)?;
         Ok(table::load(Some(&self.entries))?)
+    }
+
+    /// Raises the machine's limits as far as `system` needs, whose tasks can keep a processor busy
+    /// for `longest_busy`. A limit that is off stays off.
+    pub fn raise_limits(system: &System, longest_busy: Duration) -> Result<()> {
+        let too_low = |limit: std::time::Duration, needed: Duration| {
+            Some((needed * 2).into()).filter(|&needed| !limit.is_zero() && limit < needed)
+        };
+        let section = longest_section(system, longest_busy);
+        too_low(plugin::watchdog()?, section).map_or(Ok(()), plugin::set_watchdog)?;
+        too_low(plugin::starvation_limit()?, longest_busy)
+            .map_or(Ok(()), plugin::set_starvation_limit)?;
+        Ok(())
+    }
+}
+
+/// The kernel's spin priority or ceiling for a task's use of a lock, and its flags.
+pub(crate) fn raised(system: &System, id: TaskId, lock: LockId, spin: Priority) -> (u32, u32) {
+    let cpu = system.tasks()[id].cpu;
+    match system.ceilings(lock) {
+        // Every task preempts it while it waits, and none while it holds.
+        _ if system.is_background(id) => (system.rank_of(id), 0),
+        &[(cpu, ceiling)] => (system.rank(cpu, ceiling), FRAP_ENTRY_LOCAL),
+        _ if spin >= system.top_priority(cpu) => (FRAP_NON_PREEMPTIVE, 0),
+        _ => (system.rank(cpu, spin), 0),
     }
 }
 
@@ -66,45 +112,27 @@ pub(crate) fn require_processors(needed: usize) -> Result<usize> {
     }
 }
 
-/// The kernel for one experiment alone. Dropping this puts its table and watchdog back.
-pub(crate) struct Loan {
-    table: Option<Vec<frap_table_entry>>,
-    watchdog: std::time::Duration,
-}
-
-impl Loan {
-    pub(crate) fn take() -> Result<Self> {
-        match plugin::real_time_tasks()? {
-            0 => Ok(Self {
-                table: table::read()?,
-                watchdog: plugin::watchdog()?,
-            }),
-            others => Err(Error::Occupied(others)),
-        }
-    }
-
-    /// Makes sure that the watchdog leaves a section of this length alone.
-    pub(crate) fn allow_section(&self, length: std::time::Duration) -> Result<()> {
-        let needed = length.saturating_mul(2);
-        if !self.watchdog.is_zero() && self.watchdog < needed {
-            plugin::set_watchdog(needed)?;
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Loan {
-    fn drop(&mut self) {
-        // If these fail, so did the changes that they undo.
-        let _ = table::load(self.table.as_deref());
-        let _ = plugin::set_watchdog(self.watchdog);
-    }
+/// The longest that a task may hold a lock or stay non-preemptive, by its file.
+pub(crate) fn longest_section(system: &System, longest_busy: Duration) -> Duration {
+    let of_task = |id: TaskId| {
+        let held = system.sections(id).iter().map(|section| section.length);
+        let stretch = match system.extras(id).non_preemptive {
+            NonPreemptive::Never => Duration::ZERO,
+            NonPreemptive::Stretch(length) => length,
+            _ => longest_busy.max(system.execution(id)),
+        };
+        held.fold(stretch, Duration::max)
+    };
+    (0..system.tasks().len())
+        .map(of_task)
+        .max()
+        .unwrap_or_default()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use frap_analysis::{Description, Duration, Priority, Request, Resource, TaskDescription};
+    use frap_analysis::{Description, Request, Resource, TaskDescription};
 
     #[test]
     fn sparse_priorities_become_ranks_that_hold_off_the_same_tasks() {

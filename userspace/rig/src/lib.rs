@@ -1,6 +1,8 @@
 //! Runs a FRAP system on the kernel, and measures the kernel's overheads.
 //!
-//! [`Layout`] and [`feather`] work anywhere. The rest needs the frap module.
+//! A [`Setup`] loads a system. [`trace_synthetic`] and [`trace_program`] run one and give its
+//! records, which a [`Judge`] turns into a verdict. Judging, [`Layout`] and [`feather`] work
+//! anywhere. The rest needs the frap module.
 //!
 //! ```
 //! use frap_analysis::{Generator, SpinTable};
@@ -14,16 +16,34 @@
 //! ```
 
 mod burn;
+mod ending;
 mod error;
+mod excerpt;
 pub mod feather;
+mod judge;
 mod layout;
 pub mod overheads;
+mod pacer;
+mod program;
 mod recorder;
+mod recording;
+mod setup;
 mod statistics;
+pub mod stream;
+mod translator;
 mod workload;
 
 pub use burn::Burner;
+pub use ending::{Ending, Exit, Stop};
 pub use error::{Error, Result};
+pub use excerpt::Excerpt;
+pub use frap_protocol::Record;
+pub use judge::{Judge, tolerance};
 pub use layout::Layout;
+pub use program::{cannot_start, trace_program};
+pub use recorder::Sink;
+pub use recording::{Recording, record};
+pub use setup::Setup;
 pub use statistics::Summary;
-pub use workload::{Recording, record};
+pub use translator::{Findings, Observer, Translator};
+pub use workload::trace_synthetic;

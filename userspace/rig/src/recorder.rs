@@ -1,121 +1,189 @@
-//! Collecting the kernel's events, and turning them into the checker's.
+//! Runs a workload in a traced system, and passes on the records of its journal.
 
-use crate::Result;
+use crate::ending::{Ending, Exit, Stop};
+use crate::{Result, Setup};
 use frap_analysis::System;
-use frap_client::calls::now;
-use frap_client::trace::Trace;
+use frap_client::calls::{nanoseconds, now};
+use frap_client::system::{Blueprint, Member, discovered};
 use frap_client::uapi::*;
-use frap_sim::{Event, EventKind};
-use std::collections::HashMap;
+use frap_protocol::{Journal, Record};
+use std::io;
 use std::time::Duration;
 
-/// The most records of one processor for which memory is set aside before a run.
-const MOST_RESERVED: f64 = (1 << 21) as f64;
+/// How often the recorder looks at the journal and the workload.
+const POLL: Duration = Duration::from_millis(50);
+/// A program has this long to make its first thread a task, or the run's duration if that is longer.
+const START_UP: Duration = Duration::from_secs(10);
+/// A program may make many more requests than a rough file says.
+const FEWEST_RECORDS: f64 = (1 << 17) as f64;
+const MOST_RECORDS: f64 = (1 << 21) as f64;
 
-pub(crate) struct Recorder {
-    traces: Vec<Trace<frap_event>>,
-    drain_interval: Duration,
+/// Takes each record, in order. Times count from the start of the run.
+pub type Sink<'a> = &'a mut (dyn FnMut(&Record) -> io::Result<()> + Send);
+
+/// Threads or processes that run as a system's tasks.
+pub(crate) trait Running {
+    /// Why the run should stop now, if it should.
+    fn poll(&mut self) -> Result<Option<Stop>>;
+    /// Ends whatever still runs, and says how the program ended if it did so by itself.
+    fn stop(&mut self) -> Result<Option<Exit>>;
 }
 
-/// More events a second than a processor's tasks can cause, short of repeated cancellations.
-fn event_rate(system: &System, cpu: usize) -> f64 {
-    let tasks = system.tasks_on(cpu).iter().map(|&id| &system.tasks()[id]);
-    let rates = tasks.map(|task| {
+/// Room for twice the records that the file leads one to expect, so that a short run is not read,
+/// and so not disturbed, until it is over.
+fn capacity(system: &System, duration: Duration) -> u32 {
+    let rates = system.tasks().iter().map(|task| {
         let requests: f64 = task.uses.iter().map(|used| f64::from(used.count)).sum();
-        (8.0 + 3.0 * requests) / Duration::from(task.period).as_secs_f64()
+        (8.0 + 5.0 * requests) / Duration::from(task.period).as_secs_f64()
     });
-    rates.sum()
+    let expected = rates.sum::<f64>() * duration.as_secs_f64();
+    ((2.0 * expected).clamp(FEWEST_RECORDS, MOST_RECORDS) as u32).next_power_of_two()
 }
 
-impl Recorder {
-    /// Allocates now, and drains only as often as it must, so as not to disturb the run.
-    pub(crate) fn start(system: &System, duration: Duration) -> Result<Self> {
-        let mut recorder = Self {
-            traces: Vec::new(),
-            drain_interval: duration,
-        };
-        for cpu in 0..system.processors() {
-            let mut trace = Trace::events(cpu)?;
-            let rate = event_rate(system, cpu);
-            let expected = (rate * duration.as_secs_f64()).min(MOST_RESERVED);
-            trace.records.reserve(expected as usize);
-            let half_full = trace.status()?.capacity as f64 / 2.0 / rate;
-            if let Ok(interval) = Duration::try_from_secs_f64(half_full.max(0.01)) {
-                recorder.drain_interval = recorder.drain_interval.min(interval);
-            }
-            trace.enable(FRAP_ID_EVENTS)?;
-            recorder.traces.push(trace);
+/// Makes the traced system, and runs `work` as a member. The caller does not become one.
+pub(crate) fn in_traced_system<T: Send>(
+    setup: &Setup,
+    mut blueprint: Blueprint,
+    duration: Duration,
+    work: impl FnOnce(&Member) -> Result<T> + Send,
+) -> Result<T> {
+    blueprint.journal_capacity = capacity(setup.system, duration);
+    as_member(setup, &blueprint, work)
+}
+
+/// Makes a system, and runs `work` on a thread that is its first member.
+pub(crate) fn as_member<T: Send>(
+    setup: &Setup,
+    blueprint: &Blueprint,
+    work: impl FnOnce(&Member) -> Result<T> + Send,
+) -> Result<T> {
+    std::thread::scope(|scope| {
+        let member = scope.spawn(|| {
+            setup.make(blueprint)?;
+            work(&Member::of_this_thread()?)
+        });
+        (member.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+pub(crate) struct Recorder<'a, 'b> {
+    system: &'a Member,
+    journal: Journal<'a>,
+    sink: Sink<'b>,
+    duration: Duration,
+    start: Option<u64>,
+    position: u64,
+    last_time: u64,
+    reached_end: bool,
+}
+
+impl<'a, 'b> Recorder<'a, 'b> {
+    pub(crate) fn new(system: &'a Member, duration: Duration, sink: Sink<'b>) -> Self {
+        Self {
+            system,
+            journal: system.journal().expect("the system is traced"),
+            sink,
+            duration,
+            start: None,
+            position: 0,
+            last_time: 0,
+            reached_end: false,
         }
-        Ok(recorder)
     }
 
-    pub(crate) fn collect_until(&mut self, end: Duration) -> Result<()> {
-        while let Some(left) = end.checked_sub(now()) {
-            std::thread::sleep(left.min(self.drain_interval));
-            if now() < end {
+    /// Records until the time is up or the workload ends, and stops it.
+    pub(crate) fn follow(mut self, workload: &mut dyn Running) -> Result<Ending> {
+        let stop = self.watch(workload);
+        let stopped_at = nanoseconds(now());
+        let exit = workload.stop()?;
+        let mut stop = stop?;
+        if let (Stop::Interrupted, Some(start)) = (stop, self.start) {
+            self.duration = Duration::from_nanos(stopped_at.saturating_sub(start));
+        }
+        self.drain()?;
+        let whole = self.reached_end || self.position == self.journal.written();
+        stop = if whole { stop } else { Stop::Lost };
+        Ok(Ending {
+            start_ns: self.start.unwrap_or(0),
+            length_ns: match self.reached_end || stop == Stop::TimeUp {
+                true => nanoseconds(self.duration),
+                false => self.last_time,
+            },
+            records: self.position,
+            dropped: if whole {
+                0
+            } else {
+                self.journal.dropped().max(1)
+            },
+            stop,
+            exit,
+            lost_updates: Vec::new(),
+            discovered: discovered(self.journal),
+        })
+    }
+
+    fn watch(&mut self, workload: &mut dyn Running) -> Result<Stop> {
+        // The timer then comes with a tick, and adds no interrupt of its own to a busy processor.
+        // SAFETY: It takes a number.
+        unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 4_000_000) };
+        let patience = START_UP.max(self.duration);
+        let give_up = now().saturating_add(patience);
+        loop {
+            let backlog = self.journal.written().wrapping_sub(self.position);
+            if backlog > self.journal.capacity() / 2 {
                 self.drain()?;
             }
+            self.find_start()?;
+            let end = self
+                .start
+                .map(|start| Duration::from_nanos(start).saturating_add(self.duration));
+            match (workload.poll()?, end) {
+                (_, Some(end)) if now() >= end => return Ok(Stop::TimeUp),
+                (Some(stop), _) => return Ok(stop),
+                _ if self.journal.dropped() > 0 => return Ok(Stop::Lost),
+                (_, None) if now() >= give_up => return Ok(Stop::NeverBegan(patience.as_secs())),
+                _ => {
+                    std::thread::sleep(end.map_or(POLL, |end| POLL.min(end.saturating_sub(now()))))
+                }
+            }
+        }
+    }
+
+    /// The run starts at the system's origin if its first task keeps to that, and otherwise at once.
+    fn find_start(&mut self) -> Result<()> {
+        if let (None, Some(first)) = (self.start, self.journal.peek(0)) {
+            let by_name = (u32::from(first.kind), first.argument)
+                == (FRAP_EVENT_ADMIT, FRAP_ADMITTED_BY_NAME.into());
+            let origin = self.system.origin()?.filter(|_| by_name);
+            self.start = Some(origin.map_or(first.time, nanoseconds));
         }
         Ok(())
     }
 
     fn drain(&mut self) -> Result<()> {
-        Ok(self.traces.iter_mut().try_for_each(Trace::drain)?)
-    }
-
-    /// The events from each task's first released job until `end`, timed from `start`, and the
-    /// number that the kernel dropped. `tids` are the tasks' threads.
-    pub(crate) fn finish(
-        mut self,
-        tids: &[i32],
-        start: Duration,
-        end: Duration,
-    ) -> Result<(Vec<Event>, u64)> {
-        self.drain()?;
-        let mut dropped = 0;
-        let mut records = Vec::new();
-        for mut trace in self.traces {
-            dropped += trace.status()?.dropped;
-            records.append(&mut trace.records);
+        self.find_start()?;
+        let Some(start) = self.start else {
+            return Ok(());
+        };
+        while let Some(mut record) = self
+            .journal
+            .peek(self.position)
+            .filter(|_| !self.reached_end)
+        {
+            record.time = record.time.saturating_sub(start);
+            self.reached_end = record.time >= nanoseconds(self.duration);
+            if self.reached_end {
+                break;
+            }
+            if [FRAP_EVENT_RELEASE, FRAP_EVENT_RESUME].contains(&record.kind.into()) {
+                record.argument = record.argument.saturating_sub(start);
+            }
+            (self.position, self.last_time) = (self.position + 1, self.last_time.max(record.time));
+            self.journal.free_before(self.position);
+            (self.sink)(&record)?;
+            // On the virtual clock, this is where the other processors get their turn.
+            std::hint::spin_loop();
         }
-        records.sort_by_key(|record| record.sequence);
-
-        let (start, end) = (start.as_nanos() as u64, end.as_nanos() as u64);
-        let tasks: HashMap<u32, usize> = tids.iter().map(|&tid| tid as u32).zip(0..).collect();
-        let mut released = vec![false; tids.len()];
-        let within = records.iter().take_while(|record| record.time < end);
-        let events = within.filter_map(|record| {
-            let task = *tasks.get(&record.tid)?;
-            released[task] |= record.kind == FRAP_EVENT_RELEASE && record.argument >= start;
-            released[task].then_some(Event {
-                time_ns: record.time.saturating_sub(start),
-                cpu: record.cpu,
-                task: task as u32,
-                // Job 1 is the thread's start-up.
-                job: u64::from(record.job).saturating_sub(2),
-                kind: kind(record, start)?,
-            })
-        });
-        Ok((events.collect(), dropped))
+        Ok(())
     }
-}
-
-fn kind(record: &frap_event, start: u64) -> Option<EventKind> {
-    let lock = record.argument as u32;
-    Some(match record.kind {
-        FRAP_EVENT_RELEASE => EventKind::Release {
-            nominal_ns: record.argument.saturating_sub(start),
-        },
-        FRAP_EVENT_SWITCH_TO => EventKind::SwitchTo,
-        FRAP_EVENT_SWITCH_AWAY => EventKind::SwitchAway,
-        FRAP_EVENT_COMPLETION => EventKind::Completion,
-        FRAP_EVENT_REQUEST => EventKind::Request { lock },
-        FRAP_EVENT_CANCEL => EventKind::Cancel { lock },
-        FRAP_EVENT_ACQUIRE => EventKind::Acquire { lock },
-        FRAP_EVENT_UNLOCK => EventKind::Unlock { lock },
-        FRAP_EVENT_BLOCK => EventKind::Block,
-        FRAP_EVENT_RESUME => EventKind::Resume,
-        FRAP_EVENT_LEAVE => EventKind::Exit,
-        _ => return None,
-    })
 }

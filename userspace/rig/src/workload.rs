@@ -1,62 +1,27 @@
-//! A system's tasks as real-time threads.
+//! A system's tasks as synthetic threads, whose every job does all that the file allows.
 
-use crate::layout::Loan;
-use crate::recorder::Recorder;
-use crate::{Burner, Error, Layout, Result};
-use frap_analysis::{Instant, SpinTable, System, Task};
-use frap_client::{Lock, Params, RealTime, calls, plugin};
-use frap_sim::{Claim, Event, Outcome, Rule, Step, plan_job};
-use serde::{Deserialize, Serialize};
-use std::fs::File;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::Relaxed};
+use crate::ending::{Ending, Exit, Stop};
+use crate::pacer::Pacer;
+use crate::recorder::{Recorder, Running, Sink, in_traced_system};
+use crate::{Error, Result, Setup};
+use frap_analysis::{System, TaskId};
+use frap_client::system::Member;
+use frap_client::{Mutex, Task, calls};
+use frap_sim::{Step, plan_job_of};
+use std::sync::RwLock;
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::Relaxed};
 use std::thread::{self, ScopedJoinHandle};
 use std::time::Duration;
 
 const STACK_SIZE: usize = 128 << 10;
 const POLL: Duration = Duration::from_millis(2);
-/// From the synchronous release until time 0, for the threads to get back to sleep.
-const LEAD: Duration = Duration::from_millis(100);
-
-/// What the kernel did in one run.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Recording {
-    /// The schedule, timed from the synchronous release.
-    pub events: Vec<Event>,
-    /// When the run began, on the kernel's monotonic clock.
-    pub start_ns: u64,
-    /// How long the run was.
-    pub duration_ns: u64,
-    /// Events that did not fit in the kernel's buffers.
-    pub dropped_events: u64,
-    /// For each lock, the updates that a second holder wiped out.
-    pub lost_updates: Vec<u64>,
-}
-
-impl Recording {
-    /// Judges the run. The kernel may take `tolerance` to react.
-    pub fn check(&self, claim: &Claim, tolerance: frap_analysis::Duration) -> Outcome {
-        let end = Instant::from_ns(self.duration_ns);
-        // Gaps would show as breaches of every rule, and hide their cause.
-        let whole = self.dropped_events == 0;
-        let events = if whole { &self.events[..] } else { &[] };
-        let mut outcome = frap_sim::check(claim, events, tolerance, end);
-        if !whole {
-            let message = format!(
-                "the kernel dropped {} events, as no CPU was free to read them; try a shorter run",
-                self.dropped_events
-            );
-            outcome.violate(Rule::SoundTrace, self.duration_ns, message);
-        }
-        for (lock, &lost) in claim.system.locks().iter().zip(&self.lost_updates) {
-            if lost > 0 {
-                let message = format!("{lost} updates under {} were lost", lock.name);
-                outcome.violate(Rule::MutualExclusion, self.duration_ns, message);
-            }
-        }
-        outcome
-    }
-}
+/// Added to the lead for each thread, so that all have begun by the origin.
+const TO_BEGIN: Duration = Duration::from_millis(1);
+/// Drawing a step takes longer than a short section, so jobs are drawn before the run, and repeated.
+const MOST_JOBS_DRAWN: u64 = 64;
+const MOST_STEPS_DRAWN: usize = 1 << 14;
+/// A background task does ordinary work, here none, for this long between its rounds of requests.
+const BACKGROUND_PAUSE: Duration = Duration::from_micros(1300);
 
 /// What a lock protects. A section reads `value` first and writes it last, so that an overlapping
 /// section loses an update.
@@ -68,168 +33,206 @@ struct Protected {
 
 struct Run<'a> {
     system: &'a System,
-    layout: Layout,
+    member: &'a Member,
     seed: u64,
-    namespace: File,
+    duration: Duration,
+    /// By lock; `None` for one that no task uses.
+    locks: Vec<Option<Mutex<()>>>,
     protected: Vec<Protected>,
     tids: Vec<AtomicI32>,
-    end: OnceLock<Duration>,
+    /// Held while the threads are being made, so that they begin close together.
+    gate: RwLock<()>,
+    stopping: AtomicBool,
 }
 
-/// Loads the table, runs the tasks from a synchronous release for `duration`, and puts the kernel's
-/// settings back. The seed decides where in each job the requests fall.
-pub fn record(
-    system: &System,
-    spins: &SpinTable,
-    duration: Duration,
-    seed: u64,
-) -> Result<Recording> {
-    let run = Run {
-        system,
-        layout: Layout::new(system, spins)?,
-        seed,
-        namespace: File::open("/dev/null")?,
-        protected: (system.locks().iter().map(|_| Protected::default())).collect(),
-        tids: system.tasks().iter().map(|_| AtomicI32::new(0)).collect(),
-        end: OnceLock::new(),
-    };
-    let loan = Loan::take()?;
-    run.layout.load()?;
-    let sections = system.tasks().iter().flat_map(|task| &task.uses);
-    let longest = sections.map(|used| used.length).max();
-    loan.allow_section(longest.unwrap_or_default().into())?;
-
-    let mut recorder = Recorder::start(system, duration)?;
-    let start = thread::scope(|scope| {
-        let mut threads = Vec::new();
-        let started = (0..system.tasks().len())
-            .try_for_each(|task| {
-                let (builder, run) = (thread::Builder::new().stack_size(STACK_SIZE), &run);
-                threads.push(builder.spawn_scoped(scope, move || run.task(task))?);
-                Ok(())
-            })
-            .and_then(|()| run.conduct(&threads, &mut recorder, duration));
-        run.stop(threads).and(started)
-    })?;
-
-    let tids: Vec<i32> = run.tids.iter().map(|tid| tid.load(Relaxed)).collect();
-    let (events, dropped_events) = recorder.finish(&tids, start, start + duration)?;
-    let lost = |it: &Protected| it.updates.load(Relaxed).abs_diff(it.value.load(Relaxed));
-    Ok(Recording {
-        events,
-        start_ns: calls::nanoseconds(start),
-        duration_ns: calls::nanoseconds(duration),
-        dropped_events,
-        lost_updates: run.protected.iter().map(lost).collect(),
+/// Runs a thread for each task in a traced system, and gives `sink` the records of `duration`. The
+/// seed decides where in each job the requests fall.
+pub fn trace_synthetic(setup: &Setup, seed: u64, duration: Duration, sink: Sink) -> Result<Ending> {
+    let (system, mut blueprint) = (setup.system, setup.blueprint()?);
+    blueprint.lead += TO_BEGIN * system.tasks().len() as u32;
+    in_traced_system(setup, blueprint, duration, |member| {
+        let open = |(id, lock): (usize, &frap_analysis::Lock)| {
+            let name = &system.description().resources[lock.resources[0]].name;
+            let used = !system.ceilings(id).is_empty();
+            used.then(|| Mutex::open_in(member, name, ())).transpose()
+        };
+        let run = Run {
+            system,
+            member,
+            seed,
+            duration,
+            locks: system
+                .locks()
+                .iter()
+                .enumerate()
+                .map(open)
+                .collect::<frap_client::Result<_>>()?,
+            protected: (system.locks().iter().map(|_| Protected::default())).collect(),
+            tids: system.tasks().iter().map(|_| AtomicI32::new(0)).collect(),
+            gate: RwLock::new(()),
+            stopping: AtomicBool::new(false),
+        };
+        let ending = thread::scope(|scope| {
+            let mut threads = Threads {
+                run: &run,
+                handles: Vec::new(),
+            };
+            match threads.start(scope) {
+                Ok(()) => Recorder::new(member, duration, sink).follow(&mut threads),
+                Err(error) => threads.stop().and(Err(error)),
+            }
+        })?;
+        let lost = |it: &Protected| it.updates.load(Relaxed).abs_diff(it.value.load(Relaxed));
+        Ok(Ending {
+            lost_updates: run.protected.iter().map(lost).collect(),
+            ..ending
+        })
     })
 }
 
-type TaskThread<'scope> = ScopedJoinHandle<'scope, Result<()>>;
+struct Threads<'scope> {
+    run: &'scope Run<'scope>,
+    handles: Vec<ScopedJoinHandle<'scope, Result<()>>>,
+}
 
-impl Run<'_> {
-    /// Releases the tasks once all are waiting, and returns that time at the end of the run.
-    fn conduct(
-        &self,
-        threads: &[TaskThread],
-        recorder: &mut Recorder,
-        duration: Duration,
-    ) -> Result<Duration> {
-        while plugin::waiting_tasks()? < threads.len() as u64 {
-            if threads.iter().any(TaskThread::is_finished) {
-                // Its error comes out when it is joined.
-                return Ok(Duration::ZERO);
-            }
-            thread::sleep(POLL);
+impl<'scope> Threads<'scope> {
+    fn start(&mut self, scope: &'scope thread::Scope<'scope, '_>) -> Result<()> {
+        let run = self.run;
+        let _closed = run.gate.write();
+        for task in 0..run.system.tasks().len() {
+            let (builder, jobs) = (
+                thread::Builder::new().stack_size(STACK_SIZE),
+                run.draw_jobs(task),
+            );
+            (self.handles).push(builder.spawn_scoped(scope, move || run.task(task, &jobs))?);
         }
-        let start = calls::now() + LEAD;
-        let end = *self.end.get_or_init(|| start.saturating_add(duration));
-        calls::release_tasks(start)?;
-        recorder.collect_until(end)?;
-        Ok(start)
+        // The first task to begin would do this, and might then be the only one in time for the origin.
+        // If it fails, that task says why.
+        let _ = calls::lock_memory();
+        Ok(())
+    }
+}
+
+impl Running for Threads<'_> {
+    /// A thread ends before its time only with an error, which comes out when it is joined.
+    fn poll(&mut self) -> Result<Option<Stop>> {
+        Ok(self
+            .handles
+            .iter()
+            .any(ScopedJoinHandle::is_finished)
+            .then_some(Stop::Ended))
     }
 
     /// Takes each thread out of the policy, which ends any wait that it is in.
-    fn stop(&self, threads: Vec<TaskThread>) -> Result<()> {
-        self.end.get_or_init(calls::now);
-        loop {
-            let running = threads.iter().zip(&self.tids);
-            let mut running = running
-                .filter(|(thread, _)| !thread.is_finished())
-                .peekable();
-            if running.peek().is_none() {
-                break;
-            }
-            for tid in running.map(|(_, tid)| tid.load(Relaxed)) {
+    fn stop(&mut self) -> Result<Option<Exit>> {
+        self.run.stopping.store(true, Relaxed);
+        while !self.handles.iter().all(ScopedJoinHandle::is_finished) {
+            for (_, tid) in
+                (self.handles.iter().zip(&self.run.tids)).filter(|it| !it.0.is_finished())
+            {
                 // It fails only if the thread has just ended. Thread 0 is this one, which is unchanged.
-                let _ = calls::set_real_time(tid, false);
+                let _ = calls::set_real_time(tid.load(Relaxed), false);
             }
             thread::sleep(POLL);
         }
-        threads.into_iter().try_for_each(|thread| {
+        self.handles.drain(..).try_for_each(|thread| {
             (thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
+        })?;
+        Ok(None)
+    }
+}
+
+/// A step, and whether it is a non-preemptive stretch.
+type Job = Vec<(Step, bool)>;
+
+impl Run<'_> {
+    fn steps(&self, task: TaskId, job: u64) -> impl Iterator<Item = (Step, bool)> + use<> {
+        let seed = self.seed.wrapping_add((task as u64) << 32);
+        let mut plan = plan_job_of(self.system, task, seed, job);
+        std::iter::from_fn(move || Some((plan.next()?, plan.is_in_stretch())))
     }
 
-    fn task(&self, id: usize) -> Result<()> {
+    /// None at all if one job has too many steps. They are then drawn as they are needed.
+    fn draw_jobs(&self, task: TaskId) -> Vec<Job> {
+        let periods = self
+            .duration
+            .div_duration_f64(self.system.tasks()[task].period.into());
+        let mut room = MOST_STEPS_DRAWN;
+        let draw = |job| {
+            let steps: Job = self.steps(task, job).take(room + 1).collect();
+            room = room.checked_sub(steps.len())?;
+            Some(steps)
+        };
+        (0..MOST_JOBS_DRAWN.min(periods as u64 + 1))
+            .map_while(draw)
+            .collect()
+    }
+
+    fn task(&self, id: TaskId, jobs: &[Job]) -> Result<()> {
         self.tids[id].store(calls::tid(), Relaxed);
-        let task = &self.system.tasks()[id];
-        match self.jobs(id, task) {
-            Err(_) if self.end.get().is_some_and(|&end| calls::now() >= end) => Ok(()),
+        drop(self.gate.read());
+        match self.jobs(id, jobs) {
+            Err(_) if self.stopping.load(Relaxed) => Ok(()),
             result => result.map_err(|cause| Error::Task {
-                task: task.name.clone(),
+                task: self.system.tasks()[id].name.clone(),
                 cause,
             }),
         }
     }
 
-    fn jobs(&self, id: usize, task: &Task) -> frap_client::Result<()> {
-        let mut locks = Vec::new();
-        for used in &task.uses {
-            locks.push((used.lock, Lock::open(&self.namespace, used.lock as u32)?));
+    fn jobs(&self, id: TaskId, drawn: &[Job]) -> frap_client::Result<()> {
+        if self.stopping.load(Relaxed) {
+            return Ok(());
         }
-        let seed = self.seed.wrapping_add((id as u64) << 32);
-        let mut real_time = RealTime::enter(&self.params(id, task))?;
-        real_time.wait_for_release()?;
-
-        let mut burner = Burner::until(self.end.get().copied().unwrap_or_default());
+        let mut pacer = Pacer::new();
+        let mut task = Task::begin_in(self.member, &self.system.tasks()[id].name)?;
+        // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
+        let origin = self.member.origin()?.unwrap_or_else(calls::now);
+        pacer.stop_at(origin.saturating_add(self.duration));
+        let jitter = Duration::from(self.system.extras(id).jitter);
         for job in 0.. {
-            burner.begin_job();
-            let mut plan = burner.as_part_of_job(|| plan_job(task, seed, job));
-            while let Some(step) = burner.as_part_of_job(|| plan.next()) {
-                match step {
-                    _ if burner.is_over() => return Ok(()),
-                    Step::Compute(length) => burner.burn(length.into()),
-                    Step::Hold { lock, length } => {
-                        let opened = locks.iter().find(|(id, _)| *id == lock);
-                        let _guard = real_time.lock(&opened.expect("a lock of the task").1)?;
-                        let protected = &self.protected[lock];
-                        let value = protected.value.load(Relaxed);
-                        burner.burn(length.into());
-                        protected.value.store(value + 1, Relaxed);
-                        protected.updates.fetch_add(1, Relaxed);
-                    }
-                }
+            // A late job and then a punctual one are the worst for less urgent tasks.
+            if job % 2 == 1 && !jitter.is_zero() {
+                thread::sleep((task.release() + jitter).saturating_sub(calls::now()));
             }
-            if burner.is_over() {
+            pacer.begin_job();
+            let mut take = |step| self.take(&task, &mut pacer, step);
+            match drawn.get(job % drawn.len().max(1)) {
+                Some(steps) => steps.iter().copied().try_for_each(take)?,
+                None => self.steps(id, job as u64).try_for_each(&mut take)?,
+            }
+            if pacer.is_over() || self.stopping.load(Relaxed) {
                 break;
             }
-            real_time.wait_next_period()?;
+            match self.system.is_background(id) {
+                true => thread::sleep(BACKGROUND_PAUSE),
+                false => task.wait_next_period()?,
+            }
         }
         Ok(())
     }
 
-    fn params(&self, id: usize, task: &Task) -> Params {
-        // The budget is not enforced, but the kernel wants one that fits, even of a hopeless task.
-        let execution = Duration::from(task.execution().min(task.deadline));
-        Params {
-            deadline: task.deadline.into(),
-            phase: task.offset.into(),
-            ..Params::periodic(
-                task.cpu as u32,
-                self.layout.priorities[id],
-                execution.max(Duration::from_nanos(1)),
-                task.period.into(),
-            )
+    fn take(
+        &self,
+        task: &Task,
+        pacer: &mut Pacer,
+        (step, stretch): (Step, bool),
+    ) -> frap_client::Result<()> {
+        match step {
+            _ if pacer.has_stopped() => {}
+            Step::Compute(length) if stretch => {
+                task.non_preemptive(|| pacer.run(task, length.into()))
+            }
+            Step::Compute(length) => pacer.run(task, length.into()),
+            Step::Hold { lock, length } => {
+                let _guard = self.locks[lock].as_ref().expect("a task uses it").lock()?;
+                let protected = &self.protected[lock];
+                let value = protected.value.load(Relaxed);
+                pacer.run(task, length.into());
+                protected.value.store(value + 1, Relaxed);
+                protected.updates.fetch_add(1, Relaxed);
+            }
         }
+        Ok(())
     }
 }

@@ -27,4 +27,4 @@ mod sources;
 pub use build::{Flavour, Kernel};
 pub use cache::cache_folder;
 pub use error::{Error, Failure, Result};
-pub use guest::{Clock, DEFAULT_SHIFT, MAX_CPUS, Outcome, Vm};
+pub use guest::{Clock, DEFAULT_SHIFT, MAX_CPUS, Outcome, Vm, is_variable_name};

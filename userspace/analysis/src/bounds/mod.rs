@@ -1,5 +1,6 @@
 //! Response-time bounds under each protocol.
 
+mod busy;
 mod charges;
 pub(crate) mod demand;
 mod flow;

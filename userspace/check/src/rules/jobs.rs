@@ -10,6 +10,7 @@ use crate::{Rule, WorstJob};
 pub(super) struct Job {
     number: u64,
     due: Instant,
+    pub excused: bool,
     /// The requests of lower tasks that have run while this job was ready.
     blockings: Vec<Blocking>,
 }
@@ -26,6 +27,7 @@ impl Checker<'_> {
         let job = Job {
             number,
             due: Instant::from_ns(nominal_ns),
+            excused: false,
             blockings: Vec::new(),
         };
         (self.tasks[id].ready_since, self.tasks[id].running_since) = (self.now, self.now);
@@ -49,8 +51,10 @@ impl Checker<'_> {
 
     pub(super) fn block(&mut self, id: TaskId) {
         self.tasks[id].asleep = true;
-        self.outcome.sleeps += 1;
-        if let Some(request) = self.tasks[id].request.filter(|request| request.held) {
+        // A waiter sleeps only behind a holder that does.
+        let request = self.tasks[id].request;
+        self.outcome.sleeps += u64::from(request.is_none_or(|request| request.held));
+        if let Some(request) = request.filter(|request| request.held) {
             let (task, lock) = (self.name(id), self.lock_name(request.lock));
             self.violate(Rule::HolderAwake, format!("{task} slept holding {lock}"));
         }
@@ -80,14 +84,21 @@ impl Checker<'_> {
             return;
         };
         let age = self.now - job.due;
-        let bound = self.claim.bound(id).unwrap_or(Duration::MAX);
+        let bound = self.bound(id).unwrap_or(Duration::MAX);
         if age > bound.min(self.task(id).deadline) {
             self.record(id, &job, age, false);
         }
     }
 
+    fn bound(&self, id: TaskId) -> Option<Duration> {
+        self.claim.bound(id).filter(|_| self.holds_to_bounds)
+    }
+
     fn record(&mut self, id: TaskId, job: &Job, response: Duration, finished: bool) {
-        let deadline = self.task(id).deadline;
+        if job.excused {
+            return;
+        }
+        let (deadline, bound) = (self.task(id).deadline, self.bound(id));
         let statistics = &mut self.outcome.tasks[id];
         statistics.jobs += 1;
         statistics.deadline_misses += u64::from(response > deadline);
@@ -99,7 +110,7 @@ impl Checker<'_> {
                 finished,
             });
         }
-        if let Some(bound) = self.claim.bound(id).filter(|&bound| response > bound) {
+        if let Some(bound) = bound.filter(|&bound| response > bound) {
             statistics.over_bound += 1;
             let took = if finished {
                 "took"

@@ -130,7 +130,7 @@ impl Checker<'_> {
         if request.held && preempted != Preempted::Helped && !self.tasks[id].asleep {
             let message = format!("{task} was preempted holding {lock}");
             self.violate(Rule::NoPreemptedHolder, message);
-        } else if !request.held && preempted == Preempted::Cancelled {
+        } else if !request.held && preempted == Preempted::Cancelled && !self.tasks[id].asleep {
             let message = format!("{task} was switched away but stayed in the queue of {lock}");
             self.violate(Rule::SpinnerCancelled, message);
         }

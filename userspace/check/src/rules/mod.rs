@@ -3,6 +3,7 @@
 //! It must stay independent of `frap-protocol`, whose faults it is there to find.
 
 mod delays;
+mod exemptions;
 mod jobs;
 mod lapse;
 mod locks;
@@ -40,6 +41,7 @@ pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant)
 pub struct Checker<'a> {
     claim: &'a Claim<'a>,
     tolerance: Duration,
+    holds_to_bounds: bool,
     delays: Delays,
     /// The time of the first event.
     start: Option<Instant>,
@@ -88,6 +90,7 @@ impl<'a> Checker<'a> {
         Self {
             claim,
             tolerance,
+            holds_to_bounds: true,
             delays: Delays::new(system),
             start: None,
             now: Instant::ZERO,

@@ -1,48 +1,56 @@
-//! `frap load`: a system's spin-priority table, into the kernel.
+//! `frap load`: a system into the kernel, with its program or as the global table.
+
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{Protocol, Solver, System, analyze};
+use frap_analysis::{Analysis, Solver, System, analyze};
 use frap_client::table;
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, frap_table_entry};
-use frap_rig::Layout;
+use frap_rig::{Layout, Setup};
 use miette::Result;
 use serde::Serialize;
 
 use crate::bounds::{self, Bounds};
 use crate::guest::kernel_error;
 use crate::input::Input;
+use crate::launch::{Program, command_for};
 use crate::status::Status;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{args, terminal, units};
+use crate::{args, calibration, terminal, units};
 
 const EXAMPLE: &str = "\
-The table of an unschedulable system is loaded too, and the exit status is 1.
+With a program, frap becomes that program. Its system has its CPUs to itself, and ends with it.
+Without one, the system's table becomes the global table, and stays until it is replaced.
+An unschedulable system is loaded too; without a program, the exit status is then 1.
 
 Examples:
+  frap load system.toml -- ./robot
   frap vm exec -- frap load system.toml
   frap load --show";
 
-/// Analyse a system, load its table into the kernel, and give each task's options for rtspin
+/// Analyse a system, load it into the kernel, and start its program or give options for rtspin
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE, mut_arg("file", |file| file.required(false)))]
+#[command(mut_arg("program", |program| program.conflicts_with_all(["show", "clear"])))]
 #[command(group = ArgGroup::new("what").required(true).args(["file", "show", "clear"]))]
 pub struct Args {
-    /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true,
-          value_parser = args::choice::<Protocol>(&["frap", "msrp", "pwlp"]))]
-    protocol: Protocol,
-    /// Show the table that is loaded
+    #[command(flatten)]
+    protocol: args::KernelProtocol,
+    /// Show the global table
     #[arg(long)]
     show: bool,
-    /// Remove the table, so that any task may take any lock and spins non-preemptively
+    /// Remove the global table, so that any task may take any lock and spins non-preemptively
     #[arg(long)]
     clear: bool,
-    /// Print JSON
+    /// Print JSON. The program's own output then goes to standard error
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     input: Option<Input>,
+    #[command(flatten)]
+    program: Program,
 }
 
 /// A row of the table, in the kernel's priorities.
@@ -97,9 +105,19 @@ pub fn run(args: Args) -> Result<Status> {
         return Ok(Status::PASSED);
     };
     let system = input.load()?.system;
-    let analysis = analyze(&system, args.protocol, Solver::default());
+    let protocol = args.protocol.admit(&system)?;
+    if let Some(program) = command_for(&args.program.program, args.json) {
+        // Measuring would load the machine, which a deployment must not do. A run has often done it.
+        let measured =
+            calibration::charge_if_known(&system)?.filter(|_| system.overheads().is_none());
+        let system = measured.unwrap_or(system);
+        let analysis = analyze(&system, protocol, Solver::default());
+        return start(&system, &analysis, input, program, args.json);
+    }
+    let analysis = analyze(&system, protocol, Solver::default());
     let layout = Layout::new(&system, &analysis.table).map_err(kernel_error)?;
     layout.load().map_err(kernel_error)?;
+    Layout::raise_limits(&system, analysis.longest_busy_period()).map_err(kernel_error)?;
 
     let bounds = Bounds::new(&system, &analysis, &[]);
     let rtspin = rtspin_tasks(&system, &layout);
@@ -117,6 +135,33 @@ pub fn run(args: Args) -> Result<Status> {
         terminal::print(paragraphs.join("\n\n"))?;
     }
     Ok(Status::of(analysis.schedulable()))
+}
+
+/// Makes the system and becomes its program. This returns only with an error.
+fn start(
+    system: &System,
+    analysis: &Analysis,
+    input: &Input,
+    mut program: Command,
+    json: bool,
+) -> Result<Status> {
+    let mut setup = Setup::new(system, &analysis.table);
+    setup.file = input.file.display().to_string();
+    setup.longest_busy = analysis.longest_busy_period();
+    setup.load().map_err(kernel_error)?;
+    let bounds = Bounds::new(system, analysis, &[]);
+    match json {
+        true => terminal::print_json(&bounds.json())?,
+        // Standard output is the program's.
+        false if analysis.schedulable() => terminal::note(format!("frap: {}.", bounds.verdict())),
+        false => terminal::note(format!(
+            "{}\n\nfrap: {}. The program is started all the same.",
+            bounds.paragraphs().join("\n\n"),
+            bounds.verdict()
+        )),
+    }
+    let cause = program.exec();
+    Err(kernel_error(frap_rig::cannot_start(&program, &cause)))
 }
 
 fn rtspin_tasks<'a>(system: &'a System, layout: &Layout) -> Vec<RtspinTask<'a>> {

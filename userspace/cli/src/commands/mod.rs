@@ -5,8 +5,10 @@ mod assign;
 mod completions;
 mod experiment;
 mod generate;
+mod inside;
 mod load;
 mod man;
+mod measure;
 mod overheads;
 mod run;
 mod simulate;
@@ -27,12 +29,15 @@ pub enum Command {
     Simulate(simulate::Args),
     Experiment(experiment::Args),
     Vm(vm::Args),
-    Load(load::Args),
+    Measure(measure::Args),
     Run(run::Args),
+    Load(load::Args),
     Spin(spin::Args),
     Overheads(overheads::Args),
     Completions(completions::Args),
     Man(man::Args),
+    #[command(subcommand, hide = true)]
+    Inside(inside::Action),
 }
 
 impl Command {
@@ -45,6 +50,8 @@ impl Command {
             Self::Experiment(args) => experiment::run(args),
             Self::Vm(args) => vm::run(args),
             Self::Load(args) => load::run(args),
+            Self::Measure(args) => measure::run(args),
+            Self::Inside(action) => inside::run(action),
             Self::Run(args) => run::run(args),
             Self::Spin(args) => spin::run(args),
             Self::Overheads(args) => overheads::run(args),

@@ -52,7 +52,7 @@ pub struct Args {
     guest: Guest,
     /// How many CPUs the guest has
     #[arg(long, value_name = "N", requires = "vm", default_value_t = 4,
-          value_parser = value_parser!(u8).range(2..), help_heading = "Virtual machine")]
+          value_parser = value_parser!(u8).range(2..), help_heading = guest::HEADING)]
     cpus: u8,
 }
 
@@ -80,10 +80,15 @@ pub fn run(args: Args) -> Result<Status> {
         (true, true) => args.measure_in_guest()?,
         (true, false) => args.measure_here()?,
     };
-    let (table, missing) = measurement.table();
+    let (table, extra, missing) = measurement.whole_table();
     let emulated = args.files.is_empty() && args.guest.clock().is_some();
     if args.json {
-        let in_ns = table.entries().map(|(key, time)| (key, time.as_ns()));
+        // These keys have none for a completion, so `release` holds it.
+        let in_ns = measurement
+            .table()
+            .0
+            .entries()
+            .map(|(key, time)| (key, time.as_ns()));
         terminal::print_json(&Json {
             measurement: &measurement,
             overheads_ns: missing.is_empty().then(|| in_ns.into()),
@@ -99,7 +104,11 @@ pub fn run(args: Args) -> Result<Status> {
         );
         paragraphs.extend(emulated.then(|| "These figures are from emulation.".to_owned()));
         if missing.is_empty() {
-            paragraphs.push(frap_files::overheads_to_toml(&table).trim_end().to_owned());
+            paragraphs.push(
+                frap_files::overhead_table_to_toml(&table, &extra)
+                    .trim_end()
+                    .to_owned(),
+            );
         }
         terminal::print(paragraphs.join("\n\n"))?;
     }
@@ -111,7 +120,7 @@ pub fn run(args: Args) -> Result<Status> {
             path.display(),
             missing.join(", ")
         );
-        frap_files::write_overheads(path, &table)?;
+        frap_files::write_overhead_table(path, &table, &extra)?;
     }
     Ok(Status::PASSED)
 }

@@ -1,174 +1,249 @@
-//! `frap run`: a system's tasks on the kernel, checked against the protocol and the bounds.
+//! `frap run`: a system's tasks on the kernel, checked against the protocol, the bounds and the file.
 
-use std::io::Write;
+use std::collections::BTreeMap;
+use std::io::Seek;
 
-use frap_analysis::{Duration, Protocol, Solver, SpinTable, System, analyze, is_schedulable};
-use frap_rig::{Layout, Recording};
-use frap_sim::{Claim, Outcome};
+use frap_analysis::{Analysis, Duration, Solver, System, analyze, is_schedulable};
+use frap_check::{Claim, Judgement, Slack, Terms, Verdict, Workload};
+use frap_report::Run;
+use frap_rig::{Ending, Excerpt, Judge, Setup, stream};
 use frap_vm::Clock;
-use miette::{IntoDiagnostic, Result};
+use miette::{IntoDiagnostic, Result, WrapErr};
 
-use crate::guest::{self, Guest, kernel_error};
+use crate::guest::Guest;
 use crate::input::Input;
+use crate::launch::{Length, Program, Work};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
-use crate::{args, outcome, terminal, units};
+use crate::{allowance, args, calibration, outcome, terminal, units};
 
 const EXAMPLE: &str = "\
+Without a program, a synthetic thread runs for each task.
+
 Examples:
   frap run system.toml --vm
-  frap run system.toml --vm --protocol msrp --duration 2s --report out.html
-  frap run system.toml --vm --overheads overheads.toml";
-
-/// Added to each job and critical section of a system that states no overheads.
-const ALLOWANCE: Duration = Duration::from_us(200);
+  frap run system.toml --vm --report out.html -- ./robot
+  frap run system.toml --vm --protocol msrp --duration 2s";
 
 /// Run the tasks on the kernel, check its trace, and show response times beside the bounds
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct Args {
-    /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true,
-          value_parser = args::choice::<Protocol>(&["frap", "msrp", "pwlp"]))]
-    protocol: Protocol,
-    /// How long the tasks run
-    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = args::positive_time)]
-    duration: Duration,
-    /// Decides where in each job its requests fall
+    #[command(flatten)]
+    protocol: args::KernelProtocol,
+    #[command(flatten)]
+    length: Length,
+    /// Decides where in each synthetic job its requests fall
     #[arg(long, default_value_t)]
     seed: u64,
-    /// Added to each job and critical section for the kernel's overhead
-    /// [default: 200us, or none if the system has an [overheads] table]
+    /// Add this to each job and critical section for the kernel's costs, in place of measuring them
     #[arg(long, value_name = "TIME", value_parser = args::time)]
     allowance: Option<Duration>,
-    /// How long the kernel may take to run the most urgent task
-    /// [default: 200us, or what the [overheads] table adds up to if that is more]
+    /// How long the kernel may take to run the most urgent task [default: what its overheads add up to]
     #[arg(long, value_name = "TIME", value_parser = args::time)]
     tolerance: Option<Duration>,
-    /// Print JSON
+    /// Print JSON. The program's own output then goes to standard error
     #[arg(long)]
     json: bool,
-    /// The guest's half of --vm: run the file's spin priorities, and print the recording
-    #[arg(long, hide = true)]
-    record: bool,
     #[command(flatten)]
     files: ScheduleFiles,
     #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
     guest: Guest,
     #[command(flatten)]
-    input: Input,
+    program: Program,
 }
 
+/// What `run` adds to the JSON of a checked schedule.
 #[derive(serde::Serialize)]
-struct Json<'a> {
-    #[serde(flatten)]
-    outcome: &'a Outcome,
+struct Json {
     allowance_ns: u64,
+    /// `measured`, `stated` or `null`.
+    overheads: Option<&'static str>,
+    overheads_ns: Option<BTreeMap<&'static str, u64>>,
+    /// `null` if times were not checked.
+    tolerance_ns: Option<u64>,
     /// Absent outside a guest.
     #[serde(skip_serializing_if = "Option::is_none")]
-    emulated_clock: Option<&'static str>,
+    emulated_clock: Option<String>,
+    lockstep: bool,
 }
 
-pub fn run(args: Args) -> Result<Status> {
+/// The kernel's costs, as this run counts them.
+struct Costs {
+    /// The system with all of them added.
+    charged: System,
+    measured: bool,
+    allowance: Duration,
+    terms: Terms,
+}
+
+pub fn run(mut args: Args) -> Result<Status> {
     let system = args.input.load()?.system;
-    if args.record {
-        let given = SpinTable::from_fn(&system, |task, used| {
-            (used.spin_priority).unwrap_or(system.tasks()[task].priority)
-        });
-        terminal::print_json(&args.record_here(&system, &given)?)?;
-        return Ok(Status::PASSED);
+    let protocol = args.protocol.admit(&system)?;
+    if !args.program.program.is_empty() {
+        args.guest.suit_a_program();
+    }
+    // A system that the kernel cannot take is refused before anything slow is done.
+    frap_rig::Layout::priorities(&system).into_diagnostic()?;
+    let costs = args.costs(&system)?;
+    let analysis = analyze(&costs.charged, protocol, Solver::default());
+    if !analysis.schedulable() && is_schedulable(&system, protocol, Solver::default()) {
+        let cause = if costs.measured {
+            "the kernel's overheads make"
+        } else {
+            "the allowance makes"
+        };
+        terminal::note(format!("note: only {cause} this system unschedulable"));
+    }
+    if !system.interrupts().is_empty() {
+        terminal::note(
+            "note: the bounds allow for the file's interrupts, but a run does not raise them",
+        );
     }
 
-    let by_default = system.overheads().map_or(ALLOWANCE, |_| Duration::ZERO);
-    let allowance = args.allowance.unwrap_or(by_default);
-    let charged = crate::allowance::charge(&system, allowance)?;
-    let analysis = analyze(&charged, args.protocol, Solver::default());
-    if !analysis.schedulable() && is_schedulable(&system, args.protocol, Solver::default()) {
-        terminal::note("note: only the allowance makes this system unschedulable; see --allowance");
+    let mut spool = args
+        .files
+        .are_wanted()
+        .then(tempfile::tempfile)
+        .transpose()
+        .into_diagnostic()?;
+    let (judgement, ending) = args.trace(&system, &costs, &analysis, spool.as_mut())?;
+    args.print(&costs, &judgement)?;
+    if let Some(spool) = &mut spool {
+        let mut excerpt = Excerpt::new(&system, &judgement, ending.records);
+        let read = spool
+            .rewind()
+            .and_then(|()| stream::read(spool, &mut |record| Ok(excerpt.take(record))));
+        read.into_diagnostic()
+            .wrap_err("cannot read the trace again for the report")?;
+        let (events, total) = excerpt.finish();
+        let mut run = Run::new(&judgement, &events);
+        (run.total_events, run.costs) = (total, Some(costs.sentence()));
+        let title = format!(
+            "Run of {}{}",
+            args.input.file.display(),
+            args.guest.setting()
+        );
+        args.files.write(&title, &costs.charged, &analysis, &run)?;
     }
-    let recording = match args.guest.is_wanted() {
-        true => args.record_in_guest(&system, &analysis.table)?,
-        false => args.record_here(&system, &analysis.table)?,
-    };
-    let outcome = args.judge(&recording, Claim::new(&charged, &analysis));
-
-    args.print(&system, &outcome, allowance)?;
-    let title = format!("Run of {}{}", args.input.file.display(), args.setting());
-    (args.files).write(&title, &charged, &analysis, &outcome, &recording.events)?;
-    Ok(Status::of(outcome.passed()))
+    Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }
 
 impl Args {
-    fn record_here(&self, system: &System, spins: &SpinTable) -> Result<Recording> {
-        frap_rig::record(system, spins, self.duration.into(), self.seed).map_err(kernel_error)
+    fn costs(&self, system: &System) -> Result<Costs> {
+        // The host can stall a guest's CPU for any time, so no time means anything there.
+        let timed = self.guest.clock() != Some(Clock::Host);
+        let stated = system.overheads().is_some() || self.allowance.is_some();
+        let needed = timed && (!stated || self.tolerance.is_none());
+        let calibrated = needed
+            .then(|| calibration::charge(system, &self.guest))
+            .transpose()?;
+        let tolerance_of = |system: &System| frap_rig::tolerance(system, self.guest.takes_turns());
+        let derived = calibrated
+            .as_ref()
+            .map(tolerance_of)
+            .max(Some(tolerance_of(system)));
+        let tolerance = self.tolerance.or(derived).filter(|_| timed);
+
+        let allowance = self.allowance.unwrap_or_default();
+        // Kernel time that a small table or allowance leaves out is still not the program's fault.
+        let real = match &calibrated {
+            Some(calibrated) => Slack::charged(calibrated, Duration::ZERO),
+            None => Slack::flat(tolerance.unwrap_or_default()),
+        };
+        // Where CPUs take turns, a job's time also holds the kernel's work on the others.
+        let slack =
+            Some(Slack::charged(system, allowance).max(real)).filter(|_| !self.guest.takes_turns());
+        let workload = match self.program.program.is_empty() {
+            true => Workload::Synthetic,
+            false => Workload::Program,
+        };
+        let measured = calibrated.filter(|_| !stated);
+        Ok(Costs {
+            charged: allowance::charge(measured.as_ref().unwrap_or(system), allowance)?,
+            measured: measured.is_some(),
+            allowance,
+            terms: Terms::new(workload, tolerance, slack),
+        })
     }
 
-    fn record_in_guest(&self, system: &System, spins: &SpinTable) -> Result<Recording> {
-        Layout::new(system, spins).map_err(kernel_error)?;
-        let mut file = tempfile::NamedTempFile::with_suffix(".json").into_diagnostic()?;
-        let text = frap_files::to_json(&system.describe(spins), None);
-        file.write_all(text.as_bytes()).into_diagnostic()?;
-        let arguments = [
-            "run".into(),
-            "--record".into(),
-            format!("--duration={}", self.duration).into(),
-            format!("--seed={}", self.seed).into(),
-            file.path().into(),
-        ];
-        let machine = (self.guest).machine(system.processors(), self.duration.into());
-        guest::call(&machine, &arguments)
+    /// Runs the system and judges it. The records also go to `spool`, from which a report is made.
+    fn trace(
+        &self,
+        system: &System,
+        costs: &Costs,
+        analysis: &Analysis,
+        spool: Option<&mut std::fs::File>,
+    ) -> Result<(Judgement, Ending)> {
+        let mut setup = Setup::new(system, &analysis.table);
+        setup.file = self.input.file.display().to_string();
+        setup.longest_busy = analysis.longest_busy_period();
+        let work = Work {
+            program: self.program.program.clone(),
+            seed: self.seed,
+            duration: self.length.duration.into(),
+            json: self.json,
+        };
+        let claim = Claim::new(&costs.charged, analysis);
+        let (mut judge, mut spool) = (
+            Judge::new(&claim, system, costs.terms),
+            spool.map(stream::Writer::new),
+        );
+        let ending = work.trace(&setup, &self.guest, &mut |record| {
+            judge.take(record);
+            spool.as_mut().map_or(Ok(()), |spool| spool.record(record))
+        })?;
+        spool
+            .map_or(Ok(()), |spool| spool.finish(&ending))
+            .into_diagnostic()?;
+        Ok((judge.finish(&ending), ending))
     }
 
-    fn judge(&self, recording: &Recording, mut claim: Claim) -> Outcome {
-        if self.guest.clock() != Some(Clock::Host) {
-            let stated = claim.system.overheads().map_or(Duration::ZERO, |it| {
-                let wake_up = it.release_latency + it.release + it.ipi;
-                wake_up + it.cancel + it.schedule + it.context_switch
-            });
-            return recording.check(&claim, self.tolerance.unwrap_or(stated.max(ALLOWANCE)));
-        }
-        // The host can stall a guest's CPU for any time, so only the rules about order can hold.
-        let bounds = std::mem::take(&mut claim.bounds);
-        let mut outcome = recording.check(&claim, Duration::MAX);
-        for (task, bound) in outcome.tasks.iter_mut().zip(bounds) {
-            task.bound_ns = bound.map(Duration::as_ns);
-        }
-        outcome
-    }
-
-    fn setting(&self) -> &'static str {
-        match self.guest.clock() {
-            Some(Clock::Virtual) => ", under emulation on the virtual clock",
-            Some(Clock::Host) => ", in a guest on the host's clock, where bounds are not checked",
-            None => "",
-        }
-    }
-
-    fn print(&self, system: &System, outcome: &Outcome, allowance: Duration) -> Result<()> {
+    fn print(&self, costs: &Costs, judgement: &Judgement) -> Result<()> {
         if self.json {
-            return terminal::print_json(&Json {
-                outcome,
-                allowance_ns: allowance.as_ns(),
-                emulated_clock: self.guest.clock().map(|clock| match clock {
-                    Clock::Virtual => "virtual",
-                    Clock::Host => "host",
-                }),
+            let table = costs.charged.overheads().map(|table| {
+                let entries = table
+                    .entries()
+                    .into_iter()
+                    .chain(costs.charged.extra_overheads().entries());
+                entries.map(|(key, time)| (key, time.as_ns())).collect()
             });
+            let more = Json {
+                allowance_ns: costs.allowance.as_ns(),
+                overheads: table
+                    .as_ref()
+                    .map(|_| if costs.measured { "measured" } else { "stated" }),
+                overheads_ns: table,
+                tolerance_ns: costs.terms.tolerance.map(Duration::as_ns),
+                emulated_clock: self.guest.clock().map(|clock| clock.to_string()),
+                lockstep: self.guest.clock().is_some() && self.guest.is_lockstep(),
+            };
+            return terminal::print(outcome::json(judgement, &more)?);
         }
+        let length = units::time(Duration::from_ns(judgement.outcome.duration_ns));
+        let (setting, costs) = (self.guest.setting(), costs.sentence());
+        terminal::print(format!(
+            "Ran on the kernel for {length}{setting}.\n{costs}\n"
+        ))?;
+        outcome::print(judgement)
+    }
+}
+
+impl Costs {
+    fn sentence(&self) -> String {
         let flat = format!(
             "{} on each job and critical section",
-            units::time(allowance)
+            units::time(self.allowance)
         );
-        let charges = match (system.overheads(), allowance.is_zero()) {
-            (None, true) => "no kernel overhead".to_owned(),
+        let costs = match (self.charged.overheads(), self.allowance.is_zero()) {
+            _ if self.measured => "the overheads that were measured on this kernel".to_owned(),
+            (None, true) => "no kernel costs".to_owned(),
             (None, false) => format!("an allowance of {flat}"),
             (Some(_), true) => "the stated overheads".to_owned(),
             (Some(_), false) => format!("the stated overheads, and {flat}"),
         };
-        let (duration, setting) = (units::time(self.duration), self.setting());
-        terminal::print(format!(
-            "Ran on the kernel for {duration}{setting}.\nThe bounds include {charges}.\n"
-        ))?;
-        outcome::print(outcome, false)
+        format!("The bounds include {costs}.")
     }
 }

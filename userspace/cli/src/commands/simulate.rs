@@ -2,6 +2,8 @@
 
 use clap::{ValueEnum, value_parser};
 use frap_analysis::{Analysis, Duration, Protocol, Solver, System, analyze};
+use frap_check::{Judgement, Verdict};
+use frap_report::Run;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
@@ -92,16 +94,19 @@ pub fn run(args: Args) -> Result<Status> {
             "note: the simulation was cut short, at {events} events in all; see --max-events"
         ));
     }
-    outcome::print(&simulation.outcome, args.json)?;
+    let judgement = Judgement::from(simulation.outcome);
+    match args.json {
+        true => terminal::print(outcome::json(&judgement, &())?)?,
+        false => outcome::print(&judgement)?,
+    }
     let title = format!("Simulation of {}", source.name());
     (args.files).write(
         &title,
         &system,
         &analysis,
-        &simulation.outcome,
-        &simulation.events,
+        &Run::new(&judgement, &simulation.events),
     )?;
-    Ok(Status::of(simulation.outcome.passed()))
+    Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }
 
 impl Args {
@@ -127,13 +132,13 @@ impl Args {
     }
 
     fn answer(&self, system: &System) -> Result<Answer> {
-        let outcome = self.simulate(system)?.1.outcome;
+        let judgement = Judgement::from(self.simulate(system)?.1.outcome);
         let text = match self.json {
-            true => serde_json::to_string(&outcome).into_diagnostic()?,
-            false => outcome::verdict(&outcome),
+            true => outcome::json(&judgement, &())?,
+            false => outcome::verdict(&judgement),
         };
         Ok(Answer {
-            passed: outcome.passed(),
+            passed: judgement.verdict() == Verdict::Passed,
             text,
             written: String::new(),
         })

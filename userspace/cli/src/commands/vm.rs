@@ -1,13 +1,12 @@
 //! `frap vm`: any command, or a shell, in a guest that runs the module.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{Subcommand, ValueHint};
-use frap_vm::{Clock, Vm};
+use frap_vm::Vm;
 use miette::{IntoDiagnostic, Result};
 
+use crate::guest::Machine;
 use crate::status::Status;
 use crate::{args, terminal};
 
@@ -66,39 +65,23 @@ struct Guest {
     /// How many CPUs the guest has
     #[arg(long, value_name = "N", default_value_t = 4)]
     cpus: u32,
-    /// Virtual time counts instructions, whatever the host's load; host time is truly parallel
-    #[arg(long, default_value = "virtual", value_parser = args::choice::<Clock>(&["virtual", "host"]))]
-    clock: Clock,
-    /// On the virtual clock, an instruction takes 2^N nanoseconds
-    #[arg(long, value_name = "N", default_value_t = frap_vm::DEFAULT_SHIFT)]
-    shift: u32,
-    /// Make the CPUs of the virtual clock advance together, which ordinary programs need
-    #[arg(long)]
-    lockstep: bool,
     /// The guest's memory, which also holds the files that it writes
     #[arg(long, value_name = "MIB", default_value_t = 2048)]
     memory: u32,
-    /// Let the guest write to this folder, at the same path (may be repeated)
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    share: Vec<PathBuf>,
     /// Stop the guest after this long on the host's clock
     #[arg(long, value_name = "TIME", default_value = "600s", value_parser = args::positive_time)]
     time_limit: frap_analysis::Duration,
     /// Print the kernel's log to standard error at the end
     #[arg(long)]
     kernel_log: bool,
+    #[command(flatten)]
+    machine: Machine,
 }
 
 impl Guest {
     fn vm(&self) -> Vm {
-        let vm = Vm::new()
-            .cpus(self.cpus)
-            .clock(self.clock)
-            .shift(self.shift)
-            .lockstep(self.lockstep)
-            .memory_mib(self.memory)
-            .time_limit(Duration::from_nanos(self.time_limit.as_ns()));
-        self.share.iter().fold(vm, Vm::share)
+        let vm = self.machine.vm().cpus(self.cpus).memory_mib(self.memory);
+        vm.time_limit(self.time_limit.into())
     }
 }
 

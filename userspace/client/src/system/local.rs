@@ -2,12 +2,12 @@
 
 use super::Member;
 use crate::error::{Error, Explain, Result};
-use crate::real_time::prepare;
+use crate::real_time::{lock_memory, move_to};
 use crate::{ControlPage, calls, uapi};
 use frap_protocol::Record;
 use std::cell::{Cell, RefCell};
 use std::sync::Once;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 /// The most resources of one group lock that a thread can hold at once, as in a system file.
 pub(super) const MOST_NESTED: usize = 16;
@@ -102,8 +102,11 @@ impl Drop for Keeper {
     }
 }
 
-/// A forked child has neither the page nor the task of its parent.
+static MEMORY_IS_LOCKED: AtomicBool = AtomicBool::new(false);
+
+/// A forked child has neither the page nor the task of its parent, and its memory is not locked.
 extern "C" fn forget_in_child() {
+    MEMORY_IS_LOCKED.store(false, Relaxed);
     LOCAL.with(Local::reset);
     let _ = KEEPER.try_with(|keeper| std::mem::forget(keeper.take()));
 }
@@ -130,7 +133,12 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
     if with_page(|_| ()).is_none() {
         KEEPER.set(Some(Keeper(ControlPage::map()?)));
     }
-    prepare(task.cpu)?;
+    move_to(task.cpu)?;
+    // Doing this again would walk all of the process's memory, while its other tasks are running.
+    if !MEMORY_IS_LOCKED.load(Relaxed) {
+        lock_memory()?;
+        MEMORY_IS_LOCKED.store(true, Relaxed);
+    }
     let causes = [
         (libc::EBUSY, already),
         (libc::EEXIST, "another thread is that task"),

@@ -7,10 +7,11 @@ mod spin;
 use std::io::{self, Write};
 
 use frap_analysis::{Analysis, Duration, System, TaskId};
+use frap_check::{Judgement, Verdict};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::Schedule;
 use crate::units::count;
+use crate::{Run, Schedule, story};
 
 /// A longer schedule is cut down to its violations and each task's worst job.
 pub const MAX_PAGE_EVENTS: usize = 200_000;
@@ -30,6 +31,36 @@ pub fn write_page(
     analysis: &Analysis,
     schedule: Option<Schedule>,
 ) -> io::Result<()> {
+    let judgement = schedule.map(|seen| Judgement::from(seen.outcome.clone()));
+    let run = judgement
+        .as_ref()
+        .zip(schedule)
+        .map(|(judgement, seen)| Run::new(judgement, seen.events));
+    write(out, title, system, analysis, run.as_ref())
+}
+
+/// Like [`write_page`], with all that a run's judgement says.
+///
+/// # Errors
+///
+/// Those of `out`.
+pub fn write_run_page(
+    out: &mut dyn Write,
+    title: &str,
+    system: &System,
+    analysis: &Analysis,
+    run: &Run,
+) -> io::Result<()> {
+    write(out, title, system, analysis, Some(run))
+}
+
+fn write(
+    out: &mut dyn Write,
+    title: &str,
+    system: &System,
+    analysis: &Analysis,
+    run: Option<&Run>,
+) -> io::Result<()> {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -48,9 +79,9 @@ pub fn write_page(
                         (count(system.processors(), "processor")) ", "
                         (count(system.locks().len(), "lock"))
                     }
-                    (verdict(analysis, schedule))
+                    (verdict(analysis, run))
                 }
-                @if let Some(schedule) = schedule { (observed::sections(system, schedule)) }
+                @if let Some(run) = run { (observed::sections(system, run)) }
                 (bounds::section(system, analysis))
                 (spin::section(system, analysis))
             }
@@ -59,19 +90,26 @@ pub fn write_page(
     out.write_all(page.into_string().as_bytes())
 }
 
-fn verdict(analysis: &Analysis, schedule: Option<Schedule>) -> Markup {
+fn verdict(analysis: &Analysis, run: Option<&Run>) -> Markup {
     let failing = analysis.tasks.iter().filter(|task| task.bound().is_none());
-    let passed = schedule.map_or(analysis.schedulable(), |seen| seen.outcome.passed());
+    let passed = run.map_or(analysis.schedulable(), |run| {
+        run.judgement.verdict() == Verdict::Passed
+    });
     html! {
-        p #verdict .passed[passed] .failed[!passed] {
-            @match failing.count() {
-                0 => strong { "Schedulable under " (analysis.protocol) "." },
-                failing => {
+        div #verdict .passed[passed] .failed[!passed] {
+            @match run.map(|run| run.judgement) {
+                Some(judgement) => {
+                    p { strong { (story::word(judgement.verdict())) ":" } " " (story::summary(judgement)) }
+                    @for sort in &judgement.overruns { p { (story::overrun(sort)) } }
+                    @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (line) } }
+                },
+                None if analysis.schedulable() => p { strong { "Schedulable under " (analysis.protocol) "." } },
+                None => p {
                     strong { "Not schedulable under " (analysis.protocol) ":" }
-                    " " (count(failing, "task")) " may miss a deadline."
+                    " " (count(failing.count(), "task")) " may miss a deadline."
                 },
             }
-            @if let Some(seen) = schedule { " " (crate::units::findings(seen.outcome)) "." }
+            @if let Some(costs) = run.and_then(|run| run.costs.as_ref()) { p { (costs) } }
         }
     }
 }

@@ -1,19 +1,20 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
 use frap_analysis::{Duration, System};
-use frap_sim::Outcome;
+use frap_check::Outcome;
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
 use crate::timeline::Timeline;
 use crate::units::{activity, percent, time};
-use crate::{Schedule, viewer};
+use crate::{Run, viewer};
 
-pub(super) fn sections(system: &System, schedule: Schedule) -> Markup {
+pub(super) fn sections(system: &System, run: &Run) -> Markup {
+    let schedule = run.schedule();
     let timeline = Timeline::new(system, schedule, MAX_PAGE_EVENTS);
     html! {
         @if schedule.outcome.violation_count > 0 { (violations(schedule.outcome, &timeline)) }
-        (picture(schedule))
+        (picture(run))
         (responses(system, schedule.outcome, &timeline))
         script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
@@ -41,7 +42,7 @@ fn violations(outcome: &Outcome, timeline: &Timeline) -> Markup {
     }
 }
 
-fn picture(schedule: Schedule) -> Markup {
+fn picture(run: &Run) -> Markup {
     html! {
         section #schedule {
             h2 { "Schedule" }
@@ -68,9 +69,9 @@ fn picture(schedule: Schedule) -> Markup {
             }
             p #detail.note { "Drag or use the arrow keys to move. Zoom with Ctrl and the wheel, or with + and −." }
             noscript { p { "The schedule needs JavaScript." } }
-            @if schedule.events.len() > MAX_PAGE_EVENTS {
+            @if run.total_events > MAX_PAGE_EVENTS as u64 {
                 p #excerpt.note {
-                    "All " (schedule.events.len()) " events were checked. "
+                    "All " (run.total_events) " events were checked. "
                     "This page holds those around the worst jobs and the violations."
                 }
             }

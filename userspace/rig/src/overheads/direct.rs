@@ -1,22 +1,24 @@
 //! Costs timed from user space, on an otherwise idle machine with tracing off.
 
 use super::mutex::{Mutex, enter_fifo};
-use crate::{Error, Result, Summary};
-use frap_client::uapi::frap_table_entry;
-use frap_client::{Lock, Params, RealTime, calls, table};
+use super::systems::lone_system;
+use crate::recorder::as_member;
+use crate::{Error, Result, Setup, Summary};
+use frap_analysis::SpinTable;
+use frap_client::system::Member;
+use frap_client::{ControlPage, Task, calls};
 use serde::{Deserialize, Serialize};
-use std::fs::File;
 use std::time::Duration;
 
 const BATCHES: usize = 101;
 const BATCH: u32 = 100;
-const INTERRUPTS: usize = 20;
+const INTERRUPTS: usize = 100;
 const SETTLING: Duration = Duration::from_millis(200);
 
 /// The median cost of locking and unlocking with no rival, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pairs {
-    /// A FRAP lock, through the client library, with a table loaded.
+    /// A named FRAP lock, through the client library.
     pub frap: f64,
     /// A mutex with a priority ceiling above the `SCHED_FIFO` caller.
     pub pthread_prio_protect: f64,
@@ -67,9 +69,9 @@ where
     Ok(summary(samples).times(1.0 / f64::from(BATCH)))
 }
 
-fn interrupt_cost(task: &RealTime) -> Summary {
+fn interrupt_cost(page: &ControlPage) -> Summary {
     let mut gaps = Vec::with_capacity(INTERRUPTS);
-    let read = || (calls::now(), task.page().read().irq_count);
+    let read = || (calls::now(), page.read().irq_count);
     let [mut earlier, mut last] = [read(), read()];
     while gaps.len() < INTERRUPTS {
         let latest = read();
@@ -93,28 +95,27 @@ fn tick_period() -> u64 {
 }
 
 impl Direct {
-    /// It changes the table.
-    pub(super) fn measure() -> Result<Self> {
-        let thread = std::thread::spawn(Self::measure_on_this_thread);
-        thread.join().expect("the measurement does not panic")
+    pub(super) fn measure(cpu: usize) -> Result<Self> {
+        let system = lone_system(cpu)?;
+        let table = SpinTable::msrp(&system);
+        let setup = Setup::new(&system, &table);
+        let mut blueprint = setup.blueprint()?;
+        // Linux is still freeing what earlier threads left.
+        blueprint.lead = SETTLING;
+        as_member(&setup, &blueprint, Self::measure_as)
     }
 
-    fn measure_on_this_thread() -> Result<Self> {
-        table::load(Some(&[frap_table_entry {
-            priority: 1,
-            raised: 1,
-            ..Default::default()
-        }]))?;
-        let mut task = RealTime::enter(&Params::periodic(0, 1, Duration::MAX, Duration::MAX))?;
-        // Linux is still freeing what earlier threads left.
-        std::thread::sleep(SETTLING);
-        let page = frap_client::ControlPage::map()?;
+    fn measure_as(system: &Member) -> Result<Self> {
+        let (page, lock) = (
+            ControlPage::map()?,
+            frap_client::Mutex::open_in(system, "lock", ())?,
+        );
+        let task = Task::begin_in(system, "task")?;
         let interrupts = || page.read().irq_count;
-        let lock = Lock::open(File::open("/dev/null")?, 0)?;
         let null_call_ns = cost(interrupts, calls::null_call)?;
-        let frap = cost(interrupts, || task.lock(&lock).map(drop))?.median;
-        let interrupt_ns = interrupt_cost(&task);
-        drop((lock, task));
+        let frap = cost(interrupts, || lock.lock().map(drop))?.median;
+        let interrupt_ns = interrupt_cost(&page);
+        drop(task);
 
         enter_fifo()?;
         let pair = |protocol| -> Result<f64> {

@@ -3,15 +3,16 @@
 mod clock;
 mod direct;
 mod mutex;
+mod systems;
 mod traced;
 
 pub use direct::{Direct, Pairs};
 pub use traced::TraceFile;
 
 use crate::feather::OVERHEADS;
-use crate::layout::{Loan, require_processors};
-use crate::{Result, Summary};
-use frap_analysis::{Duration, Overheads};
+use crate::layout::require_processors;
+use crate::{Error, Result, Summary};
+use frap_analysis::{Duration, ExtraOverheads, Overheads};
 use frap_client::uapi::litmus_overhead_record;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -52,11 +53,29 @@ impl Measurement {
     /// Measures the running kernel: it traces a contended system for `duration`, then times calls.
     pub fn take(duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
         let cpus = require_processors(2)?;
-        let _loan = Loan::take()?;
+        match frap_client::plugin::real_time_tasks()? {
+            0 => Self::take_on(&Vec::from_iter(0..cpus), duration),
+            others => Err(Error::Occupied(others)),
+        }
+    }
+
+    /// Like [`Measurement::take`], on these processors alone. Other systems may run on the rest.
+    pub fn take_on(
+        cpus: &[usize],
+        duration: std::time::Duration,
+    ) -> Result<(Self, Vec<TraceFile>)> {
+        let (&first, &last) = cpus
+            .first()
+            .zip(cpus.iter().max())
+            .ok_or(Error::Processors {
+                needed: 1,
+                online: 0,
+            })?;
+        require_processors(last + 1)?;
         let clock = clock::CycleClock::calibrate()?;
         let files = traced::trace(cpus, duration, &clock)?;
         let measurement = Self {
-            direct: Some(Direct::measure()?),
+            direct: Some(Direct::measure(first)?),
             ..Self::of_traces(files.iter().map(|file| &file.records[..]), Some(clock.mhz))
         };
         Ok((measurement, files))
@@ -82,6 +101,16 @@ impl Measurement {
             cpu_mhz,
             direct: None,
         }
+    }
+
+    /// Like [`Measurement::table`], with a job's completion apart from its release.
+    pub fn whole_table(&self) -> (Overheads, ExtraOverheads, Vec<&'static str>) {
+        let (mut table, missing) = self.table();
+        let complete = self.events.get("COMPLETE").filter(|it| it.unit == Unit::Ns);
+        let mut extra = ExtraOverheads::default();
+        extra.complete = Duration::from_ns(complete.map_or(0, |it| it.summary.max.ceil() as u64));
+        table.release -= extra.complete;
+        (table, extra, missing)
     }
 
     /// The largest sample of each kind as the analysis takes them, and the names of the kinds that

@@ -1,20 +1,24 @@
 //! A workload that meets every overhead, under Feather-Trace.
 
 use super::clock::CycleClock;
+use super::systems::{contended_system, lone_system};
 use crate::feather::{self, OVERHEADS};
-use crate::{Burner, Error, Result, record};
-use frap_analysis::{Description, Duration as Time, Request, Resource, SpinTable};
-use frap_analysis::{System, TaskDescription};
+use crate::pacer::{idle, pauses};
+use crate::recorder::in_traced_system;
+use crate::{Burner, Result, Setup, trace_synthetic};
+use frap_analysis::SpinTable;
 use frap_client::trace::Trace;
 use frap_client::uapi::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
-use frap_client::{Params, RealTime, calls};
+use frap_client::{Params, RealTime, Task, calls};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::time::Duration;
 
 /// The kernel's buffers hold this much of the workload, so nothing need read them while it runs.
 const ROUND: Duration = Duration::from_secs(5);
 const REMOTE_WAKE_UPS: usize = 200;
+const KERNEL_LOCKS: usize = 500;
 const SETTLING: Duration = Duration::from_millis(50);
 
 /// What one trace device gave.
@@ -26,40 +30,37 @@ pub struct TraceFile {
     pub records: Vec<litmus_overhead_record>,
 }
 
-/// On each processor, five tasks that share one lock. They are often released together.
-fn contended_system(cpus: usize) -> Result<System> {
-    let tasks = (0..cpus).flat_map(|cpu| {
-        [3, 5, 10, 15, 30].map(|period| TaskDescription {
-            cpu: Some(cpu),
-            requests: Vec::from_iter((period > 3).then(|| Request::new("shared", 2))),
-            ..TaskDescription::new(
-                format!("t{cpu}.{period}"),
-                Time::from_us(40 * period),
-                // Off the millisecond, so that the tick meets every phase of the schedule.
-                Time::from_us(1010 * period),
-            )
-        })
-    });
-    let system = System::new(Description {
-        resources: vec![Resource::new(
-            "shared",
-            Time::from_us(600 / cpus as u64 + 1),
-        )],
-        tasks: tasks.collect(),
-        ..Description::default()
-    });
-    system.map_err(|error| Error::Limit(error.to_string()))
+/// A free lock is taken in user space, so without contention only this enters the kernel for one.
+fn lock_in_kernel(cpu: usize) -> Result<Range<Duration>> {
+    let system = lone_system(cpu)?;
+    let table = SpinTable::msrp(&system);
+    let setup = Setup::new(&system, &table);
+    in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |member| {
+        let _task = Task::begin_in(member, "task")?;
+        let start = calls::now();
+        (0..KERNEL_LOCKS)
+            .try_for_each(|_| calls::lock_named(0).and_then(|()| calls::unlock_named(0)))?;
+        Ok(start..calls::now())
+    })
 }
 
 /// Releases are local timers, so only a task that wakes one on another processor sends interrupts.
-fn wake_remotely() -> Result<Range<Duration>> {
+fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
     let period = Duration::from_millis(1);
-    let enter = |cpu| RealTime::enter(&Params::periodic(cpu, 1, period, period));
+    let enter = |cpu| RealTime::enter(&Params::periodic(cpu as u32, 1, period, period));
     let (sender, receiver) = mpsc::sync_channel(REMOTE_WAKE_UPS);
+    let done = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let sleeper = scope.spawn(move || enter(1).map(|_task| receiver.iter().count()));
+        // An idle processor may be polling for work, and then needs no interrupt.
+        scope.spawn(|| {
+            let (pinned, pause) = (calls::pin(0, to as u32).is_ok(), pauses());
+            while pinned && !done.load(Relaxed) {
+                idle(pause);
+            }
+        });
+        let sleeper = scope.spawn(move || enter(to).map(|_task| receiver.iter().count()));
         let waker = scope.spawn(move || {
-            let mut task = enter(0)?;
+            let mut task = enter(from)?;
             let start = calls::now() + SETTLING;
             while calls::now() < start + period * REMOTE_WAKE_UPS as u32 {
                 task.wait_next_period()?;
@@ -70,17 +71,23 @@ fn wake_remotely() -> Result<Range<Duration>> {
             Ok(start..calls::now())
         });
         let woken = sleeper.join().expect("the sleeper does not panic");
+        done.store(true, Relaxed);
         Ok(woken.and(waker.join().expect("the waker does not panic"))?)
     })
 }
 
-/// Traces the workload on `cpus` processors, at least two, for about `duration`.
+/// Traces the workload on `cpus` for about `duration`. One alone has no cancellations or interrupts
+/// from another.
 ///
 /// The threads' start-up and exit are left out, as a running system has neither.
-pub(super) fn trace(cpus: usize, duration: Duration, clock: &CycleClock) -> Result<Vec<TraceFile>> {
+pub(super) fn trace(
+    cpus: &[usize],
+    duration: Duration,
+    clock: &CycleClock,
+) -> Result<Vec<TraceFile>> {
     let system = contended_system(cpus)?;
     let (mut traces, mut files) = (Vec::new(), Vec::new());
-    for cpu in 0..cpus {
+    for &cpu in cpus {
         traces.extend([Trace::overheads(cpu)?, Trace::messages(cpu)?]);
         files.extend(["cpu", "msg"].map(|stream| TraceFile {
             name: format!("overheads_{stream}={cpu}.bin"),
@@ -108,7 +115,9 @@ pub(super) fn trace(cpus: usize, duration: Duration, clock: &CycleClock) -> Resu
     for seed in 0.. {
         let round = left.min(ROUND);
         traced(&|| {
-            let start = Duration::from_nanos(record(&system, &spins, round, seed)?.start_ns);
+            let ending =
+                trace_synthetic(&Setup::new(&system, &spins), seed, round, &mut |_| Ok(()))?;
+            let start = Duration::from_nanos(ending.start_ns);
             Ok(start..start + round)
         })?;
         left -= round;
@@ -116,6 +125,9 @@ pub(super) fn trace(cpus: usize, duration: Duration, clock: &CycleClock) -> Resu
             break;
         }
     }
-    traced(&wake_remotely)?;
+    traced(&|| lock_in_kernel(cpus[0]))?;
+    if let &[from, to, ..] = cpus {
+        traced(&|| wake_remotely(from, to))?;
+    }
     Ok(files)
 }

@@ -44,7 +44,7 @@ pub(super) fn create(job: &Job, kernel: &Kernel, mark: &EndMark) -> Result<File>
         ),
         ("init", sources::text("scripts/init").into()),
         ("settings", settings(job)?.0),
-        ("job", job_script(job)?.0),
+        ("job", job_script(job, kernel)?.0),
         ("end-mark", mark.bytes().into()),
     ];
     let folder = (NewcBuilder::new("bin").mode(0o040_755), Cursor::default());
@@ -76,7 +76,7 @@ fn settings(job: &Job) -> Result<Script> {
 }
 
 /// What the host's `/bin/sh` runs in the guest. Busybox's would prefer its own applets.
-fn job_script(job: &Job) -> Result<Script> {
+fn job_script(job: &Job, kernel: &Kernel) -> Result<Script> {
     let mut path = OsString::from(format!("{TOOLS}/bin:"));
     path.push(env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin".into()));
     path.push(format!(":/usr/sbin:/usr/bin:/sbin:/bin:{TOOLS}/applets"));
@@ -84,6 +84,7 @@ fn job_script(job: &Job) -> Result<Script> {
         ("PATH", path),
         ("FRAP_CLOCK", job.vm.clock.to_string().into()),
         ("FRAP_MODULE", format!("{TOOLS}/frap.ko").into()),
+        ("FRAP_MACHINE", job.vm.identity_with(kernel).into()),
         ("FRAP_DATA", DATA_PORT.into()),
     ];
     let lockstep = job.vm.lockstep.then(|| ("FRAP_LOCKSTEP", "1".into()));
@@ -128,13 +129,15 @@ fn frap_program() -> Option<PathBuf> {
         .find(|path| path.is_file())
 }
 
-fn check_variable_name(name: &OsStr) -> Result<()> {
+/// Whether a guest can be given a variable of this name.
+pub fn is_variable_name(name: &OsStr) -> bool {
     let bytes = name.as_bytes();
-    if bytes.first().is_some_and(|first| !first.is_ascii_digit())
-        && bytes
-            .iter()
-            .all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
-    {
+    bytes.first().is_some_and(|first| !first.is_ascii_digit())
+        && (bytes.iter()).all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+}
+
+fn check_variable_name(name: &OsStr) -> Result<()> {
+    if is_variable_name(name) {
         return Ok(());
     }
     Err(Error::Invalid(format!(

@@ -16,6 +16,7 @@ use std::str::FromStr;
 use std::time::Duration;
 use std::{env, fmt};
 
+pub use initramfs::is_variable_name;
 use qemu::Accelerator;
 
 use crate::error::{Context, Error, Result};
@@ -205,6 +206,33 @@ impl Vm {
         self
     }
 
+    /// Text that is the same for two guests exactly if their kernels and processors are, so that
+    /// their timing is too. The guest has it as `$FRAP_MACHINE`. This builds the kernel if need be.
+    pub fn identity(&self) -> Result<String> {
+        Ok(self.identity_with(&self.kernel()?))
+    }
+
+    fn identity_with(&self, kernel: &Kernel) -> String {
+        let Self {
+            cpus,
+            clock,
+            shift,
+            lockstep,
+            ..
+        } = self;
+        // A kernel's folders are named by all that it was built from.
+        format!(
+            "{} {cpus} {clock} {shift} {lockstep}",
+            kernel.module.display()
+        )
+    }
+
+    fn kernel(&self) -> Result<Kernel> {
+        let flavour = self.flavour.map_or_else(Flavour::from_environment, Ok)?;
+        setup::require(setup::BOOT)?;
+        Kernel::obtain(flavour)
+    }
+
     /// Runs a program with its arguments, which no shell interprets, and captures its output.
     pub fn output(&self, command: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Outcome> {
         let (mut stdout, mut stderr) = (Vec::new(), Vec::new());
@@ -274,9 +302,7 @@ impl Vm {
 
     /// The sinks are for standard output, standard error and data.
     fn launch(&self, job: Job, sinks: [Sink; 3]) -> Result<Outcome> {
-        let flavour = self.flavour.map_or_else(Flavour::from_environment, Ok)?;
-        setup::require(setup::BOOT)?;
-        let kernel = Kernel::obtain(flavour)?;
+        let kernel = self.kernel()?;
         let accelerator = match self.clock {
             Clock::Virtual => Accelerator::Counted {
                 shift: self.shift,

@@ -1,0 +1,163 @@
+//! Makes sure that a run has shown something: that the releases, requests and execution which the
+//! file leads one to expect are all in its trace.
+
+use frap_analysis::{Duration, Instant, LockId, System, TaskId};
+
+use super::terms::{Terms, Workload};
+use crate::meter::{Job, Reading};
+use crate::{Event, EventKind};
+
+/// A task that ran for less than half of the run needs this many jobs to count as having been seen.
+const FEWEST_JOBS: u64 = 10;
+
+pub(super) struct Evidence<'a> {
+    system: &'a System,
+    terms: Terms,
+    tasks: Vec<Seen>,
+}
+
+#[derive(Clone, Default)]
+struct Seen {
+    sporadic: bool,
+    releases: u64,
+    /// The number of the last job, and when it was due, while the thread is the task.
+    last: Option<(u64, Instant)>,
+    pending: bool,
+    locks: Vec<LockId>,
+    /// The first thing that was missing.
+    gap: Option<String>,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new(system: &'a System, terms: Terms) -> Self {
+        Self {
+            system,
+            terms,
+            tasks: vec![Seen::default(); system.tasks().len()],
+        }
+    }
+
+    pub fn note_sporadic(&mut self, task: TaskId) {
+        self.tasks[task].sporadic = true;
+    }
+
+    pub fn observe(&mut self, id: TaskId, event: &Event) {
+        let (task, seen) = (&self.system.tasks()[id], &mut self.tasks[id]);
+        match event.kind {
+            EventKind::Release { nominal_ns } => {
+                let due = Instant::from_ns(nominal_ns);
+                // On a clock that can stall, a thread may be late for the origin.
+                let punctual =
+                    self.terms.workload == Workload::Synthetic && self.terms.tolerance.is_some();
+                let whole = match seen.last.replace((event.job, due)) {
+                    Some((job, last)) => {
+                        event.job == job + 1 && (seen.sporadic || due - last <= task.period)
+                    }
+                    None => seen.sporadic || !punctual || due - Instant::ZERO <= task.offset,
+                };
+                if !whole {
+                    let at = due - Instant::ZERO;
+                    seen.gap.get_or_insert(format!(
+                        "has no record of the job before the one due at {at}"
+                    ));
+                }
+                (seen.releases, seen.pending) = (seen.releases + 1, true);
+            }
+            EventKind::Completion => seen.pending = false,
+            EventKind::Exit => (seen.pending, seen.last) = (false, None),
+            EventKind::Acquire { lock } if !seen.locks.contains(&(lock as LockId)) => {
+                seen.locks.push(lock as LockId);
+            }
+            _ => {}
+        }
+    }
+
+    /// frap's own jobs do all that the file allows, so one that seems to do less has lost records.
+    pub fn read(&mut self, task: TaskId, reading: &Reading<'_>) {
+        if let (
+            Reading::Job {
+                job,
+                finished: true,
+            },
+            Workload::Synthetic,
+        ) = (reading, self.terms.workload)
+            && self.tasks[task].gap.is_none()
+        {
+            self.tasks[task].gap = self.lack_of(task, job);
+        }
+    }
+
+    fn lack_of(&self, task: TaskId, job: &Job) -> Option<String> {
+        let number = job.number;
+        let requests: u64 = self
+            .system
+            .sections(task)
+            .iter()
+            .map(|it| u64::from(it.count))
+            .sum();
+        let (made, executed) = (job.section_count(), job.computed + job.held);
+        if made < requests {
+            return Some(format!(
+                "has records of only {made} of the {requests} requests of job {number}"
+            ));
+        }
+        // A job stops each of its steps a little early, so as never to overrun.
+        let (declared, early) = (
+            self.system.execution(task),
+            self.terms.tolerance? * (made + 1),
+        );
+        ((executed + early) * 2 < declared).then(|| {
+            format!("has records of only {executed} of the {declared} that job {number} runs for")
+        })
+    }
+
+    /// The doubts and the remarks, for a run that ended at `end`.
+    pub fn finish(self, end: Instant) -> (Vec<String>, Vec<String>) {
+        let (mut doubts, mut remarks) = (Vec::new(), Vec::new());
+        for (id, (task, seen)) in self.system.tasks().iter().zip(&self.tasks).enumerate() {
+            let name = &task.name;
+            doubts.extend(
+                seen.gap
+                    .iter()
+                    .map(|gap| format!("the trace of {name} {gap}")),
+            );
+            let background = self.system.is_background(id);
+            if seen.releases == 0 && !background {
+                continue;
+            }
+            if let Some((stop, is_doubt)) = self.early_stop(id, end).filter(|_| !background) {
+                [&mut remarks, &mut doubts][usize::from(is_doubt)].push(format!("{name} {stop}"));
+            }
+            if seen.locks.is_empty() && !task.uses.is_empty() {
+                doubts.push(format!(
+                    "{name} never took a lock, though the file says that it does"
+                ));
+                continue;
+            }
+            let untaken = task
+                .uses
+                .iter()
+                .filter(|used| !seen.locks.contains(&used.lock));
+            let untaken = untaken.map(|used| &self.system.locks()[used.lock].name);
+            remarks.extend(untaken.map(|lock| format!("{name} never took {lock}")));
+        }
+        (doubts, remarks)
+    }
+
+    /// Says so if the task had fewer jobs than the run had room for, and whether that is a doubt.
+    fn early_stop(&self, id: TaskId, end: Instant) -> Option<(String, bool)> {
+        let (task, seen) = (&self.system.tasks()[id], &self.tasks[id]);
+        let room = (end - (Instant::ZERO + task.offset)).div_ceil(task.period);
+        let text = format!("stopped after {} of {room} jobs", seen.releases);
+        // The kernel releases a periodic task's jobs for as long as its thread is the task.
+        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
+        let overdue = |(_, due): (u64, Instant)| end - due > task.period + lateness;
+        let silent = !seen.sporadic && !seen.pending && seen.last.is_some_and(overdue);
+        let left = seen.last.is_none() && self.terms.workload == Workload::Synthetic;
+        let brief = !seen.pending && seen.releases * 2 < room;
+        match silent || left {
+            true => Some((text, true)),
+            false => brief.then_some((text, seen.releases < FEWEST_JOBS)),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Judges a real run: the kernel by the protocol's rules, the program by its file, and the trace by
+//! whether it shows enough to call the run a pass.
+
+mod evidence;
+mod overruns;
+mod terms;
+
+pub use terms::{Slack, Terms, Workload};
+
+use frap_analysis::{Duration, Instant, System};
+
+use crate::meter::{Meter, Reading};
+use crate::{Checker, Claim, EventKind, Judgement, Observation, Outcome, OverrunKind, Rule, Sign};
+use evidence::Evidence;
+use overruns::Watch;
+
+/// Takes a run's observations one at a time. Its memory does not grow with their number.
+pub struct Audit<'a> {
+    terms: Terms,
+    checker: Checker<'a>,
+    meter: Meter,
+    watch: Watch<'a>,
+    evidence: Evidence<'a>,
+    /// Each task's latest job.
+    jobs: Vec<u64>,
+    blame: Blame,
+}
+
+/// Which violations an overrun brought about.
+#[derive(Default)]
+struct Blame {
+    follows_overrun: Vec<bool>,
+    judged: u64,
+    after_overruns: u64,
+}
+
+impl<'a> Audit<'a> {
+    /// `declared` is the system as its file has it. That of `claim` may have an allowance added.
+    pub fn new(claim: &'a Claim<'a>, declared: &'a System, terms: Terms) -> Self {
+        let mut checker = Checker::new(claim, terms.tolerance.unwrap_or(Duration::MAX));
+        if terms.tolerance.is_none() {
+            checker.ignore_bounds();
+        }
+        Self {
+            terms,
+            checker,
+            meter: Meter::new(declared.tasks().len()),
+            watch: Watch::new(declared, terms),
+            evidence: Evidence::new(declared, terms),
+            jobs: vec![0; declared.tasks().len()],
+            blame: Blame::default(),
+        }
+    }
+
+    /// Judges the next observation.
+    pub fn observe(&mut self, observation: &Observation) {
+        let (watch, evidence) = (&mut self.watch, &mut self.evidence);
+        let mut read = |task, now, reading: Reading<'_>| {
+            watch.read(task, now, &reading);
+            evidence.read(task, &reading);
+        };
+        self.meter.observe(observation, &mut read);
+        let (task, now) = (observation.task(), Instant::from_ns(observation.time_ns()));
+        let known = task < self.jobs.len();
+        match *observation {
+            Observation::Event(event) => {
+                match event.kind {
+                    EventKind::Release { nominal_ns } if known => {
+                        self.jobs[task] = event.job;
+                        watch.release(task, event.job, Instant::from_ns(nominal_ns));
+                    }
+                    EventKind::Exit if known => watch.forget_release(task),
+                    _ => {}
+                }
+                if known {
+                    evidence.observe(task, &event);
+                }
+                self.checker.observe(&event);
+                self.blame.share_out(self.checker.outcome(), watch);
+                // Once no job is pending, no earlier overrun can delay a later one.
+                if watch.broken && event.kind == EventKind::Completion && self.meter.is_idle() {
+                    watch.broken = false;
+                }
+            }
+            Observation::Sign { sign, .. } if known => match sign {
+                Sign::Unlisted { lock } => watch.unlisted(task, self.jobs[task], now, lock),
+                Sign::StartUp => self.checker.excuse_job(task),
+                Sign::Sporadic => evidence.note_sporadic(task),
+                _ => {}
+            },
+            Observation::Sign { .. } => {}
+        }
+    }
+
+    /// Ends the run at `end`.
+    pub fn finish(mut self, end: Instant) -> Judgement {
+        let (watch, evidence) = (&mut self.watch, &mut self.evidence);
+        self.meter.finish(end, &mut |task, now, reading| {
+            watch.read(task, now, &reading);
+            evidence.read(task, &reading);
+        });
+        let mut outcome = self.checker.finish(end);
+        outcome.sleeps = outcome.sleeps.saturating_sub(watch.excused_sleeps);
+        self.blame.share_out(&outcome, watch);
+        let (doubts, remarks) = self.evidence.finish(end);
+        let mut judgement = Judgement::from(outcome);
+        judgement.doubts.extend(doubts);
+        Judgement {
+            overruns: self.watch.found,
+            follows_overrun: self.blame.follows_overrun,
+            violations_after_overruns: self.blame.after_overruns,
+            remarks,
+            times_checked: self.terms.tolerance.is_some(),
+            ..judgement
+        }
+    }
+}
+
+impl Blame {
+    /// Looks at the violations that are new in `outcome`.
+    fn share_out(&mut self, outcome: &Outcome, watch: &Watch) {
+        let slept = || (watch.found.iter()).any(|sort| sort.worst.kind == OverrunKind::Suspension);
+        for index in self.judged..outcome.violation_count {
+            let rule = outcome.violations.get(index as usize).map(|it| it.rule);
+            let follows = match rule {
+                Some(Rule::HolderAwake) => true,
+                // Past the end of the list, nearly all are bounds.
+                Some(Rule::WithinBound) | None => watch.broken,
+                Some(Rule::PromptHandOver | Rule::OneArrivalBlocking | Rule::OneRequestPerCpu) => {
+                    watch.broken && slept()
+                }
+                Some(_) => false,
+            };
+            self.follows_overrun.extend(rule.map(|_| follows));
+            self.after_overruns += u64::from(follows);
+        }
+        self.judged = outcome.violation_count;
+    }
+}

@@ -1,0 +1,265 @@
+//! Holds each job to what the file declares about its task.
+
+use frap_analysis::{Duration, Instant, LockId, Section, System, TaskId};
+
+use super::terms::Terms;
+use crate::meter::{Job, Reading};
+use crate::{Overrun, OverrunKind, Overruns};
+
+/// How many overruns of one sort are listed, besides the worst.
+const LISTED: usize = 20;
+
+pub(super) struct Watch<'a> {
+    system: &'a System,
+    terms: Terms,
+    tasks: Vec<TaskWatch>,
+    pub found: Vec<Overruns>,
+    /// Whether a job has broken the file since this was last cleared.
+    pub broken: bool,
+    /// Sleeps that the file allows for.
+    pub excused_sleeps: u64,
+}
+
+#[derive(Clone, Default)]
+struct TaskWatch {
+    /// The declared sections that the current job has yet to use, the shortest first.
+    unused: Option<Vec<Section>>,
+    /// For each lock that the job has taken too often, when it first did.
+    too_often: Vec<(LockId, Option<u32>, Instant)>,
+    last_due: Option<Instant>,
+}
+
+/// One overrun, before it has names.
+struct Breach {
+    kind: OverrunKind,
+    resource: Option<String>,
+    declared: u64,
+    observed: u64,
+    time: Instant,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(system: &'a System, terms: Terms) -> Self {
+        Self {
+            system,
+            terms,
+            tasks: vec![TaskWatch::default(); system.tasks().len()],
+            found: Vec::new(),
+            broken: false,
+            excused_sleeps: 0,
+        }
+    }
+
+    pub fn read(&mut self, task: TaskId, now: Instant, reading: &Reading<'_>) {
+        match *reading {
+            Reading::Section {
+                job,
+                lock,
+                resource,
+                length,
+            } => self.section(task, now, job, lock, resource, length),
+            Reading::Sleep {
+                job,
+                since,
+                holding,
+            } => self.sleep(task, since..now, job, holding),
+            Reading::Job { job, .. } => self.job(task, now, job),
+        }
+    }
+
+    /// A task whose thread has just begun has had no job yet.
+    pub fn forget_release(&mut self, task: TaskId) {
+        self.tasks[task].last_due = None;
+    }
+
+    pub fn release(&mut self, task: TaskId, job: u64, due: Instant) {
+        let Some(last) = self.tasks[task].last_due.replace(due) else {
+            return;
+        };
+        let (period, gap) = (self.system.tasks()[task].period, due - last);
+        // A job that is dated by its wake-up is dated late by up to its jitter and the tolerance.
+        let lateness = self.terms.tolerance.unwrap_or(period) + self.system.extras(task).jitter;
+        if gap + lateness < period && !self.system.is_background(task) {
+            let breach = Breach::of_time(OverrunKind::Period, None, period, gap, due);
+            self.report(task, job, breach);
+        }
+    }
+
+    pub fn unlisted(&mut self, task: TaskId, job: u64, now: Instant, lock: LockId) {
+        let breach = Breach {
+            kind: OverrunKind::Count,
+            resource: Some(self.name(lock, None)),
+            declared: 0,
+            observed: 1,
+            time: now,
+        };
+        self.report(task, job, breach);
+    }
+
+    /// Gives the section the shortest declared one that it fits, as the bounds would.
+    fn section(
+        &mut self,
+        task: TaskId,
+        now: Instant,
+        job: &Job,
+        lock: LockId,
+        resource: Option<u32>,
+        length: Duration,
+    ) {
+        let (system, slack) = (self.system, self.terms.slack);
+        let watch = &mut self.tasks[task];
+        let unused = watch.unused.get_or_insert_with(|| {
+            let mut sections = system.sections(task).to_vec();
+            sections.sort_by_key(|section| section.length);
+            sections
+        });
+        let fits =
+            |declared: Duration| slack.is_none_or(|slack| length <= declared + slack.section);
+        let mut left = (unused.iter_mut())
+            .filter(|it| it.lock == lock && it.count > 0)
+            .peekable();
+        let mut declared = None;
+        while let Some(section) = left.next() {
+            if fits(section.length) || left.peek().is_none() {
+                section.count -= 1;
+                declared = Some(section.length);
+                break;
+            }
+        }
+        if declared.is_none() && watch.too_often.iter().all(|it| it.0 != lock) {
+            watch.too_often.push((lock, resource, now));
+            self.broken = true;
+        }
+        let longest = system.tasks()[task].use_of(lock).map(|used| used.length);
+        if let Some(declared) = declared
+            .or(longest)
+            .filter(|&it| !fits(it) && !job.start_up)
+        {
+            let (name, at) = (self.name(lock, resource), earlier(now, length - declared));
+            let breach = Breach::of_time(OverrunKind::Length, Some(name), declared, length, at);
+            self.report(task, job.number, breach);
+        }
+    }
+
+    fn sleep(
+        &mut self,
+        task: TaskId,
+        sleep: std::ops::Range<Instant>,
+        job: &Job,
+        holding: Option<LockId>,
+    ) {
+        let jitter = self.system.extras(task).jitter;
+        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
+        let within_jitter = !jitter.is_zero() && sleep.end - job.due <= jitter + lateness;
+        if holding.is_none() && (job.start_up || within_jitter) {
+            self.excused_sleeps += 1;
+            return;
+        }
+        let (resource, length) = (
+            holding.map(|lock| self.name(lock, None)),
+            sleep.end - sleep.start,
+        );
+        let breach = Breach::of_time(
+            OverrunKind::Suspension,
+            resource,
+            Duration::ZERO,
+            length,
+            sleep.start,
+        );
+        self.report(task, job.number, breach);
+    }
+
+    fn job(&mut self, task: TaskId, now: Instant, job: &Job) {
+        self.tasks[task].unused = None;
+        let too_often = std::mem::take(&mut self.tasks[task].too_often);
+        let declared = &self.system.tasks()[task];
+        let too_long = self.terms.slack.is_some_and(|slack| {
+            let kernel =
+                slack.job + slack.section * job.section_count() + slack.switch * job.switches;
+            job.computed > declared.wcet + kernel && !self.system.is_background(task)
+        });
+        if job.start_up {
+            // Others may have been delayed by it all the same.
+            self.broken |= too_long;
+            return self.forget_release(task);
+        }
+        for (lock, resource, time) in too_often {
+            let on_lock = job.sections.iter().filter(|it| it.lock == lock);
+            let breach = Breach {
+                kind: OverrunKind::Count,
+                resource: Some(self.name(lock, resource)),
+                declared: declared.use_of(lock).map_or(0, |used| used.count.into()),
+                observed: on_lock.map(|it| u64::from(it.count)).sum(),
+                time,
+            };
+            self.report(task, job.number, breach);
+        }
+        if too_long {
+            let at = earlier(now, job.computed - declared.wcet);
+            let breach = Breach::of_time(OverrunKind::Wcet, None, declared.wcet, job.computed, at);
+            self.report(task, job.number, breach);
+        }
+    }
+
+    fn name(&self, lock: LockId, resource: Option<u32>) -> String {
+        let resources = &self.system.description().resources;
+        let resource = resource.and_then(|index| resources.get(index as usize));
+        let name = resource
+            .map(|it| &it.name)
+            .or(self.system.locks().get(lock).map(|it| &it.name));
+        name.cloned().unwrap_or_else(|| format!("lock {lock}"))
+    }
+
+    fn report(&mut self, task: TaskId, job: u64, breach: Breach) {
+        self.broken = true;
+        let overrun = Overrun {
+            task: self.system.tasks()[task].name.clone(),
+            kind: breach.kind,
+            resource: breach.resource,
+            declared: breach.declared,
+            observed: breach.observed,
+            time_ns: breach.time.as_ns(),
+            job,
+        };
+        let alike = |it: &Overrun| {
+            (&it.task, it.kind, &it.resource) == (&overrun.task, overrun.kind, &overrun.resource)
+        };
+        let Some(sort) = self.found.iter_mut().find(|sort| alike(&sort.worst)) else {
+            return self.found.push(Overruns {
+                first: vec![overrun.clone()],
+                worst: overrun,
+                count: 1,
+            });
+        };
+        sort.count += 1;
+        let excess = |it: &Overrun| it.observed.abs_diff(it.declared);
+        if excess(&overrun) > excess(&sort.worst) {
+            sort.worst = overrun.clone();
+        }
+        if sort.first.len() < LISTED {
+            sort.first.push(overrun);
+        }
+    }
+}
+
+impl Breach {
+    fn of_time(
+        kind: OverrunKind,
+        resource: Option<String>,
+        declared: Duration,
+        observed: Duration,
+        time: Instant,
+    ) -> Self {
+        Self {
+            kind,
+            resource,
+            declared: declared.as_ns(),
+            observed: observed.as_ns(),
+            time,
+        }
+    }
+}
+
+fn earlier(time: Instant, by: Duration) -> Instant {
+    Instant::from_ns(time.as_ns().saturating_sub(by.as_ns()))
+}

@@ -1,0 +1,79 @@
+//! How strictly a real run is judged.
+
+use frap_analysis::{Duration, System};
+
+/// What ran.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Workload {
+    /// frap's own threads, whose every job does all that the file allows.
+    Synthetic,
+    /// A user's program, whose jobs may do less.
+    Program,
+}
+
+/// The kernel's own time that falls inside a job, and so is not held against the program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Slack {
+    /// For each job.
+    pub job: Duration,
+    /// For each critical section.
+    pub section: Duration,
+    /// For each time that a job is given its processor.
+    pub switch: Duration,
+}
+
+impl Slack {
+    /// What the bounds of `system` charge for these, with this allowance.
+    pub fn charged(system: &System, allowance: Duration) -> Self {
+        let costs = system.overheads().copied().unwrap_or_default();
+        Self {
+            job: allowance + costs.syscall + system.extra_overheads().complete + costs.release,
+            section: allowance + costs.lock + costs.unlock + costs.syscall * 2,
+            switch: costs.schedule + costs.context_switch + costs.cancel,
+        }
+    }
+
+    /// The larger of each.
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            job: self.job.max(other.job),
+            section: self.section.max(other.section),
+            switch: self.switch.max(other.switch),
+        }
+    }
+
+    /// The same time for each.
+    pub fn flat(time: Duration) -> Self {
+        Self {
+            job: time,
+            section: time,
+            switch: time,
+        }
+    }
+}
+
+/// How strictly a real run is judged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Terms {
+    /// What ran.
+    pub workload: Workload,
+    /// How long the kernel may take to react, as for [`check`](crate::check). `None` suits a clock
+    /// that can stall: then only order and counts are checked.
+    pub tolerance: Option<Duration>,
+    /// `None` if the run does not show a job's own time, which is then not held to the file.
+    pub slack: Option<Slack>,
+}
+
+impl Terms {
+    /// Terms with these three values.
+    pub fn new(workload: Workload, tolerance: Option<Duration>, slack: Option<Slack>) -> Self {
+        Self {
+            workload,
+            tolerance,
+            slack: slack.filter(|_| tolerance.is_some()),
+        }
+    }
+}

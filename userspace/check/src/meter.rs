@@ -1,0 +1,319 @@
+//! Adds up what each job does: how long it computes, which sections it has, and when it sleeps.
+//!
+//! A job's own time is that for which it runs, less its spinning and the interrupts that hit it.
+
+use frap_analysis::{Duration, Instant, LockId, TaskId};
+
+use crate::{EventKind, Observation, Sign};
+
+/// How many of the longest sections on one resource are kept apart.
+const RANKS: usize = 32;
+
+/// The sections on one resource within a job, or within one enclosing section.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Sections {
+    /// `None` if the program named only the lock.
+    pub resource: Option<u32>,
+    pub lock: LockId,
+    pub count: u32,
+    /// Their lengths outside nested sections, the longest first.
+    pub lengths: Vec<Duration>,
+    /// The most that any one of them had.
+    pub nested: Vec<Sections>,
+}
+
+impl Sections {
+    fn entry<'a>(list: &'a mut Vec<Self>, like: &Self) -> &'a mut Self {
+        let key = |it: &Self| (it.resource, it.lock);
+        let index = list.iter().position(|it| key(it) == key(like));
+        let index = index.unwrap_or_else(|| {
+            list.push(Self {
+                resource: like.resource,
+                lock: like.lock,
+                ..Self::default()
+            });
+            list.len() - 1
+        });
+        &mut list[index]
+    }
+
+    /// Adds more sections of the same job, or of the same enclosing section, to `list`.
+    fn add_to(&self, list: &mut Vec<Self>) {
+        let entry = Self::entry(list, self);
+        entry.count = entry.count.saturating_add(self.count);
+        entry.lengths.extend(&self.lengths);
+        entry.lengths.sort_by(|a, b| b.cmp(a));
+        entry.lengths.truncate(RANKS);
+        Self::cover(&mut entry.nested, &self.nested);
+    }
+
+    /// Widens `list` until it covers `other`, which is from another job or enclosing section.
+    pub fn cover(list: &mut Vec<Self>, other: &[Self]) {
+        for sections in other {
+            let entry = Self::entry(list, sections);
+            entry.count = entry.count.max(sections.count);
+            let ranks = entry.lengths.len().max(sections.lengths.len());
+            entry.lengths.resize(ranks, Duration::ZERO);
+            for (kept, &length) in entry.lengths.iter_mut().zip(&sections.lengths) {
+                *kept = length.max(*kept);
+            }
+            Self::cover(&mut entry.nested, &sections.nested);
+        }
+    }
+}
+
+/// What a job has done so far.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Job {
+    pub number: u64,
+    pub due: Instant,
+    pub start_up: bool,
+    /// Its own time outside critical sections.
+    pub computed: Duration,
+    /// Its own time inside them.
+    pub held: Duration,
+    /// How often it has been given its processor.
+    pub switches: u64,
+    pub sections: Vec<Sections>,
+}
+
+impl Job {
+    pub fn section_count(&self) -> u64 {
+        self.sections.iter().map(|it| u64::from(it.count)).sum()
+    }
+}
+
+/// Something that has just ended.
+pub(crate) enum Reading<'a> {
+    /// A critical section, with those nested in it.
+    Section {
+        job: &'a Job,
+        lock: LockId,
+        resource: Option<u32>,
+        length: Duration,
+    },
+    /// A sleep in mid-job, other than in a lock's queue.
+    Sleep {
+        job: &'a Job,
+        since: Instant,
+        holding: Option<LockId>,
+    },
+    /// A job, which the end of the trace may have cut off.
+    Job { job: &'a Job, finished: bool },
+}
+
+#[derive(Clone, Default)]
+struct Frame {
+    resource: Option<u32>,
+    own: Duration,
+    nested: Vec<Sections>,
+}
+
+#[derive(Clone)]
+struct Hold {
+    lock: LockId,
+    length: Duration,
+    /// The resources that are held, the outermost first. There is always one.
+    frames: Vec<Frame>,
+}
+
+#[derive(Clone, Default)]
+struct TaskMeter {
+    job: Option<Job>,
+    last_step: Instant,
+    interrupted: Duration,
+    running: bool,
+    waiting: bool,
+    hold: Option<Hold>,
+    asleep_since: Option<Instant>,
+}
+
+/// Is told of each reading, with its task and its time.
+pub(crate) type Reader<'a> = &'a mut dyn FnMut(TaskId, Instant, Reading<'_>);
+
+pub(crate) struct Meter(Vec<TaskMeter>);
+
+impl Meter {
+    pub fn new(tasks: usize) -> Self {
+        Self(vec![TaskMeter::default(); tasks])
+    }
+
+    pub fn observe(&mut self, observation: &Observation, reader: Reader) {
+        let id = observation.task();
+        let Some(task) = self.0.get_mut(id) else {
+            return;
+        };
+        if let Observation::Sign {
+            sign: Sign::Interrupted(time),
+            ..
+        } = observation
+        {
+            task.interrupted += *time;
+            return;
+        }
+        let now = task.advance(Instant::from_ns(observation.time_ns()));
+        let read = &mut |reading: Reading<'_>| reader(id, now, reading);
+        match *observation {
+            Observation::Event(event) => task.take_event(event.kind, event.job, read),
+            Observation::Sign { sign, .. } => task.take_sign(sign),
+        }
+    }
+
+    /// Reads whatever is under way at `end`.
+    pub fn finish(&mut self, end: Instant, reader: Reader) {
+        for (id, task) in self.0.iter_mut().enumerate() {
+            let now = task.advance(end);
+            task.end_job(false, &mut |reading| reader(id, now, reading));
+        }
+    }
+
+    /// Whether no task has a job.
+    pub fn is_idle(&self) -> bool {
+        self.0.iter().all(|task| task.job.is_none())
+    }
+}
+
+impl TaskMeter {
+    /// Books the time since the task's last step.
+    fn advance(&mut self, to: Instant) -> Instant {
+        let now = to.max(self.last_step);
+        let elapsed = now - std::mem::replace(&mut self.last_step, now);
+        // A record made inside an interrupt comes before that interrupt is reported.
+        let lost = self.interrupted.min(elapsed);
+        self.interrupted -= lost;
+        if let Some(job) = self.job.as_mut().filter(|_| self.running && !self.waiting) {
+            let own = elapsed - lost;
+            match &mut self.hold {
+                None => job.computed += own,
+                Some(hold) => {
+                    job.held += own;
+                    hold.length += own;
+                    hold.frames
+                        .last_mut()
+                        .into_iter()
+                        .for_each(|it| it.own += own);
+                }
+            }
+        }
+        now
+    }
+
+    fn take_event(&mut self, kind: EventKind, number: u64, read: &mut dyn FnMut(Reading<'_>)) {
+        match kind {
+            EventKind::Release { nominal_ns } => {
+                self.job = Some(Job {
+                    number,
+                    due: Instant::from_ns(nominal_ns),
+                    ..Job::default()
+                });
+            }
+            EventKind::SwitchTo => {
+                self.running = true;
+                self.job.iter_mut().for_each(|job| job.switches += 1);
+            }
+            EventKind::SwitchAway => (self.running, self.interrupted) = (false, Duration::ZERO),
+            EventKind::Request { .. } => self.waiting = true,
+            EventKind::Cancel { .. } => self.waiting = false,
+            EventKind::Acquire { lock } => {
+                self.waiting = false;
+                self.hold = Some(Hold {
+                    lock: lock as LockId,
+                    length: Duration::ZERO,
+                    frames: vec![Frame::default()],
+                });
+            }
+            EventKind::Unlock { .. } => self.end_hold(read),
+            EventKind::Block if !self.waiting => self.asleep_since = Some(self.last_step),
+            EventKind::Block => {}
+            EventKind::Resume => self.end_sleep(read),
+            EventKind::Completion => self.end_job(true, read),
+            EventKind::Exit => {
+                self.end_job(false, read);
+                (self.running, self.waiting) = (false, false);
+            }
+        }
+    }
+
+    fn take_sign(&mut self, sign: Sign) {
+        match (sign, &mut self.hold) {
+            (Sign::StartUp, _) => self.job.iter_mut().for_each(|job| job.start_up = true),
+            (Sign::Enter { resource }, Some(hold)) => match &mut hold.frames[..] {
+                [outermost] if outermost.resource.is_none() => outermost.resource = Some(resource),
+                _ => hold.frames.push(Frame {
+                    resource: Some(resource),
+                    ..Frame::default()
+                }),
+            },
+            // The outermost resource stands for the whole section, in whatever order they are left.
+            (Sign::Exit { resource }, Some(hold)) => {
+                let depth = hold
+                    .frames
+                    .iter()
+                    .rposition(|it| it.resource == Some(resource));
+                if let Some(depth @ 1..) = depth {
+                    hold.close_down_to(depth);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn end_sleep(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+        if let (Some(since), Some(job)) = (self.asleep_since.take(), &self.job) {
+            let holding = self.hold.as_ref().map(|hold| hold.lock);
+            read(Reading::Sleep {
+                job,
+                since,
+                holding,
+            });
+        }
+    }
+
+    fn end_hold(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+        let (Some(mut hold), Some(job)) = (self.hold.take(), &mut self.job) else {
+            return;
+        };
+        hold.close_down_to(1);
+        let (lock, length) = (hold.lock, hold.length);
+        let Some(section) = hold.pop() else {
+            return;
+        };
+        section.add_to(&mut job.sections);
+        let resource = section.resource;
+        read(Reading::Section {
+            job,
+            lock,
+            resource,
+            length,
+        });
+    }
+
+    fn end_job(&mut self, finished: bool, read: &mut dyn FnMut(Reading<'_>)) {
+        self.end_sleep(read);
+        self.end_hold(read);
+        if let Some(job) = &self.job.take() {
+            read(Reading::Job { job, finished });
+        }
+    }
+}
+
+impl Hold {
+    fn pop(&mut self) -> Option<Sections> {
+        self.frames.pop().map(|frame| Sections {
+            resource: frame.resource,
+            lock: self.lock,
+            count: 1,
+            lengths: vec![frame.own],
+            nested: frame.nested,
+        })
+    }
+
+    /// Ends the nested sections until `depth` resources are left, and at least one.
+    fn close_down_to(&mut self, depth: usize) {
+        while self.frames.len() > depth.max(1) {
+            if let (Some(section), Some(outer)) = (self.pop(), self.frames.last_mut()) {
+                section.add_to(&mut outer.nested);
+            }
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! What an audit of a real run tells the checker not to hold against it.
+
+use frap_analysis::TaskId;
+
+use super::Checker;
+use crate::Outcome;
+
+impl Checker<'_> {
+    /// What has been found so far.
+    pub(crate) fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    /// Holds no job to its bound, on a clock that can stall.
+    pub(crate) fn ignore_bounds(&mut self) {
+        self.holds_to_bounds = false;
+    }
+
+    /// Leaves the task's current job out of the response times.
+    pub(crate) fn excuse_job(&mut self, id: TaskId) {
+        self.tasks[id]
+            .job
+            .iter_mut()
+            .for_each(|job| job.excused = true);
+    }
+}

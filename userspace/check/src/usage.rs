@@ -1,0 +1,216 @@
+//! What a program's tasks were seen to need, and a description that covers it.
+
+use frap_analysis::{Description, Duration, Instant, LockId, Request, Resource, System, TaskId};
+
+use crate::meter::{Meter, Reading, Sections};
+use crate::{EventKind, Observation};
+
+/// The most that any job of one task was seen to do.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TaskUsage {
+    /// The jobs that finished.
+    pub jobs: u64,
+    /// The longest execution outside critical sections.
+    pub wcet: Duration,
+    /// How often a job slept, which no bound allows for.
+    pub sleeps: u64,
+    /// The shortest time between two releases.
+    pub shortest_period: Option<Duration>,
+    sections: Vec<Sections>,
+    last_due: Option<Instant>,
+}
+
+/// Measures a run, one observation at a time.
+pub struct Usage {
+    meter: Meter,
+    tasks: Vec<TaskUsage>,
+}
+
+/// A description with measured times.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measured {
+    /// The system, with what was observed plus the margin.
+    pub description: Description,
+    /// What was observed.
+    pub tasks: Vec<TaskUsage>,
+    /// Requests that were added, each by its task and its resource's name.
+    pub found: Vec<(TaskId, String)>,
+    /// Requests that no job made, which are kept as they were.
+    pub unseen: Vec<(TaskId, String)>,
+}
+
+impl Usage {
+    /// For a system of this many tasks.
+    pub fn new(tasks: usize) -> Self {
+        Self {
+            meter: Meter::new(tasks),
+            tasks: vec![TaskUsage::default(); tasks],
+        }
+    }
+
+    /// Takes in the next observation.
+    pub fn observe(&mut self, observation: &Observation) {
+        let tasks = &mut self.tasks;
+        (self.meter).observe(observation, &mut |task, _, reading| {
+            tasks[task].read(reading)
+        });
+        if let Observation::Event(event) = observation
+            && let (EventKind::Exit, Some(task)) = (event.kind, tasks.get_mut(observation.task()))
+        {
+            task.last_due = None;
+        }
+    }
+
+    /// Ends the run, and puts what it showed into the description of `system`.
+    ///
+    /// Times grow by `margin`, where 0.2 is 20%. `new_resources` names those that follow the
+    /// description's own.
+    pub fn finish(
+        mut self,
+        end: Instant,
+        system: &System,
+        new_resources: &[String],
+        margin: f64,
+    ) -> Measured {
+        let tasks = &mut self.tasks;
+        (self.meter).finish(end, &mut |task, _, reading| tasks[task].read(reading));
+        let mut description = system.description().clone();
+        let known = description.resources.iter().map(|it| &it.name);
+        let mut writer = Writer {
+            system,
+            names: known.chain(new_resources).cloned().collect(),
+            margin,
+            task: 0,
+            found: Vec::new(),
+            unseen: Vec::new(),
+            longest_new: vec![Duration::ZERO; new_resources.len()],
+        };
+        for (id, (task, usage)) in description.tasks.iter_mut().zip(&self.tasks).enumerate() {
+            if usage.jobs > 0 && !system.is_background(id) {
+                task.wcet = writer.widen(usage.wcet);
+            }
+            writer.task = id;
+            writer.write(&mut task.requests, &usage.sections);
+        }
+        let used = new_resources.iter().zip(writer.longest_new);
+        let used = used.filter(|(_, length)| !length.is_zero());
+        (description.resources).extend(used.map(|(name, length)| Resource::new(name, length)));
+        Measured {
+            description,
+            tasks: self.tasks,
+            found: writer.found,
+            unseen: writer.unseen,
+        }
+    }
+}
+
+impl TaskUsage {
+    fn read(&mut self, reading: Reading<'_>) {
+        match reading {
+            Reading::Job { job, finished } if !job.start_up => {
+                self.jobs += u64::from(finished);
+                self.wcet = self.wcet.max(job.computed);
+                Sections::cover(&mut self.sections, &job.sections);
+                if let Some(last) = self.last_due.replace(job.due) {
+                    let gap = job.due - last;
+                    self.shortest_period = Some(self.shortest_period.map_or(gap, |it| it.min(gap)));
+                }
+            }
+            Reading::Sleep { job, .. } if !job.start_up => self.sleeps += 1,
+            _ => {}
+        }
+    }
+}
+
+/// Turns observed sections into requests.
+struct Writer<'a> {
+    system: &'a System,
+    names: Vec<String>,
+    margin: f64,
+    task: TaskId,
+    found: Vec<(TaskId, String)>,
+    unseen: Vec<(TaskId, String)>,
+    longest_new: Vec<Duration>,
+}
+
+impl Writer<'_> {
+    /// The time with its margin, rounded up to three digits.
+    fn widen(&self, time: Duration) -> Duration {
+        let ns = ((time.as_ns() as f64 * (1.0 + self.margin)).ceil() as u64).max(1);
+        let step = 10_u64.pow(ns.ilog10().saturating_sub(2));
+        Duration::from_ns(ns.div_ceil(step).saturating_mul(step))
+    }
+
+    /// A program that names only the lock is taken to use the first of its resources that it declares.
+    fn resource_of(&self, lock: LockId, requests: &[Request]) -> Option<usize> {
+        let resources = &self.system.locks().get(lock)?.resources;
+        let declared =
+            |&&index: &&usize| requests.iter().any(|it| it.resource == self.names[index]);
+        resources
+            .iter()
+            .find(declared)
+            .or(resources.first())
+            .copied()
+    }
+
+    fn write(&mut self, requests: &mut Vec<Request>, observed: &[Sections]) {
+        let mut seen = Vec::new();
+        for sections in observed {
+            let named = sections.resource.map(|resource| resource as usize);
+            let resource = named.or_else(|| self.resource_of(sections.lock, requests));
+            let Some((resource, name)) =
+                resource.and_then(|it| Some((it, self.names.get(it)?.clone())))
+            else {
+                continue;
+            };
+            if !requests.iter().any(|request| request.resource == name) {
+                self.found.push((self.task, name.clone()));
+                requests.push(Request::new(&name, 1));
+            }
+            self.share_out(
+                requests
+                    .iter_mut()
+                    .filter(|it| it.resource == name)
+                    .collect(),
+                sections,
+            );
+            let longest = self.widen(sections.lengths[0]);
+            let new = resource.checked_sub(self.system.description().resources.len());
+            if let Some(length) = new.map(|new| &mut self.longest_new[new]) {
+                *length = longest.max(*length);
+            }
+            seen.push(name);
+        }
+        let unseen = requests.iter().filter(|it| !seen.contains(&it.resource));
+        (self.unseen).extend(unseen.map(|request| (self.task, request.resource.clone())));
+    }
+
+    /// A task may have several requests for one resource, of different lengths. The longest keeps its
+    /// count and gets the longest sections, and so on; the last gets all that are left.
+    fn share_out(&mut self, mut requests: Vec<&mut Request>, sections: &Sections) {
+        let resources = &self.system.description().resources;
+        let default = |it: &Request| resources.iter().find(|known| known.name == it.resource);
+        requests.sort_by_key(|it| std::cmp::Reverse(it.length.or(default(it).map(|it| it.length))));
+        let (mut given, last) = (0, requests.len().saturating_sub(1));
+        for (place, request) in requests.into_iter().enumerate() {
+            let left = sections.count.saturating_sub(given);
+            if left == 0 {
+                break;
+            }
+            request.count = if place == last {
+                left
+            } else {
+                request.count.min(left)
+            };
+            let rank = (given as usize).min(sections.lengths.len() - 1);
+            request.length = Some(self.widen(sections.lengths[rank]));
+            given += request.count;
+            // Without the resources' names, the observed length has the nested ones in it.
+            if sections.resource.is_some() {
+                self.write(&mut request.nested, &sections.nested);
+            }
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The overheads of the kernel that a system runs on, measured once for each kernel and machine.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use frap_analysis::{Cpu, System};
+use frap_rig::overheads::Measurement;
+use miette::{IntoDiagnostic, Result, WrapErr, ensure};
+
+use crate::guest::{self, Guest, kernel_error};
+use crate::terminal;
+
+/// How long the contended system is traced.
+const DURATION: Duration = Duration::from_secs(1);
+
+/// What sets one real machine and its kernel apart from another.
+const MARKS: [&str; 5] = [
+    "/proc/version",
+    "/proc/cmdline",
+    "/etc/machine-id",
+    "/sys/module/frap/notes/.note.gnu.build-id",
+    "/sys/devices/system/cpu/modalias",
+];
+
+/// Measures the running kernel on these processors.
+pub fn measure_here(cpus: &[Cpu]) -> Result<Measurement> {
+    Ok(Measurement::take_on(cpus, DURATION)
+        .map_err(kernel_error)?
+        .0)
+}
+
+/// `system` with the overheads of its processors in `guest`, or on this machine. They are measured
+/// now unless they have been before.
+pub fn charge(system: &System, guest: &Guest) -> Result<System> {
+    let cpus = cpus_of(system);
+    let machine = (guest.is_wanted()).then(|| guest.machine(system.processors(), DURATION * 4));
+    let identity = machine.as_ref().map(frap_vm::Vm::identity).transpose();
+    let path = cache_file(identity.into_diagnostic()?, &cpus);
+    if let Some(measurement) = path.as_ref().and_then(read) {
+        return apply(system, &measurement);
+    }
+    if machine.is_none() {
+        frap_client::plugin::activate().map_err(kernel_error)?;
+    }
+    terminal::note(
+        "frap: measuring the kernel's overheads, which is done once for each kernel and machine",
+    );
+    let measurement = match &machine {
+        Some(machine) => {
+            let list = cpus.iter().map(|cpu| cpu.to_string().into());
+            guest::call(
+                machine,
+                &Vec::from_iter(
+                    ["inside".into(), "calibrate".into()]
+                        .into_iter()
+                        .chain(list),
+                ),
+            )
+        }
+        None => measure_here(&cpus),
+    };
+    let measurement = measurement.wrap_err("cannot measure the kernel's overheads")?;
+    let charged = apply(system, &measurement)?;
+    if let Err(error) = keep(path, &measurement) {
+        terminal::note(format!(
+            "note: the overheads will be measured again next time: {error}"
+        ));
+    }
+    Ok(charged)
+}
+
+/// Like [`charge`] on this machine, but only if the overheads have been measured before.
+pub fn charge_if_known(system: &System) -> Result<Option<System>> {
+    let known = cache_file(None, &cpus_of(system)).as_ref().and_then(read);
+    known
+        .map(|measurement| apply(system, &measurement))
+        .transpose()
+}
+
+fn cpus_of(system: &System) -> Vec<Cpu> {
+    Vec::from_iter((0..system.processors()).filter(|&cpu| !system.tasks_on(cpu).is_empty()))
+}
+
+/// A guest has the same identity from outside and from inside.
+fn cache_file(guest: Option<String>, cpus: &[Cpu]) -> Option<PathBuf> {
+    let mut hasher = DefaultHasher::new();
+    match guest.or_else(|| std::env::var("FRAP_MACHINE").ok()) {
+        Some(guest) => guest.hash(&mut hasher),
+        None => MARKS.map(|path| fs::read(path).ok()).hash(&mut hasher),
+    }
+    (env!("CARGO_PKG_VERSION"), cpus).hash(&mut hasher);
+    let folder = frap_vm::cache_folder().ok()?.join("overheads");
+    Some(folder.join(format!("{:016x}.json", hasher.finish())))
+}
+
+fn read(path: &PathBuf) -> Option<Measurement> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
+}
+
+fn keep(path: Option<PathBuf>, measurement: &Measurement) -> std::io::Result<()> {
+    let path =
+        path.ok_or_else(|| std::io::Error::other("there is no cache folder; set FRAP_CACHE"))?;
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    frap_files::write_whole(&path, &serde_json::to_vec(measurement)?)
+}
+
+fn apply(system: &System, measurement: &Measurement) -> Result<System> {
+    let (table, extra, mut missing) = measurement.whole_table();
+    // One processor alone has no waiter to cancel, and no other to interrupt it.
+    if cpus_of(system).len() == 1 {
+        missing.retain(|name| !["CANCEL", "SEND_RESCHED"].contains(name));
+    }
+    ensure!(
+        missing.is_empty(),
+        help = "give a table with --overheads, or a flat --allowance, and a --tolerance",
+        "the kernel's overheads could not all be measured: there are no times for {}",
+        missing.join(", ")
+    );
+    let charged = system.with_overheads(Some(table)).into_diagnostic()?;
+    charged.with_extra_overheads(extra).into_diagnostic()
+}

@@ -1,0 +1,165 @@
+//! A traced run of a system, on this machine or in a guest.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::Command;
+
+use clap::{Args, ValueHint};
+use frap_analysis::{Duration, SpinTable, System};
+use frap_files::{ReadOptions, Source};
+use frap_rig::{Ending, Setup, Sink, stream};
+use miette::{IntoDiagnostic, Result, WrapErr, miette};
+use serde::{Deserialize, Serialize};
+
+use crate::guest::{self, Guest, kernel_error};
+use crate::{args, terminal};
+
+/// The guest's variables of these names are its own.
+const NOT_PASSED_ON: [&str; 6] = ["PATH", "PWD", "OLDPWD", "SHLVL", "_", "FRAP_"];
+/// A program may take this long to begin its first task.
+const START_UP: std::time::Duration = std::time::Duration::from_secs(12);
+
+/// Flatten this, last, into a command that can start a user's program.
+#[derive(Args, Debug)]
+pub struct Program {
+    /// The program to start, with its arguments, which no shell interprets
+    #[arg(last = true, value_name = "PROGRAM", value_hint = ValueHint::CommandWithArguments)]
+    pub program: Vec<OsString>,
+}
+
+/// Flatten this into a command that traces a run.
+#[derive(Args, Debug)]
+pub struct Length {
+    /// How long the tasks run, unless the program ends sooner
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = args::positive_time)]
+    pub duration: Duration,
+}
+
+/// The command for `words`, if there are any. Under `--json` it must leave standard output to frap.
+pub fn command_for(words: &[OsString], json: bool) -> Option<Command> {
+    let (program, arguments) = words.split_first()?;
+    let mut command = Command::new(program);
+    command.args(arguments);
+    if json {
+        command.stdout(io::stderr());
+    }
+    Some(command)
+}
+
+/// What runs as the system's tasks.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Work {
+    /// Without one, a synthetic thread runs for each task.
+    pub program: Vec<OsString>,
+    pub seed: u64,
+    pub duration: std::time::Duration,
+    pub json: bool,
+}
+
+/// All that a guest is told about a run.
+#[derive(Serialize, Deserialize)]
+pub struct Order {
+    /// With every spin priority written out.
+    system: String,
+    file: String,
+    longest_busy_ns: u64,
+    discovers: bool,
+    work: Work,
+}
+
+impl Work {
+    /// Runs it in `guest` if that is wanted, and otherwise here.
+    pub fn trace(&self, setup: &Setup, guest: &Guest, sink: Sink) -> Result<Ending> {
+        if !self.program.is_empty() && guest.takes_turns() {
+            terminal::note(
+                "note: this guest is not in lockstep, so a busy thread holds up every CPU; boot it with --lockstep",
+            );
+        }
+        match guest.is_wanted() {
+            true => self.trace_in_guest(setup, guest, sink),
+            false => self.trace_here(setup, sink),
+        }
+    }
+
+    fn trace_here(&self, setup: &Setup, sink: Sink) -> Result<Ending> {
+        match command_for(&self.program, self.json) {
+            Some(program) => frap_rig::trace_program(setup, program, self.duration, sink),
+            None => frap_rig::trace_synthetic(setup, self.seed, self.duration, sink),
+        }
+        .map_err(kernel_error)
+    }
+
+    /// The guest only records. Its records are judged here as they come.
+    fn trace_in_guest(&self, setup: &Setup, guest: &Guest, sink: Sink) -> Result<Ending> {
+        setup.blueprint().map_err(kernel_error)?;
+        let order = Order {
+            system: frap_files::specification_to_json(&setup.system.specify(setup.table), None),
+            file: setup.file.clone(),
+            longest_busy_ns: setup.longest_busy.as_ns(),
+            discovers: setup.discovers,
+            work: self.clone(),
+        };
+        let mut file = tempfile::NamedTempFile::with_suffix(".json").into_diagnostic()?;
+        file.write_all(&serde_json::to_vec(&order).into_diagnostic()?)
+            .into_diagnostic()?;
+        let command = guest::command(&["inside".into(), "trace".into(), file.path().into()])?;
+        let machine = guest.machine(
+            setup.system.processors(),
+            self.duration.saturating_add(START_UP),
+        );
+        let machine =
+            environment().fold(machine, |machine, (name, value)| machine.env(name, value));
+
+        // A program's own output would be in the spinner's way.
+        let _spinner = (self.program.is_empty()).then(|| terminal::spinner("running in the guest"));
+        let (records, writer) = io::pipe().into_diagnostic()?;
+        let (outcome, ending) = std::thread::scope(|scope| {
+            let reader = scope.spawn(move || stream::read(records, sink));
+            (
+                machine.run_with_data(command, io::stdout(), writer),
+                reader.join(),
+            )
+        });
+        let ending = ending.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        match outcome.into_diagnostic()?.status {
+            // The guest has said why.
+            2 => Err(miette!("the run could not be made in the guest")),
+            _ => ending
+                .into_diagnostic()
+                .wrap_err("cannot follow the run in the guest"),
+        }
+    }
+}
+
+/// The variables that a program would get on this machine, so far as a shell can pass them on.
+fn environment() -> impl Iterator<Item = (String, OsString)> {
+    let is_own = |name: &str| {
+        let matches = |own: &&str| {
+            name == *own || (own.len() > 1 && own.ends_with('_') && name.starts_with(own))
+        };
+        NOT_PASSED_ON.iter().any(matches)
+    };
+    let variables =
+        std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value)));
+    variables.filter(move |(name, _)| frap_vm::is_variable_name(name.as_ref()) && !is_own(name))
+}
+
+impl Order {
+    /// The guest's half of a run: writes its records to `out`.
+    pub fn carry_out(&self, out: impl Write + Send) -> Result<()> {
+        let source = Source::from_bytes("system.json", self.system.as_str())?;
+        let system: System = source.system(&ReadOptions::default())?.system;
+        let table = SpinTable::from_fn(&system, |task, used| {
+            (used.spin_priority).unwrap_or(system.tasks()[task].priority)
+        });
+        let mut setup = Setup::new(&system, &table);
+        setup.file.clone_from(&self.file);
+        (setup.longest_busy, setup.discovers) =
+            (Duration::from_ns(self.longest_busy_ns), self.discovers);
+        let mut writer = stream::Writer::new(out);
+        let ending = self
+            .work
+            .trace_here(&setup, &mut |record| writer.record(record))?;
+        writer.finish(&ending).into_diagnostic()
+    }
+}

@@ -1,0 +1,125 @@
+//! A judgement in sentences, alike on the page and in the terminal.
+
+use frap_analysis::Duration;
+use frap_check::{Judgement, OverrunKind, Overruns, Verdict};
+
+use crate::units::{count, findings, sentence, time};
+
+/// `Passed`, `Failed` or `Inconclusive`.
+pub fn word(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Passed => "Passed",
+        Verdict::Failed => "Failed",
+        _ => "Inconclusive",
+    }
+}
+
+/// What follows the verdict's word.
+pub fn summary(judgement: &Judgement) -> String {
+    let outcome = &judgement.outcome;
+    let not = if outcome.schedulable { "" } else { "not " };
+    let mut text = format!(
+        "{not}schedulable under {}. {}.",
+        outcome.protocol,
+        findings(outcome)
+    );
+    if !judgement.times_checked {
+        text += " Bounds and execution times were not checked, since this clock can stall.";
+    }
+    text
+}
+
+/// What one task did against its file.
+pub fn overrun(sort: &Overruns) -> String {
+    let worst = &sort.worst;
+    let (task, resource) = (&worst.task, worst.resource.as_deref().unwrap_or_default());
+    let [declared, observed] =
+        [worst.declared, worst.observed].map(|ns| time(Duration::from_ns(ns)));
+    let deed = match worst.kind {
+        OverrunKind::Wcet => format!(
+            "ran for {observed} outside its critical sections, but its `wcet` is {declared}"
+        ),
+        OverrunKind::Length => {
+            format!("held {resource} for {observed}, but that request's `length` is {declared}")
+        }
+        OverrunKind::Count if worst.declared == 0 => {
+            format!("asked for {resource}, but the file lists no such request")
+        }
+        OverrunKind::Count => format!(
+            "took {resource} {} times, but that request's `count` is {}",
+            worst.observed, worst.declared
+        ),
+        OverrunKind::Period => {
+            format!("came {observed} after the job before, but its `period` is {declared}")
+        }
+        _ if resource.is_empty() => format!("slept for {observed}, which no bound allows for"),
+        _ => format!("slept for {observed} while it held {resource}, which no bound allows for"),
+    };
+    let more = match sort.count {
+        1 => String::new(),
+        all => format!(" That was the worst of {all}."),
+    };
+    format!(
+        "At {}, job {} of {task} {deed}.{more}",
+        time(Duration::from_ns(worst.time_ns)),
+        worst.job
+    )
+}
+
+/// Whose fault the violations are, if there were overruns.
+pub fn blame(judgement: &Judgement) -> Option<String> {
+    let tasks = &judgement.outcome.tasks;
+    let names = |wanted: &dyn Fn(&frap_check::TaskOutcome) -> bool| {
+        list(
+            tasks
+                .iter()
+                .filter(|task| wanted(task))
+                .map(|task| &*task.name),
+        )
+    };
+    let culprits = names(&|task| judgement.overran(&task.name))?;
+    let victims =
+        names(&|task| !judgement.overran(&task.name) && task.over_bound + task.deadline_misses > 0);
+    let mut text = format!("The file does not hold for {culprits}.");
+    if let Some(victims) = victims.filter(|_| judgement.violations_after_overruns > 0) {
+        text += &format!(" That delayed {victims}, for which it does.");
+    }
+    if judgement.violations_after_overruns > 0 {
+        text += &format!(
+            " The bounds assume that every job keeps to the file, so {} the program's fault, and not the kernel's.",
+            match judgement.violations_after_overruns {
+                1 => "the violation that followed is".to_owned(),
+                all => format!("the {} that followed are", count(all as usize, "violation")),
+            }
+        );
+    }
+    Some(text)
+}
+
+/// The faults, then the doubts, then the remarks.
+pub fn caveats(judgement: &Judgement) -> Vec<String> {
+    /// A run in which nothing began has a doubt for every task.
+    const MOST: usize = 12;
+    let lists = [&judgement.faults, &judgement.doubts, &judgement.remarks];
+    let mut lines: Vec<_> = lists.into_iter().flatten().map(|it| sentence(it)).collect();
+    if lines.len() > MOST {
+        let more = lines.split_off(MOST - 1).len();
+        lines.push(format!("The JSON lists {more} more such findings."));
+    }
+    lines
+}
+
+/// `a`, `a and b`, `a, b and c`, or the first few and how many more. `None` if there is no name.
+pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
+    const MOST: usize = 5;
+    let mut names: Vec<_> = names.map(str::to_owned).collect();
+    if names.len() > MOST {
+        let more = names.split_off(MOST - 1).len();
+        names.push(format!("{more} more"));
+    }
+    let last = names.pop()?;
+    Some(match names.is_empty() {
+        true => last,
+        false => format!("{} and {last}", names.join(", ")),
+    })
+}

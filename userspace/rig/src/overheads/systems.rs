@@ -1,0 +1,46 @@
+//! The systems on which overheads are measured.
+
+use crate::{Error, Result};
+use frap_analysis::{
+    Description, Duration as Time, Request, Resource, System, TaskDescription, limits,
+};
+
+/// On each processor, five tasks that share one lock. They are often released together.
+pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
+    let tasks = cpus.iter().flat_map(|&cpu| {
+        [3, 5, 10, 15, 30].map(|period| TaskDescription {
+            cpu: Some(cpu),
+            requests: Vec::from_iter((period > 3).then(|| Request::new("shared", 2))),
+            ..TaskDescription::new(
+                format!("t{cpu}.{period}"),
+                Time::from_us(40 * period),
+                // Off the millisecond, so that the tick meets every phase of the schedule.
+                Time::from_us(1010 * period),
+            )
+        })
+    });
+    let system = System::new(Description {
+        resources: vec![Resource::new(
+            "shared",
+            Time::from_us(600 / cpus.len() as u64 + 1),
+        )],
+        tasks: tasks.collect(),
+        ..Description::default()
+    });
+    system.map_err(|error| Error::Limit(error.to_string()))
+}
+
+/// One task on `cpu` that takes one lock, and never has a second job.
+pub(super) fn lone_system(cpu: usize) -> Result<System> {
+    let long = limits::MAX_TIME;
+    let system = System::new(Description {
+        resources: vec![Resource::new("lock", Time::from_ns(1))],
+        tasks: vec![TaskDescription {
+            cpu: Some(cpu),
+            requests: vec![Request::new("lock", 1)],
+            ..TaskDescription::new("task", Time::from_secs(1), long)
+        }],
+        ..Description::default()
+    });
+    system.map_err(|error| Error::Limit(error.to_string()))
+}

@@ -1,0 +1,126 @@
+//! A system with a table and processors of its own, in the kernel's terms.
+
+use crate::layout::{longest_section, raised, require_processors};
+use crate::{Layout, Result};
+use frap_analysis::{Duration, NonPreemptive, SpinTable, System, TaskId};
+use frap_client::Params;
+use frap_client::system::{Blueprint, ResourceName, SPARE_LOCKS, TaskName};
+use frap_client::uapi::*;
+
+/// From the first task's beginning to the origin. Tasks that begin within it start together.
+const LEAD: Duration = Duration::from_ms(100);
+
+/// What the kernel needs to run a system.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Setup<'a> {
+    /// The system, as its file declares it.
+    pub system: &'a System,
+    /// Its spin priorities.
+    pub table: &'a SpinTable,
+    /// The file's name, for a program's error messages.
+    pub file: String,
+    /// The longest that its tasks can keep a processor busy.
+    pub longest_busy: Duration,
+    /// Whether every task may take every lock, and open resources that the file lacks. All waiting is
+    /// then non-preemptive. This is for measuring a program, and keeps no bound.
+    pub discovers: bool,
+}
+
+impl<'a> Setup<'a> {
+    /// A system with these spin priorities.
+    pub fn new(system: &'a System, table: &'a SpinTable) -> Self {
+        Self {
+            system,
+            table,
+            file: "the system file".to_owned(),
+            longest_busy: Duration::ZERO,
+            discovers: false,
+        }
+    }
+
+    /// Makes the system with no tracing. The calling thread is its first member, and what that
+    /// thread starts or executes belongs to it too.
+    pub fn load(&self) -> Result<()> {
+        self.make(&self.blueprint()?)
+    }
+
+    pub(crate) fn make(&self, blueprint: &Blueprint) -> Result<()> {
+        let highest = self.system.tasks().iter().map(|task| task.cpu + 1).max();
+        require_processors(highest.unwrap_or(0))?;
+        Ok(blueprint.make()?)
+    }
+
+    /// Fails if the system is beyond the kernel's limits.
+    pub fn blueprint(&self) -> Result<Blueprint> {
+        let system = self.system;
+        let priorities = Layout::priorities(system)?;
+        let mut blueprint = Blueprint::default();
+        blueprint.locks = system.locks().len() as u32;
+        blueprint.manifest.file.clone_from(&self.file);
+        if self.discovers {
+            blueprint.manifest.first_spare_lock = Some(blueprint.locks);
+            blueprint.locks += SPARE_LOCKS;
+        }
+        for (id, task) in system.tasks().iter().enumerate() {
+            let uses = self.uses(id, blueprint.locks);
+            let mut name = TaskName::default();
+            (name.name, name.cpu) = (task.name.clone(), task.cpu as u32);
+            name.non_preemptive = system.extras(id).non_preemptive == NonPreemptive::WholeJob;
+            name.locks = uses.iter().map(|used| used.lock_id).collect();
+            blueprint.manifest.tasks.push(name);
+            blueprint.uses.extend(uses);
+            blueprint.tasks.push(frap_system_task {
+                params: (&self.params(id, priorities[id])).into(),
+                flags: u32::from(system.is_background(id)) * FRAP_TASK_BACKGROUND,
+                unused: 0,
+            });
+        }
+        for (index, resource) in system.description().resources.iter().enumerate() {
+            let mut name = ResourceName::default();
+            (name.name, name.lock) = (resource.name.clone(), system.lock_of(index) as u32);
+            blueprint.manifest.resources.push(name);
+        }
+        blueprint.lead = LEAD.into();
+        blueprint.watchdog = (longest_section(system, self.longest_busy) * 2).into();
+        blueprint.starvation = (self.longest_busy * 2).into();
+        Ok(blueprint)
+    }
+
+    fn uses(&self, task: TaskId, locks: u32) -> Vec<frap_system_use> {
+        let entry = |lock_id, (raised, flags)| frap_system_use {
+            task: task as u32,
+            lock_id,
+            raised,
+            flags,
+        };
+        if self.discovers {
+            return Vec::from_iter((0..locks).map(|lock| entry(lock, (FRAP_NON_PREEMPTIVE, 0))));
+        }
+        let row = self.table.row(task).iter();
+        Vec::from_iter(
+            row.map(|&(lock, spin)| entry(lock as u32, raised(self.system, task, lock, spin))),
+        )
+    }
+
+    fn params(&self, id: TaskId, priority: u32) -> Params {
+        let task = &self.system.tasks()[id];
+        // The budget is not enforced, but the kernel wants one that fits, even of a hopeless task.
+        let execution = self
+            .system
+            .execution(id)
+            .min(task.deadline)
+            .min(task.period);
+        let execution = execution.max(Duration::from_ns(1));
+        Params {
+            deadline: task.deadline.into(),
+            phase: task.offset.into(),
+            ..Params::periodic(
+                task.cpu as u32,
+                priority,
+                execution.into(),
+                task.period.into(),
+            )
+        }
+    }
+}

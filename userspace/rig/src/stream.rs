@@ -1,0 +1,67 @@
+//! A run's records as bytes: to pass from a guest to its host, or to read a second time.
+//!
+//! Each record takes 24 bytes. One that is all zero ends them, and the [`Ending`] follows as JSON.
+
+use crate::Ending;
+use frap_protocol::Record;
+use std::io::{self, BufWriter, Read, Write};
+
+const RECORD_BYTES: usize = 24;
+/// On the virtual clock, the other processors stand still while one write is copied.
+const WRITE_BYTES: usize = 4080;
+
+/// Writes a run.
+#[derive(Debug)]
+pub struct Writer<W: Write>(BufWriter<W>);
+
+impl<W: Write> Writer<W> {
+    /// A run that has no record yet.
+    pub fn new(to: W) -> Self {
+        Self(BufWriter::with_capacity(WRITE_BYTES, to))
+    }
+
+    /// Adds the next record.
+    pub fn record(&mut self, record: &Record) -> io::Result<()> {
+        let words = record.words();
+        // Only a program that overwrote its journal can have made one that looks like the end.
+        let words = if words == [0; 3] { [1, 0, 0] } else { words };
+        self.0.write_all(words.map(u64::to_le_bytes).as_flattened())
+    }
+
+    /// Ends the run.
+    pub fn finish(mut self, ending: &Ending) -> io::Result<()> {
+        self.0.write_all(&[0; RECORD_BYTES])?;
+        serde_json::to_writer(&mut self.0, ending)?;
+        self.0.flush()
+    }
+}
+
+/// Gives each record to `sink`, and returns the ending. It fails unless the run is whole.
+pub fn read(
+    from: impl Read,
+    sink: &mut dyn FnMut(&Record) -> io::Result<()>,
+) -> io::Result<Ending> {
+    let damaged =
+        |what: &str| io::Error::new(io::ErrorKind::InvalidData, format!("the trace {what}"));
+    let (mut from, mut count) = (io::BufReader::new(from), 0);
+    loop {
+        let mut words = [[0; 8]; 3];
+        from.read_exact(words.as_flattened_mut())
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => damaged("breaks off before its end"),
+                _ => error,
+            })?;
+        match words.map(u64::from_le_bytes) {
+            [0, 0, 0] => break,
+            words => sink(&Record::from_words(words))?,
+        }
+        count += 1;
+    }
+    let ending: Ending = serde_json::from_reader(from).map_err(|_| damaged("has no proper end"))?;
+    match ending.records {
+        records if records == count => Ok(ending),
+        records => Err(damaged(&format!(
+            "has {count} records in place of {records}"
+        ))),
+    }
+}
