@@ -2,8 +2,10 @@
 
 #![no_main]
 
-use frap_analysis::{SpinTable, System};
-use frap_files::{Format, ReadOptions, Source, SystemFile, to_json, to_toml};
+use frap_analysis::{Duration, Request, Resource, SpinTable, System};
+use frap_files::{
+    Format, ReadOptions, Source, SystemFile, specification_to_json, specification_to_toml,
+};
 
 fn read_back(name: &str, text: &str) -> System {
     let file =
@@ -13,13 +15,19 @@ fn read_back(name: &str, text: &str) -> System {
 }
 
 fn check(source: &Source, file: &SystemFile) {
-    let description = file.system.description();
+    let specification = file.system.specification();
     assert_eq!(
-        read_back("s.toml", &to_toml(description, file.time_unit)),
+        read_back(
+            "s.toml",
+            &specification_to_toml(specification, file.time_unit)
+        ),
         file.system
     );
     assert_eq!(
-        read_back("s.json", &to_json(description, file.time_unit)),
+        read_back(
+            "s.json",
+            &specification_to_json(specification, file.time_unit)
+        ),
         file.system
     );
     let name = match source.format() {
@@ -28,16 +36,26 @@ fn check(source: &Source, file: &SystemFile) {
         Format::Sheet => "s.csv",
         Format::JsonLines | Format::SchedCat => return,
     };
-    let assigned = file.system.describe(&SpinTable::msrp(&file.system));
+    let assigned = file.system.specify(&SpinTable::msrp(&file.system));
     let edited = source
-        .rewrite(file, &assigned, source.format())
+        .rewrite(file, &assigned.description, source.format())
         .expect("a file that reads can be edited");
-    let assigned = System::new(assigned).expect("an assignment keeps the rules");
+    let assigned = System::from_specification(assigned).expect("an assignment keeps the rules");
     assert_eq!(
         read_back(name, &edited).tasks(),
         assigned.tasks(),
         "{edited}"
     );
+
+    // A measurement may be refused, but the result of one that is not must read.
+    let mut measured = file.system.description().clone();
+    let length = Duration::from_ns(1125);
+    measured.resources.push(Resource::new("measured", length));
+    measured.tasks[0].requests.push(Request::new("measured", 2));
+    if let Ok(edited) = source.rewrite_measured(file, &measured, source.format()) {
+        let grown = read_back(name, &edited).execution(0) - file.system.execution(0);
+        assert_eq!(grown, length * 2, "{edited}");
+    }
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -48,7 +66,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for index in 0..source.count() {
         match source.system_at(index, &ReadOptions::default()) {
             Ok(file) => check(&source, &file),
-            Err(error) => assert!(error.line().is_some(), "{error}"),
+            Err(error) => {
+                let is_foreign = error.reason().ends_with("which frap does not read");
+                let is_model = bytes.windows(8).any(|word| word == b"Amalthea");
+                assert!(error.line().is_some() || is_foreign || is_model, "{error}");
+            }
         }
     }
 });

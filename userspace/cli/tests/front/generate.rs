@@ -76,3 +76,18 @@ fn impossible_parameters_are_refused_and_write_nothing() {
         assert!(!folder.path("set.jsonl").exists(), "{flags}");
     }
 }
+
+#[test]
+fn the_outputs_extension_gives_its_format() {
+    let folder = Folder::new();
+    let [toml, json] = ["one.toml", "one.json"].map(|name| {
+        folder.frap(&format!("generate -M 2 -o {name}"), 0);
+        folder.frap(&format!("analyze {name} --json"), 0).json()
+    });
+    assert!(folder.read("one.toml").contains("[[tasks]]"));
+    assert_eq!(toml, json);
+    for (flags, name) in [("--count 2", "two.toml"), ("", "one.csv"), ("", "one.xlsx")] {
+        folder.frap(&format!("generate {flags} -o {name}"), 2);
+        assert!(!folder.path(name).exists(), "{name}");
+    }
+}

@@ -2,9 +2,11 @@
 
 mod analyze;
 mod assign;
+mod batches;
 mod examples;
 mod generate;
 mod help;
+mod reading;
 mod simulate;
 mod streams;
 

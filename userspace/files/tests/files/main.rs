@@ -1,17 +1,26 @@
 //! Reading and writing system files, through the crate's public interface.
 
+mod amalthea;
 mod as_saved;
+mod features;
+mod headings;
 mod measured;
+mod notes;
 mod output;
 mod overheads;
+mod pieces;
+mod priorities;
 mod refusals;
 mod rewriting;
 mod schedcat;
 mod sheets;
 mod times;
+mod workbooks;
 
-use frap_analysis::System;
-use frap_files::{Error, ReadOptions, Source};
+use std::path::Path;
+
+use frap_analysis::{SpinTable, System};
+use frap_files::{Error, OpenOptions, ReadOptions, Source};
 
 /// One system, with a name in each of three scripts.
 const TOML: &str = r#"# A comment.
@@ -58,6 +67,40 @@ fn read(name: &str, bytes: impl Into<Vec<u8>>) -> System {
 #[track_caller]
 fn refusal(name: &str, bytes: impl Into<Vec<u8>>) -> Error {
     try_read(name, bytes, ReadOptions::default()).expect_err("the file must be refused")
+}
+
+/// The system, and all the notes on it and its file, one a line.
+fn try_open(
+    name: &str,
+    bytes: impl Into<Vec<u8>>,
+    options: &OpenOptions,
+) -> Result<(System, String), Error> {
+    let source = Source::decode(name, bytes, options)?;
+    let reading = source.reading(&ReadOptions::default())?;
+    let notes = source.notes().iter().chain(&reading.notes);
+    Ok((
+        reading.file.system,
+        notes.map(|note| format!("{note}\n")).collect(),
+    ))
+}
+
+#[track_caller]
+fn notes(name: &str, bytes: impl Into<Vec<u8>>) -> String {
+    try_open(name, bytes, &OpenOptions::default()).unwrap().1
+}
+
+#[track_caller]
+fn assert_says(text: &str, words: &str) {
+    assert!(text.contains(words), "{words:?} is not in {text:?}");
+}
+
+/// The file with MSRP's table, as it would be written to `output`.
+#[track_caller]
+fn assigned(source: &Source, output: &str) -> String {
+    let file = source.system(&ReadOptions::default()).unwrap();
+    let assigned = file.system.describe(&SpinTable::msrp(&file.system));
+    let format = source.output_format(Path::new(output)).unwrap();
+    source.rewrite(&file, &assigned, format).unwrap()
 }
 
 /// The error names the file, `line` and `cause`.

@@ -2,10 +2,13 @@
 
 use std::fs;
 
-use frap_analysis::{Duration, Overheads};
-use frap_files::{read_overheads, to_json, write_overheads};
+use frap_analysis::{Duration, ExtraOverheads, Overheads};
+use frap_files::{
+    ReadOptions, read_overhead_table, read_overheads, to_json, write_overhead_table,
+    write_overheads,
+};
 
-use crate::{CSV, TOML, changed, read};
+use crate::{CSV, TOML, assert_says, changed, notes, read, try_read};
 
 fn measured() -> Overheads {
     let mut overheads = Overheads::default();
@@ -92,4 +95,50 @@ fn a_table_is_checked_where_it_is_written() {
             .reason()
             .contains("no [overheads]")
     );
+}
+
+#[test]
+fn the_end_of_a_job_is_charged_or_noted() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut extra = ExtraOverheads::default();
+    extra.complete = Duration::from_us(3);
+    for name in ["costs.toml", "costs.json"] {
+        let path = folder.path().join(name);
+        write_overheads(&path, &measured()).unwrap();
+        let notes = read_overhead_table(&path).unwrap().notes;
+        assert_says(
+            &notes[0].to_string(),
+            "`release` is taken to cover the end of a job",
+        );
+
+        write_overhead_table(&path, &measured(), &extra).unwrap();
+        let table = read_overhead_table(&path).unwrap();
+        assert_eq!(
+            (table.overheads, table.extra, table.notes),
+            (measured(), extra, vec![])
+        );
+        assert_eq!(
+            read_overheads(&path).unwrap().release,
+            measured().release + extra.complete
+        );
+    }
+    assert_says(
+        &notes("s.toml", format!("{TOML}[overheads]\nlock = 1")),
+        "no `complete`",
+    );
+}
+
+#[test]
+fn other_overheads_replace_the_whole_table() {
+    let options = ReadOptions {
+        overheads: Some(measured()),
+        ..ReadOptions::default()
+    };
+    let system = try_read(
+        "s.toml",
+        format!("{TOML}[overheads]\ncomplete = 1"),
+        options,
+    )
+    .unwrap();
+    assert_eq!(system.extra_overheads(), &ExtraOverheads::default());
 }

@@ -60,7 +60,7 @@ impl Statistic {
     /// Whether `row` holds this statistic of `tasks`. Periods are seldom added up, and a sheet
     /// shows a mean with few digits.
     fn describes(self, row: &TaskDescription, tasks: &[&TaskDescription]) -> bool {
-        let tolerance = if self == Self::Mean { 0.1 } else { 0.001 };
+        let tolerance = if self == Self::Mean { 0.2 } else { 0.001 };
         let holds = |time: fn(&TaskDescription) -> u64| {
             let wanted = self.of(tasks.iter().map(|task| time(task) as f64).collect());
             wanted.is_some_and(|wanted| (time(row) as f64 - wanted).abs() <= tolerance * wanted)

@@ -1,0 +1,233 @@
+//! Files as other people write them, each with its right result and its notes.
+
+use std::fs;
+
+use crate::{Folder, Ran, column, repository, task};
+
+const US: u64 = 1000;
+
+/// `frap analyze` on `text`, where `arguments` start with the file's name.
+#[track_caller]
+fn analyze(arguments: &str, text: impl AsRef<[u8]>, status: i32) -> Ran {
+    let name = arguments.split(' ').next().unwrap();
+    Folder::new()
+        .with(name, text)
+        .frap(&format!("analyze {arguments}"), status)
+}
+
+/// The file is schedulable with these bounds in microseconds. Returns the notes.
+#[track_caller]
+fn assert_bounds(arguments: &str, text: impl AsRef<[u8]>, bounds: &[u64]) -> String {
+    let ran = analyze(&format!("{arguments} --json"), text, 0);
+    let wanted: Vec<u64> = bounds.iter().map(|us| us * US).collect();
+    assert_eq!(column(&ran.json(), "response_time_ns"), wanted);
+    ran.stderr
+}
+
+#[track_caller]
+fn assert_says(text: &str, words: &str) {
+    assert!(text.contains(words), "{words:?} is not in:\n{text}");
+}
+
+fn test_data(name: &str) -> Vec<u8> {
+    fs::read(repository().join("userspace/files/tests/data").join(name)).unwrap()
+}
+
+const ONE_IS_FIRST: &str =
+    "name,wcet (ms),period (ms),deadline (ms),priority\nfill,5,12,12,1\nwarn,3,50,7,2\n";
+
+#[test]
+fn a_table_with_priorities_says_which_order_it_took() {
+    let notes = assert_bounds("s.csv", ONE_IS_FIRST, &[8000, 3000]);
+    assert_eq!(notes.lines().count(), 1, "{notes}");
+    assert_says(&notes, "`warn` (2) comes first; --priority-order");
+
+    let reversed = analyze("s.csv --priority-order smaller-first", ONE_IS_FIRST, 1);
+    assert_says(
+        &reversed.stdout,
+        "warn may need 8 ms within its deadline of 7 ms",
+    );
+    assert_eq!(reversed.stderr, "");
+}
+
+#[test]
+fn results_show_priorities_as_the_file_has_them() {
+    let table = "name,cpu,priority,wcet (ms),period (ms),bus (1ms),bus spin priority\n\
+                 a,0,1,1,50,,\nb,0,2,1,50,,\nc,0,7,1,50,1,2\nd,1,4,1,50,1,\n";
+    let folder = Folder::new().with("s.csv", table);
+    let result = folder
+        .frap("analyze s.csv --priority-order smaller-first --json", 0)
+        .json();
+    assert_eq!(column(&result, "priority"), [1, 2, 7, 4]);
+    assert_eq!(task(&result, "c")["locks"][0]["spin_priority"], 2);
+    assert_eq!(result["priority_order"], "smaller-first");
+
+    let arguments = "assign s.csv --priority-order smaller-first --json -o out.toml";
+    let assigned = folder.frap(arguments, 0).json();
+    assert_eq!(column(&assigned["system"], "priority"), [1, 2, 7, 4]);
+    let folder = folder.with("printed.json", assigned["system"].to_string());
+    for written in ["out.toml", "printed.json"] {
+        let again = folder.frap(&format!("analyze {written} --json"), 0).json();
+        assert_eq!(again["tasks"], assigned["tasks"]);
+    }
+}
+
+#[test]
+fn hertz_in_a_row_of_units_or_in_a_cell_is_a_rate() {
+    let table = "time_unit,ms\nname,wcet,period\n,ms,Hz\ngyro,1.5,500\nfix,7,40\n";
+    let result = analyze("s.csv --json", table, 1).json();
+    assert_eq!(column(&result, "deadline_ns"), [2000 * US, 25_000 * US]);
+    assert_says(
+        &analyze("s.csv", table.replace("Hz", "rpm"), 2).stderr,
+        "`rpm`",
+    );
+    assert_bounds(
+        "s.csv",
+        "name,wcet (us),period\ngyro,200,500 Hz\nfix,1500,40 Hz\n",
+        &[200, 1700],
+    );
+}
+
+#[test]
+fn a_column_of_jitter_is_jitter() {
+    let table = "name,wcet (ms),period (ms),jitter (ms)\nlidar,4,12,9\nplan,2,30,0\n";
+    let result = analyze("s.csv --json", table, 1).json();
+    assert_eq!(column(&result, "outcome"), ["misses", "meets"]);
+    assert_bounds("s.csv", table.replace(",12,", ",13,"), &[13_000, 10_000]);
+}
+
+#[test]
+fn a_number_of_cores_above_the_header_is_read() {
+    let table = "cores,2\nname,wcet (ms),period (ms)\nport,6,8\nstarboard,12,16\n";
+    assert_eq!(assert_bounds("s.csv", table, &[6000, 12_000]), "");
+}
+
+#[test]
+fn a_row_of_averages_is_no_task() {
+    let table = "name,wcet (ms),period (ms)\na,2,10\nb,4,30\nAverage,3,20\n";
+    assert_says(
+        &analyze("s.csv", table, 2).stderr,
+        "s.csv:4:1: this looks like a row of statistics",
+    );
+}
+
+#[test]
+fn a_set_without_processors_says_how_to_give_them() {
+    let set = r#"<taskset><task period="100" wcet="80"/><task period="200" wcet="150"/></taskset>"#;
+    assert_says(
+        &analyze("s.xml", set, 1).stderr,
+        "a load of 1.55 is put on one; --processors",
+    );
+    assert!(!assert_bounds("s.xml --processors 2", set, &[80, 150]).contains("--processors"));
+}
+
+#[test]
+fn sections_on_one_lock_keep_their_own_lengths() {
+    let text = "time_unit = 'us'\nresources = [{ name = 'q' }]\n[[tasks]]\nname = 'a'\nwcet = 50\nperiod = 2000\n\
+                requests = [{ resource = 'q', length = 200 }, { resource = 'q', length = 3, count = 20 }]";
+    assert_bounds("s.toml", text, &[310]);
+}
+
+#[test]
+fn equal_priorities_late_deadlines_and_non_preemptive_jobs_are_bounded() {
+    let equal = "name,priority,wcet (ms),period (ms)\na,5,2,12\nb,5,3,12\nc,1,4,60\n";
+    assert_bounds("s.csv", equal, &[5000, 5000, 9000]);
+    let late = "name,wcet (ms),period (ms),deadline (ms)\na,6,16,16\nb,14,24,40\n";
+    assert_bounds("s.csv", late, &[6000, 26_000]);
+    let blocked = "time_unit = 'ms'\ntasks = [{ name = 'a', wcet = 2, period = 8 },\n\
+                   { name = 'b', wcet = 7, period = 90, non_preemptive = true }]";
+    assert_says(&analyze("s.toml", blocked, 1).stdout, "a may need 9 ms");
+}
+
+#[test]
+fn a_courses_headings_are_read_and_the_rest_set_aside() {
+    let table = "Task,BCET,WCET,Period,Deadline,Utilization\na,1,3,9,9,0.33\nb,2,4,20,17,0.2\n";
+    let notes = assert_bounds("s.csv --time-unit ms", table, &[3000, 7000]);
+    assert_eq!(
+        notes,
+        "note: s.csv: these columns are set aside: `BCET`, `Utilization`\n"
+    );
+    let symbols = "Task,Core,C,T,D\na,big,3,9,9\nb,little,4,20,17\n";
+    assert_bounds("s.csv --time-unit ms", symbols, &[3000, 4000]);
+}
+
+#[test]
+fn a_time_finer_than_a_nanosecond_is_rounded_with_a_note() {
+    let table = "name,wcet (ms),period (ms)\nvideo,9,16.6666666666667\ngyro,0.5,4\n";
+    assert_says(
+        &assert_bounds("s.csv", table, &[10_500, 500]),
+        "to 16.666666ms",
+    );
+}
+
+#[test]
+fn a_table_may_have_thousands_of_resources() {
+    let headings: String = (0..2000).map(|n| format!(",v{n} (50 ns)")).collect();
+    let counts = ",1".repeat(2000);
+    let table =
+        format!("name,cpu,wcet (ms),period (ms){headings}\na,0,1,10{counts}\nb,1,3,20{counts}\n");
+    assert_bounds("s.csv", table, &[1200, 3200]);
+}
+
+#[test]
+fn a_workbook_is_read_and_never_written_over() {
+    let folder = Folder::new().with("s.ods", test_data("tasks.ods"));
+    let result = folder.frap("analyze s.ods --json", 0).json();
+    assert_eq!(column(&result, "response_time_ns"), [1560 * US, 1790 * US]);
+    folder.frap("assign s.ods -o s.ods", 2);
+    assert_eq!(
+        fs::read(folder.path("s.ods")).unwrap(),
+        test_data("tasks.ods")
+    );
+}
+
+#[test]
+fn an_amalthea_model_goes_from_its_file_or_folder_to_an_explained_verdict() {
+    let model = String::from_utf8(test_data("brakes.amxmi")).unwrap();
+    assert_bounds("m.amxmi", &model, &[1007, 320]);
+    let folder = Folder::new().with("m.amxmi", model.replace("\"4000\"", "\"1080\""));
+    folder.frap("analyze .", 0);
+    let locked = folder.frap("analyze --label-locks .", 1);
+    assert_says(&locked.stdout, "resources     Map_and_1_more");
+    assert_says(&locked.stderr, "10 cycles for each 4 bytes");
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named() {
+    let rt_app = r#"{ "global": { "duration": 1 }, "tasks": { "a": { "run": 100, "timer": { "period": 900 } } } }"#;
+    assert_says(
+        &analyze("s.json", rt_app, 2).stderr,
+        "this is an rt-app workload",
+    );
+    let oil = "OIL_VERSION = \"2.5\";\nCPU ecu { TASK a { PRIORITY = 1; }; };\n";
+    assert_says(&analyze("s.oil", oil, 2).stderr, "this is an OSEK OIL file");
+}
+
+#[test]
+fn assign_keeps_every_feature_and_the_end_of_a_job_is_charged() {
+    let text = "time_unit = 'ms'\ninterrupts = [{ name = 'i', cpu = 0, wcet = 1, period = 50 }]\n\
+                tasks = [{ name = 'a', wcet = 2, period = 20, jitter = 3, non_preemptive = 1 }]";
+    let folder = (Folder::new().with("s.toml", text))
+        .with("whole.toml", "[overheads]\ncomplete = '5us'")
+        .with("short.toml", "[overheads]\nlock = '5us'");
+    let bound = |arguments: &str| {
+        let ran = folder.frap(&format!("analyze {arguments} --json"), 0);
+        (
+            task(&ran.json(), "a")["response_time_ns"].as_u64().unwrap(),
+            ran.stderr,
+        )
+    };
+    for output in ["out.toml", "out.json", "out.jsonl"] {
+        folder.frap(&format!("assign s.toml --place -o {output}"), 0);
+        assert_eq!(bound(output), (6000 * US, String::new()));
+    }
+    let (charged, notes) = bound("s.toml --overheads whole.toml");
+    assert!(
+        charged >= 6005 * US && notes.is_empty(),
+        "{charged} {notes}"
+    );
+    assert_says(
+        &bound("s.toml --overheads short.toml").1,
+        "note: short.toml: [overheads] has no `complete`",
+    );
+}
