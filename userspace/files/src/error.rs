@@ -52,12 +52,19 @@ impl Fault {
 
     /// Suggests the nearest of `known` to a word that is none of them, or else lists them.
     pub(crate) fn suggest<'a>(self, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        const LISTED: usize = 12;
         let known: Vec<&str> = known.into_iter().collect();
         match nearest(word, &known) {
             Some(near) => self.help(format!("did you mean `{near}`?")),
-            None if known.is_empty() || known.len() > LISTED => self,
-            None => self.help(format!("expected one of `{}`", known.join("`, `"))),
+            None => self.list(&known),
+        }
+    }
+
+    /// Lists the words that are `known`, unless they are too many.
+    pub(crate) fn list(self, known: &[&str]) -> Self {
+        const LISTED: usize = 12;
+        match known.len() {
+            1..=LISTED => self.help(format!("expected one of `{}`", known.join("`, `"))),
+            _ => self,
         }
     }
 

@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::error::{Fault, Span, clip};
+use crate::error::{Fault, Span, clip, nearest};
 use crate::number::{Decimal, Notation, NumberError};
 
 #[derive(Clone, Debug)]
@@ -149,9 +149,12 @@ impl Node {
             let known = |spelling: &str| keys.iter().copied().find(|&known| known == spelling);
             let Some(key) = known(key).or_else(|| known(&canonical(key))) else {
                 let cause = format!("unknown key `{}` in {what}", clip(key));
+                let fault = Fault::at(key_span, cause);
                 // A key that the table has already is not what was meant.
-                let absent = keys.iter().copied().filter(|key| self.get(key).is_none());
-                return Err(Fault::at(key_span, cause).suggest(key, absent));
+                return Err(match nearest(key, keys) {
+                    Some(near) if self.get(near).is_some() => fault.list(keys),
+                    _ => fault.suggest(key, keys.iter().copied()),
+                });
             };
             if found.iter().any(|field| field.key == key) {
                 return Err(Fault::at(

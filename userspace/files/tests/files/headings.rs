@@ -20,6 +20,7 @@ fn usual_names_and_symbols_give_the_same_system() {
         "#,C_i,T_i,D_i",
         "Task ID,Execution Time (C),Period (T),Deadline (D)",
         "thread,ExecTime,MinInterArrival,RelativeDeadline",
+        "name,wcet（ms）,period,deadline",
         "id,C [ms],T_ms,Deadline in ms",
         ",Worst-case execution time (in ms),cycle time / ms,DL",
     ] {
@@ -49,8 +50,15 @@ fn a_heading_with_a_length_is_a_resource_whatever_its_name() {
     let table = "name,wcet,period,jitter (20 us)\na,1ms,9ms,8\n";
     assert_says(
         &notes("s.csv", table),
-        "is a lock, and its cells count requests, even if it is named `jitter`",
+        "count requests, and not times: `jitter`",
     );
+}
+
+#[test]
+fn a_unit_under_a_resource_may_repeat_its_headings() {
+    let table = "name,wcet,period,bus (20 us)\n,ms,ms,us\na,1,9,2\n";
+    assert_eq!(read("s.csv", table).execution(0), Duration::from_us(1040));
+    assert_says(&notes("s.csv", table), "not times: `bus`");
 }
 
 #[test]
@@ -124,7 +132,7 @@ fn a_unit_that_is_unknown_or_out_of_place_is_refused() {
             3,
             "contradicts",
         ),
-        ("name,wcet,period,bus (5us)\n,ms,ms,us", 3, "contradicts"),
+        ("name,wcet,period,bus (5us)\n,ms,ms,ms", 3, "contradicts"),
         ("name,wcet (Hz),period,deadline", 2, "only a period"),
         ("name,wcet,period,cpu (ms)", 2, "takes none"),
         ("name,wcet,period,CPU (%)", 2, "takes none"),

@@ -117,6 +117,8 @@ fn a_cell_is_read_as_it_is_shown() {
         .map(|task| task.cpu)
         .collect();
     assert_eq!(cpus, [3, 3]);
+    let merged = read("s.ods", include_bytes!("../data/merged.ods"));
+    assert_eq!(merged.tasks_on(3).len(), 2);
 }
 
 #[test]
@@ -160,10 +162,13 @@ fn a_stray_cell_in_the_far_corner_takes_no_memory() {
 #[test]
 fn a_damaged_workbook_is_refused() {
     let whole = xlsx([sheet("Tasks", CSV)]);
-    assert_says(
-        refusal("s.xlsx", &whole[..whole.len() / 2]).reason(),
-        "cannot read the workbook",
-    );
+    for bytes in [
+        &whole[..whole.len() / 2],
+        include_bytes!("../data/endless.ods"),
+        include_bytes!("../data/short-record.xls"),
+    ] {
+        assert_says(refusal("s", bytes).reason(), "cannot read the workbook");
+    }
 }
 
 #[test]

@@ -149,16 +149,19 @@ impl Grid {
         };
         let word = letters(&cell.text);
         let is_understood = match (heading.key(), heading.meaning) {
+            _ if heading.has_length() => true,
             (Some("non_preemptive"), _) => ["yesno", "truefalse", "bool"].contains(&word.as_str()),
             (Some("cpu"), _) => !cell.text.contains('%'),
             (Some(key), _) => !TIME_KEYS.contains(&key),
             (None, Some(_)) => true,
             (None, None) => !cell.text.contains('%') && COUNTS.contains(&word.as_str()),
         };
+        let of_length = heading.remark.and_then(|it| Unit::parse(time::split(it).1));
+        let own = heading.unit.or(of_length);
         match Unit::parse(&cell.text) {
             None if is_understood => {}
             None => return refuse(format!("under {} is unknown", quoted(written))),
-            unit if heading.has_length() || heading.unit.is_some_and(|own| Some(own) != unit) => {
+            unit if own.is_some() && own != unit => {
                 return refuse(format!("contradicts the heading {}", quoted(written)));
             }
             unit => heading.unit = unit,

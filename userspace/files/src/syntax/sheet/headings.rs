@@ -148,7 +148,7 @@ pub(super) enum Unit {
 impl Unit {
     /// Reads `ms`, `[Hz]`, `in µs` and the like.
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let text = text.trim().trim_matches(['(', ')', '[', ']']);
+        let text = text.trim().trim_matches(['(', ')', '[', ']', '（', '）']);
         let text = text.strip_prefix("in ").unwrap_or(text).trim();
         let rate = || time::hertz(text).or((text == "1/s").then_some(1));
         (text.parse().ok().map(Self::Time)).or_else(|| rate().map(Self::Rate))
@@ -179,8 +179,8 @@ pub(super) struct Heading<'a> {
 impl<'a> Heading<'a> {
     pub(super) fn parse(text: &'a str) -> Self {
         let bracketed = text
-            .strip_suffix([')', ']'])
-            .and_then(|rest| rest.rsplit_once(['(', '[']));
+            .strip_suffix([')', ']', '）'])
+            .and_then(|rest| rest.rsplit_once(['(', '[', '（']));
         let tidy = |label: &'a str| label.trim_end_matches(|c: char| c.is_whitespace() || c == '/');
         // Only after a word for a time, since a resource may be called `cache_s`.
         let suffixed = || {

@@ -95,7 +95,7 @@ fn ones_are_flags(columns: &Columns, rows: &[&Row]) -> bool {
     let column = column.filter(|it| it.unit.is_none() && it.spelling != Spelling::Opposite);
     let cells = rows.iter().filter_map(|row| row.value(column?.index));
     let mut others = cells.filter(|cell| !cell.is_zero()).peekable();
-    others.peek().is_some() && others.all(|cell| cell.text == "1")
+    others.peek().is_some() && others.all(|cell| ["1", "1.0", "1,0"].contains(&&*cell.text))
 }
 
 /// The decimal mark that the table's own numbers show, such as the comma of `0,5`.

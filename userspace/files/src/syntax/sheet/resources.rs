@@ -126,7 +126,8 @@ fn unknown(it: &Headed<'_>, tasks: &[&Row], keys: &[Column]) -> Fault {
     Fault::at(&it.cell.span, cause).help(help.join(" "))
 }
 
-/// The note on resources that are named like a time of a task, such as `jitter (20 us)`.
+/// The note on resources that are named like a time of a task, such as `jitter (20 us)`, or that
+/// have a unit of time under their heading.
 pub(super) fn note_on_namesakes(resources: &[Headed<'_>]) -> Option<Note> {
     let is_namesake = |it: &&Headed<'_>| {
         let is_time = matches!(
@@ -134,6 +135,7 @@ pub(super) fn note_on_namesakes(resources: &[Headed<'_>]) -> Option<Note> {
             Some(Meaning::Key(..) | Meaning::Unmodelled(_))
         );
         is_time && it.heading.label.chars().count() > 2
+            || it.heading.has_length() && it.heading.unit.is_some()
     };
     let names = listed(
         resources
@@ -142,7 +144,7 @@ pub(super) fn note_on_namesakes(resources: &[Headed<'_>]) -> Option<Note> {
             .map(|it| quoted(it.heading.label)),
     )?;
     let text = format!(
-        "a column with a length is a lock, and its cells count requests, even if it is named {names}"
+        "these columns have a length, so they are locks whose cells count requests, and not times: {names}"
     );
     Some(Note::new("locks named like keys", text))
 }
