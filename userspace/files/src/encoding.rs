@@ -57,8 +57,9 @@ impl Text {
                 "this is not a text file: it holds zero bytes",
             ));
         }
-        let had_crlf = content.contains("\r\n");
-        if content.contains('\r') {
+        let has_return = content.contains('\r');
+        let had_crlf = has_return && content.contains("\r\n");
+        if has_return {
             // Text-mode output on Windows can double the carriage return.
             content = (content.replace("\r\r\n", "\n").replace("\r\n", "\n")).replace('\r', "\n");
         }

@@ -17,6 +17,9 @@ pub(crate) enum Item<'a> {
     Table(Vec<(&'static str, Self)>),
 }
 
+/// About what a task with a few requests takes in JSON.
+const BYTES_PER_TASK: usize = 256;
+
 /// What sets TOML's inline values apart from JSON's.
 struct Punctuation {
     open: &'static str,
@@ -60,7 +63,12 @@ impl<'a> Item<'a> {
 
     /// JSON on one line.
     pub(crate) fn json(&self) -> String {
-        let mut text = String::new();
+        // Growing a long text by doubling would copy it several times.
+        let lists = self.entries().iter().map(|(_, item)| match item {
+            Self::List(items) => items.len(),
+            _ => 0,
+        });
+        let mut text = String::with_capacity(BYTES_PER_TASK * lists.sum::<usize>());
         self.write::<true>(&mut text);
         text
     }

@@ -120,12 +120,16 @@ impl Source {
             })?,
             _ => None,
         };
-        let unused = import::unused_options(options, false, false);
+        let notes = [
+            text.note(),
+            import::unused_options(options, false, false),
+            (format == Format::SchedCat && spans.is_some()).then(schedcat::test_point_note),
+        ];
         Ok(Self {
             name: name.to_owned(),
             format,
             batch: spans.map(|spans| with_line_numbers(&text.content, spans, first_line)),
-            notes: text.note().into_iter().chain(unused).collect(),
+            notes: notes.into_iter().flatten().collect(),
             text,
             options: options.clone(),
             origin,

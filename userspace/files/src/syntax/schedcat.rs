@@ -47,6 +47,13 @@ pub(crate) fn task_sets(text: &str) -> Result<Option<Vec<Span>>, Fault> {
     Ok(Some(sets.map(|set| set.range()).collect()))
 }
 
+pub(crate) fn test_point_note() -> Note {
+    Note::new(
+        "test points",
+        "only the task sets of a test point are read, and not its <config>",
+    )
+}
+
 pub(crate) fn parse(
     text: &str,
     unit: Option<TimeUnit>,

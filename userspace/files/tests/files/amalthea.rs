@@ -384,3 +384,22 @@ fn a_fault_in_a_model_has_its_line() {
         assert_refused("m.amxmi", &changed(MODEL, from, to), line, cause);
     }
 }
+
+#[test]
+fn a_policy_that_orders_the_tasks_itself_overrides_their_priorities() {
+    let together = changed(MODEL, "affinity=\"Core0", "affinity=\"Core1");
+    let reversed = changed(&together, "priority=\"9\"", "priority=\"-3\"");
+    assert_eq!(read("m.amxmi", &*reversed).tasks_on(1), [1, 0]);
+    assert_says(&notes("m.amxmi", &*reversed), "raised by 3");
+    for policy in ["am:RateMonotonic", "am:DeadlineMonotonic"] {
+        let system = read("m.amxmi", changed(&reversed, "am:OSEK", policy));
+        assert!(system.tasks()[0].priority > system.tasks()[1].priority);
+    }
+    let partly = changed(&together, "<schedulingParameters priority=\"2\"/>", "");
+    assert_refused(
+        "m.amxmi",
+        &partly,
+        9,
+        "`Log` has no priority, but `Brake` has one",
+    );
+}

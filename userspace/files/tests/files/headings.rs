@@ -235,10 +235,11 @@ fn a_row_that_sums_up_the_others_is_refused() {
         &notes("s.csv", format!("{table}average,1,100\n#d,1,100\n")),
         "suggest otherwise: `average`, `#d`",
     );
-    assert_eq!(
-        notes("s.csv", changed(table, "c,", "max_speed,2,20\nc,")),
-        ""
+    assert_says(
+        &notes("s.csv", format!("{table}max_speed,7,60\n")),
+        "`max_speed`",
     );
+    assert_eq!(notes("s.csv", format!("{table}max_speed,1,60\n")), "");
 }
 
 const NAMED_CORES: &str =

@@ -1,5 +1,7 @@
 //! Follows a job through its activities and the runnables that it calls.
 
+use frap_analysis::limits::MAX_NESTING;
+
 use super::demand::Demand;
 use super::hardware::Core;
 use super::labels::{LabelLocks, LabelUses};
@@ -14,7 +16,7 @@ use crate::number::Round;
 const MAX_STEPS: u64 = 2_000_000;
 /// Calls, groups and branches within each other.
 const MAX_DEPTH: usize = 200;
-/// The elements whose children, or who themselves, are activities.
+/// The elements that only hold activities.
 const GRAPHS: [&str; 2] = ["activityGraph", "callGraph"];
 const ACTIVITIES: [&str; 5] = [
     "items",
@@ -228,6 +230,9 @@ impl<'a, 'b> Walk<'a, 'b> {
             Some("request" | "exclusive") => {
                 if self.held.iter().any(|&(held, _)| held == semaphore) {
                     return misfit("takes", " while it holds it");
+                }
+                if self.held.len() == MAX_NESTING {
+                    return misfit("takes", " while it holds too many others");
                 }
                 if model::number(semaphore, "maxValue", 1, Round::Up)? > 1 {
                     let remark = "semaphores with room for several holders become locks for one";

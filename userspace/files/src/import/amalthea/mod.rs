@@ -11,6 +11,7 @@ mod demand;
 mod hardware;
 mod labels;
 mod model;
+mod process;
 mod remarks;
 mod system;
 

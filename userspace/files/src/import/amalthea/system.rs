@@ -3,16 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use frap_analysis::limits::MAX_TASKS;
-use frap_analysis::{
-    Duration, Interrupt, NonPreemptive, Priority, Request, Resource, Specification, TaskDescription,
-};
+use frap_analysis::{Duration, Interrupt, Request, Resource, Specification, TaskDescription};
 
 use super::activation::{self, Activation};
-use super::allocation::{Allocation, Allocations, Urgency};
+use super::allocation::Allocations;
 use super::body::Walk;
 use super::demand::Demand;
 use super::labels::{LabelLocks, LabelUses};
 use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
+use super::process::{self, Process};
 use super::remarks::Remarks;
 use crate::cpus::numbering_note;
 use crate::note::{Note, quoted};
@@ -20,21 +19,6 @@ use crate::number::Round;
 use crate::options::OpenOptions;
 
 const ROUNDED: &str = "times are rounded to whole nanoseconds, on the safe side, in";
-
-/// A task or an interrupt that fits, with its work in nanoseconds.
-struct Process<'a> {
-    element: Element<'a>,
-    allocation: Allocation<'a>,
-    activation: Activation,
-    demand: Demand,
-    longest_stretch: Duration,
-}
-
-impl Process<'_> {
-    fn is_task(&self) -> bool {
-        self.element.has_tag_name("tasks")
-    }
-}
 
 struct Builder<'a, 'b> {
     model: &'b Model<'a>,
@@ -258,9 +242,14 @@ impl<'a> Builder<'a, '_> {
             });
             let extras = specification.extras_mut(id);
             extras.jitter = self.time(task, jitter, Round::Up);
-            extras.non_preemptive = self.non_preemptive(task, &tasks);
+            extras.non_preemptive = process::non_preemptive(&mut self.remarks, task, &tasks);
         }
-        self.prioritise(&tasks, &mut specification.description.tasks)?;
+        process::prioritise(
+            &mut self.remarks,
+            &mut self.notes,
+            &tasks,
+            &mut specification.description.tasks,
+        )?;
         for &interrupt in &interrupts {
             let (name, activation) = (name(interrupt.element), interrupt.activation);
             if deadlines.contains_key(name) {
@@ -281,80 +270,6 @@ impl<'a> Builder<'a, '_> {
         specification.description.resources = resources.collect();
         specification.description.processors = Some(self.allocations.cores.len());
         Ok(specification)
-    }
-
-    fn non_preemptive(&mut self, task: &Process<'_>, all: &[&Process<'_>]) -> NonPreemptive {
-        let (own, preemption) = (&task.allocation, task.element.attribute("preemption"));
-        let holds_off = |other: &&Process<'_>| match (own.urgency, other.allocation.urgency) {
-            _ if own.group.is_none() || own.group != other.allocation.group => false,
-            _ if own.cpu != other.allocation.cpu => false,
-            (Urgency::Priority(own), Urgency::Priority(other)) => other > own,
-            _ => task.element != other.element,
-        };
-        let mut remark = |remark| self.remarks.add(remark, name(task.element));
-        match preemption {
-            Some("non_preemptive") => return NonPreemptive::WholeJob,
-            Some("preemptive" | "cooperative") => {}
-            _ => remark("what does not say whether it is preemptive is taken to be"),
-        }
-        if all.iter().any(holds_off) {
-            remark(
-                "a task that its OSEK group does not preempt is taken to hold off all others too",
-            );
-            // As a stretch, since tasks outside the group do preempt it.
-            return NonPreemptive::Stretch(Duration::from_ns(task.demand.total()));
-        }
-        if preemption == Some("cooperative") {
-            remark("a cooperative task is taken to hold off all others for its longest runnable");
-        }
-        NonPreemptive::Stretch(task.longest_stretch)
-    }
-
-    /// Gives priorities, unless no task that may share a processor has one.
-    fn prioritise(
-        &mut self,
-        tasks: &[&Process<'a>],
-        described: &mut [TaskDescription],
-    ) -> Result<'a, ()> {
-        let urgencies = tasks.iter().map(|task| task.allocation.urgency);
-        let given = urgencies.filter_map(|it| match it {
-            Urgency::Priority(priority) => Some(priority),
-            _ => None,
-        });
-        let shift = -given.min().unwrap_or(0).min(0);
-        if shift > 0 {
-            let text = format!("some priorities are negative, so all are raised by {shift}");
-            self.notes.push(Note::new("negative priorities", text));
-        }
-        let periods: BTreeSet<_> = tasks.iter().map(|task| task.activation.period).collect();
-        for (task, described) in tasks.iter().zip(described) {
-            let is_prioritised = |other: &&&Process<'_>| {
-                let cpus = task.allocation.cpu.zip(other.allocation.cpu);
-                cpus.is_none_or(|(own, other)| own == other)
-                    && matches!(
-                        other.allocation.urgency,
-                        Urgency::Priority(_) | Urgency::ByPeriod
-                    )
-            };
-            let priority = match task.allocation.urgency {
-                Urgency::Priority(priority) => (priority + shift) as u32,
-                Urgency::ByPeriod => periods.range(task.activation.period..).count() as u32,
-                urgency => {
-                    if let Some(other) = tasks.iter().find(is_prioritised) {
-                        let [own, other] = [task, other].map(|it| quoted(name(it.element)));
-                        let cause = format!("task {own} has no priority, but {other} has one");
-                        return Err(Refusal::at(task.element, cause));
-                    }
-                    if urgency == Urgency::Unknown {
-                        let remark = "what has no priority gets one by its deadline";
-                        self.remarks.add(remark, name(task.element));
-                    }
-                    continue;
-                }
-            };
-            described.priority = Some(Priority(priority));
-        }
-        Ok(())
     }
 }
 

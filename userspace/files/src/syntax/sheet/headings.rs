@@ -116,6 +116,10 @@ pub(super) const TIME_KEYS: [&str; 7] = [
 ];
 
 fn meaning_of(label: &str) -> Option<Meaning> {
+    // Every cell of the first rows is asked, and nearly all are blank or numbers.
+    if !label.contains(|c: char| c.is_alphabetic() || c == '#') {
+        return None;
+    }
     let word = if label == "#" {
         "no".to_owned()
     } else {

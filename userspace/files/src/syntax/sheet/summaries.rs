@@ -30,6 +30,11 @@ const WORDS: [(Statistic, &[&str]); 6] = [
     (Statistic::Other, &["std", "stdev", "stddev", "variance", "hyperperiod", "lcm", "gcd", "utilization", "utilisation"]),
 ];
 
+fn says_total(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.contains("total") || name.starts_with("sum")
+}
+
 impl Statistic {
     /// The statistic that a word of `name` stands for, and whether that word is all of the name.
     fn named_by(name: &str) -> Option<(Self, bool)> {
@@ -40,7 +45,7 @@ impl Statistic {
             .iter()
             .find(|(_, known)| words.iter().any(|it| known.contains(it)));
         let found = found.map(|&(statistic, _)| (statistic, words.len() == 1));
-        found.or((name.contains("total") || name.starts_with("sum")).then_some((Self::Sum, false)))
+        found.or(says_total(&name).then_some((Self::Sum, false)))
     }
 
     fn of(self, mut values: Vec<f64>) -> Option<f64> {
@@ -87,10 +92,7 @@ pub(crate) fn refuse_summaries(
             doubtful.extend(task.name.starts_with('#').then(|| quoted(&task.name)));
             continue;
         };
-        // In the middle of a table, `max_speed` and `checksum_total` are tasks whatever their times.
-        if !is_whole_name && (id + 1..tasks.len()).any(|later| is_plain(&later)) {
-            continue;
-        }
+        let is_last = !(id + 1..tasks.len()).any(|later| is_plain(&later));
         let above: Vec<_> = tasks[..id].iter().collect();
         let all: Vec<_> = (0..tasks.len())
             .filter(is_plain)
@@ -101,10 +103,11 @@ pub(crate) fn refuse_summaries(
             .take_while(is_plain)
             .map(|id| &tasks[id])
             .collect();
-        if [above, all, group]
-            .iter()
-            .any(|others| statistic.describes(task, others))
-        {
+        let mut candidates = [above, all, group].into_iter();
+        let fits = candidates
+            .any(|others| (is_last || others.len() > 1) && statistic.describes(task, &others));
+        // `max_speed` and `check_all` are likelier to be tasks whose times fit by chance.
+        if fits && (is_whole_name || is_last && says_total(&task.name)) {
             let what = if statistic == Statistic::Sum {
                 "totals"
             } else {
@@ -115,7 +118,7 @@ pub(crate) fn refuse_summaries(
                 Fault::at(&row.span, cause).help("delete the row; if it is a task, rename it")
             );
         }
-        doubtful.extend(is_whole_name.then(|| quoted(&task.name)));
+        doubtful.extend((fits || is_whole_name).then(|| quoted(&task.name)));
     }
     if let Some(names) = listed(doubtful) {
         let text =
