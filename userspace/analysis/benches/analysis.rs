@@ -3,6 +3,8 @@
 use std::hint::black_box;
 
 use frap_analysis::*;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use rustix::time::{ClockId, clock_gettime};
 
 const SEED: u64 = 1;
@@ -139,6 +141,63 @@ fn growth_with_requests(systems: &[System]) {
     }
 }
 
+/// A system at the limits: 4,096 tasks that each take 24 of the `resources`, with `load` on each
+/// processor outside locks.
+fn largest(processors: usize, resources: usize, load: f64) -> System {
+    let mut rng = ChaCha8Rng::seed_from_u64(SEED);
+    let name = |index| format!("r{index}");
+    let resource = |index| Resource::new(name(index), Duration::from_ns(rng.random_range(50..500)));
+    let resources: Vec<Resource> = (0..resources).map(resource).collect();
+    let share = load * processors as f64 / limits::MAX_TASKS as f64;
+    let task = |index| {
+        let period = Duration::from_ns(10_f64.powf(rng.random_range(7.5..9.5)) as u64);
+        let wcet = Duration::from_ns((period.as_ns() as f64 * share) as u64);
+        let taken = rand::seq::index::sample(&mut rng, resources.len(), 24).into_iter();
+        TaskDescription {
+            cpu: Some(index % processors),
+            requests: taken.map(|index| Request::new(name(index), 1)).collect(),
+            ..TaskDescription::new(format!("t{index}"), wcet, period)
+        }
+    };
+    let tasks = (0..limits::MAX_TASKS).map(task).collect();
+    System::new(Description {
+        resources,
+        tasks,
+        ..Description::default()
+    })
+    .unwrap()
+}
+
+fn at_the_limits() {
+    println!("\n4,096 tasks with 98,304 requests, within the standard budget");
+    println!("  processors  resources  load  analysis  tasks bounded  seconds");
+    for processors in [1, 4, 64, 1024] {
+        for (resources, load) in [
+            (32, 0.5),
+            (1024, 0.5),
+            (1024, 0.8),
+            (65_536, 0.5),
+            (65_536, 0.8),
+        ] {
+            let system = largest(processors, resources, load);
+            let start = cpu_us();
+            let analysis =
+                analyze_within(&system, Protocol::Frap, Solver::Greedy, Budget::STANDARD);
+            let seconds = (cpu_us() - start) / 1e6;
+            let bounded = analysis.tasks.iter().filter_map(TaskResult::bound).count();
+            println!(
+                "  {processors:>10}  {resources:>9}  {load:>4}  {:>8}  {:>12.1}%  {seconds:>7.2}",
+                if analysis.is_coarse() {
+                    "coarse"
+                } else {
+                    "full"
+                },
+                100.0 * bounded as f64 / analysis.tasks.len() as f64,
+            );
+        }
+    }
+}
+
 fn peak_memory() {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
@@ -158,4 +217,8 @@ fn main() {
     growth_with_size(large_systems);
     growth_with_requests(&systems);
     peak_memory();
+    if measuring {
+        at_the_limits();
+        peak_memory();
+    }
 }

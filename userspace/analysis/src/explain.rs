@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use crate::bounds::demand::{Evaluator, UNBOUNDED};
+use crate::bounds::result::Basis;
 use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Window, Workload};
 use crate::bounds::{self, mrsp};
 use crate::{Analysis, Duration, LockId, NonPreemptive, Protocol, Solver, System, TaskId, Term};
@@ -57,7 +58,7 @@ impl<'a> Explainer<'a> {
         if result.jobs() == 0 {
             return Explanation::default();
         }
-        let shares = self.shares(self.slots[task], result.window);
+        let shares = self.shares(self.slots[task], result.window, result.basis);
         Explanation {
             terms: ranked(result.terms.parts()),
             locks: ranked(shares.locks),
@@ -76,26 +77,26 @@ impl<'a> Explainer<'a> {
     }
 
     /// An evaluator that assumes of remote tasks what the analysis did.
-    fn evaluator(&self) -> Evaluator<'_> {
+    fn evaluator(&self, basis: Basis) -> Evaluator<'_> {
         let (workload, protocol) = (&self.workload, self.analysis.protocol);
         let mut evaluator = Evaluator::new(workload, bounds::rules(protocol, Solver::Greedy));
         for (response, timing) in evaluator.responses.iter_mut().zip(&workload.tasks) {
             let result = &self.analysis.tasks[timing.id];
             let counted = result.bound().is_some() && protocol != Protocol::Hybrid;
-            *response = if counted {
-                result.response()
-            } else {
-                UNBOUNDED
+            *response = match basis {
+                Basis::Full if counted => result.response(),
+                Basis::Full | Basis::Coarse => UNBOUNDED,
+                Basis::Refined => result.assumed,
             };
         }
         evaluator
     }
 
-    fn shares(&self, slot: Slot, window: Window) -> Shares {
+    fn shares(&self, slot: Slot, window: Window, basis: Basis) -> Shares {
         let (workload, protocol) = (&self.workload, self.analysis.protocol);
         let cpu = workload.tasks[slot].cpu;
         let level = bounds::level(workload, protocol, &self.spin, slot);
-        let mut evaluator = self.evaluator();
+        let mut evaluator = self.evaluator(basis);
         evaluator.terms(&level, window);
         evaluator.count_remote_jobs(slot, window.length);
 

@@ -30,6 +30,7 @@
 
 mod assign;
 mod bounds;
+mod budget;
 mod choice;
 mod explain;
 mod fixed_point;
@@ -39,11 +40,12 @@ mod place;
 mod scaling;
 mod time;
 
-pub use assign::{Assignment, assign, verdict};
+pub use assign::{Assignment, assign, assign_within, verdict};
 pub use bounds::{
-    Analysis, Outcome, TaskResult, Term, Terms, analyze, analyze_table, is_schedulable, mrsp,
-    with_interrupts,
+    Analysis, Outcome, TaskResult, Term, Terms, analyze, analyze_table, analyze_within,
+    is_schedulable, mrsp, with_interrupts,
 };
+pub use budget::Budget;
 pub use choice::{Method, Protocol, Solver, UnknownChoice, Verdict};
 pub use explain::{Explainer, Explanation, explain};
 pub use generate::{GenerateError, Generator};
@@ -53,6 +55,6 @@ pub use model::{
     Request, Resource, Section, Specification, SpecificationError, SpinPriority, SpinTable, System,
     Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
 };
-pub use place::{Placed, Placement, place};
-pub use scaling::{Factor, scaling_factor};
+pub use place::{Placed, Placement, Progress, place, place_within};
+pub use scaling::{Factor, Scaling, scaling_factor};
 pub use time::{Duration, Instant};

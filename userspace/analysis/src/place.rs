@@ -11,10 +11,12 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::assign::can_assign;
 use crate::assign::search::{Shortfall, shortfall};
+use crate::bounds::tiers::try_full;
 use crate::bounds::workload::Workload;
 use crate::model::defaults::worst_fit;
-use crate::{Assignment, Cpu, Method, System, TaskId, Verdict, assign, verdict};
+use crate::{Assignment, Budget, Cpu, Method, System, TaskId, Verdict, assign_within};
 
 /// The settings of [`place`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +56,29 @@ pub struct Placed {
 /// Pinned tasks stay, and so does any task whose move turns out not to be needed.
 /// A system that passes only with the priorities it came with is left as it is.
 pub fn place(system: &System, settings: &Placement) -> Placed {
+    place_within(system, settings, Budget::UNLIMITED, |_| true)
+}
+
+/// How far [`place_within`] has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The placements analysed so far.
+    pub tried: usize,
+    /// The fewest tasks that fail in any of them.
+    pub failing: usize,
+}
+
+/// Like [`place`], with a budget for each analysis, and a way to stop.
+///
+/// `go_on` is asked before each placement but the first is tried. Once it says no, the best so far
+/// is returned, which takes two more analyses at most.
+pub fn place_within(
+    system: &System,
+    settings: &Placement,
+    each_analysis: Budget,
+    mut go_on: impl FnMut(Progress) -> bool,
+) -> Placed {
     let home: Vec<Cpu> = system.tasks().iter().map(|task| task.cpu).collect();
     let movable: Vec<TaskId> = (0..home.len())
         .filter(|&id| !system.tasks()[id].pinned && system.processors() > 1)
@@ -64,6 +89,13 @@ pub fn place(system: &System, settings: &Placement) -> Placed {
         method: settings.method,
         rng: ChaCha8Rng::seed_from_u64(settings.seed),
         slow_tries: 0,
+        each_analysis,
+        progress: Progress {
+            tried: 0,
+            failing: home.len(),
+        },
+        go_on: &mut go_on,
+        stopped: false,
     };
     let hopeless = is_hopeless(system);
     let size: usize = system.tasks().iter().map(|task| 1 + task.uses.len()).sum();
@@ -77,9 +109,7 @@ pub fn place(system: &System, settings: &Placement) -> Placed {
     };
     let cpus = match walker.search(home.clone(), budget) {
         ControlFlow::Break(cpus) => Some(walker.undo_needless_moves(cpus, &home)),
-        ControlFlow::Continue(_) if verdict(system, settings.method) == Verdict::Schedulable => {
-            None
-        }
+        ControlFlow::Continue(_) if can_assign(system, settings.method, each_analysis) => None,
         ControlFlow::Continue(nearest) => Some(nearest),
     };
     let mut placed = system.clone();
@@ -87,7 +117,7 @@ pub fn place(system: &System, settings: &Placement) -> Placed {
         placed.move_to(&cpus);
     }
 
-    let mut assignment = assign(&placed, settings.method);
+    let mut assignment = assign_within(&placed, settings.method, each_analysis);
     if assignment.verdict != Verdict::Schedulable && hopeless {
         assignment.verdict = Verdict::Infeasible;
     } else if assignment.verdict == Verdict::Infeasible && !movable.is_empty() {
@@ -147,9 +177,18 @@ struct Walker<'a> {
     method: Method,
     rng: ChaCha8Rng,
     slow_tries: usize,
+    each_analysis: Budget,
+    progress: Progress,
+    go_on: &'a mut dyn FnMut(Progress) -> bool,
+    stopped: bool,
 }
 
 impl Walker<'_> {
+    fn must_stop(&mut self) -> bool {
+        self.stopped = self.stopped || !(self.go_on)(self.progress);
+        self.stopped
+    }
+
     /// Walks from `home`, then from several gathered placements, and gives
     /// half of the budget to the one that came nearest.
     fn search(&mut self, home: Vec<Cpu>, budget: usize) -> Until<Vec<Cpu>> {
@@ -162,6 +201,9 @@ impl Walker<'_> {
         let processors = self.system.processors();
         let mut starts = Vec::new();
         for few in (1..processors).step_by(processors.div_ceil(16)) {
+            if self.must_stop() {
+                break;
+            }
             let start = self.start(self.gathered(few))?;
             let overloaded = (0..few).any(|cpu| self.load_of_users(cpu) > 1.0);
             starts.push((overloaded, start));
@@ -193,7 +235,7 @@ impl Walker<'_> {
     fn walk(&mut self, start: Candidate, steps: usize) -> Until<Candidate> {
         let (mut best, mut current) = (start.clone(), start);
         for _ in 0..steps {
-            if self.slow_tries > MOST_SLOW_TRIES {
+            if self.slow_tries > MOST_SLOW_TRIES || self.must_stop() {
                 break;
             }
             let (cpus, changed) = self.neighbour(&current);
@@ -211,9 +253,24 @@ impl Walker<'_> {
 
     fn judge(&mut self, cpus: &[Cpu], changed: [Cpu; 2], limit: f64) -> Until<Option<Shortfall>> {
         self.system.move_to(cpus);
-        let (found, exact) = shortfall(&Workload::new(&self.system), changed, limit);
+        let workload = &Workload::new(&self.system);
+        let coarsely = || {
+            (
+                Some(Shortfall::coarse(workload)).filter(|it| it.score <= limit),
+                true,
+            )
+        };
+        let (found, exact) = try_full(workload, self.each_analysis, || {
+            shortfall(workload, changed, limit)
+        })
+        .unwrap_or_else(coarsely);
+        let failing = found
+            .as_ref()
+            .map_or(usize::MAX, |found| found.failing.len());
+        self.progress.tried += 1;
+        self.progress.failing = self.progress.failing.min(failing);
         self.slow_tries += usize::from(!exact);
-        if found.as_ref().is_some_and(|found| found.failing.is_empty()) && self.passes(cpus) {
+        if failing == 0 && self.passes(cpus) {
             return ControlFlow::Break(cpus.to_vec());
         }
         ControlFlow::Continue(found)
@@ -221,7 +278,7 @@ impl Walker<'_> {
 
     fn passes(&mut self, cpus: &[Cpu]) -> bool {
         self.system.move_to(cpus);
-        verdict(&self.system, self.method) == Verdict::Schedulable
+        can_assign(&self.system, self.method, self.each_analysis)
     }
 
     /// The placement after one move or swap, and the two processors that it changes.
@@ -297,7 +354,7 @@ impl Walker<'_> {
     fn undo_needless_moves(&mut self, mut cpus: Vec<Cpu>, home: &[Cpu]) -> Vec<Cpu> {
         for (id, &home) in home.iter().enumerate() {
             let away = std::mem::replace(&mut cpus[id], home);
-            if away != home && !self.passes(&cpus) {
+            if away != home && (self.must_stop() || !self.passes(&cpus)) {
                 cpus[id] = away;
             }
         }

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::{Duration, Protocol, Solver, System, is_schedulable};
+use crate::bounds::{is_schedulable_within, table_passes};
+use crate::{Analysis, Budget, Duration, Protocol, Solver, System, is_schedulable};
 
 /// A multiplier of execution times, in thousandths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,22 +45,120 @@ impl fmt::Display for Factor {
 ///
 /// It is at least one exactly if the system is schedulable, and `None` if even
 /// a thousandth is too much. Overheads, placement and given spin priorities stay as they are.
+/// The missing spin priorities are chosen afresh at each factor; [`Scaling`] can keep them.
 pub fn scaling_factor(system: &System, protocol: Protocol) -> Option<Factor> {
-    let passes = |thousandths| {
-        let scaled = system.scaled(Factor(thousandths));
+    let passes = |factor| {
+        let scaled = system.scaled(factor);
         scaled.is_ok_and(|scaled| is_schedulable(&scaled, protocol, Solver::Greedy))
     };
-    let (mut passing, mut failing) = (0, Factor::ONE.0);
-    while passing < failing && passes(failing) {
+    last_that_passes(passes(Factor::ONE), passes)
+}
+
+/// The search for the scaling factors that go with an analysis.
+///
+/// ```
+/// use frap_analysis::*;
+///
+/// let us = Duration::from_us;
+/// let system = System::new(Description {
+///     tasks: vec![TaskDescription::new("only", us(100), us(250))],
+///     ..Description::default()
+/// })?;
+/// let charged = system.with_allowance(us(200), us(200))?;
+/// let analysis = analyze(&charged, Protocol::Frap, Solver::Greedy);
+///
+/// let mut scaling = Scaling::new(&system, &analysis);
+/// (scaling.per_job, scaling.per_section) = (us(200), us(200));
+/// assert_eq!(scaling.of_table(|_| {}), Some(Factor::from_thousandths(500)));
+/// # Ok::<(), ModelError>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Scaling<'a> {
+    system: &'a System,
+    analysis: &'a Analysis,
+    /// The [allowance](System::with_allowance) for each job, which is added after scaling.
+    pub per_job: Duration,
+    /// Likewise for each critical section.
+    pub per_section: Duration,
+    /// For each factor tried.
+    pub budget: Budget,
+}
+
+impl<'a> Scaling<'a> {
+    /// `analysis` is of `system` with the allowance added, of which there is none at first.
+    pub fn new(system: &'a System, analysis: &'a Analysis) -> Self {
+        Self {
+            system,
+            analysis,
+            per_job: Duration::ZERO,
+            per_section: Duration::ZERO,
+            budget: Budget::UNLIMITED,
+        }
+    }
+
+    /// Like [`scaling_factor`], with every spin priority as the analysis has it. `trying` is told
+    /// each factor before it is tried.
+    pub fn of_table(&self, trying: impl FnMut(Factor)) -> Option<Factor> {
+        let Analysis {
+            protocol, table, ..
+        } = self.analysis;
+        self.search(trying, |system| {
+            table_passes(system, *protocol, table, self.budget)
+        })
+    }
+
+    /// Like [`of_table`](Self::of_table), with the spin priorities that are open chosen afresh.
+    pub fn of_system(&self, trying: impl FnMut(Factor)) -> Option<Factor> {
+        let protocol = self.analysis.protocol;
+        self.search(trying, |system| {
+            is_schedulable_within(system, protocol, Solver::Greedy, self.budget)
+        })
+    }
+
+    /// Whether any spin priority is open. If none is, the two factors are the same.
+    pub fn has_choice(&self) -> bool {
+        let uses = self.system.tasks().iter().flat_map(|task| &task.uses);
+        let mut global = uses.filter(|used| self.system.is_global(used.lock));
+        match self.analysis.protocol {
+            Protocol::Frap => global.any(|used| used.spin_priority.is_none()),
+            Protocol::Hybrid => global.next().is_some(),
+            Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic | Protocol::Mrsp => false,
+        }
+    }
+
+    fn search(
+        &self,
+        mut trying: impl FnMut(Factor),
+        passes: impl Fn(&System) -> bool,
+    ) -> Option<Factor> {
+        let charged = |scaled: System| match (self.per_job + self.per_section).is_zero() {
+            true => Ok(scaled),
+            false => scaled.with_allowance(self.per_job, self.per_section),
+        };
+        last_that_passes(self.analysis.schedulable(), |factor| {
+            trying(factor);
+            let system = self.system.scaled(factor).and_then(charged);
+            system.is_ok_and(|system| passes(&system))
+        })
+    }
+}
+
+/// Doubles until a factor fails, and then bisects.
+fn last_that_passes(one_passes: bool, mut passes: impl FnMut(Factor) -> bool) -> Option<Factor> {
+    let (mut passing, mut failing) = match one_passes {
+        true => (Factor::ONE.0, Factor::ONE.0 * 2),
+        false => (0, Factor::ONE.0),
+    };
+    while one_passes && passing < failing && passes(Factor(failing)) {
         (passing, failing) = (failing, failing.saturating_mul(2));
     }
     while failing - passing > 1 {
         let middle = passing + (failing - passing) / 2;
-        *(if passes(middle) {
-            &mut passing
-        } else {
-            &mut failing
-        }) = middle;
+        match passes(Factor(middle)) {
+            true => passing = middle,
+            false => failing = middle,
+        }
     }
     (passing > 0).then_some(Factor(passing))
 }

@@ -3,9 +3,9 @@
 mod paper;
 pub(crate) mod search;
 
-use crate::bounds::workload::Workload;
-use crate::bounds::{passes, results};
-use crate::{Analysis, Method, Protocol, Solver, SpinTable, System, Verdict};
+use crate::bounds::workload::{Spin, Workload};
+use crate::bounds::{passes, results, tiers};
+use crate::{Analysis, Budget, Method, Outcome, Protocol, Solver, SpinTable, System, Verdict};
 
 /// A table, and what is known about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,18 +20,35 @@ pub struct Assignment {
 ///
 /// [`Method::Search`] schedules every system that [`Method::Paper`], MSRP or PWLP does.
 pub fn assign(system: &System, method: Method) -> Assignment {
-    let workload = Workload::new(system);
-    let (spin, infeasible) = match method {
-        Method::Paper => (paper::assign(&workload), false),
-        Method::Search => {
-            let (verdict, spin) = search::best_table(&workload, &search::all_free(&workload));
-            (spin, verdict == Verdict::Infeasible)
-        }
+    assign_within(system, method, Budget::UNLIMITED)
+}
+
+/// Like [`assign`], with a quicker choice and [coarse](Analysis::is_coarse) bounds if the budget
+/// allows no more.
+pub fn assign_within(system: &System, method: Method, budget: Budget) -> Assignment {
+    let workload = &Workload::new(system);
+    let fully = || {
+        let (spin, infeasible) = match method {
+            Method::Paper => (paper::assign(workload), false),
+            Method::Search => {
+                let (verdict, spin) = search::best_table(workload, &search::all_free(workload));
+                (spin, verdict == Verdict::Infeasible)
+            }
+        };
+        let tasks = results(workload, Protocol::Frap, &spin, Solver::Greedy);
+        (spin, tasks, infeasible)
     };
+    let coarsely = || {
+        let (spin, tasks) = tiers::coarse_results(workload, &search::all_free(workload));
+        let hopeless = tasks.iter().any(|task| task.outcome == Outcome::Misses);
+        (spin, tasks, hopeless && method == Method::Search)
+    };
+    let (spin, tasks, infeasible) =
+        tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely);
     let analysis = Analysis {
         protocol: Protocol::Frap,
         table: workload.table_of(&spin),
-        tasks: results(&workload, Protocol::Frap, &spin, Solver::Greedy),
+        tasks,
     };
     let verdict = match (analysis.schedulable(), infeasible) {
         (true, _) => Verdict::Schedulable,
@@ -43,12 +60,23 @@ pub fn assign(system: &System, method: Method) -> Assignment {
 
 /// The verdict of [`assign`] alone, which is quicker: it stops at the first task that fails.
 pub fn verdict(system: &System, method: Method) -> Verdict {
-    let workload = Workload::new(system);
+    verdict_on(&Workload::new(system), method)
+}
+
+/// Whether [`assign_within`] would find a table that passes.
+pub(crate) fn can_assign(system: &System, method: Method, budget: Budget) -> bool {
+    let workload = &Workload::new(system);
+    let fully = || verdict_on(workload, method) == Verdict::Schedulable;
+    let coarsely = || tiers::coarse_verdict(workload, &search::all_free(workload));
+    tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
+}
+
+fn verdict_on(workload: &Workload, method: Method) -> Verdict {
     match method {
-        Method::Search => search::decide(&workload, &search::all_free(&workload)).0,
+        Method::Search => search::decide(workload, &search::all_free(workload)).0,
         Method::Paper => {
-            let spin = paper::assign(&workload);
-            match passes(&workload, Protocol::Frap, &spin, Solver::Greedy) {
+            let spin = paper::assign(workload);
+            match passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
                 true => Verdict::Schedulable,
                 false => Verdict::Undecided,
             }
@@ -57,7 +85,7 @@ pub fn verdict(system: &System, method: Method) -> Verdict {
 }
 
 /// The entries that the system gives, and those of local locks, which have no effect.
-fn given(workload: &Workload) -> Vec<Option<usize>> {
+pub(crate) fn given(workload: &Workload) -> Vec<Option<usize>> {
     let entry = |access: usize| {
         let given = workload.lock_use(access).spin_priority;
         let local = workload.accesses[access].shared.is_none().then_some(0);
@@ -72,7 +100,12 @@ pub(crate) fn complete_table(workload: &Workload) -> SpinTable {
     let given = given(workload);
     let complete: Option<Vec<usize>> = given.iter().copied().collect();
     let spin = complete.unwrap_or_else(|| search::best_table(workload, &given).1);
-    let found = workload.table_of(&spin);
+    table_keeping_given(workload, &spin)
+}
+
+/// The table of `spin`, with the numbers that the system gives where it gives any.
+pub(crate) fn table_keeping_given(workload: &Workload, spin: &Spin) -> SpinTable {
+    let found = workload.table_of(spin);
     let mut entries = (0..workload.tasks.len()).flat_map(|task| found.row(task));
     SpinTable::from_fn(workload.system, |_, used| {
         let found = entries.next().map(|&(_, priority)| priority);

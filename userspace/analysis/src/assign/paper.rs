@@ -31,6 +31,9 @@ pub(crate) fn assign(workload: &Workload) -> Spin {
 fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
     let workload = rates.workload;
     let task = &workload.tasks[slot];
+    workload
+        .meter
+        .spend(workload.steps_to_lay_out(slot) + 2 * workload.steps_to_queue(slot));
     if workload
         .accesses_below(slot)
         .all(|access| spin[access] > task.rank)
@@ -54,15 +57,22 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
         }
     }
 
+    let mut lowered = vec![false; workload.shared_on(task.cpu).len()];
     for arrival in &level.arrivals[1..] {
         let blocking = ns(arrival.fixed) + arrival.queue.map_or(0.0, |queue| arrival_wait[queue]);
-        if waiting + blocking > slack && blocking > ns(level.arrivals[0].fixed) {
-            let lock = arrival.access.map(|access| workload.accesses[access].lock);
-            for access in workload.accesses_below(slot) {
-                if Some(workload.accesses[access].lock) == lock {
-                    spin[access] = spin[access].max(task.reach);
-                }
-            }
+        if let Some(lock) = arrival
+            .access
+            .and_then(|access| workload.accesses[access].shared)
+        {
+            lowered[lock] = waiting + blocking > slack && blocking > ns(level.arrivals[0].fixed);
+        }
+    }
+    for access in workload.accesses_below(slot) {
+        if workload.accesses[access]
+            .shared
+            .is_some_and(|lock| lowered[lock])
+        {
+            spin[access] = spin[access].max(task.reach);
         }
     }
 }

@@ -10,9 +10,9 @@
 use super::paper;
 use crate::bounds::demand::Rules;
 use crate::bounds::level::{Arrival, Level};
-use crate::bounds::passes;
 use crate::bounds::response::Responder;
-use crate::bounds::workload::{Slot, Spin, Workload};
+use crate::bounds::workload::{Slot, Spin, Timing, Workload};
+use crate::bounds::{coarse, passes};
 use crate::fixed_point::Effort;
 use crate::{Cpu, Duration, LockId, Protocol, Solver, TaskId, TaskResult, Verdict};
 
@@ -28,6 +28,9 @@ pub(crate) fn all_free(workload: &Workload) -> Vec<Option<usize>> {
 pub(crate) fn decide(workload: &Workload, given: &Given) -> (Verdict, Option<Spin>) {
     let mut search = Search::new(workload, given, 0.0);
     let refuted = !search.repeat(Search::lower_what_is_necessary);
+    if workload.meter.is_spent() {
+        return (Verdict::Undecided, None);
+    }
     if refuted && search.responder.effort.exact {
         return (Verdict::Infeasible, None);
     }
@@ -49,6 +52,9 @@ pub(crate) fn decide(workload: &Workload, given: &Given) -> (Verdict, Option<Spi
     for spin in [search.spin].into_iter().chain(others) {
         if !failed.contains(&spin) && passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
             return (Verdict::Schedulable, Some(spin));
+        }
+        if workload.meter.is_spent() {
+            break;
         }
         failed.push(spin);
     }
@@ -77,6 +83,25 @@ pub(crate) struct Shortfall {
 
 /// What a failing task adds to a score, however near it comes.
 const SCORE_OF_A_MISS: f64 = 0.02;
+
+impl Shortfall {
+    fn add(&mut self, task: &Timing, demand: Duration) {
+        self.failing.push(task.id);
+        self.score += SCORE_OF_A_MISS + demand.ratio(task.deadline).ln().max(0.0);
+    }
+
+    /// By the coarse analysis.
+    pub fn coarse(workload: &Workload) -> Self {
+        let mut shortfall = Self::default();
+        let (_, results) = coarse::analyze(workload, &all_free(workload));
+        for (task, result) in workload.tasks.iter().zip(results) {
+            if result.fails() {
+                shortfall.add(task, result.demand());
+            }
+        }
+        shortfall
+    }
+}
 
 /// The shortfall, unless its score is above `limit`, and whether no search for a
 /// bound was cut short. The processors in `first` are tried first.
@@ -147,7 +172,7 @@ impl<'a> Search<'a> {
             if response.is_none() {
                 self.fail(slot);
             }
-            if self.shortfall.score > self.limit {
+            if self.shortfall.score > self.limit || self.workload.meter.is_spent() {
                 return false;
             }
             // The search goes on as if a failing task had just made its deadline.
@@ -165,8 +190,7 @@ impl<'a> Search<'a> {
             .failure(&self.level(slot, |_| false))
             .demand();
         self.settled[slot] = true;
-        self.shortfall.failing.push(task.id);
-        self.shortfall.score += SCORE_OF_A_MISS + demand.ratio(task.deadline).ln().max(0.0);
+        self.shortfall.add(task, demand);
     }
 
     /// A task's level if, of the free entries under it, only those of `tolerated` locks stay.
@@ -250,6 +274,9 @@ impl<'a> Search<'a> {
     fn worst_free_arrival(&mut self, mut level: Level) -> Option<usize> {
         level.arrivals.retain(|arrival| self.is_free(arrival));
         self.responder.failure(&level);
+        if self.workload.meter.is_spent() {
+            return None;
+        }
         level.arrivals[self.responder.evaluator.arrival].access
     }
 

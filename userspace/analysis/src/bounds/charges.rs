@@ -17,6 +17,11 @@ impl Interrupt {
     fn within(&self, window: Duration) -> Duration {
         self.cost * (window + self.lead).div_ceil(self.period)
     }
+
+    /// The longest window that holds no more of it than this one.
+    fn unchanged_up_to(&self, window: Duration) -> Duration {
+        self.period * (window + self.lead).div_ceil(self.period) - self.lead
+    }
 }
 
 /// The overheads, grouped by how often they are paid. All are zero without a table.
@@ -96,6 +101,10 @@ impl Charges {
         on(&self.kernel, cpu).iter().chain(on(&self.devices, cpu))
     }
 
+    pub fn interrupt_count(&self, cpu: Cpu) -> usize {
+        on(&self.kernel, cpu).len() + on(&self.devices, cpu).len()
+    }
+
     pub fn has_devices(&self, cpu: Cpu) -> bool {
         !on(&self.devices, cpu).is_empty()
     }
@@ -118,12 +127,36 @@ impl Charges {
 
     /// How long a section on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
     pub fn stretched(&self, cpu: Cpu, section: Duration, effort: &mut Effort) -> Duration {
-        if self.interrupts(cpu).next().is_none() {
+        if self.interrupt_count(cpu) == 0 {
             return section;
         }
         let mut demand =
             |window| section + self.kernel_within(cpu, window) + self.devices_within(cpu, window);
         least_window(&mut demand, section, MAX_TIME, effort).unwrap_or(Duration::MAX)
+    }
+
+    /// [Stretches](Self::stretched) sections that come shortest first, each to at most `limit`.
+    /// Most are hit by the same interrupts as the one before, and need no search.
+    pub fn stretch_all<'s>(
+        &self,
+        cpu: Cpu,
+        sections: impl Iterator<Item = &'s mut Duration>,
+        limit: Duration,
+        effort: &mut Effort,
+    ) {
+        let (mut added, mut holds_up_to) = (Duration::ZERO, Duration::ZERO);
+        for section in sections {
+            if *section + added > holds_up_to {
+                let window = self.stretched(cpu, *section, effort);
+                let unchanged = self.interrupts(cpu).map(|it| it.unchanged_up_to(window));
+                added = window - *section;
+                holds_up_to = match window {
+                    Duration::MAX => window,
+                    _ => unchanged.min().unwrap_or(Duration::MAX),
+                };
+            }
+            *section = limit.min(*section + added);
+        }
     }
 }
 

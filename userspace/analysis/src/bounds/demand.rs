@@ -2,7 +2,7 @@
 
 use super::greedy::Greedy;
 use super::level::Level;
-use super::queues::Queues;
+use super::queues::{Blocking, Queues};
 use super::workload::{Slot, Window, Workload};
 use super::{Terms, flow, mrsp};
 use crate::{Duration, Solver};
@@ -17,6 +17,8 @@ pub(crate) enum Rules {
     Cancelling(Solver),
     /// A preempted holder migrates.
     Helping,
+    /// As when cancelling, with each wait as long as it can ever be.
+    Coarse,
 }
 
 /// A task's terms, which hold for as long as no more jobs come into its window.
@@ -62,28 +64,28 @@ impl<'a> Evaluator<'a> {
 
     /// Brings `memo` up to date. Neither the window nor a response time may have fallen since.
     pub fn update(&mut self, level: &Level, window: Window, memo: &mut Memo) {
+        let (workload, task) = (self.workload, &self.workload.tasks[level.slot]);
+        if workload.meter.is_spent() {
+            return;
+        }
         let mut jobs = self.count_local_jobs(level.slot, window);
         if !level.preemptors.is_empty() {
             jobs += self.count_remote_jobs(level.slot, window.length);
         }
-        let task = &self.workload.tasks[level.slot];
         if jobs != memo.jobs {
-            let slots = self.workload.level_of(level.slot);
-            memo.interference = (slots.zip(&self.queues.releases))
-                .filter(|&(other, _)| other != level.slot)
-                .map(|(other, &releases)| self.workload.tasks[other].execution * releases)
-                .sum();
-            let spin_delay = self.queues.build(level.slot, &level.preemptors);
-            let (arrival_blocking, additional_blocking) = self.blocking(level);
             memo.jobs = jobs;
-            memo.overhead = task.overhead * window.jobs + self.overhead(level);
-            memo.terms = Terms {
-                execution: (task.execution - task.overhead) * window.jobs,
-                spin_delay,
-                arrival_blocking: arrival_blocking + level.second_arrival.fixed,
-                additional_blocking,
-                ..Terms::default()
+            memo.terms = match self.rules {
+                Rules::Coarse => self.longest_waiting(level),
+                Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
+                Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
+                Rules::Helping => self.waiting(level, mrsp::blocking),
             };
+            memo.terms.execution = (task.execution - task.overhead) * window.jobs;
+            memo.overhead = task.overhead * window.jobs + memo.terms.overhead;
+            memo.interference = (workload.level_of(level.slot).zip(&self.queues.releases))
+                .filter(|&(other, _)| other != level.slot)
+                .map(|(other, &releases)| workload.tasks[other].execution * releases)
+                .sum();
         }
         let charges = &self.workload.charges;
         memo.terms.interference =
@@ -93,6 +95,9 @@ impl<'a> Evaluator<'a> {
 
     /// The jobs behind ξ: those released in the window, and one released before that ends late.
     pub fn count_remote_jobs(&mut self, slot: Slot, window: Duration) -> u128 {
+        self.workload
+            .meter
+            .spend(self.workload.steps_to_count_remote());
         let mut total = 0;
         for sharers in self.workload.remote_sharers(slot) {
             for &(slot, period) in sharers {
@@ -111,6 +116,7 @@ impl<'a> Evaluator<'a> {
     fn count_local_jobs(&mut self, slot: Slot, window: Window) -> u128 {
         let (workload, queues) = (self.workload, &mut self.queues);
         let mut total = 0;
+        workload.meter.spend(workload.steps_to_count_local(slot));
         queues.releases.clear();
         for other in workload.level_of(slot) {
             let releases = match other == slot {
@@ -124,15 +130,50 @@ impl<'a> Evaluator<'a> {
         total
     }
 
+    /// E, B and W, and the overhead that goes with them. `blocking` finds B and W.
+    fn waiting(
+        &mut self,
+        level: &Level,
+        blocking: impl FnOnce(&mut Self, &Level) -> (Duration, Duration),
+    ) -> Terms {
+        self.workload
+            .meter
+            .spend(self.workload.steps_to_queue(level.slot));
+        let spin_delay = self.queues.build(level.slot, &level.preemptors);
+        let (arrival_blocking, additional_blocking) = blocking(self, level);
+        Terms {
+            spin_delay,
+            arrival_blocking: arrival_blocking + level.second_arrival.fixed,
+            additional_blocking,
+            overhead: self.overhead(level),
+            ..Terms::default()
+        }
+    }
+
+    /// Like `waiting`, from the level's longest waits, which include the kernel's part in them.
+    fn longest_waiting(&self, level: &Level) -> Terms {
+        let jobs = || level.waits.iter().zip(&self.queues.releases);
+        Terms {
+            spin_delay: jobs().map(|(waits, &jobs)| waits.own * jobs).sum(),
+            arrival_blocking: level.arrivals[0].fixed,
+            additional_blocking: jobs().map(|(waits, &jobs)| waits.retry * jobs).sum(),
+            overhead: self.workload.charges.per_window,
+            ..Terms::default()
+        }
+    }
+
+    fn greedy_blocking(&mut self, level: &Level) -> (Duration, Duration) {
+        let worst = self.greedy.solve(&mut self.queues, &level.arrivals);
+        self.split(level, worst)
+    }
+
+    fn flow_blocking(&mut self, level: &Level) -> (Duration, Duration) {
+        let worst = flow::solve(&mut self.queues, &level.arrivals);
+        self.split(level, worst)
+    }
+
     /// B and W. Only their sum is determined; B is given its lock's largest item.
-    fn blocking(&mut self, level: &Level) -> (Duration, Duration) {
-        let worst = match self.rules {
-            Rules::Cancelling(Solver::Greedy) => {
-                self.greedy.solve(&mut self.queues, &level.arrivals)
-            }
-            Rules::Cancelling(Solver::Mcmf) => flow::solve(&mut self.queues, &level.arrivals),
-            Rules::Helping => return mrsp::blocking(self, level),
-        };
+    fn split(&mut self, level: &Level, worst: Blocking) -> (Duration, Duration) {
         self.arrival = worst.arrival;
         let arrival = &level.arrivals[worst.arrival];
         let item = arrival.queue.map(|queue| self.queues.queues[queue].first);

@@ -7,11 +7,15 @@ use std::collections::VecDeque;
 use super::level::Arrival;
 use super::queues::{Blocking, Queues};
 use crate::Duration;
+use crate::budget::Meter;
 
 const SOURCE: usize = 0;
 const SINK: usize = 1;
+/// What it costs to add an edge, in steps.
+const FOR_AN_EDGE: usize = 64;
 
 pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
+    let meter = &queues.workload.meter;
     let mut network = Network::default();
     network.out.resize(2, Vec::new());
     // The low part of a gain breaks ties toward the first arrival, as the greedy solver does.
@@ -40,6 +44,11 @@ pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
         }
     }
 
+    meter.spend(FOR_AN_EDGE * runs.len() * queues.releases.len() + runs.len() * arrivals.len());
+    if meter.is_spent() {
+        return Blocking::default();
+    }
+
     // Step 2: one arrival blocking, with or without a remote item.
     let blocked = network.node();
     network.edge(SOURCE, blocked, 1, 0);
@@ -65,7 +74,7 @@ pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
         }
     }
 
-    network.maximise();
+    network.maximise(meter);
     let arrival = choices
         .iter()
         .position(|&edge| network.flow(edge) > 0)
@@ -121,8 +130,10 @@ impl Network {
     }
 
     /// Sends flow along the best path for as long as there is one.
-    fn maximise(&mut self) {
-        while let Some(path) = self.best_path() {
+    fn maximise(&mut self, meter: &Meter) {
+        while !meter.is_spent()
+            && let Some(path) = self.best_path(meter)
+        {
             let capacities = path.iter().map(|&edge| self.edges[edge].capacity);
             let volume = capacities.min().unwrap_or(0);
             for edge in path {
@@ -133,7 +144,7 @@ impl Network {
     }
 
     /// Bellman and Ford's search for the path of most gain.
-    fn best_path(&self) -> Option<Vec<usize>> {
+    fn best_path(&self, meter: &Meter) -> Option<Vec<usize>> {
         let mut best = vec![i128::MIN; self.out.len()];
         let mut reached_by = vec![None; self.out.len()];
         let mut waiting = vec![false; self.out.len()];
@@ -141,6 +152,7 @@ impl Network {
         best[SOURCE] = 0;
         while let Some(node) = pending.pop_front() {
             waiting[node] = false;
+            meter.spend(4 * (1 + self.out[node].len()));
             for &index in &self.out[node] {
                 let edge = &self.edges[index];
                 if edge.capacity > 0 && best[node] + edge.gain > best[edge.to] {

@@ -4,14 +4,27 @@
 //! zero. So if it exceeds one window it exceeds every shorter one, and the
 //! fixed-point search may skip them all.
 
+use super::level::Level;
 use super::workload::{Slot, Window, Workload};
 use crate::Duration;
 
 /// One job, in the fixed-point numbers used here. Every step rounds down.
 const WHOLE: u128 = 1 << 64;
 
-pub(crate) fn overloaded_up_to(workload: &Workload, slot: Slot, window: Window) -> bool {
-    let task = &workload.tasks[slot];
+/// What a step costs here, in multiples of its cost with whole jobs.
+const SLOWER: usize = 4;
+
+/// Spin delay is counted if the level has queues, and is otherwise taken to be none.
+pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Window) -> bool {
+    let (slot, task) = (level.slot, &workload.tasks[level.slot]);
+    let locks = &workload.shared_down_to(slot)[..level.preemptors.len()];
+    let to_queue = workload.steps_to_queue(slot) * usize::from(!locks.is_empty());
+    workload
+        .meter
+        .spend(SLOWER * (workload.steps_to_count_local(slot) + to_queue));
+    if workload.meter.is_spent() {
+        return true;
+    }
     let ns = |time: Duration| u128::from(time.as_ns());
     // The sheltered end is left out, of both the window and the work.
     let span = ns(window.length - window.sheltered);
@@ -34,7 +47,7 @@ pub(crate) fn overloaded_up_to(workload: &Workload, slot: Slot, window: Window) 
     let plus = |sum: u128, (user, count): (Slot, u64)| {
         sum.saturating_add(jobs(user).saturating_mul(count.into()))
     };
-    for shared in workload.shared_down_to(slot) {
+    for shared in locks {
         let local = workload.local_requests(shared);
         let requests = local.filter(|(user, _)| level.contains(user)).fold(0, plus);
         for users in workload.remote_processors(shared) {

@@ -16,6 +16,8 @@ use crate::Duration;
 pub(crate) struct Greedy {
     /// For each p, the releases of the top p tasks less the items that only they can cause.
     room: Vec<u64>,
+    /// The p that have no room left.
+    full: Vec<usize>,
     /// Each queue's largest item that is not taken.
     next: Vec<Duration>,
     open: BinaryHeap<(Duration, usize)>,
@@ -71,12 +73,19 @@ impl Greedy {
             }));
 
         let mut total = Duration::ZERO;
-        while let Some((item, index)) = self.open.pop() {
-            let room = &mut self.room[queues.queues[index].preemptors..];
-            let fits = room.iter().copied().min().unwrap_or(0);
-            if fits == 0 {
+        // No item fits whose preemptors are all among the top `full` tasks.
+        let mut full = 0;
+        let most_preemptors = queues.queues.iter().map(|queue| queue.preemptors).max();
+        while Some(full) < most_preemptors
+            && let Some((item, index)) = self.open.pop()
+        {
+            let preemptors = queues.queues[index].preemptors;
+            if preemptors <= full {
                 continue;
             }
+            let room = &mut self.room[preemptors..];
+            queues.workload.meter.spend(16 + 2 * room.len());
+            let fits = room.iter().copied().min().unwrap_or(0);
             if queues.queues[index].taken == 0 {
                 queues.list_steps(index);
             }
@@ -87,6 +96,9 @@ impl Greedy {
             total += item * count;
             queue.taken += count;
             room.iter_mut().for_each(|room| *room -= count);
+            if count == fits {
+                full = preemptors + room.iter().rposition(|&room| room == 0).unwrap_or(0);
+            }
             if count == run {
                 queue.steps.end -= 1;
                 self.next[index] = item - step.drop;
@@ -107,8 +119,14 @@ impl Greedy {
     fn find_refills(&mut self, queues: &Queues) {
         self.refill.clear();
         self.refill.resize(self.room.len(), (Duration::ZERO, 0));
+        self.full.clear();
+        self.full
+            .extend((0..self.room.len()).filter(|&p| self.room[p] == 0));
         for (index, queue) in queues.queues.iter().enumerate() {
-            if let Some(full) = (queue.preemptors..self.room.len()).find(|&p| self.room[p] == 0) {
+            if let Some(&full) = self
+                .full
+                .get(self.full.partition_point(|&p| p < queue.preemptors))
+            {
                 self.refill[full] = self.refill[full].max((self.next[index], index));
             }
         }

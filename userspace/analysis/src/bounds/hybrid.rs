@@ -59,7 +59,7 @@ pub(crate) fn analyze(workload: &Workload) -> (Spin, Vec<TaskResult>) {
             .rev()
             .filter(|task| !task.accesses.is_empty())
         {
-            if best.0 == 0 {
+            if best.0 == 0 || workload.meter.is_spent() {
                 break;
             }
             best = std::cmp::min_by_key(best, attempt(task.rank), |tried| tried.0);

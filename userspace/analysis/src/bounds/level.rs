@@ -35,6 +35,15 @@ impl Arrival {
     }
 }
 
+/// What each job of a task adds to the waiting of a less urgent one, at the very most.
+#[derive(Clone, Copy)]
+pub(crate) struct Waits {
+    /// Its own requests.
+    pub own: Duration,
+    /// The longest request that it can cancel.
+    pub retry: Duration,
+}
+
 pub(crate) struct Level {
     pub slot: Slot,
     /// For each global lock of this task and those at least as urgent, how many of the
@@ -44,9 +53,22 @@ pub(crate) struct Level {
     pub arrivals: Vec<Arrival>,
     /// Blocking on top of the worst of `arrivals`; only Hybrid has it.
     pub second_arrival: Arrival,
+    /// For each task of the level; only the coarse analysis has them, in place of queues.
+    pub waits: Vec<Waits>,
 }
 
 impl Level {
+    /// A level for the coarse analysis at which nothing blocks or waits.
+    pub fn unblocked(slot: Slot) -> Self {
+        Self {
+            slot,
+            preemptors: Vec::new(),
+            arrivals: vec![Arrival::default()],
+            second_arrival: Arrival::default(),
+            waits: Vec::new(),
+        }
+    }
+
     /// `spin` gives the number of preemptors of each local access.
     pub fn new(workload: &Workload, slot: Slot, spin: impl Fn(usize) -> usize) -> Self {
         let task = &workload.tasks[slot];
@@ -54,6 +76,7 @@ impl Level {
             let fixed = workload.accesses[access].fixed_spin;
             fixed.unwrap_or_else(|| spin(access))
         };
+        workload.meter.spend(workload.steps_to_lay_out(slot));
         let mut preemptors = vec![0; task.shared_so_far];
         for access in workload.accesses_down_to(slot) {
             if let Some(queue) = workload.accesses[access].shared {
@@ -96,12 +119,14 @@ impl Level {
         }
         let mut first = true;
         arrivals.retain(|arrival| std::mem::take(&mut first) || arrival.waits);
+        arrivals.shrink_to(64);
 
         Self {
             slot,
             preemptors,
             arrivals,
             second_arrival: Arrival::default(),
+            waits: Vec::new(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Response-time bounds under each protocol.
 
 mod charges;
+pub(crate) mod coarse;
 pub(crate) mod demand;
 mod flow;
 mod fluid;
@@ -10,18 +11,20 @@ pub(crate) mod level;
 pub mod mrsp;
 mod queues;
 pub(crate) mod response;
-mod result;
+pub(crate) mod result;
+pub(crate) mod tiers;
 pub(crate) mod workload;
 
 pub use result::{Analysis, Outcome, TaskResult, Term, Terms};
 
 use self::charges::Charges;
-use self::demand::Rules;
+use self::demand::{Rules, UNBOUNDED};
 use self::level::Level;
 use self::response::Responder;
+use self::result::Basis;
 use self::workload::{Slot, Spin, Workload};
 use crate::fixed_point::Effort;
-use crate::{Cpu, Duration, Protocol, Solver, SpinTable, System, assign};
+use crate::{Budget, Cpu, Duration, Protocol, Solver, SpinTable, System, assign};
 
 /// Bounds every task's response time, charging the system's overheads if it has any.
 ///
@@ -29,21 +32,67 @@ use crate::{Cpu, Duration, Protocol, Solver, SpinTable, System, assign};
 /// ones are searched for. Every other protocol sets them aside. If the protocol does not
 /// [admit](Protocol::admit) the system, the outcome of every task is [`Outcome::GaveUp`].
 pub fn analyze(system: &System, protocol: Protocol, solver: Solver) -> Analysis {
+    analyze_within(system, protocol, solver, Budget::UNLIMITED)
+}
+
+/// Like [`analyze`], with [coarse](Analysis::is_coarse) bounds if the budget allows no more.
+///
+/// MrsP and Hybrid have no coarse bounds, so under them every task is then given up on.
+pub fn analyze_within(
+    system: &System,
+    protocol: Protocol,
+    solver: Solver,
+    budget: Budget,
+) -> Analysis {
+    let given_up = |basis| Analysis {
+        protocol,
+        table: SpinTable::pwlp(system),
+        tasks: vec![TaskResult::uncounted(Outcome::GaveUp).based_on(basis); system.tasks().len()],
+    };
     if protocol.admit(system).is_err() {
-        return Analysis {
-            protocol,
-            table: SpinTable::pwlp(system),
-            tasks: vec![TaskResult::uncounted(Outcome::GaveUp); system.tasks().len()],
-        };
+        return given_up(Basis::Full);
     }
     let workload = Workload::new(system);
+    let coarsely = || {
+        let (spin, tasks) = tiers::coarse_results(&workload, &given(&workload, protocol)?);
+        let table = match protocol {
+            Protocol::Frap => assign::table_keeping_given(&workload, &spin),
+            _ => workload.table_of(&spin),
+        };
+        Some(Analysis {
+            protocol,
+            table,
+            tasks,
+        })
+    };
+    tiers::try_full(&workload, budget, || {
+        analyze_fully(&workload, protocol, solver)
+    })
+    .or_else(coarsely)
+    .unwrap_or_else(|| given_up(Basis::Coarse))
+}
+
+/// The entries that are settled beforehand, if the protocol cancels preempted waiters.
+fn given(workload: &Workload, protocol: Protocol) -> Option<Vec<Option<usize>>> {
+    match protocol {
+        Protocol::Frap => Some(assign::given(workload)),
+        Protocol::Msrp => Some(vec![Some(0); workload.accesses.len()]),
+        Protocol::Pwlp | Protocol::PwlpHolistic => {
+            Some(workload.base_spin().into_iter().map(Some).collect())
+        }
+        Protocol::Mrsp | Protocol::Hybrid => None,
+    }
+}
+
+fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
+    let system = workload.system;
     let table = match protocol {
-        Protocol::Frap => assign::complete_table(&workload),
+        Protocol::Frap => assign::complete_table(workload),
         Protocol::Msrp => SpinTable::msrp(system),
         Protocol::Pwlp | Protocol::PwlpHolistic => SpinTable::pwlp(system),
-        Protocol::Mrsp => workload.table_of(&mrsp::spin(&workload)),
+        Protocol::Mrsp => workload.table_of(&mrsp::spin(workload)),
         Protocol::Hybrid => {
-            let (spin, tasks) = hybrid::analyze(&workload);
+            let (spin, tasks) = hybrid::analyze(workload);
             let table = workload.table_of(&spin);
             return Analysis {
                 protocol,
@@ -52,7 +101,7 @@ pub fn analyze(system: &System, protocol: Protocol, solver: Solver) -> Analysis 
             };
         }
     };
-    analyze_workload(&workload, protocol, table, solver)
+    analyze_workload(workload, protocol, table, solver)
 }
 
 /// Bounds every task's response time under FRAP with this table.
@@ -70,16 +119,49 @@ pub fn analyze_table(system: &System, table: &SpinTable, solver: Solver) -> Anal
 
 /// The verdict of [`analyze`] alone, which is quicker: it stops at the first task that fails.
 pub fn is_schedulable(system: &System, protocol: Protocol, solver: Solver) -> bool {
-    let workload = Workload::new(system);
-    let spin = match protocol {
-        _ if protocol.admit(system).is_err() => return false,
-        Protocol::Frap => return assign::can_complete_table(&workload),
-        Protocol::Hybrid => return analyze(system, protocol, solver).schedulable(),
-        Protocol::Msrp => vec![0; workload.accesses.len()],
-        Protocol::Pwlp | Protocol::PwlpHolistic => workload.base_spin(),
-        Protocol::Mrsp => mrsp::spin(&workload),
+    is_schedulable_within(system, protocol, solver, Budget::UNLIMITED)
+}
+
+pub(crate) fn is_schedulable_within(
+    system: &System,
+    protocol: Protocol,
+    solver: Solver,
+    budget: Budget,
+) -> bool {
+    let workload = &Workload::new(system);
+    let fully = || {
+        let spin = match protocol {
+            Protocol::Frap => return assign::can_complete_table(workload),
+            Protocol::Hybrid => return analyze_fully(workload, protocol, solver).schedulable(),
+            Protocol::Msrp => vec![0; workload.accesses.len()],
+            Protocol::Pwlp | Protocol::PwlpHolistic => workload.base_spin(),
+            Protocol::Mrsp => mrsp::spin(workload),
+        };
+        passes(workload, protocol, &spin, solver)
     };
-    passes(&workload, protocol, &spin, solver)
+    let coarsely =
+        || given(workload, protocol).is_some_and(|it| tiers::coarse_verdict(workload, &it));
+    protocol.admit(system).is_ok()
+        && tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
+}
+
+/// Whether the system passes with a table that the protocol chose, perhaps for other times.
+pub(crate) fn table_passes(
+    system: &System,
+    protocol: Protocol,
+    table: &SpinTable,
+    budget: Budget,
+) -> bool {
+    if !matches!(protocol, Protocol::Frap | Protocol::Hybrid) {
+        return is_schedulable_within(system, protocol, Solver::Greedy, budget);
+    }
+    let workload = &Workload::new(system);
+    let spin = workload.spin_of(table);
+    let fully = || passes(workload, protocol, &spin, Solver::Greedy);
+    let given: Vec<_> = spin.iter().copied().map(Some).collect();
+    let coarsely = || protocol == Protocol::Frap && tiers::coarse_verdict(workload, &given);
+    protocol.admit(system).is_ok()
+        && tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
 }
 
 /// The longest that `work` can take on `cpu` if nothing but the system's
@@ -90,8 +172,11 @@ pub fn with_interrupts(system: &System, cpu: Cpu, work: Duration) -> Duration {
 
 pub(crate) fn passes(workload: &Workload, protocol: Protocol, spin: &Spin, solver: Solver) -> bool {
     let levels = levels(workload, protocol, spin);
-    let bounds =
-        Responder::new(workload, rules(protocol, solver), Effort::FULL).bounds(&levels, true);
+    let mut responder = Responder::new(workload, rules(protocol, solver), Effort::FULL);
+    if protocol == Protocol::Hybrid {
+        responder.evaluator.responses.fill(UNBOUNDED);
+    }
+    let bounds = responder.bounds(&levels, true);
     bounds.iter().all(Option::is_some)
 }
 

@@ -7,6 +7,7 @@
 use super::demand::Evaluator;
 use super::level::{Arrival, Level};
 use super::workload::{Shared, Slot, Spin, Workload};
+use crate::budget::DIVISION;
 use crate::fixed_point::{Effort, least_window};
 use crate::{Cpu, Duration};
 
@@ -89,6 +90,8 @@ pub(crate) fn migrations(
     }
     // A local holder moves only to a remote request behind it, which is served before its next.
     holders.add(workload, top + shared.ceiling, helpers, requests);
+    let work = workload.users(shared).len() + 4 * holders.periods.len();
+    workload.meter.spend(2 * DIVISION * work);
     let each = holders.cost(longest);
     Migrations {
         requests: each * holders.during_requests,

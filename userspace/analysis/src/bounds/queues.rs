@@ -34,7 +34,7 @@ pub(crate) struct Queue {
 
 /// The items from which one task's B and W are chosen.
 pub(crate) struct Queues<'a> {
-    workload: &'a Workload<'a>,
+    pub workload: &'a Workload<'a>,
     /// The locks of `queues`.
     locks: &'a [Shared],
     /// By slot, the jobs of each remote user of a lock; zero for local tasks.
@@ -112,6 +112,10 @@ impl<'a> Queues<'a> {
             }
         });
         queue.steps = start..self.steps.len();
+        let users = self.workload.users(&self.locks[index]).len();
+        self.workload
+            .meter
+            .spend(4 * users + 16 * queue.steps.len());
         self.steps[start..].sort_unstable_by_key(|step| Reverse(step.items));
     }
 }

@@ -1,5 +1,7 @@
 //! Response times: one task's, and all tasks' together, since each depends on the remote ones.
 
+use std::borrow::Borrow;
+
 use super::demand::{Evaluator, Memo, Rules, UNBOUNDED};
 use super::level::Level;
 use super::workload::{Slot, Window, Workload};
@@ -58,7 +60,7 @@ impl Demand for TaskDemand<'_, '_> {
 
     fn overloaded_up_to(&self, length: Duration) -> bool {
         let window = self.shape.lasting(length);
-        fluid::overloaded_up_to(self.evaluator.workload, self.level.slot, window)
+        fluid::overloaded_up_to(self.evaluator.workload, self.level, window)
     }
 
     fn terms(&self) -> usize {
@@ -118,7 +120,7 @@ impl<'a> Responder<'a> {
             return Some(first);
         }
         let one_period = Window::open(workload.tasks[slot].period, 1);
-        let overloaded = fluid::overloaded_up_to(workload, slot, one_period);
+        let overloaded = fluid::overloaded_up_to(workload, level, one_period);
         let (mut worst, mut last, mut memo) = (first, first, *memo);
         for steps in 1.. {
             let done = last.jobs();
@@ -193,7 +195,8 @@ impl<'a> Responder<'a> {
             memo,
             shape: start,
         };
-        least_window(&mut demand, start.length, limit, &mut self.effort)
+        let length = least_window(&mut demand, start.length, limit, &mut self.effort);
+        length.filter(|_| !self.evaluator.workload.meter.is_spent())
     }
 
     /// The result of a task that has no bound.
@@ -250,25 +253,37 @@ impl<'a> Responder<'a> {
 
     /// Every task's bound, by slot. With `stop_at_miss`, only whether all have one is meaningful.
     pub fn bounds(&mut self, levels: &[Level], stop_at_miss: bool) -> Vec<Option<TaskResult>> {
-        let mut results: Vec<Option<TaskResult>> = vec![None; levels.len()];
-        let mut memos = vec![Memo::default(); levels.len()];
+        let slots: Vec<Slot> = (0..levels.len()).collect();
+        self.bounds_of(&slots, |slot| &levels[slot], stop_at_miss)
+    }
+
+    /// Like `bounds`, for some of the tasks. The others keep the response times assumed of them.
+    pub fn bounds_of<L: Borrow<Level>>(
+        &mut self,
+        slots: &[Slot],
+        level_of: impl Fn(Slot) -> L,
+        stop_at_miss: bool,
+    ) -> Vec<Option<TaskResult>> {
+        let workload = self.evaluator.workload;
+        let mut results: Vec<Option<TaskResult>> = vec![None; workload.tasks.len()];
+        let mut memos = vec![Memo::default(); workload.tasks.len()];
         let mut unchanged = 0;
-        for (step, slot) in (0..levels.len()).cycle().enumerate() {
-            if unchanged == levels.len() {
+        for (step, &slot) in slots.iter().cycle().enumerate() {
+            if unchanged == slots.len() || workload.meter.is_spent() {
                 break;
             }
             unchanged += 1;
-            let (level, round) = (&levels[slot], step / levels.len());
-            if self.evaluator.workload.tasks[slot].background {
+            let (task, round) = (&workload.tasks[slot], step / slots.len());
+            if task.background {
                 results[slot] = Some(TaskResult::uncounted(Outcome::Meets));
                 continue;
             }
             let start = match results[slot] {
-                Some(result) if !level.preemptors.is_empty() => result.first_window,
+                Some(result) if task.shared_so_far > 0 => result.first_window,
                 _ if round > 0 => continue,
                 _ => self.head_start(slot, &results),
             };
-            results[slot] = self.resume(level, start, &mut memos[slot]);
+            results[slot] = self.resume(level_of(slot).borrow(), start, &mut memos[slot]);
             if results[slot].is_none() && stop_at_miss {
                 break;
             }

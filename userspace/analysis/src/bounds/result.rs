@@ -93,6 +93,20 @@ pub struct TaskResult {
     pub(crate) first_window: Duration,
     jitter: Duration,
     lead: Duration,
+    pub(crate) basis: Basis,
+    /// The response time that [`Basis::Refined`] results assume of this task.
+    pub(crate) assumed: Duration,
+}
+
+/// What a result assumes of the remote tasks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Basis {
+    /// Their own results.
+    Full,
+    /// A response time that may be longer than their results.
+    Refined,
+    /// Nothing.
+    Coarse,
 }
 
 impl TaskResult {
@@ -111,6 +125,8 @@ impl TaskResult {
             first_window: window.length,
             jitter: task.jitter,
             lead: task.period * periods,
+            basis: Basis::Full,
+            assumed: Duration::MAX,
         }
     }
 
@@ -123,7 +139,13 @@ impl TaskResult {
             first_window: Duration::ZERO,
             jitter: Duration::ZERO,
             lead: Duration::ZERO,
+            basis: Basis::Full,
+            assumed: Duration::MAX,
         }
+    }
+
+    pub(crate) fn based_on(self, basis: Basis) -> Self {
+        Self { basis, ..self }
     }
 
     /// The longest that any job takes from when it is due until it ends, if that is within the
@@ -178,6 +200,12 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    /// Whether the full analysis did not fit its [budget](crate::Budget). The bounds then hold all
+    /// the same, but the full analysis may find lower ones, and some for tasks that have none.
+    pub fn is_coarse(&self) -> bool {
+        self.tasks.iter().any(|task| task.basis != Basis::Full)
+    }
+
     /// Whether every task that has a deadline has a bound.
     pub fn schedulable(&self) -> bool {
         !self.tasks.iter().any(TaskResult::fails)

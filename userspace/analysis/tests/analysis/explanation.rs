@@ -1,8 +1,9 @@
-//! Why a task fails, and by how much.
+//! Why a task takes as long as it does.
 
 use frap_analysis::*;
 
 use crate::support::*;
+use crate::wide_systems::wide_system;
 
 fn sum<K>(shares: &[(K, Duration)]) -> Duration {
     shares.iter().map(|&(_, time)| time).sum()
@@ -47,28 +48,19 @@ fn the_shares_add_up_to_the_terms() {
 }
 
 #[test]
-fn the_scaling_factor_is_the_last_that_passes() {
-    let factor = |wcet| {
-        let system = build(&[], vec![task("only", (0, 1), (wcet, ms(10)), &[])]);
-        scaling_factor(&system, Protocol::Frap).map(|factor| factor.to_string())
-    };
-    assert_eq!(factor(ms(3)).unwrap(), "3.333");
-    assert_eq!(factor(ms(10)).unwrap(), "1.000");
-    assert_eq!(factor(ms(40)).unwrap(), "0.250");
-    assert_eq!(factor(ns(1)).unwrap(), "10000000.000");
-    assert_eq!(factor(ms(20_000)), None);
-
-    for system in systems(&Generator::default(), 5) {
-        for &protocol in Protocol::ALL {
-            let found = scaling_factor(&system, protocol).unwrap().thousandths();
-            let passes = |thousandths| {
-                let scaled = system
-                    .scaled(Factor::from_thousandths(thousandths))
-                    .unwrap();
-                analyze(&scaled, protocol, Solver::Greedy).schedulable()
-            };
-            assert!(passes(found) && !passes(found + 1), "{protocol}");
-            assert_eq!(passes(1000), found >= 1000, "{protocol}");
+fn the_shares_add_up_with_every_feature() {
+    for seed in 0..500 {
+        let (system, analysis) = wide_system(Feature::ALL, seed);
+        let explainer = Explainer::new(&system, &analysis);
+        for (id, result) in analysis.tasks.iter().enumerate() {
+            let (terms, shares) = (result.terms, explainer.explain(id));
+            let by_task = sum(&shares.remote_tasks) + sum(&shares.local_tasks);
+            let by_others = by_task + sum(&explainer.interrupts(id));
+            assert_eq!(by_others, terms.total() - terms.execution, "system {seed}");
+            assert_eq!(
+                result.fails(),
+                result.demand() > system.tasks()[id].deadline
+            );
         }
     }
 }

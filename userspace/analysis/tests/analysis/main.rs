@@ -2,14 +2,17 @@
 
 mod assignment;
 mod baselines;
+mod budgets;
 mod exhaustive;
 mod explanation;
 mod extremes;
+mod features;
 mod generator;
 mod model;
 mod overheads;
 mod placement;
 mod reference;
+mod scaling;
 mod solvers;
 mod support;
 mod wide_systems;

@@ -135,6 +135,7 @@ pub fn random_table(system: &System, seed: u64) -> SpinTable {
     })
 }
 
-pub fn systems(generator: &Generator, count: u64) -> impl Iterator<Item = System> {
-    (0..count).map(|index| generator.system(7, index).unwrap())
+pub fn systems(generator: &Generator, count: u64) -> impl Iterator<Item = System> + use<> {
+    let generator = generator.clone();
+    (0..count).map(move |index| generator.system(7, index).unwrap())
 }

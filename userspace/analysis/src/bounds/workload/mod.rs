@@ -3,6 +3,7 @@
 //! Tasks are numbered by *slot*: processor by processor, most urgent first.
 //! A spin priority becomes the number of local tasks that can preempt the waiter.
 
+mod steps;
 mod timing;
 mod users;
 
@@ -11,6 +12,7 @@ use std::ops::Range;
 pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
 use super::charges::Charges;
+use crate::budget::{DIVISION, Meter};
 use crate::{Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, SpinTable, System, TaskId};
 
 pub(crate) type Slot = usize;
@@ -53,6 +55,7 @@ pub(crate) type Spin = Vec<usize>;
 pub(crate) struct Workload<'a> {
     pub system: &'a System,
     pub charges: Charges,
+    pub meter: Meter,
     pub processors: Vec<Processor>,
     pub tasks: Vec<Timing>,
     pub accesses: Vec<Access>,
@@ -72,6 +75,7 @@ impl<'a> Workload<'a> {
         let mut workload = Self {
             system,
             charges: Charges::new(system),
+            meter: Meter::unlimited(),
             processors: Vec::with_capacity(system.processors()),
             tasks: Vec::with_capacity(system.tasks().len()),
             accesses: Vec::with_capacity(uses),
@@ -228,6 +232,7 @@ impl<'a> Workload<'a> {
     /// I: the execution of the other tasks of `slot`'s level, and of devices' interrupts.
     pub fn interference(&self, slot: Slot, window: Window) -> Duration {
         let (level, cpu) = (self.level_of(slot), self.tasks[slot].cpu);
+        self.meter.spend(DIVISION * level.len());
         let of = |others: &[Timing]| -> Duration {
             let each = others.iter();
             each.map(|other| other.execution * other.releases(window))

@@ -46,6 +46,8 @@ pub(crate) struct Shared {
     pub longest_wait: Duration,
     /// The longest that one request can wait for the kernel to cancel remote waiters at their turn.
     pub abandoned: Duration,
+    /// The users of this lock and of the processor's earlier ones.
+    pub users_so_far: usize,
     local: Range<usize>,
     all: Range<usize>,
 }
@@ -85,8 +87,11 @@ impl Workload<'_> {
         next.copy_from_slice(&starts);
         let mut totals = vec![(Duration::ZERO, Duration::ZERO); self.system.locks().len()];
         for processor in &self.processors {
+            let mut users_so_far = 0;
             for shared in &mut self.shared[processor.shared.clone()] {
                 shared.all = starts[shared.lock]..starts[shared.lock + 1];
+                users_so_far += shared.all.len();
+                shared.users_so_far = users_so_far;
                 let rest = &mut self.users[next[shared.lock]..shared.all.end];
                 let count = rest.partition_point(|user| user.slot < processor.slots.end);
                 shared.local = next[shared.lock]..next[shared.lock] + count;
@@ -106,21 +111,28 @@ impl Workload<'_> {
     /// Lists a processor's users, and leaves in `abandoned` what it adds to the waits of others.
     fn find_users(&mut self, cpu: Cpu, found: &mut Vec<(LockId, User)>, effort: &mut Effort) {
         let (system, charges, processor) = (self.system, &self.charges, &self.processors[cpu]);
-        let mut stretched = |length| ENDLESS.min(charges.stretched(cpu, length, effort));
         let user = |slot, count, length| User {
             slot,
             count,
             length,
             ..User::default()
         };
+        let first = found.len();
         for slot in processor.slots.clone() {
             let sections = system.sections(self.tasks[slot].id).iter();
             for section in sections.filter(|section| system.is_global(section.lock)) {
-                let length = stretched(section.length + charges.per_section);
+                let length = ENDLESS.min(section.length + charges.per_section);
                 found.push((section.lock, user(slot, section.count.into(), length)));
             }
         }
 
+        if charges.interrupt_count(cpu) > 0 {
+            found[first..].sort_by_key(|(_, user)| user.length);
+            let lengths = found[first..].iter_mut().map(|(_, user)| &mut user.length);
+            charges.stretch_all(cpu, lengths, ENDLESS, effort);
+        }
+
+        let mut stretched = |length| ENDLESS.min(charges.stretched(cpu, length, effort));
         let by_kernel = stretched(charges.per_abandonment);
         // A cancellation that is free must still wait for devices, as an instant of work does.
         let by_interrupts = match charges.per_abandonment.is_zero() && charges.has_devices(cpu) {

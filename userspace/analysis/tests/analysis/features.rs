@@ -1,0 +1,325 @@
+//! Each feature beyond the paper's model, in a system small enough to work out by hand.
+
+use frap_analysis::*;
+
+use crate::support::*;
+use crate::wide_systems::wide_system;
+
+fn specify(
+    resources: &[(&str, Duration)],
+    tasks: Vec<TaskDescription>,
+    change: impl FnOnce(&mut Specification),
+) -> Specification {
+    let mut specification = Specification::from(describe(resources, tasks));
+    change(&mut specification);
+    specification
+}
+
+/// The bounds in milliseconds.
+fn bounds_of(specification: Specification) -> Vec<Option<u64>> {
+    let analysis = frap(&System::from_specification(specification).unwrap());
+    let in_ms = |bound: Option<Duration>| bound.map(|bound| bound.as_ns() / 1_000_000);
+    bounds(&analysis).into_iter().map(in_ms).collect()
+}
+
+fn plain(name: &str, priority: u32, wcet: u64, period: u64) -> TaskDescription {
+    task(name, (0, priority), (ms(wcet), ms(period)), &[])
+}
+
+fn background(name: &str, cpu: Cpu, resource: &str) -> TaskDescription {
+    TaskDescription {
+        priority: None,
+        ..task(name, (cpu, 0), (ms(0), ms(0)), &[(resource, 1)])
+    }
+}
+
+#[test]
+fn equals_delay_each_other_and_share_a_rank() {
+    let system = build(
+        &[],
+        vec![
+            plain("a", 4, 1, 10),
+            plain("b", 4, 2, 10),
+            plain("c", 1, 5, 50),
+        ],
+    );
+    assert_eq!(bounds(&frap(&system)), [3, 3, 8].map(|it| Some(ms(it))));
+    assert_eq!([0, 1, 2].map(|id| system.rank_of(id)), [1, 1, 3]);
+    assert_eq!(system.rank(0, Priority(4)), 1);
+}
+
+#[test]
+fn jitter_adds_to_the_bound_and_brings_jobs_together() {
+    let tasks = vec![plain("sensor", 2, 3, 10), plain("fusion", 1, 4, 20)];
+    let with = |jitter| {
+        bounds_of(specify(&[], tasks.clone(), |it| {
+            it.extras_mut(0).jitter = ms(jitter)
+        }))
+    };
+    assert_eq!(with(3), [Some(6), Some(7)]);
+    assert_eq!(with(4), [Some(7), Some(10)]);
+    assert_eq!(with(8), [None, Some(10)]);
+}
+
+#[test]
+fn a_later_job_of_a_busy_window_can_be_the_worst() {
+    // Lehoczky's example, in which the fifth job takes longest.
+    let with = |deadline| {
+        let late = TaskDescription {
+            deadline: Some(ms(deadline)),
+            ..plain("late", 1, 62, 100)
+        };
+        frap(&build(&[], vec![plain("first", 2, 26, 70), late])).tasks[1]
+    };
+    let (meets, misses) = (with(118), with(117));
+    assert_eq!(
+        (meets.bound(), meets.jobs(), meets.lead()),
+        (Some(ms(118)), 5, ms(400))
+    );
+    assert_eq!(
+        (misses.outcome, misses.jobs(), misses.demand()),
+        (Outcome::Misses, 5, ms(118))
+    );
+}
+
+#[test]
+fn a_backlog_that_grows_by_a_nanosecond_misses_any_deadline() {
+    let outcome = |wcet| {
+        let late = TaskDescription {
+            deadline: Some(Duration::from_secs(100)),
+            ..task("late", (0, 1), (wcet, ms(10)), &[])
+        };
+        frap(&build(&[], vec![plain("first", 2, 3, 6), late])).tasks[1].outcome
+    };
+    assert_eq!(outcome(ms(5)), Outcome::Meets);
+    assert_eq!(outcome(ms(5) + ns(1)), Outcome::Misses);
+}
+
+#[test]
+fn a_busy_window_too_long_to_follow_still_gets_a_true_bound() {
+    // The jitter puts a million jobs in the window, of which the first is the worst.
+    let late = TaskDescription {
+        deadline: Some(Duration::from_secs(100)),
+        ..task("late", (0, 1), (ns(999), ns(1000)), &[])
+    };
+    let specification = specify(&[], vec![late], |it| it.extras_mut(0).jitter = ms(1));
+    let bound = frap(&System::from_specification(specification).unwrap()).tasks[0].bound();
+    assert!(bound >= Some(ms(1) + ns(999)));
+}
+
+#[test]
+fn a_non_preemptive_task_blocks_others_and_is_not_delayed_once_begun() {
+    let tasks = vec![plain("spark", 2, 1, 5), plain("diagnose", 1, 6, 100)];
+    let with = |kind| {
+        bounds_of(specify(&[], tasks.clone(), |it| {
+            it.extras_mut(1).non_preemptive = kind
+        }))
+    };
+    assert_eq!(with(NonPreemptive::Never), [Some(1), Some(8)]);
+    assert_eq!(with(NonPreemptive::Stretch(ms(3))), [Some(4), Some(8)]);
+    assert_eq!(with(NonPreemptive::WholeJob), [None, Some(7)]);
+}
+
+#[test]
+fn an_interrupt_delays_a_holder_and_so_a_remote_waiter() {
+    let user = |name, cpu| task(name, (cpu, 1), (ms(1), ms(50)), &[("r", 1)]);
+    let tasks = vec![user("here", 0), user("there", 1)];
+    let interrupt = Interrupt::new("network", 1, ms(2), ms(20));
+    let specification = specify(&[("r", ms(3))], tasks, |it| it.interrupts.push(interrupt));
+    assert_eq!(bounds_of(specification), [Some(9), Some(9)]);
+}
+
+#[test]
+fn a_waiter_that_is_interrupted_and_then_cancelled_holds_up_the_queue() {
+    let tasks = vec![
+        task("here", (0, 1), (ms(1), ms(100)), &[("r", 4)]),
+        task("there", (1, 1), (ms(1), ms(1000)), &[("r", 1)]),
+        task("urgent", (1, 2), (ms(1), ms(5)), &[]),
+    ];
+    let interrupt = Interrupt::new("network", 1, ms(2), ms(5));
+    let specification = specify(&[("r", ms(1))], tasks, |it| it.interrupts.push(interrupt));
+    // One wait meets the only remote section, of 1 + 2 ms. The other three each meet an interrupt.
+    assert_eq!(bounds_of(specification)[0], Some(5 + 3 + 3 * 2));
+}
+
+#[test]
+fn sections_of_one_lock_keep_their_lengths() {
+    let section = |count, length| Request {
+        length: Some(ms(length)),
+        ..Request::new("r", count)
+    };
+    let mixed = TaskDescription {
+        requests: vec![section(1, 10), section(5, 1)],
+        ..plain("mixed", 1, 1, 1000)
+    };
+    let remote = task("remote", (1, 1), (ms(1), ms(1000)), &[("r", 3)]);
+    let specification = specify(&[("r", ms(2))], vec![mixed, remote], |_| {});
+    assert_eq!(
+        bounds_of(specification),
+        [Some(16 + 3 * 2), Some(7 + 10 + 1 + 1)]
+    );
+}
+
+#[test]
+fn a_background_task_blocks_its_processor_once_and_meets_every_remote_request() {
+    let tasks = vec![
+        plain("urgent", 0, 1, 100),
+        background("logger", 0, "r"),
+        task("remote", (1, 1), (ms(1), ms(100)), &[("r", 5)]),
+    ];
+    let specification = specify(&[("r", ms(2))], tasks, |it| {
+        it.extras_mut(1).background = true
+    });
+    let system = System::from_specification(specification).unwrap();
+    assert_eq!([system.rank_of(0), system.rank_of(1)], [1, 2]);
+    for protocol in [Protocol::Frap, Protocol::Msrp, Protocol::Pwlp] {
+        let analysis = analyze(&system, protocol, Solver::Greedy);
+        assert_eq!(bounds(&analysis), [Some(ms(3)), None, Some(ms(21))]);
+        assert!(analysis.schedulable());
+    }
+}
+
+#[test]
+fn completing_a_job_is_charged_as_its_release_is() {
+    let with = |release, complete| {
+        let mut specification = Specification::from(paper_example());
+        specification.extra_overheads.complete = us(complete);
+        specification.description.overheads = (release > 0).then(|| Overheads {
+            release: us(release),
+            ..Overheads::default()
+        });
+        bounds(&frap(&System::from_specification(specification).unwrap()))
+    };
+    assert_eq!(with(30, 20), with(50, 0));
+    assert_eq!(with(0, 50), with(50, 0));
+    assert_ne!(with(30, 20), with(30, 0));
+}
+
+#[test]
+fn no_derived_system_loses_a_feature() {
+    for seed in 0..60 {
+        let (system, analysis) = wide_system(Feature::ALL, seed);
+        let mut extra = ExtraOverheads::default();
+        extra.complete = ns(1);
+        let system = system.with_extra_overheads(extra).unwrap();
+        let specified = System::from_specification(system.specify(&analysis.table)).unwrap();
+        assert_eq!(
+            bounds(&frap(&specified)),
+            bounds(&analyze_table(&system, &analysis.table, Solver::Greedy))
+        );
+        let placed = place(&system, &Placement::default()).system;
+        let derived = [
+            specified,
+            system.with_allowance(us(1), us(1)).unwrap(),
+            system.with_overheads(Some(Overheads::default())).unwrap(),
+            system.scaled(Factor::from_thousandths(1500)).unwrap(),
+            System::from_specification(placed.specification().clone()).unwrap(),
+        ];
+        // Placement gives priorities of its own.
+        let kept = |system: &System| {
+            let mut features = system.features();
+            features.retain(|&feature| feature != Feature::EqualPriorities);
+            (features, *system.extra_overheads())
+        };
+        derived
+            .iter()
+            .for_each(|it| assert_eq!(kept(it), kept(&system)));
+    }
+}
+
+#[test]
+fn the_search_finds_a_table_whenever_a_random_one_passes() {
+    for seed in 0..1000 {
+        let (system, random) = wide_system(Feature::ALL, seed);
+        let found = assign(&system, Method::Search);
+        assert!(
+            !random.schedulable() || found.verdict == Verdict::Schedulable,
+            "system {seed}"
+        );
+        for method in [Method::Search, Method::Paper] {
+            let chosen = assign(&system, method).analysis;
+            let by_flow = analyze_table(&system, &chosen.table, Solver::Mcmf);
+            assert_eq!(bounds(&chosen), bounds(&by_flow), "system {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_protocol_refuses_by_name_what_it_cannot_take() {
+    for &feature in Feature::ALL
+        .iter()
+        .filter(|&&it| it != Feature::MixedLengths)
+    {
+        let (system, _) = wide_system(&[feature], 0);
+        for protocol in [Protocol::Mrsp, Protocol::Hybrid] {
+            let refusal = protocol.admit(&system).unwrap_err().to_string();
+            assert!(refusal.starts_with(&format!("protocol {protocol} cannot take {feature} (")));
+            let analysis = analyze(&system, protocol, Solver::Greedy);
+            assert!(
+                analysis
+                    .tasks
+                    .iter()
+                    .all(|task| task.outcome == Outcome::GaveUp)
+            );
+            assert!(!is_schedulable(&system, protocol, Solver::Greedy));
+        }
+    }
+}
+
+#[test]
+fn faulty_extras_are_refused() {
+    fn interrupt(change: fn(&mut Interrupt)) -> impl Fn(&mut Specification) {
+        move |it| change(&mut it.interrupts[0])
+    }
+    type Change<'a> = &'a dyn Fn(&mut Specification);
+    let cases: [(Change, &str); 11] = [
+        (
+            &|it| it.extras_mut(0).jitter = Duration::MAX,
+            "task \"t\": `jitter` is longer",
+        ),
+        (
+            &|it| it.extras_mut(0).non_preemptive = NonPreemptive::Stretch(Duration::MAX),
+            "`non_preemptive` is longer",
+        ),
+        (
+            &|it| it.extras_mut(0).background = true,
+            "`requests` is empty",
+        ),
+        (
+            &|it| it.description.tasks[1].period = ms(1),
+            "`period` does not apply to a background task",
+        ),
+        (
+            &|it| it.extras_mut(1).jitter = ms(1),
+            "`jitter` does not apply",
+        ),
+        (&|it| it.extras_mut(7).jitter = ms(1), "has no entry 7"),
+        (
+            &|it| it.extra_overheads.complete = Duration::MAX,
+            "overheads: `complete` is longer",
+        ),
+        (
+            &|it| it.interrupts.push(it.interrupts[0].clone()),
+            "interrupt \"i\": `name` is a duplicate",
+        ),
+        (
+            &interrupt(|it| it.cpu = 1),
+            "`cpu` is 1, but `processors` is 1",
+        ),
+        (&interrupt(|it| it.wcet = ms(0)), "`wcet` is zero"),
+        (&interrupt(|it| it.period = ms(0)), "`period` is zero"),
+    ];
+    for (change, words) in cases {
+        let tasks = vec![plain("t", 1, 1, 10), background("b", 0, "r")];
+        let specification = specify(&[("r", ms(1))], tasks, |it| {
+            it.description.processors = Some(1);
+            it.extras_mut(1).background = true;
+            it.interrupts.push(Interrupt::new("i", 0, us(1), ms(1)));
+            change(it);
+        });
+        let error = System::from_specification(specification)
+            .unwrap_err()
+            .to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}
