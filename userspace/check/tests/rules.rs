@@ -1,8 +1,8 @@
 //! For each rule, a trace that breaks it, beside the nearest trace that does not.
 
 use frap_analysis::{
-    Description, Duration, Instant, Priority, Protocol, Request, Resource, SpinTable, System,
-    TaskDescription,
+    Description, Duration, Instant, Interrupt, NonPreemptive, Priority, Protocol, Request,
+    Resource, Specification, SpinTable, System, TaskDescription,
 };
 use frap_check::{Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, WorstJob, check};
 
@@ -21,6 +21,7 @@ struct Bench {
     tolerance: u64,
     bound: Option<u64>,
     end: u64,
+    change: fn(&mut Specification),
 }
 
 const EXACT: Bench = Bench {
@@ -28,13 +29,14 @@ const EXACT: Bench = Bench {
     tolerance: 0,
     bound: None,
     end: 0,
+    change: |_| {},
 };
 const TOLERANT: Bench = Bench {
     tolerance: 5,
     ..EXACT
 };
 
-fn system() -> System {
+fn specification() -> Specification {
     let us = Duration::from_us;
     let tasks = TASKS.map(|(name, cpu, priority, locks)| TaskDescription {
         cpu: Some(cpu),
@@ -42,12 +44,11 @@ fn system() -> System {
         requests: locks.iter().map(|&lock| Request::new(lock, 1)).collect(),
         ..TaskDescription::new(name, us(10), us(1000))
     });
-    System::new(Description {
+    Specification::from(Description {
         resources: LOCKS.map(|name| Resource::new(name, us(10))).into(),
         tasks: tasks.into(),
         ..Description::default()
     })
-    .unwrap()
 }
 
 /// Reads lines of `MICROSECONDS TASK[@CPU] VERB[:ARGUMENT]...`, separated by `;`.
@@ -94,7 +95,9 @@ fn parse(script: &str) -> Vec<Event> {
 
 impl Bench {
     fn check_events(&self, events: &[Event]) -> Outcome {
-        let system = system();
+        let mut specification = specification();
+        (self.change)(&mut specification);
+        let system = System::from_specification(specification).unwrap();
         let claim = Claim {
             system: &system,
             protocol: self.protocol,
@@ -478,4 +481,92 @@ fn any_events_are_judged_without_a_panic() {
         assert_eq!(outcome.violations.len(), MAX_LISTED_VIOLATIONS);
         assert!(outcome.violation_count > 10_000);
     }
+}
+
+#[test]
+fn equals_may_run_in_any_order_and_do_not_block_each_other() {
+    let equal = Bench {
+        change: |it| it.description.tasks[0].priority = Some(Priority(2)),
+        ..EXACT
+    };
+    for (first, second) in [("low", "mid"), ("mid", "low")] {
+        let twice = format!(
+            "0 {first} release on; 0 {second} release; 0 {first} ask:g get:g;
+             5 {first} put:g ask:h get:h; 9 {first} put:h done off; 9 {second} on"
+        );
+        equal.finds(&[], &twice);
+    }
+    let script = "0 low release on; 0 mid release; 9 low done off; 9 mid on";
+    EXACT.finds(&[Rule::MostUrgentRuns], script);
+}
+
+/// `high` is released at 2 µs, and `low` gives way at this time.
+fn giving_way_at(time: u64) -> String {
+    format!("0 low release on; 2 high release; {time} low off; {time} high on")
+}
+
+#[test]
+fn a_stretch_excuses_a_late_switch_for_its_length() {
+    let bench = Bench {
+        change: |it| it.extras_mut(0).non_preemptive = NonPreemptive::Stretch(Duration::from_us(5)),
+        ..EXACT
+    };
+    bench.finds(&[], &giving_way_at(7));
+    bench.finds(&[Rule::MostUrgentRuns], &giving_way_at(8));
+}
+
+#[test]
+fn a_non_preemptive_job_waits_its_turn_and_then_runs_to_its_end() {
+    let bench = Bench {
+        change: |it| it.extras_mut(0).non_preemptive = NonPreemptive::WholeJob,
+        ..EXACT
+    };
+    let sections = "3 low ask:g get:g; 5 low put:g ask:h get:h; 50 low put:h done off; 50 high on";
+    bench.finds(
+        &[],
+        &format!("0 low release on; 2 high release; {sections}"),
+    );
+    bench.finds(&[Rule::MostUrgentRuns], &giving_way_at(2));
+    let out_of_turn = "0 high release; 1 low release on; 9 low done off; 9 high on";
+    bench.finds(&[Rule::MostUrgentRuns], out_of_turn);
+}
+
+#[test]
+fn an_interrupt_excuses_a_late_switch_or_hand_over_for_its_length() {
+    let bench = Bench {
+        change: |it| {
+            let [wcet, period] = [3, 100].map(Duration::from_us);
+            it.interrupts
+                .push(Interrupt::new("network", 0, wcet, period));
+        },
+        ..EXACT
+    };
+    bench.finds(&[], &giving_way_at(5));
+    bench.finds(&[Rule::MostUrgentRuns], &giving_way_at(6));
+    bench.finds(&[], &format!("{SPINNING} 10 far put:g; 13 low get:g"));
+    bench.finds(
+        &[Rule::PromptHandOver],
+        &format!("{SPINNING} 10 far put:g; 14 low get:g"),
+    );
+}
+
+#[test]
+fn a_background_task_gives_way_to_all_unless_it_holds_a_lock() {
+    let bench = Bench {
+        change: |it| {
+            let low = &mut it.description.tasks[0];
+            (low.priority, low.wcet, low.period) = (None, Duration::ZERO, Duration::ZERO);
+            it.extras_mut(0).background = true;
+        },
+        ..EXACT
+    };
+    bench.finds(&[], "0 low release; 9 low on");
+    let holding = "0 low release on ask:local get:local; 2 high release;";
+    bench.finds(&[], &format!("{holding} 9 low put:local off; 9 high on"));
+    bench.finds(
+        &[Rule::NoPreemptedHolder],
+        &format!("{holding} 2 low off; 2 high on"),
+    );
+    let waiting = format!("{SPINNING} 2 mid release; 9 low cancel:g off; 9 mid on");
+    bench.finds(&[Rule::MostUrgentRuns], &waiting);
 }

@@ -1,7 +1,10 @@
 //! A job's steps add up to its task, and depend only on the seed and the job.
 
-use frap_analysis::{Description, Duration, Request, Resource, System, Task, TaskDescription};
-use frap_sim::{Step, plan_job};
+use frap_analysis::{
+    Description, Duration, NonPreemptive, Request, Resource, Specification, System, Task,
+    TaskDescription,
+};
+use frap_sim::{Step, plan_job, plan_job_of};
 
 fn task(wcet_ns: u64, counts: [u32; 2]) -> Task {
     let requests = ["a", "b"].into_iter().zip(counts);
@@ -73,4 +76,39 @@ fn requests_are_spread_evenly() {
 fn a_billion_requests_need_no_memory() {
     let task = task(1_000_000, [1_000_000_000, 0]);
     assert_eq!(plan_job(&task, 1, 0).take(100).count(), 100);
+}
+
+#[test]
+fn a_job_keeps_each_sections_length_and_begins_its_computing_with_a_stretch() {
+    let ms = Duration::from_ms;
+    let section = |count, length| Request {
+        length: Some(ms(length)),
+        ..Request::new("r", count)
+    };
+    let mut specification = Specification::from(Description {
+        resources: vec![Resource::new("r", ms(1))],
+        tasks: vec![TaskDescription {
+            requests: vec![section(1, 9), section(2, 1)],
+            ..TaskDescription::new("t", ms(40), ms(100))
+        }],
+        ..Description::default()
+    });
+    specification.extras_mut(0).non_preemptive = NonPreemptive::Stretch(ms(3));
+    let system = System::from_specification(specification).unwrap();
+    for job in 0..20 {
+        let mut plan = plan_job_of(&system, 0, 7, job);
+        let (mut holds, mut stretches, mut computed) = (Vec::new(), Vec::new(), Duration::ZERO);
+        while let Some(step) = plan.next() {
+            match step {
+                Step::Hold { length, .. } => holds.push(length),
+                Step::Compute(length) => {
+                    computed += length;
+                    stretches.extend(plan.is_in_stretch().then_some(length));
+                }
+            }
+        }
+        holds.sort();
+        assert_eq!((holds, computed), (vec![ms(1), ms(1), ms(9)], ms(40)));
+        assert_eq!(stretches.iter().max(), Some(&ms(3)));
+    }
 }
