@@ -17,6 +17,11 @@ pub struct Allowance {
 }
 
 impl Allowance {
+    /// Zero if none was asked for.
+    pub fn time(&self) -> Duration {
+        self.allowance.unwrap_or_default()
+    }
+
     /// `system` with the allowance added, if one was asked for.
     pub fn charge<'a>(&self, system: &'a System) -> Result<Cow<'a, System>> {
         Ok(match self.allowance {

@@ -3,7 +3,11 @@
 use frap_analysis::{Duration, Outcome, TaskId};
 use serde::Serialize;
 
-use super::Bounds;
+use super::{Bounds, KernelCosts, size};
+
+/// An explanation can name every task and lock. So that the output stays within reason, the failing
+/// tasks that get one unasked are at most this divided by the system's [`size`].
+const ROOM_FOR_EXPLANATIONS: usize = 4_000_000;
 
 #[derive(Serialize)]
 pub struct Json<'a> {
@@ -12,6 +16,9 @@ pub struct Json<'a> {
     /// Absent unless the smaller priority is the more urgent.
     #[serde(skip_serializing_if = "Option::is_none")]
     priority_order: Option<String>,
+    kernel_costs: KernelCosts,
+    /// Whether the system was too large for the full analysis.
+    coarse: bool,
     tasks: Vec<TaskJson<'a>>,
 }
 
@@ -19,10 +26,11 @@ pub struct Json<'a> {
 struct TaskJson<'a> {
     name: &'a str,
     cpu: usize,
-    priority: u32,
+    /// This and the deadline are `null` for a background task.
+    priority: Option<u32>,
     outcome: &'static str,
-    deadline_ns: u64,
-    /// `null` unless it is a true bound. The terms are then the demand within one deadline.
+    deadline_ns: Option<u64>,
+    /// `null` unless it is a true bound. The terms are then the demand up to the deadline.
     response_time_ns: Option<u64>,
     execution_ns: u64,
     spin_delay_ns: u64,
@@ -30,6 +38,13 @@ struct TaskJson<'a> {
     additional_blocking_ns: u64,
     interference_ns: u64,
     overhead_ns: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    jitter_ns: u64,
+    /// The task's jobs that the terms count before the worst, and how much earlier the first is due.
+    #[serde(skip_serializing_if = "is_zero")]
+    earlier_jobs: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    lead_ns: u64,
     locks: Vec<Lock<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<Explanation>,
@@ -38,7 +53,7 @@ struct TaskJson<'a> {
 #[derive(Serialize)]
 struct Lock<'a> {
     name: &'a str,
-    /// `null` for a local lock, which nobody waits for.
+    /// `null` for a local lock, which nobody waits for, and for a background task.
     spin_priority: Option<u32>,
 }
 
@@ -48,12 +63,18 @@ struct Explanation {
     resources: Vec<Cost>,
     remote_tasks: Vec<Cost>,
     local_tasks: Vec<Cost>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    interrupts: Vec<Cost>,
 }
 
 #[derive(Serialize)]
 struct Cost {
     name: String,
     cost_ns: u64,
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 fn costs<T>(costs: Vec<(T, Duration)>, name: impl Fn(T) -> String) -> Vec<Cost> {
@@ -66,18 +87,26 @@ fn costs<T>(costs: Vec<(T, Duration)>, name: impl Fn(T) -> String) -> Vec<Cost> 
 
 impl<'a> Bounds<'a> {
     pub fn json(&self) -> Json<'a> {
+        let mut explained = vec![false; self.system.tasks().len()];
+        let unasked = self
+            .failing()
+            .take(ROOM_FOR_EXPLANATIONS / size(self.system));
+        (unasked.chain(self.asked.iter().copied())).for_each(|task| explained[task] = true);
         Json {
             schedulable: self.analysis.schedulable(),
             protocol: self.analysis.protocol.name(),
             priority_order: (self.order != Default::default()).then(|| self.order.to_string()),
+            kernel_costs: self.costs(),
+            coarse: self.analysis.is_coarse(),
             tasks: (0..self.system.tasks().len())
-                .map(|task| self.task_json(task))
+                .map(|task| self.task_json(task, explained[task]))
                 .collect(),
         }
     }
 
-    fn task_json(&self, id: TaskId) -> TaskJson<'a> {
+    fn task_json(&self, id: TaskId, explained: bool) -> TaskJson<'a> {
         let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
+        let real_time = !self.system.is_background(id);
         let locks = self
             .analysis
             .table
@@ -85,18 +114,20 @@ impl<'a> Bounds<'a> {
             .iter()
             .map(|&(lock, spin)| Lock {
                 name: &self.system.locks()[lock].name,
-                spin_priority: self.system.is_global(lock).then(|| self.shown(id, spin).0),
+                spin_priority: (real_time && self.system.is_global(lock))
+                    .then(|| self.shown(id, spin).0),
             });
         TaskJson {
             name: &task.name,
             cpu: task.cpu,
-            priority: self.shown(id, task.priority).0,
+            priority: real_time.then(|| self.shown(id, task.priority).0),
             outcome: match result.outcome {
+                _ if !real_time => "background",
                 Outcome::Meets => "meets",
                 Outcome::Misses => "misses",
                 Outcome::GaveUp => "gave_up",
             },
-            deadline_ns: task.deadline.as_ns(),
+            deadline_ns: real_time.then_some(task.deadline.as_ns()),
             response_time_ns: result.bound().map(Duration::as_ns),
             execution_ns: result.terms.execution.as_ns(),
             spin_delay_ns: result.terms.spin_delay.as_ns(),
@@ -104,13 +135,16 @@ impl<'a> Bounds<'a> {
             additional_blocking_ns: result.terms.additional_blocking.as_ns(),
             interference_ns: result.terms.interference.as_ns(),
             overhead_ns: result.terms.overhead.as_ns(),
+            jitter_ns: result.jitter().as_ns(),
+            earlier_jobs: result.jobs().saturating_sub(1),
+            lead_ns: result.lead().as_ns(),
             locks: locks.collect(),
-            explanation: (self.fails(id) || self.asked.contains(&id)).then(|| self.explanation(id)),
+            explanation: explained.then(|| self.explanation(id)),
         }
     }
 
     fn explanation(&self, id: TaskId) -> Explanation {
-        let explanation = self.explain(id);
+        let explanation = self.explainer().explain(id);
         let task = |task: TaskId| self.system.tasks()[task].name.clone();
         Explanation {
             terms: costs(explanation.terms, |term| term.to_string()),
@@ -119,6 +153,9 @@ impl<'a> Bounds<'a> {
             }),
             remote_tasks: costs(explanation.remote_tasks, task),
             local_tasks: costs(explanation.local_tasks, task),
+            interrupts: costs(self.explainer().interrupts(id), |index| {
+                self.system.interrupts()[index].name.clone()
+            }),
         }
     }
 }

@@ -1,20 +1,36 @@
 //! The result of an analysis, for people and for programs.
 
+mod costs;
 mod json;
+mod options;
+mod scaling;
 mod text;
 
-use frap_analysis::{Analysis, Explanation, Priority, System, TaskId, explain};
+use std::cell::OnceCell;
+
+use frap_analysis::{Analysis, Duration, Explainer, Priority, System, TaskId};
 use frap_files::PriorityOrder;
 
+pub use self::costs::KernelCosts;
 pub use self::json::Json;
+pub use self::options::Options;
+pub use self::scaling::Factors;
+
+/// A system's tasks and requests together, which the time for most work on it follows.
+pub fn size(system: &System) -> usize {
+    let tasks = 0..system.tasks().len();
+    tasks.map(|task| 1 + system.sections(task).len()).sum()
+}
 
 /// An analysed system, with an explanation for the tasks that need one.
 pub struct Bounds<'a> {
     system: &'a System,
-    analysis: &'a Analysis,
+    pub analysis: &'a Analysis,
     /// Tasks to explain although they may pass.
     asked: &'a [TaskId],
     order: PriorityOrder,
+    allowance: Duration,
+    explainer: OnceCell<Explainer<'a>>,
 }
 
 impl<'a> Bounds<'a> {
@@ -24,6 +40,8 @@ impl<'a> Bounds<'a> {
             analysis,
             asked,
             order: PriorityOrder::default(),
+            allowance: Duration::ZERO,
+            explainer: OnceCell::new(),
         }
     }
 
@@ -32,20 +50,26 @@ impl<'a> Bounds<'a> {
         Self { order, ..self }
     }
 
+    /// Says that the system has had this allowance added.
+    pub fn with_allowance(self, allowance: Duration) -> Self {
+        Self { allowance, ..self }
+    }
+
+    /// The kernel's costs that the bounds include.
+    pub fn costs(&self) -> KernelCosts {
+        KernelCosts::new(self.system, self.allowance)
+    }
+
     /// A task's base priority or one of its spin priorities, as it is shown.
     fn shown(&self, task: TaskId, priority: Priority) -> Priority {
         (self.order).shown(self.system, self.system.tasks()[task].cpu, priority)
     }
 
-    fn fails(&self, task: TaskId) -> bool {
-        self.analysis.tasks[task].bound().is_none()
-    }
-
     fn failing(&self) -> impl Iterator<Item = TaskId> {
-        (0..self.system.tasks().len()).filter(|&task| self.fails(task))
+        (0..self.system.tasks().len()).filter(|&task| self.analysis.tasks[task].fails())
     }
 
-    fn explain(&self, task: TaskId) -> Explanation {
-        explain(self.system, self.analysis, task)
+    fn explainer(&self) -> &Explainer<'a> {
+        (self.explainer).get_or_init(|| Explainer::new(self.system, self.analysis))
     }
 }

@@ -1,8 +1,9 @@
 //! An analysis as tables and sentences.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use frap_analysis::{Duration, Outcome, TaskId};
+use frap_analysis::{Duration, Outcome, TaskId, TaskResult};
 
 use super::Bounds;
 use crate::table::Column::{Left, Right};
@@ -14,8 +15,30 @@ const EXPLAINED: usize = 3;
 /// Costs named on each line of an explanation.
 const COSTS: usize = 3;
 
-const LEGEND: &str =
-    "C execution, E spin delay, B arrival blocking, W additional blocking, I interference";
+/// A column of times: its heading, what it adds to the legend, and its value.
+type Part = (&'static str, &'static str, fn(&TaskResult) -> Duration);
+
+const TERMS: [Part; 5] = [
+    ("C", "C execution", |it| it.terms.execution),
+    ("E", ", E spin delay", |it| it.terms.spin_delay),
+    ("B", ", B arrival blocking", |it| it.terms.arrival_blocking),
+    ("W", ", W additional blocking", |it| {
+        it.terms.additional_blocking
+    }),
+    ("I", ", I interference", |it| it.terms.interference),
+];
+const OVERHEAD: Part = ("overhead", "", |it| it.terms.overhead);
+const JITTER: Part = ("J", ", J jitter", TaskResult::jitter);
+const LEAD: Part = (
+    "lead",
+    "\nWith a lead, the terms are of several jobs in a row. The last is due that much after the \
+     first, so its bound is that much less.",
+    TaskResult::lead,
+);
+
+const COARSE: &str = "\
+The system is too large for the full analysis in a few seconds, so these bounds are coarser. They \
+hold all the same, but --thorough may find lower ones, and some for the tasks given up on.";
 
 impl Bounds<'_> {
     /// The bounds, the spin priorities and the explanations, as paragraphs.
@@ -31,6 +54,7 @@ impl Bounds<'_> {
                 units::count(more, "more failing task")
             ));
         }
+        paragraphs.extend(self.analysis.is_coarse().then(|| COARSE.to_owned()));
         paragraphs
     }
 
@@ -53,10 +77,13 @@ impl Bounds<'_> {
     }
 
     fn bounds_table(&self) -> String {
-        let charged = self.system.overheads().is_some();
-        let numbers = ["cpu", "priority", "C", "E", "B", "W", "I"].into_iter();
-        let numbers = numbers
-            .chain(charged.then_some("overhead"))
+        let occurs = |part: &Part| self.analysis.tasks.iter().any(|it| !part.2(it).is_zero());
+        let parts: Vec<Part> = (TERMS.into_iter())
+            .chain(self.system.overheads().map(|_| OVERHEAD))
+            .chain([JITTER, LEAD].into_iter().filter(occurs))
+            .collect();
+        let numbers = (["cpu", "priority"].into_iter())
+            .chain(parts.iter().map(|part| part.0))
             .chain(["bound", "deadline"]);
         let mut table = Table::new(
             [Left("task")]
@@ -66,23 +93,14 @@ impl Bounds<'_> {
         );
         for id in self.tasks_in_order() {
             let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
-            let terms = &result.terms;
-            let mut row = vec![
-                task.name.clone(),
-                task.cpu.to_string(),
-                self.shown(id, task.priority).to_string(),
-            ];
-            row.extend(
-                [
-                    terms.execution,
-                    terms.spin_delay,
-                    terms.arrival_blocking,
-                    terms.additional_blocking,
-                    terms.interference,
-                ]
-                .map(units::time),
-            );
-            row.extend(charged.then(|| units::time(terms.overhead)));
+            let mut row = vec![task.name.clone(), task.cpu.to_string()];
+            if self.system.is_background(id) {
+                row.extend(vec!["-".to_owned(); parts.len() + 3]);
+                table.row(row.into_iter().chain(["background".to_owned()]));
+                continue;
+            }
+            row.push(self.shown(id, task.priority).to_string());
+            row.extend(parts.iter().map(|part| units::time(part.2(result))));
             row.push(result.bound().map_or("none".to_owned(), units::time));
             row.push(units::time(task.deadline));
             row.push(match result.outcome {
@@ -92,13 +110,14 @@ impl Bounds<'_> {
             });
             table.row(row);
         }
-        format!("{table}\n{LEGEND}")
+        let legend: String = parts.iter().map(|part| part.1).collect();
+        format!("{table}\n{legend}")
     }
 
     /// A row for each priority at which a task spins. Nobody waits for a local lock.
     fn spin_table(&self) -> Option<String> {
         let mut rows = Vec::new();
-        for id in self.tasks_in_order() {
+        for id in (self.tasks_in_order()).filter(|&id| !self.system.is_background(id)) {
             let mut levels: BTreeMap<_, Vec<&str>> = BTreeMap::new();
             for &(lock, spin) in self.analysis.table.row(id) {
                 if self.system.is_global(lock) {
@@ -128,7 +147,14 @@ impl Bounds<'_> {
 
     fn explanation_text(&self, id: TaskId) -> String {
         let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
-        let (total, deadline) = (result.terms.total(), task.deadline);
+        if result.jobs() == 0 {
+            let reason = match self.system.is_background(id) {
+                true => "is a background task, with no deadline to meet",
+                false => "has no bound: the analysis was given up before it came to this task",
+            };
+            return format!("{} {reason}.", terminal::strong(&task.name));
+        }
+        let (total, deadline) = (result.demand(), task.deadline);
         // Rounding must not hide or inflate a narrow margin.
         let shown = if (total.ratio(deadline) - 1.0).abs() < 0.002 {
             units::exact_time
@@ -148,20 +174,34 @@ impl Bounds<'_> {
                  It may need {total} within its deadline of {deadline}."
             ),
         }];
-        let explanation = self.explain(id);
+        if result.jobs() > 1 {
+            let (jobs, lead) = (result.jobs(), units::time(result.lead()));
+            lines.push(format!(
+                "  That is the last of {jobs} jobs in a row, which is due {lead} after the first. \
+                 The costs are of all of them."
+            ));
+        }
+        let explanation = self.explainer().explain(id);
+        let terms = explanation.terms.into_iter();
+        let mut terms: Vec<_> = terms.map(|(term, cost)| (term.to_string(), cost)).collect();
+        terms.push(("jitter".to_owned(), result.jitter()));
+        terms.sort_by_key(|&(_, cost)| Reverse(cost));
         let remote = |task: TaskId| {
             let task = &self.system.tasks()[task];
             format!("{} (cpu {})", task.name, task.cpu)
         };
         lines.extend(
             [
-                largest("terms", explanation.terms, |term| term.to_string()),
+                largest("terms", terms, |term| term),
                 largest("resources", explanation.locks, |lock| {
                     self.system.locks()[lock].name.clone()
                 }),
                 largest("remote tasks", explanation.remote_tasks, remote),
                 largest("local tasks", explanation.local_tasks, |task| {
                     self.system.tasks()[task].name.clone()
+                }),
+                largest("interrupts", self.explainer().interrupts(id), |index| {
+                    self.system.interrupts()[index].name.clone()
                 }),
             ]
             .into_iter()

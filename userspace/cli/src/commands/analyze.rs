@@ -1,18 +1,29 @@
 //! `frap analyze`: a response-time bound for each task.
 
-use frap_analysis::{Analysis, Factor, Protocol, Solver, System, TaskId, analyze, scaling_factor};
-use frap_files::{PriorityOrder, Reading};
+use std::borrow::Cow;
+
+use frap_analysis::{Analysis, Protocol, Scaling, Solver, System, TaskId, analyze_within};
+use frap_files::Reading;
+use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result, miette};
 use serde::Serialize;
 
-use crate::allowance::Allowance;
 use crate::args::choice;
 use crate::batch::Answer;
-use crate::bounds::{self, Bounds};
-use crate::input::{Input, Systems};
+use crate::bounds::{self, Bounds, Factors, Options};
+use crate::input::Systems;
 use crate::report::ReportFile;
 use crate::status::Status;
 use crate::terminal;
+
+/// From this [size](bounds::size) on the scaling factors can take seconds, so the verdict is shown
+/// first.
+const LARGE: usize = 2_000;
+/// From this size on they can take minutes. One line of JSON cannot show the verdict first, so it
+/// then has them only on request.
+const VERY_LARGE: usize = 20_000;
+
+const SEARCHING: &str = "Looking for the scaling factors, which --no-scaling leaves out.";
 
 const EXAMPLE: &str = "\
 Examples:
@@ -32,109 +43,142 @@ pub struct Args {
     #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Solver>(Solver::NAMES))]
     solver: Solver,
 
-    #[command(flatten)]
-    allowance: Allowance,
-
     /// Say what costs this task the most, as is done for failing tasks; may be repeated
     #[arg(long, value_name = "TASK")]
     explain: Vec<String>,
 
-    /// Give the scaling factor for each system of a batch too
+    /// Give the scaling factors in a batch too, and in the JSON of a very large system
     #[arg(long)]
     scaling: bool,
+
+    /// Leave the scaling factors out, which take most of the time
+    #[arg(long, conflicts_with = "scaling")]
+    no_scaling: bool,
 
     #[command(flatten)]
     report: ReportFile,
 
-    /// Print JSON, one line for each system
-    #[arg(long)]
-    json: bool,
-
     #[command(flatten)]
-    input: Input,
+    options: Options,
 }
 
 #[derive(Serialize)]
 struct Json<'a> {
     #[serde(flatten)]
     bounds: bounds::Json<'a>,
-    /// Absent if it was not looked for, and `null` if there is none.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    scaling_factor: Option<Option<f64>>,
+    /// Absent if they were not looked for.
+    #[serde(flatten)]
+    factors: Option<Factors>,
 }
 
 pub fn run(args: Args) -> Result<Status> {
-    let analyze = |system: &System| analyze(system, args.protocol, args.solver);
-    let (source, read) = match args.input.systems()? {
+    let (source, read) = match args.options.input.systems()? {
         Systems::One(one) => *one,
         Systems::Several(batch) => {
             args.report.refuse_for_batch()?;
-            return batch.answer_each(args.json, None, |read: &Reading| {
-                let system = args.allowance.charge(&read.file.system)?;
-                args.answer(&system, &analyze(&system), read.priority_order, true)
-            });
+            return batch.answer_each(args.options.json, None, |read| args.line_of_batch(read));
         }
     };
-    let system = args.allowance.charge(&read.file.system)?;
+    let (system, asked) = args.admit(&read)?;
     let spinner = terminal::spinner("analysing");
-    let analysis = analyze(&system);
-    let answer = args.answer(&system, &analysis, read.priority_order, false)?;
+    let analysis = args.analyze(&system);
     drop(spinner);
-    terminal::print(answer.text)?;
+    args.print(&read, &args.bounds(&read, &system, &analysis, &asked))?;
     let title = format!("Analysis of {}", source.name());
     args.report.write(&title, &system, &analysis, None)?;
-    Ok(Status::of(answer.passed))
+    Ok(Status::of(analysis.schedulable()))
 }
 
 impl Args {
-    fn answer(
-        &self,
-        system: &System,
-        analysis: &Analysis,
-        order: PriorityOrder,
-        in_batch: bool,
-    ) -> Result<Answer> {
+    /// The system with its allowance, and the tasks to explain.
+    fn admit<'a>(&self, read: &'a Reading) -> Result<(Cow<'a, System>, Vec<TaskId>)> {
+        let system = &read.file.system;
         self.protocol.admit(system).into_diagnostic()?;
         let asked = self.explain.iter().map(|name| task_named(system, name));
-        let asked = asked.collect::<Result<Vec<_>>>()?;
-        let bounds = Bounds::new(system, analysis, &asked).in_order(order);
-        let factor = (self.scaling || !in_batch).then(|| scaling_factor(system, self.protocol));
-        let passed = analysis.schedulable();
-        let text = if self.json {
-            let scaling_factor = factor.map(|factor| factor.map(Factor::as_f64));
-            serde_json::to_string(&Json {
-                bounds: bounds.json(),
-                scaling_factor,
-            })
-            .into_diagnostic()?
+        let asked = asked.collect::<Result<_>>()?;
+        Ok((self.options.allowance.charge(system)?, asked))
+    }
+
+    fn analyze(&self, system: &System) -> Analysis {
+        analyze_within(system, self.protocol, self.solver, self.options.budget())
+    }
+
+    fn bounds<'a>(
+        &self,
+        read: &Reading,
+        system: &'a System,
+        analysis: &'a Analysis,
+        asked: &'a [TaskId],
+    ) -> Bounds<'a> {
+        (Bounds::new(system, analysis, asked).in_order(read.priority_order))
+            .with_allowance(self.options.allowance.time())
+    }
+
+    fn factors(&self, read: &Reading, bounds: &Bounds, progress: Option<&ProgressBar>) -> Factors {
+        let mut scaling = Scaling::new(&read.file.system, bounds.analysis);
+        let allowance = self.options.allowance.time();
+        (scaling.per_job, scaling.per_section) = (allowance, allowance);
+        scaling.budget = self.options.budget();
+        Factors::find(&scaling, progress)
+    }
+
+    fn print(&self, read: &Reading, bounds: &Bounds) -> Result<()> {
+        let size = bounds::size(&read.file.system);
+        let find = || self.factors(read, bounds, Some(&terminal::spinner("scaling")));
+        let verdict = format!("{}.", bounds.verdict());
+        if self.options.json {
+            let too_slow = size >= VERY_LARGE && !self.scaling && !self.no_scaling;
+            let wanted = !too_slow && !self.no_scaling;
+            if too_slow {
+                terminal::note(
+                    "note: the system is very large, so only --scaling gives its scaling factors",
+                );
+            } else if wanted && size >= LARGE {
+                terminal::note(format!("{verdict} {SEARCHING}"));
+            }
+            return terminal::print(json(bounds, wanted.then(find))?);
+        }
+
+        let (paragraphs, costs) = (bounds.paragraphs().join("\n\n"), bounds.costs().advice());
+        let text = format!("{paragraphs}\n\n{costs}\n{verdict}");
+        if self.no_scaling {
+            terminal::print(text)
+        } else if size < LARGE {
+            terminal::print(format!("{text} {}", find().sentence()))
         } else {
-            let mut verdict = format!("{}.", bounds.verdict());
-            verdict.extend(factor.map(|factor| format!(" {}", scaling(factor, passed))));
-            let mut paragraphs = if in_batch {
-                Vec::new()
-            } else {
-                bounds.paragraphs()
-            };
-            paragraphs.push(verdict);
-            paragraphs.join("\n\n")
+            terminal::print(text)?;
+            terminal::note(SEARCHING);
+            terminal::print(find().sentence())
+        }
+    }
+
+    fn line_of_batch(&self, read: &Reading) -> Result<Answer> {
+        let (system, asked) = self.admit(read)?;
+        let analysis = self.analyze(&system);
+        let bounds = self.bounds(read, &system, &analysis, &asked);
+        let factors = self.scaling.then(|| self.factors(read, &bounds, None));
+        let text = if self.options.json {
+            json(&bounds, factors)?
+        } else {
+            let verdict = format!("{}.", bounds.verdict());
+            let sentences = [verdict].into_iter().chain(factors.map(|it| it.sentence()));
+            let sentences: Vec<_> = sentences.chain([bounds.costs().sentence()]).collect();
+            sentences.join(" ")
         };
         Ok(Answer {
-            passed,
+            passed: analysis.schedulable(),
             text,
             written: String::new(),
         })
     }
 }
 
+fn json(bounds: &Bounds, factors: Option<Factors>) -> Result<String> {
+    let bounds = bounds.json();
+    serde_json::to_string(&Json { bounds, factors }).into_diagnostic()
+}
+
 fn task_named(system: &System, name: &str) -> Result<TaskId> {
     let found = system.tasks().iter().position(|task| task.name == name);
     found.ok_or_else(|| miette!("cannot explain {name:?}: the system has no such task"))
-}
-
-fn scaling(factor: Option<Factor>, schedulable: bool) -> String {
-    match factor {
-        Some(factor) if schedulable => format!("Execution times may grow by a factor of {factor}."),
-        Some(factor) => format!("Execution times must shrink by a factor of {factor}."),
-        None => "Even a thousandth of the execution times would fail.".to_owned(),
-    }
 }

@@ -2,24 +2,27 @@
 
 use std::borrow::Cow;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use clap::ValueHint;
 use frap_analysis::{
-    Assignment, Method, Placement, Protocol, System, TaskId, Verdict, assign, place,
+    Assignment, Duration, Method, Placement, Progress, System, TaskId, Verdict, assign_within,
+    place_within,
 };
 use frap_files::{Format, Reading, Source};
+use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 
-use crate::allowance::{self, Allowance};
-use crate::args::choice;
+use crate::allowance;
+use crate::args::{choice, positive_time};
 use crate::batch::Answer;
-use crate::bounds::{self, Bounds};
-use crate::input::{Input, Systems};
+use crate::bounds::{self, Bounds, Options};
+use crate::input::Systems;
 use crate::status::Status;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{output, terminal};
+use crate::{output, terminal, units};
 
 const EXAMPLE: &str = "\
 Examples:
@@ -46,19 +49,16 @@ pub struct Args {
     #[arg(long, value_name = "N", requires = "place", default_value_t = Placement::default().budget)]
     budget: usize,
 
-    #[command(flatten)]
-    allowance: Allowance,
+    /// When --place stops trying, for each system, and gives its best so far
+    #[arg(long, value_name = "TIME", requires = "place", default_value = "30s", value_parser = positive_time)]
+    time_limit: Duration,
 
     /// Write the system with its assignment; in the input's format, comments and order are kept
     #[arg(short, long, value_name = "OUT", value_hint = ValueHint::FilePath)]
     output: Option<PathBuf>,
 
-    /// Print JSON, one line for each system
-    #[arg(long)]
-    json: bool,
-
     #[command(flatten)]
-    input: Input,
+    options: Options,
 }
 
 #[derive(Serialize)]
@@ -67,6 +67,7 @@ struct Json<'a> {
     #[serde(flatten)]
     bounds: bounds::Json<'a>,
     moved: Vec<&'a str>,
+    timed_out: bool,
 }
 
 /// Like [`frap_analysis::Placed`], but a system that was not changed is not copied.
@@ -74,12 +75,14 @@ struct Chosen<'a> {
     system: Cow<'a, System>,
     assignment: Assignment,
     moved: Vec<TaskId>,
+    /// Whether the time limit cut placement short.
+    timed_out: bool,
 }
 
 pub fn run(args: Args) -> Result<Status> {
     let path = args.output.as_deref();
     let format_for = |source: &Source| path.map(|path| source.output_format(path)).transpose();
-    let status = match args.input.systems()? {
+    let status = match args.options.input.systems()? {
         Systems::One(one) => {
             let (source, read) = *one;
             let answer = args.answer(&read, Some(&source), format_for(&source)?)?;
@@ -89,7 +92,9 @@ pub fn run(args: Args) -> Result<Status> {
         }
         Systems::Several(batch) => {
             let format = format_for(&batch.first)?;
-            batch.answer_each(args.json, path, |read| args.answer(read, None, format))?
+            batch.answer_each(args.options.json, path, |read| {
+                args.answer(read, None, format)
+            })?
         }
     };
     if let Some(path) = path.filter(|_| status != Status::ERROR) {
@@ -99,33 +104,36 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 impl Args {
-    fn choose<'a>(&self, system: Cow<'a, System>) -> Chosen<'a> {
-        let Self {
-            method,
-            seed,
-            budget,
-            ..
-        } = *self;
-        if self.place {
-            let placed = place(
-                &system,
-                &Placement {
-                    seed,
-                    budget,
-                    method,
-                },
-            );
-            Chosen {
-                system: Cow::Owned(placed.system),
-                assignment: placed.assignment,
-                moved: placed.moved,
-            }
-        } else {
-            Chosen {
-                assignment: assign(&system, method),
+    fn choose<'a>(&self, system: Cow<'a, System>, spinner: Option<&ProgressBar>) -> Chosen<'a> {
+        if !self.place {
+            return Chosen {
+                assignment: assign_within(&system, self.method, self.options.budget()),
                 system,
                 moved: Vec::new(),
+                timed_out: false,
+            };
+        }
+        let settings = Placement {
+            seed: self.seed,
+            budget: self.budget,
+            method: self.method,
+        };
+        let (start, mut timed_out) = (Instant::now(), false);
+        let go_on = |Progress { tried, failing, .. }| {
+            if let Some(spinner) = spinner {
+                spinner.set_message(format!(
+                    "placements tried: {tried}; fewest tasks failing: {failing}"
+                ));
             }
+            timed_out = start.elapsed() >= self.time_limit.into();
+            !timed_out
+        };
+        let placed = place_within(&system, &settings, self.options.budget(), go_on);
+        Chosen {
+            system: Cow::Owned(placed.system),
+            assignment: placed.assignment,
+            moved: placed.moved,
+            timed_out,
         }
     }
 
@@ -137,15 +145,18 @@ impl Args {
         format: Option<Format>,
     ) -> Result<Answer> {
         let file = &read.file;
-        Protocol::Frap.admit(&file.system).into_diagnostic()?;
         let spinner = source.map(|_| terminal::spinner("searching"));
-        let placed = self.choose(self.allowance.charge(&file.system)?);
+        let placed = self.choose(
+            self.options.allowance.charge(&file.system)?,
+            spinner.as_ref(),
+        );
         drop(spinner);
         let (verdict, analysis) = (placed.assignment.verdict, &placed.assignment.analysis);
         let mut assigned = placed.system.describe(&analysis.table);
         allowance::refund(&mut assigned, file.system.description());
-        let bounds = Bounds::new(&placed.system, analysis, &[]).in_order(read.priority_order);
-        let text = if self.json {
+        let bounds = (Bounds::new(&placed.system, analysis, &[]).in_order(read.priority_order))
+            .with_allowance(self.options.allowance.time());
+        let text = if self.options.json {
             let json = Json {
                 verdict: verdict.name(),
                 bounds: bounds.json(),
@@ -154,6 +165,7 @@ impl Args {
                     .iter()
                     .map(|&task| &*placed.system.tasks()[task].name)
                     .collect(),
+                timed_out: placed.timed_out,
             };
             let mut text = serde_json::to_string(&json).into_diagnostic()?;
             // The system is JSON already, which serde would parse again before it took it in.
@@ -161,11 +173,24 @@ impl Args {
             text.extend([",\"system\":", &read.to_json(&assigned)?, "}"]);
             text
         } else if source.is_none() {
-            verdict.to_string()
+            let cut_short = if placed.timed_out {
+                ", at the time limit"
+            } else {
+                ""
+            };
+            format!("{verdict}, with {}{cut_short}", bounds.costs().phrase())
         } else {
             let mut paragraphs = bounds.paragraphs();
             paragraphs.extend(moves(&file.system, &placed));
-            paragraphs.push(format!("{}.{}", bounds.verdict(), self.advice(verdict)));
+            paragraphs.extend(placed.timed_out.then(|| {
+                format!(
+                    "Placement stopped at its --time-limit of {}. This is its best so far, and \
+                     another run may get further.",
+                    units::time(self.time_limit)
+                )
+            }));
+            let (costs, advice) = (bounds.costs().advice(), self.advice(&placed));
+            paragraphs.push(format!("{costs}\n{}.{advice}", bounds.verdict()));
             paragraphs.join("\n\n")
         };
         let written = format
@@ -181,7 +206,8 @@ impl Args {
         })
     }
 
-    fn advice(&self, verdict: Verdict) -> String {
+    fn advice(&self, chosen: &Chosen<'_>) -> String {
+        let verdict = chosen.assignment.verdict;
         let advice = match (verdict, self.place, self.method) {
             (Verdict::Schedulable, ..) => return String::new(),
             (Verdict::Infeasible, false, _) => {
@@ -189,6 +215,9 @@ impl Args {
             }
             (Verdict::Infeasible, true, _) => {
                 "no placement passes. `frap analyze` says how far execution times must shrink"
+            }
+            (Verdict::Undecided, ..) if chosen.timed_out => {
+                "another placement may pass. Try a longer --time-limit"
             }
             (Verdict::Undecided, _, Method::Paper) => {
                 "other spin priorities may pass. Try --method search"

@@ -2,11 +2,13 @@
 
 use clap::{ValueEnum, value_parser};
 use frap_analysis::{Analysis, Duration, Protocol, Solver, System, analyze};
-use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
+use frap_sim::{Claim, Outcome, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
+use serde::Serialize;
 
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
+use crate::bounds::KernelCosts;
 use crate::input::{Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
@@ -92,7 +94,16 @@ pub fn run(args: Args) -> Result<Status> {
             "note: the simulation was cut short, at {events} events in all; see --max-events"
         ));
     }
-    outcome::print(&simulation.outcome, args.json)?;
+    let costs = KernelCosts::new(&system, Duration::ZERO);
+    if args.json {
+        terminal::print(json(&simulation.outcome, costs)?)?;
+    } else {
+        terminal::print(format!(
+            "Simulated on an ideal machine. {}\n",
+            costs.sentence()
+        ))?;
+        outcome::print(&simulation.outcome, false)?;
+    }
     let title = format!("Simulation of {}", source.name());
     (args.files).write(
         &title,
@@ -104,8 +115,24 @@ pub fn run(args: Args) -> Result<Status> {
     Ok(Status::of(simulation.outcome.passed()))
 }
 
+/// The outcome, with the costs that its bounds include.
+fn json(outcome: &Outcome, kernel_costs: KernelCosts) -> Result<String> {
+    #[derive(Serialize)]
+    struct Json<'a> {
+        #[serde(flatten)]
+        outcome: &'a Outcome,
+        kernel_costs: KernelCosts,
+    }
+    serde_json::to_string(&Json {
+        outcome,
+        kernel_costs,
+    })
+    .into_diagnostic()
+}
+
 impl Args {
     fn simulate(&self, system: &System) -> Result<(Analysis, Simulation)> {
+        self.protocol.admit(system).into_diagnostic()?;
         let releases = self.releases.iter().map(|kind| match kind {
             Kind::Periodic => Releases::Periodic,
             Kind::Random => Releases::Random,
@@ -128,9 +155,10 @@ impl Args {
 
     fn answer(&self, system: &System) -> Result<Answer> {
         let outcome = self.simulate(system)?.1.outcome;
+        let costs = KernelCosts::new(system, Duration::ZERO);
         let text = match self.json {
-            true => serde_json::to_string(&outcome).into_diagnostic()?,
-            false => outcome::verdict(&outcome),
+            true => json(&outcome, costs)?,
+            false => format!("{} {}", outcome::verdict(&outcome), costs.sentence()),
         };
         Ok(Answer {
             passed: outcome.passed(),

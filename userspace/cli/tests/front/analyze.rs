@@ -289,3 +289,179 @@ fn the_report_is_written_for_a_failing_system_too_and_names_stay_text() {
             .contains("batch")
     );
 }
+
+#[test]
+fn the_first_scaling_factor_holds_for_the_spin_priorities_shown() {
+    let system = r#"time_unit = "us"
+        resources = [{ name = "a", length = 100 }]
+        tasks = [
+          { name = "hi", cpu = 0, wcet = 100, period = 10000, deadline = 300 },
+          { name = "lo", cpu = 0, wcet = 100, period = 100000, requests = [{ resource = "a", length = 10 }] },
+          { name = "remote", cpu = 1, wcet = 100, period = 100000, requests = [{ resource = "a", length = 189 }] },
+        ]"#;
+    let folder = Folder::new().with("s.toml", system);
+    let ran = folder.frap("analyze s.toml --json", 0);
+    let factors = r#""scaling_factor_of_table":1.003,"scaling_factor":2.727"#;
+    assert!(ran.stdout.contains(factors), "{}", ran.stdout);
+    let shown = folder.frap("analyze s.toml", 0).stdout;
+    let factors = "may grow by a factor of 1.003; with other spin priorities the factor is 2.727.";
+    assert!(shown.contains(factors), "{shown}");
+    let without = folder.frap("analyze s.toml --json --no-scaling", 0).json();
+    assert_eq!(without.get("scaling_factor"), None);
+}
+
+#[test]
+fn the_allowance_is_not_scaled() {
+    let folder = Folder::new().with("s.csv", "name,wcet,period\nonly,100us,250us");
+    let result = folder
+        .frap("analyze s.csv --allowance 200us --json", 1)
+        .json();
+    assert_eq!(result["scaling_factor"], 0.5);
+    assert_eq!(result["scaling_factor_of_table"], 0.5);
+}
+
+#[test]
+fn every_verdict_says_which_kernel_costs_it_includes() {
+    let table = "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,2000,400\nconsume,1,500,10000,20";
+    let one = r#"{"tasks":[{"name":"t","wcet":"1ms","period":"9ms"}]}"#;
+    let folder = (Folder::new().with("s.csv", table))
+        .with("batch.jsonl", format!("{one}\n{one}\n"))
+        .with("o.toml", "[overheads]\nlock = \"10ns\"\ncomplete = \"1us\"");
+    let cases = [
+        ("", "no kernel cost", json!([]), 0),
+        (
+            "--overheads o.toml",
+            "the kernel's overheads (lock, complete)",
+            json!(["lock", "complete"]),
+            0,
+        ),
+        (
+            "--allowance 1us",
+            "an allowance of 1 µs on each job",
+            json!([]),
+            1000,
+        ),
+    ];
+    for (option, words, overheads, allowance_ns) in cases {
+        let costs = json!({"charged": !option.is_empty(), "overheads": overheads, "allowance_ns": allowance_ns});
+        let commands = ["analyze", "assign", "simulate --max-events 30000"];
+        for command in &commands[..if allowance_ns == 0 { 3 } else { 2 }] {
+            for (file, verdicts) in [("s.csv", 1), ("batch.jsonl", 2)] {
+                let shown = folder.frap(&format!("{command} {file} {option}"), 0).stdout;
+                assert_eq!(shown.matches(words).count(), verdicts, "{shown}");
+                let ran = folder.frap(&format!("{command} {file} {option} --json"), 0);
+                assert_eq!(ran.json_lines()[verdicts - 1]["kernel_costs"], costs);
+            }
+        }
+    }
+}
+
+/// A system with every feature, in which `store` is slowest in the fifth of several jobs.
+pub const WIDE: &str = r#"time_unit = "ms"
+    resources = [{ name = "log", length = 1 }]
+    interrupts = [{ name = "network", cpu = 1, wcet = 1, period = 50 }]
+    tasks = [
+      { name = "encode", cpu = 0, priority = 2, wcet = 26, period = 70 },
+      { name = "store", cpu = 0, priority = 1, wcet = 62, period = 100, deadline = 120 },
+      { name = "left", cpu = 1, priority = 1, wcet = 1, period = 50, jitter = 5, requests = [
+        { resource = "log" }, { resource = "log", length = 2 }] },
+      { name = "right", cpu = 1, priority = 1, wcet = 2, period = 50, non_preemptive = true },
+      { name = "logger", cpu = 2, background = true, requests = [{ resource = "log" }] },
+    ]"#;
+
+#[test]
+fn the_wider_model_shows_in_the_table_the_json_and_the_report() {
+    let folder = Folder::new().with("s.toml", WIDE);
+    let result = folder
+        .frap("analyze s.toml --json --explain left", 0)
+        .json();
+    let in_ms = |ms: u64| json!(ms * MS);
+    assert_eq!(
+        column(&result, "response_time_ns"),
+        [in_ms(26), in_ms(118), in_ms(14), in_ms(9), Value::Null]
+    );
+    let [store, left, logger] = ["store", "left", "logger"].map(|name| task(&result, name));
+    assert_eq!(
+        [&store["earlier_jobs"], &store["lead_ns"]],
+        [&json!(4), &in_ms(400)]
+    );
+    assert_eq!(left["jitter_ns"], in_ms(5));
+    assert_eq!(
+        left["explanation"]["interrupts"],
+        json!([{"name": "network", "cost_ns": MS}])
+    );
+    assert_eq!(
+        [&logger["outcome"], &logger["deadline_ns"]],
+        [&json!("background"), &Value::Null]
+    );
+
+    let command = "analyze s.toml --explain left --explain store --explain logger --report r.html";
+    let shown = folder.frap(command, 0).stdout;
+    for part in [
+        "J jitter",
+        "terms         jitter 5 ms, execution 4 ms",
+        "interrupts    network 1 ms",
+        "the last of 5 jobs in a row, which is due 400 ms after the first",
+        "logger is a background task",
+    ] {
+        assert!(shown.contains(part), "{shown}");
+    }
+    let page = folder.read("r.html");
+    for part in [
+        "Schedulable under frap",
+        "<strong>118 ms</strong>",
+        "background task",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn a_protocol_refuses_a_feature_that_it_cannot_take() {
+    let folder = Folder::new().with("s.csv", "name,wcet,period,jitter\nsensor,1ms,9ms,2ms");
+    for command in ["analyze", "simulate"] {
+        let refusal = folder
+            .frap(&format!("{command} s.csv --protocol mrsp"), 2)
+            .stderr;
+        assert!(
+            refusal.contains("protocol mrsp cannot take `jitter` (task \"sensor\")"),
+            "{refusal}"
+        );
+    }
+}
+
+#[test]
+fn a_large_system_gets_its_verdict_before_its_scaling_factors() {
+    let table = |locks: usize| {
+        let headings: String = (0..locks).map(|lock| format!(",r{lock} (1us)")).collect();
+        format!(
+            "name,wcet,period{headings}\nonly,1ms,1s{}\n",
+            ",1".repeat(locks)
+        )
+    };
+    let folder = (Folder::new().with("large.csv", table(2_000))).with("huge.csv", table(20_000));
+    let shown = folder.frap("analyze large.csv", 0).stdout;
+    assert!(
+        shown.contains("Schedulable under frap.\nExecution times may grow"),
+        "{shown}"
+    );
+    let large = folder.frap("analyze large.csv --json", 0);
+    assert!(
+        large.stderr.contains("Schedulable under frap."),
+        "{}",
+        large.stderr
+    );
+    assert_eq!(large.json()["scaling_factor"], 333.333);
+
+    let huge = folder.frap("analyze huge.csv --json", 0);
+    assert!(
+        huge.stderr.contains("only --scaling gives"),
+        "{}",
+        huge.stderr
+    );
+    assert_eq!(huge.json().get("scaling_factor"), None);
+    assert_eq!(
+        folder.frap("analyze huge.csv --json --scaling", 0).json()["scaling_factor"],
+        47.619
+    );
+}

@@ -190,3 +190,31 @@ fn an_allowance_guides_the_choice_but_is_not_written() {
         .json();
     assert_eq!(analysed["tasks"], charged["tasks"]);
 }
+
+#[test]
+fn placement_gives_its_best_so_far_at_its_time_limit() {
+    let folder = Folder::new();
+    let stopped = folder.frap("assign waters2019.toml --place --time-limit 1ns --json", 1);
+    let stopped = stopped.json();
+    assert_eq!(stopped["timed_out"], true);
+    assert_eq!(stopped["verdict"], "undecided");
+    let shown = folder
+        .frap("assign waters2019.toml --place --time-limit 1ns", 1)
+        .stdout;
+    assert!(shown.contains("Try a longer --time-limit"), "{shown}");
+    let finished = folder.frap(
+        "assign waters2019.toml --place --time-limit 9999s --json",
+        0,
+    );
+    assert_eq!(finished.json()["timed_out"], false);
+}
+
+#[test]
+fn a_placed_system_with_every_feature_reads_back_with_the_same_bounds() {
+    let folder = Folder::new().with("s.toml", crate::analyze::WIDE);
+    for out in ["out.toml", "out.json"] {
+        let assigned = folder.frap(&format!("assign s.toml --place --json -o {out}"), 0);
+        let again = folder.frap(&format!("analyze {out} --json"), 0);
+        assert_eq!(assigned.json()["tasks"], again.json()["tasks"]);
+    }
+}

@@ -48,11 +48,14 @@ fn answers_come_while_the_batch_is_still_being_written() {
     let writer = thread::spawn(move || input.write_all(batch.as_bytes()).map(|()| input));
     let mut answers = BufReader::new(output).lines().map(Result::unwrap);
     // The input is still open here, so a command that waited for its end would never answer.
-    assert_eq!(answers.next().unwrap(), "line 1: schedulable");
+    assert_eq!(
+        answers.next().unwrap(),
+        "line 1: schedulable, with no kernel cost"
+    );
     drop(writer.join().unwrap().unwrap());
     assert_eq!(
         answers.last().unwrap(),
-        format!("line {SYSTEMS}: schedulable")
+        format!("line {SYSTEMS}: schedulable, with no kernel cost")
     );
     assert!(frap.wait().unwrap().success());
     assert_eq!(folder.read("out.jsonl").lines().count(), SYSTEMS);

@@ -111,3 +111,15 @@ fn says_when_it_was_cut_short() {
     assert!(cut.stderr.contains("cut short"));
     assert_eq!(folder.frap("simulate paper-example.toml", 0).stderr, "");
 }
+
+#[test]
+fn a_system_with_every_feature_reaches_its_bounds() {
+    let folder = Folder::new().with("s.toml", crate::analyze::WIDE);
+    let result = folder
+        .frap("simulate s.toml --json --report r.html", 0)
+        .json();
+    for name in ["encode", "store", "left"] {
+        let task = crate::task(&result, name);
+        assert_eq!(task["max_response_ns"], task["bound_ns"], "{name}");
+    }
+}

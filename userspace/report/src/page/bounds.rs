@@ -1,6 +1,6 @@
 //! Each task's bound, stacked from its terms against its deadline.
 
-use frap_analysis::{Analysis, Outcome, System, Term, Terms};
+use frap_analysis::{Analysis, Duration, Outcome, System, Term, Terms};
 use maud::{Markup, html};
 
 use super::{share, task_table};
@@ -23,16 +23,27 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
     let parts = |terms: Terms| {
         (terms.parts().into_iter()).filter(move |&(term, _)| charged || term != Term::Overhead)
     };
+    let has_jitter = (analysis.tasks.iter()).any(|task| !task.jitter().is_zero());
+    let has_lead = (analysis.tasks.iter()).any(|task| !task.lead().is_zero());
     let headings = html! {
         th { "Priority" }
         th.text { "Bound against deadline" }
         @for (term, _) in parts(Terms::default()) { th title=(term) { (letter(term)) } }
+        @if has_jitter { th { "Jitter" } }
+        @if has_lead { th { "Lead" } }
         th { "Bound" }
         th { "Deadline" }
     };
     let cells = |id: usize| {
         let (task, result) = (&system.tasks()[id], &analysis.tasks[id]);
-        let whole = result.terms.total().max(task.deadline);
+        if system.is_background(id) {
+            let others =
+                parts(result.terms).count() + usize::from(has_jitter) + usize::from(has_lead);
+            return html! { td {} td.text.note colspan=(others + 3) { "background task" } };
+        }
+        // The terms must fit between when the first job is ready and the last one's deadline.
+        let limit = result.lead() + task.deadline - result.jitter();
+        let whole = result.terms.total().max(limit).max(Duration::from_ns(1));
         html! {
             td { (task.priority) }
             td.chart { div.bar {
@@ -40,11 +51,13 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
                     span class=(letter(term)) style=(share("width", part, whole))
                         title={ (term) " " (time(part)) } {}
                 }
-                i.limit style=(share("left", task.deadline, whole)) {}
+                i.limit style=(share("left", limit, whole)) {}
             } }
             @for (_, part) in parts(result.terms) { td.note[part.is_zero()] { (time(part)) } }
+            @if has_jitter { td { (time(result.jitter())) } }
+            @if has_lead { td { (time(result.lead())) } }
             @match result.outcome {
-                Outcome::Meets => td { strong { (time(result.terms.total())) } },
+                Outcome::Meets => td { strong { (time(result.demand())) } },
                 Outcome::Misses => td.bad { "may miss" },
                 Outcome::GaveUp => td.bad { "gave up" },
             }
@@ -61,6 +74,15 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
                 li { i.limit {} "deadline" }
             }
             (task_table(system, headings, cells))
+            @if has_lead {
+                p.note {
+                    "With a lead, the terms are of several jobs in a row. The last is due that much \
+                     after the first, so its bound is that much less."
+                }
+            }
+            @if analysis.is_coarse() {
+                p.note { "The system is very large, so these bounds are coarser than they could be." }
+            }
             @if !analysis.schedulable() {
                 p.note { "For a task with no bound, the terms are its demand within one deadline." }
             }

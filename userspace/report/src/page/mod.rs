@@ -60,7 +60,7 @@ pub fn write_page(
 }
 
 fn verdict(analysis: &Analysis, schedule: Option<Schedule>) -> Markup {
-    let failing = analysis.tasks.iter().filter(|task| task.bound().is_none());
+    let failing = analysis.tasks.iter().filter(|task| task.fails());
     let passed = schedule.map_or(analysis.schedulable(), |seen| seen.outcome.passed());
     html! {
         p #verdict .passed[passed] .failed[!passed] {

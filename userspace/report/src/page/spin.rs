@@ -9,6 +9,9 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
     let headings = html! { th { "Priority" } th.text { "Lock and spin priority" } };
     let cells = |id: usize| {
         let task = &system.tasks()[id];
+        if system.is_background(id) {
+            return html! { td {} td.text.note { "waits under every real-time task" } };
+        }
         let entries = analysis.table.row(id).iter().map(|&(lock, spin)| {
             let (class, priority) = match system.ceilings(lock) {
                 &[(_, ceiling)] => ("local", ceiling),

@@ -1,0 +1,58 @@
+//! Which of the kernel's costs a verdict includes.
+
+use frap_analysis::{Duration, System};
+use serde::Serialize;
+
+use crate::units;
+
+#[derive(Serialize)]
+pub struct KernelCosts {
+    /// Whether there are any.
+    charged: bool,
+    /// The keys of the `[overheads]` table that are not zero.
+    overheads: Vec<&'static str>,
+    /// Added to each job and critical section.
+    allowance_ns: u64,
+}
+
+impl KernelCosts {
+    pub fn new(system: &System, allowance: Duration) -> Self {
+        let stated = system.overheads().into_iter().flat_map(|table| {
+            let extra = system.extra_overheads().entries();
+            table.entries().into_iter().chain(extra)
+        });
+        let costs = stated.filter(|&(key, time)| !time.is_zero() && key != "tick_period");
+        let overheads: Vec<_> = costs.map(|(key, _)| key).collect();
+        Self {
+            charged: !overheads.is_empty() || !allowance.is_zero(),
+            overheads,
+            allowance_ns: allowance.as_ns(),
+        }
+    }
+
+    /// The costs in words, to follow "with".
+    pub fn phrase(&self) -> String {
+        let overheads = format!("the kernel's overheads ({})", self.overheads.join(", "));
+        let allowance = format!(
+            "an allowance of {} on each job and critical section",
+            units::time(Duration::from_ns(self.allowance_ns))
+        );
+        match (self.overheads.is_empty(), self.allowance_ns == 0) {
+            (true, true) => "no kernel cost".to_owned(),
+            (true, false) => allowance,
+            (false, true) => overheads,
+            (false, false) => format!("{overheads} and {allowance}"),
+        }
+    }
+
+    /// The sentence that goes with each verdict of a batch.
+    pub fn sentence(&self) -> String {
+        format!("The bounds include {}.", self.phrase())
+    }
+
+    /// The sentence, and where to get costs if there are none.
+    pub fn advice(&self) -> String {
+        let more = " A real kernel has some: `frap overheads` measures them for --overheads.";
+        self.sentence() + if self.charged { "" } else { more }
+    }
+}

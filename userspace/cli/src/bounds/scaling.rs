@@ -1,0 +1,57 @@
+//! The scaling factors of an analysis, for people and for programs.
+
+use frap_analysis::{Factor, Scaling};
+use indicatif::ProgressBar;
+use serde::{Serialize, Serializer};
+
+/// Each is `None` if even a thousandth of the execution times would fail.
+#[derive(Clone, Copy, Serialize)]
+pub struct Factors {
+    /// With the spin priorities that are shown.
+    #[serde(rename = "scaling_factor_of_table", serialize_with = "as_number")]
+    of_table: Option<Factor>,
+    /// With those that the file leaves open chosen afresh.
+    #[serde(rename = "scaling_factor", serialize_with = "as_number")]
+    of_system: Option<Factor>,
+}
+
+fn as_number<S: Serializer>(factor: &Option<Factor>, out: S) -> Result<S::Ok, S::Error> {
+    factor.map(Factor::as_f64).serialize(out)
+}
+
+impl Factors {
+    pub fn find(scaling: &Scaling, progress: Option<&ProgressBar>) -> Self {
+        let trying = |spin_priorities| {
+            move |factor| {
+                if let Some(progress) = progress {
+                    let message =
+                        format!("scaling by {factor} with {spin_priorities} spin priorities");
+                    progress.set_message(message);
+                }
+            }
+        };
+        let of_table = scaling.of_table(trying("these"));
+        let of_system = match scaling.has_choice() {
+            true => scaling.of_system(trying("other")),
+            false => of_table,
+        };
+        Self {
+            of_table,
+            of_system,
+        }
+    }
+
+    pub fn sentence(&self) -> String {
+        let kept = match self.of_table {
+            Some(factor) if factor >= Factor::ONE => {
+                format!("Execution times may grow by a factor of {factor}")
+            }
+            Some(factor) => format!("Execution times must shrink by a factor of {factor}"),
+            None => "Even a thousandth of the execution times would fail".to_owned(),
+        };
+        match self.of_system.filter(|_| self.of_system > self.of_table) {
+            Some(factor) => format!("{kept}; with other spin priorities the factor is {factor}."),
+            None => format!("{kept}."),
+        }
+    }
+}
