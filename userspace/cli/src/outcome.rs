@@ -7,6 +7,7 @@ use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use crate::bounds::KernelCosts;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
 use crate::terminal;
@@ -38,7 +39,7 @@ pub fn print(judgement: &Judgement) -> Result<()> {
 }
 
 /// One line of JSON, with the keys of `more` too. What was not checked is `null`.
-pub fn json(judgement: &Judgement, more: &impl Serialize) -> Result<String> {
+pub fn json(judgement: &Judgement, costs: &KernelCosts, more: &impl Serialize) -> Result<String> {
     let mut value = serde_json::to_value(&judgement.outcome).into_diagnostic()?;
     for (index, (_, follows)) in judgement.violations().enumerate() {
         value["violations"][index]["after_overrun"] = follows.into();
@@ -47,6 +48,7 @@ pub fn json(judgement: &Judgement, more: &impl Serialize) -> Result<String> {
         value["tasks"][index]["over_bound"] = Value::Null;
     }
     let own = json!({
+        "kernel_costs": costs,
         "verdict": judgement.verdict(),
         "overruns": judgement.listed_overruns(),
         "overrun_count": judgement.overruns.iter().map(|sort| sort.count).sum::<u64>(),

@@ -10,6 +10,7 @@ use frap_rig::{Ending, Excerpt, Judge, Setup, stream};
 use frap_vm::Clock;
 use miette::{IntoDiagnostic, Result, WrapErr};
 
+use crate::bounds::KernelCosts;
 use crate::guest::Guest;
 use crate::input::Input;
 use crate::launch::{Length, Program, Work};
@@ -59,8 +60,7 @@ pub struct Args {
 #[derive(serde::Serialize)]
 struct Json {
     allowance_ns: u64,
-    /// `measured`, `stated` or `null`.
-    overheads: Option<&'static str>,
+    overheads_measured: bool,
     overheads_ns: Option<BTreeMap<&'static str, u64>>,
     /// `null` if times were not checked.
     tolerance_ns: Option<u64>,
@@ -212,15 +212,13 @@ impl Args {
             });
             let more = Json {
                 allowance_ns: costs.allowance.as_ns(),
-                overheads: table
-                    .as_ref()
-                    .map(|_| if costs.measured { "measured" } else { "stated" }),
+                overheads_measured: costs.measured,
                 overheads_ns: table,
                 tolerance_ns: costs.terms.tolerance.map(Duration::as_ns),
                 emulated_clock: self.guest.clock().map(|clock| clock.to_string()),
                 lockstep: self.guest.clock().is_some() && self.guest.is_lockstep(),
             };
-            return terminal::print(outcome::json(judgement, &more)?);
+            return terminal::print(outcome::json(judgement, &costs.included(), &more)?);
         }
         let length = units::time(Duration::from_ns(judgement.outcome.duration_ns));
         let (setting, costs) = (self.guest.setting(), costs.sentence());
@@ -232,18 +230,16 @@ impl Args {
 }
 
 impl Costs {
+    fn included(&self) -> KernelCosts {
+        KernelCosts::new(&self.charged, self.allowance)
+    }
+
     fn sentence(&self) -> String {
-        let flat = format!(
-            "{} on each job and critical section",
-            units::time(self.allowance)
-        );
-        let costs = match (self.charged.overheads(), self.allowance.is_zero()) {
-            _ if self.measured => "the overheads that were measured on this kernel".to_owned(),
-            (None, true) => "no kernel costs".to_owned(),
-            (None, false) => format!("an allowance of {flat}"),
-            (Some(_), true) => "the stated overheads".to_owned(),
-            (Some(_), false) => format!("the stated overheads, and {flat}"),
-        };
-        format!("The bounds include {costs}.")
+        match self.measured {
+            true => {
+                "The bounds include the overheads that were measured on this kernel.".to_owned()
+            }
+            false => self.included().sentence(),
+        }
     }
 }

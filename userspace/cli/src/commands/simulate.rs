@@ -9,6 +9,7 @@ use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
+use crate::bounds::KernelCosts;
 use crate::input::{Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
@@ -95,22 +96,26 @@ pub fn run(args: Args) -> Result<Status> {
         ));
     }
     let judgement = Judgement::from(simulation.outcome);
-    match args.json {
-        true => terminal::print(outcome::json(&judgement, &())?)?,
-        false => outcome::print(&judgement)?,
+    let costs = KernelCosts::new(&system, Duration::ZERO);
+    let mut run = Run::new(&judgement, &simulation.events);
+    run.costs = Some(costs.sentence());
+    if args.json {
+        terminal::print(outcome::json(&judgement, &costs, &())?)?;
+    } else {
+        terminal::print(format!(
+            "Simulated on an ideal machine. {}\n",
+            costs.sentence()
+        ))?;
+        outcome::print(&judgement)?;
     }
     let title = format!("Simulation of {}", source.name());
-    (args.files).write(
-        &title,
-        &system,
-        &analysis,
-        &Run::new(&judgement, &simulation.events),
-    )?;
+    args.files.write(&title, &system, &analysis, &run)?;
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }
 
 impl Args {
     fn simulate(&self, system: &System) -> Result<(Analysis, Simulation)> {
+        self.protocol.admit(system).into_diagnostic()?;
         let releases = self.releases.iter().map(|kind| match kind {
             Kind::Periodic => Releases::Periodic,
             Kind::Random => Releases::Random,
@@ -133,9 +138,10 @@ impl Args {
 
     fn answer(&self, system: &System) -> Result<Answer> {
         let judgement = Judgement::from(self.simulate(system)?.1.outcome);
+        let costs = KernelCosts::new(system, Duration::ZERO);
         let text = match self.json {
-            true => outcome::json(&judgement, &())?,
-            false => outcome::verdict(&judgement),
+            true => outcome::json(&judgement, &costs, &())?,
+            false => format!("{} {}", outcome::verdict(&judgement), costs.sentence()),
         };
         Ok(Answer {
             passed: judgement.verdict() == Verdict::Passed,

@@ -91,7 +91,7 @@ fn write(
 }
 
 fn verdict(analysis: &Analysis, run: Option<&Run>) -> Markup {
-    let failing = analysis.tasks.iter().filter(|task| task.bound().is_none());
+    let failing = analysis.tasks.iter().filter(|task| task.fails());
     let passed = run.map_or(analysis.schedulable(), |run| {
         run.judgement.verdict() == Verdict::Passed
     });
