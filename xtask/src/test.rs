@@ -7,11 +7,14 @@ use xshell::{Shell, cmd};
 
 use crate::{build, lint};
 
-/// The report's tests open it in a real browser.
-const BROWSER: &[Need] = &[Need::program("chromium", "chromium")];
+/// The report's tests open it in a real browser, and C programs are built as the manual says.
+const NEEDS: &[Need] = &[
+    Need::program("chromium", "chromium"),
+    Need::program("pkg-config", "pkgconf"),
+];
 
 pub fn everything(sh: &Shell) -> Result<()> {
-    setup::require(&[setup::BOOT, setup::BUILD, setup::LINT, lint::NEEDS, BROWSER].concat())?;
+    setup::require(&[setup::BOOT, setup::BUILD, setup::LINT, lint::NEEDS, NEEDS].concat())?;
     // Built here, where its progress shows, and not inside the first test that boots.
     build(Flavour::from_environment()?)?;
     lint::everything(sh)?;

@@ -1,6 +1,6 @@
 //! A run's records as bytes: to pass from a guest to its host, or to read a second time.
 //!
-//! Each record takes 24 bytes. One that is all zero ends them, and the [`Ending`] follows as JSON.
+//! Each record takes 24 bytes. One that is all zero ends them, and the [`Ending`] follows.
 
 use crate::Ending;
 use frap_protocol::Record;
@@ -31,7 +31,7 @@ impl<W: Write> Writer<W> {
     /// Ends the run.
     pub fn finish(mut self, ending: &Ending) -> io::Result<()> {
         self.0.write_all(&[0; RECORD_BYTES])?;
-        serde_json::to_writer(&mut self.0, ending)?;
+        postcard::to_io(ending, &mut self.0).map_err(io::Error::other)?;
         self.0.flush()
     }
 }
@@ -57,7 +57,9 @@ pub fn read(
         }
         count += 1;
     }
-    let ending: Ending = serde_json::from_reader(from).map_err(|_| damaged("has no proper end"))?;
+    let mut rest = Vec::new();
+    from.read_to_end(&mut rest)?;
+    let ending: Ending = postcard::from_bytes(&rest).map_err(|_| damaged("has no proper end"))?;
     match ending.records {
         records if records == count => Ok(ending),
         records => Err(damaged(&format!(

@@ -4,7 +4,7 @@ pub mod trial;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use frap_vm::Kernel;
 use frap_vm::setup::{self, Need};
 use xshell::{Shell, cmd};
@@ -79,6 +79,14 @@ fn add_c_library(sh: &Shell, library: &Path, usr: &Path) -> Result<()> {
         sh.copy_file(header, &include)?;
     }
     sh.copy_file(library, usr.join("lib"))?;
+    let for_checkout = sh.read_file("userspace/client/frap.pc")?;
+    let (_, fields) = (for_checkout.split_once("\n\n")).context("frap.pc has no variables")?;
+    sh.write_file(
+        usr.join("lib/pkgconfig/frap.pc"),
+        format!(
+            "libdir=/usr/lib\nincludedir=/usr/include\nkernel_includedir=/usr/include\n\n{fields}"
+        ),
+    )?;
     Ok(cmd!(sh, "strip --strip-debug {usr}/lib/libfrap_client.a").run()?)
 }
 

@@ -43,12 +43,16 @@ pub fn deb(checkout: &Shell) -> Result<()> {
 fn use_package(trial: &Trial) -> Result<()> {
     let sh = &trial.sh;
     trial.run_example(Path::new("/usr/bin/frap"))?;
+    let robot = "/usr/share/doc/frap/examples/robot/robot";
+    let flags = cmd!(sh, "pkg-config --cflags --libs frap").read()?;
+    let flags = flags.split_whitespace();
+    cmd!(sh, "cc {robot}.c {flags...} -o robot").run()?;
     cmd!(
         sh,
-        "cc /usr/share/doc/frap/examples/counter.c -pthread -lfrap_client -o counter"
+        "/usr/bin/frap measure {robot}.toml --vm -o robot.toml -- ./robot"
     )
     .run()?;
-    cmd!(sh, "/usr/bin/frap vm exec --clock host -- ./counter").run()?;
+    cmd!(sh, "/usr/bin/frap run robot.toml --vm -- ./robot").run()?;
     ensure!(
         !trial.has_built_a_kernel(),
         "frap did not use the package's kernel"

@@ -31,7 +31,8 @@ fn periodic_releases_last_for_the_duration() {
 fn the_table_shows_misses_where_a_protocol_fails() {
     let folder = Folder::new();
     let passed = folder.frap("simulate flexible-spinning.toml", 0).stdout;
-    assert!(passed.contains("Passed: schedulable under frap. No violation and no deadline miss"));
+    assert!(passed.contains("Passed: schedulable under frap. In "));
+    assert!(passed.contains("no rule was broken and no deadline was missed"));
     for protocol in ["msrp", "pwlp"] {
         let arguments = format!("simulate flexible-spinning.toml --protocol {protocol}");
         let failed = folder.frap(&arguments, 1).stdout;

@@ -24,7 +24,7 @@ pub fn in_guest(cpus: u32, body: impl FnOnce()) {
 /// Boots this test program, to run the calling test again. There the call runs `body`.
 pub fn in_machine(machine: Vm, body: impl FnOnce()) {
     if std::env::var_os(INSIDE).is_some() {
-        // On the virtual clock, time leaps while a page comes from the host.
+        // A page from the host would take a time that depends on the host's load.
         calls::lock_memory().unwrap();
         return body();
     }
@@ -112,7 +112,7 @@ pub fn load_spins(users: &[(u32, u32, u32)]) {
     table::load(Some(&entries.collect::<Vec<_>>())).unwrap();
 }
 
-pub fn spin_while(condition: impl Fn() -> bool) {
+pub fn spin_while(mut condition: impl FnMut() -> bool) {
     while condition() {
         std::hint::spin_loop();
     }
@@ -127,6 +127,19 @@ pub fn burn(length: Duration) {
 pub fn signal(pid: i32, signal: i32) {
     // SAFETY: It takes numbers.
     os(unsafe { libc::kill(pid, signal) }).unwrap();
+}
+
+/// The letter for the state of a process in `/proc`, such as `T` if it is stopped.
+pub fn state(pid: i32) -> char {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    stat.rsplit(") ").next().unwrap().chars().next().unwrap()
+}
+
+/// Puts the calling thread under one of Linux's own policies.
+pub fn set_policy(policy: i32, sched_priority: i32) {
+    // SAFETY: It reads a structure that outlives the call.
+    os(unsafe { libc::sched_setscheduler(0, policy, &libc::sched_param { sched_priority }) })
+        .unwrap();
 }
 
 /// Gives a signal a handler that does nothing.

@@ -3,6 +3,8 @@
 use crate::guest::*;
 use frap_client::uapi::*;
 use frap_client::{Budget, ControlPage, Params, RealTime, calls};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 
 fn limited(budget: Budget) -> Params {
     Params {
@@ -12,7 +14,7 @@ fn limited(budget: Budget) -> Params {
 }
 
 /// When a task with a budget of 5 ms in 50 that does `part` first has a job ended.
-fn first_end(budget: Budget, part: fn(&Cast)) -> std::time::Duration {
+fn first_end(budget: Budget, part: fn(&Cast)) -> Duration {
     let play = Stage::new().actor_with(limited(budget), part).play();
     play.passed().when(0, FRAP_EVENT_COMPLETION)
 }
@@ -79,5 +81,75 @@ fn a_task_with_a_budget_of_a_nanosecond_can_be_killed() {
             signal(child.0, libc::SIGKILL);
             assert_eq!(child.wait(), KILLED);
         }
+    });
+}
+
+/// The longest time for which a less urgent task of the same CPU is kept off, in its first `length` ms.
+fn longest_wait_below(params: Params, length: u64, part: impl FnOnce(&Cast)) -> Duration {
+    let longest: &AtomicU64 = shared();
+    let stage = Stage::new().actor_with(params, part);
+    let stage = stage.actor(0, 9, 0, |cast| {
+        let mut last = ms(0);
+        while last < ms(length) {
+            let now = cast.time();
+            longest.fetch_max((now - last).as_nanos() as u64, SeqCst);
+            last = now;
+        }
+    });
+    stage.play().passed();
+    Duration::from_nanos(longest.load(SeqCst))
+}
+
+#[test]
+fn a_budget_holds_inside_a_long_system_call() {
+    in_guest(1, || {
+        let wait = longest_wait_below(limited(Budget::Precise), 200, |cast| {
+            let mut random = std::fs::File::open("/dev/urandom").unwrap();
+            let mut buffer = [0; 1 << 19];
+            let begun = (cast.time(), calls::thread_time());
+            std::io::Read::read_exact(&mut random, &mut buffer).unwrap();
+            assert!(calls::thread_time() - begun.1 > ms(10), "the call is long");
+            assert!(cast.time() - begun.0 > ms(50), "it took several jobs");
+        });
+        assert_about(wait, ms(5));
+    });
+}
+
+#[test]
+fn a_stopped_task_saves_up_no_budgets() {
+    in_guest(1, || {
+        let wait = longest_wait_below(limited(Budget::Precise), 700, |cast| {
+            let me = cast.pid(0);
+            let waker = fork(|| {
+                let _task = enter(0, 5);
+                std::thread::sleep(ms(500));
+                signal(me, libc::SIGCONT);
+                std::thread::sleep(ms(1000));
+            });
+            wait_until(|| policy(waker.0) == LITMUS_POLICY as i32);
+            signal(me, libc::SIGSTOP);
+            assert!(cast.time() > ms(500));
+            burn(ms(30));
+        });
+        assert!(wait < ms(11), "{wait:?}");
+    });
+}
+
+#[test]
+fn a_sporadic_task_with_a_short_deadline_gets_one_budget_in_each_period() {
+    in_guest(1, || {
+        let _task = RealTime::enter(&Params {
+            deadline: ms(6),
+            sporadic: true,
+            ..limited(Budget::Precise)
+        })
+        .unwrap();
+        let (begun, used) = (calls::now(), calls::thread_time());
+        while calls::now() < begun + ms(500) {
+            burn(ms(3));
+            std::thread::sleep(ms(4));
+        }
+        let used = calls::thread_time() - used;
+        assert!((ms(25)..ms(58)).contains(&used), "{used:?}");
     });
 }

@@ -87,6 +87,11 @@ fn the_header_has_the_layout_of_the_interface() {
         litmus_schedule_record = 24 { cpu = 1 tid = 2 job = 4 payload = 8 }
         frap_table_entry = 20 { cpu = 4 priority = 8 raised = 12 flags = 16 }
         frap_table = 32 { version = 4 flags = 8 count = 12 entries = 16 fault = 24 fault_index = 28 }
+        frap_system_task = 64 { flags = 56 }
+        frap_system_use = 16 { lock_id = 4 raised = 8 flags = 12 }
+        frap_system = 88 { task_count = 12 journal_capacity = 28 tasks = 32 lead = 56 fault = 80 }
+        frap_system_notes = 32 { notes_size = 8 journal_capacity = 12 notes = 16 origin = 24 }
+        frap_thread_page = 32 { announcement = 8 interrupted = 16 descheduled = 24 }
         frap_trace_status = 24 { capacity = 8 dropped = 16 }
         frap_event = 40 { time = 8 argument = 16 tid = 24 job = 28 cpu = 32 kind = 36 }
     }

@@ -88,7 +88,7 @@ fn a_local_lock_raises_its_holder_to_the_ceiling_at_once() {
 }
 
 #[test]
-fn a_holder_that_slept_outranks_the_spinner_on_its_cpu() {
+fn the_waiter_of_a_holder_that_sleeps_on_its_cpu_sleeps_too() {
     in_guest(1, || {
         let play = Stage::new()
             .actor(0, 9, 0, |_| {
@@ -100,28 +100,9 @@ fn a_holder_that_slept_outranks_the_spinner_on_its_cpu() {
             .play()
             .passed();
         assert_about(play.when(0, FRAP_EVENT_BLOCK), ms(0));
-        assert_eq!(play.who(FRAP_EVENT_CANCEL), [1]);
+        assert_about(play.when(1, FRAP_EVENT_BLOCK), ms(1));
+        assert_eq!(play.who(FRAP_EVENT_REQUEST), [0, 1]);
         assert_about(play.when(1, FRAP_EVENT_ACQUIRE), ms(5));
         assert_eq!(plugin::holder_sleeps().unwrap(), 1);
-    });
-}
-
-#[test]
-fn the_stop_class_cancels_a_spinner_too() {
-    in_guest(3, || {
-        let play = Stage::new()
-            .actor(0, 5, 0, |_| {
-                calls::lock(0).unwrap();
-                std::thread::sleep(ms(5));
-                // Taking a CPU offline runs the stopper thread on every CPU.
-                std::fs::write("/sys/devices/system/cpu/cpu2/online", "0").unwrap();
-                calls::unlock(0).unwrap();
-            })
-            .actor(1, 5, 1, |_| section(1))
-            .play()
-            .passed();
-        assert_eq!(play.who(FRAP_EVENT_CANCEL), [1]);
-        assert_eq!(play.who(FRAP_EVENT_REQUEST), [0, 1, 1]);
-        assert_eq!(play.who(FRAP_EVENT_ACQUIRE), [0, 1]);
     });
 }

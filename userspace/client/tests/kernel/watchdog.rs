@@ -43,13 +43,12 @@ fn a_holder_that_never_unlocks_is_killed_after_a_second() {
 }
 
 #[test]
-fn a_holder_cannot_hide_by_sleeping_stopping_or_leaving() {
+fn a_holder_cannot_hide_by_sleeping_or_leaving() {
     in_guest(1, || {
         plugin::set_watchdog(ms(100)).unwrap();
-        let ways: [fn(); 5] = [
+        let ways: [fn(); 4] = [
             || std::thread::sleep(ms(60_000)),
             || (0..1000).for_each(|_| std::thread::sleep(ms(3))),
-            || signal(std::process::id() as i32, libc::SIGSTOP),
             || calls::complete_job().unwrap(),
             || {
                 calls::set_real_time(0, false).unwrap();

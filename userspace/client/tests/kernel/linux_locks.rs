@@ -1,0 +1,138 @@
+//! POSIX mutexes and condition variables among real-time threads.
+
+use crate::guest::*;
+use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::thread::sleep;
+
+/// A mutex and a condition variable that forked children share.
+struct Monitor {
+    mutex: UnsafeCell<libc::pthread_mutex_t>,
+    condition: UnsafeCell<libc::pthread_cond_t>,
+    /// A decimal digit for each call of `note`.
+    order: AtomicU64,
+}
+
+// SAFETY: Only libc touches the cells, and it does so atomically.
+unsafe impl Sync for Monitor {}
+
+impl Default for Monitor {
+    fn default() -> Self {
+        Self {
+            mutex: libc::PTHREAD_MUTEX_INITIALIZER.into(),
+            condition: libc::PTHREAD_COND_INITIALIZER.into(),
+            order: AtomicU64::new(0),
+        }
+    }
+}
+
+impl Monitor {
+    fn new(protocol: i32) -> &'static Self {
+        let it: &Self = shared();
+        // SAFETY: Zeroed attributes are the defaults, and nothing uses the monitor yet.
+        unsafe {
+            let (mut mutex, mut condition) = std::mem::zeroed();
+            libc::pthread_mutexattr_setpshared(&mut mutex, libc::PTHREAD_PROCESS_SHARED);
+            libc::pthread_mutexattr_setprotocol(&mut mutex, protocol);
+            libc::pthread_condattr_setpshared(&mut condition, libc::PTHREAD_PROCESS_SHARED);
+            assert_eq!(libc::pthread_mutex_init(it.mutex.get(), &mutex), 0);
+            assert_eq!(libc::pthread_cond_init(it.condition.get(), &condition), 0);
+        }
+        it
+    }
+
+    fn holding(&self, work: impl FnOnce()) {
+        // SAFETY: The mutex is initialised.
+        assert_eq!(unsafe { libc::pthread_mutex_lock(self.mutex.get()) }, 0);
+        work();
+        // SAFETY: As above.
+        assert_eq!(unsafe { libc::pthread_mutex_unlock(self.mutex.get()) }, 0);
+    }
+
+    fn wait(&self) {
+        // SAFETY: Both are initialised, and callers hold the mutex.
+        unsafe { libc::pthread_cond_wait(self.condition.get(), self.mutex.get()) };
+    }
+
+    fn wake_one(&self) {
+        // SAFETY: It is initialised.
+        unsafe { libc::pthread_cond_signal(self.condition.get()) };
+    }
+
+    fn note(&self, digit: u32) {
+        let order = self.order.load(SeqCst);
+        self.order.store(order * 10 + u64::from(digit), SeqCst);
+    }
+}
+
+#[test]
+fn the_owner_of_an_inheriting_mutex_outranks_what_its_waiter_does() {
+    in_guest(1, || {
+        for (protocol, served) in [
+            (libc::PTHREAD_PRIO_INHERIT, 5),
+            (libc::PTHREAD_PRIO_NONE, 25),
+        ] {
+            let monitor = Monitor::new(protocol);
+            Stage::new()
+                .actor(0, 9, 0, |_| monitor.holding(|| burn(ms(5))))
+                .actor(0, 1, 1, |cast| {
+                    monitor.holding(|| assert_eq!(cast.time().as_millis(), served))
+                })
+                .actor(0, 5, 2, |_| burn(ms(20)))
+                .play()
+                .passed();
+        }
+    });
+}
+
+/// Adds waiters that come in neither the order of their priorities nor its reverse.
+fn with_waiters(mut stage: Stage, part: impl Fn(u32)) -> Stage {
+    for (at, priority) in [(1, 3), (2, 1), (3, 4), (4, 2)] {
+        stage = stage.actor(0, priority, at, |_| part(priority));
+    }
+    stage
+}
+
+#[test]
+fn mutexes_and_conditions_wake_the_most_urgent_first() {
+    in_guest(1, || {
+        for protocol in [libc::PTHREAD_PRIO_INHERIT, libc::PTHREAD_PRIO_NONE] {
+            let monitor = Monitor::new(protocol);
+            let stage = Stage::new().actor(0, 9, 0, |_| monitor.holding(|| sleep(ms(10))));
+            let stage = with_waiters(stage, |who| monitor.holding(|| monitor.note(who)));
+            stage.play().passed();
+            assert_eq!(monitor.order.swap(0, SeqCst), 1234);
+
+            let stage = Stage::new().actor(0, 9, 10, |_| (0..4).for_each(|_| monitor.wake_one()));
+            let stage = with_waiters(stage, |who| {
+                monitor.holding(|| {
+                    monitor.wait();
+                    monitor.note(who);
+                })
+            });
+            stage.play().passed();
+            assert_eq!(monitor.order.load(SeqCst), 1234);
+        }
+    });
+}
+
+#[test]
+fn a_yield_lets_an_equal_run_and_no_lower_task() {
+    in_guest(1, || {
+        let monitor = Monitor::new(libc::PTHREAD_PRIO_NONE);
+        let take_turns = |who| {
+            burn(ms(1));
+            for _ in 0..3 {
+                monitor.note(who);
+                std::thread::yield_now();
+            }
+        };
+        Stage::new()
+            .actor(0, 5, 0, |_| take_turns(1))
+            .actor(0, 5, 0, |_| take_turns(2))
+            .actor(0, 9, 0, |_| monitor.note(3))
+            .play()
+            .passed();
+        assert_eq!(monitor.order.load(SeqCst), 1212123);
+    });
+}

@@ -1,0 +1,108 @@
+//! Linux's own tasks beside real-time ones, and threads that pass from one kind to the other.
+
+use crate::guest::*;
+use frap_client::uapi::*;
+use frap_client::{calls, plugin};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
+
+fn allow(cpus: &[usize]) {
+    // SAFETY: A zeroed set is empty, and the call only reads it.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        cpus.iter().for_each(|&cpu| libc::CPU_SET(cpu, &mut set));
+        os(libc::sched_setaffinity(0, size_of_val(&set), &set)).unwrap();
+    }
+}
+
+/// The longest stall of a busy Linux task that begins on CPU 1, when a real-time task takes that CPU
+/// for `length` ms.
+fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Duration {
+    let longest: &AtomicU64 = shared();
+    allow(&[0]);
+    let worker = fork(|| {
+        allow(&[1]);
+        set_policy(policy, priority);
+        allow(cpus);
+        let (mut last, end) = (calls::now(), calls::now() + ms(length + 100));
+        spin_while(|| {
+            let now = calls::now();
+            longest.fetch_max((now - last).as_nanos() as u64, SeqCst);
+            last = now;
+            now < end
+        });
+    });
+    let hog = fork(|| {
+        let _task = enter(1, 5);
+        std::thread::sleep(ms(20));
+        burn(ms(length));
+    });
+    assert_eq!([hog.wait(), worker.wait()], [OK; 2]);
+    Duration::from_nanos(longest.load(SeqCst))
+}
+
+#[test]
+fn linuxs_tasks_move_to_a_free_cpu() {
+    in_guest(2, || {
+        for (policy, priority) in [(libc::SCHED_OTHER, 0), (libc::SCHED_FIFO, 50)] {
+            let stall = longest_stall(policy, priority, &[0, 1], 400);
+            assert!(stall < ms(100), "policy {policy}: {stall:?}");
+        }
+        assert_eq!(plugin::linux_slices().unwrap(), 0);
+    });
+}
+
+#[test]
+fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
+    in_guest(2, || {
+        assert_eq!(plugin::starvation_limit().unwrap(), ms(1000));
+        plugin::set_starvation_limit(ms(100)).unwrap();
+        let stall = longest_stall(libc::SCHED_OTHER, 0, &[1], 250);
+        assert!((ms(100)..ms(105)).contains(&stall), "{stall:?}");
+        assert_eq!(plugin::linux_slices().unwrap(), 2);
+        let log = String::from_utf8(shell("dmesg").stdout).unwrap();
+        assert!(log.contains("CPU 1"), "{log}");
+
+        plugin::set_starvation_limit(ms(0)).unwrap();
+        assert!(longest_stall(libc::SCHED_OTHER, 0, &[1], 250) >= ms(250));
+    });
+}
+
+#[test]
+fn admission_narrows_a_threads_affinity() {
+    in_guest(2, || {
+        allow(&[1]);
+        calls::set_params(0, &(&params(1, 5)).into()).unwrap();
+        allow(&[0, 1]);
+        calls::set_real_time(0, true).unwrap();
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        assert!(status.contains("Cpus_allowed_list:\t1\n"), "{status}");
+    });
+}
+
+#[test]
+fn only_the_child_of_an_ordinary_thread_gets_its_parameters() {
+    in_guest(1, || {
+        let childs_priority = || fork(|| exit(calls::params(0).unwrap().priority as i32)).wait();
+        calls::set_params(0, &(&params(0, 7)).into()).unwrap();
+        assert_eq!(childs_priority(), End::Exited(7));
+        calls::set_real_time(0, true).unwrap();
+        assert_eq!(childs_priority(), End::Exited(0));
+    });
+}
+
+/// Linux gives these two the same number for their priority, and so could take a change for none.
+#[test]
+fn a_thread_can_pass_between_the_policy_and_the_top_of_sched_fifo() {
+    in_guest(1, || {
+        calls::set_params(0, &(&params(0, 7)).into()).unwrap();
+        for _ in 0..3 {
+            set_policy(libc::SCHED_FIFO, 99);
+            std::thread::sleep(ms(1));
+            assert_eq!(plugin::real_time_tasks().unwrap(), 0);
+            set_policy(LITMUS_POLICY as i32, 0);
+            std::thread::sleep(ms(1));
+            assert_eq!(plugin::real_time_tasks().unwrap(), 1);
+        }
+    });
+}
