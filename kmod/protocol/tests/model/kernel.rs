@@ -70,14 +70,7 @@ pub fn explore(scripts: &[Script], fault: Option<Fault>) -> Seen {
     // Loom repeats many orders; each counts once.
     let orders = Arc::new(Mutex::new(HashMap::new()));
     let (scripts, tally) = (scripts.to_vec(), orders.clone());
-    let mut model = loom::model::Builder::new();
-    // The environment must not be able to make the search partial.
-    (
-        model.preemption_bound,
-        model.max_permutations,
-        model.max_duration,
-    ) = (None, None, None);
-    model.check(move || {
+    crate::exhaustive().check(move || {
         let kernel = Arc::new(Kernel::new(scripts.len(), fault));
         let others: Vec<_> = (scripts.iter().copied().enumerate().skip(1))
             .map(|(cpu, script)| {

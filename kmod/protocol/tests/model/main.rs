@@ -6,8 +6,9 @@
 mod doorbell;
 mod kernel;
 mod referee;
+mod word;
 
-use std::panic::catch_unwind;
+use std::panic::{catch_unwind, UnwindSafe};
 
 use kernel::Mishap::{Exit, Nothing, Preempt, PreemptAndLock};
 use kernel::{explore, Fault, Script};
@@ -66,10 +67,26 @@ fn three_processors() {
 #[track_caller]
 fn assert_caught(fault: Fault, cast: &[Script], reason: &str) {
     explore(cast, None);
-    let panic = catch_unwind(|| explore(cast, Some(fault))).expect_err("the fault went unnoticed");
+    assert_fails(reason, || _ = explore(cast, Some(fault)));
+}
+
+#[track_caller]
+fn assert_fails(reason: &str, exploration: impl FnOnce() + UnwindSafe) {
+    let panic = catch_unwind(exploration).expect_err("the fault went unnoticed");
     let text = panic.downcast_ref::<String>().map(String::as_str);
     let message = text.or(panic.downcast_ref::<&str>().copied()).unwrap();
-    assert!(message.contains(reason), "{fault:?} gave: {message}");
+    assert!(message.contains(reason), "the fault gave: {message}");
+}
+
+/// A search that the environment cannot make partial.
+fn exhaustive() -> loom::model::Builder {
+    let mut model = loom::model::Builder::new();
+    (
+        model.preemption_bound,
+        model.max_permutations,
+        model.max_duration,
+    ) = (None, None, None);
+    model
 }
 
 const PREEMPTED: [Script; 2] = [PLAIN, Script::once(&[Preempt])];

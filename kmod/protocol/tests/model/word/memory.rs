@@ -1,0 +1,62 @@
+//! A word of loom's memory, as one party reaches it.
+
+use frap_protocol::word::{Word, SLOW};
+use loom::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{self, Relaxed};
+
+use super::Fault;
+
+/// The accesses to a lock's word whose ordering protects the data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Access {
+    Take,
+    GiveBack,
+    Seize,
+    HandBack,
+}
+
+pub(super) struct View<'a> {
+    pub word: &'a AtomicU64,
+    pub fault: Option<Fault>,
+    /// Runs before each access, and says whether the party is still there to make it.
+    pub before: &'a dyn Fn() -> bool,
+}
+
+impl View<'_> {
+    fn order(&self, access: Access, order: Ordering) -> Ordering {
+        match self.fault == Some(Fault::Relaxed(access)) {
+            true => Relaxed,
+            false => order,
+        }
+    }
+}
+
+impl Word for View<'_> {
+    fn load(&self, order: Ordering) -> u64 {
+        self.word.load(order)
+    }
+
+    fn store(&self, value: u64, order: Ordering) {
+        if (self.before)() {
+            self.word.store(value, self.order(Access::HandBack, order));
+        }
+    }
+
+    fn swap(&self, value: u64, order: Ordering) -> u64 {
+        self.word.swap(value, self.order(Access::Seize, order))
+    }
+
+    fn exchange(&self, old: u64, new: u64, order: Ordering) -> bool {
+        let order = match (new, self.fault) {
+            (SLOW, Some(Fault::AdoptionLeavesWord)) => return true,
+            (SLOW, Some(Fault::AdoptionIsTwoSteps)) => {
+                self.word.swap(SLOW, order);
+                return true;
+            }
+            (SLOW, _) => order,
+            (0, _) => self.order(Access::GiveBack, order),
+            _ => self.order(Access::Take, order),
+        };
+        (self.before)() && (self.word.compare_exchange(old, new, order, Relaxed)).is_ok()
+    }
+}
