@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, ValueHint, value_parser};
 use frap_analysis::limits::MAX_PROCESSORS;
+use frap_analysis::{Protocol, System};
 use frap_files::{
     DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source,
     SystemFile, TimeUnit,
@@ -143,6 +144,15 @@ pub fn read(source: &Source, options: &ReadOptions) -> Result<Reading> {
     let reading = source.reading(options)?;
     show(source.name(), &reading.notes);
     Ok(reading)
+}
+
+/// Says so if `protocol` does not use the spin priorities that `system` gives.
+pub fn note_unused_spins(source: &Source, system: &System, protocol: Protocol) {
+    let mut uses = system.tasks().iter().flat_map(|task| &task.uses);
+    if protocol != Protocol::Frap && uses.any(|used| used.spin_priority.is_some()) {
+        let note = format!("--protocol {protocol} sets the file's spin priorities aside");
+        show(source.name(), [note]);
+    }
 }
 
 /// Prints each of `notes` on a line of its own, with the `place` that it is about.

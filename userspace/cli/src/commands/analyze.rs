@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::args::choice;
 use crate::batch::Answer;
 use crate::bounds::{self, Bounds, Factors, Options};
-use crate::input::Systems;
+use crate::input::{self, Systems};
 use crate::report::ReportFile;
 use crate::status::Status;
 use crate::terminal;
@@ -79,6 +79,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.options.json, None, |read| args.line_of_batch(read));
         }
     };
+    input::note_unused_spins(&source, &read.file.system, args.protocol);
     let (system, asked) = args.admit(&read)?;
     let spinner = terminal::spinner("analysing");
     let analysis = args.analyze(&system);

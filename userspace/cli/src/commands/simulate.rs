@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
 use crate::bounds::KernelCosts;
-use crate::input::{Input, Systems};
+use crate::input::{self, Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
 use crate::{outcome, terminal};
@@ -84,6 +84,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.json, None, |read| args.answer(&read.file.system));
         }
     };
+    input::note_unused_spins(&source, &read.file.system, args.protocol);
     let system = read.file.system;
     let spinner = terminal::spinner("simulating");
     let (analysis, simulation) = args.simulate(&system)?;

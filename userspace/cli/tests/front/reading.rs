@@ -91,8 +91,7 @@ fn hertz_in_a_row_of_units_or_in_a_cell_is_a_rate() {
 #[test]
 fn a_column_of_jitter_is_jitter() {
     let table = "name,wcet (ms),period (ms),jitter (ms)\nlidar,4,12,9\nplan,2,30,0\n";
-    let result = analyze("s.csv --json", table, 1).json();
-    assert_eq!(column(&result, "outcome"), ["misses", "meets"]);
+    assert_says(&analyze("s.csv", table, 1).stdout, "lidar may need 13 ms");
     assert_bounds("s.csv", table.replace(",12,", ",13,"), &[13_000, 10_000]);
 }
 
@@ -230,4 +229,20 @@ fn assign_keeps_every_feature_and_the_end_of_a_job_is_charged() {
         &bound("s.toml --overheads short.toml").1,
         "note: short.toml: [overheads] has no `complete`",
     );
+}
+
+#[test]
+fn spin_priorities_that_a_protocol_sets_aside_get_a_note() {
+    let table = "name,wcet,period,bus (1us),bus spin priority\na,1ms,9ms,1,max\n";
+    let folder = Folder::new().with("s.csv", table);
+    for command in ["analyze", "simulate"] {
+        assert_eq!(folder.frap(&format!("{command} s.csv"), 0).stderr, "");
+        let notes = folder
+            .frap(&format!("{command} s.csv --protocol pwlp"), 0)
+            .stderr;
+        assert_says(
+            &notes,
+            "--protocol pwlp sets the file's spin priorities aside",
+        );
+    }
 }

@@ -16,6 +16,7 @@ interrupts = [{ name = "Can", cpu = 0, wcet = 7, period = 5000 }]
 [[tasks]]
 name = "Brake"
 cpu = 0
+pinned = true
 priority = 9
 wcet = 1000
 period = 5000
@@ -23,6 +24,7 @@ deadline = 4000
 [[tasks]]
 name = "Log"
 cpu = 1
+pinned = true
 priority = 2
 wcet = 300
 period = 20000
@@ -83,7 +85,9 @@ fn a_model_gives_its_system_under_any_name() {
 fn old_and_new_versions_give_the_same_tasks() {
     let system = read("s.toml", SYSTEM);
     let old = read("m.amxmi", include_str!("../data/brakes-0.7.amxmi"));
-    assert_eq!(old.tasks(), &system.tasks()[..1]);
+    // With one kind of core, a task may be moved.
+    let unpinned = read("s.toml", SYSTEM.replace("pinned = true", ""));
+    assert_eq!(old.tasks(), &unpinned.tasks()[..1]);
 
     let keyed = r#"key="priority?type=SchedulingParameterDefinition"><value xsi:type="am:IntegerObject" value="9"/></schedulingParameters>"#;
     let new = changed(MODEL, "priority=\"9\"/>", keyed);

@@ -93,7 +93,15 @@ impl<'a> Core<'a> {
     }
 }
 
-#[derive(Clone, Copy)]
+/// Whether all work takes the same time on each of `cores`.
+pub(super) fn are_alike<'a>(model: &Model<'a>, cores: &[Core<'a>]) -> bool {
+    let speed = |core: &Core<'a>| (core.definition, core.clock(model).ok());
+    cores
+        .windows(2)
+        .all(|pair| speed(&pair[0]) == speed(&pair[1]))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Clock {
     hertz: u128,
 }

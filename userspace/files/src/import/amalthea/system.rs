@@ -9,6 +9,7 @@ use super::activation::{self, Activation};
 use super::allocation::Allocations;
 use super::body::Walk;
 use super::demand::Demand;
+use super::hardware;
 use super::labels::{LabelLocks, LabelUses};
 use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
 use super::process::{self, Process};
@@ -223,7 +224,13 @@ impl<'a> Builder<'a, '_> {
         let deadlines = activation::deadlines(self.model, &mut self.remarks)?;
         let (tasks, interrupts): (Vec<_>, Vec<_>) = processes.iter().partition(|it| it.is_task());
         let (mut specification, mut lengths) = (Specification::default(), BTreeMap::new());
+        let are_alike = hardware::are_alike(self.model, &self.allocations.cores);
         for (id, &task) in tasks.iter().enumerate() {
+            let pinned = !are_alike && task.allocation.cpu.is_some();
+            if pinned {
+                let remark = "the cores differ, so what is timed for one is pinned to it";
+                self.remarks.add(remark, name(task.element));
+            }
             let Activation {
                 period,
                 offset,
@@ -233,6 +240,7 @@ impl<'a> Builder<'a, '_> {
             specification.description.tasks.push(TaskDescription {
                 name: name(task.element).to_owned(),
                 cpu: task.allocation.cpu,
+                pinned,
                 wcet: Duration::from_ns(task.demand.work),
                 period: self.time(task, period, Round::Down),
                 deadline: deadline.map(|&deadline| self.time(task, deadline, Round::Down)),
