@@ -7,7 +7,7 @@ use std::hint::black_box;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use frap_analysis::{Generator, Method, System, assign, explain};
+use frap_analysis::{Description, Explainer, Generator, Method, System, assign};
 use rustix::time::{ClockId, clock_gettime};
 
 const SEED: u64 = 1;
@@ -46,16 +46,14 @@ fn frap(arguments: &str, file: &Path) {
 }
 
 /// What the command has to ask of the library for one line of its output.
-fn answer(system: &System) {
-    let system = System::new(system.description().clone()).unwrap();
+fn answer(description: Description) {
+    let system = System::new(description).unwrap();
     let analysis = assign(&system, Method::Paper).analysis;
-    for (task, result) in analysis.tasks.iter().enumerate() {
-        black_box(
-            result
-                .bound()
-                .is_none()
-                .then(|| explain(&system, &analysis, task)),
-        );
+    if !analysis.schedulable() {
+        let explainer = Explainer::new(&system, &analysis);
+        for (task, result) in analysis.tasks.iter().enumerate() {
+            black_box(result.bound().is_none().then(|| explainer.explain(task)));
+        }
     }
     black_box(system.describe(&analysis.table));
 }
@@ -74,9 +72,10 @@ fn main() {
     let mut quickest = [f64::INFINITY; 3];
     for _ in 0..PASSES {
         let assign_one = |system| drop(black_box(assign(system, Method::Paper)));
+        let descriptions: Vec<_> = systems.iter().map(|it| it.description().clone()).collect();
         let pass = [
             timed(own_seconds, || systems.iter().for_each(assign_one)),
-            timed(own_seconds, || systems.iter().for_each(answer)),
+            timed(own_seconds, || descriptions.into_iter().for_each(answer)),
             timed(children_seconds, || {
                 frap("assign --method paper --json", &file)
             }),
