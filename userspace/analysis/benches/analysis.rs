@@ -171,14 +171,8 @@ fn largest(processors: usize, resources: usize, load: f64) -> System {
 fn at_the_limits() {
     println!("\n4,096 tasks with 98,304 requests, within the standard budget");
     println!("  processors  resources  load  analysis  tasks bounded  seconds");
-    for processors in [1, 4, 64, 1024] {
-        for (resources, load) in [
-            (32, 0.5),
-            (1024, 0.5),
-            (1024, 0.8),
-            (65_536, 0.5),
-            (65_536, 0.8),
-        ] {
+    for processors in [4, 64, 1024] {
+        for (resources, load) in [(32, 0.5), (1024, 0.8), (65_536, 0.8)] {
             let system = largest(processors, resources, load);
             let start = cpu_us();
             let analysis =

@@ -4,7 +4,8 @@
 //! non-preemptive stretches, background tasks and interrupts. [`analyze`] bounds a system's tasks
 //! under a [`Protocol`], [`assign`] chooses its spin priorities, and [`place`]
 //! its processors too. [`explain`] and [`scaling_factor`] say why and by how
-//! much it fails. A [`Generator`] draws random systems.
+//! much it fails. A [`Budget`] keeps the largest systems to seconds. A [`Generator`] draws
+//! random systems.
 //!
 //! ```
 //! use frap_analysis::*;

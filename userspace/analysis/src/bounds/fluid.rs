@@ -12,7 +12,7 @@ use crate::Duration;
 const WHOLE: u128 = 1 << 64;
 
 /// What a step costs here, in multiples of its cost with whole jobs.
-const SLOWER: usize = 4;
+const SLOWER: usize = 6;
 
 /// Spin delay is counted if the level has queues, and is otherwise taken to be none.
 pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Window) -> bool {

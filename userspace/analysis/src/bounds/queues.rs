@@ -115,7 +115,7 @@ impl<'a> Queues<'a> {
         let users = self.workload.users(&self.locks[index]).len();
         self.workload
             .meter
-            .spend(4 * users + 16 * queue.steps.len());
+            .spend(6 * users + 32 * queue.steps.len());
         self.steps[start..].sort_unstable_by_key(|step| Reverse(step.items));
     }
 }

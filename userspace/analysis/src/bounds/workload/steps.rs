@@ -6,6 +6,9 @@ use super::{Slot, Workload};
 use crate::budget::DIVISION;
 
 const FOR_A_USER: usize = 2;
+/// More users than this do not fit a processor's own cache, and each then costs more.
+const USERS_IN_CACHE: usize = 20_000;
+const FOR_AN_UNCACHED_USER: usize = 5;
 const FOR_AN_ACCESS: usize = 4;
 const FOR_A_QUEUE: usize = 24;
 
@@ -33,7 +36,11 @@ impl Workload<'_> {
         let locks = self.shared_down_to(slot);
         let users = locks.last().map_or(0, |last| last.users_so_far);
         let accesses = self.accesses_down_to(slot).len();
-        FOR_A_USER * users + FOR_AN_ACCESS * accesses + FOR_A_QUEUE * locks.len()
+        let for_a_user = match self.user_count() <= USERS_IN_CACHE {
+            true => FOR_A_USER,
+            false => FOR_AN_UNCACHED_USER,
+        };
+        for_a_user * users + FOR_AN_ACCESS * accesses + FOR_A_QUEUE * locks.len()
     }
 
     /// For each task, finding its demand in one window.

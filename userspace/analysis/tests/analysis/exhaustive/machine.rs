@@ -52,24 +52,27 @@ pub struct State {
 
 /// What each task is doing.
 pub type Shape = [(Phase, bool); ACTORS];
-/// Each actor's age and all that it has left to do, a byte for each amount.
-pub type Amounts = [u64; ACTORS];
+/// All that each actor has left to do, a byte for each amount.
+pub type Left = [u64; ACTORS];
+/// The ages, a byte for each.
+pub type Ages = u64;
 
 impl State {
-    /// Of two states of one shape, one with no smaller amount can do all that the other can, and
+    /// Of two states of one shape, one with no less left and no lower age can do all that the other can, and
     /// no sooner: its jobs are as late, their successors may come as soon, and it may end any early.
-    pub fn split(&self) -> (Shape, Amounts) {
+    pub fn split(&self) -> (Shape, Left, Ages) {
         let shape = self.jobs.map(|job| (job.phase, job.unstoppable));
-        let amounts = std::array::from_fn(|actor| {
+        let left = std::array::from_fn(|actor| {
             let Job {
                 work,
                 left,
                 requests: [a, b, c],
                 ..
             } = self.jobs[actor];
-            u64::from_le_bytes([self.ages[actor], work, left, a, b, c, 0, 0])
+            u64::from_le_bytes([work, left, a, b, c, 0, 0, 0])
         });
-        (shape, amounts)
+        let ages = (self.ages.iter()).fold(0, |ages, &age| ages << 8 | u64::from(age));
+        (shape, left, ages)
     }
 
     /// A rough measure of how many other states this one makes needless.

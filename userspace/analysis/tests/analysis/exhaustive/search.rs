@@ -2,7 +2,7 @@
 
 use std::collections::{BinaryHeap, HashMap};
 
-use super::machine::{Amounts, Machine, Shape, State};
+use super::machine::{Ages, Left, Machine, Shape, State};
 use super::tiny::Tiny;
 
 /// Each task's longest response time, or `horizon` if a job can take that long.
@@ -22,35 +22,61 @@ pub fn worst_responses(tiny: &Tiny, horizon: u8) -> Vec<u8> {
 /// The states seen, less those that another [covers](State::split).
 #[derive(Default)]
 struct Frontier {
-    /// By shape, the amounts that no others cover, each with its index in `states`.
-    greatest: HashMap<Shape, Vec<(Amounts, usize)>>,
+    by_shape: HashMap<Shape, Vec<Group>>,
     /// A state is taken out when it is visited or covered.
     states: Vec<Option<State>>,
     open: BinaryHeap<((u32, u32), usize)>,
 }
 
+/// The states of one shape that have the same left to do.
+struct Group {
+    left: Left,
+    /// Each with its index in `states`.
+    ages: Vec<(Ages, usize)>,
+}
+
 /// Whether no byte of `larger` is under that of `smaller`. All are under 128.
-fn covers(larger: &[u64; 6], smaller: &[u64; 6]) -> bool {
+fn covers(larger: u64, smaller: u64) -> bool {
     const TOP_BITS: u64 = u64::from_le_bytes([128; 8]);
-    let kept = |n: usize| (larger[n] | TOP_BITS).wrapping_sub(smaller[n]);
-    kept(0) & kept(1) & kept(2) & kept(3) & kept(4) & kept(5) & TOP_BITS == TOP_BITS
+    ((larger | TOP_BITS) - smaller) & TOP_BITS == TOP_BITS
+}
+
+fn covers_all(larger: &Left, smaller: &Left) -> bool {
+    (larger.iter().zip(smaller)).all(|(&larger, &smaller)| covers(larger, smaller))
 }
 
 impl Frontier {
     fn offer(&mut self, state: State) {
-        let (shape, amounts) = state.split();
-        let greatest = self.greatest.entry(shape).or_default();
-        if greatest
+        let (shape, left, ages) = state.split();
+        let groups = self.by_shape.entry(shape).or_default();
+        let own = groups
             .iter()
-            .rev()
-            .any(|(known, _)| covers(known, &amounts))
-        {
+            .position(|group| group.left == left)
+            .unwrap_or_else(|| {
+                let ages = Vec::new();
+                groups.push(Group { left, ages });
+                groups.len() - 1
+            });
+        let has_older = |group: &Group| {
+            group
+                .ages
+                .iter()
+                .rev()
+                .any(|&(known, _)| covers(known, ages))
+        };
+        let mut fuller = groups.iter().filter(|group| covers_all(&group.left, &left));
+        if has_older(&groups[own]) || fuller.any(has_older) {
             return;
         }
-        for (_, index) in greatest.extract_if(.., |(known, _)| covers(&amounts, known)) {
-            self.states[index] = None;
+        for group in groups.iter_mut().filter(|it| covers_all(&left, &it.left)) {
+            for (_, index) in group
+                .ages
+                .extract_if(.., |&mut (known, _)| covers(ages, known))
+            {
+                self.states[index] = None;
+            }
         }
-        greatest.push((amounts, self.states.len()));
+        groups[own].ages.push((ages, self.states.len()));
         self.open.push((state.promise(), self.states.len()));
         self.states.push(Some(state));
     }
