@@ -10,7 +10,7 @@ use miette::{IntoDiagnostic, Result, WrapErr};
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
 use crate::bounds::KernelCosts;
-use crate::input::{Input, Systems};
+use crate::input::{self, Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
 use crate::{outcome, terminal};
@@ -85,6 +85,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.json, None, |read| args.answer(&read.file.system));
         }
     };
+    input::note_unused_spins(&source, &read.file.system, args.protocol);
     let system = read.file.system;
     let spinner = terminal::spinner("simulating");
     let (analysis, simulation) = args.simulate(&system)?;
