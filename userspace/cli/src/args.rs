@@ -4,8 +4,7 @@ use std::fmt::Debug;
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use frap_analysis::{Duration, Protocol, System};
-use miette::IntoDiagnostic;
+use frap_analysis::{Duration, Protocol};
 
 /// A time with its unit, such as `5s` or `1.5ms`.
 pub fn time(text: &str) -> Result<Duration, String> {
@@ -34,13 +33,5 @@ where
 pub struct KernelProtocol {
     /// The locking protocol; all but frap set the file's spin priorities aside
     #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(&["frap", "msrp", "pwlp"]))]
-    protocol: Protocol,
-}
-
-impl KernelProtocol {
-    /// The protocol, if it can take `system`.
-    pub fn admit(&self, system: &System) -> miette::Result<Protocol> {
-        self.protocol.admit(system).into_diagnostic()?;
-        Ok(self.protocol)
-    }
+    pub protocol: Protocol,
 }

@@ -7,10 +7,9 @@ use clap::{Args, ValueEnum, ValueHint, value_parser};
 use frap_analysis::limits::MAX_PROCESSORS;
 use frap_analysis::{Protocol, System};
 use frap_files::{
-    DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source,
-    SystemFile, TimeUnit,
+    DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source, TimeUnit,
 };
-use miette::{Result, miette};
+use miette::{IntoDiagnostic, Result, miette};
 
 use crate::batch::Batch;
 use crate::terminal;
@@ -74,10 +73,13 @@ pub enum Systems {
 }
 
 impl Input {
-    /// The file's one system, checked. Its notes are shown.
-    pub fn load(&self) -> Result<SystemFile> {
+    /// The file's one system, checked, if `protocol` can take it. Its notes are shown.
+    pub fn load(&self, protocol: Protocol) -> Result<Reading> {
         let (source, options) = self.open()?;
-        Ok(read(&source, &options)?.file)
+        let reading = read(&source, &options)?;
+        protocol.admit(&reading.file.system).into_diagnostic()?;
+        note_unused_spins(&source, &reading.file.system, protocol);
+        Ok(reading)
     }
 
     /// The file's text and how to read it, for a command that writes it back. [`read`] reads it.

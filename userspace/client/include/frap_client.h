@@ -43,6 +43,7 @@ struct frap_mutex *frap_mutex_open(const char *resource);
  * EBUSY       From trylock: the mutex is held, or others wait for it.
  * EPERM       The thread is no task; or, from unlock, it is not the holder.
  * EACCES      The file lists no request of this task for the resource.
+ * EINVAL      The thread is a background task, and has been moved off its CPU.
  * EDEADLK     The thread holds it already, or holds another in which the file
  *             does not list it as nested.
  */

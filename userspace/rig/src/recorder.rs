@@ -133,7 +133,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             if backlog > self.journal.capacity() / 2 {
                 self.drain()?;
             }
-            self.find_start()?;
+            self.find_start(false)?;
             let end = self
                 .start
                 .map(|start| Duration::from_nanos(start).saturating_add(self.duration));
@@ -141,7 +141,9 @@ impl<'a, 'b> Recorder<'a, 'b> {
                 (_, Some(end)) if now() >= end => return Ok(Stop::TimeUp),
                 (Some(stop), _) => return Ok(stop),
                 _ if self.journal.dropped() > 0 => return Ok(Stop::Lost),
-                (_, None) if now() >= give_up => return Ok(Stop::NeverBegan(patience.as_secs())),
+                (_, None) if now() >= give_up && self.journal.peek(0).is_none() => {
+                    return Ok(Stop::NeverBegan(patience.as_secs()));
+                }
                 _ => {
                     std::thread::sleep(end.map_or(POLL, |end| POLL.min(end.saturating_sub(now()))))
                 }
@@ -149,19 +151,30 @@ impl<'a, 'b> Recorder<'a, 'b> {
         }
     }
 
-    /// The run starts at the system's origin if its first task keeps to that, and otherwise at once.
-    fn find_start(&mut self) -> Result<()> {
-        if let (None, Some(first)) = (self.start, self.journal.peek(0)) {
-            let by_name = (u32::from(first.kind), first.argument)
-                == (FRAP_EVENT_ADMIT, FRAP_ADMITTED_BY_NAME.into());
-            let origin = self.system.origin()?.filter(|_| by_name);
-            self.start = Some(origin.map_or(first.time, nanoseconds));
+    /// The run starts at the system's origin, unless a task that does not keep to that began earlier.
+    /// Before the origin that is not yet known, so this waits unless it `must` answer.
+    fn find_start(&mut self, must: bool) -> Result<()> {
+        let (None, Some(first)) = (self.start, self.journal.peek(0)) else {
+            return Ok(());
+        };
+        let origin = self.system.origin()?.map_or(first.time, nanoseconds);
+        let records =
+            (0..self.journal.capacity()).map_while(|position| self.journal.peek(position));
+        let begins_at_once = |record: Record| {
+            u32::from(record.kind) == FRAP_EVENT_ADMIT
+                && record.argument != FRAP_ADMITTED_BY_NAME.into()
+        };
+        if must || nanoseconds(now()) >= origin {
+            let early = records
+                .take_while(|record| record.time < origin)
+                .any(begins_at_once);
+            self.start = Some(if early { first.time } else { origin });
         }
         Ok(())
     }
 
     fn drain(&mut self) -> Result<()> {
-        self.find_start()?;
+        self.find_start(true)?;
         let Some(start) = self.start else {
             return Ok(());
         };

@@ -4,7 +4,7 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{Analysis, Solver, System, analyze};
+use frap_analysis::{Solver, System, analyze};
 use frap_client::table;
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, frap_table_entry};
 use frap_rig::{Layout, Setup};
@@ -104,22 +104,28 @@ pub fn run(args: Args) -> Result<Status> {
         }
         return Ok(Status::PASSED);
     };
-    let system = input.load()?.system;
-    let protocol = args.protocol.admit(&system)?;
+    let protocol = args.protocol.protocol;
+    let read = input.load(protocol)?;
+    let (system, order) = (read.file.system, read.priority_order);
     if let Some(program) = command_for(&args.program.program, args.json) {
         // Measuring would load the machine, which a deployment must not do. A run has often done it.
         let measured =
             calibration::charge_if_known(&system)?.filter(|_| system.overheads().is_none());
         let system = measured.unwrap_or(system);
         let analysis = analyze(&system, protocol, Solver::default());
-        return start(&system, &analysis, input, program, args.json);
+        let mut setup = Setup::new(&system, &analysis.table);
+        setup.file = input.file.display().to_string();
+        setup.longest_busy = analysis.longest_busy_period();
+        setup.load().map_err(kernel_error)?;
+        let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
+        return start(&bounds, analysis.schedulable(), program, args.json);
     }
     let analysis = analyze(&system, protocol, Solver::default());
     let layout = Layout::new(&system, &analysis.table).map_err(kernel_error)?;
     layout.load().map_err(kernel_error)?;
     Layout::raise_limits(&system, analysis.longest_busy_period()).map_err(kernel_error)?;
 
-    let bounds = Bounds::new(&system, &analysis, &[]);
+    let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
     let rtspin = rtspin_tasks(&system, &layout);
     if args.json {
         terminal::print_json(&Json {
@@ -137,23 +143,12 @@ pub fn run(args: Args) -> Result<Status> {
     Ok(Status::of(analysis.schedulable()))
 }
 
-/// Makes the system and becomes its program. This returns only with an error.
-fn start(
-    system: &System,
-    analysis: &Analysis,
-    input: &Input,
-    mut program: Command,
-    json: bool,
-) -> Result<Status> {
-    let mut setup = Setup::new(system, &analysis.table);
-    setup.file = input.file.display().to_string();
-    setup.longest_busy = analysis.longest_busy_period();
-    setup.load().map_err(kernel_error)?;
-    let bounds = Bounds::new(system, analysis, &[]);
+/// Gives the verdict, and becomes the program. This returns only with an error.
+fn start(bounds: &Bounds, schedulable: bool, mut program: Command, json: bool) -> Result<Status> {
     match json {
         true => terminal::print_json(&bounds.json())?,
         // Standard output is the program's.
-        false if analysis.schedulable() => terminal::note(format!("frap: {}.", bounds.verdict())),
+        false if schedulable => terminal::note(format!("frap: {}.", bounds.verdict())),
         false => terminal::note(format!(
             "{}\n\nfrap: {}. The program is started all the same.",
             bounds.paragraphs().join("\n\n"),

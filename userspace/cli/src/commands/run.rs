@@ -80,8 +80,8 @@ struct Costs {
 }
 
 pub fn run(mut args: Args) -> Result<Status> {
-    let system = args.input.load()?.system;
-    let protocol = args.protocol.admit(&system)?;
+    let protocol = args.protocol.protocol;
+    let system = args.input.load(protocol)?.file.system;
     if !args.program.program.is_empty() {
         args.guest.suit_a_program();
     }

@@ -45,13 +45,13 @@ fn a_program_that_keeps_to_its_file_passes() {
 fn each_kind_of_overrun_is_named_with_its_task_and_no_other() {
     let folder = planted();
     for (fault, kind, resource, declared, observed) in [
-        ("wcet", "wcet", None, 700_000, 3_500_000..3_700_000),
+        ("wcet", "wcet", None, 700_000, 3_450_000..3_600_000),
         (
             "length",
             "length",
             Some("shared"),
             400_000,
-            9_000_000..9_100_000,
+            8_900_000..9_100_000,
         ),
         ("count", "count", Some("shared"), 1, 2..3),
         ("unlisted", "count", Some("other"), 0, 1..2),

@@ -98,6 +98,7 @@ impl RawMutex {
                 "{file} lists no request of task {:?} for it; `frap measure` finds such requests",
                 task.name
             ),
+            (libc::EINVAL, Some(task)) => format!("the thread was moved off CPU {}", task.cpu),
             (libc::EDEADLK, _) => format!(
                 "the thread holds it already, or holds another in which {file} does not list it as \
                  `nested`"

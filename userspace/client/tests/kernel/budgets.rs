@@ -89,7 +89,7 @@ fn longest_wait_below(params: Params, length: u64, part: impl FnOnce(&Cast)) -> 
     let longest: &AtomicU64 = shared();
     let stage = Stage::new().actor_with(params, part);
     let stage = stage.actor(0, 9, 0, |cast| {
-        let mut last = ms(0);
+        let mut last = cast.time();
         while last < ms(length) {
             let now = cast.time();
             longest.fetch_max((now - last).as_nanos() as u64, SeqCst);
@@ -111,7 +111,7 @@ fn a_budget_holds_inside_a_long_system_call() {
             assert!(calls::thread_time() - begun.1 > ms(10), "the call is long");
             assert!(cast.time() - begun.0 > ms(50), "it took several jobs");
         });
-        assert_about(wait, ms(5));
+        assert!((ms(5)..ms(6)).contains(&wait), "{wait:?}");
     });
 }
 

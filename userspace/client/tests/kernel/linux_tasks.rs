@@ -72,7 +72,7 @@ fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
 fn admission_narrows_a_threads_affinity() {
     in_guest(2, || {
         allow(&[1]);
-        calls::set_params(0, &(&params(1, 5)).into()).unwrap();
+        calls::set_params(calls::tid(), &(&params(1, 5)).into()).unwrap();
         allow(&[0, 1]);
         calls::set_real_time(0, true).unwrap();
         let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
@@ -83,21 +83,29 @@ fn admission_narrows_a_threads_affinity() {
 #[test]
 fn only_the_child_of_an_ordinary_thread_gets_its_parameters() {
     in_guest(1, || {
-        let childs_priority = || fork(|| exit(calls::params(0).unwrap().priority as i32)).wait();
-        calls::set_params(0, &(&params(0, 7)).into()).unwrap();
+        let childs_priority =
+            || fork(|| exit(calls::params(calls::tid()).unwrap().priority as i32)).wait();
+        calls::set_params(calls::tid(), &(&params(0, 7)).into()).unwrap();
         assert_eq!(childs_priority(), End::Exited(7));
         calls::set_real_time(0, true).unwrap();
         assert_eq!(childs_priority(), End::Exited(0));
     });
 }
 
-/// Linux gives these two the same number for their priority, and so could take a change for none.
+/// Linux gives the policy and `SCHED_FIFO` 99 the same number, and so could take a change for none.
 #[test]
-fn a_thread_can_pass_between_the_policy_and_the_top_of_sched_fifo() {
-    in_guest(1, || {
-        calls::set_params(0, &(&params(0, 7)).into()).unwrap();
-        for _ in 0..3 {
-            set_policy(libc::SCHED_FIFO, 99);
+fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
+    in_guest(2, || {
+        allow(&[0]);
+        calls::set_params(calls::tid(), &(&params(0, 7)).into()).unwrap();
+        for (policy, priority) in [
+            (libc::SCHED_FIFO, 99),
+            (libc::SCHED_FIFO, 1),
+            (libc::SCHED_RR, 99),
+            (libc::SCHED_IDLE, 0),
+            (libc::SCHED_FIFO, 99),
+        ] {
+            set_policy(policy, priority);
             std::thread::sleep(ms(1));
             assert_eq!(plugin::real_time_tasks().unwrap(), 0);
             set_policy(LITMUS_POLICY as i32, 0);

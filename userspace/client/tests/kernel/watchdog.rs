@@ -26,7 +26,8 @@ fn rescued_at(stay: fn()) -> u128 {
             stay();
         })
         .actor(0, 1, 1, |_| {
-            assert_eq!(errno(calls::lock(0)), libc::EOWNERDEAD)
+            assert_eq!(errno(calls::lock(0)), libc::EOWNERDEAD);
+            calls::unlock(0).unwrap();
         })
         .play();
     assert_eq!(play.ends, [KILLED, OK]);
@@ -57,7 +58,8 @@ fn a_holder_cannot_hide_by_sleeping_or_leaving() {
         ];
         for stay in ways {
             let time = rescued_at(stay);
-            assert!((100..130).contains(&time), "{time}");
+            // Each tick that meets a moment of running counts whole.
+            assert!((95..130).contains(&time), "{time}");
         }
         assert_log_has("held a lock", 100, ways.len());
         assert_eq!(plugin::watchdog_kills().unwrap(), ways.len() as u64);

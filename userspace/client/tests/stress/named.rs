@@ -1,0 +1,150 @@
+//! Workers that are the tasks of a system, and so take free locks in user space.
+//!
+//! The first two are vandals. They share a lock of their own, and overwrite its word, their pages and
+//! the journal, none of which may harm the other locks.
+
+use crate::guest::*;
+use crate::mischief::{LinuxLock, misbehave};
+use crate::tally::Tally;
+use crate::{CPUS, LOCKS, PRIORITIES, WORKERS, micros};
+use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
+use frap_client::uapi::*;
+use frap_client::{ControlPage, Params, Task, calls};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::thread::sleep;
+
+const VANDALS: usize = 2;
+const BACKGROUND: usize = WORKERS - 1;
+const PAGE_WORDS: usize = 512;
+
+fn locks_of(worker: usize) -> std::ops::Range<u32> {
+    match worker < VANDALS {
+        true => LOCKS..LOCKS + 1,
+        false => 0..LOCKS,
+    }
+}
+
+/// Makes a system with a task for each worker, and one more for their tormentor.
+pub fn make_random_system(random: &mut SmallRng, tormentor: &Params) {
+    let mut system = Blueprint::default();
+    for worker in 0..WORKERS {
+        let (cpu, priority) = (
+            random.random_range(0..CPUS),
+            random.random_range(PRIORITIES),
+        );
+        let period = ms(random.random_range(2..20));
+        let mut task = frap_system_task {
+            params: (&Params::periodic(cpu, priority, period / 2, period)).into(),
+            flags: FRAP_TASK_BACKGROUND * u32::from(worker == BACKGROUND),
+            unused: 0,
+        };
+        task.params.budget_policy = random.random_range(0..3);
+        system.tasks.push(task);
+        system
+            .uses
+            .extend(locks_of(worker).map(|lock_id| frap_system_use {
+                task: worker as u32,
+                lock_id,
+                raised: random.random_range(0..=priority * 2).min(priority),
+                flags: 0,
+            }));
+        let mut name = TaskName::default();
+        (name.name, name.cpu, name.locks) = (worker.to_string(), cpu, locks_of(worker).collect());
+        system.manifest.tasks.push(name);
+    }
+    system.tasks.push(frap_system_task {
+        params: tormentor.into(),
+        ..Default::default()
+    });
+    for lock in 0..=LOCKS {
+        let mut name = ResourceName::default();
+        (name.name, name.lock) = (lock.to_string(), lock);
+        system.manifest.resources.push(name);
+    }
+    system.locks = LOCKS + 1;
+    system.journal_capacity = u32::from(random.random::<bool>()) << 16;
+    system.make().unwrap();
+}
+
+/// The first page at this offset of the control device, if there is one.
+fn map(offset: u64, sharing: i32) -> Option<&'static [AtomicU64; PAGE_WORDS]> {
+    let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, calls::device().unwrap());
+    // SAFETY: The mapping is new, a page long, and never removed.
+    unsafe {
+        let page = libc::mmap(
+            std::ptr::null_mut(),
+            4096,
+            access,
+            sharing,
+            device,
+            offset as i64,
+        );
+        (page != libc::MAP_FAILED).then(|| &*page.cast())
+    }
+}
+
+/// The words that a vandal overwrites.
+fn targets() -> Vec<&'static AtomicU64> {
+    let word = map(FRAP_LOCK_OFFSET + u64::from(LOCKS) * 4096, libc::MAP_SHARED).unwrap();
+    let own = &map(0, libc::MAP_PRIVATE).unwrap()[FRAP_THREAD_PAGE_OFFSET as usize / 8..][..4];
+    let journal =
+        map(FRAP_JOURNAL_OFFSET.into(), libc::MAP_SHARED).map_or(&[][..], |page| &page[..32]);
+    let word = std::iter::repeat_n(&word[0], 16);
+    word.chain(own.iter().cycle().take(16))
+        .chain(journal)
+        .collect()
+}
+
+pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
+    let (random, page) = (
+        &mut SmallRng::seed_from_u64(seed),
+        ControlPage::map().unwrap(),
+    );
+    let system = Member::of_this_process().unwrap();
+    let open = |lock: u32| (lock, RawMutex::open(system, &lock.to_string()).unwrap());
+    let mutexes: Vec<_> = locks_of(worker).map(open).collect();
+    let targets = (worker < VANDALS).then(targets);
+    let mut task = None;
+    loop {
+        tally.calls.fetch_add(1, SeqCst);
+        let (lock, mutex) = &mutexes[random.random_range(0..mutexes.len())];
+        match random.random_range(0..20) {
+            0 => misbehave(random, &page, linux),
+            1 => drop(calls::complete_job()),
+            2..4 => sleep(micros(random, 20_000)),
+            _ => {}
+        }
+        let result = match random.random_ratio(1, 8) {
+            true => mutex.try_lock(),
+            false => mutex.lock(),
+        };
+        match (result, &targets) {
+            (libc::EPERM | libc::EINVAL, _) if result == libc::EPERM || worker == BACKGROUND => {
+                drop(task.take());
+                task = Task::begin(&worker.to_string()).ok();
+            }
+            (_, Some(targets)) => {
+                // Small numbers are lock ids, and those just over 2^16 are the tokens of real threads.
+                let values = [
+                    random.random(),
+                    random.random_range(0..8),
+                    random.random_range(0..12) | 2 << 16,
+                ];
+                let value = values[random.random_range(0..values.len())];
+                targets[random.random_range(0..targets.len())].store(value, SeqCst);
+                tally.overwrites.fetch_add(1, SeqCst);
+                let _ = (mutex.unlock(), calls::unlock_named(*lock));
+            }
+            (0 | libc::EOWNERDEAD, None) => {
+                tally.section(*lock, result != 0, || match random.random_range(0..20) {
+                    0 => misbehave(random, &page, linux),
+                    1..10 => burn(micros(random, 1000)),
+                    _ => {}
+                });
+                assert_eq!(mutex.unlock(), 0);
+            }
+            _ => assert_eq!(result, libc::EBUSY),
+        }
+    }
+}

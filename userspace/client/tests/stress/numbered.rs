@@ -1,0 +1,99 @@
+//! Workers that use LITMUS^RT's calls, under the global table.
+
+use crate::guest::*;
+use crate::mischief::{LinuxLock, misbehave};
+use crate::tally::Tally;
+use crate::{CPUS, LOCKS, PRIORITIES, micros};
+use frap_client::uapi::*;
+use frap_client::{ControlPage, calls, table};
+use rand::{Rng, SeedableRng, rngs::SmallRng};
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread::sleep;
+
+/// A process whose descriptor for each lock is the lock's id.
+pub struct Worker {
+    random: SmallRng,
+    page: ControlPage,
+    tally: &'static Tally,
+    linux: &'static LinuxLock,
+}
+
+impl Worker {
+    pub fn run(seed: u64, tally: &'static Tally, linux: &'static LinuxLock) {
+        assert!((0..LOCKS).all(|id| open(id) == id));
+        let mut worker = Self {
+            random: SmallRng::seed_from_u64(seed),
+            page: ControlPage::map().unwrap(),
+            tally,
+            linux,
+        };
+        loop {
+            tally.calls.fetch_add(1, SeqCst);
+            match worker.random.random_range(0..10) {
+                _ if policy(0) != 7 => worker.enter(),
+                0..7 => worker.section(),
+                7 => worker.misbehave(),
+                8 => drop(calls::complete_job()),
+                _ => sleep(micros(&mut worker.random, 20_000)),
+            }
+        }
+    }
+
+    fn misbehave(&mut self) {
+        misbehave(&mut self.random, &self.page, self.linux);
+    }
+
+    fn enter(&mut self) {
+        let random = &mut self.random;
+        let period = random.random_range(2_000_000..20_000_000);
+        let params = litmus_task_params {
+            exec_cost: random.random_range(1..=period),
+            period,
+            phase: random.random_range(0..period),
+            cpu: random.random_range(0..CPUS),
+            priority: random.random_range(PRIORITIES),
+            budget_policy: random.random_range(0..3),
+            release_policy: random.random_range(0..3),
+            ..Default::default()
+        };
+        let _ = calls::pin(0, params.cpu);
+        let _ = calls::set_params(calls::tid(), &params);
+        let _ = calls::set_real_time(0, true);
+    }
+
+    fn section(&mut self) {
+        let lock = self.random.random_range(0..LOCKS);
+        let told = match calls::lock(lock).map_err(|error| error.raw_os_error().unwrap()) {
+            Ok(()) => false,
+            Err(libc::EOWNERDEAD) => true,
+            Err(libc::EINTR | libc::EPERM | libc::EACCES) => return,
+            Err(errno) => panic!("lock gave errno {errno}"),
+        };
+        self.tally
+            .section(lock, told, || match self.random.random_range(0..20) {
+                0 => self.misbehave(),
+                _ => burn(micros(&mut self.random, 1000)),
+            });
+        if self.random.random_ratio(1, 20) {
+            calls::close_lock(lock).unwrap();
+            // The table may not list this task, and only a real-time one is refused the open.
+            while open_as(FRAP_LOCK as i32, lock).is_err() {
+                calls::set_real_time(0, false).unwrap();
+            }
+        } else {
+            calls::unlock(lock).unwrap();
+        }
+    }
+}
+
+pub fn load_random_table(random: &mut SmallRng) {
+    let mut entries = Vec::new();
+    for (cpu, priority) in (0..CPUS).flat_map(|cpu| PRIORITIES.map(move |it| (cpu, it))) {
+        for lock in 0..LOCKS - 1 {
+            let spin = random.random_range(0..=priority * 2).min(priority);
+            entries.push(entry(lock, cpu, priority, spin, 0));
+        }
+        entries.extend((cpu == 1).then(|| entry(LOCKS - 1, cpu, priority, 2, FRAP_ENTRY_LOCAL)));
+    }
+    table::load(random.random_ratio(4, 5).then_some(&entries[..])).unwrap();
+}
