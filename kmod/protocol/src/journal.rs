@@ -73,7 +73,7 @@ impl<'a> Journal<'a> {
     /// The journal in `memory`, which was zero at first, if its capacity is a power of two.
     #[inline]
     pub fn new(memory: &'a [AtomicU64]) -> Option<Self> {
-        let (header, records) = memory.split_at_checked(HEADER_WORDS)?;
+        let (header, records) = (memory.get(..HEADER_WORDS)?, memory.get(HEADER_WORDS..)?);
         (records.len() >= RECORD_WORDS && records.len().is_power_of_two())
             .then_some(Self { header, records })
     }

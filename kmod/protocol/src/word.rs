@@ -153,7 +153,8 @@ impl Custody {
         token: u32,
     ) -> Option<Claim> {
         if self.with_kernel {
-            return self.unadopted.take_if(|claim| claim.token() == token);
+            self.unadopted.filter(|claim| claim.token() == token)?;
+            return self.unadopted.take();
         }
         let claim = Claim(word.load(Relaxed));
         // If the thread unlocks on another processor meanwhile, exactly one of the two succeeds.

@@ -47,5 +47,7 @@ pub(crate) fn on_timer(thread: &Thread) {
     }
     drop(it);
     plugin::call_on_user_return(&thread.task);
-    changed.map(plugin::reconsider);
+    if let Some(cpu) = changed {
+        plugin::reconsider(cpu);
+    }
 }

@@ -132,7 +132,9 @@ pub(crate) fn on_release_timer(thread: &Thread) {
     }
     drop(it);
     thread.task.wake_up();
-    changed.map(plugin::reconsider);
+    if let Some(cpu) = changed {
+        plugin::reconsider(cpu);
+    }
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE + 1);
 }
 

@@ -37,6 +37,8 @@ pub(crate) struct Charges {
     pub per_cancellation: Duration,
     /// How long a free lock waits for a head of its queue that is cancelled instead.
     pub per_abandonment: Duration,
+    /// Whether a job with jitter wakes twice, as on our kernel: when it is due, and when it is ready.
+    jitter_is_a_sleep: bool,
     /// By processor, the kernel's own interrupts; empty without a table.
     kernel: Vec<Vec<Interrupt>>,
     /// By processor, the system's interrupts; empty if it has none.
@@ -80,7 +82,13 @@ impl Charges {
         let interrupts_on = |cpu| {
             let releases = system.real_time_tasks_on(cpu).iter().map(|&task| {
                 let (period, jitter) = (system.tasks()[task].period, system.extras(task).jitter);
-                interrupt(per_release, period, jitter)
+                // The job runs until it falls asleep, and a second interrupt wakes it.
+                let sleep = switch * 2 + o.syscall + per_release;
+                interrupt(
+                    per_release + sleep * u64::from(!jitter.is_zero()),
+                    period,
+                    jitter,
+                )
             });
             let all = releases.chain([interrupt(o.tick, o.tick_period, Duration::ZERO)]);
             all.filter(|interrupt| !interrupt.cost.is_zero()).collect()
@@ -91,9 +99,15 @@ impl Charges {
             per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch,
             per_cancellation: o.cancel + o.lock,
             per_abandonment: o.schedule + o.cancel,
+            jitter_is_a_sleep: true,
             kernel: (0..system.processors()).map(interrupts_on).collect(),
             devices: Vec::new(),
         }
+    }
+
+    /// How often each job of a task with this jitter wakes.
+    pub fn wake_ups(&self, jitter: Duration) -> u64 {
+        1 + u64::from(self.jitter_is_a_sleep && !jitter.is_zero())
     }
 
     /// The kernel's and the devices' together.

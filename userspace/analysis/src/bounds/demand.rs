@@ -118,12 +118,15 @@ impl<'a> Evaluator<'a> {
         let mut total = 0;
         workload.meter.spend(workload.steps_to_count_local(slot));
         queues.releases.clear();
+        queues.wake_ups.clear();
         for other in workload.level_of(slot) {
             let releases = match other == slot {
                 true => window.jobs,
                 false => workload.tasks[other].releases(window),
             };
             queues.releases.push(releases);
+            let each = workload.charges.wake_ups(workload.tasks[other].jitter);
+            queues.wake_ups.push(releases.saturating_mul(each));
             total += u128::from(releases);
         }
         queues.jobs[workload.processors[workload.tasks[slot].cpu].slots.clone()].fill(0);
@@ -152,11 +155,12 @@ impl<'a> Evaluator<'a> {
 
     /// Like `waiting`, from the level's longest waits, which include the kernel's part in them.
     fn longest_waiting(&self, level: &Level) -> Terms {
-        let jobs = || level.waits.iter().zip(&self.queues.releases);
+        let jobs = level.waits.iter().zip(&self.queues.releases);
+        let wake_ups = level.waits.iter().zip(&self.queues.wake_ups);
         Terms {
-            spin_delay: jobs().map(|(waits, &jobs)| waits.own * jobs).sum(),
+            spin_delay: jobs.map(|(waits, &jobs)| waits.own * jobs).sum(),
             arrival_blocking: level.arrivals[0].fixed,
-            additional_blocking: jobs().map(|(waits, &jobs)| waits.retry * jobs).sum(),
+            additional_blocking: wake_ups.map(|(waits, &count)| waits.retry * count).sum(),
             overhead: self.workload.charges.per_window,
             ..Terms::default()
         }
@@ -197,7 +201,7 @@ impl<'a> Evaluator<'a> {
             .max()
             .unwrap_or_default();
         let cancelling = level.preemptors.iter().copied().max().unwrap_or(0);
-        let cancellations = (self.queues.releases[..cancelling].iter())
+        let cancellations = (self.queues.wake_ups[..cancelling].iter())
             .map(|&releases| (charges.per_cancellation + any_abandoned) * releases);
         charges.per_window + any_abandoned + abandoned.sum() + cancellations.sum()
     }

@@ -63,7 +63,7 @@ pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
     }
 
     // Step 3: one item for each release of a task that can cancel a request for its lock.
-    for (rank, &releases) in queues.releases.iter().enumerate() {
+    for (rank, &releases) in queues.wake_ups.iter().enumerate() {
         let node = network.node();
         network.edge(SOURCE, node, releases, 0);
         for run in runs

@@ -67,7 +67,7 @@ impl Greedy {
         self.room.clear();
         self.room.push(0);
         self.room
-            .extend(queues.releases.iter().scan(0_u64, |sum, &releases| {
+            .extend(queues.wake_ups.iter().scan(0_u64, |sum, &releases| {
                 *sum = sum.saturating_add(releases);
                 Some(*sum)
             }));

@@ -39,8 +39,10 @@ pub(crate) struct Queues<'a> {
     locks: &'a [Shared],
     /// By slot, the jobs of each remote user of a lock; zero for local tasks.
     pub jobs: Vec<u64>,
-    /// NoP: the jobs of each task of the level, from the top.
+    /// The jobs of each task of the level, from the top.
     pub releases: Vec<u64>,
+    /// NoP: how often each of those tasks wakes, and so can cancel a request.
+    pub wake_ups: Vec<u64>,
     pub queues: Vec<Queue>,
     pub steps: Vec<Step>,
 }
@@ -60,6 +62,7 @@ impl<'a> Queues<'a> {
             locks: &[],
             jobs: vec![0; workload.tasks.len()],
             releases: Vec::new(),
+            wake_ups: Vec::new(),
             queues: Vec::new(),
             steps: Vec::new(),
         }

@@ -115,8 +115,9 @@ impl<'a> Responder<'a> {
         memo: &mut Memo,
     ) -> Option<TaskResult> {
         let (workload, slot) = (self.evaluator.workload, level.slot);
-        let first = self.last_job(level, (1, 0), start, memo)?;
-        if self.is_idle_after(level, &first) {
+        let mut first = self.last_job(level, (1, 0), start, memo)?;
+        if let Some(busy) = self.idle_after(level, &first) {
+            first.busy = busy;
             return Some(first);
         }
         let one_period = Window::open(workload.tasks[slot].period, 1);
@@ -135,7 +136,8 @@ impl<'a> Responder<'a> {
             };
             last = self.last_job(level, next, last.window.length, &mut memo)?;
             worst = std::cmp::max_by_key(last, worst, TaskResult::demand);
-            if self.is_idle_after(level, &last) {
+            if let Some(busy) = self.idle_after(level, &last) {
+                worst.busy = busy;
                 break;
             }
         }
@@ -168,17 +170,16 @@ impl<'a> Responder<'a> {
         ))
     }
 
-    /// Whether all work at the task's priority is done before the job after `last` can be ready.
-    fn is_idle_after(&mut self, level: &Level, last: &TaskResult) -> bool {
+    /// When all work at the task's priority is done, unless the job after `last` can be ready first.
+    fn idle_after(&mut self, level: &Level, last: &TaskResult) -> Option<Duration> {
         let task = &self.evaluator.workload.tasks[level.slot];
         let next_ready = task.period * last.jobs() - task.jitter;
         if last.window.sheltered.is_zero() {
-            return last.window.length <= next_ready;
+            return Some(last.window.length).filter(|&end| end <= next_ready);
         }
         // What was released while the job ran is still to be done.
         let busy = Window::open(last.window.length, last.jobs());
-        let end = self.least_window(level, busy, next_ready, &mut Memo::default());
-        end.is_some()
+        self.least_window(level, busy, next_ready, &mut Memo::default())
     }
 
     /// The least length, from that of `start` up to `limit`, at which it holds its demand.

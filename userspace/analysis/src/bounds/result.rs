@@ -91,6 +91,8 @@ pub struct TaskResult {
     pub(crate) window: Window,
     /// The length of the window that ends with the first job.
     pub(crate) first_window: Duration,
+    /// How long the processor can stay busy at the task's priority, as far as that was followed.
+    pub(crate) busy: Duration,
     jitter: Duration,
     lead: Duration,
     pub(crate) basis: Basis,
@@ -123,6 +125,7 @@ impl TaskResult {
             terms,
             window,
             first_window: window.length,
+            busy: window.length,
             jitter: task.jitter,
             lead: task.period * periods,
             basis: Basis::Full,
@@ -137,6 +140,7 @@ impl TaskResult {
             terms: Terms::default(),
             window: Window::default(),
             first_window: Duration::ZERO,
+            busy: Duration::ZERO,
             jitter: Duration::ZERO,
             lead: Duration::ZERO,
             basis: Basis::Full,

@@ -323,3 +323,53 @@ fn faulty_extras_are_refused() {
         assert!(error.contains(words), "{error}");
     }
 }
+
+#[test]
+fn on_the_kernel_a_job_with_jitter_wakes_twice() {
+    let tasks = vec![
+        plain("late", 2, 1, 100),
+        spin_at(task("spins", (0, 1), (ms(1), ms(100)), &[("r", 1)]), &[1]),
+        task("remote", (1, 1), (ms(1), ms(100)), &[("r", 9)]),
+    ];
+    let terms = |jitter, overheads, solver| {
+        let specification = specify(&[("r", ms(2))], tasks.clone(), |it| {
+            it.extras_mut(0).jitter = ms(jitter);
+            it.description.overheads = overheads;
+        });
+        let system = System::from_specification(specification).unwrap();
+        analyze(&system, Protocol::Pwlp, solver).tasks[1].terms
+    };
+    let table = Some(Overheads {
+        release: us(10),
+        ..Overheads::default()
+    });
+    for solver in [Solver::Greedy, Solver::Mcmf] {
+        let [ideal, punctual, twice] =
+            [(5, None), (0, table), (5, table)].map(|(jitter, table)| terms(jitter, table, solver));
+        assert_eq!(ideal.additional_blocking, ms(2));
+        assert_eq!(twice.additional_blocking, punctual.additional_blocking * 2);
+        assert_eq!(twice.overhead, punctual.overhead + us(10));
+    }
+}
+
+#[test]
+fn the_longest_busy_period_outlasts_the_worst_job() {
+    let late = TaskDescription {
+        deadline: Some(ms(118)),
+        ..plain("late", 1, 62, 100)
+    };
+    let system = build(&[], vec![plain("first", 2, 26, 70), late]);
+    assert_eq!(frap(&system).longest_busy_period(), ms(694));
+
+    // The three jobs that are released during the long one, and one more, come after it.
+    let short = TaskDescription {
+        deadline: Some(ms(50)),
+        ..plain("short", 2, 3, 10)
+    };
+    let whole = specify(&[], vec![short, plain("long", 1, 30, 100)], |it| {
+        it.extras_mut(1).non_preemptive = NonPreemptive::WholeJob;
+    });
+    let analysis = frap(&System::from_specification(whole).unwrap());
+    assert_eq!(analysis.tasks[1].bound(), Some(ms(33)));
+    assert_eq!(analysis.longest_busy_period(), ms(45));
+}

@@ -113,9 +113,12 @@ pub fn run(mut args: Args) -> Result<Status> {
     args.print(&costs, &judgement)?;
     if let Some(spool) = &mut spool {
         let mut excerpt = Excerpt::new(&system, &judgement, ending.records);
-        let read = spool
-            .rewind()
-            .and_then(|()| stream::read(spool, &mut |record| Ok(excerpt.take(record))));
+        let read = spool.rewind().and_then(|()| {
+            stream::read(spool, &mut |record| {
+                excerpt.take(record);
+                Ok(())
+            })
+        });
         read.into_diagnostic()
             .wrap_err("cannot read the trace again for the report")?;
         let (events, total) = excerpt.finish();

@@ -7,7 +7,7 @@ mod kernel;
 mod memory;
 mod task;
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use kernel::Kernel;
 use memory::Access;
@@ -88,7 +88,7 @@ fn beside_a_plain_task(mishap: Mishap, script: Script) -> Vec<Plot> {
 fn explore(plot: &Plot, fault: Option<Fault>) {
     let plot = plot.clone();
     crate::exhaustive().check(move || {
-        let kernel = Arc::new(Kernel::new(&plot, fault));
+        let kernel = Rc::new(Kernel::new(&plot, fault));
         let spawn = |work: Box<dyn FnOnce(&Kernel)>| {
             let kernel = kernel.clone();
             loom::thread::spawn(move || work(&kernel))
