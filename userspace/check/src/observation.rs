@@ -46,6 +46,8 @@ pub enum Sign {
     StartUp,
     /// The task's jobs need not come every period.
     Sporadic,
+    /// Linux is taking the task's processor, for its stop class or for a slice.
+    Intrusion,
 }
 
 impl Observation {

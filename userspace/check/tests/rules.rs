@@ -4,7 +4,10 @@ use frap_analysis::{
     Description, Duration, Instant, Interrupt, NonPreemptive, Priority, Protocol, Request,
     Resource, Specification, SpinTable, System, TaskDescription,
 };
-use frap_check::{Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, WorstJob, check};
+use frap_check::{
+    Audit, Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Observation, Outcome, Rule, Sign, Terms,
+    Workload, WorstJob, check,
+};
 
 const TASKS: [(&str, usize, u32, &[&str]); 5] = [
     ("low", 0, 1, &["g", "h", "local"]),
@@ -94,7 +97,7 @@ fn parse(script: &str) -> Vec<Event> {
 }
 
 impl Bench {
-    fn check_events(&self, events: &[Event]) -> Outcome {
+    fn judge(&self, judge: impl FnOnce(&Claim, Instant) -> Outcome) -> Outcome {
         let mut specification = specification();
         (self.change)(&mut specification);
         let system = System::from_specification(specification).unwrap();
@@ -105,8 +108,11 @@ impl Bench {
             bounds: vec![self.bound.map(Duration::from_us); TASKS.len()],
             schedulable: true,
         };
-        let end = Instant::from_ns(self.end * 1000);
-        check(&claim, events, Duration::from_us(self.tolerance), end)
+        judge(&claim, Instant::from_ns(self.end * 1000))
+    }
+
+    fn check_events(&self, events: &[Event]) -> Outcome {
+        self.judge(|claim, end| check(claim, events, Duration::from_us(self.tolerance), end))
     }
 
     fn check(&self, script: &str) -> Outcome {
@@ -569,4 +575,32 @@ fn a_background_task_gives_way_to_all_unless_it_holds_a_lock() {
     );
     let waiting = format!("{SPINNING} 2 mid release; 9 low cancel:g off; 9 mid on");
     bench.finds(&[Rule::MostUrgentRuns], &waiting);
+}
+
+#[test]
+fn what_linux_does_with_a_processor_breaks_no_rule_until_a_task_runs_again() {
+    let before = format!("{SPINNING} 2 mid release;");
+    let violations = |after: &str, intrudes: bool| {
+        let events = parse(&format!("{before} {after}"));
+        let mut steps: Vec<_> = events.into_iter().map(Observation::Event).collect();
+        let sign = Observation::Sign {
+            time_ns: 3000,
+            task: 0,
+            sign: Sign::Intrusion,
+        };
+        let at = parse(&before).len();
+        steps.splice(at..at, intrudes.then_some(sign));
+        let outcome = EXACT.judge(|claim, end| {
+            let terms = Terms::new(Workload::Program, Some(Duration::ZERO), None);
+            let mut audit = Audit::new(claim, claim.system, terms);
+            steps.iter().for_each(|step| audit.observe(step));
+            audit.finish(end).outcome
+        });
+        outcome.violation_count
+    };
+    for after in ["3 low cancel:g off; 50 mid on", "3 low off; 5 low on"] {
+        assert_eq!(violations(after, true), 0, "{after}");
+        assert_ne!(violations(after, false), 0, "{after}");
+    }
+    assert_ne!(violations("3 low off; 5 low on; 6 low off", true), 0);
 }

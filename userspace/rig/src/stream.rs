@@ -67,3 +67,43 @@ pub fn read(
         ))),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Stop;
+
+    #[test]
+    fn a_run_is_read_whole_or_refused() {
+        let records = [[1, 2, 3], [4, 5, 6]].map(Record::from_words);
+        let ending = Ending {
+            start_ns: 7,
+            length_ns: u64::MAX,
+            records: 2,
+            dropped: 0,
+            stop: Stop::TimeUp,
+            exit: None,
+            lost_updates: vec![0],
+            discovered: vec!["é".to_owned()],
+        };
+        let mut bytes = Vec::new();
+        let mut writer = Writer::new(&mut bytes);
+        records.iter().for_each(|it| writer.record(it).unwrap());
+        writer.finish(&ending).unwrap();
+
+        let mut words = Vec::new();
+        let whole = read(&bytes[..], &mut |record| {
+            words.push(record.words());
+            Ok(())
+        });
+        assert_eq!(
+            (whole.unwrap(), words),
+            (ending, vec![[1, 2, 3], [4, 5, 6]])
+        );
+        let cut_short = (0..bytes.len()).map(|length| &bytes[..length]);
+        for damaged in cut_short.chain([&bytes[RECORD_BYTES..]]) {
+            let error = read(damaged, &mut |_| Ok(())).unwrap_err();
+            assert_eq!(error.kind(), io::ErrorKind::InvalidData);
+        }
+    }
+}

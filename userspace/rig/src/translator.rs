@@ -328,6 +328,7 @@ impl Step<'_, '_> {
                 thread.held = None;
                 self.event(EventKind::Exit);
             }
+            FRAP_EVENT_INTRUSION => self.sign(Sign::Intrusion),
             FRAP_EVENT_REFUSED_LOCK => self.sign(Sign::Unlisted { lock: low as usize }),
             _ => {}
         }

@@ -85,6 +85,7 @@ impl<'a> Audit<'a> {
             Observation::Sign { sign, .. } if known => match sign {
                 Sign::Unlisted { lock } => watch.unlisted(task, self.jobs[task], now, lock),
                 Sign::StartUp => self.checker.excuse_job(task),
+                Sign::Intrusion => self.checker.lend_processor_of(task),
                 Sign::Sporadic => evidence.note_sporadic(task),
                 _ => {}
             },

@@ -16,6 +16,14 @@ impl Checker<'_> {
         self.holds_to_bounds = false;
     }
 
+    /// Until some task next runs there, what does not run on the task's processor is Linux's doing.
+    /// Jobs are still held to their bounds.
+    pub(crate) fn lend_processor_of(&mut self, id: TaskId) {
+        let cpu = self.task(id).cpu;
+        self.end_inversion(cpu);
+        self.processors[cpu].lent = self.tasks[id].is_ready();
+    }
+
     /// Leaves the task's current job out of the response times.
     pub(crate) fn excuse_job(&mut self, id: TaskId) {
         self.tasks[id]

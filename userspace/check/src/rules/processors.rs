@@ -11,6 +11,8 @@ pub(super) struct Processor {
     pub running: Option<TaskId>,
     /// Blocking has been charged up to this time.
     pub accounted: Instant,
+    /// Whether Linux has taken the processor from the tasks.
+    pub lent: bool,
     /// A waiter that has just been cancelled, to compare with its successor.
     displaced: Option<(TaskId, Urgency)>,
     /// The end of the non-preemptive section after a migration.
@@ -55,6 +57,7 @@ impl Checker<'_> {
             self.unsound(other, "lost its processor without a switch");
         }
         self.tasks[id].running_since = self.now;
+        self.processors[cpu].lent = false;
         let last = self.tasks[id].last_ran_on.replace(cpu);
         if may_migrate {
             self.outcome.migrations += u64::from(last != Some(cpu));
@@ -81,6 +84,9 @@ impl Checker<'_> {
         self.processors[cpu].running = None;
         self.processors[cpu].protected_until = Instant::ZERO;
         self.tasks[id].running_on = None;
+        if self.processors[cpu].lent {
+            return;
+        }
         if let Some(request) = self.tasks[id].request {
             self.leave_with_request(id, request);
         }
@@ -149,7 +155,7 @@ impl Checker<'_> {
 
     /// Notes whether the processor runs the right task.
     pub(super) fn review_processor(&mut self, cpu: Cpu) {
-        match self.passed_over(cpu) {
+        match self.passed_over(cpu).filter(|_| !self.processors[cpu].lent) {
             Some(victim) => {
                 let transit = mrsp::MIGRATION * self.may_migrate(victim).into();
                 let delay = match self.processors[cpu].running {

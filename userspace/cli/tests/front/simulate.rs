@@ -41,9 +41,8 @@ fn the_table_shows_misses_where_a_protocol_fails() {
                 .lines()
                 .any(|line| line.contains(" none ") && line.ends_with("missed"))
         );
-        assert!(failed.contains(&format!(
-            "Failed: not schedulable under {protocol}. No violation"
-        )));
+        assert!(failed.contains(&format!("Failed: not schedulable under {protocol}. In ")));
+        assert!(failed.contains("no rule was broken"));
     }
 }
 
