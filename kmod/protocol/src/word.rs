@@ -144,6 +144,13 @@ impl Custody {
         self.unadopted.inspect(|_| queue.find_held())
     }
 
+    /// Like [`Custody::seize`], for a request that will not wait. It leaves a holder in user space
+    /// undisturbed, and then returns false.
+    pub fn seize_if_free(&mut self, word: &impl Word) -> bool {
+        self.with_kernel = self.with_kernel || word.exchange(0, SLOW, Acquire);
+        self.with_kernel
+    }
+
     /// Returns the claim of `token`, if that thread took the lock in user space and still has it.
     /// The caller must then treat the thread as the holder.
     pub fn adopt(

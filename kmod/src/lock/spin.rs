@@ -41,7 +41,9 @@ pub(crate) fn try_lock(thread: &Thread, name: LockName) -> Result {
     let acquired = {
         let mut partition = partition(it.off(), seat.cpu);
         let mut contest = lock.contest.lock_nested(it.off());
-        adoption::seize(&it, lock, &mut contest);
+        if (lock.word()).is_some_and(|word| !contest.custody.seize_if_free(word)) {
+            return Err(EBUSY);
+        }
         let acquired = (partition.rules).lock_if_idle(seat.slot, access, &mut contest.queue);
         let acquired = acquired.ok_or(EBUSY)?;
         events::event(&it, uapi::FRAP_EVENT_REQUEST, lock.id.into());

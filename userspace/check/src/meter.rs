@@ -74,6 +74,8 @@ pub(crate) struct Job {
     pub held: Duration,
     /// How often it has been given its processor.
     pub switches: u64,
+    /// How often it has entered the kernel to take or free a lock.
+    pub lock_calls: u64,
     pub sections: Vec<Sections>,
 }
 
@@ -237,6 +239,7 @@ impl TaskMeter {
     fn take_sign(&mut self, sign: Sign) {
         match (sign, &mut self.hold) {
             (Sign::StartUp, _) => self.job.iter_mut().for_each(|job| job.start_up = true),
+            (Sign::LockCall, _) => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
             (Sign::Enter { resource }, Some(hold)) => match &mut hold.frames[..] {
                 [outermost] if outermost.resource.is_none() => outermost.resource = Some(resource),
                 _ => hold.frames.push(Frame {

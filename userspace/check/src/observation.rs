@@ -37,6 +37,8 @@ pub enum Sign {
         /// The resource.
         resource: u32,
     },
+    /// The task made a system call to take or free the lock that it holds.
+    LockCall,
     /// The task asked for a lock for which the system lists no request of it, and was refused.
     Unlisted {
         /// The lock.

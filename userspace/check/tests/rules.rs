@@ -132,14 +132,14 @@ impl Bench {
 const SPINNING: &str = "0 far release on ask:g get:g; 0 low release on; 1 low ask:g;";
 
 #[test]
-fn a_right_schedule_passes_and_is_counted() {
+fn a_right_schedule_breaks_no_rule_and_is_counted() {
     let outcome = EXACT.check(&format!(
         "{SPINNING} 2 other release on ask:g; 3 high release; 3 low cancel:g off; 3 high on;
          5 high done off; 5 low on ask:g; 10 far put:g; 10 other get:g; 11 far done off;
          20 other put:g done off; 20 low get:g; 30 low put:g; 35 low done off"
     ));
     assert_eq!(outcome.violations, []);
-    assert!(outcome.passed());
+    assert!(!outcome.failed() && !outcome.passed(), "`mid` had no job");
     let counts = (outcome.requests, outcome.contended_requests);
     assert_eq!((counts, outcome.cancellations), ((4, 3), 1));
     assert_eq!(outcome.tasks[0].cancellations, 1);

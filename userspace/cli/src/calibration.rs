@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use frap_analysis::{Cpu, System};
-use frap_rig::overheads::Measurement;
+use frap_rig::overheads::Calibration;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest, kernel_error};
@@ -25,8 +25,8 @@ const MARKS: [&str; 5] = [
 ];
 
 /// Measures the running kernel on these processors.
-pub fn measure_here(cpus: &[Cpu]) -> Result<Measurement> {
-    Ok(Measurement::take_on(cpus, DURATION)
+pub fn measure_here(cpus: &[Cpu]) -> Result<Calibration> {
+    Ok(Calibration::take_on(cpus, DURATION)
         .map_err(kernel_error)?
         .0)
 }
@@ -95,19 +95,19 @@ fn cache_file(guest: Option<String>, cpus: &[Cpu]) -> Option<PathBuf> {
     Some(folder.join(format!("{:016x}.json", hasher.finish())))
 }
 
-fn read(path: &PathBuf) -> Option<Measurement> {
+fn read(path: &PathBuf) -> Option<Calibration> {
     serde_json::from_slice(&fs::read(path).ok()?).ok()
 }
 
-fn keep(path: Option<PathBuf>, measurement: &Measurement) -> std::io::Result<()> {
+fn keep(path: Option<PathBuf>, measurement: &Calibration) -> std::io::Result<()> {
     let path =
         path.ok_or_else(|| std::io::Error::other("there is no cache folder; set FRAP_CACHE"))?;
     path.parent().map_or(Ok(()), fs::create_dir_all)?;
     frap_files::write_whole(&path, &serde_json::to_vec(measurement)?)
 }
 
-fn apply(system: &System, measurement: &Measurement) -> Result<System> {
-    let (table, extra, mut missing) = measurement.whole_table();
+fn apply(system: &System, measurement: &Calibration) -> Result<System> {
+    let (table, extra, mut missing) = measurement.table();
     // One processor alone has no waiter to cancel, and no other to interrupt it.
     if cpus_of(system).len() == 1 {
         missing.retain(|name| !["CANCEL", "SEND_RESCHED"].contains(name));

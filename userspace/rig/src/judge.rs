@@ -28,6 +28,11 @@ impl<'a> Judge<'a> {
         (self.translator).take(record, &mut |observation| self.audit.observe(observation));
     }
 
+    /// Whether a task has taken a lock by its number. Bounds with a `fast_path` are then too low.
+    pub fn saw_numbered_locks(&self) -> bool {
+        self.translator.saw_numbered_locks()
+    }
+
     /// The verdict on a run that ended this way.
     pub fn finish(self, ending: &Ending) -> Judgement {
         let findings = self.translator.finish();

@@ -41,7 +41,7 @@ pub struct Translator<'a> {
     held_back: Vec<Record>,
     faults: Vec<String>,
     intrusions: [u64; 2],
-    unnamed_tasks: bool,
+    numbered_locks: bool,
 }
 
 /// What a translation found besides the observations.
@@ -54,9 +54,6 @@ pub struct Findings {
     pub faults: Vec<String>,
     /// What else took a processor.
     pub remarks: Vec<String>,
-    /// Whether some thread was matched to its task by processor and priority. Such a thread enters
-    /// the kernel for every lock.
-    pub unnamed_tasks: bool,
 }
 
 #[derive(Clone, Default)]
@@ -71,6 +68,8 @@ struct Thread {
     ended_early: bool,
     interrupted: Option<u32>,
     held: Option<u32>,
+    /// The client library has recorded the section that the kernel last granted.
+    entered: bool,
     /// The number of the last section that the thread recorded.
     section: Option<u32>,
 }
@@ -84,7 +83,7 @@ impl<'a> Translator<'a> {
             held_back: Vec::new(),
             faults: Vec::new(),
             intrusions: [0; 2],
-            unnamed_tasks: false,
+            numbered_locks: false,
         }
     }
 
@@ -107,6 +106,11 @@ impl<'a> Translator<'a> {
         }
     }
 
+    /// Whether a task has taken a lock by its number, which always enters the kernel.
+    pub fn saw_numbered_locks(&self) -> bool {
+        self.numbered_locks
+    }
+
     /// Ends the run.
     pub fn finish(self) -> Findings {
         let what = [
@@ -125,7 +129,6 @@ impl<'a> Translator<'a> {
             cut_at_ns: self.held_back.first().map(|record| record.time),
             faults: self.faults,
             remarks: intrusions.map(remark).collect(),
-            unnamed_tasks: self.unnamed_tasks,
         }
     }
 
@@ -191,11 +194,9 @@ impl<'a> Translator<'a> {
         if kind != FRAP_EVENT_ADOPT {
             step.note_interrupts(kind == FRAP_EVENT_ADMIT);
         }
+        self.numbered_locks |= kind == FRAP_EVENT_UNLOCK && !step.thread.entered;
         match kind {
-            FRAP_EVENT_ADMIT => {
-                self.unnamed_tasks |= low & FRAP_ADMITTED_BY_NAME == 0;
-                step.admit(low, self.system.is_background(task));
-            }
+            FRAP_EVENT_ADMIT => step.admit(low, self.system.is_background(task)),
             FRAP_EVENT_ENTER => {
                 let known = self.system.description().resources.len();
                 let lock = match (low as usize).checked_sub(known) {
@@ -290,7 +291,7 @@ impl Step<'_, '_> {
 
     fn enter(&mut self, lock: u32, section: u32, resource: u32) {
         self.take_in_user_space(lock);
-        self.thread.section = Some(section);
+        (self.thread.section, self.thread.entered) = (Some(section), true);
         self.sign(Sign::Enter { resource });
     }
 
@@ -310,9 +311,14 @@ impl Step<'_, '_> {
             FRAP_EVENT_CANCEL => self.event(EventKind::Cancel { lock: low }),
             FRAP_EVENT_ACQUIRE => {
                 thread.held = Some(low);
+                thread.entered = false;
                 self.event(EventKind::Acquire { lock: low });
+                self.sign(Sign::LockCall);
             }
-            FRAP_EVENT_UNLOCK => self.unlock(),
+            FRAP_EVENT_UNLOCK => {
+                self.sign(Sign::LockCall);
+                self.unlock();
+            }
             FRAP_EVENT_ADOPT if thread.section != Some(high) => self.take_in_user_space(low),
             FRAP_EVENT_EXIT if high != 0 => self.unlock(),
             FRAP_EVENT_EXIT => self.sign(Sign::Exit { resource: low }),

@@ -7,7 +7,7 @@ use frap_analysis::{
     Description, Duration, Protocol, Request, Resource, Solver, System, TaskDescription, analyze,
 };
 use frap_check::{Claim, Event, EventKind, Rule};
-use frap_rig::overheads::Measurement;
+use frap_rig::overheads::Calibration;
 use frap_rig::{Recording, record, tolerance};
 use frap_vm::Vm;
 
@@ -19,8 +19,7 @@ fn short_waits() -> System {
         requests: Vec::from_iter((count > 0).then(|| Request::new("a", count))),
         ..TaskDescription::new(name, us(wcet), us(period))
     };
-    let (table, extra, _) =
-        (Measurement::take_on(&[0, 1], guest::ms(300)).unwrap().0).whole_table();
+    let (table, extra, _) = (Calibration::take_on(&[0, 1], guest::ms(300)).unwrap().0).table();
     let system = System::new(Description {
         resources: vec![Resource::new("a", us(90))],
         tasks: vec![

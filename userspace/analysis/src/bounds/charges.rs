@@ -29,8 +29,10 @@ impl Interrupt {
 pub(crate) struct Charges {
     /// Being switched in, completing, and being switched out.
     pub per_job: Duration,
-    /// The calls that take and release a lock.
+    /// Taking and releasing a lock, at the most.
     pub per_section: Duration,
+    /// The part of `per_section` that only [some sections](super::contended) pay.
+    pub per_kernel_section: Duration,
     /// A late release, and the kernel's work for a less urgent task at that moment.
     pub per_window: Duration,
     /// Leaving a queue and joining it again.
@@ -39,6 +41,7 @@ pub(crate) struct Charges {
     pub per_abandonment: Duration,
     /// Whether a job with jitter wakes twice, as on our kernel: when it is due, and when it is ready.
     jitter_is_a_sleep: bool,
+    tick_period: Duration,
     /// By processor, the kernel's own interrupts; empty without a table.
     kernel: Vec<Vec<Interrupt>>,
     /// By processor, the system's interrupts; empty if it has none.
@@ -93,9 +96,15 @@ impl Charges {
             let all = releases.chain([interrupt(o.tick, o.tick_period, Duration::ZERO)]);
             all.filter(|interrupt| !interrupt.cost.is_zero()).collect()
         };
+        let (calls, fast_path) = (
+            o.lock + o.unlock + o.syscall * 2,
+            system.extra_overheads().fast_path,
+        );
         Self {
             per_job: switch * 2 + o.syscall,
-            per_section: o.lock + o.unlock + o.syscall * 2,
+            per_section: calls + fast_path,
+            per_kernel_section: calls * u64::from(!fast_path.is_zero()),
+            tick_period: o.tick_period,
             per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch,
             per_cancellation: o.cancel + o.lock,
             per_abandonment: o.schedule + o.cancel,
@@ -108,6 +117,14 @@ impl Charges {
     /// How often each job of a task with this jitter wakes.
     pub fn wake_ups(&self, jitter: Duration) -> u64 {
         1 + u64::from(self.jitter_is_a_sleep && !jitter.is_zero())
+    }
+
+    /// How many ticks can come in a window.
+    pub fn ticks_within(&self, window: Duration) -> u64 {
+        match self.tick_period.is_zero() {
+            true => 0,
+            false => (window + self.per_window).div_ceil(self.tick_period),
+        }
     }
 
     /// The kernel's and the devices' together.

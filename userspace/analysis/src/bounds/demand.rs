@@ -4,7 +4,7 @@ use super::greedy::Greedy;
 use super::level::Level;
 use super::queues::{Blocking, Queues};
 use super::workload::{Slot, Window, Workload};
-use super::{Terms, flow, mrsp};
+use super::{Terms, contended, flow, mrsp};
 use crate::{Duration, Solver};
 
 /// The response time of a task with no bound. Its backlog can put any number of jobs in a window.
@@ -91,6 +91,22 @@ impl<'a> Evaluator<'a> {
         memo.terms.interference =
             memo.interference + charges.devices_within(task.cpu, window.length);
         memo.terms.overhead = memo.overhead + charges.kernel_within(task.cpu, window.length);
+        if !charges.per_kernel_section.is_zero() {
+            memo.terms.overhead += charges.per_kernel_section * self.kernel_sections(level, window);
+        }
+    }
+
+    /// The sections of the level's jobs that can enter the kernel.
+    fn kernel_sections(&self, level: &Level, window: Window) -> u64 {
+        let all = contended::sections(&self.queues, level.slot);
+        match self.rules {
+            Rules::Cancelling(_) => all.min(contended::reasons_to_enter(
+                &self.queues,
+                level.slot,
+                window.length,
+            )),
+            Rules::Helping | Rules::Coarse => all,
+        }
     }
 
     /// The jobs behind ξ: those released in the window, and one released before that ends late.

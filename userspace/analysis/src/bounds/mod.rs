@@ -3,6 +3,7 @@
 mod busy;
 mod charges;
 pub(crate) mod coarse;
+mod contended;
 pub(crate) mod demand;
 mod flow;
 mod fluid;

@@ -69,6 +69,13 @@ impl System {
         check::check(specification)
     }
 
+    /// The system as it is for programs that enter the kernel for every lock, as `rtspin` does.
+    pub fn without_fast_path(&self) -> Result<Self, SpecificationError> {
+        let mut extra = *self.extra_overheads();
+        extra.fast_path = Duration::ZERO;
+        self.with_extra_overheads(extra)
+    }
+
     /// The system with other extra overheads.
     pub fn with_extra_overheads(&self, extra: ExtraOverheads) -> Result<Self, SpecificationError> {
         let mut specification = self.placed_specification();

@@ -60,6 +60,9 @@ impl Overheads {
 pub struct ExtraOverheads {
     /// Ending a job and setting the next one's timer.
     pub complete: Duration,
+    /// Taking and freeing a lock by name when that needs no system call. If this is zero, every
+    /// section is charged the calls of [`Overheads`]; if not, only those that can need them.
+    pub fast_path: Duration,
 }
 
 impl ExtraOverheads {
@@ -72,6 +75,9 @@ impl ExtraOverheads {
 
     /// Each field under its key in a system file.
     pub fn entries_mut(&mut self) -> Vec<(&'static str, &mut Duration)> {
-        vec![("complete", &mut self.complete)]
+        vec![
+            ("complete", &mut self.complete),
+            ("fast_path", &mut self.fast_path),
+        ]
     }
 }

@@ -74,3 +74,41 @@ fn ticks_recur_within_a_long_job() {
     let terms = frap(&system.with_overheads(Some(overheads)).unwrap()).tasks[0].terms;
     assert_eq!((terms.execution, terms.overhead), (ms(9), us(11 * 100)));
 }
+
+/// What the lock calls add to the bound of `many`, which has 400 sections, in microseconds. A pair of
+/// calls takes 10 in the kernel and 1 outside it.
+fn lock_calls(others: Vec<TaskDescription>, fast: bool, tick_period: Duration) -> u64 {
+    let many = task("many", (0, 1), (ms(1), ms(1000)), &[("r", 400)]);
+    let system = build(&[("r", us(1))], [vec![many], others].concat());
+    let overheads = Overheads {
+        lock: us(10),
+        tick_period,
+        ..Overheads::default()
+    };
+    let mut extra = ExtraOverheads::default();
+    extra.fast_path = us(fast.into());
+    let charged = system.with_overheads(Some(overheads)).unwrap();
+    let charged = charged.with_extra_overheads(extra).unwrap();
+    let analysis = analyze(&charged, Protocol::Msrp, Solver::Greedy);
+    // Once in a window, a less urgent task is taken to be in a lock call.
+    analysis.tasks[0].terms.overhead.as_ns() / 1000 - 10
+}
+
+#[test]
+fn with_a_fast_path_only_sections_that_can_meet_something_pay_for_the_kernel() {
+    let never = Duration::ZERO;
+    let remote = |count| task("remote", (1, 1), (ms(1), ms(1000)), &[("r", count)]);
+    assert_eq!(lock_calls(vec![remote(3)], false, never), 400 * 10);
+    // Its own release is counted, as every local one is.
+    assert_eq!(lock_calls(vec![], true, never), 400 + 10);
+    assert_eq!(lock_calls(vec![], true, ms(1)), 400 + (1 + 2) * 10);
+    assert_eq!(
+        lock_calls(vec![remote(3)], true, never),
+        400 + (1 + 2 * 3) * 10
+    );
+    // Each release above the remote task can make it ask once more.
+    let above = task("above", (1, 2), (us(1), us(1200)), &[]);
+    let asking_again = lock_calls(vec![remote(3), above], true, never);
+    assert_eq!(asking_again, 400 + (1 + 2 * (3 + 2)) * 10);
+    assert_eq!(lock_calls(vec![remote(300)], true, ms(1)), 400 + 400 * 10);
+}

@@ -27,6 +27,8 @@ struct TaskWatch {
     /// For each lock that the job has taken too often, when it first did.
     too_often: Vec<(LockId, Option<u32>, Instant)>,
     last_due: Option<Instant>,
+    /// The last job that an overrun was reported of.
+    overran: Option<u64>,
 }
 
 /// One overrun, before it has names.
@@ -198,7 +200,49 @@ impl<'a> Watch<'a> {
             let at = earlier(now, job.computed - declared.wcet);
             let breach = Breach::of_time(OverrunKind::Wcet, None, declared.wcet, job.computed, at);
             self.report(task, job.number, breach);
+        } else if self.tasks[task].overran != Some(job.number)
+            && let Some(breach) = self.sum_of_small_excesses(task, now, job)
+        {
+            self.report(task, job.number, breach);
         }
+    }
+
+    /// Each part of a job may be off by what a call to the kernel takes, but the bounds charge that
+    /// only for the calls that are made. So the whole job is held to the file too.
+    fn sum_of_small_excesses(&self, task: TaskId, now: Instant, job: &Job) -> Option<Breach> {
+        let slack = self
+            .terms
+            .slack
+            .filter(|_| !self.system.is_background(task))?;
+        let declared = &self.system.tasks()[task];
+        let locking = slack.free_section() * job.section_count() + slack.lock_call * job.lock_calls;
+        let kernel = slack.job + slack.section + locking + slack.switch * job.switches;
+        let excess = job.computed + job.held - self.system.execution(task) - kernel;
+        let at = Some(earlier(now, excess)).filter(|_| !excess.is_zero())?;
+        let in_sections = job.held - (self.system.execution(task) - declared.wcet);
+        if job.computed - declared.wcet >= in_sections {
+            return Some(Breach::of_time(
+                OverrunKind::Wcet,
+                None,
+                declared.wcet,
+                job.computed,
+                at,
+            ));
+        }
+        let lengths = job
+            .sections
+            .iter()
+            .filter_map(|it| Some((it, declared.use_of(it.lock)?.length, *it.lengths.first()?)));
+        let (sections, declared, longest) = lengths
+            .max_by_key(|&(it, declared, longest)| (longest - declared) * it.count.into())?;
+        let name = self.name(sections.lock, sections.resource);
+        Some(Breach::of_time(
+            OverrunKind::Length,
+            Some(name),
+            declared,
+            longest,
+            at,
+        ))
     }
 
     fn name(&self, lock: LockId, resource: Option<u32>) -> String {
@@ -211,7 +255,7 @@ impl<'a> Watch<'a> {
     }
 
     fn report(&mut self, task: TaskId, job: u64, breach: Breach) {
-        self.broken = true;
+        (self.broken, self.tasks[task].overran) = (true, Some(job));
         let overrun = Overrun {
             task: self.system.tasks()[task].name.clone(),
             kind: breach.kind,

@@ -18,8 +18,10 @@ pub enum Workload {
 pub struct Slack {
     /// For each job.
     pub job: Duration,
-    /// For each critical section.
+    /// For each critical section, at the most.
     pub section: Duration,
+    /// The part of `section` for each of its two calls that does enter the kernel.
+    pub lock_call: Duration,
     /// For each time that a job is given its processor.
     pub switch: Duration,
 }
@@ -28,20 +30,38 @@ impl Slack {
     /// What the bounds of `system` charge for these, with this allowance.
     pub fn charged(system: &System, allowance: Duration) -> Self {
         let costs = system.overheads().copied().unwrap_or_default();
+        let fast_path = system.extra_overheads().fast_path;
+        let call = costs.lock.max(costs.unlock) + costs.syscall;
+        let (calls, lock_call) = match fast_path.is_zero() {
+            true => (
+                costs.lock + costs.unlock + costs.syscall * 2,
+                Duration::ZERO,
+            ),
+            false => (call * 2, call),
+        };
         Self {
+            lock_call,
             job: allowance + costs.syscall + system.extra_overheads().complete + costs.release,
-            section: allowance + costs.lock + costs.unlock + costs.syscall * 2,
+            section: allowance + fast_path + calls,
             switch: costs.schedule + costs.context_switch + costs.cancel,
         }
     }
 
-    /// The larger of each.
+    /// The larger of each, for a section that enters the kernel and for one that does not.
     pub fn max(self, other: Self) -> Self {
+        let section = self.section.max(other.section);
+        let calls = section - self.free_section().max(other.free_section());
         Self {
             job: self.job.max(other.job),
-            section: self.section.max(other.section),
+            section,
+            lock_call: Duration::from_ns(calls.as_ns() / 2),
             switch: self.switch.max(other.switch),
         }
+    }
+
+    /// For a section that makes no system call.
+    pub(crate) fn free_section(self) -> Duration {
+        self.section - self.lock_call * 2
     }
 
     /// The same time for each.
@@ -49,6 +69,7 @@ impl Slack {
         Self {
             job: time,
             section: time,
+            lock_call: Duration::ZERO,
             switch: time,
         }
     }

@@ -47,7 +47,11 @@ impl KernelCosts {
 
     /// The sentence that goes with each verdict of a batch.
     pub fn sentence(&self) -> String {
-        format!("The bounds include {}.", self.phrase())
+        let caveat = match self.overheads.contains(&"fast_path") {
+            true => " They hold for locks that are opened by name; for rtspin, remove `fast_path`.",
+            false => "",
+        };
+        format!("The bounds include {}.{caveat}", self.phrase())
     }
 
     /// The sentence, and where to get costs if there are none.

@@ -8,7 +8,7 @@ use frap_analysis::{Solver, System, analyze};
 use frap_client::table;
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, frap_table_entry};
 use frap_rig::{Layout, Setup};
-use miette::Result;
+use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 
 use crate::bounds::{self, Bounds};
@@ -120,6 +120,8 @@ pub fn run(args: Args) -> Result<Status> {
         let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
         return start(&bounds, analysis.schedulable(), program, args.json);
     }
+    // The locks of the global table are all taken in the kernel.
+    let system = system.without_fast_path().into_diagnostic()?;
     let analysis = analyze(&system, protocol, Solver::default());
     let layout = Layout::new(&system, &analysis.table).map_err(kernel_error)?;
     layout.load().map_err(kernel_error)?;

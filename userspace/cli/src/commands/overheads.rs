@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use clap::{ValueHint, value_parser};
 use frap_analysis::Duration;
 use frap_rig::feather::{self, OVERHEADS};
-use frap_rig::overheads::{Direct, Measurement, Unit};
+use frap_rig::overheads::{Calibration, Direct, Measurement, Unit};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest, kernel_error};
@@ -59,7 +59,7 @@ pub struct Args {
 #[derive(serde::Serialize)]
 struct Json<'a> {
     #[serde(flatten)]
-    measurement: &'a Measurement,
+    calibration: &'a Calibration,
     /// The `[overheads]` table, or `null` if any of it is unknown.
     overheads_ns: Option<BTreeMap<&'static str, u64>>,
     emulated: bool,
@@ -75,12 +75,12 @@ pub fn run(args: Args) -> Result<Status> {
         (fs::create_dir_all(folder).into_diagnostic())
             .wrap_err_with(|| format!("cannot make {}", folder.display()))?;
     }
-    let measurement = match (args.files.is_empty(), args.guest.is_wanted()) {
-        (false, _) => read(&args.files, args.cpu_mhz)?,
+    let calibration = match (args.files.is_empty(), args.guest.is_wanted()) {
+        (false, _) => read(&args.files, args.cpu_mhz)?.into(),
         (true, true) => args.measure_in_guest()?,
         (true, false) => args.measure_here()?,
     };
-    let (table, extra, missing) = measurement.whole_table();
+    let (measurement, (table, extra, missing)) = (&calibration.kernel, calibration.table());
     let emulated = args.files.is_empty() && args.guest.clock().is_some();
     if args.json {
         // These keys have none for a completion, so `release` holds it.
@@ -90,12 +90,12 @@ pub fn run(args: Args) -> Result<Status> {
             .entries()
             .map(|(key, time)| (key, time.as_ns()));
         terminal::print_json(&Json {
-            measurement: &measurement,
+            calibration: &calibration,
             overheads_ns: missing.is_empty().then(|| in_ns.into()),
             emulated,
         })?;
     } else {
-        let mut paragraphs = vec![events_table(&measurement).to_string()];
+        let mut paragraphs = vec![events_table(measurement).to_string()];
         paragraphs.extend(
             measurement
                 .direct
@@ -143,18 +143,18 @@ fn read(files: &[PathBuf], cpu_mhz: Option<f64>) -> Result<Measurement> {
 }
 
 impl Args {
-    fn measure_here(&self) -> Result<Measurement> {
-        let (measurement, traces) =
-            Measurement::take(self.duration.into()).map_err(kernel_error)?;
+    fn measure_here(&self) -> Result<Calibration> {
+        let (calibration, traces) =
+            Calibration::take(self.duration.into()).map_err(kernel_error)?;
         if let Some(folder) = &self.save {
             for trace in traces {
                 output::write(&folder.join(trace.name), feather::encode(&trace.records))?;
             }
         }
-        Ok(measurement)
+        Ok(calibration)
     }
 
-    fn measure_in_guest(&self) -> Result<Measurement> {
+    fn measure_in_guest(&self) -> Result<Calibration> {
         let mut machine = self.guest.machine(self.cpus.into(), self.duration.into());
         let duration = format!("--duration={}", self.duration);
         let mut arguments = Vec::from(["overheads", "--json", &duration].map(OsString::from));
@@ -203,7 +203,7 @@ fn pairs_table(direct: &Direct) -> Table {
         ("PTHREAD_PRIO_INHERIT", pairs.pthread_prio_inherit),
         ("two null calls", 2.0 * direct.null_call_ns.median),
     ] {
-        let ratio = format!("{:.2}", cost / pairs.pthread_prio_protect);
+        let ratio = format!("{:.2}", cost / pairs.pthread_prio_inherit);
         table.row([name.to_owned(), nanoseconds(cost), ratio]);
     }
     table

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::io::Seek;
 
-use frap_analysis::{Analysis, Duration, Solver, System, analyze, is_schedulable};
+use frap_analysis::{
+    Analysis, Duration, Protocol, Solver, System, analyze, analyze_table, is_schedulable,
+};
 use frap_check::{Claim, Judgement, Slack, Terms, Verdict, Workload};
 use frap_report::Run;
 use frap_rig::{Ending, Excerpt, Judge, Setup, stream};
@@ -79,6 +81,9 @@ struct Costs {
     terms: Terms,
 }
 
+/// The costs, and the bounds that follow from them.
+type Case = (Costs, Analysis);
+
 pub fn run(mut args: Args) -> Result<Status> {
     let protocol = args.protocol.protocol;
     let system = args.input.load(protocol)?.file.system;
@@ -109,8 +114,10 @@ pub fn run(mut args: Args) -> Result<Status> {
         .then(tempfile::tempfile)
         .transpose()
         .into_diagnostic()?;
-    let (judgement, ending) = args.trace(&system, &costs, &analysis, spool.as_mut())?;
-    args.print(&costs, &judgement)?;
+    let mut cases = vec![(costs, analysis)];
+    cases.extend(args.for_numbered_locks(&cases[0])?);
+    let (judgement, ending, (costs, analysis)) = args.trace(&system, &cases, spool.as_mut())?;
+    args.print(costs, &judgement)?;
     if let Some(spool) = &mut spool {
         let mut excerpt = Excerpt::new(&system, &judgement, ending.records);
         let read = spool.rewind().and_then(|()| {
@@ -129,7 +136,7 @@ pub fn run(mut args: Args) -> Result<Status> {
             args.input.file.display(),
             args.guest.setting()
         );
-        args.files.write(&title, &costs.charged, &analysis, &run)?;
+        args.files.write(&title, &costs.charged, analysis, &run)?;
     }
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }
@@ -172,36 +179,63 @@ impl Args {
         })
     }
 
-    /// Runs the system and judges it. The records also go to `spool`, from which a report is made.
-    fn trace(
+    /// The bounds of the same table for a program that turns out to enter the kernel for every lock.
+    fn for_numbered_locks(&self, (costs, analysis): &Case) -> Result<Option<Case>> {
+        if self.program.program.is_empty() || costs.charged.extra_overheads().fast_path.is_zero() {
+            return Ok(None);
+        }
+        let charged = costs.charged.without_fast_path().into_diagnostic()?;
+        let analysis = match analysis.protocol {
+            Protocol::Frap => analyze_table(&charged, &analysis.table, Solver::default()),
+            protocol => analyze(&charged, protocol, Solver::default()),
+        };
+        Ok(Some((Costs { charged, ..*costs }, analysis)))
+    }
+
+    /// Runs the system, and judges it by the first of `cases`, or by the last if it took locks by
+    /// number. The records also go to `spool`, from which a report is made.
+    fn trace<'a>(
         &self,
         system: &System,
-        costs: &Costs,
-        analysis: &Analysis,
+        cases: &'a [Case],
         spool: Option<&mut std::fs::File>,
-    ) -> Result<(Judgement, Ending)> {
-        let mut setup = Setup::new(system, &analysis.table);
+    ) -> Result<(Judgement, Ending, &'a Case)> {
+        let analyses = cases.iter().map(|(_, analysis)| analysis);
+        let mut setup = Setup::new(system, &cases[0].1.table);
         setup.file = self.input.file.display().to_string();
-        setup.longest_busy = analysis.longest_busy_period();
+        setup.longest_busy = analyses
+            .map(Analysis::longest_busy_period)
+            .max()
+            .unwrap_or_default();
         let work = Work {
             program: self.program.program.clone(),
             seed: self.seed,
             duration: self.length.duration.into(),
             json: self.json,
         };
-        let claim = Claim::new(&costs.charged, analysis);
-        let (mut judge, mut spool) = (
-            Judge::new(&claim, system, costs.terms),
+        let claims = Vec::from_iter(
+            cases
+                .iter()
+                .map(|(costs, it)| Claim::new(&costs.charged, it)),
+        );
+        let judge = |claim| Judge::new(claim, system, cases[0].0.terms);
+        let (mut judges, mut spool) = (
+            Vec::from_iter(claims.iter().map(judge)),
             spool.map(stream::Writer::new),
         );
         let ending = work.trace(&setup, &self.guest, &mut |record| {
-            judge.take(record);
+            judges.iter_mut().for_each(|judge| judge.take(record));
             spool.as_mut().map_or(Ok(()), |spool| spool.record(record))
         })?;
         spool
             .map_or(Ok(()), |spool| spool.finish(&ending))
             .into_diagnostic()?;
-        Ok((judge.finish(&ending), ending))
+        let chosen = (cases.len() - 1) * usize::from(judges[0].saw_numbered_locks());
+        Ok((
+            judges.swap_remove(chosen).finish(&ending),
+            ending,
+            &cases[chosen],
+        ))
     }
 
     fn print(&self, costs: &Costs, judgement: &Judgement) -> Result<()> {

@@ -147,7 +147,7 @@ impl RawMutex {
         word::announce(announcement, self.lock);
         let result = match patience {
             Patience::Wait => errno(calls::lock_named(self.lock)),
-            // A holder that the kernel does not know of is better left so.
+            // The word shows a holder, so the kernel need not be asked.
             Patience::Try if ![0, SLOW].contains(&self.word.first().load(Relaxed)) => libc::EBUSY,
             Patience::Try => errno(calls::try_lock_named(self.lock)),
         };

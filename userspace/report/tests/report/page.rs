@@ -36,7 +36,7 @@ fn view(seen: &Value) -> (f64, f64) {
 #[test]
 fn shows_the_verdict_the_bounds_and_what_was_observed() {
     let seen = &Sample::plain().visit(json!([]))[0];
-    let verdict = "Schedulable under pwlp. No violation and no deadline miss in 10 ms.";
+    let verdict = "Passed: XX";
     assert_eq!(
         (text(seen, "verdict"), &seen["passed"]),
         (verdict, &json!(true))

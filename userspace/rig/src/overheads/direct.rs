@@ -1,8 +1,8 @@
-//! Costs timed from user space, on an otherwise idle machine with tracing off.
+//! Costs timed from user space, on an otherwise idle machine.
 
 use super::mutex::{Mutex, enter_fifo};
 use super::systems::lone_system;
-use crate::recorder::as_member;
+use crate::recorder::{as_member, in_traced_system};
 use crate::{Error, Result, Setup, Summary};
 use frap_analysis::SpinTable;
 use frap_client::system::Member;
@@ -92,6 +92,21 @@ fn tick_period() -> u64 {
     // SAFETY: `resolution` is writable. The coarse clock always exists, and moves at each tick.
     unsafe { libc::clock_getres(libc::CLOCK_MONOTONIC_COARSE, &mut resolution) };
     resolution.tv_nsec as u64
+}
+
+/// A lock and unlock with no rival. A checked run also records each, so this does too.
+pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
+    let system = lone_system(cpu)?;
+    let table = SpinTable::msrp(&system);
+    let setup = Setup::new(&system, &table);
+    in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |system| {
+        let (page, lock) = (
+            ControlPage::map()?,
+            frap_client::Mutex::open_in(system, "lock", ())?,
+        );
+        let _task = Task::begin_in(system, "task")?;
+        cost(|| page.read().irq_count, || lock.lock().map(drop))
+    })
 }
 
 impl Direct {

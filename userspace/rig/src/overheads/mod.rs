@@ -1,18 +1,20 @@
 //! Measuring the kernel's overheads, and the `[overheads]` table that follows from them.
 
+mod calibration;
 mod clock;
 mod direct;
 mod mutex;
 mod systems;
 mod traced;
 
+pub use calibration::Calibration;
 pub use direct::{Direct, Pairs};
 pub use traced::TraceFile;
 
 use crate::feather::OVERHEADS;
 use crate::layout::require_processors;
 use crate::{Error, Result, Summary};
-use frap_analysis::{Duration, ExtraOverheads, Overheads};
+use frap_analysis::{Duration, Overheads};
 use frap_client::uapi::litmus_overhead_record;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -49,21 +51,22 @@ pub struct Measurement {
     pub direct: Option<Direct>,
 }
 
+/// Fails if real-time tasks are running on any.
+fn all_processors() -> Result<Vec<usize>> {
+    let cpus = require_processors(2)?;
+    match frap_client::plugin::real_time_tasks()? {
+        0 => Ok(Vec::from_iter(0..cpus)),
+        others => Err(Error::Occupied(others)),
+    }
+}
+
 impl Measurement {
     /// Measures the running kernel: it traces a contended system for `duration`, then times calls.
     pub fn take(duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
-        let cpus = require_processors(2)?;
-        match frap_client::plugin::real_time_tasks()? {
-            0 => Self::take_on(&Vec::from_iter(0..cpus), duration),
-            others => Err(Error::Occupied(others)),
-        }
+        Self::take_on(&all_processors()?, duration)
     }
 
-    /// Like [`Measurement::take`], on these processors alone. Other systems may run on the rest.
-    pub fn take_on(
-        cpus: &[usize],
-        duration: std::time::Duration,
-    ) -> Result<(Self, Vec<TraceFile>)> {
+    fn take_on(cpus: &[usize], duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
         let (&first, &last) = cpus
             .first()
             .zip(cpus.iter().max())
@@ -101,16 +104,6 @@ impl Measurement {
             cpu_mhz,
             direct: None,
         }
-    }
-
-    /// Like [`Measurement::table`], with a job's completion apart from its release.
-    pub fn whole_table(&self) -> (Overheads, ExtraOverheads, Vec<&'static str>) {
-        let (mut table, missing) = self.table();
-        let complete = self.events.get("COMPLETE").filter(|it| it.unit == Unit::Ns);
-        let mut extra = ExtraOverheads::default();
-        extra.complete = Duration::from_ns(complete.map_or(0, |it| it.summary.max.ceil() as u64));
-        table.release -= extra.complete;
-        (table, extra, missing)
     }
 
     /// The largest sample of each kind as the analysis takes them, and the names of the kinds that

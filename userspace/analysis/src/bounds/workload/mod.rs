@@ -129,7 +129,6 @@ impl<'a> Workload<'a> {
         let (task, extras) = (&self.system.tasks()[id], self.system.extras(id));
         let (slot, first_access, rank) = (self.tasks.len(), self.accesses.len(), equals.start);
         let whole_job = extras.non_preemptive == NonPreemptive::WholeJob;
-        let mut overhead = self.charges.per_job;
         for used in &task.uses {
             let first = *first_use[used.lock].get_or_insert_with(|| FirstUse {
                 rank,
@@ -138,7 +137,6 @@ impl<'a> Workload<'a> {
                     self.shared.len() - 1 - first_shared
                 }),
             });
-            overhead += self.charges.per_section * used.count.into();
             self.accesses.push(Access {
                 slot,
                 lock: used.lock,
@@ -152,7 +150,10 @@ impl<'a> Workload<'a> {
         if (self.accesses[first_access..].iter()).any(|access| access.shared.is_some()) {
             self.sharers.push((slot, task.period));
         }
-        let execution = self.system.execution(id);
+        let (execution, charges) = (self.system.execution(id), &self.charges);
+        let sections = task.uses.iter().map(|used| u64::from(used.count)).sum();
+        let overhead =
+            charges.per_job + (charges.per_section - charges.per_kernel_section) * sections;
         self.tasks.push(Timing {
             id,
             cpu: task.cpu,
@@ -164,6 +165,7 @@ impl<'a> Workload<'a> {
             jitter: extras.jitter,
             execution: execution + overhead,
             overhead,
+            sections,
             stretch: Duration::ZERO,
             stretch_below: None,
             // A release at the very instant at which the job would start still comes first.
@@ -182,7 +184,10 @@ impl<'a> Workload<'a> {
             let stretch = match self.system.extras(task.id).non_preemptive {
                 NonPreemptive::Never => Duration::ZERO,
                 NonPreemptive::Stretch(stretch) => stretch,
-                NonPreemptive::WholeJob => task.execution + self.longest_waits(slot),
+                NonPreemptive::WholeJob => {
+                    let calls = self.charges.per_kernel_section * task.sections;
+                    task.execution + calls + self.longest_waits(slot)
+                }
             };
             let stretch_below = match self.level_of(slot).end {
                 end if end == self.processors[task.cpu].slots.end => {

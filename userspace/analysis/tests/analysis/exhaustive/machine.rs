@@ -238,12 +238,8 @@ impl<'a> Machine<'a> {
             }
             Phase::Stretch | Phase::Holding { .. } => {
                 (changed.jobs[id].phase, changed.jobs[id].left) = (Phase::Ready, 0);
-                if !background {
-                    self.ended(changed, id).for_each(|next| self.reach(next));
-                }
-                if !self.is_done(&changed, id) {
-                    self.reach(changed);
-                }
+                // A job that has kept a more urgent one waiting gives way here, even if it then ends.
+                self.reach(changed);
             }
         }
     }

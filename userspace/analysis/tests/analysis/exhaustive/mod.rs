@@ -18,30 +18,19 @@ use crate::wide_systems::wide_system;
 /// Longer than any response time in the reference results.
 const REFERENCE_HORIZON: u8 = 120;
 
-/// The search that made the reference results finds a longer response time than this one does for
-/// one task in each of two systems of its 160. The bounds are held to the longer.
 #[test]
 fn the_search_reproduces_the_reference_results() {
     let lines = reference::lines("exact.jsonl");
-    let mut different = Vec::new();
+    assert!(lines.len() >= 20);
     for (line, json) in (1..).zip(&lines) {
         let system = reference::system(&json["system"]);
         let found = worst_responses(&Tiny::new(system.specification()), REFERENCE_HORIZON);
         let expected: Vec<u8> = serde_json::from_value(json["exact"].clone()).unwrap();
-        for (id, bound) in bounds(&frap(&system)).into_iter().enumerate() {
-            assert!(found[id] <= expected[id], "line {line}: {found:?}");
-            assert!(
-                bound.is_none_or(|bound| bound >= us(expected[id].into())),
-                "line {line}"
-            );
+        assert_eq!(found, expected, "line {line}");
+        for (bound, exact) in bounds(&frap(&system)).into_iter().zip(expected) {
+            assert!(bound.is_none_or(|bound| bound >= us(exact.into())), "line {line}");
         }
-        different.extend((found != expected).then_some(line));
     }
-    println!(
-        "Of {} systems, these lines differ: {different:?}",
-        lines.len()
-    );
-    assert!(lines.len() >= 20 && different.len() <= lines.len() / 80);
 }
 
 /// Holds the bounds to the exact values, in systems that have just these features.

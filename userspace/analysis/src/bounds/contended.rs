@@ -1,0 +1,53 @@
+//! How many critical sections in a window enter the kernel, where a free lock is taken without it.
+//!
+//! A section enters the kernel only for one of these reasons:
+//!
+//! - A remote task asks for the same lock. Each time, it can catch one local section in progress, and
+//!   make the next one wait. It asks again after each cancellation.
+//! - A tick or a wake-up on the task's own processor finds the section in progress, or lets another
+//!   task run into the request for which the first was waiting.
+
+use super::queues::Queues;
+use super::workload::{Slot, Window, Workload};
+use crate::Duration;
+use crate::budget::DIVISION;
+
+/// All sections of the jobs of a task's level. `queues` must have those jobs counted.
+pub(super) fn sections(queues: &Queues, slot: Slot) -> u64 {
+    let level = &queues.workload.tasks[queues.workload.level_of(slot)];
+    let each = level.iter().zip(&queues.releases);
+    sum(each.map(|(task, &jobs)| task.sections.saturating_mul(jobs)))
+}
+
+/// At least as many as those that enter the kernel. `queues` must have the window's jobs counted.
+pub(super) fn reasons_to_enter(queues: &Queues, slot: Slot, window: Duration) -> u64 {
+    let workload = queues.workload;
+    let top = workload.tasks[slot].top;
+    let by_remote_tasks = workload.shared_down_to(slot).iter().map(|shared| {
+        let jobs = |user: Slot| queues.releases.get(user - top).copied().unwrap_or(0);
+        let local = workload.local_requests(shared);
+        let local = sum(local.map(|(user, count)| count.saturating_mul(jobs(user))));
+        let attempts = workload.remote_processors(shared).map(|users| {
+            let least_urgent = users.iter().map(|user| user.slot).max().unwrap_or(slot);
+            let requests = sum(users.iter().map(|user| user.requests(&queues.jobs)));
+            requests.saturating_add(wake_ups(workload, workload.above(least_urgent), window))
+        });
+        local.min(sum(attempts).saturating_mul(2))
+    });
+    let local = workload.processors[workload.tasks[slot].cpu].slots.clone();
+    let ticks = workload.charges.ticks_within(window);
+    sum(by_remote_tasks.chain([wake_ups(workload, local, window), ticks]))
+}
+
+fn wake_ups(workload: &Workload, slots: std::ops::Range<Slot>, window: Duration) -> u64 {
+    workload.meter.spend(DIVISION * slots.len());
+    // A release that was due before the window can come late, and so inside it.
+    let window = Window::open(window + workload.charges.per_window, 1);
+    let tasks = workload.tasks[slots].iter().filter(|task| !task.background);
+    let each = |jitter| workload.charges.wake_ups(jitter);
+    sum(tasks.map(|task| task.releases(window).saturating_mul(each(task.jitter))))
+}
+
+fn sum(counts: impl Iterator<Item = u64>) -> u64 {
+    counts.fold(0, u64::saturating_add)
+}

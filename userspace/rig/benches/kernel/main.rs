@@ -1,0 +1,105 @@
+//! FRAP's costs beside those of POSIX's mutexes and `SCHED_FIFO`. It boots itself in a guest where
+//! each instruction takes a nanosecond.
+
+mod programs;
+
+use frap_analysis::{Description, Duration, SpinTable, System, TaskDescription};
+use frap_client::trace::Trace;
+use frap_client::uapi::*;
+use frap_rig::{Summary, feather::OVERHEADS, record};
+use std::error::Error;
+
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+const CPUS: usize = 8;
+
+fn main() -> Result<()> {
+    if std::env::var_os("FRAP_MODULE").is_some() {
+        scheduling()?;
+        return rivals();
+    }
+    programs::build()?;
+    heading("Nanoseconds, on the host", "PRIO_INHERIT");
+    row(
+        "uncontended pair",
+        programs::run("native_pair", &["ordinary"])?,
+    );
+    println!("\nThe rest are instructions, counted under emulation.");
+    let machine = frap_vm::Vm::new().cpus(CPUS as u32).shift(0);
+    let outcome = machine.run([std::env::current_exe()?])?;
+    outcome.success().then_some(()).ok_or("it failed".into())
+}
+
+fn heading(title: &str, rival: &str) {
+    println!("\n{title:32}    FRAP{rival:>14}  ratio");
+}
+
+fn row(name: &str, [ours, rival]: [f64; 2]) {
+    println!("{name:32}{ours:8.1}{rival:14.1}{:7.3}", ours / rival);
+}
+
+fn rivals() -> Result<()> {
+    programs::load_system(CPUS)?;
+    let [ours, inherit, protect] = programs::run("pair", &[])?;
+    heading("Uncontended pair, from C", "rival");
+    row("PTHREAD_PRIO_INHERIT", [ours, inherit]);
+    row("PTHREAD_PRIO_PROTECT", [ours, protect]);
+
+    heading("From one section to the next", "PRIO_INHERIT");
+    for cpus in 2..=CPUS {
+        let costs = programs::run("hand_over", &[&cpus.to_string()])?;
+        row(&format!("{cpus} CPUs"), costs);
+    }
+
+    heading("From a release to the task", "SCHED_FIFO");
+    row("over an ordinary thread", programs::run("release", &[])?);
+    row(
+        "over a real-time thread",
+        programs::run("release", &["real-time"])?,
+    );
+    Ok(())
+}
+
+/// All tasks are released together, so the ready queue is as long as it can be.
+fn scheduling() -> Result<()> {
+    let names = ["SCHED", "CXS", "RELEASE", "COMPLETE"];
+    let overheads = names.map(|name| OVERHEADS.iter().find(|it| it.name == name));
+    let mut medians = Vec::new();
+    for tasks in [10, 100] {
+        let (wcet, period) = (Duration::from_us(10), Duration::from_ms(5));
+        let tasks = (0..tasks).map(|task| TaskDescription {
+            cpu: Some(0),
+            ..TaskDescription::new(format!("t{task}"), wcet, period)
+        });
+        let system = System::new(Description {
+            tasks: tasks.collect(),
+            ..Description::default()
+        })?;
+        let mut trace = Trace::overheads(0)?;
+        for id in [
+            LITMUS_TS_SCHED,
+            LITMUS_TS_CXS,
+            LITMUS_TS_RELEASE,
+            FRAP_TS_COMPLETE,
+        ] {
+            trace.enable(id).and(trace.enable(id + 1))?;
+        }
+        record(
+            &system,
+            &SpinTable::msrp(&system),
+            Duration::from_ms(200).into(),
+            0,
+        )?;
+        trace.drain()?;
+        medians.push(overheads.map(|overhead| {
+            let samples = overhead.and_then(|it| Summary::of(it.samples(&trace.records)));
+            samples.map_or(f64::NAN, |summary| summary.median)
+        }));
+    }
+    println!("\nMedian, with tasks on the CPU:   10     100  ratio");
+    for (index, name) in names.into_iter().enumerate() {
+        let [few, many] = [medians[0][index], medians[1][index]];
+        println!("{name:27}{few:8.0}{many:8.0}{:7.2}", many / few);
+    }
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! Building and running the C programs, which is where the timing is done.
+
+use crate::Result;
+use frap_analysis::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
+use frap_rig::Setup;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+const CRATE: &str = env!("CARGO_MANIFEST_DIR");
+
+fn path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join(name)
+}
+
+fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(Stdio::inherit()).output()?;
+    match output.status.success() {
+        true => Ok(String::from_utf8(output.stdout)?),
+        false => Err(format!("{command:?} failed").into()),
+    }
+}
+
+/// Builds each program against the C library, as a user would.
+pub fn build() -> Result<()> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--release", "--package", "frap-client"]);
+    output(cargo.arg("--target-dir").arg(path("client")))?;
+    let mut flags = Command::new("pkg-config");
+    let library = path("client/release");
+    flags.arg(format!("--define-variable=libdir={}", library.display()));
+    let flags = output(flags.args(["--cflags", "--libs", &format!("{CRATE}/../client/frap.pc")]))?;
+    let wrapped =
+        "-Wl,--wrap=open64,--wrap=mmap,--wrap=ioctl,--wrap=mlockall,--wrap=sched_setaffinity";
+    for (name, inputs) in [
+        ("pair", &["pair.c"][..]),
+        ("native_pair", &["pair.c", "ordinary_pages.c", wrapped]),
+        ("hand_over", &["hand_over.c"]),
+        ("release", &["release.c"]),
+    ] {
+        let mut compiler = Command::new("cc");
+        compiler
+            .args(["-O2", "-Wall", "-Wextra", "-Werror", "-o"])
+            .arg(path(name));
+        compiler.current_dir(format!("{CRATE}/benches/kernel/c"));
+        output(compiler.args(inputs).args(flags.split_whitespace()))?;
+    }
+    Ok(())
+}
+
+/// The numbers that a program prints.
+pub fn run<const COUNT: usize>(name: &str, arguments: &[&str]) -> Result<[f64; COUNT]> {
+    let text = output(Command::new(path(name)).args(arguments))?;
+    let numbers: Vec<f64> = text.split_whitespace().flat_map(str::parse).collect();
+    Ok(numbers
+        .try_into()
+        .map_err(|_| format!("{name} printed {text:?}"))?)
+}
+
+/// Makes the calling thread a member of the system that the programs expect: `t0`, `t1` and so on
+/// each have a CPU and share `lock`, and `below` is a less urgent task on the first CPU.
+pub fn load_system(cpus: usize) -> Result<()> {
+    let task = |name: String, cpu, period| TaskDescription {
+        cpu: Some(cpu),
+        requests: vec![Request::new("lock", 1)],
+        ..TaskDescription::new(name, Duration::from_us(1), Duration::from_us(period))
+    };
+    let tasks = (0..cpus).map(|cpu| task(format!("t{cpu}"), cpu, 1013));
+    let system = System::new(Description {
+        resources: vec![Resource::new("lock", Duration::from_us(1))],
+        tasks: tasks.chain([task("below".to_owned(), 0, 2000)]).collect(),
+        ..Description::default()
+    })?;
+    Ok(Setup::new(&system, &SpinTable::pwlp(&system)).load()?)
+}

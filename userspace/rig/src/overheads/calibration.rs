@@ -1,0 +1,63 @@
+//! A kernel's overheads together with those of the client library, as one `[overheads]` table.
+
+use super::direct::fast_path;
+use super::{Measurement, TraceFile, Unit};
+use crate::{Result, Summary};
+use frap_analysis::{Duration, ExtraOverheads, Overheads};
+use serde::{Deserialize, Serialize};
+
+/// All that goes into an `[overheads]` table.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The kernel's part.
+    #[serde(flatten)]
+    pub kernel: Measurement,
+    /// Taking and freeing a free lock in a traced program; each sample is the mean of a hundred.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fast_path_ns: Option<Summary>,
+}
+
+/// Every lock call is then charged as one that enters the kernel.
+impl From<Measurement> for Calibration {
+    fn from(kernel: Measurement) -> Self {
+        Self {
+            kernel,
+            fast_path_ns: None,
+        }
+    }
+}
+
+impl Calibration {
+    /// Measures the running kernel on all processors, as [`Measurement::take`] does.
+    pub fn take(duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
+        Self::take_on(&super::all_processors()?, duration)
+    }
+
+    /// Measures on these processors alone. Other systems may run on the rest.
+    pub fn take_on(
+        cpus: &[usize],
+        duration: std::time::Duration,
+    ) -> Result<(Self, Vec<TraceFile>)> {
+        let (kernel, files) = Measurement::take_on(cpus, duration)?;
+        let calibration = Self {
+            kernel,
+            fast_path_ns: Some(fast_path(cpus[0])?),
+        };
+        Ok((calibration, files))
+    }
+
+    /// Like [`Measurement::table`], with the keys that [`Overheads`] lacks.
+    pub fn table(&self) -> (Overheads, ExtraOverheads, Vec<&'static str>) {
+        let largest = |samples: Option<Summary>| {
+            Duration::from_ns(samples.map_or(0, |summary| summary.max.ceil() as u64))
+        };
+        let (mut table, missing) = self.kernel.table();
+        let complete = (self.kernel.events.get("COMPLETE")).filter(|it| it.unit == Unit::Ns);
+        let mut extra = ExtraOverheads::default();
+        extra.complete = largest(complete.map(|it| it.summary));
+        extra.fast_path = largest(self.fast_path_ns);
+        table.release -= extra.complete;
+        (table, extra, missing)
+    }
+}
