@@ -57,11 +57,23 @@ impl Task {
         }
     }
 
+    #[inline(always)]
+    fn is_at_base(&self) -> bool {
+        self.standing == Standing::Plain && self.inherited == Priority::LOWEST && !self.throttled
+    }
+
+    /// Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
+    #[inline(always)]
+    fn tie(&self, standing: Standing) -> u64 {
+        let order = self.id * u32::from(standing == Standing::Plain);
+        (standing as u64) << 32 | u64::from(order)
+    }
+
     /// A lock or an inheritance overrides the throttle, since another task waits for this one.
     #[inline(always)]
     fn rank(&self) -> (Priority, Standing) {
-        let needed = self.standing != Standing::Plain || self.inherited != Priority::LOWEST;
-        match self.throttled && !needed {
+        let needed = || self.standing != Standing::Plain || self.inherited != Priority::LOWEST;
+        match self.throttled && !needed() {
             true => (Priority::LOWEST, Standing::Throttled),
             false => {
                 let priority = self.base.at_least(self.inherited).at_least(self.raised);
@@ -77,8 +89,8 @@ pub struct Processor<const TASKS: usize> {
     cpu: u8,
     ready: ReadyQueue<TASKS>,
     tasks: [Option<Task>; TASKS],
-    /// A ready task that took a lock without waiting and is non-preemptive. It keeps its place at
-    /// its base priority, which spares the common case two moves in the queue.
+    /// A ready task that spins or holds non-preemptively. It keeps its place at its base priority,
+    /// which spares it two moves in the queue.
     overriding: Option<Slot>,
 }
 
@@ -120,6 +132,7 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     /// Makes a task ready.
+    #[inline(always)]
     pub fn wake(&mut self, slot: Slot) {
         self.place(slot, false);
     }
@@ -169,6 +182,14 @@ impl<const TASKS: usize> Processor<TASKS> {
         self.standing(slot) == Standing::Parked
     }
 
+    /// Whether a task has been [put below all others](Self::throttle).
+    #[inline(always)]
+    pub fn is_throttled(&self, slot: Slot) -> bool {
+        self.tasks[slot.index()]
+            .as_ref()
+            .is_some_and(|task| task.throttled)
+    }
+
     /// The priority at which a task runs now. `None` if it is throttled.
     pub fn priority(&self, slot: Slot) -> Option<Priority> {
         let (priority, standing) = self.tasks[slot.index()]?.rank();
@@ -202,14 +223,28 @@ impl<const TASKS: usize> Processor<TASKS> {
         access: Access,
         lock: &mut LockQueue<impl Line>,
     ) -> Attempt {
+        let attempt = self.contend(slot, access, lock);
+        if attempt.acquired.is_some() {
+            self.hold(slot, access);
+        }
+        attempt
+    }
+
+    /// Like [`Processor::try_lock`], but if the task gets the lock, the caller must go on to
+    /// [`Processor::hold`] or [`Processor::hold_unraised`].
+    #[inline(always)]
+    pub fn contend(
+        &mut self,
+        slot: Slot,
+        access: Access,
+        lock: &mut LockQueue<impl Line>,
+    ) -> Attempt {
         let (seat, requested) = (self.seat(slot), self.standing(slot) == Standing::Plain);
         let acquired = match requested {
             true => lock.take_if_idle(),
             false => lock.claim(seat),
         };
-        if acquired.is_some() {
-            self.hold(slot, access);
-        } else {
+        if acquired.is_none() {
             if requested {
                 lock.join(seat);
             }
@@ -239,6 +274,15 @@ impl<const TASKS: usize> Processor<TASKS> {
     #[inline(always)]
     pub fn hold(&mut self, slot: Slot, access: Access) {
         self.set_standing(slot, Standing::Holding, access.hold);
+    }
+
+    /// Puts a task that has got a lock at its base priority, like one that took it in user space.
+    /// Returns false if another task would then run; the caller must then [raise](Self::hold) it.
+    #[must_use]
+    #[inline(always)]
+    pub fn hold_unraised(&mut self, slot: Slot) -> bool {
+        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+        self.most_urgent() == Some(slot)
     }
 
     /// Takes a spinner out of the queue and back to its base priority (R3). Returns whether the
@@ -296,15 +340,17 @@ impl<const TASKS: usize> Processor<TASKS> {
         let Some(task) = &mut self.tasks[slot.index()] else {
             return;
         };
-        let change = (task.standing, standing, raised);
+        let was_plain = task.standing == Standing::Plain;
         (task.standing, task.raised) = (standing, raised);
-        match (change, self.overriding) {
+        let overrides = raised == Priority::NON_PREEMPTIVE && standing != Standing::Parked;
+        match self.overriding {
+            Some(other) if other == slot && overrides => {}
+            Some(other) if other == slot && standing == Standing::Plain => self.overriding = None,
             _ if !self.ready.contains(slot) => {}
-            ((Standing::Plain, Standing::Holding, Priority::NON_PREEMPTIVE), None) => {
+            None if was_plain && overrides && self.ready.first() == Some(slot) => {
                 self.overriding = Some(slot);
             }
-            ((_, Standing::Plain, _), Some(holder)) if holder == slot => self.overriding = None,
-            _ => self.wake(slot),
+            _ => self.place(slot, false),
         }
     }
 
@@ -313,7 +359,7 @@ impl<const TASKS: usize> Processor<TASKS> {
             change(task);
         }
         if self.is_ready(slot) {
-            // An overriding holder's place is the one to which its unlock returns it.
+            // An overriding task's place is the one to which its unlock returns it.
             match self.tasks[slot.index()].filter(|_| self.overriding == Some(slot)) {
                 Some(task) => self.place_as(slot, task.unraised(), false),
                 None => self.wake(slot),
@@ -323,23 +369,36 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     #[inline(always)]
     fn place(&mut self, slot: Slot, last: bool) {
-        self.overriding = self.overriding.filter(|&holder| holder != slot);
-        if let Some(task) = self.tasks[slot.index()] {
-            self.place_as(slot, task, last);
+        if self.overriding.is_some() {
+            self.stop_overriding();
+        }
+        match self.tasks[slot.index()] {
+            // This is nearly every release, and its rank needs no working out.
+            Some(task) if task.is_at_base() && !last => {
+                self.ready.place(slot, task.base, task.tie(Standing::Plain))
+            }
+            Some(task) => self.place_as(slot, task, last),
+            None => {}
         }
     }
 
-    #[inline(always)]
+    /// Gives the overriding task its true place, so that the queue can rank another against it.
+    #[inline(never)]
+    fn stop_overriding(&mut self) {
+        let Some(slot) = self.overriding.take() else {
+            return;
+        };
+        if let Some(task) = self.tasks[slot.index()] {
+            self.place_as(slot, task, false);
+        }
+    }
+
+    #[inline(never)]
     fn place_as(&mut self, slot: Slot, task: Task, last: bool) {
         let (priority, standing) = task.rank();
-        let order = match standing {
-            Standing::Plain if last => u32::MAX,
-            Standing::Plain => task.id,
-            // Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
-            _ => 0,
-        };
-        let tie = (standing as u64) << 32 | u64::from(order);
-        self.ready.place(slot, priority, tie);
+        let behind_equals = u64::from(u32::MAX) * u64::from(last && standing == Standing::Plain);
+        self.ready
+            .place(slot, priority, task.tie(standing) | behind_equals);
     }
 }
 

@@ -144,6 +144,13 @@ impl<L: Line> LockQueue<L> {
         self.previous
     }
 
+    /// Whether the holder may unlock without the kernel: no waiter must then be woken, and no death
+    /// is left to forget.
+    #[inline(always)]
+    pub fn needs_no_unlock_call(&self) -> bool {
+        self.sleeping == 0 && self.previous == Parting::Unlocked
+    }
+
     /// The waiting processors, first in line first.
     pub fn waiters(&self) -> impl Iterator<Item = usize> + '_ {
         self.places().iter().map(|place| place.seat.cpu.into())

@@ -9,6 +9,11 @@ const LEVELS: usize = Priority::LOWEST.number() as usize + 1;
 pub struct Slot(pub(super) u16);
 
 impl Slot {
+    /// The slot with this [index](Self::index).
+    pub const fn at(index: u16) -> Self {
+        Self(index)
+    }
+
     /// A number below the processor's capacity, by which the caller can keep its own data.
     pub const fn index(self) -> usize {
         self.0 as usize
@@ -58,11 +63,32 @@ impl<const TASKS: usize> ReadyQueue<TASKS> {
     }
 
     /// Moves a task to `level`, behind those there whose `tie` is no greater.
+    #[inline(always)]
     pub(super) fn place(&mut self, slot: Slot, level: Priority, tie: u64) {
-        self.remove(slot);
         let index = level.number() as usize;
-        let link = self.link(index, |_, node| node.tie > tie);
+        let (node, head) = (&mut self.nodes[slot.index()], &mut self.heads[index]);
+        // Most tasks have their priority to themselves.
+        match (node.level, *head) {
+            (None, None) => {
+                *head = Some(slot);
+                self.occupy(slot, level, tie, None);
+            }
+            (_, Some(first)) if first == slot && node.next.is_none() => node.tie = tie,
+            _ => self.move_to(slot, level, tie),
+        }
+    }
+
+    #[inline(never)]
+    fn move_to(&mut self, slot: Slot, level: Priority, tie: u64) {
+        self.remove(slot);
+        let link = self.link(level.number() as usize, |_, node| node.tie > tie);
         let next = link.replace(slot);
+        self.occupy(slot, level, tie, next);
+    }
+
+    #[inline(always)]
+    fn occupy(&mut self, slot: Slot, level: Priority, tie: u64, next: Option<Slot>) {
+        let index = level.number() as usize;
         self.nodes[slot.index()] = Node {
             level: Some(level),
             tie,
@@ -72,6 +98,7 @@ impl<const TASKS: usize> ReadyQueue<TASKS> {
         self.occupied_words |= 1 << (index / 64);
     }
 
+    #[inline(always)]
     pub(super) fn remove(&mut self, slot: Slot) {
         let Some(level) = self.nodes[slot.index()].level.take() else {
             return;

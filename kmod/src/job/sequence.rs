@@ -120,15 +120,15 @@ pub(super) fn throttle(it: &mut Locked<'_>, throttled: bool) -> Option<usize> {
 pub(crate) fn on_release_timer(thread: &Thread) {
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE);
     let mut it = thread.lock();
-    let (now, mut changed) = (cpu::now(), None);
-    if it.jobs.release_if_due(now) {
-        overhead::release_latency(now.wrapping_sub(it.jobs.release()));
-        arm_budget(&it, now);
+    let (release, mut changed) = (it.jobs.release(), None);
+    // Setting up a job sets the timer, so if that has not been done again, it is this job's. Reading
+    // the clock to be sure would only delay the job.
+    if !thread.release_timer.is_set() && it.jobs.release_if_due(release) {
+        overhead::release_latency(release);
         events::released(&it);
-        if it.suspension.is_some() {
-            events::blocked(&it, uapi::FRAP_BLOCK_STOP);
+        if it.jobs.is_running() || it.suspension.is_some() || it.throttled {
+            changed = release_unready(&mut it);
         }
-        changed = throttle(&mut it, false);
     }
     drop(it);
     thread.task.wake_up();
@@ -136,6 +136,20 @@ pub(crate) fn on_release_timer(thread: &Thread) {
         plugin::reconsider(cpu);
     }
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE + 1);
+}
+
+/// The thread was not simply waiting for its release.
+#[cold]
+fn release_unready(it: &mut Locked<'_>) -> Option<usize> {
+    let now = cpu::now();
+    if it.jobs.is_running() {
+        it.jobs.start_running(now);
+    }
+    arm_budget(it, now);
+    if it.suspension.is_some() {
+        events::blocked(it, uapi::FRAP_BLOCK_STOP);
+    }
+    throttle(it, false)
 }
 
 pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
@@ -161,15 +175,10 @@ pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
     }
 }
 
-#[inline(always)]
 pub(crate) fn on_wake(it: &mut Locked<'_>) {
-    if let Some(suspension) = it.suspension.take().filter(|_| !it.jobs.is_awaited()) {
-        resume(it, suspension);
-    }
-}
-
-#[inline(never)]
-fn resume(it: &mut Locked<'_>, suspension: Suspension) {
+    let Some(suspension) = it.suspension.take().filter(|_| !it.jobs.is_awaited()) else {
+        return;
+    };
     events::resumed(it);
     let (now, asked) = (cpu::now(), it.asked_to_wake_at);
     if suspension.between_jobs && it.start == Start::NotAsked && it.jobs.waking_begins_a_job(now) {

@@ -3,8 +3,8 @@
 //! The kernel's side of locks that are taken in user space. `kmod/protocol/src/word.rs` has the rules.
 
 use super::doorbell::{ring, Heir};
-use crate::partition::partition;
-use crate::protocol::word::Claim;
+use crate::partition::{partition, Partition};
+use crate::protocol::{word::Claim, Slot};
 use crate::shared::{Contest, Lock, Presence, Role, System};
 use crate::thread::{events, Engagement, LockName, Locked};
 use crate::uapi;
@@ -45,7 +45,7 @@ pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
             .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
         let mut contest = lock.contest.lock_nested(it.off());
         let Contest { custody, queue, .. } = &mut *contest;
-        let Some(claim) = custody.adopt(word, queue, part.token) else {
+        let Some(claim) = custody.adopt(word, queue, part.token, ring) else {
             return;
         };
         events::journal(it, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
@@ -66,13 +66,54 @@ fn argument(claim: Claim, lock: &Lock) -> u64 {
     u64::from(claim.section()) << 32 | u64::from(lock.id)
 }
 
-/// Before a request: from now on the lock's queue decides.
+/// Before each attempt to lock: from now on nobody overtakes the lock's queue.
 #[inline(always)]
 pub(super) fn seize(it: &Locked<'_>, lock: &Lock, contest: &mut Contest) {
     let Contest { custody, queue, .. } = contest;
-    if let Some(claim) = lock.word().and_then(|word| custody.seize(word, queue)) {
+    if let Some(claim) = lock
+        .word()
+        .and_then(|word| custody.seize(word, queue, ring))
+    {
         found(it, lock, contest, claim);
     }
+}
+
+/// Before a request that will not wait. Returns false if a holder in user space has the lock.
+pub(super) fn seize_if_free(lock: &Lock, contest: &mut Contest) -> bool {
+    let Contest { custody, queue, .. } = contest;
+    (lock.word()).map_or(true, |word| custody.seize_if_free(word, queue, ring))
+}
+
+/// After a grant: lets the thread unlock in user space, if it came through the client library and
+/// its unlock would have nothing else to do. Returns whether it did.
+#[inline(always)]
+pub(super) fn lend(
+    it: &Locked<'_>,
+    lock: &Lock,
+    contest: &mut Contest,
+    partition: &mut Partition,
+    slot: Slot,
+) -> bool {
+    let (Some(word), Some(claim)) = (lock.word(), it.thread.page.announced_claim(lock.id)) else {
+        return false;
+    };
+    let Some(role) = it
+        .role()
+        .filter(|_| it.part.is_some_and(|part| part.token == claim.token()))
+    else {
+        return false;
+    };
+    let lends = it.due.is_none()
+        && !it.throttled
+        && !events::are_traced()
+        && !partition.has_pressing_rival()
+        && contest.queue.needs_no_unlock_call()
+        && partition.rules.hold_unraised(slot);
+    if lends {
+        contest.found_at_look = role.looks();
+        contest.custody.lend(word, &mut contest.queue, claim);
+    }
+    lends
 }
 
 /// The role of the living thread that can have made `claim`.
@@ -113,13 +154,22 @@ pub(crate) fn on_tick(it: &mut Locked<'_>) {
 /// A true claim's thread is adopted before it loses its processor, and at the first tick that looks
 /// after the claim was found. A tick that was under way at that moment may have missed it.
 fn judge(system: &System, lock: &Lock, contest: &mut Contest) {
-    let Some(claim) = contest.custody.unadopted() else {
+    let Contest {
+        custody,
+        queue,
+        found_at_look,
+    } = contest;
+    let (Some(word), Some(claim)) = (lock.word(), custody.unadopted()) else {
         return;
     };
-    let looks = |role: &Role| role.looks().wrapping_sub(contest.found_at_look);
+    let looks = |role: &Role| role.looks().wrapping_sub(*found_at_look);
     match claimant(system, lock, claim) {
         Some(role) if role.is(Presence::Running) && looks(role) < 2 => {}
-        Some(role) if role.is(Presence::Outside) => contest.queue.holder_goes_away(ring),
-        _ => contest.custody.disown(&mut contest.queue, ring),
+        Some(role) if role.is(Presence::Outside) => {
+            if custody.recall(word, queue, ring) {
+                queue.holder_goes_away(ring);
+            }
+        }
+        _ => custody.disown(word, queue, ring),
     }
 }

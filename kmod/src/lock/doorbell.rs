@@ -21,6 +21,7 @@ pub(super) fn ring(cpu: usize) {
 /// A processor's doorbell, as it was under the queue's lock.
 #[derive(Clone, Copy)]
 pub(super) struct Listener {
+    cpu: usize,
     bell: &'static AtomicU32,
     rings: u32,
 }
@@ -30,18 +31,19 @@ impl Listener {
     pub(super) fn on(cpu: usize) -> Self {
         let bell = &DOORBELLS[cpu].0;
         let rings = bell.load(Relaxed);
-        Self { bell, rings }
+        Self { cpu, bell, rings }
     }
 
-    /// Spins until the bell rings, and returns true, or until the task is summoned.
+    /// Spins until the bell rings or the lock is left to this waiter, and returns true, or until the
+    /// task is summoned.
     #[inline(always)]
-    pub(super) fn wait(self, summons: &Summons) -> bool {
+    pub(super) fn wait(self, lock: &Lock, summons: &Summons) -> bool {
         loop {
             if summons.any() {
                 return false;
             }
             cpu::relax();
-            if self.bell.load(Relaxed) != self.rings {
+            if lock.is_left_to(self.cpu) || self.bell.load(Relaxed) != self.rings {
                 return true;
             }
         }
@@ -59,6 +61,7 @@ impl Heir {
         if let Some(word) = lock.word() {
             contest.custody.hand_back(word, &contest.queue);
         }
+        lock.publish_first_waiter(contest);
         Self(contest.queue.sleeper_on_offer())
     }
 

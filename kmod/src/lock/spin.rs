@@ -7,6 +7,7 @@ use super::doorbell::{ring, Heir, Listener};
 use super::holder::{release, Sequel};
 use crate::partition::partition;
 use crate::protocol::{Access, Acquired, Parting, Priority};
+use crate::shared::Lock;
 use crate::sys;
 use crate::sys::task::{self, Signals, Summons};
 use crate::thread::{events, Engagement, LockName, Locked, Seat, Thread};
@@ -16,8 +17,28 @@ use kernel::{bindings, prelude::*};
 
 enum Step {
     Enter(Acquired),
+    /// The thread holds the lock as if it had taken it in user space.
+    Borrow,
     Spin(Listener),
     Sleep,
+}
+
+impl Step {
+    #[inline(always)]
+    fn engagement(&self, name: LockName) -> Option<Engagement> {
+        let holding = matches!(self, Self::Enter(_));
+        (!matches!(self, Self::Borrow)).then_some(Engagement { name, holding })
+    }
+
+    /// What the call returns, once the thread has the lock.
+    #[inline(always)]
+    fn result(&self) -> Option<Result> {
+        match *self {
+            Self::Enter(acquired) => Some(entered(acquired)),
+            Self::Borrow => Some(Ok(())),
+            _ => None,
+        }
+    }
 }
 
 /// Returns with the lock held, also when the error is `EOWNERDEAD`.
@@ -25,12 +46,14 @@ enum Step {
 pub(crate) fn lock(thread: &Thread, name: LockName) -> Result {
     let mut it = thread.lock();
     let (seat, access) = permit(&mut it, name)?;
-    let step = attempt(&mut it, name, seat, access)?;
-    drop(it);
-    match step {
-        Step::Enter(acquired) => entered(acquired),
-        _ => wait(thread, name, access, step),
+    let step = attempt(&it, it.find(name)?, seat, access);
+    it.engagement = step.engagement(name);
+    if let Some(result) = step.result() {
+        return result;
     }
+    let lock = it.find(name)?.clone();
+    drop(it);
+    wait(thread, name, &lock, access, step)
 }
 
 /// Like [`lock`], but `EBUSY` in place of waiting.
@@ -41,7 +64,7 @@ pub(crate) fn try_lock(thread: &Thread, name: LockName) -> Result {
     let acquired = {
         let mut partition = partition(it.off(), seat.cpu);
         let mut contest = lock.contest.lock_nested(it.off());
-        if (lock.word()).is_some_and(|word| !contest.custody.seize_if_free(word)) {
+        if !adoption::seize_if_free(lock, &mut contest) {
             return Err(EBUSY);
         }
         let acquired = (partition.rules).lock_if_idle(seat.slot, access, &mut contest.queue);
@@ -84,41 +107,43 @@ fn permit(it: &mut Locked<'_>, name: LockName) -> Result<(Seat, Access)> {
 
 /// Joins the queue if the thread is not in it, and takes the lock if it is the thread's turn.
 #[inline(always)]
-fn attempt(it: &mut Locked<'_>, name: LockName, seat: Seat, access: Access) -> Result<Step> {
-    let lock = it.find(name)?;
-    let step = {
-        let mut partition = partition(it.off(), seat.cpu);
-        let mut contest = lock.contest.lock_nested(it.off());
-        adoption::seize(it, lock, &mut contest);
-        let attempt = (partition.rules).try_lock(seat.slot, access, &mut contest.queue);
-        if attempt.requested {
-            events::event(it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
-        }
-        match attempt.acquired {
-            Some(acquired) => {
-                events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
-                Step::Enter(acquired)
+fn attempt(it: &Locked<'_>, lock: &Lock, seat: Seat, access: Access) -> Step {
+    let mut partition = partition(it.off(), seat.cpu);
+    let mut contest = lock.contest.lock_nested(it.off());
+    adoption::seize(it, lock, &mut contest);
+    let attempt = (partition.rules).contend(seat.slot, access, &mut contest.queue);
+    lock.publish_first_waiter(&contest);
+    if attempt.requested {
+        events::event(it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+    }
+    match attempt.acquired {
+        Some(acquired) => {
+            events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+            if adoption::lend(it, lock, &mut contest, &mut partition, seat.slot) {
+                return Step::Borrow;
             }
-            None if partition.rules.is_parked(seat.slot) => Step::Sleep,
-            None => Step::Spin(Listener::on(seat.cpu)),
+            partition.rules.hold(seat.slot, access);
+            Step::Enter(acquired)
         }
-    };
-    let holding = matches!(step, Step::Enter(_));
-    it.engagement = Some(Engagement { name, holding });
-    Ok(step)
+        None if partition.rules.is_parked(seat.slot) => Step::Sleep,
+        None => Step::Spin(Listener::on(seat.cpu)),
+    }
 }
 
 /// All but the uncontended case, kept apart from it.
 #[inline(never)]
-fn wait(thread: &Thread, name: LockName, access: Access, mut step: Step) -> Result {
+fn wait(
+    thread: &Thread,
+    name: LockName,
+    lock: &Lock,
+    mut access: Access,
+    mut step: Step,
+) -> Result {
     let summons = Summons::of_current();
     loop {
-        if let Step::Enter(acquired) = step {
-            return entered(acquired);
-        }
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
         let rung = match step {
-            Step::Spin(listener) => listener.wait(&summons),
+            Step::Spin(listener) => listener.wait(lock, &summons),
             _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
         };
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
@@ -127,11 +152,16 @@ fn wait(thread: &Thread, name: LockName, access: Access, mut step: Step) -> Resu
         }
         let mut it = thread.lock();
         // After a cancellation the thread may have left the policy, or come back as another task.
-        let (seat, access) = match (it.seat, it.engagement) {
+        let seat;
+        (seat, access) = match (it.seat, it.engagement) {
             (Some(seat), Some(_)) => (seat, access),
             _ => permit(&mut it, name)?,
         };
-        step = attempt(&mut it, name, seat, access)?;
+        step = attempt(&it, lock, seat, access);
+        it.engagement = step.engagement(name);
+        if let Some(result) = step.result() {
+            return result;
+        }
     }
 }
 
@@ -227,7 +257,7 @@ fn holds_by_another_way(it: &mut Locked<'_>, name: LockName) -> Result {
         adoption::adopt_lock(it, id);
     }
     let lock = it.find(name)?;
-    match it.held().is_some_and(|held| core::ptr::eq(held, lock)) {
+    match it.held().is_some_and(|held| core::ptr::eq(held, &**lock)) {
         true => Ok(()),
         false => Err(EINVAL),
     }

@@ -17,11 +17,9 @@ pub(crate) struct Partition {
     cpu: usize,
     pub(crate) rules: KBox<Processor<TASKS_PER_CPU>>,
     threads: KVec<Option<Arc<Thread>>>,
-    /// The thread that runs, or that only Linux's stop class has interrupted.
-    incumbent: Option<Slot>,
     /// As Linux last reported them.
     rivals: Rivals,
-    /// What the last pick gave.
+    /// What runs, or what only Linux's stop class has interrupted.
     picked: Choice<Slot>,
     pub(super) relief: Relief,
 }
@@ -44,7 +42,6 @@ impl Partition {
             cpu,
             rules,
             threads: KVec::from_elem(None, TASKS_PER_CPU, GFP_KERNEL)?,
-            incumbent: None,
             rivals: Rivals::default(),
             picked: Choice::Linux,
             relief: Relief::default(),
@@ -67,7 +64,6 @@ impl Partition {
     pub(crate) fn remove(&mut self, slot: Slot) {
         self.set_ready(slot, false);
         self.rules.remove(slot);
-        self.incumbent = self.incumbent.filter(|&incumbent| incumbent != slot);
         // Never the last reference: the task keeps its own until it exits.
         self.threads[slot.index()] = None;
     }
@@ -83,6 +79,9 @@ impl Partition {
             true => self.rules.wake(slot),
             false => self.rules.block(slot),
         }
+        if !ready && self.picked == Choice::Own(slot) {
+            self.picked = Choice::Linux;
+        }
         let any = ready || self.rules.most_urgent().is_some();
         if !any {
             self.relief.settle();
@@ -90,12 +89,9 @@ impl Partition {
         overhead::note_ready(self.cpu, any);
     }
 
-    pub(crate) fn switch_in(&mut self, slot: Slot) {
-        (self.incumbent, self.picked) = (Some(slot), Choice::Own(slot));
-    }
-
-    pub(crate) fn switch_out(&mut self, to_stop_class: bool) {
-        self.incumbent = self.incumbent.filter(|_| to_stop_class);
+    /// A thread has entered the policy while it was running.
+    pub(crate) fn find_running(&mut self, slot: Slot) {
+        self.picked = Choice::Own(slot);
     }
 
     /// Whether something outside the class may have to run before a thread that has just unlocked.
@@ -117,8 +113,29 @@ impl Partition {
         self.choice() != self.picked
     }
 
-    /// Returns the choice, and whether it begins a slice for Linux.
+    /// The common case of [`Partition::pick`]: nothing competes with the most urgent thread.
     #[inline(always)]
+    pub(super) fn pick_unopposed(&mut self, rivals: Rivals) -> Option<&Thread> {
+        let urgent = self.rules.most_urgent()?;
+        let in_section = |slot| self.thread(slot).is_some_and(|it| it.page.in_section());
+        let opposed = match self.picked {
+            Choice::Own(incumbent) => in_section(incumbent),
+            Choice::Guest => true,
+            Choice::Linux => false,
+        };
+        let pressed = rivals.guest_urgency != 0 || self.relief.claim != Claim::None;
+        if opposed || pressed || self.rules.is_throttled(urgent) {
+            return None;
+        }
+        if !rivals.linux_waits {
+            self.relief.settle();
+        }
+        (self.rivals, self.picked) = (rivals, Choice::Own(urgent));
+        self.thread(urgent)
+    }
+
+    /// Returns the choice, and whether it begins a slice for Linux.
+    #[inline(never)]
     pub(super) fn pick(&mut self, rivals: Rivals) -> (Choice<Slot>, bool) {
         self.rivals = rivals;
         if !rivals.linux_waits {
@@ -145,12 +162,13 @@ impl Partition {
             return Choice::Linux;
         };
         let deserving = self.deserving(urgent);
-        let incumbent = self
-            .incumbent
-            .filter(|&slot| Choice::Own(slot) != deserving);
-        match incumbent.filter(|&incumbent| self.stays(incumbent, deserving)) {
-            Some(incumbent) => Choice::Own(incumbent),
-            None => deserving,
+        match self.picked {
+            Choice::Own(incumbent)
+                if self.picked != deserving && self.stays(incumbent, deserving) =>
+            {
+                self.picked
+            }
+            _ => deserving,
         }
     }
 

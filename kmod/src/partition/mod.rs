@@ -6,5 +6,5 @@ mod choice;
 mod processors;
 pub(crate) mod relief;
 
-pub(crate) use choice::{priority_of, urgency_of};
+pub(crate) use choice::{priority_of, urgency_of, Partition};
 pub(crate) use processors::{partition, Partitions, PARTITIONS};

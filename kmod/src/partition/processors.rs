@@ -58,6 +58,9 @@ impl Partitions {
     ) -> (Choice<R>, bool) {
         let processor = &self.all[cpu];
         let mut partition = processor.partition.0.lock_nested(off);
+        if let Some(thread) = partition.pick_unopposed(rivals) {
+            return (Choice::Own(task_of(thread)), false);
+        }
         let (choice, slice) = partition.pick(rivals);
         if slice {
             processor.slice_timer.start(0);

@@ -37,10 +37,9 @@ fn seated(thread: &Thread, off: InterruptsOff<'_>, work: impl FnOnce(&mut Locked
 }
 
 #[inline(always)]
-fn stop_running(it: &mut Locked<'_>, seat: Seat, to_stop_class: bool) {
+fn stop_running(it: &mut Locked<'_>, to_stop_class: bool) {
     adoption::adopt(it);
     lock::cancel(it, to_stop_class);
-    partition(it.off(), seat.cpu).switch_out(to_stop_class);
     sequence::stop_clock(it);
     if to_stop_class {
         events::journal(
@@ -50,6 +49,27 @@ fn stop_running(it: &mut Locked<'_>, seat: Seat, to_stop_class: bool) {
         );
     }
     events::switch_away(it);
+}
+
+/// The end of any sleep but the plain wait for a release.
+#[inline(never)]
+fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Seat> {
+    let mut it = thread.lock_nested(off);
+    let seat = it.seat?;
+    lock::holder_returns(&it);
+    watchdog::on_wake(&mut it);
+    sequence::on_wake(&mut it);
+    Some(seat)
+}
+
+#[cold]
+fn adopt_at_pick(thread: &Thread, off: InterruptsOff<'_>) {
+    seated(thread, off, |it, _| adoption::adopt(it));
+}
+
+#[cold]
+fn note_slice(off: InterruptsOff<'_>) {
+    plugin::with_current(|thread: &Thread| events::slice(&thread.lock_nested(off)));
 }
 
 impl Plugin for Pfp {
@@ -82,7 +102,11 @@ impl Plugin for Pfp {
         seated(thread, off, |it, seat| {
             role::on_enter(it);
             sequence::begin_first(it, runnable);
-            partition(off, seat.cpu).set_ready(seat.slot, runnable);
+            let mut partition = partition(off, seat.cpu);
+            partition.set_ready(seat.slot, runnable);
+            if running {
+                partition.find_running(seat.slot);
+            }
         });
         if running {
             Self::switch_in(thread, off);
@@ -97,11 +121,12 @@ impl Plugin for Pfp {
                 thread.wake_soon();
             }
             if it.jobs.is_running() {
-                stop_running(it, seat, false);
+                stop_running(it, false);
             }
             lock::holder_goes_away(it);
             sequence::abandon(it);
             it.seat = None;
+            thread.take_quiet_seat();
             watchdog::on_leave(it);
             role::on_leave(it);
             partition(off, seat.cpu).remove(seat.slot);
@@ -109,13 +134,13 @@ impl Plugin for Pfp {
         });
     }
 
-    fn wake(thread: &Thread, off: InterruptsOff<'_>, _cpu: i32) {
-        seated(thread, off, |it, seat| {
-            lock::holder_returns(it);
-            watchdog::on_wake(it);
-            sequence::on_wake(it);
-            partition(off, seat.cpu).set_ready(seat.slot, true);
-        });
+    fn wake(thread: &Thread, off: InterruptsOff<'_>, _cpu: i32) -> bool {
+        let Some(seat) = thread.take_quiet_seat().or_else(|| resume(thread, off)) else {
+            return false;
+        };
+        let mut partition = partition(off, seat.cpu);
+        partition.set_ready(seat.slot, true);
+        partition.rules.most_urgent() == Some(seat.slot)
     }
 
     fn block(thread: &Thread, off: InterruptsOff<'_>, why: Block) {
@@ -125,6 +150,9 @@ impl Plugin for Pfp {
             sequence::on_block(it, why);
             lock::holder_goes_away(it);
             watchdog::on_block(it, why);
+            if it.suspension.is_none() && it.engagement.is_none() {
+                thread.set_quiet_seat(seat);
+            }
         });
     }
 
@@ -156,7 +184,8 @@ impl Plugin for Pfp {
     }
 
     /// The running thread may hold a lock of which the kernel does not know, and it may be on another
-    /// processor. So this can say yes in vain; the pick, which is always local, then adopts the lock.
+    /// processor. So this and `wake` can say yes in vain; the pick, which is always local, then adopts
+    /// the lock.
     fn should_preempt(off: InterruptsOff<'_>, cpu: usize, rivals: Rivals) -> bool {
         partition(off, cpu).should_preempt(rivals)
     }
@@ -170,19 +199,18 @@ impl Plugin for Pfp {
     ) -> Choice<R> {
         plugin::with_current(|thread: &Thread| {
             if thread.page.announced().is_some() {
-                seated(thread, off, |it, _| adoption::adopt(it));
+                adopt_at_pick(thread, off);
             }
         });
         let (choice, begins_slice) = PARTITIONS.pick(off, cpu, rivals, task_of);
         if begins_slice {
-            plugin::with_current(|thread: &Thread| events::slice(&thread.lock_nested(off)));
+            note_slice(off);
         }
         choice
     }
 
     fn switch_in(thread: &Thread, off: InterruptsOff<'_>) {
-        seated(thread, off, |it, seat| {
-            partition(off, seat.cpu).switch_in(seat.slot);
+        seated(thread, off, |it, _| {
             it.role()
                 .inspect(|role| role.set_presence(Presence::Running));
             sequence::start_clock(it);
@@ -191,8 +219,8 @@ impl Plugin for Pfp {
     }
 
     fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) {
-        seated(thread, off, |it, seat| {
-            stop_running(it, seat, to_stop_class);
+        seated(thread, off, |it, _| {
+            stop_running(it, to_stop_class);
             it.role()
                 .inspect(|role| role.set_presence(Presence::Resting));
         });

@@ -2,12 +2,12 @@
 
 //! One lock: who holds it, who waits, and the word by which user space takes it.
 
-use crate::protocol::word::Custody;
+use crate::protocol::word::{Custody, VACATED};
 use crate::protocol::{self, Access, Entry, Line, LockQueue, Place, Priority, Refusal};
 use crate::sys::page::{Mapping, SharedPage};
 use crate::sys::spinlock::{spinlock, SpinLock};
 use crate::uapi;
-use core::sync::atomic::AtomicU64;
+use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc};
 
 pub(crate) type Table = protocol::Table<KVVec<Entry>>;
@@ -16,6 +16,8 @@ pub(crate) struct Lock {
     pub(crate) id: u32,
     kind: Kind,
     pub(crate) contest: SpinLock<Contest>,
+    /// The processor of the first waiter, which is the one that watches the word.
+    first_waiter: AtomicUsize,
 }
 
 enum Kind {
@@ -28,7 +30,7 @@ enum Kind {
 pub(crate) struct Contest {
     pub(crate) queue: LockQueue<KVec<Place>>,
     pub(crate) custody: Custody,
-    /// The unadopted holder's count of [looks](super::Role::looks) when a waiter found its claim.
+    /// The unadopted holder's count of [looks](super::Role::looks) when others began to wait for it.
     pub(crate) found_at_look: u32,
 }
 
@@ -60,7 +62,14 @@ impl Lock {
             found_at_look: 0,
         };
         let contest = spinlock!("frap_lock", contest);
-        Ok(Arc::new(Self { id, kind, contest }, GFP_KERNEL_ACCOUNT)?)
+        let first_waiter = AtomicUsize::new(usize::MAX);
+        let lock = Self {
+            id,
+            kind,
+            contest,
+            first_waiter,
+        };
+        Ok(Arc::new(lock, GFP_KERNEL_ACCOUNT)?)
     }
 
     /// Makes sure that this many threads can wait, so that waiting never allocates.
@@ -81,6 +90,24 @@ impl Lock {
             Kind::OfFile(_) => None,
             Kind::OfSystem(page) => Some(&page.words()[0]),
         }
+    }
+
+    /// Follows each step that changes who waits.
+    #[inline(always)]
+    pub(crate) fn publish_first_waiter(&self, contest: &Contest) {
+        let first = contest.queue.waiters().next();
+        self.first_waiter
+            .store(first.unwrap_or(usize::MAX), Relaxed);
+    }
+
+    /// Whether the holder has unlocked in user space, and the waiter on `cpu` is next. Like a
+    /// doorbell, this is only a hint.
+    #[inline(always)]
+    pub(crate) fn is_left_to(&self, cpu: usize) -> bool {
+        self.first_waiter.load(Relaxed) == cpu
+            && self
+                .word()
+                .is_some_and(|word| word.load(Relaxed) == VACATED)
     }
 
     pub(crate) fn is_of_a_system(&self) -> bool {

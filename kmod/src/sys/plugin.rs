@@ -50,7 +50,8 @@ pub(crate) trait Plugin {
     fn admit(data: Arc<Self::Data>, off: InterruptsOff<'_>, cpu: usize) -> Result<i32>;
     fn enter(data: &Self::Data, off: InterruptsOff<'_>, runnable: bool, running: bool);
     fn leave(data: &Self::Data, off: InterruptsOff<'_>);
-    fn wake(data: &Self::Data, off: InterruptsOff<'_>, cpu: c_int);
+    /// Returns whether the task is now the most urgent of its processor.
+    fn wake(data: &Self::Data, off: InterruptsOff<'_>, cpu: c_int) -> bool;
     fn block(data: &Self::Data, off: InterruptsOff<'_>, why: Block);
     fn yielded(data: &Self::Data, off: InterruptsOff<'_>);
     fn tick(data: &Self::Data, off: InterruptsOff<'_>);
@@ -91,8 +92,8 @@ unsafe impl Sync for Registration {}
 
 /// An operation that passes the attached data, and its other arguments, to a hook.
 macro_rules! with_data {
-    (locked $hook:ident $(, $argument:ident: $type:ty)*) => {{
-        extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) {
+    (locked $hook:ident $(, $argument:ident: $type:ty)* $(=> $result:ty)?) => {{
+        extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) $(-> $result)? {
             // SAFETY: `data` is from `attach`, and stays attached during an operation. The caller
             // holds a run-queue lock.
             let (data, off) = unsafe { (&*data.cast(), InterruptsOff::new()) };
@@ -116,7 +117,7 @@ impl Registration {
             admit: Some(admit::<P>),
             enter: with_data!(locked enter, runnable: bool, running: bool),
             leave: with_data!(locked leave),
-            wake: with_data!(locked wake, cpu: c_int),
+            wake: with_data!(locked wake, cpu: c_int => bool),
             block: Some(block::<P>),
             yield_: with_data!(locked yielded),
             tick: with_data!(locked tick),

@@ -45,6 +45,14 @@ impl<T> Timer<T> {
         unsafe { bindings::hrtimer_start_range_ns(self.raw.get(), time, 0, MODE) };
     }
 
+    /// Whether the timer has yet to fire. Within its handler, that means that it was started anew.
+    #[inline(always)]
+    pub(crate) fn is_set(&self) -> bool {
+        // SAFETY: The timer is initialised, and this is how Linux's `hrtimer_is_queued` reads it.
+        let state = unsafe { core::ptr::addr_of!((*self.raw.get()).state).read_volatile() };
+        u32::from(state) & bindings::HRTIMER_STATE_ENQUEUED != 0
+    }
+
     /// Does not wait for a handler that has begun, so handlers check that they are still due.
     pub(crate) fn stop(&self) {
         // SAFETY: The timer is initialised.

@@ -81,6 +81,13 @@ impl ControlPage {
         word::announced(self.ours(offset_of!(Ours, announcement)))
     }
 
+    /// The claim that the thread would have made on this lock, if it has announced the lock.
+    #[inline(always)]
+    pub(crate) fn announced_claim(&self, lock: u32) -> Option<word::Claim> {
+        let token = self.ours(offset_of!(Ours, token)).load(Relaxed) as u32;
+        word::announced_claim(self.ours(offset_of!(Ours, announcement)), lock, token)
+    }
+
     pub(crate) fn time_interrupts(&self, on: bool) {
         self.times_interrupts.store(on, Relaxed);
     }

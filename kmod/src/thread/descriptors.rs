@@ -51,11 +51,6 @@ impl Descriptors {
         self.open.get(descriptor as usize)?.as_ref()
     }
 
-    #[inline(always)]
-    pub(super) fn lock(&self, descriptor: u32) -> Option<&Lock> {
-        self.get(descriptor).map(|it| &*it.lock)
-    }
-
     /// The lowest number that is free.
     pub(crate) fn vacancy(&mut self) -> Result<(usize, &mut Option<Descriptor>)> {
         let mut entries = self.open.iter_mut().enumerate();

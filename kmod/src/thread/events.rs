@@ -11,6 +11,12 @@ const SWITCH_TO: Kind = Kind(LITMUS_ID_SWITCH_TO, LITMUS_ST_SWITCH_TO);
 const SWITCH_AWAY: Kind = Kind(LITMUS_ID_SWITCH_AWAY, LITMUS_ST_SWITCH_AWAY);
 const COMPLETION: Kind = Kind(LITMUS_ID_COMPLETION, LITMUS_ST_COMPLETION);
 
+/// Whether `frap_traceN` is being read. It shows only what is done in the kernel.
+#[inline(always)]
+pub(crate) fn are_traced() -> bool {
+    schedule::events_are_enabled()
+}
+
 /// Adds an event to `frap_traceN` and to the journal.
 #[inline(always)]
 pub(crate) fn event(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
@@ -41,9 +47,11 @@ pub(crate) fn journal(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
 }
 
 /// Adds a schedule record of the job that the thread is in.
-#[inline]
+#[inline(always)]
 fn of_job(kind: Kind, it: &Locked<'_>, payload: impl FnOnce(u64) -> [u64; 2]) {
-    kind.add(it.thread.task.pid(), it.jobs.released_number(), payload);
+    if kind.is_enabled() {
+        kind.add(it.thread.task.pid(), it.jobs.released_number(), payload);
+    }
 }
 
 pub(crate) fn admitted(it: &Locked<'_>) {

@@ -2,10 +2,12 @@
 
 //! A thread's timers, and the way to its state.
 
-use super::{control_page::ControlPage, state::State};
+use super::{control_page::ControlPage, state::Seat, state::State};
+use crate::protocol::Slot;
 use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
 use crate::sys::{plugin, timer::Timer, work::Work};
 use core::ops::{Deref, DerefMut};
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
 
 /// What a thread's timers and its work item do.
@@ -32,8 +34,13 @@ pub(crate) struct Thread {
     pub(crate) sentence: Work<Thread>,
     pub(crate) task: ARef<Task>,
     pub(crate) page: ControlPage,
+    /// While a sleep lasts whose end changes nothing but the ready queue: the thread's seat. This
+    /// spares a release the state's lock. Only hooks use it, so the run-queue lock orders them.
+    quiet_seat: AtomicU64,
     state: SpinLock<State>,
 }
+
+const NO_SEAT: u64 = u64::MAX;
 
 // SAFETY: No other type implements it.
 unsafe impl plugin::Data for Thread {
@@ -62,6 +69,7 @@ impl Thread {
             sentence <- unsafe { Work::new(this, handlers.sentence) },
             task: task.into(),
             page: ControlPage::new()?,
+            quiet_seat: AtomicU64::new(NO_SEAT),
             state: spinlock!("frap_thread", State::default()),
         });
         // If another task attaches one first, that one serves.
@@ -83,6 +91,21 @@ impl Thread {
             thread: self,
             state: self.state.lock_nested(off).into(),
         }
+    }
+
+    pub(crate) fn set_quiet_seat(&self, seat: Seat) {
+        let bits = (seat.cpu as u64) << 16 | seat.slot.index() as u64;
+        self.quiet_seat.store(bits, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn take_quiet_seat(&self) -> Option<Seat> {
+        let bits = self.quiet_seat.load(Relaxed);
+        self.quiet_seat.store(NO_SEAT, Relaxed);
+        (bits != NO_SEAT).then_some(Seat {
+            cpu: (bits >> 16) as usize,
+            slot: Slot::at(bits as u16),
+        })
     }
 
     /// Wakes the thread from a place where that cannot be done directly: under any spinlock.

@@ -118,12 +118,12 @@ impl State {
     }
 
     #[inline(always)]
-    pub(crate) fn find(&self, name: LockName) -> Result<&Lock> {
+    pub(crate) fn find(&self, name: LockName) -> Result<&Arc<Lock>> {
         let lock = match name {
-            LockName::Descriptor(descriptor) => self.descriptors.lock(descriptor),
-            LockName::OfSystem(id) => (self.system.as_ref())
-                .and_then(|system| system.locks.get(id as usize))
-                .map(|lock| &**lock),
+            LockName::Descriptor(descriptor) => self.descriptors.get(descriptor).map(|it| &it.lock),
+            LockName::OfSystem(id) => {
+                (self.system.as_ref()).and_then(|system| system.locks.get(id as usize))
+            }
         };
         lock.ok_or(EINVAL)
     }
@@ -162,6 +162,6 @@ impl State {
     #[inline(always)]
     fn engaged(&self, holding: bool) -> Option<&Lock> {
         let engagement = self.engagement.filter(|it| it.holding == holding)?;
-        self.find(engagement.name).ok()
+        self.find(engagement.name).ok().map(|lock| &**lock)
     }
 }

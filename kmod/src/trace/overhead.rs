@@ -87,20 +87,27 @@ pub(crate) fn stamp_real_time(event: u32) {
     }
 }
 
-pub(crate) fn release_latency(nanoseconds: u64) {
-    let event = uapi::LITMUS_TS_RELEASE_LATENCY;
-    if enabled(event) {
-        add(|| record(event, 0, uapi::LITMUS_RECORD_REAL_TIME, nanoseconds));
+/// A job that was due at this time is being released.
+#[inline(always)]
+pub(crate) fn release_latency(due: u64) {
+    if enabled(uapi::LITMUS_TS_RELEASE_LATENCY) {
+        add_latency(due);
+    }
+}
+
+#[cold]
+fn add_latency(due: u64) {
+    // A timer on another clock than the monotonic one gives a time that is far off.
+    if let Some(late) = cpu::now().checked_sub(due) {
+        let event = uapi::LITMUS_TS_RELEASE_LATENCY;
+        add(|| record(event, 0, uapi::LITMUS_RECORD_REAL_TIME, late));
     }
 }
 
 /// A sleep timer that was set for `due` is about to wake a real-time thread.
 pub(crate) fn sleep_timer(due: u64) {
     stamp_real_time(uapi::LITMUS_TS_RELEASE);
-    // A timer on another clock than the monotonic one gives a time that is far off.
-    if let Some(late) = cpu::now().checked_sub(due) {
-        release_latency(late);
-    }
+    release_latency(due);
 }
 
 /// `start` gives the cycle count that the caller noted, if it did, and whether an interrupt has come

@@ -10,10 +10,15 @@ use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Orders events across processors. Lock events take their number under the lock's queue.
 static SEQUENCE: AtomicU64 = AtomicU64::new(0);
 
+#[inline(always)]
+pub(crate) fn events_are_enabled() -> bool {
+    enabled(FRAP_ID_EVENTS)
+}
+
 /// Adds the event that `make` gives, with its number and time, if events are enabled.
 #[inline(always)]
 pub(crate) fn event(make: impl FnOnce() -> frap_event) {
-    if enabled(FRAP_ID_EVENTS) {
+    if events_are_enabled() {
         add_event(make());
     }
 }
@@ -37,10 +42,15 @@ pub(crate) struct Kind(
 );
 
 impl Kind {
+    #[inline(always)]
+    pub(crate) fn is_enabled(self) -> bool {
+        enabled(self.0)
+    }
+
     /// `payload` is given the time.
-    #[inline]
+    #[cold]
     pub(crate) fn add(self, tid: i32, job: u32, payload: impl FnOnce(u64) -> [u64; 2]) {
-        if enabled(self.0) {
+        if self.is_enabled() {
             write::<3>(Stream::Schedule, None, |cpu, _| {
                 user::words(&litmus_schedule_record {
                     record_type: self.1 as u8,

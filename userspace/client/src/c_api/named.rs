@@ -1,7 +1,7 @@
 //! The calls for C programs that name their tasks and locks as the system file does.
 
 use super::errno::{complain, fail, status};
-use crate::system::{Member, RawMutex, local};
+use crate::system::{Member, Patience, RawMutex, local};
 use crate::{ControlPage, Error, Result};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int};
@@ -86,11 +86,12 @@ unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
 }
 
 impl Handle {
-    #[inline(always)]
-    fn report(&self, result: c_int) -> c_int {
-        match result {
+    /// All but the taking of a free lock, kept apart so that that needs no stack frame.
+    #[inline(never)]
+    extern "C" fn take(&self, patience: Patience) -> c_int {
+        match self.mutex.take_with_care(patience) {
             0 => 0,
-            _ => self.complain(result),
+            errno => self.complain(errno),
         }
     }
 
@@ -106,12 +107,24 @@ impl Handle {
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
-    handle.map_or(libc::EINVAL, |it| it.report(it.mutex.lock()))
+    handle.map_or(libc::EINVAL, |it| {
+        if it.mutex.take_if_free() {
+            0
+        } else {
+            it.take(Patience::Wait)
+        }
+    })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
-    handle.map_or(libc::EINVAL, |it| it.report(it.mutex.try_lock()))
+    handle.map_or(libc::EINVAL, |it| {
+        if it.mutex.take_if_free() {
+            0
+        } else {
+            it.take(Patience::Try)
+        }
+    })
 }
 
 #[unsafe(no_mangle)]

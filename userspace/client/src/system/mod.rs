@@ -16,4 +16,5 @@ pub use blueprint::Blueprint;
 pub use discovery::{SPARE_LOCKS, discovered};
 pub use manifest::{Manifest, ResourceName, TaskName};
 pub use member::Member;
+pub(crate) use raw_mutex::Patience;
 pub use raw_mutex::RawMutex;

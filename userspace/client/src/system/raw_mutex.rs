@@ -1,11 +1,11 @@
-//! A named lock with no data. A free one is taken and freed with no system call.
+//! A named lock with no data. Taking a free one needs no system call, and nor do most unlocks.
 
 use super::Member;
 use super::local::{LOCAL, Local, MOST_NESTED};
 use super::mapping::Mapping;
 use crate::error::{Error, Explain, Result};
 use crate::{calls, uapi};
-use frap_protocol::word::{self, Claim, SLOW};
+use frap_protocol::word::{self, Claim, SLOW, VACATED};
 use std::sync::atomic::Ordering::Relaxed;
 
 const PAGE_SIZE: u64 = 4096;
@@ -22,6 +22,8 @@ pub struct RawMutex {
     plain: bool,
     /// For each task, whether the system lets it take the lock.
     users: Box<[bool]>,
+    /// The same if the lock is plain, and otherwise empty, so that one test decides both.
+    plain_users: Box<[bool]>,
     first_task: usize,
     resource: u32,
     name: String,
@@ -29,7 +31,8 @@ pub struct RawMutex {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Patience {
+#[repr(u8)]
+pub(crate) enum Patience {
     Wait,
     Try,
 }
@@ -45,15 +48,14 @@ impl RawMutex {
         let manifest = system.manifest();
         let word = Mapping::of_kernel(uapi::FRAP_LOCK_OFFSET + u64::from(lock) * PAGE_SIZE, 1);
         let sharers = manifest.resources.iter().filter(|it| it.lock == lock);
+        let plain = sharers.count() <= 1 && system.journal().is_none();
+        let users = manifest.tasks.iter().map(|task| task.locks.contains(&lock));
         Ok(Self {
             word: word.explain(&format!("open mutex {name:?}"), &[])?,
             lock,
-            plain: sharers.count() <= 1 && system.journal().is_none(),
-            users: manifest
-                .tasks
-                .iter()
-                .map(|task| task.locks.contains(&lock))
-                .collect(),
+            plain,
+            plain_users: users.clone().filter(|_| plain).collect(),
+            users: users.collect(),
             first_task: system.first_task(),
             resource,
             name: name.to_owned(),
@@ -120,35 +122,49 @@ impl RawMutex {
 
     #[inline(always)]
     fn take(&self, patience: Patience) -> i32 {
+        match self.take_if_free() {
+            true => 0,
+            false => self.take_with_care(patience),
+        }
+    }
+
+    /// The common case: a free, plain lock, in a thread that may take it. If this fails, call
+    /// [`RawMutex::take_with_care`].
+    #[inline(always)]
+    pub(crate) fn take_if_free(&self) -> bool {
         LOCAL.with(|local| {
-            let listed = self.users.get(self.task_of(local)) == Some(&true);
-            match listed && self.plain && word::announced(&local.page().announcement).is_none() {
-                true => self.take_lock(local, 0, patience),
-                false => self.take_with_care(local, patience),
+            let page = local.page();
+            if self.plain_users.get(self.task_of(local)) != Some(&true)
+                || word::announced(&page.announcement).is_some()
+            {
+                return false;
             }
+            let taken = self.claim(local, 0);
+            if !taken {
+                word::retract(&page.announcement);
+            }
+            taken
         })
     }
 
     #[inline(always)]
-    fn take_lock(&self, local: &Local, section: u32, patience: Patience) -> i32 {
+    fn claim(&self, local: &Local, section: u32) -> bool {
         let page = local.page();
         let token = page.token.load(Relaxed) as u32;
-        match token != 0
+        token != 0
             && Claim::new(token, section).take(self.word.first(), &page.announcement, self.lock)
-        {
-            true => 0,
-            false => self.ask_kernel(local, patience),
-        }
     }
 
-    #[inline(never)]
-    fn ask_kernel(&self, local: &Local, patience: Patience) -> i32 {
+    #[inline(always)]
+    fn ask_kernel(&self, local: &Local, section: u32, patience: Patience) -> i32 {
         let announcement = &local.page().announcement;
-        word::announce(announcement, self.lock);
+        word::announce(announcement, self.lock, section);
         let result = match patience {
             Patience::Wait => errno(calls::lock_named(self.lock)),
             // The word shows a holder, so the kernel need not be asked.
-            Patience::Try if ![0, SLOW].contains(&self.word.first().load(Relaxed)) => libc::EBUSY,
+            Patience::Try if ![0, SLOW, VACATED].contains(&self.word.first().load(Relaxed)) => {
+                libc::EBUSY
+            }
             Patience::Try => errno(calls::try_lock_named(self.lock)),
         };
         if result != 0 && result != libc::EOWNERDEAD {
@@ -161,22 +177,38 @@ impl RawMutex {
     fn give_back(&self, local: &Local, section: u32) -> i32 {
         let page = local.page();
         let claim = Claim::new(page.token.load(Relaxed) as u32, section);
-        let result = match claim.give_back(self.word.first()) {
-            true => 0,
-            false => self.tell_kernel(),
-        };
+        if !claim.give_back(self.word.first()) {
+            return self.pass_on(local, section);
+        }
         word::retract(&page.announcement);
+        0
+    }
+
+    /// As `extern "C"` it cannot unwind, so a caller from C can jump to it and needs no stack frame.
+    #[inline(never)]
+    extern "C" fn pass_on(&self, local: &Local, section: u32) -> i32 {
+        let claim = Claim::new(local.page().token.load(Relaxed) as u32, section);
+        if !claim.pass_on(self.word.first()) {
+            return self.tell_kernel(local);
+        }
+        word::retract(&local.page().announcement);
+        0
+    }
+
+    #[inline(never)]
+    fn tell_kernel(&self, local: &Local) -> i32 {
+        let result = errno(calls::unlock_named(self.lock));
+        word::retract(&local.page().announcement);
         result
     }
 
-    #[inline(never)]
-    fn tell_kernel(&self) -> i32 {
-        errno(calls::unlock_named(self.lock))
+    #[inline(always)]
+    pub(crate) fn take_with_care(&self, patience: Patience) -> i32 {
+        LOCAL.with(|local| self.take_in(local, patience))
     }
 
-    /// Every case but that of a plain lock in a thread that may take it.
     #[inline(never)]
-    fn take_with_care(&self, local: &Local, patience: Patience) -> i32 {
+    fn take_in(&self, local: &Local, patience: Patience) -> i32 {
         let Some(&listed) = self.users.get(self.task_of(local)) else {
             return libc::EPERM;
         };
@@ -195,9 +227,14 @@ impl RawMutex {
                 local.record(&self.system, kind, local.held[0].get(), self.resource);
                 return libc::EDEADLK;
             }
+        } else if listed && self.plain {
+            return self.ask_kernel(local, 0, patience);
         } else if listed {
-            local.section.set(local.section.get().wrapping_add(1));
-            result = self.take_lock(local, local.section.get(), patience);
+            let section = local.section.get().wrapping_add(1);
+            local.section.set(section);
+            if !self.claim(local, section) {
+                result = self.ask_kernel(local, section, patience);
+            }
             if result != 0 && result != libc::EOWNERDEAD {
                 return result;
             }
@@ -223,7 +260,7 @@ impl RawMutex {
 
     /// The resources of a group lock may be unlocked in any order. The last one frees the lock.
     #[inline(never)]
-    fn unlock_with_care(&self, local: &Local) -> i32 {
+    extern "C" fn unlock_with_care(&self, local: &Local) -> i32 {
         let Some(place) = self
             .place_among_held(local)
             .filter(|_| self.is_announced(local))
@@ -233,9 +270,9 @@ impl RawMutex {
         let depth = local.depth.get() - 1;
         local.held[place].set(local.held[depth].get());
         local.depth.set(depth);
+        // The kernel records the unlock itself if it is called.
+        let frees = depth == 0 && self.word.first().load(Relaxed) != SLOW;
         if self.task_of(local) < self.users.len() {
-            // The kernel records the unlock itself if it knows of the holder.
-            let frees = depth == 0 && self.word.first().load(Relaxed) != SLOW;
             local.record(
                 &self.system,
                 uapi::FRAP_EVENT_EXIT,
@@ -244,7 +281,8 @@ impl RawMutex {
             );
         }
         match depth {
-            0 => self.give_back(local, local.section.get()),
+            0 if frees => self.give_back(local, local.section.get()),
+            0 => self.tell_kernel(local),
             _ => 0,
         }
     }

@@ -39,6 +39,9 @@ fn row(name: &str, [ours, rival]: [f64; 2]) {
 }
 
 fn rivals() -> Result<()> {
+    let busy_threads = ["ordinary", "real-time"];
+    // A member of a system pays for the module's hooks, so the rival runs before there is one.
+    let fifo = busy_threads.map(|busy| programs::run("release", &["posix", busy]));
     programs::load_system(CPUS)?;
     let [ours, inherit, protect] = programs::run("pair", &[])?;
     heading("Uncontended pair, from C", "rival");
@@ -52,11 +55,10 @@ fn rivals() -> Result<()> {
     }
 
     heading("From a release to the task", "SCHED_FIFO");
-    row("over an ordinary thread", programs::run("release", &[])?);
-    row(
-        "over a real-time thread",
-        programs::run("release", &["real-time"])?,
-    );
+    for (busy, fifo) in busy_threads.into_iter().zip(fifo) {
+        let ([ours], [fifo]) = (programs::run("release", &["frap", busy])?, fifo?);
+        row(&format!("the busy thread is {busy}"), [ours, fifo]);
+    }
     Ok(())
 }
 

@@ -18,9 +18,13 @@ pub(super) struct Kernel {
     pub data: UnsafeCell<u32>,
     pub cpus: Vec<Cpu>,
     pub fault: Option<Fault>,
+    pub looks_before_sleeping: bool,
     /// These two are the referee's. Loom does not see them, so they order nothing.
     pub waiters: AtomicUsize,
     pub holder_died: AtomicBool,
+    /// The first waiter polls the word. In the model it is rung instead, so that it need not spin.
+    first_waiter: Mutex<Option<usize>>,
+    vacated: AtomicBool,
     contest: loom::sync::Mutex<Contest>,
 }
 
@@ -36,6 +40,7 @@ pub(super) struct Cpu {
     processor: Mutex<Box<Processor<2>>>,
     task: Slot,
     urgent: Slot,
+    access: Access,
 }
 
 pub(super) fn token(cpu: usize) -> u32 {
@@ -44,10 +49,6 @@ pub(super) fn token(cpu: usize) -> u32 {
 
 fn priority(number: u32) -> Priority {
     Priority::base(number).unwrap()
-}
-
-fn access() -> Access {
-    Access::global(priority(2))
 }
 
 impl Kernel {
@@ -62,6 +63,7 @@ impl Kernel {
                 processor: Mutex::new(processor),
                 task,
                 urgent,
+                access: Access::global(priority(plot.scripts[number].spin_priority)),
             }
         };
         // This names the first task too, but as played by an earlier thread.
@@ -71,8 +73,11 @@ impl Kernel {
             data: UnsafeCell::new(0),
             cpus: (0..plot.scripts.len()).map(cpu).collect(),
             fault,
+            looks_before_sleeping: plot.looks_before_sleeping,
             waiters: AtomicUsize::new(0),
             holder_died: AtomicBool::new(plot.overwritten),
+            first_waiter: Mutex::new(None),
+            vacated: AtomicBool::new(false),
             contest: loom::sync::Mutex::default(),
         }
     }
@@ -98,7 +103,7 @@ impl Kernel {
         |cpu| self.cpus[cpu].doorbell.ring()
     }
 
-    fn phase(&self, cpu: usize) -> Phase {
+    pub fn phase(&self, cpu: usize) -> Phase {
         self.processor(cpu).phase(self.cpus[cpu].task)
     }
 
@@ -113,9 +118,26 @@ impl Kernel {
     fn adopt(&self, cpu: usize, Contest { queue, custody }: &mut Contest) {
         if self.phase(cpu) == Phase::Plain
             && (self.has(Fault::AdoptionTrustsAnnouncement)
-                || (custody.adopt(&self.view(&self.word), queue, token(cpu))).is_some())
+                || (custody.adopt(&self.view(&self.word), queue, token(cpu), self.ring()))
+                    .is_some())
         {
-            self.processor(cpu).hold(self.cpus[cpu].task, access());
+            self.processor(cpu)
+                .hold(self.cpus[cpu].task, self.cpus[cpu].access);
+        }
+        self.publish(queue, custody);
+    }
+
+    /// A holder has left the lock to the first waiter.
+    pub fn show_vacated(&self) {
+        self.vacated.store(true, Relaxed);
+        (*self.first_waiter.lock().unwrap()).map(self.ring());
+    }
+
+    fn publish(&self, queue: &LockQueue, custody: &Custody) {
+        self.waiters.store(queue.waiters().count(), Relaxed);
+        *self.first_waiter.lock().unwrap() = queue.waiters().next();
+        if self.vacated.swap(false, Relaxed) && custody.unadopted().is_some() {
+            self.show_vacated();
         }
     }
 
@@ -124,7 +146,7 @@ impl Kernel {
     }
 
     fn hand_back(&self, Contest { queue, custody }: &mut Contest) {
-        self.waiters.store(queue.waiters().count(), Relaxed);
+        self.publish(queue, custody);
         let idle = LockQueue::default();
         let queue = match self.has(Fault::UnlockAlwaysFreesWord) {
             true => &idle,
@@ -136,15 +158,32 @@ impl Kernel {
     /// Returns how the last holder left, or else the doorbell's count to wait on.
     pub fn try_lock(&self, cpu: usize) -> Result<Parting, u32> {
         let Contest { queue, custody } = &mut *self.contest.lock().unwrap();
-        let claim = custody.seize(&self.view(&self.word), queue);
+        let (word, Cpu { task, access, .. }) = (self.view(&self.word), &self.cpus[cpu]);
+        if self.vacated.load(Relaxed) {
+            // A waiter that has polled the new value cannot read an older one afterwards.
+            self.word.fetch_add(0, Relaxed);
+        }
+        let claim = custody.seize(&word, queue, self.ring());
         let made_up = claim.is_some_and(|claim| claim.token() != token(claim.task().into()));
         if made_up && !self.has(Fault::AnyClaimIsBelieved) {
-            custody.disown(queue, self.ring());
+            custody.disown(&word, queue, self.ring());
         }
-        let attempt = (self.processor(cpu)).try_lock(self.cpus[cpu].task, access(), queue);
-        self.waiters.store(queue.waiters().count(), Relaxed);
-        let previous = attempt.acquired.map(|it| it.previous);
-        previous.ok_or_else(|| self.cpus[cpu].doorbell.read())
+        let acquired = self.processor(cpu).contend(*task, *access, queue).acquired;
+        self.publish(queue, custody);
+        let Some(acquired) = acquired else {
+            // The poll of the word would end at once if the holder has unlocked since.
+            let pending = self.vacated.load(Relaxed) && queue.waiters().next() == Some(cpu);
+            return Err(self.cpus[cpu].doorbell.read() - u32::from(pending));
+        };
+        let announcement = self.view(&self.cpus[cpu].announcement);
+        let claim = word::announced_claim(&announcement, 0, token(cpu)).unwrap();
+        let lends = queue.needs_no_unlock_call()
+            && (self.processor(cpu).hold_unraised(*task) || self.has(Fault::LendsOverUrgentTask));
+        match lends {
+            true => custody.lend(&word, queue, claim),
+            false => self.processor(cpu).hold(*task, *access),
+        }
+        Ok(acquired.previous)
     }
 
     /// Frees the task's lock, if it holds one. Returns whether the task must give way.
@@ -195,7 +234,13 @@ impl Kernel {
     }
 
     pub fn assert_at_rest(&self) {
-        let queue = &self.contest.lock().unwrap().queue;
+        let Contest { queue, custody } = &mut *self.contest.lock().unwrap();
+        // If the last waiter gave up, it is the next request that notices the unlock.
+        if self.word.load(Relaxed) == word::VACATED {
+            let word = self.view(&self.word);
+            custody.seize(&word, queue, self.ring());
+            custody.hand_back(&word, queue);
+        }
         let expected = match self.holder_died.load(Relaxed) {
             true => word::SLOW,
             false => 0,

@@ -1,6 +1,6 @@
 //! A word of loom's memory, as one party reaches it.
 
-use frap_protocol::word::{Word, SLOW};
+use frap_protocol::word::{Word, SLOW, VACATED};
 use loom::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
@@ -11,6 +11,7 @@ use super::Fault;
 pub enum Access {
     Take,
     GiveBack,
+    PassOn,
     Seize,
     HandBack,
 }
@@ -43,7 +44,10 @@ impl Word for View<'_> {
     }
 
     fn swap(&self, value: u64, order: Ordering) -> u64 {
-        self.word.swap(value, self.order(Access::Seize, order))
+        match self.word.swap(value, self.order(Access::Seize, order)) {
+            VACATED if self.fault == Some(Fault::RecallMissesUnlock) => SLOW,
+            found => found,
+        }
     }
 
     fn exchange(&self, old: u64, new: u64, order: Ordering) -> bool {
@@ -54,6 +58,7 @@ impl Word for View<'_> {
                 return true;
             }
             (SLOW, _) => order,
+            (VACATED, _) => self.order(Access::PassOn, order),
             (0, _) => self.order(Access::GiveBack, order),
             _ => self.order(Access::Take, order),
         };

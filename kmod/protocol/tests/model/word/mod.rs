@@ -16,7 +16,7 @@ use task::Task;
 /// What befalls a task at one point of its program.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Mishap {
-    /// A task above its spin priority arrives.
+    /// A task of priority 1 arrives.
     Preempt,
     Exit,
     /// The watchdog looks at it, here and at every later point.
@@ -27,6 +27,8 @@ enum Mishap {
 #[derive(Clone, Copy, Debug)]
 struct Script {
     sections: usize,
+    /// Its base priority is 3.
+    spin_priority: u32,
     mishap: Option<(Mishap, usize)>,
 }
 
@@ -38,6 +40,8 @@ struct Plot {
     remote_adoption: bool,
     /// A program has put a claim of no living thread in the word.
     overwritten: bool,
+    /// Being woken orders memory in loom, as a poll does not. With this, some runs need no wake-up.
+    looks_before_sleeping: bool,
 }
 
 /// A mistake to plant.
@@ -52,13 +56,16 @@ enum Fault {
     ExitDoesNotLook,
     TickDoesNotAdopt,
     AnyClaimIsBelieved,
+    LendsOverUrgentTask,
+    RecallMissesUnlock,
     Relaxed(Access),
 }
 
 /// More than the points that one section of an undisturbed task has.
-const POINTS: usize = 7;
+const POINTS: usize = 8;
 const PLAIN: Script = Script {
     sections: 1,
+    spin_priority: 2,
     mishap: None,
 };
 const TWICE: Script = Script {
@@ -170,6 +177,34 @@ fn catches_a_lock_that_overtakes_a_waiter() {
 }
 
 #[test]
+fn catches_an_unlock_in_user_space_after_a_wait_that_held_off_another_task() {
+    let holds_off = Script {
+        spin_priority: 1,
+        ..TWICE
+    };
+    let plots = beside_a_plain_task(Mishap::Preempt, holds_off);
+    let reason = "while a more urgent task was ready";
+    assert_caught(Fault::LendsOverUrgentTask, &plots, reason);
+}
+
+#[test]
+fn catches_a_recall_that_misses_the_unlock() {
+    let plots = [Plot {
+        remote_adoption: true,
+        ..plot(&[PLAIN, PLAIN])
+    }];
+    let endless_spinning = "maximum number of branches";
+    assert_caught(Fault::RecallMissesUnlock, &plots, endless_spinning);
+}
+
+#[test]
+fn a_waiter_that_gives_up_leaves_the_word_to_the_next() {
+    for script in everywhere(Mishap::Exit, PLAIN).skip(3).take(2) {
+        explore(&plot(&[PLAIN, script, PLAIN]), None);
+    }
+}
+
+#[test]
 fn catches_a_death_that_the_kernel_misses() {
     let plots = Vec::from_iter(everywhere(Mishap::Exit, PLAIN).map(|it| plot(&[it])));
     beside_a_plain_task(Mishap::Exit, TWICE)
@@ -195,9 +230,17 @@ fn catches_waiting_for_a_claim_that_a_program_made_up() {
 
 #[test]
 fn catches_each_access_to_the_word_if_it_is_relaxed() {
-    use Access::{GiveBack, HandBack, Seize, Take};
-    for access in [Take, GiveBack, Seize, HandBack] {
-        let plots = [plot(&[TWICE, PLAIN])];
+    use Access::{GiveBack, HandBack, PassOn, Seize, Take};
+    for access in [Take, GiveBack, PassOn, Seize, HandBack] {
+        let adopted = Script {
+            mishap: Some((Mishap::Ticks, 0)),
+            ..PLAIN
+        };
+        let polling = Plot {
+            looks_before_sleeping: true,
+            ..plot(&[PLAIN, PLAIN])
+        };
+        let plots = [polling, plot(&[TWICE, PLAIN]), plot(&[adopted, PLAIN])];
         assert_caught(Fault::Relaxed(access), &plots, "Causality violation");
     }
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use frap_protocol::word::{self, Claim};
-use frap_protocol::Parting;
+use frap_protocol::{Parting, Phase};
 
 use super::kernel::{token, Kernel};
 use super::memory::View;
@@ -63,7 +63,7 @@ impl<'a> Task<'a> {
             assert!(died == (previous == Parting::Died), "wrong about a death");
             kernel.data.with_mut(|_| ());
 
-            let gave_back = claim.give_back(&lock);
+            let gave_back = claim.give_back(&lock) || self.pass_on(claim, &lock);
             if !gave_back && !self.survives_point() {
                 return;
             }
@@ -81,6 +81,11 @@ impl<'a> Task<'a> {
         }
     }
 
+    fn pass_on(&self, claim: Claim, lock: &View) -> bool {
+        let passed = claim.pass_on(lock);
+        passed.then(|| self.kernel.show_vacated()).is_some()
+    }
+
     /// Returns how the last holder left, unless this task dies first.
     fn wait_in_kernel(&self) -> Option<Parting> {
         self.survives_point().then_some(())?;
@@ -90,6 +95,9 @@ impl<'a> Task<'a> {
                 Err(heard) => heard,
             };
             self.survives_point().then_some(())?;
+            if self.kernel.looks_before_sleeping {
+                self.kernel.word.fetch_add(0, Relaxed);
+            }
             self.kernel.cpus[self.cpu].doorbell.poll(heard);
         }
     }
@@ -102,7 +110,7 @@ impl<'a> Task<'a> {
             Some((Mishap::Preempt, at)) if at == point => match kernel.preempt(cpu) {
                 true => assert!(!self.holding.get(), "a holder was preempted"),
                 false => assert!(
-                    self.holding.get(),
+                    self.holding.get() || kernel.phase(cpu) == Phase::Spinning,
                     "a task that holds nothing kept its processor"
                 ),
             },

@@ -28,7 +28,10 @@ fn the_search_reproduces_the_reference_results() {
         let expected: Vec<u8> = serde_json::from_value(json["exact"].clone()).unwrap();
         assert_eq!(found, expected, "line {line}");
         for (bound, exact) in bounds(&frap(&system)).into_iter().zip(expected) {
-            assert!(bound.is_none_or(|bound| bound >= us(exact.into())), "line {line}");
+            assert!(
+                bound.is_none_or(|bound| bound >= us(exact.into())),
+                "line {line}"
+            );
         }
     }
 }

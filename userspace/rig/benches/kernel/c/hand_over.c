@@ -74,7 +74,7 @@ int main(int count, char **arguments)
 			MUST(pthread_create(&threads[cpu], NULL, contend, (void *)cpu) == 0);
 		for (long cpu = 0; cpu < cpus; cpu++)
 			pthread_join(threads[cpu], NULL);
-		printf("%lu ", median(samples, sample_count));
+		printf("%f ", typical(samples, sample_count));
 	}
 	return 0;
 }

@@ -43,8 +43,8 @@ int main(int count, char **arguments)
 		TIME(ours, batch, frap_mutex_lock, frap_mutex_unlock, lock);
 		TIME(inheriting, batch, pthread_mutex_lock, pthread_mutex_unlock, &inherit);
 	}
-	printf("%f %f", median(ours, BATCHES) / (double)PAIRS,
-	       median(inheriting, BATCHES) / (double)PAIRS);
+	printf("%f %f", typical(ours, BATCHES) / PAIRS,
+	       typical(inheriting, BATCHES) / PAIRS);
 	if (count > 1)
 		return 0;
 
@@ -52,6 +52,6 @@ int main(int count, char **arguments)
 	enter_fifo(0, 10);
 	for (int batch = 0; batch < BATCHES; batch++)
 		TIME(protecting, batch, pthread_mutex_lock, pthread_mutex_unlock, &protect);
-	printf(" %f", median(protecting, BATCHES) / (double)PAIRS);
+	printf(" %f", typical(protecting, BATCHES) / PAIRS);
 	return 0;
 }

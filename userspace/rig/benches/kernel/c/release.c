@@ -1,14 +1,14 @@
 /*
  * From a release to the task's first instruction, while another thread keeps its CPU busy. It prints
- * the nanoseconds for FRAP, and for SCHED_FIFO with clock_nanosleep. Given an argument, the busy
- * thread is a less urgent real-time one, and otherwise an ordinary one.
+ * the nanoseconds. The first argument is `frap`, or `posix` for SCHED_FIFO with clock_nanosleep. The
+ * second is what the busy thread is: `ordinary`, or `real-time` and less urgent.
  */
 #include "rivals.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
 
-#define JOBS 201
+#define JOBS 500
 /* As in the system that the benchmark loads. */
 #define PERIOD 1013000
 
@@ -30,16 +30,16 @@ static void *keep_busy(void *unused)
 
 static void *be_periodic(void *unused)
 {
-	int device = open(LITMUS_CTRL_DEVICE, O_RDWR);
-	volatile struct litmus_control_page *page =
-		mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE, device, 0);
+	volatile struct litmus_control_page *page = NULL;
 	uint64_t release;
 
-	MUST(page != MAP_FAILED);
-	if (posix)
+	if (posix) {
 		enter_fifo(0, 10);
-	else
-		MUST(frap_begin("t0") == 0);
+	} else {
+		page = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE,
+			    open(LITMUS_CTRL_DEVICE, O_RDWR), 0);
+		MUST(page != MAP_FAILED && frap_begin("t0") == 0);
+	}
 	release = now();
 	for (int job = 0; job < JOBS; job += busy) {
 		if (posix) {
@@ -59,16 +59,14 @@ int main(int count, char **arguments)
 {
 	pthread_t periodic, other;
 
-	(void)arguments;
-	busy_is_real_time = count > 1;
-	for (posix = 0; posix < 2; posix++) {
-		busy = done = 0;
-		MUST(pthread_create(&periodic, NULL, be_periodic, NULL) == 0);
-		sleep_until(now() + 300000000);
-		MUST(pthread_create(&other, NULL, keep_busy, NULL) == 0);
-		pthread_join(periodic, NULL);
-		pthread_join(other, NULL);
-		printf("%lu ", median(samples, JOBS));
-	}
+	MUST(count == 3);
+	posix = !strcmp(arguments[1], "posix");
+	busy_is_real_time = !strcmp(arguments[2], "real-time");
+	MUST(pthread_create(&periodic, NULL, be_periodic, NULL) == 0);
+	sleep_until(now() + 300000000);
+	MUST(pthread_create(&other, NULL, keep_busy, NULL) == 0);
+	pthread_join(periodic, NULL);
+	pthread_join(other, NULL);
+	printf("%f", typical(samples, JOBS));
 	return 0;
 }

@@ -66,9 +66,15 @@ static inline int compare(const void *left, const void *right)
 	return (a > b) - (a < b);
 }
 
-static inline uint64_t median(uint64_t *samples, size_t count)
+/* The mean of the middle half. It leaves out interrupts, and does not jump as a median can. */
+static inline double typical(uint64_t *samples, size_t count)
 {
+	size_t first = count / 4, end = count - first;
+	double sum = 0;
+
 	MUST(count >= 50);
 	qsort(samples, count, sizeof(*samples), compare);
-	return samples[count / 2];
+	for (size_t index = first; index < end; index++)
+		sum += samples[index];
+	return sum / (end - first);
 }
