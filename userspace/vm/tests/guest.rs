@@ -189,3 +189,22 @@ fn bad_settings_are_refused_with_their_cause() {
     let error = Vm::new().output([""; 0]).unwrap_err();
     assert_eq!(error.to_string(), "there is no command to run");
 }
+
+#[test]
+fn the_counted_clock_does_not_leap_while_the_host_sends_a_file() {
+    // Idle CPUs would move the clock to the next timer, which is seconds away, at each request.
+    let script = "
+        before=$(date +%s%N)
+        for file in /usr/include/*.h; do : <$file; done
+        echo $(( ($(date +%s%N) - before) / 1000 / $(ls /usr/include/*.h | wc -l) ))";
+    for lockstep in [false, true] {
+        let outcome = shell(Vm::new().cpus(2).lockstep(lockstep), script).unwrap();
+        let microseconds: u64 = outcome
+            .stdout_text()
+            .trim()
+            .parse()
+            .expect("it prints a number");
+        println!("lockstep {lockstep}: {microseconds} us a file");
+        assert!(microseconds < 2000, "{microseconds} us a file");
+    }
+}

@@ -158,3 +158,13 @@ fn tasks_that_a_script_starts_are_known_by_cpu_and_priority() {
         "{stranger}"
     );
 }
+
+#[test]
+fn a_program_that_takes_locks_by_number_is_charged_for_the_kernel_in_every_section() {
+    let folder = planted();
+    let named = run(&folder, "none", 0);
+    assert!(number(&named["overheads_ns"]["fast_path"]) > 0, "{named}");
+    let spin = "frap spin -p 0 -q 1 -X SRP -L 0.3 -Q 0 0.8 10 0.05";
+    let numbered = folder.json(&format!("run system.toml --vm -- {spin}"), 1);
+    assert_eq!(numbered["overheads_ns"]["fast_path"], 0, "{numbered}");
+}

@@ -1,7 +1,9 @@
 //! Random systems against their bounds.
 
 use crate::support::*;
-use frap_analysis::{Duration, Generator, Protocol, Solver, System, is_schedulable};
+use frap_analysis::{
+    Duration, Generator, Protocol, Solver, System, TaskDescription, is_schedulable,
+};
 use frap_sim::{Claim, Releases, Scenario};
 
 fn simulated_cancellations(system: &System, protocol: Protocol, duration: Duration) -> u64 {
@@ -15,29 +17,29 @@ fn simulated_cancellations(system: &System, protocol: Protocol, duration: Durati
     simulation.unwrap().outcome.cancellations
 }
 
-/// Runs `count` random systems on 2 to 4 CPUs that are schedulable as `charged`, and checks them.
+/// Random systems on 2 to 4 CPUs.
+fn draw(generator: impl Fn(usize) -> Generator) -> impl Iterator<Item = System> {
+    (0..20_000_000).flat_map(move |index| generator(2 + index as usize % 3).system(1, index))
+}
+
+/// Runs `count` of the `candidates` that are schedulable as `charged`, and checks them. Each is run
+/// under the next of `protocols`, with at least so many cancellations expected. Returns how many
+/// there were in all.
 fn run_random_systems(
     folder: &Folder,
-    count: usize,
-    generator: impl Fn(usize) -> Generator,
-    charged: impl Fn(&System) -> System,
-    options: &str,
-) {
-    let duration = *generator(2).period.end() * 3;
-    let mut candidates =
-        (0..20_000_000).map(|index| generator(2 + index as usize % 3).system(1, index));
-    // Shorter sections are hardly ever waited for when a release comes.
-    let cancels = *generator(2).length.start() >= Duration::from_us(100);
+    (count, duration): (usize, Duration),
+    mut candidates: impl Iterator<Item = System>,
+    protocols: &[(Protocol, u64)],
+    (charged, options): (&dyn Fn(&System) -> System, &str),
+) -> u64 {
     let mut script = String::new();
-    for index in 0..count {
-        // The search raises spin priorities where it can, so base priorities bring the cancellations.
-        let (protocol, cancellations) = [(Protocol::Frap, 0), (Protocol::Pwlp, 2)][index % 2];
+    for (index, &(protocol, cancellations)) in (0..count).zip(protocols.iter().cycle()) {
         let suits = |system: &System| {
             is_schedulable(&charged(system), protocol, Solver::default())
-                && (!cancels
+                && (cancellations == 0
                     || simulated_cancellations(system, protocol, duration) >= cancellations)
         };
-        let system = candidates.by_ref().flatten().find(suits).unwrap();
+        let system = candidates.find(suits).unwrap();
         let file = format!("random-{index}.json");
         folder.write(&file, frap_files::to_json(system.description(), None));
         script += &format!(
@@ -65,20 +67,47 @@ fn run_random_systems(
         total("requests"),
         100.0 * nearest
     );
-    assert!(contended > 0 && (cancelled > 0 || !cancels));
+    assert!(contended > 0);
+    cancelled
 }
+
+/// The search raises spin priorities where it can, so base priorities bring the cancellations.
+const BOTH: [(Protocol, u64); 2] = [(Protocol::Frap, 0), (Protocol::Pwlp, 2)];
 
 #[test]
 fn random_systems_keep_their_bounds_with_the_allowance() {
     let allowance = Duration::from_us(200);
     let charged = |system: &System| system.with_allowance(allowance, allowance).unwrap();
-    run_random_systems(
-        &Folder::new(),
-        20,
-        Generator::millisecond,
-        charged,
-        "--allowance 200us",
+    let duration = *Generator::millisecond(2).period.end() * 3;
+    let (systems, costs) = (draw(Generator::millisecond), "--allowance 200us");
+    assert!(
+        run_random_systems(
+            &Folder::new(),
+            (20, duration),
+            systems,
+            &BOTH,
+            (&charged, costs)
+        ) > 0
     );
+}
+
+/// The system with a short, frequent and most urgent task on each CPU, which preempts waiters.
+fn with_frequent_tasks(system: System) -> System {
+    let mut description = system.description().clone();
+    description
+        .tasks
+        .iter_mut()
+        .for_each(|task| task.priority = None);
+    description
+        .tasks
+        .extend((0..system.processors()).map(|cpu| {
+            let period = Duration::from_us(1130 + 170 * cpu as u64);
+            TaskDescription {
+                cpu: Some(cpu),
+                ..TaskDescription::new(format!("frequent{cpu}"), Duration::from_us(20), period)
+            }
+        }));
+    System::new(description).unwrap()
 }
 
 /// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
@@ -136,11 +165,29 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         let system = system.with_overheads(Some(table.overheads)).unwrap();
         system.with_extra_overheads(table.extra).unwrap()
     };
-    run_random_systems(
-        &folder,
-        50,
-        generator,
-        charged,
+    let costs = (
+        &charged as &dyn Fn(&System) -> System,
         "--overheads overheads.toml",
     );
+    let duration = Duration::from_ms(180);
+    if shortest < 100 {
+        // Such short sections are hardly ever waited for when a release comes.
+        let protocols = BOTH.map(|(protocol, _)| (protocol, 0));
+        run_random_systems(&folder, (50, duration), draw(generator), &protocols, costs);
+        return;
+    }
+    assert!(run_random_systems(&folder, (50, duration), draw(generator), &BOTH, costs) > 0);
+
+    let contended = draw(|cpus| Generator {
+        resources: Some(1),
+        tasks_per_processor: 2,
+        task_utilisation: 0.15,
+        period: Duration::from_ms(20)..=Duration::from_ms(60),
+        max_count: 60,
+        sharing: 1.0,
+        ..generator(cpus)
+    });
+    let (systems, protocols) = (contended.map(with_frequent_tasks), [(Protocol::Pwlp, 25)]);
+    let cancellations = run_random_systems(&folder, (30, duration), systems, &protocols, costs);
+    assert!(cancellations >= 500, "{cancellations}");
 }

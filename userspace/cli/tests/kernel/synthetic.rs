@@ -129,6 +129,18 @@ fn short_jobs_pass_with_measured_overheads_and_not_with_a_large_allowance() {
 }
 
 #[test]
+fn hundreds_of_short_sections_in_a_job_keep_their_bound() {
+    let folder = Folder::new();
+    folder.write(
+        "signals.csv",
+        "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,2000,400\nconsume,1,500,10000,20",
+    );
+    let run = folder.json("run signals.csv --vm --duration 100ms", 0);
+    assert_within_bounds(&run);
+    assert_eq!(run["requests"], 50 * 400 + 10 * 20);
+}
+
+#[test]
 fn interrupts_delay_a_job_and_are_in_its_bound() {
     let folder = Folder::new();
     let header = "name,priority,wcet (us),period (ms),offset (us)\nhigh,500,5000,200,0\n";

@@ -75,3 +75,23 @@ fn a_system_has_its_cpus_to_itself_until_it_ends() {
         assert!(words.contains(expected), "{expected}: {output}");
     }
 }
+
+#[test]
+fn loading_a_system_lets_it_keep_linux_waiting_for_its_longest_busy_period() {
+    let folder = Folder::new();
+    folder.write(
+        "long.csv",
+        "name,cpu,wcet (ms),period (ms)\nlong,0,60,200\n",
+    );
+    let script = "
+        echo 20 >/proc/litmus/starvation_ms
+        taskset 1 sh -c 'while :; do :; done' &
+        job='frap spin -p 0 -q 1 60 200 0.2'
+        slices() { grep slices /proc/litmus/frap_stats; }
+        frap load long.csv -- $job >/dev/null; slices
+        $job >/dev/null; slices
+        kill $!";
+    let output = folder.script("--cpus 1 --shift 3", script);
+    let counts = Vec::from_iter(output.lines().map(|line| line.ends_with(" 0")));
+    assert_eq!(counts, [true, false], "{output}");
+}

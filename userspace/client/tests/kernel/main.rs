@@ -7,6 +7,7 @@ mod budgets;
 mod calls;
 mod control_page;
 mod examples;
+mod fast_path;
 mod faults;
 mod holders;
 mod jobs;

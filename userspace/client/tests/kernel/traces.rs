@@ -173,3 +173,21 @@ fn schedule_records_give_each_job_a_release_and_a_completion() {
         );
     });
 }
+
+#[test]
+fn a_sleep_timer_has_a_release_latency_too() {
+    in_guest(1, || {
+        let mut trace = Trace::overheads(0).unwrap();
+        let _task = enter(0, 1);
+        trace.enable(LITMUS_TS_RELEASE_LATENCY).unwrap();
+        (0..5).for_each(|_| std::thread::sleep(ms(3)));
+        trace.drain().unwrap();
+        let stamps = trace.records.iter().map(|it| it.stamp_and_tid);
+        let latencies = Vec::from_iter(stamps.map(std::time::Duration::from_nanos));
+        assert_eq!(latencies.len(), 5);
+        assert!(
+            latencies.iter().all(|it| !it.is_zero() && *it < SLACK),
+            "{latencies:?}"
+        );
+    });
+}

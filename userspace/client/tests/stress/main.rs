@@ -53,7 +53,8 @@ fn cycle(seed: u64, tally: &'static Tally) {
         Trace::messages(traced),
     );
     let ids = (0..210).chain(501..512).filter(|_| seed.is_multiple_of(2));
-    ids.chain([FRAP_ID_EVENTS])
+    // While these events are on, a lock that was waited for is always freed in the kernel.
+    ids.chain((seed % 4 != 3).then_some(FRAP_ID_EVENTS))
         .for_each(|id| events.enable(id).unwrap());
 
     handle(libc::SIGUSR1, 0);

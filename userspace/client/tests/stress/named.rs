@@ -10,6 +10,7 @@ use crate::{CPUS, LOCKS, PRIORITIES, WORKERS, micros};
 use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
 use frap_client::uapi::*;
 use frap_client::{ControlPage, Params, Task, calls};
+use frap_protocol::word::{SLOW, VACATED};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
@@ -130,6 +131,8 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
                     random.random(),
                     random.random_range(0..8),
                     random.random_range(0..12) | 2 << 16,
+                    random.random_range(0..12) | 2 << 16 | SLOW,
+                    VACATED,
                 ];
                 let value = values[random.random_range(0..values.len())];
                 targets[random.random_range(0..targets.len())].store(value, SeqCst);
