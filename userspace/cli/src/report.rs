@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use frap_analysis::{Analysis, System};
-use frap_report::{MAX_TRACE_EVENTS, Run, Schedule, write_page, write_perfetto, write_run_page};
+use frap_files::PriorityOrder;
+use frap_report::{MAX_TRACE_EVENTS, Page, Run, write_perfetto};
 use miette::{Result, ensure};
 
+use crate::bounds::Bounds;
 use crate::{output, terminal};
 
 /// Flatten this into a command that has an analysis to show.
@@ -43,19 +44,17 @@ impl ReportFile {
     }
 
     /// Writes the page, if it was asked for.
-    pub fn write(
-        &self,
-        title: &str,
-        system: &System,
-        analysis: &Analysis,
-        schedule: Option<Schedule>,
-    ) -> Result<()> {
+    pub fn write(&self, title: &str, bounds: &Bounds, run: Option<&Run>) -> Result<()> {
         let Some(path) = &self.report else {
             return Ok(());
         };
-        output::write_with(path, |out| {
-            write_page(out, title, system, analysis, schedule)
-        })
+        let shown = |cpu, priority| bounds.order.shown(bounds.system, cpu, priority);
+        let mut page = Page::new(title, bounds.system, bounds.analysis);
+        (page.run, page.costs) = (run, Some(bounds.costs().sentence()));
+        if bounds.order == PriorityOrder::SmallerFirst {
+            page.smaller_first = Some(&shown);
+        }
+        output::write_with(path, |out| page.write(out))
     }
 }
 
@@ -72,18 +71,8 @@ impl ScheduleFiles {
     }
 
     /// Writes the files that were asked for.
-    pub fn write(
-        &self,
-        title: &str,
-        system: &System,
-        analysis: &Analysis,
-        run: &Run,
-    ) -> Result<()> {
-        if let Some(path) = &self.page.report {
-            output::write_with(path, |out| {
-                write_run_page(out, title, system, analysis, run)
-            })?;
-        }
+    pub fn write(&self, title: &str, bounds: &Bounds, run: &Run) -> Result<()> {
+        self.page.write(title, bounds, Some(run))?;
         let Some(path) = &self.trace else {
             return Ok(());
         };
@@ -99,6 +88,8 @@ impl ScheduleFiles {
                 path.display()
             ));
         }
-        output::write_with(path, |out| write_perfetto(out, system, run.schedule()))
+        output::write_with(path, |out| {
+            write_perfetto(out, bounds.system, run.schedule())
+        })
     }
 }

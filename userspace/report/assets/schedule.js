@@ -33,7 +33,11 @@ const hint = element("detail").textContent;
 
 pen.font = FONT;
 const widestName = Math.max(...data.rows.map((row) => pen.measureText(row.name).width));
-const gutter = CPU_COLUMN + Math.min(widestName, 150) + 14;
+const gutter = CPU_COLUMN + Math.min(widestName, 150, innerWidth / 7) + 14;
+const related = /** @type {HTMLInputElement} */ (element("related"));
+
+/** The rows that are shown. */
+let rows = data.rows;
 
 let from = 0;
 let span = Math.max(data.end, SHORTEST_VIEW);
@@ -151,13 +155,13 @@ function drawRow(row, y) {
     return [[x - 5, middle - 5, x + 5, middle + 5], [x - 5, middle + 5, x + 5, middle - 5]];
   });
   lines(colour("paper"), 4.5, crosses);
-  lines(bad, 2.5, crosses);
+  lines(colour("cancel"), 2.5, crosses);
 }
 
 /** @param {Row} row @param {number} index @param {boolean} topmost */
 function drawLabels(row, index, topmost) {
   const y = yOf(index);
-  const startsCpu = data.rows[index - 1]?.cpu !== row.cpu;
+  const startsCpu = rows[index - 1]?.cpu !== row.cpu;
   if (startsCpu) lines(colour("note"), 0.5, [[0, y, canvas.clientWidth, y]]);
   if (startsCpu || topmost) text(colour("note"), `CPU ${row.cpu}`, 6, y + ROW / 2 + 1);
   const letters = [...row.name];
@@ -198,7 +202,7 @@ function draw() {
   if (focus.job) band(colour("focus"), focus.job[0], endOf(focus.job), 0, height);
   const marks = ticks();
   lines(colour("rule"), 1, marks.map(({ x }) => [x, 0, x, height]));
-  const visible = [...data.rows.entries()].filter(([i]) => yOf(i) + ROW > AXIS && yOf(i) < height);
+  const visible = [...rows.entries()].filter(([i]) => yOf(i) + ROW > AXIS && yOf(i) < height);
   for (const [index, row] of visible) drawRow(row, yOf(index));
   if (focus.time !== undefined) band(colour("bad"), focus.time, focus.time, 0, height);
 
@@ -220,7 +224,7 @@ function draw() {
   const [start, end] = [from, from + span].map((time) => format(Math.max(time, 0), span / 100));
   const job = focus.row && focus.job ? `${describeJob(focus.row, focus.job)}. ` : "";
   element("view").textContent = `${job}Showing ${start} to ${end}.`;
-  Object.assign(canvas.dataset, { from, span });
+  Object.assign(canvas.dataset, { from, span, rows: rows.map((row) => row.task) });
 }
 
 /** @param {Row} row @param {Job} job */
@@ -231,7 +235,7 @@ function describeJob(row, [, response, number, finished]) {
 
 /** What lies under the pointer. @param {number} x @param {number} y */
 function describe(x, y) {
-  const row = data.rows[Math.floor((y - yOf(0)) / ROW)];
+  const row = rows[Math.floor((y - yOf(0)) / ROW)];
   if (!row || y < AXIS) return hint;
   if (x < gutter) return row.name;
   const time = timeAt(x);
@@ -262,17 +266,39 @@ function zoom(factor, pivot = from + span / 2) {
   show(pivot - ((pivot - from) * length) / span, length);
 }
 
+/**
+ * Whether `other` ran on the job's processor while it was pending, or held a lock for which it, or
+ * another task there, was spinning.
+ * @param {Row} other @param {Row} row @param {Job} job
+ */
+function delayed(other, row, job) {
+  /** @param {Row} one @param {Slice | Job} stretch */
+  const during = (one, stretch) => within(one.slices, endOf, stretch[0] + 1, endOf(stretch) - 1);
+  if (other.cpu === row.cpu) return during(other, job).length > 0;
+  const local = data.rows.filter((one) => one.cpu === row.cpu).flatMap((one) => during(one, job));
+  const waits = local.filter((slice) => slice[2] === 1);
+  return waits.some((wait) => during(other, wait).some((slice) => slice[2] === 2 && slice[3] === wait[3]));
+}
+
+function chooseRows() {
+  const { row, job } = focus;
+  rows = data.rows.filter((other) => !related.checked || !row || !job || other === row || delayed(other, row, job));
+  element("extent").style.height = `${AXIS + rows.length * ROW + 2}px`;
+  if (row) viewport.scrollTop = AXIS + rows.indexOf(row) * ROW - viewport.clientHeight / 2;
+}
+
 /** Goes to the job or the violation that a button stands for. @param {HTMLElement} button */
 function goTo({ dataset }) {
   const row = data.rows.find((row) => row.task === Number(dataset.task));
   const job = row?.jobs.find((job) => job[2] === Number(dataset.job));
   if (row && job) {
     focus = { row, job };
-    viewport.scrollTop = AXIS + data.rows.indexOf(row) * ROW - viewport.clientHeight / 2;
+    chooseRows();
     show(job[0] - job[1] * 0.08, job[1] * 1.16);
   } else if (dataset.time) {
     const time = Number(dataset.time);
     focus = { time };
+    chooseRows();
     const open = data.rows.flatMap((row) => within(row.jobs, endOf, time, time));
     const length = Math.min(data.end, ...open.map((job) => 2 * job[1]));
     show(time - length / 2, length);
@@ -285,6 +311,7 @@ function showWorstJob() {
 }
 
 element("worst-job").onclick = showWorstJob;
+related.onchange = () => (chooseRows(), draw());
 element("zoom-in").onclick = () => zoom(0.5);
 element("zoom-out").onclick = () => zoom(2);
 element("whole").onclick = () => show(0, data.end);
@@ -333,6 +360,7 @@ viewport.onscroll = draw;
 matchMedia("(prefers-color-scheme: dark)").onchange = draw;
 new ResizeObserver(draw).observe(viewport);
 
-element("extent").style.height = `${AXIS + data.rows.length * ROW + 2}px`;
+chooseRows();
+related.checked = viewport.scrollHeight > viewport.clientHeight;
 draw();
-showWorstJob();
+goTo(element("opening"));

@@ -20,6 +20,7 @@
 mod excerpt;
 mod page;
 mod perfetto;
+mod reasons;
 pub mod story;
 mod timeline;
 pub mod units;
@@ -27,8 +28,9 @@ mod viewer;
 
 use frap_check::{Event, Judgement, Outcome};
 
-pub use page::{MAX_PAGE_EVENTS, write_page, write_run_page};
+pub use page::{MAX_PAGE_EVENTS, Page, write_page};
 pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto};
+pub use reasons::Reasons;
 
 /// A trace, simulated or real, and what the checker made of it.
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +51,6 @@ pub struct Run<'a> {
     pub events: &'a [Event],
     /// How many events the whole trace had.
     pub total_events: u64,
-    /// A sentence that says which kernel costs the bounds include, if the system does not show that.
-    pub costs: Option<String>,
 }
 
 impl<'a> Run<'a> {
@@ -60,7 +60,6 @@ impl<'a> Run<'a> {
             judgement,
             events,
             total_events: events.len() as u64,
-            costs: None,
         }
     }
 

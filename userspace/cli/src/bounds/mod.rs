@@ -24,11 +24,11 @@ pub fn size(system: &System) -> usize {
 
 /// An analysed system, with an explanation for the tasks that need one.
 pub struct Bounds<'a> {
-    system: &'a System,
+    pub system: &'a System,
     pub analysis: &'a Analysis,
     /// Tasks to explain although they may pass.
     asked: &'a [TaskId],
-    order: PriorityOrder,
+    pub order: PriorityOrder,
     allowance: Duration,
     explainer: OnceCell<Explainer<'a>>,
 }

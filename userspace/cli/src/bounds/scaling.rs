@@ -44,13 +44,13 @@ impl Factors {
     pub fn sentence(&self) -> String {
         let kept = match self.of_table {
             Some(factor) if factor >= Factor::ONE => {
-                format!("Execution times may grow by a factor of {factor}")
+                format!("It would still pass with execution times multiplied by {factor}")
             }
-            Some(factor) => format!("Execution times must shrink by a factor of {factor}"),
+            Some(factor) => format!("It would pass with execution times multiplied by {factor}"),
             None => "Even a thousandth of the execution times would fail".to_owned(),
         };
         match self.of_system.filter(|_| self.of_system > self.of_table) {
-            Some(factor) => format!("{kept}; with other spin priorities the factor is {factor}."),
+            Some(factor) => format!("{kept}; with other spin priorities, by {factor}."),
             None => format!("{kept}."),
         }
     }

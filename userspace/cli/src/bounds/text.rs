@@ -1,9 +1,9 @@
 //! An analysis as tables and sentences.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use frap_analysis::{Duration, Outcome, TaskId, TaskResult};
+use frap_report::Reasons;
 
 use super::Bounds;
 use crate::table::Column::{Left, Right};
@@ -12,8 +12,6 @@ use crate::{terminal, units};
 
 /// Failing tasks that are explained unasked.
 const EXPLAINED: usize = 3;
-/// Costs named on each line of an explanation.
-const COSTS: usize = 3;
 
 /// A column of times: its heading, what it adds to the legend, and its value.
 type Part = (&'static str, &'static str, fn(&TaskResult) -> Duration);
@@ -146,82 +144,10 @@ impl Bounds<'_> {
     }
 
     fn explanation_text(&self, id: TaskId) -> String {
-        let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
-        if result.jobs() == 0 {
-            let reason = match self.system.is_background(id) {
-                true => "is a background task, with no deadline to meet",
-                false => "has no bound: the analysis was given up before it came to this task",
-            };
-            return format!("{} {reason}.", terminal::strong(&task.name));
-        }
-        let (total, deadline) = (result.demand(), task.deadline);
-        // Rounding must not hide or inflate a narrow margin.
-        let shown = if (total.ratio(deadline) - 1.0).abs() < 0.002 {
-            units::exact_time
-        } else {
-            units::time
-        };
-        let (name, total, deadline) = (terminal::strong(&task.name), shown(total), shown(deadline));
-        let mut lines = vec![match result.outcome {
-            Outcome::Meets => {
-                format!("{name} needs at most {total} of its deadline of {deadline}.")
-            }
-            Outcome::Misses => {
-                format!("{name} may need {total} within its deadline of {deadline}.")
-            }
-            Outcome::GaveUp => format!(
-                "{name} has no bound: the search for one was given up. \
-                 It may need {total} within its deadline of {deadline}."
-            ),
-        }];
-        if result.jobs() > 1 {
-            let (jobs, lead) = (result.jobs(), units::time(result.lead()));
-            lines.push(format!(
-                "  That is the last of {jobs} jobs in a row, which is due {lead} after the first. \
-                 The costs are of all of them."
-            ));
-        }
-        let explanation = self.explainer().explain(id);
-        let terms = explanation.terms.into_iter();
-        let mut terms: Vec<_> = terms.map(|(term, cost)| (term.to_string(), cost)).collect();
-        terms.push(("jitter".to_owned(), result.jitter()));
-        terms.sort_by_key(|&(_, cost)| Reverse(cost));
-        let remote = |task: TaskId| {
-            let task = &self.system.tasks()[task];
-            format!("{} (cpu {})", task.name, task.cpu)
-        };
-        lines.extend(
-            [
-                largest("terms", terms, |term| term),
-                largest("resources", explanation.locks, |lock| {
-                    self.system.locks()[lock].name.clone()
-                }),
-                largest("remote tasks", explanation.remote_tasks, remote),
-                largest("local tasks", explanation.local_tasks, |task| {
-                    self.system.tasks()[task].name.clone()
-                }),
-                largest("interrupts", self.explainer().interrupts(id), |index| {
-                    self.system.interrupts()[index].name.clone()
-                }),
-            ]
-            .into_iter()
-            .flatten(),
-        );
-        lines.join("\n")
+        let reasons = Reasons::new(self.system, self.analysis, self.explainer(), id);
+        let name = terminal::strong(&self.system.tasks()[id].name);
+        let causes = reasons.causes.iter();
+        let causes = causes.map(|(label, costs)| format!("\n  {label:<12}  {costs}"));
+        format!("{name} {}{}", reasons.finding, causes.collect::<String>())
     }
-}
-
-fn largest<T>(
-    label: &str,
-    costs: Vec<(T, Duration)>,
-    name: impl Fn(T) -> String,
-) -> Option<String> {
-    let costs = costs
-        .into_iter()
-        .filter(|(_, cost)| !cost.is_zero())
-        .take(COSTS);
-    let costs: Vec<_> = costs
-        .map(|(source, cost)| format!("{} {}", name(source), units::time(cost)))
-        .collect();
-    (!costs.is_empty()).then(|| format!("  {label:<12}  {}", costs.join(", ")))
 }

@@ -84,9 +84,10 @@ pub fn run(args: Args) -> Result<Status> {
     let spinner = terminal::spinner("analysing");
     let analysis = args.analyze(&system);
     drop(spinner);
-    args.print(&read, &args.bounds(&read, &system, &analysis, &asked))?;
+    let bounds = args.bounds(&read, &system, &analysis, &asked);
+    args.print(&read, &bounds)?;
     let title = format!("Analysis of {}", source.name());
-    args.report.write(&title, &system, &analysis, None)?;
+    args.report.write(&title, &bounds, None)?;
     Ok(Status::of(analysis.schedulable()))
 }
 

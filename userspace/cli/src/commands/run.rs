@@ -12,7 +12,7 @@ use frap_rig::{Ending, Excerpt, Judge, Setup, stream};
 use frap_vm::Clock;
 use miette::{IntoDiagnostic, Result, WrapErr};
 
-use crate::bounds::KernelCosts;
+use crate::bounds::{Bounds, KernelCosts};
 use crate::guest::Guest;
 use crate::input::Input;
 use crate::launch::{Length, Program, Work};
@@ -86,7 +86,8 @@ type Case = (Costs, Analysis);
 
 pub fn run(mut args: Args) -> Result<Status> {
     let protocol = args.protocol.protocol;
-    let system = args.input.load(protocol)?.file.system;
+    let read = args.input.load(protocol)?;
+    let (system, order) = (read.file.system, read.priority_order);
     if !args.program.program.is_empty() {
         args.guest.suit_a_program();
     }
@@ -130,13 +131,15 @@ pub fn run(mut args: Args) -> Result<Status> {
             .wrap_err("cannot read the trace again for the report")?;
         let (events, total) = excerpt.finish();
         let mut run = Run::new(&judgement, &events);
-        (run.total_events, run.costs) = (total, Some(costs.sentence()));
+        run.total_events = total;
         let title = format!(
             "Run of {}{}",
             args.input.file.display(),
             args.guest.setting()
         );
-        args.files.write(&title, &costs.charged, analysis, &run)?;
+        let bounds = Bounds::new(&costs.charged, analysis, &[]).in_order(order);
+        args.files
+            .write(&title, &bounds.with_allowance(costs.allowance), &run)?;
     }
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }

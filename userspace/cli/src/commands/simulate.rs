@@ -9,7 +9,7 @@ use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
-use crate::bounds::KernelCosts;
+use crate::bounds::{Bounds, KernelCosts};
 use crate::input::{self, Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
@@ -98,8 +98,6 @@ pub fn run(args: Args) -> Result<Status> {
     }
     let judgement = Judgement::from(simulation.outcome);
     let costs = KernelCosts::new(&system, Duration::ZERO);
-    let mut run = Run::new(&judgement, &simulation.events);
-    run.costs = Some(costs.sentence());
     if args.json {
         terminal::print(outcome::json(&judgement, &costs, &())?)?;
     } else {
@@ -110,7 +108,9 @@ pub fn run(args: Args) -> Result<Status> {
         outcome::print(&judgement)?;
     }
     let title = format!("Simulation of {}", source.name());
-    args.files.write(&title, &system, &analysis, &run)?;
+    let bounds = Bounds::new(&system, &analysis, &[]).in_order(read.priority_order);
+    args.files
+        .write(&title, &bounds, &Run::new(&judgement, &simulation.events))?;
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
 }
 

@@ -304,7 +304,7 @@ fn the_first_scaling_factor_holds_for_the_spin_priorities_shown() {
     let factors = r#""scaling_factor_of_table":1.003,"scaling_factor":2.727"#;
     assert!(ran.stdout.contains(factors), "{}", ran.stdout);
     let shown = folder.frap("analyze s.toml", 0).stdout;
-    let factors = "may grow by a factor of 1.003; with other spin priorities the factor is 2.727.";
+    let factors = "multiplied by 1.003; with other spin priorities, by 2.727.";
     assert!(shown.contains(factors), "{shown}");
     let without = folder.frap("analyze s.toml --json --no-scaling", 0).json();
     assert_eq!(without.get("scaling_factor"), None);

@@ -72,3 +72,41 @@ fn completions_know_the_options_and_their_values() {
         );
     }
 }
+
+#[test]
+fn the_page_on_commands_gives_each_numeric_default_as_the_program_does() {
+    let page = fs::read_to_string(repository().join("docs/commands.md")).unwrap();
+    let page = page.replace([',', ' '], "");
+    let mut checked = 0;
+    for (command, help) in commands(&Folder::new(), "") {
+        let heading = format!("\n##`frap{}`", command.split(' ').next().unwrap());
+        let section = page.split_once(&heading).unwrap_or_default().1;
+        let section = section.split("\n##").next().unwrap();
+        for option in help
+            .split("\n  ")
+            .collect::<Vec<_>>()
+            .join(" ")
+            .split("  --")
+            .skip(1)
+        {
+            let name = format!("`--{}", option.split([' ', '[']).next().unwrap());
+            let default = option
+                .split_once("[default: ")
+                .and_then(|it| it.1.split_once(']'));
+            let Some((default, _)) = default.filter(|it| it.0.parse::<f64>().is_ok()) else {
+                continue;
+            };
+            let mut rows = section
+                .lines()
+                .filter(|line| line.starts_with('|') && line.contains(&name));
+            let is_default = |number: &str| number.trim_end_matches('.') == default;
+            let gives_it = |row: &str| {
+                row.split(|c: char| !c.is_ascii_digit() && c != '.')
+                    .any(is_default)
+            };
+            assert!(rows.any(gives_it), "{command} {name}` is {default}");
+            checked += 1;
+        }
+    }
+    assert!(checked >= 10, "{checked}");
+}

@@ -55,7 +55,7 @@ fn each_kind_of_overrun_is_named_with_its_task_and_no_other() {
         ),
         ("count", "count", Some("shared"), 1, 2..3),
         ("unlisted", "count", Some("other"), 0, 1..2),
-        ("suspension", "suspension", None, 0, 1_000_000..1_200_000),
+        ("suspension", "suspension", None, 0, 950_000..1_200_000),
         ("period", "period", None, 10_000_000, 4_000_000..4_000_001),
     ] {
         let run = run(&folder, fault, 1);

@@ -91,13 +91,14 @@ fn random_systems_keep_their_bounds_with_the_allowance() {
     );
 }
 
-/// The system with a short, frequent and most urgent task on each CPU, which preempts waiters.
+/// The system with all its tasks released together, so that they contend, and with a short, frequent
+/// and most urgent task on each CPU, which preempts those that wait.
 fn with_frequent_tasks(system: System) -> System {
     let mut description = system.description().clone();
-    description
-        .tasks
-        .iter_mut()
-        .for_each(|task| task.priority = None);
+    for task in &mut description.tasks {
+        (task.priority, task.deadline) = (None, None);
+        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(30));
+    }
     description
         .tasks
         .extend((0..system.processors()).map(|cpu| {
@@ -183,11 +184,14 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         tasks_per_processor: 2,
         task_utilisation: 0.15,
         period: Duration::from_ms(20)..=Duration::from_ms(60),
-        max_count: 60,
+        max_count: 30,
         sharing: 1.0,
         ..generator(cpus)
     });
-    let (systems, protocols) = (contended.map(with_frequent_tasks), [(Protocol::Pwlp, 25)]);
+    let (systems, protocols) = (
+        contended.take(100_000).map(with_frequent_tasks),
+        [(Protocol::Pwlp, 20)],
+    );
     let cancellations = run_random_systems(&folder, (30, duration), systems, &protocols, costs);
     assert!(cancellations >= 500, "{cancellations}");
 }

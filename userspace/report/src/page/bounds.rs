@@ -1,9 +1,9 @@
 //! Each task's bound, stacked from its terms against its deadline.
 
-use frap_analysis::{Analysis, Duration, Outcome, System, Term, Terms};
+use frap_analysis::{Duration, Outcome, Term, Terms};
 use maud::{Markup, html};
 
-use super::{share, task_table};
+use super::{Page, share, task_table};
 use crate::units::time;
 
 /// The term's letter, which is also the class that colours it.
@@ -18,7 +18,8 @@ fn letter(term: Term) -> &'static str {
     }
 }
 
-pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
+pub(super) fn section(page: &Page) -> Markup {
+    let (system, analysis) = (page.system, page.analysis);
     let charged = (analysis.tasks.iter()).any(|task| !task.terms.overhead.is_zero());
     let parts = |terms: Terms| {
         (terms.parts().into_iter()).filter(move |&(term, _)| charged || term != Term::Overhead)
@@ -26,11 +27,11 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
     let has_jitter = (analysis.tasks.iter()).any(|task| !task.jitter().is_zero());
     let has_lead = (analysis.tasks.iter()).any(|task| !task.lead().is_zero());
     let headings = html! {
-        th { "Priority" }
-        th.text { "Bound against deadline" }
-        @for (term, _) in parts(Terms::default()) { th title=(term) { (letter(term)) } }
-        @if has_jitter { th { "Jitter" } }
-        @if has_lead { th { "Lead" } }
+        th.wide { "Priority" }
+        th.text { "Terms" }
+        @for (term, _) in parts(Terms::default()) { th.wide title=(term) { (letter(term)) } }
+        @if has_jitter { th.wide { "Jitter" } }
+        @if has_lead { th.wide { "Lead" } }
         th { "Bound" }
         th { "Deadline" }
     };
@@ -39,23 +40,23 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
         if system.is_background(id) {
             let others =
                 parts(result.terms).count() + usize::from(has_jitter) + usize::from(has_lead);
-            return html! { td {} td.text.note colspan=(others + 3) { "background task" } };
+            return html! { td.wide {} td.text.note colspan=(others + 3) { "background task" } };
         }
         // The terms must fit between when the first job is ready and the last one's deadline.
         let limit = result.lead() + task.deadline - result.jitter();
         let whole = result.terms.total().max(limit).max(Duration::from_ns(1));
         html! {
-            td { (task.priority) }
+            td.wide { (page.shown(id, task.priority)) }
             td.chart { div.bar {
                 @for (term, part) in parts(result.terms).filter(|(_, part)| !part.is_zero()) {
                     span class=(letter(term)) style=(share("width", part, whole))
                         title={ (term) " " (time(part)) } {}
                 }
-                i.limit style=(share("left", limit, whole)) {}
+                i.deadline style=(share("left", limit, whole)) {}
             } }
-            @for (_, part) in parts(result.terms) { td.note[part.is_zero()] { (time(part)) } }
-            @if has_jitter { td { (time(result.jitter())) } }
-            @if has_lead { td { (time(result.lead())) } }
+            @for (_, part) in parts(result.terms) { td.wide.note[part.is_zero()] { (time(part)) } }
+            @if has_jitter { td.wide { (time(result.jitter())) } }
+            @if has_lead { td.wide { (time(result.lead())) } }
             @match result.outcome {
                 Outcome::Meets => td { strong { (time(result.demand())) } },
                 Outcome::Misses => td.bad { "may miss" },
@@ -71,9 +72,9 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
                 @for (term, _) in parts(Terms::default()) {
                     li { span class=(letter(term)) {} (letter(term)) " " (term) }
                 }
-                li { i.limit {} "deadline" }
+                li { i.deadline {} "deadline" }
             }
-            (task_table(system, headings, cells))
+            (task_table(system, &page.tightest_first(), headings, cells))
             @if has_lead {
                 p.note {
                     "With a lead, the terms are of several jobs in a row. The last is due that much \

@@ -1,17 +1,18 @@
 //! The report: one HTML page that loads nothing else.
 
+mod banner;
 mod bounds;
 mod observed;
 mod spin;
 
 use std::io::{self, Write};
 
-use frap_analysis::{Analysis, Duration, System, TaskId};
-use frap_check::{Judgement, Verdict};
+use frap_analysis::{Analysis, Cpu, Duration, Priority, System, TaskId};
+use frap_check::Judgement;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::units::count;
-use crate::{Run, Schedule, story};
+use crate::{Run, Schedule};
 
 /// A longer schedule is cut down to its violations and each task's worst job.
 pub const MAX_PAGE_EVENTS: usize = 200_000;
@@ -36,97 +37,117 @@ pub fn write_page(
         .as_ref()
         .zip(schedule)
         .map(|(judgement, seen)| Run::new(judgement, seen.events));
-    write(out, title, system, analysis, run.as_ref())
+    let mut page = Page::new(title, system, analysis);
+    page.run = run.as_ref();
+    page.write(out)
 }
 
-/// Like [`write_page`], with all that a run's judgement says.
-///
-/// # Errors
-///
-/// Those of `out`.
-pub fn write_run_page(
-    out: &mut dyn Write,
-    title: &str,
-    system: &System,
-    analysis: &Analysis,
-    run: &Run,
-) -> io::Result<()> {
-    write(out, title, system, analysis, Some(run))
+/// Like [`write_page`], with more to say.
+#[non_exhaustive]
+pub struct Page<'a> {
+    title: &'a str,
+    system: &'a System,
+    analysis: &'a Analysis,
+    /// The schedule, and all that its judgement says.
+    pub run: Option<&'a Run<'a>>,
+    /// A sentence that says which of the kernel's costs the bounds include.
+    pub costs: Option<String>,
+    /// For a file in which the smaller priority is the more urgent: how it writes each priority.
+    pub smaller_first: Option<&'a dyn Fn(Cpu, Priority) -> Priority>,
 }
 
-fn write(
-    out: &mut dyn Write,
-    title: &str,
-    system: &System,
-    analysis: &Analysis,
-    run: Option<&Run>,
-) -> io::Result<()> {
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (title) }
-                style { (PreEscaped(include_str!("../../assets/page.css"))) }
-            }
-            body {
-                header {
-                    h1 { (title) }
-                    p.note {
-                        (count(system.tasks().len(), "task")) ", "
-                        (count(system.processors(), "processor")) ", "
-                        (count(system.locks().len(), "lock"))
-                    }
-                    (verdict(analysis, run))
+impl<'a> Page<'a> {
+    /// The page of an analysis alone.
+    pub fn new(title: &'a str, system: &'a System, analysis: &'a Analysis) -> Self {
+        Self {
+            title,
+            system,
+            analysis,
+            run: None,
+            costs: None,
+            smaller_first: None,
+        }
+    }
+
+    /// Writes it as HTML.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (title, system) = (self.title, self.system);
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (title) }
+                    style { (PreEscaped(include_str!("../../assets/page.css"))) }
                 }
-                @if let Some(run) = run { (observed::sections(system, run)) }
-                (bounds::section(system, analysis))
-                (spin::section(system, analysis))
+                body {
+                    header {
+                        h1 { (title) }
+                        p.note {
+                            (count(system.tasks().len(), "task")) ", "
+                            (count(system.processors(), "processor")) ", "
+                            (count(system.locks().len(), "lock"))
+                        }
+                        (banner::section(self))
+                    }
+                    @if let Some(run) = self.run { (observed::sections(system, run)) }
+                    (bounds::section(self))
+                    (spin::section(self))
+                }
             }
-        }
-    };
-    out.write_all(page.into_string().as_bytes())
-}
+        };
+        out.write_all(page.into_string().as_bytes())
+    }
 
-fn verdict(analysis: &Analysis, run: Option<&Run>) -> Markup {
-    let failing = analysis.tasks.iter().filter(|task| task.fails());
-    let passed = run.map_or(analysis.schedulable(), |run| {
-        run.judgement.verdict() == Verdict::Passed
-    });
-    html! {
-        div #verdict .passed[passed] .failed[!passed] {
-            @match run.map(|run| run.judgement) {
-                Some(judgement) => {
-                    p { strong { (story::word(judgement.verdict())) ":" } " " (story::summary(judgement)) }
-                    @for sort in &judgement.overruns { p { (story::overrun(sort)) } }
-                    @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (line) } }
-                },
-                None if analysis.schedulable() => p { strong { "Schedulable under " (analysis.protocol) "." } },
-                None => p {
-                    strong { "Not schedulable under " (analysis.protocol) ":" }
-                    " " (count(failing.count(), "task")) " may miss a deadline."
-                },
-            }
-            @if let Some(costs) = run.and_then(|run| run.costs.as_ref()) { p { (costs) } }
-        }
+    /// A task's base priority or one of its spin priorities, as its file would have it.
+    fn shown(&self, task: TaskId, priority: Priority) -> Priority {
+        let cpu = self.system.tasks()[task].cpu;
+        self.smaller_first
+            .map_or(priority, |shown| shown(cpu, priority))
+    }
+
+    /// The tasks that fail, and then the others by the share of its deadline that each needs.
+    fn tightest_first(&self) -> Vec<TaskId> {
+        let share = |id: TaskId| {
+            let result = &self.analysis.tasks[id];
+            (
+                result.fails(),
+                result.demand().ratio(self.system.tasks()[id].deadline),
+            )
+        };
+        let mut tasks = Vec::from_iter(0..self.system.tasks().len());
+        tasks.sort_by(|&a, &b| {
+            share(b)
+                .0
+                .cmp(&share(a).0)
+                .then(share(b).1.total_cmp(&share(a).1))
+        });
+        tasks
     }
 }
 
-/// A table of the tasks, by processor and most urgent first. `cells` gives a row after its name.
-fn task_table(system: &System, headings: Markup, cells: impl Fn(TaskId) -> Markup) -> Markup {
+/// A table of these tasks. `cells` gives a row after its task's name and processor.
+fn task_table(
+    system: &System,
+    tasks: &[TaskId],
+    headings: Markup,
+    cells: impl Fn(TaskId) -> Markup,
+) -> Markup {
     html! {
         div.scroll { table {
-            thead { tr { th { "CPU" } th.text { "Task" } (headings) } }
-            @for cpu in 0..system.processors() {
-                tbody {
-                    @for (place, &id) in system.tasks_on(cpu).iter().enumerate() {
-                        tr {
-                            td.note { @if place == 0 { (cpu) } }
-                            th.text scope="row" { bdi { (system.tasks()[id].name) } }
-                            (cells(id))
-                        }
+            thead { tr { th.text { "Task" } th.wide { "CPU" } (headings) } }
+            tbody {
+                @for &id in tasks {
+                    tr {
+                        th.text scope="row" { bdi { (system.tasks()[id].name) } }
+                        td.note.wide { (system.tasks()[id].cpu) }
+                        (cells(id))
                     }
                 }
             }

@@ -1,11 +1,11 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
-use frap_analysis::{Duration, System};
+use frap_analysis::{Duration, System, TaskId};
 use frap_check::Outcome;
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
-use crate::timeline::Timeline;
+use crate::timeline::{Activity, Timeline};
 use crate::units::{activity, percent, time};
 use crate::{Run, viewer};
 
@@ -14,7 +14,7 @@ pub(super) fn sections(system: &System, run: &Run) -> Markup {
     let timeline = Timeline::new(system, schedule, MAX_PAGE_EVENTS);
     html! {
         @if schedule.outcome.violation_count > 0 { (violations(schedule.outcome, &timeline)) }
-        (picture(run))
+        (picture(run, &timeline))
         (responses(system, schedule.outcome, &timeline))
         script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
@@ -42,15 +42,17 @@ fn violations(outcome: &Outcome, timeline: &Timeline) -> Markup {
     }
 }
 
-fn picture(run: &Run) -> Markup {
+fn picture(run: &Run, timeline: &Timeline) -> Markup {
     html! {
         section #schedule {
             h2 { "Schedule" }
-            div.controls {
+            @let opening = opening_job(&run.judgement.outcome, timeline);
+            div.controls #opening data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
                 button #whole { "Whole trace" }
+                label { input #related type="checkbox"; " Only the job's task, and those that delayed it" }
                 output #view.note {}
             }
             figure {
@@ -59,9 +61,13 @@ fn picture(run: &Run) -> Markup {
                     li { span.spinning {} "spinning" }
                     li { span.holding {} "holding" }
                     li { span.pending {} "ready" }
+                    li { span.late {} "missed its deadline" }
                     li { b { "↑" } "release" }
                     li { b { "↓" } "deadline" }
-                    li { b.bad { "✕" } "cancellation" }
+                    li { b.cancel { "✕" } "cancellation" }
+                    li { span.focus {} "the job shown" }
+                    @if run.judgement.outcome.violation_count > 0 { li { i.violation {} "the violation shown" } }
+                    @if run.total_events > MAX_PAGE_EVENTS as u64 { li { span.left-out {} "not on this page" } }
                 }
                 div #viewport tabindex="0" { div #extent {
                     canvas #picture role="img" aria-label="What each task did over time" {}
@@ -79,11 +85,37 @@ fn picture(run: &Run) -> Markup {
     }
 }
 
+/// The task and the number of the job that the picture opens on. That is the worst job if anything
+/// went wrong. Otherwise it is one that waited for a lock, of the task nearest to its bound.
+fn opening_job(outcome: &Outcome, timeline: &Timeline) -> Option<(TaskId, u64)> {
+    let worst_job = |id: TaskId| Some((id, outcome.tasks[id].worst_job?.job));
+    let waited = |id: TaskId| {
+        let slices = timeline.rows[id].slices.iter();
+        let mut waits = slices.filter(|it| matches!(it.activity, Activity::Spinning(_)));
+        let longest = waits.clone().max_by_key(|it| it.end - it.start)?;
+        worst_job(id)
+            .filter(|&(_, job)| waits.any(|it| it.job == job))
+            .or(Some((id, longest.job)))
+    };
+    let went_wrong = outcome.violation_count + outcome.deadline_misses() > 0;
+    let waiting = worst_first(outcome)
+        .into_iter()
+        .filter(|_| !went_wrong)
+        .find_map(waited);
+    waiting.or_else(|| worst_job(outcome.worst_task()?))
+}
+
+fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
+    let mut tasks = Vec::from_iter(0..outcome.tasks.len());
+    tasks.sort_by(|&a, &b| outcome.tasks[b].cmp_severity(&outcome.tasks[a]));
+    tasks
+}
+
 fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup {
     let headings = html! {
-        th.text { "Worst response against bound" }
-        th { "Worst" } th { "Bound" } th { "Share" }
-        th { "Jobs" } th { "Misses" } th { "Cancellations" } th { "Worst job" }
+        th.text { "Response" }
+        th { "Worst" } th.wide { "Bound" } th { "Share" }
+        th.wide { "Jobs" } th.wide { "Misses" } th.wide { "Cancellations" } th { "Job" }
     };
     let worst_task = outcome.worst_task();
     let cells = |id: usize| {
@@ -94,7 +126,7 @@ fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup 
         html! {
             td.chart { div.bar {
                 span.observed.over[worst > limit] style=(share("width", worst, whole)) {}
-                i.limit style=(share("left", limit, whole)) {}
+                i.bound[task.bound_ns.is_some()].deadline[task.bound_ns.is_none()] style=(share("left", limit, whole)) {}
             } }
             td.bad[worst > limit] {
                 @match task.worst_job {
@@ -102,11 +134,11 @@ fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup 
                     None => "no job",
                 }
             }
-            td { @if task.bound_ns.is_some() { (time(limit)) } @else { "none" } }
+            td.wide { @if task.bound_ns.is_some() { (time(limit)) } @else { "none" } }
             td { @if let Some(share) = task.share_of_bound() { (percent(share)) } }
-            td { (task.jobs) }
-            td.bad[task.deadline_misses > 0].note[task.deadline_misses == 0] { (task.deadline_misses) }
-            td.note[task.cancellations == 0] { (task.cancellations) }
+            td.wide { (task.jobs) }
+            td.wide.bad[task.deadline_misses > 0].note[task.deadline_misses == 0] { (task.deadline_misses) }
+            td.wide.note[task.cancellations == 0] { (task.cancellations) }
             td {
                 @if let Some(job) = task.worst_job {
                     button.worst[worst_task == Some(id)] data-task=(id) data-job=(job.job)
@@ -120,10 +152,13 @@ fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup 
         section #responses {
             h2 { "Observed response times" }
             p.note { (activity(outcome)) "." }
-            (task_table(system, headings, cells))
-            @if !outcome.schedulable {
-                p.note { "A task with no bound is drawn against its deadline." }
+            ul.legend {
+                li { span.observed {} "worst response" }
+                li { span.over {} "too long" }
+                li { i.bound {} "bound" }
+                @if !outcome.schedulable { li { i.deadline {} "deadline, for a task with no bound" } }
             }
+            (task_table(system, &worst_first(outcome), headings, cells))
         }
     }
 }

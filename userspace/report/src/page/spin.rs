@@ -1,11 +1,11 @@
 //! The spin-priority table, with the ceilings of local locks.
 
-use frap_analysis::{Analysis, System};
 use maud::{Markup, html};
 
-use super::task_table;
+use super::{Page, task_table};
 
-pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
+pub(super) fn section(page: &Page) -> Markup {
+    let (system, analysis) = (page.system, page.analysis);
     let headings = html! { th { "Priority" } th.text { "Lock and spin priority" } };
     let cells = |id: usize| {
         let task = &system.tasks()[id];
@@ -19,10 +19,10 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
                 _ if spin > task.priority => ("raised", spin),
                 _ => ("base", spin),
             };
-            (&system.locks()[lock].name, class, priority)
+            (&system.locks()[lock].name, class, page.shown(id, priority))
         });
         html! {
-            td { (task.priority) }
+            td { (page.shown(id, task.priority)) }
             td.text.entries {
                 @for (name, class, priority) in entries {
                     span.entry.(class) { bdi { (name) } " " b { (priority) } } " "
@@ -39,8 +39,8 @@ pub(super) fn section(system: &System, analysis: &Analysis) -> Markup {
                 li { span.entry.top { "non-preemptive" } }
                 li { span.entry.local { "ceiling of a local lock" } }
             }
-            (task_table(system, headings, cells))
-            p.note { "A larger priority is more urgent." }
+            (task_table(system, &page.tightest_first(), headings, cells))
+            p.note { "A " (if page.smaller_first.is_some() { "smaller" } else { "larger" }) " priority is more urgent." }
         }
     }
 }

@@ -7,6 +7,11 @@ use serde_json::Value;
 
 /// What the probe saw at first, and after each of `actions`.
 pub fn visit(page: &[u8], actions: Value) -> Vec<Value> {
+    visit_in(1280, page, actions)
+}
+
+/// Like [`visit`], in a window of this width.
+pub fn visit_in(width: u32, page: &[u8], actions: Value) -> Vec<Value> {
     let folder = tempfile::tempdir().unwrap();
     let page = str::from_utf8(page).unwrap();
     let watch = "<script>var errors = []; onerror = (error) => errors.push(error);</script>";
@@ -33,7 +38,7 @@ pub fn visit(page: &[u8], actions: Value) -> Vec<Value> {
             "--disable-background-networking",
             "--disable-component-update",
         ])
-        .args(["--window-size=1280,900", "--dump-dom"])
+        .args([&format!("--window-size={width},900"), "--dump-dom"])
         .args(is_root.then_some("--no-sandbox"))
         .arg(format!(
             "--user-data-dir={}",

@@ -5,7 +5,7 @@ use frap_report::{MAX_PAGE_EVENTS, Schedule, write_page};
 use frap_sim::{Claim, check};
 use serde_json::{Value, json};
 
-use crate::browser::visit;
+use crate::browser::{visit, visit_in};
 use crate::{HOSTILE, Sample};
 
 const MS: f64 = 1e6;
@@ -36,19 +36,27 @@ fn view(seen: &Value) -> (f64, f64) {
 #[test]
 fn shows_the_verdict_the_bounds_and_what_was_observed() {
     let seen = &Sample::plain().visit(json!([]))[0];
-    let verdict = "Passed: XX";
+    let verdict =
+        "Passed: schedulable under pwlp. In 10 ms, no rule was broken and no deadline was missed.";
     assert_eq!(
         (text(seen, "verdict"), &seen["passed"]),
         (verdict, &json!(true))
     );
-    assert_eq!(seen["names"], json!(["holder", "urgent", "waiter"]));
+    assert_eq!(seen["names"], json!(["waiter", "holder", "urgent"]));
+    for named in [
+        "one of waiter, at 77.7%",
+        "waiter needs at most 9 ms of",
+        "holder (cpu 0) 4 ms",
+    ] {
+        assert!(text(seen, "banner").contains(named), "{seen}");
+    }
     // Percent of the deadline of 20 ms.
-    let bars = json!([{"C": 20, "E": 20}, {"C": 5, "B": 20}, {"C": 20, "E": 20, "I": 5}]);
+    let bars = json!([{"C": 20, "E": 20, "I": 5}, {"C": 20, "E": 20}, {"C": 5, "B": 20}]);
     assert_eq!(seen["bars"], bars);
     let waiter = json!([
-        "", "waiter", "", "7 ms", "9 ms", "77.7%", "1", "0", "1", "Show"
+        "waiter", "1", "", "7 ms", "9 ms", "77.7%", "1", "0", "1", "Show"
     ]);
-    assert_eq!(seen["responses"][2], waiter);
+    assert_eq!(seen["responses"][0], waiter);
     assert_eq!(seen["spinPriorities"], json!(["bus 1", "bus 1"]));
     assert_eq!(
         (&seen["foreign"], &seen["overflows"]),
@@ -71,7 +79,7 @@ fn opens_at_the_worst_job_and_draws_it_to_scale() {
     let pixels = |colour: &str| seen[3]["painted"][colour].as_f64().unwrap();
     let ms = |colour| (pixels(colour) / pixels("running")).round();
     assert_eq!([ms("spinning"), ms("holding")], [2.0, 8.0]);
-    assert!(pixels("bad") > 10.0, "the cancellation is marked");
+    assert!(pixels("cancel") > 10.0, "the cancellation is marked");
 }
 
 #[test]
@@ -99,7 +107,7 @@ fn names_stay_text() {
     let sample = Sample::cancellation(HOSTILE);
     let title = "</title><img src=x>";
     let seen = &visit(&sample.page(title, Some(sample.schedule())), json!([]))[0];
-    assert_eq!(seen["names"], json!([HOSTILE[0], HOSTILE[2], HOSTILE[1]]));
+    assert_eq!(seen["names"], json!([HOSTILE[1], HOSTILE[0], HOSTILE[2]]));
     assert_eq!(seen["spinPriorities"][0], format!("{} 1", HOSTILE[3]));
     assert!(text(seen, "view").contains(HOSTILE[1]));
     assert_eq!((text(seen, "title"), &seen["foreign"]), (title, &json!(0)));
@@ -146,6 +154,7 @@ fn an_analysis_alone_needs_no_script() {
         (text(seen, "verdict"), &seen["passed"]),
         (verdict, &json!(false))
     );
+    assert!(text(seen, "banner").contains("waiter may need"), "{seen}");
 }
 
 #[test]
@@ -164,7 +173,8 @@ fn a_long_trace_of_sixty_tasks_keeps_each_worst_job() {
     assert!(sample.simulation.events.len() > 2 * MAX_PAGE_EVENTS);
     assert!(sample.page("sample", Some(sample.schedule())).len() < 5_000_000);
     let last = *sample.system.tasks_on(11).last().unwrap();
-    let seen = sample.visit(json!([{"click": format!("button[data-task='{last}']")}]));
+    let seen = sample
+        .visit(json!([{"click": "#related"}, {"click": format!("button[data-task='{last}']")}]));
     assert_eq!(seen[0]["names"].as_array().unwrap().len(), 60);
     assert!(seen[0]["excerpt"].is_string());
     assert_eq!(
@@ -174,7 +184,21 @@ fn a_long_trace_of_sixty_tasks_keeps_each_worst_job() {
 
     let task = &sample.simulation.outcome.tasks[last];
     let named = format!("Job {} of {} ", task.worst_job.unwrap().job, task.name);
-    assert!(text(&seen[1], "view").starts_with(&named));
-    assert!(seen[1]["scrolled"].as_f64().unwrap() > 500.0);
-    assert!(seen[1]["painted"]["running"].as_u64().unwrap() > 1000);
+    assert!(text(&seen[2], "view").starts_with(&named));
+    assert!(seen[2]["scrolled"].as_f64().unwrap() > 500.0);
+    assert!(seen[2]["painted"]["running"].as_u64().unwrap() > 1000);
+}
+
+#[test]
+fn sixty_tasks_open_on_a_wait_and_its_causes_even_in_a_narrow_window() {
+    let sample = Sample::large();
+    let page = sample.page("sample", Some(sample.schedule()));
+    let seen = &visit_in(500, &page, json!([]))[0];
+    let cpu = |task: &Value| sample.system.tasks()[task.as_u64().unwrap() as usize].cpu;
+    let cpus = Vec::from_iter(seen["rows"].as_array().unwrap().iter().map(cpu));
+    assert!(cpus.len() < 25 && cpus.first() != cpus.last(), "{cpus:?}");
+    for colour in ["spinning", "holding"] {
+        assert!(seen["painted"][colour].as_u64().unwrap() > 0, "{colour}");
+    }
+    assert_eq!([&seen["overflows"], &seen["cutOff"]], [false; 2]);
 }

@@ -26,7 +26,7 @@ function painted() {
     counts.set(rgb, (counts.get(rgb) ?? 0) + 1);
   }
   const style = getComputedStyle(document.documentElement);
-  return Object.fromEntries(["running", "spinning", "holding", "bad"].map((name) => {
+  return Object.fromEntries(["running", "spinning", "holding", "cancel"].map((name) => {
     return [name, counts.get(parseInt(style.getPropertyValue(`--${name}`).slice(1), 16)) ?? 0];
   }));
 }
@@ -35,7 +35,9 @@ function look() {
   return {
     errors: Reflect.get(window, "errors"),
     title: document.title,
-    verdict: texts("#verdict")[0],
+    verdict: texts("#verdict p")[0],
+    banner: texts("#verdict")[0],
+    rows: canvas?.dataset.rows?.split(",").map(Number),
     passed: all("#verdict.passed").length === 1,
     view: texts("#view")[0],
     detail: texts("#detail")[0],
@@ -53,6 +55,7 @@ function look() {
     excerpt: texts("#excerpt")[0],
     unreachableJobs: all("#responses button:disabled").length,
     foreign: all("img, #injected, [src], [href]").length,
+    cutOff: all("#bounds .scroll, #responses .scroll").some((box) => box.scrollWidth > box.clientWidth),
     overflows: document.documentElement.scrollWidth > document.documentElement.clientWidth,
   };
 }

@@ -37,13 +37,12 @@ pub struct Kernel {
 impl Kernel {
     /// The kernel that was installed with this program, or else [`Kernel::build`].
     pub fn obtain(flavour: Flavour) -> Result<Self> {
-        let prefix = env::current_exe()
-            .ok()
-            .and_then(|exe| Some(exe.parent()?.parent()?.to_owned()));
-        match prefix.map(|prefix| installed_folder(&prefix, flavour)) {
-            Some(folder) if folder.is_dir() => Ok(Self::in_folders(&folder, &folder)),
-            _ => Self::build(flavour),
-        }
+        Self::installed(flavour).map_or_else(|| Self::build(flavour), Ok)
+    }
+
+    pub(crate) fn installed(flavour: Flavour) -> Option<Self> {
+        let folder = installed_folder(env::current_exe().ok()?.parent()?.parent()?, flavour);
+        folder.is_dir().then(|| Self::in_folders(&folder, &folder))
     }
 
     /// Sets the host up, and builds whatever the cache does not hold yet.

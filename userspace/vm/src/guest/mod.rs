@@ -229,7 +229,11 @@ impl Vm {
 
     fn kernel(&self) -> Result<Kernel> {
         let flavour = self.flavour.map_or_else(Flavour::from_environment, Ok)?;
-        setup::require(setup::BOOT)?;
+        // All packages are asked for at once, so that sudo asks for a password only once.
+        let to_build = Kernel::installed(flavour)
+            .is_none()
+            .then(|| flavour.needs());
+        setup::require(&[setup::BOOT, &to_build.unwrap_or_default()].concat())?;
         Kernel::obtain(flavour)
     }
 

@@ -16,7 +16,7 @@ const COLOURS: [RGBColor; 6] = [
 ];
 const FONT: &str = "sans-serif";
 const CHART: (u32, u32) = (640, 440);
-const LEGEND_WIDTH: u32 = 170;
+const LEGEND_WIDTH: u32 = 180;
 
 pub fn svg(sheet: &Sheet) -> Result<String> {
     let mut svg = String::new();
@@ -46,14 +46,35 @@ fn draw(sheet: &Sheet, svg: &mut String) -> Result<(), DrawingAreaErrorKind<std:
         .y_desc("schedulable, %")
         .draw()?;
 
-    // Backwards, so that FRAP's lines are on top where they meet others.
+    // Where lines meet, each narrower one lies on a wider one, so all of them stay in sight.
     for (column, (label, colour)) in sheet.columns.iter().zip(COLOURS).enumerate().rev() {
-        let points = sheet.rows.iter().map(|row| row.values[column]).enumerate();
-        let style = colour.filled().stroke_width(2);
-        chart.draw_series(LineSeries::new(points, style).point_size(3))?;
-        let y = 60 + 26 * column as i32;
-        legend.draw(&PathElement::new([(0, y + 6), (24, y + 6)], style))?;
-        legend.draw(&Text::new(label.as_str(), (32, y), (FONT, 16)))?;
+        let values = sheet.rows.iter().map(|row| row.values[column]).enumerate();
+        let points: Vec<_> = values.map(|point| chart.backend_coord(&point)).collect();
+        let (x, y) = (CHART.0 as i32, 66 + 26 * column as i32);
+        let line = colour.stroke_width(1 + column as u32);
+        page.draw(&PathElement::new(points.clone(), line))?;
+        page.draw(&PathElement::new([(x, y), (x + 32, y)], line))?;
+        for (x, y) in points.into_iter().chain([(x + 16, y)]) {
+            let corners = marker(column).map(|(right, down)| (x + right, y + down));
+            page.draw(&PathElement::new(
+                Vec::from_iter(corners),
+                colour.stroke_width(2),
+            ))?;
+        }
+        // The paper's PWLP, which the tables keep the name of, is the holistic analysis.
+        let label = label.replace("PWLP", "PWLP, holistic");
+        legend.draw(&Text::new(label, (42, y - 6), (FONT, 16)))?;
     }
     page.present()
+}
+
+/// The outline of a column's marker. Each has a shape and a size of its own, and none is filled.
+fn marker(column: usize) -> impl Iterator<Item = (i32, i32)> {
+    let (corners, turn) = [(16, 0.0), (4, 0.5), (3, 0.0), (4, 0.0), (3, 0.5), (6, 0.0)][column];
+    let radius = 2.5 + 1.5 * column as f64;
+    (0..=corners).map(move |corner| {
+        let angle = (f64::from(corner) + turn) * std::f64::consts::TAU / f64::from(corners);
+        let [right, up] = [angle.sin(), angle.cos()].map(|it| (radius * it).round() as i32);
+        (right, -up)
+    })
 }

@@ -1,0 +1,88 @@
+//! The verdict, and the tasks that a reader should look at first.
+
+use frap_analysis::{Explainer, TaskId};
+use frap_check::{Judgement, Verdict};
+use maud::{Markup, html};
+
+use super::Page;
+use crate::units::{count, percent};
+use crate::{Reasons, story};
+
+/// How many failing tasks are explained.
+const EXPLAINED: usize = 3;
+
+pub(super) fn section(page: &Page) -> Markup {
+    let (analysis, judgement) = (page.analysis, page.run.map(|run| run.judgement));
+    let tightest = page.tightest_first();
+    let failing = Vec::from_iter(
+        tightest
+            .iter()
+            .copied()
+            .filter(|&id| analysis.tasks[id].fails()),
+    );
+    let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
+    let passed = judgement.map_or(failing.is_empty(), |it| it.verdict() == Verdict::Passed);
+    let explained = match failing.is_empty() {
+        true => &tightest[..tightest.len().min(1)],
+        false => &failing[..failing.len().min(EXPLAINED)],
+    };
+    html! {
+        div #verdict .passed[passed] .failed[!passed] {
+            @match judgement {
+                Some(judgement) => (of_run(judgement)),
+                None if passed => p { strong { "Schedulable under " (analysis.protocol) "." } },
+                None => p {
+                    strong { "Not schedulable under " (analysis.protocol) ":" }
+                    " " (count(failing.len(), "task")) " may miss a deadline."
+                },
+            }
+            @match story::list(names) {
+                Some(names) => p { "There is no bound for " bdi { (names) } "." },
+                None => p { "By the analysis, this task comes nearest to its deadline:" },
+            }
+            (explanations(page, explained))
+            @if let Some(costs) = &page.costs { p.note { (costs) } }
+        }
+    }
+}
+
+fn of_run(judgement: &Judgement) -> Markup {
+    let tasks = &judgement.outcome.tasks;
+    let late = story::list(
+        tasks
+            .iter()
+            .filter(|it| it.deadline_misses > 0)
+            .map(|it| &*it.name),
+    );
+    let over = story::list(
+        tasks
+            .iter()
+            .filter(|it| it.over_bound > 0)
+            .map(|it| &*it.name),
+    );
+    let worst = judgement.outcome.worst_task().map(|id| &tasks[id]);
+    let nearest = worst.filter(|_| late.is_none() && over.is_none() && judgement.times_checked);
+    html! {
+        p { strong { (story::word(judgement.verdict())) ":" } " " (story::summary(judgement)) }
+        @for sort in &judgement.overruns { p { (story::overrun(sort)) } }
+        @if let Some(names) = late { p { "Deadlines were missed by " bdi { (names) } "." } }
+        @if let Some(names) = over { p { "Bounds were passed by " bdi { (names) } "." } }
+        @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (line) } }
+        @if let Some((task, share)) = nearest.and_then(|it| Some((it, it.share_of_bound()?))) {
+            p { "The job that came nearest to its bound was one of " bdi { (task.name) } ", at " (percent(share)) "." }
+        }
+    }
+}
+
+fn explanations(page: &Page, tasks: &[TaskId]) -> Markup {
+    let explainer = Explainer::new(page.system, page.analysis);
+    html! {
+        @for &id in tasks {
+            @let reasons = Reasons::new(page.system, page.analysis, &explainer, id);
+            div.reasons {
+                p { strong { bdi { (page.system.tasks()[id].name) } } " " (reasons.finding) }
+                dl { @for (label, costs) in &reasons.causes { dt.note { (label) } dd { (costs) } } }
+            }
+        }
+    }
+}
