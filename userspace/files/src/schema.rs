@@ -1,7 +1,6 @@
 //! The keys of a system file: from a tree to the model's specification.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use frap_analysis::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
 use frap_analysis::{
     Description, Duration, ExtraOverheads, Interrupt, NonPreemptive, Overheads, Priority, Request,
@@ -75,7 +74,7 @@ pub(crate) fn read(
         times: Times::new(time_unit),
         cpus: CpuNames::of(root)?,
         resources: Vec::new(),
-        by_name: HashMap::new(),
+        by_name: HashMap::default(),
     };
     fields.each("resources", |node| reader.declare(node))?;
     fields.required("tasks")?;

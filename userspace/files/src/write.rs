@@ -65,7 +65,7 @@ pub(crate) fn overheads(overheads: &Overheads, extra: Option<&ExtraOverheads>) -
 }
 
 fn table<'a, const N: usize>(entries: [(&'static str, Option<Item<'a>>); N]) -> Item<'a> {
-    let mut present = Vec::with_capacity(N);
+    let mut present = Vec::with_capacity(entries.iter().filter(|it| it.1.is_some()).count());
     for (key, item) in entries {
         present.extend(item.map(|item| (key, item)));
     }

@@ -41,8 +41,8 @@ let rows = data.rows;
 
 let from = 0;
 let span = Math.max(data.end, SHORTEST_VIEW);
-/** What the reader asked to see: a job, or the time of a violation. */
-let focus = /** @type {{row?: Row, job?: Job, time?: number}} */ ({});
+/** What the reader asked to see: a job or a part of it, or the time of a violation. */
+let focus = /** @type {{row?: Row, job?: Job, part?: Slice | Job, time?: number}} */ ({});
 
 const plotWidth = () => Math.max(canvas.clientWidth - gutter, 1);
 /** @param {number} time */
@@ -267,22 +267,22 @@ function zoom(factor, pivot = from + span / 2) {
 }
 
 /**
- * Whether `other` ran on the job's processor while it was pending, or held a lock for which it, or
- * another task there, was spinning.
- * @param {Row} other @param {Row} row @param {Job} job
+ * Whether, in this part of a job, `other` ran on its processor, or held a lock for which a task there
+ * was spinning.
+ * @param {Row} other @param {Row} row @param {Slice | Job} part
  */
-function delayed(other, row, job) {
+function delayed(other, row, part) {
   /** @param {Row} one @param {Slice | Job} stretch */
   const during = (one, stretch) => within(one.slices, endOf, stretch[0] + 1, endOf(stretch) - 1);
-  if (other.cpu === row.cpu) return during(other, job).length > 0;
-  const local = data.rows.filter((one) => one.cpu === row.cpu).flatMap((one) => during(one, job));
+  if (other.cpu === row.cpu) return during(other, part).length > 0;
+  const local = data.rows.filter((one) => one.cpu === row.cpu).flatMap((one) => during(one, part));
   const waits = local.filter((slice) => slice[2] === 1);
   return waits.some((wait) => during(other, wait).some((slice) => slice[2] === 2 && slice[3] === wait[3]));
 }
 
 function chooseRows() {
-  const { row, job } = focus;
-  rows = data.rows.filter((other) => !related.checked || !row || !job || other === row || delayed(other, row, job));
+  const { row, part } = focus;
+  rows = data.rows.filter((other) => !related.checked || !row || !part || other === row || delayed(other, row, part));
   element("extent").style.height = `${AXIS + rows.length * ROW + 2}px`;
   if (row) viewport.scrollTop = AXIS + rows.indexOf(row) * ROW - viewport.clientHeight / 2;
 }
@@ -292,9 +292,14 @@ function goTo({ dataset }) {
   const row = data.rows.find((row) => row.task === Number(dataset.task));
   const job = row?.jobs.find((job) => job[2] === Number(dataset.job));
   if (row && job) {
-    focus = { row, job };
+    const waits = within(row.slices, endOf, job[0], endOf(job)).filter((slice) => slice[2] === 1);
+    const [longest] = dataset.wait === undefined ? [] : waits.sort((a, b) => b[1] - a[1]);
+    // A short wait in a long job would be too narrow to see.
+    const part = longest && longest[1] < job[1] / 20 ? longest : job;
+    const margin = part[1] * (part === job ? 0.08 : 2);
+    focus = { row, job, part };
     chooseRows();
-    show(job[0] - job[1] * 0.08, job[1] * 1.16);
+    show(part[0] - margin, part[1] + 2 * margin);
   } else if (dataset.time) {
     const time = Number(dataset.time);
     focus = { time };
@@ -361,6 +366,6 @@ matchMedia("(prefers-color-scheme: dark)").onchange = draw;
 new ResizeObserver(draw).observe(viewport);
 
 chooseRows();
-related.checked = viewport.scrollHeight > viewport.clientHeight;
+related.checked = AXIS + rows.length * ROW > innerHeight * 0.75;
 draw();
 goTo(element("opening"));

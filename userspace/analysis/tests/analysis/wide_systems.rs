@@ -5,6 +5,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+/// Mixed features have far more states for their size, so such systems get half of this.
 const LARGEST_VOLUME: u64 = 500;
 
 /// A system with a random table, and its analysis, in which at most one task has no bound.
@@ -19,7 +20,9 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
     let may_fail = usize::from(rng.random_ratio(1, 5));
     loop {
         let system = System::from_specification(draw(&wanted, &mut rng)).unwrap();
-        if system.features() != wanted || volume(&system) > LARGEST_VOLUME {
+        if system.features() != wanted
+            || volume(&system) > LARGEST_VOLUME / features.len().clamp(1, 2) as u64
+        {
             continue;
         }
         let table = SpinTable::from_fn(&system, |id, _| {

@@ -24,6 +24,9 @@ use crate::table::Column::{Left, Right};
 use crate::table::Table;
 use crate::{output, terminal, units};
 
+/// About how long an answer in JSON is.
+const BYTES_PER_BYTE_OF_SYSTEM: usize = 4;
+
 const EXAMPLE: &str = "\
 Examples:
   frap assign system.toml -o system.toml
@@ -167,10 +170,14 @@ impl Args {
                     .collect(),
                 timed_out: placed.timed_out,
             };
-            let mut text = serde_json::to_string(&json).into_diagnostic()?;
+            let system = read.to_json(&assigned)?;
+            // Growing by doubling would copy the text several times.
+            let mut text = Vec::with_capacity(BYTES_PER_BYTE_OF_SYSTEM * system.len());
+            serde_json::to_writer(&mut text, &json).into_diagnostic()?;
             // The system is JSON already, which serde would parse again before it took it in.
             text.pop();
-            text.extend([",\"system\":", &read.to_json(&assigned)?, "}"]);
+            let mut text = String::from_utf8(text).into_diagnostic()?;
+            text.extend([",\"system\":", &system, "}"]);
             text
         } else if source.is_none() {
             let cut_short = if placed.timed_out {

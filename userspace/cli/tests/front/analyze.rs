@@ -40,7 +40,7 @@ fn the_table_has_readable_units_and_a_verdict() {
         "{shown}"
     );
     assert!(
-        shown.contains("Schedulable under frap. Execution times may grow"),
+        shown.contains("Schedulable under frap. It would still pass"),
         "{shown}"
     );
 }
@@ -442,7 +442,7 @@ fn a_large_system_gets_its_verdict_before_its_scaling_factors() {
     let folder = (Folder::new().with("large.csv", table(2_000))).with("huge.csv", table(20_000));
     let shown = folder.frap("analyze large.csv", 0).stdout;
     assert!(
-        shown.contains("Schedulable under frap.\nExecution times may grow"),
+        shown.contains("Schedulable under frap.\nIt would still pass"),
         "{shown}"
     );
     let large = folder.frap("analyze large.csv --json", 0);

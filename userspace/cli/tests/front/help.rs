@@ -76,12 +76,13 @@ fn completions_know_the_options_and_their_values() {
 #[test]
 fn the_page_on_commands_gives_each_numeric_default_as_the_program_does() {
     let page = fs::read_to_string(repository().join("docs/commands.md")).unwrap();
-    let page = page.replace([',', ' '], "");
+    let page = page.replace(",0", "0");
     let mut checked = 0;
     for (command, help) in commands(&Folder::new(), "") {
-        let heading = format!("\n##`frap{}`", command.split(' ').next().unwrap());
+        let heading = format!("\n## `frap {}`", command.split(' ').next().unwrap());
         let section = page.split_once(&heading).unwrap_or_default().1;
-        let section = section.split("\n##").next().unwrap();
+        let shared = page.split("\n## `frap").next().unwrap();
+        let section = section.split("\n##").next().unwrap().to_owned() + shared;
         for option in help
             .split("\n  ")
             .collect::<Vec<_>>()

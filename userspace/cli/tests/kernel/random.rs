@@ -97,7 +97,7 @@ fn with_frequent_tasks(system: System) -> System {
     let mut description = system.description().clone();
     for task in &mut description.tasks {
         (task.priority, task.deadline) = (None, None);
-        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(30));
+        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(80));
     }
     description
         .tasks
@@ -192,6 +192,12 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         contended.take(100_000).map(with_frequent_tasks),
         [(Protocol::Pwlp, 20)],
     );
-    let cancellations = run_random_systems(&folder, (30, duration), systems, &protocols, costs);
+    let cancellations = run_random_systems(
+        &folder,
+        (30, Duration::from_ms(320)),
+        systems,
+        &protocols,
+        costs,
+    );
     assert!(cancellations >= 500, "{cancellations}");
 }

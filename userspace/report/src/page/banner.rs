@@ -23,7 +23,7 @@ pub(super) fn section(page: &Page) -> Markup {
     let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
     let passed = judgement.map_or(failing.is_empty(), |it| it.verdict() == Verdict::Passed);
     let explained = match failing.is_empty() {
-        true => &tightest[..tightest.len().min(1)],
+        true => &tightest[..tightest.len().min(passed.into())],
         false => &failing[..failing.len().min(EXPLAINED)],
     };
     html! {
@@ -38,7 +38,8 @@ pub(super) fn section(page: &Page) -> Markup {
             }
             @match story::list(names) {
                 Some(names) => p { "There is no bound for " bdi { (names) } "." },
-                None => p { "By the analysis, this task comes nearest to its deadline:" },
+                None if passed => p { "By the analysis, this task comes nearest to its deadline:" },
+                None => {},
             }
             (explanations(page, explained))
             @if let Some(costs) = &page.costs { p.note { (costs) } }

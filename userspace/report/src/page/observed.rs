@@ -47,7 +47,7 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
         section #schedule {
             h2 { "Schedule" }
             @let opening = opening_job(&run.judgement.outcome, timeline);
-            div.controls #opening data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
+            div.controls #opening data-wait[!went_wrong(&run.judgement.outcome)] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
@@ -97,12 +97,15 @@ fn opening_job(outcome: &Outcome, timeline: &Timeline) -> Option<(TaskId, u64)> 
             .filter(|&(_, job)| waits.any(|it| it.job == job))
             .or(Some((id, longest.job)))
     };
-    let went_wrong = outcome.violation_count + outcome.deadline_misses() > 0;
     let waiting = worst_first(outcome)
         .into_iter()
-        .filter(|_| !went_wrong)
+        .filter(|_| !went_wrong(outcome))
         .find_map(waited);
     waiting.or_else(|| worst_job(outcome.worst_task()?))
+}
+
+fn went_wrong(outcome: &Outcome) -> bool {
+    outcome.violation_count + outcome.deadline_misses() > 0
 }
 
 fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
