@@ -14,7 +14,7 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result, bail};
-use frap_vm::{Flavour, Kernel, setup};
+use frap_vm::{Kernel, Variant, setup};
 use xshell::{Shell, cmd};
 
 const USAGE: &str = "\
@@ -25,6 +25,7 @@ Usage: cargo xtask TASK
   exec [OPTIONS] -- COMMAND    Set up, build, then `frap vm exec ...`
   build                        Set up, then build the kernel and the module
   test                         Set up, lint, and run every test, those in the VM included
+  test --kernel rt|debian      Run the VM tests under PREEMPT_RT, or on Debian's configuration
   test --debug-kernel          Stress the module under lockdep, KASAN and kmemleak
   lint [--module]              Check formatting, lints, types and docs; or only the module's
   bindings                     Regenerate kmod/include/frap.rs from frap.h
@@ -32,7 +33,7 @@ Usage: cargo xtask TASK
   dist                         Build the Debian package
   dist --try deb|cargo         Install the last commit that way, and run an example
 
-FRAP_KERNEL=debug selects the debug kernel for run, exec and build.";
+FRAP_KERNEL=debug, rt or debian selects that kernel for run, example, exec, build and bench.";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
@@ -59,12 +60,13 @@ fn dispatch(arguments: &[OsString]) -> Result<()> {
         ["example", "rust"] => example::run(&sh, example::Language::Rust),
         ["exec", _, ..] => frap(&["vm", "exec"], rest),
         ["build"] => {
-            let kernel = build(Flavour::from_environment()?)?;
+            let kernel = build(Variant::from_environment()?)?;
             println!("{}\n{}", kernel.image.display(), kernel.module.display());
             Ok(())
         }
         ["test"] => test::everything(&sh),
         ["test", "--debug-kernel"] => test::on_debug_kernel(&sh),
+        ["test", "--kernel", name] => test::on_kernel(&sh, name.parse()?),
         ["lint"] => lint::everything(&sh),
         ["lint", "--module"] => lint::module(&sh),
         ["bindings"] => bindings::regenerate(&sh),
@@ -90,9 +92,9 @@ fn checkout() -> &'static Path {
 }
 
 /// Installs what building and booting need, in one go, and builds.
-fn build(flavour: Flavour) -> Result<Kernel> {
-    setup::require(&[setup::BOOT, &flavour.needs()].concat())?;
-    Ok(Kernel::build(flavour)?)
+fn build(variant: Variant) -> Result<Kernel> {
+    setup::require(&[setup::BOOT, &variant.needs()].concat())?;
+    Ok(Kernel::build_variant(variant)?)
 }
 
 /// Becomes `frap`, in the caller's folder. It checks its input first, and then sets up and builds.

@@ -1,7 +1,7 @@
 //! The test suites. Those that need the kernel are ordinary tests that boot it through `frap-vm`.
 
 use anyhow::Result;
-use frap_vm::Flavour;
+use frap_vm::Variant;
 use frap_vm::setup::{self, Need};
 use xshell::{Shell, cmd};
 
@@ -16,13 +16,29 @@ const NEEDS: &[Need] = &[
 pub fn everything(sh: &Shell) -> Result<()> {
     setup::require(&[setup::BOOT, setup::BUILD, setup::LINT, lint::NEEDS, NEEDS].concat())?;
     // Built here, where its progress shows, and not inside the first test that boots.
-    build(Flavour::from_environment()?)?;
+    build(Variant::from_environment()?)?;
     lint::everything(sh)?;
     Ok(cmd!(sh, "cargo test --workspace --no-fail-fast").run()?)
 }
 
+/// The test programs that boot a guest. Their names are those of their files.
+const IN_THE_VM: [&str; 5] = ["guest", "kernel", "recordings", "stress", "vm"];
+
+pub fn on_kernel(sh: &Shell, variant: Variant) -> Result<()> {
+    setup::require(&[setup::BOOT, &variant.needs(), lint::NEEDS, NEEDS].concat())?;
+    build(variant)?;
+    let tests = IN_THE_VM.map(|name| format!("--test={name}"));
+    let debians_own = (variant == Variant::Debian).then_some("--include-ignored");
+    Ok(cmd!(
+        sh,
+        "cargo test --workspace --no-fail-fast {tests...} -- {debians_own...}"
+    )
+    .env("FRAP_KERNEL", variant.to_string())
+    .run()?)
+}
+
 pub fn on_debug_kernel(sh: &Shell) -> Result<()> {
-    build(Flavour::Debug)?;
+    build(Variant::Debug)?;
     Ok(cmd!(sh, "cargo test --package frap-client --test stress")
         .env("FRAP_KERNEL", "debug")
         .run()?)

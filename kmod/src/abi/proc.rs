@@ -7,7 +7,7 @@ use crate::lock::REGISTRY;
 use crate::partition::relief;
 use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
-use crate::sys::{cpu, task};
+use crate::sys::{cpu, settings, task};
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::sync::{new_mutex, Mutex};
@@ -20,7 +20,7 @@ const ACTIVE: &str = "P-FP";
 pub(crate) struct Files {
     _active_plugin: File<ActivePlugin>,
     _limits: [File<Limit>; 2],
-    _reports: [File<Report>; 3],
+    _reports: [File<Report>; 4],
     _subdirectories: [Entry; 3],
     _directory: Entry,
 }
@@ -34,8 +34,12 @@ impl Files {
             Entry::directory(c_str!("litmus/domains"))?,
         ];
         let masks = KBox::pin_init(new_mutex!(KVec::new()), GFP_KERNEL)?;
+        let active_plugin = ActivePlugin { masks };
+        if settings::is_active_at_load() {
+            active_plugin.store(ACTIVE.as_bytes())?;
+        }
         Ok(Self {
-            _active_plugin: File::new(fmt!("litmus/active_plugin"), ActivePlugin { masks })?,
+            _active_plugin: File::new(fmt!("litmus/active_plugin"), active_plugin)?,
             _limits: [
                 File::new(fmt!("litmus/watchdog_ms"), Limit(&watchdog::LIMIT_MS))?,
                 File::new(fmt!("litmus/starvation_ms"), Limit(&relief::LIMIT_MS))?,
@@ -44,6 +48,7 @@ impl Files {
                 File::new(fmt!("litmus/plugins/loaded"), Report(plugins))?,
                 File::new(fmt!("litmus/stats"), Report(stats))?,
                 File::new(fmt!("litmus/frap_stats"), Report(frap_stats))?,
+                File::new(fmt!("litmus/preemption"), Report(preemption))?,
             ],
             _subdirectories: subdirectories,
             _directory: directory,
@@ -61,6 +66,10 @@ impl Text for Report {
 
 fn plugins(out: &mut dyn Write) -> fmt::Result {
     writeln!(out, "{ACTIVE}\n{INACTIVE}")
+}
+
+fn preemption(out: &mut dyn Write) -> fmt::Result {
+    writeln!(out, "{}", settings::preemption_model())
 }
 
 fn stats(out: &mut dyn Write) -> fmt::Result {

@@ -21,6 +21,20 @@ bool frap_spin_without_pause;
 module_param_named(lockstep, frap_spin_without_pause, bool, 0444);
 MODULE_PARM_DESC(lockstep, "Spin without the pause instruction, in a lockstep guest");
 
+bool frap_active_at_load;
+module_param_named(active, frap_active_at_load, bool, 0444);
+MODULE_PARM_DESC(active, "Make P-FP the active plugin at once");
+
+/* A kernel with PREEMPT_DYNAMIC can change this at any time. */
+const char *frap_preemption_model(void)
+{
+	if (preempt_model_rt())
+		return "rt";
+	if (preempt_model_full())
+		return "full";
+	return preempt_model_voluntary() ? "voluntary" : "none";
+}
+
 void frap_spin_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key)
 {
 	raw_spin_lock_init(lock);

@@ -12,6 +12,7 @@ pub(crate) mod page;
 pub(crate) mod path;
 pub(crate) mod plugin;
 pub(crate) mod procfs;
+pub(crate) mod settings;
 pub(crate) mod spinlock;
 pub(crate) mod task;
 pub(crate) mod timer;

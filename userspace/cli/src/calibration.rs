@@ -10,6 +10,7 @@ use frap_rig::overheads::Calibration;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest, kernel_error};
+use crate::health::{self, cpus_of};
 use crate::terminal;
 
 /// How long the contended system is traced.
@@ -26,9 +27,9 @@ const MARKS: [&str; 5] = [
 
 /// Measures the running kernel on these processors.
 pub fn measure_here(cpus: &[Cpu]) -> Result<Calibration> {
-    Ok(Calibration::take_on(cpus, DURATION)
-        .map_err(kernel_error)?
-        .0)
+    health::require(cpus)?;
+    let (calibration, _) = Calibration::take_on(cpus, DURATION).map_err(kernel_error)?;
+    calibration.with_load(cpus, DURATION).map_err(kernel_error)
 }
 
 /// `system` with the overheads of its processors in `guest`, or on this machine. They are measured
@@ -77,10 +78,6 @@ pub fn charge_if_known(system: &System) -> Result<Option<System>> {
     known
         .map(|measurement| apply(system, &measurement))
         .transpose()
-}
-
-fn cpus_of(system: &System) -> Vec<Cpu> {
-    Vec::from_iter((0..system.processors()).filter(|&cpu| !system.tasks_on(cpu).is_empty()))
 }
 
 /// A guest has the same identity from outside and from inside.

@@ -31,11 +31,15 @@ pub struct Machine {
     /// Let the guest write to this folder, at the same path (may be repeated)
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     share: Vec<PathBuf>,
+    /// Add this to the command line of the guest's kernel (may be repeated)
+    #[arg(long, value_name = "TEXT")]
+    boot_option: Vec<String>,
 }
 
 impl Machine {
     pub fn vm(&self) -> Vm {
         let vm = Vm::new().clock(self.clock).shift(self.shift);
+        let vm = self.boot_option.iter().fold(vm, Vm::boot_option);
         self.share
             .iter()
             .fold(vm.lockstep(self.lockstep), Vm::share)
@@ -111,7 +115,7 @@ impl Guest {
 pub fn command(arguments: &[OsString]) -> Result<Vec<OsString>> {
     let program = std::env::current_exe().into_diagnostic()?.into_os_string();
     // The build shows progress of its own.
-    frap_vm::Kernel::obtain(frap_vm::Flavour::from_environment().into_diagnostic()?)
+    frap_vm::Kernel::obtain_variant(frap_vm::Variant::from_environment().into_diagnostic()?)
         .into_diagnostic()?;
     Ok([&[program], arguments].concat())
 }

@@ -12,7 +12,7 @@ use miette::{IntoDiagnostic, Result, WrapErr, miette};
 use serde::{Deserialize, Serialize};
 
 use crate::guest::{self, Guest, kernel_error};
-use crate::{args, terminal};
+use crate::{args, health, terminal};
 
 /// The guest's variables of these names are its own.
 const NOT_PASSED_ON: [&str; 6] = ["PATH", "PWD", "OLDPWD", "SHLVL", "_", "FRAP_"];
@@ -156,6 +156,8 @@ impl Order {
         setup.file.clone_from(&self.file);
         (setup.longest_busy, setup.discovers) =
             (Duration::from_ns(self.longest_busy_ns), self.discovers);
+        // This guest runs nothing else, and its user could cure nothing, so it gives no warnings.
+        health::require(&health::cpus_of(&system))?;
         let mut writer = stream::Writer::new(out);
         let ending = self
             .work

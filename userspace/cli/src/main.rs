@@ -12,6 +12,7 @@ mod bounds;
 mod calibration;
 mod commands;
 mod guest;
+mod health;
 mod input;
 mod launch;
 mod outcome;

@@ -16,6 +16,7 @@
 //! ```
 
 mod burn;
+pub mod doctor;
 mod ending;
 mod error;
 mod excerpt;

@@ -1,7 +1,8 @@
 //! Builds frap's kernel and module, and runs commands on them under QEMU.
 //!
 //! The first use installs what the host lacks ([`setup`]) and builds the kernel ([`Kernel`]),
-//! which takes minutes. After that a guest ([`Vm`]) boots in seconds.
+//! which takes minutes. After that a guest ([`Vm`]) boots in seconds. [`MachineKernel`] builds one
+//! for a real machine.
 //!
 //! ```
 //! use std::time::Duration;
@@ -24,7 +25,7 @@ mod progress;
 pub mod setup;
 mod sources;
 
-pub use build::{Flavour, Kernel};
+pub use build::{Built, Change, Flavour, Kernel, MachineKernel, Variant};
 pub use cache::cache_folder;
 pub use error::{Error, Failure, Result};
 pub use guest::{Clock, DEFAULT_SHIFT, MAX_CPUS, Outcome, Vm, is_variable_name};

@@ -18,7 +18,7 @@ use crate::launch::{Program, command_for};
 use crate::status::Status;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{args, calibration, terminal, units};
+use crate::{args, calibration, health, terminal, units};
 
 const EXAMPLE: &str = "\
 With a program, frap becomes that program. Its system has its CPUs to itself, and ends with it.
@@ -107,6 +107,7 @@ pub fn run(args: Args) -> Result<Status> {
     let protocol = args.protocol.protocol;
     let read = input.load(protocol)?;
     let (system, order) = (read.file.system, read.priority_order);
+    health::review(&system)?;
     if let Some(program) = command_for(&args.program.program, args.json) {
         // Measuring would load the machine, which a deployment must not do. A run has often done it.
         let measured =

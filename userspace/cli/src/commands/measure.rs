@@ -16,7 +16,7 @@ use crate::launch::{Length, Program, Work};
 use crate::status::Status;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{output, terminal, units};
+use crate::{health, output, terminal, units};
 
 const EXAMPLE: &str = "\
 The file needs each task's name and period, and any guess at its other times.
@@ -107,6 +107,9 @@ pub fn run(mut args: Args) -> Result<Status> {
     let file = input::read(&source, &options)?.file;
     let (system, format) = (&file.system, source.output_format(&args.output)?);
     output::check_place(&args.output)?;
+    if !args.guest.is_wanted() {
+        health::review(system)?;
+    }
 
     let (measured, ending, findings) = args.measure(system)?;
     let caveats = Caveats::of(system, &measured, &ending, findings);

@@ -3,9 +3,11 @@
 mod analyze;
 mod assign;
 mod completions;
+mod doctor;
 mod experiment;
 mod generate;
 mod inside;
+mod kernel;
 mod load;
 mod man;
 mod measure;
@@ -34,6 +36,8 @@ pub enum Command {
     Load(load::Args),
     Spin(spin::Args),
     Overheads(overheads::Args),
+    Kernel(kernel::Args),
+    Doctor(doctor::Args),
     Completions(completions::Args),
     Man(man::Args),
     #[command(subcommand, hide = true)]
@@ -55,6 +59,8 @@ impl Command {
             Self::Run(args) => run::run(args),
             Self::Spin(args) => spin::run(args),
             Self::Overheads(args) => overheads::run(args),
+            Self::Kernel(args) => kernel::run(args),
+            Self::Doctor(args) => doctor::run(args),
             Self::Completions(args) => completions::run(args),
             Self::Man(args) => man::run(args),
         }

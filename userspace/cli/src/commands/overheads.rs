@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::{ValueHint, value_parser};
-use frap_analysis::Duration;
+use frap_analysis::{Duration, Overheads};
 use frap_rig::feather::{self, OVERHEADS};
-use frap_rig::overheads::{Calibration, Direct, Measurement, Unit};
+use frap_rig::overheads::{Calibration, Direct, Measurement, Samples, Unit, all_processors};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest, kernel_error};
@@ -28,14 +28,17 @@ Examples:
 #[command(after_help = EXAMPLE)]
 pub struct Args {
     /// Files from ft_cpu_trace and ft_msg_trace, to read in place of measuring
-    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["vm", "duration", "save"])]
+    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["vm", "duration", "save", "no_load"])]
     files: Vec<PathBuf>,
     /// The rate of the files' cycle counter; without it, results stay in cycles
     #[arg(long, value_name = "MHZ", requires = "files", value_parser = rate)]
     cpu_mhz: Option<f64>,
-    /// How long to trace a contended system
+    /// How long to trace a contended system, and then to time tasks beside a background load
     #[arg(long, value_name = "TIME", default_value = "2s", value_parser = args::positive_time)]
     duration: Duration,
+    /// Leave the background load out; the table then holds only on a machine that does nothing else
+    #[arg(long)]
+    no_load: bool,
     /// Keep the traces in this folder, as Feather-Trace files
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     save: Option<PathBuf>,
@@ -84,18 +87,16 @@ pub fn run(args: Args) -> Result<Status> {
     let emulated = args.files.is_empty() && args.guest.clock().is_some();
     if args.json {
         // These keys have none for a completion, so `release` holds it.
-        let in_ns = measurement
-            .table()
-            .0
-            .entries()
-            .map(|(key, time)| (key, time.as_ns()));
+        let release = table.release + extra.complete;
+        let in_ns = Overheads { release, ..table }.entries();
+        let in_ns = in_ns.map(|(key, time)| (key, time.as_ns()));
         terminal::print_json(&Json {
             calibration: &calibration,
             overheads_ns: missing.is_empty().then(|| in_ns.into()),
             emulated,
         })?;
     } else {
-        let mut paragraphs = vec![events_table(measurement).to_string()];
+        let mut paragraphs = vec![events_table(&calibration).to_string()];
         paragraphs.extend(
             measurement
                 .direct
@@ -144,20 +145,29 @@ fn read(files: &[PathBuf], cpu_mhz: Option<f64>) -> Result<Measurement> {
 
 impl Args {
     fn measure_here(&self) -> Result<Calibration> {
-        let (calibration, traces) =
-            Calibration::take(self.duration.into()).map_err(kernel_error)?;
+        let (cpus, duration) = (
+            all_processors().map_err(kernel_error)?,
+            self.duration.into(),
+        );
+        let (calibration, traces) = Calibration::take_on(&cpus, duration).map_err(kernel_error)?;
         if let Some(folder) = &self.save {
             for trace in traces {
                 output::write(&folder.join(trace.name), feather::encode(&trace.records))?;
             }
         }
-        Ok(calibration)
+        match self.no_load {
+            true => Ok(calibration),
+            false => calibration.with_load(&cpus, duration).map_err(kernel_error),
+        }
     }
 
     fn measure_in_guest(&self) -> Result<Calibration> {
-        let mut machine = self.guest.machine(self.cpus.into(), self.duration.into());
+        let mut machine = self
+            .guest
+            .machine(self.cpus.into(), (self.duration * 2).into());
         let duration = format!("--duration={}", self.duration);
         let mut arguments = Vec::from(["overheads", "--json", &duration].map(OsString::from));
+        arguments.extend(self.no_load.then(|| "--no-load".into()));
         if let Some(folder) = &self.save {
             let folder = folder.canonicalize().into_diagnostic()?;
             arguments.extend(["--save".into(), folder.clone().into()]);
@@ -171,13 +181,27 @@ fn nanoseconds(value: f64) -> String {
     units::time(Duration::from_ns(value.round() as u64))
 }
 
-fn events_table(measurement: &Measurement) -> Table {
+fn events_table(calibration: &Calibration) -> Table {
     let numbers = ["count", "median", "99th percentile", "maximum"].map(Right);
     let mut table = Table::new([Left("event")].into_iter().chain(numbers));
-    for name in OVERHEADS.map(|overhead| overhead.name) {
-        let Some(samples) = measurement.events.get(name) else {
-            continue;
-        };
+    let names = OVERHEADS.iter().map(|overhead| overhead.name);
+    let traced = names.filter_map(|name| Some((name, *calibration.kernel.events.get(name)?)));
+    let loaded = calibration.under_load.iter().flat_map(|it| {
+        [
+            ("release to task, under load", it.latency_ns),
+            ("interruption, under load", it.interruption_ns),
+        ]
+    });
+    let loaded = loaded.map(|(name, summary)| {
+        (
+            name,
+            Samples {
+                unit: Unit::Ns,
+                summary,
+            },
+        )
+    });
+    for (name, samples) in traced.chain(loaded) {
         let summary = samples.summary;
         let times = [summary.median, summary.p99, summary.max].map(|value| match samples.unit {
             Unit::Ns => nanoseconds(value),

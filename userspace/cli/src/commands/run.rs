@@ -18,7 +18,7 @@ use crate::input::Input;
 use crate::launch::{Length, Program, Work};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
-use crate::{allowance, args, calibration, outcome, terminal, units};
+use crate::{allowance, args, calibration, health, outcome, terminal, units};
 
 const EXAMPLE: &str = "\
 Without a program, a synthetic thread runs for each task.
@@ -93,6 +93,9 @@ pub fn run(mut args: Args) -> Result<Status> {
     }
     // A system that the kernel cannot take is refused before anything slow is done.
     frap_rig::Layout::priorities(&system).into_diagnostic()?;
+    if !args.guest.is_wanted() {
+        health::review(&system)?;
+    }
     let costs = args.costs(&system)?;
     let analysis = analyze(&costs.charged, protocol, Solver::default());
     if !analysis.schedulable() && is_schedulable(&system, protocol, Solver::default()) {

@@ -1,8 +1,9 @@
-//! POSIX mutexes and condition variables among real-time threads.
+//! POSIX mutexes and condition variables, and the kernel's own locks, among real-time threads.
 
 use crate::guest::*;
+use frap_client::{Params, RealTime, calls};
 use std::cell::UnsafeCell;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
 
 /// A mutex and a condition variable that forked children share.
@@ -134,5 +135,52 @@ fn a_yield_lets_an_equal_run_and_no_lower_task() {
             .play()
             .passed();
         assert_eq!(monitor.order.load(SeqCst), 1212123);
+    });
+}
+
+fn sleeps_so_far() -> i64 {
+    // SAFETY: A zeroed `rusage` is valid, and writable.
+    unsafe {
+        let mut usage = std::mem::zeroed();
+        os(libc::getrusage(libc::RUSAGE_THREAD, &mut usage)).unwrap();
+        usage.ru_nvcsw
+    }
+}
+
+/// Under `PREEMPT_RT`, the spinlock that guards a process's signal handlers is one that sleeps.
+#[test]
+fn a_lock_of_the_kernel_is_inherited_and_waiting_for_it_begins_no_job() {
+    in_guest(1, || {
+        let (take_lock, done) = (|| handle(libc::SIGUSR1, 0), AtomicBool::new(false));
+        let sleeps = std::thread::scope(|scope| {
+            scope.spawn(|| spin_while(|| (take_lock(), !done.load(SeqCst)).1));
+            scope.spawn(|| {
+                let mut hog = RealTime::enter(&Params::periodic(0, 9, ms(3), ms(3))).unwrap();
+                while !done.load(SeqCst) {
+                    burn(ms(2));
+                    hog.wait_next_period().unwrap();
+                }
+            });
+            let tight = std::time::Duration::from_nanos(1);
+            let params = Params {
+                sporadic: true,
+                ..Params::periodic(0, 1, tight, tight)
+            };
+            let (task, mut sleeps, mut faults) = (RealTime::enter(&params).unwrap(), 0, Vec::new());
+            for _ in 0..300 {
+                sleep(ms(1));
+                let (job, before, start) =
+                    (task.page().read().job_index, sleeps_so_far(), calls::now());
+                take_lock();
+                let (took, now) = (calls::now() - start, task.page().read().job_index);
+                sleeps += sleeps_so_far() - before;
+                faults.extend((took > SLACK || now != job).then_some((took, job, now)));
+            }
+            done.store(true, SeqCst);
+            assert_eq!(faults, []);
+            sleeps
+        });
+        let model = std::fs::read_to_string("/proc/litmus/preemption").unwrap();
+        assert_eq!(sleeps > 0, model == "rt\n", "{sleeps} sleeps");
     });
 }

@@ -114,3 +114,23 @@ fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
         }
     });
 }
+
+#[test]
+fn a_thread_moves_between_cgroups_that_allow_its_cpu() {
+    in_guest(3, || {
+        let write = |path: &str, text: &str| std::fs::write(format!("/sys/fs/cgroup/{path}"), text);
+        write("cgroup.subtree_control", "+cpuset").unwrap();
+        for (group, cpus) in [("wide", "0-2"), ("narrow", "1"), ("other", "0,2")] {
+            std::fs::create_dir(format!("/sys/fs/cgroup/{group}")).unwrap();
+            write(&format!("{group}/cpuset.cpus"), cpus).unwrap();
+        }
+        let _task = enter(1, 1);
+        for group in ["wide", "narrow", "wide"] {
+            write(&format!("{group}/cgroup.procs"), "0").unwrap();
+        }
+        assert_eq!(errno(write("other/cgroup.procs", "0")), libc::EINVAL);
+        std::thread::sleep(ms(5));
+        // SAFETY: It takes nothing.
+        assert_eq!((policy(0), unsafe { libc::sched_getcpu() }), (7, 1));
+    });
+}

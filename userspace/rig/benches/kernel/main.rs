@@ -39,7 +39,7 @@ fn row(name: &str, [ours, rival]: [f64; 2]) {
 }
 
 fn rivals() -> Result<()> {
-    let busy_threads = ["ordinary", "real-time"];
+    let busy_threads = ["ordinary", "real-time", "forking"];
     // A member of a system pays for the module's hooks, so the rival runs before there is one.
     let fifo = busy_threads.map(|busy| programs::run("release", &["posix", busy]));
     programs::load_system(CPUS)?;
@@ -56,8 +56,10 @@ fn rivals() -> Result<()> {
 
     heading("From a release to the task", "SCHED_FIFO");
     for (busy, fifo) in busy_threads.into_iter().zip(fifo) {
-        let ([ours], [fifo]) = (programs::run("release", &["frap", busy])?, fifo?);
+        let ([ours, our_longest], [fifo, longest]) =
+            (programs::run("release", &["frap", busy])?, fifo?);
         row(&format!("the busy thread is {busy}"), [ours, fifo]);
+        row("  at most", [our_longest, longest]);
     }
     Ok(())
 }

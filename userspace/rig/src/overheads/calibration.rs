@@ -1,7 +1,7 @@
 //! A kernel's overheads together with those of the client library, as one `[overheads]` table.
 
 use super::direct::fast_path;
-use super::{Measurement, TraceFile, Unit};
+use super::{Measurement, TraceFile, UnderLoad, Unit};
 use crate::{Result, Summary};
 use frap_analysis::{Duration, ExtraOverheads, Overheads};
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,9 @@ pub struct Calibration {
     /// Taking and freeing a free lock in a traced program; each sample is the mean of a hundred.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast_path_ns: Option<Summary>,
+    /// Without this, the table holds only on a machine that does nothing else.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub under_load: Option<UnderLoad>,
 }
 
 /// Every lock call is then charged as one that enters the kernel.
@@ -24,17 +27,13 @@ impl From<Measurement> for Calibration {
         Self {
             kernel,
             fast_path_ns: None,
+            under_load: None,
         }
     }
 }
 
 impl Calibration {
-    /// Measures the running kernel on all processors, as [`Measurement::take`] does.
-    pub fn take(duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
-        Self::take_on(&super::all_processors()?, duration)
-    }
-
-    /// Measures on these processors alone. Other systems may run on the rest.
+    /// Measures the running kernel on these processors, with no load. Other systems may run on the rest.
     pub fn take_on(
         cpus: &[usize],
         duration: std::time::Duration,
@@ -43,8 +42,17 @@ impl Calibration {
         let calibration = Self {
             kernel,
             fast_path_ns: Some(fast_path(cpus[0])?),
+            under_load: None,
         };
         Ok((calibration, files))
+    }
+
+    /// Adds what ordinary work on these processors costs.
+    pub fn with_load(self, cpus: &[usize], duration: std::time::Duration) -> Result<Self> {
+        Ok(Self {
+            under_load: Some(UnderLoad::measure(cpus, duration)?),
+            ..self
+        })
     }
 
     /// Like [`Measurement::table`], with the keys that [`Overheads`] lacks.
@@ -58,6 +66,10 @@ impl Calibration {
         extra.complete = largest(complete.map(|it| it.summary));
         extra.fast_path = largest(self.fast_path_ns);
         table.release -= extra.complete;
+        let under_load = |samples: fn(UnderLoad) -> Summary| largest(self.under_load.map(samples));
+        // The latency that the task saw holds its release and the switch too, which errs on the safe side.
+        table.release_latency = table.release_latency.max(under_load(|it| it.latency_ns));
+        table.tick = table.tick.max(under_load(|it| it.interruption_ns));
         (table, extra, missing)
     }
 }

@@ -3,12 +3,14 @@
 mod calibration;
 mod clock;
 mod direct;
+mod load;
 mod mutex;
 mod systems;
 mod traced;
 
 pub use calibration::Calibration;
 pub use direct::{Direct, Pairs};
+pub use load::UnderLoad;
 pub use traced::TraceFile;
 
 use crate::feather::OVERHEADS;
@@ -51,8 +53,8 @@ pub struct Measurement {
     pub direct: Option<Direct>,
 }
 
-/// Fails if real-time tasks are running on any.
-fn all_processors() -> Result<Vec<usize>> {
+/// Every processor of the machine. Fails if real-time tasks are running on any.
+pub fn all_processors() -> Result<Vec<usize>> {
     let cpus = require_processors(2)?;
     match frap_client::plugin::real_time_tasks()? {
         0 => Ok(Vec::from_iter(0..cpus)),

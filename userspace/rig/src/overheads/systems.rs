@@ -4,6 +4,7 @@ use crate::{Error, Result};
 use frap_analysis::{
     Description, Duration as Time, Request, Resource, System, TaskDescription, limits,
 };
+use std::time::Duration;
 
 /// On each processor, five tasks that share one lock. They are often released together.
 pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
@@ -19,21 +20,20 @@ pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
             )
         })
     });
-    let system = System::new(Description {
+    system_of(Description {
         resources: vec![Resource::new(
             "shared",
             Time::from_us(600 / cpus.len() as u64 + 1),
         )],
         tasks: tasks.collect(),
         ..Description::default()
-    });
-    system.map_err(|error| Error::Limit(error.to_string()))
+    })
 }
 
 /// One task on `cpu` that takes one lock, and never has a second job.
 pub(super) fn lone_system(cpu: usize) -> Result<System> {
     let long = limits::MAX_TIME;
-    let system = System::new(Description {
+    system_of(Description {
         resources: vec![Resource::new("lock", Time::from_ns(1))],
         tasks: vec![TaskDescription {
             cpu: Some(cpu),
@@ -41,6 +41,22 @@ pub(super) fn lone_system(cpu: usize) -> Result<System> {
             ..TaskDescription::new("task", Time::from_secs(1), long)
         }],
         ..Description::default()
+    })
+}
+
+/// One task on each processor, which takes no lock.
+pub(super) fn probing_system(cpus: &[usize], wcet: Duration, period: Duration) -> Result<System> {
+    let time = |time: Duration| Time::from_ns(time.as_nanos() as u64);
+    let tasks = cpus.iter().map(|&cpu| TaskDescription {
+        cpu: Some(cpu),
+        ..TaskDescription::new(format!("t{cpu}"), time(wcet), time(period))
     });
-    system.map_err(|error| Error::Limit(error.to_string()))
+    system_of(Description {
+        tasks: tasks.collect(),
+        ..Description::default()
+    })
+}
+
+fn system_of(description: Description) -> Result<System> {
+    System::new(description).map_err(|error| Error::Limit(error.to_string()))
 }

@@ -9,11 +9,11 @@ use std::{env, thread};
 
 use rustix::process::Signal;
 
-use super::Flavour;
+use super::config::Config;
 use crate::error::{Context, Error, Result};
 use crate::progress::Progress;
 use crate::setup::{self, locate};
-use crate::{files, process};
+use crate::{files, process, sources};
 
 /// What building an external module reads from a built tree, besides the Rust libraries.
 const MODULE_KIT: [&str; 9] = [
@@ -28,7 +28,7 @@ const MODULE_KIT: [&str; 9] = [
     "tools/objtool/objtool",
 ];
 
-/// The compilers for one flavour.
+/// The compilers for one kernel.
 pub(super) struct Kbuild {
     cc: &'static str,
     cc_version: String,
@@ -36,10 +36,12 @@ pub(super) struct Kbuild {
 }
 
 impl Kbuild {
-    pub(super) fn new(flavour: Flavour) -> Result<Self> {
-        let cc = match flavour {
-            Flavour::Standard => "gcc",
-            Flavour::Debug => locate::clang().ok_or_else(|| Error::Missing("  clang".into()))?,
+    /// The compilers that a kernel with these options needs.
+    pub(super) fn new(settings: &Config) -> Result<Self> {
+        // With Rust, KASAN needs Clang.
+        let cc = match settings.is_on("KASAN") {
+            true => locate::clang().ok_or_else(|| Error::Missing("  clang".into()))?,
+            false => "gcc",
         };
         Ok(Self {
             cc,
@@ -81,22 +83,26 @@ pub(super) struct Make<'a> {
 }
 
 impl Make<'_> {
-    /// Configures the tree with `settings` and nothing else, and checks that each of them took.
-    pub(super) fn configure(&self, settings: &[&str]) -> Result<()> {
+    /// Configures the tree with `settings` laid over `base`, or with them alone, and checks that
+    /// each of them took. Returns the whole configuration.
+    pub(super) fn configure(&self, base: Option<&Config>, settings: &Config) -> Result<Config> {
         // Otherwise an unusable compiler would only show as a missing CONFIG_RUST.
         self.run("checking the Rust compiler", ["--silent", "rustavailable"])?;
+        let wanted = base.cloned().unwrap_or_default().with(settings);
         files::write(
             &self.tree.join("wanted.config"),
-            (settings.join("\n") + "\n").as_bytes(),
+            wanted.to_string().as_bytes(),
         )?;
+        let others = base.map_or("allnoconfig", |_| "alldefconfig");
         self.run(
             "configuring the kernel",
-            ["--silent", "KCONFIG_ALLCONFIG=wanted.config", "allnoconfig"],
+            ["--silent", "KCONFIG_ALLCONFIG=wanted.config", others],
         )?;
-        let config = self.tree.join(".config");
-        match unmet(settings, &fs::read_to_string(&config).on("read", &config)?) {
-            unmet if unmet.is_empty() => Ok(()),
-            unmet => Err(Error::Config(unmet.join("\n"))),
+        let path = self.tree.join(".config");
+        let config = Config::parse(&fs::read_to_string(&path).on("read", &path)?);
+        match settings.unmet_in(&config) {
+            unmet if unmet.is_empty() => Ok(config),
+            unmet => Err(Error::Config(unmet.to_string())),
         }
     }
 
@@ -110,12 +116,14 @@ impl Make<'_> {
         follow(step, make, self.tree)
     }
 
-    pub(super) fn external_module(&self, step: &str, sources: &Path, flags: &[&str]) -> Result<()> {
+    /// Writes the module's sources into `work`, and makes `goal` there.
+    pub(super) fn module(&self, step: &str, work: &Path, goal: &[&str]) -> Result<()> {
+        for (path, contents) in sources::module() {
+            files::write(&work.join(path), contents)?;
+        }
         let mut make = self.command()?;
-        make.arg(format!("M={}", sources.display()))
-            .args(flags)
-            .arg("modules");
-        follow(step, make, sources)
+        make.arg(format!("M={}", work.display())).args(goal);
+        follow(step, make, work)
     }
 
     /// Removes what a killed build was in the middle of writing.
@@ -153,6 +161,8 @@ impl Make<'_> {
             ("LC_ALL", "C"),
             ("KBUILD_BUILD_USER", "frap"),
             ("KBUILD_BUILD_HOST", "frap"),
+            // The headers would need a compiler of Debian's own, and frap uses none of them.
+            ("DEB_BUILD_PROFILES", "pkg.linux-upstream.nokernelheaders"),
         ]);
         make.current_dir(self.tree)
             .arg(format!("--jobs={jobs}"))
@@ -191,24 +201,6 @@ fn follow(step: &str, mut make: Command, root: &Path) -> Result<()> {
     process::succeeded(step, child.wait().trying("wait for make")?)
 }
 
-/// The `settings` that `config` does not have.
-fn unmet<'a>(settings: &[&'a str], config: &str) -> Vec<&'a str> {
-    let holds = |setting: &str| match setting
-        .strip_prefix("# ")
-        .and_then(|rest| rest.split(' ').next())
-    {
-        Some(unset) => !config
-            .lines()
-            .any(|line| line.split('=').next() == Some(unset)),
-        None => config.lines().any(|line| line == setting),
-    };
-    settings
-        .iter()
-        .copied()
-        .filter(|setting| !holds(setting))
-        .collect()
-}
-
 /// Kbuild writes `.NAME.cmd` once `NAME` is complete, so a target newer than that is suspect.
 fn discard_unfinished(folder: &Path) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
@@ -234,21 +226,6 @@ mod tests {
     use std::time::{Duration, SystemTime};
 
     use super::*;
-
-    #[test]
-    fn settings_that_did_not_take_are_found() {
-        let config = "CONFIG_A=y\nCONFIG_B=m\nCONFIG_C_MORE=y\nCONFIG_D=y\n";
-        let settings = [
-            "CONFIG_A=y",
-            "CONFIG_B=y",
-            "# CONFIG_C is not set",
-            "# CONFIG_D is not set",
-        ];
-        assert_eq!(
-            unmet(&settings, config),
-            ["CONFIG_B=y", "# CONFIG_D is not set"]
-        );
-    }
 
     #[test]
     fn only_a_half_written_object_is_discarded() {

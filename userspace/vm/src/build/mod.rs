@@ -1,15 +1,21 @@
 //! From the embedded sources to a kernel image and a module, through the cache.
 
+mod config;
 mod flavour;
 mod kbuild;
+mod machine;
+mod package;
 mod tree;
 
 use std::env;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-pub use flavour::Flavour;
+pub use config::Change;
+use config::Config;
+pub use flavour::{Flavour, Variant};
 use kbuild::Kbuild;
+pub use machine::{Built, MachineKernel};
 use tree::Tree;
 
 use crate::cache::{Key, Shelf, cache_folder};
@@ -35,19 +41,29 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// The kernel that was installed with this program, or else [`Kernel::build`].
+    /// [`Kernel::obtain_variant`], for a flavour.
     pub fn obtain(flavour: Flavour) -> Result<Self> {
-        Self::installed(flavour).map_or_else(|| Self::build(flavour), Ok)
+        Self::obtain_variant(flavour.into())
     }
 
-    pub(crate) fn installed(flavour: Flavour) -> Option<Self> {
-        let folder = installed_folder(env::current_exe().ok()?.parent()?.parent()?, flavour);
+    /// The kernel that was installed with this program, or else [`Kernel::build_variant`].
+    pub fn obtain_variant(variant: Variant) -> Result<Self> {
+        Self::installed(variant).map_or_else(|| Self::build_variant(variant), Ok)
+    }
+
+    pub(crate) fn installed(variant: Variant) -> Option<Self> {
+        let folder = installed_folder(env::current_exe().ok()?.parent()?.parent()?, variant);
         folder.is_dir().then(|| Self::in_folders(&folder, &folder))
     }
 
-    /// Sets the host up, and builds whatever the cache does not hold yet.
+    /// [`Kernel::build_variant`], for a flavour.
     pub fn build(flavour: Flavour) -> Result<Self> {
-        let builder = Builder::new(flavour)?;
+        Self::build_variant(flavour.into())
+    }
+
+    /// Sets the host up, and builds whatever the cache does not hold yet.
+    pub fn build_variant(variant: Variant) -> Result<Self> {
+        let builder = Builder::new(variant)?;
         let kernel = builder.kernel()?;
         let module = builder.module(&kernel, Check::Compile)?;
         Ok(Self::in_folders(&kernel, &module))
@@ -56,14 +72,14 @@ impl Kernel {
     /// Runs Clippy on the module, with warnings denied.
     pub fn lint_module() -> Result<()> {
         setup::require(setup::LINT)?;
-        let builder = Builder::new(Flavour::Standard)?;
+        let builder = Builder::new(Variant::Standard)?;
         builder.module(&builder.kernel()?, Check::Lint).map(drop)
     }
 
     /// Builds the standard kernel and copies it to where a program in `prefix/bin` finds it.
     pub fn install(prefix: &Path) -> Result<Self> {
         let built = Self::build(Flavour::Standard)?;
-        let folder = installed_folder(prefix, Flavour::Standard);
+        let folder = installed_folder(prefix, Variant::Standard);
         let installed = Self::in_folders(&folder, &folder);
         files::mirror(&built.image, &installed.image)?;
         files::mirror(&built.config, &installed.config)?;
@@ -81,15 +97,15 @@ impl Kernel {
 }
 
 /// Named by the sources, so that a program never boots another version's kernel.
-fn installed_folder(prefix: &Path, flavour: Flavour) -> PathBuf {
-    let key = kernel_sources(flavour).with_files(&sources::module());
+fn installed_folder(prefix: &Path, variant: Variant) -> PathBuf {
+    let key = kernel_sources(variant).with_files(&sources::module());
     prefix.join("lib/frap").join(key.to_string())
 }
 
-fn kernel_sources(flavour: Flavour) -> Key {
+fn kernel_sources(variant: Variant) -> Key {
     Key::default()
-        .with(flavour.settings().join("\n"))
-        .with_files(&sources::patches())
+        .with(variant.settings().to_string())
+        .with_files(&sources::guest_patches())
 }
 
 #[derive(Clone, Copy)]
@@ -99,7 +115,8 @@ enum Check {
 }
 
 struct Builder {
-    flavour: Flavour,
+    variant: Variant,
+    base: Option<Config>,
     kbuild: Kbuild,
     tree: Tree,
     cache: PathBuf,
@@ -107,19 +124,22 @@ struct Builder {
 }
 
 impl Builder {
-    fn new(flavour: Flavour) -> Result<Self> {
-        setup::require(&flavour.needs())?;
+    fn new(variant: Variant) -> Result<Self> {
+        setup::require(&variant.needs())?;
         let cache = cache_folder()?;
-        let kbuild = Kbuild::new(flavour)?;
+        let kbuild = Kbuild::new(&variant.settings())?;
+        let base = variant.base()?;
         let tree = Tree::new(
-            cache.join("build").join(flavour.name()),
+            cache.join("build").join(variant.name()),
             setup::locate::kernel_source(),
         )?;
-        let kernel_key = kernel_sources(flavour)
+        let kernel_key = kernel_sources(variant)
+            .with(base.as_ref().map(Config::to_string).unwrap_or_default())
             .with(tree.origin())
             .with(kbuild.compilers());
         Ok(Self {
-            flavour,
+            variant,
+            base,
             kbuild,
             tree,
             cache,
@@ -128,7 +148,7 @@ impl Builder {
     }
 
     fn shelf(&self, kind: &str) -> Shelf {
-        Shelf(self.cache.join(kind).join(self.flavour.name()))
+        Shelf(self.cache.join(kind).join(self.variant.name()))
     }
 
     fn kernel(&self) -> Result<PathBuf> {
@@ -139,15 +159,16 @@ impl Builder {
     fn build_kernel(&self, out: &Path, lock: &File) -> Result<()> {
         let linux = self.tree.linux();
         let make = self.kbuild.at(&linux, lock)?;
-        self.tree.unpack()?;
-        self.tree.patch(&sources::patches())?;
+        self.tree.unpack(tree::UNUSED_BY_GUESTS)?;
+        self.tree.patch(&sources::guest_patches())?;
         say!(
-            "building the {} kernel in {} (the first time takes some minutes, and about 1,400 steps)",
-            self.flavour,
-            linux.display()
+            "building the {} kernel in {} (the first time takes about {} steps)",
+            self.variant,
+            linux.display(),
+            self.base.as_ref().map_or("1,400", |_| "3,500")
         );
         make.discard_unfinished()?;
-        make.configure(&self.flavour.settings())?;
+        make.configure(self.base.as_ref(), &self.variant.settings())?;
         make.run("building the kernel", ["bzImage", "modules"])?;
         files::mirror(&linux.join("arch/x86/boot/bzImage"), &out.join(IMAGE))?;
         files::mirror(&linux.join(".config"), &out.join(CONFIG))?;
@@ -155,25 +176,21 @@ impl Builder {
     }
 
     fn module(&self, kernel: &Path, check: Check) -> Result<PathBuf> {
-        let (shelf, step, flags): (_, _, &[_]) = match check {
-            Check::Compile => ("modules", "building the module", &[]),
+        let (shelf, step, goal): (_, _, &[_]) = match check {
+            Check::Compile => ("modules", "building the module", &["modules"]),
             Check::Lint => (
                 "lints",
                 "linting the module",
-                &["CLIPPY=1", "KRUSTFLAGS=-Dwarnings"],
+                &["CLIPPY=1", "KRUSTFLAGS=-Dwarnings", "modules"],
             ),
         };
-        let sources = sources::module();
-        let key = self.kernel_key.clone().with_files(&sources);
+        let key = self.kernel_key.clone().with_files(&sources::module());
         self.shelf(shelf).get_or_build(&key, |out, lock| {
             say!("{step}");
             let work = out.join("work");
-            for (path, contents) in &sources {
-                files::write(&work.join(path), contents)?;
-            }
             self.kbuild
                 .at(&kernel.join(KIT), lock)?
-                .external_module(step, &work, flags)?;
+                .module(step, &work, goal)?;
             fs::rename(work.join(MODULE), out.join(MODULE)).trying("find the built module")?;
             files::remove(&work)
         })

@@ -11,8 +11,8 @@ use crate::progress::say;
 use crate::sources::Source;
 use crate::{files, process};
 
-/// A third of the source's size, and never compiled here.
-const UNUSED: [&str; 2] = ["*/drivers/gpu/drm/amd/include", "*/boot/dts"];
+/// A third of the source's size, and never compiled for a guest.
+pub(super) const UNUSED_BY_GUESTS: &[&str] = &["*/drivers/gpu/drm/amd/include", "*/boot/dts"];
 
 /// A folder with the tree in `linux`, the list of files ever patched in `patched`, and the
 /// archive's versions of those in `originals`. The caller holds the lock.
@@ -42,8 +42,8 @@ impl Tree {
         self.folder.join("linux")
     }
 
-    /// Unpacks the archive, unless this very archive was unpacked to its end before.
-    pub(super) fn unpack(&self) -> Result<()> {
+    /// Unpacks all but the `unused` paths, unless this very archive was unpacked to its end before.
+    pub(super) fn unpack(&self, unused: &[&str]) -> Result<()> {
         let stamp = self.folder.join("origin");
         if files::read(&stamp)?.as_deref() == Some(self.origin.as_bytes()) {
             return Ok(());
@@ -54,7 +54,7 @@ impl Tree {
         files::empty_folder(&self.linux())?;
         let mut tar = Command::new("tar");
         tar.args(["--extract", "--strip-components=1", "--no-same-owner"]);
-        tar.args(UNUSED.map(|pattern| format!("--exclude={pattern}")));
+        tar.args(unused.iter().map(|pattern| format!("--exclude={pattern}")));
         tar.arg("--file")
             .arg(&self.archive)
             .arg("--directory")
@@ -145,7 +145,7 @@ mod tests {
         )
         .unwrap();
         let tree = Tree::new(folder.path().join("tree"), folder.path().join("source.tar")).unwrap();
-        tree.unpack().unwrap();
+        tree.unpack(&[]).unwrap();
         (folder, tree)
     }
 
@@ -177,7 +177,7 @@ mod tests {
             .unwrap()
             .set_modified(SystemTime::UNIX_EPOCH)
             .unwrap();
-        tree.unpack().unwrap();
+        tree.unpack(&[]).unwrap();
         tree.patch(&[EDIT_A, EDIT_B]).unwrap();
         assert_eq!(fs::metadata(&path).unwrap().mtime(), 0);
     }
@@ -198,7 +198,7 @@ mod tests {
         let (_folder, tree) = unpacked();
         files::remove(&tree.folder.join("origin")).unwrap();
         files::remove(&tree.linux().join("k/b.c")).unwrap();
-        tree.unpack().unwrap();
+        tree.unpack(&[]).unwrap();
         assert_eq!(contents(&tree), "ab-");
     }
 }

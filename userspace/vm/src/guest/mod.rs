@@ -20,7 +20,7 @@ pub use initramfs::is_variable_name;
 use qemu::Accelerator;
 
 use crate::error::{Context, Error, Result};
-use crate::{Flavour, Kernel, setup};
+use crate::{Flavour, Kernel, Variant, setup};
 
 /// The kernel's `NR_CPUS`.
 pub const MAX_CPUS: u32 = 64;
@@ -126,7 +126,8 @@ pub struct Vm {
     shift: u32,
     lockstep: bool,
     time_limit: Duration,
-    flavour: Option<Flavour>,
+    variant: Option<Variant>,
+    boot_options: Vec<String>,
     shares: Vec<PathBuf>,
     environment: Vec<(OsString, OsString)>,
 }
@@ -147,7 +148,8 @@ impl Vm {
             shift: DEFAULT_SHIFT,
             lockstep: false,
             time_limit: Duration::from_secs(600),
-            flavour: None,
+            variant: None,
+            boot_options: Vec::new(),
             shares: Vec::new(),
             environment: Vec::new(),
         }
@@ -186,12 +188,23 @@ impl Vm {
         Self { time_limit, ..self }
     }
 
-    /// Which kernel to boot; by default [`Flavour::from_environment`].
+    /// [`Vm::variant`], for a flavour.
     pub fn flavour(self, flavour: Flavour) -> Self {
+        self.variant(flavour.into())
+    }
+
+    /// Which kernel to boot; by default [`Variant::from_environment`].
+    pub fn variant(self, variant: Variant) -> Self {
         Self {
-            flavour: Some(flavour),
+            variant: Some(variant),
             ..self
         }
+    }
+
+    /// Adds to the kernel's command line, as in `preempt=none`.
+    pub fn boot_option(mut self, option: impl Into<String>) -> Self {
+        self.boot_options.push(option.into());
+        self
     }
 
     /// Lets the guest write to a folder of the host, at the same path.
@@ -218,23 +231,24 @@ impl Vm {
             clock,
             shift,
             lockstep,
+            boot_options,
             ..
         } = self;
         // A kernel's folders are named by all that it was built from.
         format!(
-            "{} {cpus} {clock} {shift} {lockstep}",
+            "{} {cpus} {clock} {shift} {lockstep} {boot_options:?}",
             kernel.module.display()
         )
     }
 
     fn kernel(&self) -> Result<Kernel> {
-        let flavour = self.flavour.map_or_else(Flavour::from_environment, Ok)?;
+        let variant = self.variant.map_or_else(Variant::from_environment, Ok)?;
         // All packages are asked for at once, so that sudo asks for a password only once.
-        let to_build = Kernel::installed(flavour)
+        let to_build = Kernel::installed(variant)
             .is_none()
-            .then(|| flavour.needs());
+            .then(|| variant.needs());
         setup::require(&[setup::BOOT, &to_build.unwrap_or_default()].concat())?;
-        Kernel::obtain(flavour)
+        Kernel::obtain_variant(variant)
     }
 
     /// Runs a program with its arguments, which no shell interprets, and captures its output.

@@ -203,7 +203,8 @@ impl CommandLine {
             Accelerator::Counted { .. } => " counted_clock=turns".to_owned(),
             _ => String::new(),
         };
-        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock}"));
+        let own = job.vm.boot_options.join(" ");
+        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock} {own}"));
     }
 
     fn socket(&mut self, id: &str) -> Result<UnixStream> {

@@ -9,6 +9,7 @@ use std::process::Command;
 use crate::process;
 
 pub(crate) const QEMU: &str = "qemu-system-x86_64";
+pub(crate) const DEBIAN_CONFIG: &str = "/usr/src/linux-config-6.12/config.amd64_none_amd64.xz";
 
 /// The minor version of the oldest rustc that the module is known to build with.
 const OLDEST_RUST: u32 = 85;

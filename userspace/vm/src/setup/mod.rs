@@ -81,6 +81,35 @@ pub const DEBUG_BUILD: &[Need] = &[Need::other("clang", "clang-19", |_| {
     locate::clang().is_some()
 })];
 
+/// What building a distribution's configuration needs as well.
+pub const MACHINE_BUILD: &[Need] = &[
+    Need::other("OpenSSL's headers", "libssl-dev", |_| {
+        Path::new("/usr/include/openssl/opensslv.h").is_file()
+    }),
+    Need::program("openssl", "openssl"),
+    Need::program("zstd", "zstd"),
+    Need::program("gzip", "gzip"),
+    Need::program("cpio", "cpio"),
+    Need::program("python3", "python3"),
+    Need::program("kmod", "kmod"),
+];
+
+/// What making Debian packages of a kernel needs as well.
+pub const PACKAGING: &[Need] = &[
+    Need::program("dh_builddeb", "debhelper"),
+    Need::other("Debian's basic build tools", "build-essential", |_| {
+        Path::new("/usr/share/build-essential").is_dir()
+    }),
+    Need::program("rsync", "rsync"),
+];
+
+/// What the guest with Debian's configuration needs as well.
+pub const DEBIAN_CONFIG: &[Need] = &[Need::other(
+    locate::DEBIAN_CONFIG,
+    "linux-config-6.12",
+    |path| Path::new(path).is_file(),
+)];
+
 /// What linting the module needs as well.
 pub const LINT: &[Need] = &[Need::other(
     "Clippy, beside that rustc",

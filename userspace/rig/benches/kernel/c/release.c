@@ -1,14 +1,16 @@
 /*
  * From a release to the task's first instruction, while another thread keeps its CPU busy. It prints
- * the nanoseconds. The first argument is `frap`, or `posix` for SCHED_FIFO with clock_nanosleep. The
- * second is what the busy thread is: `ordinary`, or `real-time` and less urgent.
+ * the typical and the longest time, in nanoseconds. The first argument is `frap`, or `posix` for
+ * SCHED_FIFO with clock_nanosleep. The second is what the busy thread is: `ordinary`, `real-time` and
+ * less urgent, or `forking`, which is an ordinary one that keeps the kernel busy.
  */
 #include "rivals.h"
+#include "../../../../cli/tests/kernel/c/forking.h"
 
 #include <fcntl.h>
-#include <sys/mman.h>
+#include <signal.h>
 
-#define JOBS 500
+#define JOBS 1500
 /* As in the system that the benchmark loads. */
 #define PERIOD 1013000
 
@@ -58,15 +60,26 @@ static void *be_periodic(void *unused)
 int main(int count, char **arguments)
 {
 	pthread_t periodic, other;
+	pid_t load = 0;
 
 	MUST(count == 3);
 	posix = !strcmp(arguments[1], "posix");
 	busy_is_real_time = !strcmp(arguments[2], "real-time");
+	if (!strcmp(arguments[2], "forking") && !(load = fork()))
+		fork_for_ever(0);
+	MUST(load >= 0 && mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
 	MUST(pthread_create(&periodic, NULL, be_periodic, NULL) == 0);
 	sleep_until(now() + 300000000);
-	MUST(pthread_create(&other, NULL, keep_busy, NULL) == 0);
+	if (load)
+		busy = 1;
+	else
+		MUST(pthread_create(&other, NULL, keep_busy, NULL) == 0);
 	pthread_join(periodic, NULL);
-	pthread_join(other, NULL);
-	printf("%f", typical(samples, JOBS));
+	if (load)
+		MUST(kill(load, SIGKILL) == 0 && waitpid(load, NULL, 0) == load);
+	else
+		pthread_join(other, NULL);
+	printf("%f ", typical(samples, JOBS));
+	printf("%lu", samples[JOBS - 1]);
 	return 0;
 }

@@ -66,7 +66,8 @@ static inline int compare(const void *left, const void *right)
 	return (a > b) - (a < b);
 }
 
-/* The mean of the middle half. It leaves out interrupts, and does not jump as a median can. */
+/* The mean of the middle half. It leaves out interrupts, and does not jump as a median can.
+ * The samples are left sorted. */
 static inline double typical(uint64_t *samples, size_t count)
 {
 	size_t first = count / 4, end = count - first;

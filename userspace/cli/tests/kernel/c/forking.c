@@ -1,0 +1,7 @@
+#define _GNU_SOURCE
+#include "forking.h"
+
+int main(void)
+{
+	fork_for_ever(0);
+}

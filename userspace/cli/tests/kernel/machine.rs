@@ -1,0 +1,65 @@
+//! A system on a machine that is in use, and what `frap doctor` says of one.
+
+use crate::support::*;
+
+const ONE_TASK: &str =
+    "time_unit = 'us'\ntasks = [{ name = 't', cpu = 0, wcet = 50, period = 1013 }]";
+
+#[test]
+fn measured_bounds_hold_beside_a_loop_of_fork_and_munmap() {
+    let folder = Folder::new();
+    folder.write("one.toml", ONE_TASK);
+    folder.compile("userspace/cli/tests/kernel/c/forking.c");
+    let script = "
+        frap overheads --duration 500ms --json -o overheads.toml
+        ./forking &
+        frap run one.toml --overheads overheads.toml --tolerance 400us --duration 2s --json
+        kill $!";
+    let [overheads, run] = &json_lines(&folder.script("--cpus 2 --lockstep", script))[..] else {
+        panic!()
+    };
+    let loaded = overheads["under_load"]["latency_ns"]["max"]
+        .as_f64()
+        .unwrap();
+    assert!(number(&overheads["overheads_ns"]["release_latency"]) as f64 >= loaded);
+    assert_within_bounds(run);
+    // Large batches of free pages would make it 1.8 ms.
+    assert!(number(&tasks(run)[0]["max_response_ns"]) < 400_000, "{run}");
+}
+
+#[test]
+fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
+    let folder = Folder::new();
+    folder.write("one.toml", ONE_TASK);
+    let script = "
+        for irq in /proc/irq/*/smp_affinity_list; do echo 0 >$irq || true; done 2>/dev/null
+        sysctl -qe vm.compact_unevictable_allowed=0
+        frap doctor one.toml --json || test $? = 1
+        frap load one.toml 2>&1
+        frap run one.toml --allowance 200us --tolerance 400us --duration 10ms 2>&1
+        rmmod frap
+        frap doctor one.toml --json || test $? = 1";
+    let output = folder.script("--cpus 2 --boot-option irqaffinity=1", script);
+    let findings = Vec::from_iter(json_lines(&output).iter().map(|report| {
+        let mut checks = report["checks"].as_array().unwrap().iter();
+        checks.find(|it| !it["finding"].is_null()).unwrap()["finding"].clone()
+    }));
+    let [problem, cure] = ["problem", "cure"].map(|key| findings[0][key].as_str().unwrap());
+    assert!(
+        problem.starts_with("devices can interrupt CPU 0") && cure.contains("irqaffinity=1"),
+        "{output}"
+    );
+    assert_eq!(
+        output.matches(&format!("warning: {problem}")).count(),
+        2,
+        "{output}"
+    );
+    assert_eq!(findings[1]["problem"], "the frap module is not loaded");
+
+    let cured = "sysctl -qe vm.compact_unevictable_allowed=0; frap doctor one.toml; frap load one.toml 2>&1";
+    let output = folder.script("--cpus 2 --boot-option irqaffinity=1", cured);
+    assert!(
+        output.contains("Nothing was found") && !output.contains("warning"),
+        "{output}"
+    );
+}
