@@ -32,14 +32,13 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
     let folder = Folder::new();
     folder.write("one.toml", ONE_TASK);
     let script = "
-        for irq in /proc/irq/*/smp_affinity_list; do echo 0 >$irq || true; done 2>/dev/null
         sysctl -qe vm.compact_unevictable_allowed=0
         frap doctor one.toml --json || test $? = 1
         frap load one.toml 2>&1
         frap run one.toml --allowance 200us --tolerance 400us --duration 10ms 2>&1
         rmmod frap
         frap doctor one.toml --json || test $? = 1";
-    let output = folder.script("--cpus 2 --boot-option irqaffinity=1", script);
+    let output = folder.script("--cpus 2 --boot-option irqaffinity=0", script);
     let findings = Vec::from_iter(json_lines(&output).iter().map(|report| {
         let mut checks = report["checks"].as_array().unwrap().iter();
         checks.find(|it| !it["finding"].is_null()).unwrap()["finding"].clone()
