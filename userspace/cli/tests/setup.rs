@@ -38,7 +38,7 @@ fn debian_says_what_apt_will_change_before_it_does() {
     let outcome = first_run_without_qemu(r#"ID=debian\nVERSION_ID="12"\n"#);
     let messages = outcome.stderr_text();
     let (before, _) = (messages
-        .split_once(" install --no-install-recommends --yes qemu-system-x86\n"))
+        .split_once(" install --no-install-recommends --yes qemu-system-x86 gcc "))
     .unwrap_or_else(|| panic!("apt was not run: {outcome}"));
     assert!(
         before.contains("will install or upgrade: seabios qemu-system-x86\n"),

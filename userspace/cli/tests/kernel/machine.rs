@@ -36,6 +36,9 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
         frap doctor one.toml --json || test $? = 1
         frap load one.toml 2>&1
         frap run one.toml --allowance 200us --tolerance 400us --duration 10ms 2>&1
+        for irq in /proc/irq/*/smp_affinity_list; do echo 1 >$irq || true; done 2>/dev/null
+        frap doctor one.toml
+        frap load one.toml 2>&1
         rmmod frap
         frap doctor one.toml --json || test $? = 1";
     let output = folder.script("--cpus 2 --boot-option irqaffinity=0", script);
@@ -48,17 +51,8 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
         problem.starts_with("devices can interrupt CPU 0") && cure.contains("irqaffinity=1"),
         "{output}"
     );
-    assert_eq!(
-        output.matches(&format!("warning: {problem}")).count(),
-        2,
-        "{output}"
-    );
+    assert_eq!(output.matches("warning: ").count(), 2, "{output}");
+    assert!(output.contains(&format!("warning: {problem}")), "{output}");
     assert_eq!(findings[1]["problem"], "the frap module is not loaded");
-
-    let cured = "sysctl -qe vm.compact_unevictable_allowed=0; frap doctor one.toml; frap load one.toml 2>&1";
-    let output = folder.script("--cpus 2 --boot-option irqaffinity=1", cured);
-    assert!(
-        output.contains("Nothing was found") && !output.contains("warning"),
-        "{output}"
-    );
+    assert!(output.contains("Nothing was found"), "{output}");
 }

@@ -89,10 +89,11 @@ pub(super) fn siblings(machine: &Machine) -> Option<Finding> {
 pub(super) fn interrupts(machine: &Machine) -> Option<Finding> {
     let (mut hit, mut devices) = (Cpus::new(), Vec::new());
     for number in machine.folders_in("proc/irq") {
-        let targets = ["effective", "smp"]
+        let [effective, allowed] = ["effective", "smp"]
             .map(|kind| machine.cpus_in(&format!("proc/irq/{number}/{kind}_affinity_list")));
-        let targets = targets.iter().find(|it| !it.is_empty());
-        let on_ours = targets.map(|it| it & &machine.cpus).unwrap_or_default();
+        // An interrupt that has been told to move does so only when it next comes.
+        let targets = Some(&effective & &allowed).filter(|it| !it.is_empty());
+        let on_ours = &targets.unwrap_or(allowed) & &machine.cpus;
         // Each handler has a folder. The legacy timer cannot be moved, and is silent after the boot.
         let mut handlers = machine.folders_in(&format!("proc/irq/{number}"));
         if number != "0"
