@@ -25,11 +25,14 @@ const MARKS: [&str; 5] = [
     "/sys/devices/system/cpu/modalias",
 ];
 
-/// Measures the running kernel on these processors.
-pub fn measure_here(cpus: &[Cpu]) -> Result<Calibration> {
+/// Measures the running kernel on these processors, and beside a background load if `loaded`.
+pub fn measure_here(cpus: &[Cpu], loaded: bool) -> Result<Calibration> {
     health::require(cpus)?;
     let (calibration, _) = Calibration::take_on(cpus, DURATION).map_err(kernel_error)?;
-    calibration.with_load(cpus, DURATION).map_err(kernel_error)
+    match loaded {
+        true => calibration.with_load(cpus, DURATION).map_err(kernel_error),
+        false => Ok(calibration),
+    }
 }
 
 /// `system` with the overheads of its processors in `guest`, or on this machine. They are measured
@@ -38,7 +41,9 @@ pub fn charge(system: &System, guest: &Guest) -> Result<System> {
     let cpus = cpus_of(system);
     let machine = (guest.is_wanted()).then(|| guest.machine(system.processors(), DURATION * 4));
     let identity = machine.as_ref().map(frap_vm::Vm::identity).transpose();
-    let path = cache_file(identity.into_diagnostic()?, &cpus);
+    // Such a guest is booted for synthetic tasks, and does no ordinary work beside them.
+    let loaded = !(guest.is_wanted() && guest.takes_turns());
+    let path = cache_file(identity.into_diagnostic()?, &cpus, loaded);
     if let Some(measurement) = path.as_ref().and_then(read) {
         return apply(system, &measurement);
     }
@@ -50,17 +55,13 @@ pub fn charge(system: &System, guest: &Guest) -> Result<System> {
     );
     let measurement = match &machine {
         Some(machine) => {
+            let words = ["inside", "calibrate"]
+                .into_iter()
+                .chain(loaded.then_some("--loaded"));
             let list = cpus.iter().map(|cpu| cpu.to_string().into());
-            guest::call(
-                machine,
-                &Vec::from_iter(
-                    ["inside".into(), "calibrate".into()]
-                        .into_iter()
-                        .chain(list),
-                ),
-            )
+            guest::call(machine, &Vec::from_iter(words.map(Into::into).chain(list)))
         }
-        None => measure_here(&cpus),
+        None => measure_here(&cpus, loaded),
     };
     let measurement = measurement.wrap_err("cannot measure the kernel's overheads")?;
     let charged = apply(system, &measurement)?;
@@ -74,20 +75,22 @@ pub fn charge(system: &System, guest: &Guest) -> Result<System> {
 
 /// Like [`charge`] on this machine, but only if the overheads have been measured before.
 pub fn charge_if_known(system: &System) -> Result<Option<System>> {
-    let known = cache_file(None, &cpus_of(system)).as_ref().and_then(read);
+    let known = cache_file(None, &cpus_of(system), true)
+        .as_ref()
+        .and_then(read);
     known
         .map(|measurement| apply(system, &measurement))
         .transpose()
 }
 
 /// A guest has the same identity from outside and from inside.
-fn cache_file(guest: Option<String>, cpus: &[Cpu]) -> Option<PathBuf> {
+fn cache_file(guest: Option<String>, cpus: &[Cpu], loaded: bool) -> Option<PathBuf> {
     let mut hasher = DefaultHasher::new();
     match guest.or_else(|| std::env::var("FRAP_MACHINE").ok()) {
         Some(guest) => guest.hash(&mut hasher),
         None => MARKS.map(|path| fs::read(path).ok()).hash(&mut hasher),
     }
-    (env!("CARGO_PKG_VERSION"), cpus).hash(&mut hasher);
+    (env!("CARGO_PKG_VERSION"), cpus, loaded).hash(&mut hasher);
     let folder = frap_vm::cache_folder().ok()?.join("overheads");
     Some(folder.join(format!("{:016x}.json", hasher.finish())))
 }

@@ -13,14 +13,20 @@ use crate::{calibration, terminal};
 #[derive(Subcommand)]
 pub enum Action {
     /// Measure the overheads on these CPUs, and print them
-    Calibrate { cpus: Vec<usize> },
+    Calibrate {
+        #[arg(long)]
+        loaded: bool,
+        cpus: Vec<usize>,
+    },
     /// Carry out the order in this file, and send the records to the host
     Trace { order: PathBuf },
 }
 
 pub fn run(action: Action) -> Result<Status> {
     match action {
-        Action::Calibrate { cpus } => terminal::print_json(&calibration::measure_here(&cpus)?)?,
+        Action::Calibrate { loaded, cpus } => {
+            terminal::print_json(&calibration::measure_here(&cpus, loaded)?)?
+        }
         Action::Trace { order } => {
             let order: Order =
                 serde_json::from_slice(&fs::read(order).into_diagnostic()?).into_diagnostic()?;

@@ -115,7 +115,10 @@ fn with_frequent_tasks(system: System) -> System {
 #[test]
 fn random_systems_keep_their_bounds_with_measured_overheads() {
     let folder = Folder::new();
-    let measured = folder.json("overheads --vm -o overheads.toml --save traces", 0);
+    let measured = folder.json(
+        "overheads --vm --no-load -o overheads.toml --save traces",
+        0,
+    );
     for (event, samples) in measured["events"].as_object().unwrap() {
         assert!(number(&samples["count"]) > 10, "{event}: {samples}");
     }

@@ -7,7 +7,7 @@ use crate::{ControlPage, calls, uapi};
 use frap_protocol::Record;
 use std::cell::{Cell, RefCell};
 use std::sync::Once;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
 /// The most resources of one group lock that a thread can hold at once, as in a system file.
 pub(super) const MOST_NESTED: usize = 16;
@@ -102,11 +102,29 @@ impl Drop for Keeper {
     }
 }
 
-static MEMORY_IS_LOCKED: AtomicBool = AtomicBool::new(false);
+/// How far the process is with locking its memory. A mutex could be left held in a forked child.
+static MEMORY: AtomicU8 = AtomicU8::new(UNLOCKED);
+const UNLOCKED: u8 = 0;
+const BEING_LOCKED: u8 = 1;
+const LOCKED: u8 = 2;
+
+/// Doing this again would walk all of the process's memory, while its other tasks are running.
+fn lock_memory_once() -> Result<()> {
+    loop {
+        match MEMORY.compare_exchange(UNLOCKED, BEING_LOCKED, Relaxed, Relaxed) {
+            Ok(_) => break,
+            Err(LOCKED) => return Ok(()),
+            Err(_) => std::thread::sleep(std::time::Duration::from_millis(5)),
+        }
+    }
+    let locked = lock_memory();
+    MEMORY.store(if locked.is_ok() { LOCKED } else { UNLOCKED }, Relaxed);
+    locked
+}
 
 /// A forked child has neither the page nor the task of its parent, and its memory is not locked.
 extern "C" fn forget_in_child() {
-    MEMORY_IS_LOCKED.store(false, Relaxed);
+    MEMORY.store(UNLOCKED, Relaxed);
     LOCAL.with(Local::reset);
     let _ = KEEPER.try_with(|keeper| std::mem::forget(keeper.take()));
 }
@@ -134,11 +152,7 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
         KEEPER.set(Some(Keeper(ControlPage::map()?)));
     }
     move_to(task.cpu)?;
-    // Doing this again would walk all of the process's memory, while its other tasks are running.
-    if !MEMORY_IS_LOCKED.load(Relaxed) {
-        lock_memory()?;
-        MEMORY_IS_LOCKED.store(true, Relaxed);
-    }
+    lock_memory_once()?;
     let causes = [
         (libc::EBUSY, already),
         (libc::EEXIST, "another thread is that task"),
