@@ -23,6 +23,11 @@ pub fn summary(judgement: &Judgement) -> String {
         outcome.protocol,
         findings(outcome)
     );
+    if !judgement.overruns.is_empty() {
+        text += " The program did not keep to its file.";
+    } else if !judgement.faults.is_empty() {
+        text += " The program went wrong.";
+    }
     if !judgement.times_checked {
         text += " Bounds and execution times were not checked, since this clock can stall.";
     }

@@ -40,7 +40,7 @@ pub fn percent(share: f64) -> String {
 
 /// A clause as a sentence. One that begins with a task's name keeps the name's spelling.
 pub fn sentence(clause: &str) -> String {
-    let common = ["the ", "a ", "no ", "two "]
+    let common = ["the ", "a thread ", "no ", "two "]
         .iter()
         .any(|start| clause.starts_with(start));
     match clause.split_at_checked(1).filter(|_| common) {
@@ -90,6 +90,12 @@ pub fn activity(outcome: &Outcome) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_task_named_a_keeps_its_name() {
+        assert_eq!(sentence("a finished no job"), "a finished no job.");
+        assert_eq!(sentence("a thread was refused"), "A thread was refused.");
+    }
 
     #[test]
     fn times_are_rounded_up_to_four_digits() {

@@ -148,7 +148,12 @@ impl<'a> Evidence<'a> {
     fn early_stop(&self, id: TaskId, end: Instant) -> Option<(String, bool)> {
         let (task, seen) = (&self.system.tasks()[id], &self.tasks[id]);
         let room = (end - (Instant::ZERO + task.offset)).div_ceil(task.period);
-        let text = format!("stopped after {} of {room} jobs", seen.releases);
+        let jobs = seen.releases;
+        let text = match seen.sporadic {
+            // It may have begun late, or have waited for a synchronous release.
+            true => format!("had only {jobs} of the {room} jobs that the run had room for"),
+            false => format!("stopped after {jobs} of {room} jobs"),
+        };
         // The kernel releases a periodic task's jobs for as long as its thread is the task.
         let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
         let overdue = |(_, due): (u64, Instant)| end - due > task.period + lateness;

@@ -69,9 +69,9 @@ fn paragraph(check: &Check) -> String {
         Severity::Warning => "warning",
         _ => "no system can be loaded",
     };
-    let problem = units::sentence(&finding.problem);
+    let problem = &finding.problem;
     format!(
-        "{}: {}\n  {problem}\n  Cure: {}.",
+        "{}: {}\n  Problem: {problem}.\n  Cure: {}.",
         check.topic,
         terminal::bad(word),
         finding.cure
