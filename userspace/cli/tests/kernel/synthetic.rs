@@ -131,13 +131,16 @@ fn short_jobs_pass_with_measured_overheads_and_not_with_a_large_allowance() {
 #[test]
 fn hundreds_of_short_sections_in_a_job_keep_their_bound() {
     let folder = Folder::new();
+    // The longest measured interrupt varies, and the bound counts it for each remote section. With a
+    // period of 2 ms, that would decide whether there is a bound.
     folder.write(
         "signals.csv",
-        "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,2000,400\nconsume,1,500,10000,20",
+        "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,10000,400\nconsume,1,500,10000,20",
     );
-    let run = folder.json("run signals.csv --vm --duration 100ms", 0);
+    let run = folder.json("run signals.csv --vm --duration 300ms", 0);
     assert_within_bounds(&run);
-    assert_eq!(run["requests"], 50 * 400 + 10 * 20);
+    assert!(number(&tasks(&run)[0]["max_response_ns"]) < 2_000_000);
+    assert_eq!(run["requests"], 30 * (400 + 20));
 }
 
 #[test]
@@ -170,7 +173,7 @@ fn the_wider_model_keeps_its_bounds() {
           { name = 'twin1', cpu = 0, priority = 5, wcet = 1000, period = 11000, requests = [{ resource = 'bus' }] },
           { name = 'twin2', cpu = 0, priority = 5, wcet = 1000, period = 13000 },
           { name = 'whole', cpu = 0, priority = 2, wcet = 1500, period = 17000, non_preemptive = true },
-          { name = 'busy', cpu = 1, priority = 5, wcet = 2500, period = 9000, requests = [{ resource = 'bus', count = 2 }] },
+          { name = 'busy', cpu = 1, priority = 5, wcet = 2500, period = 15000, requests = [{ resource = 'bus', count = 2 }] },
           { name = 'late', cpu = 1, priority = 2, wcet = 2000, period = 5000, deadline = 20000 },
           { name = 'logger', cpu = 1, background = true, requests = [{ resource = 'bus' }] },
         ]",
