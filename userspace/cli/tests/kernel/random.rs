@@ -39,7 +39,9 @@ fn run_random_systems(
                 && (cancellations == 0
                     || simulated_cancellations(system, protocol, duration) >= cancellations)
         };
-        let system = candidates.find(suits).unwrap();
+        let system = candidates
+            .find(suits)
+            .expect("enough systems suit the overheads");
         let file = format!("random-{index}.json");
         folder.write(&file, frap_files::to_json(system.description(), None));
         script += &format!(
@@ -97,18 +99,33 @@ fn with_frequent_tasks(system: System) -> System {
     let mut description = system.description().clone();
     for task in &mut description.tasks {
         (task.priority, task.deadline) = (None, None);
-        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(80));
+        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(120));
     }
     description
         .tasks
         .extend((0..system.processors()).map(|cpu| {
-            let period = Duration::from_us(1130 + 170 * cpu as u64);
+            let period = Duration::from_us(2330 + 170 * cpu as u64);
             TaskDescription {
                 cpu: Some(cpu),
                 ..TaskDescription::new(format!("frequent{cpu}"), Duration::from_us(20), period)
             }
         }));
     System::new(description).unwrap()
+}
+
+/// Long sections and few of them, so that the bounds leave room for overheads that come out high.
+fn contended_systems() -> impl Iterator<Item = System> {
+    let systems = draw(|cpus| Generator {
+        resources: Some(1),
+        tasks_per_processor: 2,
+        task_utilisation: 0.2,
+        length: Duration::from_us(300)..=Duration::from_us(600),
+        period: Duration::from_ms(40)..=Duration::from_ms(120),
+        max_count: 20,
+        sharing: 1.0,
+        ..Generator::millisecond(cpus)
+    });
+    systems.take(100_000).map(with_frequent_tasks)
 }
 
 /// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
@@ -182,22 +199,10 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
     }
     assert!(run_random_systems(&folder, (50, duration), draw(generator), &BOTH, costs) > 0);
 
-    let contended = draw(|cpus| Generator {
-        resources: Some(1),
-        tasks_per_processor: 2,
-        task_utilisation: 0.15,
-        period: Duration::from_ms(20)..=Duration::from_ms(60),
-        max_count: 30,
-        sharing: 1.0,
-        ..generator(cpus)
-    });
-    let (systems, protocols) = (
-        contended.take(100_000).map(with_frequent_tasks),
-        [(Protocol::Pwlp, 20)],
-    );
+    let (systems, protocols) = (contended_systems(), [(Protocol::Pwlp, 20)]);
     let cancellations = run_random_systems(
         &folder,
-        (30, Duration::from_ms(320)),
+        (30, Duration::from_ms(480)),
         systems,
         &protocols,
         costs,

@@ -24,7 +24,7 @@ fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Dur
         allow(&[1]);
         set_policy(policy, priority);
         allow(cpus);
-        let (mut last, end) = (calls::now(), calls::now() + ms(length + 100));
+        let (mut last, end) = (calls::now(), calls::now() + ms(length + 300));
         spin_while(|| {
             let now = calls::now();
             longest.fetch_max((now - last).as_nanos() as u64, SeqCst);
@@ -34,7 +34,8 @@ fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Dur
     });
     let hog = fork(|| {
         let _task = enter(1, 5);
-        std::thread::sleep(ms(20));
+        // Linux is slowest to move a task that it has come to see as fully busy.
+        std::thread::sleep(ms(200));
         burn(ms(length));
     });
     assert_eq!([hog.wait(), worker.wait()], [OK; 2]);
