@@ -84,7 +84,7 @@ struct litmus_open_args {
 	__s32 lock_type;
 	__u32 id;
 	__u32 unused;
-	__u64 config;			/* ignored */
+	__u64 config;			/* const __s32 *cpu, for PCP, DPCP and DFLP */
 };
 
 struct litmus_budget_args {
@@ -93,9 +93,15 @@ struct litmus_budget_args {
 	__u64 unused;
 };
 
-/* Both open the same object. The other types from 0 to 6 give ENXIO. */
+/* LITMUS_LOCK_SRP and FRAP_LOCK open the same object, whose waiters spin. */
 enum litmus_lock_type {
+	LITMUS_LOCK_FMLP = 0,
 	LITMUS_LOCK_SRP = 1,
+	LITMUS_LOCK_MPCP = 2,
+	LITMUS_LOCK_MPCP_VS = 3,
+	LITMUS_LOCK_DPCP = 4,
+	LITMUS_LOCK_PCP = 5,
+	LITMUS_LOCK_DFLP = 6,
 	FRAP_LOCK = 7,
 };
 
@@ -117,6 +123,13 @@ struct litmus_control_page {
 #define FRAP_ABI_VERSION 1
 #define FRAP_MAX_TABLE_ENTRIES 65536
 #define FRAP_NON_PREEMPTIVE 0
+
+/* What becomes of a request for a global lock when its task is preempted. */
+enum frap_discipline {
+	FRAP_CANCELLING,		/* it is cancelled: FRAP, MSRP and PWLP */
+	FRAP_MRSP,			/* it stays; a preempted holder moves */
+	FRAP_HYBRID,			/* it stays; a new holder is boosted */
+};
 
 struct frap_table_entry {
 	__u32 lock_id;
@@ -147,6 +160,7 @@ struct frap_table {
 	__u32 version;
 	__u32 flags;
 #define FRAP_TABLE_PRESENT 1u		/* without it: no table, so MSRP */
+#define FRAP_TABLE_DISCIPLINE_SHIFT 8	/* the bits from here: enum frap_discipline */
 	__u32 count;			/* to FRAP_GET_TABLE: the room in entries */
 	__u64 entries;			/* sorted by lock_id, cpu, priority */
 	__u32 fault;			/* out, with EINVAL: the cause */
@@ -186,7 +200,7 @@ struct frap_system_use {
 struct frap_system {
 	__u32 size;			/* of this structure */
 	__u32 version;
-	__u32 protocol;			/* 0 */
+	__u32 protocol;			/* enum frap_discipline */
 	__u32 task_count;
 	__u32 lock_count;
 	__u32 use_count;
@@ -261,7 +275,7 @@ enum litmus_overhead {
 	LITMUS_TS_SYSCALL_IN = 10,
 	LITMUS_TS_SYSCALL_OUT = 20,	/* only the start */
 	LITMUS_TS_LOCK = 30,
-	LITMUS_TS_LOCK_SUSPEND = 38,	/* spinning; 39 resumes */
+	LITMUS_TS_LOCK_SUSPEND = 38,	/* spinning, sleeping or moving; 39 resumes */
 	LITMUS_TS_UNLOCK = 40,
 	LITMUS_TS_SCHED = 100,
 	LITMUS_TS_SCHED2 = 102,
@@ -270,6 +284,7 @@ enum litmus_overhead {
 	LITMUS_TS_TICK = 110,
 	FRAP_TS_CANCEL = 140,		/* a spinner leaves its queue */
 	FRAP_TS_COMPLETE = 142,		/* a job ends and the next is set up */
+	FRAP_TS_MIGRATE = 144,		/* a task is moved to another CPU */
 	LITMUS_TS_SEND_RESCHED = 190,
 	LITMUS_TS_RELEASE_LATENCY = 208,	/* single; holds nanoseconds */
 };
@@ -379,7 +394,7 @@ struct frap_event {
 	__u64 argument;
 	__u32 tid;
 	__u32 job;
-	__u32 cpu;			/* the task's */
+	__u32 cpu;			/* the one that the task is on */
 	__u32 kind;
 };
 

@@ -11,6 +11,7 @@ pub const FRAP_MAX_TABLE_ENTRIES: u32 = 65536;
 pub const FRAP_NON_PREEMPTIVE: u32 = 0;
 pub const FRAP_ENTRY_LOCAL: u32 = 1;
 pub const FRAP_TABLE_PRESENT: u32 = 1;
+pub const FRAP_TABLE_DISCIPLINE_SHIFT: u32 = 8;
 pub const FRAP_SYSTEM_DEVICE: &[u8; 19] = b"/dev/litmus/system\0";
 pub const FRAP_NO_TASK: u32 = 4294967295;
 pub const FRAP_MAX_SYSTEM_TASKS: u32 = 65535;
@@ -101,7 +102,13 @@ pub struct litmus_budget_args {
     pub left: __u64,
     pub unused: __u64,
 }
+pub const LITMUS_LOCK_FMLP: litmus_lock_type = 0;
 pub const LITMUS_LOCK_SRP: litmus_lock_type = 1;
+pub const LITMUS_LOCK_MPCP: litmus_lock_type = 2;
+pub const LITMUS_LOCK_MPCP_VS: litmus_lock_type = 3;
+pub const LITMUS_LOCK_DPCP: litmus_lock_type = 4;
+pub const LITMUS_LOCK_PCP: litmus_lock_type = 5;
+pub const LITMUS_LOCK_DFLP: litmus_lock_type = 6;
 pub const FRAP_LOCK: litmus_lock_type = 7;
 pub type litmus_lock_type = ::core::ffi::c_uint;
 #[repr(C)]
@@ -116,6 +123,10 @@ pub struct litmus_control_page {
     pub release: __u64,
     pub job_index: __u64,
 }
+pub const FRAP_CANCELLING: frap_discipline = 0;
+pub const FRAP_MRSP: frap_discipline = 1;
+pub const FRAP_HYBRID: frap_discipline = 2;
+pub type frap_discipline = ::core::ffi::c_uint;
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
 pub struct frap_table_entry {
@@ -236,6 +247,7 @@ pub const LITMUS_TS_RELEASE: litmus_overhead = 106;
 pub const LITMUS_TS_TICK: litmus_overhead = 110;
 pub const FRAP_TS_CANCEL: litmus_overhead = 140;
 pub const FRAP_TS_COMPLETE: litmus_overhead = 142;
+pub const FRAP_TS_MIGRATE: litmus_overhead = 144;
 pub const LITMUS_TS_SEND_RESCHED: litmus_overhead = 190;
 pub const LITMUS_TS_RELEASE_LATENCY: litmus_overhead = 208;
 pub type litmus_overhead = ::core::ffi::c_uint;

@@ -9,8 +9,9 @@
 //! | `abi` | The devices and `/proc`: decode a call, check it, and pass it down |
 //! | `plugin` | The scheduling class's hooks: each turns an event of Linux into calls below |
 //! | `job` | Jobs, budgets, the watchdog, and the roles of threads in their systems |
-//! | `lock` | Taking, waiting for and freeing locks |
-//! | `partition` | Each processor's tasks, and the choice among them |
+//! | `stock` | LITMUS^RT's own locks, whose waiters sleep |
+//! | `lock` | Spin locks: FRAP, MrsP and Hybrid |
+//! | `partition` | Each processor's tasks, the choice among them, and moves between processors |
 //! | `thread` | What is kept for each thread |
 //! | `shared` | What threads share: locks, systems, and the right to each processor |
 //! | `trace` | Buffers of records. It takes plain values, and knows no thread |
@@ -24,6 +25,7 @@ mod lock;
 mod partition;
 mod plugin;
 mod shared;
+mod stock;
 mod sys;
 mod thread;
 mod trace;
@@ -53,6 +55,7 @@ struct Frap {
     _files: abi::Files,
     _plugin: sys::plugin::Registration,
     _waiters: Installed<job::together::Waiters>,
+    _semaphores: Installed<stock::Registry>,
     _registry: Installed<lock::Registry>,
     _partitions: Installed<partition::Partitions>,
     _admission: Installed<shared::Admission>,
@@ -70,6 +73,7 @@ impl kernel::Module for Frap {
                 _admission: shared::ADMISSION.install(shared::Admission::new())?,
                 _partitions: partition::PARTITIONS.install(partition::Partitions::new())?,
                 _registry: lock::REGISTRY.install(lock::Registry::new())?,
+                _semaphores: stock::REGISTRY.install(stock::Registry::new())?,
                 _waiters: job::together::WAITERS.install(job::together::Waiters::new())?,
                 _plugin: sys::plugin::Registration::new::<plugin::Pfp>(module)?,
                 _files: abi::Files::new(module)?,

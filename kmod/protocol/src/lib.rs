@@ -1,4 +1,5 @@
-//! The rules of FRAP: the lock queue and word, dispatching, jobs and the spin-priority table.
+//! The rules of FRAP: the lock queue and word, dispatching, jobs and the spin-priority table. Those
+//! of MrsP and Hybrid are in [`persistent`], and those of LITMUS^RT's own locks in [`stock`].
 //!
 //! The kernel module, the client library, the simulator and the model checker all run this code. It
 //! is plain data that never allocates.
@@ -32,10 +33,13 @@
 
 mod jobs;
 mod journal;
+pub mod persistent;
 mod priority;
 mod processor;
 mod queue;
+mod rank;
 mod ready;
+pub mod stock;
 mod table;
 pub mod word;
 
@@ -44,5 +48,6 @@ pub use self::journal::{Journal, Record};
 pub use self::priority::{Access, Priority};
 pub use self::processor::{Attempt, Phase, Processor};
 pub use self::queue::{Acquired, Line, LockQueue, Parting, Place, Seat, MAX_CPUS};
+pub use self::rank::Rank;
 pub use self::ready::Slot;
 pub use self::table::{Entry, Fault, Refusal, Table, TableError};

@@ -36,6 +36,7 @@ impl Priority {
 pub struct Access {
     pub(super) spin: Priority,
     pub(super) hold: Priority,
+    local: bool,
 }
 
 impl Access {
@@ -44,16 +45,34 @@ impl Access {
         Self {
             spin,
             hold: Priority::NON_PREEMPTIVE,
+            local: false,
         }
     }
 
     /// A lock of one processor, under the immediate ceiling.
     ///
-    /// Such a lock is found taken only if its holder slept. The task then waits at its own priority.
+    /// Such a lock is found taken only if its holder slept, or the task has inherited a priority.
+    /// Spinning cannot help then, so [tell the queue](super::LockQueue::holder_goes_away).
     pub const fn local(ceiling: Priority) -> Self {
         Self {
             spin: Priority::LOWEST,
             hold: ceiling,
+            local: true,
         }
+    }
+
+    /// A lock shared between processors under MrsP: spin and hold at its ceiling on this one.
+    pub const fn at_ceiling(ceiling: Priority) -> Self {
+        Self {
+            spin: ceiling,
+            hold: ceiling,
+            local: false,
+        }
+    }
+
+    /// Whether the lock belongs to one processor.
+    #[inline(always)]
+    pub const fn is_local(self) -> bool {
+        self.local
     }
 }

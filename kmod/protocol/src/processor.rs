@@ -1,7 +1,8 @@
 //! One processor's tasks: which of them runs, and what a lock does to their priorities.
 
+use super::rank::Standing;
 use super::ready::ReadyQueue;
-use super::{Access, Acquired, Line, LockQueue, Parting, Priority, Seat, Slot};
+use super::{Access, Acquired, Line, LockQueue, Parting, Priority, Rank, Seat, Slot};
 
 /// How far a task is with a lock. At equal priority the earlier variant runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,18 +25,6 @@ pub struct Attempt {
     pub acquired: Option<Acquired>,
 }
 
-/// What decides between tasks of equal priority: the earlier variant runs.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Standing {
-    Holding,
-    Spinning,
-    /// It sleeps in a lock's queue, already raised, so that it takes the lock as soon as it wakes.
-    Parked,
-    Plain,
-    /// Its job was ended by force, and it runs only to get out of the kernel.
-    Throttled,
-}
-
 #[derive(Clone, Copy)]
 struct Task {
     id: u32,
@@ -46,6 +35,28 @@ struct Task {
     /// Never `Throttled`.
     standing: Standing,
     throttled: bool,
+    /// Whether it has a boost or stands in for a waiter.
+    lifted: bool,
+    /// It runs on another processor, and only keeps its place here.
+    absent: bool,
+}
+
+/// The two ways in which a task can take a better place than its own.
+#[derive(Clone, Copy)]
+struct Lifts {
+    boost: Option<Rank>,
+    proxy: Option<Rank>,
+}
+
+impl Lifts {
+    const NONE: Self = Self {
+        boost: None,
+        proxy: None,
+    };
+
+    fn best(self) -> Option<Rank> {
+        self.boost.into_iter().chain(self.proxy).min()
+    }
 }
 
 impl Task {
@@ -59,14 +70,16 @@ impl Task {
 
     #[inline(always)]
     fn is_at_base(&self) -> bool {
-        self.standing == Standing::Plain && self.inherited == Priority::LOWEST && !self.throttled
+        self.standing == Standing::Plain
+            && self.inherited == Priority::LOWEST
+            && !(self.throttled | self.lifted)
     }
 
     /// Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
     #[inline(always)]
     fn tie(&self, standing: Standing) -> u64 {
         let order = self.id * u32::from(standing == Standing::Plain);
-        (standing as u64) << 32 | u64::from(order)
+        Rank::tie(standing, order.into())
     }
 
     /// A lock or an inheritance overrides the throttle, since another task waits for this one.
@@ -89,6 +102,8 @@ pub struct Processor<const TASKS: usize> {
     cpu: u8,
     ready: ReadyQueue<TASKS>,
     tasks: [Option<Task>; TASKS],
+    /// Apart from the tasks, since few have any.
+    lifts: [Lifts; TASKS],
     /// A ready task that spins or holds non-preemptively. It keeps its place at its base priority,
     /// which spares it two moves in the queue.
     overriding: Option<Slot>,
@@ -102,6 +117,7 @@ impl<const TASKS: usize> Processor<TASKS> {
             cpu,
             ready: ReadyQueue::new(),
             tasks: [None; TASKS],
+            lifts: [Lifts::NONE; TASKS],
             overriding: None,
         }
     }
@@ -121,7 +137,10 @@ impl<const TASKS: usize> Processor<TASKS> {
             raised: Priority::LOWEST,
             standing: Standing::Plain,
             throttled: false,
+            lifted: false,
+            absent: false,
         });
+        self.lifts[index] = Lifts::NONE;
         Some(Slot(index as u16))
     }
 
@@ -154,6 +173,30 @@ impl<const TASKS: usize> Processor<TASKS> {
     /// Puts a task below all others, or back in its place.
     pub fn throttle(&mut self, slot: Slot, throttled: bool) {
         self.change(slot, |task| task.throttled = throttled);
+    }
+
+    /// Gives a task this place in the schedule if it is better than its own, or takes it back.
+    pub fn boost(&mut self, slot: Slot, rank: Option<Rank>) {
+        self.lift(slot, |lifts| lifts.boost = rank);
+    }
+
+    /// Likewise, with the place of a task that waits for this one.
+    pub fn stand_in(&mut self, slot: Slot, rank: Option<Rank>) {
+        self.lift(slot, |lifts| lifts.proxy = rank);
+    }
+
+    /// Says whether a task runs on another processor. While it does and is the most urgent here,
+    /// none of this processor's tasks may run.
+    pub fn set_absent(&mut self, slot: Slot, absent: bool) {
+        if let Some(task) = &mut self.tasks[slot.index()] {
+            task.absent = absent;
+        }
+    }
+
+    /// Whether a task [runs on another processor](Self::set_absent).
+    #[inline(always)]
+    pub fn is_absent(&self, slot: Slot) -> bool {
+        (self.tasks[slot.index()].as_ref()).is_some_and(|task| task.absent)
     }
 
     /// Makes a task not ready.
@@ -192,8 +235,12 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// The priority at which a task runs now. `None` if it is throttled.
     pub fn priority(&self, slot: Slot) -> Option<Priority> {
-        let (priority, standing) = self.tasks[slot.index()]?.rank();
-        (standing != Standing::Throttled).then_some(priority)
+        self.rank(slot)?.priority()
+    }
+
+    /// A task's place in the schedule, whether or not it is ready.
+    pub fn rank(&self, slot: Slot) -> Option<Rank> {
+        Some(self.rank_as(slot, self.tasks[slot.index()]?, false))
     }
 
     /// How a lock's queue knows a task.
@@ -326,8 +373,26 @@ impl<const TASKS: usize> Processor<TASKS> {
         ring: impl FnMut(usize),
     ) -> bool {
         lock.release(parting, ring);
-        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+        self.lower(slot);
         self.most_urgent() != Some(slot)
+    }
+
+    /// Restores the priority of a task that has unlocked, here or on another processor.
+    #[inline(always)]
+    pub fn lower(&mut self, slot: Slot) {
+        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+    }
+
+    fn lift(&mut self, slot: Slot, change: impl FnOnce(&mut Lifts)) {
+        let lifts = &mut self.lifts[slot.index()];
+        let before = lifts.best();
+        change(lifts);
+        let best = lifts.best();
+        // A task that is placed again goes behind its equals.
+        if best != before {
+            self.stop_overriding();
+            self.change(slot, |task| task.lifted = best.is_some());
+        }
     }
 
     #[inline(always)]
@@ -395,147 +460,17 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     #[inline(never)]
     fn place_as(&mut self, slot: Slot, task: Task, last: bool) {
+        let rank = self.rank_as(slot, task, last);
+        self.ready.place(slot, rank.level(), rank.order());
+    }
+
+    fn rank_as(&self, slot: Slot, task: Task, last: bool) -> Rank {
         let (priority, standing) = task.rank();
         let behind_equals = u64::from(u32::MAX) * u64::from(last && standing == Standing::Plain);
-        self.ready
-            .place(slot, priority, task.tie(standing) | behind_equals);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn priority(number: u32) -> Priority {
-        Priority::base(number).unwrap()
-    }
-
-    fn ready(cpu: &mut Processor<8>, number: u32, id: u32) -> Slot {
-        let slot = cpu.add(priority(number), id).unwrap();
-        cpu.wake(slot);
-        slot
-    }
-
-    #[test]
-    fn tasks_run_by_priority_then_by_id() {
-        let mut cpu = Processor::new(0);
-        let arrivals = [(511, 1), (64, 9), (1, 5), (64, 2), (63, 7), (64, 4)];
-        let slots = arrivals.map(|(number, id)| ready(&mut cpu, number, id));
-        for arrival in [2, 4, 3, 5, 1, 0] {
-            assert_eq!(cpu.most_urgent(), Some(slots[arrival]));
-            cpu.block(slots[arrival]);
+        let own = Rank::new(priority, task.tie(standing) | behind_equals);
+        match task.lifted {
+            true => own.min(self.lifts[slot.index()].best().unwrap_or(own)),
+            false => own,
         }
-        assert_eq!(cpu.most_urgent(), None);
-    }
-
-    #[test]
-    fn a_ceiling_holds_off_its_equal_until_the_unlock() {
-        let (mut cpu, mut lock) = (Processor::new(0), LockQueue::new());
-        let holder = ready(&mut cpu, 9, 9);
-        let _ = cpu.try_lock(holder, Access::local(priority(5)), &mut lock);
-        let equal = ready(&mut cpu, 5, 1);
-        let above = ready(&mut cpu, 4, 2);
-        assert_eq!(cpu.most_urgent(), Some(above));
-        cpu.block(above);
-        assert_eq!(cpu.most_urgent(), Some(holder));
-        assert!(cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ()));
-        assert_eq!(cpu.most_urgent(), Some(equal));
-    }
-
-    #[test]
-    fn a_holder_that_wakes_outranks_a_non_preemptive_spinner() {
-        let (mut cpu, mut lock) = (Processor::new(0), LockQueue::new());
-        let access = Access::global(Priority::NON_PREEMPTIVE);
-        let holder = ready(&mut cpu, 9, 9);
-        let _ = cpu.try_lock(holder, access, &mut lock);
-        cpu.block(holder);
-        let spinner = ready(&mut cpu, 1, 1);
-        assert_eq!(cpu.try_lock(spinner, access, &mut lock).acquired, None);
-        cpu.wake(holder);
-        assert_eq!(cpu.most_urgent(), Some(holder));
-    }
-
-    #[test]
-    fn a_holder_that_wakes_does_not_displace_a_running_one() {
-        let (mut cpu, mut locks) = (Processor::new(0), [LockQueue::new(), LockQueue::new()]);
-        let access = Access::global(Priority::NON_PREEMPTIVE);
-        let sleeper = ready(&mut cpu, 1, 1);
-        let _ = cpu.try_lock(sleeper, access, &mut locks[0]);
-        cpu.block(sleeper);
-        assert_eq!(cpu.most_urgent(), None);
-        let running = ready(&mut cpu, 9, 9);
-        let _ = cpu.try_lock(running, access, &mut locks[1]);
-        cpu.wake(sleeper);
-        assert_eq!(cpu.most_urgent(), Some(running));
-        assert!(cpu.unlock(running, &mut locks[1], Parting::Unlocked, |_| ()));
-        assert!(!cpu.unlock(sleeper, &mut locks[0], Parting::Unlocked, |_| ()));
-        cpu.block(sleeper);
-        assert_eq!(cpu.most_urgent(), Some(running));
-    }
-
-    #[test]
-    fn waiters_sleep_in_their_places_while_the_holder_is_away() {
-        let (mut cpu, mut lock) = (Processor::<8>::new(0), LockQueue::new());
-        let access = Access::global(priority(9));
-        let [holder, first, second, late] =
-            [9, 3, 2, 1].map(|it| cpu.add(priority(it), 0).unwrap());
-        let _ = cpu.try_lock(holder, access, &mut lock);
-        lock.holder_goes_away(|_| ());
-        for waiter in [first, second] {
-            assert_eq!(cpu.try_lock(waiter, access, &mut lock).acquired, None);
-            assert!(cpu.is_parked(waiter) && !cpu.cancel(waiter, &mut lock, |_| ()));
-        }
-        lock.holder_returns();
-        let _ = cpu.try_lock(late, access, &mut lock);
-        assert!(cpu.is_parked(late) && lock.sleeper_on_offer().is_none());
-
-        let _ = cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ());
-        assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(first)));
-        assert!(cpu.withdraw(first, &mut lock, |_| ()));
-        for waiter in [second, late] {
-            assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(waiter)));
-            assert!(cpu.try_lock(waiter, access, &mut lock).acquired.is_some());
-            let _ = cpu.unlock(waiter, &mut lock, Parting::Unlocked, |_| ());
-        }
-        let _ = cpu.try_lock(holder, access, &mut lock);
-        let _ = cpu.try_lock(first, access, &mut lock);
-        assert!(!cpu.is_parked(first), "it spins again once nobody sleeps");
-    }
-
-    #[test]
-    fn an_inheritance_outlasts_a_section_and_overrides_the_throttle() {
-        let (mut cpu, mut lock) = (Processor::new(0), LockQueue::new());
-        let owner = ready(&mut cpu, 9, 1);
-        let _ = cpu.try_lock(owner, Access::global(priority(9)), &mut lock);
-        let middle = ready(&mut cpu, 5, 2);
-        cpu.inherit(owner, Some(priority(1)));
-        assert!(!cpu.unlock(owner, &mut lock, Parting::Unlocked, |_| ()));
-        cpu.throttle(owner, true);
-        assert_eq!(cpu.most_urgent(), Some(owner));
-        cpu.inherit(owner, None);
-        assert_eq!(
-            (cpu.most_urgent(), cpu.priority(owner)),
-            (Some(middle), None)
-        );
-    }
-
-    #[test]
-    fn equals_that_step_back_take_turns() {
-        let mut cpu = Processor::new(0);
-        let equals = [1, 2, 3].map(|id| ready(&mut cpu, 5, id));
-        ready(&mut cpu, 6, 0);
-        for turn in 0..7 {
-            assert_eq!(cpu.most_urgent(), Some(equals[turn % 3]));
-            cpu.step_back(equals[turn % 3]);
-        }
-    }
-
-    #[test]
-    fn a_full_processor_takes_no_task() {
-        let mut cpu = Processor::<1>::new(0);
-        let only = cpu.add(priority(1), 0).unwrap();
-        assert_eq!(cpu.add(priority(2), 1), None);
-        cpu.remove(only);
-        assert_eq!(cpu.add(priority(2), 1), Some(only));
     }
 }

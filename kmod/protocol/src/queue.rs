@@ -39,6 +39,13 @@ pub struct Seat {
     pub slot: Slot,
 }
 
+impl Seat {
+    /// The task in this slot of processor number `cpu`.
+    pub const fn new(cpu: u8, slot: Slot) -> Self {
+        Self { cpu, slot }
+    }
+}
+
 /// Room for one waiter in a [`LockQueue`].
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
@@ -165,6 +172,12 @@ impl<L: Line> LockQueue<L> {
         first.asleep.then_some(first.seat)
     }
 
+    /// The first waiter, if the lock is free and that waiter is not asleep.
+    pub fn spinner_on_offer(&self) -> Option<Seat> {
+        let first = self.places().first().filter(|_| !self.held)?;
+        (!first.asleep).then_some(first.seat)
+    }
+
     /// The holder cannot run for now. The waiters are rung, so that they go to sleep.
     pub fn holder_goes_away(&mut self, ring: impl FnMut(usize)) {
         self.holder_is_away = true;
@@ -250,7 +263,7 @@ impl<L: Line> LockQueue<L> {
         &self.line.all()[..self.waiting]
     }
 
-    fn index_of(&self, seat: Seat) -> Option<usize> {
+    pub(super) fn index_of(&self, seat: Seat) -> Option<usize> {
         self.places().iter().position(|place| place.seat == seat)
     }
 

@@ -80,6 +80,12 @@ impl<S: core::ops::Deref<Target = [Entry]>> Table<S> {
         &self.0
     }
 
+    /// Whether the table has `lock` as one of a single processor.
+    pub fn is_local(&self, lock: u32) -> bool {
+        let first = self.0.partition_point(|entry| entry.lock < lock);
+        (self.0.get(first)).is_some_and(|entry| entry.lock == lock && entry.local)
+    }
+
     /// How the task with this priority on `cpu` uses `lock`.
     pub fn access(&self, lock: u32, cpu: u32, priority: u32) -> Result<Access, Refusal> {
         let entries = self.entries();

@@ -8,7 +8,7 @@ use crate::plugin::thread_of;
 use crate::sys::{self, cpu, device::Device, page::Mapping, plugin, user};
 use crate::thread::LockName::{Descriptor, OfSystem};
 use crate::thread::Thread;
-use crate::{lock, uapi};
+use crate::uapi;
 use kernel::{bindings, prelude::*};
 
 pub(crate) struct Ctrl;
@@ -49,7 +49,7 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::LITMUS_CREATE_RESERVATION => Err(sys::error(bindings::ENOSYS)),
         uapi::LITMUS_OPEN_LOCK => {
             let args = user::read(argument)?;
-            lock::open(&*thread_of(current!())?, &args)
+            locking::open(&*thread_of(current!())?, &args)
         }
         uapi::LITMUS_CLOSE_LOCK => on_caller(|thread| locking::close(thread, number)),
         uapi::LITMUS_WAIT_FOR_JOB => on_caller(|thread| waiting::wait_for(thread, number)),

@@ -41,6 +41,13 @@ pub(super) fn set(args: &uapi::litmus_params_args) -> Result {
 pub(super) fn get(args: &uapi::litmus_params_args) -> Result {
     check_args(args)?;
     let thread = plugin::attached::<Thread>(&*task::find(args.tid)?);
-    let params = thread.map(|thread| thread.lock().params);
+    let params = thread.map(|thread| {
+        let it = thread.lock();
+        // As in LITMUS^RT, a thread that is away shows the processor that it is on.
+        Params {
+            cpu: it.cpu(),
+            ..it.params
+        }
+    });
     user::write(args.params, &params.unwrap_or_default())
 }

@@ -3,11 +3,11 @@
 //! `/proc/litmus`.
 
 use crate::job::{together::WAITERS, watchdog};
-use crate::lock::REGISTRY;
 use crate::partition::relief;
 use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
 use crate::sys::{cpu, settings, task};
+use crate::{lock, stock};
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::sync::{new_mutex, Mutex};
@@ -79,7 +79,8 @@ fn stats(out: &mut dyn Write) -> fmt::Result {
 
 fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     let holder_sleeps = watchdog::HOLDER_SLEEPS.load(Relaxed);
-    writeln!(out, "open locks     = {}", REGISTRY.open_locks())?;
+    let open_locks = lock::REGISTRY.open_locks() + stock::REGISTRY.open_locks();
+    writeln!(out, "open locks     = {open_locks}")?;
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
     writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))?;
     writeln!(out, "Linux slices   = {}", relief::SLICES.load(Relaxed))

@@ -4,10 +4,10 @@
 //!
 //! The right to open this device is the right to run real-time tasks.
 
-use super::params;
+use super::{params, table::DISCIPLINES};
 use crate::job::role;
 use crate::plugin::thread_of;
-use crate::protocol::{Access, Journal, Priority};
+use crate::protocol::{persistent::Discipline, Access, Journal, Priority};
 use crate::shared::{Lease, Limits, Lock, Role, System, ADMISSION};
 use crate::sys::page::{Mapping, SharedArea};
 use crate::sys::{cpu, device::Device, user};
@@ -66,11 +66,9 @@ fn read_system(header: &Header) -> Result<System, Refusal> {
     let capacity = header.journal_capacity;
     let known = header.size as usize == size_of::<Header>()
         && header.version == uapi::FRAP_ABI_VERSION
-        && header.protocol == 0
         && (capacity == 0 || capacity.is_power_of_two());
-    if !known {
-        return Err(Refusal::invalid(uapi::FRAP_FAULT_HEADER, 0));
-    }
+    let discipline = DISCIPLINES.get(header.protocol as usize).filter(|_| known);
+    let &discipline = discipline.ok_or(Refusal::invalid(uapi::FRAP_FAULT_HEADER, 0))?;
     if header.task_count > uapi::FRAP_MAX_SYSTEM_TASKS
         || header.lock_count > uapi::FRAP_MAX_SYSTEM_LOCKS
         || header.use_count > uapi::FRAP_MAX_SYSTEM_USES
@@ -83,7 +81,7 @@ fn read_system(header: &Header) -> Result<System, Refusal> {
         return Err(ENXIO.into());
     }
     let mut roles = read_roles(header)?;
-    let locks = read_uses(header, &mut roles)?;
+    let locks = read_uses(header, discipline, &mut roles)?;
     let mut notes = KVVec::from_elem(0, header.notes_size as usize, GFP_KERNEL_ACCOUNT)?;
     array::<u8>(header.notes, header.notes_size).read_slice(&mut notes)?;
     let journal = (capacity > 0).then(|| SharedArea::zeroed(Journal::words_for(capacity as usize)));
@@ -119,10 +117,24 @@ fn read_roles(header: &Header) -> Result<KVVec<Role>, Refusal> {
     Ok(roles)
 }
 
+#[derive(Clone, Default)]
+struct Users {
+    count: usize,
+    global: bool,
+}
+
 /// Gives each role its uses, and makes the locks, each with room for all its users to wait.
-fn read_uses(header: &Header, roles: &mut [Role]) -> Result<KVVec<Arc<Lock>>, Refusal> {
+fn read_uses(
+    header: &Header,
+    discipline: Discipline,
+    roles: &mut [Role],
+) -> Result<KVVec<Arc<Lock>>, Refusal> {
     let mut uses = array::<uapi::frap_system_use>(header.uses, header.use_count);
-    let mut users = KVVec::from_elem(0, header.lock_count as usize, GFP_KERNEL_ACCOUNT)?;
+    let mut users = KVVec::from_elem(
+        Users::default(),
+        header.lock_count as usize,
+        GFP_KERNEL_ACCOUNT,
+    )?;
     let mut before = None;
     for index in 0..header.use_count as usize {
         let used: uapi::frap_system_use = uses.read()?;
@@ -136,17 +148,22 @@ fn read_uses(header: &Header, roles: &mut [Role]) -> Result<KVVec<Arc<Lock>>, Re
         let raised = Priority::raised(used.raised).filter(|_| used.raised <= role.params.priority);
         let raised = raised.ok_or(refuse(uapi::FRAP_FAULT_BELOW_BASE))?;
         let access = match used.flags {
-            0 => Access::global(raised),
+            0 => discipline.access(Access::global(raised)),
             uapi::FRAP_ENTRY_LOCAL => Access::local(raised),
             _ => return Err(refuse(uapi::FRAP_FAULT_FLAGS)),
         };
         role.uses.push((used.lock_id, access), GFP_KERNEL_ACCOUNT)?;
-        *users += 1;
+        users.count += 1;
+        users.global |= !access.is_local();
     }
     let mut locks = KVVec::with_capacity(users.len(), GFP_KERNEL_ACCOUNT)?;
-    for (id, &users) in users.iter().enumerate() {
-        let lock = Lock::of_system(id as u32)?;
-        lock.make_room(users)?;
+    for (id, users) in users.iter().enumerate() {
+        let discipline = match users.global {
+            true => discipline,
+            false => Discipline::Cancelling,
+        };
+        let lock = Lock::of_system(id as u32, discipline)?;
+        lock.make_room(users.count)?;
         locks.push(lock, GFP_KERNEL_ACCOUNT)?;
     }
     Ok(locks)

@@ -3,12 +3,26 @@
 //! The ioctls that load the spin-priority table and read it back.
 
 use crate::lock::REGISTRY;
-use crate::protocol::{Entry, Fault};
+use crate::protocol::{self, persistent::Discipline, Entry, Fault};
 use crate::shared::Table;
 use crate::sys::{cpu, task, user};
 use crate::uapi;
 use core::mem::size_of;
 use kernel::{prelude::*, sync::Arc, uaccess::UserSlice};
+
+/// In the order of `enum frap_discipline`.
+pub(super) const DISCIPLINES: [Discipline; 3] =
+    [Discipline::Cancelling, Discipline::Mrsp, Discipline::Hybrid];
+
+/// What a table's flags say, if it is present and they are all known.
+fn discipline(flags: u32) -> Option<Discipline> {
+    DISCIPLINES.into_iter().find(|&it| flags_of(it) == flags)
+}
+
+fn flags_of(discipline: Discipline) -> u32 {
+    let number = DISCIPLINES.iter().position(|&it| it == discipline);
+    (number.unwrap_or(0) as u32) << uapi::FRAP_TABLE_DISCIPLINE_SHIFT | uapi::FRAP_TABLE_PRESENT
+}
 
 fn entry_array(header: &uapi::frap_table) -> UserSlice {
     let length = header.count as usize * size_of::<uapi::frap_table_entry>();
@@ -25,7 +39,7 @@ fn read_header(address: u64) -> Result<uapi::frap_table> {
     let header: uapi::frap_table = user::read(address)?;
     let known = header.size as usize == size_of::<uapi::frap_table>()
         && header.version == uapi::FRAP_ABI_VERSION
-        && header.flags & !uapi::FRAP_TABLE_PRESENT == 0;
+        && (header.flags == 0 || discipline(header.flags).is_some());
     match known {
         true => Ok(header),
         false => Err(refuse(address, header, uapi::FRAP_FAULT_HEADER, 0)),
@@ -37,16 +51,19 @@ pub(crate) fn set_table(address: u64) -> Result {
         return Err(EPERM);
     }
     let header = read_header(address)?;
-    let table = match (header.flags, header.count) {
-        (0, 0) => None,
-        (0, _) => return Err(refuse(address, header, uapi::FRAP_FAULT_HEADER, 0)),
+    let table = match (discipline(header.flags), header.count) {
+        (None, 0) => None,
+        (None, _) => return Err(refuse(address, header, uapi::FRAP_FAULT_HEADER, 0)),
         (_, count) if count > uapi::FRAP_MAX_TABLE_ENTRIES => return Err(E2BIG),
-        _ => Some(Arc::new(read_table(address, header)?, GFP_KERNEL)?),
+        (Some(discipline), _) => {
+            let rows = read_rows(address, header)?;
+            Some(Arc::new(Table { rows, discipline }, GFP_KERNEL)?)
+        }
     };
     REGISTRY.replace_table(table)
 }
 
-fn read_table(address: u64, header: uapi::frap_table) -> Result<Table> {
+fn read_rows(address: u64, header: uapi::frap_table) -> Result<protocol::Table<KVVec<Entry>>> {
     let mut reader = entry_array(&header).reader();
     let mut entries = KVVec::with_capacity(header.count as usize, GFP_KERNEL)?;
     for index in 0..header.count as usize {
@@ -63,7 +80,7 @@ fn read_table(address: u64, header: uapi::frap_table) -> Result<Table> {
         };
         entries.push(entry, GFP_KERNEL)?;
     }
-    Table::check(entries, cpu::limit()).map_err(|error| {
+    protocol::Table::check(entries, cpu::limit()).map_err(|error| {
         let fault = match error.fault {
             Fault::Cpu => uapi::FRAP_FAULT_CPU,
             Fault::Priority => uapi::FRAP_FAULT_PRIORITY,
@@ -80,9 +97,9 @@ fn read_table(address: u64, header: uapi::frap_table) -> Result<Table> {
 pub(crate) fn get_table(address: u64) -> Result {
     let header = read_header(address)?;
     let table = REGISTRY.table();
-    let entries = table.as_ref().map_or(&[][..], |table| table.entries());
+    let entries = table.as_ref().map_or(&[][..], |table| table.rows.entries());
     let reply = uapi::frap_table {
-        flags: table.as_ref().map_or(0, |_| uapi::FRAP_TABLE_PRESENT),
+        flags: table.as_ref().map_or(0, |table| flags_of(table.discipline)),
         count: entries.len() as u32,
         ..header
     };

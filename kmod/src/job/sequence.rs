@@ -159,7 +159,7 @@ pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
     }
     let reason = match why {
         Block::Stop => uapi::FRAP_BLOCK_STOP,
-        _ if it.awaited().is_some() => uapi::FRAP_BLOCK_QUEUE,
+        _ if it.awaited().is_some() || it.stock.asked.is_some() => uapi::FRAP_BLOCK_QUEUE,
         _ if it.start != Start::NotAsked => uapi::FRAP_BLOCK_START,
         Block::Sleep => uapi::FRAP_BLOCK_SLEEP,
         Block::Kernel => uapi::FRAP_BLOCK_KERNEL,
@@ -167,7 +167,7 @@ pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
     let by_choice = [uapi::FRAP_BLOCK_SLEEP, uapi::FRAP_BLOCK_STOP].contains(&reason);
     it.suspension = Some(Suspension {
         since: cpu::now(),
-        between_jobs: by_choice && !it.is_holding(),
+        between_jobs: by_choice && !it.is_holding() && it.stock.boost.is_none(),
     });
     // A stop between jobs matters only if it lasts until the release.
     if !awaited {

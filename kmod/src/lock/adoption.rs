@@ -145,7 +145,7 @@ pub(crate) fn on_tick(it: &mut Locked<'_>) {
         judge(system, lock, &mut contest);
         let heir = Heir::of(lock, &mut contest);
         drop(contest);
-        heir.wake(it.off());
+        heir.tell(it.off());
     }
 }
 
@@ -158,6 +158,7 @@ fn judge(system: &System, lock: &Lock, contest: &mut Contest) {
         custody,
         queue,
         found_at_look,
+        ..
     } = contest;
     let (Some(word), Some(claim)) = (lock.word(), custody.unadopted()) else {
         return;

@@ -5,26 +5,17 @@
 use super::registry::REGISTRY;
 use crate::shared::{Lock, ADMISSION};
 use crate::sys::path::HeldFile;
-use crate::thread::{events, Descriptor, Descriptors, Thread};
+use crate::thread::{events, Descriptor, Open, Thread};
 use crate::uapi;
 use kernel::{prelude::*, sync::Arc};
 
-pub(crate) fn open(thread: &Thread, args: &uapi::litmus_open_args) -> Result<usize> {
-    let lock_type = u32::try_from(args.lock_type).map_err(|_| EINVAL)?;
-    if lock_type > uapi::FRAP_LOCK {
-        return Err(EINVAL);
-    }
-    let file = HeldFile::from_fd(args.fd)?;
-    let supported = [uapi::LITMUS_LOCK_SRP, uapi::FRAP_LOCK].contains(&lock_type);
-    if !supported || !ADMISSION.is_active() {
+/// The thread must have room for a descriptor.
+pub(crate) fn open(thread: &Thread, file: HeldFile, id: u32, lock_type: u32) -> Result<usize> {
+    if !ADMISSION.is_active() {
         return Err(ENXIO);
     }
-    if !thread.lock().descriptors.has_room() {
-        let descriptors = Descriptors::with_room()?;
-        thread.lock().descriptors = descriptors;
-    }
     let namespace = file.identity();
-    let lock = REGISTRY.open(file, args.id, lock_of_system(thread, args.id)?)?;
+    let lock = REGISTRY.open(file, id, lock_of_system(thread, id)?)?;
     let installed = install(thread, &lock, namespace, lock_type);
     if installed.is_err() {
         REGISTRY.close(namespace, lock);
@@ -59,19 +50,17 @@ fn install(thread: &Thread, lock: &Arc<Lock>, namespace: usize, lock_type: u32) 
         (None, _) => {}
     }
     let (number, entry) = it.descriptors.vacancy()?;
-    *entry = Some(Descriptor {
+    *entry = Some(Open::Spin(Descriptor {
         lock: lock.clone(),
         namespace,
         // LITMUS^RT's programs ignore the result of a lock call, and would go on unprotected.
         interruptible: lock_type == uapi::FRAP_LOCK,
         access: None,
-    });
+    }));
     Ok(number)
 }
 
 /// The thread must not hold the lock.
-pub(crate) fn close(thread: &Thread, descriptor: u32) -> Result {
-    let closed = thread.lock().descriptors.take(descriptor).ok_or(EINVAL)?;
+pub(crate) fn close(closed: Descriptor) {
     REGISTRY.close(closed.namespace, closed.lock);
-    Ok(())
 }

@@ -3,10 +3,10 @@
 //! Telling a waiter that its turn may have come.
 
 use crate::partition::partition;
-use crate::protocol::Seat;
 use crate::shared::{Contest, Lock};
 use crate::sys::cpu::{self, CacheLine};
 use crate::sys::{spinlock::InterruptsOff, task::Summons};
+use crate::thread::{Seat, Thread};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// A spinner polls its processor's counter. A change is only a hint: the queue's lock orders the rest.
@@ -50,9 +50,15 @@ impl Listener {
     }
 }
 
-/// A sleeping waiter whose turn has come.
-#[must_use = "it sleeps until it is woken"]
-pub(super) struct Heir(Option<Seat>);
+/// A waiter whose turn has come, and which cannot be relied on to notice.
+#[must_use = "it may never get the lock otherwise"]
+#[derive(Clone, Copy)]
+pub(super) enum Heir {
+    None,
+    Sleeper(Seat),
+    /// It keeps its place when it is preempted, so it must be granted the lock.
+    Persistent(Seat),
+}
 
 impl Heir {
     /// Ends each step that frees the lock or takes a waiter out. An idle lock goes back to user space.
@@ -62,21 +68,28 @@ impl Heir {
             contest.custody.hand_back(word, &contest.queue);
         }
         lock.publish_first_waiter(contest);
-        Self(contest.queue.sleeper_on_offer())
+        let queue = &contest.queue;
+        match queue.sleeper_on_offer() {
+            Some(seat) => Self::Sleeper(seat.into()),
+            None if lock.discipline.is_persistent() => {
+                (queue.spinner_on_offer()).map_or(Self::None, |seat| Self::Persistent(seat.into()))
+            }
+            None => Self::None,
+        }
     }
 
     /// The caller must have let go of the queue and of every partition. If the waiter has left its
-    /// seat since, the next thread there gets a needless wake-up, which every sleep allows for.
+    /// seat since, the next thread there is told in vain, which does no harm.
     #[inline(always)]
-    pub(super) fn wake(self, off: InterruptsOff<'_>) {
+    pub(super) fn tell(self, off: InterruptsOff<'_>) {
         #[cold]
-        fn wake(off: InterruptsOff<'_>, seat: Seat) {
-            if let Some(thread) = partition(off, seat.cpu.into()).thread(seat.slot) {
-                thread.wake_soon();
-            }
+        fn tell(off: InterruptsOff<'_>, seat: Seat, by: fn(&Thread)) {
+            partition(off, seat.cpu).thread(seat.slot).map(by);
         }
-        if let Some(seat) = self.0 {
-            wake(off, seat);
+        match self {
+            Self::None => {}
+            Self::Sleeper(seat) => tell(off, seat, Thread::wake_soon),
+            Self::Persistent(seat) => tell(off, seat, Thread::attend_soon),
         }
     }
 }

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Taking, waiting for and freeing locks.
+//! Taking, waiting for and freeing spin locks.
 
 pub(crate) mod adoption;
 mod descriptors;
 mod doorbell;
 mod holder;
+pub(crate) mod persistent;
 mod registry;
 mod spin;
 

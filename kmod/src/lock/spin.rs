@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The FRAP lock: the rules of `kmod/protocol`, applied to real threads.
+//! The spin lock: the rules of `kmod/protocol`, applied to real threads.
 
 use super::adoption::{self, adopt};
 use super::doorbell::{ring, Heir, Listener};
 use super::holder::{release, Sequel};
+use super::persistent;
 use crate::partition::partition;
 use crate::protocol::{Access, Acquired, Parting, Priority};
-use crate::shared::Lock;
+use crate::shared::{Contest, Lock};
 use crate::sys;
 use crate::sys::task::{self, Signals, Summons};
 use crate::thread::{events, Engagement, LockName, Locked, Seat, Thread};
@@ -20,6 +21,8 @@ enum Step {
     /// The thread holds the lock as if it had taken it in user space.
     Borrow,
     Spin(Listener),
+    /// Like `Spin`, after fetching the holder that has this seat at home.
+    Help(Listener, Seat),
     Sleep,
 }
 
@@ -43,8 +46,8 @@ impl Step {
 
 /// Returns with the lock held, also when the error is `EOWNERDEAD`.
 #[inline(always)]
-pub(crate) fn lock(thread: &Thread, name: LockName) -> Result {
-    let mut it = thread.lock();
+pub(crate) fn lock(mut it: Locked<'_>, name: LockName) -> Result {
+    let thread = it.thread;
     let (seat, access) = permit(&mut it, name)?;
     let step = attempt(&it, it.find(name)?, seat, access);
     it.engagement = step.engagement(name);
@@ -57,8 +60,7 @@ pub(crate) fn lock(thread: &Thread, name: LockName) -> Result {
 }
 
 /// Like [`lock`], but `EBUSY` in place of waiting.
-pub(crate) fn try_lock(thread: &Thread, name: LockName) -> Result {
-    let mut it = thread.lock();
+pub(crate) fn try_lock(mut it: Locked<'_>, name: LockName) -> Result {
     let (seat, access) = permit(&mut it, name)?;
     let lock = it.find(name)?;
     let acquired = {
@@ -97,7 +99,7 @@ fn permit(it: &mut Locked<'_>, name: LockName) -> Result<(Seat, Access)> {
     if it.thread.page.announced().map(LockName::OfSystem) != Some(name) {
         adopt(it);
     }
-    if it.is_holding() {
+    if it.is_holding() || it.stock.holdings.any() {
         return Err(EBUSY);
     }
     let access = it.access(name);
@@ -111,7 +113,18 @@ fn attempt(it: &Locked<'_>, lock: &Lock, seat: Seat, access: Access) -> Step {
     let mut partition = partition(it.off(), seat.cpu);
     let mut contest = lock.contest.lock_nested(it.off());
     adoption::seize(it, lock, &mut contest);
-    let attempt = (partition.rules).contend(seat.slot, access, &mut contest.queue);
+    let Contest {
+        queue,
+        custody,
+        help,
+        ..
+    } = &mut *contest;
+    // The holder of a local lock cannot run while this thread does.
+    if access.is_local() && queue.is_held() && custody.unadopted().is_none() {
+        queue.holder_goes_away(ring);
+    }
+    let stalled = help.call(seat.cpu as u8, queue, ring);
+    let attempt = partition.rules.contend(seat.slot, access, queue);
     lock.publish_first_waiter(&contest);
     if attempt.requested {
         events::event(it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
@@ -126,7 +139,10 @@ fn attempt(it: &Locked<'_>, lock: &Lock, seat: Seat, access: Access) -> Step {
             Step::Enter(acquired)
         }
         None if partition.rules.is_parked(seat.slot) => Step::Sleep,
-        None => Step::Spin(Listener::on(seat.cpu)),
+        None => match stalled {
+            Some(home) => Step::Help(Listener::on(seat.cpu), home.into()),
+            None => Step::Spin(Listener::on(seat.cpu)),
+        },
     }
 }
 
@@ -144,6 +160,10 @@ fn wait(
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
         let rung = match step {
             Step::Spin(listener) => listener.wait(lock, &summons),
+            Step::Help(listener, home) => {
+                persistent::fetch(thread, home);
+                listener.wait(lock, &summons)
+            }
             _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
         };
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
@@ -154,6 +174,10 @@ fn wait(
         // After a cancellation the thread may have left the policy, or come back as another task.
         let seat;
         (seat, access) = match (it.seat, it.engagement) {
+            (_, Some(granted)) if granted.holding => {
+                let previous = lock.contest.lock_nested(it.off()).queue.previous();
+                return entered(Acquired { previous });
+            }
             (Some(seat), Some(_)) => (seat, access),
             _ => permit(&mut it, name)?,
         };
@@ -173,6 +197,9 @@ fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
         return Ok(());
     }
     let mut it = thread.lock();
+    if it.is_holding() {
+        return Ok(());
+    }
     withdraw(&mut it);
     let interruptible = match name {
         LockName::Descriptor(number) => {
@@ -196,18 +223,23 @@ fn turn_has_come(it: &Locked<'_>) -> bool {
         return true;
     };
     let offered = lock.contest.lock_nested(it.off()).queue.sleeper_on_offer();
-    offered.is_some_and(|first| (usize::from(first.cpu), first.slot) == (seat.cpu, seat.slot))
+    offered == Some(seat.into())
 }
 
-/// The thread is being switched away, which takes a spinner out of the queue.
+/// The thread is being switched away, which takes a spinner out of the queue, except under MrsP and
+/// Hybrid.
 ///
 /// Linux's stop class is more like an interrupt than a task, and the analysis counts no cancellation
 /// of a waiter that spins non-preemptively. So that one keeps its place.
 #[inline(always)]
 pub(crate) fn cancel(it: &mut Locked<'_>, to_stop_class: bool) {
-    let (Some(_), Some(seat)) = (it.awaited(), it.seat) else {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
         return;
     };
+    if lock.discipline.is_persistent() {
+        // When it resumes, it must look whether the holder needs its help.
+        return ring(seat.cpu);
+    }
     let partition = partition(it.off(), seat.cpu);
     let non_preemptive = partition.rules.priority(seat.slot) == Some(Priority::NON_PREEMPTIVE);
     let stays = partition.rules.is_parked(seat.slot)
@@ -232,21 +264,23 @@ pub(crate) fn withdraw(it: &mut Locked<'_>) {
         events::event(it, uapi::FRAP_EVENT_CANCEL, lock.id.into());
         Heir::of(lock, &mut contest)
     };
-    heir.wake(it.off());
+    heir.tell(it.off());
     it.engagement = None;
     overhead::stamp_real_time(uapi::FRAP_TS_CANCEL + 1);
 }
 
 #[inline(always)]
-pub(crate) fn unlock(thread: &Thread, name: LockName) -> Result<Sequel> {
-    let mut it = thread.lock();
+pub(crate) fn unlock(mut it: Locked<'_>, name: LockName) -> Result<Sequel> {
     let took_it_so = it
         .engagement
         .is_some_and(|it| it.holding && it.name == name);
     if !took_it_so {
         holds_by_another_way(&mut it, name)?;
     }
-    Ok(release(&mut it, Parting::Unlocked))
+    match it.held().is_some_and(|it| it.discipline.is_persistent()) {
+        true => Ok(persistent::unlock(it)),
+        false => Ok(release(&mut it, Parting::Unlocked)),
+    }
 }
 
 /// The thread may have taken the lock in user space, or by another descriptor.

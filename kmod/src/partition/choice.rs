@@ -3,6 +3,7 @@
 //! One processor's threads, and which of them, or what else, should run.
 
 use super::relief::{Claim, Relief};
+use crate::protocol::stock::{Held, Site, Sleeper};
 use crate::protocol::{Phase, Priority, Processor, Slot};
 use crate::sys::cpu;
 use crate::sys::memory::boxed_copy;
@@ -16,7 +17,8 @@ const TASKS_PER_CPU: usize = 512;
 pub(crate) struct Partition {
     cpu: usize,
     pub(crate) rules: KBox<Processor<TASKS_PER_CPU>>,
-    threads: KVec<Option<Arc<Thread>>>,
+    pub(crate) site: Site<KVVec<Option<Held>>, KVec<Option<Sleeper>>>,
+    pub(super) threads: KVec<Option<Arc<Thread>>>,
     /// As Linux last reported them.
     rivals: Rivals,
     /// What runs, or what only Linux's stop class has interrupted.
@@ -38,9 +40,11 @@ impl Partition {
         static EMPTY: Processor<TASKS_PER_CPU> = Processor::new(0);
         let mut rules = boxed_copy(&EMPTY)?;
         rules.set_cpu(cpu as u8);
+        let sleepers = || KVec::from_elem(None, TASKS_PER_CPU, GFP_KERNEL);
         Ok(Self {
             cpu,
             rules,
+            site: Site::new(KVVec::new(), [sleepers()?, sleepers()?]),
             threads: KVec::from_elem(None, TASKS_PER_CPU, GFP_KERNEL)?,
             rivals: Rivals::default(),
             picked: Choice::Linux,
@@ -61,6 +65,35 @@ impl Partition {
         Some(slot)
     }
 
+    /// A thread has come from another processor to a slot that the rules have given it, or kept.
+    pub(super) fn arrive(&mut self, slot: Slot, thread: Arc<Thread>) {
+        self.threads[slot.index()] = Some(thread);
+        self.rules.set_absent(slot, false);
+        self.set_ready(slot, true);
+    }
+
+    /// A thread of this processor has gone to another. If it is ready, it keeps its place.
+    pub(super) fn depart(&mut self, slot: Slot) {
+        self.rules.set_absent(slot, true);
+        self.forget_pick(slot);
+    }
+
+    #[inline(always)]
+    fn forget_pick(&mut self, slot: Slot) {
+        if self.picked == Choice::Own(slot) {
+            self.picked = Choice::Linux;
+        }
+    }
+
+    /// If the processor is kept free for a thread that is elsewhere, that thread may need it.
+    #[inline(always)]
+    fn invite_absent(&self, urgent: Option<Slot>) {
+        let absent = urgent.filter(|&slot| self.rules.is_absent(slot));
+        if let Some(thread) = absent.and_then(|slot| self.thread(slot)) {
+            thread.attend_soon();
+        }
+    }
+
     pub(crate) fn remove(&mut self, slot: Slot) {
         self.set_ready(slot, false);
         self.rules.remove(slot);
@@ -79,10 +112,12 @@ impl Partition {
             true => self.rules.wake(slot),
             false => self.rules.block(slot),
         }
-        if !ready && self.picked == Choice::Own(slot) {
-            self.picked = Choice::Linux;
-        }
-        let any = ready || self.rules.most_urgent().is_some();
+        let any = ready || {
+            let urgent = self.rules.most_urgent();
+            self.forget_pick(slot);
+            self.invite_absent(urgent);
+            urgent.is_some()
+        };
         if !any {
             self.relief.settle();
         }
@@ -124,7 +159,7 @@ impl Partition {
             Choice::Linux => false,
         };
         let pressed = rivals.guest_urgency != 0 || self.relief.claim != Claim::None;
-        if opposed || pressed || self.rules.is_throttled(urgent) {
+        if opposed || pressed || self.rules.is_throttled(urgent) || self.rules.is_absent(urgent) {
             return None;
         }
         if !rivals.linux_waits {
@@ -147,6 +182,7 @@ impl Partition {
         self.picked = self.choice();
         let mut slice = false;
         if self.picked == Choice::Linux {
+            self.invite_absent(self.rules.most_urgent());
             match self.relief.claim {
                 Claim::None => self.relief.settle(),
                 _ => slice = self.relief.begin_slice(cpu::now()),
@@ -174,6 +210,9 @@ impl Partition {
 
     #[inline(always)]
     fn deserving(&self, urgent: Slot) -> Choice<Slot> {
+        if self.rules.is_absent(urgent) {
+            return Choice::Linux;
+        }
         // A guest is one of Linux's tasks too.
         if !self.rivals.linux_waits {
             return Choice::Own(urgent);

@@ -5,6 +5,7 @@
 mod choice;
 mod processors;
 pub(crate) mod relief;
+pub(crate) mod travel;
 
 pub(crate) use choice::{priority_of, urgency_of, Partition};
-pub(crate) use processors::{partition, Partitions, PARTITIONS};
+pub(crate) use processors::{make_room_for_held, partition, thread_at, Partitions, PARTITIONS};

@@ -8,8 +8,8 @@ use crate::sys::memory::Global;
 use crate::sys::plugin::{self, Choice, Rivals};
 use crate::sys::spinlock::{spinlock, InterruptsOff, NestedGuard, SpinLock};
 use crate::sys::{timer::Timer, work::Work};
-use crate::thread::Thread;
-use kernel::prelude::*;
+use crate::thread::{Seat, Thread};
+use kernel::{prelude::*, sync::Arc};
 
 pub(crate) static PARTITIONS: Global<Partitions> = Global::new();
 
@@ -32,6 +32,23 @@ struct Processor {
 #[inline(always)]
 pub(crate) fn partition(off: InterruptsOff<'_>, cpu: usize) -> NestedGuard<'_, Partition> {
     PARTITIONS.all[cpu].partition.0.lock_nested(off)
+}
+
+/// Whoever has this seat now. The result must not be dropped with interrupts off, as the thread may
+/// have exited by then.
+pub(crate) fn thread_at(off: InterruptsOff<'_>, seat: Seat) -> Option<Arc<Thread>> {
+    partition(off, seat.cpu).threads[seat.slot.index()].clone()
+}
+
+/// Makes sure that this many locks can be held under the ceiling rule on `cpu`.
+pub(crate) fn make_room_for_held(cpu: usize, locks: usize) -> Result {
+    let partition = &PARTITIONS.all[cpu].partition.0;
+    if partition.lock().site.room() < locks {
+        let longer = KVVec::from_elem(None, locks.next_power_of_two(), GFP_KERNEL)?;
+        let shorter = partition.lock().site.enlarge(longer);
+        drop(shorter);
+    }
+    Ok(())
 }
 
 impl Partitions {

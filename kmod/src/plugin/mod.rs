@@ -3,16 +3,18 @@
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
 use crate::job::{budget, role, sequence, waiting, watchdog};
-use crate::lock::{self, adoption};
-use crate::partition::{partition, priority_of, urgency_of, PARTITIONS};
+use crate::lock::{self, adoption, persistent};
+use crate::partition::{partition, priority_of, travel, urgency_of, PARTITIONS};
 use crate::protocol::{Parting, Priority};
 use crate::shared::{Presence, ADMISSION};
 use crate::sys::plugin::{self, Block, Choice, Plugin, Rivals};
 use crate::sys::{cpu, spinlock::InterruptsOff, task};
 use crate::thread::{events, Handlers, Locked, Seat, Thread};
 use crate::trace::overhead;
-use crate::uapi;
+use crate::{stock, uapi};
 use kernel::{bindings, prelude::*, sync::Arc, task::Task};
+
+pub(crate) mod descriptors;
 
 pub(crate) struct Pfp;
 
@@ -22,6 +24,7 @@ pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
         release: sequence::on_release_timer,
         budget: budget::on_timer,
         watchdog: watchdog::on_timer,
+        attention: persistent::attend,
         sentence: watchdog::carry_out_sentence,
     };
     Thread::of(task, handlers)
@@ -56,7 +59,11 @@ fn stop_running(it: &mut Locked<'_>, to_stop_class: bool) {
 fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Seat> {
     let mut it = thread.lock_nested(off);
     let seat = it.seat?;
-    lock::holder_returns(&it);
+    if it.is_holding() {
+        lock::holder_returns(&it);
+        partition(off, seat.cpu).set_ready(seat.slot, true);
+        persistent::stall(&mut it);
+    }
     watchdog::on_wake(&mut it);
     sequence::on_wake(&mut it);
     Some(seat)
@@ -83,7 +90,7 @@ impl Plugin for Pfp {
         }
         // It left the policy in a critical section, and would come back without its protection.
         adoption::adopt_any(&mut it);
-        if it.is_holding() {
+        if it.is_holding() || it.stock.holdings.any() {
             return Err(EBUSY);
         }
         role::on_admit(&mut it)?;
@@ -124,7 +131,9 @@ impl Plugin for Pfp {
                 stop_running(it, false);
             }
             lock::holder_goes_away(it);
+            stock::unseat(it, seat);
             sequence::abandon(it);
+            let seat = travel::abandon(it, seat);
             it.seat = None;
             thread.take_quiet_seat();
             watchdog::on_leave(it);
@@ -214,16 +223,28 @@ impl Plugin for Pfp {
             it.role()
                 .inspect(|role| role.set_presence(Presence::Running));
             sequence::start_clock(it);
+            persistent::resume(it);
             events::switch_to(it);
         });
     }
 
-    fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) {
-        seated(thread, off, |it, _| {
-            stop_running(it, to_stop_class);
-            it.role()
-                .inspect(|role| role.set_presence(Presence::Resting));
-        });
+    fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize> {
+        let mut it = thread.lock_nested(off);
+        it.seat?;
+        stop_running(&mut it, to_stop_class);
+        it.role()
+            .inspect(|role| role.set_presence(Presence::Resting));
+        it.bound_for.or_else(|| persistent::stall(&mut it))
+    }
+
+    fn move_to(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool {
+        let mut it = thread.lock_nested(off);
+        match it.bound_for {
+            Some(bound_for) => {
+                bound_for == cpu && travel::complete(&mut it, thread.clone(), possible)
+            }
+            None => possible && persistent::accept_move(&mut it, thread.clone(), cpu),
+        }
     }
 
     fn user_return(thread: &Thread) {
@@ -263,6 +284,7 @@ impl Plugin for Pfp {
             }
             let sequel = lock::release(&mut it, Parting::Died);
             drop(it);
+            travel::go_home(thread);
             if sequel.give_way {
                 task::reschedule();
             }
@@ -271,10 +293,7 @@ impl Plugin for Pfp {
     }
 
     fn exit(thread: &Thread) {
-        for descriptor in 0..uapi::LITMUS_MAX_DESCRIPTORS {
-            // Most are not open.
-            let _ = lock::close(thread, descriptor);
-        }
+        descriptors::close_all(thread);
     }
 
     #[inline(always)]

@@ -17,6 +17,8 @@ pub(crate) struct Admission {
 struct State {
     active: bool,
     leases_made: u64,
+    /// How many threads are counted twice, since they are away from their own processor.
+    visitors: usize,
     processors: KVec<Processor>,
 }
 
@@ -37,6 +39,7 @@ impl Admission {
                 State {
                     active: false,
                     leases_made: 0,
+                    visitors: 0,
                     processors: KVec::from_elem(Processor::default(), cpu::limit(), GFP_KERNEL)?,
                 }
             ),
@@ -60,7 +63,8 @@ impl Admission {
 
     pub(crate) fn threads(&self) -> usize {
         let state = self.state.lock();
-        state.processors.iter().map(|it| it.threads).sum()
+        let seats: usize = state.processors.iter().map(|it| it.threads).sum();
+        seats - state.visitors
     }
 
     /// A lease of no processors yet.
@@ -78,19 +82,40 @@ impl Admission {
         cpu: usize,
         lease: Option<&Lease>,
     ) -> Result {
+        self.state.lock_nested(off).enter(cpu, lease)
+    }
+
+    pub(crate) fn leave(&self, off: InterruptsOff<'_>, cpu: usize) {
+        self.state.lock_nested(off).processors[cpu].threads -= 1;
+    }
+
+    /// Like [`Admission::enter`], for a thread of another processor, until [`Admission::end_visit`].
+    pub(crate) fn visit(
+        &self,
+        off: InterruptsOff<'_>,
+        cpu: usize,
+        lease: Option<&Lease>,
+    ) -> Result {
         let mut state = self.state.lock_nested(off);
-        let active = state.active;
-        let processor = state.processors.get_mut(cpu).filter(|_| active);
+        state.enter(cpu, lease).inspect(|()| state.visitors += 1)
+    }
+
+    pub(crate) fn end_visit(&self, off: InterruptsOff<'_>, cpu: usize) {
+        let mut state = self.state.lock_nested(off);
+        state.processors[cpu].threads -= 1;
+        state.visitors -= 1;
+    }
+}
+
+impl State {
+    fn enter(&mut self, cpu: usize, lease: Option<&Lease>) -> Result {
+        let processor = self.processors.get_mut(cpu).filter(|_| self.active);
         let processor = processor.ok_or(EINVAL)?;
         if processor.leased_to != lease.map(|lease| lease.0) {
             return Err(EACCES);
         }
         processor.threads += 1;
         Ok(())
-    }
-
-    pub(crate) fn leave(&self, off: InterruptsOff<'_>, cpu: usize) {
-        self.state.lock_nested(off).processors[cpu].threads -= 1;
     }
 }
 

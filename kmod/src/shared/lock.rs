@@ -2,7 +2,8 @@
 
 //! One lock: who holds it, who waits, and the word by which user space takes it.
 
-use crate::protocol::word::{Custody, VACATED};
+use crate::protocol::persistent::{Discipline, Help};
+use crate::protocol::word::{Custody, SLOW, VACATED};
 use crate::protocol::{self, Access, Entry, Line, LockQueue, Place, Priority, Refusal};
 use crate::sys::page::{Mapping, SharedPage};
 use crate::sys::spinlock::{spinlock, SpinLock};
@@ -10,10 +11,15 @@ use crate::uapi;
 use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc};
 
-pub(crate) type Table = protocol::Table<KVVec<Entry>>;
+/// The global table.
+pub(crate) struct Table {
+    pub(crate) rows: protocol::Table<KVVec<Entry>>,
+    pub(crate) discipline: Discipline,
+}
 
 pub(crate) struct Lock {
     pub(crate) id: u32,
+    pub(crate) discipline: Discipline,
     kind: Kind,
     pub(crate) contest: SpinLock<Contest>,
     /// The processor of the first waiter, which is the one that watches the word.
@@ -25,6 +31,9 @@ enum Kind {
     OfFile(Option<Arc<Table>>),
     /// Its word has a page to itself, so that only the lock's users can overwrite it.
     OfSystem(SharedPage),
+    /// A system's lock that is granted to waiters which may not be running. Only the kernel can do
+    /// that, so the word always sends its users there.
+    Granted(SharedPage),
 }
 
 pub(crate) struct Contest {
@@ -32,6 +41,7 @@ pub(crate) struct Contest {
     pub(crate) custody: Custody,
     /// The unadopted holder's count of [looks](super::Role::looks) when others began to wait for it.
     pub(crate) found_at_look: u32,
+    pub(crate) help: Help,
 }
 
 impl Line for KVec<Place> {
@@ -48,23 +58,32 @@ impl Line for KVec<Place> {
 
 impl Lock {
     pub(crate) fn of_file(id: u32, table: Option<Arc<Table>>) -> Result<Arc<Self>> {
-        Self::new(id, Kind::OfFile(table))
+        let global = table.as_ref().filter(|table| !table.rows.is_local(id));
+        let discipline = global.map(|table| table.discipline).unwrap_or_default();
+        Self::new(id, discipline, Kind::OfFile(table))
     }
 
-    pub(crate) fn of_system(id: u32) -> Result<Arc<Self>> {
-        Self::new(id, Kind::OfSystem(SharedPage::zeroed()?))
+    pub(crate) fn of_system(id: u32, discipline: Discipline) -> Result<Arc<Self>> {
+        let page = SharedPage::zeroed()?;
+        if !discipline.is_persistent() {
+            return Self::new(id, discipline, Kind::OfSystem(page));
+        }
+        page.words()[0].store(SLOW, Relaxed);
+        Self::new(id, discipline, Kind::Granted(page))
     }
 
-    fn new(id: u32, kind: Kind) -> Result<Arc<Self>> {
+    fn new(id: u32, discipline: Discipline, kind: Kind) -> Result<Arc<Self>> {
         let contest = Contest {
             queue: LockQueue::within(KVec::new()),
             custody: Custody::default(),
             found_at_look: 0,
+            help: Help::default(),
         };
         let contest = spinlock!("frap_lock", contest);
         let first_waiter = AtomicUsize::new(usize::MAX);
         let lock = Self {
             id,
+            discipline,
             kind,
             contest,
             first_waiter,
@@ -83,12 +102,12 @@ impl Lock {
         Ok(())
     }
 
-    /// Only a system's locks can be taken in user space.
+    /// The word, if the lock can be taken in user space.
     #[inline(always)]
     pub(crate) fn word(&self) -> Option<&AtomicU64> {
         match &self.kind {
-            Kind::OfFile(_) => None,
             Kind::OfSystem(page) => Some(&page.words()[0]),
+            _ => None,
         }
     }
 
@@ -111,13 +130,13 @@ impl Lock {
     }
 
     pub(crate) fn is_of_a_system(&self) -> bool {
-        self.word().is_some()
+        !matches!(self.kind, Kind::OfFile(_))
     }
 
     pub(crate) fn map_word(&self, mapping: Mapping<'_>) -> Result {
         match &self.kind {
             Kind::OfFile(_) => Err(EINVAL),
-            Kind::OfSystem(page) => page.map_shared(mapping),
+            Kind::OfSystem(page) | Kind::Granted(page) => page.map_shared(mapping),
         }
     }
 
@@ -127,13 +146,14 @@ impl Lock {
         match &self.kind {
             Kind::OfFile(None) => Ok(Access::global(Priority::NON_PREEMPTIVE)),
             Kind::OfFile(Some(table)) => {
-                let access = table.access(self.id, params.cpu, params.priority);
+                let access = table.rows.access(self.id, params.cpu, params.priority);
+                let access = access.map(|listed| self.discipline.access(listed));
                 access.map_err(|refusal| match refusal {
                     Refusal::WrongCpu => EPERM,
                     Refusal::Unlisted => EACCES,
                 })
             }
-            Kind::OfSystem(_) => Err(EACCES),
+            _ => Err(EACCES),
         }
     }
 }

@@ -5,9 +5,11 @@
 mod admission;
 mod lock;
 mod role;
+mod semaphore;
 mod system;
 
 pub(crate) use admission::{Admission, Lease, ADMISSION};
 pub(crate) use lock::{Contest, Lock, Table};
 pub(crate) use role::{Presence, Role};
+pub(crate) use semaphore::Semaphore;
 pub(crate) use system::{Limits, System};

@@ -52,6 +52,7 @@ unsafe extern "C" {
     pub(super) fn frap_map_shared(vma: *mut vm_area_struct, area: *mut c_void, size: usize) -> i32;
     pub(super) fn frap_set_state(state: u32);
     pub(super) safe fn frap_signal_pending(state: u32) -> bool;
+    pub(super) safe fn frap_core_dump_pending() -> bool;
     pub(super) safe fn frap_may_set_priorities() -> bool;
     pub(super) fn frap_get_path(fd: i32, path: *mut path) -> *mut inode;
     pub(super) fn frap_page_address(page: *mut page) -> *mut c_void;

@@ -175,6 +175,23 @@ bool frap_signal_pending(unsigned int state)
 	return signal_pending_state(state, current);
 }
 
+/* Such a signal kills, but does not wake a killable sleeper as others do. */
+bool frap_core_dump_pending(void)
+{
+	struct sighand_struct *handlers = current->sighand;
+	unsigned long pending;
+	int bit;
+
+	guard(spinlock_irq)(&handlers->siglock);
+	pending = current->pending.signal.sig[0] | current->signal->shared_pending.signal.sig[0];
+	pending &= ~current->blocked.sig[0] & SIG_KERNEL_COREDUMP_MASK;
+	for_each_set_bit(bit, &pending, BITS_PER_LONG) {
+		if (handlers->action[bit].sa.sa_handler == SIG_DFL)
+			return true;
+	}
+	return false;
+}
+
 bool frap_may_set_priorities(void)
 {
 	return capable(CAP_SYS_NICE);

@@ -38,7 +38,7 @@ pub(crate) enum Choice<T> {
     Own(T),
     /// The most urgent task outside the class that has an urgency.
     Guest,
-    /// Whatever Linux's own classes pick. One of their tasks must be waiting.
+    /// Whatever Linux's own classes pick, which may be the idle task.
     Linux,
 }
 
@@ -65,7 +65,10 @@ pub(crate) trait Plugin {
         task_of: impl FnOnce(&Self::Data) -> R,
     ) -> Choice<R>;
     fn switch_in(data: &Self::Data, off: InterruptsOff<'_>);
-    fn switch_out(data: &Self::Data, off: InterruptsOff<'_>, to_stop_class: bool);
+    /// Returns a processor to which the task is to be moved after the switch.
+    fn switch_out(data: &Self::Data, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize>;
+    /// Returns whether the task moves, which it must not unless that is `possible`.
+    fn move_to(data: Arc<Self::Data>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool;
 
     fn user_return(data: &Self::Data);
     fn sleep_until(data: &Self::Data, wake_time: i64);
@@ -125,7 +128,8 @@ impl Registration {
             should_preempt: Some(should_preempt::<P>),
             pick: Some(pick::<P>),
             switch_in: with_data!(locked switch_in),
-            switch_out: with_data!(locked switch_out, to_stop_class: bool),
+            switch_out: Some(switch_out::<P>),
+            move_: Some(move_to::<P>),
             user_return: with_data!(user_return),
             sleep_until: with_data!(sleep_until, wake_time: i64),
             fork: Some(fork::<P>),
@@ -154,15 +158,29 @@ impl Drop for Registration {
 }
 
 extern "C" fn admit<P: Plugin>(data: *mut c_void, cpu: c_int) -> c_int {
-    // SAFETY: `data` is from `attach`, and stays attached during an operation. The caller holds a
-    // run-queue lock.
-    let (data, off) = unsafe {
-        (
-            ArcBorrow::<P::Data>::from_raw(data.cast()),
-            InterruptsOff::new(),
-        )
-    };
-    from_result(|| P::admit(data.into(), off, cpu as usize))
+    // SAFETY: The kernel passes attached data, and holds a run-queue lock.
+    let (data, off) = unsafe { (shared(data), InterruptsOff::new()) };
+    from_result(|| P::admit(data, off, cpu as usize))
+}
+
+/// # Safety
+///
+/// `data` must be from `attach`, and still be attached.
+unsafe fn shared<D: Data>(data: *mut c_void) -> Arc<D> {
+    // SAFETY: The attachment holds a reference.
+    unsafe { ArcBorrow::from_raw(data.cast::<D>()) }.into()
+}
+
+extern "C" fn switch_out<P: Plugin>(data: *mut c_void, to_stop_class: bool) -> c_int {
+    // SAFETY: As in `admit`.
+    let (data, off) = unsafe { (&*data.cast(), InterruptsOff::new()) };
+    P::switch_out(data, off, to_stop_class).map_or(bindings::SCHED_STAY, |cpu| cpu as c_int)
+}
+
+extern "C" fn move_to<P: Plugin>(data: *mut c_void, cpu: c_int, possible: bool) -> bool {
+    // SAFETY: As in `admit`.
+    let (data, off) = unsafe { (shared(data), InterruptsOff::new()) };
+    P::move_to(data, off, cpu as usize, possible)
 }
 
 extern "C" fn block<P: Plugin>(data: *mut c_void, why: bindings::sched_block) {
@@ -238,8 +256,8 @@ pub(crate) fn attached<D: Data>(task: &Task) -> Option<Arc<D>> {
     unsafe {
         let lock = ptr::addr_of_mut!((*task).pi_lock);
         let flags = ffi::frap_spin_lock(lock);
-        let data = (*task).plugin.data.cast::<D>();
-        let thread = (!data.is_null()).then(|| ArcBorrow::from_raw(data).into());
+        let data = (*task).plugin.data;
+        let thread = (!data.is_null()).then(|| shared(data));
         ffi::frap_spin_unlock(lock, flags);
         thread
     }
@@ -263,6 +281,14 @@ pub(crate) fn reconsider(cpu: usize) {
     if cpu < super::cpu::limit() {
         // SAFETY: The processor is a possible one.
         unsafe { bindings::sched_plugin_reconsider(cpu as c_int) };
+    }
+}
+
+/// Has the class offer [`Plugin::move_to`] a task that is not running. It takes run-queue locks.
+pub(crate) fn offer_move(task: &Task, cpu: usize) {
+    if cpu < super::cpu::limit() {
+        // SAFETY: The task is alive, and the processor is a possible one.
+        unsafe { bindings::sched_plugin_move(task::raw(task), cpu as c_int) };
     }
 }
 

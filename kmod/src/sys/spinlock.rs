@@ -98,6 +98,17 @@ impl<T, const RESTORES: bool> Guard<'_, T, RESTORES> {
     }
 }
 
+impl<T> Guard<'_, T> {
+    /// Runs `work` with interrupts off to its end, even if it drops the guard sooner.
+    pub(crate) fn keeping_interrupts_off<R>(mut self, work: impl FnOnce(Guard<'_, T>) -> R) -> R {
+        let flags = core::mem::take(&mut self.flags);
+        let result = work(self);
+        // SAFETY: `flags` is from taking the lock, and the guard cannot have outlived `work`.
+        unsafe { ffi::frap_irq_restore(flags) };
+        result
+    }
+}
+
 /// Holds a [`SpinLock`]. Take any further one with [`SpinLock::lock_nested`].
 #[must_use]
 pub(crate) struct Guard<'a, T, const RESTORES_INTERRUPTS: bool = true> {

@@ -161,6 +161,14 @@ pub(crate) fn sleep_until(signals: Signals, mut done: impl FnMut() -> bool) -> R
     result
 }
 
+/// Like [`sleep_until`], but only a signal that kills the task ends the wait.
+pub(crate) fn sleep_until_or_killed(mut done: impl FnMut() -> bool) -> Result {
+    sleep_until(Signals::Any, &mut done).or_else(|error| match ffi::frap_core_dump_pending() {
+        true => Err(error),
+        false => sleep_until(Signals::Fatal, done),
+    })
+}
+
 /// Sleeps for a while, or until a signal comes.
 pub(crate) fn doze(milliseconds: u32) {
     // SAFETY: No requirements beyond a context that may sleep.

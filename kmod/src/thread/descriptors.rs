@@ -3,7 +3,7 @@
 //! A thread's open locks.
 
 use crate::protocol::Access;
-use crate::shared::Lock;
+use crate::shared::{Lock, Semaphore};
 use crate::uapi;
 use kernel::{prelude::*, sync::Arc};
 
@@ -11,7 +11,18 @@ const LIMIT: usize = uapi::LITMUS_MAX_DESCRIPTORS as usize;
 
 pub(crate) struct Descriptors {
     /// On the heap, and made by the first open, as most threads never open a lock.
-    open: KVec<Option<Descriptor>>,
+    open: KVec<Option<Open>>,
+}
+
+pub(crate) enum Open {
+    Spin(Descriptor),
+    Stock(StockDescriptor),
+}
+
+pub(crate) struct StockDescriptor {
+    pub(crate) semaphore: Arc<Semaphore>,
+    /// The identity of the file by which it was opened.
+    pub(crate) namespace: usize,
 }
 
 pub(crate) struct Descriptor {
@@ -48,16 +59,27 @@ impl Descriptors {
 
     #[inline(always)]
     pub(crate) fn get(&self, descriptor: u32) -> Option<&Descriptor> {
-        self.open.get(descriptor as usize)?.as_ref()
+        match self.open.get(descriptor as usize)? {
+            Some(Open::Spin(descriptor)) => Some(descriptor),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn semaphore(&self, descriptor: u32) -> Option<&Arc<Semaphore>> {
+        match self.open.get(descriptor as usize)? {
+            Some(Open::Stock(descriptor)) => Some(&descriptor.semaphore),
+            _ => None,
+        }
     }
 
     /// The lowest number that is free.
-    pub(crate) fn vacancy(&mut self) -> Result<(usize, &mut Option<Descriptor>)> {
+    pub(crate) fn vacancy(&mut self) -> Result<(usize, &mut Option<Open>)> {
         let mut entries = self.open.iter_mut().enumerate();
         entries.find(|(_, entry)| entry.is_none()).ok_or(ENOMEM)
     }
 
-    pub(crate) fn take(&mut self, descriptor: u32) -> Option<Descriptor> {
+    pub(crate) fn take(&mut self, descriptor: u32) -> Option<Open> {
         self.open.get_mut(descriptor as usize)?.take()
     }
 
@@ -68,8 +90,9 @@ impl Descriptors {
         descriptor: u32,
         params: &uapi::litmus_task_params,
     ) -> Result<Access> {
-        let entry = self.open.get_mut(descriptor as usize);
-        let entry = entry.and_then(Option::as_mut).ok_or(EINVAL)?;
+        let Some(Some(Open::Spin(entry))) = self.open.get_mut(descriptor as usize) else {
+            return Err(EINVAL);
+        };
         match entry.access {
             Some(access) => Ok(access),
             None => Ok(*entry.access.insert(entry.lock.access(params)?)),
@@ -77,6 +100,10 @@ impl Descriptors {
     }
 
     pub(super) fn forget_accesses(&mut self) {
-        (self.open.iter_mut().flatten()).for_each(|entry| entry.access = None);
+        for entry in self.open.iter_mut().flatten() {
+            if let Open::Spin(entry) = entry {
+                entry.access = None;
+            }
+        }
     }
 }

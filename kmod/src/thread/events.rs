@@ -31,7 +31,7 @@ pub(crate) fn trace(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
         argument,
         tid: it.thread.task.pid() as u32,
         job: it.jobs.released_number(),
-        cpu: it.params.cpu,
+        cpu: it.cpu(),
         kind,
         ..frap_event::default()
     });
@@ -42,7 +42,7 @@ pub(crate) fn trace(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
 pub(crate) fn journal(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
     if let (Some(part), Some(system)) = (it.part.filter(|part| part.traced), &it.system) {
         let interrupted = it.thread.page.interrupted();
-        system.record(part.index, it.params.cpu, kind, argument, interrupted);
+        system.record(part.index, it.cpu(), kind, argument, interrupted);
     }
 }
 
@@ -137,7 +137,8 @@ pub(crate) fn left(it: &Locked<'_>) {
 }
 
 pub(crate) fn blocked(it: &Locked<'_>, why: frap_block) {
-    trace(it, FRAP_EVENT_BLOCK, it.is_holding().into());
+    let holds = it.is_holding() || it.stock.holdings.any();
+    trace(it, FRAP_EVENT_BLOCK, holds.into());
     journal(it, FRAP_EVENT_BLOCK, why.into());
     of_job(Kind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), it, |now| [now, 0]);
 }

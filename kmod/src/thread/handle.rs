@@ -15,6 +15,7 @@ pub(crate) struct Handlers {
     pub(crate) release: fn(&Thread),
     pub(crate) budget: fn(&Thread),
     pub(crate) watchdog: fn(&Thread),
+    pub(crate) attention: fn(&Thread),
     pub(crate) sentence: fn(&Thread),
 }
 
@@ -29,6 +30,9 @@ pub(crate) struct Thread {
     pub(crate) watchdog_timer: Timer<Thread>,
     #[pin]
     wake_timer: Timer<Thread>,
+    /// Grants it a lock, brings it home or ends its shelter, whichever is due.
+    #[pin]
+    pub(crate) attention_timer: Timer<Thread>,
     /// Carries out the watchdog's sentence. It follows the timer that queues it.
     #[pin]
     pub(crate) sentence: Work<Thread>,
@@ -65,6 +69,8 @@ impl Thread {
             watchdog_timer <- unsafe { Timer::new(this, handlers.watchdog) },
             // SAFETY: As above.
             wake_timer <- unsafe { Timer::new(this, |thread| thread.task.wake_up()) },
+            // SAFETY: As above.
+            attention_timer <- unsafe { Timer::new(this, handlers.attention) },
             // SAFETY: As above.
             sentence <- unsafe { Work::new(this, handlers.sentence) },
             task: task.into(),
@@ -112,6 +118,11 @@ impl Thread {
     pub(crate) fn wake_soon(&self) {
         self.wake_timer.start(0);
     }
+
+    /// Likewise, has its lock attended to.
+    pub(crate) fn attend_soon(&self) {
+        self.attention_timer.start(0);
+    }
 }
 
 /// A thread whose state is locked.
@@ -124,6 +135,12 @@ impl Locked<'_> {
     #[inline(always)]
     pub(crate) fn off(&self) -> InterruptsOff<'_> {
         self.state.interrupts_off()
+    }
+
+    /// Runs `work` with interrupts off to its end, even if it lets go of the state sooner.
+    pub(crate) fn keeping_interrupts_off<R>(self, work: impl FnOnce(Locked<'_>) -> R) -> R {
+        let thread = self.thread;
+        (self.state).keeping_interrupts_off(|state| work(Locked { thread, state }))
     }
 }
 

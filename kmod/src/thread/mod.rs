@@ -9,7 +9,7 @@ mod handle;
 mod state;
 mod watch;
 
-pub(crate) use descriptors::{Descriptor, Descriptors};
+pub(crate) use descriptors::{Descriptor, Descriptors, Open, StockDescriptor};
 pub(crate) use handle::{Handlers, Locked, Thread};
 pub(crate) use state::{Ending, Engagement, LockName, Part, Seat, Start, Suspension};
 pub(crate) use watch::Offence;

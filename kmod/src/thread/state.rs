@@ -3,7 +3,7 @@
 //! What a thread's spinlock protects.
 
 use super::{descriptors::Descriptors, watch::Watch};
-use crate::protocol::{Access, Jobs, Slot};
+use crate::protocol::{self, stock::Holdings, Access, Jobs, Rank, Slot};
 use crate::shared::{Limits, Lock, Role, System};
 use crate::sys::task::Policy;
 use crate::uapi;
@@ -13,8 +13,15 @@ use kernel::{prelude::*, sync::Arc};
 pub(crate) struct State {
     /// All zero until they are set.
     pub(crate) params: uapi::litmus_task_params,
-    /// Set while the thread is under the real-time policy.
+    /// Where the thread is, while it is under the real-time policy.
     pub(crate) seat: Option<Seat>,
+    /// Its own seat, which is kept for it while it is on another processor.
+    pub(crate) home: Option<Seat>,
+    /// It has given up its turn here, and goes to this processor when it is switched out.
+    pub(crate) bound_for: Option<usize>,
+    /// It holds a lock under MrsP, and is non-preemptive until this time.
+    pub(crate) sheltered_until: Option<u64>,
+    pub(crate) stock: StockUse,
     pub(crate) jobs: Jobs,
     /// An end of the job that waits for the thread to leave a section, or the kernel.
     pub(crate) due: Option<Ending>,
@@ -39,6 +46,32 @@ pub(crate) struct State {
 pub(crate) struct Seat {
     pub(crate) cpu: usize,
     pub(crate) slot: Slot,
+}
+
+impl From<protocol::Seat> for Seat {
+    fn from(seat: protocol::Seat) -> Self {
+        Self {
+            cpu: seat.cpu.into(),
+            slot: seat.slot,
+        }
+    }
+}
+
+impl From<Seat> for protocol::Seat {
+    fn from(seat: Seat) -> Self {
+        Self::new(seat.cpu as u8, seat.slot)
+    }
+}
+
+/// A thread's dealings with LITMUS^RT's own locks.
+#[derive(Default)]
+pub(crate) struct StockUse {
+    pub(crate) holdings: Holdings,
+    /// The descriptor of the lock for which it is asking.
+    pub(crate) asked: Option<u32>,
+    pub(crate) boost: Option<Rank>,
+    /// The processor whose token it has.
+    pub(crate) token: Option<usize>,
 }
 
 /// Why a job ends.
@@ -111,6 +144,12 @@ impl State {
     #[inline(always)]
     pub(crate) fn role(&self) -> Option<&Role> {
         (self.system.as_ref()?.roles).get(usize::from(self.part?.index))
+    }
+
+    /// The processor that the thread is on, or that its parameters name.
+    #[inline(always)]
+    pub(crate) fn cpu(&self) -> u32 {
+        self.seat.map_or(self.params.cpu, |seat| seat.cpu as u32)
     }
 
     pub(crate) fn limits(&self) -> Limits {

@@ -174,6 +174,8 @@ pub(crate) fn probe(point: bindings::sched_probe, task: &Task) {
         sched_probe_SCHED_PROBE_TICKING => stamp_task(LITMUS_TS_TICK, None),
         sched_probe_SCHED_PROBE_TICKED => stamp_task(LITMUS_TS_TICK + 1, None),
         sched_probe_SCHED_PROBE_WOKEN => stamp_real_time(LITMUS_TS_RELEASE + 1),
+        sched_probe_SCHED_PROBE_MOVING => stamp_real_time(FRAP_TS_MIGRATE),
+        sched_probe_SCHED_PROBE_MOVED => stamp_real_time(FRAP_TS_MIGRATE + 1),
         sched_probe_SCHED_PROBE_IPI_SENT => message(LITMUS_TS_SEND_RESCHED, task),
         sched_probe_SCHED_PROBE_IPI_RECEIVED => message(LITMUS_TS_SEND_RESCHED + 1, task),
         _ => {}
