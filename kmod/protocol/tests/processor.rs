@@ -73,8 +73,7 @@ fn a_holder_that_wakes_does_not_displace_a_running_one() {
 fn waiters_sleep_in_their_places_while_the_holder_is_away() {
     let (mut cpu, mut lock) = (Processor::<8>::new(0), LockQueue::new());
     let access = Access::global(priority(9));
-    let [holder, first, second, late] =
-        [9, 3, 2, 1].map(|it| cpu.add(priority(it), 0).unwrap());
+    let [holder, first, second, late] = [9, 3, 2, 1].map(|it| cpu.add(priority(it), 0).unwrap());
     let _ = cpu.try_lock(holder, access, &mut lock);
     lock.holder_goes_away(|_| ());
     for waiter in [first, second] {

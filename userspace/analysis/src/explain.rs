@@ -43,7 +43,7 @@ pub struct Explainer<'a> {
 impl<'a> Explainer<'a> {
     /// An explainer of `analysis`, which must be of `system`.
     pub fn new(system: &'a System, analysis: &'a Analysis) -> Self {
-        let workload = Workload::new(system);
+        let workload = Workload::under(system, analysis.protocol);
         Self {
             spin: workload.spin_of(&analysis.table),
             slots: workload.slots(),

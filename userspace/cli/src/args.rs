@@ -32,6 +32,6 @@ where
 #[derive(clap::Args, Debug)]
 pub struct KernelProtocol {
     /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(&["frap", "msrp", "pwlp"]))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(&["frap", "msrp", "pwlp", "mrsp", "hybrid"]))]
     pub protocol: Protocol,
 }

@@ -28,11 +28,8 @@ const MARKS: [&str; 5] = [
 /// Measures the running kernel on these processors, and beside a background load if `loaded`.
 pub fn measure_here(cpus: &[Cpu], loaded: bool) -> Result<Calibration> {
     health::require(cpus)?;
-    let (calibration, _) = Calibration::take_on(cpus, DURATION).map_err(kernel_error)?;
-    match loaded {
-        true => calibration.with_load(cpus, DURATION).map_err(kernel_error),
-        false => Ok(calibration),
-    }
+    let (calibration, _) = Calibration::take_on(cpus, DURATION, loaded).map_err(kernel_error)?;
+    Ok(calibration)
 }
 
 /// `system` with the overheads of its processors in `guest`, or on this machine. They are measured
@@ -63,7 +60,10 @@ pub fn charge(system: &System, guest: &Guest) -> Result<System> {
         }
         None => measure_here(&cpus, loaded),
     };
-    let measurement = measurement.wrap_err("cannot measure the kernel's overheads")?;
+    let measurement = measurement.wrap_err(
+        "cannot measure the kernel's overheads; with --overheads or --allowance, and --tolerance, \
+         none are measured",
+    )?;
     let charged = apply(system, &measurement)?;
     if let Err(error) = keep(path, &measurement) {
         terminal::note(format!(

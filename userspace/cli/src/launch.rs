@@ -62,6 +62,7 @@ pub struct Order {
     /// With every spin priority written out.
     system: String,
     file: String,
+    protocol: String,
     longest_busy_ns: u64,
     discovers: bool,
     work: Work,
@@ -95,6 +96,7 @@ impl Work {
         let order = Order {
             system: frap_files::specification_to_json(&setup.system.specify(setup.table), None),
             file: setup.file.clone(),
+            protocol: setup.protocol.to_string(),
             longest_busy_ns: setup.longest_busy.as_ns(),
             discovers: setup.discovers,
             work: self.clone(),
@@ -154,6 +156,7 @@ impl Order {
         });
         let mut setup = Setup::new(&system, &table);
         setup.file.clone_from(&self.file);
+        setup.protocol = self.protocol.parse().into_diagnostic()?;
         (setup.longest_busy, setup.discovers) =
             (Duration::from_ns(self.longest_busy_ns), self.discovers);
         // This guest runs nothing else, and its user could cure nothing, so it gives no warnings.

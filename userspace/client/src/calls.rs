@@ -122,6 +122,18 @@ pub fn budget() -> Result<(Duration, Duration)> {
     Ok((Duration::from_nanos(used), Duration::from_nanos(left)))
 }
 
+/// Like [`open_lock`], for a type whose locks belong to a processor.
+pub fn open_lock_on(namespace: BorrowedFd<'_>, lock_type: i32, id: u32, cpu: i32) -> Result<u32> {
+    let args = litmus_open_args {
+        fd: namespace.as_raw_fd(),
+        lock_type,
+        id,
+        config: &raw const cpu as u64,
+        ..Default::default()
+    };
+    by_pointer(LITMUS_OPEN_LOCK, &args)
+}
+
 /// Returns a descriptor of this thread for the lock that the file and `id` name.
 pub fn open_lock(namespace: BorrowedFd<'_>, lock_type: i32, id: u32) -> Result<u32> {
     let args = litmus_open_args {

@@ -40,7 +40,7 @@ pub mod uapi;
 
 pub use control_page::ControlPage;
 pub use error::{Error, Result};
-pub use lock::{Guard, Lock};
+pub use lock::{Guard, Lock, LockType};
 pub use mutex::{Mutex, MutexGuard};
 pub use real_time::{Budget, Params, RealTime};
 pub use task::Task;

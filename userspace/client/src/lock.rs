@@ -1,4 +1,4 @@
-//! FRAP locks and their guards.
+//! Locks that a file and an id name, and their guards.
 
 use crate::error::{Explain, Result};
 use crate::real_time::uninterrupted;
@@ -11,27 +11,96 @@ const UNLISTED: (i32, &str) = (
     "the loaded table does not list this lock for the task's CPU and priority",
 );
 
+/// The protocol of a [`Lock`]. All but the first are LITMUS^RT's own, whose waiters sleep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LockType {
+    /// A spin lock that follows the loaded table.
+    Frap,
+    /// Waiters are served in order of arrival, and holders are boosted.
+    Fmlp,
+    /// Waiters are served by priority, and holders are boosted.
+    Mpcp,
+    /// MPCP with one request at a time on each CPU.
+    MpcpVs,
+    /// The priority-ceiling protocol, for the tasks of this CPU.
+    Pcp(u32),
+    /// Callers move to this CPU, and there follow the priority-ceiling protocol.
+    Dpcp(u32),
+    /// Callers move to this CPU, and there are served in order of arrival.
+    Dflp(u32),
+}
+
+impl LockType {
+    /// Its number in the kernel's interface, and the CPU that a lock of it belongs to.
+    fn parts(self) -> (u32, Option<u32>) {
+        match self {
+            Self::Frap => (uapi::FRAP_LOCK, None),
+            Self::Fmlp => (uapi::LITMUS_LOCK_FMLP, None),
+            Self::Mpcp => (uapi::LITMUS_LOCK_MPCP, None),
+            Self::MpcpVs => (uapi::LITMUS_LOCK_MPCP_VS, None),
+            Self::Pcp(cpu) => (uapi::LITMUS_LOCK_PCP, Some(cpu)),
+            Self::Dpcp(cpu) => (uapi::LITMUS_LOCK_DPCP, Some(cpu)),
+            Self::Dflp(cpu) => (uapi::LITMUS_LOCK_DFLP, Some(cpu)),
+        }
+    }
+
+    /// What the errors of an open mean.
+    fn refusals(self) -> [(i32, &'static str); 2] {
+        match self {
+            Self::Frap => [
+                UNLISTED,
+                (libc::EPERM, "the loaded table has it local to another CPU"),
+            ],
+            _ => [
+                (
+                    libc::EACCES,
+                    "a system's bounds allow for none of LITMUS^RT's own locks",
+                ),
+                (
+                    libc::EPERM,
+                    "only a real-time thread can open a lock of this type",
+                ),
+            ],
+        }
+    }
+}
+
 /// The calling thread's handle on a lock. Each thread opens its own.
 #[derive(Debug)]
 pub struct Lock {
     descriptor: u32,
+    lock_type: LockType,
     _of_this_thread: PhantomData<*mut ()>,
 }
 
 impl Lock {
     /// Opens the lock that `id` names within `namespace`, which is any file that its users share.
     pub fn open(namespace: impl AsFd, id: u32) -> Result<Self> {
-        let descriptor = calls::open_lock(namespace.as_fd(), uapi::FRAP_LOCK as i32, id).explain(
-            &format!("open lock {id}"),
-            &[
-                UNLISTED,
-                (libc::EPERM, "the loaded table has it local to another CPU"),
-                (libc::ENXIO, "P-FP is not the active plugin"),
-                (libc::ENOMEM, "a thread can have 85 locks open"),
-            ],
-        )?;
+        Self::open_as(namespace, id, LockType::Frap)
+    }
+
+    /// Like [`Lock::open`], under any protocol. Locks of different types are different locks.
+    pub fn open_as(namespace: impl AsFd, id: u32, lock_type: LockType) -> Result<Self> {
+        let (namespace, (number, cpu)) = (namespace.as_fd(), lock_type.parts());
+        let opened = match cpu {
+            Some(cpu) => calls::open_lock_on(namespace, number as i32, id, cpu as i32),
+            None => calls::open_lock(namespace, number as i32, id),
+        };
+        let [first, second] = lock_type.refusals();
+        let causes = [
+            first,
+            second,
+            (
+                libc::EINVAL,
+                "its CPU is not online, or it is open already with another",
+            ),
+            (libc::ENXIO, "P-FP is not the active plugin"),
+            (libc::ENOMEM, "a thread can have 85 locks open"),
+        ];
         Ok(Self {
-            descriptor,
+            descriptor: opened.explain(&format!("open lock {id}"), &causes)?,
+            lock_type,
             _of_this_thread: PhantomData,
         })
     }
@@ -44,7 +113,15 @@ impl Lock {
         if !previous_holder_died {
             let not_allowed = "the thread is not real-time, or the lock is local to another CPU";
             let nested = "the thread holds a lock already";
-            let causes = [UNLISTED, (libc::EPERM, not_allowed), (libc::EBUSY, nested)];
+            let unreachable = (
+                libc::EACCES,
+                "its CPU is offline or full, or belongs to a system",
+            );
+            let refused = match self.lock_type {
+                LockType::Frap => UNLISTED,
+                _ => unreachable,
+            };
+            let causes = [refused, (libc::EPERM, not_allowed), (libc::EBUSY, nested)];
             locked.explain("take the lock", &causes)?;
         }
         Ok(Guard {

@@ -22,9 +22,24 @@ fn header(flags: u32, entries: &mut [frap_table_entry]) -> frap_table {
 ///
 /// With `None` there is no table, and every task may spin for every lock, non-preemptively.
 pub fn load(entries: Option<&[frap_table_entry]>) -> Result<()> {
-    let mut sorted = entries.unwrap_or_default().to_vec();
+    replace(
+        entries.map_or(0, |_| FRAP_TABLE_PRESENT),
+        entries.unwrap_or_default(),
+    )
+}
+
+/// Like [`load`], for a table whose global locks follow `discipline`, such as [`FRAP_MRSP`].
+pub fn load_under(discipline: frap_discipline, entries: &[frap_table_entry]) -> Result<()> {
+    replace(
+        discipline << FRAP_TABLE_DISCIPLINE_SHIFT | FRAP_TABLE_PRESENT,
+        entries,
+    )
+}
+
+fn replace(flags: u32, entries: &[frap_table_entry]) -> Result<()> {
+    let mut sorted = entries.to_vec();
     sorted.sort_by_key(|entry| (entry.lock_id, entry.cpu, entry.priority));
-    let mut header = header(entries.map_or(0, |_| FRAP_TABLE_PRESENT), &mut sorted);
+    let mut header = header(flags, &mut sorted);
     // SAFETY: The kernel writes only to the header.
     let loaded = unsafe { calls::raw(FRAP_SET_TABLE, from_mut(&mut header) as u64) };
     if header.fault != FRAP_FAULT_NONE {
@@ -59,6 +74,11 @@ fn cause(header: &frap_table, entries: &[frap_table_entry]) -> String {
 
 /// The loaded table, sorted by lock, processor and priority.
 pub fn read() -> Result<Option<Vec<frap_table_entry>>> {
+    Ok(read_with_discipline()?.map(|(_, entries)| entries))
+}
+
+/// Like [`read`], with the discipline that the table's global locks follow.
+pub fn read_with_discipline() -> Result<Option<(frap_discipline, Vec<frap_table_entry>)>> {
     let mut entries = Vec::new();
     loop {
         let mut header = header(0, &mut entries);
@@ -67,7 +87,8 @@ pub fn read() -> Result<Option<Vec<frap_table_entry>>> {
         entries.resize(header.count as usize, frap_table_entry::default());
         if !matches!(&read, Err(error) if error.raw_os_error() == Some(libc::ERANGE)) {
             read.explain("read the table", &[])?;
-            return Ok((header.flags == FRAP_TABLE_PRESENT).then_some(entries));
+            let discipline = header.flags >> FRAP_TABLE_DISCIPLINE_SHIFT;
+            return Ok((header.flags != 0).then_some((discipline, entries)));
         }
     }
 }

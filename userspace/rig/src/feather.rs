@@ -12,7 +12,7 @@ pub struct Overhead {
     pub id: u32,
 }
 
-/// Every overhead that the module records.
+/// The overheads that any contended system meets.
 pub const OVERHEADS: [Overhead; 12] = {
     const fn overhead(name: &'static str, id: u32) -> Overhead {
         Overhead { name, id }
@@ -33,6 +33,17 @@ pub const OVERHEADS: [Overhead; 12] = {
     ]
 };
 
+/// Moving a task to another processor, which only MrsP, DPCP and DFLP do.
+pub const MIGRATE: Overhead = Overhead {
+    name: "MIGRATE",
+    id: FRAP_TS_MIGRATE,
+};
+
+/// Every overhead that the module records.
+pub fn all() -> impl Iterator<Item = Overhead> + Clone {
+    OVERHEADS.into_iter().chain([MIGRATE])
+}
+
 const STAMP_MASK: u64 = (1 << LITMUS_STAMP_BITS) - 1;
 /// Ids below this pair by thread, and the others by processor.
 const FIRST_PROCESSOR_ID: u32 = 100;
@@ -48,7 +59,8 @@ impl Overhead {
     /// Its samples in one device's records, which must be in sequence.
     ///
     /// A sample is left out if a record is missing from it or an interrupt fell in it, and so is the
-    /// first, whose start may precede the trace.
+    /// first, whose start may precede the trace. Of those that pair by processor, only those of real-time
+    /// tasks count, except for SEND_RESCHED. These are the rules of `ft-extract-samples`.
     pub fn samples(self, records: &[Record]) -> Vec<u64> {
         if self.is_in_nanoseconds() {
             let singles = records.iter().filter(|r| is(r, self.id) && is_real_time(r));
@@ -147,7 +159,8 @@ fn processor_sample(records: &[Record], id: u32) -> Option<u64> {
         .find(|(_, record)| is(record, id) || is(record, id + 1) || is_interrupted(record))?;
     let counts = is(end, id + 1) && !is_interrupted(end);
     let length = stamp(end).checked_sub(stamp(start)).filter(|&l| l > 0);
-    length.filter(|_| counts && (is_real_time(start) || is_real_time(end)))
+    let of_any_task = id == LITMUS_TS_SEND_RESCHED;
+    length.filter(|_| counts && (of_any_task || is_real_time(start) || is_real_time(end)))
 }
 
 /// The records from the same thread's next one on. If `executing`, an interrupt on the way spoils it.
@@ -217,6 +230,11 @@ mod tests {
         assert_eq!(samples(100, &[(100, 10, PLAIN), (101, 17, PLAIN)]), []);
         let restarted = [(100, 1, RT), (100, 10, RT), (101, 12, RT)];
         assert_eq!(samples(100, &restarted), [2]);
+    }
+
+    #[test]
+    fn a_reschedule_interrupt_counts_whichever_task_it_is_for() {
+        assert_eq!(samples(190, &[(190, 10, PLAIN), (191, 17, PLAIN)]), [7]);
     }
 
     #[test]

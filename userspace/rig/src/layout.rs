@@ -1,7 +1,9 @@
 //! A system as the kernel's global table, and the priorities that every way of loading shares.
 
 use crate::{Error, Result};
-use frap_analysis::{Duration, LockId, NonPreemptive, Priority, SpinTable, System, TaskId};
+use frap_analysis::{
+    Duration, LockId, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
+};
 use frap_client::uapi::*;
 use frap_client::{plugin, table};
 use std::collections::HashMap;
@@ -73,8 +75,13 @@ impl Layout {
 
     /// Activates P-FP and loads the table.
     pub fn load(&self) -> Result<()> {
+        self.load_under(Protocol::Frap)
+    }
+
+    /// Like [`Layout::load`], for spin priorities that are those of `protocol`.
+    pub fn load_under(&self, protocol: Protocol) -> Result<()> {
         require_processors(self.processors)?;
-        Ok(table::load(Some(&self.entries))?)
+        Ok(table::load_under(discipline(protocol), &self.entries)?)
     }
 
     /// Raises the machine's limits as far as `system` needs, whose tasks can keep a processor busy
@@ -88,6 +95,17 @@ impl Layout {
         too_low(plugin::starvation_limit()?, longest_busy)
             .map_or(Ok(()), plugin::set_starvation_limit)?;
         Ok(())
+    }
+}
+
+/// The kernel tells FRAP, MSRP and PWLP apart only by their spin priorities.
+pub(crate) fn discipline(protocol: Protocol) -> frap_discipline {
+    match protocol {
+        Protocol::Frap | Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic => {
+            FRAP_CANCELLING
+        }
+        Protocol::Mrsp => FRAP_MRSP,
+        Protocol::Hybrid => FRAP_HYBRID,
     }
 }
 

@@ -1,8 +1,8 @@
 //! A system with a table and processors of its own, in the kernel's terms.
 
-use crate::layout::{longest_section, raised, require_processors};
+use crate::layout::{discipline, longest_section, raised, require_processors};
 use crate::{Layout, Result};
-use frap_analysis::{Duration, NonPreemptive, SpinTable, System, TaskId};
+use frap_analysis::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
 use frap_client::Params;
 use frap_client::system::{Blueprint, ResourceName, SPARE_LOCKS, TaskName};
 use frap_client::uapi::*;
@@ -18,6 +18,8 @@ pub struct Setup<'a> {
     pub system: &'a System,
     /// Its spin priorities.
     pub table: &'a SpinTable,
+    /// The protocol that they are for.
+    pub protocol: Protocol,
     /// The file's name, for a program's error messages.
     pub file: String,
     /// The longest that its tasks can keep a processor busy.
@@ -33,6 +35,7 @@ impl<'a> Setup<'a> {
         Self {
             system,
             table,
+            protocol: Protocol::Frap,
             file: "the system file".to_owned(),
             longest_busy: Duration::ZERO,
             discovers: false,
@@ -81,6 +84,7 @@ impl<'a> Setup<'a> {
             (name.name, name.lock) = (resource.name.clone(), system.lock_of(index) as u32);
             blueprint.manifest.resources.push(name);
         }
+        blueprint.discipline = discipline(self.protocol);
         blueprint.lead = LEAD.into();
         blueprint.watchdog = (longest_section(system, self.longest_busy) * 2).into();
         blueprint.starvation = (self.longest_busy * 2).into();

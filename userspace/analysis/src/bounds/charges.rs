@@ -3,7 +3,7 @@
 
 use crate::fixed_point::{Effort, least_window};
 use crate::limits::MAX_TIME;
-use crate::{Cpu, Duration, System};
+use crate::{Cpu, Duration, Protocol, System};
 
 /// An interrupt that recurs, whatever is running.
 pub(crate) struct Interrupt {
@@ -49,10 +49,10 @@ pub(crate) struct Charges {
 }
 
 impl Charges {
-    pub fn new(system: &System) -> Self {
+    pub fn new(system: &System, protocol: Protocol) -> Self {
         Self {
             devices: Self::of_devices(system).devices,
-            ..Self::of_kernel(system)
+            ..Self::of_kernel(system, protocol)
         }
     }
 
@@ -70,7 +70,7 @@ impl Charges {
         charges
     }
 
-    fn of_kernel(system: &System) -> Self {
+    fn of_kernel(system: &System, protocol: Protocol) -> Self {
         let Some(o) = system.overheads() else {
             return Self::default();
         };
@@ -81,7 +81,13 @@ impl Charges {
             period,
             lead: jitter + latency + cost,
         };
-        let per_release = o.release + system.extra_overheads().complete + o.schedule;
+        // Under MrsP a release can send a holder away, and later let it back in. Each move locks this
+        // processor's run queue. The release can also be put off by a shelter, which a timer ends.
+        let (moving, for_help) = match protocol {
+            Protocol::Mrsp => (moving(system), moving(system) * 2 + o.release + o.schedule),
+            _ => Default::default(),
+        };
+        let per_release = o.release + system.extra_overheads().complete + o.schedule + for_help;
         let interrupts_on = |cpu| {
             let releases = system.real_time_tasks_on(cpu).iter().map(|&task| {
                 let (period, jitter) = (system.tasks()[task].period, system.extras(task).jitter);
@@ -100,14 +106,22 @@ impl Charges {
             o.lock + o.unlock + o.syscall * 2,
             system.extra_overheads().fast_path,
         );
+        // Where waiters keep their places, an unlock takes the lock for the next one. Under Hybrid,
+        // that one may then have to take its processor back.
+        let grant = match protocol {
+            Protocol::Mrsp => o.lock,
+            Protocol::Hybrid => o.lock + o.ipi + switch * 2,
+            _ => Duration::ZERO,
+        };
+        let cancels = !matches!(protocol, Protocol::Mrsp | Protocol::Hybrid);
         Self {
             per_job: switch * 2 + o.syscall,
-            per_section: calls + fast_path,
-            per_kernel_section: calls * u64::from(!fast_path.is_zero()),
+            per_section: calls + fast_path + grant,
+            per_kernel_section: calls * u64::from(cancels && !fast_path.is_zero()),
             tick_period: o.tick_period,
-            per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch,
+            per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch + moving,
             per_cancellation: o.cancel + o.lock,
-            per_abandonment: o.schedule + o.cancel,
+            per_abandonment: (o.schedule + o.cancel) * u64::from(cancels),
             jitter_is_a_sleep: true,
             kernel: (0..system.processors()).map(interrupts_on).collect(),
             devices: Vec::new(),
@@ -189,6 +203,16 @@ impl Charges {
             *section = limit.min(*section + added);
         }
     }
+}
+
+/// The cost of one migration where the system states none.
+pub const MIGRATION: Duration = Duration::from_us(6);
+
+/// The kernel's work in moving a task.
+pub(crate) fn moving(system: &System) -> Duration {
+    Some(system.extra_overheads().migration)
+        .filter(|time| !time.is_zero())
+        .unwrap_or(MIGRATION)
 }
 
 fn on(interrupts: &[Vec<Interrupt>], cpu: Cpu) -> &[Interrupt] {

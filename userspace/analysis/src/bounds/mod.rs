@@ -54,7 +54,7 @@ pub fn analyze_within(
     if protocol.admit(system).is_err() {
         return given_up(Basis::Full);
     }
-    let workload = Workload::new(system);
+    let workload = Workload::under(system, protocol);
     let coarsely = || {
         let (spin, tasks) = tiers::coarse_results(&workload, &given(&workload, protocol)?);
         let table = match protocol {
@@ -130,7 +130,7 @@ pub(crate) fn is_schedulable_within(
     solver: Solver,
     budget: Budget,
 ) -> bool {
-    let workload = &Workload::new(system);
+    let workload = &Workload::under(system, protocol);
     let fully = || {
         let spin = match protocol {
             Protocol::Frap => return assign::can_complete_table(workload),
@@ -157,7 +157,7 @@ pub(crate) fn table_passes(
     if !matches!(protocol, Protocol::Frap | Protocol::Hybrid) {
         return is_schedulable_within(system, protocol, Solver::Greedy, budget);
     }
-    let workload = &Workload::new(system);
+    let workload = &Workload::under(system, protocol);
     let spin = workload.spin_of(table);
     let fully = || passes(workload, protocol, &spin, Solver::Greedy);
     let given: Vec<_> = spin.iter().copied().map(Some).collect();

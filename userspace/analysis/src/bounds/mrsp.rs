@@ -4,17 +4,30 @@
 //! moves to a processor on which a task spins for it. Unlike the published
 //! analysis, this one lets a remote request help one local request and then block the next.
 
+pub use super::charges::MIGRATION;
+use super::charges::moving;
 use super::demand::Evaluator;
 use super::level::{Arrival, Level};
 use super::workload::{Shared, Slot, Spin, Workload};
 use crate::budget::DIVISION;
 use crate::fixed_point::{Effort, least_window};
-use crate::{Cpu, Duration};
+use crate::limits::MAX_TIME;
+use crate::{Cpu, Duration, System};
 
-/// The cost of one migration.
-pub const MIGRATION: Duration = Duration::from_us(6);
 /// How long a holder runs non-preemptively after it has migrated.
 pub const NON_PREEMPTIVE: Duration = Duration::from_us(50);
+
+/// The longest that one migration keeps a holder from running.
+///
+/// With a table of overheads, that is all that the kernel does for it: a waiter notices, and moves the
+/// holder, perhaps after another waiter has tried; there is a switch on each side; and a timer ends the
+/// non-preemptive time.
+pub fn migration_time(system: &System) -> Duration {
+    system.overheads().map_or(MIGRATION, |o| {
+        let switch = o.schedule + o.context_switch;
+        o.lock + moving(system) * 2 + o.ipi + switch * 2 + o.release + o.schedule
+    })
+}
 
 pub(crate) fn spin(workload: &Workload) -> Spin {
     (workload.accesses.iter().map(|access| access.ceiling)).collect()
@@ -27,8 +40,11 @@ pub(crate) fn level(workload: &Workload, slot: Slot) -> Level {
     level.arrivals[0] = Arrival::longest_hold(workload, slot, |access| access.ceiling <= rank);
     let mut below = workload.accesses[workload.accesses_below(slot)].iter();
     if below.any(|access| access.ceiling > rank) {
+        // A real holder is non-preemptive from the move on, and the timer that ends that can be late.
+        let system = workload.system;
+        let longer = (system.overheads()).map(|o| migration_time(system) + o.release_latency);
         level.arrivals.push(Arrival {
-            fixed: NON_PREEMPTIVE,
+            fixed: NON_PREEMPTIVE + longer.unwrap_or_default(),
             ..Arrival::default()
         });
     }
@@ -92,7 +108,12 @@ pub(crate) fn migrations(
     holders.add(workload, top + shared.ceiling, helpers, requests);
     let work = workload.users(shared).len() + 4 * holders.periods.len();
     workload.meter.spend(2 * DIVISION * work);
-    let each = holders.cost(longest);
+    let each = match workload.system.overheads() {
+        None if holders.processors < 2 => MIGRATION * 2,
+        None => holders.cost(longest, MIGRATION, Duration::ZERO),
+        Some(_) if holders.processors == 0 => Duration::ZERO,
+        Some(_) => holders.real_cost(workload, shared, longest),
+    };
     Migrations {
         requests: each * holders.during_requests,
         next: each * holders.during_next,
@@ -123,19 +144,36 @@ impl Holders {
         }
     }
 
-    /// The migrations of one of them.
-    fn cost(&self, section: Duration) -> Duration {
-        if self.processors < 2 {
-            return MIGRATION * 2;
-        }
-        let by_sections = MIGRATION * (1 + section.div_ceil(NON_PREEMPTIVE));
+    /// The migrations of one of them, if each takes `migration` and a release can be `late`.
+    fn cost(&self, section: Duration, migration: Duration, late: Duration) -> Duration {
+        let by_sections = migration * section.div_ceil(NON_PREEMPTIVE).saturating_add(1);
         let mut by_releases = |migrating: Duration| {
             let releases =
-                (self.periods.iter()).map(|&period| (section + migrating).div_ceil(period));
-            MIGRATION * releases.fold(1, u64::saturating_add)
+                (self.periods.iter()).map(|&period| (section + migrating + late).div_ceil(period));
+            migration * releases.fold(1, u64::saturating_add)
         };
-        let start = MIGRATION * (1 + self.periods.len() as u64);
+        let start = migration * (1 + self.periods.len() as u64);
         let mut effort = Effort::NONE;
         least_window(&mut by_releases, start, by_sections, &mut effort).unwrap_or(by_sections)
+    }
+
+    /// Like `cost`, on a real kernel.
+    ///
+    /// There the section meets the interrupts of each processor that it can visit. The way home is paid
+    /// once more, since it takes the helper's time, and the helper may be the next holder. And a move
+    /// can be in vain if the holder resumes first, so one preemptible processor is no special case.
+    fn real_cost(&self, workload: &Workload, shared: &Shared, section: Duration) -> Duration {
+        let (charges, migration) = (&workload.charges, migration_time(workload.system));
+        let hosts = workload.remote_processors(shared);
+        let hosts = Vec::from_iter(hosts.map(|users| workload.tasks[users[0].slot].cpu));
+        let interrupts: usize = hosts.iter().map(|&cpu| charges.interrupt_count(cpu)).sum();
+        let mut demand = |window| {
+            (workload.meter).spend(DIVISION * (interrupts + 4 * self.periods.len()));
+            let met = hosts.iter().map(|&cpu| charges.kernel_within(cpu, window));
+            let longer = section + met.sum();
+            longer + self.cost(longer, migration, charges.per_window) + migration
+        };
+        let window = least_window(&mut demand, section, MAX_TIME, &mut { Effort::NONE });
+        window.map_or(Duration::MAX, |window| window - section)
     }
 }

@@ -63,6 +63,9 @@ pub struct ExtraOverheads {
     /// Taking and freeing a lock by name when that needs no system call. If this is zero, every
     /// section is charged the calls of [`Overheads`]; if not, only those that can need them.
     pub fast_path: Duration,
+    /// Moving a task to another processor, on the processor that does it. Only MrsP pays this. If it
+    /// is zero, [`mrsp::MIGRATION`](crate::mrsp::MIGRATION) stands in for it.
+    pub migration: Duration,
 }
 
 impl ExtraOverheads {
@@ -78,6 +81,7 @@ impl ExtraOverheads {
         vec![
             ("complete", &mut self.complete),
             ("fast_path", &mut self.fast_path),
+            ("migration", &mut self.migration),
         ]
     }
 }

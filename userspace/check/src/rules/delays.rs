@@ -1,22 +1,29 @@
-//! What a trace does not show, and yet may keep a processor from reacting: interrupts, and
-//! non-preemptive stretches.
+//! What a trace does not show, and yet may keep a processor from reacting: interrupts,
+//! non-preemptive stretches, and the kernel's work in moving a holder.
 
-use frap_analysis::{Cpu, Duration, NonPreemptive, System, TaskId, with_interrupts};
+use frap_analysis::{Cpu, Duration, NonPreemptive, TaskId, mrsp, with_interrupts};
+
+use crate::{Claim, Preempted};
 
 pub(super) struct Delays {
     /// For each processor, the longest run of handlers.
     by_interrupts: Vec<Duration>,
     /// For each task, its longest stretch with the handlers that can fall in it.
     by_task: Vec<Duration>,
+    /// How long a holder may take from one processor to another.
+    pub migration: Duration,
 }
 
 impl Delays {
-    pub fn new(system: &System) -> Self {
+    pub fn new(claim: &Claim) -> Self {
+        let system = claim.system;
+        let moves = claim.preempted() == Preempted::Helped;
+        let moving = system.extra_overheads().migration * 2 * u64::from(moves);
         // The reaction itself must find an instant that no handler takes.
         let instant = Duration::from_ns(1);
         let until_reaction = |cpu, work| with_interrupts(system, cpu, work + instant) - instant;
         let by_interrupts: Vec<Duration> = (0..system.processors())
-            .map(|cpu| until_reaction(cpu, Duration::ZERO))
+            .map(|cpu| until_reaction(cpu, moving))
             .collect();
         let tasks = system.tasks().iter().enumerate();
         let by_task = tasks.map(|(id, task)| match system.extras(id).non_preemptive {
@@ -26,6 +33,7 @@ impl Delays {
         Self {
             by_task: by_task.collect(),
             by_interrupts,
+            migration: mrsp::migration_time(system),
         }
     }
 

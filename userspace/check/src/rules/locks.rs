@@ -1,6 +1,6 @@
 //! The rules about locks: who may request, wait, hold and be cancelled.
 
-use frap_analysis::{LockId, TaskId, mrsp};
+use frap_analysis::{LockId, TaskId};
 
 use super::Checker;
 use crate::Rule;
@@ -172,7 +172,7 @@ impl Checker<'_> {
         match neglected {
             Some(holder) => self.locks[lock]
                 .unhelped
-                .begin(self.now + mrsp::MIGRATION, holder),
+                .begin(self.now + self.delays.migration, holder),
             None => self.end_neglect(lock),
         }
     }

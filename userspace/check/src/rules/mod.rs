@@ -91,7 +91,7 @@ impl<'a> Checker<'a> {
             claim,
             tolerance,
             holds_to_bounds: true,
-            delays: Delays::new(system),
+            delays: Delays::new(claim),
             start: None,
             now: Instant::ZERO,
             tasks: vec![TaskState::default(); system.tasks().len()],

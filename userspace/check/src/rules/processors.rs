@@ -63,6 +63,7 @@ impl Checker<'_> {
             self.outcome.migrations += u64::from(last != Some(cpu));
             // It may have set out and landed where it was, so any arrival can start the section.
             self.processors[cpu].protected_until = self.now + mrsp::NON_PREEMPTIVE;
+            self.end_inversion(cpu);
         }
         // A cancelled waiter is back at base priority, so only this shows that it lost unfairly.
         if let Some((other, urgency)) = self.processors[cpu].displaced.take()
@@ -157,7 +158,10 @@ impl Checker<'_> {
     pub(super) fn review_processor(&mut self, cpu: Cpu) {
         match self.passed_over(cpu).filter(|_| !self.processors[cpu].lent) {
             Some(victim) => {
-                let transit = mrsp::MIGRATION * self.may_migrate(victim).into();
+                let is_away = self.tasks[victim]
+                    .last_ran_on
+                    .is_some_and(|last| last != cpu);
+                let transit = self.delays.migration * (is_away || self.may_migrate(victim)).into();
                 let delay = match self.processors[cpu].running {
                     Some(id) if self.tasks[id].request.is_none() => self.delays.of_task(id),
                     _ => self.delays.of_processor(cpu),

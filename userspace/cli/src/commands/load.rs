@@ -4,9 +4,9 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{Solver, System, analyze};
+use frap_analysis::{Protocol, Solver, System, analyze};
 use frap_client::table;
-use frap_client::uapi::{FRAP_ENTRY_LOCAL, frap_table_entry};
+use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
 use frap_rig::{Layout, Setup};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
@@ -67,6 +67,9 @@ struct Entry {
 struct Loaded {
     /// `null` if there is none.
     table: Option<Vec<Entry>>,
+    /// Absent if the table is one of FRAP, MSRP or PWLP, which the kernel does not tell apart.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    table_protocol: Option<&'static str>,
 }
 
 #[derive(Serialize)]
@@ -115,6 +118,7 @@ pub fn run(args: Args) -> Result<Status> {
         let system = measured.unwrap_or(system);
         let analysis = analyze(&system, protocol, Solver::default());
         let mut setup = Setup::new(&system, &analysis.table);
+        setup.protocol = protocol;
         setup.file = input.file.display().to_string();
         setup.longest_busy = analysis.longest_busy_period();
         setup.load().map_err(kernel_error)?;
@@ -125,7 +129,7 @@ pub fn run(args: Args) -> Result<Status> {
     let system = system.without_fast_path().into_diagnostic()?;
     let analysis = analyze(&system, protocol, Solver::default());
     let layout = Layout::new(&system, &analysis.table).map_err(kernel_error)?;
-    layout.load().map_err(kernel_error)?;
+    layout.load_under(protocol).map_err(kernel_error)?;
     Layout::raise_limits(&system, analysis.longest_busy_period()).map_err(kernel_error)?;
 
     let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
@@ -199,8 +203,13 @@ impl Loaded {
             raised: entry.raised,
             local: entry.flags & FRAP_ENTRY_LOCAL != 0,
         };
-        let table = table::read().map_err(kernel_error)?;
+        let (discipline, table) = table::read_with_discipline().map_err(kernel_error)?.unzip();
         Ok(Self {
+            table_protocol: match discipline {
+                Some(FRAP_MRSP) => Some(Protocol::Mrsp.name()),
+                Some(FRAP_HYBRID) => Some(Protocol::Hybrid.name()),
+                _ => None,
+            },
             table: table.map(|entries| entries.into_iter().map(entry).collect()),
         })
     }
@@ -219,6 +228,10 @@ impl Loaded {
             let numbers = [entry.lock_id, entry.cpu, entry.priority].map(|n| n.to_string());
             table.row(numbers.into_iter().chain([rule]));
         }
-        format!("{table}\nThese priorities are the kernel's: 1 is the most urgent.")
+        let protocol = (self.table_protocol).map(|name| format!(" Global locks follow {name}."));
+        format!(
+            "{table}\nThese priorities are the kernel's: 1 is the most urgent.{}",
+            protocol.unwrap_or_default()
+        )
     }
 }

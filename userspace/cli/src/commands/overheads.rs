@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 
 use clap::{ValueHint, value_parser};
 use frap_analysis::{Duration, Overheads};
-use frap_rig::feather::{self, OVERHEADS};
-use frap_rig::overheads::{Calibration, Direct, Measurement, Samples, Unit, all_processors};
+use frap_rig::feather;
+use frap_rig::overheads::{
+    Calibration, Calls, Direct, Measurement, Samples, Unit, all_processors, protocol_costs,
+};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest, kernel_error};
@@ -103,6 +105,8 @@ pub fn run(args: Args) -> Result<Status> {
                 .as_ref()
                 .map(|it| pairs_table(it).to_string()),
         );
+        let protocols = Some(&calibration.protocols).filter(|it| !it.is_empty());
+        paragraphs.extend(protocols.map(|it| protocols_table(it).to_string()));
         paragraphs.extend(emulated.then(|| "These figures are from emulation.".to_owned()));
         if missing.is_empty() {
             paragraphs.push(
@@ -149,16 +153,15 @@ impl Args {
             all_processors().map_err(kernel_error)?,
             self.duration.into(),
         );
-        let (calibration, traces) = Calibration::take_on(&cpus, duration).map_err(kernel_error)?;
+        let (mut calibration, traces) =
+            Calibration::take_on(&cpus, duration, !self.no_load).map_err(kernel_error)?;
         if let Some(folder) = &self.save {
             for trace in traces {
                 output::write(&folder.join(trace.name), feather::encode(&trace.records))?;
             }
         }
-        match self.no_load {
-            true => Ok(calibration),
-            false => calibration.with_load(&cpus, duration).map_err(kernel_error),
-        }
+        calibration.protocols = protocol_costs(cpus[0], cpus[1]).map_err(kernel_error)?;
+        Ok(calibration)
     }
 
     fn measure_in_guest(&self) -> Result<Calibration> {
@@ -184,7 +187,7 @@ fn nanoseconds(value: f64) -> String {
 fn events_table(calibration: &Calibration) -> Table {
     let numbers = ["count", "median", "99th percentile", "maximum"].map(Right);
     let mut table = Table::new([Left("event")].into_iter().chain(numbers));
-    let names = OVERHEADS.iter().map(|overhead| overhead.name);
+    let names = feather::all().map(|overhead| overhead.name);
     let traced = names.filter_map(|name| Some((name, *calibration.kernel.events.get(name)?)));
     let loaded = calibration.under_load.iter().flat_map(|it| {
         [
@@ -229,6 +232,19 @@ fn pairs_table(direct: &Direct) -> Table {
     ] {
         let ratio = format!("{:.2}", cost / pairs.pthread_prio_inherit);
         table.row([name.to_owned(), nanoseconds(cost), ratio]);
+    }
+    table
+}
+
+fn protocols_table(protocols: &[Calls]) -> Table {
+    let mut table = Table::new([
+        Left("uncontended calls, median"),
+        Right("lock"),
+        Right("unlock"),
+    ]);
+    for calls in protocols {
+        let times = [calls.lock_ns, calls.unlock_ns].map(nanoseconds);
+        table.row([calls.protocol.clone()].into_iter().chain(times));
     }
     table
 }

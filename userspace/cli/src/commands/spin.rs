@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::value_parser;
-use frap_client::{Budget, Lock, Params, RealTime, calls};
+use frap_client::{Budget, Lock, LockType, Params, RealTime, calls};
 use frap_files::TimeUnit;
 use frap_rig::Burner;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
@@ -53,9 +53,12 @@ pub struct Args {
     /// Print a line for each job, at the end
     #[arg(short, long)]
     verbose: bool,
-    /// Take a lock in the middle of each job; the two names mean the same
-    #[arg(short = 'X', long, value_parser = ["FRAP", "SRP"], ignore_case = true)]
-    protocol: Option<String>,
+    /// Take a lock of this type in the middle of each job
+    #[arg(short = 'X', long, ignore_case = true)]
+    protocol: Option<Protocol>,
+    /// The CPU on which the sections of a DPCP or DFLP lock run [default: the task's own]
+    #[arg(long, value_name = "CPU", requires = "protocol")]
+    lock_cpu: Option<u32>,
     /// The length of the critical section
     #[arg(short = 'L', long, requires = "protocol", default_value = "1", value_parser = milliseconds)]
     length: Duration,
@@ -77,6 +80,35 @@ pub struct Args {
     /// For how long jobs are released
     #[arg(value_parser = seconds, required_unless_present = "release")]
     duration: Option<Duration>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+#[value(rename_all = "SCREAMING_SNAKE_CASE")]
+enum Protocol {
+    Frap,
+    // Stock rtspin has no other name for a FRAP lock, so this is one here too.
+    Srp,
+    Fmlp,
+    Mpcp,
+    #[value(alias = "MPCP-VS")]
+    MpcpVs,
+    Pcp,
+    Dpcp,
+    Dflp,
+}
+
+impl Protocol {
+    fn lock_type(self, cpu: u32) -> LockType {
+        match self {
+            Self::Frap | Self::Srp => LockType::Frap,
+            Self::Fmlp => LockType::Fmlp,
+            Self::Mpcp => LockType::Mpcp,
+            Self::MpcpVs => LockType::MpcpVs,
+            Self::Pcp => LockType::Pcp(cpu),
+            Self::Dpcp => LockType::Dpcp(cpu),
+            Self::Dflp => LockType::Dflp(cpu),
+        }
+    }
 }
 
 fn time_in(unit: TimeUnit, text: &str) -> Result<Duration, String> {
@@ -128,6 +160,10 @@ pub fn run(args: Args) -> Result<Status> {
         "the critical section ({}) is longer than WCET ({})",
         shown(args.length),
         shown(wcet)
+    );
+    ensure!(
+        args.lock_cpu.is_none() || matches!(args.protocol, Some(Protocol::Dpcp | Protocol::Dflp)),
+        "--lock-cpu is only for DPCP and DFLP, whose sections run on the lock's CPU"
     );
     let namespace = args.protocol.as_ref().map(|_| {
         (File::options()
@@ -181,8 +217,9 @@ impl Args {
         namespace: Option<File>,
     ) -> frap_client::Result<Jobs> {
         let mut task = RealTime::enter(params)?;
-        let lock = namespace
-            .map(|file| Lock::open(file, self.lock))
+        let lock_cpu = self.lock_cpu.unwrap_or(self.cpu);
+        let lock = (namespace.zip(self.protocol))
+            .map(|(file, protocol)| Lock::open_as(file, self.lock, protocol.lock_type(lock_cpu)))
             .transpose()?;
         let work = params.execution.mul_f64(self.scale);
         let section = lock

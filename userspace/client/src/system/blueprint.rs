@@ -22,6 +22,8 @@ pub struct Blueprint {
     pub locks: u32,
     /// Which task may take which lock, and at what priority, in any order.
     pub uses: Vec<frap_system_use>,
+    /// What becomes of a request for a global lock when its task is preempted.
+    pub discipline: frap_discipline,
     /// The time from the first task's beginning to the origin, in which the others can begin too.
     pub lead: Duration,
     /// The watchdog leaves the system's sections alone for at least this long.
@@ -45,6 +47,7 @@ impl Blueprint {
         let mut header = frap_system {
             size: size_of::<frap_system>() as u32,
             version: FRAP_ABI_VERSION,
+            protocol: self.discipline,
             task_count: count(self.tasks.len()),
             lock_count: self.locks,
             use_count: count(uses.len()),

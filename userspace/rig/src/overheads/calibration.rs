@@ -1,7 +1,7 @@
 //! A kernel's overheads together with those of the client library, as one `[overheads]` table.
 
 use super::direct::fast_path;
-use super::{Measurement, TraceFile, UnderLoad, Unit};
+use super::{Calls, Measurement, TraceFile, UnderLoad, Unit};
 use crate::{Result, Summary};
 use frap_analysis::{Duration, ExtraOverheads, Overheads};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,9 @@ pub struct Calibration {
     /// Without this, the table holds only on a machine that does nothing else.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub under_load: Option<UnderLoad>,
+    /// Each protocol's calls, to compare. They do not go into the table.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub protocols: Vec<Calls>,
 }
 
 /// Every lock call is then charged as one that enters the kernel.
@@ -28,31 +31,28 @@ impl From<Measurement> for Calibration {
             kernel,
             fast_path_ns: None,
             under_load: None,
+            protocols: Vec::new(),
         }
     }
 }
 
 impl Calibration {
-    /// Measures the running kernel on these processors, with no load. Other systems may run on the rest.
+    /// Measures the running kernel on these processors, and then, if `loaded`, what ordinary work on
+    /// them adds. Other systems may run on the rest.
     pub fn take_on(
         cpus: &[usize],
         duration: std::time::Duration,
+        loaded: bool,
     ) -> Result<(Self, Vec<TraceFile>)> {
         let (kernel, files) = Measurement::take_on(cpus, duration)?;
+        let fast_path_ns = Some(fast_path(cpus[0])?);
+        let under_load = loaded.then(|| UnderLoad::measure(cpus, duration));
         let calibration = Self {
-            kernel,
-            fast_path_ns: Some(fast_path(cpus[0])?),
-            under_load: None,
+            fast_path_ns,
+            under_load: under_load.transpose()?,
+            ..kernel.into()
         };
         Ok((calibration, files))
-    }
-
-    /// Adds what ordinary work on these processors costs.
-    pub fn with_load(self, cpus: &[usize], duration: std::time::Duration) -> Result<Self> {
-        Ok(Self {
-            under_load: Some(UnderLoad::measure(cpus, duration)?),
-            ..self
-        })
     }
 
     /// Like [`Measurement::table`], with the keys that [`Overheads`] lacks.
@@ -61,9 +61,12 @@ impl Calibration {
             Duration::from_ns(samples.map_or(0, |summary| summary.max.ceil() as u64))
         };
         let (mut table, missing) = self.kernel.table();
-        let complete = (self.kernel.events.get("COMPLETE")).filter(|it| it.unit == Unit::Ns);
+        let traced = |name| {
+            let samples = (self.kernel.events.get(name)).filter(|it| it.unit == Unit::Ns);
+            largest(samples.map(|it| it.summary))
+        };
         let mut extra = ExtraOverheads::default();
-        extra.complete = largest(complete.map(|it| it.summary));
+        (extra.complete, extra.migration) = (traced("COMPLETE"), traced("MIGRATE"));
         extra.fast_path = largest(self.fast_path_ns);
         table.release -= extra.complete;
         let under_load = |samples: fn(UnderLoad) -> Summary| largest(self.under_load.map(samples));

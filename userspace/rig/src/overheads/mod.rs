@@ -5,15 +5,17 @@ mod clock;
 mod direct;
 mod load;
 mod mutex;
+mod protocols;
 mod systems;
 mod traced;
 
 pub use calibration::Calibration;
 pub use direct::{Direct, Pairs};
 pub use load::UnderLoad;
+pub use protocols::{Calls, protocol_costs};
 pub use traced::TraceFile;
 
-use crate::feather::OVERHEADS;
+use crate::feather;
 use crate::layout::require_processors;
 use crate::{Error, Result, Summary};
 use frap_analysis::{Duration, Overheads};
@@ -91,7 +93,7 @@ impl Measurement {
         traces: impl Iterator<Item = &'a [litmus_overhead_record]> + Clone,
         cpu_mhz: Option<f64>,
     ) -> Self {
-        let events = OVERHEADS.iter().filter_map(|overhead| {
+        let events = feather::all().filter_map(|overhead| {
             let samples = traces.clone().flat_map(|trace| overhead.samples(trace));
             let summary = Summary::of(samples.collect())?;
             let (unit, summary) = match cpu_mhz {
@@ -162,7 +164,7 @@ mod tests {
             unit: Unit::Ns,
             summary,
         };
-        let names = OVERHEADS.iter().map(|overhead| overhead.name.to_owned());
+        let names = feather::all().map(|overhead| overhead.name.to_owned());
         let mut measurement = Measurement {
             events: names
                 .map(|name| (name, samples(summary(10, 100))))

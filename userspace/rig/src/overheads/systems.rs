@@ -30,6 +30,38 @@ pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
     })
 }
 
+/// On each of two processors, a task that is nearly always in its section or waiting for it, and one
+/// that often preempts it. Under MrsP the holders move.
+pub(super) fn helping_system(first: usize, second: usize) -> Result<System> {
+    let tasks = [(first, 1130), (second, 1370)].map(|(cpu, period)| {
+        let task = |name, wcet, period| TaskDescription {
+            cpu: Some(cpu),
+            ..TaskDescription::new(format!("{name}{cpu}"), Time::from_us(wcet), period)
+        };
+        let user = TaskDescription {
+            requests: vec![Request::new("shared", 3)],
+            ..task("user", 100, Time::from_ms(10))
+        };
+        [user, task("preemptor", 200, Time::from_us(period))]
+    });
+    system_of(Description {
+        resources: vec![Resource::new("shared", Time::from_ms(1))],
+        tasks: tasks.into_iter().flatten().collect(),
+        ..Description::default()
+    })
+}
+
+/// Two tasks on different processors that share a lock, which makes it global.
+pub(super) fn shared_system(first: usize, second: usize) -> Result<System> {
+    let mut description = lone_system(first)?.description().clone();
+    description.tasks.push(TaskDescription {
+        name: "other".to_owned(),
+        cpu: Some(second),
+        ..description.tasks[0].clone()
+    });
+    system_of(description)
+}
+
 /// One task on `cpu` that takes one lock, and never has a second job.
 pub(super) fn lone_system(cpu: usize) -> Result<System> {
     let long = limits::MAX_TIME;

@@ -1,12 +1,12 @@
 //! A workload that meets every overhead, under Feather-Trace.
 
 use super::clock::CycleClock;
-use super::systems::{contended_system, lone_system};
-use crate::feather::{self, OVERHEADS};
+use super::systems::{contended_system, helping_system, lone_system};
+use crate::feather;
 use crate::pacer::{idle, pauses};
 use crate::recorder::in_traced_system;
 use crate::{Burner, Result, Setup, trace_synthetic};
-use frap_analysis::SpinTable;
+use frap_analysis::{Protocol, Solver, SpinTable, System, analyze};
 use frap_client::trace::Trace;
 use frap_client::uapi::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
 use frap_client::{Params, RealTime, Task, calls};
@@ -19,6 +19,7 @@ use std::time::Duration;
 const ROUND: Duration = Duration::from_secs(5);
 const REMOTE_WAKE_UPS: usize = 200;
 const KERNEL_LOCKS: usize = 500;
+const HELPING: Duration = Duration::from_millis(150);
 const SETTLING: Duration = Duration::from_millis(50);
 
 /// What one trace device gave.
@@ -76,8 +77,21 @@ fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
     })
 }
 
-/// Traces the workload on `cpus` for about `duration`. One alone has no cancellations or interrupts
-/// from another.
+fn run(setup: &Setup, seed: u64, duration: Duration) -> Result<Range<Duration>> {
+    let ending = trace_synthetic(setup, seed, duration, &mut |_| Ok(()))?;
+    let start = Duration::from_nanos(ending.start_ns);
+    Ok(start..start + duration)
+}
+
+fn help(system: &System) -> Result<Range<Duration>> {
+    let table = analyze(system, Protocol::Mrsp, Solver::default()).table;
+    let mut setup = Setup::new(system, &table);
+    setup.protocol = Protocol::Mrsp;
+    run(&setup, 0, HELPING)
+}
+
+/// Traces the workload on `cpus` for about `duration`. One alone has no cancellations, migrations or
+/// interrupts from another.
 ///
 /// The threads' start-up and exit are left out, as a running system has neither.
 pub(super) fn trace(
@@ -94,10 +108,10 @@ pub(super) fn trace(
             records: Vec::new(),
         }));
     }
-    let starts = OVERHEADS.iter().map(|overhead| overhead.id);
+    let starts = feather::all().map(|overhead| overhead.id);
     let ids = starts.chain([LITMUS_TS_LOCK_SUSPEND]);
     let ids: Vec<u32> = ids.flat_map(|id| [id, id + 1]).collect();
-    let mut traced = |work: &dyn Fn() -> Result<Range<Duration>>| -> Result<()> {
+    let mut traced = |ids: &[u32], work: &dyn Fn() -> Result<Range<Duration>>| -> Result<()> {
         ids.iter().try_for_each(|&id| traces[0].enable(id))?;
         let steady = work()?;
         ids.iter().try_for_each(|&id| traces[0].disable(id))?;
@@ -114,20 +128,18 @@ pub(super) fn trace(
     let (spins, mut left) = (SpinTable::pwlp(&system), duration);
     for seed in 0.. {
         let round = left.min(ROUND);
-        traced(&|| {
-            let ending =
-                trace_synthetic(&Setup::new(&system, &spins), seed, round, &mut |_| Ok(()))?;
-            let start = Duration::from_nanos(ending.start_ns);
-            Ok(start..start + round)
-        })?;
+        traced(&ids, &|| run(&Setup::new(&system, &spins), seed, round))?;
         left -= round;
         if left.is_zero() {
             break;
         }
     }
-    traced(&|| lock_in_kernel(cpus[0]))?;
+    traced(&ids, &|| lock_in_kernel(cpus[0]))?;
     if let &[from, to, ..] = cpus {
-        traced(&|| wake_remotely(from, to))?;
+        traced(&ids, &|| wake_remotely(from, to))?;
+        // Its other samples hold work that only MrsP does, and which the analysis charges apart.
+        let (system, id) = (helping_system(from, to)?, feather::MIGRATE.id);
+        traced(&[id, id + 1], &|| help(&system))?;
     }
     Ok(files)
 }

@@ -7,6 +7,7 @@ mod machine;
 mod persistent;
 mod releases;
 mod runtime;
+mod seating;
 
 use frap_analysis::Duration;
 use rand::SeedableRng;
@@ -18,6 +19,7 @@ use frap_check::Preempted;
 use machine::Machine;
 use persistent::Persistent;
 use runtime::Runtime;
+use seating::Seating;
 
 /// When jobs are released, and where in them their requests lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,9 +91,10 @@ pub struct TooLarge {
 ///
 /// If there are more processors, or tasks on one, than the kernel could run.
 pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLarge> {
+    let (system, seating) = (claim.system, Seating::new(claim, scenario.seed)?);
     let runtime: Box<dyn Runtime> = match claim.preempted() {
-        Preempted::Cancelled => Box::new(Cancelling::new(claim, scenario.seed)?),
-        _ => Box::new(Persistent::new(claim)),
+        Preempted::Cancelled => Box::new(Cancelling::new(system, seating)),
+        other => Box::new(Persistent::new(system, seating, other == Preempted::Helped)),
     };
     let mut machine = Machine::new(claim.system, runtime);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);

@@ -1,165 +1,209 @@
-//! MrsP and Hybrid, whose preempted waiters keep their place in the queue.
+//! MrsP and Hybrid: the kernel's own rules, on an ideal machine.
 //!
-//! Under Hybrid the head of a queue takes its processor back and holds the lock non-preemptively.
-//! Under MrsP it holds at the ceiling and, when preempted, runs in the place of a waiter: it
-//! spends the migration on no processor, and is then non-preemptive for a while where it lands.
+//! Its one liberty is the migration. That takes a fixed time on no processor, and where the holder
+//! lands is decided at its end.
 
-use std::cmp::Reverse;
-use std::collections::VecDeque;
-
-use frap_analysis::{Cpu, Instant, LockId, Priority, TaskId, mrsp};
+use frap_analysis::{Cpu, Duration, Instant, LockId, System, TaskId, mrsp};
+use frap_protocol::persistent::{Help, SHELTER_NS};
+use frap_protocol::{LockQueue, Parting, Seat};
 
 use super::runtime::{Effect, Effects, Runtime};
-use crate::Claim;
-use frap_check::Preempted;
+use super::seating::Seating;
+
+const SHELTER: Duration = Duration::from_ns(SHELTER_NS);
+const _: () = assert!(SHELTER_NS == mrsp::NON_PREEMPTIVE.as_ns());
 
 pub(super) struct Persistent<'a> {
-    claim: &'a Claim<'a>,
-    ready: Vec<bool>,
-    /// The lock that each task holds or waits for.
-    wants: Vec<Option<LockId>>,
+    system: &'a System,
+    helps: bool,
+    seating: Seating,
     locks: Vec<Lock>,
-    grants: u64,
-    /// For each processor, a holder that has just migrated to it, and until when it may stay.
-    protected: Vec<Option<(TaskId, Instant)>>,
 }
 
 #[derive(Clone, Default)]
 struct Lock {
-    /// The first is the holder.
-    queue: VecDeque<TaskId>,
-    /// The holder's place among all grants.
-    granted: u64,
-    /// Where the holder runs, or last ran.
-    site: Cpu,
-    /// If the holder has set out for another processor, from when it can land.
-    arrival: Option<Instant>,
+    queue: LockQueue,
+    help: Help,
+    holder: Option<Holder>,
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Rank {
-    At { priority: Priority, raised: bool },
-    Boosted(Reverse<u64>),
+#[derive(Clone, Copy)]
+struct Holder {
+    task: TaskId,
+    /// Where it runs, or last ran.
+    seat: Seat,
+    /// If a waiter has set out to fetch it, from when it can land.
+    arrival: Option<Instant>,
+    sheltered_until: Option<Instant>,
 }
+
+fn no_bell(_: usize) {}
 
 impl<'a> Persistent<'a> {
-    pub fn new(claim: &'a Claim<'a>) -> Self {
-        let system = claim.system;
+    /// `helps` chooses MrsP.
+    pub fn new(system: &'a System, seating: Seating, helps: bool) -> Self {
         Self {
-            claim,
-            ready: vec![false; system.tasks().len()],
-            wants: vec![None; system.tasks().len()],
+            system,
+            helps,
+            seating,
             locks: vec![Lock::default(); system.locks().len()],
-            grants: 0,
-            protected: vec![None; system.processors()],
         }
     }
 
-    fn home(&self, task: TaskId) -> Cpu {
-        self.claim.system.tasks()[task].cpu
+    fn acquired(&mut self, task: TaskId, lock: LockId, effects: &mut Effects) {
+        self.locks[lock].holder = Some(Holder {
+            task,
+            seat: self.seating.homes[task],
+            arrival: None,
+            sheltered_until: None,
+        });
+        effects.push((task, Effect::Acquired));
     }
 
-    fn rank(&self, task: TaskId) -> Rank {
-        let system = self.claim.system;
-        let raised = match self.wants[task] {
-            None => None,
-            Some(lock)
-                if self.claim.preempted() == Preempted::Helped || !system.is_global(lock) =>
-            {
-                system.ceiling(lock, self.home(task))
+    fn task_at(&self, seat: Seat) -> Option<TaskId> {
+        let own = self.system.tasks_on(seat.cpu.into()).get(seat.slot.index());
+        let mut holders = self.locks.iter().filter_map(|lock| lock.holder);
+        (own.copied()).or_else(|| Some(holders.find(|holder| holder.seat == seat)?.task))
+    }
+
+    /// Takes a holder off the processor where it is, or puts it back.
+    fn set_present(&mut self, holder: Holder, present: bool) {
+        match holder.seat == self.seating.homes[holder.task] {
+            true => (self.seating.processor(holder.seat)).set_absent(holder.seat.slot, !present),
+            false => self.seating.set_ready(holder.seat, present),
+        }
+    }
+
+    fn end_visit(&mut self, holder: Holder) {
+        if holder.seat != self.seating.homes[holder.task] {
+            (self.seating.processor(holder.seat)).remove(holder.seat.slot);
+        }
+    }
+
+    fn would_run(&mut self, holder: Holder) -> bool {
+        self.seating.processor(holder.seat).most_urgent() == Some(holder.seat.slot)
+    }
+
+    /// The first processor, from the holder's own to that of the last waiter, that would run it.
+    fn host(&self, lock: LockId, holder: Holder) -> Option<Cpu> {
+        let Lock { queue, help, .. } = &self.locks[lock];
+        let home = self.seating.homes[holder.task].cpu.into();
+        let mut hosts = [home].into_iter().chain(queue.waiters());
+        hosts.find(|&cpu| help.is_welcome(&self.seating.processors[cpu], queue))
+    }
+
+    /// Finds the holder of `lock` a processor, if it has none.
+    fn help(&mut self, lock: LockId, mut holder: Holder, now: Instant) -> Holder {
+        if holder.sheltered_until.take_if(|end| *end <= now).is_some() {
+            (self.seating.processor(holder.seat)).shelter(holder.seat.slot, false);
+        }
+        if holder.arrival.is_none() && !self.would_run(holder) {
+            let Lock { queue, help, .. } = &mut self.locks[lock];
+            help.stall(
+                self.seating.homes[holder.task],
+                holder.seat.cpu,
+                queue,
+                no_bell,
+            );
+            if let Some(host) = self.host(lock, holder) {
+                let Lock { queue, help, .. } = &mut self.locks[lock];
+                help.call(host as u8, queue, no_bell);
+                holder.arrival = Some(now + mrsp::MIGRATION);
+                self.set_present(holder, false);
             }
-            Some(lock) if self.locks[lock].queue[0] == task => {
-                return Rank::Boosted(Reverse(self.locks[lock].granted));
-            }
-            Some(lock) => self.claim.table.get(task, lock),
-        };
-        Rank::At {
-            priority: raised.unwrap_or(system.tasks()[task].priority),
-            raised: raised.is_some(),
         }
+        match holder.arrival {
+            Some(arrival) if arrival > now => return holder,
+            Some(_) => holder = self.land(lock, holder),
+            None => {}
+        }
+        if self.would_run(holder) {
+            holder.arrival = None;
+            if self.locks[lock].help.resume() {
+                (self.seating.processor(holder.seat)).shelter(holder.seat.slot, true);
+                holder.sheltered_until = Some(now + SHELTER);
+            }
+        }
+        holder
     }
 
-    fn grant(&mut self, lock: LockId, effects: &mut Effects) {
-        if let Some(&head) = self.locks[lock].queue.front() {
-            self.grants += 1;
-            self.locks[lock].granted = self.grants;
-            self.locks[lock].site = self.home(head);
-            effects.push((head, Effect::Acquired));
+    /// If no processor would run the holder by now, it waits where it was until one does.
+    fn land(&mut self, lock: LockId, holder: Holder) -> Holder {
+        let landing = self.host(lock, holder).and_then(|cpu| {
+            let (Lock { queue, help, .. }, host) =
+                (&mut self.locks[lock], &mut self.seating.processors[cpu]);
+            let slot = help.receive(host, queue, holder.task as u32)?;
+            Some(host.seat(slot))
+        });
+        self.set_present(holder, landing.is_none());
+        landing.inspect(|_| self.end_visit(holder));
+        Holder {
+            seat: landing.unwrap_or(holder.seat),
+            ..holder
         }
-    }
-
-    /// Finds the holder of `lock` a processor among those that `chosen` gives to its queue.
-    fn help(&mut self, lock: LockId, now: Instant, chosen: &mut [Option<TaskId>]) {
-        let Lock { queue, site, .. } = &self.locks[lock];
-        let Some(&holder) = queue.front() else {
-            return;
-        };
-        let is_open = |&cpu: &Cpu| chosen[cpu].is_some_and(|task| self.wants[task] == Some(lock));
-        let homes = queue.iter().map(|&task| self.home(task));
-        let Some(target) = [*site].into_iter().chain(homes).find(is_open) else {
-            return;
-        };
-        // Its own processor idles without it, or a lower task could start a second request there.
-        chosen[self.home(holder)].take_if(|&mut task| task == holder);
-        let Lock { site, arrival, .. } = &mut self.locks[lock];
-        if target != *site || arrival.is_some() {
-            if *arrival.get_or_insert(now + mrsp::MIGRATION) > now {
-                return;
-            }
-            (*site, *arrival) = (target, None);
-            self.protected[target] = Some((holder, now + mrsp::NON_PREEMPTIVE));
-        }
-        chosen[target] = Some(holder);
     }
 }
 
 impl Runtime for Persistent<'_> {
     fn wake(&mut self, task: TaskId) {
-        self.ready[task] = true;
+        self.seating.set_ready(self.seating.homes[task], true);
     }
 
     fn sleep(&mut self, task: TaskId) {
-        self.ready[task] = false;
+        self.seating.set_ready(self.seating.homes[task], false);
     }
 
     fn choose(&mut self, now: Instant, chosen: &mut [Option<TaskId>]) {
-        for (cpu, choice) in chosen.iter_mut().enumerate() {
-            self.protected[cpu].take_if(|&mut (_, until)| until <= now);
-            let local = self.claim.system.tasks_on(cpu).iter().copied();
-            let ready = local.filter(|&task| self.ready[task]);
-            *choice = (self.protected[cpu].map(|(guest, _)| guest))
-                .or_else(|| ready.max_by_key(|&task| self.rank(task)));
-        }
-        if self.claim.preempted() == Preempted::Helped {
-            for lock in 0..self.locks.len() {
-                self.help(lock, now, chosen);
+        let system = self.system;
+        for lock in (0..self.locks.len()).filter(|&lock| system.is_global(lock)) {
+            if let Some(holder) = self.locks[lock].holder.filter(|_| self.helps) {
+                self.locks[lock].holder = Some(self.help(lock, holder, now));
             }
+        }
+        for (processor, choice) in self.seating.processors.iter().zip(chosen) {
+            let slot = processor.most_urgent();
+            let slot = slot.filter(|&slot| !processor.is_absent(slot));
+            *choice = slot.and_then(|slot| self.task_at(processor.seat(slot)));
         }
     }
 
     fn poll(&mut self, task: TaskId, lock: LockId, effects: &mut Effects) {
-        if self.wants[task].replace(lock).is_none() {
-            self.locks[lock].queue.push_back(task);
-            effects.push((task, Effect::Requested));
-            if self.locks[lock].queue.len() == 1 {
-                self.grant(lock, effects);
-            }
+        let (seat, access) = (self.seating.homes[task], self.seating.access(task, lock));
+        let queue = &mut self.locks[lock].queue;
+        let attempt = (self.seating.processor(seat)).try_lock(seat.slot, access, queue);
+        effects.extend(attempt.requested.then_some((task, Effect::Requested)));
+        if attempt.acquired.is_some() {
+            self.acquired(task, lock, effects);
         }
     }
 
     fn preempt(&mut self, _: TaskId, _: LockId, _: &mut Effects) {}
 
-    fn unlock(&mut self, task: TaskId, lock: LockId, cpu: Cpu, effects: &mut Effects) {
-        self.wants[task] = None;
-        self.protected[cpu] = None;
-        self.locks[lock].queue.pop_front();
-        self.grant(lock, effects);
+    fn unlock(&mut self, task: TaskId, lock: LockId, _: Cpu, effects: &mut Effects) {
+        let (home, holder) = (self.seating.homes[task], self.locks[lock].holder.take());
+        holder.inspect(|&holder| self.end_visit(holder));
+        let Lock { queue, help, .. } = &mut self.locks[lock];
+        help.resume();
+        let own = self.seating.processor(home);
+        own.set_absent(home.slot, false);
+        own.shelter(home.slot, false);
+        // The machine chooses afresh before any task locks again.
+        let _gives_way = own.unlock(home.slot, queue, Parting::Unlocked, no_bell);
+
+        let Some(seat) = queue.spinner_on_offer() else {
+            return;
+        };
+        let heir = self.system.tasks_on(seat.cpu.into())[seat.slot.index()];
+        let access = self.seating.access(heir, lock);
+        if (self.seating.processor(seat).grant(seat.slot, access, queue)).is_some() {
+            self.acquired(heir, lock, effects);
+        }
     }
 
     fn next_timer(&self, now: Instant) -> Instant {
-        let ends = self.protected.iter().flatten().map(|&(_, until)| until);
-        let arrivals = self.locks.iter().filter_map(|lock| lock.arrival);
-        let later = ends.chain(arrivals).filter(|&time| time > now);
+        let holders = self.locks.iter().filter_map(|lock| lock.holder);
+        let times = holders.flat_map(|holder| [holder.arrival, holder.sheltered_until]);
+        let later = times.flatten().filter(|&time| time > now);
         later.min().unwrap_or(Instant::MAX)
     }
 }

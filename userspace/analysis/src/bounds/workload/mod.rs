@@ -13,7 +13,9 @@ pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
 use super::charges::Charges;
 use crate::budget::{DIVISION, Meter};
-use crate::{Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, SpinTable, System, TaskId};
+use crate::{
+    Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
+};
 
 pub(crate) type Slot = usize;
 
@@ -70,11 +72,16 @@ pub(crate) struct Workload<'a> {
 }
 
 impl<'a> Workload<'a> {
+    /// For the protocols that cancel a preempted waiter, whose costs are all the same.
     pub fn new(system: &'a System) -> Self {
+        Self::under(system, Protocol::Frap)
+    }
+
+    pub fn under(system: &'a System, protocol: Protocol) -> Self {
         let uses = system.tasks().iter().map(|task| task.uses.len()).sum();
         let mut workload = Self {
             system,
-            charges: Charges::new(system),
+            charges: Charges::new(system, protocol),
             meter: Meter::unlimited(),
             processors: Vec::with_capacity(system.processors()),
             tasks: Vec::with_capacity(system.tasks().len()),
