@@ -101,6 +101,8 @@ pub struct Judgement {
     pub remarks: Vec<String>,
     /// If not, the clock could stall, so no time was held to a bound or to the file.
     pub times_checked: bool,
+    /// For a real run, how often a waiter was preempted and kept its place, as under MrsP and Hybrid.
+    pub preempted_waiters: Option<u64>,
 }
 
 /// For a schedule that is known to keep to its file, such as a simulated one.
@@ -118,6 +120,7 @@ impl From<Outcome> for Judgement {
             faults: Vec::new(),
             remarks: Vec::new(),
             times_checked: true,
+            preempted_waiters: None,
         }
     }
 }

@@ -32,6 +32,14 @@ where
 #[derive(clap::Args, Debug)]
 pub struct KernelProtocol {
     /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(&["frap", "msrp", "pwlp", "mrsp", "hybrid"]))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(KERNEL_PROTOCOLS))]
     pub protocol: Protocol,
+}
+
+/// The paper's five. PWLP's second analysis runs as PWLP does.
+const KERNEL_PROTOCOLS: &[&str] = &["frap", "msrp", "pwlp", "mrsp", "hybrid"];
+
+/// Every protocol that [`KernelProtocol`] takes.
+pub fn kernel_protocols() -> impl Iterator<Item = Protocol> {
+    KERNEL_PROTOCOLS.iter().flat_map(|name| name.parse())
 }

@@ -2,7 +2,7 @@
 
 use frap_analysis::Duration;
 use frap_check::{Judgement, TaskOutcome, Verdict};
-use frap_report::{story, units};
+use frap_report::{Response, story, units};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -38,8 +38,8 @@ pub fn print(judgement: &Judgement) -> Result<()> {
     terminal::print(paragraphs.join("\n\n"))
 }
 
-/// One line of JSON, with the keys of `more` too. What was not checked is `null`.
-pub fn json(judgement: &Judgement, costs: &KernelCosts, more: &impl Serialize) -> Result<String> {
+/// The JSON, with the keys of `more` too. What was not checked is `null`.
+pub fn json(judgement: &Judgement, costs: &KernelCosts, more: &impl Serialize) -> Result<Value> {
     let mut value = serde_json::to_value(&judgement.outcome).into_diagnostic()?;
     for (index, (_, follows)) in judgement.violations().enumerate() {
         value["violations"][index]["after_overrun"] = follows.into();
@@ -61,7 +61,7 @@ pub fn json(judgement: &Judgement, costs: &KernelCosts, more: &impl Serialize) -
             value[key] = item.clone();
         }
     }
-    Ok(value.to_string())
+    Ok(value)
 }
 
 /// The verdict, on one line.
@@ -97,18 +97,7 @@ fn table(judgement: &Judgement) -> Table {
 }
 
 fn row(task: &TaskOutcome, judgement: &Judgement) -> [String; 9] {
-    // Rounding could hide by how much a bound was passed.
-    let shown = if task.over_bound > 0 {
-        units::exact_time
-    } else {
-        units::time
-    };
-    let time = |ns| shown(Duration::from_ns(ns));
-    let worst = match task.worst_job {
-        Some(job) if job.finished => time(task.max_response_ns),
-        Some(_) => format!("over {}", time(task.max_response_ns)),
-        None => "-".to_owned(),
-    };
+    let response = Response::of(task);
     let share = task
         .share_of_bound()
         .filter(|_| task.jobs > 0 && judgement.times_checked);
@@ -125,10 +114,10 @@ fn row(task: &TaskOutcome, judgement: &Judgement) -> [String; 9] {
         task.jobs.to_string(),
         task.deadline_misses.to_string(),
         task.cancellations.to_string(),
-        worst,
-        task.bound_ns.map_or("none".to_owned(), time),
+        response.worst,
+        response.bound,
         share.map_or("-".to_owned(), units::percent),
-        time(task.deadline_ns),
+        units::time(Duration::from_ns(task.deadline_ns)),
         remark,
     ]
 }

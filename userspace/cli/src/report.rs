@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 use frap_files::PriorityOrder;
-use frap_report::{MAX_TRACE_EVENTS, Page, Run, write_perfetto};
+use frap_report::{Comparison, MAX_TRACE_EVENTS, Page, Run, write_perfetto};
 use miette::{Result, ensure};
 
 use crate::bounds::Bounds;
@@ -68,6 +68,12 @@ impl ScheduleFiles {
     /// Whether either file was asked for.
     pub fn are_wanted(&self) -> bool {
         self.page.report.is_some() || self.trace.is_some()
+    }
+
+    /// Writes the page of several runs, if it was asked for.
+    pub fn write_comparison(&self, comparison: &Comparison) -> Result<()> {
+        let write = |path: &PathBuf| output::write_with(path, |out| comparison.write(out));
+        self.page.report.as_ref().map_or(Ok(()), write)
     }
 
     /// Writes the files that were asked for.

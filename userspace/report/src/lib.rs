@@ -21,6 +21,7 @@ mod excerpt;
 mod page;
 mod perfetto;
 mod reasons;
+mod response;
 pub mod story;
 mod timeline;
 pub mod units;
@@ -28,9 +29,10 @@ mod viewer;
 
 use frap_check::{Event, Judgement, Outcome};
 
-pub use page::{MAX_PAGE_EVENTS, Page, write_page};
+pub use page::{Comparison, MAX_PAGE_EVENTS, Page, write_page};
 pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto};
 pub use reasons::Reasons;
+pub use response::Response;
 
 /// A trace, simulated or real, and what the checker made of it.
 #[derive(Clone, Copy, Debug)]

@@ -114,6 +114,22 @@ pub fn caveats(judgement: &Judgement) -> Vec<String> {
     lines
 }
 
+/// What went wrong, in a few lines: the overruns, the first violation, and the caveats.
+pub fn problems(judgement: &Judgement) -> Vec<String> {
+    let violation = judgement.outcome.violations.first().map(|first| {
+        let at = time(Duration::from_ns(first.time_ns));
+        format!(
+            "The first violation was of {} at {at}: {}",
+            first.rule, first.message
+        )
+    });
+    let lines = judgement.overruns.iter().map(overrun).chain(violation);
+    lines
+        .chain(blame(judgement))
+        .chain(caveats(judgement))
+        .collect()
+}
+
 /// `a`, `a and b`, `a, b and c`, or the first few and how many more. `None` if there is no name.
 pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
     const MOST: usize = 5;

@@ -19,7 +19,10 @@ fn short_waits() -> System {
         requests: Vec::from_iter((count > 0).then(|| Request::new("a", count))),
         ..TaskDescription::new(name, us(wcet), us(period))
     };
-    let (table, extra, _) = (Calibration::take_on(&[0, 1], guest::ms(300)).unwrap().0).table();
+    let (table, extra, _) = (Calibration::take_on(&[0, 1], guest::ms(300), false)
+        .unwrap()
+        .0)
+        .table();
     let system = System::new(Description {
         resources: vec![Resource::new("a", us(90))],
         tasks: vec![

@@ -5,6 +5,7 @@
 
 mod doorbell;
 mod kernel;
+mod persistent;
 mod referee;
 mod word;
 

@@ -100,6 +100,7 @@ impl<'a> Audit<'a> {
             watch.read(task, now, &reading);
             evidence.read(task, &reading);
         });
+        let preempted_waiters = Some(self.checker.preempted_waiters);
         let mut outcome = self.checker.finish(end);
         outcome.sleeps = outcome.sleeps.saturating_sub(watch.excused_sleeps);
         self.blame.share_out(&outcome, watch);
@@ -111,6 +112,7 @@ impl<'a> Audit<'a> {
             follows_overrun: self.blame.follows_overrun,
             violations_after_overruns: self.blame.after_overruns,
             remarks,
+            preempted_waiters,
             times_checked: self.terms.tolerance.is_some(),
             ..judgement
         }

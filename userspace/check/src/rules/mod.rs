@@ -51,6 +51,8 @@ pub struct Checker<'a> {
     processors: Vec<Processor>,
     locks: Vec<LockState>,
     outcome: Outcome,
+    /// How often a waiter was switched away, and kept its place.
+    pub(crate) preempted_waiters: u64,
 }
 
 #[derive(Clone, Default)]
@@ -98,6 +100,7 @@ impl<'a> Checker<'a> {
             processors: vec![Processor::default(); system.processors()],
             locks: vec![LockState::default(); system.locks().len()],
             outcome: Outcome::empty(claim),
+            preempted_waiters: 0,
         }
     }
 

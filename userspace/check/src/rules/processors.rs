@@ -89,6 +89,7 @@ impl Checker<'_> {
             return;
         }
         if let Some(request) = self.tasks[id].request {
+            self.preempted_waiters += u64::from(!request.held && self.tasks[id].is_ready());
             self.leave_with_request(id, request);
         }
         let ran = self.now - self.tasks[id].running_since;

@@ -1,6 +1,6 @@
 //! Which of the kernel's costs a verdict includes.
 
-use frap_analysis::{Duration, System};
+use frap_analysis::{Duration, Protocol, System, mrsp};
 use serde::Serialize;
 
 use crate::units;
@@ -13,17 +13,25 @@ pub struct KernelCosts {
     overheads: Vec<&'static str>,
     /// Added to each job and critical section.
     allowance_ns: u64,
+    /// The protocol pays for migrations, and the table gives no cost for them.
+    #[serde(skip)]
+    assumes_migration: bool,
 }
 
 impl KernelCosts {
-    pub fn new(system: &System, allowance: Duration) -> Self {
+    pub fn new(system: &System, protocol: Protocol, allowance: Duration) -> Self {
         let stated = system.overheads().into_iter().flat_map(|table| {
             let extra = system.extra_overheads().entries();
             table.entries().into_iter().chain(extra)
         });
         let costs = stated.filter(|&(key, time)| !time.is_zero() && key != "tick_period");
-        let overheads: Vec<_> = costs.map(|(key, _)| key).collect();
+        let migrates = protocol == Protocol::Mrsp;
+        let keys = costs.map(|(key, _)| key);
+        let overheads = Vec::from_iter(keys.filter(|&key| migrates || key != "migration"));
         Self {
+            assumes_migration: migrates
+                && !overheads.is_empty()
+                && !overheads.contains(&"migration"),
             charged: !overheads.is_empty() || !allowance.is_zero(),
             overheads,
             allowance_ns: allowance.as_ns(),
@@ -51,7 +59,14 @@ impl KernelCosts {
             true => " They hold for locks that are opened by name; for rtspin, remove `fast_path`.",
             false => "",
         };
-        format!("The bounds include {}.{caveat}", self.phrase())
+        let migration = units::time(mrsp::MIGRATION);
+        let assumption = (self.assumes_migration)
+            .then(|| format!(" The table has no `migration`, so that is taken to be {migration}."));
+        format!(
+            "The bounds include {}.{caveat}{}",
+            self.phrase(),
+            assumption.unwrap_or_default()
+        )
     }
 
     /// The sentence, and where to get costs if there are none.

@@ -57,7 +57,7 @@ impl<'a> Bounds<'a> {
 
     /// The kernel's costs that the bounds include.
     pub fn costs(&self) -> KernelCosts {
-        KernelCosts::new(self.system, self.allowance)
+        KernelCosts::new(self.system, self.analysis.protocol, self.allowance)
     }
 
     /// A task's base priority or one of its spin priorities, as it is shown.

@@ -97,9 +97,9 @@ pub fn run(args: Args) -> Result<Status> {
         ));
     }
     let judgement = Judgement::from(simulation.outcome);
-    let costs = KernelCosts::new(&system, Duration::ZERO);
+    let costs = KernelCosts::new(&system, args.protocol, Duration::ZERO);
     if args.json {
-        terminal::print(outcome::json(&judgement, &costs, &())?)?;
+        terminal::print(outcome::json(&judgement, &costs, &())?.to_string())?;
     } else {
         terminal::print(format!(
             "Simulated on an ideal machine. {}\n",
@@ -139,9 +139,9 @@ impl Args {
 
     fn answer(&self, system: &System) -> Result<Answer> {
         let judgement = Judgement::from(self.simulate(system)?.1.outcome);
-        let costs = KernelCosts::new(system, Duration::ZERO);
+        let costs = KernelCosts::new(system, self.protocol, Duration::ZERO);
         let text = match self.json {
-            true => outcome::json(&judgement, &costs, &())?,
+            true => outcome::json(&judgement, &costs, &())?.to_string(),
             false => format!("{} {}", outcome::verdict(&judgement), costs.sentence()),
         };
         Ok(Answer {

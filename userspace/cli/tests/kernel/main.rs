@@ -2,9 +2,11 @@
 
 mod commands;
 mod debian;
+mod litmus;
 mod machine;
 mod measure;
 mod programs;
+mod protocols;
 mod random;
 mod support;
 mod synthetic;

@@ -6,7 +6,13 @@ use frap_analysis::{
 };
 use frap_sim::{Claim, Releases, Scenario};
 
-fn simulated_cancellations(system: &System, protocol: Protocol, duration: Duration) -> u64 {
+/// How often a simulation has what `protocol` does about a preemption: under MrsP a migration, and
+/// otherwise a cancellation. Hybrid does neither, so for it this counts what PWLP would cancel.
+fn simulated_mishaps(system: &System, protocol: Protocol, duration: Duration) -> u64 {
+    let protocol = match protocol {
+        Protocol::Hybrid => Protocol::Pwlp,
+        other => other,
+    };
     let scenario = Scenario {
         releases: vec![Releases::Periodic],
         duration: Some(duration),
@@ -14,7 +20,8 @@ fn simulated_cancellations(system: &System, protocol: Protocol, duration: Durati
     };
     let analysis = frap_analysis::analyze(system, protocol, Solver::default());
     let simulation = frap_sim::simulate(&Claim::new(system, &analysis), &scenario);
-    simulation.unwrap().outcome.cancellations
+    let outcome = simulation.unwrap().outcome;
+    outcome.cancellations + outcome.migrations
 }
 
 /// Random systems on 2 to 4 CPUs.
@@ -23,21 +30,19 @@ fn draw(generator: impl Fn(usize) -> Generator) -> impl Iterator<Item = System> 
 }
 
 /// Runs `count` of the `candidates` that are schedulable as `charged`, and checks them. Each is run
-/// under the next of `protocols`, with at least so many cancellations expected. Returns how many
-/// there were in all.
+/// under the next of `protocols`, with at least so many [mishaps](simulated_mishaps) expected.
 fn run_random_systems(
     folder: &Folder,
     (count, duration): (usize, Duration),
     mut candidates: impl Iterator<Item = System>,
     protocols: &[(Protocol, u64)],
     (charged, options): (&dyn Fn(&System) -> System, &str),
-) -> u64 {
+) -> Totals {
     let mut script = String::new();
-    for (index, &(protocol, cancellations)) in (0..count).zip(protocols.iter().cycle()) {
+    for (index, &(protocol, mishaps)) in (0..count).zip(protocols.iter().cycle()) {
         let suits = |system: &System| {
             is_schedulable(&charged(system), protocol, Solver::default())
-                && (cancellations == 0
-                    || simulated_cancellations(system, protocol, duration) >= cancellations)
+                && (mishaps == 0 || simulated_mishaps(system, protocol, duration) >= mishaps)
         };
         let system = candidates
             .find(suits)
@@ -62,15 +67,27 @@ fn run_random_systems(
         .flat_map(tasks)
         .map(|it| number(&it["jobs"]))
         .sum();
-    let (contended, cancelled) = (total("contended_requests"), total("cancellations"));
+    let totals = Totals {
+        cancellations: total("cancellations"),
+        migrations: total("migrations"),
+        preempted_waiters: total("preempted_waiters"),
+    };
+    let contended = total("contended_requests");
     println!(
-        "{count} systems: {jobs} jobs, {} requests, {contended} contended, {cancelled} cancelled; \
+        "{count} systems: {jobs} jobs, {} requests, {contended} contended, {totals:?}; \
          at most {:.2}% of a bound",
         total("requests"),
         100.0 * nearest
     );
     assert!(contended > 0);
-    cancelled
+    totals
+}
+
+#[derive(Debug)]
+struct Totals {
+    cancellations: u64,
+    migrations: u64,
+    preempted_waiters: u64,
 }
 
 /// The search raises spin priorities where it can, so base priorities bring the cancellations.
@@ -89,7 +106,9 @@ fn random_systems_keep_their_bounds_with_the_allowance() {
             systems,
             &BOTH,
             (&charged, costs)
-        ) > 0
+        )
+        .cancellations
+            > 0
     );
 }
 
@@ -147,7 +166,10 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         "RELEASE_LATENCY",
         "SEND_RESCHED",
     ];
-    for event in events.into_iter().chain(["LOCK", "UNLOCK", "CANCEL"]) {
+    for event in events
+        .into_iter()
+        .chain(["LOCK", "UNLOCK", "CANCEL", "MIGRATE"])
+    {
         assert!(
             measured["events"][event]["median"].as_f64().unwrap() > 0.0,
             "{event}"
@@ -157,6 +179,16 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         assert!(
             measured["uncontended_pair_ns"][lock].as_f64().unwrap() > 0.0,
             "{lock}"
+        );
+    }
+    let protocols = measured["protocols"].as_array().unwrap();
+    assert_eq!(protocols.len(), 11);
+    for calls in protocols {
+        assert!(
+            ["lock_ns", "unlock_ns"]
+                .iter()
+                .all(|key| calls[key].as_f64() > Some(0.0)),
+            "{calls}"
         );
     }
     let saved =
@@ -197,15 +229,25 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         run_random_systems(&folder, (50, duration), draw(generator), &protocols, costs);
         return;
     }
-    assert!(run_random_systems(&folder, (50, duration), draw(generator), &BOTH, costs) > 0);
-
-    let (systems, protocols) = (contended_systems(), [(Protocol::Pwlp, 20)]);
-    let cancellations = run_random_systems(
-        &folder,
-        (30, Duration::from_ms(480)),
-        systems,
-        &protocols,
-        costs,
+    assert!(
+        run_random_systems(&folder, (50, duration), draw(generator), &BOTH, costs).cancellations
+            > 0
     );
-    assert!(cancellations >= 500, "{cancellations}");
+
+    let contended = |count, protocol| {
+        let size = (count, Duration::from_ms(480));
+        run_random_systems(&folder, size, contended_systems(), &[(protocol, 20)], costs)
+    };
+    let pwlp = contended(30, Protocol::Pwlp);
+    assert!(pwlp.cancellations >= 500, "{pwlp:?}");
+    let [mrsp, hybrid] = [Protocol::Mrsp, Protocol::Hybrid].map(|it| contended(20, it));
+    assert!(
+        mrsp.migrations >= 300 && mrsp.preempted_waiters >= 300,
+        "{mrsp:?}"
+    );
+    assert!(
+        hybrid.migrations == 0 && hybrid.preempted_waiters >= 300,
+        "{hybrid:?}"
+    );
+    assert_eq!(mrsp.cancellations + hybrid.cancellations, 0);
 }

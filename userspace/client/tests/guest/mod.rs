@@ -96,6 +96,35 @@ pub fn open(id: u32) -> u32 {
     open_as(FRAP_LOCK as i32, id).unwrap()
 }
 
+/// One of LITMUS^RT's own locks. Only some types look at its CPU.
+#[derive(Clone, Copy, Debug)]
+pub struct StockLock {
+    pub kind: u32,
+    pub id: u32,
+    pub cpu: i32,
+}
+
+pub const STOCK_TYPES: [u32; 6] = [
+    LITMUS_LOCK_FMLP,
+    LITMUS_LOCK_MPCP,
+    LITMUS_LOCK_MPCP_VS,
+    LITMUS_LOCK_DPCP,
+    LITMUS_LOCK_PCP,
+    LITMUS_LOCK_DFLP,
+];
+
+impl StockLock {
+    pub fn open(self) -> io::Result<u32> {
+        let namespace = File::open("/dev/null")?;
+        calls::open_lock_on(namespace.as_fd(), self.kind as i32, self.id, self.cpu)
+    }
+}
+
+pub fn current_cpu() -> i32 {
+    // SAFETY: It takes nothing.
+    unsafe { libc::sched_getcpu() }
+}
+
 pub fn entry(lock_id: u32, cpu: u32, priority: u32, raised: u32, flags: u32) -> frap_table_entry {
     frap_table_entry {
         lock_id,
@@ -264,17 +293,32 @@ impl Stage {
 
     /// Adds a task, which begins `at` milliseconds after the release.
     pub fn actor(self, cpu: u32, priority: u32, at: u64, part: impl FnOnce(&Cast)) -> Self {
+        self.user(&[], (cpu, priority, at), part)
+    }
+
+    /// Likewise, a task that has `locks` open, as descriptors from 1 on.
+    pub fn user(
+        self,
+        locks: &[StockLock],
+        (cpu, priority, at): (u32, u32, u64),
+        part: impl FnOnce(&Cast),
+    ) -> Self {
         let params = Params {
             phase: ms(at),
             ..params(cpu, priority)
         };
-        self.actor_with(params, part)
+        self.add(params, locks, part)
     }
 
-    pub fn actor_with(mut self, params: Params, part: impl FnOnce(&Cast)) -> Self {
+    pub fn actor_with(self, params: Params, part: impl FnOnce(&Cast)) -> Self {
+        self.add(params, &[], part)
+    }
+
+    fn add(mut self, params: Params, locks: &[StockLock], part: impl FnOnce(&Cast)) -> Self {
         let child = fork(|| {
             let mut task = RealTime::enter(&params).unwrap();
             let _ = open_as(FRAP_LOCK as i32, 0);
+            locks.iter().for_each(|lock| _ = lock.open().unwrap());
             task.wait_for_release().unwrap();
             part(self.cast);
             // An exit has no `pause`, so on the virtual clock it would hold up the other actors.
@@ -334,9 +378,13 @@ impl Play {
 
 /// Takes lock 0, executes for this many milliseconds, and unlocks.
 pub fn section(length: u64) {
-    calls::lock(0).unwrap();
-    burn(ms(length));
-    calls::unlock(0).unwrap();
+    holding(0, || burn(ms(length)));
+}
+
+pub fn holding(descriptor: u32, work: impl FnOnce()) {
+    calls::lock(descriptor).unwrap();
+    work();
+    calls::unlock(descriptor).unwrap();
 }
 
 pub fn shell(script: &str) -> std::process::Output {

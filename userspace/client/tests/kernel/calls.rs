@@ -3,7 +3,7 @@
 use crate::guest::*;
 use frap_client::uapi::*;
 use frap_client::{calls, plugin, table};
-use libc::{EACCES, EBADF, EBUSY, EFAULT, EINVAL, ENOMEM, ENOSYS, ENOTTY, ENXIO, EPERM, ESRCH};
+use libc::{EACCES, EBADF, EBUSY, EFAULT, EINVAL, ENOMEM, ENOSYS, ENOTTY, EPERM, ESRCH};
 use std::fs::File;
 use std::os::fd::AsFd;
 
@@ -139,9 +139,6 @@ fn lock_types_and_descriptors() {
     in_guest(1, || {
         for lock_type in [-1, 8, 10] {
             assert_eq!(errno(open_as(lock_type, 0)), EINVAL);
-        }
-        for lock_type in [0, 2, 3, 4, 5, 6] {
-            assert_eq!(errno(open_as(lock_type, 0)), ENXIO);
         }
         let mut closed_file = [999 | 7 << 32, 0, 0u64];
         assert_eq!(

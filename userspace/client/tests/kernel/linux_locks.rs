@@ -1,6 +1,7 @@
 //! POSIX mutexes and condition variables, and the kernel's own locks, among real-time threads.
 
 use crate::guest::*;
+use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_EVENT_ACQUIRE};
 use frap_client::{Params, RealTime, calls};
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -182,5 +183,26 @@ fn a_lock_of_the_kernel_is_inherited_and_waiting_for_it_begins_no_job() {
         });
         let model = std::fs::read_to_string("/proc/litmus/preemption").unwrap();
         assert_eq!(sleeps > 0, model == "rt\n", "{sleeps} sleeps");
+    });
+}
+
+#[test]
+fn a_task_that_inherits_its_way_past_a_ceiling_lets_the_holder_finish() {
+    in_guest(1, || {
+        let users = [9, 7].map(|priority| entry(0, 0, priority, 7, FRAP_ENTRY_LOCAL));
+        frap_client::table::load(Some(&users)).unwrap();
+        let monitor = Monitor::new(libc::PTHREAD_PRIO_INHERIT);
+        let play = Stage::new()
+            .actor(0, 7, 0, |_| {
+                monitor.holding(|| {
+                    sleep(ms(2));
+                    section(1);
+                });
+            })
+            .actor(0, 9, 1, |_| section(5))
+            .actor(0, 1, 3, |_| monitor.holding(|| ()))
+            .play()
+            .passed();
+        assert_about(play.when(0, FRAP_EVENT_ACQUIRE), ms(6));
     });
 }

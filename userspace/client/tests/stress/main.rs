@@ -27,6 +27,8 @@ use torment::{has_ended, torment};
 
 const CPUS: u32 = 4;
 const LOCKS: u32 = 3;
+/// Two of each type.
+const STOCK_LOCKS: usize = 2 * STOCK_TYPES.len();
 const WORKERS: usize = 10;
 const PRIORITIES: std::ops::Range<u32> = 2..8;
 const CYCLE: Duration = Duration::from_secs(6);
@@ -41,20 +43,20 @@ fn cycle(seed: u64, tally: &'static Tally) {
     plugin::activate().unwrap();
     plugin::set_watchdog(ms(200)).unwrap();
     let (by_name, tormentor) = (seed % 4 >= 2, params(0, 1));
+    let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][seed as u32 as usize % 3];
     match by_name {
-        true => named::make_random_system(&mut random, &tormentor),
-        false => numbered::load_random_table(&mut random),
+        true => named::make_random_system(&mut random, &tormentor, discipline),
+        false => numbered::load_random_table(&mut random, discipline),
     }
     let traced = random.random_range(0..CPUS as usize);
     let mut events = Trace::events(traced).unwrap();
-    let others = (
-        Trace::overheads(traced),
-        Trace::schedule(traced),
-        Trace::messages(traced),
-    );
+    let others = (Trace::schedule(traced), Trace::messages(traced));
+    let overheads = (0..CPUS as usize).map(|cpu| Trace::overheads(cpu).unwrap());
+    let mut overheads = Vec::from_iter(overheads);
     let ids = (0..210).chain(501..512).filter(|_| seed.is_multiple_of(2));
     // While these events are on, a lock that was waited for is always freed in the kernel.
     ids.chain((seed % 4 != 3).then_some(FRAP_ID_EVENTS))
+        .chain([FRAP_TS_MIGRATE])
         .for_each(|id| events.enable(id).unwrap());
 
     handle(libc::SIGUSR1, 0);
@@ -88,6 +90,12 @@ fn cycle(seed: u64, tally: &'static Tally) {
     assert_eq!(plugin::open_locks().unwrap(), 0);
     events.drain().unwrap();
     drop(others);
+    // Members of a system take no lock of LITMUS^RT's, so each of their moves is MrsP's.
+    for trace in overheads.iter_mut().filter(|_| by_name) {
+        trace.drain().unwrap();
+        let moves = (trace.records.iter()).filter(|it| u32::from(it.event) == FRAP_TS_MIGRATE);
+        tally.moves.fetch_add(moves.count() as u64, SeqCst);
+    }
     let cancelled = events
         .records
         .iter()
@@ -135,16 +143,22 @@ fn random_calls_kills_and_signals() {
             assert!(reloaded.status.success(), "{reloaded:?}");
         }
         println!("{cycles} cycles of {CYCLE:?}");
-        for (name, count) in [
+        let types = ["FMLP", "MPCP", "MPCP_VS", "DPCP", "PCP", "DFLP"];
+        let counts = [
             ("calls", &tally.calls),
             ("critical sections", &tally.sections),
             ("dead holders", &tally.dead_holders),
             ("cancellations on one CPU", &tally.cancellations),
+            ("moves under MrsP", &tally.moves),
             ("signals", &tally.signals),
             ("stops by a tracer", &tally.tracer_stops),
             ("overwritten words", &tally.overwrites),
             ("watchdog kills", &tally.watchdog_kills),
-        ] {
+        ];
+        for (name, count) in counts
+            .into_iter()
+            .chain(types.into_iter().zip(&tally.stock_sections))
+        {
             println!("{name}: {}", count.load(SeqCst));
             assert_ne!(count.load(SeqCst), 0, "the stress had no {name}");
         }

@@ -27,7 +27,7 @@ fn locks_of(worker: usize) -> std::ops::Range<u32> {
 }
 
 /// Makes a system with a task for each worker, and one more for their tormentor.
-pub fn make_random_system(random: &mut SmallRng, tormentor: &Params) {
+pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline: frap_discipline) {
     let mut system = Blueprint::default();
     for worker in 0..WORKERS {
         let (cpu, priority) = (
@@ -63,7 +63,7 @@ pub fn make_random_system(random: &mut SmallRng, tormentor: &Params) {
         (name.name, name.lock) = (lock.to_string(), lock);
         system.manifest.resources.push(name);
     }
-    system.locks = LOCKS + 1;
+    (system.locks, system.discipline) = (LOCKS + 1, discipline);
     system.journal_capacity = u32::from(random.random::<bool>()) << 16;
     system.make().unwrap();
 }

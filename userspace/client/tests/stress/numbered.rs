@@ -3,19 +3,21 @@
 use crate::guest::*;
 use crate::mischief::{LinuxLock, misbehave};
 use crate::tally::Tally;
-use crate::{CPUS, LOCKS, PRIORITIES, micros};
+use crate::{CPUS, LOCKS, PRIORITIES, STOCK_LOCKS, micros};
 use frap_client::uapi::*;
 use frap_client::{ControlPage, calls, table};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 
-/// A process whose descriptor for each lock is the lock's id.
+/// A process whose descriptor for each spin lock is the lock's id.
 pub struct Worker {
     random: SmallRng,
     page: ControlPage,
     tally: &'static Tally,
     linux: &'static LinuxLock,
+    /// The descriptor of each of LITMUS^RT's own locks, while it is open.
+    stock: [Option<u32>; STOCK_LOCKS],
 }
 
 impl Worker {
@@ -26,14 +28,16 @@ impl Worker {
             page: ControlPage::map().unwrap(),
             tally,
             linux,
+            stock: [None; STOCK_LOCKS],
         };
         loop {
             tally.calls.fetch_add(1, SeqCst);
-            match worker.random.random_range(0..10) {
+            match worker.random.random_range(0..15) {
                 _ if policy(0) != 7 => worker.enter(),
                 0..7 => worker.section(),
                 7 => worker.misbehave(),
                 8 => drop(calls::complete_job()),
+                9..14 => worker.stock_section(None),
                 _ => sleep(micros(&mut worker.random, 20_000)),
             }
         }
@@ -69,11 +73,7 @@ impl Worker {
             Err(libc::EINTR | libc::EPERM | libc::EACCES) => return,
             Err(errno) => panic!("lock gave errno {errno}"),
         };
-        self.tally
-            .section(lock, told, || match self.random.random_range(0..20) {
-                0 => self.misbehave(),
-                _ => burn(micros(&mut self.random, 1000)),
-            });
+        self.tally.section(lock, told, || self.work());
         if self.random.random_ratio(1, 20) {
             calls::close_lock(lock).unwrap();
             // The table may not list this task, and only a real-time one is refused the open.
@@ -84,9 +84,48 @@ impl Worker {
             calls::unlock(lock).unwrap();
         }
     }
+
+    fn work(&mut self) {
+        match self.random.random_range(0..20) {
+            0 => self.misbehave(),
+            _ => burn(micros(&mut self.random, 1000)),
+        }
+    }
+
+    /// Takes any of LITMUS^RT's own locks, or the twin of the one that it is `inside`.
+    fn stock_section(&mut self, inside: Option<usize>) {
+        let any = self.random.random_range(0..STOCK_LOCKS);
+        let index = inside.map_or(any, |outer| (outer + STOCK_TYPES.len()) % STOCK_LOCKS);
+        let lock = StockLock {
+            kind: STOCK_TYPES[index % STOCK_TYPES.len()],
+            id: index as u32,
+            // DPCP and PCP share a CPU's ceiling.
+            cpu: 1,
+        };
+        self.stock[index] = self.stock[index].or_else(|| lock.open().ok());
+        let Some(descriptor) = self.stock[index] else {
+            return;
+        };
+        match calls::lock(descriptor).map_err(|error| error.raw_os_error().unwrap()) {
+            Ok(()) => assert!(inside.is_none() || lock.kind == LITMUS_LOCK_PCP),
+            Err(libc::EPERM) => return,
+            Err(libc::EBUSY) if inside.is_some() => return,
+            Err(errno) => panic!("{lock:?} gave errno {errno}"),
+        }
+        self.tally.stock_section(index, || {
+            match inside.is_none() && self.random.random_ratio(1, 4) {
+                true => self.stock_section(Some(index)),
+                false => self.work(),
+            }
+        });
+        match self.stock[index].take_if(|_| self.random.random_ratio(1, 20)) {
+            Some(_) => calls::close_lock(descriptor).unwrap(),
+            None => calls::unlock(descriptor).unwrap(),
+        }
+    }
 }
 
-pub fn load_random_table(random: &mut SmallRng) {
+pub fn load_random_table(random: &mut SmallRng, discipline: frap_discipline) {
     let mut entries = Vec::new();
     for (cpu, priority) in (0..CPUS).flat_map(|cpu| PRIORITIES.map(move |it| (cpu, it))) {
         for lock in 0..LOCKS - 1 {
@@ -95,5 +134,8 @@ pub fn load_random_table(random: &mut SmallRng) {
         }
         entries.extend((cpu == 1).then(|| entry(LOCKS - 1, cpu, priority, 2, FRAP_ENTRY_LOCAL)));
     }
-    table::load(random.random_ratio(4, 5).then_some(&entries[..])).unwrap();
+    match discipline == FRAP_CANCELLING && random.random_ratio(1, 3) {
+        true => table::load(None).unwrap(),
+        false => table::load_under(discipline, &entries).unwrap(),
+    }
 }

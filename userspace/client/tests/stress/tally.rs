@@ -3,12 +3,17 @@
 use frap_client::calls;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::SeqCst};
 
-use crate::LOCKS;
+use crate::guest::STOCK_TYPES;
+use crate::{LOCKS, STOCK_LOCKS};
 
 #[derive(Default)]
 pub struct Tally {
-    /// For each lock, the process in its critical section.
-    pub inside: [AtomicI32; LOCKS as usize],
+    /// For each spin lock and then each of LITMUS^RT's own, the process in its critical section.
+    pub inside: [AtomicI32; LOCKS as usize + STOCK_LOCKS],
+    /// For each of LITMUS^RT's types.
+    pub stock_sections: [AtomicU64; STOCK_TYPES.len()],
+    /// Of holders under MrsP.
+    pub moves: AtomicU64,
     pub overlaps: AtomicU64,
     pub calls: AtomicU64,
     pub sections: AtomicU64,
@@ -23,12 +28,22 @@ pub struct Tally {
 impl Tally {
     /// Does `work` as the holder of `lock`, who was `told` or not that the last one died.
     pub fn section(&self, lock: u32, told: bool, work: impl FnOnce()) {
-        let (inside, me) = (&self.inside[lock as usize], calls::tid());
-        let found = inside.swap(me, SeqCst);
-        work();
-        let overlapped = (found != 0 && !told) | (inside.swap(0, SeqCst) != me);
-        self.overlaps.fetch_add(overlapped.into(), SeqCst);
+        self.hold(lock as usize, told, work);
         self.dead_holders.fetch_add(told.into(), SeqCst);
         self.sections.fetch_add(1, SeqCst);
+    }
+
+    /// Likewise for one of LITMUS^RT's locks, which never tell of a death.
+    pub fn stock_section(&self, index: usize, work: impl FnOnce()) {
+        self.hold(LOCKS as usize + index, true, work);
+        self.stock_sections[index % STOCK_TYPES.len()].fetch_add(1, SeqCst);
+    }
+
+    fn hold(&self, index: usize, last_may_have_died: bool, work: impl FnOnce()) {
+        let (inside, me) = (&self.inside[index], calls::tid());
+        let found = inside.swap(me, SeqCst);
+        work();
+        let overlapped = (found != 0 && !last_may_have_died) | (inside.swap(0, SeqCst) != me);
+        self.overlaps.fetch_add(overlapped.into(), SeqCst);
     }
 }

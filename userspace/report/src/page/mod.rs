@@ -2,6 +2,7 @@
 
 mod banner;
 mod bounds;
+mod comparison;
 mod observed;
 mod spin;
 
@@ -11,6 +12,7 @@ use frap_analysis::{Analysis, Cpu, Duration, Priority, System, TaskId};
 use frap_check::Judgement;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+pub use self::comparison::Comparison;
 use crate::units::count;
 use crate::{Run, Schedule};
 
@@ -75,34 +77,12 @@ impl<'a> Page<'a> {
     ///
     /// Those of `out`.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (title, system) = (self.title, self.system);
-        let page = html! {
-            (DOCTYPE)
-            html lang="en" {
-                head {
-                    meta charset="utf-8";
-                    meta http-equiv="Content-Security-Policy" content=(POLICY);
-                    meta name="viewport" content="width=device-width, initial-scale=1";
-                    title { (title) }
-                    style { (PreEscaped(include_str!("../../assets/page.css"))) }
-                }
-                body {
-                    header {
-                        h1 { (title) }
-                        p.note {
-                            (count(system.tasks().len(), "task")) ", "
-                            (count(system.processors(), "processor")) ", "
-                            (count(system.locks().len(), "lock"))
-                        }
-                        (banner::section(self))
-                    }
-                    @if let Some(run) = self.run { (observed::sections(system, run)) }
-                    (bounds::section(self))
-                    (spin::section(self))
-                }
-            }
+        let body = html! {
+            @if let Some(run) = self.run { (observed::sections(self.system, run)) }
+            (bounds::section(self))
+            (spin::section(self))
         };
-        out.write_all(page.into_string().as_bytes())
+        write_document(out, self.title, self.system, &banner::section(self), &body)
     }
 
     /// A task's base priority or one of its spin priorities, as its file would have it.
@@ -130,6 +110,40 @@ impl<'a> Page<'a> {
         });
         tasks
     }
+}
+
+fn write_document(
+    out: &mut dyn Write,
+    title: &str,
+    system: &System,
+    banner: &Markup,
+    body: &Markup,
+) -> io::Result<()> {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) }
+                style { (PreEscaped(include_str!("../../assets/page.css"))) }
+            }
+            body {
+                header {
+                    h1 { (title) }
+                    p.note {
+                        (count(system.tasks().len(), "task")) ", "
+                        (count(system.processors(), "processor")) ", "
+                        (count(system.locks().len(), "lock"))
+                    }
+                    (banner)
+                }
+                (body)
+            }
+        }
+    };
+    out.write_all(page.into_string().as_bytes())
 }
 
 /// A table of these tasks. `cells` gives a row after its task's name and processor.

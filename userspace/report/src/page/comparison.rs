@@ -1,0 +1,156 @@
+//! The page that sets several runs of one system side by side.
+
+use std::io::{self, Write};
+
+use frap_analysis::{Duration, Protocol, System, TaskId};
+use frap_check::{Judgement, Verdict};
+use maud::{Markup, html};
+
+use super::{share, write_document};
+use crate::units::{activity, time};
+use crate::{Response, story};
+
+/// One system under several protocols.
+#[non_exhaustive]
+pub struct Comparison<'a> {
+    title: &'a str,
+    system: &'a System,
+    /// The run under each protocol.
+    pub runs: Vec<&'a Judgement>,
+    /// The protocols that cannot take the system, each with the reason.
+    pub refused: Vec<(Protocol, String)>,
+    /// A sentence that says which of the kernel's costs the bounds include.
+    pub costs: Option<String>,
+}
+
+impl<'a> Comparison<'a> {
+    /// A comparison with no runs yet.
+    pub fn new(title: &'a str, system: &'a System) -> Self {
+        Self {
+            title,
+            system,
+            runs: Vec::new(),
+            refused: Vec::new(),
+            costs: None,
+        }
+    }
+
+    /// The worst verdict of any run.
+    pub fn verdict(&self) -> Verdict {
+        let any = |verdict| self.runs.iter().any(|run| run.verdict() == verdict);
+        match (
+            any(Verdict::Failed),
+            any(Verdict::Inconclusive) || self.runs.is_empty(),
+        ) {
+            (true, _) => Verdict::Failed,
+            (_, true) => Verdict::Inconclusive,
+            _ => Verdict::Passed,
+        }
+    }
+
+    /// Each real-time task's name, its deadline, and its response in each run.
+    pub fn rows(&self) -> impl Iterator<Item = (&str, String, Vec<Response>)> {
+        self.tasks().map(|id| {
+            let task = &self.system.tasks()[id];
+            let responses = self.runs.iter().map(|run| &run.outcome.tasks[id]);
+            (
+                &*task.name,
+                time(task.deadline),
+                responses.map(Response::of).collect(),
+            )
+        })
+    }
+
+    /// Writes it as HTML.
+    ///
+    /// # Errors
+    ///
+    /// Those of `out`.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let body = html! {
+            section #responses {
+                h2 { "Observed response times" }
+                ul.legend {
+                    li { span.observed {} "worst response" }
+                    li { span.over {} "too long" }
+                    li { i.bound {} "bound" }
+                    li { i.deadline {} "deadline, for a task with no bound" }
+                }
+                p.note { "The bars of one task share a scale. The tasks nearest to their deadlines come first." }
+                div.scroll { table {
+                    thead { tr {
+                        th.text { "Task" } th.text { "Protocol" } th.text { "Response" }
+                        th { "Worst" } th { "Bound" } th.wide { "Misses" } th.wide { "Deadline" }
+                    } }
+                    @for id in self.tightest_first() { (self.task(id)) }
+                } }
+            }
+        };
+        write_document(out, self.title, self.system, &self.banner(), &body)
+    }
+
+    fn tasks(&self) -> impl Iterator<Item = TaskId> {
+        (0..self.system.tasks().len()).filter(|&id| !self.system.is_background(id))
+    }
+
+    fn tightest_first(&self) -> Vec<TaskId> {
+        let need = |&id: &TaskId| self.scale(id).ratio(self.system.tasks()[id].deadline);
+        let mut tasks = Vec::from_iter(self.tasks());
+        tasks.sort_by(|a, b| need(b).total_cmp(&need(a)));
+        tasks
+    }
+
+    /// The longest time that any of a task's bars must show.
+    fn scale(&self, id: TaskId) -> Duration {
+        let tasks = self.runs.iter().map(|run| &run.outcome.tasks[id]);
+        let times = tasks.map(|it| {
+            it.max_response_ns
+                .max(it.bound_ns.unwrap_or(it.deadline_ns))
+        });
+        Duration::from_ns(times.max().unwrap_or_default())
+    }
+
+    fn banner(&self) -> Markup {
+        let passed = self.verdict() == Verdict::Passed;
+        html! {
+            div #verdict .passed[passed] .failed[!passed] {
+                @for run in &self.runs {
+                    p {
+                        strong.bad[run.verdict() != Verdict::Passed] { (story::word(run.verdict())) ":" }
+                        " " (story::summary(run)) " " span.note { (activity(&run.outcome)) "." }
+                    }
+                    @for line in story::problems(run) { p.reasons { (line) } }
+                }
+                @for (_, reason) in &self.refused { p { strong { "Not run:" } " " (reason) "." } }
+                @if let Some(costs) = &self.costs { p.note { (costs) } }
+            }
+        }
+    }
+
+    fn task(&self, id: TaskId) -> Markup {
+        let (declared, whole) = (&self.system.tasks()[id], self.scale(id));
+        html! {
+            tbody {
+                @for (index, run) in self.runs.iter().enumerate() {
+                    @let task = &run.outcome.tasks[id];
+                    @let response = Response::of(task);
+                    @let limit = Duration::from_ns(task.bound_ns.unwrap_or(task.deadline_ns));
+                    tr {
+                        th.text scope="row" { @if index == 0 { bdi { (declared.name) } } }
+                        td.text { (run.outcome.protocol) }
+                        td.chart { div.bar {
+                            span.observed.over[response.went_wrong]
+                                style=(share("width", Duration::from_ns(task.max_response_ns), whole)) {}
+                            i.bound[task.bound_ns.is_some()].deadline[task.bound_ns.is_none()]
+                                style=(share("left", limit, whole)) {}
+                        } }
+                        td.bad[response.went_wrong] { (response.worst) }
+                        td { (response.bound) }
+                        td.wide.bad[task.deadline_misses > 0].note[task.deadline_misses == 0] { (task.deadline_misses) }
+                        td.wide.note { @if index == 0 { (time(declared.deadline)) } }
+                    }
+                }
+            }
+        }
+    }
+}
