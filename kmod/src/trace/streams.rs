@@ -40,6 +40,7 @@ fn needs_probes() -> bool {
         uapi::LITMUS_TS_RELEASE_LATENCY,
         uapi::LITMUS_TS_TICK,
         uapi::LITMUS_TS_SEND_RESCHED,
+        uapi::FRAP_TS_MIGRATE,
     ];
     probed
         .iter()

@@ -25,7 +25,8 @@ impl KernelCosts {
             table.entries().into_iter().chain(extra)
         });
         let costs = stated.filter(|&(key, time)| !time.is_zero() && key != "tick_period");
-        let migrates = protocol == Protocol::Mrsp;
+        let shares = (0..system.locks().len()).any(|lock| system.is_global(lock));
+        let migrates = protocol == Protocol::Mrsp && shares;
         let keys = costs.map(|(key, _)| key);
         let overheads = Vec::from_iter(keys.filter(|&key| migrates || key != "migration"));
         Self {
@@ -59,14 +60,20 @@ impl KernelCosts {
             true => " They hold for locks that are opened by name; for rtspin, remove `fast_path`.",
             false => "",
         };
-        let migration = units::time(mrsp::MIGRATION);
-        let assumption = (self.assumes_migration)
-            .then(|| format!(" The table has no `migration`, so that is taken to be {migration}."));
         format!(
             "The bounds include {}.{caveat}{}",
             self.phrase(),
-            assumption.unwrap_or_default()
+            self.assumption()
         )
+    }
+
+    /// A sentence, with a space before it, on a cost that had to be assumed. It is usually empty.
+    pub fn assumption(&self) -> String {
+        let time = units::time(mrsp::MIGRATION);
+        match self.assumes_migration {
+            true => format!(" The table has no `migration`, so that is taken to be {time}."),
+            false => String::new(),
+        }
     }
 
     /// The sentence, and where to get costs if there are none.

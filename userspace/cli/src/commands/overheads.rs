@@ -91,10 +91,11 @@ pub fn run(args: Args) -> Result<Status> {
         // These keys have none for a completion, so `release` holds it.
         let release = table.release + extra.complete;
         let in_ns = Overheads { release, ..table }.entries();
+        let in_ns = in_ns.into_iter().chain([("migration", extra.migration)]);
         let in_ns = in_ns.map(|(key, time)| (key, time.as_ns()));
         terminal::print_json(&Json {
             calibration: &calibration,
-            overheads_ns: missing.is_empty().then(|| in_ns.into()),
+            overheads_ns: missing.is_empty().then(|| in_ns.collect()),
             emulated,
         })?;
     } else {

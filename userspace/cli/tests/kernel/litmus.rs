@@ -26,10 +26,11 @@ fn the_manuals_example_passes() {
 
 #[test]
 fn spin_runs_under_each_of_litmus_types() {
+    // An exit holds up the other CPU of this guest, so the first task has one job more.
     let script = "
         for type in FMLP MPCP MPCP_VS PCP 'DPCP --lock-cpu 0' 'DFLP --lock-cpu 0'; do
             test \"$type\" = PCP && other=0 || other=1
-            frap spin -w -p 0 -q 2 -X $type -L 4 -s 1 4 20 0.1 >/dev/null &
+            frap spin -w -p 0 -q 2 -X $type -L 4 -s 1 4 20 0.12 >/dev/null &
             frap spin -w -p $other -q 1 -X $type -L 2 -s 1 -o 1 2 20 0.1 &
             frap spin -W 2 >/dev/null
             wait

@@ -84,11 +84,13 @@ impl Costs {
     }
 
     pub fn sentence(&self, protocol: Protocol) -> String {
+        let included = self.included(protocol);
         match self.measured {
-            true => {
-                "The bounds include the overheads that were measured on this kernel.".to_owned()
-            }
-            false => self.included(protocol).sentence(),
+            true => format!(
+                "The bounds include the overheads that were measured on this kernel.{}",
+                included.assumption()
+            ),
+            false => included.sentence(),
         }
     }
 }
