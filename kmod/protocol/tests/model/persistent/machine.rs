@@ -17,10 +17,10 @@ type Rules = Processor<5>;
 /// A mistake to plant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
-    /// An unlock only rings the first waiter, as it does under FRAP.
+    /// An unlock tells the first waiter and leaves it to take the lock, as it does under FRAP.
     NoGrant,
     GrantCallsNoHelp,
-    /// A switch away from a waiter does not ring it.
+    /// A waiter that was switched away is not told to look at the lock again.
     ResumedWaiterDoesNotLook,
     NeverInvitedHome,
     /// A holder that moves keeps no place on its own processor.
