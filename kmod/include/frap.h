@@ -225,6 +225,12 @@ struct frap_system_notes {
 	__u64 origin;			/* out: 0 until a task has begun */
 };
 
+struct frap_timed_lock {
+	__u32 lock_id;
+	__u32 unused;
+	__u64 until;
+};
+
 /* Offsets for a shared mmap() of the control device, by a member. */
 #define FRAP_JOURNAL_OFFSET 0x100000ull
 #define FRAP_LOCK_OFFSET 0x100000000ull	/* plus a page for each lock id */
@@ -261,6 +267,7 @@ enum frap_call {
 	FRAP_LOCK_NAMED = _IO('F', 0xa6),	/* lock id */
 	FRAP_TRYLOCK_NAMED = _IO('F', 0xa7),	/* lock id */
 	FRAP_UNLOCK_NAMED = _IO('F', 0xa8),	/* lock id */
+	FRAP_TIMEDLOCK_NAMED = _IOW('F', 0xa9, struct frap_timed_lock),
 };
 
 /* ioctls on trace devices. The argument is an event id. */
@@ -365,6 +372,9 @@ enum frap_event_kind {
 	FRAP_EVENT_REFUSED_LOCK,	/* argument: the lock id */
 	FRAP_EVENT_REFUSED_NESTING,	/* by the thread; held << 32 | resource */
 	FRAP_EVENT_KILLED,		/* argument: the watchdog's limit */
+	FRAP_EVENT_GIVE_UP,		/* a timed request is about to be cancelled */
+	FRAP_EVENT_WAIT,		/* by the thread; argument: when its next job is due */
+	FRAP_EVENT_WAITED,		/* by the thread, whether or not it slept */
 };
 
 enum frap_admission {

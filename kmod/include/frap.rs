@@ -207,6 +207,13 @@ pub struct frap_system_notes {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct frap_timed_lock {
+    pub lock_id: __u32,
+    pub unused: __u32,
+    pub until: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct frap_thread_page {
     pub token: __u64,
     pub announcement: __u64,
@@ -230,6 +237,7 @@ pub const FRAP_BEGIN_TASK: frap_call = 18085;
 pub const FRAP_LOCK_NAMED: frap_call = 18086;
 pub const FRAP_TRYLOCK_NAMED: frap_call = 18087;
 pub const FRAP_UNLOCK_NAMED: frap_call = 18088;
+pub const FRAP_TIMEDLOCK_NAMED: frap_call = 1074808489;
 pub type frap_call = ::core::ffi::c_uint;
 pub const LITMUS_TRACE_ENABLE: litmus_trace_call = 0;
 pub const LITMUS_TRACE_DISABLE: litmus_trace_call = 1;
@@ -311,6 +319,9 @@ pub const FRAP_EVENT_REFUSED_TASK: frap_event_kind = 17;
 pub const FRAP_EVENT_REFUSED_LOCK: frap_event_kind = 18;
 pub const FRAP_EVENT_REFUSED_NESTING: frap_event_kind = 19;
 pub const FRAP_EVENT_KILLED: frap_event_kind = 20;
+pub const FRAP_EVENT_GIVE_UP: frap_event_kind = 21;
+pub const FRAP_EVENT_WAIT: frap_event_kind = 22;
+pub const FRAP_EVENT_WAITED: frap_event_kind = 23;
 pub type frap_event_kind = ::core::ffi::c_uint;
 pub const FRAP_ADMITTED_BY_NAME: frap_admission = 1;
 pub const FRAP_ADMITTED_SPORADIC: frap_admission = 2;

@@ -7,10 +7,13 @@ use xshell::{Shell, cmd};
 
 use crate::{build, lint};
 
-/// The report's tests open it in a real browser, and C programs are built as the manual says.
+/// The report's tests open it in a real browser, C programs are built as the manual says, and
+/// `--posix` is tried on Debian's own programs.
 const NEEDS: &[Need] = &[
     Need::program("chromium", "chromium"),
     Need::program("pkg-config", "pkgconf"),
+    Need::program("cyclictest", "rt-tests"),
+    Need::program("rt-app", "rt-app"),
 ];
 
 pub fn everything(sh: &Shell) -> Result<()> {

@@ -64,6 +64,10 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::FRAP_GET_SYSTEM => on_member(|thread| system::get_notes(thread, argument)),
         uapi::FRAP_BEGIN_TASK => on_member(|thread| role::begin(thread, number)),
         uapi::FRAP_TRYLOCK_NAMED => on_caller(|thread| locking::try_lock(thread, OfSystem(number))),
+        uapi::FRAP_TIMEDLOCK_NAMED => {
+            let args: uapi::frap_timed_lock = user::read(argument)?;
+            on_caller(|thread| locking::lock_until(thread, OfSystem(args.lock_id), args.until))
+        }
         _ => Err(ENOTTY),
     }
 }

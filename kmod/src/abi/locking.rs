@@ -60,8 +60,8 @@ pub(super) fn lock(thread: &Thread, name: LockName) -> Result {
     let it = thread.lock();
     let locked = match of_stock(&it, name) {
         Some(descriptor) => stock::lock(it, descriptor),
-        None => match lock::lock(it, name) {
-            Err(error) if error == EPERM => in_background(thread, name, lock::lock),
+        None => match lock::lock(it, name, None) {
+            Err(error) if error == EPERM => in_background(thread, |it| lock::lock(it, name, None)),
             locked => locked,
         },
     };
@@ -71,23 +71,27 @@ pub(super) fn lock(thread: &Thread, name: LockName) -> Result {
 }
 
 pub(super) fn try_lock(thread: &Thread, name: LockName) -> Result {
-    match lock::try_lock(thread.lock(), name) {
-        Err(error) if error == EPERM => in_background(thread, name, lock::try_lock),
+    in_any_role(thread, |it| lock::try_lock(it, name))
+}
+
+pub(super) fn lock_until(thread: &Thread, name: LockName, until: u64) -> Result {
+    in_any_role(thread, |it| lock::lock(it, name, Some(until)))
+}
+
+fn in_any_role(thread: &Thread, take: impl Fn(Locked<'_>) -> Result) -> Result {
+    match take(thread.lock()) {
+        Err(error) if error == EPERM => in_background(thread, take),
         locked => locked,
     }
 }
 
 /// A thread that is not real-time may lock only if it is a background task of its system.
 #[cold]
-fn in_background(
-    thread: &Thread,
-    name: LockName,
-    take: fn(Locked<'_>, LockName) -> Result,
-) -> Result {
+fn in_background(thread: &Thread, take: impl Fn(Locked<'_>) -> Result) -> Result {
     if !role::borrow_policy(thread)? {
         return Err(EPERM);
     }
-    take(thread.lock(), name).inspect_err(|_| role::after_section(thread))
+    take(thread.lock()).inspect_err(|_| role::after_section(thread))
 }
 
 #[inline(never)]

@@ -27,6 +27,7 @@ user::plain_data!(unsafe {
     uapi::frap_system_task,
     uapi::frap_system_use,
     uapi::frap_system_notes,
+    uapi::frap_timed_lock,
 });
 
 /// While this lives, user space can call the module.

@@ -5,7 +5,7 @@
 use crate::partition::partition;
 use crate::shared::{Contest, Lock};
 use crate::sys::cpu::{self, CacheLine};
-use crate::sys::{spinlock::InterruptsOff, task::Summons};
+use crate::sys::spinlock::InterruptsOff;
 use crate::thread::{Seat, Thread};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -35,11 +35,11 @@ impl Listener {
     }
 
     /// Spins until the bell rings or the lock is left to this waiter, and returns true, or until the
-    /// task is summoned.
+    /// waiter `must_stop`.
     #[inline(always)]
-    pub(super) fn wait(self, lock: &Lock, summons: &Summons) -> bool {
+    pub(super) fn wait(self, lock: &Lock, must_stop: impl Fn() -> bool) -> bool {
         loop {
-            if summons.any() {
+            if must_stop() {
                 return false;
             }
             cpu::relax();

@@ -7,10 +7,10 @@ use super::doorbell::{ring, Heir, Listener};
 use super::holder::{release, Sequel};
 use super::persistent;
 use crate::partition::partition;
-use crate::protocol::{Access, Acquired, Parting, Priority};
+use crate::protocol::{has_come, Access, Acquired, Parting, Priority};
 use crate::shared::{Contest, Lock};
-use crate::sys;
 use crate::sys::task::{self, Signals, Summons};
+use crate::sys::{self, cpu};
 use crate::thread::{events, Engagement, LockName, Locked, Seat, Thread};
 use crate::trace::overhead;
 use crate::uapi;
@@ -45,8 +45,11 @@ impl Step {
 }
 
 /// Returns with the lock held, also when the error is `EOWNERDEAD`.
+///
+/// With a time for `until`, it gives `ETIMEDOUT` at that time, or sooner if the holder is away. A
+/// sleep has no timer here, so the caller does that waiting itself.
 #[inline(always)]
-pub(crate) fn lock(mut it: Locked<'_>, name: LockName) -> Result {
+pub(crate) fn lock(mut it: Locked<'_>, name: LockName, until: Option<u64>) -> Result {
     let thread = it.thread;
     let (seat, access) = permit(&mut it, name)?;
     let step = attempt(&it, it.find(name)?, seat, access);
@@ -56,7 +59,7 @@ pub(crate) fn lock(mut it: Locked<'_>, name: LockName) -> Result {
     }
     let lock = it.find(name)?.clone();
     drop(it);
-    wait(thread, name, &lock, access, step)
+    wait(thread, name, &lock, access, step, until)
 }
 
 /// Like [`lock`], but `EBUSY` in place of waiting.
@@ -154,21 +157,28 @@ fn wait(
     lock: &Lock,
     mut access: Access,
     mut step: Step,
+    until: Option<u64>,
 ) -> Result {
     let summons = Summons::of_current();
+    let is_late = || until.is_some_and(|time| has_come(time, cpu::now()));
+    let must_stop = || summons.any() || is_late();
     loop {
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
         let rung = match step {
-            Step::Spin(listener) => listener.wait(lock, &summons),
+            Step::Spin(listener) => listener.wait(lock, must_stop),
             Step::Help(listener, home) => {
                 persistent::fetch(thread, home);
-                listener.wait(lock, &summons)
+                listener.wait(lock, must_stop)
             }
+            _ if until.is_some() => false,
             _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
         };
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
         if !rung {
-            answer(thread, name, &summons)?;
+            match until.is_some() && (matches!(step, Step::Sleep) || is_late()) {
+                true => give_up(thread)?,
+                false => answer(thread, name, &summons)?,
+            }
         }
         let mut it = thread.lock();
         // After a cancellation the thread may have left the policy, or come back as another task.
@@ -187,6 +197,22 @@ fn wait(
             return result;
         }
     }
+}
+
+/// Ends a timed request, unless it has been granted meanwhile.
+#[cold]
+fn give_up(thread: &Thread) -> Result {
+    let mut it = thread.lock();
+    if it.is_holding() {
+        return Ok(());
+    }
+    if it.awaited().is_some() {
+        events::journal(&it, uapi::FRAP_EVENT_GIVE_UP, 0);
+    }
+    withdraw(&mut it);
+    drop(it);
+    task::reschedule();
+    Err(sys::error(bindings::ETIMEDOUT))
 }
 
 /// Gives way to the scheduler, which a kernel that does not preempt itself relies on, or to a signal.

@@ -52,9 +52,9 @@ pub use explain::{Explainer, Explanation, explain};
 pub use generate::{GenerateError, Generator};
 pub use model::{
     Cause, Cpu, Description, Entry, ExtraCause, ExtraError, ExtraOverheads, Feature, Field,
-    Interrupt, Lock, LockId, LockUse, ModelError, NonPreemptive, Overheads, Place, Priority,
-    Request, Resource, Section, Specification, SpecificationError, SpinPriority, SpinTable, System,
-    Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
+    Interrupt, Lock, LockId, LockUse, ModelError, NonPreemptive, Overheads, Place, PosixNames,
+    Priority, Request, Resource, Section, Specification, SpecificationError, SpinPriority,
+    SpinTable, System, Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
 };
 pub use place::{Placed, Placement, Progress, place, place_within};
 pub use scaling::{Factor, Scaling, scaling_factor};

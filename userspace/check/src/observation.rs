@@ -44,8 +44,10 @@ pub enum Sign {
         /// The lock.
         lock: LockId,
     },
-    /// The task's current job is its thread's start-up, which is not held to the file.
+    /// The task's current job is its thread's start-up or its ending, which is not held to the file.
     StartUp,
+    /// The task's timed request has run out, so the next cancellation is its own doing.
+    GivesUp,
     /// The task's jobs need not come every period.
     Sporadic,
     /// Linux is taking the task's processor, for its stop class or for a slice.

@@ -7,7 +7,7 @@ use std::process::Command;
 use clap::{Args, ValueHint};
 use frap_analysis::{Duration, SpinTable, System};
 use frap_files::{ReadOptions, Source};
-use frap_rig::{Ending, Setup, Sink, stream};
+use frap_rig::{Ending, Setup, Sink, posix, stream};
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
 use serde::{Deserialize, Serialize};
 
@@ -22,9 +22,25 @@ const START_UP: std::time::Duration = std::time::Duration::from_secs(12);
 /// Flatten this, last, into a command that can start a user's program.
 #[derive(Args, Debug)]
 pub struct Program {
+    /// The program is an unmodified one, with POSIX threads and mutexes
+    #[arg(long, requires = "program")]
+    pub posix: bool,
     /// The program to start, with its arguments, which no shell interprets
     #[arg(last = true, value_name = "PROGRAM", value_hint = ValueHint::CommandWithArguments)]
     pub program: Vec<OsString>,
+}
+
+impl Program {
+    /// Fails if `--posix` cannot work with this program, or cannot run it as `system`.
+    pub fn check(&self, system: Option<&System>) -> Result<()> {
+        let Some(program) = self.program.first().filter(|_| self.posix) else {
+            return Ok(());
+        };
+        posix::check_program(program, system).into_diagnostic()?;
+        system
+            .map_or(Ok(()), |it| posix::check_names(it, program))
+            .into_diagnostic()
+    }
 }
 
 /// Flatten this into a command that traces a run.
@@ -51,6 +67,7 @@ pub fn command_for(words: &[OsString], json: bool) -> Option<Command> {
 pub struct Work {
     /// Without one, a synthetic thread runs for each task.
     pub program: Vec<OsString>,
+    pub posix: bool,
     pub seed: u64,
     pub duration: std::time::Duration,
     pub json: bool,
@@ -59,56 +76,99 @@ pub struct Work {
 /// All that a guest is told about a run.
 #[derive(Serialize, Deserialize)]
 pub struct Order {
+    work: Work,
+    /// Without one, a POSIX program is only watched.
+    setup: Option<WrittenSetup>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct WrittenSetup {
     /// With every spin priority written out.
     system: String,
     file: String,
     protocol: String,
     longest_busy_ns: u64,
     discovers: bool,
-    work: Work,
 }
 
 impl Work {
-    /// Runs it in `guest` if that is wanted, and otherwise here.
+    pub fn new(program: &Program, length: &Length, json: bool) -> Self {
+        Self {
+            program: program.program.clone(),
+            posix: program.posix,
+            seed: 0,
+            duration: length.duration.into(),
+            json,
+        }
+    }
+
+    /// Runs it as a system, in `guest` if that is wanted, and otherwise here.
     pub fn trace(&self, setup: &Setup, guest: &Guest, sink: Sink) -> Result<Ending> {
-        if !self.program.is_empty() && guest.takes_turns() {
-            terminal::note(
-                "note: this guest is not in lockstep, so a busy thread holds up every CPU; boot it with --lockstep",
-            );
+        self.warn_of_turns(guest);
+        if !guest.is_wanted() {
+            return self.trace_here(setup, sink);
         }
-        match guest.is_wanted() {
-            true => self.trace_in_guest(setup, guest, sink),
-            false => self.trace_here(setup, sink),
-        }
-    }
-
-    fn trace_here(&self, setup: &Setup, sink: Sink) -> Result<Ending> {
-        match command_for(&self.program, self.json) {
-            Some(program) => frap_rig::trace_program(setup, program, self.duration, sink),
-            None => frap_rig::trace_synthetic(setup, self.seed, self.duration, sink),
-        }
-        .map_err(kernel_error)
-    }
-
-    /// The guest only records. Its records are judged here as they come.
-    fn trace_in_guest(&self, setup: &Setup, guest: &Guest, sink: Sink) -> Result<Ending> {
         setup.blueprint().map_err(kernel_error)?;
-        let order = Order {
+        let written = WrittenSetup {
             system: frap_files::specification_to_json(&setup.system.specify(setup.table), None),
             file: setup.file.clone(),
             protocol: setup.protocol.to_string(),
             longest_busy_ns: setup.longest_busy.as_ns(),
             discovers: setup.discovers,
+        };
+        self.follow_in_guest(Some(written), guest, setup.system.processors(), sink)
+    }
+
+    /// Runs a POSIX program under Linux's own policies, in `guest` with `cpus` if that is wanted.
+    pub fn watch(&self, guest: &Guest, cpus: usize, sink: Sink) -> Result<Ending> {
+        self.warn_of_turns(guest);
+        match guest.is_wanted() {
+            true => self.follow_in_guest(None, guest, cpus, sink),
+            false => self.watch_here(sink),
+        }
+    }
+
+    fn warn_of_turns(&self, guest: &Guest) {
+        if !self.program.is_empty() && guest.takes_turns() {
+            terminal::note(
+                "note: this guest is not in lockstep, so a busy thread holds up every CPU; boot it with --lockstep",
+            );
+        }
+    }
+
+    fn trace_here(&self, setup: &Setup, sink: Sink) -> Result<Ending> {
+        let mut setup = setup.clone();
+        setup.posix = self.posix;
+        match command_for(&self.program, self.json) {
+            Some(program) => frap_rig::trace_program(&setup, program, self.duration, sink),
+            None => frap_rig::trace_synthetic(&setup, self.seed, self.duration, sink),
+        }
+        .map_err(kernel_error)
+    }
+
+    fn watch_here(&self, sink: Sink) -> Result<Ending> {
+        let program =
+            command_for(&self.program, self.json).ok_or_else(|| miette!("there is no program"))?;
+        posix::watch(program, self.duration, sink).into_diagnostic()
+    }
+
+    /// The guest only records. Its records are judged here as they come.
+    fn follow_in_guest(
+        &self,
+        setup: Option<WrittenSetup>,
+        guest: &Guest,
+        cpus: usize,
+        sink: Sink,
+    ) -> Result<Ending> {
+        let order = Order {
             work: self.clone(),
+            setup,
         };
         let mut file = tempfile::NamedTempFile::with_suffix(".json").into_diagnostic()?;
         file.write_all(&serde_json::to_vec(&order).into_diagnostic()?)
             .into_diagnostic()?;
         let command = guest::command(&["inside".into(), "trace".into(), file.path().into()])?;
-        let machine = guest.machine(
-            setup.system.processors(),
-            self.duration.saturating_add(START_UP),
-        );
+        let machine = guest.machine(cpus, self.duration.saturating_add(START_UP));
         let machine =
             environment().fold(machine, |machine, (name, value)| machine.env(name, value));
 
@@ -149,6 +209,18 @@ fn environment() -> impl Iterator<Item = (String, OsString)> {
 impl Order {
     /// The guest's half of a run: writes its records to `out`.
     pub fn carry_out(&self, out: impl Write + Send) -> Result<()> {
+        let mut writer = stream::Writer::new(out);
+        let sink = &mut |record: &_| writer.record(record);
+        let ending = match &self.setup {
+            Some(setup) => setup.trace(&self.work, sink)?,
+            None => self.work.watch_here(sink)?,
+        };
+        writer.finish(&ending).into_diagnostic()
+    }
+}
+
+impl WrittenSetup {
+    fn trace(&self, work: &Work, sink: Sink) -> Result<Ending> {
         let source = Source::from_bytes("system.json", self.system.as_str())?;
         let system: System = source.system(&ReadOptions::default())?.system;
         let table = SpinTable::from_fn(&system, |task, used| {
@@ -161,10 +233,6 @@ impl Order {
             (Duration::from_ns(self.longest_busy_ns), self.discovers);
         // This guest runs nothing else, and its user could cure nothing, so it gives no warnings.
         health::require(&health::cpus_of(&system))?;
-        let mut writer = stream::Writer::new(out);
-        let ending = self
-            .work
-            .trace_here(&setup, &mut |record| writer.record(record))?;
-        writer.finish(&ending).into_diagnostic()
+        work.trace_here(&setup, sink)
     }
 }

@@ -178,6 +178,16 @@ pub fn try_lock_named(id: u32) -> Result<()> {
     by_value(FRAP_TRYLOCK_NAMED, id)
 }
 
+/// Like [`lock_named`], but `ETIMEDOUT` at `until`, a time from [`now`], or sooner if the holder sleeps.
+pub fn lock_named_until(id: u32, until: Duration) -> Result<()> {
+    let args = frap_timed_lock {
+        lock_id: id,
+        unused: 0,
+        until: nanoseconds(until),
+    };
+    by_pointer(FRAP_TIMEDLOCK_NAMED, &args).map(drop)
+}
+
 /// Frees the system's lock with this id.
 #[inline]
 pub fn unlock_named(id: u32) -> Result<()> {

@@ -122,13 +122,18 @@ impl<'a> Item<'a> {
         }
     }
 
-    fn toml_line(&self, key: &str) -> String {
+    /// A TOML value, with a line for each item of a list that has several.
+    pub(crate) fn toml_value(&self) -> String {
         match self {
             Self::List(items) if items.len() > 1 => {
-                format!("{key} = [\n  {},\n]\n", join(items, ",\n  ", Self::toml))
+                format!("[\n  {},\n]", join(items, ",\n  ", Self::toml))
             }
-            _ => format!("{key} = {}\n", self.toml()),
+            _ => self.toml(),
         }
+    }
+
+    fn toml_line(&self, key: &str) -> String {
+        format!("{key} = {}\n", self.toml_value())
     }
 
     /// What follows this table's heading.

@@ -40,6 +40,7 @@ mod options;
 mod output;
 mod overheads;
 mod pieces;
+mod posix;
 mod priority;
 mod rewrite;
 mod schema;

@@ -2,19 +2,19 @@
 
 use std::collections::HashMap;
 
-use frap_analysis::{Description, Duration, Request, Specification};
+use frap_analysis::{Description, Duration, Request, Specification, TaskExtras};
 
 use crate::edit::{Edits, top_level_anchors};
 use crate::error::{Error, Fault, clip};
 use crate::file::{Reading, SystemFile};
 use crate::number::DecimalMark;
 use crate::options::{OpenOptions, ReadOptions};
-use crate::rewrite;
 use crate::source::Source;
 use crate::syntax::{Format, json, sheet, toml};
 use crate::time::{self, TimeUnit};
 use crate::tree::Node;
 use crate::write::Writer;
+use crate::{posix, rewrite};
 
 impl Source {
     /// This file with the values of `measured`, in a format from
@@ -34,16 +34,33 @@ impl Source {
         measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
+        let mut whole = read.system.specification().clone();
+        whole.description.clone_from(measured);
+        self.rewrite_observed(read, &whole, format)
+    }
+
+    /// Like [`rewrite_measured`](Self::rewrite_measured). It also takes each `jitter` and the
+    /// `[posix]` table from `measured`, which may have more background tasks after the file's tasks.
+    ///
+    /// # Errors
+    ///
+    /// As for `rewrite_measured`.
+    pub fn rewrite_observed(
+        &self,
+        read: &SystemFile,
+        measured: &Specification,
+        format: Format,
+    ) -> Result<String, Error> {
         let (options, reading) = self.reading_of(read)?;
         let order = reading.priority_order;
-        let mut wanted = order.written(&read.system);
-        let before = &wanted.description.clone();
-        wanted.description = merged(before, measured).map_err(|fault| self.locate(fault))?;
-        let after = &wanted.description;
+        let old = order.written(&read.system);
+        let wanted = merged(&old, measured).map_err(|fault| self.locate(fault))?;
+        let (before, after) = (&old.description, &wanted.description);
         let (text, exact) = (&self.text.content, with_own_lengths(after));
         let edit = |root| {
             let mut editor = Editor::new(text, &root, after, read.time_unit);
             editor.system(&root, before, &exact)?;
+            editor.extras(&root, &old, &wanted)?;
             Ok(editor.edits.apply(text))
         };
         let in_place = match (format, format == self.format()) {
@@ -110,8 +127,8 @@ impl Source {
     }
 }
 
-/// `before` with the values of `measured` that can be measured.
-fn merged(before: &Description, measured: &Description) -> Result<Description, Fault> {
+/// `old` with the values of `new` that can be measured.
+fn merged(old: &Specification, new: &Specification) -> Result<Specification, Fault> {
     fn merge(requests: &mut Vec<Request>, measured: &[Request]) -> bool {
         let known = requests.len();
         requests.extend(measured.iter().skip(known).cloned());
@@ -121,6 +138,7 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
                 request.resource == new.resource && merge(&mut request.nested, &new.nested)
             })
     }
+    let (before, measured) = (&old.description, &new.description);
     let differs = |what: &str| Fault::anywhere(format!("the measured system differs in {what}"));
     let mut resources = before.resources.iter().zip(&measured.resources);
     if before.resources.len() > measured.resources.len()
@@ -128,10 +146,20 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
     {
         return Err(differs("its resources"));
     }
-    if before.tasks.len() != measured.tasks.len() {
+    let mut added = before.tasks.len()..measured.tasks.len();
+    if added.start > added.end || !added.all(|id| new.extras(id).background) {
         return Err(differs("its number of tasks"));
     }
-    let mut after = before.clone();
+    let mut whole = old.clone();
+    whole.task_extras.clone_from(&new.task_extras);
+    whole
+        .task_extras
+        .retain(|_, extras| *extras != TaskExtras::default());
+    whole.posix.clone_from(&new.posix);
+    let after = &mut whole.description;
+    after
+        .tasks
+        .extend_from_slice(&measured.tasks[before.tasks.len()..]);
     after.resources.clone_from(&measured.resources);
     for (task, new) in after.tasks.iter_mut().zip(&measured.tasks) {
         (task.wcet, task.period) = (new.wcet, new.period);
@@ -139,7 +167,7 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
             return Err(differs(&format!("task {:?}", clip(&task.name))));
         }
     }
-    Ok(after)
+    Ok(whole)
 }
 
 /// `description` with each request's length written out.
@@ -230,6 +258,28 @@ impl<'a> Editor<'a> {
             ("resources", added),
             top_level_anchors(root),
         )
+    }
+
+    /// What a description does not hold, and the tasks that are new.
+    fn extras(
+        &mut self,
+        root: &Node,
+        old: &Specification,
+        new: &Specification,
+    ) -> Result<(), Fault> {
+        for (id, node) in root.items_of("tasks").iter().enumerate() {
+            if old.extras(id).jitter != new.extras(id).jitter {
+                self.time(node, ("jitter", new.extras(id).jitter), &["period"])?;
+            }
+        }
+        let tasks = new.description.tasks.iter().enumerate();
+        let added = tasks.skip(old.description.tasks.len());
+        let added = added.map(|(id, task)| Writer(None).task(task, new.extras(id)));
+        (self.edits).append(self.text, root, ("tasks", added.collect()), &[])?;
+        match old.posix == new.posix {
+            true => Ok(()),
+            false => posix::edit(&mut self.edits, self.text, root, &new.posix),
+        }
     }
 
     fn requests(

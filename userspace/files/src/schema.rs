@@ -10,6 +10,7 @@ use frap_analysis::{
 use crate::cpus::CpuNames;
 use crate::error::{Fault, clip};
 use crate::note::Note;
+use crate::posix;
 use crate::priority::PriorityOrder;
 use crate::time::TimeUnit;
 use crate::times::Times;
@@ -23,6 +24,7 @@ const SYSTEM: &[&str] = &[
     "overheads",
     "priority_order",
     "interrupts",
+    "posix",
 ];
 const RESOURCE: &[&str] = &["name", "length"];
 const TASK: &[&str] = &[
@@ -98,6 +100,8 @@ pub(crate) fn read(
         .filter(|(_, it)| *it != TaskExtras::default())
         .collect();
     specification.interrupts = interrupts;
+    specification.posix =
+        (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default();
     specification.extra_overheads = costs.unwrap_or_default().1;
     notes.extend(reader.cpus.note());
     notes.extend(reader.times.note());

@@ -6,6 +6,7 @@ use frap_analysis::{
 };
 
 use crate::item::Item;
+use crate::posix;
 use crate::priority::PriorityOrder;
 use crate::time::TimeUnit;
 
@@ -116,10 +117,11 @@ impl Writer {
                 (!rest.interrupts.is_empty()).then(|| Item::List(interrupts.collect())),
             ),
             ("overheads", costs.map(|costs| overheads(&costs, extra))),
+            ("posix", posix::item(&rest.posix)),
         ])
     }
 
-    fn task(self, task: &TaskDescription, extras: TaskExtras) -> Item<'_> {
+    pub(crate) fn task(self, task: &TaskDescription, extras: TaskExtras) -> Item<'_> {
         let timing = |time| match extras.background {
             true => self.unless_zero(time),
             false => Some(self.time(time)),

@@ -50,6 +50,8 @@ pub struct Ending {
     pub lost_updates: Vec<u64>,
     /// The resources that a measured program opened and its file lacks.
     pub discovered: Vec<String>,
+    /// What a POSIX program did that its file does not allow for.
+    pub complaints: Vec<String>,
 }
 
 /// The name of a signal, such as `SIGSEGV`.
@@ -89,7 +91,8 @@ impl Ending {
 
     pub(crate) fn add_to(&self, judgement: &mut Judgement, system: &System) {
         judgement.faults.extend(self.fault());
-        judgement.doubts.splice(..0, self.doubt());
+        let complaints = self.complaints.iter().cloned();
+        (judgement.doubts).splice(..0, complaints.chain(self.doubt()));
         report_lost_updates(
             &mut judgement.outcome,
             system,

@@ -1,18 +1,12 @@
 //! A user's program, and every process that it starts, as a system's workload.
 
-use crate::ending::{Ending, Exit, Stop};
-use crate::recorder::{Recorder, Running, Sink, in_traced_system};
-use crate::{Error, Result, Setup};
-use rustix::process::{self, Pid, Signal, WaitOptions};
-use std::os::unix::process::CommandExt;
+use crate::ending::Ending;
+use crate::family::Family;
+use crate::posix::Preload;
+use crate::recorder::{Recorder, Sink, in_traced_system};
+use crate::{Result, Setup};
 use std::process::Command;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
-
-/// How long a program has to end after `SIGTERM`, before it is killed.
-const GRACE: Duration = Duration::from_secs(1);
-const POLL: Duration = Duration::from_millis(5);
+use std::time::Duration;
 
 /// Starts `program` in a traced system, and gives `sink` the records until the program and all its
 /// children have ended, or `duration` is over. Then it stops them.
@@ -25,119 +19,15 @@ pub fn trace_program(
     duration: Duration,
     sink: Sink,
 ) -> Result<Ending> {
-    let interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [libc::SIGINT, libc::SIGTERM] {
-        signal_hook::flag::register(signal, interrupted.clone())?;
-    }
-    // A process that outlives its parent must not get out of reach, with its real-time threads.
-    process::set_child_subreaper(Some(process::getpid())).map_err(std::io::Error::from)?;
-    let tie = || {
-        Ok(process::set_parent_process_death_signal(Some(
-            Signal::KILL,
-        ))?)
-    };
-    // SAFETY: `tie` only makes a system call, which is safe between fork and exec.
-    unsafe { program.pre_exec(tie) };
-    in_traced_system(setup, setup.blueprint()?, duration, |system| {
-        let child = program
-            .spawn()
-            .map_err(|cause| cannot_start(&program, &cause))?;
-        let mut family = Family {
-            first: Pid::from_child(&child),
-            exit: None,
-            interrupted,
-        };
-        Recorder::new(system, duration, sink).follow(&mut family)
-    })
-}
-
-/// Says that `program` could not be started.
-pub fn cannot_start(program: &Command, cause: &std::io::Error) -> Error {
-    let name = program.get_program().to_string_lossy();
-    let advice = match cause.kind() == std::io::ErrorKind::NotFound
-        && std::path::Path::new(&*name).is_file()
-        && !name.contains('/')
-    {
-        true => format!("; for the one in this folder, write ./{name}"),
-        false => String::new(),
-    };
-    Error::Limit(format!("cannot start {name}: {cause}{advice}"))
-}
-
-struct Family {
-    first: Pid,
-    exit: Option<Exit>,
-    interrupted: Arc<AtomicBool>,
-}
-
-impl Family {
-    /// Collects the children that have ended, and returns whether any is left.
-    fn reap(&mut self) -> bool {
-        loop {
-            match process::wait(WaitOptions::NOHANG) {
-                Ok(Some((pid, status))) if pid == self.first => {
-                    let signal = status.terminating_signal().map(Exit::Signal);
-                    self.exit = signal.or(status.exit_status().map(Exit::Status));
-                }
-                Ok(Some(_)) => {}
-                Ok(None) => return true,
-                Err(_) => return false,
-            }
-        }
-    }
-}
-
-impl Running for Family {
-    fn poll(&mut self) -> Result<Option<Stop>> {
-        let alive = self.reap();
-        Ok(match self.interrupted.load(Relaxed) {
-            true => Some(Stop::Interrupted),
-            false => (!alive).then_some(Stop::Ended),
-        })
-    }
-
-    fn stop(&mut self) -> Result<Option<Exit>> {
-        let mut alive = self.reap();
-        let (exit, asked) = (self.exit, Instant::now());
-        let mut signal = Some(Signal::TERM);
-        while alive {
-            if let Some(signal) = signal {
-                // It fails only for a process that has just ended.
-                descendants()?
-                    .into_iter()
-                    .for_each(|pid| _ = process::kill_process(pid, signal));
-            }
-            std::thread::sleep(POLL);
-            signal = (asked.elapsed() > GRACE).then_some(Signal::KILL);
-            alive = self.reap();
-        }
-        Ok(exit)
-    }
-}
-
-/// Every process below this one.
-fn descendants() -> Result<Vec<Pid>> {
-    let parent_and_child = |entry: std::fs::DirEntry| {
-        let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-        let stat = std::fs::read(entry.path().join("stat")).ok()?;
-        // The state and the parent follow the name, which can hold anything.
-        let rest = stat.rsplit(|&byte| byte == b')').next()?;
-        let parent = str::from_utf8(rest).ok()?.split_whitespace().nth(1)?;
-        Some((Pid::from_raw(parent.parse().ok()?)?, pid))
-    };
-    let all: Vec<_> = std::fs::read_dir("/proc")?
-        .flatten()
-        .filter_map(parent_and_child)
-        .collect();
-    let mut found = vec![process::getpid()];
-    let mut next = 0;
-    while let Some(&parent) = found.get(next).filter(|_| next <= all.len()) {
-        found.extend(
-            all.iter()
-                .filter(|pair| pair.0 == parent)
-                .map(|pair| pair.1),
-        );
-        next += 1;
-    }
-    Ok(found.split_off(1))
+    let preload = setup
+        .posix
+        .then(|| Preload::to_run(setup, &mut program, true));
+    let preload = preload.transpose()?;
+    let mut ending = in_traced_system(setup, setup.blueprint()?, duration, |system| {
+        Recorder::new(system, duration, sink).follow(&mut Family::start(&mut program)?)
+    })?;
+    ending
+        .complaints
+        .extend(preload.iter().flat_map(Preload::complaints));
+    Ok(ending)
 }

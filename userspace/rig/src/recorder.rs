@@ -13,7 +13,7 @@ use std::time::Duration;
 /// How often the recorder looks at the journal and the workload.
 const POLL: Duration = Duration::from_millis(50);
 /// A program has this long to make its first thread a task, or the run's duration if that is longer.
-const START_UP: Duration = Duration::from_secs(10);
+pub(crate) const START_UP: Duration = Duration::from_secs(10);
 /// A program may make many more requests than a rough file says.
 const FEWEST_RECORDS: f64 = (1 << 17) as f64;
 const MOST_RECORDS: f64 = (1 << 21) as f64;
@@ -119,6 +119,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             exit,
             lost_updates: Vec::new(),
             discovered: discovered(self.journal),
+            complaints: Vec::new(),
         })
     }
 
@@ -188,7 +189,9 @@ impl<'a, 'b> Recorder<'a, 'b> {
             if self.reached_end {
                 break;
             }
-            if [FRAP_EVENT_RELEASE, FRAP_EVENT_RESUME].contains(&record.kind.into()) {
+            if [FRAP_EVENT_RELEASE, FRAP_EVENT_RESUME, FRAP_EVENT_WAIT]
+                .contains(&record.kind.into())
+            {
                 record.argument = record.argument.saturating_sub(start);
             }
             (self.position, self.last_time) = (self.position + 1, self.last_time.max(record.time));

@@ -27,6 +27,8 @@ pub struct Setup<'a> {
     /// Whether every task may take every lock, and open resources that the file lacks. All waiting is
     /// then non-preemptive. This is for measuring a program, and keeps no bound.
     pub discovers: bool,
+    /// Whether the program is an unmodified POSIX one. It times its own jobs, so its tasks are sporadic.
+    pub posix: bool,
 }
 
 impl<'a> Setup<'a> {
@@ -39,6 +41,7 @@ impl<'a> Setup<'a> {
             file: "the system file".to_owned(),
             longest_busy: Duration::ZERO,
             discovers: false,
+            posix: false,
         }
     }
 
@@ -119,6 +122,7 @@ impl<'a> Setup<'a> {
         Params {
             deadline: task.deadline.into(),
             phase: task.offset.into(),
+            sporadic: self.posix && !self.system.is_background(id),
             ..Params::periodic(
                 task.cpu as u32,
                 priority,

@@ -85,6 +85,7 @@ mod tests {
             exit: None,
             lost_updates: vec![0],
             discovered: vec!["é".to_owned()],
+            complaints: Vec::new(),
         };
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes);

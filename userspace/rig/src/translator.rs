@@ -5,6 +5,8 @@
 //! - A section that was taken in user space begins with the thread's own record, or with the
 //!   kernel's if that found the lock held first. The section's number tells whether both are of one.
 //! - A sporadic task's job ends when it falls asleep, and the next begins when it wakes.
+//! - A POSIX thread records which of its sleeps do that. Its first job is its start-up, and the job
+//!   in which it gives its task back is its ending.
 //! - A thread that was matched to its task by processor and priority starts up in its first job.
 
 use crate::ending::signal_name;
@@ -64,6 +66,10 @@ struct Thread {
     /// Whether a sleep ends its job.
     sleeps_between_jobs: bool,
     between_jobs: bool,
+    /// Whether it records the waits between its jobs.
+    marks_waits: bool,
+    /// When its next job is due, from such a record until that job is released.
+    next_due: Option<u64>,
     /// It has ended its job to wait for a synchronous release, and the kernel has yet to do so too.
     ended_early: bool,
     interrupted: Option<u32>,
@@ -259,7 +265,8 @@ impl Step<'_, '_> {
             interrupted: self.thread.interrupted,
             section: self.thread.section.filter(|_| background),
             starts_up: !named || sporadic,
-            sleeps_between_jobs: sporadic,
+            sleeps_between_jobs: sporadic && !named,
+            marks_waits: sporadic && named && !background,
             ..Thread::default()
         };
         if !named || sporadic || background {
@@ -325,13 +332,24 @@ impl Step<'_, '_> {
             FRAP_EVENT_BLOCK => self.block(low),
             FRAP_EVENT_RESUME if thread.ended_early => {}
             FRAP_EVENT_RESUME if std::mem::take(&mut thread.between_jobs) => {
-                let asked =
-                    Some(self.record.argument).filter(|&at| at != 0 && at <= self.record.time);
-                self.release(asked.unwrap_or(self.record.time));
+                let asked = Some(self.record.argument).filter(|&at| at != 0);
+                let due = thread.next_due.take().or(asked).unwrap_or(u64::MAX);
+                self.release(due.min(self.record.time));
             }
+            FRAP_EVENT_WAIT => thread.next_due = Some(self.record.argument),
+            FRAP_EVENT_WAITED => {
+                if let Some(due) = thread.next_due.take() {
+                    self.event(EventKind::Completion);
+                    self.release(due.min(self.record.time));
+                }
+            }
+            FRAP_EVENT_GIVE_UP => self.sign(Sign::GivesUp),
             FRAP_EVENT_RESUME => self.event(EventKind::Resume),
             FRAP_EVENT_LEAVE => {
                 thread.held = None;
+                if thread.marks_waits && self.record.argument < BY_EXIT {
+                    self.sign(Sign::StartUp);
+                }
                 self.event(EventKind::Exit);
             }
             FRAP_EVENT_INTRUSION => self.sign(Sign::Intrusion),
@@ -343,11 +361,12 @@ impl Step<'_, '_> {
     fn block(&mut self, why: u32) {
         let thread = &mut *self.thread;
         let free = thread.held.is_none();
+        let waits_for_job = thread.sleeps_between_jobs || thread.next_due.is_some();
         if free && why == FRAP_BLOCK_START {
             if !std::mem::replace(&mut thread.ended_early, true) {
                 self.event(EventKind::Completion);
             }
-        } else if free && why == FRAP_BLOCK_SLEEP && thread.sleeps_between_jobs {
+        } else if free && why == FRAP_BLOCK_SLEEP && waits_for_job {
             thread.between_jobs = true;
             self.event(EventKind::Completion);
         } else {

@@ -10,6 +10,7 @@ mod features;
 mod groups;
 pub mod limits;
 mod overheads;
+mod posix;
 mod priority;
 mod specification;
 mod system;
@@ -21,6 +22,7 @@ pub use error::{
 };
 pub use features::{Feature, Unsupported};
 pub use overheads::{ExtraOverheads, Overheads};
+pub use posix::PosixNames;
 pub use priority::{Priority, SpinPriority};
 pub use specification::{Interrupt, NonPreemptive, Specification, TaskExtras};
 pub use system::{Cpu, Lock, LockId, LockUse, Section, System, Task, TaskId};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Cpu, Description, ExtraOverheads, TaskId};
+use super::{Cpu, Description, ExtraOverheads, PosixNames, TaskId};
 use crate::Duration;
 
 /// An unchecked system with every feature of the model.
@@ -34,6 +34,8 @@ pub struct Specification {
     pub interrupts: Vec<Interrupt>,
     /// The rest of the description's table of overheads.
     pub extra_overheads: ExtraOverheads,
+    /// The threads and mutexes of an unmodified program.
+    pub posix: PosixNames,
 }
 
 impl From<Description> for Specification {

@@ -10,7 +10,7 @@ pub use terms::{Slack, Terms, Workload};
 use frap_analysis::{Duration, Instant, System};
 
 use crate::meter::{Meter, Reading};
-use crate::{Checker, Claim, EventKind, Judgement, Observation, Outcome, OverrunKind, Rule, Sign};
+use crate::{Checker, Claim, EventKind, Judgement, Observation, Outcome, Rule, Sign};
 use evidence::Evidence;
 use overruns::Watch;
 
@@ -85,6 +85,7 @@ impl<'a> Audit<'a> {
             Observation::Sign { sign, .. } if known => match sign {
                 Sign::Unlisted { lock } => watch.unlisted(task, self.jobs[task], now, lock),
                 Sign::StartUp => self.checker.excuse_job(task),
+                Sign::GivesUp => self.checker.excuse_cancellation(task),
                 Sign::Intrusion => self.checker.lend_processor_of(task),
                 Sign::Sporadic => evidence.note_sporadic(task),
                 _ => {}
@@ -122,7 +123,6 @@ impl<'a> Audit<'a> {
 impl Blame {
     /// Looks at the violations that are new in `outcome`.
     fn share_out(&mut self, outcome: &Outcome, watch: &Watch) {
-        let slept = || (watch.found.iter()).any(|sort| sort.worst.kind == OverrunKind::Suspension);
         for index in self.judged..outcome.violation_count {
             let rule = outcome.violations.get(index as usize).map(|it| it.rule);
             let follows = match rule {
@@ -130,7 +130,7 @@ impl Blame {
                 // Past the end of the list, nearly all are bounds.
                 Some(Rule::WithinBound) | None => watch.broken,
                 Some(Rule::PromptHandOver | Rule::OneArrivalBlocking | Rule::OneRequestPerCpu) => {
-                    watch.broken && slept()
+                    watch.broken && watch.slept
                 }
                 Some(_) => false,
             };

@@ -8,6 +8,8 @@ use crate::{Overrun, OverrunKind, Overruns};
 
 /// How many overruns of one sort are listed, besides the worst.
 const LISTED: usize = 20;
+/// Keeps the memory small for a job that never ends.
+const MOST_SLEEPS_PUT_OFF: usize = 1000;
 
 pub(super) struct Watch<'a> {
     system: &'a System,
@@ -16,6 +18,8 @@ pub(super) struct Watch<'a> {
     pub found: Vec<Overruns>,
     /// Whether a job has broken the file since this was last cleared.
     pub broken: bool,
+    /// Whether any job has slept where the file does not allow for it.
+    pub slept: bool,
     /// Sleeps that the file allows for.
     pub excused_sleeps: u64,
 }
@@ -26,12 +30,15 @@ struct TaskWatch {
     unused: Option<Vec<Section>>,
     /// For each lock that the job has taken too often, when it first did.
     too_often: Vec<(LockId, Option<u32>, Instant)>,
+    /// The job's sleeps outside sections. They are excused if it turns out to be its thread's ending.
+    sleeps: Vec<Breach>,
     last_due: Option<Instant>,
     /// The last job that an overrun was reported of.
     overran: Option<u64>,
 }
 
 /// One overrun, before it has names.
+#[derive(Clone)]
 struct Breach {
     kind: OverrunKind,
     resource: Option<String>,
@@ -48,6 +55,7 @@ impl<'a> Watch<'a> {
             tasks: vec![TaskWatch::default(); system.tasks().len()],
             found: Vec::new(),
             broken: false,
+            slept: false,
             excused_sleeps: 0,
         }
     }
@@ -168,11 +176,21 @@ impl<'a> Watch<'a> {
             length,
             sleep.start,
         );
-        self.report(task, job.number, breach);
+        (self.broken, self.slept) = (true, true);
+        match holding.is_none() && self.tasks[task].sleeps.len() < MOST_SLEEPS_PUT_OFF {
+            true => self.tasks[task].sleeps.push(breach),
+            false => self.report(task, job.number, breach),
+        }
     }
 
     fn job(&mut self, task: TaskId, now: Instant, job: &Job) {
         self.tasks[task].unused = None;
+        for sleep in std::mem::take(&mut self.tasks[task].sleeps) {
+            match job.start_up {
+                true => self.excused_sleeps += 1,
+                false => self.report(task, job.number, sleep),
+            }
+        }
         let too_often = std::mem::take(&mut self.tasks[task].too_often);
         let declared = &self.system.tasks()[task];
         let too_long = self.terms.slack.is_some_and(|slack| {

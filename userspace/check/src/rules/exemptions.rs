@@ -24,6 +24,11 @@ impl Checker<'_> {
         self.processors[cpu].lent = self.tasks[id].is_ready();
     }
 
+    /// Lets the task leave its queue without being preempted.
+    pub(crate) fn excuse_cancellation(&mut self, id: TaskId) {
+        self.tasks[id].gives_up = true;
+    }
+
     /// Leaves the task's current job out of the response times.
     pub(crate) fn excuse_job(&mut self, id: TaskId) {
         self.tasks[id]

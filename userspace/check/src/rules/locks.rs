@@ -57,6 +57,9 @@ impl Checker<'_> {
             return self.unsound(id, "was cancelled without waiting");
         };
         self.drop_request(id);
+        if std::mem::take(&mut self.tasks[id].gives_up) {
+            return;
+        }
         self.tasks[id].cancelled = Some(request);
         self.outcome.cancellations += 1;
         self.outcome.tasks[id].cancellations += 1;

@@ -68,6 +68,7 @@ struct TaskState {
     request: Option<Request>,
     /// The request that was just cancelled, until the switch that must follow.
     cancelled: Option<Request>,
+    gives_up: bool,
 }
 
 impl TaskState {

@@ -7,6 +7,7 @@ use clap::ArgGroup;
 use frap_analysis::{Protocol, Solver, System, analyze};
 use frap_client::table;
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
+use frap_rig::posix::Preload;
 use frap_rig::{Layout, Setup};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
@@ -27,6 +28,7 @@ An unschedulable system is loaded too; without a program, the exit status is the
 
 Examples:
   frap load system.toml -- ./robot
+  frap load system.toml --posix -- ./unmodified
   frap vm exec -- frap load system.toml
   frap load --show";
 
@@ -110,8 +112,9 @@ pub fn run(args: Args) -> Result<Status> {
     let protocol = args.protocol.protocol;
     let read = input.load(protocol)?;
     let (system, order) = (read.file.system, read.priority_order);
+    args.program.check(Some(&system))?;
     health::review(&system)?;
-    if let Some(program) = command_for(&args.program.program, args.json) {
+    if let Some(mut program) = command_for(&args.program.program, args.json) {
         // Measuring would load the machine, which a deployment must not do. A run has often done it.
         let measured =
             calibration::charge_if_known(&system)?.filter(|_| system.overheads().is_none());
@@ -121,7 +124,10 @@ pub fn run(args: Args) -> Result<Status> {
         setup.protocol = protocol;
         setup.file = input.file.display().to_string();
         setup.longest_busy = analysis.longest_busy_period();
+        setup.posix = args.program.posix;
         setup.load().map_err(kernel_error)?;
+        let preload = (setup.posix).then(|| Preload::to_run(&setup, &mut program, false));
+        let _kept_until_exec = preload.transpose().into_diagnostic()?;
         let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
         return start(&bounds, analysis.schedulable(), program, args.json);
     }

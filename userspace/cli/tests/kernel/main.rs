@@ -5,6 +5,7 @@ mod debian;
 mod litmus;
 mod machine;
 mod measure;
+mod posix;
 mod programs;
 mod protocols;
 mod random;

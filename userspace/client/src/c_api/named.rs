@@ -111,7 +111,7 @@ extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
         if it.mutex.take_if_free() {
             0
         } else {
-            it.take(Patience::Wait)
+            it.take(Patience::WAIT)
         }
     })
 }
@@ -122,7 +122,7 @@ extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
         if it.mutex.take_if_free() {
             0
         } else {
-            it.take(Patience::Try)
+            it.take(Patience::TRY)
         }
     })
 }

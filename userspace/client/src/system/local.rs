@@ -4,8 +4,9 @@ use super::Member;
 use crate::error::{Error, Explain, Result};
 use crate::real_time::{lock_memory, move_to};
 use crate::{ControlPage, calls, uapi};
-use frap_protocol::Record;
+use frap_protocol::{Record, word};
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 use std::sync::Once;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 
@@ -47,8 +48,8 @@ pub(super) struct Local {
     pub(super) depth: Cell<usize>,
 }
 
-/// Keeps the thread's page mapped, and ends its task when the thread ends.
-struct Keeper(ControlPage);
+/// Ends the thread's task and unmaps its page when the thread ends.
+struct Keeper;
 
 thread_local! {
     pub(super) static LOCAL: Local = const {
@@ -62,13 +63,15 @@ thread_local! {
             depth: Cell::new(0),
         }
     };
-    static KEEPER: RefCell<Option<Keeper>> = const { RefCell::new(None) };
+    /// This has no destructor, so that another's can still begin a task after that of `KEEPER` has run.
+    static PAGE: RefCell<Option<ManuallyDrop<ControlPage>>> = const { RefCell::new(None) };
+    static KEEPER: Keeper = const { Keeper };
 }
 
 impl Local {
     #[inline(always)]
     pub(super) fn page(&self) -> &ThreadPage {
-        // SAFETY: It points to `NO_PAGE`, or into the page that `KEEPER` keeps mapped.
+        // SAFETY: It points to `NO_PAGE`, or into the page that `PAGE` keeps mapped.
         unsafe { &*self.page.get() }
     }
 
@@ -99,6 +102,7 @@ impl Drop for Keeper {
         // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
         let _ = leave();
         LOCAL.with(Local::reset);
+        drop(PAGE.take().map(ManuallyDrop::into_inner));
     }
 }
 
@@ -126,21 +130,31 @@ fn lock_memory_once() -> Result<()> {
 extern "C" fn forget_in_child() {
     MEMORY.store(UNLOCKED, Relaxed);
     LOCAL.with(Local::reset);
-    let _ = KEEPER.try_with(|keeper| std::mem::forget(keeper.take()));
+    PAGE.set(None);
+}
+
+/// A member calls this before it can have a page.
+pub(super) fn follow_forks() {
+    static AT_FORK: Once = Once::new();
+    // SAFETY: The handler touches only the calling thread's own variables.
+    AT_FORK.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(forget_in_child)) });
 }
 
 /// Runs `work` on the control page of a thread that has begun a task.
 pub(crate) fn with_page<R>(work: impl FnOnce(&ControlPage) -> R) -> Option<R> {
-    let worked = KEEPER.try_with(|keeper| keeper.borrow().as_ref().map(|it| work(&it.0)));
-    worked.ok().flatten()
+    PAGE.with_borrow(|page| page.as_deref().map(work))
+}
+
+pub(super) fn prepare_thread() -> Result<()> {
+    if with_page(|_| ()).is_none() {
+        PAGE.set(Some(ManuallyDrop::new(ControlPage::map()?)));
+        let _registered = KEEPER.try_with(|_| ());
+    }
+    lock_memory_once()
 }
 
 /// Makes the calling thread the task of this name, and returns when its first job runs.
 pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
-    static AT_FORK: Once = Once::new();
-    // SAFETY: The handler touches only the calling thread's own variables.
-    AT_FORK.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(forget_in_child)) });
-
     let index = system.find_task(name)?;
     let task = &system.manifest().tasks[index];
     let action = format!("begin task {name:?}");
@@ -148,11 +162,8 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
     if LOCAL.with(|local| local.task.get() != NO_TASK) {
         return Err(Error::new(action, already, libc::EBUSY));
     }
-    if with_page(|_| ()).is_none() {
-        KEEPER.set(Some(Keeper(ControlPage::map()?)));
-    }
     move_to(task.cpu)?;
-    lock_memory_once()?;
+    prepare_thread()?;
     let causes = [
         (libc::EBUSY, already),
         (libc::EEXIST, "another thread is that task"),
@@ -184,6 +195,31 @@ pub(crate) fn wait_next_period() -> std::io::Result<()> {
     calls::complete_job()?;
     keep_whole_job(true);
     Ok(())
+}
+
+/// Runs `sleep` as the wait for a job that is `due` at that time, in a task that times its own jobs.
+#[inline]
+pub(crate) fn wait_by<R>(
+    system: &Member,
+    due: std::time::Duration,
+    sleep: impl FnOnce() -> R,
+) -> R {
+    let mark = |kind, argument: u64| {
+        LOCAL.with(|local| {
+            let task = local.task.get().wrapping_sub(system.first_task());
+            // A sleep in a critical section ends no job.
+            let is_free = word::announced(&local.page().announcement).is_none();
+            if task < system.manifest().tasks.len() && is_free {
+                local.record(system, kind, (argument >> 32) as u32, argument as u32);
+            }
+        });
+    };
+    mark(uapi::FRAP_EVENT_WAIT, calls::nanoseconds(due));
+    keep_whole_job(false);
+    let result = sleep();
+    keep_whole_job(true);
+    mark(uapi::FRAP_EVENT_WAITED, 0);
+    result
 }
 
 /// Returns the thread to Linux's normal policy. It can still unlock a mutex that it holds.

@@ -7,8 +7,11 @@ use crate::error::{Error, Explain, Result};
 use crate::{calls, uapi};
 use frap_protocol::word::{self, Claim, SLOW, VACATED};
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 const PAGE_SIZE: u64 = 4096;
+/// How often a timed request looks again at a lock whose holder sleeps.
+const NAP: Duration = Duration::from_micros(200);
 
 /// One resource of a system. Every thread of the process can use it, and so can forked children.
 ///
@@ -30,11 +33,14 @@ pub struct RawMutex {
     system: Member,
 }
 
+/// Until when a request waits, in nanoseconds on the clock of [`calls::now`].
 #[derive(Clone, Copy, PartialEq)]
-#[repr(u8)]
-pub(crate) enum Patience {
-    Wait,
-    Try,
+#[repr(transparent)]
+pub(crate) struct Patience(u64);
+
+impl Patience {
+    pub(crate) const WAIT: Self = Self(u64::MAX);
+    pub(crate) const TRY: Self = Self(0);
 }
 
 fn errno(result: std::io::Result<()>) -> i32 {
@@ -67,14 +73,28 @@ impl RawMutex {
     #[inline(always)]
     #[must_use]
     pub fn lock(&self) -> i32 {
-        self.take(Patience::Wait)
+        self.take(Patience::WAIT)
     }
 
     /// Like [`RawMutex::lock`], but `EBUSY` in place of waiting.
     #[inline(always)]
     #[must_use]
     pub fn try_lock(&self) -> i32 {
-        self.take(Patience::Try)
+        self.take(Patience::TRY)
+    }
+
+    /// Like [`RawMutex::lock`], but `ETIMEDOUT` at `until`, a time from [`calls::now`]. The request
+    /// has its place in the queue until then.
+    #[must_use]
+    pub fn lock_until(&self, until: Duration) -> i32 {
+        loop {
+            let result = self.take(Patience(calls::nanoseconds(until).max(1)));
+            let left = until.saturating_sub(calls::now());
+            if result != libc::ETIMEDOUT || left.is_zero() {
+                return result;
+            }
+            std::thread::sleep(left.min(NAP));
+        }
     }
 
     /// `EPERM` unless the thread holds the resource.
@@ -128,10 +148,11 @@ impl RawMutex {
         }
     }
 
-    /// The common case: a free, plain lock, in a thread that may take it. If this fails, call
-    /// [`RawMutex::take_with_care`].
+    /// Takes the lock in the common case, which needs neither the kernel nor a record: it is free,
+    /// untraced and no group lock, and the thread may take it. If this fails, make another call.
     #[inline(always)]
-    pub(crate) fn take_if_free(&self) -> bool {
+    #[must_use]
+    pub fn take_if_free(&self) -> bool {
         LOCAL.with(|local| {
             let page = local.page();
             if self.plain_users.get(self.task_of(local)) != Some(&true)
@@ -160,12 +181,16 @@ impl RawMutex {
         let announcement = &local.page().announcement;
         word::announce(announcement, self.lock, section);
         let result = match patience {
-            Patience::Wait => errno(calls::lock_named(self.lock)),
+            Patience::WAIT => errno(calls::lock_named(self.lock)),
             // The word shows a holder, so the kernel need not be asked.
-            Patience::Try if ![0, SLOW, VACATED].contains(&self.word.first().load(Relaxed)) => {
+            Patience::TRY if ![0, SLOW, VACATED].contains(&self.word.first().load(Relaxed)) => {
                 libc::EBUSY
             }
-            Patience::Try => errno(calls::try_lock_named(self.lock)),
+            Patience::TRY => errno(calls::try_lock_named(self.lock)),
+            Patience(until) => errno(calls::lock_named_until(
+                self.lock,
+                Duration::from_nanos(until),
+            )),
         };
         if result != 0 && result != libc::EOWNERDEAD {
             word::retract(announcement);
@@ -218,8 +243,8 @@ impl RawMutex {
             let same_lock = other == self.lock;
             if same_lock && (self.plain || self.place_among_held(local).is_some()) {
                 return match patience {
-                    Patience::Wait => libc::EDEADLK,
-                    Patience::Try => libc::EBUSY,
+                    Patience::TRY => libc::EBUSY,
+                    _ => libc::EDEADLK,
                 };
             }
             if !same_lock || depth == MOST_NESTED {

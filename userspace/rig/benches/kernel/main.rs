@@ -42,7 +42,19 @@ fn rivals() -> Result<()> {
     let busy_threads = ["ordinary", "real-time", "forking"];
     // A member of a system pays for the module's hooks, so the rival runs before there is one.
     let fifo = busy_threads.map(|busy| programs::run("release", &["posix", busy]));
-    programs::load_system(CPUS)?;
+    let (system, protocols) = (programs::system(CPUS)?, ["0", "1", "2"]);
+    let replaced = protocols.map(|protocol| programs::run("converted", &[protocol]));
+    heading("Uncontended pair, with --posix", "glibc");
+    let names = ["NONE", "INHERIT", "PROTECT"].map(|it| format!("PTHREAD_PRIO_{it}"));
+    for ((name, protocol), replaced) in names.iter().zip(protocols).zip(replaced) {
+        let ([ours], [theirs]) = (
+            programs::run_converted("converted", &[protocol], &system)?,
+            replaced?,
+        );
+        row(name, [ours, theirs]);
+    }
+
+    programs::load(&system)?;
     let [ours, inherit, protect] = programs::run("pair", &[])?;
     heading("Uncontended pair, from C", "rival");
     row("PTHREAD_PRIO_INHERIT", [ours, inherit]);

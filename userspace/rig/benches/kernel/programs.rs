@@ -2,7 +2,7 @@
 
 use crate::Result;
 use frap_analysis::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
-use frap_rig::Setup;
+use frap_rig::{Setup, posix::Preload};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -34,6 +34,7 @@ pub fn build() -> Result<()> {
     for (name, inputs) in [
         ("pair", &["pair.c"][..]),
         ("native_pair", &["pair.c", "ordinary_pages.c", wrapped]),
+        ("converted", &["converted.c"]),
         ("hand_over", &["hand_over.c"]),
         ("release", &["release.c"]),
     ] {
@@ -49,26 +50,48 @@ pub fn build() -> Result<()> {
 
 /// The numbers that a program prints.
 pub fn run<const COUNT: usize>(name: &str, arguments: &[&str]) -> Result<[f64; COUNT]> {
-    let text = output(Command::new(path(name)).args(arguments))?;
+    numbers(Command::new(path(name)).args(arguments))
+}
+
+/// Like [`run`], with the library that `--posix` preloads.
+pub fn run_converted<const COUNT: usize>(
+    name: &str,
+    arguments: &[&str],
+    system: &System,
+) -> Result<[f64; COUNT]> {
+    let table = SpinTable::pwlp(system);
+    let (mut setup, mut program) = (Setup::new(system, &table), Command::new(path(name)));
+    setup.posix = true;
+    setup.load()?;
+    let _library = Preload::to_run(&setup, &mut program, false)?;
+    numbers(program.args(arguments))
+}
+
+fn numbers<const COUNT: usize>(program: &mut Command) -> Result<[f64; COUNT]> {
+    let text = output(program)?;
     let numbers: Vec<f64> = text.split_whitespace().flat_map(str::parse).collect();
     Ok(numbers
         .try_into()
-        .map_err(|_| format!("{name} printed {text:?}"))?)
+        .map_err(|_| format!("{program:?} printed {text:?}"))?)
 }
 
-/// Makes the calling thread a member of the system that the programs expect: `t0`, `t1` and so on
-/// each have a CPU and share `lock`, and `below` is a less urgent task on the first CPU.
-pub fn load_system(cpus: usize) -> Result<()> {
+/// Makes the calling thread a member of `system`.
+pub fn load(system: &System) -> Result<()> {
+    Ok(Setup::new(system, &SpinTable::pwlp(system)).load()?)
+}
+
+/// The system that the programs expect: `t0`, `t1` and so on each have a CPU and share `lock`, and
+/// `below` is a less urgent task on the first CPU.
+pub fn system(cpus: usize) -> Result<System> {
     let task = |name: String, cpu, period| TaskDescription {
         cpu: Some(cpu),
         requests: vec![Request::new("lock", 1)],
         ..TaskDescription::new(name, Duration::from_us(1), Duration::from_us(period))
     };
     let tasks = (0..cpus).map(|cpu| task(format!("t{cpu}"), cpu, 1013));
-    let system = System::new(Description {
+    Ok(System::new(Description {
         resources: vec![Resource::new("lock", Duration::from_us(1))],
         tasks: tasks.chain([task("below".to_owned(), 0, 2000)]).collect(),
         ..Description::default()
-    })?;
-    Ok(Setup::new(&system, &SpinTable::pwlp(&system)).load()?)
+    })?)
 }

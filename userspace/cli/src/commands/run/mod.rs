@@ -30,6 +30,7 @@ Without a program, a synthetic thread runs for each task.
 Examples:
   frap run system.toml --vm
   frap run system.toml --vm --report out.html -- ./robot
+  frap run system.toml --vm --posix -- cyclictest --priority 80
   frap run system.toml --vm --protocol msrp --duration 2s
   frap run system.toml --vm --compare";
 
@@ -75,6 +76,7 @@ pub fn run(mut args: Args) -> Result<Status> {
     }
     // A system that the kernel cannot take is refused before anything slow is done.
     frap_rig::Layout::priorities(&system).into_diagnostic()?;
+    args.program.check(Some(&system))?;
     if !args.guest.is_wanted() {
         health::review(&system)?;
     }
@@ -88,10 +90,8 @@ pub fn run(mut args: Args) -> Result<Status> {
         file: args.input.file.display().to_string(),
         costs: Costs::new(&system, &args.stated, &args.guest, workload)?,
         work: Work {
-            program: args.program.program.clone(),
             seed: args.seed,
-            duration: args.length.duration.into(),
-            json: args.json,
+            ..Work::new(&args.program, &args.length, args.json)
         },
         guest: &args.guest,
     };

@@ -1,0 +1,163 @@
+//! The shared memory: the plan's length, the plan, and a journal whose annex holds a few counters.
+
+use crate::{Note, Plan};
+use frap_protocol::Journal;
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+use std::ptr::{NonNull, null_mut};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+const WORD: usize = 8;
+/// A measurement notes every lock call, and a run only its complaints.
+const RECORDS_WHILE_MEASURING: usize = 1 << 18;
+const RECORDS_WHILE_RUNNING: usize = 1 << 12;
+
+const THREADS_SO_FAR: usize = 0;
+const LIVE_TASKS: usize = 8;
+const CONDITIONS: usize = 16;
+const PAGE_SIZE: usize = 4096;
+
+/// A mapping of the shared memory.
+#[derive(Debug)]
+pub struct Board {
+    memory: NonNull<[AtomicU64]>,
+    journal_start: usize,
+}
+
+// SAFETY: The memory belongs to the process, and all access is atomic.
+unsafe impl Send for Board {}
+// SAFETY: As above.
+unsafe impl Sync for Board {}
+
+fn words_for(plan: &Plan, plan_bytes: usize) -> (usize, usize) {
+    let start = (WORD + plan_bytes).next_multiple_of(PAGE_SIZE) / WORD;
+    let records = match plan.measures {
+        true => RECORDS_WHILE_MEASURING,
+        false => RECORDS_WHILE_RUNNING,
+    };
+    (start, start + Journal::words_for(records))
+}
+
+impl Board {
+    /// Makes a board of an empty file.
+    pub fn create(file: &File, plan: &Plan) -> io::Result<Self> {
+        let bytes = postcard::to_stdvec(plan).map_err(io::Error::other)?;
+        file.set_len((words_for(plan, bytes.len()).1 * WORD) as u64)?;
+        file.write_all_at(&[&bytes.len().to_le_bytes(), &bytes[..]].concat(), 0)?;
+        Ok(Self::open(file)?.0)
+    }
+
+    /// Maps a board, and reads its plan.
+    pub fn open(file: &File) -> io::Result<(Self, Plan)> {
+        let foreign = || io::Error::other("it is not a board that frap made");
+        let (size, mut length) = (file.metadata()?.len() as usize, [0; WORD]);
+        file.read_exact_at(&mut length, 0)?;
+        let length = Some(usize::from_le_bytes(length)).filter(|&it| it < size);
+        let mut bytes = vec![0; length.ok_or_else(foreign)?];
+        file.read_exact_at(&mut bytes, WORD as u64)?;
+        let plan = postcard::from_bytes(&bytes).map_err(|_| foreign())?;
+        let (journal_start, words) = words_for(&plan, bytes.len());
+        if words * WORD != size {
+            return Err(foreign());
+        }
+        // Populated, since a job must not wait for a page of it.
+        let (access, flags) = (
+            libc::PROT_READ | libc::PROT_WRITE,
+            libc::MAP_SHARED | libc::MAP_POPULATE,
+        );
+        // SAFETY: A new mapping at an address of the kernel's choice changes no memory.
+        let start = unsafe { libc::mmap(null_mut(), size, access, flags, file.as_raw_fd(), 0) };
+        let start = NonNull::new(start).filter(|start| start.as_ptr() != libc::MAP_FAILED);
+        let memory = NonNull::slice_from_raw_parts(
+            start.ok_or_else(io::Error::last_os_error)?.cast(),
+            words,
+        );
+        Ok((
+            Self {
+                memory,
+                journal_start,
+            },
+            plan,
+        ))
+    }
+
+    /// The records that the notes are cut into.
+    pub fn journal(&self) -> Journal<'_> {
+        // SAFETY: The memory stays mapped while `self` lives.
+        let words = unsafe { self.memory.as_ref() };
+        Journal::new(&words[self.journal_start..]).expect("`open` has checked the size")
+    }
+
+    /// A number for a thread's notes that no other has, unless they have run out.
+    pub fn number_a_thread(&self) -> Option<u16> {
+        self.journal().annex()[THREADS_SO_FAR]
+            .fetch_add(1, Relaxed)
+            .try_into()
+            .ok()
+    }
+
+    /// Whether [`Board::number_a_thread`] has failed.
+    pub fn ran_out_of_numbers(&self) -> bool {
+        self.journal().annex()[THREADS_SO_FAR].load(Relaxed) > 1 << 16
+    }
+
+    /// Adds a note by the thread itself, or by its creator before it runs.
+    pub fn note(&self, thread: u16, note: &Note<'_>) {
+        note.write(self.journal(), thread, 0);
+    }
+
+    /// Adds a note by frap, which may come at the same time as one of the thread's own.
+    pub fn note_from_outside(&self, thread: u16, note: &Note<'_>) {
+        note.write(self.journal(), thread, 1);
+    }
+
+    /// How many threads of periodic tasks have been created and have not ended.
+    pub fn live_tasks(&self) -> &AtomicU64 {
+        &self.journal().annex()[LIVE_TASKS]
+    }
+
+    /// A word for the condition variable at this address, which a few others may share. Only the
+    /// place in the page counts, since that is the same in every process.
+    pub fn condition(&self, address: usize) -> &AtomicU64 {
+        &self.journal().annex()[CONDITIONS + address % PAGE_SIZE / WORD]
+    }
+}
+
+impl Drop for Board {
+    fn drop(&mut self) {
+        // SAFETY: `open` made this mapping, and nothing borrows it any more.
+        unsafe { libc::munmap(self.memory.as_ptr().cast(), self.memory.len() * WORD) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::NoteReader;
+
+    #[test]
+    fn the_plan_and_notes_of_any_length_reach_the_other_side() {
+        let (file, mut plan) = (tempfile::tempfile().unwrap(), Plan::default());
+        plan.builds = vec![("x".repeat(5000), "id".to_owned())];
+        let ours = Board::create(&file, &plan).unwrap();
+        let (theirs, read) = Board::open(&file).unwrap();
+        assert_eq!(read, plan);
+
+        let texts = Vec::from_iter((0..70).map(|length| "é".repeat(length)));
+        texts
+            .iter()
+            .for_each(|text| theirs.note(7, &Note::Complaint(text)));
+        let (mut reader, mut texts) = (NoteReader::default(), texts.iter());
+        for record in (0..).map_while(|position| ours.journal().peek(position)) {
+            if let Some(note) = reader.take(&record) {
+                assert_eq!(note, (7, Note::Complaint(texts.next().unwrap())));
+            }
+        }
+        assert_eq!(texts.next(), None);
+
+        file.set_len(8192).unwrap();
+        assert!(Board::open(&file).is_err());
+    }
+}

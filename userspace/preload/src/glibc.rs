@@ -1,0 +1,134 @@
+//! What the library knows of the insides of glibc's objects.
+
+use libc::{c_int, clockid_t};
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64};
+
+/// `pthread_mutex_t`. Static initialisers are compiled into programs, so its layout cannot change.
+#[repr(C)]
+pub(crate) struct Mutex {
+    word: AtomicI32,
+    _count: AtomicU32,
+    owner: AtomicI32,
+    _users: AtomicU32,
+    kind: AtomicI32,
+    _spins: AtomicU32,
+    /// The links of a robust mutex's list. glibc does not use them in any other.
+    pub(crate) spare: [AtomicU64; 2],
+}
+
+const _: () = assert!(size_of::<Mutex>() == size_of::<libc::pthread_mutex_t>());
+
+const TYPE_MASK: c_int = 3;
+const SHARED: c_int = 128;
+const TID_MASK: c_int = 0x3fff_ffff;
+
+impl Mutex {
+    #[inline(always)]
+    pub(crate) fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    pub(crate) fn is_recursive(&self) -> bool {
+        self.kind.load(Relaxed) & TYPE_MASK == libc::PTHREAD_MUTEX_RECURSIVE
+    }
+
+    /// Whether POSIX has it refuse an unlock by another thread.
+    pub(crate) fn checks_its_holder(&self) -> bool {
+        self.is_recursive() || self.kind.load(Relaxed) & TYPE_MASK == libc::PTHREAD_MUTEX_ERRORCHECK
+    }
+
+    /// Whether it is process-shared or robust, which glibc marks alike.
+    pub(crate) fn is_shared(&self) -> bool {
+        self.kind.load(Relaxed) & SHARED != 0
+    }
+
+    /// Whether anybody holds it through the C library.
+    pub(crate) fn is_locked(&self) -> bool {
+        self.word.load(Relaxed) != 0
+    }
+
+    pub(crate) fn is_locked_by(&self, tid: c_int) -> bool {
+        // A robust mutex that is not consistent has its holder only in the word.
+        self.owner.load(Relaxed) == tid || self.word.load(Relaxed) & TID_MASK == tid
+    }
+}
+
+/// Whether a lock call that gave this left the mutex held.
+pub(crate) fn holds(result: c_int) -> bool {
+    result == 0 || result == libc::EOWNERDEAD
+}
+
+/// `pthread_cond_t`.
+#[repr(C, align(8))]
+#[derive(Default)]
+pub(crate) struct Condition([AtomicU32; 12]);
+
+const _: () = assert!(size_of::<Condition>() == size_of::<libc::pthread_cond_t>());
+
+/// The word of a condition variable that holds its attributes. It has moved between versions.
+static ATTRIBUTES: LazyLock<usize> = LazyLock::new(|| {
+    let (probe, mut attributes) = (Condition::default(), std::mem::MaybeUninit::uninit());
+    // SAFETY: Each object is initialised before it is used, and `probe` may be written to.
+    unsafe {
+        libc::pthread_condattr_init(attributes.as_mut_ptr());
+        libc::pthread_condattr_setclock(attributes.as_mut_ptr(), libc::CLOCK_MONOTONIC);
+        libc::pthread_cond_init(
+            std::ptr::from_ref(&probe).cast_mut().cast(),
+            attributes.as_ptr(),
+        );
+    }
+    (probe.0.iter().position(|word| word.load(Relaxed) != 0)).unwrap_or_default()
+});
+
+impl Condition {
+    /// Does now what a job would otherwise have to.
+    pub(crate) fn learn_layout() {
+        LazyLock::force(&ATTRIBUTES);
+    }
+
+    pub(crate) fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.0[*ATTRIBUTES].load(Relaxed) & 1 != 0
+    }
+
+    pub(crate) fn clock(&self) -> clockid_t {
+        match self.0[*ATTRIBUTES].load(Relaxed) & 2 {
+            0 => libc::CLOCK_REALTIME,
+            _ => libc::CLOCK_MONOTONIC,
+        }
+    }
+}
+
+/// A multiple of 8 that no other thread of the process has.
+#[inline(always)]
+pub(crate) fn thread_pointer() -> usize {
+    let pointer;
+    // SAFETY: The ABI keeps the thread pointer there.
+    unsafe {
+        std::arch::asm!("mov {}, fs:0", out(reg) pointer, options(pure, nomem, nostack, preserves_flags))
+    };
+    pointer
+}
+
+/// The kernel's id of a thread, which is encoded in that of its clock.
+pub(crate) fn tid_of(thread: libc::pthread_t) -> Option<c_int> {
+    let mut clock = 0;
+    // SAFETY: The program vouches for the thread, and `clock` is writable.
+    (unsafe { libc::pthread_getcpuclockid(thread, &mut clock) } == 0).then_some(!(clock >> 3))
+}
+
+/// The C library's lock calls leave `errno` alone, and programs rely on that.
+#[inline]
+pub(crate) fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
+    // SAFETY: The thread's `errno` is always there.
+    let errno = unsafe { *libc::__errno_location() };
+    let result = work();
+    // SAFETY: As above.
+    unsafe { *libc::__errno_location() = errno };
+    result
+}

@@ -1,0 +1,54 @@
+//! The library that `--posix` preloads into an unmodified program.
+//!
+//! It stands in front of the C library's mutexes, condition variables and sleeps. While a program is
+//! measured, it passes every call on and notes what it saw. While one is run, it turns the listed
+//! threads into tasks and the listed mutexes into FRAP locks. It knows glibc on x86-64, and nothing
+//! that a job calls allocates.
+//!
+//! A cancelled thread unwinds through these functions, so none may hold a value with a destructor
+//! across a sleep.
+
+mod glibc;
+mod hooks;
+mod loaded;
+mod measuring;
+mod mode;
+mod real;
+mod running;
+mod tag;
+mod thread;
+mod time;
+
+use frap_board::Board;
+use std::error::Error;
+use std::fs::File;
+use std::io::Write;
+
+#[used]
+#[unsafe(link_section = ".init_array")]
+static CONSTRUCTOR: extern "C" fn() = start;
+
+/// Until this has run, and in a process that frap did not start, every call goes to the C library.
+extern "C" fn start() {
+    real::find_all();
+    let Some(path) = std::env::var_os(frap_board::VARIABLE) else {
+        return;
+    };
+    let begin = || -> Result<(), Box<dyn Error>> {
+        let (board, plan) = Board::open(&File::options().read(true).write(true).open(path)?)?;
+        mode::set(match plan.measures {
+            true => measuring::start(board),
+            false => running::start(board, plan)?,
+        });
+        // After a fork, the client library must forget the parent before this one looks at the child.
+        thread::adopt_main();
+        Ok(())
+    };
+    if let Err(error) = begin() {
+        let program = loaded::program_name();
+        let _ = writeln!(
+            std::io::stderr(),
+            "frap: {program} runs without frap: {error}"
+        );
+    }
+}

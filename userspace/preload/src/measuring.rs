@@ -1,0 +1,280 @@
+//! Measuring: every call goes to the C library, and frap gets a note of it. This needs no module.
+
+use crate::glibc::{Condition, Mutex, holds, keeping_errno};
+use crate::mode::{Mode, Ticket};
+use crate::tag::{State, TOO_MANY_SHARED, Tag};
+use crate::time::{Patience, Until, wait_in_libc};
+use crate::{loaded, real, thread};
+use frap_board::{Board, Note, Sleep, Standing, is_real_time};
+use frap_client::calls::{self, nanoseconds};
+use libc::c_int;
+use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
+
+struct Measuring {
+    board: Board,
+    /// The number of the process's first thread.
+    first_thread: AtomicU16,
+    initialisations: AtomicU32,
+    memory_is_locked: AtomicBool,
+}
+
+struct Tally {
+    /// `None` until the thread has asked the board for one.
+    number: Cell<Option<Ticket>>,
+    /// The processor time that went on waiting for mutexes, and on work that a run does not do.
+    unbilled: Cell<u64>,
+    unbilled_sleeps: Cell<u64>,
+    waits: Cell<u64>,
+}
+
+thread_local! {
+    static TALLY: Tally = const {
+        Tally {
+            number: Cell::new(None),
+            unbilled: Cell::new(0),
+            unbilled_sleeps: Cell::new(0),
+            waits: Cell::new(0),
+        }
+    };
+}
+
+pub(crate) fn start(board: Board) -> &'static dyn Mode {
+    let number = board.number_a_thread();
+    let it = Box::leak(Box::new(Measuring {
+        board,
+        first_thread: AtomicU16::new(number.unwrap_or_default()),
+        initialisations: AtomicU32::new(0),
+        memory_is_locked: AtomicBool::new(false),
+    }));
+    let (file, arguments) = (loaded::program_name(), loaded::hash_of_arguments());
+    number.inspect(|&number| it.board.note(number, &Note::Program { file, arguments }));
+    it.thread_began(number);
+    it.note_modules();
+    it
+}
+
+fn own_time() -> u64 {
+    nanoseconds(calls::thread_time()).saturating_sub(TALLY.with(|it| it.unbilled.get()))
+}
+
+fn sleeps_so_far() -> u64 {
+    // SAFETY: The structure holds only numbers, and the kernel fills it in.
+    let usage = unsafe {
+        let mut usage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_THREAD, &mut usage);
+        usage
+    };
+    usage.ru_nvcsw as u64
+}
+
+/// Runs `work`, whose time and sleeps are not the job's own.
+fn unbilled<R>(work: impl FnOnce() -> R) -> R {
+    let (time, sleeps, result) = (own_time(), sleeps_so_far(), work());
+    let (slept, spent) = (sleeps_so_far() - sleeps, own_time() - time);
+    TALLY.with(|it| {
+        it.unbilled.update(|sum| sum + spent);
+        it.unbilled_sleeps.update(|sum| sum + slept);
+    });
+    result
+}
+
+impl Measuring {
+    fn number(&self) -> Ticket {
+        TALLY.with(|it| it.number.get()).unwrap_or_else(|| {
+            let number = self.announce(self.first_thread.load(Relaxed), &thread::lineage(), false);
+            self.thread_began(number);
+            number
+        })
+    }
+
+    fn announce(&self, parent: u16, lineage: &str, forked: bool) -> Ticket {
+        let note = Note::Created {
+            parent,
+            lineage,
+            forked,
+        };
+        (self.board.number_a_thread()).inspect(|&number| self.board.note(number, &note))
+    }
+
+    fn note(&self, note: &Note<'_>) {
+        self.number()
+            .inspect(|&number| self.board.note(number, note));
+    }
+
+    fn note_standing(&self) {
+        Standing::of(calls::tid()).inspect(|&it| self.note(&Note::Stands(it)));
+    }
+
+    fn note_modules(&self) {
+        loaded::each_after_a_load(|module| {
+            let addresses = module.addresses();
+            self.note(&Note::Loaded {
+                path: module.path,
+                build: &module.build_id(),
+                base: module.base,
+                start: addresses.start,
+                end: addresses.end,
+            });
+        });
+    }
+
+    fn note_new(&self, mutex: &Mutex, site: usize, serial: Option<u32>) {
+        unbilled(|| self.note_modules());
+        let (mutex, site, shared) = (mutex.address() as u64, site as u64, mutex.is_shared());
+        self.note(&Note::Met {
+            mutex,
+            site,
+            serial,
+            shared,
+        });
+    }
+
+    fn note_first_use(&self, mutex: &Mutex, site: usize) {
+        let used = |state| Some(State::Known(0)).filter(|&used| used != state);
+        match Tag::of(mutex).map(|tag| tag.update(used)) {
+            Some(Ok(State::Unused(serial))) => self.note(&Note::FirstUse {
+                mutex: mutex.address() as u64,
+                serial,
+            }),
+            Some(Ok(_)) => self.note_new(mutex, site, None),
+            Some(Err(_)) => {}
+            None => self.note(&Note::Complaint(TOO_MANY_SHARED)),
+        }
+    }
+
+    fn note_locked(&self, mutex: &Mutex, site: usize) {
+        self.note(&Note::Locked {
+            own: own_time(),
+            mutex: mutex.address() as u64,
+            site: site as u64,
+        });
+    }
+
+    /// A run keeps the process in memory, so its jobs take no page faults. Under a limit, doing so
+    /// here could make the program's later allocations fail.
+    fn lock_memory(&self) {
+        let mut limit = libc::rlimit {
+            rlim_cur: 0,
+            rlim_max: 0,
+        };
+        // SAFETY: `limit` is writable.
+        let is_free = unsafe {
+            libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit);
+            libc::geteuid() == 0 || limit.rlim_cur == libc::RLIM_INFINITY
+        };
+        if is_free && !self.memory_is_locked.swap(true, Relaxed) {
+            let _ = calls::lock_memory();
+        }
+    }
+
+    fn note_sleep(&self, sleep: Sleep) {
+        // SAFETY: It takes a number.
+        if !is_real_time(unsafe { libc::sched_getscheduler(0) }) {
+            return self.note(&Note::Sleeps);
+        }
+        let waits = TALLY.with(|it| it.waits.replace(it.waits.get() + 1) + 1);
+        // Another thread may name or move this one late.
+        if waits.is_power_of_two() {
+            unbilled(|| {
+                self.lock_memory();
+                self.note_standing();
+            });
+        }
+        self.note(&Note::Waits {
+            own: own_time(),
+            sleep,
+            sleeps: sleeps_so_far().saturating_sub(TALLY.with(|it| it.unbilled_sleeps.get())),
+        });
+    }
+}
+
+impl Mode for Measuring {
+    fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
+        let number = self.announce(self.number()?, lineage, forked)?;
+        if forked {
+            self.first_thread.store(number, Relaxed);
+            self.memory_is_locked.store(false, Relaxed);
+        } else {
+            unbilled(|| self.lock_memory());
+        }
+        Some(number)
+    }
+
+    fn forget_thread(&self, ticket: Ticket) {
+        ticket.inspect(|&number| self.board.note(number, &Note::Ended));
+    }
+
+    fn thread_began(&self, ticket: Ticket) {
+        TALLY.with(|it| {
+            it.number.set(Some(ticket));
+            [&it.unbilled, &it.unbilled_sleeps, &it.waits].map(Cell::take)
+        });
+        self.note(&Note::Began { tid: calls::tid() });
+    }
+
+    fn thread_ends(&self) {
+        self.note_standing();
+        self.note(&Note::Ended);
+    }
+
+    fn initialised(&self, mutex: &Mutex, site: usize) {
+        let serial = self.initialisations.fetch_add(1, Relaxed);
+        Tag::of(mutex).inspect(|tag| tag.set(State::Unused(serial)));
+        self.note_new(mutex, site, Some(serial));
+    }
+
+    fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
+        self.note_first_use(mutex, site);
+        let mut result = Patience::Try.lock_in_libc(mutex);
+        if result == libc::EBUSY && !matches!(patience, Patience::Try) {
+            // Linux spins for a mutex that inherits priority, and the bounds count waiting themselves.
+            result = unbilled(|| patience.lock_in_libc(mutex));
+        }
+        if holds(result) {
+            self.note_locked(mutex, site);
+        } else if [libc::EBUSY, libc::ETIMEDOUT].contains(&result) {
+            let (own, mutex) = (own_time(), mutex.address() as u64);
+            self.note(&Note::Refused { own, mutex });
+        }
+        result
+    }
+
+    fn unlock(&self, mutex: &Mutex) -> c_int {
+        let (own, address) = (own_time(), mutex.address() as u64);
+        // SAFETY: The program vouches for the mutex.
+        let result = unsafe { real::pthread_mutex_unlock(mutex) };
+        if result == 0 {
+            self.note(&Note::Unlocked {
+                own,
+                mutex: address,
+            });
+        }
+        result
+    }
+
+    fn wait(
+        &self,
+        condition: &Condition,
+        mutex: &Mutex,
+        site: usize,
+        until: Option<Until<'_>>,
+    ) -> c_int {
+        let (own, address) = (own_time(), mutex.address() as u64);
+        self.note(&Note::Unlocked {
+            own,
+            mutex: address,
+        });
+        self.note(&Note::Sleeps);
+        let result = wait_in_libc(condition, mutex, until);
+        if holds(result) || result == libc::ETIMEDOUT {
+            self.note_locked(mutex, site);
+        }
+        result
+    }
+
+    fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int {
+        keeping_errno(|| self.note_sleep(sleep));
+        call()
+    }
+}

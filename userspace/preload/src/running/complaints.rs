@@ -1,0 +1,79 @@
+//! Telling the user that the program has left what its file allows for.
+
+use arrayvec::ArrayString;
+use frap_board::{Board, Note, Plan};
+use std::fmt::{Arguments, Write};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// One process makes no more than this many, so that the board has room for them.
+const MOST: u32 = 20;
+
+pub(super) struct Complaints {
+    /// The system file's name.
+    pub(super) file: &'static str,
+    /// `None` if nobody reads it.
+    board: Option<&'static Board>,
+    made: AtomicU32,
+}
+
+impl Complaints {
+    pub(super) fn new(board: &'static Board, plan: &Plan, file: &'static str) -> Self {
+        Self {
+            file,
+            board: plan.is_followed.then_some(board),
+            made: AtomicU32::new(0),
+        }
+    }
+
+    /// This allocates nothing.
+    #[cold]
+    pub(super) fn add(&self, complaint: Arguments<'_>) {
+        if self
+            .made
+            .fetch_update(Relaxed, Relaxed, |it| (it < MOST).then_some(it + 1))
+            .is_err()
+        {
+            return;
+        }
+        let mut text = ArrayString::<1024>::new();
+        match self
+            .board
+            .and_then(|board| Some((board, board.number_a_thread()?)))
+        {
+            Some((board, number)) => {
+                let _cut_short = text.write_fmt(complaint);
+                board.note(number, &Note::Complaint(&text));
+            }
+            None => {
+                let _cut_short = writeln!(
+                    text,
+                    "frap: warning: {complaint}, so the bounds may not hold"
+                );
+                write_error(&text);
+            }
+        }
+    }
+
+    /// Ends the process, which is not the one that the file describes.
+    #[cold]
+    pub(super) fn refuse(&self, cause: Arguments<'_>) -> ! {
+        let mut text = ArrayString::<1024>::new();
+        let _cut_short = writeln!(text, "frap: {cause}");
+        write_error(&text);
+        // SAFETY: It takes a number.
+        unsafe { libc::_exit(2) }
+    }
+}
+
+/// The C library's `write` is a cancellation point, which a lock call must not be.
+fn write_error(text: &str) {
+    // SAFETY: The kernel only reads the text.
+    unsafe {
+        libc::syscall(
+            libc::SYS_write,
+            libc::STDERR_FILENO,
+            text.as_ptr(),
+            text.len(),
+        )
+    };
+}

@@ -1,0 +1,191 @@
+//! Finds the resource that a mutex stands for, once, and keeps the answer in the mutex's tag.
+//!
+//! A tag's value is a resource's index plus 1. That of an unlisted mutex says which
+//! thread has used it, and whether a job has.
+
+use super::complaints::Complaints;
+use super::resource::Resource;
+use crate::glibc::Mutex;
+use crate::loaded::{self, Module};
+use crate::tag::{State, TOO_MANY_SHARED, Tag};
+use crate::time::nap;
+use frap_board::{Place, Plan};
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
+
+/// Another thread is looking the mutex up.
+const PENDING: u16 = 0x7fff;
+const UNLISTED: u16 = 0x8000;
+const USED_BY_A_JOB: u16 = 0x4000;
+/// Both the mask for the user's number, and the value for more than one user.
+const SEVERAL_USERS: u16 = 0x3fff;
+
+struct Sought {
+    place: &'static Place,
+    resource: usize,
+    /// The place's address in this process, or 0 until its file is loaded.
+    address: AtomicUsize,
+    /// For a call, how many new mutexes it has had.
+    seen: AtomicU32,
+}
+
+pub(super) struct Finder {
+    plan: &'static Plan,
+    resources: &'static [Resource],
+    sought: Vec<Sought>,
+    program: OnceLock<&'static str>,
+    complaints: &'static Complaints,
+}
+
+impl Finder {
+    pub(super) fn new(
+        plan: &'static Plan,
+        resources: &'static [Resource],
+        complaints: &'static Complaints,
+    ) -> Self {
+        let sought = plan.mutexes.iter().map(|(place, resource)| Sought {
+            place,
+            resource: *resource,
+            address: AtomicUsize::new(0),
+            seen: AtomicU32::new(0),
+        });
+        let it = Self {
+            plan,
+            resources,
+            sought: sought.collect(),
+            program: OnceLock::new(),
+            complaints,
+        };
+        loaded::each_after_a_load(|module| it.locate(module));
+        it
+    }
+
+    /// The name that this process's program was measured under, if it was.
+    pub(super) fn measured_program(&self) -> Option<&'static str> {
+        self.program.get().copied()
+    }
+
+    /// A file that has been renamed is known by its build's id.
+    fn measured_name(&self, module: &Module<'_>) -> Option<&'static str> {
+        let (builds, name) = (&self.plan.builds, module.name());
+        let has_namesake = builds.iter().any(|build| build.0 == name);
+        let id = match has_namesake || module.is_program && !builds.is_empty() {
+            true => module.build_id(),
+            false => module.linked_id()?,
+        };
+        let same = builds.iter().filter(|build| build.1 == *id);
+        let same = same.max_by_key(|build| build.0 == name);
+        if same.is_none() && has_namesake {
+            let file = self.complaints.file;
+            self.complaints.refuse(format_args!(
+                "{name} has changed since {file} was measured from it; run `frap measure --posix` again"
+            ));
+        }
+        same.map(|build| &*build.0)
+    }
+
+    fn locate(&self, module: &Module<'_>) {
+        let measured = self.measured_name(module);
+        if let Some(name) = measured.filter(|_| module.is_program) {
+            self.program.get_or_init(|| name);
+        }
+        let name = measured.unwrap_or(module.name());
+        for sought in self.sought.iter().filter(|it| it.place.file == name) {
+            (sought.address).store(
+                module.base.wrapping_add(sought.place.offset) as usize,
+                Relaxed,
+            );
+        }
+    }
+
+    fn resource(&self, value: u16) -> Option<&'static Resource> {
+        self.resources.get(usize::from(value).wrapping_sub(1))
+    }
+
+    /// The resource of a mutex that has been taken before.
+    pub(super) fn known(&self, mutex: &Mutex) -> Option<&'static Resource> {
+        let value = match Tag::of(mutex)?.get() {
+            State::New => return None,
+            State::Unused(value) => value as u16,
+            State::Known(value) => value,
+        };
+        self.resource(value).filter(|it| it.stands_for(mutex))
+    }
+
+    pub(super) fn initialised(&self, mutex: &Mutex, site: usize, in_job: bool) {
+        Tag::of(mutex)
+            .inspect(|tag| tag.set(State::Unused(self.look_up(mutex, site, in_job).into())));
+    }
+
+    /// The resource of a mutex that the program takes at `site`.
+    pub(super) fn find(
+        &self,
+        mutex: &Mutex,
+        site: usize,
+        in_job: bool,
+    ) -> Option<&'static Resource> {
+        let Some(tag) = Tag::of(mutex) else {
+            self.complaints.add(format_args!("{TOO_MANY_SHARED}"));
+            return None;
+        };
+        let claim = |state| (!matches!(state, State::Known(_))).then_some(State::Known(PENDING));
+        let value = loop {
+            match tag.update(claim) {
+                Ok(State::Unused(value)) => break value as u16,
+                Ok(_) => break self.look_up(mutex, site, in_job),
+                Err(State::Known(PENDING)) => nap(),
+                Err(_) => return self.known(mutex),
+            }
+        };
+        let resource = self.resource(value).filter(|it| it.bind(mutex));
+        tag.set(State::Known(resource.map_or(UNLISTED, |_| value)));
+        resource
+    }
+
+    #[cold]
+    fn look_up(&self, mutex: &Mutex, site: usize, in_job: bool) -> u16 {
+        // Asking the loader takes its lock, so a job does that only if a listed file is still missing.
+        if !in_job || self.sought.iter().any(|it| it.address.load(Relaxed) == 0) {
+            loaded::each_after_a_load(|module| self.locate(module));
+        }
+        let (mut by_address, mut by_call) = (None, None);
+        for sought in &self.sought {
+            let address = sought.address.load(Relaxed);
+            match sought.place.ordinal {
+                None if address == mutex.address() => by_address = Some(sought.resource),
+                Some(ordinal)
+                    if address == site && sought.seen.fetch_add(1, Relaxed) == ordinal - 1 =>
+                {
+                    by_call = Some(sought.resource);
+                }
+                _ => {}
+            }
+        }
+        let index = by_address
+            .or(by_call)
+            .filter(|&index| index + 1 < PENDING.into());
+        index.map_or(UNLISTED, |index| index as u16 + 1)
+    }
+}
+
+/// Notes a use of an unlisted mutex, and says whether it is the one that makes a job share it.
+pub(super) fn becomes_shared_with_a_job(mutex: &Mutex, thread: u32, in_job: bool) -> bool {
+    let user = (thread % u32::from(SEVERAL_USERS - 1)) as u16 + 1;
+    let widened = |tag: u16| {
+        let users = if [0, user].contains(&(tag & SEVERAL_USERS)) {
+            user
+        } else {
+            SEVERAL_USERS
+        };
+        tag | users | if in_job { USED_BY_A_JOB } else { 0 }
+    };
+    let change = |state| match state {
+        State::Known(value @ UNLISTED..) if widened(value) != value => {
+            Some(State::Known(widened(value)))
+        }
+        _ => None,
+    };
+    let before = Tag::of(mutex).and_then(|tag| tag.update(change).ok());
+    before.and_then(change) == Some(State::Known(UNLISTED | USED_BY_A_JOB | SEVERAL_USERS))
+}

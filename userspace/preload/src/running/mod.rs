@@ -1,0 +1,276 @@
+//! Running: listed threads become tasks, and listed mutexes become FRAP locks.
+//!
+//! An unmodified program cannot be told that a call was refused. So whatever its file does not allow
+//! for is done through the C library, still correctly, and brings a complaint.
+
+mod complaints;
+mod conditions;
+mod finder;
+mod player;
+mod resource;
+
+use self::complaints::Complaints;
+use self::finder::Finder;
+use self::player::{Cast, Player};
+use self::resource::Resource;
+use crate::glibc::{Condition, Mutex, holds};
+use crate::mode::{Mode, Ticket};
+use crate::tag::Tag;
+use crate::time::{Patience, Until, wait_in_libc};
+use crate::{loaded, real};
+use frap_board::{Board, Plan, Sleep};
+use frap_client::system::Member;
+use libc::c_int;
+use std::fmt::Arguments;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+
+struct Running {
+    board: &'static Board,
+    complaints: &'static Complaints,
+    finder: Finder,
+    cast: Cast,
+}
+
+static RESOURCES: OnceLock<&[Resource]> = OnceLock::new();
+
+pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dyn Mode> {
+    let (system, board) = (Member::of_this_process()?, &*Box::leak(Box::new(board)));
+    let plan = &*Box::leak(Box::new(plan));
+    let complaints = &*Box::leak(Box::new(Complaints::new(
+        board,
+        plan,
+        &system.manifest().file,
+    )));
+    Condition::learn_layout();
+    let resources = &*Resource::open_all(system)?.leak();
+    RESOURCES.get_or_init(|| resources);
+    let finder = Finder::new(plan, resources, complaints);
+    let cast = Cast::new(system, board, plan, finder.measured_program(), complaints);
+    let it = Box::leak(Box::new(Running {
+        board,
+        complaints,
+        finder,
+        cast,
+    }));
+    it.thread_began(it.expect_thread("0", false));
+    Ok(it)
+}
+
+/// The resource of a private mutex that has been taken before.
+#[inline(always)]
+fn tagged(mutex: &Mutex) -> Option<&'static Resource> {
+    let index = usize::from(Tag::glance(mutex)).wrapping_sub(1);
+    RESOURCES
+        .get()?
+        .get(index)
+        .filter(|it| it.stands_for(mutex))
+}
+
+/// Takes a listed mutex in the common case, and says whether it did.
+#[inline(always)]
+pub(crate) fn take_if_free(mutex: &Mutex) -> bool {
+    tagged(mutex).is_some_and(Resource::take_if_free)
+}
+
+/// Frees a listed mutex in the common case, and says whether it did.
+#[inline(always)]
+pub(crate) fn free_if_simple(mutex: &Mutex) -> bool {
+    tagged(mutex).is_some_and(Resource::free_if_simple)
+}
+
+impl Running {
+    /// While no periodic thread lives, there is no bound to keep, and the C library serves everybody.
+    fn has_live_tasks(&self) -> bool {
+        self.board.live_tasks().load(Relaxed) > 0
+    }
+
+    fn take_listed(
+        &self,
+        player: &Player,
+        resource: &Resource,
+        mutex: &Mutex,
+        patience: Patience<'_>,
+    ) -> c_int {
+        if resource.is_held_as_task() {
+            return resource.take_again(mutex, patience);
+        }
+        // A holder of the FRAP lock may be waiting for a mutex that this thread has as a stranger.
+        if player.held_as_stranger.get() == 0
+            && self.has_live_tasks()
+            && let Some(result) =
+                player.undisturbed(|| self.take_as_task(player, resource, mutex, patience))
+        {
+            return result;
+        }
+        let result = resource.take_as_stranger(mutex, patience);
+        player
+            .held_as_stranger
+            .update(|it| it + u32::from(holds(result)));
+        result
+    }
+
+    fn take_as_task(
+        &self,
+        player: &Player,
+        resource: &Resource,
+        mutex: &Mutex,
+        patience: Patience<'_>,
+    ) -> Option<c_int> {
+        let mut refusal = libc::EPERM;
+        // The program may have moved the thread, or given it another policy, since it took its part.
+        for _ in 0..3 {
+            if !self.cast.take_part_for_section(player, resource.name()) {
+                return None;
+            }
+            refusal = match resource.take_as_task(mutex, patience, player.is_borrowing()) {
+                Ok(result) => {
+                    player.count_section(i32::from(holds(result)));
+                    return Some(result);
+                }
+                Err(refusal) => refusal,
+            };
+            if ![libc::EPERM, libc::EINVAL].contains(&refusal) {
+                break;
+            }
+            player.leave();
+        }
+        let (file, thread, name) = (
+            self.complaints.file,
+            self.cast.describe(player),
+            resource.name(),
+        );
+        let complain =
+            |complaint: Arguments<'_>| resource.complain_once(self.complaints, complaint);
+        match refusal {
+            libc::EACCES => complain(format_args!(
+                "{thread} took {name}, but {file} lists no such request"
+            )),
+            libc::EDEADLK => complain(format_args!(
+                "{thread} took {name} inside another mutex, but {file} does not list it as `nested` there"
+            )),
+            _ => complain(format_args!(
+                "the kernel refused {name} to {thread}, with error {refusal}"
+            )),
+        }
+        player.count_section(0);
+        None
+    }
+
+    /// A mutex that a job shares with another thread can delay it, and no bound counts that.
+    fn watch_unlisted(&self, player: &Player, mutex: &Mutex, site: usize) {
+        if !self.has_live_tasks()
+            || !finder::becomes_shared_with_a_job(mutex, player.number(), player.is_looping())
+        {
+            return;
+        }
+        let (file, thread) = (self.complaints.file, self.cast.describe(player));
+        loaded::each(|module| {
+            let is_caller = module.addresses().contains(&(site as u64));
+            if is_caller {
+                let (name, offset) = (module.name(), site as u64 - module.base);
+                self.complaints.add(format_args!(
+                    "a job shares a mutex that {file} does not list with another thread; {thread} took it at {name}+{offset:#x}"
+                ));
+            }
+            !is_caller
+        });
+    }
+}
+
+impl Mode for Running {
+    fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
+        if forked {
+            Player::with(Player::forget_part);
+        }
+        if !forked && lineage != "0" {
+            self.cast.prepare_for_tasks();
+        }
+        self.cast.expect(lineage).then_some(0)
+    }
+
+    fn forget_thread(&self, ticket: Ticket) {
+        self.board
+            .live_tasks()
+            .fetch_sub(ticket.is_some().into(), Relaxed);
+    }
+
+    fn thread_began(&self, ticket: Ticket) {
+        Player::with(|player| player.is_counted.set(ticket.is_some()));
+        if ticket.is_some() {
+            self.cast.prepare_for_tasks();
+        }
+    }
+
+    fn thread_ends(&self) {
+        RESOURCES
+            .get()
+            .inspect(|all| all.iter().for_each(Resource::forget_ending_holder));
+        Player::with(|player| self.cast.dismiss(player));
+    }
+
+    fn initialised(&self, mutex: &Mutex, site: usize) {
+        self.finder
+            .initialised(mutex, site, Player::with(Player::is_looping));
+    }
+
+    fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
+        Player::with(
+            |player| match self.finder.find(mutex, site, player.is_looping()) {
+                Some(resource) => self.take_listed(player, resource, mutex, patience),
+                None => {
+                    self.watch_unlisted(player, mutex, site);
+                    patience.lock_in_libc(mutex)
+                }
+            },
+        )
+    }
+
+    fn unlock(&self, mutex: &Mutex) -> c_int {
+        let Some(resource) = self.finder.known(mutex) else {
+            // SAFETY: The program vouches for the mutex.
+            return unsafe { real::pthread_mutex_unlock(mutex) };
+        };
+        Player::with(|player| {
+            if resource.is_held_as_task() {
+                let (result, freed) = resource.free_as_task(mutex);
+                player.count_section(-i32::from(freed));
+                return result;
+            }
+            let result = resource.free_as_stranger(mutex, self.complaints);
+            player
+                .held_as_stranger
+                .update(|it| it.saturating_sub((result == 0).into()));
+            result
+        })
+    }
+
+    fn wait(
+        &self,
+        condition: &Condition,
+        mutex: &Mutex,
+        site: usize,
+        until: Option<Until<'_>>,
+    ) -> c_int {
+        if self.finder.known(mutex).is_none() {
+            return wait_in_libc(condition, mutex, until);
+        }
+        let (unlock, lock) = (
+            || self.unlock(mutex),
+            || self.lock(mutex, site, Patience::Wait),
+        );
+        conditions::wait(self.board, condition, until, &unlock, &lock)
+    }
+
+    fn signal(&self, condition: &Condition, call: &dyn Fn() -> c_int) -> c_int {
+        conditions::signal(self.board, condition, call)
+    }
+
+    fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int {
+        self.cast.sleep(sleep, call)
+    }
+
+    fn governs(&self, tid: c_int) -> bool {
+        player::is_under_plugin(tid)
+    }
+}

@@ -1,0 +1,84 @@
+//! From a system's `[posix]` table to what the preloaded library is told.
+
+use super::elf::Elf;
+use super::executable::{file_name, locate};
+use crate::{Error, Result};
+use frap_analysis::System;
+use frap_board::{Place, Plan, ThreadName};
+use std::ffi::OsStr;
+
+fn refusal(fault: String) -> Error {
+    Error::Limit(format!("the system file's [posix] table {fault}"))
+}
+
+/// Fails unless each entry of the system's `[posix]` table can be used, and each of its resources
+/// stands for a mutex of `program`.
+pub fn check_names(system: &System, program: &OsStr) -> Result<()> {
+    plan(system, program).map(drop)
+}
+
+pub(super) fn plan(system: &System, program: &OsStr) -> Result<Plan> {
+    let (names, description) = (&system.specification().posix, system.description());
+    let mut plan = Plan::default();
+    plan.builds.clone_from(&names.builds);
+    plan.background
+        .extend((0..system.tasks().len()).map(|id| system.is_background(id)));
+    for (thread, task) in &names.threads {
+        let thread = ThreadName::parse(thread).ok_or_else(|| {
+            refusal(format!(
+                "has the thread {thread:?}, which is not of the form \"robot thread 2\""
+            ))
+        })?;
+        let index = |name: &String| {
+            let index = description.tasks.iter().position(|it| it.name == *name);
+            index.ok_or_else(|| refusal(format!("names the task {name:?}, which the file lacks")))
+        };
+        plan.threads
+            .push((thread, task.as_ref().map(index).transpose()?));
+    }
+    for (mutex, name) in &names.mutexes {
+        let place = Place::parse(mutex).ok_or_else(|| {
+            refusal(format!(
+                "has the mutex {mutex:?}, which is not of the form \"robot+0x4040\""
+            ))
+        })?;
+        let index = description.resources.iter().position(|it| it.name == *name);
+        plan.mutexes.push((
+            place,
+            index.ok_or_else(|| {
+                refusal(format!("names the resource {name:?}, which the file lacks"))
+            })?,
+        ));
+    }
+    for (index, resource) in description.resources.iter().enumerate() {
+        if plan.mutexes.iter().all(|it| it.1 != index) {
+            plan.mutexes
+                .push((place_of_symbol(&resource.name, program)?, index));
+        }
+    }
+    Ok(plan)
+}
+
+/// A file that was written by hand names a static mutex by its symbol.
+fn place_of_symbol(name: &str, program: &OsStr) -> Result<Place> {
+    let path = locate(program).unwrap_or_default();
+    let bytes = std::fs::read(&path).unwrap_or_default();
+    let elf = Elf::parse(&bytes);
+    let namesakes = elf
+        .iter()
+        .flat_map(Elf::variables)
+        .filter(|it| it.1 == name);
+    let addresses = std::collections::BTreeSet::from_iter(namesakes.map(|it| it.0.start));
+    match (addresses.len(), addresses.first()) {
+        (1, Some(&address)) => Ok(Place::new(&file_name(&path), address, None)),
+        (count, _) => Err(Error::Limit(format!(
+            "the system file does not say which mutex the resource {name:?} is, and {} has {} of that name; `frap measure --posix` finds the mutexes",
+            program.display(),
+            if count == 0 {
+                "no variable"
+            } else {
+                "several variables"
+            }
+        ))),
+    }
+}

@@ -1,0 +1,80 @@
+//! Gives a program the preloaded library and its board.
+//!
+//! Both are files in memory, which a process finds by way of frap's descriptors. So they need no
+//! folder that is writable and allows programs, and nothing is left behind.
+
+use super::plan::plan;
+use crate::{Result, Setup};
+use frap_board::{Board, Note, NoteReader, Plan};
+use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::io::{FdFlags, fcntl_dupfd_cloexec, fcntl_setfd};
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::process::Command;
+
+static LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libfrap_preload.so"));
+
+/// Shell scripts and programs pick low descriptors for themselves.
+const LOWEST_DESCRIPTOR: i32 = 500;
+
+/// A program's library and board. They last while this does, or if this process becomes the program.
+#[derive(Debug)]
+pub struct Preload {
+    pub(super) board: Board,
+    _files: [File; 2],
+}
+
+fn file_in_memory(name: &str) -> io::Result<File> {
+    let file = memfd_create(name, MemfdFlags::CLOEXEC)?;
+    let file = fcntl_dupfd_cloexec(&file, LOWEST_DESCRIPTOR).unwrap_or(file);
+    fcntl_setfd(&file, FdFlags::empty())?;
+    Ok(file.into())
+}
+
+fn path_of(file: &File) -> OsString {
+    format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd()).into()
+}
+
+impl Preload {
+    /// Makes `program` run its threads and mutexes as the system of `setup`. If it `is_followed`, its
+    /// complaints are kept here, and otherwise it prints them.
+    pub fn to_run(setup: &Setup, program: &mut Command, is_followed: bool) -> Result<Self> {
+        let mut plan = plan(setup.system, program.get_program())?;
+        plan.is_followed = is_followed;
+        Self::new(&plan, program)
+    }
+
+    pub(super) fn new(plan: &Plan, program: &mut Command) -> Result<Self> {
+        let (mut library, memory) = (
+            file_in_memory("libfrap_preload.so")?,
+            file_in_memory("frap-board")?,
+        );
+        library.write_all(LIBRARY)?;
+        let mut libraries = path_of(&library);
+        if let Some(others) = std::env::var_os("LD_PRELOAD") {
+            libraries.extend([":".into(), others]);
+        }
+        program
+            .env("LD_PRELOAD", libraries)
+            .env(frap_board::VARIABLE, path_of(&memory));
+        Ok(Self {
+            board: Board::create(&memory, plan)?,
+            _files: [library, memory],
+        })
+    }
+
+    pub(crate) fn complaints(&self) -> Vec<String> {
+        let (journal, mut reader, mut complaints) =
+            (self.board.journal(), NoteReader::default(), Vec::new());
+        for record in (0..journal.capacity()).filter_map(|position| journal.peek(position)) {
+            if let Some((_, Note::Complaint(text))) = reader.take(&record)
+                && complaints.iter().all(|known| known != text)
+            {
+                complaints.push(text.to_owned());
+            }
+        }
+        complaints
+    }
+}

@@ -1,0 +1,161 @@
+//! The third reading: each task's jobs and sections, as the observations that a run gives.
+
+use super::replay::{MutexId, Step, ThreadId};
+use super::sharing::Window;
+use frap_check::{Event, EventKind, Observation, Sign, Usage};
+use std::collections::BTreeMap;
+
+/// A thread that is a task. Its clock runs only while it does something that the file must cover: a
+/// whole job of its loop, or any section. Outside its loop, each section is a job of its own.
+pub(super) struct Player {
+    task: usize,
+    /// How often it waits for a period in all. A background task never does.
+    waits: u64,
+    waited: u64,
+    last_own: u64,
+    clock: u64,
+    /// The resources that it holds.
+    held: Vec<u32>,
+    /// The one that stands for the whole section.
+    outermost: u32,
+    /// A loop that tries again and again makes one request.
+    last_refused: Option<u32>,
+}
+
+pub(super) struct Jobs<'a> {
+    pub(super) window: Window,
+    pub(super) resources: &'a BTreeMap<MutexId, usize>,
+    pub(super) players: BTreeMap<ThreadId, Player>,
+    pub(super) usage: Usage,
+}
+
+impl Jobs<'_> {
+    pub(super) fn take(&mut self, thread: ThreadId, step: Step) {
+        let counts = self.window.covers(thread, step);
+        let Some(player) = self.players.get_mut(&thread) else {
+            return;
+        };
+        let (usage, resource) = (&mut self.usage, |mutex| {
+            self.resources.get(&mutex).map(|&it| it as u32)
+        });
+        match step {
+            Step::Waits { own, .. } if player.waits > 0 => {
+                player.advance(own);
+                player.event(usage, EventKind::Completion);
+                (player.waited, player.last_refused) = (player.waited + 1, None);
+                if player.is_in_loop() {
+                    player.begin_job(usage);
+                }
+            }
+            Step::Locked { own, mutex } if counts => {
+                resource(mutex).inspect(|&it| player.enter(usage, own, it));
+                player.last_refused = None;
+            }
+            Step::Refused { own, mutex } if counts => {
+                if let Some(resource) =
+                    resource(mutex).filter(|&it| player.last_refused.replace(it) != Some(it))
+                {
+                    player.enter(usage, own, resource);
+                    player.leave(usage, own, resource);
+                }
+            }
+            Step::Unlocked { own, mutex } => {
+                _ = resource(mutex).inspect(|&it| player.leave(usage, own, it))
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Player {
+    pub(super) fn new(task: usize, waits: u64) -> Self {
+        Self {
+            task,
+            waits,
+            waited: 0,
+            last_own: 0,
+            clock: 0,
+            held: Vec::new(),
+            outermost: 0,
+            last_refused: None,
+        }
+    }
+
+    /// Its last job may hold its ending, and a run does not hold that to the file.
+    fn is_in_loop(&self) -> bool {
+        (1..self.waits).contains(&self.waited)
+    }
+
+    fn advance(&mut self, own: u64) {
+        let elapsed = own.saturating_sub(std::mem::replace(&mut self.last_own, own));
+        if self.is_in_loop() || !self.held.is_empty() {
+            self.clock = self.clock.saturating_add(elapsed);
+        }
+    }
+
+    fn event(&self, usage: &mut Usage, kind: EventKind) {
+        let (time_ns, task) = (self.clock, self.task as u32);
+        usage.observe(&Observation::Event(Event {
+            time_ns,
+            cpu: 0,
+            task,
+            job: self.waited,
+            kind,
+        }));
+    }
+
+    fn sign(&self, usage: &mut Usage, sign: Sign) {
+        let (time_ns, task) = (self.clock, self.task);
+        usage.observe(&Observation::Sign {
+            time_ns,
+            task,
+            sign,
+        });
+    }
+
+    fn begin_job(&self, usage: &mut Usage) {
+        self.event(
+            usage,
+            EventKind::Release {
+                nominal_ns: self.clock,
+            },
+        );
+        self.event(usage, EventKind::SwitchTo);
+    }
+
+    fn enter(&mut self, usage: &mut Usage, own: u64, resource: u32) {
+        self.advance(own);
+        if self.held.is_empty() {
+            if !self.is_in_loop() {
+                self.begin_job(usage);
+            }
+            self.outermost = resource;
+            self.event(usage, EventKind::Acquire { lock: resource });
+        }
+        // Hand over hand, it may come back to the first, whose section is still being timed.
+        if self.held.is_empty() || resource != self.outermost {
+            self.sign(usage, Sign::Enter { resource });
+        }
+        self.held.push(resource);
+    }
+
+    fn leave(&mut self, usage: &mut Usage, own: u64, resource: u32) {
+        let Some(index) = self.held.iter().position(|&it| it == resource) else {
+            return;
+        };
+        self.advance(own);
+        self.held.remove(index);
+        if !self.held.is_empty() {
+            return self.sign(usage, Sign::Exit { resource });
+        }
+        self.event(
+            usage,
+            EventKind::Unlock {
+                lock: self.outermost,
+            },
+        );
+        if !self.is_in_loop() {
+            self.event(usage, EventKind::Completion);
+        }
+    }
+}

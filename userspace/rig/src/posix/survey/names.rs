@@ -1,0 +1,109 @@
+//! Readable names for threads and mutexes, and the names by which a run knows them again.
+
+use super::replay::{MutexId, ThreadId, World};
+use super::threads::Threads;
+use crate::posix::elf::Elf;
+use frap_analysis::limits::MAX_NAME_BYTES;
+use frap_board::ThreadName;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+/// Leaves room for the number that tells namesakes apart.
+const LONGEST_STEM: usize = MAX_NAME_BYTES - 16;
+
+/// Hands out names that a system file takes, each once.
+pub(super) struct Register(pub(super) BTreeSet<String>);
+
+impl Register {
+    /// `wish` if it is free and not `numbered`, and otherwise the first free one of `wish-1`, `wish-2`…
+    pub(super) fn grant(&mut self, wish: &str, numbered: bool) -> String {
+        let mut stem = wish.replace(char::is_control, " ").trim().to_owned();
+        while stem.len() > LONGEST_STEM {
+            stem.pop();
+        }
+        let plain = Some(stem.clone()).filter(|it| !numbered && !it.is_empty());
+        let mut names = plain
+            .into_iter()
+            .chain((1..).map(|number| format!("{stem}-{number}")));
+        names
+            .find(|name| self.0.insert(name.clone()))
+            .unwrap_or_default()
+    }
+}
+
+pub(super) struct Names<'a> {
+    world: &'a World,
+    threads: &'a Threads,
+    /// The static variables of each file that has been read.
+    variables: BTreeMap<String, Vec<(Range<u64>, String)>>,
+}
+
+impl<'a> Names<'a> {
+    pub(super) fn new(world: &'a World, threads: &'a Threads) -> Self {
+        Self {
+            world,
+            threads,
+            variables: BTreeMap::new(),
+        }
+    }
+
+    /// A thread's name in Linux, and whether another thread has it too.
+    pub(super) fn of_thread(&self, id: ThreadId) -> (&'a str, bool) {
+        let name = |id: &ThreadId| match &*self.threads[id].name {
+            "" => &*self.world.threads[id].name.program,
+            name => name,
+        };
+        let is_first = self.world.threads[&id].name.lineage == "0";
+        let rivals = |other: &&ThreadId| **other != id && name(other) == name(&id);
+        let mut namesakes = self.threads.keys().filter(rivals);
+        // The threads that a main thread starts have its name until they get their own.
+        (
+            name(&id),
+            namesakes.any(|other| !is_first || self.world.threads[other].name.lineage == "0"),
+        )
+    }
+
+    /// The arguments are part of it only if they are needed to tell threads apart.
+    pub(super) fn identity(&self, id: ThreadId) -> ThreadName {
+        let mut name = self.world.threads[&id].name.clone();
+        let others = self
+            .threads
+            .keys()
+            .map(|other| &self.world.threads[other].name);
+        let mut alike =
+            others.filter(|it| (&it.program, &it.lineage) == (&name.program, &name.lineage));
+        if alike.all(|it| it.arguments == name.arguments) {
+            name.arguments = None;
+        }
+        name
+    }
+
+    /// The symbol of a static mutex, or of the variable that it is a part of.
+    pub(super) fn of_mutex(&mut self, mutex: MutexId) -> Option<String> {
+        let place = self.world.mutexes[mutex]
+            .places
+            .first()
+            .filter(|it| it.ordinal.is_none())?;
+        let variables = self.variables.entry(place.file.clone()).or_insert_with(|| {
+            let module = self.world.modules(&place.file).next();
+            let bytes = module
+                .and_then(|it| std::fs::read(&it.path).ok())
+                .unwrap_or_default();
+            // A guest may have had another file at that path.
+            let is_same = |elf: &Elf| {
+                elf.build_id()
+                    .is_none_or(|id| module.is_some_and(|it| it.build == id))
+            };
+            Elf::parse(&bytes)
+                .filter(is_same)
+                .iter()
+                .flat_map(Elf::variables)
+                .collect()
+        });
+        let (addresses, name) = variables.iter().find(|it| it.0.contains(&place.offset))?;
+        Some(match place.offset - addresses.start {
+            0 => name.clone(),
+            offset => format!("{name}@{offset}"),
+        })
+    }
+}

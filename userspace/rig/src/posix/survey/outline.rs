@@ -1,0 +1,226 @@
+//! The tasks and resources of a program, before their times are known.
+
+use super::names::{Names, Register};
+use super::replay::{MutexId, ThreadId, World};
+use super::rhythm::Timing;
+use super::sharing::Sharing;
+use super::threads::Threads;
+use frap_analysis::{
+    Duration, PosixNames, Priority, Request, Resource, Specification, TaskDescription, TaskId,
+};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Stands for a time until it has been measured.
+pub(super) const UNKNOWN: Duration = Duration::from_ns(1);
+
+pub(super) struct Outline<'a> {
+    world: &'a World,
+    threads: &'a Threads,
+    names: Names<'a>,
+    /// Whether the tasks are those of a file, whose priorities a new one would not fit among.
+    has_file: bool,
+    old: PosixNames,
+    task_names: Register,
+    resource_names: Register,
+    /// The programs and libraries that the new names refer to.
+    files: BTreeSet<String>,
+    pub(super) specification: Specification,
+    pub(super) tasks: BTreeMap<ThreadId, TaskId>,
+    pub(super) resources: BTreeMap<MutexId, usize>,
+    pub(super) doubts: Vec<String>,
+    pub(super) remarks: Vec<String>,
+}
+
+impl<'a> Outline<'a> {
+    pub(super) fn new(
+        world: &'a World,
+        threads: &'a Threads,
+        file: Option<&Specification>,
+    ) -> Self {
+        let mut specification = file.cloned().unwrap_or_default();
+        let description = &specification.description;
+        Self {
+            world,
+            threads,
+            names: Names::new(world, threads),
+            has_file: file.is_some(),
+            task_names: Register(description.tasks.iter().map(|it| it.name.clone()).collect()),
+            resource_names: Register(
+                description
+                    .resources
+                    .iter()
+                    .map(|it| it.name.clone())
+                    .collect(),
+            ),
+            old: std::mem::take(&mut specification.posix),
+            files: BTreeSet::new(),
+            specification,
+            tasks: BTreeMap::new(),
+            resources: BTreeMap::new(),
+            doubts: Vec::new(),
+            remarks: Vec::new(),
+        }
+    }
+
+    /// The thread, for a message.
+    fn describe(&self, thread: ThreadId) -> String {
+        match (self.tasks.get(&thread), self.names.of_thread(thread)) {
+            (Some(&task), _) => self.specification.description.tasks[task].name.clone(),
+            (None, (name, false)) if name != self.world.threads[&thread].name.program => {
+                format!("{name} ({})", self.names.identity(thread))
+            }
+            _ => self.names.identity(thread).to_string(),
+        }
+    }
+
+    /// The file's task for this thread: the one of its name, or the one that it was last time.
+    fn task_in_file(&self, thread: ThreadId, background: bool) -> Option<TaskId> {
+        let (identity, (name, is_common)) = (
+            self.names.identity(thread).to_string(),
+            self.names.of_thread(thread),
+        );
+        let earlier = self.old.threads.iter().filter(|it| it.0 == identity);
+        let names = Some(name)
+            .filter(|_| !is_common)
+            .into_iter()
+            .chain(earlier.filter_map(|it| it.1.as_deref()));
+        let tasks = &self.specification.description.tasks;
+        let mut ids = names.filter_map(|name| tasks.iter().position(|task| task.name == name));
+        ids.find(|&id| {
+            self.specification.extras(id).background == background
+                && self.tasks.values().all(|&it| it != id)
+        })
+    }
+
+    fn new_task(&mut self, thread: ThreadId) -> (TaskId, &mut TaskDescription) {
+        let (name, is_common) = self.names.of_thread(thread);
+        let tasks = &mut self.specification.description.tasks;
+        tasks.push(TaskDescription {
+            name: self.task_names.grant(name, is_common),
+            cpu: self.threads[&thread].standing.cpu.map(|cpu| cpu as usize),
+            ..TaskDescription::default()
+        });
+        let id = tasks.len() - 1;
+        (id, &mut tasks[id])
+    }
+
+    fn list(&mut self, thread: ThreadId, task: Option<TaskId>) {
+        self.tasks.extend(task.map(|task| (thread, task)));
+        let identity = self.names.identity(thread);
+        let name = task.map(|id| self.specification.description.tasks[id].name.clone());
+        self.specification
+            .posix
+            .threads
+            .push((identity.to_string(), name));
+        self.files.extend(task.map(|_| identity.program));
+    }
+
+    pub(super) fn add_periodic(&mut self, thread: ThreadId, timing: Timing, jitter: Duration) {
+        let id = match self.task_in_file(thread, false) {
+            Some(id) => id,
+            None if self.has_file => {
+                let (thread, period) = (self.describe(thread), timing.period);
+                return self.doubts.push(format!(
+                    "{thread} is real-time with a period of {period}, but the file has no task for it; add one, or measure without a file"
+                ));
+            }
+            None => {
+                let priority = self.threads[&thread].standing.priority.unsigned_abs();
+                let (id, task) = self.new_task(thread);
+                (task.priority, task.wcet) = (Some(Priority(priority)), UNKNOWN);
+                id
+            }
+        };
+        self.specification.description.tasks[id].period = timing.period;
+        let extras = self.specification.extras_mut(id);
+        extras.jitter = extras.jitter.max(jitter);
+        self.list(thread, Some(id));
+    }
+
+    pub(super) fn add_mutex(&mut self, mutex: MutexId, sharing: &Sharing) {
+        let (found, symbol) = (&self.world.mutexes[mutex], self.names.of_mutex(mutex));
+        let places = Vec::from_iter(found.places.iter().map(ToString::to_string));
+        if found.is_passed_on {
+            let name = symbol.as_ref().unwrap_or(&places[0]);
+            return self.doubts.push(format!(
+                "a job shares the mutex {name}, but one thread unlocks it for another, so it cannot be a FRAP lock and no bound counts the wait for it"
+            ));
+        }
+        let index = self
+            .resource_in_file(symbol.as_deref(), &places)
+            .unwrap_or_else(|| {
+                let name = self
+                    .resource_names
+                    .grant(symbol.as_deref().unwrap_or("mutex"), symbol.is_none());
+                self.specification
+                    .description
+                    .resources
+                    .push(Resource::new(name, UNKNOWN));
+                self.specification.description.resources.len() - 1
+            });
+        let name = self.specification.description.resources[index].name.clone();
+        self.resources.insert(mutex, index);
+        self.files
+            .extend(found.places.iter().map(|it| it.file.clone()));
+        (self.specification.posix.mutexes).extend(places.into_iter().map(|it| (it, name.clone())));
+        for thread in sharing.users(mutex) {
+            if !self.tasks.contains_key(&thread)
+                && !matches!(self.threads[&thread].timing(), Some(Ok(_)))
+            {
+                self.add_background(thread, &name);
+            }
+            if sharing.slept_holding.contains(&(thread, mutex)) {
+                let thread = self.describe(thread);
+                self.doubts.push(format!(
+                    "{thread} sleeps while it holds {name}, which no bound allows for"
+                ));
+            }
+        }
+    }
+
+    /// A rebuild moves the places, so a mutex with no symbol is then taken to be the next resource
+    /// that had none. Every time is measured afresh, so a wrong guess only swaps two names.
+    fn resource_in_file(&self, symbol: Option<&str>, places: &[String]) -> Option<usize> {
+        let earlier = self.old.mutexes.iter();
+        let by_place = earlier.clone().filter(|it| places.contains(&it.0));
+        let by_order = earlier.filter(|it| symbol.is_none() && it.0.contains('#'));
+        let resources = &self.specification.description.resources;
+        let names = symbol
+            .into_iter()
+            .chain(by_place.chain(by_order).map(|it| &*it.1));
+        let mut indices = names.filter_map(|name| resources.iter().position(|it| it.name == name));
+        indices.find(|&index| self.resources.values().all(|&it| it != index))
+    }
+
+    /// A background task must have a request, so it starts with one for `resource`.
+    fn add_background(&mut self, thread: ThreadId, resource: &str) {
+        let id = self.task_in_file(thread, true).unwrap_or_else(|| {
+            let (id, task) = self.new_task(thread);
+            task.requests.push(Request::new(resource, 1));
+            self.specification.extras_mut(id).background = true;
+            id
+        });
+        self.list(thread, Some(id));
+    }
+
+    /// A real-time thread that does not fit the model. Its mutexes have been added.
+    pub(super) fn add_misfit(&mut self, thread: ThreadId, reason: &str) {
+        let name = self.describe(thread);
+        self.remarks.push(format!(
+            "{name} is real-time, but {reason}. It gets no bound, and keeps its own policy, below every task"
+        ));
+        if !self.tasks.contains_key(&thread) {
+            self.list(thread, None);
+        }
+    }
+
+    pub(super) fn add_builds(&mut self) {
+        let builds = |file| {
+            self.world
+                .modules(file)
+                .map(move |it| (file.to_owned(), it.build.clone()))
+        };
+        let builds = BTreeSet::from_iter(self.files.iter().map(|it| &**it).flat_map(builds));
+        self.specification.posix.builds.extend(builds);
+    }
+}

@@ -1,0 +1,344 @@
+//! Reads the records again, and turns addresses into mutexes that are the same in every run.
+
+use crate::stream;
+use frap_board::{Note, NoteReader, Place, Sleep, Standing, ThreadName};
+use std::collections::{BTreeMap, HashMap};
+use std::fs::File;
+use std::io::{self, Seek};
+use std::ops::Range;
+
+const PAGE_SIZE: u64 = 4096;
+
+pub(super) type ThreadId = u16;
+pub(super) type MutexId = usize;
+
+/// One thing that a thread did. `own` is the processor time that it has had.
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Created,
+    Stands(Standing),
+    /// Only the outermost hold of a recursive mutex is a step.
+    Locked {
+        own: u64,
+        mutex: MutexId,
+    },
+    Refused {
+        own: u64,
+        mutex: MutexId,
+    },
+    Unlocked {
+        own: u64,
+        mutex: MutexId,
+    },
+    Waits {
+        own: u64,
+        sleep: Sleep,
+        sleeps: u64,
+    },
+    Sleeps,
+    Ended,
+}
+
+/// A program or a library.
+#[derive(Clone)]
+pub(super) struct Module {
+    pub(super) path: String,
+    pub(super) build: String,
+    base: u64,
+    addresses: Range<u64>,
+}
+
+impl Module {
+    fn name(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or_default()
+    }
+}
+
+#[derive(Clone, Default)]
+struct Process {
+    /// Its program, and the hash of its arguments.
+    name: ThreadName,
+    modules: Vec<Module>,
+    mutexes: HashMap<u64, MutexId>,
+    /// By their serial numbers.
+    initialised: HashMap<u32, MutexId>,
+    /// How many new mutexes each call has had.
+    met_at: HashMap<u64, u32>,
+    /// The one mutex that each call has locked, or `None` if it has locked several.
+    locked_at: HashMap<u64, Option<MutexId>>,
+}
+
+impl Process {
+    fn place(&self, address: u64, ordinal: Option<u32>) -> Option<Place> {
+        let module = self
+            .modules
+            .iter()
+            .rev()
+            .find(|it| it.addresses.contains(&address))?;
+        Some(Place::new(
+            module.name(),
+            address.wrapping_sub(module.base),
+            ordinal,
+        ))
+    }
+}
+
+pub(super) struct Thread {
+    pub(super) name: ThreadName,
+    /// It has become another program, under another number.
+    pub(super) has_execed: bool,
+    process: usize,
+    /// The outermost first, each with how often.
+    held: Vec<(MutexId, u32)>,
+}
+
+pub(super) struct Mutex {
+    /// The ways to know it. The first is how it was first seen.
+    pub(super) places: Vec<Place>,
+    /// Whether a thread unlocked it for another.
+    pub(super) is_passed_on: bool,
+    /// It is neither static nor initialised, so whichever thread comes first gives its place.
+    is_known_by_use: bool,
+}
+
+/// The program's threads, mutexes and files.
+#[derive(Default)]
+pub(super) struct World {
+    pub(super) threads: BTreeMap<ThreadId, Thread>,
+    pub(super) mutexes: Vec<Mutex>,
+    processes: Vec<Process>,
+    by_tid: HashMap<i32, ThreadId>,
+    by_place: HashMap<Place, MutexId>,
+    /// Process-shared mutexes, by their place in the page, each with the last process to meet it.
+    shared: HashMap<u64, (MutexId, usize)>,
+}
+
+/// Is given each step with its thread, and the other mutexes that the thread holds.
+pub(super) type Follower<'a> = &'a mut dyn FnMut(ThreadId, Step, &[MutexId]);
+
+impl World {
+    /// The numbers of the mutexes are the same each time.
+    pub(super) fn replay(mut spool: &File, follower: Follower<'_>) -> io::Result<Self> {
+        let (mut world, mut reader, mut held) =
+            (Self::default(), NoteReader::default(), Vec::new());
+        spool.rewind()?;
+        stream::read(spool, &mut |record| {
+            if let Some((id, note)) = reader.take(record)
+                && let Some(step) = world.take(id, note)
+            {
+                held.clear();
+                held.extend(world.threads[&id].held.iter().map(|it| it.0));
+                held.truncate(held.len() - usize::from(matches!(step, Step::Locked { .. })));
+                follower(id, step, &held);
+            }
+            Ok(())
+        })?;
+        world.add_other_places();
+        Ok(world)
+    }
+
+    /// Each file of this name that some process loaded.
+    pub(super) fn modules<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Module> {
+        let all = self.processes.iter().flat_map(|process| &process.modules);
+        all.filter(move |module| module.name() == name)
+    }
+
+    fn add_thread(&mut self, id: ThreadId, process: usize, lineage: &str) -> Option<Step> {
+        let mut name = self.processes[process].name.clone();
+        lineage.clone_into(&mut name.lineage);
+        let thread = Thread {
+            name,
+            has_execed: false,
+            process,
+            held: Vec::new(),
+        };
+        self.threads.insert(id, thread);
+        Some(Step::Created)
+    }
+
+    fn take(&mut self, id: ThreadId, note: Note<'_>) -> Option<Step> {
+        match note {
+            Note::Program { file, arguments } => {
+                let mut process = Process::default();
+                (process.name.program, process.name.arguments) = (file.to_owned(), Some(arguments));
+                self.processes.push(process);
+                self.add_thread(id, self.processes.len() - 1, "0")
+            }
+            Note::Created {
+                parent,
+                lineage,
+                forked,
+            } => {
+                let mut process = self.threads.get(&parent)?.process;
+                if forked {
+                    self.processes.push(self.processes[process].clone());
+                    process = self.processes.len() - 1;
+                }
+                self.add_thread(id, process, lineage)
+            }
+            Note::Began { tid } => {
+                let former = self.by_tid.insert(tid, id)?;
+                let is_main = self.threads.get(&id)?.name.lineage == "0";
+                self.threads.get_mut(&former)?.has_execed = is_main;
+                None
+            }
+            Note::Met {
+                mutex,
+                site,
+                serial,
+                shared,
+            } => {
+                self.meet(
+                    self.threads.get(&id)?.process,
+                    (mutex, site),
+                    serial,
+                    shared,
+                );
+                None
+            }
+            _ => self.take_of_known_thread(id, note),
+        }
+    }
+
+    fn take_of_known_thread(&mut self, id: ThreadId, note: Note<'_>) -> Option<Step> {
+        let thread = self.threads.get_mut(&id)?;
+        let process = &mut self.processes[thread.process];
+        match note {
+            Note::Loaded {
+                path,
+                build,
+                base,
+                start,
+                end,
+            } => {
+                process.modules.retain(|it| it.addresses.start != start);
+                let (path, build) = (path.to_owned(), build.to_owned());
+                process.modules.push(Module {
+                    path,
+                    build,
+                    base,
+                    addresses: start..end,
+                });
+                None
+            }
+            Note::FirstUse { mutex, serial } => {
+                process
+                    .mutexes
+                    .insert(mutex, *process.initialised.get(&serial)?);
+                None
+            }
+            Note::Locked { own, mutex, site } => {
+                let mutex = *process.mutexes.get(&mutex)?;
+                let only = process.locked_at.entry(site).or_insert(Some(mutex));
+                only.take_if(|other| *other != mutex);
+                if let Some(again) = thread.held.iter_mut().find(|it| it.0 == mutex) {
+                    again.1 += 1;
+                    return None;
+                }
+                thread.held.push((mutex, 1));
+                Some(Step::Locked { own, mutex })
+            }
+            Note::Refused { own, mutex } => {
+                let mutex = *process.mutexes.get(&mutex)?;
+                (thread.held.iter().all(|it| it.0 != mutex)).then_some(Step::Refused { own, mutex })
+            }
+            Note::Unlocked { own, mutex } => {
+                let mutex = *process.mutexes.get(&mutex)?;
+                let Some(index) = thread.held.iter().position(|it| it.0 == mutex) else {
+                    let process = thread.process;
+                    self.take_from_holder(process, mutex);
+                    return None;
+                };
+                thread.held[index].1 -= 1;
+                (thread.held[index].1 == 0).then(|| {
+                    thread.held.remove(index);
+                    Step::Unlocked { own, mutex }
+                })
+            }
+            Note::Stands(standing) => Some(Step::Stands(standing)),
+            Note::Waits { own, sleep, sleeps } => Some(Step::Waits { own, sleep, sleeps }),
+            Note::Sleeps => Some(Step::Sleeps),
+            Note::Ended => Some(Step::Ended),
+            _ => None,
+        }
+    }
+
+    /// A thread that is cancelled in a condition wait also unlocks what it was not seen to lock, but
+    /// then nobody else holds the mutex.
+    fn take_from_holder(&mut self, process: usize, mutex: MutexId) {
+        for thread in self.threads.values_mut().filter(|it| it.process == process) {
+            if let Some(index) = thread.held.iter().position(|it| it.0 == mutex) {
+                thread.held.remove(index);
+                self.mutexes[mutex].is_passed_on = true;
+            }
+        }
+    }
+
+    /// Two processes' mutexes of one place become one resource, as they will in a run. So do
+    /// process-shared ones at one place in a page, since they may well be the same.
+    fn meet(
+        &mut self,
+        index: usize,
+        (address, site): (u64, u64),
+        serial: Option<u32>,
+        shared: bool,
+    ) {
+        let (process, initialised) = (&mut self.processes[index], serial.is_some());
+        let ordinal = *process
+            .met_at
+            .entry(site)
+            .and_modify(|it| *it += 1)
+            .or_insert(1);
+        let as_static = process.place(address, None);
+        let is_known_by_use = as_static.is_none() && !initialised;
+        let Some(place) = as_static.or_else(|| process.place(site, Some(ordinal))) else {
+            process.mutexes.remove(&address);
+            return;
+        };
+        let in_page = Some(address % PAGE_SIZE).filter(|_| shared);
+        let elsewhere = in_page
+            .and_then(|it| self.shared.get(&it))
+            .filter(|it| it.1 != index && !initialised);
+        let known = self.by_place.get(&place).or(elsewhere.map(|it| &it.0));
+        let id = known.copied().unwrap_or_else(|| {
+            self.mutexes.push(Mutex {
+                places: Vec::new(),
+                is_passed_on: false,
+                is_known_by_use,
+            });
+            self.mutexes.len() - 1
+        });
+        process.mutexes.insert(address, id);
+        process.initialised.extend(serial.map(|it| (it, id)));
+        self.shared.extend(in_page.map(|it| (it, (id, index))));
+        self.add_place(id, place);
+    }
+
+    fn add_place(&mut self, mutex: MutexId, place: Place) {
+        self.by_place.entry(place).or_insert_with_key(|place| {
+            self.mutexes[mutex].places.push(place.clone());
+            mutex
+        });
+    }
+
+    /// In another run, another thread may be the first to take a mutex. A call that locks only that
+    /// mutex identifies it too.
+    fn add_other_places(&mut self) {
+        let mut found = Vec::new();
+        for process in &self.processes {
+            let sites = process
+                .locked_at
+                .iter()
+                .filter_map(|(&site, &only)| Some((site, only?)));
+            let sites = BTreeMap::from_iter(sites.filter(|it| self.mutexes[it.1].is_known_by_use));
+            found.extend(
+                sites
+                    .into_iter()
+                    .filter_map(|(site, mutex)| Some((mutex, process.place(site, Some(1))?))),
+            );
+        }
+        found
+            .into_iter()
+            .for_each(|(mutex, place)| self.add_place(mutex, place));
+    }
+}
