@@ -59,7 +59,10 @@ pub(crate) fn lock(mut it: Locked<'_>, name: LockName, until: Option<u64>) -> Re
     }
     let lock = it.find(name)?.clone();
     drop(it);
-    wait(thread, name, &lock, access, step, until)
+    match until {
+        None => wait::<false>(thread, name, &lock, access, step, 0),
+        Some(until) => wait::<true>(thread, name, &lock, access, step, until),
+    }
 }
 
 /// Like [`lock`], but `EBUSY` in place of waiting.
@@ -149,18 +152,18 @@ fn attempt(it: &Locked<'_>, lock: &Lock, seat: Seat, access: Access) -> Step {
     }
 }
 
-/// All but the uncontended case, kept apart from it.
+/// All but the uncontended case, kept apart from it. Only a `TIMED` wait pays for `until`.
 #[inline(never)]
-fn wait(
+fn wait<const TIMED: bool>(
     thread: &Thread,
     name: LockName,
     lock: &Lock,
     mut access: Access,
     mut step: Step,
-    until: Option<u64>,
+    until: u64,
 ) -> Result {
     let summons = Summons::of_current();
-    let is_late = || until.is_some_and(|time| has_come(time, cpu::now()));
+    let is_late = || TIMED && has_come(until, cpu::now());
     let must_stop = || summons.any() || is_late();
     loop {
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
@@ -170,12 +173,12 @@ fn wait(
                 persistent::fetch(thread, home);
                 listener.wait(lock, must_stop)
             }
-            _ if until.is_some() => false,
+            _ if TIMED => false,
             _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
         };
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
         if !rung {
-            match until.is_some() && (matches!(step, Step::Sleep) || is_late()) {
+            match TIMED && (matches!(step, Step::Sleep) || is_late()) {
                 true => give_up(thread)?,
                 false => answer(thread, name, &summons)?,
             }

@@ -3,7 +3,7 @@
 use libc::{c_int, clockid_t};
 use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, AtomicU64};
 
 /// `pthread_mutex_t`. Static initialisers are compiled into programs, so its layout cannot change.
 #[repr(C)]
@@ -15,7 +15,10 @@ pub(crate) struct Mutex {
     kind: AtomicI32,
     _spins: AtomicU32,
     /// The links of a robust mutex's list. glibc does not use them in any other.
-    pub(crate) spare: [AtomicU64; 2],
+    pub(crate) spare: AtomicU64,
+    _link: [AtomicU8; 7],
+    /// The top byte of the second link, so it is 0 in a robust mutex too. `running::gate` uses it.
+    pub(crate) hint: AtomicU8,
 }
 
 const _: () = assert!(size_of::<Mutex>() == size_of::<libc::pthread_mutex_t>());
@@ -102,17 +105,6 @@ impl Condition {
             _ => libc::CLOCK_MONOTONIC,
         }
     }
-}
-
-/// A multiple of 8 that no other thread of the process has.
-#[inline(always)]
-pub(crate) fn thread_pointer() -> usize {
-    let pointer;
-    // SAFETY: The ABI keeps the thread pointer there.
-    unsafe {
-        std::arch::asm!("mov {}, fs:0", out(reg) pointer, options(pure, nomem, nostack, preserves_flags))
-    };
-    pointer
 }
 
 /// The kernel's id of a thread, which is encoded in that of its clock.

@@ -55,17 +55,15 @@ extern "C" fn lock(mutex: &Mutex, site: usize) -> c_int {
     extern "C" fn with_care(mutex: &Mutex, site: usize) -> c_int {
         take(mutex, site, Patience::Wait)
     }
-    match running::take_if_free(mutex) {
-        true => 0,
-        false => with_care(mutex, site),
-    }
+    running::take_if_free(mutex, site, with_care)
 }
 
 extern "C" fn try_lock(mutex: &Mutex, site: usize) -> c_int {
-    match running::take_if_free(mutex) {
-        true => 0,
-        false => take(mutex, site, Patience::Try),
+    #[inline(never)]
+    extern "C" fn with_care(mutex: &Mutex, site: usize) -> c_int {
+        take(mutex, site, Patience::Try)
     }
+    running::take_if_free(mutex, site, with_care)
 }
 
 extern "C" fn timed_lock(mutex: &Mutex, until: &timespec, site: usize) -> c_int {
@@ -89,10 +87,7 @@ extern "C" fn pthread_mutex_unlock(mutex: &Mutex) -> c_int {
             None => unsafe { real::pthread_mutex_unlock(mutex) },
         }
     }
-    match running::free_if_simple(mutex) {
-        true => 0,
-        false => with_care(mutex),
-    }
+    running::free_if_simple(mutex).unwrap_or_else(|| with_care(mutex))
 }
 
 fn wait_for(condition: &Condition, mutex: &Mutex, site: usize, until: Option<Until<'_>>) -> c_int {

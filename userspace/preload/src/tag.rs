@@ -44,18 +44,12 @@ impl<'a> Tag<'a> {
         };
         let word = match mutex.is_shared() {
             true => &SHARED_TAGS.iter().find(|it| is_ours(&it.0))?.1,
-            false => &mutex.spare[0],
+            false => &mutex.spare,
         };
         Some(Self {
             word,
             address: address as u64,
         })
-    }
-
-    /// The value of a private mutex's tag, with no check. For any other mutex it means nothing.
-    #[inline(always)]
-    pub(crate) fn glance(mutex: &Mutex) -> u16 {
-        mutex.spare[0].load(Relaxed) as u16
     }
 
     fn decode(self, word: u64) -> State {

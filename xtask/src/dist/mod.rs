@@ -119,7 +119,7 @@ fn add_documents(sh: &Shell, kernel: &Kernel, doc: &Path) -> Result<()> {
 /// One line for each crate from the registry that is linked in, with its licence.
 fn linked_crates(sh: &Shell) -> Result<String> {
     let format = "  {p}: {l}";
-    let tree = cmd!(sh, "cargo tree -p frap -p frap-client --edges normal,no-proc-macro --no-dedupe --prefix none --format {format}").read()?;
+    let tree = cmd!(sh, "cargo tree -p frap -p frap-client -p frap-preload --edges normal,no-proc-macro --no-dedupe --prefix none --format {format}").read()?;
     let mut lines: Vec<_> = tree
         .lines()
         .filter(|line| !line.is_empty() && !line.starts_with("  frap"))

@@ -93,7 +93,7 @@ fn apt_get(sh: &Shell) -> Result<Cmd<'_>> {
     })
 }
 
-/// A temporary folder with a clone and a copy of the example, and a shell that works there.
+/// A temporary folder with a clone and copies of two examples, and a shell that works there.
 struct Trial {
     sh: Shell,
     clone: PathBuf,
@@ -109,6 +109,7 @@ impl Trial {
         let sh = Shell::new()?;
         sh.change_dir(folder.path());
         sh.copy_file(clone.join("examples").join(EXAMPLE), EXAMPLE)?;
+        sh.copy_file(clone.join("examples/posix/arms.c"), "arms.c")?;
         // Kept between trials, so that the dependencies are compiled once.
         sh.set_var("CARGO_TARGET_DIR", target_folder(checkout).join("trial"));
         Ok(Self { sh, clone, folder })
@@ -140,7 +141,14 @@ impl Trial {
     fn run_example(&self, frap: &Path) -> Result<()> {
         let sh = &self.sh;
         sh.set_var("FRAP_CACHE", self.folder.path().join("cache"));
-        Ok(cmd!(sh, "{frap} run --vm {EXAMPLE}").run()?)
+        cmd!(sh, "{frap} run --vm {EXAMPLE}").run()?;
+        cmd!(sh, "cc -O2 -pthread arms.c -o arms").run()?;
+        cmd!(
+            sh,
+            "{frap} measure --posix --vm --cpus 2 -o arms.toml -- ./arms"
+        )
+        .run()?;
+        Ok(cmd!(sh, "{frap} run arms.toml --posix --vm -- ./arms").run()?)
     }
 
     fn has_built_a_kernel(&self) -> bool {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod debian;
+mod guides;
 mod litmus;
 mod machine;
 mod measure;

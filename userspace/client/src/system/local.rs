@@ -8,7 +8,7 @@ use frap_protocol::{Record, word};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// The most resources of one group lock that a thread can hold at once, as in a system file.
 pub(super) const MOST_NESTED: usize = 16;
@@ -16,7 +16,9 @@ pub(super) const MOST_NESTED: usize = 16;
 /// `struct frap_thread_page`, as both sides use it.
 #[repr(C)]
 pub(crate) struct ThreadPage {
-    pub(super) token: AtomicU64,
+    /// A token has 32 bits, and reading no more saves each call an instruction.
+    pub(super) token: AtomicU32,
+    _rest_of_token: AtomicU32,
     pub(super) announcement: AtomicU64,
     interrupted: AtomicU64,
     descheduled: AtomicU64,
@@ -27,7 +29,8 @@ const _: () = assert!(size_of::<ThreadPage>() == size_of::<uapi::frap_thread_pag
 /// Stands in for the page of a thread that is no task. No mutex lists such a thread, so nothing
 /// writes to it.
 static NO_PAGE: ThreadPage = ThreadPage {
-    token: AtomicU64::new(0),
+    token: AtomicU32::new(0),
+    _rest_of_token: AtomicU32::new(0),
     announcement: AtomicU64::new(0),
     interrupted: AtomicU64::new(0),
     descheduled: AtomicU64::new(0),
@@ -39,6 +42,8 @@ pub(super) struct Local {
     page: Cell<*const ThreadPage>,
     /// The thread's task, [numbered](Member::first_task) across systems.
     pub(super) task: Cell<usize>,
+    /// A bit for each of the first 64 locks that its task may take.
+    pub(super) first_locks: Cell<u64>,
     cpu: Cell<u8>,
     whole_job: Cell<bool>,
     /// The number of its last section, if it is traced.
@@ -56,6 +61,7 @@ thread_local! {
         Local {
             page: Cell::new(&NO_PAGE),
             task: Cell::new(NO_TASK),
+            first_locks: Cell::new(0),
             cpu: Cell::new(0),
             whole_job: Cell::new(false),
             section: Cell::new(0),
@@ -92,6 +98,7 @@ impl Local {
     fn reset(&self) {
         self.page.set(&NO_PAGE);
         self.task.set(NO_TASK);
+        self.first_locks.set(0);
         self.whole_job.set(false);
         self.depth.set(0);
     }
@@ -173,6 +180,8 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
     LOCAL.with(|local| {
         with_page(|page| local.page.set(page.frap_part().cast()));
         local.task.set(system.first_task() + index);
+        let bits = task.locks.iter().map(|&lock| 1u64.unbounded_shl(lock));
+        local.first_locks.set(bits.fold(0, |all, bit| all | bit));
         local.cpu.set(task.cpu as u8);
         local.whole_job.set(task.non_preemptive);
     });
@@ -228,6 +237,7 @@ pub(crate) fn leave() -> std::io::Result<()> {
     calls::set_real_time(0, false)?;
     LOCAL.with(|local| {
         local.whole_job.set(false);
+        local.first_locks.set(0);
         if local.task.replace(NO_TASK) != NO_TASK {
             // Only a background task is still in its role by now, or a holder until it unlocks.
             let _ = calls::begin_task(uapi::FRAP_NO_TASK);

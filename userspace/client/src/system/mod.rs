@@ -6,6 +6,7 @@
 
 mod blueprint;
 mod discovery;
+mod express;
 pub(crate) mod local;
 mod manifest;
 mod mapping;
@@ -14,6 +15,7 @@ pub(crate) mod raw_mutex;
 
 pub use blueprint::Blueprint;
 pub use discovery::{SPARE_LOCKS, discovered};
+pub use express::{Express, thread_pointer};
 pub use manifest::{Manifest, ResourceName, TaskName};
 pub use member::Member;
 pub(crate) use raw_mutex::Patience;

@@ -19,10 +19,10 @@ const NAP: Duration = Duration::from_micros(200);
 /// thread holds the lock.
 #[derive(Debug)]
 pub struct RawMutex {
-    word: Mapping,
-    lock: u32,
+    pub(super) word: Mapping,
+    pub(super) lock: u32,
     /// It is neither traced nor part of a group lock, so its calls have nothing to keep track of.
-    plain: bool,
+    pub(super) plain: bool,
     /// For each task, whether the system lets it take the lock.
     users: Box<[bool]>,
     /// The same if the lock is plain, and otherwise empty, so that one test decides both.
@@ -149,10 +149,10 @@ impl RawMutex {
     }
 
     /// Takes the lock in the common case, which needs neither the kernel nor a record: it is free,
-    /// untraced and no group lock, and the thread may take it. If this fails, make another call.
+    /// untraced and no group lock, and the thread may take it. If this fails, call
+    /// [`RawMutex::take_with_care`].
     #[inline(always)]
-    #[must_use]
-    pub fn take_if_free(&self) -> bool {
+    pub(crate) fn take_if_free(&self) -> bool {
         LOCAL.with(|local| {
             let page = local.page();
             if self.plain_users.get(self.task_of(local)) != Some(&true)
@@ -171,7 +171,7 @@ impl RawMutex {
     #[inline(always)]
     fn claim(&self, local: &Local, section: u32) -> bool {
         let page = local.page();
-        let token = page.token.load(Relaxed) as u32;
+        let token = page.token.load(Relaxed);
         token != 0
             && Claim::new(token, section).take(self.word.first(), &page.announcement, self.lock)
     }
@@ -201,7 +201,7 @@ impl RawMutex {
     #[inline(always)]
     fn give_back(&self, local: &Local, section: u32) -> i32 {
         let page = local.page();
-        let claim = Claim::new(page.token.load(Relaxed) as u32, section);
+        let claim = Claim::new(page.token.load(Relaxed), section);
         if !claim.give_back(self.word.first()) {
             return self.pass_on(local, section);
         }
@@ -212,7 +212,7 @@ impl RawMutex {
     /// As `extern "C"` it cannot unwind, so a caller from C can jump to it and needs no stack frame.
     #[inline(never)]
     extern "C" fn pass_on(&self, local: &Local, section: u32) -> i32 {
-        let claim = Claim::new(local.page().token.load(Relaxed) as u32, section);
+        let claim = Claim::new(local.page().token.load(Relaxed), section);
         if !claim.pass_on(self.word.first()) {
             return self.tell_kernel(local);
         }

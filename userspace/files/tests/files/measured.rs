@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use frap_analysis::{Description, Duration, Priority, Request, Resource};
+use frap_analysis::{Description, Duration, Priority, Request, Resource, TaskDescription};
 use frap_files::{Error, ReadOptions, Source};
 
 use crate::{changed, read};
@@ -195,5 +195,41 @@ fn another_system_is_refused() {
     for change in changes {
         let error = rewritten(("s.csv", TABLE), "s.toml", change).unwrap_err();
         assert!(error.reason().contains("differs"), "{error}");
+    }
+}
+
+#[test]
+fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
+    let toml = "# mine\nresources = [{ name = 'bus', length = '1ms' }]\n[[tasks]]\nname = 'a'\nwcet = '1ms'\nperiod = '9ms'";
+    let json = r#"{"resources": [{"name": "bus", "length": "1ms"}], "tasks": [{"name": "a", "wcet": "1ms", "period": "9ms"}]}"#;
+    for (name, original) in [("s.toml", toml), ("s.json", json)] {
+        let mut text = original.to_owned();
+        for build in ["first", "second"] {
+            let source = Source::from_bytes(name, text.as_str()).unwrap();
+            let file = source.system(&ReadOptions::default()).unwrap();
+            let mut observed = file.system.specification().clone();
+            let id = observed.description.tasks.len();
+            observed.description.tasks.push(TaskDescription {
+                name: build.to_owned(),
+                requests: vec![request("bus", 1, 5)],
+                ..TaskDescription::default()
+            });
+            observed.extras_mut(id).background = true;
+            observed.extras_mut(0).jitter += Duration::from_us(3);
+            observed.posix.builds = vec![("robot".to_owned(), build.to_owned())];
+            observed.posix.threads.push((
+                format!("robot thread {id}"),
+                (id == 1).then(|| build.to_owned()),
+            ));
+            observed.posix.mutexes = vec![("robot+0x40#1".to_owned(), "bus".to_owned())];
+            text = source
+                .rewrite_observed(&file, &observed, source.format())
+                .unwrap();
+            let back = Source::from_bytes(name, text.as_str())
+                .unwrap()
+                .system(&ReadOptions::default());
+            assert_eq!(back.unwrap().system.specification(), &observed, "{text}");
+        }
+        assert!(text.contains(&original[..40]), "{text}");
     }
 }

@@ -110,7 +110,7 @@ impl Finder {
             State::Unused(value) => value as u16,
             State::Known(value) => value,
         };
-        self.resource(value).filter(|it| it.stands_for(mutex))
+        self.resource(value).filter(|it| it.gate.stands_for(mutex))
     }
 
     pub(super) fn initialised(&self, mutex: &Mutex, site: usize, in_job: bool) {
@@ -138,7 +138,7 @@ impl Finder {
                 Err(_) => return self.known(mutex),
             }
         };
-        let resource = self.resource(value).filter(|it| it.bind(mutex));
+        let resource = self.resource(value).filter(|it| it.gate.bind(mutex, value));
         tag.set(State::Known(resource.map_or(UNLISTED, |_| value)));
         resource
     }

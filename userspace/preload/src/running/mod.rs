@@ -6,8 +6,11 @@
 mod complaints;
 mod conditions;
 mod finder;
+mod gate;
 mod player;
 mod resource;
+
+pub(crate) use self::gate::{free_if_simple, take_if_free};
 
 use self::complaints::Complaints;
 use self::finder::Finder;
@@ -15,24 +18,21 @@ use self::player::{Cast, Player};
 use self::resource::Resource;
 use crate::glibc::{Condition, Mutex, holds};
 use crate::mode::{Mode, Ticket};
-use crate::tag::Tag;
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real};
 use frap_board::{Board, Plan, Sleep};
 use frap_client::system::Member;
 use libc::c_int;
 use std::fmt::Arguments;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 
 struct Running {
     board: &'static Board,
     complaints: &'static Complaints,
+    resources: &'static [Resource],
     finder: Finder,
     cast: Cast,
 }
-
-static RESOURCES: OnceLock<&[Resource]> = OnceLock::new();
 
 pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dyn Mode> {
     let (system, board) = (Member::of_this_process()?, &*Box::leak(Box::new(board)));
@@ -43,40 +43,18 @@ pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dy
         &system.manifest().file,
     )));
     Condition::learn_layout();
-    let resources = &*Resource::open_all(system)?.leak();
-    RESOURCES.get_or_init(|| resources);
+    let resources = Resource::open_all(system)?;
     let finder = Finder::new(plan, resources, complaints);
     let cast = Cast::new(system, board, plan, finder.measured_program(), complaints);
     let it = Box::leak(Box::new(Running {
         board,
         complaints,
+        resources,
         finder,
         cast,
     }));
     it.thread_began(it.expect_thread("0", false));
     Ok(it)
-}
-
-/// The resource of a private mutex that has been taken before.
-#[inline(always)]
-fn tagged(mutex: &Mutex) -> Option<&'static Resource> {
-    let index = usize::from(Tag::glance(mutex)).wrapping_sub(1);
-    RESOURCES
-        .get()?
-        .get(index)
-        .filter(|it| it.stands_for(mutex))
-}
-
-/// Takes a listed mutex in the common case, and says whether it did.
-#[inline(always)]
-pub(crate) fn take_if_free(mutex: &Mutex) -> bool {
-    tagged(mutex).is_some_and(Resource::take_if_free)
-}
-
-/// Frees a listed mutex in the common case, and says whether it did.
-#[inline(always)]
-pub(crate) fn free_if_simple(mutex: &Mutex) -> bool {
-    tagged(mutex).is_some_and(Resource::free_if_simple)
 }
 
 impl Running {
@@ -92,7 +70,7 @@ impl Running {
         mutex: &Mutex,
         patience: Patience<'_>,
     ) -> c_int {
-        if resource.is_held_as_task() {
+        if resource.gate.is_held_by_this_thread() {
             return resource.take_again(mutex, patience);
         }
         // A holder of the FRAP lock may be waiting for a mutex that this thread has as a stranger.
@@ -120,7 +98,7 @@ impl Running {
         let mut refusal = libc::EPERM;
         // The program may have moved the thread, or given it another policy, since it took its part.
         for _ in 0..3 {
-            if !self.cast.take_part_for_section(player, resource.name()) {
+            if !self.cast.take_part_for_section(player, resource.name) {
                 return None;
             }
             refusal = match resource.take_as_task(mutex, patience, player.is_borrowing()) {
@@ -138,7 +116,7 @@ impl Running {
         let (file, thread, name) = (
             self.complaints.file,
             self.cast.describe(player),
-            resource.name(),
+            resource.name,
         );
         let complain =
             |complaint: Arguments<'_>| resource.complain_once(self.complaints, complaint);
@@ -182,6 +160,7 @@ impl Mode for Running {
     fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
         if forked {
             Player::with(Player::forget_part);
+            self.resources.iter().for_each(Resource::take_care_in_child);
         }
         if !forked && lineage != "0" {
             self.cast.prepare_for_tasks();
@@ -203,9 +182,9 @@ impl Mode for Running {
     }
 
     fn thread_ends(&self) {
-        RESOURCES
-            .get()
-            .inspect(|all| all.iter().for_each(Resource::forget_ending_holder));
+        self.resources
+            .iter()
+            .for_each(Resource::forget_ending_holder);
         Player::with(|player| self.cast.dismiss(player));
     }
 
@@ -232,7 +211,7 @@ impl Mode for Running {
             return unsafe { real::pthread_mutex_unlock(mutex) };
         };
         Player::with(|player| {
-            if resource.is_held_as_task() {
+            if resource.gate.is_held_by_this_thread() {
                 let (result, freed) = resource.free_as_task(mutex);
                 player.count_section(-i32::from(freed));
                 return result;

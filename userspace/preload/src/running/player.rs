@@ -5,7 +5,7 @@
 //! and after it has gone back to an ordinary policy, it only borrows the task for each section.
 
 use super::complaints::Complaints;
-use super::resource::announce_task;
+use super::gate::announce_task;
 use crate::glibc::keeping_errno;
 use crate::{loaded, real, thread};
 use frap_board::{Board, Plan, Sleep, is_real_time};

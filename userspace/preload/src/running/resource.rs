@@ -1,96 +1,42 @@
 //! A listed mutex: a FRAP lock for the tasks, and the C library's mutex for any other thread.
-//!
-//! Those others are *strangers*, and must exclude the tasks too. A task marks itself as the holder
-//! and then looks for strangers; a stranger counts itself and then looks for a holder. A task that
-//! sees a stranger takes the C library's mutex as well. The stranger pays for the barrier that this
-//! needs on both sides, so a task's lock has no atomic operation but FRAP's own.
-//!
-//! A process-shared or robust mutex always counts a stranger. Another program may be using it, and
-//! the C library keeps track of a holder's death.
 
 use super::complaints::Complaints;
-use crate::glibc::{Mutex, holds, thread_pointer};
+use super::gate::{self, Gate};
+use crate::glibc::{Mutex, holds};
 use crate::real;
 use crate::time::{Patience, nap};
 use frap_client::calls;
-use frap_client::system::{Member, RawMutex};
+use frap_client::system::{Express, Member, RawMutex};
 use libc::c_int;
 use std::fmt::Arguments;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-/// In `holder`: the unlock has more to do than to free the FRAP lock.
-const NEEDS_CARE: usize = 1;
-/// In `holder`: it has the C library's mutex too, or is waiting for that.
-const DOUBLED: usize = 2;
-
-/// Whether any thread of the process has been a task. Until then a stranger needs no barrier.
-static HAS_HAD_A_TASK: AtomicBool = AtomicBool::new(false);
-
-/// A thread calls this before it first takes a FRAP lock.
-pub(super) fn announce_task() {
-    HAS_HAD_A_TASK.store(true, SeqCst);
-}
-
-fn membarrier(command: c_int) -> bool {
-    // SAFETY: It takes numbers.
-    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
-}
-
-/// Only the holder of the FRAP lock writes `holder` and `retaken`.
-#[repr(align(256))]
 pub(super) struct Resource {
-    lock: RawMutex,
-    name: &'static str,
-    address: AtomicUsize,
-    /// The holder's thread pointer and the two flags, or 0.
-    holder: AtomicUsize,
-    strangers: AtomicU32,
+    pub(super) gate: Gate,
+    pub(super) name: &'static str,
+    lock: &'static RawMutex,
     /// How often the holder has taken a recursive mutex again.
     retaken: AtomicU32,
     complained: AtomicBool,
 }
 
 impl Resource {
-    pub(super) fn open_all(system: &'static Member) -> frap_client::Result<Vec<Self>> {
-        let has_barrier = membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+    pub(super) fn open_all(system: &'static Member) -> frap_client::Result<&'static [Self]> {
         let open = |name: &'static str| {
+            let lock = &*Box::leak(Box::new(RawMutex::open(system, name)?));
             Ok(Self {
-                lock: RawMutex::open(system, name)?,
+                // SAFETY: A preloaded library is loaded with the program, which frap put in one system.
+                gate: Gate::new(unsafe { Express::new(lock) }),
                 name,
-                address: AtomicUsize::new(0),
-                holder: AtomicUsize::new(0),
-                strangers: AtomicU32::new((!has_barrier).into()),
+                lock,
                 retaken: AtomicU32::new(0),
                 complained: AtomicBool::new(false),
             })
         };
-        system
-            .manifest()
-            .resources
-            .iter()
-            .map(|it| open(&it.name))
-            .collect()
-    }
-
-    pub(super) fn name(&self) -> &str {
-        self.name
-    }
-
-    /// Makes this the resource of `mutex`, unless it is another's.
-    pub(super) fn bind(&self, mutex: &Mutex) -> bool {
-        let _taken = self
-            .address
-            .compare_exchange(0, mutex.address(), Relaxed, Relaxed);
-        let bound = self.stands_for(mutex);
-        self.strangers
-            .fetch_add((bound && mutex.is_shared()).into(), Relaxed);
-        bound
-    }
-
-    #[inline(always)]
-    pub(super) fn stands_for(&self, mutex: &Mutex) -> bool {
-        self.address.load(Relaxed) == mutex.address()
+        let all = system.manifest().resources.iter().map(|it| open(&it.name));
+        let all = &*all.collect::<frap_client::Result<Vec<_>>>()?.leak();
+        gate::publish(all.iter().map(|it| &it.gate));
+        Ok(all)
     }
 
     pub(super) fn complain_once(&self, complaints: &Complaints, complaint: Arguments<'_>) {
@@ -99,49 +45,24 @@ impl Resource {
         }
     }
 
-    /// Marks the thread as the holder, and says whether that is enough to keep strangers out.
-    #[inline(always)]
-    fn mark(&self, flags: usize) -> bool {
-        self.holder.store(thread_pointer() | flags, Relaxed);
-        compiler_fence(SeqCst);
-        self.strangers.load(Acquire) == 0
-    }
-
-    #[inline(always)]
     fn give_back(&self) {
-        self.holder.store(0, Release);
+        self.gate.leave();
         // It fails only in the child of a fork, whose parent has the FRAP lock.
         let _ = self.lock.unlock();
     }
 
-    #[inline(always)]
-    pub(super) fn take_if_free(&self) -> bool {
-        #[cold]
-        #[inline(never)]
-        extern "C" fn retreat(resource: &Resource) -> bool {
-            resource.give_back();
-            false
-        }
-        self.lock.take_if_free() && (self.mark(0) || retreat(self))
-    }
-
-    #[inline(always)]
-    pub(super) fn free_if_simple(&self) -> bool {
-        let is_simple = self.holder.load(Relaxed) == thread_pointer();
-        if is_simple {
-            self.give_back();
-        }
-        is_simple
-    }
-
-    pub(super) fn is_held_as_task(&self) -> bool {
-        self.holder.load(Relaxed) & !(NEEDS_CARE | DOUBLED) == thread_pointer()
-    }
-
     /// The kernel frees the lock of a thread that ends, and a later thread may get the same pointer.
     pub(super) fn forget_ending_holder(&self) {
-        if self.is_held_as_task() {
-            self.holder.store(0, Release);
+        if self.gate.is_held_by_this_thread() {
+            self.retaken.store(0, Relaxed);
+            self.gate.leave();
+        }
+    }
+
+    /// A thread may unlock in its child what it locked before a fork, but the FRAP lock is the parent's.
+    pub(super) fn take_care_in_child(&self) {
+        if self.gate.is_held_by_this_thread() {
+            self.gate.ask_for_care();
         }
     }
 
@@ -160,22 +81,19 @@ impl Resource {
                 .map_or_else(|| self.lock.try_lock(), |it| self.lock.lock_until(it)),
         };
         match result {
-            libc::EBUSY => return Ok(patience.refusal().unwrap_or(libc::EBUSY)),
-            libc::ETIMEDOUT => return Ok(result),
-            _ if !holds(result) => return Err(result),
+            libc::EBUSY => Ok(patience.refusal().unwrap_or(libc::EBUSY)),
+            libc::ETIMEDOUT => Ok(result),
+            _ if !holds(result) => Err(result),
             // Only a robust mutex reports a dead holder, and the C library sees to that.
-            _ => self.retaken.store(0, Relaxed),
+            _ if self.gate.enter(needs_care) => Ok(0),
+            _ => {
+                let result = patience.lock_in_libc(mutex);
+                if !holds(result) {
+                    self.give_back();
+                }
+                Ok(result)
+            }
         }
-        if self.mark(if needs_care { NEEDS_CARE } else { 0 }) {
-            return Ok(0);
-        }
-        self.holder
-            .store(thread_pointer() | NEEDS_CARE | DOUBLED, Relaxed);
-        let result = patience.lock_in_libc(mutex);
-        if !holds(result) {
-            self.give_back();
-        }
-        Ok(result)
     }
 
     /// A call for a mutex that the thread holds as a task.
@@ -183,7 +101,7 @@ impl Resource {
         match patience {
             _ if mutex.is_recursive() => {
                 self.retaken.fetch_add(1, Relaxed);
-                self.holder.fetch_or(NEEDS_CARE, Relaxed);
+                self.gate.ask_for_care();
                 0
             }
             Patience::Try => libc::EBUSY,
@@ -200,27 +118,19 @@ impl Resource {
         {
             return (0, false);
         }
-        let result = match self.holder.load(Relaxed) & DOUBLED {
-            0 => 0,
+        let result = match self.gate.is_doubled() {
             // SAFETY: The program vouches for the mutex.
-            _ => unsafe { real::pthread_mutex_unlock(mutex) },
+            true => unsafe { real::pthread_mutex_unlock(mutex) },
+            false => 0,
         };
         self.give_back();
         (result, true)
     }
 
-    fn is_held_without_libc(&self) -> bool {
-        let holder = self.holder.load(Acquire);
-        holder != 0 && holder & DOUBLED == 0
-    }
-
     pub(super) fn take_as_stranger(&self, mutex: &Mutex, patience: Patience<'_>) -> c_int {
-        self.strangers.fetch_add(1, SeqCst);
-        if HAS_HAD_A_TASK.load(SeqCst) && !mutex.is_shared() {
-            membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED);
-        }
+        self.gate.add_stranger(mutex);
         let result = loop {
-            if mutex.is_shared() || !self.is_held_without_libc() {
+            if self.gate.admits_strangers(mutex) {
                 break patience.lock_in_libc(mutex);
             }
             match patience.refusal() {
@@ -228,12 +138,14 @@ impl Resource {
                 None => nap(),
             }
         };
-        self.strangers.fetch_sub((!holds(result)).into(), Release);
+        if !holds(result) {
+            self.gate.remove_stranger();
+        }
         result
     }
 
     pub(super) fn free_as_stranger(&self, mutex: &Mutex, complaints: &Complaints) -> c_int {
-        if self.holder.load(Relaxed) != 0 && !mutex.is_locked_by(calls::tid()) {
+        if self.gate.is_held() && !mutex.is_locked_by(calls::tid()) {
             if !mutex.checks_its_holder() {
                 let name = self.name;
                 self.complain_once(
@@ -246,8 +158,9 @@ impl Resource {
         let was_locked = mutex.is_locked();
         // SAFETY: The program vouches for the mutex.
         let result = unsafe { real::pthread_mutex_unlock(mutex) };
-        self.strangers
-            .fetch_sub((result == 0 && was_locked).into(), Release);
+        if result == 0 && was_locked {
+            self.gate.remove_stranger();
+        }
         result
     }
 }

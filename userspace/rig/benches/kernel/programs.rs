@@ -62,9 +62,15 @@ pub fn run_converted<const COUNT: usize>(
     let table = SpinTable::pwlp(system);
     let (mut setup, mut program) = (Setup::new(system, &table), Command::new(path(name)));
     setup.posix = true;
-    setup.load()?;
     let _library = Preload::to_run(&setup, &mut program, false)?;
-    numbers(program.args(arguments))
+    // The system ends shortly after the thread that made it.
+    let in_system = || -> std::result::Result<_, String> {
+        setup.load().map_err(|error| error.to_string())?;
+        numbers(program.args(arguments)).map_err(|error| error.to_string())
+    };
+    let result = std::thread::scope(|scope| scope.spawn(in_system).join());
+    std::thread::sleep(std::time::Duration::from_millis(100));
+    Ok(result.map_err(|_| "a thread panicked")??)
 }
 
 fn numbers<const COUNT: usize>(program: &mut Command) -> Result<[f64; COUNT]> {

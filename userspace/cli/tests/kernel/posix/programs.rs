@@ -103,35 +103,17 @@ fn a_control_loop_that_notifies_an_ordinary_thread_passes() {
     }
 }
 
+/// The guide's test runs it under FRAP.
 #[test]
-fn the_example_misses_deadlines_with_inheritance_and_none_under_frap() {
+fn the_example_misses_deadlines_with_inheritance_whichever_arm_is_more_urgent() {
     let folder = Folder::new();
     folder.compile_plain("examples/posix/arms.c", "-O2");
-    let output = folder.script(
-        "--lockstep --cpus 2 --time-limit 1200s",
-        "for priorities in '81 80' '80 81'; do ./arms $priorities; echo =; done
-         frap measure --posix -o arms.toml -- ./arms >&2
-         frap run arms.toml --posix -- ./arms",
-    );
+    let script = "for priorities in '81 80' '80 81' '80 80'; do ./arms $priorities; done";
+    let output = folder.script("--lockstep --cpus 2 --time-limit 1200s", script);
     println!("{output}");
-    let misses = output.split("=\n").map(|run| {
-        let counts = run.lines().filter_map(|line| {
-            line.split_once(" missed ")?
-                .1
-                .split(' ')
-                .next()?
-                .parse::<u32>()
-                .ok()
-        });
-        Vec::from_iter(counts.map(|count| count > 0))
-    });
-    let expected = [
-        [false, true, false, false],
-        [true, false, false, false],
-        [false; 4],
-    ];
-    assert_eq!(Vec::from_iter(misses), expected, "{output}");
-    assert!(output.contains("Passed"), "{output}");
+    let arms = output.lines().filter(|line| line.contains("_arm"));
+    let missed = Vec::from_iter(arms.map(|line| !line.contains(" missed 0 ")));
+    assert_eq!(missed, [false, true, true, false, true, true]);
 }
 
 #[test]

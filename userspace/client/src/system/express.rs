@@ -1,0 +1,123 @@
+//! The common case of a lock, for a library that stands in for the C library's mutexes.
+//!
+//! Such a library must first find the lock, so it has few instructions left to match the C library
+//! with. It would also reach its thread-local variables through a call into the loader.
+
+use super::RawMutex;
+use super::local::{LOCAL, Local};
+use frap_protocol::word::{self, Claim};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+static NO_WORD: AtomicU64 = AtomicU64::new(0);
+
+/// A multiple of 8 that no other thread of the process has.
+#[inline(always)]
+pub fn thread_pointer() -> usize {
+    let pointer;
+    // SAFETY: The ABI keeps the thread pointer there.
+    unsafe {
+        std::arch::asm!("mov {}, fs:0", out(reg) pointer, options(pure, nomem, nostack, preserves_flags))
+    };
+    pointer
+}
+
+/// All that taking a free lock needs, worked out in advance.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Express {
+    mutex: Option<&'static RawMutex>,
+    word: &'static AtomicU64,
+    lock: u32,
+    /// The lock's bit among those that a thread may take, or 0 if this way is closed.
+    bit: u64,
+    /// From any thread's pointer to its `LOCAL`.
+    distance: usize,
+}
+
+impl Express {
+    /// For no lock.
+    pub const CLOSED: Self = Self {
+        mutex: None,
+        word: &NO_WORD,
+        lock: 0,
+        bit: 0,
+        distance: 0,
+    };
+
+    /// # Safety
+    ///
+    /// This code must be in the program, or in a library that was loaded with it and not by `dlopen`.
+    /// Only then are its variables at the same distance in every thread. The process must belong to
+    /// one system only.
+    pub unsafe fn new(mutex: &'static RawMutex) -> Self {
+        let local = LOCAL.with(|local| std::ptr::from_ref(local).expose_provenance());
+        let (word, lock) = (mutex.word.first(), mutex.lock);
+        Self {
+            mutex: Some(mutex),
+            word,
+            lock,
+            bit: u64::from(mutex.plain).unbounded_shl(lock),
+            distance: local.wrapping_sub(thread_pointer()),
+        }
+    }
+
+    /// It is closed for a lock that is traced, is a group lock, or is not among the first 64.
+    pub fn is_open(&self) -> bool {
+        self.bit != 0
+    }
+
+    /// # Safety
+    ///
+    /// `self` is from [`Express::new`].
+    #[inline(always)]
+    unsafe fn local(&self) -> &Local {
+        // SAFETY: That is this thread's `LOCAL`, which has no destructor.
+        unsafe { &*std::ptr::with_exposed_provenance(thread_pointer().wrapping_add(self.distance)) }
+    }
+
+    /// Takes the lock if it is free and the thread may. If this fails, call the [`RawMutex`].
+    ///
+    /// # Safety
+    ///
+    /// `self` is from [`Express::new`].
+    #[inline(always)]
+    #[must_use]
+    pub unsafe fn take(&self) -> bool {
+        // SAFETY: The caller vouches for it.
+        let local = unsafe { self.local() };
+        if local.first_locks.get() & self.bit == 0 {
+            return false;
+        }
+        let page = local.page();
+        let token = page.token.load(Relaxed);
+        if token == 0 || word::announced(&page.announcement).is_some() {
+            return false;
+        }
+        let taken = Claim::new(token, 0).take(self.word, &page.announcement, self.lock);
+        if !taken {
+            word::retract(&page.announcement);
+        }
+        taken
+    }
+
+    /// Like [`RawMutex::unlock`].
+    ///
+    /// # Safety
+    ///
+    /// `self` [is open](Express::is_open), and the thread holds the lock.
+    #[inline(always)]
+    #[must_use]
+    pub unsafe fn give_back(&self) -> i32 {
+        #[inline(never)]
+        extern "C" fn with_care(express: &Express) -> i32 {
+            express.mutex.map_or(libc::EPERM, RawMutex::unlock)
+        }
+        // SAFETY: Only `new` makes one that is open.
+        let page = unsafe { self.local() }.page();
+        if !Claim::new(page.token.load(Relaxed), 0).give_back(self.word) {
+            return with_care(self);
+        }
+        word::retract(&page.announcement);
+        0
+    }
+}

@@ -1,0 +1,196 @@
+//! How the tasks that share a listed mutex, and any other thread, keep each other out.
+//!
+//! Those others are *strangers*, and use the C library's mutex. A task marks itself as the holder and
+//! then looks for strangers; a stranger counts itself and then looks for a holder. A task that sees a
+//! stranger takes the C library's mutex as well. The stranger pays for the barrier that this needs on
+//! both sides, so a task's lock has no atomic operation but FRAP's own.
+
+use crate::glibc::Mutex;
+use frap_client::system::{Express, thread_pointer};
+use libc::c_int;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
+
+/// In `holder`: the unlock has more to do than to free the FRAP lock.
+const NEEDS_CARE: usize = 1;
+/// In `holder`: it has the C library's mutex too, or is waiting for that.
+const DOUBLED: usize = 2;
+
+/// The whole of a lock call, given its mutex and its site.
+pub(crate) type Fallback = extern "C" fn(&Mutex, usize) -> c_int;
+
+/// Whether any thread of the process has been a task. Until then a stranger needs no barrier.
+static HAS_HAD_A_TASK: AtomicBool = AtomicBool::new(false);
+
+/// It stands for no mutex, so a call needs no other test for an empty slot.
+static NO_GATE: Gate = Gate::new(Express::CLOSED);
+/// A private mutex of one of the first resources has that one's index plus 1 as its hint.
+static BY_HINT: [AtomicPtr<Gate>; 256] =
+    [const { AtomicPtr::new((&raw const NO_GATE).cast_mut()) }; 256];
+
+/// A thread calls this before it first takes a FRAP lock.
+pub(super) fn announce_task() {
+    HAS_HAD_A_TASK.store(true, SeqCst);
+}
+
+fn membarrier(command: c_int) -> bool {
+    // SAFETY: It takes numbers.
+    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
+}
+
+/// Lets the lock calls find the gates, which are in the order of their resources.
+pub(super) fn publish(gates: impl Iterator<Item = &'static Gate>) {
+    let has_barrier = membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+    for (index, gate) in gates.enumerate() {
+        gate.strangers.store((!has_barrier).into(), Relaxed);
+        BY_HINT
+            .get(index + 1)
+            .inspect(|slot| slot.store(std::ptr::from_ref(gate).cast_mut(), Release));
+    }
+}
+
+/// The gate that the mutex may have. An `Option` would cost each call a test for null.
+#[inline(always)]
+fn hinted_at(mutex: &Mutex) -> &'static Gate {
+    // SAFETY: Every slot points to a gate that lives for ever.
+    unsafe { &*BY_HINT[usize::from(mutex.hint.load(Relaxed))].load(Acquire) }
+}
+
+/// Takes a listed mutex in the common case, and otherwise leaves the call to `fallback`.
+#[inline(always)]
+pub(crate) fn take_if_free(mutex: &Mutex, site: usize, fallback: Fallback) -> c_int {
+    // Kept apart, so that the common case needs no stack frame.
+    #[cold]
+    #[inline(never)]
+    extern "C" fn retreat(mutex: &Mutex, site: usize, gate: &Gate, fallback: Fallback) -> c_int {
+        let _ = gate.free_if_simple();
+        fallback(mutex, site)
+    }
+    let gate = hinted_at(mutex);
+    // SAFETY: Only the gate of a resource stands for a mutex, and its way is from `Express::new`.
+    match gate.stands_for(mutex) && unsafe { gate.express.take() } {
+        true if gate.mark(0) => 0,
+        true => retreat(mutex, site, gate, fallback),
+        false => fallback(mutex, site),
+    }
+}
+
+/// Frees a listed mutex in the common case.
+#[inline(always)]
+pub(crate) fn free_if_simple(mutex: &Mutex) -> Option<c_int> {
+    let gate = hinted_at(mutex);
+    gate.stands_for(mutex).then(|| gate.free_if_simple())?
+}
+
+/// Only the holder of the FRAP lock writes `holder`.
+#[repr(align(64))]
+pub(super) struct Gate {
+    express: Express,
+    address: AtomicUsize,
+    /// The holder's thread pointer and the two flags, or 0.
+    holder: AtomicUsize,
+    strangers: AtomicU32,
+}
+
+impl Gate {
+    pub(super) const fn new(express: Express) -> Self {
+        Self {
+            express,
+            address: AtomicUsize::new(0),
+            holder: AtomicUsize::new(0),
+            strangers: AtomicU32::new(0),
+        }
+    }
+
+    /// Makes this the gate of `mutex`, unless it is another's. `number` is its resource's index plus 1.
+    ///
+    /// A process-shared or robust mutex always counts a stranger. Another program may be using it, and
+    /// the C library keeps track of a holder's death.
+    pub(super) fn bind(&self, mutex: &Mutex, number: u16) -> bool {
+        let _taken = self
+            .address
+            .compare_exchange(0, mutex.address(), Relaxed, Relaxed);
+        let bound = self.stands_for(mutex);
+        match (bound, mutex.is_shared()) {
+            (true, true) => _ = self.strangers.fetch_add(1, Relaxed),
+            (true, false) => mutex.hint.store(number.try_into().unwrap_or(0), Relaxed),
+            (false, _) => {}
+        }
+        bound
+    }
+
+    #[inline(always)]
+    pub(super) fn stands_for(&self, mutex: &Mutex) -> bool {
+        self.address.load(Relaxed) == mutex.address()
+    }
+
+    #[inline(always)]
+    fn mark(&self, flags: usize) -> bool {
+        self.holder.store(thread_pointer() | flags, Relaxed);
+        compiler_fence(SeqCst);
+        self.strangers.load(Acquire) == 0
+    }
+
+    #[inline(always)]
+    fn free_if_simple(&self) -> Option<c_int> {
+        (self.holder.load(Relaxed) == thread_pointer()).then(|| {
+            self.leave();
+            // SAFETY: A holder with no flag has the lock, by a way that is open.
+            unsafe { self.express.give_back() }
+        })
+    }
+
+    /// Marks the thread, which has the FRAP lock, as the holder. Returns whether that is enough to
+    /// keep strangers out; if not, it must take the C library's mutex too.
+    pub(super) fn enter(&self, needs_care: bool) -> bool {
+        let is_alone = self.mark(if needs_care || !self.express.is_open() {
+            NEEDS_CARE
+        } else {
+            0
+        });
+        if !is_alone {
+            self.holder
+                .store(thread_pointer() | NEEDS_CARE | DOUBLED, Relaxed);
+        }
+        is_alone
+    }
+
+    #[inline(always)]
+    pub(super) fn leave(&self) {
+        self.holder.store(0, Release);
+    }
+
+    /// Keeps the holder's unlock from the short way.
+    pub(super) fn ask_for_care(&self) {
+        self.holder.fetch_or(NEEDS_CARE, Relaxed);
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        self.holder.load(Relaxed) != 0
+    }
+
+    pub(super) fn is_held_by_this_thread(&self) -> bool {
+        self.holder.load(Relaxed) & !(NEEDS_CARE | DOUBLED) == thread_pointer()
+    }
+
+    pub(super) fn is_doubled(&self) -> bool {
+        self.holder.load(Relaxed) & DOUBLED != 0
+    }
+
+    pub(super) fn add_stranger(&self, mutex: &Mutex) {
+        self.strangers.fetch_add(1, SeqCst);
+        if HAS_HAD_A_TASK.load(SeqCst) && !mutex.is_shared() {
+            membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+        }
+    }
+
+    /// Whether a stranger that has been added can now rely on the C library's mutex.
+    pub(super) fn admits_strangers(&self, mutex: &Mutex) -> bool {
+        let holder = self.holder.load(Acquire);
+        holder == 0 || holder & DOUBLED != 0 || mutex.is_shared()
+    }
+
+    pub(super) fn remove_stranger(&self) {
+        self.strangers.fetch_sub(1, Release);
+    }
+}
