@@ -29,6 +29,7 @@
 //! # Ok::<(), ModelError>(())
 //! ```
 
+mod analyze;
 mod assign;
 mod bounds;
 mod budget;
@@ -41,11 +42,9 @@ mod place;
 mod scaling;
 mod time;
 
+pub use analyze::{analyze, analyze_table, analyze_within, is_schedulable};
 pub use assign::{Assignment, assign, assign_within, verdict};
-pub use bounds::{
-    Analysis, Outcome, TaskResult, Term, Terms, analyze, analyze_table, analyze_within,
-    is_schedulable, mrsp, with_interrupts,
-};
+pub use bounds::{Analysis, Outcome, TaskResult, Term, Terms, mrsp, with_interrupts};
 pub use budget::Budget;
 pub use choice::{Method, Protocol, Solver, UnknownChoice, Verdict};
 pub use explain::{Explainer, Explanation, explain};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::bounds::{is_schedulable_within, table_passes};
+use crate::analyze::{is_schedulable_within, table_passes};
 use crate::{Analysis, Budget, Duration, Protocol, Solver, System, is_schedulable};
 
 /// A multiplier of execution times, in thousandths.

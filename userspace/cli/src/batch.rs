@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use crate::status::{self, Status};
-use crate::{input, output, terminal, units};
+use crate::{output, terminal, units};
 
 /// Results wait in memory for at most this many others.
 const CHUNK: u64 = 128;
@@ -164,7 +164,7 @@ impl Notes {
     fn show_on_file(&mut self, piece: &Source) {
         for note in piece.notes() {
             if !self.on_file.contains(note) {
-                input::show(piece.name(), [note]);
+                terminal::notes_on(piece.name(), [note]);
                 self.on_file.push(note.clone());
             }
         }
@@ -174,7 +174,7 @@ impl Notes {
         for note in notes {
             let repeats = self.repeats.entry(note.topic());
             repeats.and_modify(|count| *count += 1).or_insert_with(|| {
-                input::show(format!("{file}:{line}"), [note]);
+                terminal::notes_on(format!("{file}:{line}"), [note]);
                 0
             });
         }
@@ -182,7 +182,7 @@ impl Notes {
 
     fn show_repeats(self, file: &str) {
         let repeated = self.repeats.into_iter().filter(|&(_, count)| count > 0);
-        input::show(
+        terminal::notes_on(
             file,
             repeated.map(|(topic, count)| {
                 format!(

@@ -1,6 +1,5 @@
 //! The system file on the command line, and the options for reading it.
 
-use std::fmt::Display;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, ValueHint, value_parser};
@@ -124,16 +123,16 @@ impl Input {
         };
         if let Some(path) = &self.overheads {
             let table = frap_files::read_overhead_table(path)?;
-            show(path.display(), &table.notes);
+            terminal::notes_on(path.display(), &table.notes);
             (options.overheads, opening.extra_overheads) = (Some(table.overheads), table.extra);
         }
         Ok((opening, options))
     }
 
     fn show_notes_on(&self, source: &Source) {
-        show(source.name(), source.notes());
+        terminal::notes_on(source.name(), source.notes());
         if self.decimal_mark.is_some() && source.format() != Format::Sheet {
-            show(
+            terminal::notes_on(
                 source.name(),
                 ["this is no table, so --decimal-mark has no effect"],
             );
@@ -144,7 +143,7 @@ impl Input {
 /// The one system of `source`. Its notes are shown.
 pub fn read(source: &Source, options: &ReadOptions) -> Result<Reading> {
     let reading = source.reading(options)?;
-    show(source.name(), &reading.notes);
+    terminal::notes_on(source.name(), &reading.notes);
     Ok(reading)
 }
 
@@ -153,13 +152,6 @@ pub fn note_unused_spins(source: &Source, system: &System, protocol: Protocol) {
     let mut uses = system.tasks().iter().flat_map(|task| &task.uses);
     if protocol != Protocol::Frap && uses.any(|used| used.spin_priority.is_some()) {
         let note = format!("--protocol {protocol} sets the file's spin priorities aside");
-        show(source.name(), [note]);
-    }
-}
-
-/// Prints each of `notes` on a line of its own, with the `place` that it is about.
-pub fn show(place: impl Display, notes: impl IntoIterator<Item = impl Display>) {
-    for note in notes {
-        terminal::note(format!("note: {place}: {note}"));
+        terminal::notes_on(source.name(), [note]);
     }
 }

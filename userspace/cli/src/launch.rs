@@ -17,7 +17,7 @@ use crate::{args, health, terminal};
 /// The guest's variables of these names are its own.
 const NOT_PASSED_ON: [&str; 6] = ["PATH", "PWD", "OLDPWD", "SHLVL", "_", "FRAP_"];
 /// A program may take this long to begin its first task.
-const START_UP: std::time::Duration = std::time::Duration::from_secs(12);
+const START_UP: std::time::Duration = std::time::Duration::from_secs(32);
 
 /// Flatten this, last, into a command that can start a user's program.
 #[derive(Args, Debug)]
@@ -33,9 +33,17 @@ pub struct Program {
 impl Program {
     /// Fails if `--posix` cannot work with this program, or cannot run it as `system`.
     pub fn check(&self, system: Option<&System>) -> Result<()> {
-        let Some(program) = self.program.first().filter(|_| self.posix) else {
+        let Some(program) = self.program.first() else {
             return Ok(());
         };
+        if !self.posix {
+            if system.is_some_and(|it| !it.specification().posix.builds.is_empty()) {
+                terminal::note(
+                    "note: the file was measured from a POSIX program, which needs --posix here too",
+                );
+            }
+            return Ok(());
+        }
         posix::check_program(program, system).into_diagnostic()?;
         system
             .map_or(Ok(()), |it| posix::check_names(it, program))

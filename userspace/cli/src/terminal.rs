@@ -100,3 +100,10 @@ pub fn bad(text: impl Display) -> String {
 pub fn strong(text: impl Display) -> String {
     styled(Style::new().bold(), text)
 }
+
+/// Prints each of `notes` on a line of its own, with the `place` that it is about.
+pub fn notes_on(place: impl Display, notes: impl IntoIterator<Item = impl Display>) {
+    for text in notes {
+        note(format!("note: {place}: {text}"));
+    }
+}

@@ -3,11 +3,12 @@
 
 use std::fmt::Display;
 
-use frap_analysis::Specification;
+use frap_analysis::{PosixNames, Specification};
 
 use crate::cpus::{CpuNames, used_cpus};
 use crate::error::{Fault, Span};
 use crate::item::Item;
+use crate::posix;
 use crate::priority::PriorityOrder;
 use crate::tree::{Layout, Node, Value};
 use crate::write::spin_number;
@@ -208,4 +209,30 @@ pub(crate) fn top_level_anchors(root: &Node) -> &'static [&'static str] {
         Value::Table(_, Layout::Json) => &["processors", "time_unit", "resources", "tasks"],
         _ => &["processors", "time_unit"],
     }
+}
+
+/// Makes `names` the table of this TOML or JSON text.
+pub(crate) fn posix_table(
+    edits: &mut Edits,
+    text: &str,
+    root: &Node,
+    names: &PosixNames,
+) -> Result<(), Fault> {
+    let table = Item::Table(posix::lists(names));
+    let Some(old) = root.get("posix") else {
+        if let Value::Table(_, Layout::Json) = root.value {
+            return edits.set(text, root, ("posix", table.json()), top_level_anchors(root));
+        }
+        let gap = if text.ends_with('\n') { "\n" } else { "\n\n" };
+        edits.insert(text.len(), format!("{gap}[posix]\n{}", table.toml_lines()));
+        return Ok(());
+    };
+    for (key, list) in posix::lists(names) {
+        let value = match old.value {
+            Value::Table(_, Layout::Json) => list.json(),
+            _ => list.toml_value(),
+        };
+        edits.set(text, old, (key, value), &["mutexes", "threads", "builds"])?;
+    }
+    Ok(())
 }

@@ -4,17 +4,17 @@ use std::collections::HashMap;
 
 use frap_analysis::{Description, Duration, Request, Specification, TaskExtras};
 
-use crate::edit::{Edits, top_level_anchors};
+use crate::edit::{Edits, posix_table, top_level_anchors};
 use crate::error::{Error, Fault, clip};
 use crate::file::{Reading, SystemFile};
 use crate::number::DecimalMark;
 use crate::options::{OpenOptions, ReadOptions};
+use crate::rewrite;
 use crate::source::Source;
 use crate::syntax::{Format, json, sheet, toml};
 use crate::time::{self, TimeUnit};
 use crate::tree::Node;
 use crate::write::Writer;
-use crate::{posix, rewrite};
 
 impl Source {
     /// This file with the values of `measured`, in a format from
@@ -278,7 +278,7 @@ impl<'a> Editor<'a> {
         (self.edits).append(self.text, root, ("tasks", added.collect()), &[])?;
         match old.posix == new.posix {
             true => Ok(()),
-            false => posix::edit(&mut self.edits, self.text, root, &new.posix),
+            false => posix_table(&mut self.edits, self.text, root, &new.posix),
         }
     }
 

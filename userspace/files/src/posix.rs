@@ -2,10 +2,9 @@
 
 use frap_analysis::PosixNames;
 
-use crate::edit::{Edits, top_level_anchors};
 use crate::error::Fault;
 use crate::item::Item;
-use crate::tree::{Field, Layout, Node, Value};
+use crate::tree::{Field, Node};
 
 pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
     let fields = node.fields("the posix table", &["builds", "threads", "mutexes"])?;
@@ -32,7 +31,7 @@ pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
     Ok(names)
 }
 
-fn lists(names: &PosixNames) -> Vec<(&'static str, Item<'static>)> {
+pub(crate) fn lists(names: &PosixNames) -> Vec<(&'static str, Item<'static>)> {
     let row = |entries: [(&'static str, Option<&String>); 2]| {
         let given = entries
             .into_iter()
@@ -55,30 +54,4 @@ fn lists(names: &PosixNames) -> Vec<(&'static str, Item<'static>)> {
 /// The table, unless it is empty.
 pub(crate) fn item(names: &PosixNames) -> Option<Item<'static>> {
     (*names != PosixNames::default()).then(|| Item::Table(lists(names)))
-}
-
-/// Makes `names` the table of this TOML or JSON text.
-pub(crate) fn edit(
-    edits: &mut Edits,
-    text: &str,
-    root: &Node,
-    names: &PosixNames,
-) -> Result<(), Fault> {
-    let table = Item::Table(lists(names));
-    let Some(old) = root.get("posix") else {
-        if let Value::Table(_, Layout::Json) = root.value {
-            return edits.set(text, root, ("posix", table.json()), top_level_anchors(root));
-        }
-        let gap = if text.ends_with('\n') { "\n" } else { "\n\n" };
-        edits.insert(text.len(), format!("{gap}[posix]\n{}", table.toml_lines()));
-        return Ok(());
-    };
-    for (key, list) in lists(names) {
-        let value = match old.value {
-            Value::Table(_, Layout::Json) => list.json(),
-            _ => list.toml_value(),
-        };
-        edits.set(text, old, (key, value), &["mutexes", "threads", "builds"])?;
-    }
-    Ok(())
 }

@@ -124,3 +124,19 @@ pub(crate) fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
     unsafe { *libc::__errno_location() = errno };
     result
 }
+
+/// The library's own work makes calls at which a thread can be cancelled, and could not be unwound.
+#[inline]
+pub(crate) fn without_cancellation<R>(work: impl FnOnce() -> R) -> R {
+    const DISABLED: c_int = 1;
+    unsafe extern "C-unwind" {
+        fn pthread_setcancelstate(state: c_int, old: *mut c_int) -> c_int;
+    }
+    let mut state = 0;
+    // SAFETY: `state` is writable.
+    unsafe { pthread_setcancelstate(DISABLED, &raw mut state) };
+    let result = work();
+    // SAFETY: As above.
+    unsafe { pthread_setcancelstate(state, &raw mut state) };
+    result
+}

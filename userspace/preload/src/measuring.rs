@@ -1,6 +1,6 @@
 //! Measuring: every call goes to the C library, and frap gets a note of it. This needs no module.
 
-use crate::glibc::{Condition, Mutex, holds, keeping_errno};
+use crate::glibc::{Condition, Mutex, holds, keeping_errno, without_cancellation};
 use crate::mode::{Mode, Ticket};
 use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::{Patience, Until, wait_in_libc};
@@ -103,7 +103,8 @@ impl Measuring {
     }
 
     fn note_standing(&self) {
-        Standing::of(calls::tid()).inspect(|&it| self.note(&Note::Stands(it)));
+        without_cancellation(|| Standing::of(calls::tid()))
+            .inspect(|&it| self.note(&Note::Stands(it)));
     }
 
     fn note_modules(&self) {

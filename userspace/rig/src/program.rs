@@ -3,7 +3,7 @@
 use crate::ending::Ending;
 use crate::family::Family;
 use crate::posix::Preload;
-use crate::recorder::{Recorder, Sink, in_traced_system};
+use crate::recorder::{POSIX_START_UP, Recorder, Sink, in_traced_system};
 use crate::{Result, Setup};
 use std::process::Command;
 use std::time::Duration;
@@ -24,7 +24,11 @@ pub fn trace_program(
         .then(|| Preload::to_run(setup, &mut program, true));
     let preload = preload.transpose()?;
     let mut ending = in_traced_system(setup, setup.blueprint()?, duration, |system| {
-        Recorder::new(system, duration, sink).follow(&mut Family::start(&mut program)?)
+        let mut recorder = Recorder::new(system, duration, sink);
+        if setup.posix {
+            recorder.start_up = POSIX_START_UP;
+        }
+        recorder.follow(&mut Family::start(&mut program)?)
     })?;
     ending
         .complaints

@@ -13,7 +13,9 @@ use std::time::Duration;
 /// How often the recorder looks at the journal and the workload.
 const POLL: Duration = Duration::from_millis(50);
 /// A program has this long to make its first thread a task, or the run's duration if that is longer.
-pub(crate) const START_UP: Duration = Duration::from_secs(10);
+const START_UP: Duration = Duration::from_secs(10);
+/// A POSIX program was not written with that in mind. Some calibrate themselves for many seconds.
+pub(crate) const POSIX_START_UP: Duration = Duration::from_secs(30);
 /// A program may make many more requests than a rough file says.
 const FEWEST_RECORDS: f64 = (1 << 17) as f64;
 const MOST_RECORDS: f64 = (1 << 21) as f64;
@@ -71,6 +73,7 @@ pub(crate) struct Recorder<'a, 'b> {
     journal: Journal<'a>,
     sink: Sink<'b>,
     duration: Duration,
+    pub(crate) start_up: Duration,
     start: Option<u64>,
     position: u64,
     last_time: u64,
@@ -84,6 +87,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             journal: system.journal().expect("the system is traced"),
             sink,
             duration,
+            start_up: START_UP,
             start: None,
             position: 0,
             last_time: 0,
@@ -127,7 +131,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         // The timer then comes with a tick, and adds no interrupt of its own to a busy processor.
         // SAFETY: It takes a number.
         unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 4_000_000) };
-        let patience = START_UP.max(self.duration);
+        let patience = self.start_up.max(self.duration);
         let give_up = now().saturating_add(patience);
         loop {
             let backlog = self.journal.written().wrapping_sub(self.position);

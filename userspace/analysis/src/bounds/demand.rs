@@ -78,7 +78,7 @@ impl<'a> Evaluator<'a> {
                 Rules::Coarse => self.longest_waiting(level),
                 Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
                 Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
-                Rules::Helping => self.waiting(level, mrsp::blocking),
+                Rules::Helping => self.waiting(level, Self::helped_blocking),
             };
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
             memo.overhead = task.overhead * window.jobs + memo.terms.overhead;
@@ -185,6 +185,13 @@ impl<'a> Evaluator<'a> {
     fn greedy_blocking(&mut self, level: &Level) -> (Duration, Duration) {
         let worst = self.greedy.solve(&mut self.queues, &level.arrivals);
         self.split(level, worst)
+    }
+
+    fn helped_blocking(&mut self, level: &Level) -> (Duration, Duration) {
+        let (arrival, blocking, migrations) =
+            mrsp::blocking(self.workload, &mut self.queues, level);
+        self.arrival = arrival;
+        (blocking, migrations)
     }
 
     fn flow_blocking(&mut self, level: &Level) -> (Duration, Duration) {

@@ -6,8 +6,8 @@
 
 pub use super::charges::MIGRATION;
 use super::charges::moving;
-use super::demand::Evaluator;
 use super::level::{Arrival, Level};
+use super::queues::Queues;
 use super::workload::{Shared, Slot, Spin, Workload};
 use crate::budget::DIVISION;
 use crate::fixed_point::{Effort, least_window};
@@ -51,12 +51,16 @@ pub(crate) fn level(workload: &Workload, slot: Slot) -> Level {
     level
 }
 
-/// B, and the migrations during the requests of the task and those above it.
-pub(crate) fn blocking(evaluator: &mut Evaluator, level: &Level) -> (Duration, Duration) {
-    let (workload, jobs) = (evaluator.workload, &evaluator.queues.jobs);
+/// The index of the worst arrival, B, and the migrations during the requests of the task and those
+/// above it.
+pub(crate) fn blocking(
+    workload: &Workload,
+    queues: &mut Queues,
+    level: &Level,
+) -> (usize, Duration, Duration) {
     let cpu = workload.tasks[level.slot].cpu;
     let shared = workload.shared_on(cpu);
-    let queues = &mut evaluator.queues.queues;
+    let (jobs, queues) = (&queues.jobs, &mut queues.queues);
     let costs: Vec<Migrations> = (shared.iter().zip(&*queues))
         .map(|(shared, queue)| migrations(workload, cpu, shared, jobs, queue.requests))
         .collect();
@@ -69,11 +73,10 @@ pub(crate) fn blocking(evaluator: &mut Evaluator, level: &Level) -> (Duration, D
     };
     let all = level.arrivals.iter().map(blocking).enumerate();
     let (index, worst) = all.max_by_key(|&(_, time)| time).unwrap_or_default();
-    evaluator.arrival = index;
     if let Some(queue) = level.arrivals[index].queue {
         queues[queue].taken = 1;
     }
-    (worst, costs.iter().map(|cost| cost.requests).sum())
+    (index, worst, costs.iter().map(|cost| cost.requests).sum())
 }
 
 /// The time spent migrating for one lock.

@@ -116,9 +116,10 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
             2..4 => sleep(micros(random, 20_000)),
             _ => {}
         }
-        let result = match random.random_ratio(1, 8) {
-            true => mutex.try_lock(),
-            false => mutex.lock(),
+        let result = match random.random_range(0..8) {
+            0 => mutex.try_lock(),
+            1 => mutex.lock_until(calls::now() + micros(random, 500)),
+            _ => mutex.lock(),
         };
         match (result, &targets) {
             (libc::EPERM | libc::EINVAL, _) if result == libc::EPERM || worker == BACKGROUND => {

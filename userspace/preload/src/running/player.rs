@@ -6,7 +6,7 @@
 
 use super::complaints::Complaints;
 use super::gate::announce_task;
-use crate::glibc::keeping_errno;
+use crate::glibc::{keeping_errno, without_cancellation};
 use crate::{loaded, real, thread};
 use frap_board::{Board, Plan, Sleep, is_real_time};
 use frap_client::system::Member;
@@ -144,9 +144,11 @@ impl Player {
         if self.is_busy.replace(true) {
             return None;
         }
-        let result = work();
-        self.is_busy.set(false);
-        result
+        without_cancellation(|| {
+            let result = work();
+            self.is_busy.set(false);
+            result
+        })
     }
 
     /// Counts the FRAP locks that a borrower holds, and gives its task back with the last.

@@ -4,7 +4,7 @@ use super::Preload;
 use crate::Result;
 use crate::ending::{Ending, Stop};
 use crate::family::Family;
-use crate::recorder::{Running, START_UP, Sink};
+use crate::recorder::{POSIX_START_UP, Running, Sink};
 use frap_board::{Board, Note, NoteReader, Plan, Standing};
 use frap_client::calls::{nanoseconds, now};
 use std::collections::{BTreeMap, BTreeSet};
@@ -73,7 +73,7 @@ struct Watcher<'a, 'b> {
 
 impl Watcher<'_, '_> {
     fn follow(&mut self, family: &mut Family, duration: Duration) -> Result<Stop> {
-        let patience = START_UP.max(duration);
+        let patience = POSIX_START_UP.max(duration);
         let (give_up, mut next_roll_call) = (now().saturating_add(patience), now());
         loop {
             let stop = family.poll()?;

@@ -169,6 +169,8 @@ static void *second(void *unused)
 	sleep_until_step(10);
 	EXPECT(pthread_mutex_lock(&plain), 0);
 	EXPECT(pthread_mutex_unlock(&plain), 0);
+	step = 11;
+	sleep_until_step(12);
 	return unused;
 }
 
@@ -229,7 +231,10 @@ int main(int arguments, char **words)
 	pthread_join(threads[2], &result);
 	EXPECT(result == PTHREAD_CANCELED && cleaned_up, 1);
 	step = 10;
-	pthread_join(threads[1], NULL);
+	sleep_until_step(11);
+	pthread_cancel(threads[1]);
+	pthread_join(threads[1], &result);
+	EXPECT(result == PTHREAD_CANCELED, 1);
 	EXPECT(counter, 2 * ROUNDS + 2 * (ROUNDS / 20));
 	puts("all held");
 	return 0;

@@ -38,7 +38,7 @@ static void *writer(void *unused)
 		if (deviates("nested"))
 			hold(&inner, 50 * US);
 		if (deviates("holds_asleep") && job == 10)
-			usleep(10);
+			usleep(500);
 		pthread_mutex_unlock(lock);
 		compute(deviates("overruns") && job == 10 ? 7 * MS : 200 * US);
 		if (deviates("mutex"))

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use frap_analysis::limits::{MAX_RESOURCES, MAX_TASKS};
 
+use super::column::{Column, Headed, LengthsRow, add};
 use super::grid::{Cell, Grid, Row};
 use super::headings::{Heading, Meaning, ORDINARY_KINDS, Spelling, TIME_KEYS, Unit};
 use super::resources::{self, ResourceColumns};
@@ -11,39 +12,6 @@ use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
 use crate::priority::PriorityOrder;
 use crate::tree::{canonical, letters};
-
-/// A column that holds one key of a task or of a request.
-#[derive(Clone, Copy)]
-pub(super) struct Column {
-    pub(super) index: usize,
-    pub(super) key: &'static str,
-    pub(super) spelling: Spelling,
-    pub(super) unit: Option<Unit>,
-}
-
-/// A column that has a heading.
-#[derive(Clone, Copy)]
-pub(super) struct Headed<'a> {
-    pub(super) index: usize,
-    pub(super) cell: &'a Cell,
-    pub(super) heading: Heading<'a>,
-}
-
-impl Headed<'_> {
-    pub(super) fn fault(&self, complaint: &str) -> Fault {
-        Fault::at(
-            &self.cell.span,
-            format!("{} {complaint}", quoted(&self.cell.text)),
-        )
-    }
-
-    fn spelling(&self) -> Option<Spelling> {
-        match self.heading.meaning? {
-            Meaning::Key(_, spelling) => Some(spelling),
-            _ => None,
-        }
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Columns {
@@ -232,13 +200,6 @@ impl Columns {
     }
 }
 
-/// The row that gives each resource's length.
-#[derive(Clone, Copy)]
-pub(super) struct LengthsRow<'a> {
-    pub(super) row: &'a Row,
-    pub(super) unit: Option<Unit>,
-}
-
 /// The row of lengths, and the rows of tasks. A task named `length` has times of its own.
 fn split_rows<'a>(
     grid: &'a Grid,
@@ -275,27 +236,6 @@ fn split_rows<'a>(
         }
     }
     Ok((lengths, tasks))
-}
-
-pub(super) fn add(
-    columns: &mut Vec<Column>,
-    it: &Headed<'_>,
-    key: &'static str,
-    spelling: Spelling,
-) -> Result<(), Fault> {
-    if columns.iter().any(|earlier| earlier.key == key) {
-        return Err(Fault::at(
-            &it.cell.span,
-            format!("duplicate column for `{key}`"),
-        ));
-    }
-    columns.push(Column {
-        index: it.index,
-        key,
-        spelling,
-        unit: it.heading.unit,
-    });
-    Ok(())
 }
 
 /// Refuses cells under no heading, other than the row numbers that data frames put first.

@@ -2,7 +2,8 @@
 
 use frap_analysis::{Description, Duration, TaskDescription};
 
-use super::columns::{Column, Columns};
+use super::column::Column;
+use super::columns::Columns;
 use super::edit::{Sheet, request_for};
 use super::grid::Grid;
 use super::headings::Unit;

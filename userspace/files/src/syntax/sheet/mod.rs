@@ -1,5 +1,6 @@
 //! A CSV or TSV task table to a tree: one task a row, and one column for each resource's count.
 
+mod column;
 mod columns;
 mod edit;
 mod grid;
@@ -11,7 +12,8 @@ mod titles;
 
 use frap_analysis::limits::MAX_REQUESTS;
 
-use self::columns::{Column, Columns};
+use self::column::Column;
+use self::columns::Columns;
 pub(crate) use self::edit::edit;
 use self::grid::{Cell, Grid, Row};
 use self::headings::{Spelling, TIME_KEYS, Unit};

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::columns::{self, Column, Headed, LengthsRow};
+use super::column::{self, Column, Headed, LengthsRow};
 use super::grid::{Cell, Row};
 use super::headings::{self, Heading, Meaning, Spelling, Unit};
 use crate::error::{Fault, nearest};
@@ -69,7 +69,7 @@ pub(super) fn find(
             .find_map(|&(key, ending)| Some((key, *by_label.get(label.strip_suffix(ending)?)?)));
         match detail.filter(|_| length.is_none()) {
             Some((key, owner)) => {
-                columns::add(
+                column::add(
                     details.entry(owner).or_default(),
                     it,
                     key,
