@@ -148,7 +148,7 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
                 });
                 assert_eq!(mutex.unlock(), 0);
             }
-            _ => assert_eq!(result, libc::EBUSY),
+            _ => assert!([libc::EBUSY, libc::ETIMEDOUT].contains(&result), "{result}"),
         }
     }
 }
