@@ -187,8 +187,7 @@ impl Run<'_> {
         let mut pacer = Pacer::new();
         let mut task = Task::begin_in(self.member, &self.system.tasks()[id].name)?;
         // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
-        let origin = self.member.origin()?.unwrap_or_else(calls::now);
-        pacer.stop_at(origin.saturating_add(self.duration));
+        pacer.stop_at(self.origin()?.saturating_add(self.duration));
         let jitter = Duration::from(self.system.extras(id).jitter);
         for job in 0.. {
             // A late job and then a punctual one are the worst for less urgent tasks.
@@ -210,6 +209,17 @@ impl Run<'_> {
             }
         }
         Ok(())
+    }
+
+    /// A background task can begin before the periodic task that fixes the origin, if there is one.
+    fn origin(&self) -> frap_client::Result<Duration> {
+        let is_coming = (0..self.system.tasks().len()).any(|id| !self.system.is_background(id));
+        loop {
+            match self.member.origin()? {
+                None if is_coming && !self.stopping.load(Relaxed) => thread::sleep(POLL),
+                origin => return Ok(origin.unwrap_or_else(calls::now)),
+            }
+        }
     }
 
     fn take(

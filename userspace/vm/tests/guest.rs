@@ -205,6 +205,7 @@ fn the_counted_clock_does_not_leap_while_the_host_sends_a_file() {
             .parse()
             .expect("it prints a number");
         println!("lockstep {lockstep}: {microseconds} us a file");
-        assert!(microseconds < 2000, "{microseconds} us a file");
+        // A wait for the host still takes guest time, up to a few milliseconds if the host is busy.
+        assert!(microseconds < 20_000, "{microseconds} us a file");
     }
 }

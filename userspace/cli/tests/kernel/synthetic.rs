@@ -183,3 +183,17 @@ fn the_wider_model_keeps_its_bounds() {
     assert!(worst(0) > 1_500_000, "jitter or blocking delays it: {run}");
     assert!(worst(5) > 5_000_000, "a job outlasts its period: {run}");
 }
+
+#[test]
+fn a_background_task_that_begins_first_lasts_the_whole_run() {
+    let folder = Folder::new();
+    let file = "time_unit = 'us'
+        resources = [{ name = 'bus', length = 300 }]
+        tasks = [
+          { name = 'logger', cpu = 0, background = true, requests = [{ resource = 'bus' }] },
+          { name = 'control', cpu = 0, wcet = 300, period = 7000, requests = [{ resource = 'bus' }] },
+        ]";
+    folder.write("first.toml", file);
+    let run = folder.json("run first.toml --vm --duration 300ms", 0);
+    assert_eq!(run["duration_ns"], 300_000_000);
+}
