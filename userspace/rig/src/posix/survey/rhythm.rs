@@ -65,7 +65,7 @@ impl Rhythm {
             }
             .to_owned());
         };
-        let (median, long) = (gaps[gaps.len() / 2], gaps[gaps.len() * 3 / 4]);
+        let (median, long) = (gaps[gaps.len() / 2], gaps[(gaps.len() - 1) * 3 / 4]);
         let exactly = |period| Timing {
             period: Duration::from_ns(period),
             jitter: Duration::ZERO,
