@@ -24,6 +24,17 @@ fn simulated_mishaps(system: &System, protocol: Protocol, duration: Duration) ->
     outcome.cancellations + outcome.migrations
 }
 
+/// Whether the system is schedulable as `charged`, and has so many mishaps.
+fn suits(
+    system: &System,
+    charged: &dyn Fn(&System) -> System,
+    (protocol, mishaps): (Protocol, u64),
+    duration: Duration,
+) -> bool {
+    is_schedulable(&charged(system), protocol, Solver::default())
+        && (mishaps == 0 || simulated_mishaps(system, protocol, duration) >= mishaps)
+}
+
 /// Random systems on 2 to 4 CPUs.
 fn draw(generator: impl Fn(usize) -> Generator) -> impl Iterator<Item = System> {
     (0..20_000_000).flat_map(move |index| generator(2 + index as usize % 3).system(1, index))
@@ -40,12 +51,8 @@ fn run_random_systems(
 ) -> Totals {
     let mut script = String::new();
     for (index, &(protocol, mishaps)) in (0..count).zip(protocols.iter().cycle()) {
-        let suits = |system: &System| {
-            is_schedulable(&charged(system), protocol, Solver::default())
-                && (mishaps == 0 || simulated_mishaps(system, protocol, duration) >= mishaps)
-        };
         let system = candidates
-            .find(suits)
+            .find(|system| suits(system, charged, (protocol, mishaps), duration))
             .expect("enough systems suit the overheads");
         let file = format!("random-{index}.json");
         folder.write(&file, frap_files::to_json(system.description(), None));
@@ -114,16 +121,16 @@ fn random_systems_keep_their_bounds_with_the_allowance() {
 
 /// The system with all its tasks released together, so that they contend, and with a short, frequent
 /// and most urgent task on each CPU, which preempts those that wait.
-fn with_frequent_tasks(system: System) -> System {
+fn with_frequent_tasks(system: System, stretch: u64) -> System {
     let mut description = system.description().clone();
     for task in &mut description.tasks {
         (task.priority, task.deadline) = (None, None);
-        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(120));
+        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(120) * stretch);
     }
     description
         .tasks
         .extend((0..system.processors()).map(|cpu| {
-            let period = Duration::from_us(2330 + 170 * cpu as u64);
+            let period = Duration::from_us(2330 + 170 * cpu as u64) * stretch;
             TaskDescription {
                 cpu: Some(cpu),
                 ..TaskDescription::new(format!("frequent{cpu}"), Duration::from_us(20), period)
@@ -132,19 +139,21 @@ fn with_frequent_tasks(system: System) -> System {
     System::new(description).unwrap()
 }
 
-/// Long sections and few of them, so that the bounds leave room for overheads that come out high.
-fn contended_systems() -> impl Iterator<Item = System> {
-    let systems = draw(|cpus| Generator {
+/// Long sections and few of them. Sections and periods are multiplied by `stretch`.
+fn contended_systems(stretch: u64) -> impl Iterator<Item = System> {
+    let systems = draw(move |cpus| Generator {
         resources: Some(1),
         tasks_per_processor: 2,
         task_utilisation: 0.2,
-        length: Duration::from_us(300)..=Duration::from_us(600),
-        period: Duration::from_ms(40)..=Duration::from_ms(120),
+        length: Duration::from_us(300 * stretch)..=Duration::from_us(600 * stretch),
+        period: Duration::from_ms(40 * stretch)..=Duration::from_ms(120 * stretch),
         max_count: 20,
         sharing: 1.0,
         ..Generator::millisecond(cpus)
     });
-    systems.take(100_000).map(with_frequent_tasks)
+    systems
+        .take(5000)
+        .map(move |system| with_frequent_tasks(system, stretch))
 }
 
 /// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
@@ -234,9 +243,26 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
             > 0
     );
 
+    // The measured maxima differ from run to run, and large ones leave no room beside a frequent task.
+    // Slower systems have that room, and as many preemptions in each section.
     let contended = |count, protocol| {
-        let size = (count, Duration::from_ms(480));
-        run_random_systems(&folder, size, contended_systems(), &[(protocol, 20)], costs)
+        let (duration, kind) = (|stretch| Duration::from_ms(480) * stretch, (protocol, 24));
+        let has_enough = |&stretch: &u64| {
+            let suited = contended_systems(stretch)
+                .filter(|it| suits(it, &charged, kind, duration(stretch)));
+            suited.take(count).count() == count
+        };
+        let stretch = (1..=8)
+            .find(has_enough)
+            .expect("some systems suit the overheads");
+        println!("under {protocol}, times are multiplied by {stretch}");
+        run_random_systems(
+            &folder,
+            (count, duration(stretch)),
+            contended_systems(stretch),
+            &[kind],
+            costs,
+        )
     };
     let pwlp = contended(30, Protocol::Pwlp);
     assert!(pwlp.cancellations >= 500, "{pwlp:?}");

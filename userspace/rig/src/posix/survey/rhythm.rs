@@ -60,7 +60,7 @@ impl Rhythm {
         gaps.sort_unstable();
         let Some(shortest) = self.shortest_gap.filter(|_| gaps.len() >= FEWEST_GAPS) else {
             return Err(match self.last_due {
-                None => "it never waits for a next period in clock_nanosleep, nanosleep, usleep or sleep",
+                None => "it never waits for a next period in clock_nanosleep, nanosleep, usleep or sleep, or is always too late to",
                 Some(_) => "it slept too few times to show a period; a longer --duration may help",
             }
             .to_owned());
