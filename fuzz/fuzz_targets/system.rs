@@ -48,10 +48,11 @@ fn check(source: &Source, file: &SystemFile) {
     );
 
     // A measurement may be refused, but the result of one that is not must read.
-    let mut measured = file.system.description().clone();
+    let mut measured = file.system.specification().clone();
     let length = Duration::from_ns(1125);
-    measured.resources.push(Resource::new("measured", length));
-    measured.tasks[0].requests.push(Request::new("measured", 2));
+    let grown = &mut measured.description;
+    grown.resources.push(Resource::new("measured", length));
+    grown.tasks[0].requests.push(Request::new("measured", 2));
     if let Ok(edited) = source.rewrite_measured(file, &measured, source.format()) {
         let grown = read_back(name, &edited).execution(0) - file.system.execution(0);
         assert_eq!(grown, length * 2, "{edited}");

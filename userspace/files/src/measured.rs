@@ -21,31 +21,15 @@ impl Source {
     /// [`output_format`](Self::output_format), where `read` is the system that it holds.
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
-    /// requests and resources after them. Each `wcet`, `period`, `count` and `length` is taken from
-    /// it, and all else from `read`. In this file's own format, only the values that differ are
-    /// written, so comments, order and layout are kept.
+    /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`, `count`
+    /// and `length` is taken from it, as is the `[posix]` table, and all else from `read`. In this
+    /// file's own format, only the values that differ are written, so comments, order and layout
+    /// are kept.
     ///
     /// # Errors
     ///
     /// If the format cannot hold the result, or the result would not read back as it should.
     pub fn rewrite_measured(
-        &self,
-        read: &SystemFile,
-        measured: &Description,
-        format: Format,
-    ) -> Result<String, Error> {
-        let mut whole = read.system.specification().clone();
-        whole.description.clone_from(measured);
-        self.rewrite_observed(read, &whole, format)
-    }
-
-    /// Like [`rewrite_measured`](Self::rewrite_measured). It also takes each `jitter` and the
-    /// `[posix]` table from `measured`, which may have more background tasks after the file's tasks.
-    ///
-    /// # Errors
-    ///
-    /// As for `rewrite_measured`.
-    pub fn rewrite_observed(
         &self,
         read: &SystemFile,
         measured: &Specification,

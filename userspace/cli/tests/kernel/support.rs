@@ -55,8 +55,6 @@ impl Folder {
 
     /// Builds a C or C++ source as the manual says to, into this folder under its name's stem.
     pub fn compile(&self, source: &str) {
-        let source = Path::new(ROOT).join(source);
-        let compiler = ["c++", "cc"][usize::from(source.extension().unwrap() == "c")];
         let mut flags = Command::new("pkg-config");
         flags.arg(format!("--define-variable=libdir={}", client().display()));
         flags.args([
@@ -64,14 +62,17 @@ impl Folder {
             "--libs",
             &format!("{ROOT}/userspace/client/frap.pc"),
         ]);
+        self.compile_plain(source, &format!("-O2 {}", succeed(&mut flags)));
+    }
+
+    /// Likewise, with no part of frap unless `flags` add it.
+    pub fn compile_plain(&self, source: &str, flags: &str) {
+        let source = Path::new(ROOT).join(source);
+        let compiler = ["c++", "cc"][usize::from(source.extension().unwrap() == "c")];
         let mut build = Command::new(compiler);
-        build.args(["-O2", "-Wall", "-Wextra", "-Werror", "-o"]);
+        build.args(["-Wall", "-Wextra", "-Werror", "-o"]);
         build.arg(source.file_stem().unwrap()).arg(&source);
-        succeed(
-            build
-                .args(succeed(&mut flags).split_whitespace())
-                .current_dir(&self.0),
-        );
+        succeed(build.args(flags.split_whitespace()).current_dir(&self.0));
     }
 
     pub fn write(&self, name: &str, text: impl AsRef<[u8]>) {

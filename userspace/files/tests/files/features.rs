@@ -83,7 +83,7 @@ fn neither_an_assignment_nor_a_measurement_drops_a_key() {
             assert_eq!(back.specification(), &wanted, "{name} to {output}");
 
             let format = source.output_format(Path::new(output)).unwrap();
-            let written = source.rewrite_measured(&file, &measured.description, format);
+            let written = source.rewrite_measured(&file, &measured, format);
             assert_eq!(read(output, written.unwrap()).specification(), &measured);
         }
     }

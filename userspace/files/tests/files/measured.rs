@@ -14,8 +14,8 @@ fn rewritten(
 ) -> Result<String, Error> {
     let source = Source::from_bytes(name, text).unwrap();
     let file = source.system(&ReadOptions::default()).unwrap();
-    let mut measured = file.system.description().clone();
-    measure(&mut measured);
+    let mut measured = file.system.specification().clone();
+    measure(&mut measured.description);
     source.rewrite_measured(&file, &measured, source.output_format(Path::new(output))?)
 }
 
@@ -223,7 +223,7 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
             ));
             observed.posix.mutexes = vec![("robot+0x40#1".to_owned(), "bus".to_owned())];
             text = source
-                .rewrite_observed(&file, &observed, source.format())
+                .rewrite_measured(&file, &observed, source.format())
                 .unwrap();
             let back = Source::from_bytes(name, text.as_str())
                 .unwrap()

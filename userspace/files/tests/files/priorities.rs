@@ -130,14 +130,17 @@ fn priorities_by_deadline_are_written_from_1_as_the_most_urgent() {
 fn a_measurement_leaves_the_priorities_as_they_are_written() {
     let source = Source::from_bytes("s.toml", declared()).unwrap();
     let file = source.system(&ReadOptions::default()).unwrap();
-    let mut measured = file.system.description().clone();
-    measured.tasks[0].wcet = Duration::from_ms(3);
+    let mut measured = file.system.specification().clone();
+    measured.description.tasks[0].wcet = Duration::from_ms(3);
     let write = |format| source.rewrite_measured(&file, &measured, format).unwrap();
     assert_eq!(
         write(Format::Toml),
         changed(&declared(), "wcet = 1", "wcet = 3")
     );
-    assert_eq!(read("s.json", write(Format::Json)).description(), &measured);
+    assert_eq!(
+        read("s.json", write(Format::Json)).description(),
+        &measured.description
+    );
 }
 
 #[test]

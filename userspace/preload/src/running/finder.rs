@@ -105,7 +105,11 @@ impl Finder {
 
     /// The resource of a mutex that has been taken before.
     pub(super) fn known(&self, mutex: &Mutex) -> Option<&'static Resource> {
-        let value = match Tag::of(mutex)?.get() {
+        self.bound(Tag::of(mutex)?.get(), mutex)
+    }
+
+    fn bound(&self, tag: State, mutex: &Mutex) -> Option<&'static Resource> {
+        let value = match tag {
             State::New => return None,
             State::Unused(value) => value as u16,
             State::Known(value) => value,
@@ -135,7 +139,7 @@ impl Finder {
                 Ok(State::Unused(value)) => break value as u16,
                 Ok(_) => break self.look_up(mutex, site, in_job),
                 Err(State::Known(PENDING)) => nap(),
-                Err(_) => return self.known(mutex),
+                Err(state) => return self.bound(state, mutex),
             }
         };
         let resource = self.resource(value).filter(|it| it.gate.bind(mutex, value));

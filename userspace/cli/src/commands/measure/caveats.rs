@@ -6,7 +6,6 @@ use frap_rig::Ending;
 
 use crate::units;
 
-#[derive(Default)]
 pub struct Caveats {
     pub faults: Vec<String>,
     pub doubts: Vec<String>,

@@ -114,7 +114,7 @@ pub fn run(mut args: Args) -> Result<Status> {
         .filter(|_| measurement.is_sound())
     {
         let text = match &read {
-            Some((source, file)) => source.rewrite_observed(file, system, format)?,
+            Some((source, file)) => source.rewrite_measured(file, system, format)?,
             None if format == Format::Toml => frap_files::specification_to_toml(system, None),
             None => frap_files::specification_to_json(system, None) + "\n",
         };
