@@ -161,12 +161,16 @@ pub struct Custody {
 impl Custody {
     /// Before each attempt to lock: from now on nobody overtakes the queue. Returns the claim that
     /// it found, if that is new to the kernel.
+    ///
+    /// That claim goes to `witness` first, while its thread cannot finish an unlock without the
+    /// kernel. What `witness` records therefore comes before the records of the thread's next section.
     #[inline(always)]
     pub fn seize(
         &mut self,
         word: &impl Word,
         queue: &mut LockQueue<impl Line>,
         ring: impl FnMut(usize),
+        witness: impl FnOnce(Claim),
     ) -> Option<Claim> {
         if core::mem::replace(&mut self.with_kernel, true) {
             self.notice_unlock(word, queue, ring);
@@ -176,8 +180,9 @@ impl Custody {
         // enters the kernel, which is just as good.
         let found = word.swap(SLOW, Acquire);
         self.unadopted = (found != 0).then_some(Claim(found));
-        self.unadopted.inspect(|_| {
-            word.store(found | SLOW, Relaxed);
+        self.unadopted.inspect(|&claim| {
+            witness(claim);
+            word.store(found | SLOW, Release);
             queue.find_held();
         })
     }
@@ -287,5 +292,26 @@ impl Custody {
             self.with_kernel = false;
             word.store(0, Release);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_holder_cannot_leave_its_section_while_its_claim_is_being_witnessed() {
+        let (word, announcement) = (AtomicU64::new(0), AtomicU64::new(0));
+        let claim = Claim::new(token(3, 0), 7);
+        assert!(claim.take(&word, &announcement, 0));
+        let (mut queue, mut witnessed) = (<LockQueue>::default(), None);
+        let witness =
+            |found| witnessed = Some((found, claim.give_back(&word), claim.pass_on(&word)));
+        let found = Custody::default().seize(&word, &mut queue, |_| (), witness);
+        assert_eq!(
+            (found, witnessed),
+            (Some(claim), Some((claim, false, false)))
+        );
+        assert!(claim.pass_on(&word));
     }
 }

@@ -70,10 +70,8 @@ fn argument(claim: Claim, lock: &Lock) -> u64 {
 #[inline(always)]
 pub(super) fn seize(it: &Locked<'_>, lock: &Lock, contest: &mut Contest) {
     let Contest { custody, queue, .. } = contest;
-    if let Some(claim) = lock
-        .word()
-        .and_then(|word| custody.seize(word, queue, ring))
-    {
+    let witness = |claim| record_found(it, lock, claim);
+    if let Some(claim) = (lock.word()).and_then(|word| custody.seize(word, queue, ring, witness)) {
         found(it, lock, contest, claim);
     }
 }
@@ -122,6 +120,18 @@ fn claimant<'a>(system: &'a System, lock: &Lock, claim: Claim) -> Option<&'a Rol
     (role.is_played_by(claim.token()) && role.access(lock.id).is_some()).then_some(role)
 }
 
+/// The holder may not have recorded its section yet, and the waiter's request must come after it.
+#[inline(always)]
+fn record_found(it: &Locked<'_>, lock: &Lock, claim: Claim) {
+    let Some(system) = it.system.as_ref().filter(|system| system.journal.is_some()) else {
+        return;
+    };
+    if let Some(role) = claimant(system, lock, claim) {
+        let (task, cpu) = (claim.task(), role.params.cpu);
+        system.record(task, cpu, uapi::FRAP_EVENT_ADOPT, argument(claim, lock), 0);
+    }
+}
+
 #[inline(never)]
 fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
     let Some(system) = &it.system else {
@@ -129,8 +139,6 @@ fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
     };
     if let Some(role) = claimant(system, lock, claim) {
         contest.found_at_look = role.looks();
-        let (task, cpu) = (claim.task(), role.params.cpu);
-        system.record(task, cpu, uapi::FRAP_EVENT_ADOPT, argument(claim, lock), 0);
     }
     judge(system, lock, contest);
 }

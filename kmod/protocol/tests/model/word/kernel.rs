@@ -163,7 +163,7 @@ impl Kernel {
             // A waiter that has polled the new value cannot read an older one afterwards.
             self.word.fetch_add(0, Relaxed);
         }
-        let claim = custody.seize(&word, queue, self.ring());
+        let claim = custody.seize(&word, queue, self.ring(), |_| ());
         let made_up = claim.is_some_and(|claim| claim.token() != token(claim.task().into()));
         if made_up && !self.has(Fault::AnyClaimIsBelieved) {
             custody.disown(&word, queue, self.ring());
@@ -238,7 +238,7 @@ impl Kernel {
         // If the last waiter gave up, it is the next request that notices the unlock.
         if self.word.load(Relaxed) == word::VACATED {
             let word = self.view(&self.word);
-            custody.seize(&word, queue, self.ring());
+            custody.seize(&word, queue, self.ring(), |_| ());
             custody.hand_back(&word, queue);
         }
         let expected = match self.holder_died.load(Relaxed) {
