@@ -33,7 +33,13 @@ pub(super) fn unlock(it: Locked<'_>) -> Sequel {
 /// brings it home. The caller holds no lock.
 pub(crate) fn attend(thread: &Thread) {
     let mut it = thread.lock();
-    grant(&mut it);
+    if let Err(BeingSwitchedOut(cpu)) = grant(&mut it) {
+        drop(it);
+        // This takes the lock under which that processor switches, and so waits for the switch.
+        plugin::reconsider(cpu);
+        it = thread.lock();
+        grant(&mut it).unwrap_or_else(|_| thread.attend_soon());
+    }
     let exposed = end_shelter_if_due(&mut it);
     let running = it.jobs.is_running();
     let (seat, home) = (it.seat.filter(|_| exposed || !running), it.home);
@@ -45,21 +51,30 @@ pub(crate) fn attend(thread: &Thread) {
     (seat.into_iter().chain(home)).for_each(|seat| plugin::reconsider(seat.cpu));
 }
 
-fn grant(it: &mut Locked<'_>) {
+/// The waiter still runs on this processor, which has already picked another task.
+struct BeingSwitchedOut(usize);
+
+/// A holder under Hybrid must not lose its processor, so one that is about to cannot be granted the lock
+/// yet. Under MrsP the switch itself calls for help.
+fn grant(it: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
     let (Some(Engagement { name, .. }), Some(seat)) = (it.engagement, it.seat) else {
-        return;
+        return Ok(());
     };
     let (Ok(access), Some(lock)) = (it.access(name), it.awaited()) else {
-        return;
+        return Ok(());
     };
     {
         let mut partition = partition(it.off(), seat.cpu);
+        let is_leaving = it.jobs.is_running() && !partition.has_picked(seat.slot);
+        if is_leaving && lock.discipline == Discipline::Hybrid {
+            return Err(BeingSwitchedOut(seat.cpu));
+        }
         let mut contest = lock.contest.lock_nested(it.off());
         let Contest { queue, help, .. } = &mut *contest;
         if !lock.discipline.is_persistent()
             || partition.rules.grant(seat.slot, access, queue).is_none()
         {
-            return;
+            return Ok(());
         }
         events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         ring(seat.cpu);
@@ -71,6 +86,7 @@ fn grant(it: &mut Locked<'_>) {
         name,
         holding: true,
     });
+    Ok(())
 }
 
 /// The lock that the thread holds under MrsP.

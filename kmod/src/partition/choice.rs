@@ -129,6 +129,11 @@ impl Partition {
         self.picked = Choice::Own(slot);
     }
 
+    /// Whether the last pick chose this thread.
+    pub(crate) fn has_picked(&self, slot: Slot) -> bool {
+        self.picked == Choice::Own(slot)
+    }
+
     /// Whether something outside the class may have to run before a thread that has just unlocked.
     #[inline(always)]
     pub(crate) fn has_pressing_rival(&self) -> bool {
