@@ -97,3 +97,32 @@ fn the_global_table_keeps_its_protocol() {
         json!(["mrsp", "hybrid", null])
     );
 }
+
+/// Lockstep ends a CPU's turn anywhere in the kernel, so an unlock can fall between another CPU's
+/// pick and its switch.
+#[test]
+fn an_unlock_may_come_while_the_next_waiter_is_being_preempted() {
+    let folder = Folder::new();
+    folder.write(
+        "system.toml",
+        "time_unit = 'us'
+        resources = [{ name = 'a', length = 15 }]
+        tasks = [
+          { name = 'user0', cpu = 0, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
+          { name = 'user1', cpu = 1, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
+          { name = 'preempts0', cpu = 0, wcet = 20, period = 137 },
+          { name = 'preempts1', cpu = 1, wcet = 20, period = 151 },
+        ]",
+    );
+    for protocol in ["pwlp", "mrsp", "hybrid"] {
+        // The allowance leaves no task a bound, so only the protocol's rules are checked.
+        let options = "--lockstep --duration 600ms --allowance 100us --tolerance 200us";
+        let run = folder.json(
+            &format!("run system.toml --vm {options} --protocol {protocol}"),
+            1,
+        );
+        assert_eq!(run["violations"], json!([]), "{run}");
+        let mishaps = number(&run["preempted_waiters"]) + number(&run["cancellations"]);
+        assert!(mishaps > 200, "{run}");
+    }
+}

@@ -5,6 +5,7 @@ use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
 use frap_client::trace::Trace;
 use frap_client::uapi::*;
 use frap_client::{Budget, Params, Task, calls, plugin};
+use frap_vm::Vm;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -194,13 +195,14 @@ fn the_watchdog_kills_a_long_holder_and_not_one_with_many_short_sections() {
     fn heir(scene: &Scene) {
         assert_eq!(scene.mutex.lock(), libc::EOWNERDEAD);
         assert!(
-            (ms(20)..ms(24)).contains(&scene.time()),
+            (ms(20)..ms(22) + SLACK).contains(&scene.time()),
             "{:?}",
             scene.time()
         );
         assert_eq!(scene.mutex.unlock(), 0);
     }
-    in_guest(2, || {
+    // The killed process's exit has no `pause`, so only in lockstep does it not hold up the heir.
+    in_machine(Vm::new().cpus(2).shift(2).lockstep(true), || {
         plugin::set_watchdog(ms(20)).unwrap();
         let parts = [
             part(0, 5, 0, |it| it.hold(ms(0), ms(100))),
