@@ -34,7 +34,7 @@ fn a_kernel_that_does_not_preempt_is_refused_until_it_does() {
 #[ignore = "needs FRAP_KERNEL=debian"]
 fn the_module_loads_where_300_cpus_are_possible() {
     let script = "cat /sys/devices/system/cpu/possible; frap spin -p 1 1 10 0.05";
-    let output = Folder::new().script("--cpus 2 --boot-option possible_cpus=300", script);
+    let output = Folder::new().script("--cpus 2 --boot-option absent_cpus=298", script);
     assert!(output.starts_with("0-299\n5 jobs, 0 late"), "{output}");
 }
 

@@ -26,7 +26,7 @@ fn the_manuals_example_passes() {
 
 #[test]
 fn spin_runs_under_each_of_litmus_types() {
-    // An exit holds up the other CPU of this guest, so the first task has one job more.
+    // An exit slows down the other CPU of this guest, so the first task has one job more.
     let script = "
         for type in FMLP MPCP MPCP_VS PCP 'DPCP --lock-cpu 0' 'DFLP --lock-cpu 0'; do
             test \"$type\" = PCP && other=0 || other=1

@@ -321,7 +321,7 @@ impl Stage {
             locks.iter().for_each(|lock| _ = lock.open().unwrap());
             task.wait_for_release().unwrap();
             part(self.cast);
-            // An exit has no `pause`, so on the virtual clock it would hold up the other actors.
+            // On the virtual clock, an exit would slow the other actors down.
             thread::sleep(ms(100));
             exit(0);
         });

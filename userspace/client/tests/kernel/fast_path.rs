@@ -5,7 +5,6 @@ use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
 use frap_client::trace::Trace;
 use frap_client::uapi::*;
 use frap_client::{Budget, Params, Task, calls, plugin};
-use frap_vm::Vm;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -94,7 +93,7 @@ fn play(parts: &[Part], flags: u32, ends: &[End], calls: [usize; 2]) {
                 let task = Task::begin(&index.to_string()).unwrap();
                 let origin = task.release() - part.params.phase;
                 (part.play)(&Scene { mutex, origin });
-                // An exit has no `pause`, so on the virtual clock it would hold up the others.
+                // On the virtual clock, an exit would slow the others down.
                 sleep(ms(200));
             })
         };
@@ -201,8 +200,7 @@ fn the_watchdog_kills_a_long_holder_and_not_one_with_many_short_sections() {
         );
         assert_eq!(scene.mutex.unlock(), 0);
     }
-    // The killed process's exit has no `pause`, so only in lockstep does it not hold up the heir.
-    in_machine(Vm::new().cpus(2).shift(2).lockstep(true), || {
+    in_guest(2, || {
         plugin::set_watchdog(ms(20)).unwrap();
         let parts = [
             part(0, 5, 0, |it| it.hold(ms(0), ms(100))),

@@ -117,7 +117,6 @@ fn spinner_scene(spinner: fn(&Cast), other: fn(&Cast)) -> Play {
         .play();
     assert_eq!([0, 2, 3].map(|actor| play.ends[actor]), [OK; 3]);
     assert_about(play.when(1, FRAP_EVENT_CANCEL), ms(5));
-    // The holder's time stands still while another processor uses the shared clock for an exit.
     let unlock = play.when(0, FRAP_EVENT_UNLOCK);
     assert!(unlock >= ms(10));
     assert_about(play.when(2, FRAP_EVENT_ACQUIRE), unlock);

@@ -39,8 +39,12 @@ fn lock_in_kernel(cpu: usize) -> Result<Range<Duration>> {
     in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |member| {
         let _task = Task::begin_in(member, "task")?;
         let start = calls::now();
-        (0..KERNEL_LOCKS)
-            .try_for_each(|_| calls::lock_named(0).and_then(|()| calls::unlock_named(0)))?;
+        let pause = pauses();
+        for _ in 0..KERNEL_LOCKS {
+            calls::lock_named(0).and_then(|()| calls::unlock_named(0))?;
+            // On the virtual clock, a sample on another processor would otherwise hold this whole loop.
+            idle(pause);
+        }
         Ok(start..calls::now())
     })
 }

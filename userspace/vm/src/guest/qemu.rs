@@ -31,9 +31,9 @@ const KERNEL_ARGUMENTS: &str = "console=ttyS0 loglevel=5 printk.devkmsg=on panic
 /// How long one CPU runs at a time in lockstep, in microseconds.
 const TURN_US: u32 = 10;
 
-/// Without lockstep, the longest that a kernel thread holds up the other CPUs. Ending a turn takes an
-/// interrupt, which is about a fifth of this.
-const KTHREAD_TURN_INSTRUCTIONS: u64 = 10_000;
+/// Without lockstep, the longest that a kernel thread or an exit holds up the other CPUs. Ending a turn
+/// takes an interrupt, so this must be several times as long as one.
+const KERNEL_TURN_INSTRUCTIONS: u64 = 10_000;
 
 /// How QEMU runs the guest's CPUs.
 #[derive(Clone, Copy)]
@@ -205,8 +205,8 @@ impl CommandLine {
                 format!(" counted_clock=lockstep nr_cpus={}", job.vm.cpus)
             }
             Accelerator::Counted { shift, .. } => {
-                let turn_ns = KTHREAD_TURN_INSTRUCTIONS << shift;
-                format!(" counted_clock=turns kthread_turn_ns={turn_ns}")
+                let turn_ns = KERNEL_TURN_INSTRUCTIONS << shift;
+                format!(" counted_clock=turns kernel_turn_ns={turn_ns}")
             }
             _ => String::new(),
         };

@@ -54,7 +54,7 @@ static void *contend(void *argument)
 		take_turns(cpu, 1);
 	else
 		take_turns(cpu, 0);
-	/* A thread's exit has no pause, and would hold up those that are still at work. */
+	/* On the virtual clock, a thread's exit would slow down those that are still at work. */
 	sleep_until(start + 200000000);
 	return NULL;
 }
