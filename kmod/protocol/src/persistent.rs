@@ -95,11 +95,6 @@ impl Help {
         lock.waiters().for_each(ring);
     }
 
-    /// Whether the holder is ready, and has no processor to run on.
-    pub fn is_needed(&self) -> bool {
-        self.stalled.is_some()
-    }
-
     /// For a waiter that is running on `cpu`: the home of the holder that it must fetch, if any.
     ///
     /// Only a priority inherited through another kind of lock lets a waiter preempt its own holder.

@@ -4,6 +4,7 @@ use arrayvec::ArrayString;
 use libc::{Elf64_Phdr, c_int, c_void, dl_phdr_info};
 use std::ffi::CStr;
 use std::fmt::Write;
+use std::hash::Hasher;
 use std::ops::Range;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -25,8 +26,9 @@ pub(crate) fn program_name() -> &'static str {
 
 /// FNV-1a, which is the same in every version of this library.
 fn hash(bytes: impl IntoIterator<Item = u8>) -> u64 {
-    let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    bytes.into_iter().fold(0xcbf2_9ce4_8422_2325, step)
+    let mut hasher = fnv::FnvHasher::default();
+    bytes.into_iter().for_each(|byte| hasher.write_u8(byte));
+    hasher.finish()
 }
 
 /// Tells apart the processes that run one program.

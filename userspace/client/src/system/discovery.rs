@@ -3,7 +3,9 @@
 //! Every process of the program must give such a name the same spare lock, so the names are kept in
 //! the journal's annex. Each slot is a hash of the name, which claims it, and then the name.
 
+use fnv::FnvHasher;
 use frap_protocol::Journal;
+use std::hash::Hasher;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -19,8 +21,9 @@ fn slots(journal: Journal<'_>) -> impl Iterator<Item = &[AtomicU64]> {
 
 /// FNV-1a, since processes built with different compilers must agree. It is never 0.
 fn hash(name: &str) -> u64 {
-    let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    name.bytes().fold(0xcbf2_9ce4_8422_2325, step) | 1 << 63
+    let mut hasher = FnvHasher::default();
+    hasher.write(name.as_bytes());
+    hasher.finish() | 1 << 63
 }
 
 /// The number of the spare lock for `name`, unless the name is too long or all of them are taken.

@@ -85,19 +85,7 @@ impl Express {
     pub unsafe fn take(&self) -> bool {
         // SAFETY: The caller vouches for it.
         let local = unsafe { self.local() };
-        if local.first_locks.get() & self.bit == 0 {
-            return false;
-        }
-        let page = local.page();
-        let token = page.token.load(Relaxed);
-        if token == 0 || word::announced(&page.announcement).is_some() {
-            return false;
-        }
-        let taken = Claim::new(token, 0).take(self.word, &page.announcement, self.lock);
-        if !taken {
-            word::retract(&page.announcement);
-        }
-        taken
+        local.first_locks.get() & self.bit != 0 && local.page().take_if_free(self.word, self.lock)
     }
 
     /// Like [`RawMutex::unlock`].

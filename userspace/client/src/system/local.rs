@@ -4,7 +4,8 @@ use super::Member;
 use crate::error::{Error, Explain, Result};
 use crate::real_time::{lock_memory, move_to};
 use crate::{ControlPage, calls, uapi};
-use frap_protocol::{Record, word};
+use frap_protocol::Record;
+use frap_protocol::word::{self, Claim};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
@@ -25,6 +26,22 @@ pub(crate) struct ThreadPage {
 }
 
 const _: () = assert!(size_of::<ThreadPage>() == size_of::<uapi::frap_thread_page>());
+
+impl ThreadPage {
+    /// Takes an untraced lock if it is free, and the thread is a task that holds no other.
+    #[inline(always)]
+    pub(super) fn take_if_free(&self, lock_word: &AtomicU64, lock: u32) -> bool {
+        let token = self.token.load(Relaxed);
+        if token == 0 || word::announced(&self.announcement).is_some() {
+            return false;
+        }
+        let taken = Claim::new(token, 0).take(lock_word, &self.announcement, lock);
+        if !taken {
+            word::retract(&self.announcement);
+        }
+        taken
+    }
+}
 
 /// Stands in for the page of a thread that is no task. No mutex lists such a thread, so nothing
 /// writes to it.

@@ -154,17 +154,8 @@ impl RawMutex {
     #[inline(always)]
     pub(crate) fn take_if_free(&self) -> bool {
         LOCAL.with(|local| {
-            let page = local.page();
-            if self.plain_users.get(self.task_of(local)) != Some(&true)
-                || word::announced(&page.announcement).is_some()
-            {
-                return false;
-            }
-            let taken = self.claim(local, 0);
-            if !taken {
-                word::retract(&page.announcement);
-            }
-            taken
+            self.plain_users.get(self.task_of(local)) == Some(&true)
+                && local.page().take_if_free(self.word.first(), self.lock)
         })
     }
 

@@ -5,6 +5,7 @@ use super::executable::{file_name, locate};
 use crate::{Error, Result};
 use frap_analysis::System;
 use frap_board::{Place, Plan, ThreadName};
+use std::cell::LazyCell;
 use std::ffi::OsStr;
 
 fn refusal(fault: String) -> Error {
@@ -50,27 +51,27 @@ pub(super) fn plan(system: &System, program: &OsStr) -> Result<Plan> {
             })?,
         ));
     }
+    let path = locate(program).unwrap_or_default();
+    let bytes = LazyCell::new(|| std::fs::read(&path).unwrap_or_default());
     for (index, resource) in description.resources.iter().enumerate() {
         if plan.mutexes.iter().all(|it| it.1 != index) {
-            plan.mutexes
-                .push((place_of_symbol(&resource.name, program)?, index));
+            let address = address_of_symbol(&resource.name, program, &bytes)?;
+            (plan.mutexes).push((Place::new(&file_name(&path), address, None), index));
         }
     }
     Ok(plan)
 }
 
 /// A file that was written by hand names a static mutex by its symbol.
-fn place_of_symbol(name: &str, program: &OsStr) -> Result<Place> {
-    let path = locate(program).unwrap_or_default();
-    let bytes = std::fs::read(&path).unwrap_or_default();
-    let elf = Elf::parse(&bytes);
+fn address_of_symbol(name: &str, program: &OsStr, bytes: &[u8]) -> Result<u64> {
+    let elf = Elf::parse(bytes);
     let namesakes = elf
         .iter()
         .flat_map(Elf::variables)
         .filter(|it| it.1 == name);
     let addresses = std::collections::BTreeSet::from_iter(namesakes.map(|it| it.0.start));
     match (addresses.len(), addresses.first()) {
-        (1, Some(&address)) => Ok(Place::new(&file_name(&path), address, None)),
+        (1, Some(&address)) => Ok(address),
         (count, _) => Err(Error::Limit(format!(
             "the system file does not say which mutex the resource {name:?} is, and {} has {} of that name; `frap measure --posix` finds the mutexes",
             program.display(),
