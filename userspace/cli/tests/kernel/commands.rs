@@ -19,7 +19,7 @@ fn load_gives_rtspins_options_and_a_bad_file_changes_nothing() {
         frap load --show --json
         frap load bad.toml 2>&1 || test $? = 2
         frap load wide.toml 2>&1 || test $? = 2
-        frap run flexible-spinning.toml --duration 300ms >/dev/null
+        frap run flexible-spinning.toml --duration 300ms --allowance 200us --tolerance 1ms >/dev/null
         frap load --show --json
         frap load --clear --json";
     let output = folder.script("--cpus 3", script);

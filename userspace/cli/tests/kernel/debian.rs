@@ -5,12 +5,10 @@ use crate::support::*;
 #[test]
 #[ignore = "needs FRAP_KERNEL=debian"]
 fn the_soft_lockup_detector_stays_away_for_twenty_seconds() {
-    let script = "
-        test $(cat /proc/sys/kernel/soft_watchdog) = 1
-        frap run flexible-spinning.toml --duration 20s --json";
-    let output = Folder::new().script("--cpus 3 --time-limit 3600s", script);
-    let run = &json_lines(&output)[0];
-    assert_within_bounds(run);
+    let folder = Folder::new();
+    folder.script("--cpus 3", "test $(cat /proc/sys/kernel/soft_watchdog) = 1");
+    let run = folder.json("run flexible-spinning.toml --vm --duration 20s", 0);
+    assert_within_bounds(&run);
     assert_eq!(run["remarks"].to_string(), "[]");
 }
 
