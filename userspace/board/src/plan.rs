@@ -58,7 +58,7 @@ impl fmt::Display for ThreadName {
 }
 
 /// A static mutex, by its address in a file: `robot+0x4040`. Any other is known by the call that
-/// initialised or first took it: `robot+0x12a4#2` is the second new mutex at that call.
+/// initialised or first took it: `robot+0x12a4#2` is the second such mutex at that call.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Place {

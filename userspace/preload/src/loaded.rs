@@ -148,6 +148,16 @@ pub(crate) fn each(mut visit: impl FnMut(&Module<'_>) -> bool) {
     unsafe { libc::dl_iterate_phdr(Some(step), (&raw mut visit).cast()) };
 }
 
+/// Whether `address` is in the program or a library, as a static variable's is.
+pub(crate) fn has_address(address: usize) -> bool {
+    let mut found = false;
+    each(|module| {
+        found = module.addresses().contains(&(address as u64));
+        !found
+    });
+    found
+}
+
 /// Visits every module, if any has been loaded since this was last called.
 pub(crate) fn each_after_a_load(mut visit: impl FnMut(&Module<'_>)) {
     static LOADS_SEEN: AtomicU64 = AtomicU64::new(0);

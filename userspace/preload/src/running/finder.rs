@@ -10,6 +10,7 @@ use crate::loaded::{self, Module};
 use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::nap;
 use frap_board::{Place, Plan};
+use std::cell::LazyCell;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
@@ -26,7 +27,7 @@ struct Sought {
     resource: usize,
     /// The place's address in this process, or 0 until its file is loaded.
     address: AtomicUsize,
-    /// For a call, how many new mutexes it has had.
+    /// For a call, how many new mutexes it has had, up to the one that is sought.
     seen: AtomicU32,
 }
 
@@ -153,22 +154,23 @@ impl Finder {
         if !in_job || self.sought.iter().any(|it| it.address.load(Relaxed) == 0) {
             loaded::each_after_a_load(|module| self.locate(module));
         }
-        let (mut by_address, mut by_call) = (None, None);
-        for sought in &self.sought {
-            let address = sought.address.load(Relaxed);
-            match sought.place.ordinal {
-                None if address == mutex.address() => by_address = Some(sought.resource),
-                Some(ordinal)
-                    if address == site && sought.seen.fetch_add(1, Relaxed) == ordinal - 1 =>
-                {
-                    by_call = Some(sought.resource);
-                }
-                _ => {}
-            }
-        }
-        let index = by_address
-            .or(by_call)
-            .filter(|&index| index + 1 < PENDING.into());
+        let at =
+            |address| (self.sought.iter()).filter(move |it| it.address.load(Relaxed) == address);
+        let by_address = at(mutex.address()).find(|it| it.place.ordinal.is_none());
+        // Which call a static mutex first meets is a race, so it must not shift the count of any. The
+        // loader is asked about that only until the call has had its mutex.
+        let is_static = LazyCell::new(|| loaded::has_address(mutex.address()));
+        let counts_to_it = |sought: &&Sought| {
+            sought.place.ordinal.is_some_and(|ordinal| {
+                sought.seen.load(Relaxed) < ordinal
+                    && !*is_static
+                    && sought.seen.fetch_add(1, Relaxed) == ordinal - 1
+            })
+        };
+        // Every entry of the call must count the mutex, so this may not stop at the first match.
+        let found =
+            by_address.or_else(|| at(site).filter(counts_to_it).fold(None, |_, it| Some(it)));
+        let index = (found.map(|it| it.resource)).filter(|&index| index + 1 < PENDING.into());
         index.map_or(UNLISTED, |index| index as u16 + 1)
     }
 }

@@ -18,6 +18,9 @@ struct {
 } command;
 }
 
+// With an argument, the control loop is the first to take the publisher's mutex.
+static bool publisher_is_late;
+
 class Publisher {
 public:
 	void offer(int state)
@@ -45,6 +48,8 @@ private:
 	void publish()
 	{
 		pthread_setname_np(pthread_self(), "publisher");
+		if (publisher_is_late)
+			std::this_thread::sleep_for(20ms);
 		for (;;) {
 			std::unique_lock<std::mutex> lock(mutex);
 			ready.wait(lock, [&] { return is_fresh || is_stopped; });
@@ -62,8 +67,9 @@ private:
 	std::thread thread{ &Publisher::publish, this };
 };
 
-int main()
+int main(int count, char **)
 {
+	publisher_is_late = count > 1;
 	auto publisher = std::make_unique<Publisher>();
 	std::atomic<bool> is_done{ false };
 	std::thread control([&] {

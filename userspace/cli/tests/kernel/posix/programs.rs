@@ -99,7 +99,10 @@ fn a_control_loop_that_notifies_an_ordinary_thread_passes() {
             file.contains("\"robot::command@8\"") && file.contains("\"mutex-1\""),
             "{file}"
         );
-        assert!(number(&run["requests"]) > 300, "{run}");
+        let late = folder.json("run system.toml --vm --posix -- ./controller late", 0);
+        for run in [run, late] {
+            assert!(number(&run["requests"]) > 300, "{run}");
+        }
     }
 }
 

@@ -62,9 +62,10 @@ struct Process {
     mutexes: HashMap<u64, MutexId>,
     /// By their serial numbers.
     initialised: HashMap<u32, MutexId>,
-    /// How many new mutexes each call has had.
+    /// How many new mutexes each call has had. Static ones do not count.
     met_at: HashMap<u64, u32>,
-    /// The one mutex that each call has locked, or `None` if it has locked several.
+    /// Of the mutexes that are known by their use, the one that each call has locked, or `None` if it
+    /// has locked several.
     locked_at: HashMap<u64, Option<MutexId>>,
 }
 
@@ -229,8 +230,10 @@ impl World {
             }
             Note::Locked { own, mutex, site } => {
                 let mutex = *process.mutexes.get(&mutex)?;
-                let only = process.locked_at.entry(site).or_insert(Some(mutex));
-                only.take_if(|other| *other != mutex);
+                if self.mutexes[mutex].is_known_by_use {
+                    let only = process.locked_at.entry(site).or_insert(Some(mutex));
+                    only.take_if(|other| *other != mutex);
+                }
                 if let Some(again) = thread.held.iter_mut().find(|it| it.0 == mutex) {
                     again.1 += 1;
                     return None;
@@ -284,12 +287,10 @@ impl World {
         shared: bool,
     ) {
         let (process, initialised) = (&mut self.processes[index], serial.is_some());
-        let ordinal = *process
-            .met_at
-            .entry(site)
-            .and_modify(|it| *it += 1)
-            .or_insert(1);
         let as_static = process.place(address, None);
+        let met = process.met_at.entry(site).or_default();
+        *met += u32::from(as_static.is_none());
+        let ordinal = *met;
         let is_known_by_use = as_static.is_none() && !initialised;
         let Some(place) = as_static.or_else(|| process.place(site, Some(ordinal))) else {
             process.mutexes.remove(&address);
@@ -321,8 +322,8 @@ impl World {
         });
     }
 
-    /// In another run, another thread may be the first to take a mutex. A call that locks only that
-    /// mutex identifies it too.
+    /// In another run, another thread may be the first to take a mutex. A call that locks no other
+    /// mutex of that kind identifies it too.
     fn add_other_places(&mut self) {
         let mut found = Vec::new();
         for process in &self.processes {
@@ -330,7 +331,7 @@ impl World {
                 .locked_at
                 .iter()
                 .filter_map(|(&site, &only)| Some((site, only?)));
-            let sites = BTreeMap::from_iter(sites.filter(|it| self.mutexes[it.1].is_known_by_use));
+            let sites = BTreeMap::from_iter(sites);
             found.extend(
                 sites
                     .into_iter()
