@@ -51,7 +51,7 @@ fn each_kind_of_overrun_is_named_with_its_task_and_no_other() {
             "length",
             Some("shared"),
             400_000,
-            8_500_000..9_100_000,
+            8_900_000..9_150_000,
         ),
         ("count", "count", Some("shared"), 1, 2..3),
         ("unlisted", "count", Some("other"), 0, 1..2),

@@ -7,32 +7,30 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 #include <frap_client.h>
 
 #define JOBS 12
+/* On two CPUs in lockstep. */
+#define INSTRUCTION_NS 4
 #define MUST(call) do { if (call) exit(9); } while (0)
 
 static const char *fault;
 static struct frap_mutex *shared, *other;
 
-static long long own_us(void)
+/*
+ * A fixed amount of work, so that the true time is known. The thread's CPU clock would not do: it
+ * also counts the interrupts that hit the thread, which are not the job's own time.
+ */
+static void burn(long us)
 {
-	struct timespec time;
+	long rounds = us * 1000 / (2 * INSTRUCTION_NS);
 
-	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-	return time.tv_sec * 1000000LL + time.tv_nsec / 1000;
+	asm volatile("1: dec %0; jnz 1b" : "+r"(rounds) : : "cc");
 }
 
-static void burn(long long us)
-{
-	for (long long end = own_us() + us; own_us() < end;)
-		;
-}
-
-static void section(long long us)
+static void section(long us)
 {
 	MUST(frap_mutex_lock(shared));
 	burn(us);
