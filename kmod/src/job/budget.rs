@@ -3,7 +3,7 @@
 //! Ending a job that has used up its budget.
 //!
 //! The thread is asked to end the job itself on its way to user mode, where it holds none of Linux's
-//! locks and can simply sleep. If it is still in the kernel a tick later, the job is ended for it.
+//! locks and can simply sleep. If it is still in the kernel at the next tick, the job is ended for it.
 //! It then goes on below every other task, Linux's included, until its next release.
 
 use super::sequence;

@@ -100,18 +100,26 @@ fn longest_wait_below(params: Params, length: u64, part: impl FnOnce(&Cast)) -> 
     Duration::from_nanos(longest.load(SeqCst))
 }
 
+/// Inside a call, the job is ended by the first tick after its budget is spent.
 #[test]
 fn a_budget_holds_inside_a_long_system_call() {
+    const TICK: Duration = ms(1);
     in_guest(1, || {
-        let wait = longest_wait_below(limited(Budget::Precise), 200, |cast| {
-            let mut random = std::fs::File::open("/dev/urandom").unwrap();
+        // With this period, the budget runs out at every distance from a tick in turn.
+        let params = Params {
+            budget: Budget::Precise,
+            ..Params::periodic(0, 1, ms(5), ms(10) + TICK / 20)
+        };
+        let mut random = std::fs::File::open("/dev/urandom").unwrap();
+        let wait = longest_wait_below(params, 450, |cast| {
             let mut buffer = [0; 1 << 19];
-            let begun = (cast.time(), calls::thread_time());
-            std::io::Read::read_exact(&mut random, &mut buffer).unwrap();
-            assert!(calls::thread_time() - begun.1 > ms(10), "the call is long");
-            assert!(cast.time() - begun.0 > ms(50), "it took several jobs");
+            while cast.time() < ms(450) {
+                let begun = calls::thread_time();
+                std::io::Read::read_exact(&mut random, &mut buffer).unwrap();
+                assert!(calls::thread_time() - begun > ms(10), "the call is long");
+            }
         });
-        assert!((ms(5)..ms(6)).contains(&wait), "{wait:?}");
+        assert_about(wait, ms(5) + TICK);
     });
 }
 
