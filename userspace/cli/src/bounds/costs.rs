@@ -57,7 +57,9 @@ impl KernelCosts {
     /// The sentence that goes with each verdict of a batch.
     pub fn sentence(&self) -> String {
         let caveat = match self.overheads.contains(&"fast_path") {
-            true => " They hold for locks that are opened by name; for rtspin, remove `fast_path`.",
+            true => {
+                " With `fast_path`, they hold only for a program that opens its locks by name, which rtspin does not."
+            }
             false => "",
         };
         format!(

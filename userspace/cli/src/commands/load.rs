@@ -150,7 +150,8 @@ pub fn run(args: Args) -> Result<Status> {
         let mut paragraphs = bounds.paragraphs();
         paragraphs.push(rtspin_table(&rtspin).to_string());
         let rows = units::count(layout.entries.len(), "row");
-        paragraphs.push(format!("{}. Loaded a table of {rows}.", bounds.verdict()));
+        let (costs, verdict) = (bounds.costs().advice(), bounds.verdict());
+        paragraphs.push(format!("{costs}\n{verdict}. Loaded a table of {rows}."));
         terminal::print(paragraphs.join("\n\n"))?;
     }
     Ok(Status::of(analysis.schedulable()))
@@ -158,14 +159,15 @@ pub fn run(args: Args) -> Result<Status> {
 
 /// Gives the verdict, and becomes the program. This returns only with an error.
 fn start(bounds: &Bounds, schedulable: bool, mut program: Command, json: bool) -> Result<Status> {
+    let (costs, verdict) = (bounds.costs().advice(), bounds.verdict());
+    let verdict = format!("frap: {costs}\nfrap: {verdict}.");
     match json {
         true => terminal::print_json(&bounds.json())?,
         // Standard output is the program's.
-        false if schedulable => terminal::note(format!("frap: {}.", bounds.verdict())),
+        false if schedulable => terminal::note(verdict),
         false => terminal::note(format!(
-            "{}\n\nfrap: {}. The program is started all the same.",
+            "{}\n\n{verdict} The program is started all the same.",
             bounds.paragraphs().join("\n\n"),
-            bounds.verdict()
         )),
     }
     let cause = program.exec();

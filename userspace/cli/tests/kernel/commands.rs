@@ -28,6 +28,7 @@ fn load_gives_rtspins_options_and_a_bad_file_changes_nothing() {
         .find(|line| line.starts_with("t2") && line.contains("-p"));
     let t2 = t2.unwrap().split_whitespace().collect::<Vec<_>>().join(" ");
     assert_eq!(t2, "t2 -p 0 -q 3 -Q 0 (r1), -Q 1 (r2), -Q 2 (r3)");
+    assert!(output.contains("include no kernel cost"), "{output}");
     assert!(
         output.contains("bad.toml:5:") && output.contains("needs 8 CPUs"),
         "{output}"

@@ -32,6 +32,7 @@ fn the_named_calls_answer_as_documented_in_c_and_cpp() {
     for expected in [
         "calls.toml has no such resource; the nearest name is \"plain\"",
         "calls.toml has no such task; the nearest name is \"first\"",
+        "frap: The bounds include no kernel cost.",
         "C is done\n",
         "C++ is done\n",
         "frap run",
