@@ -14,8 +14,8 @@ pub fn cpus_of(system: &System) -> Vec<Cpu> {
 /// Fails if the protocol cannot hold on this machine, and otherwise returns the warnings.
 pub fn require(cpus: &[Cpu]) -> Result<Vec<String>> {
     let machine = Machine::this().on(cpus.iter().copied());
-    // Loading the system says what is wrong with the module, and until then the rest is beside the point.
-    if machine.check_module().finding.is_some() {
+    // Loading the system says that the module is absent, and until then the rest is beside the point.
+    if !machine.has_module() {
         return Ok(Vec::new());
     }
     let findings = machine

@@ -36,6 +36,8 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
         frap doctor one.toml --json || test $? = 1
         frap load one.toml 2>&1
         frap run one.toml --allowance 200us --tolerance 400us --duration 10ms 2>&1
+        # The global table needs no access to this device.
+        mv /dev/litmus/system /dev/hidden; frap load one.toml 2>&1; mv /dev/hidden /dev/litmus/system
         for irq in /proc/irq/*/smp_affinity_list; do echo 1 >$irq || true; done 2>/dev/null
         frap doctor one.toml
         frap load one.toml 2>&1
@@ -51,7 +53,7 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
         problem.starts_with("devices can interrupt CPU 0") && cure.contains("irqaffinity=1"),
         "{output}"
     );
-    assert_eq!(output.matches("warning: ").count(), 2, "{output}");
+    assert_eq!(output.matches("warning: ").count(), 3, "{output}");
     assert!(output.contains(&format!("warning: {problem}")), "{output}");
     assert_eq!(findings[1]["problem"], "the frap module is not loaded");
     assert!(output.contains("Nothing was found"), "{output}");

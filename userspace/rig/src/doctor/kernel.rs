@@ -7,12 +7,8 @@ use std::io::ErrorKind;
 
 const BUILD: &str = "build a kernel with `frap kernel build --deb`, install it and boot it";
 
-fn has_module(machine: &Machine) -> bool {
-    machine.path("proc/litmus/frap_stats").exists()
-}
-
 pub(super) fn module(machine: &Machine) -> Option<Finding> {
-    if !has_module(machine) {
+    if !machine.has_module() {
         let cure = format!("{BUILD}; on such a kernel, run `modprobe frap`");
         return Some(Finding::refusal("the frap module is not loaded", cure));
     }
@@ -70,7 +66,7 @@ pub(super) fn lockup_detectors(machine: &Machine) -> Option<Finding> {
     let hit: Cpus = &watched & &machine.cpus;
     let hard = machine.is_on("proc/sys/kernel/nmi_watchdog");
     // frap's kernel keeps this one off each processor for as long as that has real-time tasks.
-    let soft = machine.is_on("proc/sys/kernel/soft_watchdog") && !has_module(machine);
+    let soft = machine.is_on("proc/sys/kernel/soft_watchdog") && !machine.has_module();
     let what = match (hard, soft) {
         _ if hit.is_empty() => return None,
         (true, true) => "the hard-lockup and soft-lockup detectors interrupt",

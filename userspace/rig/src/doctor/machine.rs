@@ -43,6 +43,11 @@ impl Machine {
         list(&self.cpus)
     }
 
+    /// Whether the module is loaded, whoever may use it.
+    pub fn has_module(&self) -> bool {
+        self.path("proc/litmus/frap_stats").exists()
+    }
+
     pub(super) fn online(&self) -> Cpus {
         self.cpus_in("sys/devices/system/cpu/online")
     }
