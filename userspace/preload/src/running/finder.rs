@@ -160,16 +160,17 @@ impl Finder {
         // Which call a static mutex first meets is a race, so it must not shift the count of any. The
         // loader is asked about that only until the call has had its mutex.
         let is_static = LazyCell::new(|| loaded::has_address(mutex.address()));
-        let counts_to_it = |sought: &&Sought| {
-            sought.place.ordinal.is_some_and(|ordinal| {
-                sought.seen.load(Relaxed) < ordinal
-                    && !*is_static
-                    && sought.seen.fetch_add(1, Relaxed) == ordinal - 1
-            })
-        };
+        let mut found = by_address;
         // Every entry of the call must count the mutex, so this may not stop at the first match.
-        let found =
-            by_address.or_else(|| at(site).filter(counts_to_it).fold(None, |_, it| Some(it)));
+        for sought in at(site).filter(|_| by_address.is_none()) {
+            if let Some(ordinal) = sought.place.ordinal
+                && sought.seen.load(Relaxed) < ordinal
+                && !*is_static
+                && sought.seen.fetch_add(1, Relaxed) == ordinal - 1
+            {
+                found = Some(sought);
+            }
+        }
         let index = (found.map(|it| it.resource)).filter(|&index| index + 1 < PENDING.into());
         index.map_or(UNLISTED, |index| index as u16 + 1)
     }

@@ -7,6 +7,7 @@ use frap_analysis::System;
 use frap_board::{Place, Plan, ThreadName};
 use std::cell::LazyCell;
 use std::ffi::OsStr;
+use std::ops::Range;
 
 fn refusal(fault: String) -> Error {
     Error::Limit(format!("the system file's [posix] table {fault}"))
@@ -52,10 +53,13 @@ pub(super) fn plan(system: &System, program: &OsStr) -> Result<Plan> {
         ));
     }
     let path = locate(program).unwrap_or_default();
-    let bytes = LazyCell::new(|| std::fs::read(&path).unwrap_or_default());
+    let variables = LazyCell::new(|| {
+        let bytes = std::fs::read(&path).unwrap_or_default();
+        Vec::from_iter(Elf::parse(&bytes).iter().flat_map(Elf::variables))
+    });
     for (index, resource) in description.resources.iter().enumerate() {
         if plan.mutexes.iter().all(|it| it.1 != index) {
-            let address = address_of_symbol(&resource.name, program, &bytes)?;
+            let address = address_of_symbol(&resource.name, program, &variables)?;
             (plan.mutexes).push((Place::new(&file_name(&path), address, None), index));
         }
     }
@@ -63,12 +67,12 @@ pub(super) fn plan(system: &System, program: &OsStr) -> Result<Plan> {
 }
 
 /// A file that was written by hand names a static mutex by its symbol.
-fn address_of_symbol(name: &str, program: &OsStr, bytes: &[u8]) -> Result<u64> {
-    let elf = Elf::parse(bytes);
-    let namesakes = elf
-        .iter()
-        .flat_map(Elf::variables)
-        .filter(|it| it.1 == name);
+fn address_of_symbol(
+    name: &str,
+    program: &OsStr,
+    variables: &[(Range<u64>, String)],
+) -> Result<u64> {
+    let namesakes = variables.iter().filter(|it| it.1 == name);
     let addresses = std::collections::BTreeSet::from_iter(namesakes.map(|it| it.0.start));
     match (addresses.len(), addresses.first()) {
         (1, Some(&address)) => Ok(address),
