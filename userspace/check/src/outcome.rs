@@ -88,7 +88,7 @@ pub struct TaskOutcome {
     pub jobs: u64,
     /// Those of them that passed their deadline.
     pub deadline_misses: u64,
-    /// Those of them that passed their bound.
+    /// Those of them that exceeded their bound.
     pub over_bound: u64,
     /// The longest response time; zero if there was no job.
     pub max_response_ns: u64,

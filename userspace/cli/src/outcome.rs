@@ -128,7 +128,7 @@ fn violations(judgement: &Judgement) -> String {
         let (rule, at) = (terminal::bad(found.rule), Duration::from_ns(found.time_ns));
         let cause = if follows { ", after an overrun" } else { "" };
         format!(
-            "Violation of {rule} at {}{cause}: {}",
+            "The rule \"{rule}\" was broken at {}{cause}: {}",
             units::exact_time(at),
             found.message
         )

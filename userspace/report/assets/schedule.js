@@ -130,7 +130,9 @@ function drawRow(row, y) {
   const [middle, bottom] = [y + ROW / 2 + 1, y + ROW - 3];
   const jobs = within(row.jobs, (job) => job[0] + Math.max(job[1], row.deadline));
   for (const job of jobs) {
-    band(job[1] > row.deadline ? bad : note, job[0], endOf(job), middle - 1, 2);
+    band(note, job[0], endOf(job), middle - 1, 2);
+    // Above the slices, which would hide it from a job that spins or runs throughout.
+    if (job[1] > row.deadline) band(bad, job[0], endOf(job), y + 2, 2);
   }
   const fills = ACTIVITIES.map(colour);
   // Running goes underneath, so that it hides no lock narrower than a pixel.

@@ -13,14 +13,14 @@ pub struct Response {
     pub worst: String,
     /// Its bound, or `none`.
     pub bound: String,
-    /// Whether a job missed its deadline or passed the bound.
+    /// Whether a job missed its deadline or exceeded the bound.
     pub went_wrong: bool,
 }
 
 impl Response {
     /// That of this task.
     pub fn of(task: &TaskOutcome) -> Self {
-        // Rounding could hide by how much a bound was passed.
+        // Rounding could hide by how much a bound was exceeded.
         let shown = if task.over_bound > 0 {
             exact_time
         } else {

@@ -17,17 +17,23 @@ pub fn word(verdict: Verdict) -> &'static str {
 /// What follows the verdict's word.
 pub fn summary(judgement: &Judgement) -> String {
     let outcome = &judgement.outcome;
-    let not = if outcome.schedulable { "" } else { "not " };
+    let (not, joint) = match outcome.schedulable {
+        true => ("", "but"),
+        false => ("not ", "and"),
+    };
+    let trouble = match judgement.verdict() {
+        _ if !judgement.overruns.is_empty() => Some("the program did not keep to its file"),
+        _ if !judgement.faults.is_empty() => Some("the program went wrong"),
+        Verdict::Inconclusive => Some("the trace shows too little"),
+        Verdict::Failed if outcome.schedulable => Some("the trace does not bear that out"),
+        _ => None,
+    };
     let mut text = format!(
-        "{not}schedulable under {}. {}.",
+        "{not}schedulable under {}{}. {}.",
         outcome.protocol,
+        trouble.map_or(String::new(), |it| format!(", {joint} {it}")),
         findings(outcome)
     );
-    if !judgement.overruns.is_empty() {
-        text += " The program did not keep to its file.";
-    } else if !judgement.faults.is_empty() {
-        text += " The program went wrong.";
-    }
     if !judgement.times_checked {
         text += " Bounds and execution times were not checked, since this clock can stall.";
     }
@@ -85,9 +91,9 @@ pub fn blame(judgement: &Judgement) -> Option<String> {
     let culprits = names(&|task| judgement.overran(&task.name))?;
     let victims =
         names(&|task| !judgement.overran(&task.name) && task.over_bound + task.deadline_misses > 0);
-    let mut text = format!("The file does not hold for {culprits}.");
+    let mut text = format!("Of the tasks, {culprits} did not keep to the file.");
     if let Some(victims) = victims.filter(|_| judgement.violations_after_overruns > 0) {
-        text += &format!(" That delayed {victims}, for which it does.");
+        text += &format!(" That delayed {victims}, which kept to it.");
     }
     if judgement.violations_after_overruns > 0 {
         text += &format!(
@@ -119,7 +125,7 @@ pub fn problems(judgement: &Judgement) -> Vec<String> {
     let violation = judgement.outcome.violations.first().map(|first| {
         let at = time(Duration::from_ns(first.time_ns));
         format!(
-            "The first violation was of {} at {at}: {}",
+            "The first violation was of the rule \"{}\", at {at}: {}",
             first.rule, first.message
         )
     });

@@ -125,7 +125,7 @@ fn an_overrun_is_followed_at_once_by_the_next_job() {
     assert_eq!((slow.deadline_misses, slow.max_response_ns), (3, 25_000));
 }
 
-/// A bound that was passed by cheating would be no finding, and one that held no comfort.
+/// A bound that was exceeded by cheating would be no finding, and one that held no comfort.
 #[test]
 fn every_kind_of_release_keeps_to_the_model() {
     for (index, &protocol) in (0..).zip(Protocol::ALL) {

@@ -4,7 +4,7 @@ use frap_analysis::{Explainer, TaskId};
 use frap_check::{Judgement, Verdict};
 use maud::{Markup, html};
 
-use super::Page;
+use super::{Page, with_keys};
 use crate::units::{count, percent};
 use crate::{Reasons, story};
 
@@ -42,7 +42,7 @@ pub(super) fn section(page: &Page) -> Markup {
                 None => {},
             }
             (explanations(page, explained))
-            @if let Some(costs) = &page.costs { p.note { (costs) } }
+            @if let Some(costs) = &page.costs { p.note { (with_keys(costs)) } }
         }
     }
 }
@@ -65,10 +65,10 @@ fn of_run(judgement: &Judgement) -> Markup {
     let nearest = worst.filter(|_| late.is_none() && over.is_none() && judgement.times_checked);
     html! {
         p { strong { (story::word(judgement.verdict())) ":" } " " (story::summary(judgement)) }
-        @for sort in &judgement.overruns { p { (story::overrun(sort)) } }
+        @for sort in &judgement.overruns { p { (with_keys(&story::overrun(sort))) } }
         @if let Some(names) = late { p { "Deadlines were missed by " bdi { (names) } "." } }
-        @if let Some(names) = over { p { "Bounds were passed by " bdi { (names) } "." } }
-        @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (line) } }
+        @if let Some(names) = over { p { "Bounds were exceeded by " bdi { (names) } "." } }
+        @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (with_keys(&line)) } }
         @if let Some((task, share)) = nearest.and_then(|it| Some((it, it.share_of_bound()?))) {
             p { "The job that came nearest to its bound was one of " bdi { (task.name) } ", at " (percent(share)) "." }
         }

@@ -6,7 +6,7 @@ use frap_analysis::{Duration, Protocol, System, TaskId};
 use frap_check::{Judgement, Verdict};
 use maud::{Markup, html};
 
-use super::{share, write_document};
+use super::{share, with_keys, write_document};
 use crate::units::{activity, time};
 use crate::{Response, story};
 
@@ -119,10 +119,10 @@ impl<'a> Comparison<'a> {
                         strong.bad[run.verdict() != Verdict::Passed] { (story::word(run.verdict())) ":" }
                         " " (story::summary(run)) " " span.note { (activity(&run.outcome)) "." }
                     }
-                    @for line in story::problems(run) { p.reasons { (line) } }
+                    @for line in story::problems(run) { p.reasons { (with_keys(&line)) } }
                 }
                 @for (_, reason) in &self.refused { p { strong { "Not run:" } " " (reason) "." } }
-                @if let Some(costs) = &self.costs { p.note { (costs) } }
+                @if let Some(costs) = &self.costs { p.note { (with_keys(costs)) } }
             }
         }
     }

@@ -169,7 +169,31 @@ fn task_table(
     }
 }
 
+/// A sentence of the terminal's, with the keys that it quotes in backticks set as code.
+fn with_keys(sentence: &str) -> Markup {
+    let mut pieces = sentence.split('`').peekable();
+    let is_key = |it: &&str| it.chars().all(|c| c.is_ascii_lowercase() || c == '_');
+    html! {
+        (pieces.next().unwrap_or_default())
+        @while let Some(piece) = pieces.next() {
+            @match pieces.next_if(|_| is_key(&piece)) {
+                Some(after) => { code { (piece) } (after) },
+                None => { "`" (piece) },
+            }
+        }
+    }
+}
+
 /// The style that gives an element's `property` the share that `part` is of `whole`.
 fn share(property: &str, part: Duration, whole: Duration) -> String {
     format!("{property}:{:.2}%", 100.0 * part.ratio(whole))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_quoted_keys_become_code() {
+        let shown = super::with_keys("a`<b> broke `fast_path`, and c`d").into_string();
+        assert_eq!(shown, "a`&lt;b&gt; broke <code>fast_path</code>, and c`d");
+    }
 }

@@ -31,7 +31,7 @@ fn violations(outcome: &Outcome, timeline: &Timeline) -> Markup {
                     @let at = violation.time_ns.saturating_sub(timeline.start);
                     tr {
                         td { (time(Duration::from_ns(at))) }
-                        td.text.bad { (violation.rule) }
+                        td.text.bad { "broke “" (violation.rule) "”" }
                         td.text.entries { (violation.message) }
                         td { button data-time=(at) { "Show" } }
                     }

@@ -1,6 +1,6 @@
 //! What a reader of the page sees and can do.
 
-use frap_analysis::{Duration, Instant, Protocol, Solver, analyze};
+use frap_analysis::{Duration, Instant, Protocol, Solver, System, analyze};
 use frap_report::{MAX_PAGE_EVENTS, Schedule, write_page};
 use frap_sim::{Claim, check};
 use serde_json::{Value, json};
@@ -129,12 +129,30 @@ fn lists_violations_and_goes_to_them() {
     sample.simulation.outcome = outcome;
     let seen = sample.visit(json!([{"click": "#violations button"}]));
     assert_eq!(seen[0]["passed"], false);
+    let verdict = "Failed: schedulable under pwlp, but the trace does not bear that out. In ";
+    assert!(
+        text(&seen[0], "verdict").starts_with(verdict),
+        "{}",
+        seen[0]
+    );
     assert_eq!(
         seen[0]["violations"],
         json!(["job 1 of waiter took 7ms; its bound is 5ms"])
     );
     let (from, span) = view(&seen[1]);
     assert_eq!(from + span / 2.0, 8.0 * MS);
+}
+
+#[test]
+fn a_late_job_is_marked_for_its_whole_length_though_it_never_waits_for_its_processor() {
+    let mut sample = Sample::plain();
+    assert_eq!(sample.visit(json!([]))[0]["painted"]["bad"], 0);
+    let mut description = sample.system.description().clone();
+    description.tasks[0].deadline = Some(Duration::from_ms(3));
+    sample.system = System::new(description).unwrap();
+    let painted = &sample.visit(json!([{"click": "#whole"}]))[1]["painted"];
+    // `holder` takes 4 of the 10 ms that are shown.
+    assert!(painted["bad"].as_u64().unwrap() > 300, "{painted}");
 }
 
 #[test]

@@ -26,7 +26,7 @@ function painted() {
     counts.set(rgb, (counts.get(rgb) ?? 0) + 1);
   }
   const style = getComputedStyle(document.documentElement);
-  return Object.fromEntries(["running", "spinning", "holding", "cancel"].map((name) => {
+  return Object.fromEntries(["running", "spinning", "holding", "cancel", "bad"].map((name) => {
     return [name, counts.get(parseInt(style.getPropertyValue(`--${name}`).slice(1), 16)) ?? 0];
   }));
 }

@@ -1,4 +1,4 @@
-//! No simulated job passes its bound, under any protocol.
+//! No simulated job exceeds its bound, under any protocol.
 //!
 //! `FRAP_SYSTEMS` sets how many systems each protocol faces, and `--nocapture` shows how near the
 //! jobs come.

@@ -14,7 +14,7 @@ use crate::table::Table;
 use crate::{args, outcome, terminal};
 
 const LEGEND: &str = "Each pair is a task's worst response and its bound. \
-                      A ! marks a missed deadline or a passed bound.";
+                      A ! marks a missed deadline or an exceeded bound.";
 
 pub fn run(plan: &Plan, files: &ScheduleFiles, json: bool) -> Result<Status> {
     let (mut trials, mut refused) = (Vec::new(), Vec::new());
