@@ -159,7 +159,7 @@ pub(crate) fn install_bindgen() -> Result<PathBuf> {
                 tools.display()
             );
             let mut cargo = Command::new("cargo");
-            cargo.args(["install", "bindgen-cli", "--locked", "--force"]);
+            cargo.args(["install", "bindgen-cli", "--locked", "--force", "--quiet"]);
             cargo
                 .args(["--version", BINDGEN_VERSION, "--root"])
                 .arg(&tools);
