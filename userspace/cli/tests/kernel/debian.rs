@@ -1,5 +1,9 @@
 //! What only a distribution's configuration has. `cargo xtask test --kernel debian` runs these.
 
+use std::process::Command;
+
+use frap_vm::{Kernel, Variant};
+
 use crate::support::*;
 
 #[test]
@@ -44,4 +48,28 @@ fn the_doctor_finds_debians_defaults() {
         output.contains("compaction: warning") && output.contains("preemption model: ok"),
         "{output}"
     );
+}
+
+#[test]
+#[ignore = "needs FRAP_KERNEL=debian"]
+fn the_governor_asks_for_full_speed_even_for_a_light_real_time_task() {
+    let folder = Folder::new();
+    folder.write("dial.c", include_str!("c/dial.c"));
+    folder.write("Kbuild", "obj-m := dial.o");
+    let kernel = Kernel::obtain_variant(Variant::Debian).unwrap();
+    let mut make = Command::new("make");
+    make.arg("-C").arg(kernel.image.with_file_name("kit"));
+    succeed(make.arg(format!("M={}", folder.0.path().display())));
+    // Starting a program is heavy work, so each is watched only once it is under way.
+    let script = "
+        insmod dial.ko
+        echo schedutil >/sys/devices/system/cpu/cpu1/cpufreq/scaling_governor
+        taskset -p 1 $$ >/dev/null
+        highest=/sys/module/dial/parameters/highest_khz
+        watch() { sleep 1; echo 0 >$highest; sleep 0.3; cat $highest; kill $!; }
+        taskset 2 sh -c 'while :; do sleep 0.02; done' & watch
+        frap spin -p 1 1 20 10 & watch";
+    let output = folder.script("--cpus 2", script);
+    let speeds = Vec::from_iter(output.lines().map(|line| line == "2000000"));
+    assert_eq!(speeds, [false, true], "{output}");
 }
