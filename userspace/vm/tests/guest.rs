@@ -27,16 +27,19 @@ fn failure(result: Result<Outcome>) -> (Failure, String, String) {
 fn the_guest_is_ready_on_both_clocks() {
     let script = r#"
         nproc
-        echo "$FRAP_CLOCK"
+        echo "$FRAP_CLOCK $FRAP_CACHE"
         cat /proc/litmus/active_plugin
         ls /dev/litmus/ctrl /sys/class/net
         rmmod frap
         insmod "$FRAP_MODULE"
         echo to stderr >/dev/stderr
         exit 7"#;
+    let cache = frap_vm::cache_folder().unwrap();
+    let cache = cache.display();
     for (clock, cpus) in [(Clock::Virtual, 1), (Clock::Host, 3)] {
         let outcome = shell(Vm::new().clock(clock).cpus(cpus), script).unwrap();
-        let expected = format!("{cpus}\n{clock}\nP-FP\n/dev/litmus/ctrl\n\n/sys/class/net:\nlo\n");
+        let expected =
+            format!("{cpus}\n{clock} {cache}\nP-FP\n/dev/litmus/ctrl\n\n/sys/class/net:\nlo\n");
         assert_eq!(outcome.stdout_text(), expected, "{outcome}");
         assert_eq!(outcome.stderr_text(), "to stderr\n");
         assert_eq!(outcome.status, 7);

@@ -13,6 +13,7 @@ use rustix::termios::tcgetwinsize;
 
 use super::channel::EndMark;
 use super::{Input, Job};
+use crate::cache::cache_folder;
 use crate::error::{Context, Error, Result};
 use crate::setup::locate;
 use crate::{Kernel, sources};
@@ -88,12 +89,15 @@ fn job_script(job: &Job, kernel: &Kernel) -> Result<Script> {
         ("FRAP_DATA", DATA_PORT.into()),
     ];
     let lockstep = job.vm.lockstep.then(|| ("FRAP_LOCKSTEP", "1".into()));
+    // A `frap` in the guest looks there for the overheads that were measured from outside.
+    let cache = cache_folder().ok().map(|it| ("FRAP_CACHE", it.into()));
     let inherited = INHERITED
         .into_iter()
         .filter_map(|name| Some((name, env::var_os(name)?)));
     let variables = inherited
         .chain(own)
         .chain(lockstep)
+        .chain(cache)
         .map(|(name, value)| (name.into(), value));
 
     let mut script = Script::default();
