@@ -32,6 +32,7 @@ Usage: cargo xtask TASK
   bench [ARGUMENTS]            Run the benchmarks
   dist                         Build the Debian package
   dist --try deb|cargo         Install the last commit that way, and run an example
+  dist --try kernel            Boot the kernel's packages in a new Debian system, as root
 
 FRAP_KERNEL=debug, rt or debian selects that kernel for run, example, exec, build and bench.";
 
@@ -77,6 +78,7 @@ fn dispatch(arguments: &[OsString]) -> Result<()> {
         }
         ["dist", "--try", "deb"] => dist::trial::deb(&sh),
         ["dist", "--try", "cargo"] => dist::trial::cargo(&sh),
+        ["dist", "--try", "kernel"] => dist::machine::trial(&sh),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
             Ok(())

@@ -1,5 +1,6 @@
 //! The Debian package.
 
+pub mod machine;
 pub mod trial;
 
 use std::path::{Path, PathBuf};
