@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 use frap_files::PriorityOrder;
-use frap_report::{Comparison, MAX_TRACE_EVENTS, Page, Run, write_perfetto};
+use frap_report::{Comparison, MAX_TRACE_EVENTS, Page, Run, write_perfetto_of_run};
 use miette::{Result, ensure};
 
 use crate::bounds::Bounds;
@@ -89,13 +89,11 @@ impl ScheduleFiles {
         );
         if run.total_events > MAX_TRACE_EVENTS as u64 {
             terminal::note(format!(
-                "note: of {} events, {} holds those around the worst jobs and the violations",
+                "note: of {} events, {} holds those around the worst jobs, the overruns and the violations",
                 run.total_events,
                 path.display()
             ));
         }
-        output::write_with(path, |out| {
-            write_perfetto(out, bounds.system, run.schedule())
-        })
+        output::write_with(path, |out| write_perfetto_of_run(out, bounds.system, run))
     }
 }

@@ -1,6 +1,9 @@
-//! The parts of a long trace that are worth keeping: its violations and each task's worst job.
+//! The parts of a long trace that are worth keeping: its overruns, its violations and each
+//! task's worst job.
 
 use std::ops::Range;
+
+use frap_check::Overruns;
 
 use crate::Schedule;
 
@@ -9,7 +12,8 @@ pub(crate) struct Excerpt(Vec<Range<u64>>);
 
 impl Excerpt {
     /// Stretches that hold about `limit` events at most; the whole trace if it fits.
-    pub fn choose(Schedule { outcome, events }: Schedule, limit: usize) -> Self {
+    pub fn choose(schedule: Schedule, overruns: &[Overruns], limit: usize) -> Self {
+        let Schedule { outcome, events } = schedule;
         if events.len() <= limit {
             return Self(std::iter::once(0..u64::MAX).collect());
         }
@@ -23,6 +27,12 @@ impl Excerpt {
                 release.saturating_sub(response)..end.saturating_add(1),
             ))
         });
+        let overrunning = overruns.iter().filter_map(|Overruns { worst, .. }| {
+            let task = outcome.tasks.iter().find(|task| task.name == worst.task)?;
+            let (time, response) = (worst.time_ns, task.max_response_ns);
+            let end = time.saturating_add(response);
+            Some((time, time.saturating_sub(response)..end.saturating_add(1)))
+        });
         let violations = outcome.violations.iter().map(|found| found.time_ns);
         let index = |time: u64| events.partition_point(|event| event.time_ns < time);
         // No one stretch may crowd out the rest.
@@ -31,12 +41,15 @@ impl Excerpt {
             let (at, margin) = (index(time), limit / 1000);
             at.saturating_sub(margin)..at + margin
         });
-        let around_job = |(release, span): (u64, Range<u64>)| {
-            let start = index(span.start).max(index(release).saturating_sub(share / 4));
+        let around_job = |(moment, span): (u64, Range<u64>)| {
+            let start = index(span.start).max(index(moment).saturating_sub(share / 4));
             start..index(span.end).min(start + share)
         };
         let worst = jobs.next().map(around_job);
-        let wanted = (worst.into_iter().chain(around_violations)).chain(jobs.map(around_job));
+        let wanted = (worst.into_iter())
+            .chain(overrunning.map(around_job))
+            .chain(around_violations)
+            .chain(jobs.map(around_job));
 
         let time = |index: usize| events[index.min(events.len() - 1)].time_ns;
         let mut room = limit;

@@ -30,7 +30,7 @@ mod viewer;
 use frap_check::{Event, Judgement, Outcome};
 
 pub use page::{Comparison, MAX_PAGE_EVENTS, Page, write_page};
-pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto};
+pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto, write_perfetto_of_run};
 pub use reasons::Reasons;
 pub use response::Response;
 

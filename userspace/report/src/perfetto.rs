@@ -3,12 +3,13 @@
 use std::io::{self, Write};
 
 use frap_analysis::System;
+use frap_check::Overruns;
 use serde_json::{Value, json};
 
-use crate::Schedule;
 use crate::timeline::{Activity, Timeline};
+use crate::{Run, Schedule};
 
-/// A longer trace is cut down to its violations and each task's worst job.
+/// A longer trace is cut down to its overruns, its violations and each task's worst job.
 pub const MAX_TRACE_EVENTS: usize = 1_000_000;
 
 /// Writes each processor as a process and each of its tasks as a thread.
@@ -20,7 +21,25 @@ pub const MAX_TRACE_EVENTS: usize = 1_000_000;
 ///
 /// Those of `out`.
 pub fn write_perfetto(out: &mut dyn Write, system: &System, schedule: Schedule) -> io::Result<()> {
-    let timeline = Timeline::new(system, schedule, MAX_TRACE_EVENTS);
+    write(out, system, schedule, &[])
+}
+
+/// Like [`write_perfetto`], for a run that was judged: a long one also keeps the jobs that overran.
+///
+/// # Errors
+///
+/// Those of `out`.
+pub fn write_perfetto_of_run(out: &mut dyn Write, system: &System, run: &Run) -> io::Result<()> {
+    write(out, system, run.schedule(), &run.judgement.overruns)
+}
+
+fn write(
+    out: &mut dyn Write,
+    system: &System,
+    schedule: Schedule,
+    overruns: &[Overruns],
+) -> io::Result<()> {
+    let timeline = Timeline::new(system, schedule, overruns, MAX_TRACE_EVENTS);
     let micros = |ns: u64| ns as f64 / 1000.0;
     let at = |ns: u64| micros(ns.saturating_sub(timeline.start));
     // Perfetto takes process 0 for the idle task, and a thread with a process's id for its main one.

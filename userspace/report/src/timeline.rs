@@ -1,7 +1,7 @@
 //! A trace's events, joined into the stretches and marks that a picture shows.
 
 use frap_analysis::{LockId, System};
-use frap_check::{Event, EventKind};
+use frap_check::{Event, EventKind, Overruns};
 
 use crate::Schedule;
 use crate::excerpt::Excerpt;
@@ -60,7 +60,7 @@ struct Open {
 
 impl Timeline {
     /// Keeps about `limit` events' worth at most.
-    pub fn new(system: &System, schedule: Schedule, limit: usize) -> Self {
+    pub fn new(system: &System, schedule: Schedule, overruns: &[Overruns], limit: usize) -> Self {
         let events = schedule.events;
         let earliest = |event: &Event| match event.kind {
             EventKind::Release { nominal_ns } => nominal_ns.min(event.time_ns),
@@ -71,7 +71,7 @@ impl Timeline {
             rows: vec![Row::default(); system.tasks().len()],
             start: events.iter().map(earliest).min().unwrap_or(0),
             end: first.saturating_add(schedule.outcome.duration_ns),
-            excerpt: Excerpt::choose(schedule, limit),
+            excerpt: Excerpt::choose(schedule, overruns, limit),
         };
         let mut open = vec![Open::default(); system.tasks().len()];
         for event in events {

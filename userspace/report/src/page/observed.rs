@@ -1,7 +1,7 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
 use frap_analysis::{Duration, System, TaskId};
-use frap_check::Outcome;
+use frap_check::{Judgement, Outcome, Overrun};
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
@@ -11,11 +11,11 @@ use crate::{Run, viewer};
 
 pub(super) fn sections(system: &System, run: &Run) -> Markup {
     let schedule = run.schedule();
-    let timeline = Timeline::new(system, schedule, MAX_PAGE_EVENTS);
+    let timeline = Timeline::new(system, schedule, &run.judgement.overruns, MAX_PAGE_EVENTS);
     html! {
         @if schedule.outcome.violation_count > 0 { (violations(schedule.outcome, &timeline)) }
         (picture(run, &timeline))
-        (responses(system, schedule.outcome, &timeline))
+        (responses(system, run.judgement, &timeline))
         script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
     }
@@ -46,8 +46,8 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
     html! {
         section #schedule {
             h2 { "Schedule" }
-            @let opening = opening_job(&run.judgement.outcome, timeline);
-            div.controls #opening data-wait[!went_wrong(&run.judgement.outcome)] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
+            @let opening = opening_job(run.judgement, timeline);
+            div.controls #opening data-wait[!went_wrong(run.judgement)] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
@@ -78,16 +78,21 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
             @if run.total_events > MAX_PAGE_EVENTS as u64 {
                 p #excerpt.note {
                     "All " (run.total_events) " events were checked. "
-                    "This page holds those around the worst jobs and the violations."
+                    "This page holds those around the worst jobs, the overruns and the violations."
                 }
             }
         }
     }
 }
 
-/// The task and the number of the job that the picture opens on. That is the worst job if anything
-/// went wrong. Otherwise it is one that waited for a lock, of the task nearest to its bound.
-fn opening_job(outcome: &Outcome, timeline: &Timeline) -> Option<(TaskId, u64)> {
+/// The task and the number of the job that the picture opens on. An overrun comes first, as the
+/// likely cause of whatever else went wrong, and then the worst job. If nothing went wrong, it is a
+/// job that waited for a lock, of the task nearest to its bound.
+fn opening_job(judgement: &Judgement, timeline: &Timeline) -> Option<(TaskId, u64)> {
+    let outcome = &judgement.outcome;
+    if let Some((id, overrun)) = overruns(judgement).next() {
+        return Some((id, overrun.job));
+    }
     let worst_job = |id: TaskId| Some((id, outcome.tasks[id].worst_job?.job));
     let waited = |id: TaskId| {
         let slices = timeline.rows[id].slices.iter();
@@ -99,13 +104,25 @@ fn opening_job(outcome: &Outcome, timeline: &Timeline) -> Option<(TaskId, u64)> 
     };
     let waiting = worst_first(outcome)
         .into_iter()
-        .filter(|_| !went_wrong(outcome))
+        .filter(|_| !went_wrong(judgement))
         .find_map(waited);
     waiting.or_else(|| worst_job(outcome.worst_task()?))
 }
 
-fn went_wrong(outcome: &Outcome) -> bool {
-    outcome.violation_count + outcome.deadline_misses() > 0
+fn went_wrong(judgement: &Judgement) -> bool {
+    let outcome = &judgement.outcome;
+    outcome.violation_count + outcome.deadline_misses() > 0 || !judgement.overruns.is_empty()
+}
+
+/// The worst overrun of each sort, with its task, in the order of the banner.
+fn overruns(judgement: &Judgement) -> impl Iterator<Item = (TaskId, &Overrun)> {
+    judgement.overruns.iter().filter_map(|sort| {
+        let mut tasks = judgement.outcome.tasks.iter();
+        Some((
+            tasks.position(|it| it.name == sort.worst.task)?,
+            &sort.worst,
+        ))
+    })
 }
 
 fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
@@ -114,7 +131,8 @@ fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
     tasks
 }
 
-fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup {
+fn responses(system: &System, judgement: &Judgement, timeline: &Timeline) -> Markup {
+    let outcome = &judgement.outcome;
     let headings = html! {
         th.text { "Response" }
         th { "Worst" } th.wide { "Bound" } th { "Share" }
@@ -147,6 +165,12 @@ fn responses(system: &System, outcome: &Outcome, timeline: &Timeline) -> Markup 
                     button.worst[worst_task == Some(id)] data-task=(id) data-job=(job.job)
                         disabled[!timeline.excerpt.touches(job.release_ns, job.release_ns)]
                     { "Show" }
+                }
+                @if let Some((_, overrun)) = overruns(judgement).find(|it| it.0 == id) {
+                    " "
+                    button.overrun data-task=(id) data-job=(overrun.job)
+                        disabled[!timeline.excerpt.touches(overrun.time_ns, overrun.time_ns)]
+                    { "Overrun" }
                 }
             }
         }

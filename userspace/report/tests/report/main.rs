@@ -5,9 +5,10 @@ mod page;
 mod perfetto;
 
 use frap_analysis::{
-    Analysis, Description, Duration, Generator, Priority, Protocol, Request, Resource, Solver,
-    System, TaskDescription, analyze,
+    Analysis, Description, Duration, Generator, Instant, Priority, Protocol, Request, Resource,
+    Solver, System, TaskDescription, analyze,
 };
+use frap_check::{Audit, Judgement, Observation, Slack, Terms, Workload};
 use frap_report::Schedule;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 
@@ -72,6 +73,28 @@ impl Sample {
             analysis,
             simulation,
         }
+    }
+
+    /// The verdict if the file had given each of `tasks` half of the `wcet` that it used.
+    fn with_overruns(&self, tasks: &[usize]) -> Judgement {
+        let mut declared = self.system.description().clone();
+        for &task in tasks {
+            let wcet = &mut declared.tasks[task].wcet;
+            *wcet = Duration::from_ns(wcet.as_ns() / 2);
+        }
+        let declared = System::new(declared).unwrap();
+        let claim = Claim::new(&self.system, &self.analysis);
+        let terms = Terms::new(
+            Workload::Program,
+            Some(Duration::ZERO),
+            Some(Slack::default()),
+        );
+        let mut audit = Audit::new(&claim, &declared, terms);
+        let events = &self.simulation.events;
+        for &event in events {
+            audit.observe(&Observation::Event(event));
+        }
+        audit.finish(Instant::from_ns(events.last().unwrap().time_ns))
     }
 
     fn schedule(&self) -> Schedule<'_> {

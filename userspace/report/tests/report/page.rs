@@ -1,7 +1,8 @@
 //! What a reader of the page sees and can do.
 
 use frap_analysis::{Duration, Instant, Protocol, Solver, System, analyze};
-use frap_report::{MAX_PAGE_EVENTS, Schedule, write_page};
+use frap_check::{EventKind, Judgement};
+use frap_report::{MAX_PAGE_EVENTS, Page, Run, Schedule, write_page};
 use frap_sim::{Claim, check};
 use serde_json::{Value, json};
 
@@ -19,6 +20,15 @@ impl Sample {
 
     fn visit(&self, actions: Value) -> Vec<Value> {
         visit(&self.page("sample", Some(self.schedule())), actions)
+    }
+
+    fn visit_judged(&self, judgement: &Judgement, actions: Value) -> Vec<Value> {
+        let run = Run::new(judgement, &self.simulation.events);
+        let mut page = Page::new("sample", &self.system, &self.analysis);
+        page.run = Some(&run);
+        let mut html = Vec::new();
+        page.write(&mut html).unwrap();
+        visit(&html, actions)
     }
 }
 
@@ -153,6 +163,53 @@ fn a_late_job_is_marked_for_its_whole_length_though_it_never_waits_for_its_proce
     let painted = &sample.visit(json!([{"click": "#whole"}]))[1]["painted"];
     // `holder` takes 4 of the 10 ms that are shown.
     assert!(painted["bad"].as_u64().unwrap() > 300, "{painted}");
+}
+
+#[test]
+fn opens_on_the_job_that_overran_though_no_job_was_late() {
+    let sample = Sample::plain();
+    let judgement = sample.with_overruns(&[2]);
+    assert!(!judgement.outcome.failed());
+    let seen = sample.visit_judged(
+        &judgement,
+        json!([{"click": "#worst-job"}, {"click": "button.overrun"}]),
+    );
+    let on_urgent = |seen| text(seen, "view").starts_with("Job 1 of urgent ");
+    assert_eq!(
+        Vec::from_iter(seen.iter().map(on_urgent)),
+        [true, false, true]
+    );
+}
+
+#[test]
+fn a_long_trace_keeps_each_job_that_overran() {
+    let sample = Sample::large();
+    let tasks = [0, 20, 40];
+    let mut judgement = sample.with_overruns(&tasks);
+    assert_eq!(judgement.overruns.len(), tasks.len());
+    // The worst overruns move to late in the trace, where there is nothing else to keep.
+    let events = &sample.simulation.events;
+    let mut wanted = Vec::new();
+    for (sort, tenths) in judgement.overruns.iter_mut().zip(7..) {
+        let worst = &mut sort.worst;
+        let end = events[events.len() * tenths / 10..].iter().find(|it| {
+            it.kind == EventKind::Completion
+                && sample.system.tasks()[it.task as usize].name == worst.task
+        });
+        let end = end.unwrap();
+        (worst.job, worst.time_ns) = (end.job, end.time_ns);
+        wanted.push((end.task, format!("Job {} of {} ", end.job, worst.task)));
+    }
+    let click = |(task, _): &(_, _)| json!({"click": format!(".overrun[data-task='{task}']")});
+    let seen = sample.visit_judged(&judgement, wanted.iter().map(click).collect());
+    assert!(
+        text(&seen[0], "view").starts_with(&wanted[0].1),
+        "{}",
+        seen[0]
+    );
+    for (seen, (_, job)) in seen[1..].iter().zip(&wanted) {
+        assert!(text(seen, "view").starts_with(job), "{job}: {seen}");
+    }
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! The trace holds the schedule, in the shapes of the Trace Event format.
 
-use frap_report::write_perfetto;
-use frap_sim::{Event, EventKind};
+use frap_analysis::{Duration, Protocol};
+use frap_report::{MAX_TRACE_EVENTS, Run, write_perfetto, write_perfetto_of_run};
+use frap_sim::{Event, EventKind, Releases, Scenario};
 use serde_json::Value;
 
 use crate::{HOSTILE, Sample};
@@ -98,4 +99,28 @@ fn events_that_name_no_task_or_lock_are_left_out() {
         },
     ]);
     assert_eq!(track(&trace_events(&sample), "waiter"), WAITER);
+}
+
+#[test]
+fn a_long_trace_keeps_the_job_that_overran() {
+    let scenario = Scenario {
+        releases: vec![Releases::Periodic],
+        duration: Some(Duration::from_ms(1_000_000)),
+        max_events: 2 * MAX_TRACE_EVENTS,
+        ..Scenario::default()
+    };
+    let sample = Sample::simulate(Sample::plain().system, Protocol::Pwlp, &scenario);
+    let events = &sample.simulation.events;
+    assert!(events.len() > MAX_TRACE_EVENTS);
+    let mut judgement = sample.with_overruns(&[2]);
+    // `urgent` runs from 2 to 3 ms in every 20.
+    judgement.overruns[0].worst.time_ns = 500_003_000_000;
+
+    let mut bytes = Vec::new();
+    write_perfetto_of_run(&mut bytes, &sample.system, &Run::new(&judgement, events)).unwrap();
+    let trace: Value = serde_json::from_slice(&bytes).unwrap();
+    let kept = trace["traceEvents"].as_array().unwrap();
+    assert!(kept.len() < 1000);
+    let overran = |it: &Value| it["name"] == "running" && it["ts"] == 500_002_000.0;
+    assert!(kept.iter().any(overran));
 }
