@@ -226,6 +226,8 @@ pub fn pin(tid: i32, cpu: u32) -> Result<()> {
 
 /// Keeps all of the process in memory, now and later, so that no job waits for a page.
 pub fn lock_memory() -> Result<()> {
+    // `mlockall` leaves out the page from which the clock is read, and Linux maps that on first use.
+    now();
     // SAFETY: No memory is changed.
     checked(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE) }).map(drop)
 }

@@ -137,6 +137,18 @@ fn on_the_hosts_clock_no_time_is_checked() {
 }
 
 #[test]
+fn no_job_has_a_page_fault_from_its_locks_or_the_clock() {
+    let folder = Folder::new();
+    folder.write("system.toml", FILE);
+    folder.compile("userspace/cli/tests/kernel/c/faults.c");
+    let script = "
+        frap load system.toml -- ./faults
+        frap run system.toml --allowance 200us --tolerance 400us -- ./faults";
+    let output = folder.script("--lockstep --cpus 2", script);
+    assert_eq!(output.matches("had 0 page faults").count(), 6, "{output}");
+}
+
+#[test]
 fn tasks_that_a_script_starts_are_known_by_cpu_and_priority() {
     let folder = planted();
     folder.write(
