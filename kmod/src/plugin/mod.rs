@@ -240,6 +240,9 @@ impl Plugin for Pfp {
     fn move_to(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool {
         let mut it = thread.lock_nested(off);
         match it.bound_for {
+            // This offer was meant for the holder that the thread has just ceased to be. A refusal would
+            // leave it waiting behind the tasks where it is, so its own switch must settle the move.
+            Some(_) if it.jobs.is_running() => false,
             Some(bound_for) => {
                 bound_for == cpu && travel::complete(&mut it, thread.clone(), possible)
             }

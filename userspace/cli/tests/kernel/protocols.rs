@@ -126,3 +126,28 @@ fn an_unlock_may_come_while_the_next_waiter_is_being_preempted() {
         assert!(mishaps > 200, "{run}");
     }
 }
+
+/// A holder's own CPU asks for it back when it falls idle. With sections about as long as the shelter
+/// after a move, that request often arrives just as the holder unlocks and sets out for home.
+#[test]
+fn a_helped_holder_goes_home_though_it_is_called_there_as_it_unlocks() {
+    let folder = Folder::new();
+    folder.write(
+        "system.toml",
+        "time_unit = 'us'
+        resources = [{ name = 'a', length = 55 }]
+        tasks = [
+          { name = 'user0', cpu = 0, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
+          { name = 'user1', cpu = 1, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
+          { name = 'preempts0', cpu = 0, wcet = 8, period = 59 },
+          { name = 'preempts1', cpu = 1, wcet = 8, period = 173 },
+        ]",
+    );
+    let options = "--lockstep --duration 500ms --allowance 100us --tolerance 200us";
+    let run = folder.json(
+        &format!("run system.toml --vm {options} --protocol mrsp"),
+        1,
+    );
+    assert_eq!(run["violations"], json!([]), "{run}");
+    assert!(number(&run["migrations"]) > 200, "{run}");
+}
