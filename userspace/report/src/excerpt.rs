@@ -3,17 +3,15 @@
 
 use std::ops::Range;
 
-use frap_check::Overruns;
-
-use crate::Schedule;
+use crate::{Run, Schedule};
 
 /// Disjoint stretches of time, in order.
 pub(crate) struct Excerpt(Vec<Range<u64>>);
 
 impl Excerpt {
     /// Stretches that hold about `limit` events at most; the whole trace if it fits.
-    pub fn choose(schedule: Schedule, overruns: &[Overruns], limit: usize) -> Self {
-        let Schedule { outcome, events } = schedule;
+    pub fn choose(run: &Run, limit: usize) -> Self {
+        let Schedule { outcome, events } = run.schedule();
         if events.len() <= limit {
             return Self(std::iter::once(0..u64::MAX).collect());
         }
@@ -27,11 +25,10 @@ impl Excerpt {
                 release.saturating_sub(response)..end.saturating_add(1),
             ))
         });
-        let overrunning = overruns.iter().filter_map(|Overruns { worst, .. }| {
-            let task = outcome.tasks.iter().find(|task| task.name == worst.task)?;
-            let (time, response) = (worst.time_ns, task.max_response_ns);
+        let overrunning = run.worst_overruns().map(|(id, overrun)| {
+            let (time, response) = (overrun.time_ns, outcome.tasks[id].max_response_ns);
             let end = time.saturating_add(response);
-            Some((time, time.saturating_sub(response)..end.saturating_add(1)))
+            (time, time.saturating_sub(response)..end.saturating_add(1))
         });
         let violations = outcome.violations.iter().map(|found| found.time_ns);
         let index = |time: u64| events.partition_point(|event| event.time_ns < time);

@@ -27,7 +27,8 @@ mod timeline;
 pub mod units;
 mod viewer;
 
-use frap_check::{Event, Judgement, Outcome};
+use frap_analysis::TaskId;
+use frap_check::{Event, Judgement, Outcome, Overrun};
 
 pub use page::{Comparison, MAX_PAGE_EVENTS, Page, write_page};
 pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto, write_perfetto_of_run};
@@ -71,5 +72,14 @@ impl<'a> Run<'a> {
             outcome: &self.judgement.outcome,
             events: self.events,
         }
+    }
+
+    /// The worst overrun of each sort, with its task, in the judgement's order.
+    fn worst_overruns(&self) -> impl Iterator<Item = (TaskId, &Overrun)> {
+        self.judgement.overruns.iter().filter_map(|sort| {
+            let mut tasks = self.judgement.outcome.tasks.iter();
+            let id = tasks.position(|it| it.name == sort.worst.task)?;
+            Some((id, &sort.worst))
+        })
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use frap_analysis::System;
-use frap_check::Overruns;
+use frap_check::Judgement;
 use serde_json::{Value, json};
 
 use crate::timeline::{Activity, Timeline};
@@ -21,7 +21,8 @@ pub const MAX_TRACE_EVENTS: usize = 1_000_000;
 ///
 /// Those of `out`.
 pub fn write_perfetto(out: &mut dyn Write, system: &System, schedule: Schedule) -> io::Result<()> {
-    write(out, system, schedule, &[])
+    let judgement = Judgement::from(schedule.outcome.clone());
+    write_perfetto_of_run(out, system, &Run::new(&judgement, schedule.events))
 }
 
 /// Like [`write_perfetto`], for a run that was judged: a long one also keeps the jobs that overran.
@@ -30,16 +31,7 @@ pub fn write_perfetto(out: &mut dyn Write, system: &System, schedule: Schedule) 
 ///
 /// Those of `out`.
 pub fn write_perfetto_of_run(out: &mut dyn Write, system: &System, run: &Run) -> io::Result<()> {
-    write(out, system, run.schedule(), &run.judgement.overruns)
-}
-
-fn write(
-    out: &mut dyn Write,
-    system: &System,
-    schedule: Schedule,
-    overruns: &[Overruns],
-) -> io::Result<()> {
-    let timeline = Timeline::new(system, schedule, overruns, MAX_TRACE_EVENTS);
+    let timeline = Timeline::new(system, run, MAX_TRACE_EVENTS);
     let micros = |ns: u64| ns as f64 / 1000.0;
     let at = |ns: u64| micros(ns.saturating_sub(timeline.start));
     // Perfetto takes process 0 for the idle task, and a thread with a process's id for its main one.
@@ -100,7 +92,7 @@ fn write(
             emit(mark("cancellation", time, json!({"lock": lock_name(lock)})))?;
         }
     }
-    for violation in &schedule.outcome.violations {
+    for violation in &run.judgement.outcome.violations {
         emit(json!({
             "ph": "i", "s": "g", "name": format!("violation: {}", violation.rule), "pid": pid(0),
             "ts": at(violation.time_ns), "args": {"message": violation.message},

@@ -1,9 +1,9 @@
 //! A trace's events, joined into the stretches and marks that a picture shows.
 
 use frap_analysis::{LockId, System};
-use frap_check::{Event, EventKind, Overruns};
+use frap_check::{Event, EventKind};
 
-use crate::Schedule;
+use crate::Run;
 use crate::excerpt::Excerpt;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,8 +60,8 @@ struct Open {
 
 impl Timeline {
     /// Keeps about `limit` events' worth at most.
-    pub fn new(system: &System, schedule: Schedule, overruns: &[Overruns], limit: usize) -> Self {
-        let events = schedule.events;
+    pub fn new(system: &System, run: &Run, limit: usize) -> Self {
+        let events = run.events;
         let earliest = |event: &Event| match event.kind {
             EventKind::Release { nominal_ns } => nominal_ns.min(event.time_ns),
             _ => event.time_ns,
@@ -70,8 +70,8 @@ impl Timeline {
         let mut timeline = Self {
             rows: vec![Row::default(); system.tasks().len()],
             start: events.iter().map(earliest).min().unwrap_or(0),
-            end: first.saturating_add(schedule.outcome.duration_ns),
-            excerpt: Excerpt::choose(schedule, overruns, limit),
+            end: first.saturating_add(run.judgement.outcome.duration_ns),
+            excerpt: Excerpt::choose(run, limit),
         };
         let mut open = vec![Open::default(); system.tasks().len()];
         for event in events {

@@ -1,7 +1,7 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
 use frap_analysis::{Duration, System, TaskId};
-use frap_check::{Judgement, Outcome, Overrun};
+use frap_check::{Judgement, Outcome};
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
@@ -10,12 +10,12 @@ use crate::units::{activity, percent, time};
 use crate::{Run, viewer};
 
 pub(super) fn sections(system: &System, run: &Run) -> Markup {
-    let schedule = run.schedule();
-    let timeline = Timeline::new(system, schedule, &run.judgement.overruns, MAX_PAGE_EVENTS);
+    let outcome = &run.judgement.outcome;
+    let timeline = Timeline::new(system, run, MAX_PAGE_EVENTS);
     html! {
-        @if schedule.outcome.violation_count > 0 { (violations(schedule.outcome, &timeline)) }
+        @if outcome.violation_count > 0 { (violations(outcome, &timeline)) }
         (picture(run, &timeline))
-        (responses(system, run.judgement, &timeline))
+        (responses(system, run, &timeline))
         script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
     }
@@ -46,7 +46,7 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
     html! {
         section #schedule {
             h2 { "Schedule" }
-            @let opening = opening_job(run.judgement, timeline);
+            @let opening = opening_job(run, timeline);
             div.controls #opening data-wait[!went_wrong(run.judgement)] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
@@ -88,9 +88,9 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
 /// The task and the number of the job that the picture opens on. An overrun comes first, as the
 /// likely cause of whatever else went wrong, and then the worst job. If nothing went wrong, it is a
 /// job that waited for a lock, of the task nearest to its bound.
-fn opening_job(judgement: &Judgement, timeline: &Timeline) -> Option<(TaskId, u64)> {
-    let outcome = &judgement.outcome;
-    if let Some((id, overrun)) = overruns(judgement).next() {
+fn opening_job(run: &Run, timeline: &Timeline) -> Option<(TaskId, u64)> {
+    let outcome = &run.judgement.outcome;
+    if let Some((id, overrun)) = run.worst_overruns().next() {
         return Some((id, overrun.job));
     }
     let worst_job = |id: TaskId| Some((id, outcome.tasks[id].worst_job?.job));
@@ -104,7 +104,7 @@ fn opening_job(judgement: &Judgement, timeline: &Timeline) -> Option<(TaskId, u6
     };
     let waiting = worst_first(outcome)
         .into_iter()
-        .filter(|_| !went_wrong(judgement))
+        .filter(|_| !went_wrong(run.judgement))
         .find_map(waited);
     waiting.or_else(|| worst_job(outcome.worst_task()?))
 }
@@ -114,25 +114,14 @@ fn went_wrong(judgement: &Judgement) -> bool {
     outcome.violation_count + outcome.deadline_misses() > 0 || !judgement.overruns.is_empty()
 }
 
-/// The worst overrun of each sort, with its task, in the order of the banner.
-fn overruns(judgement: &Judgement) -> impl Iterator<Item = (TaskId, &Overrun)> {
-    judgement.overruns.iter().filter_map(|sort| {
-        let mut tasks = judgement.outcome.tasks.iter();
-        Some((
-            tasks.position(|it| it.name == sort.worst.task)?,
-            &sort.worst,
-        ))
-    })
-}
-
 fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
     let mut tasks = Vec::from_iter(0..outcome.tasks.len());
     tasks.sort_by(|&a, &b| outcome.tasks[b].cmp_severity(&outcome.tasks[a]));
     tasks
 }
 
-fn responses(system: &System, judgement: &Judgement, timeline: &Timeline) -> Markup {
-    let outcome = &judgement.outcome;
+fn responses(system: &System, run: &Run, timeline: &Timeline) -> Markup {
+    let outcome = &run.judgement.outcome;
     let headings = html! {
         th.text { "Response" }
         th { "Worst" } th.wide { "Bound" } th { "Share" }
@@ -166,7 +155,7 @@ fn responses(system: &System, judgement: &Judgement, timeline: &Timeline) -> Mar
                         disabled[!timeline.excerpt.touches(job.release_ns, job.release_ns)]
                     { "Show" }
                 }
-                @if let Some((_, overrun)) = overruns(judgement).find(|it| it.0 == id) {
+                @if let Some((_, overrun)) = run.worst_overruns().find(|it| it.0 == id) {
                     " "
                     button.overrun data-task=(id) data-job=(overrun.job)
                         disabled[!timeline.excerpt.touches(overrun.time_ns, overrun.time_ns)]
