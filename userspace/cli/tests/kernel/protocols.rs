@@ -98,30 +98,55 @@ fn the_global_table_keeps_its_protocol() {
     );
 }
 
+/// Two CPUs that contend for one lock in lockstep, where a frequent task preempts each of the users.
+/// Its times are in microseconds.
+struct PreemptedUsers {
+    section: u32,
+    preemption: u32,
+    periods: [u32; 2],
+}
+
+impl PreemptedUsers {
+    /// The result of a run in which no rule of `protocol` was broken.
+    fn run_by_the_rules(&self, protocol: &str) -> Value {
+        let Self {
+            section,
+            preemption,
+            periods: [period0, period1],
+        } = self;
+        let user = "wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }]";
+        let system = format!(
+            "time_unit = 'us'
+            resources = [{{ name = 'a', length = {section} }}]
+            tasks = [
+              {{ name = 'user0', cpu = 0, {user} }},
+              {{ name = 'user1', cpu = 1, {user} }},
+              {{ name = 'preempts0', cpu = 0, wcet = {preemption}, period = {period0} }},
+              {{ name = 'preempts1', cpu = 1, wcet = {preemption}, period = {period1} }},
+            ]"
+        );
+        let folder = Folder::new();
+        folder.write("system.toml", &system);
+        // The allowance leaves no task a bound, so only the protocol's rules are checked.
+        let options = "--lockstep --duration 600ms --allowance 100us --tolerance 200us";
+        let command = format!("run system.toml --vm {options} --protocol {protocol}");
+        let run = folder.json(&command, 1);
+        assert_eq!(run["violations"], json!([]), "{run}");
+        run
+    }
+}
+
 /// Lockstep ends a CPU's turn anywhere in the kernel, so an unlock can fall between another CPU's
 /// pick and its switch.
 #[test]
 fn an_unlock_may_come_while_the_next_waiter_is_being_preempted() {
-    let folder = Folder::new();
-    folder.write(
-        "system.toml",
-        "time_unit = 'us'
-        resources = [{ name = 'a', length = 15 }]
-        tasks = [
-          { name = 'user0', cpu = 0, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
-          { name = 'user1', cpu = 1, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
-          { name = 'preempts0', cpu = 0, wcet = 20, period = 137 },
-          { name = 'preempts1', cpu = 1, wcet = 20, period = 151 },
-        ]",
-    );
+    let users = PreemptedUsers {
+        section: 15,
+        preemption: 20,
+        periods: [137, 151],
+    };
     for protocol in ["pwlp", "mrsp", "hybrid"] {
-        // The allowance leaves no task a bound, so only the protocol's rules are checked.
-        let options = "--lockstep --duration 600ms --allowance 100us --tolerance 200us";
-        let run = folder.json(
-            &format!("run system.toml --vm {options} --protocol {protocol}"),
-            1,
-        );
-        assert_eq!(run["violations"], json!([]), "{run}");
+        let run = users.run_by_the_rules(protocol);
         let mishaps = number(&run["preempted_waiters"]) + number(&run["cancellations"]);
         assert!(mishaps > 200, "{run}");
     }
@@ -131,23 +156,11 @@ fn an_unlock_may_come_while_the_next_waiter_is_being_preempted() {
 /// after a move, that request often arrives just as the holder unlocks and sets out for home.
 #[test]
 fn a_helped_holder_goes_home_though_it_is_called_there_as_it_unlocks() {
-    let folder = Folder::new();
-    folder.write(
-        "system.toml",
-        "time_unit = 'us'
-        resources = [{ name = 'a', length = 55 }]
-        tasks = [
-          { name = 'user0', cpu = 0, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
-          { name = 'user1', cpu = 1, wcet = 10, period = 20000, requests = [{ resource = 'a', count = 200 }] },
-          { name = 'preempts0', cpu = 0, wcet = 8, period = 59 },
-          { name = 'preempts1', cpu = 1, wcet = 8, period = 173 },
-        ]",
-    );
-    let options = "--lockstep --duration 500ms --allowance 100us --tolerance 200us";
-    let run = folder.json(
-        &format!("run system.toml --vm {options} --protocol mrsp"),
-        1,
-    );
-    assert_eq!(run["violations"], json!([]), "{run}");
+    let users = PreemptedUsers {
+        section: 55,
+        preemption: 8,
+        periods: [59, 173],
+    };
+    let run = users.run_by_the_rules("mrsp");
     assert!(number(&run["migrations"]) > 200, "{run}");
 }
