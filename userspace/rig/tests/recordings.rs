@@ -9,11 +9,17 @@ use frap_analysis::{
 use frap_check::{Claim, Event, EventKind, Rule};
 use frap_rig::overheads::Calibration;
 use frap_rig::{Recording, record, tolerance};
-use frap_vm::Vm;
+use frap_vm::{Variant, Vm};
 
-/// Waits of 90 µs, some of which a more urgent task arrives in. It has the guest's overheads.
-fn short_waits() -> System {
+/// Waits that a flat tolerance of 200 µs would hide, some of which a more urgent task arrives in. The
+/// system has the guest's overheads.
+fn short_waits(kernel: Variant) -> System {
     let us = Duration::from_us;
+    let wait = match kernel {
+        // This kernel itself can take 85 µs to run a task, so a wait of 90 µs would show nothing.
+        Variant::Debian => us(180),
+        _ => us(90),
+    };
     let task = |name, cpu, wcet, period, count| TaskDescription {
         cpu: Some(cpu),
         requests: Vec::from_iter((count > 0).then(|| Request::new("a", count))),
@@ -24,7 +30,7 @@ fn short_waits() -> System {
         .0)
         .table();
     let system = System::new(Description {
-        resources: vec![Resource::new("a", us(90))],
+        resources: vec![Resource::new("a", wait)],
         tasks: vec![
             task("high", 0, 20, 1010, 0),
             task("low", 0, 100, 13_000, 8),
@@ -44,8 +50,10 @@ fn broken_rules(recording: &Recording, system: &System, protocol: Protocol) -> V
 
 /// Gives `test` a recording under MSRP that passes.
 fn with_recording(test: impl FnOnce(&System, &Recording)) {
-    guest::in_machine(Vm::new().cpus(2), || {
-        let system = short_waits();
+    let kernel = Variant::from_environment().unwrap();
+    let machine = Vm::new().cpus(2).env("FRAP_KERNEL", kernel.to_string());
+    guest::in_machine(machine, || {
+        let system = short_waits(kernel);
         let table = analyze(&system, Protocol::Msrp, Solver::default()).table;
         let recording = record(&system, &table, guest::ms(1000), 0).unwrap();
         assert_eq!(broken_rules(&recording, &system, Protocol::Msrp), []);
@@ -56,7 +64,8 @@ fn with_recording(test: impl FnOnce(&System, &Recording)) {
 #[test]
 fn the_tolerance_is_too_small_to_hide_the_protocol() {
     with_recording(|system, recording| {
-        assert_ne!(broken_rules(recording, system, Protocol::Pwlp), []);
+        let broken = broken_rules(recording, system, Protocol::Pwlp);
+        assert_ne!(broken, [], "the tolerance is {}", tolerance(system, true));
     });
 }
 
