@@ -7,12 +7,12 @@ const INSTALL: &str = "kmod/install/";
 
 static FILES: &[Source] = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
 
-/// The guest's own patch and those of the scheduler, in the order in which they apply.
+/// The guest's own patch and those of every kernel, in the order in which they apply.
 pub(crate) fn guest_patches() -> Vec<Source> {
     matching(|path| path.ends_with(".patch"))
 }
 
-/// The scheduler's patches, which are all that a real machine needs.
+/// The patches of every kernel, which are all that a real machine needs.
 pub(crate) fn patches() -> Vec<Source> {
     matching(|path| path.starts_with("kmod/patches/"))
 }

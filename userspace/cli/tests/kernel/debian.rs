@@ -73,3 +73,19 @@ fn the_governor_asks_for_full_speed_even_for_a_light_real_time_task() {
     let speeds = Vec::from_iter(output.lines().map(|line| line == "2000000"));
     assert_eq!(speeds, [false, true], "{output}");
 }
+
+#[test]
+#[ignore = "needs FRAP_KERNEL=debian"]
+fn freeing_a_huge_page_does_not_lengthen_the_batches_of_small_ones() {
+    let folder = Folder::new();
+    folder.write("one.toml", ONE_TASK);
+    folder.compile("userspace/cli/tests/kernel/c/huge_pages.c");
+    // A CPU frees a batch only when its list is full, which the setting makes happen in each round.
+    let script = "
+        sysctl -q vm.percpu_pagelist_high_fraction=64
+        taskset 1 ./huge_pages &
+        frap run one.toml --allowance 150us --tolerance 150us --duration 300ms --json
+        kill $!
+        grep -q 'thp_fault_alloc [1-9]' /proc/vmstat";
+    assert_within_bounds(&json_lines(&folder.script("--cpus 2", script))[0]);
+}

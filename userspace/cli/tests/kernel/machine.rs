@@ -2,9 +2,6 @@
 
 use crate::support::*;
 
-const ONE_TASK: &str =
-    "time_unit = 'us'\ntasks = [{ name = 't', cpu = 0, wcet = 50, period = 1013 }]";
-
 #[test]
 fn measured_bounds_hold_beside_a_loop_of_fork_and_munmap() {
     let folder = Folder::new();

@@ -8,6 +8,8 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
+pub const ONE_TASK: &str =
+    "time_unit = 'us'\ntasks = [{ name = 't', cpu = 0, wcet = 50, period = 1013 }]";
 
 #[track_caller]
 pub fn succeed(command: &mut Command) -> String {
