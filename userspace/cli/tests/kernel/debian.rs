@@ -60,18 +60,22 @@ fn the_governor_asks_for_full_speed_even_for_a_light_real_time_task() {
     let mut make = Command::new("make");
     make.arg("-C").arg(kernel.image.with_file_name("kit"));
     succeed(make.arg(format!("M={}", folder.0.path().display())));
-    // Starting a program is heavy work, so each is watched only once it is under way.
+    // Starting a program is heavy work, so each is watched only once it is under way, and neither forks.
+    // A driver hears only of changes of speed, so the governor is started afresh for each.
     let script = "
         insmod dial.ko
-        echo schedutil >/sys/devices/system/cpu/cpu1/cpufreq/scaling_governor
         taskset -p 1 $$ >/dev/null
+        governor=/sys/devices/system/cpu/cpu1/cpufreq/scaling_governor
         highest=/sys/module/dial/parameters/highest_khz
-        watch() { sleep 1; echo 0 >$highest; sleep 0.3; cat $highest; kill $!; }
-        taskset 2 sh -c 'while :; do sleep 0.02; done' & watch
+        watch() {
+            sleep 1
+            echo performance >$governor; echo 0 >$highest; echo schedutil >$governor
+            sleep 0.3
+            cat $highest; kill $!
+        }
+        taskset 2 cyclictest --policy=other --interval=20000 --quiet >/dev/null & watch
         frap spin -p 1 1 20 10 & watch";
-    let output = folder.script("--cpus 2", script);
-    let speeds = Vec::from_iter(output.lines().map(|line| line == "2000000"));
-    assert_eq!(speeds, [false, true], "{output}");
+    assert_eq!(folder.script("--cpus 2", script), "1700000\n2000000\n");
 }
 
 #[test]
