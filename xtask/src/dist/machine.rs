@@ -136,7 +136,8 @@ fn boot(sh: &Shell, root: &Path, disk: &Path) -> Result<String> {
     // One thread for both CPUs, since parallel emulation can oops while Linux patches its own code.
     let machine = "-accel tcg,thread=single -cpu Nehalem -smp 2 -m 2048 -nic none -no-reboot";
     let machine = machine.split(' ');
-    let arguments = "root=/dev/vda rw console=ttyS0 quiet panic=-1";
+    // `kmod/config/debian-guest.config` says why the kernel must do without `cx16`.
+    let arguments = "root=/dev/vda rw console=ttyS0 quiet panic=-1 clearcpuid=cx16";
     Ok(cmd!(
         sh,
         "timeout 900 qemu-system-x86_64 {machine...} -display none -serial stdio

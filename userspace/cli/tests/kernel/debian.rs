@@ -42,6 +42,16 @@ fn the_module_loads_where_300_cpus_are_possible() {
 
 #[test]
 #[ignore = "needs FRAP_KERNEL=debian"]
+fn the_kernel_avoids_the_instruction_that_corrupts_qemus_flags() {
+    let flags = Folder::new().script("--cpus 1", "grep ^flags /proc/cpuinfo");
+    assert!(
+        flags.contains(" cx8 ") && !flags.contains("cx16"),
+        "{flags}"
+    );
+}
+
+#[test]
+#[ignore = "needs FRAP_KERNEL=debian"]
 fn the_doctor_finds_debians_defaults() {
     let output = Folder::new().script("--cpus 2", "frap doctor || test $? = 1");
     assert!(

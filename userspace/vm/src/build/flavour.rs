@@ -68,7 +68,7 @@ impl Variant {
             Self::Standard => &["frap", "qemu", "guest"],
             Self::Debug => &["frap", "qemu", "guest", "debug"],
             Self::Rt => &["frap", "qemu", "guest", "rt", "rt-guest"],
-            Self::Debian => &["frap", "qemu", "machine"],
+            Self::Debian => &["frap", "qemu", "machine", "debian-guest"],
         })
     }
 
