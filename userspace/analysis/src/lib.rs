@@ -35,6 +35,7 @@ mod bounds;
 mod budget;
 mod choice;
 mod explain;
+mod factor;
 mod fixed_point;
 mod generate;
 mod model;
@@ -48,6 +49,7 @@ pub use bounds::{Analysis, Outcome, TaskResult, Term, Terms, mrsp, with_interrup
 pub use budget::Budget;
 pub use choice::{Method, Protocol, Solver, UnknownChoice, Verdict};
 pub use explain::{Explainer, Explanation, explain};
+pub use factor::Factor;
 pub use generate::{GenerateError, Generator};
 pub use model::{
     Cause, Cpu, Description, Entry, ExtraCause, ExtraError, ExtraOverheads, Feature, Field,
@@ -56,5 +58,5 @@ pub use model::{
     SpinTable, System, Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
 };
 pub use place::{Placed, Placement, Progress, place, place_within};
-pub use scaling::{Factor, Scaling, scaling_factor};
+pub use scaling::{Scaling, scaling_factor};
 pub use time::{Duration, Instant};

@@ -1,45 +1,7 @@
-//! How far execution times may grow, or must shrink.
-
-use std::fmt;
+//! The largest factor by which execution times can be multiplied for a system to pass.
 
 use crate::analyze::{is_schedulable_within, table_passes};
-use crate::{Analysis, Budget, Duration, Protocol, Solver, System, is_schedulable};
-
-/// A multiplier of execution times, in thousandths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Factor(u64);
-
-impl Factor {
-    /// No change.
-    pub const ONE: Self = Self(1000);
-
-    /// So many thousandths.
-    pub const fn from_thousandths(thousandths: u64) -> Self {
-        Self(thousandths)
-    }
-
-    /// The factor in thousandths.
-    pub const fn thousandths(self) -> u64 {
-        self.0
-    }
-
-    /// The factor as a number.
-    pub fn as_f64(self) -> f64 {
-        self.0 as f64 / 1000.0
-    }
-
-    /// The product, rounded up to a whole nanosecond.
-    pub fn times(self, time: Duration) -> Duration {
-        let product = (u128::from(time.as_ns()) * u128::from(self.0)).div_ceil(1000);
-        u64::try_from(product).map_or(Duration::MAX, Duration::from_ns)
-    }
-}
-
-impl fmt::Display for Factor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{}.{:03}", self.0 / 1000, self.0 % 1000))
-    }
-}
+use crate::{Analysis, Budget, Duration, Factor, Protocol, Solver, System, is_schedulable};
 
 /// A factor at which the [scaled](System::scaled) system passes, while a thousandth more fails.
 ///
@@ -146,19 +108,21 @@ impl<'a> Scaling<'a> {
 
 /// Doubles until a factor fails, and then bisects.
 fn last_that_passes(one_passes: bool, mut passes: impl FnMut(Factor) -> bool) -> Option<Factor> {
+    let one = Factor::ONE.thousandths();
+    let mut passes = |thousandths| passes(Factor::from_thousandths(thousandths));
     let (mut passing, mut failing) = match one_passes {
-        true => (Factor::ONE.0, Factor::ONE.0 * 2),
-        false => (0, Factor::ONE.0),
+        true => (one, one * 2),
+        false => (0, one),
     };
-    while one_passes && passing < failing && passes(Factor(failing)) {
+    while one_passes && passing < failing && passes(failing) {
         (passing, failing) = (failing, failing.saturating_mul(2));
     }
     while failing - passing > 1 {
         let middle = passing + (failing - passing) / 2;
-        match passes(Factor(middle)) {
+        match passes(middle) {
             true => passing = middle,
             false => failing = middle,
         }
     }
-    (passing > 0).then_some(Factor(passing))
+    (passing > 0).then_some(Factor::from_thousandths(passing))
 }

@@ -232,6 +232,17 @@ pub fn lock_memory() -> Result<()> {
     checked(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE) }).map(drop)
 }
 
+/// Repeats a call that a signal handler cut short.
+#[inline]
+pub(crate) fn uninterrupted(call: impl Fn() -> Result<()>) -> Result<()> {
+    loop {
+        match call() {
+            Err(error) if error.raw_os_error() == Some(libc::EINTR) => {}
+            result => return result,
+        }
+    }
+}
+
 /// The calling thread's id.
 pub fn tid() -> i32 {
     // SAFETY: It has no arguments and cannot fail.

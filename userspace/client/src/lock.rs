@@ -1,7 +1,6 @@
 //! Locks that a file and an id name, and their guards.
 
 use crate::error::{Explain, Result};
-use crate::real_time::uninterrupted;
 use crate::{calls, uapi};
 use std::marker::PhantomData;
 use std::os::fd::AsFd;
@@ -107,7 +106,7 @@ impl Lock {
 
     #[inline]
     pub(crate) fn acquire(&self) -> Result<Guard<'_>> {
-        let locked = uninterrupted(|| calls::lock(self.descriptor));
+        let locked = calls::uninterrupted(|| calls::lock(self.descriptor));
         let previous_holder_died =
             matches!(&locked, Err(error) if error.raw_os_error() == Some(libc::EOWNERDEAD));
         if !previous_holder_died {

@@ -116,7 +116,7 @@ impl RealTime {
 
     /// Waits for a synchronous release, and returns when the released job runs.
     pub fn wait_for_release(&mut self) -> Result<()> {
-        uninterrupted(calls::wait_for_release)
+        calls::uninterrupted(calls::wait_for_release)
             .explain("wait for the release", &[(libc::EPERM, NOT_REAL_TIME)])
     }
 
@@ -177,15 +177,4 @@ pub(crate) fn lock_memory() -> Result<()> {
         "lock the process in memory",
         &[(libc::ENOMEM, limited), (libc::EPERM, limited)],
     )
-}
-
-/// Repeats a call that a signal handler cut short.
-#[inline]
-pub(crate) fn uninterrupted(call: impl Fn() -> std::io::Result<()>) -> std::io::Result<()> {
-    loop {
-        match call() {
-            Err(error) if error.raw_os_error() == Some(libc::EINTR) => {}
-            result => return result,
-        }
-    }
 }

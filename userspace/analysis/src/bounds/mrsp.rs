@@ -162,9 +162,10 @@ impl Holders {
 
     /// Like `cost`, on a real kernel.
     ///
-    /// There the section meets the interrupts of each processor that it can visit. The way home is paid
-    /// once more, since it takes the helper's time, and the helper may be the next holder. And a move
-    /// can be in vain if the holder resumes first, so one preemptible processor is no special case.
+    /// There the section meets the interrupts of each processor that it can visit. The holder's move
+    /// back to its own processor is paid once more, since it takes the helper's time, and the helper
+    /// may be the next holder. And a move can be in vain if the holder resumes first, so one
+    /// preemptible processor is no special case.
     fn real_cost(&self, workload: &Workload, shared: &Shared, section: Duration) -> Duration {
         let (charges, migration) = (&workload.charges, migration_time(workload.system));
         let hosts = workload.remote_processors(shared);

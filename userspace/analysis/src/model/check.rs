@@ -1,4 +1,4 @@
-//! From a description to a system: every rule that a system must keep.
+//! From a description to the parts of a system, by every rule that a system must keep.
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,7 +9,7 @@ use super::limits::{
 };
 use super::{
     Cause, Cpu, Description, Field, Lock, LockId, LockUse, ModelError, Place, Priority, Request,
-    Section, Specification, SpinPriority, System, Task, TaskId, defaults,
+    Section, Specification, SpinPriority, Task, TaskId, defaults,
 };
 use crate::Duration;
 
@@ -28,16 +28,13 @@ pub(super) struct Parts {
 }
 
 /// Checks the description of a specification whose extras are known to be sound.
-pub(super) fn check(specification: Specification) -> Result<System, ModelError> {
-    match Checker::parts(&specification) {
-        Ok(parts) => Ok(System::assemble(specification, parts)),
-        Err((place, field, cause)) => Err(ModelError {
-            subject: subject(&specification.description, &place),
-            place,
-            field,
-            cause,
-        }),
-    }
+pub(super) fn check(specification: &Specification) -> Result<Parts, ModelError> {
+    Checker::parts(specification).map_err(|(place, field, cause)| ModelError {
+        subject: subject(&specification.description, &place),
+        place,
+        field,
+        cause,
+    })
 }
 
 /// A name for a message, in quotes and cut short.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::{
     Cpu, Description, ExtraOverheads, ModelError, NonPreemptive, Overheads, Priority, Request,
-    Specification, SpecificationError, SpinPriority, SpinTable, System, Task, check, defaults,
+    Specification, SpecificationError, SpinPriority, SpinTable, System, Task, defaults,
 };
 use crate::{Duration, Factor};
 
@@ -56,7 +56,7 @@ impl System {
             }
         }
         change_stretches(&mut specification, |stretch| stretch + per_section);
-        check::check(specification)
+        Self::checked(specification)
     }
 
     /// The system with other overheads, or none. Its extra overheads stay, unless it is given none.
@@ -66,7 +66,7 @@ impl System {
         if overheads.is_none() {
             specification.extra_overheads = ExtraOverheads::default();
         }
-        check::check(specification)
+        Self::checked(specification)
     }
 
     /// The system as it is for programs that enter the kernel for every lock, as `rtspin` does.
@@ -104,7 +104,7 @@ impl System {
             interrupt.wcet = factor.times(interrupt.wcet);
         }
         change_stretches(&mut specification, |stretch| factor.times(stretch));
-        check::check(specification)
+        Self::checked(specification)
     }
 
     /// Puts the tasks on `cpus`, with deadline-monotonic priorities and no spin priority.

@@ -15,6 +15,7 @@ mod priority;
 mod specification;
 mod system;
 mod table;
+mod task;
 
 pub use description::{Description, Request, Resource, TaskDescription};
 pub use error::{
@@ -25,5 +26,6 @@ pub use overheads::{ExtraOverheads, Overheads};
 pub use posix::PosixNames;
 pub use priority::{Priority, SpinPriority};
 pub use specification::{Interrupt, NonPreemptive, Specification, TaskExtras};
-pub use system::{Cpu, Lock, LockId, LockUse, Section, System, Task, TaskId};
+pub use system::System;
 pub use table::SpinTable;
+pub use task::{Cpu, Lock, LockId, LockUse, Section, Task, TaskId};

@@ -1,7 +1,8 @@
 //! The calls for C programs that give the kernel's numbers themselves.
 
 use super::errno::{fail, status, value};
-use crate::real_time::{enter, uninterrupted};
+use crate::calls::uninterrupted;
+use crate::real_time::enter;
 use crate::{calls, uapi};
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::fs::File;

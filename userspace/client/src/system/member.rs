@@ -1,15 +1,15 @@
 //! A thread's view of the system that it belongs to.
 
+use super::Manifest;
 use super::discovery::spare_for;
 use super::mapping::Mapping;
-use super::{Manifest, local};
 use crate::calls;
 use crate::error::{Error, Explain, Result};
 use crate::uapi::*;
 use frap_protocol::Journal;
 use std::ptr::from_mut;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 const JOIN: &str = "find this program's system";
@@ -47,12 +47,11 @@ fn ask(notes: &mut [u8]) -> Result<frap_system_notes> {
 }
 
 impl Member {
-    /// The system of the calling thread.
-    pub fn of_this_thread() -> Result<Self> {
+    /// Asks the kernel for the calling thread's system.
+    pub(super) fn from_kernel() -> Result<Self> {
         // A tool can be a member of several systems in turn. Numbering their tasks apart makes a
         // mutex of one system refuse a task of another.
         static TASKS_SEEN: AtomicUsize = AtomicUsize::new(0);
-        local::follow_forks();
         let mut notes = vec![0; ask(&mut [])?.notes_size as usize];
         let capacity = ask(&mut notes)?.journal_capacity as usize;
         let foreign = || Error::new(JOIN, "frap did not make it", libc::EPROTO);
@@ -64,15 +63,6 @@ impl Member {
             journal: journal.transpose().explain("map the journal", &[])?,
             manifest,
         })))
-    }
-
-    /// The system that the process was started in.
-    pub fn of_this_process() -> Result<&'static Self> {
-        static MEMBER: OnceLock<Member> = OnceLock::new();
-        match MEMBER.get() {
-            Some(member) => Ok(member),
-            None => Self::of_this_thread().map(|member| MEMBER.get_or_init(|| member)),
-        }
     }
 
     /// The names of its tasks and resources.
@@ -91,20 +81,6 @@ impl Member {
     pub fn origin(&self) -> Result<Option<Duration>> {
         let origin = ask(&mut [])?.origin;
         Ok((origin != 0).then(|| Duration::from_nanos(origin)))
-    }
-
-    /// Does the slow part of beginning a task ahead of time: it maps the calling thread's page, and
-    /// locks the process in memory.
-    pub fn prepare_thread(&self) -> Result<()> {
-        local::prepare_thread()
-    }
-
-    /// Runs `sleep`, by which a sporadic task of this system waits for a job that is `due` at that
-    /// time. The trace then shows where one job ends and the next begins, even if the thread is late
-    /// and does not sleep at all.
-    #[inline]
-    pub fn wait_by<R>(&self, due: Duration, sleep: impl FnOnce() -> R) -> R {
-        local::wait_by(self, due, sleep)
     }
 
     /// The number of its first task among those of all the systems that this process has seen.

@@ -7,6 +7,7 @@
 mod blueprint;
 mod discovery;
 mod express;
+mod joining;
 pub(crate) mod local;
 mod manifest;
 mod mapping;

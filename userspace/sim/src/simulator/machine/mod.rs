@@ -236,7 +236,7 @@ impl<'a> Machine<'a> {
             self.apply_effects();
         }
         if cpu != self.home(task) {
-            // A holder that was helped pays for its way home.
+            // A holder that was helped pays for the move back to its own processor.
             let job = self.job_mut(task);
             (job.activity, job.left) = (Activity::Computing, mrsp::MIGRATION);
         } else if !self.job_mut(task).proceed() {
