@@ -28,6 +28,14 @@ where
         .map(|name| name.parse().expect("each listed name is a choice"))
 }
 
+/// Flatten this into a command that needs no kernel.
+#[derive(clap::Args, Debug)]
+pub struct AnyProtocol {
+    /// The locking protocol; all but frap set the file's spin priorities aside
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(Protocol::NAMES))]
+    pub protocol: Protocol,
+}
+
 /// Flatten this into a command that uses the kernel.
 #[derive(clap::Args, Debug)]
 pub struct KernelProtocol {

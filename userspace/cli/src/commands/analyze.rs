@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use frap_analysis::{Analysis, Protocol, Scaling, Solver, System, TaskId, analyze_within};
+use frap_analysis::{Analysis, Scaling, Solver, System, TaskId, analyze_within};
 use frap_files::Reading;
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result, miette};
 use serde::Serialize;
 
-use crate::args::choice;
+use crate::args::{AnyProtocol, choice};
 use crate::batch::Answer;
 use crate::bounds::{self, Bounds, Factors, Options};
 use crate::input::{self, Systems};
@@ -35,9 +35,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct Args {
-    /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(Protocol::NAMES))]
-    protocol: Protocol,
+    #[command(flatten)]
+    chosen: AnyProtocol,
 
     /// How blocking is maximised; both give the same bounds
     #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Solver>(Solver::NAMES))]
@@ -79,7 +78,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.options.json, None, |read| args.line_of_batch(read));
         }
     };
-    input::note_unused_spins(&source, &read.file.system, args.protocol);
+    input::note_unused_spins(&source, &read.file.system, args.chosen.protocol);
     let (system, asked) = args.admit(&read)?;
     let spinner = terminal::spinner("analysing");
     let analysis = args.analyze(&system);
@@ -95,14 +94,19 @@ impl Args {
     /// The system with its allowance, and the tasks to explain.
     fn admit<'a>(&self, read: &'a Reading) -> Result<(Cow<'a, System>, Vec<TaskId>)> {
         let system = &read.file.system;
-        self.protocol.admit(system).into_diagnostic()?;
+        self.chosen.protocol.admit(system).into_diagnostic()?;
         let asked = self.explain.iter().map(|name| task_named(system, name));
         let asked = asked.collect::<Result<_>>()?;
         Ok((self.options.allowance.charge(system)?, asked))
     }
 
     fn analyze(&self, system: &System) -> Analysis {
-        analyze_within(system, self.protocol, self.solver, self.options.budget())
+        analyze_within(
+            system,
+            self.chosen.protocol,
+            self.solver,
+            self.options.budget(),
+        )
     }
 
     fn bounds<'a>(

@@ -221,7 +221,7 @@ impl Args {
                 "no spin priorities pass with this placement. Try --place"
             }
             (Verdict::Infeasible, true, _) => {
-                "no placement passes. `frap analyze` says how far execution times must shrink"
+                "no placement passes. `frap analyze` says how much shorter the execution times would have to be"
             }
             (Verdict::Undecided, ..) if chosen.timed_out => {
                 "another placement may pass. Try a longer --time-limit"

@@ -1,13 +1,13 @@
 //! `frap simulate`: simulated schedules beside the bounds.
 
 use clap::{ValueEnum, value_parser};
-use frap_analysis::{Analysis, Duration, Protocol, Solver, System, analyze};
+use frap_analysis::{Analysis, Duration, Solver, System, analyze};
 use frap_check::{Judgement, Verdict};
 use frap_report::Run;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
-use crate::args::{choice, positive_time};
+use crate::args::{AnyProtocol, positive_time};
 use crate::batch::Answer;
 use crate::bounds::{Bounds, KernelCosts};
 use crate::input::{self, Input, Systems};
@@ -25,9 +25,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct Args {
-    /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(Protocol::NAMES))]
-    protocol: Protocol,
+    #[command(flatten)]
+    chosen: AnyProtocol,
 
     /// How jobs are released; several kinds follow one another
     #[arg(
@@ -85,7 +84,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.json, None, |read| args.answer(&read.file.system));
         }
     };
-    input::note_unused_spins(&source, &read.file.system, args.protocol);
+    input::note_unused_spins(&source, &read.file.system, args.chosen.protocol);
     let system = read.file.system;
     let spinner = terminal::spinner("simulating");
     let (analysis, simulation) = args.simulate(&system)?;
@@ -97,7 +96,7 @@ pub fn run(args: Args) -> Result<Status> {
         ));
     }
     let judgement = Judgement::from(simulation.outcome);
-    let costs = KernelCosts::new(&system, args.protocol, Duration::ZERO);
+    let costs = KernelCosts::new(&system, args.chosen.protocol, Duration::ZERO);
     if args.json {
         terminal::print(outcome::json(&judgement, &costs, &())?.to_string())?;
     } else {
@@ -116,7 +115,7 @@ pub fn run(args: Args) -> Result<Status> {
 
 impl Args {
     fn simulate(&self, system: &System) -> Result<(Analysis, Simulation)> {
-        self.protocol.admit(system).into_diagnostic()?;
+        self.chosen.protocol.admit(system).into_diagnostic()?;
         let releases = self.releases.iter().map(|kind| match kind {
             Kind::Periodic => Releases::Periodic,
             Kind::Random => Releases::Random,
@@ -129,7 +128,7 @@ impl Args {
             seed: self.seed,
             max_events: self.max_events as usize,
         };
-        let analysis = analyze(system, self.protocol, Solver::default());
+        let analysis = analyze(system, self.chosen.protocol, Solver::default());
         let simulation = simulate(&Claim::new(system, &analysis), &scenario);
         Ok((
             analysis,
@@ -139,7 +138,7 @@ impl Args {
 
     fn answer(&self, system: &System) -> Result<Answer> {
         let judgement = Judgement::from(self.simulate(system)?.1.outcome);
-        let costs = KernelCosts::new(system, self.protocol, Duration::ZERO);
+        let costs = KernelCosts::new(system, self.chosen.protocol, Duration::ZERO);
         let text = match self.json {
             true => outcome::json(&judgement, &costs, &())?.to_string(),
             false => format!("{} {}", outcome::verdict(&judgement), costs.sentence()),
