@@ -46,7 +46,7 @@ fn use_package(trial: &Trial) -> Result<()> {
     let robot = "/usr/share/doc/frap/examples/robot/robot";
     let flags = cmd!(sh, "pkg-config --cflags --libs frap").read()?;
     let flags = flags.split_whitespace();
-    cmd!(sh, "cc {robot}.c {flags...} -o robot").run()?;
+    cmd!(sh, "cc -O2 {robot}.c {flags...} -o robot").run()?;
     cmd!(
         sh,
         "/usr/bin/frap measure {robot}.toml --vm -o robot.toml -- ./robot"
