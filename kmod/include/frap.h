@@ -243,6 +243,8 @@ struct frap_thread_page {
 	/* Added up only if the thread's system has a journal. */
 	__u64 interrupted;		/* time in interrupts */
 	__u64 descheduled;		/* time between its turns on the CPU */
+	/* Written by the thread: the kernel need not record this section. */
+	__u64 section_is_known;
 };
 
 /* Traces. */
@@ -268,6 +270,8 @@ enum frap_call {
 	FRAP_TRYLOCK_NAMED = _IO('F', 0xa7),	/* lock id */
 	FRAP_UNLOCK_NAMED = _IO('F', 0xa8),	/* lock id */
 	FRAP_TIMEDLOCK_NAMED = _IOW('F', 0xa9, struct frap_timed_lock),
+	/* LITMUS_COMPLETE_JOB, which first ends the non-preemptive section. */
+	FRAP_COMPLETE_NON_PREEMPTIVE = _IO('F', 0xaa),
 };
 
 /* ioctls on trace devices. The argument is an event id. */
@@ -361,7 +365,7 @@ enum frap_event_kind {
 	FRAP_EVENT_UNLOCK,
 	FRAP_EVENT_BLOCK,		/* argument: 1 if it holds a lock */
 	FRAP_EVENT_RESUME,
-	FRAP_EVENT_LEAVE,		/* in a journal, by exit: 256 + any signal */
+	FRAP_EVENT_LEAVE,		/* argument, in a journal: 1 if by exit */
 	FRAP_EVENT_INTRUSION,		/* argument: enum frap_intruder */
 	/* The rest are only in a system's journal. */
 	FRAP_EVENT_ADMIT,		/* argument: enum frap_admission */
@@ -372,9 +376,29 @@ enum frap_event_kind {
 	FRAP_EVENT_REFUSED_LOCK,	/* argument: the lock id */
 	FRAP_EVENT_REFUSED_NESTING,	/* by the thread; held << 32 | resource */
 	FRAP_EVENT_KILLED,		/* argument: the watchdog's limit */
-	FRAP_EVENT_GIVE_UP,		/* a timed request is about to be cancelled */
+	FRAP_EVENT_GIVE_UP,		/* a time limit or a signal cancels its request */
 	FRAP_EVENT_WAIT,		/* by the thread; argument: when its next job is due */
 	FRAP_EVENT_WAITED,		/* by the thread, whether or not it slept */
+	FRAP_EVENT_THREAD,		/* it takes up the task; process << 32 | thread */
+	FRAP_EVENT_PROCESS_EXIT,	/* of no task; process << 32 | wait status */
+	FRAP_EVENT_REFUSED_CALL,	/* errno << 48 | frap_refused << 32 | resource */
+	FRAP_EVENT_PREEMPT_DISABLE,	/* a non-preemptive section begins, or has begun */
+	FRAP_EVENT_PREEMPT_ENABLE,
+};
+
+/* The task of a record that has none, and likewise its resource. */
+#define FRAP_RECORD_NO_TASK 0xffffu
+#define FRAP_RECORD_NO_RESOURCE 0xffffffffu
+
+/* The call of FRAP_EVENT_REFUSED_CALL. */
+enum frap_refused {
+	FRAP_REFUSED_OTHER,
+	FRAP_REFUSED_BEGIN,
+	FRAP_REFUSED_END_JOB,
+	FRAP_REFUSED_OPEN,
+	FRAP_REFUSED_LOCK,
+	FRAP_REFUSED_UNLOCK,
+	FRAP_REFUSED_PREEMPT,
 };
 
 enum frap_admission {

@@ -30,6 +30,8 @@ pub const LITMUS_RECORD_UNKNOWN_KIND: u32 = 2;
 pub const LITMUS_RECORD_INTERRUPTED: u32 = 4;
 pub const LITMUS_RECORD_INTERRUPTS_SHIFT: u32 = 3;
 pub const FRAP_ID_EVENTS: u32 = 600;
+pub const FRAP_RECORD_NO_TASK: u32 = 65535;
+pub const FRAP_RECORD_NO_RESOURCE: u32 = 4294967295;
 pub type __s8 = ::core::ffi::c_schar;
 pub type __u8 = ::core::ffi::c_uchar;
 pub type __s16 = ::core::ffi::c_short;
@@ -219,6 +221,7 @@ pub struct frap_thread_page {
     pub announcement: __u64,
     pub interrupted: __u64,
     pub descheduled: __u64,
+    pub section_is_known: __u64,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -238,6 +241,7 @@ pub const FRAP_LOCK_NAMED: frap_call = 18086;
 pub const FRAP_TRYLOCK_NAMED: frap_call = 18087;
 pub const FRAP_UNLOCK_NAMED: frap_call = 18088;
 pub const FRAP_TIMEDLOCK_NAMED: frap_call = 1074808489;
+pub const FRAP_COMPLETE_NON_PREEMPTIVE: frap_call = 18090;
 pub type frap_call = ::core::ffi::c_uint;
 pub const LITMUS_TRACE_ENABLE: litmus_trace_call = 0;
 pub const LITMUS_TRACE_DISABLE: litmus_trace_call = 1;
@@ -322,7 +326,20 @@ pub const FRAP_EVENT_KILLED: frap_event_kind = 20;
 pub const FRAP_EVENT_GIVE_UP: frap_event_kind = 21;
 pub const FRAP_EVENT_WAIT: frap_event_kind = 22;
 pub const FRAP_EVENT_WAITED: frap_event_kind = 23;
+pub const FRAP_EVENT_THREAD: frap_event_kind = 24;
+pub const FRAP_EVENT_PROCESS_EXIT: frap_event_kind = 25;
+pub const FRAP_EVENT_REFUSED_CALL: frap_event_kind = 26;
+pub const FRAP_EVENT_PREEMPT_DISABLE: frap_event_kind = 27;
+pub const FRAP_EVENT_PREEMPT_ENABLE: frap_event_kind = 28;
 pub type frap_event_kind = ::core::ffi::c_uint;
+pub const FRAP_REFUSED_OTHER: frap_refused = 0;
+pub const FRAP_REFUSED_BEGIN: frap_refused = 1;
+pub const FRAP_REFUSED_END_JOB: frap_refused = 2;
+pub const FRAP_REFUSED_OPEN: frap_refused = 3;
+pub const FRAP_REFUSED_LOCK: frap_refused = 4;
+pub const FRAP_REFUSED_UNLOCK: frap_refused = 5;
+pub const FRAP_REFUSED_PREEMPT: frap_refused = 6;
+pub type frap_refused = ::core::ffi::c_uint;
 pub const FRAP_ADMITTED_BY_NAME: frap_admission = 1;
 pub const FRAP_ADMITTED_SPORADIC: frap_admission = 2;
 pub type frap_admission = ::core::ffi::c_uint;

@@ -2,7 +2,7 @@
 
 //! `/dev/litmus/ctrl`: decodes each call. Calls act on the calling thread, not on the open file.
 
-use super::{locking, params, system, table};
+use super::{locking, params, refusal, system, table};
 use crate::job::{budget, role, together::WAITERS, waiting};
 use crate::plugin::thread_of;
 use crate::sys::{self, cpu, device::Device, page::Mapping, plugin, user};
@@ -22,11 +22,15 @@ impl Device for Ctrl {
                 on_caller(|thread| locking::unlock(thread, OfSystem(number)))
             }
             uapi::FRAP_LOCK_NAMED => on_caller(|thread| locking::lock(thread, OfSystem(number))),
-            uapi::LITMUS_LOCK => on_caller(|thread| locking::lock(thread, Descriptor(number))),
-            uapi::LITMUS_UNLOCK => on_caller(|thread| locking::unlock(thread, Descriptor(number))),
-            uapi::LITMUS_COMPLETE_JOB => on_caller(waiting::complete),
+            uapi::LITMUS_LOCK => on_caller(|thread| locking::lock(thread, Descriptor(number)))
+                .map_err(|error| refusal::record(command, error)),
+            uapi::LITMUS_UNLOCK => on_caller(|thread| locking::unlock(thread, Descriptor(number)))
+                .map_err(|error| refusal::record(command, error)),
+            uapi::LITMUS_COMPLETE_JOB => {
+                on_caller(waiting::complete).map_err(|error| refusal::record(command, error))
+            }
             uapi::LITMUS_NULL_CALL => store_unless_null(argument, cpu::cycles()).map(|()| 0),
-            _ => other_call(command, argument),
+            _ => other_call(command, argument).map_err(|error| refusal::record(command, error)),
         }
     }
 
@@ -63,6 +67,7 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::FRAP_GET_TABLE => table::get_table(argument).map(|()| 0),
         uapi::FRAP_GET_SYSTEM => on_member(|thread| system::get_notes(thread, argument)),
         uapi::FRAP_BEGIN_TASK => on_member(|thread| role::begin(thread, number)),
+        uapi::FRAP_COMPLETE_NON_PREEMPTIVE => on_caller(waiting::complete_non_preemptive),
         uapi::FRAP_TRYLOCK_NAMED => on_caller(|thread| locking::try_lock(thread, OfSystem(number))),
         uapi::FRAP_TIMEDLOCK_NAMED => {
             let args: uapi::frap_timed_lock = user::read(argument)?;

@@ -6,6 +6,7 @@ mod ctrl;
 mod locking;
 mod params;
 mod proc;
+mod refusal;
 mod system;
 mod table;
 mod trace_device;

@@ -81,6 +81,7 @@ fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     let holder_sleeps = watchdog::HOLDER_SLEEPS.load(Relaxed);
     let open_locks = lock::REGISTRY.open_locks() + stock::REGISTRY.open_locks();
     writeln!(out, "open locks     = {open_locks}")?;
+    writeln!(out, "systems' CPUs  = {}", ADMISSION.leased_processors())?;
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
     writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))?;
     writeln!(out, "Linux slices   = {}", relief::SLICES.load(Relaxed))

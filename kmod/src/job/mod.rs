@@ -5,6 +5,7 @@
 pub(crate) mod budget;
 pub(crate) mod role;
 pub(crate) mod sequence;
+pub(crate) mod stretch;
 pub(crate) mod together;
 pub(crate) mod waiting;
 pub(crate) mod watchdog;

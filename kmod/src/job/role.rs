@@ -6,7 +6,7 @@ use super::waiting;
 use crate::lock::adoption::adopt_any;
 use crate::shared::{Presence, Role};
 use crate::sys::task::Policy;
-use crate::thread::{Locked, Part, Thread};
+use crate::thread::{events, Locked, Part, Thread};
 use crate::uapi;
 use kernel::prelude::*;
 
@@ -47,6 +47,7 @@ fn occupy(it: &mut Locked<'_>, index: u16, named: bool) -> Option<()> {
         ordinary_policy: None,
     });
     it.thread.page.time_interrupts(traced);
+    events::took_up_task(it);
     Some(())
 }
 
@@ -89,7 +90,8 @@ pub(crate) fn on_admit(it: &mut Locked<'_>) -> Result {
     }
     if let Some(system) = &it.system {
         let kind = uapi::FRAP_EVENT_REFUSED_TASK;
-        system.record(u16::MAX, params.cpu, kind, params.priority.into(), 0);
+        let task = uapi::FRAP_RECORD_NO_TASK as u16;
+        system.record(task, params.cpu, kind, params.priority.into(), 0);
     }
     Err(EACCES)
 }

@@ -2,7 +2,7 @@
 
 //! The calls by which the current thread ends a job and waits for the next.
 
-use super::sequence;
+use super::{sequence, stretch, watchdog};
 use crate::lock::adoption::adopt;
 use crate::sys::plugin;
 use crate::sys::task::{self, Signals};
@@ -18,6 +18,14 @@ pub(crate) fn complete(thread: &Thread) -> Result {
         it.due = Some(Ending::Finished);
         return Ok(());
     }
+    advance(it, Ending::Finished, None)
+}
+
+/// Ends a job that is one non-preemptive section. If the thread left the section first, a task that
+/// it had kept waiting could preempt it before the job had ended.
+pub(crate) fn complete_non_preemptive(thread: &Thread) -> Result {
+    let it = thread.lock();
+    thread.page.end_section();
     advance(it, Ending::Finished, None)
 }
 
@@ -41,8 +49,21 @@ pub(super) fn advance(mut it: Locked<'_>, ending: Ending, start: Option<u64>) ->
     overhead::stamp(uapi::FRAP_TS_COMPLETE);
     let ended = sequence::end(&mut it, ending, start);
     overhead::stamp(uapi::FRAP_TS_COMPLETE + 1);
-    await_release(it);
+    match it.jobs.is_awaited() {
+        true => await_release(it),
+        false => give_way(it),
+    }
     ended
+}
+
+/// The next job is due already. A task that a section of the last one kept waiting must run first,
+/// and nothing else would make the scheduler choose again.
+#[cold]
+fn give_way(mut it: Locked<'_>) {
+    watchdog::on_yield(&mut it);
+    stretch::on_yield(&mut it);
+    drop(it);
+    task::reschedule();
 }
 
 /// Sleeps until the job that is set up is released.

@@ -209,13 +209,18 @@ fn give_up(thread: &Thread) -> Result {
     if it.is_holding() {
         return Ok(());
     }
-    if it.awaited().is_some() {
-        events::journal(&it, uapi::FRAP_EVENT_GIVE_UP, 0);
-    }
-    withdraw(&mut it);
+    leave_queue(&mut it);
     drop(it);
     task::reschedule();
     Err(sys::error(bindings::ETIMEDOUT))
+}
+
+/// Like [`withdraw`], for a thread that leaves of its own accord and not because it is preempted.
+fn leave_queue(it: &mut Locked<'_>) {
+    if it.awaited().is_some() {
+        events::journal(it, uapi::FRAP_EVENT_GIVE_UP, 0);
+    }
+    withdraw(it);
 }
 
 /// Gives way to the scheduler, which a kernel that does not preempt itself relies on, or to a signal.
@@ -229,7 +234,7 @@ fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
     if it.is_holding() {
         return Ok(());
     }
-    withdraw(&mut it);
+    leave_queue(&mut it);
     let interruptible = match name {
         LockName::Descriptor(number) => {
             (it.descriptors.get(number)).is_some_and(|it| it.interruptible)

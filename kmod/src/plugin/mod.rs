@@ -2,7 +2,7 @@
 
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
-use crate::job::{budget, role, sequence, waiting, watchdog};
+use crate::job::{budget, role, sequence, stretch, waiting, watchdog};
 use crate::lock::{self, adoption, persistent};
 use crate::partition::{partition, priority_of, travel, urgency_of, PARTITIONS};
 use crate::protocol::{Parting, Priority};
@@ -159,6 +159,7 @@ impl Plugin for Pfp {
             sequence::on_block(it, why);
             lock::holder_goes_away(it);
             watchdog::on_block(it, why);
+            stretch::on_block(it);
             if it.suspension.is_none() && it.engagement.is_none() {
                 thread.set_quiet_seat(seat);
             }
@@ -172,6 +173,7 @@ impl Plugin for Pfp {
             adoption::adopt(it);
             partition(off, seat.cpu).rules.step_back(seat.slot);
             watchdog::on_yield(it);
+            stretch::on_yield(it);
             budget::check(it);
         });
         overhead::call_leaving();
@@ -181,6 +183,7 @@ impl Plugin for Pfp {
         seated(thread, off, |it, seat| {
             adoption::on_tick(it);
             watchdog::on_tick(it);
+            stretch::on_tick(it);
             budget::check(it);
             partition(off, seat.cpu).tick();
         });
@@ -296,6 +299,9 @@ impl Plugin for Pfp {
     }
 
     fn exit(thread: &Thread) {
+        if let Some(status) = task::process_status() {
+            events::process_exits(&thread.lock(), status);
+        }
         descriptors::close_all(thread);
     }
 

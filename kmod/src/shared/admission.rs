@@ -67,6 +67,13 @@ impl Admission {
         seats - state.visitors
     }
 
+    /// How many processors belong to a system.
+    pub(crate) fn leased_processors(&self) -> usize {
+        let state = self.state.lock();
+        let leased = state.processors.iter().filter(|it| it.leased_to.is_some());
+        leased.count()
+    }
+
     /// A lease of no processors yet.
     pub(crate) fn lease(&self) -> Lease {
         let mut state = self.state.lock();

@@ -36,7 +36,8 @@ unsafe extern "C" {
     pub(super) safe static frap_spin_without_pause: bool;
     pub(super) safe static frap_active_at_load: bool;
     pub(super) safe fn frap_preemption_model() -> *const c_char;
-    pub(super) fn frap_exit_signal(task: *mut task_struct) -> i32;
+    pub(super) safe fn frap_process_status() -> i32;
+    pub(super) fn frap_visible_id(task: *mut task_struct) -> i32;
     pub(super) fn frap_task_is_stopped(task: *mut task_struct) -> bool;
     pub(super) safe fn frap_get_policy(
         policy: &mut u32,

@@ -127,12 +127,19 @@ bool frap_task_is_stopped(struct task_struct *task)
 	return task_is_stopped_or_traced(task);
 }
 
-/* -1 unless the task is exiting; then the signal that ends its process, or 0. */
-int frap_exit_signal(struct task_struct *task)
+/* -1 unless the current task's whole process is exiting; then its status, as wait() gives it. */
+int frap_process_status(void)
 {
-	if (!(task->flags & PF_EXITING))
-		return -1;
-	return READ_ONCE(task->signal->group_exit_code) & 0x7f;
+	struct signal_struct *signal = current->signal;
+
+	guard(spinlock_irq)(&current->sighand->siglock);
+	return signal->flags & SIGNAL_GROUP_EXIT ? signal->group_exit_code & 0xffff : -1;
+}
+
+/* The task's id in the caller's namespace. */
+int frap_visible_id(struct task_struct *task)
+{
+	return task_pid_vnr(task);
 }
 
 /* The current task's policy. Returns false for one that cannot be put back. */

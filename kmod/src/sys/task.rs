@@ -48,10 +48,27 @@ pub(crate) fn is_stopped(task: &Task) -> bool {
     unsafe { ffi::frap_task_is_stopped(raw(task)) }
 }
 
-/// `None` unless the task is exiting; then the signal that ends its process, or 0.
-pub(crate) fn exit_signal(task: &Task) -> Option<u8> {
+pub(crate) fn is_exiting(task: &Task) -> bool {
+    // SAFETY: `task` is alive, and the flag is never cleared.
+    let flags = unsafe { ptr::addr_of!((*raw(task)).flags).read_volatile() };
+    flags & bindings::PF_EXITING != 0
+}
+
+/// `None` unless the current task's whole process is exiting; then its status, as `wait` gives it.
+pub(crate) fn process_status() -> Option<u16> {
+    u16::try_from(ffi::frap_process_status()).ok()
+}
+
+/// The id of the task's process, which no process of another namespace shares.
+pub(crate) fn process_id(task: &Task) -> u32 {
+    // SAFETY: `task` is alive, and stays in its process.
+    unsafe { (*raw(task)).tgid as u32 }
+}
+
+/// The task's id as the current task knows it.
+pub(crate) fn visible_id(task: &Task) -> u32 {
     // SAFETY: `task` is alive.
-    u8::try_from(unsafe { ffi::frap_exit_signal(raw(task)) }).ok()
+    unsafe { ffi::frap_visible_id(raw(task)) as u32 }
 }
 
 /// A scheduling policy, with its parameter.

@@ -43,6 +43,7 @@ impl ControlPage {
     /// Ignores the page until it is mapped again.
     pub(crate) fn forget(&self) {
         self.mapped.store(false, Relaxed);
+        (self.ours(offset_of!(Ours, section_is_known))).store(0, Relaxed);
         word::retract(self.ours(offset_of!(Ours, announcement)));
     }
 
@@ -54,6 +55,15 @@ impl ControlPage {
     pub(crate) fn defer(&self) -> bool {
         // Judged by the value replaced, since the thread may be leaving on another processor.
         self.in_section() && self.page.first_half_word().fetch_or(PENDING, Relaxed) & !PENDING != 0
+    }
+
+    /// Whether the thread records its section itself, or the section is its whole job.
+    pub(crate) fn section_is_known(&self) -> bool {
+        self.ours(offset_of!(Ours, section_is_known)).load(Relaxed) != 0
+    }
+
+    pub(crate) fn end_section(&self) {
+        self.page.first_half_word().store(0, Relaxed);
     }
 
     pub(crate) fn clear_pending(&self) {

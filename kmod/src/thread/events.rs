@@ -54,6 +54,34 @@ fn of_job(kind: Kind, it: &Locked<'_>, payload: impl FnOnce(u64) -> [u64; 2]) {
     }
 }
 
+/// Adds an event of any member to the journal, whether or not that is a task.
+fn journal_of_member(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
+    match (it.part, &it.system) {
+        (None, Some(system)) => system.record(FRAP_RECORD_NO_TASK as u16, 0, kind, argument, 0),
+        _ => journal(it, kind, argument),
+    }
+}
+
+/// The thread has taken up a task of its system.
+pub(crate) fn took_up_task(it: &Locked<'_>) {
+    let task = &it.thread.task;
+    let ids = u64::from(task::process_id(task)) << 32 | u64::from(task::visible_id(task));
+    journal(it, FRAP_EVENT_THREAD, ids);
+}
+
+/// The thread's process is ending. Only its parent would otherwise learn how.
+pub(crate) fn process_exits(it: &Locked<'_>, status: u16) {
+    let process = task::process_id(&it.thread.task);
+    let argument = u64::from(process) << 32 | u64::from(status);
+    journal_of_member(it, FRAP_EVENT_PROCESS_EXIT, argument);
+}
+
+pub(crate) fn refused(it: &Locked<'_>, call: frap_refused, errno: u16) {
+    let argument = u64::from(errno) << 48 | u64::from(call) << 32;
+    let argument = argument | u64::from(FRAP_RECORD_NO_RESOURCE);
+    journal_of_member(it, FRAP_EVENT_REFUSED_CALL, argument);
+}
+
 pub(crate) fn admitted(it: &Locked<'_>) {
     let (task, params) = (&it.thread.task, &it.params);
     let named = it.part.is_some_and(|part| part.named);
@@ -125,12 +153,8 @@ pub(crate) fn completed_by_sleep(it: &Locked<'_>, suspended_at: u64) {
 
 pub(crate) fn left(it: &Locked<'_>) {
     trace(it, FRAP_EVENT_LEAVE, 0);
-    let exit = task::exit_signal(&it.thread.task);
-    journal(
-        it,
-        FRAP_EVENT_LEAVE,
-        exit.map_or(0, |signal| 256 + u64::from(signal)),
-    );
+    let by_exit = task::is_exiting(&it.thread.task);
+    journal(it, FRAP_EVENT_LEAVE, by_exit.into());
     if !it.jobs.is_awaited() {
         of_job(COMPLETION, it, |now| [now, it.jobs.executed(now) << 1 | 1]);
     }

@@ -6,6 +6,8 @@
 pub(crate) struct Watch {
     pub(crate) held_ns: u64,
     pub(crate) in_section_ns: u64,
+    /// Whether the kernel has recorded the start of a non-preemptive section, and not its end.
+    pub(crate) in_recorded_section: bool,
     /// When a holder began to sleep, or left the policy.
     pub(crate) away_since: Option<u64>,
     /// The thread is to be killed for this offence against this limit.

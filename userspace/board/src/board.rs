@@ -10,9 +10,9 @@ use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const WORD: usize = 8;
-/// A measurement notes every lock call, and a run only its complaints.
+/// A measurement notes every lock call, and a run only its complaints and its libraries.
 const RECORDS_WHILE_MEASURING: usize = 1 << 18;
-const RECORDS_WHILE_RUNNING: usize = 1 << 12;
+const RECORDS_WHILE_RUNNING: usize = 1 << 14;
 
 const THREADS_SO_FAR: usize = 0;
 const LIVE_TASKS: usize = 8;
@@ -111,6 +111,12 @@ impl Board {
     /// Adds a note by frap, which may come at the same time as one of the thread's own.
     pub fn note_from_outside(&self, thread: u16, note: &Note<'_>) {
         note.write(self.journal(), thread, 1);
+    }
+
+    /// Notes the end of a process. A signal handler may do this in the middle of another note, and so
+    /// may several threads at once, since it takes only one record.
+    pub fn note_exit(&self, pid: i32, status: u8) {
+        Note::Exits { pid, status }.write(self.journal(), 0, 2);
     }
 
     /// How many threads of periodic tasks have been created and have not ended.

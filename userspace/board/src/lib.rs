@@ -5,11 +5,13 @@
 //! are always of one version, and nothing here is a stored format.
 
 mod board;
+mod foreign_lock;
 mod note;
 mod plan;
 mod standing;
 
 pub use board::Board;
+pub use foreign_lock::ForeignLock;
 pub use note::{Note, NoteReader, Sleep};
 pub use plan::{Place, Plan, ThreadName};
 pub use standing::{Standing, is_real_time};

@@ -1,6 +1,6 @@
 //! What the library tells frap. A note is cut into a journal's records, 20 bytes to each.
 
-use crate::Standing;
+use crate::{ForeignLock, Standing};
 use frap_protocol::{Journal, Record};
 use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
@@ -41,8 +41,8 @@ pub enum Note<'a> {
         lineage: &'a str,
         forked: bool,
     },
-    /// It runs, with this id.
-    Began { tid: i32 },
+    /// It runs, with this id and in this process.
+    Began { tid: i32, pid: i32 },
     /// Its name and scheduling.
     Stands(Standing),
     /// Its process has this program or library, whose addresses are moved by `base`.
@@ -69,12 +69,18 @@ pub enum Note<'a> {
     Refused { own: u64, mutex: u64 },
     /// It has freed a mutex.
     Unlocked { own: u64, mutex: u64 },
+    /// It asks for a lock that is no pthread mutex. Repeats are left out until its next mutex or sleep.
+    Asks(ForeignLock),
     /// It is real-time and about to sleep, having slept this often for anything but a mutex.
     Waits { own: u64, sleep: Sleep, sleeps: u64 },
     /// It is about to sleep in any other way that the library sees.
     Sleeps,
     /// It is ending, or could not be started.
     Ended,
+    /// Its process has a periodic thread, and code from the file at this path.
+    HasCode(&'a str),
+    /// A process is exiting with this status.
+    Exits { pid: i32, status: u8 },
     /// The program does something that its file does not allow for.
     Complaint(&'a str),
 }

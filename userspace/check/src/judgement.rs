@@ -1,28 +1,14 @@
-//! The verdict on a run or a simulation, with its reasons.
+//! All that is known of a checked run or simulation.
 
 use std::fmt;
 
 use serde::Serialize;
 
-use crate::{Outcome, Violation};
-
-/// What a run or a simulation shows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Verdict {
-    /// The system is schedulable, every task ran, and nothing went wrong.
-    Passed,
-    /// The system is not schedulable, or something went wrong.
-    Failed,
-    /// Nothing went wrong, but too little was seen to say that nothing would.
-    Inconclusive,
-}
+use crate::{Findings, Outcome, Violation};
 
 /// Which of the file's statements a job broke.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum OverrunKind {
     /// It ran for too long outside critical sections.
     Wcet,
@@ -34,6 +20,8 @@ pub enum OverrunKind {
     Period,
     /// It slept.
     Suspension,
+    /// It stayed non-preemptive for too long.
+    NonPreemptive,
 }
 
 impl fmt::Display for OverrunKind {
@@ -44,6 +32,7 @@ impl fmt::Display for OverrunKind {
             Self::Count => "count",
             Self::Period => "period",
             Self::Suspension => "suspension",
+            Self::NonPreemptive => "non_preemptive",
         })
     }
 }
@@ -93,13 +82,9 @@ pub struct Judgement {
     pub follows_overrun: Vec<bool>,
     /// How many violations an overrun brought about, listed or not.
     pub violations_after_overruns: u64,
-    /// What else went wrong, such as a crash.
-    pub faults: Vec<String>,
-    /// Why the run cannot be called a pass.
-    pub doubts: Vec<String>,
-    /// What a reader should know, though it does not change the verdict.
-    pub remarks: Vec<String>,
-    /// If not, the clock could stall, so no time was held to a bound or to the file.
+    /// What else bears on the verdict.
+    pub findings: Findings,
+    /// If not, the clock could stall, so no time was held to a bound, a deadline or the file.
     pub times_checked: bool,
     /// For a real run, how often a waiter was preempted and kept its place, as under MrsP and Hybrid.
     pub preempted_waiters: Option<u64>,
@@ -110,15 +95,16 @@ impl From<Outcome> for Judgement {
     fn from(outcome: Outcome) -> Self {
         let idle = outcome.tasks.iter().filter(|task| task.lacks_jobs());
         Self {
-            doubts: idle
-                .map(|task| format!("{} finished no job", task.name))
-                .collect(),
+            findings: Findings {
+                doubts: idle
+                    .map(|task| format!("{} finished no job", task.name))
+                    .collect(),
+                ..Findings::default()
+            },
             follows_overrun: vec![false; outcome.violations.len()],
             outcome,
             overruns: Vec::new(),
             violations_after_overruns: 0,
-            faults: Vec::new(),
-            remarks: Vec::new(),
             times_checked: true,
             preempted_waiters: None,
         }
@@ -126,17 +112,6 @@ impl From<Outcome> for Judgement {
 }
 
 impl Judgement {
-    /// The verdict that follows from the rest.
-    pub fn verdict(&self) -> Verdict {
-        if self.outcome.failed() || !self.overruns.is_empty() || !self.faults.is_empty() {
-            Verdict::Failed
-        } else if self.doubts.is_empty() {
-            Verdict::Passed
-        } else {
-            Verdict::Inconclusive
-        }
-    }
-
     /// Each listed violation, and whether an overrun brought it about.
     pub fn violations(&self) -> impl Iterator<Item = (&Violation, bool)> {
         let follows = self

@@ -100,6 +100,8 @@ pub(crate) enum Reading<'a> {
         since: Instant,
         holding: Option<LockId>,
     },
+    /// A time for which the task could not be preempted, with any request that overlaps it.
+    Stretch { job: &'a Job, length: Duration },
     /// A job, which the end of the trace may have cut off.
     Job { job: &'a Job, finished: bool },
 }
@@ -119,6 +121,16 @@ struct Hold {
     frames: Vec<Frame>,
 }
 
+/// A more urgent task waits for the whole of a stretch and a request that overlap.
+#[derive(Clone, Copy)]
+struct Stretch {
+    length: Duration,
+    /// How long the request had lasted in which the stretch began, while that request goes on.
+    within_request: Option<Duration>,
+    /// The stretch is over, and a request that began in it is not.
+    awaits_unlock: bool,
+}
+
 #[derive(Clone, Default)]
 struct TaskMeter {
     job: Option<Job>,
@@ -127,6 +139,9 @@ struct TaskMeter {
     running: bool,
     waiting: bool,
     hold: Option<Hold>,
+    /// How long it has run since its last request, spinning included.
+    since_request: Duration,
+    stretch: Option<Stretch>,
     asleep_since: Option<Instant>,
 }
 
@@ -157,7 +172,7 @@ impl Meter {
         let read = &mut |reading: Reading<'_>| reader(id, now, reading);
         match *observation {
             Observation::Event(event) => task.take_event(event.kind, event.job, read),
-            Observation::Sign { sign, .. } => task.take_sign(sign),
+            Observation::Sign { sign, .. } => task.take_sign(sign, read),
         }
     }
 
@@ -183,8 +198,12 @@ impl TaskMeter {
         // A record made inside an interrupt comes before that interrupt is reported.
         let lost = self.interrupted.min(elapsed);
         self.interrupted -= lost;
-        if let Some(job) = self.job.as_mut().filter(|_| self.running && !self.waiting) {
-            let own = elapsed - lost;
+        let own = (elapsed - lost) * u64::from(self.running);
+        self.since_request += own;
+        if let Some(stretch) = &mut self.stretch {
+            stretch.length += own;
+        }
+        if let Some(job) = self.job.as_mut().filter(|_| !self.waiting) {
             match &mut self.hold {
                 None => job.computed += own,
                 Some(hold) => {
@@ -214,7 +233,9 @@ impl TaskMeter {
                 self.job.iter_mut().for_each(|job| job.switches += 1);
             }
             EventKind::SwitchAway => (self.running, self.interrupted) = (false, Duration::ZERO),
-            EventKind::Request { .. } => self.waiting = true,
+            EventKind::Request { .. } => {
+                (self.waiting, self.since_request) = (true, Duration::ZERO)
+            }
             EventKind::Cancel { .. } => self.waiting = false,
             EventKind::Acquire { lock } => {
                 self.waiting = false;
@@ -224,22 +245,39 @@ impl TaskMeter {
                     frames: vec![Frame::default()],
                 });
             }
-            EventKind::Unlock { .. } => self.end_hold(read),
+            EventKind::Unlock { .. } => {
+                self.end_hold(read);
+                self.end_overlap(read);
+            }
             EventKind::Block if !self.waiting => self.asleep_since = Some(self.last_step),
             EventKind::Block => {}
             EventKind::Resume => self.end_sleep(read),
             EventKind::Completion => self.end_job(true, read),
             EventKind::Exit => {
                 self.end_job(false, read);
-                (self.running, self.waiting) = (false, false);
+                (self.running, self.waiting, self.stretch) = (false, false, None);
             }
         }
     }
 
-    fn take_sign(&mut self, sign: Sign) {
+    fn take_sign(&mut self, sign: Sign, read: &mut dyn FnMut(Reading<'_>)) {
         match (sign, &mut self.hold) {
             (Sign::StartUp, _) => self.job.iter_mut().for_each(|job| job.start_up = true),
             (Sign::LockCall, _) => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
+            (Sign::PreemptDisable, hold) => {
+                let new = Stretch {
+                    length: Duration::ZERO,
+                    within_request: hold.as_ref().map(|_| self.since_request),
+                    awaits_unlock: false,
+                };
+                self.stretch.get_or_insert(new).awaits_unlock = false;
+            }
+            (Sign::PreemptEnable, hold) => match &mut self.stretch {
+                Some(stretch) if hold.is_some() && stretch.within_request.is_none() => {
+                    stretch.awaits_unlock = true;
+                }
+                _ => self.end_stretch(read),
+            },
             (Sign::Enter { resource }, Some(hold)) => match &mut hold.frames[..] {
                 [outermost] if outermost.resource.is_none() => outermost.resource = Some(resource),
                 _ => hold.frames.push(Frame {
@@ -258,6 +296,21 @@ impl TaskMeter {
                 }
             }
             _ => {}
+        }
+    }
+
+    /// Follows an unlock.
+    fn end_overlap(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+        match &mut self.stretch {
+            Some(stretch) if stretch.awaits_unlock => self.end_stretch(read),
+            Some(stretch) => stretch.length += stretch.within_request.take().unwrap_or_default(),
+            None => {}
+        }
+    }
+
+    fn end_stretch(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+        if let (Some(Stretch { length, .. }), Some(job)) = (self.stretch.take(), &self.job) {
+            read(Reading::Stretch { job, length });
         }
     }
 
@@ -294,6 +347,13 @@ impl TaskMeter {
     fn end_job(&mut self, finished: bool, read: &mut dyn FnMut(Reading<'_>)) {
         self.end_sleep(read);
         self.end_hold(read);
+        // A thread may sleep between two jobs without having ended its stretch.
+        let goes_on = self.stretch.filter(|stretch| !stretch.awaits_unlock);
+        self.end_stretch(read);
+        self.stretch = goes_on.map(|stretch| Stretch {
+            length: Duration::ZERO,
+            ..stretch
+        });
         if let Some(job) = &self.job.take() {
             read(Reading::Job { job, finished });
         }

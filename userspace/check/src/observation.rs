@@ -46,8 +46,12 @@ pub enum Sign {
     },
     /// The task's current job is its thread's start-up or its ending, which is not held to the file.
     StartUp,
-    /// The task's timed request has run out, so the next cancellation is its own doing.
+    /// The task's request has run out of time or has met a signal, so the next cancellation is its own doing.
     GivesUp,
+    /// The task begins a non-preemptive stretch.
+    PreemptDisable,
+    /// It ends that stretch.
+    PreemptEnable,
     /// The task's jobs need not come every period.
     Sporadic,
     /// Linux is taking the task's processor, for its stop class or for a slice.

@@ -25,7 +25,7 @@ pub enum Rule {
     NoPreemptedHolder,
     /// A processor has at most one request for a global lock; under MrsP, one for each lock.
     OneRequestPerCpu,
-    /// A waiter is cancelled when it is switched away, and only then.
+    /// A waiter is cancelled when it is switched away, and otherwise only if it gives up.
     SpinnerCancelled,
     /// Each processor runs its most urgent ready task, and a raised task wins a tie.
     MostUrgentRuns,

@@ -1,9 +1,11 @@
 //! What a program's tasks were seen to need, and a description that covers it.
 
-use frap_analysis::{Description, Duration, Instant, LockId, Request, Resource, System, TaskId};
+use frap_analysis::{
+    Duration, Instant, LockId, NonPreemptive, Request, Resource, Specification, System, TaskId,
+};
 
 use crate::meter::{Meter, Reading, Sections};
-use crate::{EventKind, Observation};
+use crate::{EventKind, Observation, Progress};
 
 /// The most that any job of one task was seen to do.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +17,12 @@ pub struct TaskUsage {
     pub wcet: Duration,
     /// How often a job slept, which no bound allows for.
     pub sleeps: u64,
+    /// How long after it was due a job last woke from such a sleep, at the most.
+    pub latest_wake_up: Duration,
+    /// The longest non-preemptive stretch.
+    pub stretch: Duration,
+    /// How far the task got.
+    pub progress: Progress,
     /// The shortest time between two releases.
     pub shortest_period: Option<Duration>,
     sections: Vec<Sections>,
@@ -27,12 +35,12 @@ pub struct Usage {
     tasks: Vec<TaskUsage>,
 }
 
-/// A description with measured times.
+/// A system with measured times.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Measured {
     /// The system, with what was observed plus the margin.
-    pub description: Description,
+    pub specification: Specification,
     /// What was observed.
     pub tasks: Vec<TaskUsage>,
     /// Requests that were added, each by its task and its resource's name.
@@ -53,12 +61,14 @@ impl Usage {
     /// Takes in the next observation.
     pub fn observe(&mut self, observation: &Observation) {
         let tasks = &mut self.tasks;
-        (self.meter).observe(observation, &mut |task, _, reading| {
-            tasks[task].read(reading)
+        (self.meter).observe(observation, &mut |task, now, reading| {
+            tasks[task].read(now, reading)
         });
-        if let Observation::Event(event) = observation
-            && let (EventKind::Exit, Some(task)) = (event.kind, tasks.get_mut(observation.task()))
-        {
+        let Some(task) = tasks.get_mut(observation.task()) else {
+            return;
+        };
+        task.progress.observe(observation);
+        if matches!(observation, Observation::Event(event) if event.kind == EventKind::Exit) {
             task.last_due = None;
         }
     }
@@ -75,8 +85,11 @@ impl Usage {
         margin: f64,
     ) -> Measured {
         let tasks = &mut self.tasks;
-        (self.meter).finish(end, &mut |task, _, reading| tasks[task].read(reading));
-        let mut description = system.description().clone();
+        (self.meter).finish(end, &mut |task, now, reading| {
+            tasks[task].read(now, reading)
+        });
+        let mut specification = system.specification().clone();
+        let description = &mut specification.description;
         let known = description.resources.iter().map(|it| &it.name);
         let mut writer = Writer {
             system,
@@ -94,11 +107,18 @@ impl Usage {
             writer.task = id;
             writer.write(&mut task.requests, &usage.sections);
         }
-        let used = new_resources.iter().zip(writer.longest_new);
+        let used = new_resources.iter().zip(writer.longest_new.iter().copied());
         let used = used.filter(|(_, length)| !length.is_zero());
         (description.resources).extend(used.map(|(name, length)| Resource::new(name, length)));
+        for (id, usage) in self.tasks.iter().enumerate() {
+            let is_whole_job = system.extras(id).non_preemptive == NonPreemptive::WholeJob;
+            if !usage.stretch.is_zero() && !is_whole_job && !system.is_background(id) {
+                let stretch = NonPreemptive::Stretch(writer.widen(usage.stretch));
+                specification.extras_mut(id).non_preemptive = stretch;
+            }
+        }
         Measured {
-            description,
+            specification,
             tasks: self.tasks,
             found: writer.found,
             unseen: writer.unseen,
@@ -107,7 +127,7 @@ impl Usage {
 }
 
 impl TaskUsage {
-    fn read(&mut self, reading: Reading<'_>) {
+    fn read(&mut self, now: Instant, reading: Reading<'_>) {
         match reading {
             Reading::Job { job, finished } if !job.start_up => {
                 self.jobs += u64::from(finished);
@@ -118,7 +138,13 @@ impl TaskUsage {
                     self.shortest_period = Some(self.shortest_period.map_or(gap, |it| it.min(gap)));
                 }
             }
-            Reading::Sleep { job, .. } if !job.start_up => self.sleeps += 1,
+            Reading::Sleep { job, holding, .. } if !job.start_up || holding.is_some() => {
+                self.sleeps += 1;
+                // No jitter allows for a sleep in a critical section.
+                let wake_up = holding.map_or(now - job.due, |_| Duration::MAX);
+                self.latest_wake_up = self.latest_wake_up.max(wake_up);
+            }
+            Reading::Stretch { length, .. } => self.stretch = self.stretch.max(length),
             _ => {}
         }
     }

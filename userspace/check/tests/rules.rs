@@ -5,8 +5,8 @@ use frap_analysis::{
     Resource, Specification, SpinTable, System, TaskDescription,
 };
 use frap_check::{
-    Audit, Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Observation, Outcome, Rule, Sign, Terms,
-    Workload, WorstJob, check,
+    Audit, Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Observation, Outcome, Rule, RunFacts,
+    Sign, Terms, Workload, WorstJob, check,
 };
 
 const TASKS: [(&str, usize, u32, &[&str]); 5] = [
@@ -594,7 +594,9 @@ fn what_linux_does_with_a_processor_breaks_no_rule_until_a_task_runs_again() {
             let terms = Terms::new(Workload::Program, Some(Duration::ZERO), None);
             let mut audit = Audit::new(claim, claim.system, terms);
             steps.iter().for_each(|step| audit.observe(step));
-            audit.finish(end).outcome
+            audit
+                .finish(RunFacts::uneventful(end - Instant::ZERO))
+                .outcome
         });
         outcome.violation_count
     };

@@ -35,35 +35,57 @@ pub fn measure_here(cpus: &[Cpu], loaded: bool) -> Result<Calibration> {
 /// `system` with the overheads of its processors in `guest`, or on this machine. They are measured
 /// now unless they have been before.
 pub fn charge(system: &System, guest: &Guest) -> Result<System> {
+    let charged = match guest.is_wanted() {
+        true => charge_in_guest(system, guest),
+        false => {
+            frap_client::plugin::activate().map_err(kernel_error)?;
+            charge_here(system)
+        }
+    };
+    charged.wrap_err(
+        "cannot measure the kernel's overheads; with --overheads or --allowance, and --tolerance, \
+         none are measured",
+    )
+}
+
+/// Like [`charge`], on this machine.
+pub fn charge_here(system: &System) -> Result<System> {
     let cpus = cpus_of(system);
-    let machine = (guest.is_wanted()).then(|| guest.machine(system.processors(), DURATION * 4));
-    let identity = machine.as_ref().map(frap_vm::Vm::identity).transpose();
+    charge_from(system, cache_file(None, &cpus, true), || {
+        measure_here(&cpus, true)
+    })
+}
+
+fn charge_in_guest(system: &System, guest: &Guest) -> Result<System> {
+    let (cpus, machine) = (
+        cpus_of(system),
+        guest.machine(system.processors(), DURATION * 4),
+    );
     // Such a guest is booted for synthetic tasks, and does no ordinary work beside them.
-    let loaded = !(guest.is_wanted() && guest.takes_turns());
-    let path = cache_file(identity.into_diagnostic()?, &cpus, loaded);
+    let loaded = !guest.takes_turns();
+    let path = cache_file(Some(machine.identity().into_diagnostic()?), &cpus, loaded);
+    charge_from(system, path, || {
+        let words = ["inside", "calibrate"]
+            .into_iter()
+            .chain(loaded.then_some("--loaded"));
+        let list = cpus.iter().map(|cpu| cpu.to_string().into());
+        guest::call(&machine, &Vec::from_iter(words.map(Into::into).chain(list)))
+    })
+}
+
+/// With the measurement in the cache's file at `path`, which `measure` makes if there is none.
+fn charge_from(
+    system: &System,
+    path: Option<PathBuf>,
+    measure: impl FnOnce() -> Result<Calibration>,
+) -> Result<System> {
     if let Some(measurement) = path.as_ref().and_then(read) {
         return apply(system, &measurement);
-    }
-    if machine.is_none() {
-        frap_client::plugin::activate().map_err(kernel_error)?;
     }
     terminal::note(
         "frap: measuring the kernel's overheads, which is done once for each kernel and machine",
     );
-    let measurement = match &machine {
-        Some(machine) => {
-            let words = ["inside", "calibrate"]
-                .into_iter()
-                .chain(loaded.then_some("--loaded"));
-            let list = cpus.iter().map(|cpu| cpu.to_string().into());
-            guest::call(machine, &Vec::from_iter(words.map(Into::into).chain(list)))
-        }
-        None => measure_here(&cpus, loaded),
-    };
-    let measurement = measurement.wrap_err(
-        "cannot measure the kernel's overheads; with --overheads or --allowance, and --tolerance, \
-         none are measured",
-    )?;
+    let measurement = measure()?;
     let charged = apply(system, &measurement)?;
     if let Err(error) = keep(path, &measurement) {
         terminal::note(format!(
@@ -114,7 +136,7 @@ fn apply(system: &System, measurement: &Calibration) -> Result<System> {
     }
     ensure!(
         missing.is_empty(),
-        help = "give a table with --overheads, or a flat --allowance, and a --tolerance",
+        help = "give a table with --overheads",
         "the kernel's overheads could not all be measured: there are no times for {}",
         missing.join(", ")
     );

@@ -72,7 +72,7 @@ impl Guest {
     pub fn clock(&self) -> Option<Clock> {
         match self.vm {
             true => Some(self.machine.clock),
-            false => std::env::var("FRAP_CLOCK").ok()?.parse().ok(),
+            false => clock_here(),
         }
     }
 
@@ -109,6 +109,11 @@ impl Guest {
         let limit = (duration.saturating_mul(slowdown)).saturating_add(Duration::from_secs(600));
         (self.machine.vm().cpus(cpus.try_into().unwrap_or(u32::MAX))).time_limit(limit)
     }
+}
+
+/// The clock of the guest that this program is in, if it is in one.
+pub fn clock_here() -> Option<Clock> {
+    std::env::var("FRAP_CLOCK").ok()?.parse().ok()
 }
 
 /// This program with `arguments`, once the kernel is there to run it on.

@@ -45,16 +45,18 @@ pub fn json(judgement: &Judgement, costs: &KernelCosts, more: &impl Serialize) -
         value["violations"][index]["after_overrun"] = follows.into();
     }
     for index in (0..judgement.outcome.tasks.len()).filter(|_| !judgement.times_checked) {
-        value["tasks"][index]["over_bound"] = Value::Null;
+        for key in ["over_bound", "deadline_misses"] {
+            value["tasks"][index][key] = Value::Null;
+        }
     }
     let own = json!({
         "kernel_costs": costs,
         "verdict": judgement.verdict(),
         "overruns": judgement.listed_overruns(),
         "overrun_count": judgement.overruns.iter().map(|sort| sort.count).sum::<u64>(),
-        "faults": judgement.faults,
-        "doubts": judgement.doubts,
-        "remarks": judgement.remarks,
+        "faults": judgement.findings.faults,
+        "doubts": judgement.findings.doubts,
+        "remarks": judgement.findings.remarks,
     });
     for part in [own, serde_json::to_value(more).into_diagnostic()?] {
         for (key, item) in part.as_object().into_iter().flatten() {
@@ -106,13 +108,17 @@ fn row(task: &TaskOutcome, judgement: &Judgement) -> [String; 9] {
         (1.., ..) => terminal::bad("over bound"),
         (_, 1.., _) => terminal::bad("missed"),
         (.., 0) => "no job ended".to_owned(),
-        _ if !judgement.times_checked => "bound not checked".to_owned(),
+        _ if !judgement.times_checked => "times not checked".to_owned(),
         _ => terminal::good("ok"),
     };
     [
         task.name.clone(),
         task.jobs.to_string(),
-        task.deadline_misses.to_string(),
+        if judgement.times_checked {
+            task.deadline_misses.to_string()
+        } else {
+            "-".to_owned()
+        },
         task.cancellations.to_string(),
         response.worst,
         response.bound,

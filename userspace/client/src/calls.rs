@@ -95,6 +95,11 @@ pub fn complete_job() -> Result<()> {
     by_value(LITMUS_COMPLETE_JOB, 0)
 }
 
+/// Like [`complete_job`], for a job that is one non-preemptive section, which ends with it.
+pub fn complete_non_preemptive_job() -> Result<()> {
+    by_value(FRAP_COMPLETE_NON_PREEMPTIVE, 0)
+}
+
 /// Completes jobs until the current one has this number.
 pub fn wait_for_job(number: u32) -> Result<()> {
     by_value(LITMUS_WAIT_FOR_JOB, number)

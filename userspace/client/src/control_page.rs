@@ -50,12 +50,16 @@ impl ControlPage {
 
     /// Does nothing outside a section.
     pub(crate) fn leave_section(&self) {
-        let inside = self.section_depth().load(SeqCst) & !uapi::LITMUS_PREEMPTION_PENDING != 0;
-        if inside
+        if self.depth() > 0
             && self.section_depth().fetch_sub(1, SeqCst) == uapi::LITMUS_PREEMPTION_PENDING | 1
         {
             std::thread::yield_now();
         }
+    }
+
+    /// How many sections the thread is in.
+    pub(crate) fn depth(&self) -> u32 {
+        self.section_depth().load(SeqCst) & !uapi::LITMUS_PREEMPTION_PENDING
     }
 
     /// For the start and end of a job, where the scheduler has just run or is about to.

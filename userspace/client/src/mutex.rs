@@ -1,7 +1,8 @@
 //! A named lock that owns the data which it protects.
 
 use crate::error::Result;
-use crate::system::{Member, RawMutex};
+use crate::system::{Member, RawMutex, refusal};
+use crate::uapi;
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -24,6 +25,7 @@ impl<T> Mutex<T> {
     /// Puts `data` under the resource of this name. Any thread may call this, at any time.
     pub fn open(name: &str, data: T) -> Result<Self> {
         Self::open_in(Member::of_this_process()?, name, data)
+            .inspect_err(refusal::of(uapi::FRAP_REFUSED_OPEN))
     }
 
     /// Like [`Mutex::open`], for a tool whose threads belong to different systems.
@@ -69,7 +71,10 @@ impl<T: ?Sized> Mutex<T> {
                 previous_holder_died: result != 0,
                 _of_this_thread: PhantomData,
             }),
-            errno => Err(self.raw.explain(errno)),
+            errno => {
+                self.raw.record_refusal(errno);
+                Err(self.raw.explain(errno))
+            }
         }
     }
 }

@@ -53,6 +53,11 @@ pub fn open_locks() -> Result<u64> {
     number("frap_stats", "open locks")
 }
 
+/// The number of processors that belong to a system.
+pub fn processors_of_systems() -> Result<u64> {
+    number("frap_stats", "systems' CPUs")
+}
+
 /// How often a thread has slept while it held a lock.
 pub fn holder_sleeps() -> Result<u64> {
     number("frap_stats", "holder sleeps")

@@ -1,9 +1,9 @@
 //! The calling thread as a task of its system.
 
-use crate::ControlPage;
 use crate::error::{Explain, Result};
 use crate::real_time::NOT_REAL_TIME;
-use crate::system::{Member, local};
+use crate::system::{Member, local, refusal};
+use crate::{ControlPage, uapi};
 use std::marker::PhantomData;
 use std::time::Duration;
 
@@ -23,6 +23,7 @@ impl Task {
     /// tasks count from one origin. A `background` task has no jobs, so for it this returns at once.
     pub fn begin(name: &str) -> Result<Self> {
         Self::begin_in(Member::of_this_process()?, name)
+            .inspect_err(refusal::of(uapi::FRAP_REFUSED_BEGIN))
     }
 
     /// Like [`Task::begin`], for a tool whose threads belong to different systems.
@@ -49,10 +50,10 @@ impl Task {
         struct Stretch;
         impl Drop for Stretch {
             fn drop(&mut self) {
-                local::with_page(ControlPage::leave_section);
+                local::enable_preemption();
             }
         }
-        local::with_page(ControlPage::enter_section);
+        local::disable_preemption();
         let _stretch = Stretch;
         work()
     }

@@ -218,7 +218,7 @@ pub(crate) fn posix_table(
     root: &Node,
     names: &PosixNames,
 ) -> Result<(), Fault> {
-    let table = Item::Table(posix::lists(names));
+    let table = Item::Table(posix::entries(names, None));
     let Some(old) = root.get("posix") else {
         if let Value::Table(_, Layout::Json) = root.value {
             return edits.set(text, root, ("posix", table.json()), top_level_anchors(root));
@@ -227,12 +227,13 @@ pub(crate) fn posix_table(
         edits.insert(text.len(), format!("{gap}[posix]\n{}", table.toml_lines()));
         return Ok(());
     };
-    for (key, list) in posix::lists(names) {
+    for (key, list) in posix::entries(names, Some(old)) {
         let value = match old.value {
             Value::Table(_, Layout::Json) => list.json(),
             _ => list.toml_value(),
         };
-        edits.set(text, old, (key, value), &["mutexes", "threads", "builds"])?;
+        let after = ["mutexes", "threads", "builds", "language_locks_unshared"];
+        edits.set(text, old, (key, value), &after)?;
     }
     Ok(())
 }

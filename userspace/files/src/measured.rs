@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use frap_analysis::{Description, Duration, Request, Specification, TaskExtras};
+use frap_analysis::{
+    Description, Duration, NonPreemptive, Request, Specification, TaskExtras, TaskId,
+};
 
 use crate::edit::{Edits, posix_table, top_level_anchors};
 use crate::error::{Error, Fault, clip};
@@ -21,8 +23,8 @@ impl Source {
     /// [`output_format`](Self::output_format), where `read` is the system that it holds.
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
-    /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`, `count`
-    /// and `length` is taken from it, as is the `[posix]` table, and all else from `read`. In this
+    /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`,
+    /// `non_preemptive`, `count` and `length` is taken from it, as is the `[posix]` table, and all else from `read`. In this
     /// file's own format, only the values that differ are written, so comments, order and layout
     /// are kept.
     ///
@@ -54,6 +56,9 @@ impl Source {
                 text,
                 options.decimal_mark,
                 (before, &exact),
+                (0..before.tasks.len())
+                    .map(|id| new_stretch(&old, &wanted, id))
+                    .collect(),
             )),
             _ => None,
         };
@@ -152,6 +157,15 @@ fn merged(old: &Specification, new: &Specification) -> Result<Specification, Fau
         }
     }
     Ok(whole)
+}
+
+/// The task's non-preemptive stretch in `new`, if that is not the one in `old`.
+fn new_stretch(old: &Specification, new: &Specification, task: TaskId) -> Option<Duration> {
+    match new.extras(task).non_preemptive {
+        same if same == old.extras(task).non_preemptive => None,
+        NonPreemptive::Stretch(length) => Some(length),
+        _ => None,
+    }
 }
 
 /// `description` with each request's length written out.
@@ -254,6 +268,9 @@ impl<'a> Editor<'a> {
         for (id, node) in root.items_of("tasks").iter().enumerate() {
             if old.extras(id).jitter != new.extras(id).jitter {
                 self.time(node, ("jitter", new.extras(id).jitter), &["period"])?;
+            }
+            if let Some(stretch) = new_stretch(old, new, id) {
+                self.time(node, ("non_preemptive", stretch), &["period"])?;
             }
         }
         let tasks = new.description.tasks.iter().enumerate();

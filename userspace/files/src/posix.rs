@@ -6,8 +6,17 @@ use crate::error::Fault;
 use crate::item::Item;
 use crate::tree::{Field, Node};
 
+const KEYS: &[&str] = &[
+    "builds",
+    "threads",
+    "mutexes",
+    "omitted",
+    "language",
+    "language_locks_unshared",
+];
+
 pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
-    let fields = node.fields("the posix table", &["builds", "threads", "mutexes"])?;
+    let fields = node.fields("the posix table", KEYS)?;
     let text = |field: Field<'_>| Ok(field.scalar()?.0.to_owned());
     let mut names = PosixNames::default();
     names.builds = fields.each("builds", |node| {
@@ -28,10 +37,25 @@ pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
             mutex.required("resource")?.name()?,
         ))
     })?;
+    names.omitted = fields.each("omitted", |node| {
+        text(Field {
+            key: "omitted",
+            node,
+        })
+    })?;
+    names.language = fields
+        .optional("language", text)?
+        .filter(|it| !it.is_empty());
+    names.language_locks_unshared =
+        (fields.optional("language_locks_unshared", Field::flag)?).unwrap_or(false);
     Ok(names)
 }
 
-pub(crate) fn lists(names: &PosixNames) -> Vec<(&'static str, Item<'static>)> {
+/// The table's keys and values. A key that says nothing is left out, unless the `old` table has it.
+pub(crate) fn entries(
+    names: &PosixNames,
+    old: Option<&Node>,
+) -> Vec<(&'static str, Item<'static>)> {
     let row = |entries: [(&'static str, Option<&String>); 2]| {
         let given = entries
             .into_iter()
@@ -44,14 +68,27 @@ pub(crate) fn lists(names: &PosixNames) -> Vec<(&'static str, Item<'static>)> {
         .map(|(it, task)| row([("task", task.as_ref()), ("thread", Some(it))]));
     let mutexes = (names.mutexes.iter())
         .map(|(it, name)| row([("resource", Some(name)), ("mutex", Some(it))]));
-    vec![
+    let mut entries = vec![
         ("builds", Item::List(builds.collect())),
         ("threads", Item::List(threads.collect())),
         ("mutexes", Item::List(mutexes.collect())),
-    ]
+    ];
+    let had = |key| old.is_some_and(|old| old.get(key).is_some());
+    if !names.omitted.is_empty() || had("omitted") {
+        let clauses = names.omitted.iter().map(Item::shown);
+        entries.push(("omitted", Item::List(clauses.collect())));
+    }
+    if names.language.is_some() || had("language") {
+        let language = names.language.as_deref().unwrap_or_default();
+        entries.push(("language", Item::shown(language)));
+    }
+    if names.language_locks_unshared {
+        entries.push(("language_locks_unshared", Item::True));
+    }
+    entries
 }
 
 /// The table, unless it is empty.
 pub(crate) fn item(names: &PosixNames) -> Option<Item<'static>> {
-    (*names != PosixNames::default()).then(|| Item::Table(lists(names)))
+    (*names != PosixNames::default()).then(|| Item::Table(entries(names, None)))
 }

@@ -201,6 +201,32 @@ unsafe extern "C" fn pthread_create(
     unsafe { thread::create(thread, attributes, routine, argument) }
 }
 
+extern "C" fn note_exit(status: c_int, _: *mut c_void) {
+    mode::get().inspect(|mode| mode.process_exits(status as u8));
+}
+
+/// `exit` does not call the `_exit` below.
+pub(crate) fn follow_exit() {
+    unsafe extern "C" {
+        fn on_exit(handler: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
+    }
+    // SAFETY: The handler ignores its argument, and the library is never unloaded.
+    unsafe { on_exit(note_exit, std::ptr::null_mut()) };
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn _exit(status: c_int) -> ! {
+    note_exit(status, std::ptr::null_mut());
+    // SAFETY: It takes a number.
+    unsafe { real::_exit(status) };
+    std::process::abort()
+}
+
+#[unsafe(export_name = "_Exit")]
+extern "C" fn exit_as_in_c99(status: c_int) -> ! {
+    _exit(status)
+}
+
 /// Exports calls that succeed and do nothing if the system file governs the thread of this id.
 macro_rules! unless_governed {
     ($($name:ident($($argument:ident: $kind:ty),*), $tid:expr;)*) => {$(

@@ -8,6 +8,7 @@
 //! A cancelled thread unwinds through these functions, so none may hold a value with a destructor
 //! across a sleep.
 
+mod foreign_locks;
 mod glibc;
 mod hooks;
 mod loaded;
@@ -31,6 +32,7 @@ static CONSTRUCTOR: extern "C" fn() = start;
 /// Until this has run, and in a process that frap did not start, every call goes to the C library.
 extern "C" fn start() {
     real::find_all();
+    foreign_locks::find_all();
     let Some(path) = std::env::var_os(frap_board::VARIABLE) else {
         return;
     };
@@ -42,6 +44,7 @@ extern "C" fn start() {
         });
         // After a fork, the client library must forget the parent before this one looks at the child.
         thread::adopt_main();
+        hooks::follow_exit();
         Ok(())
     };
     if let Err(error) = begin() {

@@ -159,11 +159,26 @@ pub(crate) fn has_address(address: usize) -> bool {
 }
 
 /// Visits every module, if any has been loaded since this was last called.
-pub(crate) fn each_after_a_load(mut visit: impl FnMut(&Module<'_>)) {
+pub(crate) fn each_after_a_load(visit: impl FnMut(&Module<'_>)) {
     static LOADS_SEEN: AtomicU64 = AtomicU64::new(0);
+    each_if_more_than(&LOADS_SEEN, visit);
+}
+
+/// Likewise, gives the path of each module but this library, in which frap looks for other languages.
+pub(crate) fn each_path_after_a_load(mut visit: impl FnMut(&str)) {
+    static LOADS_SEEN: AtomicU64 = AtomicU64::new(0);
+    let own = (&raw const LOADS_SEEN).addr() as u64;
+    each_if_more_than(&LOADS_SEEN, |module| {
+        if !module.addresses().contains(&own) {
+            visit(module.path);
+        }
+    });
+}
+
+fn each_if_more_than(loads_seen: &AtomicU64, mut visit: impl FnMut(&Module<'_>)) {
     // The loader's lock is held throughout, so a thread that sees no change can rely on the last visit.
     each(|module| {
-        let goes_on = !module.is_program || LOADS_SEEN.swap(module.loads, Relaxed) != module.loads;
+        let goes_on = !module.is_program || loads_seen.swap(module.loads, Relaxed) != module.loads;
         if goes_on {
             visit(module);
         }

@@ -5,7 +5,7 @@ use crate::mode::{Mode, Ticket};
 use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real, thread};
-use frap_board::{Board, Note, Sleep, Standing, is_real_time};
+use frap_board::{Board, ForeignLock, Note, Sleep, Standing, is_real_time};
 use frap_client::calls::{self, nanoseconds};
 use libc::c_int;
 use std::cell::Cell;
@@ -26,6 +26,8 @@ struct Tally {
     unbilled: Cell<u64>,
     unbilled_sleeps: Cell<u64>,
     waits: Cell<u64>,
+    /// The kinds of other lock that it has noted since its last mutex or sleep.
+    foreign_locks: Cell<u8>,
 }
 
 thread_local! {
@@ -35,6 +37,7 @@ thread_local! {
             unbilled: Cell::new(0),
             unbilled_sleeps: Cell::new(0),
             waits: Cell::new(0),
+            foreign_locks: Cell::new(0),
         }
     };
 }
@@ -145,6 +148,7 @@ impl Measuring {
     }
 
     fn note_locked(&self, mutex: &Mutex, site: usize) {
+        TALLY.with(|it| it.foreign_locks.take());
         self.note(&Note::Locked {
             own: own_time(),
             mutex: mutex.address() as u64,
@@ -180,8 +184,10 @@ impl Measuring {
             unbilled(|| {
                 self.lock_memory();
                 self.note_standing();
+                loaded::each_path_after_a_load(|path| self.note(&Note::HasCode(path)));
             });
         }
+        TALLY.with(|it| it.foreign_locks.take());
         self.note(&Note::Waits {
             own: own_time(),
             sleep,
@@ -211,12 +217,27 @@ impl Mode for Measuring {
             it.number.set(Some(ticket));
             [&it.unbilled, &it.unbilled_sleeps, &it.waits].map(Cell::take)
         });
-        self.note(&Note::Began { tid: calls::tid() });
+        let (tid, pid) = (calls::tid(), std::process::id() as i32);
+        self.note(&Note::Began { tid, pid });
     }
 
     fn thread_ends(&self) {
         self.note_standing();
         self.note(&Note::Ended);
+    }
+
+    fn process_exits(&self, status: u8) {
+        self.board.note_exit(std::process::id() as i32, status);
+    }
+
+    fn foreign_lock(&self, kind: ForeignLock) {
+        let noted = TALLY.with(|it| {
+            it.foreign_locks
+                .replace(it.foreign_locks.get() | kind.bit())
+        });
+        if noted & kind.bit() == 0 {
+            self.note(&Note::Asks(kind));
+        }
     }
 
     fn initialised(&self, mutex: &Mutex, site: usize) {

@@ -2,7 +2,7 @@
 
 use crate::glibc::{Condition, Mutex};
 use crate::time::{Patience, Until};
-use frap_board::Sleep;
+use frap_board::{ForeignLock, Sleep};
 use libc::c_int;
 use std::sync::OnceLock;
 
@@ -17,6 +17,12 @@ pub(crate) trait Mode: Sync {
     fn forget_thread(&self, ticket: Ticket);
     fn thread_began(&self, ticket: Ticket);
     fn thread_ends(&self);
+    /// This may be called in a signal handler, or in the child of `vfork`.
+    fn process_exits(&self, _status: u8) {}
+    /// The policy that a child of this thread would inherit without frap, if it does not with frap.
+    fn policy_to_inherit(&self) -> Option<(c_int, libc::sched_param)> {
+        None
+    }
 
     fn initialised(&self, mutex: &Mutex, site: usize);
     fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int;
@@ -32,6 +38,9 @@ pub(crate) trait Mode: Sync {
     fn signal(&self, _condition: &Condition, call: &dyn Fn() -> c_int) -> c_int {
         call()
     }
+
+    /// The thread is about to ask for such a lock.
+    fn foreign_lock(&self, kind: ForeignLock);
 
     /// Makes `call`, which sleeps, and leaves `errno` as that does.
     fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int;

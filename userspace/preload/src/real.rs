@@ -9,7 +9,7 @@ pub(crate) type Routine = extern "C-unwind" fn(*mut c_void) -> *mut c_void;
 
 /// Some calls have an older version with other arguments, which `dlsym` may give.
 #[cold]
-fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CStr>) -> *mut c_void {
+pub(crate) fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CStr>) -> *mut c_void {
     let name = name.as_ptr().cast();
     // SAFETY: The name ends with a NUL.
     let found = unsafe {
@@ -26,7 +26,8 @@ macro_rules! calls {
     ($($name:ident($($argument:ident: $kind:ty),*) -> $result:ty, $version:expr;)*) => {
         $(
             mod $name {
-                use super::*;
+                use std::ffi::c_void;
+                use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
                 static ADDRESS: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
 
@@ -34,7 +35,7 @@ macro_rules! calls {
                 pub(super) fn address() -> *mut c_void {
                     match ADDRESS.load(Relaxed) {
                         known if !known.is_null() => known,
-                        _ => find(&ADDRESS, concat!(stringify!($name), "\0"), $version),
+                        _ => $crate::real::find(&ADDRESS, concat!(stringify!($name), "\0"), $version),
                     }
                 }
             }
@@ -57,6 +58,8 @@ macro_rules! calls {
     };
 }
 
+pub(crate) use calls;
+
 const CONDITIONS: Option<&CStr> = Some(c"GLIBC_2.3.2");
 const AFFINITY: Option<&CStr> = Some(c"GLIBC_2.3.4");
 
@@ -67,18 +70,19 @@ calls! {
     pthread_mutex_trylock(mutex: &Mutex) -> c_int, None;
     pthread_mutex_clocklock(mutex: &Mutex, clock: clockid_t, until: &timespec) -> c_int, None;
     pthread_mutex_unlock(mutex: &Mutex) -> c_int, None;
-    pthread_cond_wait(condition: &Condition, mutex: &Mutex) -> c_int, CONDITIONS;
+    pthread_cond_wait(condition: &Condition, mutex: &Mutex) -> c_int, super::CONDITIONS;
     pthread_cond_clockwait(condition: &Condition, mutex: &Mutex, clock: clockid_t, until: &timespec) -> c_int, None;
-    pthread_cond_signal(condition: &Condition) -> c_int, CONDITIONS;
-    pthread_cond_broadcast(condition: &Condition) -> c_int, CONDITIONS;
+    pthread_cond_signal(condition: &Condition) -> c_int, super::CONDITIONS;
+    pthread_cond_broadcast(condition: &Condition) -> c_int, super::CONDITIONS;
     clock_nanosleep(clock: clockid_t, flags: c_int, time: Option<&timespec>, left: *mut timespec) -> c_int, None;
     nanosleep(length: Option<&timespec>, left: *mut timespec) -> c_int, None;
     usleep(microseconds: c_uint) -> c_int, None;
     sleep(seconds: c_uint) -> c_uint, None;
     sched_setscheduler(tid: pid_t, policy: c_int, param: *const sched_param) -> c_int, None;
     sched_setparam(tid: pid_t, param: *const sched_param) -> c_int, None;
-    sched_setaffinity(tid: pid_t, size: usize, mask: *const c_void) -> c_int, AFFINITY;
+    sched_setaffinity(tid: pid_t, size: usize, mask: *const c_void) -> c_int, super::AFFINITY;
     pthread_setschedparam(thread: pthread_t, policy: c_int, param: *const sched_param) -> c_int, None;
     pthread_setschedprio(thread: pthread_t, priority: c_int) -> c_int, None;
-    pthread_setaffinity_np(thread: pthread_t, size: usize, mask: *const c_void) -> c_int, AFFINITY;
+    pthread_setaffinity_np(thread: pthread_t, size: usize, mask: *const c_void) -> c_int, super::AFFINITY;
+    _exit(status: c_int) -> c_int, None;
 }

@@ -107,6 +107,32 @@ extern "C-unwind" fn begin(start: *mut c_void) -> *mut c_void {
     (start.routine)(start.argument)
 }
 
+/// A copy of `attributes` that asks for this policy, unless they ask for one of their own. It shares
+/// their memory, so it must not be destroyed.
+///
+/// # Safety
+///
+/// `attributes` is null, or has been initialised.
+unsafe fn with_policy(
+    attributes: *const c_void,
+    (policy, param): (c_int, libc::sched_param),
+) -> Option<libc::pthread_attr_t> {
+    let (mut copy, mut inherits) = (std::mem::MaybeUninit::uninit(), 0);
+    // SAFETY: The copy is initialised before it is read, and these calls change only its own fields.
+    unsafe {
+        match attributes.cast::<libc::pthread_attr_t>().as_ref() {
+            Some(&given) => _ = copy.write(given),
+            None => _ = libc::pthread_attr_init(copy.as_mut_ptr()),
+        }
+        let copy = copy.assume_init_mut();
+        libc::pthread_attr_getinheritsched(copy, &mut inherits);
+        libc::pthread_attr_setinheritsched(copy, libc::PTHREAD_EXPLICIT_SCHED);
+        libc::pthread_attr_setschedpolicy(copy, policy);
+        libc::pthread_attr_setschedparam(copy, &param);
+        (inherits == libc::PTHREAD_INHERIT_SCHED).then_some(*copy)
+    }
+}
+
 /// # Safety
 ///
 /// As for `pthread_create`.
@@ -130,6 +156,9 @@ pub(crate) unsafe fn create(
         inherited_name: name(),
         ticket,
     }));
+    // SAFETY: As above.
+    let explicit = (mode.policy_to_inherit()).and_then(|it| unsafe { with_policy(attributes, it) });
+    let attributes = (explicit.as_ref()).map_or(attributes, |it| std::ptr::from_ref(it).cast());
     // SAFETY: As above.
     let result = unsafe { real::pthread_create(thread, attributes, begin, start.cast()) };
     if result != 0 {

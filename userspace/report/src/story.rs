@@ -1,7 +1,7 @@
 //! A judgement in sentences, alike on the page and in the terminal.
 
 use frap_analysis::Duration;
-use frap_check::{Judgement, OverrunKind, Overruns, Verdict};
+use frap_check::{Findings, Judgement, OverrunKind, Overruns, Verdict};
 
 use crate::units::{count, findings, sentence, time};
 
@@ -10,34 +10,49 @@ pub fn word(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Passed => "Passed",
         Verdict::Failed => "Failed",
-        _ => "Inconclusive",
+        Verdict::Inconclusive => "Inconclusive",
     }
 }
 
-/// What follows the verdict's word.
+/// What follows the verdict's word, with the cause first.
 pub fn summary(judgement: &Judgement) -> String {
-    let outcome = &judgement.outcome;
-    let (not, joint) = match outcome.schedulable {
-        true => ("", "but"),
-        false => ("not ", "and"),
-    };
-    let trouble = match judgement.verdict() {
-        _ if !judgement.overruns.is_empty() => Some("the program did not keep to its file"),
-        _ if !judgement.faults.is_empty() => Some("the program went wrong"),
-        Verdict::Inconclusive => Some("the trace shows too little"),
-        Verdict::Failed if outcome.schedulable => Some("the trace does not bear that out"),
-        _ => None,
-    };
-    let mut text = format!(
-        "{not}schedulable under {}{}. {}.",
-        outcome.protocol,
-        trouble.map_or(String::new(), |it| format!(", {joint} {it}")),
-        findings(outcome)
+    let (outcome, protocol) = (&judgement.outcome, judgement.outcome.protocol);
+    let overran = list(
+        outcome
+            .tasks
+            .iter()
+            .map(|task| &*task.name)
+            .filter(|name| judgement.overran(name)),
     );
+    let trouble = (overran.map(|tasks| format!("{tasks} did not keep to the file")))
+        .or(leading_finding(judgement).cloned());
+    let lead = match (outcome.schedulable, trouble) {
+        (false, None) => format!("not schedulable under {protocol}"),
+        (false, Some(cause)) => format!("not schedulable under {protocol}, and {cause}"),
+        (true, Some(cause)) => {
+            format!("{cause}. The file's tasks are schedulable under {protocol}")
+        }
+        (true, None) if outcome.failed() => {
+            format!("schedulable under {protocol}, but the trace does not bear that out")
+        }
+        (true, None) => format!("schedulable under {protocol}"),
+    };
+    let mut text = format!("{lead}. {}.", findings(outcome, judgement.times_checked));
     if !judgement.times_checked {
-        text += " Bounds and execution times were not checked, since this clock can stall.";
+        text +=
+            " Bounds, deadlines and execution times were not checked, since this clock can stall.";
     }
     text
+}
+
+/// The fault or the doubt that the summary names, if any.
+fn leading_finding(judgement: &Judgement) -> Option<&String> {
+    let Findings { faults, doubts, .. } = &judgement.findings;
+    match judgement.verdict() {
+        Verdict::Failed => faults.first().filter(|_| judgement.overruns.is_empty()),
+        Verdict::Inconclusive => doubts.first(),
+        Verdict::Passed => None,
+    }
 }
 
 /// What one task did against its file.
@@ -63,8 +78,18 @@ pub fn overrun(sort: &Overruns) -> String {
         OverrunKind::Period => {
             format!("came {observed} after the job before, but its `period` is {declared}")
         }
-        _ if resource.is_empty() => format!("slept for {observed}, which no bound allows for"),
-        _ => format!("slept for {observed} while it held {resource}, which no bound allows for"),
+        OverrunKind::NonPreemptive if worst.declared == 0 => {
+            format!("stayed non-preemptive for {observed}, but its task has no `non_preemptive`")
+        }
+        OverrunKind::NonPreemptive => {
+            format!("stayed non-preemptive for {observed}, but its `non_preemptive` is {declared}")
+        }
+        OverrunKind::Suspension if resource.is_empty() => {
+            format!("slept for {observed}, which no bound allows for")
+        }
+        OverrunKind::Suspension => {
+            format!("slept for {observed} while it held {resource}, which no bound allows for")
+        }
     };
     let more = match sort.count {
         1 => String::new(),
@@ -107,12 +132,18 @@ pub fn blame(judgement: &Judgement) -> Option<String> {
     Some(text)
 }
 
-/// The faults, then the doubts, then the remarks.
+/// The faults, then the doubts, then the remarks, without the one that the summary names.
 pub fn caveats(judgement: &Judgement) -> Vec<String> {
     /// A run in which nothing began has a doubt for every task.
     const MOST: usize = 12;
-    let lists = [&judgement.faults, &judgement.doubts, &judgement.remarks];
-    let mut lines: Vec<_> = lists.into_iter().flatten().map(|it| sentence(it)).collect();
+    let Findings {
+        faults,
+        doubts,
+        remarks,
+    } = &judgement.findings;
+    let all = [faults, doubts, remarks].into_iter().flatten();
+    let others = all.skip(leading_finding(judgement).is_some().into());
+    let mut lines: Vec<_> = others.map(|it| sentence(it)).collect();
     if lines.len() > MOST {
         let more = lines.split_off(MOST - 1).len();
         lines.push(format!("The JSON lists {more} more such findings."));

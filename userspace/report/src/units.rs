@@ -40,7 +40,7 @@ pub fn percent(share: f64) -> String {
 
 /// A clause as a sentence. One that begins with a task's name keeps the name's spelling.
 pub fn sentence(clause: &str) -> String {
-    let common = ["the ", "a thread ", "no ", "two "]
+    let common = ["the ", "a thread ", "a job ", "a process ", "no ", "two "]
         .iter()
         .any(|start| clause.starts_with(start));
     match clause.split_at_checked(1).filter(|_| common) {
@@ -50,19 +50,20 @@ pub fn sentence(clause: &str) -> String {
 }
 
 /// What went wrong in a schedule: `In 5 s, no rule was broken and 20 deadlines were missed`.
-pub fn findings(outcome: &Outcome) -> String {
+pub fn findings(outcome: &Outcome, times_checked: bool) -> String {
     let violations = match outcome.violation_count {
         0 => "no rule was broken".to_owned(),
         1 => "there was 1 violation".to_owned(),
         found => format!("there were {found} violations"),
     };
     let misses = match outcome.deadline_misses() {
-        0 => "no deadline was missed".to_owned(),
-        1 => "1 deadline was missed".to_owned(),
-        misses => format!("{misses} deadlines were missed"),
+        _ if !times_checked => String::new(),
+        0 => " and no deadline was missed".to_owned(),
+        1 => " and 1 deadline was missed".to_owned(),
+        misses => format!(" and {misses} deadlines were missed"),
     };
     let duration = time(Duration::from_ns(outcome.duration_ns));
-    format!("In {duration}, {violations} and {misses}")
+    format!("In {duration}, {violations}{misses}")
 }
 
 /// What happened in a schedule: `80 jobs, 90 requests (7 contended), 2 cancellations`.

@@ -1,8 +1,10 @@
 //! Starting a program, and ending it with every process that it has started.
 
-use crate::ending::{Exit, Stop};
+use crate::census::{Census, RealTimeThread};
+use crate::ending::Exit;
 use crate::recorder::Running;
 use crate::{Error, Result};
+use frap_check::Stop;
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
@@ -31,6 +33,7 @@ pub(crate) struct Family {
     first: Pid,
     exit: Option<Exit>,
     interrupted: Arc<AtomicBool>,
+    census: Census,
 }
 
 impl Family {
@@ -57,7 +60,18 @@ impl Family {
             first: Pid::from_child(&child),
             exit: None,
             interrupted,
+            census: Census::default(),
         })
+    }
+
+    /// The process that was started, whose status [`Running::stop`] gives.
+    pub(crate) fn first(&self) -> i32 {
+        self.first.as_raw_nonzero().get()
+    }
+
+    /// The threads that the polls found under Linux's own real-time policies.
+    pub(crate) fn real_time_threads(self) -> Vec<RealTimeThread> {
+        self.census.into_threads()
     }
 
     /// Collects the children that have ended, and returns whether any is left.
@@ -79,6 +93,7 @@ impl Family {
 impl Running for Family {
     fn poll(&mut self) -> Result<Option<Stop>> {
         let alive = self.reap();
+        self.census.look()?;
         Ok(match self.interrupted.load(Relaxed) {
             true => Some(Stop::Interrupted),
             false => (!alive).then_some(Stop::Ended),
@@ -91,8 +106,10 @@ impl Running for Family {
         let mut signal = Some(Signal::TERM);
         while alive {
             if let Some(signal) = signal {
-                // It fails only for a process that has just ended.
-                descendants()?
+                // A new census, since a number that the old one knows may be another process's by now.
+                // The signal fails only for a process that has just ended.
+                Census::default()
+                    .descendants()?
                     .into_iter()
                     .for_each(|pid| _ = process::kill_process(pid, signal));
             }
@@ -102,31 +119,4 @@ impl Running for Family {
         }
         Ok(exit)
     }
-}
-
-/// Every process below this one.
-fn descendants() -> Result<Vec<Pid>> {
-    let parent_and_child = |entry: std::fs::DirEntry| {
-        let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-        let stat = std::fs::read(entry.path().join("stat")).ok()?;
-        // The state and the parent follow the name, which can hold anything.
-        let rest = stat.rsplit(|&byte| byte == b')').next()?;
-        let parent = str::from_utf8(rest).ok()?.split_whitespace().nth(1)?;
-        Some((Pid::from_raw(parent.parse().ok()?)?, pid))
-    };
-    let all: Vec<_> = std::fs::read_dir("/proc")?
-        .flatten()
-        .filter_map(parent_and_child)
-        .collect();
-    let mut found = vec![process::getpid()];
-    let mut next = 0;
-    while let Some(&parent) = found.get(next).filter(|_| next <= all.len()) {
-        found.extend(
-            all.iter()
-                .filter(|pair| pair.0 == parent)
-                .map(|pair| pair.1),
-        );
-        next += 1;
-    }
-    Ok(found.split_off(1))
 }

@@ -1,8 +1,8 @@
 //! From a run's records to its verdict.
 
-use crate::Ending;
+use crate::ending::{Ending, report_lost_updates};
 use crate::translator::Translator;
-use frap_analysis::{Duration, Instant, System};
+use frap_analysis::{Duration, System};
 use frap_check::{Audit, Claim, Judgement, Terms};
 use frap_protocol::Record;
 
@@ -35,12 +35,9 @@ impl<'a> Judge<'a> {
 
     /// The verdict on a run that ended this way.
     pub fn finish(self, ending: &Ending) -> Judgement {
-        let findings = self.translator.finish();
-        let end = findings.cut_at_ns.unwrap_or(ending.length_ns);
-        let mut judgement = self.audit.finish(Instant::from_ns(end));
-        judgement.faults.extend(findings.faults);
-        judgement.remarks.extend(findings.remarks);
-        ending.add_to(&mut judgement, self.declared);
+        let mut judgement = self.audit.finish(self.translator.finish(ending));
+        let (lost, end) = (&ending.lost_updates, ending.length_ns);
+        report_lost_updates(&mut judgement.outcome, self.declared, lost, end);
         judgement
     }
 }

@@ -16,12 +16,14 @@
 //! ```
 
 mod burn;
+mod census;
 pub mod doctor;
 mod ending;
 mod error;
 mod excerpt;
 mod family;
 pub mod feather;
+mod incidents;
 mod judge;
 mod layout;
 pub mod overheads;
@@ -37,7 +39,8 @@ mod translator;
 mod workload;
 
 pub use burn::Burner;
-pub use ending::{Ending, Exit, Stop};
+pub use census::RealTimeThread;
+pub use ending::{Ending, Exit, PosixEnding};
 pub use error::{Error, Result};
 pub use excerpt::Excerpt;
 pub use family::cannot_start;
@@ -49,5 +52,5 @@ pub use recorder::Sink;
 pub use recording::{Recording, record};
 pub use setup::Setup;
 pub use statistics::Summary;
-pub use translator::{Findings, Observer, Translator};
+pub use translator::{Observer, Translator};
 pub use workload::trace_synthetic;

@@ -8,6 +8,10 @@ use crate::{Result, Setup};
 use std::process::Command;
 use std::time::Duration;
 
+/// A program may make many more requests than a rough file says. At 100,000 a second, half of this
+/// lasts for more than a second in which the recorder gets no processor.
+const FEWEST_RECORDS: u32 = 1 << 19;
+
 /// Starts `program` in a traced system, and gives `sink` the records until the program and all its
 /// children have ended, or `duration` is over. Then it stops them.
 ///
@@ -23,15 +27,19 @@ pub fn trace_program(
         .posix
         .then(|| Preload::to_run(setup, &mut program, true));
     let preload = preload.transpose()?;
-    let mut ending = in_traced_system(setup, setup.blueprint()?, duration, |system| {
+    let mut blueprint = setup.blueprint()?;
+    blueprint.journal_capacity = FEWEST_RECORDS;
+    in_traced_system(setup, blueprint, duration, |system| {
         let mut recorder = Recorder::new(system, duration, sink);
         if setup.posix {
             recorder.start_up = POSIX_START_UP;
         }
-        recorder.follow(&mut Family::start(&mut program)?)
-    })?;
-    ending
-        .complaints
-        .extend(preload.iter().flat_map(Preload::complaints));
-    Ok(ending)
+        let mut family = Family::start(&mut program)?;
+        let ending = recorder.follow(&mut family)?;
+        Ok(Ending {
+            real_time_threads: family.real_time_threads(),
+            posix: preload.as_ref().map(Preload::ending),
+            ..ending
+        })
+    })
 }

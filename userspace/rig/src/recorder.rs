@@ -1,8 +1,9 @@
 //! Runs a workload in a traced system, and passes on the records of its journal.
 
-use crate::ending::{Ending, Exit, Stop};
-use crate::{Result, Setup};
+use crate::ending::{Ending, Exit};
+use crate::{Result, Setup, pacer};
 use frap_analysis::System;
+use frap_check::Stop;
 use frap_client::calls::{nanoseconds, now};
 use frap_client::system::{Blueprint, Member, discovered};
 use frap_client::uapi::*;
@@ -16,7 +17,6 @@ const POLL: Duration = Duration::from_millis(50);
 const START_UP: Duration = Duration::from_secs(10);
 /// A POSIX program was not written with that in mind. Some calibrate themselves for many seconds.
 pub(crate) const POSIX_START_UP: Duration = Duration::from_secs(30);
-/// A program may make many more requests than a rough file says.
 const FEWEST_RECORDS: f64 = (1 << 17) as f64;
 const MOST_RECORDS: f64 = (1 << 21) as f64;
 
@@ -42,14 +42,15 @@ fn capacity(system: &System, duration: Duration) -> u32 {
     ((2.0 * expected).clamp(FEWEST_RECORDS, MOST_RECORDS) as u32).next_power_of_two()
 }
 
-/// Makes the traced system, and runs `work` as a member. The caller does not become one.
+/// Makes the traced system, with at least the blueprint's journal, and runs `work` as a member. The
+/// caller does not become one.
 pub(crate) fn in_traced_system<T: Send>(
     setup: &Setup,
     mut blueprint: Blueprint,
     duration: Duration,
     work: impl FnOnce(&Member) -> Result<T> + Send,
 ) -> Result<T> {
-    blueprint.journal_capacity = capacity(setup.system, duration);
+    blueprint.journal_capacity = capacity(setup.system, duration).max(blueprint.journal_capacity);
     as_member(setup, &blueprint, work)
 }
 
@@ -100,30 +101,29 @@ impl<'a, 'b> Recorder<'a, 'b> {
         let stop = self.watch(workload);
         let stopped_at = nanoseconds(now());
         let exit = workload.stop()?;
-        let mut stop = stop?;
+        let (mut stop, duration_ns) = (stop?, nanoseconds(self.duration));
         if let (Stop::Interrupted, Some(start)) = (stop, self.start) {
             self.duration = Duration::from_nanos(stopped_at.saturating_sub(start));
         }
         self.drain()?;
         let whole = self.reached_end || self.position == self.journal.written();
-        stop = if whole { stop } else { Stop::Lost };
+        if !whole {
+            stop = Stop::Lost(self.journal.dropped().max(1));
+        }
         Ok(Ending {
             start_ns: self.start.unwrap_or(0),
+            duration_ns,
             length_ns: match self.reached_end || stop == Stop::TimeUp {
                 true => nanoseconds(self.duration),
                 false => self.last_time,
             },
             records: self.position,
-            dropped: if whole {
-                0
-            } else {
-                self.journal.dropped().max(1)
-            },
             stop,
             exit,
             lost_updates: Vec::new(),
             discovered: discovered(self.journal),
-            complaints: Vec::new(),
+            real_time_threads: Vec::new(),
+            posix: None,
         })
     }
 
@@ -145,8 +145,8 @@ impl<'a, 'b> Recorder<'a, 'b> {
             match (workload.poll()?, end) {
                 (_, Some(end)) if now() >= end => return Ok(Stop::TimeUp),
                 (Some(stop), _) => return Ok(stop),
-                _ if self.journal.dropped() > 0 => return Ok(Stop::Lost),
-                (_, None) if now() >= give_up && self.journal.peek(0).is_none() => {
+                _ if self.journal.dropped() > 0 => return Ok(Stop::Lost(self.journal.dropped())),
+                (_, None) if now() >= give_up && self.first_admission().is_none() => {
                     return Ok(Stop::NeverBegan(patience.as_secs()));
                 }
                 _ => {
@@ -156,21 +156,33 @@ impl<'a, 'b> Recorder<'a, 'b> {
         }
     }
 
+    /// The records that have not been passed on.
+    fn unread(&self) -> impl Iterator<Item = Record> + use<'a> {
+        let journal = self.journal;
+        (self.position..self.position + journal.capacity()).map_while(move |it| journal.peek(it))
+    }
+
+    /// Processes may end, and calls may be refused, before any thread is a task.
+    fn first_admission(&self) -> Option<Record> {
+        self.unread()
+            .find(|record| u32::from(record.kind) == FRAP_EVENT_ADMIT)
+    }
+
     /// The run starts at the system's origin, unless a task that does not keep to that began earlier.
     /// Before the origin that is not yet known, so this waits unless it `must` answer.
     fn find_start(&mut self, must: bool) -> Result<()> {
-        let (None, Some(first)) = (self.start, self.journal.peek(0)) else {
+        let first = self.start.is_none().then(|| self.first_admission());
+        let Some(first) = first.flatten() else {
             return Ok(());
         };
         let origin = self.system.origin()?.map_or(first.time, nanoseconds);
-        let records =
-            (0..self.journal.capacity()).map_while(|position| self.journal.peek(position));
         let begins_at_once = |record: Record| {
             u32::from(record.kind) == FRAP_EVENT_ADMIT
                 && record.argument != FRAP_ADMITTED_BY_NAME.into()
         };
         if must || nanoseconds(now()) >= origin {
-            let early = records
+            let early = self
+                .unread()
                 .take_while(|record| record.time < origin)
                 .any(begins_at_once);
             self.start = Some(if early { first.time } else { origin });
@@ -180,14 +192,16 @@ impl<'a, 'b> Recorder<'a, 'b> {
 
     fn drain(&mut self) -> Result<()> {
         self.find_start(true)?;
-        let Some(start) = self.start else {
-            return Ok(());
-        };
+        // What comes before the start is dated to it.
+        let (start, pauses) = (self.start.unwrap_or(u64::MAX), pacer::pauses());
         while let Some(mut record) = self
             .journal
             .peek(self.position)
             .filter(|_| !self.reached_end)
         {
+            if self.start.is_none() && u32::from(record.kind) == FRAP_EVENT_ADMIT {
+                return self.drain();
+            }
             record.time = record.time.saturating_sub(start);
             self.reached_end = record.time >= nanoseconds(self.duration);
             if self.reached_end {
@@ -198,11 +212,17 @@ impl<'a, 'b> Recorder<'a, 'b> {
             {
                 record.argument = record.argument.saturating_sub(start);
             }
-            (self.position, self.last_time) = (self.position + 1, self.last_time.max(record.time));
+            self.position += 1;
+            if u32::from(record.task) != FRAP_RECORD_NO_TASK {
+                self.last_time = self.last_time.max(record.time);
+            }
             self.journal.free_before(self.position);
             (self.sink)(&record)?;
-            // On the virtual clock, this is where the other processors get their turn.
-            std::hint::spin_loop();
+            // Where emulated processors take turns, this is where the others get theirs. In lockstep it
+            // would give away the rest of the recorder's turn for each record.
+            if pauses {
+                std::hint::spin_loop();
+            }
         }
         Ok(())
     }

@@ -3,9 +3,10 @@
 use crate::ending::report_lost_updates;
 use crate::translator::Translator;
 use crate::{Result, Setup, trace_synthetic};
-use frap_analysis::{Instant, SpinTable, System};
+use frap_analysis::{SpinTable, System};
 use frap_check::{
-    Audit, Claim, Event, EventKind, Observation, Outcome, Rule, Sign, Terms, Workload,
+    Audit, Claim, Event, EventKind, Observation, Outcome, Rule, RunFacts, Sign, Stop, Terms,
+    Workload,
 };
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -53,7 +54,10 @@ pub fn record(
         events,
         start_ns: ending.start_ns,
         duration_ns: ending.length_ns,
-        dropped_events: ending.dropped,
+        dropped_events: match ending.stop {
+            Stop::Lost(records) => records,
+            _ => 0,
+        },
         lost_updates: ending.lost_updates,
     })
 }
@@ -78,12 +82,14 @@ impl Recording {
         for event in self.events.iter().filter(|_| whole) {
             audit.observe(&Observation::Event(*event));
         }
-        let judgement = audit.finish(Instant::from_ns(self.duration_ns));
+        let judgement = audit.finish(RunFacts::uneventful(frap_analysis::Duration::from_ns(
+            self.duration_ns,
+        )));
         let overruns = judgement.overruns.iter().map(|sort| &sort.worst);
         let overruns =
             overruns.map(|it| format!("job {} of {} broke its `{}`", it.job, it.task, it.kind));
         let faults = match whole {
-            true => overruns.chain(judgement.doubts).collect(),
+            true => overruns.chain(judgement.findings.doubts).collect(),
             false => vec![format!(
                 "{} events were lost, as no CPU was free to read them",
                 self.dropped_events

@@ -71,7 +71,7 @@ pub fn read(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Stop;
+    use frap_check::Stop;
 
     #[test]
     fn a_run_is_read_whole_or_refused() {
@@ -80,12 +80,13 @@ mod tests {
             start_ns: 7,
             length_ns: u64::MAX,
             records: 2,
-            dropped: 0,
+            duration_ns: 9,
             stop: Stop::TimeUp,
             exit: None,
             lost_updates: vec![0],
             discovered: vec!["é".to_owned()],
-            complaints: Vec::new(),
+            real_time_threads: Vec::new(),
+            posix: None,
         };
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes);

@@ -8,29 +8,14 @@
 //! - A POSIX thread records which of its sleeps do that. Its first job is its start-up, and the job
 //!   in which it gives its task back is its ending.
 //! - A thread that was matched to its task by processor and priority starts up in its first job.
+//! - When a process exits, all of its tasks end at once. What their threads do then is no part of a job.
 
-use crate::ending::signal_name;
+use crate::Ending;
+use crate::incidents::Incidents;
 use frap_analysis::{Duration, System};
-use frap_check::{Event, EventKind, Observation, Sign};
+use frap_check::{Event, EventKind, Observation, RunFacts, Sign};
 use frap_client::uapi::*;
 use frap_protocol::Record;
-
-/// Signals that mean a fault in the program, and not that somebody stopped it.
-const CRASHES: [i32; 7] = [
-    libc::SIGSEGV,
-    libc::SIGBUS,
-    libc::SIGABRT,
-    libc::SIGFPE,
-    libc::SIGILL,
-    libc::SIGSYS,
-    libc::SIGTRAP,
-];
-/// In a `LEAVE` record, marks a thread that exited.
-const BY_EXIT: u64 = 256;
-/// The most records that are held back while a process exits.
-const MOST_HELD_BACK: usize = 100_000;
-/// The most faults that are listed.
-const MOST_FAULTS: usize = 20;
 
 /// Takes each observation, in order.
 pub type Observer<'a> = &'a mut dyn FnMut(&Observation);
@@ -39,29 +24,20 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Observation);
 pub struct Translator<'a> {
     system: &'a System,
     tasks: Vec<Thread>,
-    /// The records since a task's thread exited, until some job shows that the program goes on.
-    held_back: Vec<Record>,
-    faults: Vec<String>,
-    intrusions: [u64; 2],
+    incidents: Incidents<'a>,
     numbered_locks: bool,
-}
-
-/// What a translation found besides the observations.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Findings {
-    /// When the run's tasks began to be torn down by the program's exit, if that ended the run.
-    pub cut_at_ns: Option<u64>,
-    /// What went wrong with the program.
-    pub faults: Vec<String>,
-    /// What else took a processor.
-    pub remarks: Vec<String>,
 }
 
 #[derive(Clone, Default)]
 struct Thread {
     /// How many jobs the task has had, with any thread.
     jobs: u64,
+    /// The process that its thread is in.
+    process: u32,
+    /// Whether the thread is under the real-time policy.
+    admitted: bool,
+    /// Whether that process is exiting.
+    exiting: bool,
     starts_up: bool,
     /// Whether a sleep ends its job.
     sleeps_between_jobs: bool,
@@ -86,29 +62,26 @@ impl<'a> Translator<'a> {
         Self {
             system,
             tasks: vec![Thread::default(); system.tasks().len()],
-            held_back: Vec::new(),
-            faults: Vec::new(),
-            intrusions: [0; 2],
+            incidents: Incidents::new(system),
             numbered_locks: false,
         }
     }
 
     /// Takes the next record.
-    ///
-    /// An exiting thread cleans up at its task's priority, which delays the others. If they are about
-    /// to die with it, that is no part of the run.
     pub fn take(&mut self, record: &Record, observer: Observer) {
-        let kind = u32::from(record.kind);
-        let exits = kind == FRAP_EVENT_LEAVE && record.argument >= BY_EXIT;
-        self.note_trouble(record);
-        if !exits && self.held_back.is_empty() {
-            return self.translate(record, observer);
-        }
-        self.held_back.push(*record);
-        if kind == FRAP_EVENT_COMPLETION || self.held_back.len() > MOST_HELD_BACK {
-            for record in std::mem::take(&mut self.held_back) {
-                self.translate(&record, observer);
+        self.incidents.take(record);
+        let (task, process) = (usize::from(record.task), (record.argument >> 32) as u32);
+        match (u32::from(record.kind), self.tasks.get_mut(task)) {
+            (FRAP_EVENT_PROCESS_EXIT, _) => self.end_tasks_of(process, record, observer),
+            (FRAP_EVENT_REFUSED_TASK | FRAP_EVENT_REFUSED_CALL, _) => {}
+            (FRAP_EVENT_THREAD, Some(thread)) => {
+                (thread.process, thread.exiting) = (process, false)
             }
+            (FRAP_EVENT_RELEASE..=FRAP_EVENT_PREEMPT_ENABLE, Some(thread)) if thread.exiting => {}
+            (FRAP_EVENT_RELEASE..=FRAP_EVENT_PREEMPT_ENABLE, Some(_)) => {
+                self.translate(record, observer)
+            }
+            _ => self.incidents.unreadable += 1,
         }
     }
 
@@ -117,75 +90,38 @@ impl<'a> Translator<'a> {
         self.numbered_locks
     }
 
-    /// Ends the run.
-    pub fn finish(self) -> Findings {
-        let what = [
-            "Linux's stop class took a processor",
-            "Linux, kept waiting for too long, was given a processor",
-        ];
-        let intrusions = what
-            .into_iter()
-            .zip(self.intrusions)
-            .filter(|(_, count)| *count > 0);
-        let remark = |(what, count)| match count {
-            1 => format!("{what} once, which the bounds do not allow for"),
-            _ => format!("{what} {count} times, which the bounds do not allow for"),
-        };
-        Findings {
-            cut_at_ns: self.held_back.first().map(|record| record.time),
-            faults: self.faults,
-            remarks: intrusions.map(remark).collect(),
-        }
+    /// What is known of a run that ended this way, besides its schedule.
+    pub fn finish(self, ending: &Ending) -> RunFacts {
+        self.incidents.finish(ending)
     }
 
-    fn resource(&self, index: u32) -> &str {
-        let resource = self.system.description().resources.get(index as usize);
-        resource.map_or("a resource that the file lacks", |it| &it.name)
-    }
-
-    fn note_trouble(&mut self, record: &Record) {
-        let task = self.system.tasks().get(usize::from(record.task));
-        let (task, argument) = (task.map_or("", |task| &task.name), record.argument);
-        let fault = match u32::from(record.kind) {
-            FRAP_EVENT_INTRUSION => {
-                self.intrusions
-                    .get_mut(argument as usize)
-                    .into_iter()
-                    .for_each(|it| *it += 1);
-                return;
+    fn end_tasks_of(&mut self, process: u32, record: &Record, observer: Observer) {
+        let threads = self.tasks.iter_mut().enumerate();
+        for (task, thread) in threads.filter(|(_, it)| it.process == process) {
+            thread.exiting = true;
+            if std::mem::take(&mut thread.admitted) {
+                let mut record = *record;
+                (record.task, record.cpu) = (task as u16, self.system.tasks()[task].cpu as u8);
+                let (record, observer) = (&record, &mut *observer);
+                Step {
+                    record,
+                    thread,
+                    observer,
+                }
+                .event(EventKind::Exit);
             }
-            FRAP_EVENT_LEAVE if CRASHES.contains(&(argument.wrapping_sub(BY_EXIT) as i32)) => {
-                format!(
-                    "the process of {task} crashed with {}",
-                    signal_name((argument - BY_EXIT) as i32)
-                )
-            }
-            FRAP_EVENT_KILLED => format!(
-                "the watchdog killed {task}, which stayed in a critical or non-preemptive section for {}",
-                Duration::from_ns(argument)
-            ),
-            FRAP_EVENT_REFUSED_TASK => format!(
-                "a thread was refused real-time priority {argument} on CPU {}, where the file has no \
-                 vacant task with it; `frap load` prints each task's options",
-                record.cpu
-            ),
-            FRAP_EVENT_REFUSED_NESTING => format!(
-                "{task} was refused {} while it held {}, in which the file does not list it as `nested`",
-                self.resource(argument as u32),
-                self.resource((argument >> 32) as u32)
-            ),
-            _ => return,
-        };
-        if self.faults.len() < MOST_FAULTS && !self.faults.contains(&fault) {
-            self.faults.push(fault);
         }
     }
 
     fn translate(&mut self, record: &Record, observer: Observer) {
         let task = usize::from(record.task);
-        let Some(thread) = self.tasks.get_mut(task) else {
-            return;
-        };
+        let thread = &mut self.tasks[task];
+        if let Some(lock) = thread
+            .held
+            .filter(|_| u32::from(record.kind) == FRAP_EVENT_LEAVE)
+        {
+            self.incidents.left_holding(task, lock);
+        }
         let mut step = Step {
             record,
             thread,
@@ -262,6 +198,8 @@ impl Step<'_, '_> {
         );
         *self.thread = Thread {
             jobs: self.thread.jobs,
+            process: self.thread.process,
+            admitted: true,
             interrupted: self.thread.interrupted,
             section: self.thread.section.filter(|_| background),
             starts_up: !named || sporadic,
@@ -346,12 +284,15 @@ impl Step<'_, '_> {
             FRAP_EVENT_GIVE_UP => self.sign(Sign::GivesUp),
             FRAP_EVENT_RESUME => self.event(EventKind::Resume),
             FRAP_EVENT_LEAVE => {
-                thread.held = None;
-                if thread.marks_waits && self.record.argument < BY_EXIT {
+                (thread.held, thread.admitted) = (None, false);
+                let by_exit = self.record.argument != 0;
+                if thread.marks_waits && !by_exit {
                     self.sign(Sign::StartUp);
                 }
                 self.event(EventKind::Exit);
             }
+            FRAP_EVENT_PREEMPT_DISABLE => self.sign(Sign::PreemptDisable),
+            FRAP_EVENT_PREEMPT_ENABLE => self.sign(Sign::PreemptEnable),
             FRAP_EVENT_INTRUSION => self.sign(Sign::Intrusion),
             FRAP_EVENT_REFUSED_LOCK => self.sign(Sign::Unlisted { lock: low as usize }),
             _ => {}

@@ -1,10 +1,11 @@
 //! A system's tasks as synthetic threads, whose every job does all that the file allows.
 
-use crate::ending::{Ending, Exit, Stop};
+use crate::ending::{Ending, Exit};
 use crate::pacer::Pacer;
 use crate::recorder::{Recorder, Running, Sink, in_traced_system};
 use crate::{Error, Result, Setup};
 use frap_analysis::{System, TaskId};
+use frap_check::Stop;
 use frap_client::system::Member;
 use frap_client::{Mutex, Task, calls};
 use frap_sim::{Step, plan_job_of};

@@ -1,14 +1,11 @@
 //! Makes sure that a run has shown something: that the releases, requests and execution which the
 //! file leads one to expect are all in its trace.
 
-use frap_analysis::{Duration, Instant, LockId, System, TaskId};
+use frap_analysis::{Instant, LockId, System, TaskId};
 
 use super::terms::{Terms, Workload};
 use crate::meter::{Job, Reading};
-use crate::{Event, EventKind};
-
-/// A task that ran for less than half of the run needs this many jobs to count as having been seen.
-const FEWEST_JOBS: u64 = 10;
+use crate::{Event, EventKind, Findings};
 
 pub(super) struct Evidence<'a> {
     system: &'a System,
@@ -19,10 +16,9 @@ pub(super) struct Evidence<'a> {
 #[derive(Clone, Default)]
 struct Seen {
     sporadic: bool,
-    releases: u64,
+    released: bool,
     /// The number of the last job, and when it was due, while the thread is the task.
     last: Option<(u64, Instant)>,
-    pending: bool,
     locks: Vec<LockId>,
     /// The first thing that was missing.
     gap: Option<String>,
@@ -61,10 +57,9 @@ impl<'a> Evidence<'a> {
                         "has no record of the job before the one due at {at}"
                     ));
                 }
-                (seen.releases, seen.pending) = (seen.releases + 1, true);
+                seen.released = true;
             }
-            EventKind::Completion => seen.pending = false,
-            EventKind::Exit => (seen.pending, seen.last) = (false, None),
+            EventKind::Exit => seen.last = None,
             EventKind::Acquire { lock } if !seen.locks.contains(&(lock as LockId)) => {
                 seen.locks.push(lock as LockId);
             }
@@ -111,25 +106,17 @@ impl<'a> Evidence<'a> {
         })
     }
 
-    /// The doubts and the remarks, for a run that ended at `end`.
-    pub fn finish(self, end: Instant) -> (Vec<String>, Vec<String>) {
-        let (mut doubts, mut remarks) = (Vec::new(), Vec::new());
+    /// Adds what the trace lacks to `findings`.
+    pub fn finish(self, findings: &mut Findings) {
         for (id, (task, seen)) in self.system.tasks().iter().zip(&self.tasks).enumerate() {
             let name = &task.name;
-            doubts.extend(
-                seen.gap
-                    .iter()
-                    .map(|gap| format!("the trace of {name} {gap}")),
-            );
-            let background = self.system.is_background(id);
-            if seen.releases == 0 && !background {
+            let gap = seen.gap.iter();
+            (findings.doubts).extend(gap.map(|gap| format!("the trace of {name} {gap}")));
+            if !seen.released && !self.system.is_background(id) {
                 continue;
             }
-            if let Some((stop, is_doubt)) = self.early_stop(id, end).filter(|_| !background) {
-                [&mut remarks, &mut doubts][usize::from(is_doubt)].push(format!("{name} {stop}"));
-            }
             if seen.locks.is_empty() && !task.uses.is_empty() {
-                doubts.push(format!(
+                findings.doubts.push(format!(
                     "{name} never took a lock, though the file says that it does"
                 ));
                 continue;
@@ -139,30 +126,7 @@ impl<'a> Evidence<'a> {
                 .iter()
                 .filter(|used| !seen.locks.contains(&used.lock));
             let untaken = untaken.map(|used| &self.system.locks()[used.lock].name);
-            remarks.extend(untaken.map(|lock| format!("{name} never took {lock}")));
-        }
-        (doubts, remarks)
-    }
-
-    /// Says so if the task had fewer jobs than the run had room for, and whether that is a doubt.
-    fn early_stop(&self, id: TaskId, end: Instant) -> Option<(String, bool)> {
-        let (task, seen) = (&self.system.tasks()[id], &self.tasks[id]);
-        let room = (end - (Instant::ZERO + task.offset)).div_ceil(task.period);
-        let jobs = seen.releases;
-        let text = match seen.sporadic {
-            // It may have begun late, or have waited for a synchronous release.
-            true => format!("had only {jobs} of the {room} jobs that the run had room for"),
-            false => format!("stopped after {jobs} of {room} jobs"),
-        };
-        // The kernel releases a periodic task's jobs for as long as its thread is the task.
-        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
-        let overdue = |(_, due): (u64, Instant)| end - due > task.period + lateness;
-        let silent = !seen.sporadic && !seen.pending && seen.last.is_some_and(overdue);
-        let left = seen.last.is_none() && self.terms.workload == Workload::Synthetic;
-        let brief = !seen.pending && seen.releases * 2 < room;
-        match silent || left {
-            true => Some((text, true)),
-            false => brief.then_some((text, seen.releases < FEWEST_JOBS)),
+            (findings.remarks).extend(untaken.map(|lock| format!("{name} never took {lock}")));
         }
     }
 }

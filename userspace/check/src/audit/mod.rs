@@ -10,17 +10,21 @@ pub use terms::{Slack, Terms, Workload};
 use frap_analysis::{Duration, Instant, System};
 
 use crate::meter::{Meter, Reading};
-use crate::{Checker, Claim, EventKind, Judgement, Observation, Outcome, Rule, Sign};
+use crate::{
+    Checker, Claim, EventKind, Judgement, Observation, Outcome, Progress, Rule, RunFacts, Sign,
+};
 use evidence::Evidence;
 use overruns::Watch;
 
 /// Takes a run's observations one at a time. Its memory does not grow with their number.
 pub struct Audit<'a> {
+    declared: &'a System,
     terms: Terms,
     checker: Checker<'a>,
     meter: Meter,
     watch: Watch<'a>,
     evidence: Evidence<'a>,
+    progress: Vec<Progress>,
     /// Each task's latest job.
     jobs: Vec<u64>,
     blame: Blame,
@@ -39,14 +43,16 @@ impl<'a> Audit<'a> {
     pub fn new(claim: &'a Claim<'a>, declared: &'a System, terms: Terms) -> Self {
         let mut checker = Checker::new(claim, terms.tolerance.unwrap_or(Duration::MAX));
         if terms.tolerance.is_none() {
-            checker.ignore_bounds();
+            checker.ignore_times();
         }
         Self {
+            declared,
             terms,
             checker,
             meter: Meter::new(declared.tasks().len()),
             watch: Watch::new(declared, terms),
             evidence: Evidence::new(declared, terms),
+            progress: vec![Progress::default(); declared.tasks().len()],
             jobs: vec![0; declared.tasks().len()],
             blame: Blame::default(),
         }
@@ -62,6 +68,9 @@ impl<'a> Audit<'a> {
         self.meter.observe(observation, &mut read);
         let (task, now) = (observation.task(), Instant::from_ns(observation.time_ns()));
         let known = task < self.jobs.len();
+        if known {
+            self.progress[task].observe(observation);
+        }
         match *observation {
             Observation::Event(event) => {
                 match event.kind {
@@ -94,8 +103,9 @@ impl<'a> Audit<'a> {
         }
     }
 
-    /// Ends the run at `end`.
-    pub fn finish(mut self, end: Instant) -> Judgement {
+    /// Ends the run, of which `facts` says the rest.
+    pub fn finish(mut self, facts: RunFacts) -> Judgement {
+        let end = facts.end;
         let (watch, evidence) = (&mut self.watch, &mut self.evidence);
         self.meter.finish(end, &mut |task, now, reading| {
             watch.read(task, now, &reading);
@@ -105,17 +115,17 @@ impl<'a> Audit<'a> {
         let mut outcome = self.checker.finish(end);
         outcome.sleeps = outcome.sleeps.saturating_sub(watch.excused_sleeps);
         self.blame.share_out(&outcome, watch);
-        let (doubts, remarks) = self.evidence.finish(end);
-        let mut judgement = Judgement::from(outcome);
-        judgement.doubts.extend(doubts);
+        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
+        let mut findings = facts.judge(Some((self.declared, &self.progress)), lateness);
+        self.evidence.finish(&mut findings);
         Judgement {
             overruns: self.watch.found,
             follows_overrun: self.blame.follows_overrun,
             violations_after_overruns: self.blame.after_overruns,
-            remarks,
+            outcome,
+            findings,
             preempted_waiters,
             times_checked: self.terms.tolerance.is_some(),
-            ..judgement
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Holds each job to what the file declares about its task.
 
-use frap_analysis::{Duration, Instant, LockId, Section, System, TaskId};
+use frap_analysis::{Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
 
 use super::terms::Terms;
 use crate::meter::{Job, Reading};
@@ -73,6 +73,7 @@ impl<'a> Watch<'a> {
                 since,
                 holding,
             } => self.sleep(task, since..now, job, holding),
+            Reading::Stretch { job, length } => self.stretch(task, now, job, length),
             Reading::Job { job, .. } => self.job(task, now, job),
         }
     }
@@ -147,6 +148,20 @@ impl<'a> Watch<'a> {
         {
             let (name, at) = (self.name(lock, resource), earlier(now, length - declared));
             let breach = Breach::of_time(OverrunKind::Length, Some(name), declared, length, at);
+            self.report(task, job.number, breach);
+        }
+    }
+
+    /// This holds a thread's start-up to the file too, since a stretch delays other tasks' jobs.
+    fn stretch(&mut self, task: TaskId, now: Instant, job: &Job, length: Duration) {
+        let declared = match self.system.extras(task).non_preemptive {
+            NonPreemptive::WholeJob => return,
+            NonPreemptive::Stretch(declared) => declared,
+            _ => Duration::ZERO,
+        };
+        if (self.terms.slack).is_some_and(|slack| length > declared + slack.section) {
+            let at = earlier(now, length - declared);
+            let breach = Breach::of_time(OverrunKind::NonPreemptive, None, declared, length, at);
             self.report(task, job.number, breach);
         }
     }

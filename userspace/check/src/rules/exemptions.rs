@@ -11,9 +11,9 @@ impl Checker<'_> {
         &self.outcome
     }
 
-    /// Holds no job to its bound, on a clock that can stall.
-    pub(crate) fn ignore_bounds(&mut self) {
-        self.holds_to_bounds = false;
+    /// Holds no job to its bound or its deadline, on a clock that can stall.
+    pub(crate) fn ignore_times(&mut self) {
+        self.judges_times = false;
     }
 
     /// Until some task next runs there, what does not run on the task's processor is Linux's doing.

@@ -85,20 +85,28 @@ impl Checker<'_> {
         };
         let age = self.now - job.due;
         let bound = self.bound(id).unwrap_or(Duration::MAX);
-        if age > bound.min(self.task(id).deadline) {
+        if age > bound.min(self.deadline(id)) {
             self.record(id, &job, age, false);
         }
     }
 
     fn bound(&self, id: TaskId) -> Option<Duration> {
-        self.claim.bound(id).filter(|_| self.holds_to_bounds)
+        self.claim.bound(id).filter(|_| self.judges_times)
+    }
+
+    fn deadline(&self, id: TaskId) -> Duration {
+        if self.judges_times {
+            self.task(id).deadline
+        } else {
+            Duration::MAX
+        }
     }
 
     fn record(&mut self, id: TaskId, job: &Job, response: Duration, finished: bool) {
         if job.excused {
             return;
         }
-        let (deadline, bound) = (self.task(id).deadline, self.bound(id));
+        let (deadline, bound) = (self.deadline(id), self.bound(id));
         let statistics = &mut self.outcome.tasks[id];
         statistics.jobs += 1;
         statistics.deadline_misses += u64::from(response > deadline);

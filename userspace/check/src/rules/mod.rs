@@ -41,7 +41,7 @@ pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant)
 pub struct Checker<'a> {
     claim: &'a Claim<'a>,
     tolerance: Duration,
-    holds_to_bounds: bool,
+    judges_times: bool,
     delays: Delays,
     /// The time of the first event.
     start: Option<Instant>,
@@ -93,7 +93,7 @@ impl<'a> Checker<'a> {
         Self {
             claim,
             tolerance,
-            holds_to_bounds: true,
+            judges_times: true,
             delays: Delays::new(claim),
             start: None,
             now: Instant::ZERO,

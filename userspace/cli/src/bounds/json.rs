@@ -12,6 +12,9 @@ const ROOM_FOR_EXPLANATIONS: usize = 4_000_000;
 #[derive(Serialize)]
 pub struct Json<'a> {
     schedulable: bool,
+    /// What of the program the file leaves out. Absent if it is whole.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    doubts: Vec<String>,
     protocol: &'static str,
     /// Absent unless the smaller priority is the more urgent.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -93,7 +96,8 @@ impl<'a> Bounds<'a> {
             .take(ROOM_FOR_EXPLANATIONS / size(self.system));
         (unasked.chain(self.asked.iter().copied())).for_each(|task| explained[task] = true);
         Json {
-            schedulable: self.analysis.schedulable(),
+            schedulable: self.schedulable(),
+            doubts: self.omissions(),
             protocol: self.analysis.protocol.name(),
             priority_order: (self.order != Default::default()).then(|| self.order.to_string()),
             kernel_costs: self.costs(),

@@ -55,6 +55,16 @@ impl<'a> Bounds<'a> {
         Self { allowance, ..self }
     }
 
+    /// Why the system is only a part of its program.
+    fn omissions(&self) -> Vec<String> {
+        self.system.specification().posix.omissions()
+    }
+
+    /// Whether every task meets its deadline, and those are all that the program needs a bound for.
+    pub fn schedulable(&self) -> bool {
+        self.analysis.schedulable() && self.omissions().is_empty()
+    }
+
     /// The kernel's costs that the bounds include.
     pub fn costs(&self) -> KernelCosts {
         KernelCosts::new(self.system, self.analysis.protocol, self.allowance)

@@ -53,6 +53,8 @@ impl Bounds<'_> {
             ));
         }
         paragraphs.extend(self.analysis.is_coarse().then(|| COARSE.to_owned()));
+        let omissions = Vec::from_iter(self.omissions().iter().map(|it| units::sentence(it)));
+        paragraphs.extend((!omissions.is_empty()).then(|| omissions.join("\n")));
         paragraphs
     }
 
@@ -60,7 +62,13 @@ impl Bounds<'_> {
     pub fn verdict(&self) -> String {
         let (protocol, tasks) = (self.analysis.protocol, self.system.tasks().len());
         match self.failing().count() {
-            0 => format!("{} under {protocol}", terminal::good("Schedulable")),
+            0 if self.schedulable() => {
+                format!("{} under {protocol}", terminal::good("Schedulable"))
+            }
+            0 => format!(
+                "{} under {protocol}: the file's tasks meet their deadlines, but they are only a part of the program",
+                terminal::bad("Inconclusive")
+            ),
             failing => format!(
                 "{} under {protocol}: {failing} of {} may miss a deadline",
                 terminal::bad("Not schedulable"),

@@ -87,7 +87,7 @@ pub fn run(args: Args) -> Result<Status> {
     args.print(&read, &bounds)?;
     let title = format!("Analysis of {}", source.name());
     args.report.write(&title, &bounds, None)?;
-    Ok(Status::of(analysis.schedulable()))
+    Ok(Status::of(bounds.schedulable()))
 }
 
 impl Args {
@@ -172,7 +172,7 @@ impl Args {
             sentences.join(" ")
         };
         Ok(Answer {
-            passed: analysis.schedulable(),
+            passed: bounds.schedulable(),
             text,
             written: String::new(),
         })

@@ -4,16 +4,18 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{Protocol, Solver, System, analyze};
-use frap_client::table;
+use frap_analysis::{PosixNames, Protocol, Solver, System, analyze};
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
-use frap_rig::posix::Preload;
+use frap_client::{plugin, table};
+use frap_files::PriorityOrder;
+use frap_rig::posix::{Preload, language_of};
 use frap_rig::{Layout, Setup};
-use miette::{IntoDiagnostic, Result};
+use frap_vm::Clock;
+use miette::{IntoDiagnostic, Result, WrapErr, ensure, miette};
 use serde::Serialize;
 
 use crate::bounds::{self, Bounds};
-use crate::guest::kernel_error;
+use crate::guest::{self, kernel_error};
 use crate::input::Input;
 use crate::launch::{Program, command_for};
 use crate::status::Status;
@@ -24,7 +26,8 @@ use crate::{args, calibration, health, terminal, units};
 const EXAMPLE: &str = "\
 With a program, frap becomes that program. Its system has its CPUs to itself, and ends with it.
 Without one, the system's table becomes the global table, and stays until it is replaced.
-An unschedulable system is loaded too; without a program, the exit status is then 1.
+A program whose system is not schedulable is not started, unless --force is given. A table is
+loaded in any case. For such a system the exit status is 1.
 
 Examples:
   frap load system.toml -- ./robot
@@ -40,6 +43,9 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     protocol: args::KernelProtocol,
+    /// Start the program although its system is not schedulable
+    #[arg(long, requires = "program")]
+    force: bool,
     /// Show the global table
     #[arg(long)]
     show: bool,
@@ -114,22 +120,8 @@ pub fn run(args: Args) -> Result<Status> {
     let (system, order) = (read.file.system, read.priority_order);
     args.program.check(Some(&system))?;
     health::review(&system)?;
-    if let Some(mut program) = command_for(&args.program.program, args.json) {
-        // Measuring would load the machine, which a deployment must not do. A run has often done it.
-        let measured =
-            calibration::charge_if_known(&system)?.filter(|_| system.overheads().is_none());
-        let system = measured.unwrap_or(system);
-        let analysis = analyze(&system, protocol, Solver::default());
-        let mut setup = Setup::new(&system, &analysis.table);
-        setup.protocol = protocol;
-        setup.file = input.file.display().to_string();
-        setup.longest_busy = analysis.longest_busy_period();
-        setup.posix = args.program.posix;
-        setup.load().map_err(kernel_error)?;
-        let preload = (setup.posix).then(|| Preload::to_run(&setup, &mut program, false));
-        let _kept_until_exec = preload.transpose().into_diagnostic()?;
-        let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
-        return start(&bounds, analysis.schedulable(), program, args.json);
+    if let Some(program) = command_for(&args.program.program, args.json) {
+        return args.deploy(input, &system, order, program);
     }
     // The locks of the global table are all taken in the kernel.
     let system = system.without_fast_path().into_diagnostic()?;
@@ -154,24 +146,96 @@ pub fn run(args: Args) -> Result<Status> {
         paragraphs.push(format!("{costs}\n{verdict}. Loaded a table of {rows}."));
         terminal::print(paragraphs.join("\n\n"))?;
     }
-    Ok(Status::of(analysis.schedulable()))
+    Ok(Status::of(bounds.schedulable()))
 }
 
-/// Gives the verdict, and becomes the program. This returns only with an error.
-fn start(bounds: &Bounds, schedulable: bool, mut program: Command, json: bool) -> Result<Status> {
-    let (costs, verdict) = (bounds.costs().advice(), bounds.verdict());
-    let verdict = format!("frap: {costs}\nfrap: {verdict}.");
-    match json {
-        true => terminal::print_json(&bounds.json())?,
-        // Standard output is the program's.
-        false if schedulable => terminal::note(verdict),
-        false => terminal::note(format!(
-            "{}\n\n{verdict} The program is started all the same.",
-            bounds.paragraphs().join("\n\n"),
-        )),
+impl Args {
+    /// Gives the verdict, and becomes the program if that may start.
+    fn deploy(
+        &self,
+        input: &Input,
+        system: &System,
+        order: PriorityOrder,
+        mut program: Command,
+    ) -> Result<Status> {
+        let mut specification = self.with_costs(system)?.specification().clone();
+        let posix = &mut specification.posix;
+        ensure!(
+            self.program.posix || self.force || *posix == PosixNames::default(),
+            help = "add --posix; if the program now calls frap itself, remove that table",
+            "the file has a [posix] table, so without --posix its program would run with no bound"
+        );
+        if self.program.posix {
+            posix.language = language_of(program.get_program()).or(posix.language.take());
+        }
+        let system = System::from_specification(specification).into_diagnostic()?;
+        let protocol = self.protocol.protocol;
+        let analysis = analyze(&system, protocol, Solver::default());
+        let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
+        if !bounds.schedulable() && !self.force {
+            self.announce(
+                &bounds,
+                " The program was not started; --force starts it all the same.",
+            )?;
+            return Ok(Status::FAILED);
+        }
+        let mut setup = Setup::new(&system, &analysis.table);
+        setup.protocol = protocol;
+        setup.file = input.file.display().to_string();
+        setup.longest_busy = analysis.longest_busy_period();
+        setup.posix = self.program.posix;
+        setup.load().map_err(kernel_error)?;
+        let preload = (setup.posix).then(|| Preload::to_run(&setup, &mut program, false));
+        let _kept_until_exec = preload.transpose().into_diagnostic()?;
+        self.announce(&bounds, " The program is started all the same.")?;
+        let cause = program.exec();
+        Err(kernel_error(frap_rig::cannot_start(&program, &cause)))
     }
-    let cause = program.exec();
-    Err(kernel_error(frap_rig::cannot_start(&program, &cause)))
+
+    /// The system with the kernel's costs: its own table, those measured before, or those measured now.
+    fn with_costs(&self, system: &System) -> Result<System> {
+        // The host can stall a guest's CPU for any time, so there is nothing to measure there.
+        if system.overheads().is_some() || guest::clock_here() == Some(Clock::Host) {
+            return Ok(system.clone());
+        }
+        if let Some(charged) = calibration::charge_if_known(system)? {
+            return Ok(charged);
+        }
+        let running =
+            plugin::processors_of_systems().and_then(|cpus| Ok(cpus + plugin::real_time_tasks()?));
+        match (running.map_err(kernel_error)?, self.force) {
+            (0, _) => calibration::charge_here(system).wrap_err(
+                "cannot measure the kernel's overheads; with --overheads, none are measured",
+            ),
+            (_, true) => Ok(system.clone()),
+            (_, false) => Err(miette!(
+                help = "give a table with --overheads; `frap overheads -o FILE` measures one while no \
+                        system is running",
+                "the kernel's overheads on these CPUs are not known, and measuring them now would \
+                 disturb another system that is running"
+            )),
+        }
+    }
+
+    /// `if_not_schedulable` follows a verdict other than that.
+    fn announce(&self, bounds: &Bounds, if_not_schedulable: &str) -> Result<()> {
+        let (costs, verdict) = (bounds.costs().advice(), bounds.verdict());
+        let verdict = format!("frap: {costs}\nfrap: {verdict}.");
+        if self.json {
+            terminal::print_json(&bounds.json())?;
+        }
+        // Standard output is the program's.
+        match (bounds.schedulable(), self.json) {
+            (true, true) => {}
+            (true, false) => terminal::note(verdict),
+            (false, true) => terminal::note(verdict + if_not_schedulable),
+            (false, false) => {
+                let paragraphs = bounds.paragraphs().join("\n\n");
+                terminal::note(format!("{paragraphs}\n\n{verdict}{if_not_schedulable}"));
+            }
+        }
+        Ok(())
+    }
 }
 
 fn rtspin_tasks<'a>(system: &'a System, layout: &Layout) -> Vec<RtspinTask<'a>> {

@@ -9,7 +9,7 @@ use clap::{ValueHint, value_parser};
 use frap_analysis::{Duration, Overheads};
 use frap_rig::feather;
 use frap_rig::overheads::{
-    Calibration, Calls, Direct, Measurement, Samples, Unit, all_processors, protocol_costs,
+    Calibration, Calls, Direct, Measurement, Pairs, Samples, Unit, all_processors, protocol_costs,
 };
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
@@ -100,12 +100,8 @@ pub fn run(args: Args) -> Result<Status> {
         })?;
     } else {
         let mut paragraphs = vec![events_table(&calibration).to_string()];
-        paragraphs.extend(
-            measurement
-                .direct
-                .as_ref()
-                .map(|it| pairs_table(it).to_string()),
-        );
+        let pairs = calibration.uncontended_pair_ns.zip(measurement.direct);
+        paragraphs.extend(pairs.map(|(pairs, direct)| pairs_table(pairs, &direct).to_string()));
         let protocols = Some(&calibration.protocols).filter(|it| !it.is_empty());
         paragraphs.extend(protocols.map(|it| protocols_table(it).to_string()));
         paragraphs.extend(emulated.then(|| "These figures are from emulation.".to_owned()));
@@ -161,6 +157,7 @@ impl Args {
                 output::write(&folder.join(trace.name), feather::encode(&trace.records))?;
             }
         }
+        calibration.uncontended_pair_ns = Some(Pairs::measure(cpus[0]).map_err(kernel_error)?);
         calibration.protocols = protocol_costs(cpus[0], cpus[1]).map_err(kernel_error)?;
         Ok(calibration)
     }
@@ -217,8 +214,7 @@ fn events_table(calibration: &Calibration) -> Table {
     table
 }
 
-fn pairs_table(direct: &Direct) -> Table {
-    let pairs = direct.uncontended_pair_ns;
+fn pairs_table(pairs: Pairs, direct: &Direct) -> Table {
     let columns = [
         Left("uncontended lock and unlock"),
         Right("median"),

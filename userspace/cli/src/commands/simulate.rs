@@ -2,7 +2,7 @@
 
 use clap::{ValueEnum, value_parser};
 use frap_analysis::{Analysis, Duration, Solver, System, analyze};
-use frap_check::{Judgement, Verdict};
+use frap_check::{Judgement, Outcome, Verdict};
 use frap_report::Run;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
@@ -95,7 +95,7 @@ pub fn run(args: Args) -> Result<Status> {
             "note: the simulation was cut short, at {events} events in all; see --max-events"
         ));
     }
-    let judgement = Judgement::from(simulation.outcome);
+    let judgement = judge(&system, simulation.outcome);
     let costs = KernelCosts::new(&system, args.chosen.protocol, Duration::ZERO);
     if args.json {
         terminal::print(outcome::json(&judgement, &costs, &())?.to_string())?;
@@ -111,6 +111,13 @@ pub fn run(args: Args) -> Result<Status> {
     args.files
         .write(&title, &bounds, &Run::new(&judgement, &simulation.events))?;
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
+}
+
+fn judge(system: &System, outcome: Outcome) -> Judgement {
+    let mut judgement = Judgement::from(outcome);
+    let omissions = system.specification().posix.omissions();
+    judgement.findings.doubts.splice(..0, omissions);
+    judgement
 }
 
 impl Args {
@@ -137,7 +144,7 @@ impl Args {
     }
 
     fn answer(&self, system: &System) -> Result<Answer> {
-        let judgement = Judgement::from(self.simulate(system)?.1.outcome);
+        let judgement = judge(system, self.simulate(system)?.1.outcome);
         let costs = KernelCosts::new(system, self.chosen.protocol, Duration::ZERO);
         let text = match self.json {
             true => outcome::json(&judgement, &costs, &())?.to_string(),

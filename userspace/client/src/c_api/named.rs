@@ -1,8 +1,9 @@
 //! The calls for C programs that name their tasks and locks as the system file does.
 
 use super::errno::{complain, fail, status};
-use crate::system::{Member, Patience, RawMutex, local};
-use crate::{ControlPage, Error, Result};
+use crate::system::{Member, Patience, RawMutex, local, refusal};
+use crate::uapi::*;
+use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int};
 use std::ptr::null;
@@ -20,6 +21,7 @@ struct Handle {
 ///
 /// `name` is null or a C string.
 unsafe fn by_name<T>(
+    kind: frap_refused,
     name: *const c_char,
     call: impl FnOnce(&Member, &str) -> Result<T>,
 ) -> Option<T> {
@@ -34,7 +36,7 @@ unsafe fn by_name<T>(
     result
         .inspect_err(|error| {
             complain(error);
-            fail(error.errno());
+            fail(refusal::record(kind, error.errno()));
         })
         .ok()
 }
@@ -42,7 +44,7 @@ unsafe fn by_name<T>(
 #[unsafe(no_mangle)]
 unsafe extern "C" fn frap_begin(name: *const c_char) -> c_int {
     // SAFETY: The header asks for a C string.
-    unsafe { by_name(name, local::begin) }.map_or(-1, |()| 0)
+    unsafe { by_name(FRAP_REFUSED_BEGIN, name, local::begin) }.map_or(-1, |()| 0)
 }
 
 #[unsafe(no_mangle)]
@@ -55,14 +57,18 @@ extern "C" fn frap_wait_next_period() -> c_int {
     status(local::wait_next_period())
 }
 
+fn refuse_section() -> c_int {
+    fail(refusal::record(FRAP_REFUSED_PREEMPT, libc::EPERM))
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn frap_preempt_disable() -> c_int {
-    local::with_page(ControlPage::enter_section).map_or_else(|| fail(libc::EPERM), |()| 0)
+    local::disable_preemption().map_or_else(refuse_section, |()| 0)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_preempt_enable() -> c_int {
-    local::with_page(ControlPage::leave_section).map_or_else(|| fail(libc::EPERM), |()| 0)
+    local::enable_preemption().map_or_else(refuse_section, |()| 0)
 }
 
 /// A handle lasts as long as the process, and opening a name again gives the same one.
@@ -82,7 +88,7 @@ unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
         Ok(handle)
     };
     // SAFETY: The header asks for a C string.
-    unsafe { by_name(name, open) }.map_or(null(), std::ptr::from_ref)
+    unsafe { by_name(FRAP_REFUSED_OPEN, name, open) }.map_or(null(), std::ptr::from_ref)
 }
 
 impl Handle {
@@ -97,37 +103,46 @@ impl Handle {
 
     #[cold]
     fn complain(&self, errno: c_int) -> c_int {
-        let expected = [libc::EBUSY, libc::EOWNERDEAD].contains(&errno);
-        if !expected && !self.complained.swap(true, Relaxed) {
+        if [libc::EBUSY, libc::EOWNERDEAD].contains(&errno) {
+            return errno;
+        }
+        self.mutex.record_refusal(errno);
+        if !self.complained.swap(true, Relaxed) {
             complain(&self.mutex.explain(errno));
         }
         errno
     }
 }
 
+/// As `extern "C"` it cannot unwind, so its callers need no stack frame.
+#[cold]
+#[inline(never)]
+extern "C" fn refuse_null(call: frap_refused) -> c_int {
+    refusal::record(call, libc::EINVAL)
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
-    handle.map_or(libc::EINVAL, |it| {
-        if it.mutex.take_if_free() {
-            0
-        } else {
-            it.take(Patience::WAIT)
-        }
-    })
+    match handle {
+        Some(handle) if handle.mutex.take_if_free() => 0,
+        Some(handle) => handle.take(Patience::WAIT),
+        None => refuse_null(FRAP_REFUSED_LOCK),
+    }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
-    handle.map_or(libc::EINVAL, |it| {
-        if it.mutex.take_if_free() {
-            0
-        } else {
-            it.take(Patience::TRY)
-        }
-    })
+    match handle {
+        Some(handle) if handle.mutex.take_if_free() => 0,
+        Some(handle) => handle.take(Patience::TRY),
+        None => refuse_null(FRAP_REFUSED_LOCK),
+    }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_unlock(handle: Option<&Handle>) -> c_int {
-    handle.map_or(libc::EINVAL, |it| it.mutex.unlock())
+    match handle {
+        Some(handle) => handle.mutex.unlock(),
+        None => refuse_null(FRAP_REFUSED_UNLOCK),
+    }
 }

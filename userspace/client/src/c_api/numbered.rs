@@ -3,6 +3,7 @@
 use super::errno::{fail, status, value};
 use crate::calls::uninterrupted;
 use crate::real_time::enter;
+use crate::system::refusal;
 use crate::{calls, uapi};
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::fs::File;
@@ -28,17 +29,18 @@ fn with_descriptor(handle: c_int, call: impl Fn(u32) -> io::Result<()>) -> c_int
     let descriptor = handle as u32 ^ MARK.with(|mark| *mark);
     match descriptor >> DESCRIPTOR_BITS {
         0 => status(uninterrupted(|| call(descriptor))),
-        _ => fail(libc::EINVAL),
+        _ => fail(refusal::record(uapi::FRAP_REFUSED_OTHER, libc::EINVAL)),
     }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_enter(params: Option<&uapi::litmus_task_params>) -> c_int {
-    match params.map(enter) {
-        Some(Ok(())) => 0,
-        Some(Err(error)) => fail(error.errno()),
-        None => fail(libc::EINVAL),
-    }
+    let errno = match params.map(enter) {
+        Some(Ok(())) => return 0,
+        Some(Err(error)) => error.errno(),
+        None => libc::EINVAL,
+    };
+    fail(refusal::record(uapi::FRAP_REFUSED_BEGIN, errno))
 }
 
 #[unsafe(no_mangle)]
@@ -49,12 +51,18 @@ extern "C" fn frap_wait_for_release() -> c_int {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn frap_open(path: *const c_char, id: u32) -> c_int {
     if path.is_null() {
-        return fail(libc::EINVAL);
+        return fail(refusal::record(uapi::FRAP_REFUSED_OPEN, libc::EINVAL));
     }
     // SAFETY: The header asks for a C string.
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
     let namespace =
         File::open(path).or_else(|_| File::options().append(true).create(true).open(path));
+    let namespace = namespace.inspect_err(|error| {
+        refusal::record(
+            uapi::FRAP_REFUSED_OPEN,
+            error.raw_os_error().unwrap_or(libc::EINVAL),
+        );
+    });
     let opened =
         namespace.and_then(|file| calls::open_lock(file.as_fd(), uapi::FRAP_LOCK as i32, id));
     value(opened.map(|descriptor| descriptor | MARK.with(|mark| *mark)))

@@ -23,6 +23,7 @@ pub(crate) struct ThreadPage {
     pub(super) announcement: AtomicU64,
     interrupted: AtomicU64,
     descheduled: AtomicU64,
+    section_is_known: AtomicU64,
 }
 
 const _: () = assert!(size_of::<ThreadPage>() == size_of::<uapi::frap_thread_page>());
@@ -51,6 +52,7 @@ static NO_PAGE: ThreadPage = ThreadPage {
     announcement: AtomicU64::new(0),
     interrupted: AtomicU64::new(0),
     descheduled: AtomicU64::new(0),
+    section_is_known: AtomicU64::new(0),
 };
 const NO_TASK: usize = usize::MAX / 2;
 
@@ -88,6 +90,8 @@ thread_local! {
     };
     /// This has no destructor, so that another's can still begin a task after that of `KEEPER` has run.
     static PAGE: RefCell<Option<ManuallyDrop<ControlPage>>> = const { RefCell::new(None) };
+    /// The system of the thread's task, if that is traced. Like `PAGE`, it has no destructor.
+    static TRACED: RefCell<Option<ManuallyDrop<Member>>> = const { RefCell::new(None) };
     static KEEPER: Keeper = const { Keeper };
 }
 
@@ -98,7 +102,7 @@ impl Local {
         unsafe { &*self.page.get() }
     }
 
-    /// Adds a record to the journal, if there is one. The thread must be a task of `system`.
+    /// Adds a record to the journal, if there is one.
     #[inline]
     pub(super) fn record(&self, system: &Member, kind: u32, high: u32, low: u32) {
         if let Some(journal) = system.journal() {
@@ -106,7 +110,8 @@ impl Local {
             record.time = calls::nanoseconds(calls::now());
             record.argument = u64::from(high) << 32 | u64::from(low);
             record.interrupted = self.page().interrupted.load(Relaxed) as u32;
-            record.task = (self.task.get() - system.first_task()) as u16;
+            let task = self.task.get().wrapping_sub(system.first_task());
+            record.task = task.try_into().unwrap_or(uapi::FRAP_RECORD_NO_TASK as u16);
             (record.cpu, record.kind) = (self.cpu.get(), kind as u8);
             journal.write(&record);
         }
@@ -155,6 +160,7 @@ extern "C" fn forget_in_child() {
     MEMORY.store(UNLOCKED, Relaxed);
     LOCAL.with(Local::reset);
     PAGE.set(None);
+    TRACED.set(None);
 }
 
 /// A member calls this before it can have a page.
@@ -202,6 +208,7 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
         local.cpu.set(task.cpu as u8);
         local.whole_job.set(task.non_preemptive);
     });
+    TRACED.set(system.journal().map(|_| ManuallyDrop::new(system.clone())));
     keep_whole_job(true);
     Ok(())
 }
@@ -209,16 +216,57 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
 /// Begins or ends the section that a non-preemptive task's job is.
 #[inline]
 fn keep_whole_job(inside: bool) {
-    if LOCAL.with(|local| local.whole_job.get()) {
-        with_page(|page| page.set_section_depth(inside.into()));
-    }
+    LOCAL.with(|local| {
+        if local.whole_job.get() {
+            local.page().section_is_known.store(inside.into(), Relaxed);
+            with_page(|page| page.set_section_depth(inside.into()));
+        }
+    });
+}
+
+/// Records that the thread's outermost non-preemptive section begins or ends, if it is traced.
+fn record_section(kind: u32) {
+    TRACED.with_borrow(|system| {
+        if let Some(system) = system {
+            let begins = kind == uapi::FRAP_EVENT_PREEMPT_DISABLE;
+            LOCAL.with(|local| {
+                local.page().section_is_known.store(begins.into(), Relaxed);
+                local.record(system, kind, 0, 0);
+            });
+        }
+    });
+}
+
+/// Begins a non-preemptive section. `None` if the thread has never begun a task.
+pub(crate) fn disable_preemption() -> Option<()> {
+    with_page(|page| {
+        if page.depth() == 0 {
+            record_section(uapi::FRAP_EVENT_PREEMPT_DISABLE);
+        }
+        page.enter_section();
+    })
+}
+
+/// Ends the section that [`disable_preemption`] began.
+pub(crate) fn enable_preemption() -> Option<()> {
+    with_page(|page| match page.depth() {
+        // The job's own section is not the program's to end.
+        1 if LOCAL.with(|local| local.whole_job.get()) => {}
+        1 => {
+            record_section(uapi::FRAP_EVENT_PREEMPT_ENABLE);
+            page.leave_section();
+        }
+        _ => page.leave_section(),
+    })
 }
 
 /// Ends the job, and returns when the next one runs.
 #[inline]
 pub(crate) fn wait_next_period() -> std::io::Result<()> {
-    keep_whole_job(false);
-    calls::complete_job()?;
+    if !LOCAL.with(|local| local.whole_job.get()) {
+        return calls::complete_job();
+    }
+    calls::complete_non_preemptive_job()?;
     keep_whole_job(true);
     Ok(())
 }
@@ -230,21 +278,28 @@ pub(crate) fn wait_by<R>(
     due: std::time::Duration,
     sleep: impl FnOnce() -> R,
 ) -> R {
+    let ends_a_job = LOCAL.with(|local| {
+        let task = local.task.get().wrapping_sub(system.first_task());
+        // A sleep in a critical section ends no job.
+        task < system.manifest().tasks.len()
+            && word::announced(&local.page().announcement).is_none()
+    });
+    if !ends_a_job {
+        return sleep();
+    }
     let mark = |kind, argument: u64| {
-        LOCAL.with(|local| {
-            let task = local.task.get().wrapping_sub(system.first_task());
-            // A sleep in a critical section ends no job.
-            let is_free = word::announced(&local.page().announcement).is_none();
-            if task < system.manifest().tasks.len() && is_free {
-                local.record(system, kind, (argument >> 32) as u32, argument as u32);
-            }
-        });
+        LOCAL.with(|local| local.record(system, kind, (argument >> 32) as u32, argument as u32));
     };
     mark(uapi::FRAP_EVENT_WAIT, calls::nanoseconds(due));
-    keep_whole_job(false);
     let result = sleep();
-    keep_whole_job(true);
     mark(uapi::FRAP_EVENT_WAITED, 0);
+    // A thread that is late has not slept, so the tasks that its last job kept waiting run now.
+    if LOCAL.with(|local| local.whole_job.get()) {
+        with_page(|page| {
+            page.leave_section();
+            page.enter_section();
+        });
+    }
     result
 }
 
@@ -260,6 +315,7 @@ pub(crate) fn leave() -> std::io::Result<()> {
             let _ = calls::begin_task(uapi::FRAP_NO_TASK);
         }
     });
+    drop(TRACED.take().map(ManuallyDrop::into_inner));
     Ok(())
 }
 

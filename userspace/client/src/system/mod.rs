@@ -13,6 +13,7 @@ mod manifest;
 mod mapping;
 mod member;
 pub(crate) mod raw_mutex;
+pub(crate) mod refusal;
 
 pub use blueprint::Blueprint;
 pub use discovery::{SPARE_LOCKS, discovered};

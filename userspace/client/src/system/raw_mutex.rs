@@ -3,6 +3,7 @@
 use super::Member;
 use super::local::{LOCAL, Local, MOST_NESTED};
 use super::mapping::Mapping;
+use super::refusal;
 use crate::error::{Error, Explain, Result};
 use crate::{calls, uapi};
 use frap_protocol::word::{self, Claim, SLOW, VACATED};
@@ -105,6 +106,20 @@ impl RawMutex {
             true => self.give_back(local, 0),
             false => self.unlock_with_care(local),
         })
+    }
+
+    /// Whether the calling thread holds the resource's lock. The child of a fork does not.
+    pub fn is_held(&self) -> bool {
+        LOCAL.with(|local| self.is_announced(local))
+    }
+
+    /// Records that a program's request gave `errno`.
+    #[cold]
+    pub(crate) fn record_refusal(&self, errno: i32) {
+        // A request that the file does not list has a record of its own.
+        if errno != libc::EACCES {
+            refusal::record_in(&self.system, uapi::FRAP_REFUSED_LOCK, errno, self.resource);
+        }
     }
 
     /// Why a call of this thread gave `errno`.
@@ -281,6 +296,8 @@ impl RawMutex {
             .place_among_held(local)
             .filter(|_| self.is_announced(local))
         else {
+            let call = uapi::FRAP_REFUSED_UNLOCK;
+            refusal::record_in(&self.system, call, libc::EPERM, self.resource);
             return libc::EPERM;
         };
         let depth = local.depth.get() - 1;

@@ -1,5 +1,6 @@
 //! Telling the user that the program has left what its file allows for.
 
+use crate::loaded;
 use arrayvec::ArrayString;
 use frap_board::{Board, Note, Plan};
 use std::fmt::{Arguments, Write};
@@ -52,6 +53,17 @@ impl Complaints {
                 write_error(&text);
             }
         }
+    }
+
+    /// Tells frap which files the process has code from, if it is listening.
+    pub(super) fn list_code(&self) {
+        let Some(board) = self.board else {
+            return;
+        };
+        let number = std::cell::LazyCell::new(|| board.number_a_thread());
+        loaded::each_path_after_a_load(|path| {
+            number.inspect(|&number| board.note(number, &Note::HasCode(path)));
+        });
     }
 
     /// Ends the process, which is not the one that the file describes.

@@ -20,7 +20,7 @@ use crate::glibc::{Condition, Mutex, holds};
 use crate::mode::{Mode, Ticket};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real};
-use frap_board::{Board, Plan, Sleep};
+use frap_board::{Board, ForeignLock, Plan, Sleep};
 use frap_client::system::Member;
 use libc::c_int;
 use std::fmt::Arguments;
@@ -186,6 +186,19 @@ impl Mode for Running {
             .iter()
             .for_each(Resource::forget_ending_holder);
         Player::with(|player| self.cast.dismiss(player));
+    }
+
+    fn policy_to_inherit(&self) -> Option<(c_int, libc::sched_param)> {
+        Player::with(Player::policy_to_inherit)
+    }
+
+    fn foreign_lock(&self, kind: ForeignLock) {
+        let in_section = || {
+            self.resources
+                .iter()
+                .any(|it| it.gate.is_held_by_this_thread())
+        };
+        Player::with(|player| self.cast.note_foreign_lock(player, kind, in_section));
     }
 
     fn initialised(&self, mutex: &Mutex, site: usize) {

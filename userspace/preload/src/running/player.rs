@@ -8,7 +8,7 @@ use super::complaints::Complaints;
 use super::gate::announce_task;
 use crate::glibc::{keeping_errno, without_cancellation};
 use crate::{loaded, real, thread};
-use frap_board::{Board, Plan, Sleep, is_real_time};
+use frap_board::{Board, ForeignLock, Plan, Sleep, is_real_time};
 use frap_client::system::Member;
 use frap_client::{Task, calls, uapi};
 use libc::c_int;
@@ -91,6 +91,9 @@ pub(super) struct Player {
     is_refused: Cell<bool>,
     ordinary_sleeps: Cell<u32>,
     unlisted_sleeps: Cell<u32>,
+    /// The kinds of other lock that its jobs or sections have used, and those that frap has been told of.
+    foreign_locks: Cell<u8>,
+    reported_locks: Cell<u8>,
     /// Whether it is among the board's live tasks.
     pub(super) is_counted: Cell<bool>,
     pub(super) held_as_stranger: Cell<u32>,
@@ -108,6 +111,8 @@ thread_local! {
             is_refused: Cell::new(false),
             ordinary_sleeps: Cell::new(0),
             unlisted_sleeps: Cell::new(0),
+            foreign_locks: Cell::new(0),
+            reported_locks: Cell::new(0),
             is_counted: Cell::new(false),
             held_as_stranger: Cell::new(0),
         }
@@ -177,8 +182,24 @@ impl Player {
         self.part.set(Part::None);
     }
 
+    /// The real-time policy that the program gave the thread, if its task has taken the place of that.
+    /// A policy that is reset on a fork is not inherited.
+    pub(super) fn policy_to_inherit(&self) -> Option<(c_int, libc::sched_param)> {
+        let former = self
+            .former
+            .get()
+            .filter(|_| is_under_plugin(0) || self.is_looping())?;
+        ([libc::SCHED_FIFO, libc::SCHED_RR].contains(&former.policy))
+            .then_some((former.policy, former.param))
+    }
+
     /// The child of a fork is no task.
     pub(super) fn forget_part(&self) {
+        if let Some((policy, param)) = self.policy_to_inherit() {
+            // SAFETY: The call only reads its arguments.
+            unsafe { real::sched_setscheduler(0, policy, &param) };
+        }
+        self.former.set(None);
         self.handle.set(None);
         self.task.set(None);
         self.part.set(Part::None);
@@ -256,6 +277,18 @@ impl Cast {
     pub(super) fn dismiss(&self, player: &Player) {
         if player.is_looping() {
             player.leave();
+            self.complaints.list_code();
+        }
+        // frap looks for such threads from outside too, but could miss one that is soon over.
+        let has_bound = (player.task.get()).is_some_and(|task| !self.plan.background[task]);
+        let is_recorded = self.listed(&thread::lineage()).any(|task| task.is_none());
+        let others_live = self.board.live_tasks().load(Relaxed) > player.is_counted.get().into();
+        if others_live && !has_bound && !is_recorded && is_real_time(policy_of(0)) {
+            let file = self.complaints.file;
+            self.refuse(
+                player,
+                format_args!("is real-time, but {file} gives it no bound"),
+            );
         }
         self.board
             .live_tasks()
@@ -284,6 +317,38 @@ impl Cast {
         if !player.is_refused.replace(true) {
             self.complaints
                 .add(format_args!("{} {cause}", self.describe(player)));
+        }
+    }
+
+    /// What follows a thread's last sleep is its ending, so a job's lock is reported only at the next
+    /// sleep. One that is taken `in_section` delays other tasks in any case.
+    pub(super) fn note_foreign_lock(
+        &self,
+        player: &Player,
+        kind: ForeignLock,
+        in_section: impl Fn() -> bool,
+    ) {
+        let counts = match player.part.get() {
+            Part::None => false,
+            Part::Looping => true,
+            Part::Borrowing(_) | Part::Background => in_section(),
+        };
+        if counts {
+            player.foreign_locks.update(|kinds| kinds | kind.bit());
+            if !player.is_looping() {
+                self.report_foreign_locks(player);
+            }
+        }
+    }
+
+    fn report_foreign_locks(&self, player: &Player) {
+        let kinds = player.foreign_locks.get();
+        let new = kinds & !player.reported_locks.replace(kinds);
+        for kind in ForeignLock::ALL
+            .into_iter()
+            .filter(|it| new & it.bit() != 0)
+        {
+            (self.complaints).add(format_args!("{} {kind}", self.describe(player)));
         }
     }
 
@@ -323,6 +388,9 @@ impl Cast {
 
     fn begin_as(&self, player: &Player, task: usize, part: Part) -> frap_client::Result<()> {
         announce_task();
+        if part == Part::Looping {
+            self.complaints.list_code();
+        }
         let former = Scheduling::now();
         let handle = Task::begin_in(self.system, &self.system.manifest().tasks[task].name);
         player.handle.set(Some(ManuallyDrop::new(
@@ -362,6 +430,9 @@ impl Cast {
     fn enter_loop(&self, player: &Player, due: Duration) -> Option<()> {
         if ![Part::None, Part::Looping].contains(&player.part.get()) || player.is_refused.get() {
             return None;
+        }
+        if player.foreign_locks.get() != player.reported_locks.get() {
+            self.report_foreign_locks(player);
         }
         if player.is_looping() && is_under_plugin(0) {
             return Some(());

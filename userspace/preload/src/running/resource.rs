@@ -47,8 +47,10 @@ impl Resource {
 
     fn give_back(&self) {
         self.gate.leave();
-        // It fails only in the child of a fork, whose parent has the FRAP lock.
-        let _ = self.lock.unlock();
+        // In the child of a fork it is the parent that has the FRAP lock.
+        if self.lock.is_held() {
+            let _cannot_fail = self.lock.unlock();
+        }
     }
 
     /// The kernel frees the lock of a thread that ends, and a later thread may get the same pointer.

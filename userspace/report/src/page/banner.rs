@@ -5,7 +5,7 @@ use frap_check::{Judgement, Verdict};
 use maud::{Markup, html};
 
 use super::{Page, with_keys};
-use crate::units::{count, percent};
+use crate::units::{count, percent, sentence};
 use crate::{Reasons, story};
 
 /// How many failing tasks are explained.
@@ -21,7 +21,9 @@ pub(super) fn section(page: &Page) -> Markup {
             .filter(|&id| analysis.tasks[id].fails()),
     );
     let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
-    let passed = judgement.map_or(failing.is_empty(), |it| it.verdict() == Verdict::Passed);
+    let omissions = page.system.specification().posix.omissions();
+    let schedulable = failing.is_empty() && omissions.is_empty();
+    let passed = judgement.map_or(schedulable, |it| it.verdict() == Verdict::Passed);
     let explained = match failing.is_empty() {
         true => &tightest[..tightest.len().min(passed.into())],
         false => &failing[..failing.len().min(EXPLAINED)],
@@ -31,11 +33,16 @@ pub(super) fn section(page: &Page) -> Markup {
             @match judgement {
                 Some(judgement) => (of_run(judgement)),
                 None if passed => p { strong { "Schedulable under " (analysis.protocol) "." } },
+                None if failing.is_empty() => p {
+                    strong { "Inconclusive under " (analysis.protocol) ":" }
+                    " the file's tasks meet their deadlines, but they are only a part of the program."
+                },
                 None => p {
                     strong { "Not schedulable under " (analysis.protocol) ":" }
                     " " (count(failing.len(), "task")) " may miss a deadline."
                 },
             }
+            @if judgement.is_none() { @for clause in &omissions { p { (with_keys(&sentence(clause))) } } }
             @match story::list(names) {
                 Some(names) => p { "There is no bound for " bdi { (names) } "." },
                 None if passed => p { "By the analysis, this task comes nearest to its deadline:" },

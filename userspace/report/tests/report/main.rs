@@ -5,10 +5,10 @@ mod page;
 mod perfetto;
 
 use frap_analysis::{
-    Analysis, Description, Duration, Generator, Instant, Priority, Protocol, Request, Resource,
-    Solver, System, TaskDescription, analyze,
+    Analysis, Description, Duration, Generator, Priority, Protocol, Request, Resource, Solver,
+    System, TaskDescription, analyze,
 };
-use frap_check::{Audit, Judgement, Observation, Slack, Terms, Workload};
+use frap_check::{Audit, Judgement, Observation, RunFacts, Slack, Terms, Workload};
 use frap_report::Schedule;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 
@@ -94,7 +94,9 @@ impl Sample {
         for &event in events {
             audit.observe(&Observation::Event(event));
         }
-        audit.finish(Instant::from_ns(events.last().unwrap().time_ns))
+        audit.finish(RunFacts::uneventful(Duration::from_ns(
+            events.last().unwrap().time_ns,
+        )))
     }
 
     fn schedule(&self) -> Schedule<'_> {

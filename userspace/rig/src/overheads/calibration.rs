@@ -1,7 +1,7 @@
 //! A kernel's overheads together with those of the client library, as one `[overheads]` table.
 
 use super::direct::fast_path;
-use super::{Calls, Measurement, TraceFile, UnderLoad, Unit};
+use super::{Calls, Measurement, Pairs, TraceFile, UnderLoad, Unit};
 use crate::{Result, Summary};
 use frap_analysis::{Duration, ExtraOverheads, Overheads};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,9 @@ pub struct Calibration {
     /// Without this, the table holds only on a machine that does nothing else.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub under_load: Option<UnderLoad>,
+    /// Locks compared. This does not go into the table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncontended_pair_ns: Option<Pairs>,
     /// Each protocol's calls, to compare. They do not go into the table.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub protocols: Vec<Calls>,
@@ -31,6 +34,7 @@ impl From<Measurement> for Calibration {
             kernel,
             fast_path_ns: None,
             under_load: None,
+            uncontended_pair_ns: None,
             protocols: Vec::new(),
         }
     }

@@ -5,7 +5,6 @@ use super::systems::lone_system;
 use crate::recorder::{as_member, in_traced_system};
 use crate::{Error, Result, Setup, Summary};
 use frap_analysis::SpinTable;
-use frap_client::system::Member;
 use frap_client::{ControlPage, Task, calls};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -29,8 +28,6 @@ pub struct Pairs {
 /// Costs that no trace holds, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Direct {
-    /// Locks compared.
-    pub uncontended_pair_ns: Pairs,
     /// A call that does nothing; each sample is the mean of a hundred.
     pub null_call_ns: Summary,
     /// What a running task loses to one interrupt, nearly always the tick.
@@ -109,43 +106,56 @@ pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
     })
 }
 
-impl Direct {
-    pub(super) fn measure(cpu: usize) -> Result<Self> {
-        let system = lone_system(cpu)?;
-        let table = SpinTable::msrp(&system);
-        let setup = Setup::new(&system, &table);
-        let mut blueprint = setup.blueprint()?;
-        // Linux is still freeing what earlier threads left.
-        blueprint.lead = SETTLING;
-        as_member(&setup, &blueprint, Self::measure_as)
-    }
-
-    fn measure_as(system: &Member) -> Result<Self> {
+/// Runs `work` as a lone task on `cpu`, with its control page and its lock.
+fn as_lone_task<T: Send>(
+    cpu: usize,
+    work: impl FnOnce(Task, &ControlPage, &frap_client::Mutex<()>) -> Result<T> + Send,
+) -> Result<T> {
+    let system = lone_system(cpu)?;
+    let table = SpinTable::msrp(&system);
+    let setup = Setup::new(&system, &table);
+    let mut blueprint = setup.blueprint()?;
+    // Linux is still freeing what earlier threads left.
+    blueprint.lead = SETTLING;
+    as_member(&setup, &blueprint, |system| {
         let (page, lock) = (
             ControlPage::map()?,
             frap_client::Mutex::open_in(system, "lock", ())?,
         );
-        let task = Task::begin_in(system, "task")?;
-        let interrupts = || page.read().irq_count;
-        let null_call_ns = cost(interrupts, calls::null_call)?;
-        let frap = cost(interrupts, || lock.lock().map(drop))?.median;
-        let interrupt_ns = interrupt_cost(&page);
-        drop(task);
+        work(Task::begin_in(system, "task")?, &page, &lock)
+    })
+}
 
-        enter_fifo()?;
-        let pair = |protocol| -> Result<f64> {
-            let mut mutex = Mutex::new(protocol)?;
-            Ok(cost(interrupts, || mutex.lock_and_unlock())?.median)
-        };
-        Ok(Self {
-            uncontended_pair_ns: Pairs {
+impl Direct {
+    pub(super) fn measure(cpu: usize) -> Result<Self> {
+        as_lone_task(cpu, |_task, page, _| {
+            Ok(Self {
+                null_call_ns: cost(|| page.read().irq_count, calls::null_call)?,
+                interrupt_ns: interrupt_cost(page),
+                tick_period_ns: tick_period(),
+            })
+        })
+    }
+}
+
+impl Pairs {
+    /// Unlike the overheads, this needs the right to use `SCHED_FIFO`.
+    pub fn measure(cpu: usize) -> Result<Self> {
+        as_lone_task(cpu, |task, page, lock| {
+            let interrupts = || page.read().irq_count;
+            let frap = cost(interrupts, || lock.lock().map(drop))?.median;
+            drop(task);
+
+            enter_fifo()?;
+            let pair = |protocol| -> Result<f64> {
+                let mut mutex = Mutex::new(protocol)?;
+                Ok(cost(interrupts, || mutex.lock_and_unlock())?.median)
+            };
+            Ok(Self {
                 frap,
                 pthread_prio_protect: pair(libc::PTHREAD_PRIO_PROTECT)?,
                 pthread_prio_inherit: pair(libc::PTHREAD_PRIO_INHERIT)?,
-            },
-            null_call_ns,
-            interrupt_ns,
-            tick_period_ns: tick_period(),
+            })
         })
     }
 }

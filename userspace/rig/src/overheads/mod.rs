@@ -171,11 +171,6 @@ mod tests {
                 .collect(),
             cpu_mhz: Some(1000.0),
             direct: Some(Direct {
-                uncontended_pair_ns: Pairs {
-                    frap: 0.0,
-                    pthread_prio_protect: 0.0,
-                    pthread_prio_inherit: 0.0,
-                },
                 null_call_ns: summary(3, 4),
                 interrupt_ns: summary(30, 50),
                 tick_period_ns: 1000,

@@ -5,12 +5,14 @@
 
 mod elf;
 mod executable;
+mod language;
 mod plan;
 mod preload;
 mod survey;
 mod watch;
 
 pub use executable::check_program;
+pub use language::language_of;
 pub use plan::check_names;
 pub use preload::Preload;
 pub use survey::{Survey, Surveyor};

@@ -3,11 +3,13 @@
 //! Both are files in memory, which a process finds by way of frap's descriptors. So they need no
 //! folder that is writable and allows programs, and nothing is left behind.
 
+use super::language::language_in;
 use super::plan::plan;
-use crate::{Result, Setup};
+use crate::{PosixEnding, Result, Setup};
 use frap_board::{Board, Note, NoteReader, Plan};
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::io::{FdFlags, fcntl_dupfd_cloexec, fcntl_setfd};
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
@@ -65,16 +67,48 @@ impl Preload {
         })
     }
 
-    pub(crate) fn complaints(&self) -> Vec<String> {
-        let (journal, mut reader, mut complaints) =
-            (self.board.journal(), NoteReader::default(), Vec::new());
+    /// What the library has told of a run.
+    pub(crate) fn ending(&self) -> PosixEnding {
+        let (journal, mut reader, mut notes) = (
+            self.board.journal(),
+            NoteReader::default(),
+            ProgramNotes::default(),
+        );
         for record in (0..journal.capacity()).filter_map(|position| journal.peek(position)) {
-            if let Some((_, Note::Complaint(text))) = reader.take(&record)
-                && complaints.iter().all(|known| known != text)
-            {
-                complaints.push(text.to_owned());
-            }
+            reader.take(&record).inspect(|(_, note)| notes.take(note));
         }
-        complaints
+        if journal.dropped() > 0 {
+            notes.take(&Note::Complaint(
+                "the program has too many processes and libraries for frap to follow",
+            ));
+        }
+        notes.finish()
+    }
+}
+
+/// Gathers the notes that are about the program as a whole.
+#[derive(Default)]
+pub(super) struct ProgramNotes {
+    complaints: Vec<String>,
+    code: BTreeSet<String>,
+}
+
+impl ProgramNotes {
+    pub(super) fn take(&mut self, note: &Note<'_>) {
+        match *note {
+            Note::Complaint(text) if self.complaints.iter().all(|known| known != text) => {
+                self.complaints.push(text.to_owned());
+            }
+            Note::HasCode(path) => _ = self.code.insert(path.to_owned()),
+            _ => {}
+        }
+    }
+
+    pub(super) fn finish(self) -> PosixEnding {
+        PosixEnding {
+            complaints: self.complaints,
+            language: language_in(self.code),
+            deaths: Vec::new(),
+        }
     }
 }

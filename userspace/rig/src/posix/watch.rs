@@ -1,18 +1,22 @@
 //! Runs a program under Linux's own policies, and passes on the preloaded library's records.
 
-use super::Preload;
+use super::preload::{Preload, ProgramNotes};
 use crate::Result;
-use crate::ending::{Ending, Stop};
+use crate::ending::{Ending, Exit, PosixEnding};
 use crate::family::Family;
 use crate::recorder::{POSIX_START_UP, Running, Sink};
 use frap_board::{Board, Note, NoteReader, Plan, Standing};
+use frap_check::Stop;
 use frap_client::calls::{nanoseconds, now};
-use std::collections::{BTreeMap, BTreeSet};
+use frap_protocol::Record;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, PidfdFlags, pidfd_open};
+use std::collections::BTreeMap;
 use std::process::Command;
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(20);
-/// How often every thread's policy is read. That finds the real-time threads that call no hook.
+/// How often every thread's name and scheduling are read, which another thread may have set.
 const ROLL_CALL: Duration = Duration::from_millis(100);
 
 /// Starts `program`, and gives `sink` the records for a [`Surveyor`](super::Surveyor) until it has
@@ -31,31 +35,63 @@ pub fn watch(mut program: Command, duration: Duration, sink: Sink) -> Result<End
         records: 0,
         threads: BTreeMap::new(),
         start: None,
-        complaints: BTreeSet::new(),
+        ids: BTreeMap::new(),
+        processes: BTreeMap::new(),
+        notes: ProgramNotes::default(),
     };
     let mut family = Family::start(&mut program)?;
     let stop = watcher.follow(&mut family, duration);
     let length = watcher.start.map_or(Duration::ZERO, |start| now() - start);
+    let others = watcher
+        .processes
+        .keys()
+        .filter(|&&pid| pid != family.first());
+    let ended = Vec::from_iter(others.copied().filter(|&pid| has_ended(pid)));
+    let written = preload.board.journal().written();
     let exit = family.stop()?;
-    let complaint =
-        "the program started more than 65,536 threads, and the later ones were not measured";
-    (watcher.complaints).extend(
-        preload
-            .board
-            .ran_out_of_numbers()
-            .then(|| complaint.to_owned()),
-    );
+    let stop = stop?;
+    if !matches!(stop, Stop::Lost(_)) {
+        watcher.drain(written, true)?;
+    }
+    if preload.board.ran_out_of_numbers() {
+        watcher.notes.take(&Note::Complaint(
+            "the program started more than 65,536 threads, and the later ones were not measured",
+        ));
+    }
+    let ends = ended.iter().filter_map(|pid| watcher.processes.get(pid));
+    let deaths = ends.filter(|it| it.exit != Some(Exit::CLEAN));
     Ok(Ending {
         start_ns: watcher.start.map_or(0, nanoseconds),
+        duration_ns: nanoseconds(duration),
         length_ns: nanoseconds(length.min(duration)),
         records: watcher.records,
-        dropped: preload.board.journal().dropped(),
-        stop: stop?,
+        stop,
         exit,
         lost_updates: Vec::new(),
         discovered: Vec::new(),
-        complaints: Vec::from_iter(watcher.complaints),
+        real_time_threads: family.real_time_threads(),
+        posix: Some(PosixEnding {
+            deaths: deaths.map(|it| (it.sleeper, it.exit)).collect(),
+            ..watcher.notes.finish()
+        }),
     })
+}
+
+/// Whether every thread of the process has exited, even if its parent has yet to collect it.
+fn has_ended(pid: i32) -> bool {
+    let process = Pid::from_raw(pid).and_then(|pid| pidfd_open(pid, PidfdFlags::empty()).ok());
+    process.is_none_or(|process| {
+        let mut ended = [PollFd::new(&process, PollFlags::IN)];
+        poll(&mut ended, Some(&Timespec::default())) == Ok(1)
+    })
+}
+
+/// A process in which a real-time thread has slept. Only its parent learns its status, so the library
+/// notes each exit, and a process that ends without one was killed.
+struct Process {
+    /// The id of that thread.
+    sleeper: i32,
+    exit: Option<Exit>,
 }
 
 struct Watcher<'a, 'b> {
@@ -68,7 +104,10 @@ struct Watcher<'a, 'b> {
     threads: BTreeMap<i32, u16>,
     /// When a real-time thread was first seen to sleep.
     start: Option<Duration>,
-    complaints: BTreeSet<String>,
+    /// For each thread's number, its id and that of its process.
+    ids: BTreeMap<u16, (i32, i32)>,
+    processes: BTreeMap<i32, Process>,
+    notes: ProgramNotes,
 }
 
 impl Watcher<'_, '_> {
@@ -77,9 +116,10 @@ impl Watcher<'_, '_> {
         let (give_up, mut next_roll_call) = (now().saturating_add(patience), now());
         loop {
             let stop = family.poll()?;
-            self.drain(stop == Some(Stop::Ended))?;
+            let journal = self.board.journal();
+            self.drain(journal.written(), stop == Some(Stop::Ended))?;
             match (stop, self.start) {
-                _ if self.board.journal().dropped() > 0 => return Ok(Stop::Lost),
+                _ if journal.dropped() > 0 => return Ok(Stop::Lost(journal.dropped())),
                 (Some(stop), _) => return Ok(stop),
                 (_, Some(start)) if now() - start >= duration => return Ok(Stop::TimeUp),
                 (_, None) if now() >= give_up => return Ok(Stop::NeverBegan(patience.as_secs())),
@@ -96,21 +136,41 @@ impl Watcher<'_, '_> {
         }
     }
 
-    /// Once every process `has_ended`, a record that one was killed in the middle of is skipped.
-    fn drain(&mut self, has_ended: bool) -> Result<()> {
+    fn take(&mut self, record: &Record) {
+        match self.reader.take(record) {
+            Some((number, Note::Began { tid, pid })) => {
+                self.threads.insert(tid, number);
+                self.ids.insert(number, (tid, pid));
+            }
+            Some((number, Note::Waits { .. })) => {
+                self.start.get_or_insert_with(now);
+                if let Some(&(sleeper, pid)) = self.ids.get(&number) {
+                    let process = Process {
+                        sleeper,
+                        exit: None,
+                    };
+                    self.processes.entry(pid).or_insert(process);
+                }
+            }
+            Some((_, Note::Exits { pid, status })) => {
+                if let Some(process) = self.processes.get_mut(&pid) {
+                    process.exit = Some(Exit::Status(status.into()));
+                }
+            }
+            Some((_, note)) => self.notes.take(&note),
+            None => {}
+        }
+    }
+
+    /// Passes on the records before `end`. Once every process `has_ended`, a record that one was killed
+    /// in the middle of is skipped.
+    fn drain(&mut self, end: u64, has_ended: bool) -> Result<()> {
         let journal = self.board.journal();
-        let end = journal.written().min(self.position + journal.capacity());
+        let end = end.min(self.position + journal.capacity());
         while self.position < end {
             match journal.peek(self.position) {
                 Some(record) => {
-                    match self.reader.take(&record) {
-                        Some((number, Note::Began { tid })) => _ = self.threads.insert(tid, number),
-                        Some((_, Note::Waits { .. })) => _ = self.start.get_or_insert_with(now),
-                        Some((_, Note::Complaint(text))) => {
-                            _ = self.complaints.insert(text.to_owned())
-                        }
-                        _ => {}
-                    }
+                    self.take(&record);
                     (self.sink)(&record)?;
                     self.records += 1;
                 }

@@ -1,24 +1,28 @@
 //! `frap measure`: a program's execution times and requests, written into its system file.
 
-mod caveats;
+mod findings;
 mod show;
 
 use std::path::PathBuf;
 
 use clap::{ValueHint, value_parser};
-use frap_analysis::{Duration, Instant, Specification, SpinTable, System, TaskDescription};
-use frap_check::{Measured, TaskUsage, Usage};
+use frap_analysis::{Duration, SpinTable, System, TaskDescription};
+use frap_check::{Findings, Measured, TaskUsage, Usage, Verdict};
 use frap_files::Format;
-use frap_rig::posix::Surveyor;
+use frap_rig::posix::{Survey, Surveyor};
 use frap_rig::{Setup, Translator, stream};
+use frap_vm::Clock;
 use miette::{IntoDiagnostic, Result};
 
-use self::caveats::Caveats;
 use crate::guest::{self, Guest};
 use crate::input::{self, Input};
 use crate::launch::{Length, Program, Work};
 use crate::status::Status;
 use crate::{health, output};
+
+/// How long after its time a job may come without its task seeming to have stopped. A measurement
+/// knows no kernel costs, and may be on an ordinary kernel.
+const LATENESS: Duration = Duration::from_ms(50);
 
 const EXAMPLE: &str = "\
 The file needs each task's name and period, and any guess at its other times.
@@ -71,19 +75,19 @@ fn percentage(text: &str) -> Result<f64, String> {
 
 struct Measurement {
     /// The system to write, and what its tasks did.
-    found: Option<(Specification, Measured)>,
+    found: Option<Measured>,
     length: Duration,
-    caveats: Caveats,
+    findings: Findings,
 }
 
 impl Measurement {
     fn tasks(&self) -> impl Iterator<Item = (&TaskDescription, &TaskUsage)> {
-        (self.found.iter()).flat_map(|(_, it)| it.description.tasks.iter().zip(&it.tasks))
+        (self.found.iter()).flat_map(|it| it.specification.description.tasks.iter().zip(&it.tasks))
     }
 
     /// Figures from a program that went wrong, or from nothing at all, must not replace the file's.
     fn is_sound(&self) -> bool {
-        self.caveats.faults.is_empty() && self.tasks().any(|(_, usage)| usage.jobs > 0)
+        self.findings.faults.is_empty() && self.tasks().any(|(_, usage)| usage.jobs > 0)
     }
 }
 
@@ -108,11 +112,12 @@ pub fn run(mut args: Args) -> Result<Status> {
         Some((input, system)) if !args.program.posix => args.measure(input, system)?,
         _ => args.survey(before)?,
     };
-    if let Some((system, _)) = measurement
+    if let Some(found) = measurement
         .found
         .as_ref()
         .filter(|_| measurement.is_sound())
     {
+        let system = &found.specification;
         let text = match &read {
             Some((source, file)) => source.rewrite_measured(file, system, format)?,
             None if format == Format::Toml => frap_files::specification_to_toml(system, None),
@@ -125,13 +130,20 @@ pub fn run(mut args: Args) -> Result<Status> {
         false => show::text(&args, &measurement, before)?,
     }
     Ok(Status::of(
-        measurement.is_sound() && measurement.caveats.doubts.is_empty(),
+        measurement.is_sound() && measurement.findings.verdict() == Verdict::Passed,
     ))
 }
 
 impl Args {
     fn work(&self) -> Work {
         Work::new(&self.program, &self.length, self.json)
+    }
+
+    fn lateness(&self) -> Duration {
+        match self.guest.clock() {
+            Some(Clock::Host) => Duration::MAX,
+            Some(Clock::Virtual) | None => LATENESS,
+        }
     }
 
     /// A program that names its tasks and locks.
@@ -148,20 +160,17 @@ impl Args {
             translator.take(record, &mut |observation| usage.observe(observation));
             Ok(())
         })?;
-        let findings = translator.finish();
-        let end = Instant::from_ns(findings.cut_at_ns.unwrap_or(ending.length_ns));
-        let measured = usage.finish(end, system, &ending.discovered, self.margin);
-
-        let mut caveats = Caveats::of(&ending);
-        caveats.faults.splice(..0, findings.faults);
-        caveats.remarks.extend(findings.remarks);
-        caveats.compare(system, &measured, &ending);
-        let mut specification = system.specification().clone();
-        specification.description.clone_from(&measured.description);
+        let facts = translator.finish(&ending);
+        let measured = usage.finish(facts.end, system, &ending.discovered, self.margin);
         Ok(Measurement {
-            found: Some((specification, measured)),
+            findings: findings::of(
+                facts,
+                (system, &measured),
+                &ending.discovered,
+                self.lateness(),
+            ),
+            found: Some(measured),
             length: Duration::from_ns(ending.length_ns),
-            caveats,
         })
     }
 
@@ -181,20 +190,16 @@ impl Args {
             writer.record(record)
         })?;
         writer.finish(&ending).into_diagnostic()?;
-        let survey = surveyor.survey(&spool).into_diagnostic()?;
-
-        let mut caveats = Caveats::of(&ending);
-        caveats.doubts.extend(survey.doubts);
-        caveats.remarks.extend(survey.remarks);
-        let found = survey.found.map(|(system, measured)| {
-            caveats.compare(&system, &measured, &ending);
-            (system.specification().clone(), measured)
-        });
-        let length = Duration::from_ns(ending.length_ns);
+        let Survey { found, facts, .. } = surveyor.survey(&spool, &ending).into_diagnostic()?;
         Ok(Measurement {
-            found,
-            length,
-            caveats,
+            findings: match &found {
+                Some((system, measured)) => {
+                    findings::of(facts, (system, measured), &[], self.lateness())
+                }
+                None => facts.judge(None, self.lateness()),
+            },
+            found: found.map(|(_, measured)| measured),
+            length: Duration::from_ns(ending.length_ns),
         })
     }
 }

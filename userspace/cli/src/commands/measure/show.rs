@@ -1,6 +1,7 @@
 //! A measurement, for the terminal and as JSON.
 
 use frap_analysis::{Duration, Request, System};
+use frap_check::Findings;
 use frap_vm::Clock;
 use miette::Result;
 use serde::Serialize;
@@ -22,9 +23,8 @@ struct Json<'a> {
     margin: f64,
     duration_ns: u64,
     tasks: Vec<TaskJson<'a>>,
-    faults: &'a [String],
-    doubts: &'a [String],
-    remarks: &'a [String],
+    #[serde(flatten)]
+    findings: &'a Findings,
 }
 
 #[derive(Serialize)]
@@ -74,15 +74,12 @@ pub fn json(args: &Args, measurement: &Measurement) -> Result<()> {
         requests: requests(&task.requests),
     });
     terminal::note(format!("note: {}", warning(args)));
-    let caveats = &measurement.caveats;
     terminal::print_json(&Json {
         written: measurement.is_sound(),
         margin: args.margin,
         duration_ns: measurement.length.as_ns(),
         tasks: tasks.collect(),
-        faults: &caveats.faults,
-        doubts: &caveats.doubts,
-        remarks: &caveats.remarks,
+        findings: &measurement.findings,
     })
 }
 
@@ -101,10 +98,12 @@ pub fn text(args: &Args, measurement: &Measurement, before: Option<&System>) -> 
             .is_some()
             .then(|| table(measurement, before).to_string()),
     );
-    let caveats = &measurement.caveats;
-    let lines = (caveats.faults.iter())
-        .chain(&caveats.doubts)
-        .chain(&caveats.remarks);
+    let Findings {
+        faults,
+        doubts,
+        remarks,
+    } = &measurement.findings;
+    let lines = faults.iter().chain(doubts).chain(remarks);
     let lines: Vec<_> = lines.map(|line| units::sentence(line)).collect();
     paragraphs.extend((!lines.is_empty()).then(|| lines.join("\n")));
     let (out, margin) = (args.output.display(), (args.margin * 100.0) as f32);
@@ -115,6 +114,12 @@ pub fn text(args: &Args, measurement: &Measurement, before: Option<&System>) -> 
         ),
         false => format!("{}: {out} was not written.", terminal::bad("Failed")),
     });
+    if measurement.is_sound() && !doubts.is_empty() {
+        let word = terminal::bad("Inconclusive");
+        paragraphs.push(format!(
+            "{word}: for the reasons above, {out} may not cover all that the program does."
+        ));
+    }
     terminal::print(paragraphs.join("\n\n"))
 }
 

@@ -11,11 +11,12 @@ use crate::error::{Fault, clip};
 use crate::number::{DecimalMark, Notation};
 
 /// `text`, which reads as `before`, with the values in which `after` differs. Every request of
-/// `after` has a length of its own.
+/// `after` has a length of its own. `stretches` has each task's `non_preemptive`, if that is new.
 pub(crate) fn edit_measured(
     text: &str,
     mark: Option<DecimalMark>,
     (before, after): (&Description, &Description),
+    stretches: Vec<Option<Duration>>,
 ) -> Result<String, Fault> {
     after.tasks.iter().try_for_each(fits_a_row)?;
     let grid = Grid::parse(text)?;
@@ -28,6 +29,11 @@ pub(crate) fn edit_measured(
         let cells = pairs().map(|(old, new)| {
             (time(old) != time(new)).then(|| cell(time(new), columns.of(key), notation))
         });
+        sheet.fill(columns.index_of(key), key, cells);
+    }
+    if stretches.iter().any(Option::is_some) {
+        let key = "non_preemptive";
+        let cells = (stretches.iter()).map(|&it| Some(cell(it?, columns.of(key), notation)));
         sheet.fill(columns.index_of(key), key, cells);
     }
     for (index, resource) in after.resources.iter().enumerate() {

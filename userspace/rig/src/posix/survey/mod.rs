@@ -16,9 +16,10 @@ use self::outline::{Outline, UNKNOWN};
 use self::replay::World;
 use self::sharing::{Sharing, Window};
 use self::threads::Threads;
-use crate::{Error, Result};
+use crate::{Ending, Error, Result};
 use frap_analysis::{Duration, Instant, Request, Specification, System};
-use frap_check::{Measured, Usage};
+use frap_check::{Measured, RunFacts, Usage};
+use std::collections::BTreeSet;
 use std::fs::File;
 
 const NOTHING_SEEN: &str = "no periodic real-time thread was seen. frap looks for threads under SCHED_FIFO or SCHED_RR, \
@@ -42,10 +43,8 @@ pub struct Surveyor<'a> {
 pub struct Survey {
     /// The system, and what each of its tasks did. `None` if no thread is periodic.
     pub found: Option<(System, Measured)>,
-    /// Why its bounds may not hold.
-    pub doubts: Vec<String>,
-    /// What else a user should know.
-    pub remarks: Vec<String>,
+    /// What else is known of the measurement. Its omissions are in the system too.
+    pub facts: RunFacts,
 }
 
 fn checked(specification: Specification) -> Result<System> {
@@ -55,12 +54,23 @@ fn checked(specification: Specification) -> Result<System> {
 
 impl Surveyor<'_> {
     /// `spool` holds the records, as a [`stream::Writer`](crate::stream::Writer) leaves them.
-    pub fn survey(&self, spool: &File) -> Result<Survey> {
+    pub fn survey(&self, spool: &File, ending: &Ending) -> Result<Survey> {
         let mut threads = Threads::new();
         let world = World::replay(spool, &mut |id, step, held| {
             threads.entry(id).or_default().take(step, !held.is_empty())
         })?;
         threads.retain(|id, _| !world.threads[id].has_execed);
+        let mut unknown_threads = Vec::new();
+        for seen in &ending.real_time_threads {
+            match world
+                .by_tid
+                .get(&seen.tid)
+                .and_then(|id| threads.get_mut(id))
+            {
+                Some(habits) => habits.stayed_real_time = true,
+                None => unknown_threads.push(seen),
+            }
+        }
         let timings = Vec::from_iter(
             threads
                 .iter()
@@ -93,18 +103,39 @@ impl Surveyor<'_> {
                 .inspect(|reason| outline.add_misfit(*id, reason));
         }
         outline.add_builds();
-        let found = match periodic().any(|it| outline.tasks.contains_key(&it.0)) {
+        let seen = ending.posix.clone().unwrap_or_default();
+        let unknown_threads = unknown_threads.into_iter().map(ToString::to_string);
+        unknown_threads
+            .chain(seen.complaints)
+            .for_each(|clause| outline.omit(clause));
+        outline.specification.posix.language = seen.language;
+
+        let mut found = match periodic().any(|it| outline.tasks.contains_key(&it.0)) {
             true => Some(self.time(spool, &outline, &threads, window)?),
             false => None,
         };
-        outline
-            .doubts
-            .extend(periodic().next().is_none().then(|| NOTHING_SEEN.to_owned()));
-        Ok(Survey {
-            found,
-            doubts: outline.doubts,
-            remarks: outline.remarks,
-        })
+        if let Some((system, measured)) = &mut found {
+            let times = ending.start_ns..ending.start_ns.saturating_add(ending.length_ns);
+            for (thread, &task) in outline
+                .tasks
+                .iter()
+                .filter(|it| !system.is_background(*it.1))
+            {
+                measured.tasks[task].progress = threads[thread].progress(times.clone());
+            }
+        }
+        let all_threads = BTreeSet::from_iter(ending.real_time_threads.iter().map(|it| it.tid));
+        let mut facts = ending.facts(&outline.specification.posix, &all_threads);
+        for (tid, exit) in seen.deaths {
+            let thread = world.by_tid.get(&tid).filter(|id| threads.contains_key(id));
+            let thread = thread.map_or("a real-time thread".to_owned(), |&id| outline.describe(id));
+            let end = exit.map_or("was killed".to_owned(), |exit| exit.to_string());
+            facts.deaths.push(format!("the process of {thread} {end}"));
+        }
+        facts
+            .omissions
+            .extend(timings.is_empty().then(|| NOTHING_SEEN.to_owned()));
+        Ok(Survey { found, facts })
     }
 
     fn widen(&self, time: Duration) -> Duration {
@@ -126,7 +157,7 @@ impl Surveyor<'_> {
             let useful = specification.description.tasks.len().min(self.processors);
             specification.description.processors = pinned.chain([useful]).max();
         }
-        let system = checked(specification.clone())?;
+        let system = checked(specification)?;
         let player = |(&thread, &task)| {
             let waits = threads[&thread].waits * u64::from(!system.is_background(task));
             (thread, Player::new(task, waits))
@@ -144,12 +175,11 @@ impl Surveyor<'_> {
             // The jobs were dated on the threads' own clocks.
             usage.shortest_period = None;
             if !system.is_background(task) {
-                (usage.jobs, usage.sleeps) = (habits.waits - 1, habits.jobs_that_slept);
+                usage.jobs = habits.waits - 1;
             }
         }
         self.drop_placeholders(&mut measured);
-        specification.description.clone_from(&measured.description);
-        Ok((checked(specification)?, measured))
+        Ok((checked(measured.specification.clone())?, measured))
     }
 
     /// Takes out what the outline had only so that it would be a system.
@@ -163,7 +193,7 @@ impl Surveyor<'_> {
             requests.iter().filter_map(each).max()
         }
         let old_tasks = self.file.map_or(0, |file| file.tasks().len());
-        let description = &mut measured.description;
+        let description = &mut measured.specification.description;
         for task in &mut description.tasks[old_tasks..] {
             task.requests.retain(|request| request.length.is_some());
         }

@@ -27,8 +27,6 @@ pub(super) struct Outline<'a> {
     pub(super) specification: Specification,
     pub(super) tasks: BTreeMap<ThreadId, TaskId>,
     pub(super) resources: BTreeMap<MutexId, usize>,
-    pub(super) doubts: Vec<String>,
-    pub(super) remarks: Vec<String>,
 }
 
 impl<'a> Outline<'a> {
@@ -38,6 +36,8 @@ impl<'a> Outline<'a> {
         file: Option<&Specification>,
     ) -> Self {
         let mut specification = file.cloned().unwrap_or_default();
+        let old = std::mem::take(&mut specification.posix);
+        specification.posix.language_locks_unshared = old.language_locks_unshared;
         let description = &specification.description;
         Self {
             world,
@@ -52,18 +52,27 @@ impl<'a> Outline<'a> {
                     .map(|it| it.name.clone())
                     .collect(),
             ),
-            old: std::mem::take(&mut specification.posix),
+            old,
             files: BTreeSet::new(),
             specification,
             tasks: BTreeMap::new(),
             resources: BTreeMap::new(),
-            doubts: Vec::new(),
-            remarks: Vec::new(),
+        }
+    }
+
+    /// Records something that no bound covers.
+    pub(super) fn omit(&mut self, clause: String) {
+        let (omitted, clause) = (
+            &mut self.specification.posix.omitted,
+            clause.replace(char::is_control, " "),
+        );
+        if !omitted.contains(&clause) {
+            omitted.push(clause);
         }
     }
 
     /// The thread, for a message.
-    fn describe(&self, thread: ThreadId) -> String {
+    pub(super) fn describe(&self, thread: ThreadId) -> String {
         match (self.tasks.get(&thread), self.names.of_thread(thread)) {
             (Some(&task), _) => self.specification.description.tasks[task].name.clone(),
             (None, (name, false)) if name != self.world.threads[&thread].name.program => {
@@ -120,7 +129,7 @@ impl<'a> Outline<'a> {
             Some(id) => id,
             None if self.has_file => {
                 let (thread, period) = (self.describe(thread), timing.period);
-                return self.doubts.push(format!(
+                return self.omit(format!(
                     "{thread} is real-time with a period of {period}, but the file has no task for it; add one, or measure without a file"
                 ));
             }
@@ -135,6 +144,15 @@ impl<'a> Outline<'a> {
         let extras = self.specification.extras_mut(id);
         extras.jitter = extras.jitter.max(jitter);
         self.list(thread, Some(id));
+        let (name, habits) = (self.describe(thread), &self.threads[&thread]);
+        for kind in &habits.foreign_locks {
+            self.omit(format!("{name} {kind}"));
+        }
+        if habits.jobs_that_slept > 0 {
+            self.omit(format!(
+                "{name} sleeps in the middle of some jobs, which no bound allows for"
+            ));
+        }
     }
 
     pub(super) fn add_mutex(&mut self, mutex: MutexId, sharing: &Sharing) {
@@ -142,7 +160,7 @@ impl<'a> Outline<'a> {
         let places = Vec::from_iter(found.places.iter().map(ToString::to_string));
         if found.is_passed_on {
             let name = symbol.as_ref().unwrap_or(&places[0]);
-            return self.doubts.push(format!(
+            return self.omit(format!(
                 "a job shares the mutex {name}, but one thread unlocks it for another, so it cannot be a FRAP lock and no bound counts the wait for it"
             ));
         }
@@ -171,10 +189,13 @@ impl<'a> Outline<'a> {
             }
             if sharing.slept_holding.contains(&(thread, mutex)) {
                 let thread = self.describe(thread);
-                self.doubts.push(format!(
+                self.omit(format!(
                     "{thread} sleeps while it holds {name}, which no bound allows for"
                 ));
             }
+        }
+        for &(_, thread, kind) in sharing.foreign_inside.iter().filter(|it| it.0 == mutex) {
+            self.omit(format!("{} {kind}", self.describe(thread)));
         }
     }
 
@@ -206,9 +227,7 @@ impl<'a> Outline<'a> {
     /// A real-time thread that does not fit the model. Its mutexes have been added.
     pub(super) fn add_misfit(&mut self, thread: ThreadId, reason: &str) {
         let name = self.describe(thread);
-        self.remarks.push(format!(
-            "{name} is real-time, but {reason}. It gets no bound, and keeps its own policy, below every task"
-        ));
+        self.omit(format!("{name} is real-time, but has no bound: {reason}"));
         if !self.tasks.contains_key(&thread) {
             self.list(thread, None);
         }

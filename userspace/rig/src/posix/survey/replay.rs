@@ -1,7 +1,7 @@
 //! Reads the records again, and turns addresses into mutexes that are the same in every run.
 
 use crate::stream;
-use frap_board::{Note, NoteReader, Place, Sleep, Standing, ThreadName};
+use frap_board::{ForeignLock, Note, NoteReader, Place, Sleep, Standing, ThreadName};
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::io::{self, Seek};
@@ -30,6 +30,7 @@ pub(super) enum Step {
         own: u64,
         mutex: MutexId,
     },
+    Asks(ForeignLock),
     Waits {
         own: u64,
         sleep: Sleep,
@@ -108,7 +109,7 @@ pub(super) struct World {
     pub(super) threads: BTreeMap<ThreadId, Thread>,
     pub(super) mutexes: Vec<Mutex>,
     processes: Vec<Process>,
-    by_tid: HashMap<i32, ThreadId>,
+    pub(super) by_tid: HashMap<i32, ThreadId>,
     by_place: HashMap<Place, MutexId>,
     /// Process-shared mutexes, by their place in the page, each with the last process to meet it.
     shared: HashMap<u64, (MutexId, usize)>,
@@ -177,7 +178,7 @@ impl World {
                 }
                 self.add_thread(id, process, lineage)
             }
-            Note::Began { tid } => {
+            Note::Began { tid, .. } => {
                 let former = self.by_tid.insert(tid, id)?;
                 let is_main = self.threads.get(&id)?.name.lineage == "0";
                 self.threads.get_mut(&former)?.has_execed = is_main;
@@ -260,6 +261,7 @@ impl World {
             }
             Note::Stands(standing) => Some(Step::Stands(standing)),
             Note::Waits { own, sleep, sleeps } => Some(Step::Waits { own, sleep, sleeps }),
+            Note::Asks(kind) => Some(Step::Asks(kind)),
             Note::Sleeps => Some(Step::Sleeps),
             Note::Ended => Some(Step::Ended),
             _ => None,

@@ -54,6 +54,12 @@ impl Rhythm {
         }
     }
 
+    /// The longest time between two jobs, without the first and the last, which may be set apart.
+    pub(super) fn longest_gap(&self) -> u64 {
+        let inner = self.gaps.iter().skip(1).rev().skip(1);
+        inner.copied().max().unwrap_or(0)
+    }
+
     /// The timing, or why the thread has none.
     pub(super) fn timing(&self) -> Result<Timing, String> {
         let mut gaps = self.gaps.clone();

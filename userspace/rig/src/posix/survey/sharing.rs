@@ -1,6 +1,7 @@
 //! The second reading: which mutexes can delay a job.
 
 use super::replay::{MutexId, Step, ThreadId};
+use frap_board::ForeignLock;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Knows whether any periodic thread lives. A section at another time can delay no job, and a run
@@ -39,6 +40,8 @@ pub(super) struct Sharing {
     /// Each mutex, with one that was taken while it was held.
     nested: BTreeSet<(MutexId, MutexId)>,
     pub(super) slept_holding: BTreeSet<(ThreadId, MutexId)>,
+    /// Each mutex, with the other locks that a thread asked for while it held that.
+    pub(super) foreign_inside: BTreeSet<(MutexId, ThreadId, ForeignLock)>,
 }
 
 impl Sharing {
@@ -50,6 +53,7 @@ impl Sharing {
             in_jobs: BTreeSet::new(),
             nested: BTreeSet::new(),
             slept_holding: BTreeSet::new(),
+            foreign_inside: BTreeSet::new(),
         }
     }
 
@@ -63,6 +67,9 @@ impl Sharing {
                 self.in_jobs
                     .extend(self.looping.contains(&thread).then_some(mutex));
                 self.nested.extend(held.iter().map(|&outer| (outer, mutex)));
+            }
+            Step::Asks(kind) => {
+                (self.foreign_inside).extend(held.iter().map(|&mutex| (mutex, thread, kind)));
             }
             Step::Waits { .. } | Step::Sleeps => {
                 self.slept_holding

@@ -2,10 +2,10 @@
 
 use super::replay::{Step, ThreadId};
 use super::rhythm::{Rhythm, Timing};
-use frap_board::{Standing, is_real_time};
-
-/// A program may try a policy and go back, which one look at it could catch.
-const FEWEST_SIGHTINGS: u32 = 2;
+use frap_analysis::{Duration, Instant};
+use frap_board::{ForeignLock, Standing, is_real_time};
+use frap_check::Progress;
+use std::collections::BTreeSet;
 
 /// What one thread was seen to be.
 #[derive(Clone, Debug, Default)]
@@ -13,12 +13,22 @@ pub(super) struct Habits {
     pub(super) name: String,
     /// The last that was real-time, or else the last.
     pub(super) standing: Standing,
-    sightings: u32,
+    /// Whether any look at it found it real-time, and whether the last one did.
+    was_real_time: bool,
+    is_real_time: bool,
+    /// Whether it was real-time for long enough to count: to its end, or in the eyes of the census.
+    pub(super) stayed_real_time: bool,
     rhythm: Rhythm,
     pub(super) waits: u64,
     sleeps_so_far: u64,
     /// The jobs that slept for anything but their period or a mutex.
     pub(super) jobs_that_slept: u64,
+    /// The other locks that its jobs use, and those that it has used since its last sleep. The latter
+    /// may turn out to belong to its ending.
+    pub(super) foreign_locks: BTreeSet<ForeignLock>,
+    latest_foreign_locks: BTreeSet<ForeignLock>,
+    /// When its last two sleeps were to end, on the monotonic clock.
+    last_dues: [u64; 2],
 }
 
 pub(super) type Threads = std::collections::BTreeMap<ThreadId, Habits>;
@@ -35,12 +45,17 @@ impl Habits {
                 self.name = String::from_utf8_lossy(name).into_owned();
                 let real_time =
                     is_real_time(standing.policy) || standing.policy == libc::SCHED_DEADLINE;
-                if real_time || self.sightings == 0 {
+                if real_time || !self.was_real_time {
                     self.standing = standing;
                 }
-                self.sightings += u32::from(real_time);
+                self.was_real_time |= real_time;
+                self.is_real_time = real_time;
             }
+            Step::Ended => self.stayed_real_time |= self.is_real_time,
+            Step::Asks(kind) if self.waits > 0 => _ = self.latest_foreign_locks.insert(kind),
             Step::Waits { sleep, sleeps, .. } => {
+                self.foreign_locks.append(&mut self.latest_foreign_locks);
+                self.last_dues = [self.last_dues[1], sleep.due];
                 let more =
                     sleeps.saturating_sub(std::mem::replace(&mut self.sleeps_so_far, sleeps));
                 self.jobs_that_slept += u64::from(self.waits > 0 && more > 1);
@@ -53,9 +68,20 @@ impl Habits {
         }
     }
 
+    /// How far a periodic thread had got in a measurement that lasted for these times.
+    pub(super) fn progress(&self, times: std::ops::Range<u64>) -> Progress {
+        let [earlier, last] = self.last_dues;
+        let last_job = if last <= times.end { last } else { earlier };
+        Progress::of_thread(
+            self.waits.saturating_sub(1),
+            Duration::from_ns(self.rhythm.longest_gap()),
+            Instant::from_ns(last_job.saturating_sub(times.start)),
+        )
+    }
+
     /// `None` for an ordinary thread, and the reason for a real-time one that does not fit the model.
     pub(super) fn timing(&self) -> Option<Result<Timing, String>> {
-        if self.waits == 0 && self.sightings < FEWEST_SIGHTINGS {
+        if self.waits == 0 && !self.stayed_real_time {
             return None;
         }
         if self.standing.policy == libc::SCHED_DEADLINE {

@@ -1,0 +1,95 @@
+//! How far a task got in a run.
+
+use frap_analysis::{Duration, Instant, Task};
+
+use crate::{EventKind, Observation, Sign};
+
+/// A task's jobs, as far as they show whether it kept working.
+#[derive(Clone, Debug, Default)]
+pub struct Progress {
+    /// The jobs that it finished, without its thread's start-up.
+    jobs: u64,
+    /// Whether its program times its jobs, so that they need not come every period.
+    sporadic: bool,
+    starting_up: bool,
+    last_due: Option<Instant>,
+    longest_gap: Duration,
+    state: State,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+enum State {
+    #[default]
+    NotBegun,
+    InJob,
+    WaitingSince(Instant),
+    LeftAt(Instant),
+}
+
+impl Progress {
+    /// That of a thread which times its own jobs, and last began one at `last_job`.
+    pub fn of_thread(jobs: u64, longest_gap: Duration, last_job: Instant) -> Self {
+        Self {
+            jobs,
+            sporadic: true,
+            longest_gap,
+            state: State::WaitingSince(last_job),
+            ..Self::default()
+        }
+    }
+
+    /// The jobs that finished.
+    pub fn jobs(&self) -> u64 {
+        self.jobs
+    }
+
+    /// Takes the task's next observation.
+    pub fn observe(&mut self, observation: &Observation) {
+        let now = Instant::from_ns(observation.time_ns());
+        match *observation {
+            Observation::Event(event) => self.take_event(event.kind, now),
+            Observation::Sign { sign, .. } => match sign {
+                Sign::Sporadic => self.sporadic = true,
+                Sign::StartUp => (self.starting_up, self.last_due) = (true, None),
+                _ => {}
+            },
+        }
+    }
+
+    fn take_event(&mut self, kind: EventKind, now: Instant) {
+        match kind {
+            EventKind::Release { nominal_ns } => {
+                let due = Instant::from_ns(nominal_ns);
+                if let Some(last) = self.last_due.replace(due) {
+                    self.longest_gap = self.longest_gap.max(due - last);
+                }
+                (self.state, self.starting_up) = (State::InJob, false);
+            }
+            EventKind::Completion => {
+                self.jobs += u64::from(!self.starting_up);
+                self.state = State::WaitingSince(now);
+            }
+            EventKind::Exit => (self.state, self.last_due) = (State::LeftAt(now), None),
+            _ => {}
+        }
+    }
+
+    /// When the task stopped working, if a job of it is missing at `end`. A release may come
+    /// `lateness` after its time.
+    pub(crate) fn stopped_at(
+        &self,
+        task: &Task,
+        end: Instant,
+        lateness: Duration,
+    ) -> Option<Instant> {
+        let (since, longest_wait) = match self.state {
+            State::NotBegun | State::InJob => return None,
+            State::LeftAt(time) => (time, task.period),
+            State::WaitingSince(time) if self.sporadic => {
+                (time, task.period.max(self.longest_gap) * 2 + lateness)
+            }
+            State::WaitingSince(time) => (time, task.period + lateness),
+        };
+        (end - since > longest_wait).then_some(since)
+    }
+}

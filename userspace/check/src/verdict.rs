@@ -1,0 +1,198 @@
+//! What "passed" means. A run passes only if it meets all five of these:
+//!
+//! 1. Every real-time thread of the program had a bound, and kept it.
+//! 2. Every lock and wait of its jobs was in the file, and no call to frap was refused.
+//! 3. Every task finished 10 jobs, or half of those that the run's duration has room for.
+//! 4. Every process with a task ended with status 0, or was still running when frap stopped it. If
+//!    frap had to stop the program, every task was still at work.
+//! 5. Every record was read.
+//!
+//! A measurement has no bounds to keep, and is held to all the rest.
+
+use frap_analysis::{Duration, Instant, System};
+use serde::{Deserialize, Serialize};
+
+use crate::{Judgement, Progress};
+
+const ENOUGH_JOBS: u64 = 10;
+
+/// What a run or a simulation shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// It met every condition.
+    Passed,
+    /// The system is not schedulable, or something went wrong.
+    Failed,
+    /// Nothing went wrong, but too little was seen to say that nothing would.
+    Inconclusive,
+}
+
+/// Why the tracing stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Stop {
+    /// The run had lasted its time.
+    TimeUp,
+    /// The program ended by itself.
+    Ended,
+    /// No thread had become a task after this many seconds.
+    NeverBegan(u64),
+    /// frap was told to stop.
+    Interrupted,
+    /// This many records were lost, so nothing after them could be judged.
+    Lost(u64),
+}
+
+/// What is known of a run besides its schedule. Each text is a clause for the user.
+#[derive(Clone, Debug)]
+pub struct RunFacts {
+    /// How long it was meant to last.
+    pub duration: Duration,
+    /// Where its trace ends.
+    pub end: Instant,
+    /// Why it ends there.
+    pub stop: Stop,
+    /// The real-time threads that have no bound, and the locks and waits that the file lacks.
+    pub omissions: Vec<String>,
+    /// The calls to frap that were refused.
+    pub refusals: Vec<String>,
+    /// The processes and tasks that ended badly.
+    pub deaths: Vec<String>,
+    /// How many records had no meaning.
+    pub unreadable: u64,
+    /// What else took a processor. Each job was held to its bound all the same.
+    pub intrusions: Vec<String>,
+}
+
+/// What bears on a verdict, as clauses with the likeliest cause first.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Findings {
+    /// What went wrong with the program.
+    pub faults: Vec<String>,
+    /// Why the run cannot be called a pass, though nothing went wrong.
+    pub doubts: Vec<String>,
+    /// What a reader should know, though it breaks none of the conditions.
+    pub remarks: Vec<String>,
+}
+
+impl Findings {
+    /// The verdict, if nothing else went wrong.
+    pub fn verdict(&self) -> Verdict {
+        if !self.faults.is_empty() {
+            Verdict::Failed
+        } else if !self.doubts.is_empty() {
+            Verdict::Inconclusive
+        } else {
+            Verdict::Passed
+        }
+    }
+}
+
+impl Judgement {
+    /// The verdict that follows from the rest.
+    pub fn verdict(&self) -> Verdict {
+        if self.outcome.failed() || !self.overruns.is_empty() {
+            Verdict::Failed
+        } else {
+            self.findings.verdict()
+        }
+    }
+}
+
+impl RunFacts {
+    /// A trace of `duration` that frap ended, and of which nothing else is known.
+    pub fn uneventful(duration: Duration) -> Self {
+        Self {
+            duration,
+            end: Instant::ZERO + duration,
+            stop: Stop::TimeUp,
+            omissions: Vec::new(),
+            refusals: Vec::new(),
+            deaths: Vec::new(),
+            unreadable: 0,
+            intrusions: Vec::new(),
+        }
+    }
+
+    /// Holds the run to each condition that is not about single jobs. `tasks` has each task of the
+    /// system with its progress, and a release may come `lateness` after its time.
+    pub fn judge(self, tasks: Option<(&System, &[Progress])>, lateness: Duration) -> Findings {
+        let unread = self.unread();
+        let mut shortfalls = Findings::default();
+        // Where the trace breaks off, every task seems to have too few jobs.
+        if let Some((system, progress)) = tasks.filter(|_| !matches!(self.stop, Stop::Lost(_))) {
+            for id in (0..progress.len()).filter(|&id| !system.is_background(id)) {
+                self.judge_task(
+                    &system.tasks()[id],
+                    &progress[id],
+                    lateness,
+                    &mut shortfalls,
+                );
+            }
+        }
+        // Ctrl-C reaches the program too, so a death may then be no fault of its own.
+        let (deaths, maybe_killed) = match self.stop {
+            Stop::Interrupted => (Vec::new(), self.deaths),
+            _ => (self.deaths, Vec::new()),
+        };
+        Findings {
+            faults: [self.refusals, deaths].concat(),
+            doubts: [self.omissions, unread, maybe_killed, shortfalls.doubts].concat(),
+            remarks: [self.intrusions, shortfalls.remarks].concat(),
+        }
+    }
+
+    fn unread(&self) -> Vec<String> {
+        let length = self.end - Instant::ZERO;
+        let cut_short = match self.stop {
+            Stop::TimeUp | Stop::Ended => None,
+            Stop::NeverBegan(seconds) => Some(format!(
+                "no thread had become a task after {seconds} s, so the program was stopped"
+            )),
+            Stop::Interrupted => Some(format!("the run was interrupted after {length}")),
+            Stop::Lost(records) => Some(format!(
+                "the trace breaks off after {length}, where {records} records were lost; either no \
+                 CPU was free to read them, or the program overwrote them"
+            )),
+        };
+        let count = self.unreadable;
+        let damaged = (count > 0).then(|| {
+            format!("the trace has records that mean nothing ({count}); the program may have overwritten them")
+        });
+        cut_short.into_iter().chain(damaged).collect()
+    }
+
+    fn judge_task(
+        &self,
+        task: &frap_analysis::Task,
+        progress: &Progress,
+        lateness: Duration,
+        findings: &mut Findings,
+    ) {
+        let (name, jobs) = (&task.name, progress.jobs());
+        let room_in = |length: Duration| (length - task.offset).div_ceil(task.period);
+        let room = room_in(self.duration);
+        let enough = room.div_ceil(2).min(ENOUGH_JOBS);
+        let stopped = progress.stopped_at(task, self.end, lateness).map(|time| {
+            let (time, room) = (time - Instant::ZERO, room_in(self.end - Instant::ZERO));
+            format!("{name} stopped after {jobs} of {room} jobs, at {time}")
+        });
+        if jobs == 0 {
+            findings.doubts.push(format!("{name} finished no job"));
+        } else if let Some(stopped) = stopped.as_ref().filter(|_| self.stop == Stop::TimeUp) {
+            let doubt = format!("{stopped}, but the program went on until frap stopped it");
+            findings.doubts.push(doubt);
+        } else if jobs < enough {
+            let finished = stopped.unwrap_or_else(|| {
+                format!(
+                    "{name} finished only {jobs} of the {room} jobs that --duration has room for"
+                )
+            });
+            (findings.doubts).push(format!("{finished}, and a pass needs {enough}"));
+        } else {
+            findings
+                .remarks
+                .extend(stopped.filter(|_| jobs * 2 < room_in(self.end - Instant::ZERO)));
+        }
+    }
+}
