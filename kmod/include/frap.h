@@ -187,6 +187,7 @@ struct frap_system_task {
 	struct litmus_task_params params;	/* phase: from the origin */
 	__u32 flags;
 #define FRAP_TASK_BACKGROUND 1u		/* real-time only inside its sections */
+#define FRAP_TASK_NAMED_ONLY 2u		/* no thread is matched to it by CPU and priority */
 	__u32 unused;
 };
 

@@ -101,18 +101,19 @@ fn read_system(header: &Header) -> Result<System, Refusal> {
 }
 
 fn read_roles(header: &Header) -> Result<KVVec<Role>, Refusal> {
+    const TASK_FLAGS: u32 = uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY;
     let mut tasks = array::<uapi::frap_system_task>(header.tasks, header.task_count);
     let mut roles = KVVec::with_capacity(header.task_count as usize, GFP_KERNEL_ACCOUNT)?;
     for index in 0..header.task_count as usize {
         let task: uapi::frap_system_task = tasks.read()?;
         let checked = match params::check(task.params) {
-            _ if task.flags & !uapi::FRAP_TASK_BACKGROUND != 0 => Err(uapi::FRAP_FAULT_FLAGS),
+            _ if task.flags & !TASK_FLAGS != 0 => Err(uapi::FRAP_FAULT_FLAGS),
             _ if !cpu::is_online(task.params.cpu as usize) => Err(uapi::FRAP_FAULT_CPU),
             _ if Priority::base(task.params.priority).is_none() => Err(uapi::FRAP_FAULT_PRIORITY),
             checked => checked.or(Err(uapi::FRAP_FAULT_TIMES)),
         };
         let params = checked.map_err(|fault| Refusal::invalid(fault, index))?;
-        roles.push(Role::new(params, task.flags != 0), GFP_KERNEL_ACCOUNT)?;
+        roles.push(Role::new(params, task.flags), GFP_KERNEL_ACCOUNT)?;
     }
     Ok(roles)
 }

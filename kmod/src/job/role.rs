@@ -81,7 +81,7 @@ pub(crate) fn on_admit(it: &mut Locked<'_>) -> Result {
         for index in 0..count {
             let role = it.system.as_ref().map(|system| &system.roles[index]);
             let suits = |role: &Role| !same_period || role.params.period == params.period;
-            if role.is_some_and(|role| fits(role) && suits(role) && !role.background)
+            if role.is_some_and(|role| fits(role) && suits(role) && !role.named_only)
                 && occupy(it, index as u16, false).is_some()
             {
                 return Ok(());

@@ -12,6 +12,8 @@ pub(crate) struct Role {
     pub(crate) params: uapi::litmus_task_params,
     /// An ordinary thread, which is real-time only while it waits for a lock or holds one.
     pub(crate) background: bool,
+    /// Whether a thread must ask for it by name.
+    pub(crate) named_only: bool,
     /// Sorted by lock id.
     pub(crate) uses: KVec<(u32, Access)>,
     /// The token of the thread that plays it, or 0.
@@ -33,10 +35,11 @@ pub(crate) enum Presence {
 }
 
 impl Role {
-    pub(crate) fn new(params: uapi::litmus_task_params, background: bool) -> Self {
+    pub(crate) fn new(params: uapi::litmus_task_params, flags: u32) -> Self {
         Self {
             params,
-            background,
+            background: flags & uapi::FRAP_TASK_BACKGROUND != 0,
+            named_only: flags & (uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY) != 0,
             uses: KVec::new(),
             player: AtomicU32::new(0),
             generation: AtomicU32::new(0),

@@ -262,7 +262,9 @@ impl TaskMeter {
 
     fn take_sign(&mut self, sign: Sign, read: &mut dyn FnMut(Reading<'_>)) {
         match (sign, &mut self.hold) {
-            (Sign::StartUp, _) => self.job.iter_mut().for_each(|job| job.start_up = true),
+            (Sign::StartUp | Sign::Ending, _) => {
+                self.job.iter_mut().for_each(|job| job.start_up = true)
+            }
             (Sign::LockCall, _) => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
             (Sign::PreemptDisable, hold) => {
                 let new = Stretch {

@@ -44,8 +44,10 @@ pub enum Sign {
         /// The lock.
         lock: LockId,
     },
-    /// The task's current job is its thread's start-up or its ending, which is not held to the file.
+    /// The task's current job is its thread's start-up, which is not held to the file.
     StartUp,
+    /// Its current job is over, and has its thread's ending in it, which is not held to the file either.
+    Ending,
     /// The task's request has run out of time or has met a signal, so the next cancellation is its own doing.
     GivesUp,
     /// The task begins a non-preemptive stretch.

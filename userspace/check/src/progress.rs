@@ -9,6 +9,8 @@ use crate::{EventKind, Observation, Sign};
 pub struct Progress {
     /// The jobs that it finished, without its thread's start-up.
     jobs: u64,
+    /// The response time of a last job that had its thread's ending in it.
+    with_ending: Option<Duration>,
     /// Whether its program times its jobs, so that they need not come every period.
     sporadic: bool,
     starting_up: bool,
@@ -38,9 +40,10 @@ impl Progress {
         }
     }
 
-    /// The jobs that finished.
-    pub fn jobs(&self) -> u64 {
-        self.jobs
+    /// The jobs that finished. A last one counts if it met the deadline even with its thread's ending.
+    pub(crate) fn jobs(&self, task: &Task) -> u64 {
+        let in_time = self.with_ending.is_some_and(|time| time <= task.deadline);
+        self.jobs + u64::from(in_time && self.jobs > 0)
     }
 
     /// Takes the task's next observation.
@@ -51,6 +54,9 @@ impl Progress {
             Observation::Sign { sign, .. } => match sign {
                 Sign::Sporadic => self.sporadic = true,
                 Sign::StartUp => (self.starting_up, self.last_due) = (true, None),
+                Sign::Ending if matches!(self.state, State::InJob) => {
+                    self.with_ending = self.last_due.map(|due| now - due);
+                }
                 _ => {}
             },
         }

@@ -169,13 +169,13 @@ impl RunFacts {
         lateness: Duration,
         findings: &mut Findings,
     ) {
-        let (name, jobs) = (&task.name, progress.jobs());
+        let (name, jobs) = (&task.name, progress.jobs(task));
         let room_in = |length: Duration| (length - task.offset).div_ceil(task.period);
         let room = room_in(self.duration);
         let enough = room.div_ceil(2).min(ENOUGH_JOBS);
         let stopped = progress.stopped_at(task, self.end, lateness).map(|time| {
-            let (time, room) = (time - Instant::ZERO, room_in(self.end - Instant::ZERO));
-            format!("{name} stopped after {jobs} of {room} jobs, at {time}")
+            let (ms, room) = (time.as_ns() / 1_000_000, room_in(self.end - Instant::ZERO));
+            format!("{name} stopped after {jobs} of {room} jobs, at {ms} ms")
         });
         if jobs == 0 {
             findings.doubts.push(format!("{name} finished no job"));

@@ -139,7 +139,7 @@ impl Work {
     fn warn_of_turns(&self, guest: &Guest) {
         if !self.program.is_empty() && guest.takes_turns() {
             terminal::note(
-                "note: this guest is not in lockstep, so a busy thread holds up every CPU; boot it with --lockstep",
+                "note: this guest is not in lockstep, so a busy thread holds up every CPU, and no job is held to the times in its file; boot it with --lockstep",
             );
         }
     }

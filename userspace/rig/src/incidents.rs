@@ -145,6 +145,11 @@ impl<'a> Incidents<'a> {
             )),
         };
         let mut facts = ending.facts(&self.system.specification().posix, &self.bounded_threads);
+        // The program's first process is often that of a task, which says more.
+        let told = |exit: Exit| self.deaths.iter().any(|it| it.ends_with(&exit.to_string()));
+        if ending.exit.is_some_and(told) {
+            facts.deaths.clear();
+        }
         facts.deaths.splice(..0, self.deaths);
         RunFacts {
             refusals: self.refusals,

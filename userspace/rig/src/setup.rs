@@ -29,6 +29,8 @@ pub struct Setup<'a> {
     pub discovers: bool,
     /// Whether the program is an unmodified POSIX one. It times its own jobs, so its tasks are sporadic.
     pub posix: bool,
+    /// Whether a thread that gives no name is refused, since the bounds would not hold for it.
+    pub named_only: bool,
 }
 
 impl<'a> Setup<'a> {
@@ -42,6 +44,7 @@ impl<'a> Setup<'a> {
             longest_busy: Duration::ZERO,
             discovers: false,
             posix: false,
+            named_only: false,
         }
     }
 
@@ -78,7 +81,8 @@ impl<'a> Setup<'a> {
             blueprint.uses.extend(uses);
             blueprint.tasks.push(frap_system_task {
                 params: (&self.params(id, priorities[id])).into(),
-                flags: u32::from(system.is_background(id)) * FRAP_TASK_BACKGROUND,
+                flags: u32::from(system.is_background(id)) * FRAP_TASK_BACKGROUND
+                    + u32::from(self.named_only) * FRAP_TASK_NAMED_ONLY,
                 unused: 0,
             });
         }

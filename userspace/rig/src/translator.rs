@@ -287,7 +287,7 @@ impl Step<'_, '_> {
                 (thread.held, thread.admitted) = (None, false);
                 let by_exit = self.record.argument != 0;
                 if thread.marks_waits && !by_exit {
-                    self.sign(Sign::StartUp);
+                    self.sign(Sign::Ending);
                 }
                 self.event(EventKind::Exit);
             }

@@ -108,6 +108,13 @@ fn add_robot(sh: &Shell, root: &Path) -> Result<()> {
     )
     .run()?;
 
+    // That system's clock is the host's, so it could only measure the host's stalls.
+    cmd!(
+        sh,
+        "{built}/frap overheads --vm --cpus 2 --lockstep -o {root}/etc/robot.toml"
+    )
+    .run()?;
+
     let manual = sh.read_file("docs/real-hardware.md")?;
     let block = manual.split("```ini\n").nth(1);
     let unit = block.and_then(|rest| rest.split("```").next());

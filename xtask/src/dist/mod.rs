@@ -95,7 +95,7 @@ fn add_documents(sh: &Shell, kernel: &Kernel, doc: &Path) -> Result<()> {
     sh.create_dir(doc)?;
     cmd!(
         sh,
-        "cp --recursive README.md LICENSE.md LICENSES docs examples {doc}"
+        "cp --recursive README.md CHANGELOG.md LICENSE.md LICENSES docs examples {doc}"
     )
     .run()?;
     sh.copy_file("userspace/client/examples/counter.c", doc.join("examples"))?;

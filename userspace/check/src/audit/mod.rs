@@ -93,7 +93,7 @@ impl<'a> Audit<'a> {
             }
             Observation::Sign { sign, .. } if known => match sign {
                 Sign::Unlisted { lock } => watch.unlisted(task, self.jobs[task], now, lock),
-                Sign::StartUp => self.checker.excuse_job(task),
+                Sign::StartUp | Sign::Ending => self.checker.excuse_job(task),
                 Sign::GivesUp => self.checker.excuse_cancellation(task),
                 Sign::Intrusion => self.checker.lend_processor_of(task),
                 Sign::Sporadic => evidence.note_sporadic(task),

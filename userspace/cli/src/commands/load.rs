@@ -4,7 +4,7 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{PosixNames, Protocol, Solver, System, analyze};
+use frap_analysis::{Analysis, PosixNames, Protocol, Solver, System, analyze, analyze_table};
 use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
 use frap_client::{plugin, table};
 use frap_files::PriorityOrder;
@@ -184,7 +184,14 @@ impl Args {
         setup.file = input.file.display().to_string();
         setup.longest_busy = analysis.longest_busy_period();
         setup.posix = self.program.posix;
+        setup.named_only = !self.force && needs_fast_path(&system, &analysis)?;
         setup.load().map_err(kernel_error)?;
+        if setup.named_only && !setup.posix {
+            terminal::note(
+                "note: the system is schedulable only with `fast_path`, so a thread that does not \
+                 begin its task by name, such as rtspin's, will be refused",
+            );
+        }
         let preload = (setup.posix).then(|| Preload::to_run(&setup, &mut program, false));
         let _kept_until_exec = preload.transpose().into_diagnostic()?;
         self.announce(&bounds, " The program is started all the same.")?;
@@ -236,6 +243,16 @@ impl Args {
         }
         Ok(())
     }
+}
+
+/// Whether a schedulable system would fail if its program took every lock in the kernel.
+fn needs_fast_path(system: &System, analysis: &Analysis) -> Result<bool> {
+    // The bounds of these two charge the kernel for every lock in any case.
+    if [Protocol::Mrsp, Protocol::Hybrid].contains(&analysis.protocol) {
+        return Ok(false);
+    }
+    let by_number = system.without_fast_path().into_diagnostic()?;
+    Ok(!analyze_table(&by_number, &analysis.table, Solver::default()).schedulable())
 }
 
 fn rtspin_tasks<'a>(system: &'a System, layout: &Layout) -> Vec<RtspinTask<'a>> {

@@ -6,6 +6,7 @@ mod batches;
 mod examples;
 mod generate;
 mod help;
+mod partial;
 mod reading;
 mod simulate;
 mod streams;

@@ -91,7 +91,7 @@ fn the_header_has_the_layout_of_the_interface() {
         frap_system_use = 16 { lock_id = 4 raised = 8 flags = 12 }
         frap_system = 88 { task_count = 12 journal_capacity = 28 tasks = 32 lead = 56 fault = 80 }
         frap_system_notes = 32 { notes_size = 8 journal_capacity = 12 notes = 16 origin = 24 }
-        frap_thread_page = 32 { announcement = 8 interrupted = 16 descheduled = 24 }
+        frap_thread_page = 40 { announcement = 8 interrupted = 16 descheduled = 24 section_is_known = 32 }
         frap_trace_status = 24 { capacity = 8 dropped = 16 }
         frap_event = 40 { time = 8 argument = 16 tid = 24 job = 28 cpu = 32 kind = 36 }
     }

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use frap_analysis::{Description, Duration, Priority, Request, Resource, TaskDescription};
+use frap_analysis::{
+    Description, Duration, NonPreemptive, Priority, Request, Resource, TaskDescription,
+};
 use frap_files::{Error, ReadOptions, Source};
 
 use crate::{changed, read};
@@ -221,6 +223,8 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
                 format!("robot thread {id}"),
                 (id == 1).then(|| build.to_owned()),
             ));
+            observed.posix.omitted = Vec::from_iter((id == 1).then(|| "a \"sleeps\"".to_owned()));
+            observed.posix.language = (id == 1).then(|| "Rust".to_owned());
             observed.posix.mutexes = vec![("robot+0x40#1".to_owned(), "bus".to_owned())];
             text = source
                 .rewrite_measured(&file, &observed, source.format())
@@ -231,5 +235,35 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
             assert_eq!(back.unwrap().system.specification(), &observed, "{text}");
         }
         assert!(text.contains(&original[..40]), "{text}");
+    }
+}
+
+#[test]
+fn a_measured_stretch_is_written_in_every_format() {
+    let tables = ["", ",non_preemptive", ",np (us)"]
+        .into_iter()
+        .zip(["", ",no", ",20"]);
+    let tables = tables.map(|(heading, cell)| {
+        (
+            "s.csv",
+            format!("name,wcet,period{heading}\na,1ms,9ms{cell}\n"),
+        )
+    });
+    let files = ["", ", non_preemptive = false", ", non_preemptive = 0.02"].map(|key| {
+        (
+            "s.toml",
+            format!("time_unit = 'ms'\ntasks = [{{ name = 'a', wcet = 1, period = 9{key} }}]"),
+        )
+    });
+    for (name, text) in tables.chain(files) {
+        let source = Source::from_bytes(name, text.as_str()).unwrap();
+        let file = source.system(&ReadOptions::default()).unwrap();
+        let mut observed = file.system.specification().clone();
+        let stretch = NonPreemptive::Stretch(Duration::from_us(120));
+        observed.extras_mut(0).non_preemptive = stretch;
+        let written = source.rewrite_measured(&file, &observed, source.format());
+        let back = Source::from_bytes(name, written.expect(&text)).unwrap();
+        let back = back.system(&ReadOptions::default()).unwrap();
+        assert_eq!(back.system.extras(0).non_preemptive, stretch, "{text}");
     }
 }

@@ -97,10 +97,10 @@ fn nesting_timeouts_visitors_and_processes_are_measured_and_pass() {
 fn what_does_not_fit_the_model_is_listed_with_the_reason() {
     let folder = Folder::with_program("pair.c");
     assert_mentions(
-        &measure(&folder, "events", 0)["remarks"],
-        "third (pair thread 3) is real-time, but it never waits",
+        &measure(&folder, "events", 1)["doubts"],
+        "third (pair thread 3) is real-time, but has no bound: it never waits",
     );
-    run(&folder, "events", 0);
+    assert_eq!(run(&folder, "events", 1)["verdict"], "inconclusive");
     assert_mentions(
         &measure(&folder, "holds_asleep", 1)["doubts"],
         "writer sleeps while it holds state",

@@ -1,6 +1,7 @@
 //! `--posix`: programs that know nothing of frap.
 
 mod deviations;
+mod partial;
 mod programs;
 
 use crate::support::*;

@@ -27,6 +27,7 @@ pub(super) struct Habits {
     /// may turn out to belong to its ending.
     pub(super) foreign_locks: BTreeSet<ForeignLock>,
     latest_foreign_locks: BTreeSet<ForeignLock>,
+    has_ended: bool,
     /// When its last two sleeps were to end, on the monotonic clock.
     last_dues: [u64; 2],
 }
@@ -51,7 +52,10 @@ impl Habits {
                 self.was_real_time |= real_time;
                 self.is_real_time = real_time;
             }
-            Step::Ended => self.stayed_real_time |= self.is_real_time,
+            Step::Ended => {
+                self.stayed_real_time |= self.is_real_time;
+                self.has_ended = true;
+            }
             Step::Asks(kind) if self.waits > 0 => _ = self.latest_foreign_locks.insert(kind),
             Step::Waits { sleep, sleeps, .. } => {
                 self.foreign_locks.append(&mut self.latest_foreign_locks);
@@ -73,7 +77,7 @@ impl Habits {
         let [earlier, last] = self.last_dues;
         let last_job = if last <= times.end { last } else { earlier };
         Progress::of_thread(
-            self.waits.saturating_sub(1),
+            self.waits.saturating_sub((!self.has_ended).into()),
             Duration::from_ns(self.rhythm.longest_gap()),
             Instant::from_ns(last_job.saturating_sub(times.start)),
         )

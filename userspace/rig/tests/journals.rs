@@ -1,0 +1,188 @@
+//! The verdict on journals that are written here, which needs no kernel.
+
+use frap_analysis::{Description, Duration, Protocol, Solver, System, TaskDescription, analyze};
+use frap_check::{Claim, Judgement, Slack, Stop, Terms, Verdict, Workload};
+use frap_client::uapi::*;
+use frap_rig::{Ending, Judge, RealTimeThread, Record};
+
+const MS: u64 = 1_000_000;
+const PERIOD: u64 = 5 * MS;
+/// It has room for 40 jobs.
+const DURATION: u64 = 200 * MS;
+const NO_TASK: u16 = FRAP_RECORD_NO_TASK as u16;
+
+/// Tasks 0 and 1 are `a` and `b`. Each has a processor, and a process whose id is that of its thread.
+struct Run {
+    records: Vec<Record>,
+    ending: Ending,
+}
+
+fn id_of(task: u16) -> u64 {
+    100 + u64::from(task)
+}
+
+impl Run {
+    /// Each task has this many jobs of 100 µs.
+    fn new(jobs: [u64; 2], stop: Stop) -> Self {
+        let ending = Ending {
+            start_ns: 0,
+            duration_ns: DURATION,
+            length_ns: DURATION,
+            records: 0,
+            stop,
+            exit: None,
+            lost_updates: Vec::new(),
+            discovered: Vec::new(),
+            real_time_threads: Vec::new(),
+            posix: None,
+        };
+        let mut run = Self {
+            records: Vec::new(),
+            ending,
+        };
+        for (task, jobs) in (0..).zip(jobs) {
+            run.add(0, task, FRAP_EVENT_THREAD, id_of(task) << 32 | id_of(task));
+            run.add(0, task, FRAP_EVENT_ADMIT, FRAP_ADMITTED_BY_NAME.into());
+            (0..jobs).for_each(|job| run.add_job(task, job * PERIOD, MS / 10));
+        }
+        run
+    }
+
+    fn add(&mut self, time: u64, task: u16, kind: u32, argument: u64) {
+        let mut record = Record::default();
+        (record.time, record.argument, record.kind) = (time, argument, kind as u8);
+        (record.task, record.cpu) = (task, task as u8);
+        self.records.push(record);
+    }
+
+    fn add_job(&mut self, task: u16, due: u64, length: u64) {
+        self.add(due, task, FRAP_EVENT_RELEASE, due);
+        self.add(due, task, FRAP_EVENT_SWITCH_TO, 0);
+        self.add(due + length, task, FRAP_EVENT_COMPLETION, 0);
+        self.add(due + length, task, FRAP_EVENT_SWITCH_AWAY, 0);
+    }
+
+    /// The task's process ends after this job, with a status as `wait` gives it.
+    fn exit(mut self, task: u16, job: u64, status: u64) -> Self {
+        let time = job * PERIOD - MS;
+        self.add(
+            time,
+            NO_TASK,
+            FRAP_EVENT_PROCESS_EXIT,
+            id_of(task) << 32 | status,
+        );
+        self.add(time, task, FRAP_EVENT_SWITCH_TO, 0);
+        self.add(time + 1, task, FRAP_EVENT_LEAVE, 1);
+        self
+    }
+
+    fn judge(mut self) -> Judgement {
+        let task = |(cpu, name)| TaskDescription {
+            cpu: Some(cpu),
+            ..TaskDescription::new(name, Duration::from_ms(1), Duration::from_ns(PERIOD))
+        };
+        let tasks = ["a", "b"].into_iter().enumerate().map(task).collect();
+        let system = System::new(Description {
+            tasks,
+            ..Description::default()
+        })
+        .unwrap();
+        let analysis = analyze(&system, Protocol::Frap, Solver::default());
+        let claim = Claim::new(&system, &analysis);
+        let terms = Terms::new(
+            Workload::Program,
+            Some(Duration::ZERO),
+            Some(Slack::default()),
+        );
+        let mut judge = Judge::new(&claim, &system, terms);
+        self.records.sort_by_key(|record| record.time);
+        self.records.iter().for_each(|record| judge.take(record));
+        judge.finish(&self.ending)
+    }
+
+    #[track_caller]
+    fn assert(self, verdict: Verdict, cause: &str) {
+        let judgement = self.judge();
+        let findings = &judgement.findings;
+        let first = findings.faults.iter().chain(&findings.doubts).next();
+        assert_eq!(judgement.verdict(), verdict, "{judgement:?}");
+        assert!(first.map_or("", |it| it).starts_with(cause), "{findings:?}");
+    }
+}
+
+fn whole() -> Run {
+    Run::new([40, 40], Stop::TimeUp)
+}
+
+#[test]
+fn a_program_that_ends_by_itself_needs_ten_jobs_or_half_of_the_room() {
+    let ended = |jobs| Run::new([jobs, 40], Stop::Ended).exit(0, jobs, 0);
+    ended(10).assert(Verdict::Passed, "");
+    ended(9).assert(Verdict::Inconclusive, "a stopped after 9 of 40 jobs");
+    for (jobs, verdict) in [(4, Verdict::Passed), (3, Verdict::Inconclusive)] {
+        let mut short = Run::new([jobs, 7], Stop::Ended).exit(0, jobs, 0);
+        (short.ending.duration_ns, short.ending.length_ns) = (7 * PERIOD, 7 * PERIOD);
+        assert_eq!(short.judge().verdict(), verdict);
+    }
+}
+
+#[test]
+fn if_frap_stops_the_program_every_task_must_be_at_work() {
+    whole().assert(Verdict::Passed, "");
+    let stopped = "a stopped after 38 of 40 jobs";
+    Run::new([38, 40], Stop::TimeUp).assert(Verdict::Inconclusive, stopped);
+    Run::new([38, 40], Stop::TimeUp)
+        .exit(0, 38, 0)
+        .assert(Verdict::Inconclusive, stopped);
+}
+
+#[test]
+fn only_a_process_with_a_task_must_end_with_status_0() {
+    let ended = |status| Run::new([30, 40], Stop::Ended).exit(0, 30, status);
+    ended(3 << 8).assert(Verdict::Failed, "the process of a exited with status 3");
+    ended(15).assert(Verdict::Failed, "the process of a was killed by SIGTERM");
+    let mut helper = whole();
+    helper.add(MS, NO_TASK, FRAP_EVENT_PROCESS_EXIT, 7 << 32 | 1 << 8);
+    helper.assert(Verdict::Passed, "");
+}
+
+#[test]
+fn a_job_that_never_ends_is_judged_after_another_process_has_exited() {
+    let mut run = Run::new([20, 20], Stop::Ended).exit(0, 20, 0);
+    run.add(20 * PERIOD, 1, FRAP_EVENT_RELEASE, 20 * PERIOD);
+    run.add(20 * PERIOD, 1, FRAP_EVENT_SWITCH_TO, 0);
+    let judgement = run.judge();
+    assert_eq!(judgement.outcome.tasks[1].deadline_misses, 1);
+    assert!(judgement.overran("b"));
+}
+
+#[test]
+fn a_record_that_is_lost_or_means_nothing_keeps_a_run_from_passing() {
+    Run::new([40, 40], Stop::Lost(1)).assert(Verdict::Inconclusive, "the trace breaks off");
+    for (task, kind) in [
+        (0, 0),
+        (0, 200),
+        (2, FRAP_EVENT_RELEASE),
+        (NO_TASK, FRAP_EVENT_THREAD),
+    ] {
+        let mut run = whole();
+        run.add(MS, task, kind, 0);
+        run.assert(
+            Verdict::Inconclusive,
+            "the trace has records that mean nothing (1)",
+        );
+    }
+}
+
+#[test]
+fn a_real_time_thread_needs_to_have_been_a_task() {
+    for (tid, verdict, cause) in [
+        (100, Verdict::Passed, ""),
+        (7, Verdict::Inconclusive, "a thread named"),
+    ] {
+        let mut run = whole();
+        let (name, policy) = ("servo".to_owned(), "SCHED_FIFO".to_owned());
+        run.ending.real_time_threads = vec![RealTimeThread { tid, name, policy }];
+        run.assert(verdict, cause);
+    }
+}
