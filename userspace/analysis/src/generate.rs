@@ -124,8 +124,9 @@ impl Generator {
             tasks,
             overheads: None,
         })?;
-        let cpus: Vec<_> = system.tasks().iter().map(|task| task.cpu).collect();
-        system.move_to(&cpus);
+        let defaults = system.tasks().iter().map(|task| (task.cpu, task.priority));
+        let (cpus, priorities): (Vec<_>, Vec<_>) = defaults.unzip();
+        system.move_to(&cpus, &priorities);
         Ok(system)
     }
 

@@ -57,6 +57,8 @@ pub use model::{
     Priority, Request, Resource, Section, Specification, SpecificationError, SpinPriority,
     SpinTable, System, Task, TaskDescription, TaskExtras, TaskId, Unsupported, limits,
 };
-pub use place::{Placed, Placement, Progress, place, place_within};
+pub use place::{
+    Change, GivenPriorities, Placed, Placement, Progress, Setting, place, place_within,
+};
 pub use scaling::{Scaling, scaling_factor};
 pub use time::{Duration, Instant};

@@ -29,19 +29,11 @@ pub struct UnknownOrder;
 
 impl PriorityOrder {
     /// A base or spin priority of `system` on `cpu`, as a file in this order has it.
-    ///
-    /// The two orders are mirror images: a processor's highest and lowest priorities change places.
     pub fn shown(self, system: &System, cpu: Cpu, priority: Priority) -> Priority {
-        let tasks = match self {
-            Self::LargerFirst => &[],
-            Self::SmallerFirst => system.real_time_tasks_on(cpu),
-        };
-        let (Some(&top), Some(&bottom)) = (tasks.first(), tasks.last()) else {
-            return priority;
-        };
-        let of = |task: usize| u64::from(system.tasks()[task].priority.0);
-        let mirrored = (of(top) + of(bottom)).saturating_sub(priority.0.into());
-        Priority(u32::try_from(mirrored).unwrap_or(u32::MAX))
+        match self {
+            Self::LargerFirst => priority,
+            Self::SmallerFirst => system.mirrored(cpu, priority),
+        }
     }
 
     /// `system`'s specification, with its priorities as a file in this order has them.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::{
     Cpu, Description, ExtraOverheads, ModelError, NonPreemptive, Overheads, Priority, Request,
-    Specification, SpecificationError, SpinPriority, SpinTable, System, Task, defaults,
+    Specification, SpecificationError, SpinPriority, SpinTable, System, Task,
 };
 use crate::{Duration, Factor};
 
@@ -107,11 +107,9 @@ impl System {
         Self::checked(specification)
     }
 
-    /// Puts the tasks on `cpus`, with deadline-monotonic priorities and no spin priority.
-    pub(crate) fn move_to(&mut self, cpus: &[Cpu]) {
+    /// Puts the tasks on `cpus`, with these priorities and no spin priority.
+    pub(crate) fn move_to(&mut self, cpus: &[Cpu], priorities: &[Priority]) {
         let processors = self.processors();
-        let priorities =
-            defaults::deadline_monotonic(&self.specification, &self.tasks, cpus, processors);
         for (id, task) in self.tasks.iter_mut().enumerate() {
             (task.cpu, task.priority) = (cpus[id], priorities[id]);
             (task.uses.iter_mut()).for_each(|used| used.spin_priority = None);

@@ -180,10 +180,29 @@ impl System {
         &local[..local.partition_point(|&task| !self.is_background(task))]
     }
 
+    /// The tasks that placement can put on another processor.
+    pub fn movable_tasks(&self) -> Vec<TaskId> {
+        (0..self.tasks.len())
+            .filter(|&task| !self.tasks[task].pinned && self.processors() > 1)
+            .collect()
+    }
+
     /// The highest base priority on a processor. No task preempts a waiter that spins at it.
     pub fn top_priority(&self, cpu: Cpu) -> Priority {
         let top = self.tasks_on[cpu].first();
         top.map_or(Priority(0), |&id| self.tasks[id].priority)
+    }
+
+    /// A base or spin priority on `cpu` as it is counted where the smaller is the more urgent, or
+    /// back: the processor's highest and lowest priorities change places.
+    pub fn mirrored(&self, cpu: Cpu, priority: Priority) -> Priority {
+        let tasks = self.real_time_tasks_on(cpu);
+        let (Some(&top), Some(&bottom)) = (tasks.first(), tasks.last()) else {
+            return priority;
+        };
+        let of = |task: TaskId| u64::from(self.tasks[task].priority.0);
+        let mirrored = (of(top) + of(bottom)).saturating_sub(priority.0.into());
+        Priority(u32::try_from(mirrored).unwrap_or(u32::MAX))
     }
 
     /// A priority as the kernel counts it: one more than the number of tasks on `cpu` above it.

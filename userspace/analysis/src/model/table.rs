@@ -25,18 +25,24 @@ impl SpinTable {
             Vec::with_capacity(system.tasks().len() + 1),
         );
         for (id, task) in system.tasks().iter().enumerate() {
-            let top = system.top_priority(task.cpu);
-            let (least, most) = match system.extras(id) {
-                extras if extras.background => (task.priority, task.priority),
-                extras if extras.non_preemptive == NonPreemptive::WholeJob => (top, top),
-                _ => (task.priority, top),
-            };
+            let (least, most) = Self::range(system, id);
             let entry = |used: &LockUse| (used.lock, choose(id, used).clamp(least, most));
             starts.push(entries.len());
             entries.extend(task.uses.iter().map(entry));
         }
         starts.push(entries.len());
         Self { entries, starts }
+    }
+
+    /// The least and the most that an entry of `task` can be.
+    pub(crate) fn range(system: &System, task: TaskId) -> (Priority, Priority) {
+        let base = system.tasks()[task].priority;
+        let top = system.top_priority(system.tasks()[task].cpu);
+        match system.extras(task) {
+            extras if extras.background => (base, base),
+            extras if extras.non_preemptive == NonPreemptive::WholeJob => (top, top),
+            _ => (base, top),
+        }
     }
 
     /// MSRP: every waiter spins non-preemptively.

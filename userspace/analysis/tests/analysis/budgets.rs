@@ -135,6 +135,7 @@ fn placement_stops_when_it_is_told_to_with_its_best_so_far() {
             let mut most_tried = 0;
             let placed = place_within(
                 &system,
+                &GivenPriorities::larger_first(&system),
                 &Placement::default(),
                 Budget::STANDARD,
                 |progress| {
@@ -146,7 +147,7 @@ fn placement_stops_when_it_is_told_to_with_its_best_so_far() {
             placed
         };
         let (at_once, later) = (stopped_after(1), stopped_after(60));
-        assert!(at_once.moved.is_empty());
+        assert!(at_once.moved().is_empty());
         assert_safe(&later.system, &later.assignment.analysis);
         improved += usize::from(failing(&later) < failing(&at_once));
     }

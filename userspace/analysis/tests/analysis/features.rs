@@ -215,7 +215,7 @@ fn no_derived_system_loses_a_feature() {
             system.scaled(Factor::from_thousandths(1500)).unwrap(),
             System::from_specification(placed.specification().clone()).unwrap(),
         ];
-        // Placement gives priorities of its own.
+        // Placement can part two tasks of equal priority.
         let kept = |system: &System| {
             let mut features = system.features();
             features.retain(|&feature| feature != Feature::EqualPriorities);

@@ -1,6 +1,6 @@
 //! `frap assign`.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{Folder, column, task};
 
@@ -216,5 +216,205 @@ fn a_placed_system_with_every_feature_reads_back_with_the_same_bounds() {
         let assigned = folder.frap(&format!("assign s.toml --place --json -o {out}"), 0);
         let again = folder.frap(&format!("analyze {out} --json"), 0);
         assert_eq!(assigned.json()["tasks"], again.json()["tasks"]);
+    }
+}
+
+const POSIX: &str = "[posix]\nthreads = [{ task = 'estop', thread = 'robot thread 1' }]\n";
+
+/// An emergency stop that is the most urgent task although its deadline is the longest, as TOML
+/// with a `[posix]` table and as a task table. All three tasks are on the second of `processors`.
+fn emergency_stop(processors: u32, telemetry_wcet: f64) -> Folder {
+    let tasks = [
+        ("estop", 90, 0.2, 50),
+        ("vision", 20, 2.0, 20),
+        ("telemetry", 10, telemetry_wcet, 10),
+    ];
+    let mut toml = format!("time_unit = 'ms'\nprocessors = {processors}\n");
+    let mut csv = format!("processors,{processors}\nname,cpu,priority,wcet (ms),period (ms)\n");
+    let cpu = processors - 1;
+    for (name, priority, wcet, period) in tasks {
+        toml += &format!(
+            "[[tasks]]\nname = '{name}'\ncpu = {cpu}\npriority = {priority}\nwcet = {wcet}\n\
+             period = {period}\n"
+        );
+        csv += &format!("{name},{cpu},{priority},{wcet},{period}\n");
+    }
+    (Folder::new().with("s.toml", toml + POSIX)).with("s.csv", csv)
+}
+
+#[test]
+fn placement_leaves_a_passing_file_as_it_is() {
+    let folder = emergency_stop(2, 4.0);
+    for (file, out) in [("s.toml", "out.toml"), ("s.csv", "out.csv")] {
+        for option in ["", "--reorder", "--allowance 50us", "--method paper"] {
+            let arguments = format!("assign {file} --place {option} -o {out} --json");
+            assert_eq!(folder.frap(&arguments, 0).json()["changes"], json!([]));
+            assert_eq!(folder.read(out), folder.read(file));
+        }
+    }
+}
+
+#[test]
+fn placement_leaves_spin_priorities_that_pass_as_they_are_spelt() {
+    let folder = Folder::new();
+    for spin in ["\"max\"", "2", "99"] {
+        let text = (CROWDED.replace("wcet = 11", "wcet = 1"))
+            .replace("\"max\"", spin)
+            .replace("\"r\" }]", "\"r\", spin_priority = 1 }]");
+        std::fs::write(folder.path("s.toml"), &text).unwrap();
+        let result = folder.frap("assign s.toml --place -o out.toml --json", 0);
+        assert_eq!(folder.read("out.toml"), text);
+        let request = task(&result.json()["system"], "b")["requests"][0].clone();
+        assert_eq!(request["spin_priority"], 2);
+    }
+}
+
+#[test]
+fn placement_moves_a_task_rather_than_demote_the_emergency_stop() {
+    let folder = emergency_stop(2, 7.9);
+    for (file, out) in [("s.toml", "out.toml"), ("s.csv", "out.csv")] {
+        let result = folder.frap(&format!("assign {file} --place -o {out} --json"), 0);
+        let result = result.json();
+        let change = json!({ "task": result["moved"][0], "key": "cpu", "from": 1, "to": 0 });
+        assert_eq!(result["changes"], json!([change]));
+        let written = folder.frap(&format!("analyze {out} --json"), 0).json();
+        assert_eq!(column(&written, "priority"), [90, 20, 10]);
+    }
+}
+
+#[test]
+fn only_reorder_changes_the_order_and_the_failure_suggests_it() {
+    let folder = emergency_stop(1, 7.9);
+    for file in ["s.toml", "s.csv"] {
+        let kept = folder.frap(&format!("assign {file} --place"), 1).stdout;
+        assert!(kept.contains("infeasible: no task can move"), "{kept}");
+        assert!(kept.contains("try --reorder"), "{kept}");
+        let arguments = format!("assign {file} --place --reorder");
+        let shown = folder.frap(&arguments, 0).stdout;
+        let rows: Vec<Vec<_>> =
+            (shown.lines().map(|row| row.split_whitespace().collect())).collect();
+        for row in [
+            ["estop", "priority", "90", "8"],
+            ["vision", "priority", "20", "9"],
+        ] {
+            assert!(rows.contains(&row.to_vec()), "{shown}");
+        }
+        folder.frap(&format!("assign {file} --reorder"), 2);
+    }
+    let overloaded = emergency_stop(1, 9.9).frap("assign s.toml --place", 1);
+    assert!(!overloaded.stdout.contains("--reorder"));
+}
+
+#[test]
+fn an_allowance_does_not_make_default_priorities_given_ones() {
+    let text = "time_unit = 'ms'\ntasks = [\n\
+                { name = 'a', wcet = 52, period = 100, deadline = 110 },\n\
+                { name = 'b', wcet = 52, period = 140, deadline = 154 }]";
+    let folder = Folder::new().with("s.toml", text);
+    let result = folder.frap("assign s.toml --place --allowance 1us --json", 1);
+    assert_eq!(result.json()["verdict"], "undecided");
+}
+
+fn tasks(system: &Value) -> &[Value] {
+    system["tasks"].as_array().unwrap()
+}
+
+/// What differs between two system files, as `changes` lists it.
+fn differences(before: &Value, after: &Value) -> Vec<Value> {
+    let mut changes = Vec::new();
+    for (old, new) in tasks(before).iter().zip(tasks(after)) {
+        let change = |key: &str, from: &Value, to: &Value| {
+            (from[key] != to[key] && !from[key].is_null()).then(
+                || json!({ "task": old["name"], "key": key, "from": from[key], "to": to[key] }),
+            )
+        };
+        changes.extend(
+            ["cpu", "priority"]
+                .iter()
+                .filter_map(|key| change(key, old, new)),
+        );
+        for (index, request) in old["requests"].as_array().into_iter().flatten().enumerate() {
+            if let Some(mut spin) = change("spin_priority", request, &new["requests"][index]) {
+                spin["lock"] = request["resource"].clone();
+                changes.push(spin);
+            }
+        }
+    }
+    changes
+}
+
+/// Generated systems, each with spin priorities and with priorities out of deadline order.
+fn shuffled_batch(order: &str, measured: bool) -> Vec<Value> {
+    let generated = Folder::new().frap("generate --count 30 -M 3 -N 3 --seed 5", 0);
+    let mut systems = generated.json_lines();
+    for (index, system) in systems.iter_mut().enumerate() {
+        system["priority_order"] = json!(order);
+        if measured {
+            system["posix"] = json!({ "threads": [{ "task": "t1", "thread": "robot thread 1" }] });
+        }
+        for (id, task) in system["tasks"]
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .enumerate()
+        {
+            let priority = 1 + (id + 1) * (index + 3) % 7;
+            task["priority"] = json!(priority);
+            let requests = task.get_mut("requests").and_then(Value::as_array_mut);
+            for request in requests.into_iter().flatten() {
+                request["spin_priority"] = [json!("max"), json!(priority)][id % 2].clone();
+            }
+        }
+    }
+    systems
+}
+
+#[test]
+fn a_batch_keeps_its_order_and_lists_its_changes_in_its_own_numbers() {
+    for (order, measured, option) in [
+        ("larger-first", false, ""),
+        ("larger-first", true, "--allowance 5us"),
+        ("smaller-first", false, "--allowance 5us"),
+        ("smaller-first", true, ""),
+    ] {
+        let systems = shuffled_batch(order, measured);
+        let lines: Vec<String> = systems.iter().map(Value::to_string).collect();
+        let folder = Folder::new().with("set.jsonl", lines.join("\n"));
+        let run = |more: &str| {
+            let arguments = format!("assign set.jsonl --place --budget 300 {option} {more}");
+            String::from_utf8(folder.command(&arguments).output().unwrap().stdout).unwrap()
+        };
+        let parse = |text: String| -> Vec<Value> {
+            let lines = text.lines();
+            lines
+                .map(|line| serde_json::from_str(line).unwrap())
+                .collect()
+        };
+        let (results, shown) = (parse(run("--json -o out.jsonl")), run(""));
+        let written = parse(folder.read("out.jsonl"));
+        assert_eq!((results.len(), written.len()), (30, 30));
+
+        let (mut moved, mut renumbered) = (0, 0);
+        for (index, (before, after)) in systems.iter().zip(&written).enumerate() {
+            let changes = differences(before, after);
+            assert_eq!(results[index]["changes"], json!(changes), "{order} {index}");
+            let line = shown.lines().nth(index).unwrap();
+            assert_eq!(line.matches(" to ").count(), changes.len(), "{line}");
+            moved += changes.iter().filter(|it| it["key"] == "cpu").count();
+            renumbered += changes.iter().filter(|it| it["key"] == "priority").count();
+
+            let compare = |system: &Value, a: usize, b: usize, key: &str| {
+                (tasks(system)[a][key].as_u64()).cmp(&tasks(system)[b][key].as_u64())
+            };
+            for (a, b) in (0..9).flat_map(|a| (0..a).map(move |b| (a, b))) {
+                let together = |system| compare(system, a, b, "cpu").is_eq();
+                if measured || together(before) && together(after) {
+                    let [old, new] = [before, after].map(|it| compare(it, a, b, "priority"));
+                    assert_eq!(old, new, "{order} {index}: tasks {a} and {b}");
+                }
+            }
+        }
+        assert!(moved >= 10, "{moved}");
+        assert_eq!(renumbered == 0, measured, "{order}: {renumbered}");
     }
 }

@@ -1,27 +1,28 @@
 //! `frap assign`: spin priorities chosen afresh, and processors too if asked.
 
+mod changes;
+
 use std::borrow::Cow;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ValueHint;
 use frap_analysis::{
-    Assignment, Duration, Method, Placement, Progress, System, TaskId, Verdict, assign_within,
-    place_within,
+    Assignment, Duration, GivenPriorities, Method, Placed, Placement, Progress, System, Verdict,
+    assign_within, place_within,
 };
-use frap_files::{Format, Reading, Source};
+use frap_files::{Format, PriorityOrder, Reading, Source};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
 
+use self::changes::Changes;
 use crate::allowance;
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
 use crate::bounds::{self, Bounds, Options};
 use crate::input::Systems;
 use crate::status::Status;
-use crate::table::Column::{Left, Right};
-use crate::table::Table;
 use crate::{output, terminal, units};
 
 /// About how long an answer in JSON is.
@@ -30,7 +31,8 @@ const BYTES_PER_BYTE_OF_SYSTEM: usize = 4;
 const EXAMPLE: &str = "\
 Examples:
   frap assign system.toml -o system.toml
-  frap assign system.toml --place --seed 7 -o placed.toml";
+  frap assign system.toml --place --seed 7 -o placed.toml
+  frap assign system.toml --place --reorder -o placed.toml";
 
 /// Choose all spin priorities afresh, and with --place the processors too
 #[derive(clap::Args)]
@@ -40,9 +42,13 @@ pub struct Args {
     #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Method>(Method::NAMES))]
     method: Method,
 
-    /// Move tasks that are not pinned between processors; priorities then follow deadlines
+    /// If the system fails, move tasks that are not pinned; priorities keep their order
     #[arg(long)]
     place: bool,
+
+    /// Let --place change the order of the priorities that the file gives
+    #[arg(long, requires = "place")]
+    reorder: bool,
 
     /// The seed of --place; the same seed gives the same result
     #[arg(long, requires = "place", default_value_t = Placement::default().seed)]
@@ -70,16 +76,21 @@ struct Json<'a> {
     #[serde(flatten)]
     bounds: bounds::Json<'a>,
     moved: Vec<&'a str>,
+    /// Absent without `--place`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changes: Option<&'a Changes<'a>>,
     timed_out: bool,
 }
 
-/// Like [`frap_analysis::Placed`], but a system that was not changed is not copied.
-struct Chosen<'a> {
-    system: Cow<'a, System>,
-    assignment: Assignment,
-    moved: Vec<TaskId>,
-    /// Whether the time limit cut placement short.
-    timed_out: bool,
+/// What the command chose.
+enum Chosen<'a> {
+    /// Spin priorities alone, for which the system is not copied.
+    Table(Cow<'a, System>, Assignment),
+    Placement {
+        placed: Box<Placed>,
+        /// Whether the time limit cut it short.
+        timed_out: bool,
+    },
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -107,19 +118,21 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 impl Args {
-    fn choose<'a>(&self, system: Cow<'a, System>, spinner: Option<&ProgressBar>) -> Chosen<'a> {
+    fn choose<'a>(&self, read: &'a Reading, spinner: Option<&ProgressBar>) -> Result<Chosen<'a>> {
+        let system = self.options.allowance.charge(&read.file.system)?;
         if !self.place {
-            return Chosen {
-                assignment: assign_within(&system, self.method, self.options.budget()),
-                system,
-                moved: Vec::new(),
-                timed_out: false,
-            };
+            let assignment = assign_within(&system, self.method, self.options.budget());
+            return Ok(Chosen::Table(system, assignment));
         }
+        let given = match read.priority_order {
+            PriorityOrder::LargerFirst => GivenPriorities::larger_first(&read.file.system),
+            PriorityOrder::SmallerFirst => GivenPriorities::smaller_first(&read.file.system),
+        };
         let settings = Placement {
             seed: self.seed,
             budget: self.budget,
             method: self.method,
+            reorder: self.reorder,
         };
         let (start, mut timed_out) = (Instant::now(), false);
         let go_on = |Progress { tried, failing, .. }| {
@@ -131,13 +144,11 @@ impl Args {
             timed_out = start.elapsed() >= self.time_limit.into();
             !timed_out
         };
-        let placed = place_within(&system, &settings, self.options.budget(), go_on);
-        Chosen {
-            system: Cow::Owned(placed.system),
-            assignment: placed.assignment,
-            moved: placed.moved,
+        let placed = place_within(&system, &given, &settings, self.options.budget(), go_on);
+        Ok(Chosen::Placement {
+            placed: Box::new(placed),
             timed_out,
-        }
+        })
     }
 
     /// `source` is the file of a single system. A batch has none, and is written as JSON Lines.
@@ -149,26 +160,34 @@ impl Args {
     ) -> Result<Answer> {
         let file = &read.file;
         let spinner = source.map(|_| terminal::spinner("searching"));
-        let placed = self.choose(
-            self.options.allowance.charge(&file.system)?,
-            spinner.as_ref(),
-        );
+        let chosen = self.choose(read, spinner.as_ref())?;
         drop(spinner);
-        let (verdict, analysis) = (placed.assignment.verdict, &placed.assignment.analysis);
-        let mut assigned = placed.system.describe(&analysis.table);
+        let (system, assignment, placed, timed_out) = match &chosen {
+            Chosen::Table(system, assignment) => (&**system, assignment, None, false),
+            Chosen::Placement { placed, timed_out } => (
+                &placed.system,
+                &placed.assignment,
+                Some(&**placed),
+                *timed_out,
+            ),
+        };
+        let (verdict, analysis) = (assignment.verdict, &assignment.analysis);
+        let changes = placed.map(Changes::of);
+        let reorder_may_help = placed.is_some_and(|placed| placed.reorder_may_help);
+        let mut assigned = system.describe(&analysis.table);
         allowance::refund(&mut assigned, file.system.description());
-        let bounds = (Bounds::new(&placed.system, analysis, &[]).in_order(read.priority_order))
+        let bounds = (Bounds::new(system, analysis, &[]).in_order(read.priority_order))
             .with_allowance(self.options.allowance.time());
         let text = if self.options.json {
+            let moved = placed.map(Placed::moved).unwrap_or_default();
             let json = Json {
                 verdict: verdict.name(),
                 bounds: bounds.json(),
-                moved: placed
-                    .moved
-                    .iter()
-                    .map(|&task| &*placed.system.tasks()[task].name)
+                moved: (moved.iter())
+                    .map(|&task| &*system.tasks()[task].name)
                     .collect(),
-                timed_out: placed.timed_out,
+                changes: changes.as_ref(),
+                timed_out,
             };
             let system = read.to_json(&assigned)?;
             // Growing by doubling would copy the text several times.
@@ -180,26 +199,37 @@ impl Args {
             text.extend([",\"system\":", &system, "}"]);
             text
         } else if source.is_none() {
-            let cut_short = if placed.timed_out {
-                ", at the time limit"
-            } else {
-                ""
-            };
-            format!("{verdict}, with {}{cut_short}", bounds.costs().phrase())
+            let mut line = format!("{verdict}, with {}", bounds.costs().phrase());
+            line.extend(timed_out.then_some(", at the time limit"));
+            line.extend(reorder_may_help.then_some("; --reorder may help"));
+            line.extend(changes.map(|changes| format!("; {}", changes.phrase())));
+            line
         } else {
             let mut paragraphs = bounds.paragraphs();
-            paragraphs.extend(moves(&file.system, &placed));
-            paragraphs.extend(placed.timed_out.then(|| {
+            paragraphs.extend(changes.map(|changes| changes.paragraph()));
+            paragraphs.extend(timed_out.then(|| {
                 format!(
                     "Placement stopped at its --time-limit of {}. This is its best so far, and \
                      another run may get further.",
                     units::time(self.time_limit)
                 )
             }));
-            let (costs, advice) = (bounds.costs().advice(), self.advice(&placed));
-            paragraphs.push(format!("{costs}\n{}.{advice}", bounds.verdict()));
+            let mut last = format!("{}\n{}.", bounds.costs().advice(), bounds.verdict());
+            if let Some(advice) = self.advice(system, verdict, timed_out, reorder_may_help) {
+                last += &format!("\nThe verdict is {verdict}: {advice}.");
+            }
+            if reorder_may_help {
+                last += "\nThe file's order of priorities was kept, and it is not the order of the \
+                         deadlines. If it may change, try --reorder.";
+            }
+            paragraphs.push(last);
             paragraphs.join("\n\n")
         };
+        // JSON has a number for each spin priority, but a file keeps a `"max"` that still holds.
+        if let Some(placed) = placed {
+            assigned.clone_from(&placed.description);
+            allowance::refund(&mut assigned, file.system.description());
+        }
         let written = format
             .map(|format| match source {
                 Some(source) => source.rewrite(file, &assigned, format),
@@ -213,36 +243,38 @@ impl Args {
         })
     }
 
-    fn advice(&self, chosen: &Chosen<'_>) -> String {
-        let verdict = chosen.assignment.verdict;
-        let advice = match (verdict, self.place, self.method) {
-            (Verdict::Schedulable, ..) => return String::new(),
+    /// What a verdict other than `schedulable` means, and what to try next.
+    fn advice(
+        &self,
+        system: &System,
+        verdict: Verdict,
+        timed_out: bool,
+        reorder_may_help: bool,
+    ) -> Option<&'static str> {
+        Some(match (verdict, self.place, self.method) {
+            (Verdict::Schedulable, ..) => return None,
             (Verdict::Infeasible, false, _) => {
                 "no spin priorities pass with this placement. Try --place"
+            }
+            (Verdict::Infeasible, true, _) if reorder_may_help => {
+                "no task can move, and no spin priorities pass with these priorities"
             }
             (Verdict::Infeasible, true, _) => {
                 "no placement passes. `frap analyze` says how much shorter the execution times would have to be"
             }
-            (Verdict::Undecided, ..) if chosen.timed_out => {
+            (Verdict::Undecided, ..) if timed_out => {
                 "another placement may pass. Try a longer --time-limit"
             }
             (Verdict::Undecided, _, Method::Paper) => {
                 "other spin priorities may pass. Try --method search"
             }
             (Verdict::Undecided, false, _) => "other spin priorities may pass. Try --place",
+            (Verdict::Undecided, true, _) if system.movable_tasks().is_empty() => {
+                "no task can move, but other priorities or spin priorities may pass"
+            }
             (Verdict::Undecided, true, _) => {
                 "another placement may pass. Try another --seed or a larger --budget"
             }
-        };
-        format!("\nThe verdict is {verdict}: {advice}.")
+        })
     }
-}
-
-fn moves(before: &System, placed: &Chosen<'_>) -> Option<String> {
-    let mut table = Table::new([Left("moved"), Right("from cpu"), Right("to cpu")]);
-    for &id in &placed.moved {
-        let (from, to) = (&before.tasks()[id], &placed.system.tasks()[id]);
-        table.row([to.name.clone(), from.cpu.to_string(), to.cpu.to_string()]);
-    }
-    (!placed.moved.is_empty()).then(|| table.to_string())
 }

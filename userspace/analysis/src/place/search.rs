@@ -1,4 +1,4 @@
-//! Moving tasks between processors until a table passes.
+//! The search for processors on which the tasks pass.
 //!
 //! A seeded local search: move one task or swap two, and keep the change
 //! unless the failing tasks then miss their deadlines by much more. If that
@@ -11,137 +11,36 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::assign::can_assign;
+use super::Placement;
+use super::order::Order;
+use super::trials::Trials;
 use crate::assign::search::{Shortfall, shortfall};
 use crate::bounds::tiers::try_full;
 use crate::bounds::workload::Workload;
 use crate::model::defaults::worst_fit;
-use crate::{Assignment, Budget, Cpu, Method, System, TaskId, Verdict, assign_within};
+use crate::{Cpu, TaskId};
 
-/// The settings of [`place`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Placement {
-    /// The same seed gives the same result.
-    pub seed: u64,
-    /// The most moves and swaps to try. In a large system each counts once for
-    /// every 300 tasks and lock uses, as it takes that much longer.
-    pub budget: usize,
-    /// How spin priorities are chosen.
-    pub method: Method,
-}
-
-impl Default for Placement {
-    fn default() -> Self {
-        Self {
-            seed: 0,
-            budget: 30_000,
-            method: Method::Search,
-        }
-    }
-}
-
-/// The best placement found.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Placed {
-    /// The system with its new processors and priorities.
-    pub system: System,
-    /// Its table and bounds. The verdict is infeasible only if no placement can pass.
-    pub assignment: Assignment,
-    /// The tasks that changed processor.
-    pub moved: Vec<TaskId>,
-}
-
-/// Chooses processors, deadline-monotonic priorities and spin priorities.
-///
-/// Pinned tasks stay, and so does any task whose move turns out not to be needed.
-/// A system that passes only with the priorities it came with is left as it is.
-pub fn place(system: &System, settings: &Placement) -> Placed {
-    place_within(system, settings, Budget::UNLIMITED, |_| true)
-}
-
-/// How far [`place_within`] has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The placements analysed so far.
-    pub tried: usize,
-    /// The fewest tasks that fail in any of them.
-    pub failing: usize,
-}
-
-/// Like [`place`], with a budget for each analysis, and a way to stop.
-///
-/// `go_on` is asked before each placement but the first is tried. Once it says no, the best so far
-/// is returned, which takes two more analyses at most.
-pub fn place_within(
-    system: &System,
+/// Searches from `home`, with priorities by `order`. If no placement passes, gives the nearest.
+pub(super) fn run(
+    trials: &mut Trials<'_>,
+    order: &Order,
+    home: &[Cpu],
     settings: &Placement,
-    each_analysis: Budget,
-    mut go_on: impl FnMut(Progress) -> bool,
-) -> Placed {
-    let home: Vec<Cpu> = system.tasks().iter().map(|task| task.cpu).collect();
-    let movable: Vec<TaskId> = (0..home.len())
-        .filter(|&id| !system.tasks()[id].pinned && system.processors() > 1)
-        .collect();
-    let mut walker = Walker {
-        system: system.clone(),
-        movable: &movable,
-        method: settings.method,
-        rng: ChaCha8Rng::seed_from_u64(settings.seed),
-        slow_tries: 0,
-        each_analysis,
-        progress: Progress {
-            tried: 0,
-            failing: home.len(),
-        },
-        go_on: &mut go_on,
-        stopped: false,
-    };
-    let hopeless = is_hopeless(system);
+) -> Until<Vec<Cpu>> {
+    let system = &trials.system;
+    let movable = system.movable_tasks();
     let size: usize = system.tasks().iter().map(|task| 1 + task.uses.len()).sum();
     let neighbours = movable.len() * (movable.len() + system.processors());
-    let moves = (settings.budget.div_ceil(size.div_ceil(SIZE_OF_A_MOVE)))
+    let budget = (settings.budget.div_ceil(size.div_ceil(SIZE_OF_A_MOVE)))
         .min(TRIES_FOR_EACH_MOVE * neighbours);
-    let budget = if hopeless || movable.is_empty() {
-        0
-    } else {
-        moves
+    let mut walker = Walker {
+        trials,
+        order,
+        movable: &movable,
+        rng: ChaCha8Rng::seed_from_u64(settings.seed),
+        slow_tries: 0,
     };
-    let cpus = match walker.search(home.clone(), budget) {
-        ControlFlow::Break(cpus) => Some(walker.undo_needless_moves(cpus, &home)),
-        ControlFlow::Continue(_) if can_assign(system, settings.method, each_analysis) => None,
-        ControlFlow::Continue(nearest) => Some(nearest),
-    };
-    let mut placed = system.clone();
-    if let Some(cpus) = cpus {
-        placed.move_to(&cpus);
-    }
-
-    let mut assignment = assign_within(&placed, settings.method, each_analysis);
-    if assignment.verdict != Verdict::Schedulable && hopeless {
-        assignment.verdict = Verdict::Infeasible;
-    } else if assignment.verdict == Verdict::Infeasible && !movable.is_empty() {
-        assignment.verdict = Verdict::Undecided;
-    }
-    Placed {
-        moved: (0..home.len())
-            .filter(|&id| placed.tasks()[id].cpu != home[id])
-            .collect(),
-        system: placed,
-        assignment,
-    }
-}
-
-/// Whether the system fails anywhere, even with no blocking.
-fn is_hopeless(system: &System) -> bool {
-    let tasks = || (0..system.tasks().len()).filter(|&id| !system.is_background(id));
-    let interrupts = system.interrupts().iter();
-    let loads = (tasks().map(|id| system.utilisation(id)))
-        .chain(interrupts.map(|interrupt| interrupt.wcet.ratio(interrupt.period)));
-    let too_long =
-        |id| system.extras(id).jitter + system.execution(id) > system.tasks()[id].deadline;
-    let rounding = 1e-9;
-    loads.sum::<f64>() > system.processors() as f64 + rounding || tasks().any(too_long)
+    (walker.search(home.to_vec(), budget)).map_break(|cpus| walker.undo_needless_moves(cpus, home))
 }
 
 /// How many gathered placements are walked from.
@@ -170,25 +69,15 @@ struct Candidate {
 /// Stops with a placement that passes.
 type Until<T> = ControlFlow<Vec<Cpu>, T>;
 
-struct Walker<'a> {
-    /// Moved to each placement in turn.
-    system: System,
+struct Walker<'a, 'b> {
+    trials: &'a mut Trials<'b>,
+    order: &'a Order,
     movable: &'a [TaskId],
-    method: Method,
     rng: ChaCha8Rng,
     slow_tries: usize,
-    each_analysis: Budget,
-    progress: Progress,
-    go_on: &'a mut dyn FnMut(Progress) -> bool,
-    stopped: bool,
 }
 
-impl Walker<'_> {
-    fn must_stop(&mut self) -> bool {
-        self.stopped = self.stopped || !(self.go_on)(self.progress);
-        self.stopped
-    }
-
+impl Walker<'_, '_> {
     /// Walks from `home`, then from several gathered placements, and gives
     /// half of the budget to the one that came nearest.
     fn search(&mut self, home: Vec<Cpu>, budget: usize) -> Until<Vec<Cpu>> {
@@ -198,10 +87,10 @@ impl Walker<'_> {
         }
         let share = budget / (2 * (RESTARTS + 1));
         let mut best = self.walk(home, share)?;
-        let processors = self.system.processors();
+        let processors = self.trials.system.processors();
         let mut starts = Vec::new();
         for few in (1..processors).step_by(processors.div_ceil(16)) {
-            if self.must_stop() {
+            if self.trials.must_stop() {
                 break;
             }
             let start = self.start(self.gathered(few))?;
@@ -219,9 +108,9 @@ impl Walker<'_> {
     }
 
     fn load_of_users(&self, cpu: Cpu) -> f64 {
-        let tasks = self.system.tasks_on(cpu).iter();
-        let users = tasks.filter(|&&id| !self.system.tasks()[id].uses.is_empty());
-        users.map(|&id| self.system.utilisation(id)).sum()
+        let tasks = self.trials.system.tasks_on(cpu).iter();
+        let users = tasks.filter(|&&id| !self.trials.system.tasks()[id].uses.is_empty());
+        users.map(|&id| self.trials.system.utilisation(id)).sum()
     }
 
     fn start(&mut self, cpus: Vec<Cpu>) -> Until<Candidate> {
@@ -235,7 +124,7 @@ impl Walker<'_> {
     fn walk(&mut self, start: Candidate, steps: usize) -> Until<Candidate> {
         let (mut best, mut current) = (start.clone(), start);
         for _ in 0..steps {
-            if self.slow_tries > MOST_SLOW_TRIES || self.must_stop() {
+            if self.slow_tries > MOST_SLOW_TRIES || self.trials.must_stop() {
                 break;
             }
             let (cpus, changed) = self.neighbour(&current);
@@ -252,23 +141,25 @@ impl Walker<'_> {
     }
 
     fn judge(&mut self, cpus: &[Cpu], changed: [Cpu; 2], limit: f64) -> Until<Option<Shortfall>> {
-        self.system.move_to(cpus);
-        let workload = &Workload::new(&self.system);
+        self.trials
+            .system
+            .move_to(cpus, &self.order.priorities(cpus));
+        let workload = &Workload::new(&self.trials.system);
         let coarsely = || {
             (
                 Some(Shortfall::coarse(workload)).filter(|it| it.score <= limit),
                 true,
             )
         };
-        let (found, exact) = try_full(workload, self.each_analysis, || {
+        let (found, exact) = try_full(workload, self.trials.each_analysis, || {
             shortfall(workload, changed, limit)
         })
         .unwrap_or_else(coarsely);
         let failing = found
             .as_ref()
             .map_or(usize::MAX, |found| found.failing.len());
-        self.progress.tried += 1;
-        self.progress.failing = self.progress.failing.min(failing);
+        self.trials.progress.tried += 1;
+        self.trials.progress.failing = self.trials.progress.failing.min(failing);
         self.slow_tries += usize::from(!exact);
         if failing == 0 && self.passes(cpus) {
             return ControlFlow::Break(cpus.to_vec());
@@ -277,13 +168,12 @@ impl Walker<'_> {
     }
 
     fn passes(&mut self, cpus: &[Cpu]) -> bool {
-        self.system.move_to(cpus);
-        can_assign(&self.system, self.method, self.each_analysis)
+        self.trials.passes(cpus, &self.order.priorities(cpus))
     }
 
     /// The placement after one move or swap, and the two processors that it changes.
     fn neighbour(&mut self, current: &Candidate) -> (Vec<Cpu>, [Cpu; 2]) {
-        let (tasks, rng) = (self.system.tasks(), &mut self.rng);
+        let (tasks, rng) = (self.trials.system.tasks(), &mut self.rng);
         let mut cpus = current.cpus.clone();
         let any = |rng: &mut ChaCha8Rng, wanted: &dyn Fn(TaskId) -> bool| {
             self.movable
@@ -308,7 +198,7 @@ impl Walker<'_> {
             .unwrap_or_else(|| self.movable[rng.random_range(0..self.movable.len())]);
         let source = cpus[task];
 
-        let processors = self.system.processors();
+        let processors = self.trials.system.processors();
         let alike = |id| uses_locks(id) == uses_locks(task) && cpus[id] != source;
         let companion = rng
             .random_bool(TO_ITS_LIKE)
@@ -325,8 +215,9 @@ impl Walker<'_> {
 
     /// The worst-fit placement that keeps the users of locks on the first `few` processors.
     fn gathered(&self, few: usize) -> Vec<Cpu> {
-        let (tasks, processors) = (self.system.tasks(), self.system.processors());
-        let utilisation = |id| self.system.utilisation(id);
+        let system = &self.trials.system;
+        let (tasks, processors) = (system.tasks(), system.processors());
+        let utilisation = |id| system.utilisation(id);
         let mut loads: Vec<_> = (0..tasks.len())
             .map(|id| (Some(tasks[id].cpu), utilisation(id)))
             .collect();
@@ -341,20 +232,20 @@ impl Walker<'_> {
                 },
             );
         }
-        let users = worst_fit(&loads, self.system.interrupts(), processors, few);
+        let users = worst_fit(&loads, system.interrupts(), processors, few);
         for &id in self.movable {
             loads[id] = match tasks[id].uses.is_empty() {
                 true => (None, utilisation(id)),
                 false => (Some(users[id]), utilisation(id) * 2.0),
             };
         }
-        worst_fit(&loads, self.system.interrupts(), processors, processors)
+        worst_fit(&loads, system.interrupts(), processors, processors)
     }
 
     fn undo_needless_moves(&mut self, mut cpus: Vec<Cpu>, home: &[Cpu]) -> Vec<Cpu> {
         for (id, &home) in home.iter().enumerate() {
             let away = std::mem::replace(&mut cpus[id], home);
-            if away != home && (self.must_stop() || !self.passes(&cpus)) {
+            if away != home && (self.trials.must_stop() || !self.passes(&cpus)) {
                 cpus[id] = away;
             }
         }

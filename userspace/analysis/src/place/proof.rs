@@ -1,0 +1,43 @@
+//! What can be proved about placements and priorities that were never tried.
+
+use super::given::GivenPriorities;
+use crate::{Feature, System};
+
+/// Whether the system fails anywhere and with any priorities, even with no blocking.
+pub(super) fn is_hopeless(system: &System) -> bool {
+    let tasks = || (0..system.tasks().len()).filter(|&id| !system.is_background(id));
+    let (mut movable_load, mut fixed_loads) = (0.0, vec![0.0; system.processors()]);
+    for id in tasks() {
+        match &system.tasks()[id] {
+            task if task.pinned => fixed_loads[task.cpu] += system.utilisation(id),
+            _ => movable_load += system.utilisation(id),
+        }
+    }
+    for interrupt in system.interrupts() {
+        fixed_loads[interrupt.cpu] += interrupt.wcet.ratio(interrupt.period);
+    }
+    let too_long =
+        |id| system.extras(id).jitter + system.execution(id) > system.tasks()[id].deadline;
+    let rounding = 1e-9;
+    movable_load + fixed_loads.iter().sum::<f64>() > system.processors() as f64 + rounding
+        || fixed_loads.iter().any(|&load| load > 1.0 + rounding)
+        || tasks().any(too_long)
+}
+
+/// Whether `placed`, if it fails, does so with every order of priorities that is allowed. No task
+/// has moved, and its priorities follow deadlines wherever they may.
+pub(super) fn no_order_is_better(
+    placed: &System,
+    given: &GivenPriorities<'_>,
+    reorder: bool,
+) -> bool {
+    let has_one_order = |cpu| match placed.real_time_tasks_on(cpu) {
+        [] | [_] => true,
+        [task, ..] => !reorder && given.has_priority(*task),
+    };
+    // Deadline order is optimal for independent tasks with deadlines within their periods.
+    let deadline_order_is_optimal = placed.tasks().iter().all(|task| task.uses.is_empty())
+        && placed.overheads().is_none()
+        && (placed.features().iter()).all(|&feature| feature == Feature::EqualPriorities);
+    deadline_order_is_optimal || (0..placed.processors()).all(has_one_order)
+}
