@@ -2,14 +2,13 @@
 
 mod changes;
 
-use std::borrow::Cow;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ValueHint;
 use frap_analysis::{
-    Assignment, Duration, GivenPriorities, Method, Placed, Placement, Progress, System, Verdict,
-    assign_within, place_within,
+    Duration, GivenPriorities, Method, Placed, Placement, Progress, System, Verdict, assign_within,
+    place_within,
 };
 use frap_files::{Format, PriorityOrder, Reading, Source};
 use indicatif::ProgressBar;
@@ -82,17 +81,6 @@ struct Json<'a> {
     timed_out: bool,
 }
 
-/// What the command chose.
-enum Chosen<'a> {
-    /// Spin priorities alone, for which the system is not copied.
-    Table(Cow<'a, System>, Assignment),
-    Placement {
-        placed: Box<Placed>,
-        /// Whether the time limit cut it short.
-        timed_out: bool,
-    },
-}
-
 pub fn run(args: Args) -> Result<Status> {
     let path = args.output.as_deref();
     let format_for = |source: &Source| path.map(|path| source.output_format(path)).transpose();
@@ -118,12 +106,13 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 impl Args {
-    fn choose<'a>(&self, read: &'a Reading, spinner: Option<&ProgressBar>) -> Result<Chosen<'a>> {
-        let system = self.options.allowance.charge(&read.file.system)?;
-        if !self.place {
-            let assignment = assign_within(&system, self.method, self.options.budget());
-            return Ok(Chosen::Table(system, assignment));
-        }
+    /// Places `system`, which is `read`'s with any allowance, and says whether the time ran out.
+    fn place(
+        &self,
+        system: &System,
+        read: &Reading,
+        spinner: Option<&ProgressBar>,
+    ) -> (Placed, bool) {
         let given = match read.priority_order {
             PriorityOrder::LargerFirst => GivenPriorities::larger_first(&read.file.system),
             PriorityOrder::SmallerFirst => GivenPriorities::smaller_first(&read.file.system),
@@ -144,11 +133,8 @@ impl Args {
             timed_out = start.elapsed() >= self.time_limit.into();
             !timed_out
         };
-        let placed = place_within(&system, &given, &settings, self.options.budget(), go_on);
-        Ok(Chosen::Placement {
-            placed: Box::new(placed),
-            timed_out,
-        })
+        let placed = place_within(system, &given, &settings, self.options.budget(), go_on);
+        (placed, timed_out)
     }
 
     /// `source` is the file of a single system. A batch has none, and is written as JSON Lines.
@@ -160,17 +146,19 @@ impl Args {
     ) -> Result<Answer> {
         let file = &read.file;
         let spinner = source.map(|_| terminal::spinner("searching"));
-        let chosen = self.choose(read, spinner.as_ref())?;
-        drop(spinner);
-        let (system, assignment, placed, timed_out) = match &chosen {
-            Chosen::Table(system, assignment) => (&**system, assignment, None, false),
-            Chosen::Placement { placed, timed_out } => (
-                &placed.system,
-                &placed.assignment,
-                Some(&**placed),
-                *timed_out,
+        let charged = self.options.allowance.charge(&file.system)?;
+        let (placed, timed_out) = (self.place)
+            .then(|| self.place(&charged, read, spinner.as_ref()))
+            .unzip();
+        let (placed, timed_out) = (placed.as_ref(), timed_out == Some(true));
+        let (system, assignment) = match placed {
+            Some(placed) => (&placed.system, &placed.assignment),
+            None => (
+                &*charged,
+                &assign_within(&charged, self.method, self.options.budget()),
             ),
         };
+        drop(spinner);
         let (verdict, analysis) = (assignment.verdict, &assignment.analysis);
         let changes = placed.map(Changes::of);
         let reorder_may_help = placed.is_some_and(|placed| placed.reorder_may_help);
