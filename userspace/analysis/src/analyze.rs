@@ -63,7 +63,7 @@ fn given(workload: &Workload, protocol: Protocol) -> Option<Vec<Option<usize>>> 
     }
 }
 
-fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
+pub(crate) fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
     let system = workload.system;
     let table = match protocol {
         Protocol::Frap => assign::complete_table(workload),

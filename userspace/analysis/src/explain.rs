@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use crate::bounds;
 use crate::bounds::demand::{Evaluator, UNBOUNDED};
 use crate::bounds::result::Basis;
 use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Window, Workload};
-use crate::bounds::{self, mrsp};
 use crate::{Analysis, Duration, LockId, NonPreemptive, Protocol, Solver, System, TaskId, Term};
 
 /// The terms of one task's result, broken down. Each list is largest first and has no zero.
@@ -102,13 +102,13 @@ impl<'a> Explainer<'a> {
 
         let mut shares = Shares::default();
         let jobs = &evaluator.queues.jobs;
-        for (shared, queue) in workload.shared_on(cpu).iter().zip(&evaluator.queues.queues) {
+        let queues = workload.shared_on(cpu).iter().zip(&evaluator.queues.queues);
+        for (index, (shared, queue)) in queues.enumerate() {
             let waits = queue.requests.saturating_add(queue.taken);
             shares.add_waits(workload, shared, |user| user.requests(jobs), waits);
-            if protocol == Protocol::Mrsp {
-                let cost = mrsp::migrations(workload, cpu, shared, jobs, queue.requests);
+            if let Some(cost) = evaluator.migrations.costs.get(index) {
                 *shares.locks.entry(shared.lock).or_default() +=
-                    cost.requests + cost.next * queue.taken;
+                    cost.requests + cost.arrival * queue.taken;
             }
         }
         for arrival in [&level.arrivals[evaluator.arrival], &level.second_arrival] {

@@ -26,6 +26,8 @@ pub(crate) enum Rules {
 pub(crate) struct Memo {
     /// No count of jobs ever falls, so if their sum is the same, each is.
     jobs: u128,
+    /// Whether the terms can grow with the window all the same.
+    provisional: bool,
     /// The overhead and the interference but for interrupts, which come whether jobs do or not.
     overhead: Duration,
     interference: Duration,
@@ -41,6 +43,8 @@ pub(crate) struct Evaluator<'a> {
     pub queues: Queues<'a>,
     /// From the last evaluation: the index of the arrival that it chose.
     pub arrival: usize,
+    /// From the last evaluation under MrsP: what each lock's migrations cost.
+    pub migrations: mrsp::Migrations<'a>,
     greedy: Greedy,
 }
 
@@ -52,6 +56,7 @@ impl<'a> Evaluator<'a> {
             responses: vec![UNBOUNDED; workload.tasks.len()],
             queues: Queues::new(workload),
             arrival: 0,
+            migrations: mrsp::Migrations::default(),
             greedy: Greedy::default(),
         }
     }
@@ -72,14 +77,17 @@ impl<'a> Evaluator<'a> {
         if !level.preemptors.is_empty() {
             jobs += self.count_remote_jobs(level.slot, window.length);
         }
-        if jobs != memo.jobs {
+        if jobs != memo.jobs || memo.provisional {
             memo.jobs = jobs;
             memo.terms = match self.rules {
                 Rules::Coarse => self.longest_waiting(level),
                 Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
                 Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
-                Rules::Helping => self.waiting(level, Self::helped_blocking),
+                Rules::Helping => {
+                    self.waiting(level, |it, level| it.helped_blocking(level, window))
+                }
             };
+            memo.provisional = self.migrations.grow_with_window();
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
             memo.overhead = task.overhead * window.jobs + memo.terms.overhead;
             memo.interference = (workload.level_of(level.slot).zip(&self.queues.releases))
@@ -187,9 +195,9 @@ impl<'a> Evaluator<'a> {
         self.split(level, worst)
     }
 
-    fn helped_blocking(&mut self, level: &Level) -> (Duration, Duration) {
+    fn helped_blocking(&mut self, level: &Level, window: Window) -> (Duration, Duration) {
         let (arrival, blocking, migrations) =
-            mrsp::blocking(self.workload, &mut self.queues, level);
+            mrsp::blocking(&mut self.queues, &mut self.migrations, level, window.length);
         self.arrival = arrival;
         (blocking, migrations)
     }

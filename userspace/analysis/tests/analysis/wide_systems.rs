@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 /// Mixed features have far more states for their size, so such systems get half of this.
-const LARGEST_VOLUME: u64 = 500;
+pub const LARGEST_VOLUME: u64 = 500;
 
 /// A system with a random table, and its analysis, in which at most one task has no bound.
 ///
@@ -41,13 +41,14 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
 }
 
 /// The product of the steps that each task and interrupt can be at, which a search's time follows.
-fn volume(system: &System) -> u64 {
+pub fn volume(system: &System) -> u64 {
     let tasks = (0..system.tasks().len()).map(|id| system.execution(id));
     let all = tasks.chain(system.interrupts().iter().map(|it| it.wcet));
     all.map(|time| time.as_ns() / 1000 + 1).product()
 }
 
-fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
+/// Three or four tasks, each of which may have each of the `features`.
+pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
     let some = |feature, rng: &mut ChaCha8Rng| features.contains(&feature) && rng.random_bool(0.5);
     let time = |range, rng: &mut ChaCha8Rng| Duration::from_us(rng.random_range(range));
     let layouts: [&[Cpu]; 7] = [

@@ -12,6 +12,7 @@ use std::ops::Range;
 pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
 use super::charges::Charges;
+use super::mrsp;
 use crate::budget::{DIVISION, Meter};
 use crate::{
     Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
@@ -57,6 +58,8 @@ pub(crate) type Spin = Vec<usize>;
 pub(crate) struct Workload<'a> {
     pub system: &'a System,
     pub charges: Charges,
+    /// Only MrsP's analysis uses these.
+    pub helping: mrsp::Times,
     pub meter: Meter,
     pub processors: Vec<Processor>,
     pub tasks: Vec<Timing>,
@@ -82,6 +85,7 @@ impl<'a> Workload<'a> {
         let mut workload = Self {
             system,
             charges: Charges::new(system, protocol),
+            helping: mrsp::Times::of(system),
             meter: Meter::unlimited(),
             processors: Vec::with_capacity(system.processors()),
             tasks: Vec::with_capacity(system.tasks().len()),

@@ -1,16 +1,17 @@
 //! The bounds against the exact worst cases of tiny systems.
 //!
 //! The search for those shares no code with the analysis. `FRAP_EXHAUSTIVE` sets how many systems
-//! are drawn for each feature, and `--nocapture` shows how many bounds were exact.
+//! are drawn for each test, and `--nocapture` shows how many bounds were exact.
 
 mod machine;
+mod persistent;
 mod search;
 mod tiny;
 
 use frap_analysis::*;
 
 use self::search::worst_responses;
-use self::tiny::Tiny;
+use self::tiny::{Preempted, Tiny};
 use crate::reference;
 use crate::support::*;
 use crate::wide_systems::wide_system;
@@ -24,7 +25,8 @@ fn the_search_reproduces_the_reference_results() {
     assert!(lines.len() >= 20);
     for (line, json) in (1..).zip(&lines) {
         let system = reference::system(&json["system"]);
-        let found = worst_responses(&Tiny::new(system.specification()), REFERENCE_HORIZON);
+        let tiny = Tiny::new(system.specification(), Preempted::Cancelled);
+        let found = worst_responses(&tiny, REFERENCE_HORIZON);
         let expected: Vec<u8> = serde_json::from_value(json["exact"].clone()).unwrap();
         assert_eq!(found, expected, "line {line}");
         for (bound, exact) in bounds(&frap(&system)).into_iter().zip(expected) {
@@ -36,16 +38,39 @@ fn the_search_reproduces_the_reference_results() {
     }
 }
 
-/// Holds the bounds to the exact values, in systems that have just these features.
-fn assert_safe(features: &[Feature]) {
+/// A system, its bounds, and the rules by which it is searched.
+struct Case {
+    system: System,
+    analysis: Analysis,
+    preempted: Preempted,
+}
+
+/// Under FRAP, in systems that have just these features.
+fn assert_safe_with(features: &[Feature]) {
+    assert_safe(&format!("{features:?}"), |seed| {
+        let (system, analysis) = wide_system(features, seed);
+        Case {
+            system,
+            analysis,
+            preempted: Preempted::Cancelled,
+        }
+    });
+}
+
+/// Holds the bounds to the exact values, in the case drawn for each seed.
+fn assert_safe(label: &str, draw: impl Fn(u64) -> Case) {
     let count = std::env::var("FRAP_EXHAUSTIVE").map_or(25, |count| count.parse().unwrap());
     let (mut bounded, mut exact, mut excess) = (0_u32, 0_u32, 0.0);
     for seed in 0..count {
-        let (system, analysis) = wide_system(features, seed);
+        let Case {
+            system,
+            analysis,
+            preempted,
+        } = draw(seed);
         let longest = bounds(&analysis).into_iter().flatten().max().unwrap();
         let specification = system.specify(&analysis.table);
         let worst = worst_responses(
-            &Tiny::new(&specification),
+            &Tiny::new(&specification, preempted),
             (longest.as_ns() / 1000) as u8 + 1,
         );
         for (id, bound) in bounds(&analysis).into_iter().enumerate() {
@@ -54,7 +79,7 @@ fn assert_safe(features: &[Feature]) {
             };
             assert!(
                 bound >= worst,
-                "task {id} takes {worst}, over {bound}: {specification:#?}"
+                "seed {seed}: task {id} takes {worst}, over {bound}: {specification:#?}"
             );
             bounded += 1;
             exact += u32::from(bound == worst);
@@ -63,52 +88,52 @@ fn assert_safe(features: &[Feature]) {
     }
     let [share, excess] = [exact.into(), excess].map(|sum| 100.0 * sum / f64::from(bounded));
     println!(
-        "{features:?}: {count} systems, {bounded} bounds, {share:.1}% exact, {excess:.1}% over on average"
+        "{label}: {count} systems, {bounded} bounds, {share:.1}% exact, {excess:.1}% over on average"
     );
     assert!(share > 25.0, "safe bounds are of no use if few are tight");
 }
 
 #[test]
 fn bounds_hold_with_no_feature() {
-    assert_safe(&[]);
+    assert_safe_with(&[]);
 }
 
 #[test]
 fn bounds_hold_with_equal_priorities() {
-    assert_safe(&[Feature::EqualPriorities]);
+    assert_safe_with(&[Feature::EqualPriorities]);
 }
 
 #[test]
 fn bounds_hold_with_jitter() {
-    assert_safe(&[Feature::Jitter]);
+    assert_safe_with(&[Feature::Jitter]);
 }
 
 #[test]
 fn bounds_hold_with_deadlines_past_periods() {
-    assert_safe(&[Feature::LateDeadlines]);
+    assert_safe_with(&[Feature::LateDeadlines]);
 }
 
 #[test]
 fn bounds_hold_with_non_preemptive_tasks() {
-    assert_safe(&[Feature::NonPreemptive]);
+    assert_safe_with(&[Feature::NonPreemptive]);
 }
 
 #[test]
 fn bounds_hold_with_interrupts() {
-    assert_safe(&[Feature::Interrupts]);
+    assert_safe_with(&[Feature::Interrupts]);
 }
 
 #[test]
 fn bounds_hold_with_mixed_lengths() {
-    assert_safe(&[Feature::MixedLengths]);
+    assert_safe_with(&[Feature::MixedLengths]);
 }
 
 #[test]
 fn bounds_hold_with_background_tasks() {
-    assert_safe(&[Feature::Background]);
+    assert_safe_with(&[Feature::Background]);
 }
 
 #[test]
 fn bounds_hold_with_features_mixed() {
-    assert_safe(Feature::ALL);
+    assert_safe_with(Feature::ALL);
 }

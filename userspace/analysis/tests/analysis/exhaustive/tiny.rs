@@ -5,9 +5,28 @@
 use frap_analysis::{Duration, NonPreemptive, Request, Specification, SpinPriority};
 
 pub struct Tiny {
+    pub preempted: Preempted,
     pub processors: usize,
     pub tasks: Vec<Task>,
     pub interrupts: Vec<Interrupt>,
+}
+
+/// What becomes of a request for a global lock when its task is preempted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Preempted {
+    /// FRAP: it leaves the queue.
+    Cancelled,
+    /// Hybrid: it stays, and the task becomes non-preemptive in its turn.
+    Boosted,
+    /// MrsP: it stays, and the task moves to a waiter's processor while it holds the lock.
+    Helped(Helping),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Helping {
+    pub migration: u8,
+    /// How long a holder cannot be preempted after a migration.
+    pub non_preemptive: u8,
 }
 
 pub struct Task {
@@ -29,7 +48,7 @@ pub struct Section {
     pub length: u8,
     /// `None` for a background task.
     pub spin_priority: Option<u32>,
-    /// `None` if the holder cannot be preempted.
+    /// `None` unless it is a real-time task's section on a local lock.
     pub ceiling: Option<u32>,
 }
 
@@ -46,7 +65,7 @@ fn units(time: Duration) -> u8 {
 
 impl Tiny {
     /// Every processor, priority and spin priority must be written out.
-    pub fn new(specification: &Specification) -> Self {
+    pub fn new(specification: &Specification, preempted: Preempted) -> Self {
         let resources = Resources::new(specification);
         let described = specification.description.tasks.iter().enumerate();
         let tasks = described.map(|(id, task)| {
@@ -74,10 +93,25 @@ impl Tiny {
         set_ceilings(&mut tasks);
         let cpus = (tasks.iter().map(|it| it.cpu)).chain(interrupts.iter().map(|it| it.cpu));
         Self {
+            preempted,
             processors: cpus.max().unwrap() + 1,
             tasks,
             interrupts,
         }
+    }
+
+    pub fn helping(&self) -> Option<Helping> {
+        match self.preempted {
+            Preempted::Helped(times) => Some(times),
+            Preempted::Cancelled | Preempted::Boosted => None,
+        }
+    }
+
+    /// The priority of the lock's most urgent user on a processor.
+    pub fn ceiling(&self, lock: usize, cpu: usize) -> Option<u32> {
+        let local = self.tasks.iter().filter(|task| task.cpu == cpu);
+        let users = local.filter(|task| task.sections.iter().any(|it| it.lock == lock));
+        users.filter_map(|task| task.priority).max()
     }
 }
 

@@ -1,11 +1,14 @@
-//! Everything that can happen next in a tiny system under FRAP.
+//! Everything that can happen next in a tiny system.
 //!
 //! Time passes in whole units. Between two units, releases, interrupts, requests, grants and early
 //! ends come in any order. A job takes its locks in any order and at any point, and a job, a
 //! section, a stretch or an interrupt may be shorter than its worst case. Of tasks with equal
 //! priority, any may run at any time.
 
-use super::tiny::{Section, Tiny};
+mod helping;
+
+use self::helping::Whereabouts;
+use super::tiny::{Preempted, Section, Tiny};
 
 /// Tasks and interrupts together.
 pub const ACTORS: usize = 6;
@@ -16,11 +19,12 @@ struct Job {
     phase: Phase,
     /// What is left of it outside locks; of an interrupt, what is left of its handlers.
     work: u8,
-    /// What is left of its stretch or critical section.
+    /// What is left of its stretch, its critical section or its move home.
     left: u8,
     requests: [u8; SECTIONS],
     /// Whether a job that is non-preemptive as a whole has begun.
     unstoppable: bool,
+    whereabouts: Whereabouts,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -41,6 +45,8 @@ pub enum Phase {
     Holding {
         section: u8,
     },
+    /// It has unlocked on another processor, and pays for the move home at its own priority.
+    Returning,
 }
 
 #[derive(Clone, Copy)]
@@ -51,7 +57,7 @@ pub struct State {
 }
 
 /// What each task is doing.
-pub type Shape = [(Phase, bool); ACTORS];
+pub type Shape = [(Phase, bool, Whereabouts); ACTORS];
 /// All that each actor has left to do, a byte for each amount.
 pub type Left = [u64; ACTORS];
 /// The ages, a byte for each.
@@ -61,7 +67,7 @@ impl State {
     /// Of two states of one shape, one with no less left and no lower age can do all that the other can, and
     /// no sooner: its jobs are as late, their successors may come as soon, and it may end any early.
     pub fn split(&self) -> (Shape, Left, Ages) {
-        let shape = self.jobs.map(|job| (job.phase, job.unstoppable));
+        let shape = (self.jobs).map(|job| (job.phase, job.unstoppable, job.whereabouts));
         let left = std::array::from_fn(|actor| {
             let Job {
                 work,
@@ -85,8 +91,17 @@ impl State {
     }
 }
 
-/// Non-preemptive or not, then the priority, then whether that is a raised one.
-type Urgency = (bool, Option<u32>, bool);
+/// Non-preemptive or not, then the priority, then what decides between equals.
+type Urgency = (bool, Option<u32>, Tie);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Tie {
+    Base,
+    /// A spin priority, or the ceiling of a local lock.
+    Raised,
+    /// The holder of a global lock runs in the place of a task that spins for it.
+    Holding,
+}
 
 pub struct Machine<'a> {
     tiny: &'a Tiny,
@@ -130,7 +145,9 @@ impl<'a> Machine<'a> {
     pub fn expand(&mut self, state: State) {
         self.next.clear();
         self.note_pending(&state);
+        let mut time_stands = false;
         for (id, task) in self.tiny.tasks.iter().enumerate() {
+            time_stands |= self.grant(state, id) || self.help(&state, id);
             if state.jobs[id].phase == Phase::Idle && state.ages[id] >= task.period {
                 // Being due as early as possible is worst, for this job and for the next.
                 let age = (state.ages[id] - task.period).min(task.jitter);
@@ -153,7 +170,24 @@ impl<'a> Machine<'a> {
                 self.reach(shortened);
             }
         }
-        self.run_one_unit(&state, self.aged(state), 0);
+        if !time_stands {
+            self.run_one_unit(&state, self.aged(state), 0);
+        }
+    }
+
+    /// A waiter that keeps its place gets the lock in its turn, whether it is running or not.
+    /// Returns whether this one does.
+    fn grant(&mut self, mut state: State, id: usize) -> bool {
+        let Phase::Waiting { section, .. } = state.jobs[id].phase else {
+            return false;
+        };
+        let granted = self.tiny.preempted != Preempted::Cancelled && self.is_granted(&state, id);
+        if granted {
+            self.leave_queue(&mut state, id);
+            self.acquire(&mut state, id, section);
+            self.reach(state);
+        }
+        granted
     }
 
     /// Counts the jobs under way, since one that is starved never ends.
@@ -169,6 +203,7 @@ impl<'a> Machine<'a> {
     fn reach(&mut self, mut state: State) {
         for id in 0..self.tiny.tasks.len() {
             if matches!(state.jobs[id].phase, Phase::Waiting { .. })
+                && self.tiny.preempted == Preempted::Cancelled
                 && self.handler(&state, self.tiny.tasks[id].cpu).is_none()
                 && !self.may_run(&state, id)
             {
@@ -236,12 +271,20 @@ impl<'a> Machine<'a> {
                     self.reach(preempted);
                 }
             }
-            Phase::Stretch | Phase::Holding { .. } => {
-                (changed.jobs[id].phase, changed.jobs[id].left) = (Phase::Ready, 0);
+            Phase::Stretch | Phase::Holding { .. } | Phase::Returning => {
+                self.end_step(&mut changed.jobs[id]);
                 // A job that has kept a more urgent one waiting gives way here, even if it then ends.
                 self.reach(changed);
             }
         }
+    }
+
+    fn end_step(&self, job: &mut Job) {
+        let was_away = std::mem::take(&mut job.whereabouts).host().is_some();
+        (job.phase, job.left) = match self.tiny.helping() {
+            Some(times) if was_away => (Phase::Returning, times.migration),
+            _ => (Phase::Ready, 0),
+        };
     }
 
     fn request(&mut self, mut state: State, id: usize, section: u8) {
@@ -298,6 +341,9 @@ impl<'a> Machine<'a> {
         for (age, limit) in state.ages.iter_mut().zip(limits) {
             *age = limit.min(*age + 1);
         }
+        for job in &mut state.jobs {
+            job.whereabouts = job.whereabouts.after_one_unit();
+        }
         state
     }
 
@@ -311,8 +357,8 @@ impl<'a> Machine<'a> {
             return self.run_one_unit(before, state, cpu + 1);
         }
         let mut idle = true;
-        for id in (0..self.tiny.tasks.len()).filter(|&id| self.tiny.tasks[id].cpu == cpu) {
-            if self.may_run(before, id) {
+        for id in 0..self.tiny.tasks.len() {
+            if self.site(before, id) == cpu && self.may_run(before, id) {
                 idle = false;
                 let Some(next) = self.run_task(before, state, id) else {
                     continue;
@@ -338,11 +384,11 @@ impl<'a> Machine<'a> {
             Phase::Ready | Phase::Cancelled { .. } if task.priority.is_none() => {}
             Phase::Waiting { .. } if !self.is_granted(before, id) => {}
             Phase::Ready if job.work > 0 => job.work -= 1,
-            Phase::Stretch | Phase::Holding { .. } => {
+            Phase::Stretch | Phase::Holding { .. } | Phase::Returning => {
                 job.work -= u8::from(job.phase == Phase::Stretch);
                 job.left -= 1;
                 if job.left == 0 {
-                    job.phase = Phase::Ready;
+                    self.end_step(job);
                 }
             }
             _ => return None,
@@ -368,29 +414,57 @@ impl<'a> Machine<'a> {
         found.map(|(actor, _)| actor)
     }
 
-    fn urgency(&self, state: &State, id: usize) -> Option<Urgency> {
-        const NON_PREEMPTIVE: Urgency = (true, None, true);
-        Some(match state.jobs[id].phase {
+    /// The processor where a task runs, or last ran.
+    fn site(&self, state: &State, id: usize) -> usize {
+        let host = state.jobs[id].whereabouts.host();
+        host.unwrap_or(self.tiny.tasks[id].cpu)
+    }
+
+    /// A task's claim to a processor. A holder that is away keeps its place on its own.
+    fn urgency(&self, state: &State, id: usize, cpu: usize) -> Option<Urgency> {
+        const NON_PREEMPTIVE: Urgency = (true, None, Tie::Holding);
+        let (task, job) = (&self.tiny.tasks[id], &state.jobs[id]);
+        let is_here = self.site(state, id) == cpu && !job.whereabouts.is_moving();
+        if task.cpu != cpu && !is_here {
+            return None;
+        }
+        Some(match job.phase {
             Phase::Idle => return None,
-            _ if state.jobs[id].unstoppable => NON_PREEMPTIVE,
-            Phase::Stretch => NON_PREEMPTIVE,
-            Phase::Ready | Phase::Cancelled { .. } => (false, self.tiny.tasks[id].priority, false),
-            Phase::Waiting { section, .. } => {
-                (false, self.section(id, section).spin_priority, true)
+            _ if job.unstoppable || is_here && job.whereabouts.is_non_preemptive() => {
+                NON_PREEMPTIVE
             }
-            Phase::Holding { section } => match self.section(id, section).ceiling {
-                None => NON_PREEMPTIVE,
-                ceiling => (false, ceiling, true),
-            },
+            Phase::Stretch => NON_PREEMPTIVE,
+            Phase::Ready | Phase::Cancelled { .. } | Phase::Returning => {
+                (false, task.priority, Tie::Base)
+            }
+            Phase::Waiting { section, .. } => {
+                let section = self.section(id, section);
+                match self.tiny.helping() {
+                    Some(_) => (false, self.tiny.ceiling(section.lock, cpu), Tie::Raised),
+                    None => (false, section.spin_priority, Tie::Raised),
+                }
+            }
+            Phase::Holding { section } => {
+                let section = self.section(id, section);
+                match (section.ceiling, self.tiny.helping()) {
+                    (None, None) => NON_PREEMPTIVE,
+                    (None, Some(_)) => (false, self.tiny.ceiling(section.lock, cpu), Tie::Holding),
+                    (ceiling, _) => (false, ceiling, Tie::Raised),
+                }
+            }
         })
     }
 
-    fn may_run(&self, state: &State, id: usize) -> bool {
-        let (cpu, urgency) = (self.tiny.tasks[id].cpu, self.urgency(state, id));
-        let mut local = (0..self.tiny.tasks.len()).filter(|&it| self.tiny.tasks[it].cpu == cpu);
+    /// Whether nothing has a better claim to `cpu` than this task.
+    fn leads(&self, state: &State, id: usize, cpu: usize) -> bool {
+        let urgency = self.urgency(state, id, cpu);
         urgency.is_some()
             && self.handler(state, cpu).is_none()
-            && local.all(|other| self.urgency(state, other) <= urgency)
+            && (0..self.tiny.tasks.len()).all(|other| self.urgency(state, other, cpu) <= urgency)
+    }
+
+    fn may_run(&self, state: &State, id: usize) -> bool {
+        !state.jobs[id].whereabouts.is_moving() && self.leads(state, id, self.site(state, id))
     }
 
     fn waiters(&self, state: &State, lock: usize) -> impl Iterator<Item = usize> {

@@ -1,0 +1,143 @@
+//! MrsP and Hybrid, under which a preempted waiter keeps its place.
+//!
+//! MrsP's real times of 6 and 50 µs would make every system too large to search, so a migration
+//! takes one unit here, and the non-preemptive time one to three.
+
+use frap_analysis::*;
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::tiny::{Helping, Preempted};
+use super::{Case, assert_safe};
+use crate::support::*;
+use crate::wide_systems::{LARGEST_VOLUME, draw, volume};
+
+/// The search counts time in seven bits.
+const LONGEST_BOUND: Duration = us(120);
+
+fn under_hybrid(system: System) -> Case {
+    Case {
+        analysis: analyze(&system, Protocol::Hybrid, Solver::Greedy),
+        preempted: Preempted::Boosted,
+        system,
+    }
+}
+
+fn under_mrsp(system: System, non_preemptive: u8) -> Case {
+    let times = mrsp::Times {
+        migration: us(1),
+        non_preemptive: us(non_preemptive.into()),
+    };
+    Case {
+        analysis: mrsp::analyze_with(&system, times).unwrap(),
+        preempted: Preempted::Helped(Helping {
+            migration: 1,
+            non_preemptive,
+        }),
+        system,
+    }
+}
+
+/// The first case drawn that has a global lock, and at most one task with no bound.
+fn first_fit(seed: u64, draw: impl Fn(&mut ChaCha8Rng) -> Option<Case>) -> Case {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let may_fail = usize::from(rng.random_ratio(1, 5));
+    let fits = |Case {
+                    system, analysis, ..
+                }: &Case| {
+        let results = || analysis.tasks.iter();
+        (0..system.locks().len()).any(|lock| system.is_global(lock))
+            && results().filter(|result| result.fails()).count() <= may_fail
+            && results().all(|result| result.bound() <= Some(LONGEST_BOUND))
+    };
+    let mut cases = std::iter::repeat_with(|| draw(&mut rng)).flatten();
+    cases.find(fits).unwrap()
+}
+
+/// One of the systems that the other protocols face.
+fn any_system(rng: &mut ChaCha8Rng) -> Option<System> {
+    let features = &[Feature::MixedLengths][..rng.random_range(0..=1)];
+    let system = System::from_specification(draw(features, rng)).unwrap();
+    (volume(&system) <= LARGEST_VOLUME).then_some(system)
+}
+
+/// Two tasks share a local lock above a waiter, so that both can block the first.
+fn system_with_a_local_lock(rng: &mut ChaCha8Rng) -> Option<System> {
+    let uses: [(Cpu, &[&str]); 4] = [
+        (0, &["local"]),
+        (0, &["local"]),
+        (0, &["global", "local"][..rng.random_range(1..=2)]),
+        (1, &["global"]),
+    ];
+    let mut time = |range| us(rng.random_range(range));
+    let resources = [("local", time(1..=3)), ("global", time(1..=3))];
+    let tasks = (0..).zip(uses).map(|(id, (cpu, names))| {
+        let requests = Vec::from_iter(names.iter().map(|&name| (name, 1)));
+        let times = (time(0..=2), time(4..=32));
+        task(&format!("t{id}"), (cpu, 4 - id), times, &requests)
+    });
+    let system = build(&resources, tasks.collect());
+    (volume(&system) <= LARGEST_VOLUME).then_some(system)
+}
+
+/// A long section, under tasks that leave their processors free for a few units in each period.
+/// A holder then has nowhere to run for most of the time, which random systems do not bring about.
+fn stalling_system(rng: &mut ChaCha8Rng) -> System {
+    let period = rng.random_range(9..=12);
+    let mut tasks = Vec::new();
+    for cpu in 0..2 {
+        let period = period + rng.random_range(0..=1);
+        let times = (us(period - rng.random_range(2..=4)), us(period));
+        tasks.push(task(&format!("busy{cpu}"), (cpu, 3), times, &[]));
+        let times = (us(0), LONGEST_BOUND);
+        tasks.push(task(&format!("user{cpu}"), (cpu, 2), times, &[("r", 1)]));
+    }
+    tasks[1].requests[0].length = Some(us(1));
+    match ["plain", "blocked", "second lock"].choose(rng) {
+        // The long section is that of a less urgent task, and so falls in B.
+        Some(&"blocked") => {
+            tasks[3].requests[0].length = Some(us(1));
+            tasks.push(task("low", (0, 1), (us(0), LONGEST_BOUND), &[("r", 1)]));
+        }
+        // The tasks above the ceiling stall a holder by waiting for each other too.
+        Some(&"second lock") => {
+            for busy in [0, 2] {
+                tasks[busy].wcet -= us(2);
+                tasks[busy].requests.push(Request::new("s", 1));
+            }
+        }
+        _ => {}
+    }
+    build(&[("r", us(rng.random_range(5..=9))), ("s", us(1))], tasks)
+}
+
+#[test]
+fn bounds_hold_under_hybrid() {
+    assert_safe("Hybrid", |seed| {
+        first_fit(seed, |rng| any_system(rng).map(under_hybrid))
+    });
+}
+
+#[test]
+fn bounds_hold_under_hybrid_with_a_local_lock() {
+    assert_safe("Hybrid, with a local lock", |seed| {
+        first_fit(seed, |rng| system_with_a_local_lock(rng).map(under_hybrid))
+    });
+}
+
+#[test]
+fn bounds_hold_under_mrsp() {
+    assert_safe("MrsP", |seed| {
+        first_fit(seed, |rng| {
+            Some(under_mrsp(any_system(rng)?, rng.random_range(1..=3)))
+        })
+    });
+}
+
+#[test]
+fn bounds_hold_under_mrsp_when_holders_stall() {
+    assert_safe("MrsP, with stalls", |seed| {
+        first_fit(seed, |rng| Some(under_mrsp(stalling_system(rng), 1)))
+    });
+}
