@@ -57,6 +57,75 @@ fn mrsp_lets_each_remote_request_help_a_different_local_one() {
     assert_eq!(analysis.tasks[0].bound(), Some(ns(408_500)));
 }
 
+/// Two processors that are each free for a moment in every 2 ms, and a section of 1,020 µs.
+/// `victim` waits for it, or if it is `local`, is blocked by it.
+fn stalled_holder(local: bool) -> System {
+    let user = |name, place, length| {
+        let mut user = task(name, place, (us(0), ms(100)), &[("r", 1)]);
+        user.requests[0].length = Some(length);
+        user
+    };
+    let mut tasks = vec![
+        user("victim", (0, 2), us(1)),
+        task("busy0", (0, 3), (us(1888), ms(2)), &[]),
+        task("busy1", (1, 3), (us(1944), ms(2)), &[]),
+        user("remote", (1, 2), us(1020)),
+    ];
+    if local {
+        // One remote request for each local one.
+        tasks[3].requests = vec![Request::new("r", 2)];
+        tasks.push(user("low", (0, 1), us(1020)));
+    }
+    build(&[("r", us(1))], tasks)
+}
+
+/// The simulator's tests take `victim` to 21.9 ms. Counting only the releases within the length of the
+/// section gives three migrations for it, and 19.9 ms.
+#[test]
+fn mrsp_moves_a_stalled_holder_after_each_non_preemptive_time() {
+    let victim = analyze(&stalled_holder(false), Protocol::Mrsp, Solver::Greedy).tasks[0];
+    // 1,020 µs is 21 non-preemptive times, and 1 µs is one.
+    let migrating = mrsp::MIGRATION * ((21 + 1) + (1 + 1));
+    assert_eq!(victim.terms.additional_blocking, migrating);
+    assert_eq!(victim.bound(), Some(us(1 + 1020 + 11 * 1888) + migrating));
+}
+
+#[test]
+fn mrsp_lets_a_holder_stall_while_it_blocks() {
+    let victim = analyze(&stalled_holder(true), Protocol::Mrsp, Solver::Greedy).tasks[0];
+    // `low` waits for a short section, which migrates too, and then has its long one.
+    let migrating = mrsp::MIGRATION * ((1 + 1) + (21 + 1));
+    assert_eq!(victim.terms.arrival_blocking, us(1 + 1020) + migrating);
+}
+
+#[test]
+fn mrsp_with_overheads_lets_a_stalled_holder_meet_interrupts_in_every_period() {
+    let overheads = Overheads {
+        tick: us(1),
+        tick_period: ms(1),
+        ..Overheads::default()
+    };
+    let mut extra = ExtraOverheads::default();
+    extra.migration = ns(1);
+    let system = stalled_holder(false).with_overheads(Some(overheads));
+    let system = system.unwrap().with_extra_overheads(extra).unwrap();
+    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+    let ticks = victim.bound().unwrap().div_ceil(ms(1));
+    // Moves cost next to nothing here, so W is the remote ticks. Each of them counts once.
+    assert!(ticks >= 20);
+    let lost = victim.terms.additional_blocking;
+    assert!((us(ticks)..us(ticks + 2)).contains(&lost), "{lost}");
+}
+
+#[test]
+fn mrsp_with_overheads_moves_a_stalled_holder_as_often() {
+    let system = stalled_holder(false).with_overheads(Some(Overheads::default()));
+    let system = system.unwrap();
+    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+    assert!(victim.bound().is_some());
+    assert!(victim.terms.additional_blocking >= mrsp::migration_time(&system) * (21 + 2));
+}
+
 fn hybrid_system(top_deadline: Duration) -> Analysis {
     let mut top = task("top", (0, 3), (ms(1), ms(100)), &[("local", 1)]);
     top.deadline = Some(top_deadline);

@@ -14,7 +14,7 @@ use crate::support::*;
 use crate::wide_systems::{LARGEST_VOLUME, draw, volume};
 
 /// The search counts time in seven bits.
-const LONGEST_BOUND: Duration = us(120);
+const LONGEST_PERIOD: Duration = us(120);
 
 fn under_hybrid(system: System) -> Case {
     Case {
@@ -43,13 +43,10 @@ fn under_mrsp(system: System, non_preemptive: u8) -> Case {
 fn first_fit(seed: u64, draw: impl Fn(&mut ChaCha8Rng) -> Option<Case>) -> Case {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let may_fail = usize::from(rng.random_ratio(1, 5));
-    let fits = |Case {
-                    system, analysis, ..
-                }: &Case| {
-        let results = || analysis.tasks.iter();
+    let fits = |case: &Case| {
+        let (system, results) = (&case.system, || case.analysis.tasks.iter());
         (0..system.locks().len()).any(|lock| system.is_global(lock))
             && results().filter(|result| result.fails()).count() <= may_fail
-            && results().all(|result| result.bound() <= Some(LONGEST_BOUND))
     };
     let mut cases = std::iter::repeat_with(|| draw(&mut rng)).flatten();
     cases.find(fits).unwrap()
@@ -59,7 +56,8 @@ fn first_fit(seed: u64, draw: impl Fn(&mut ChaCha8Rng) -> Option<Case>) -> Case 
 fn any_system(rng: &mut ChaCha8Rng) -> Option<System> {
     let features = &[Feature::MixedLengths][..rng.random_range(0..=1)];
     let system = System::from_specification(draw(features, rng)).unwrap();
-    (volume(&system) <= LARGEST_VOLUME).then_some(system)
+    // A waiter that keeps its place makes for more states.
+    (volume(&system) <= LARGEST_VOLUME / 2).then_some(system)
 }
 
 /// Two tasks share a local lock above a waiter, so that both can block the first.
@@ -84,32 +82,39 @@ fn system_with_a_local_lock(rng: &mut ChaCha8Rng) -> Option<System> {
 /// A long section, under tasks that leave their processors free for a few units in each period.
 /// A holder then has nowhere to run for most of the time, which random systems do not bring about.
 fn stalling_system(rng: &mut ChaCha8Rng) -> System {
-    let period = rng.random_range(9..=12);
+    let (blocked, second_lock) = *[(true, false), (false, true), (false, false), (false, false)]
+        .choose(rng)
+        .unwrap();
+    // Either addition makes for many more states.
+    let length = rng.random_range(if blocked || second_lock {
+        3..=4
+    } else {
+        7..=10
+    });
+    let period = length + rng.random_range(3..=4);
     let mut tasks = Vec::new();
-    for cpu in 0..2 {
-        let period = period + rng.random_range(0..=1);
-        let times = (us(period - rng.random_range(2..=4)), us(period));
+    for (cpu, free) in [2..=4, 2..=2].into_iter().enumerate() {
+        let times = (us(period - rng.random_range(free)), us(period));
         tasks.push(task(&format!("busy{cpu}"), (cpu, 3), times, &[]));
-        let times = (us(0), LONGEST_BOUND);
+        let times = (us(0), LONGEST_PERIOD);
         tasks.push(task(&format!("user{cpu}"), (cpu, 2), times, &[("r", 1)]));
     }
-    tasks[1].requests[0].length = Some(us(1));
-    match ["plain", "blocked", "second lock"].choose(rng) {
-        // The long section is that of a less urgent task, and so falls in B.
-        Some(&"blocked") => {
-            tasks[3].requests[0].length = Some(us(1));
-            tasks.push(task("low", (0, 1), (us(0), LONGEST_BOUND), &[("r", 1)]));
-        }
-        // The tasks above the ceiling stall a holder by waiting for each other too.
-        Some(&"second lock") => {
-            for busy in [0, 2] {
-                tasks[busy].wcet -= us(2);
-                tasks[busy].requests.push(Request::new("s", 1));
-            }
-        }
-        _ => {}
+    // The long section is the remote one twice in three times.
+    tasks[*[1, 1, 3].choose(rng).unwrap()].requests[0].length = Some(us(1));
+    if blocked {
+        // The lock is a less urgent task's too, so that its wait falls in B.
+        let mut low = task("low", (0, 1), (us(0), LONGEST_PERIOD), &[]);
+        low.requests = tasks[1].requests.clone();
+        tasks.push(low);
     }
-    build(&[("r", us(rng.random_range(5..=9))), ("s", us(1))], tasks)
+    if second_lock {
+        // The tasks above the ceiling stall a holder by waiting for each other too.
+        for busy in [0, 2] {
+            tasks[busy].wcet -= us(1);
+            tasks[busy].requests.push(Request::new("s", 1));
+        }
+    }
+    build(&[("r", us(length)), ("s", us(1))], tasks)
 }
 
 #[test]
@@ -138,6 +143,10 @@ fn bounds_hold_under_mrsp() {
 #[test]
 fn bounds_hold_under_mrsp_when_holders_stall() {
     assert_safe("MrsP, with stalls", |seed| {
-        first_fit(seed, |rng| Some(under_mrsp(stalling_system(rng), 1)))
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut cases = std::iter::repeat_with(|| under_mrsp(stalling_system(rng), 1));
+        // The other processor is free so seldom that its user often has no bound.
+        let has_bound = |case: &Case| case.analysis.tasks[1].bound().is_some();
+        cases.find(has_bound).unwrap()
     });
 }

@@ -47,6 +47,9 @@ pub enum Phase {
     },
     /// It has unlocked on another processor, and pays for the move home at its own priority.
     Returning,
+    /// It has nothing left to do. Where a holder moves depends on which of two processors becomes free
+    /// first, so under MrsP jobs that end at one instant do so in any order.
+    Ending,
 }
 
 #[derive(Clone, Copy)]
@@ -257,6 +260,7 @@ impl<'a> Machine<'a> {
                     self.ended(state, id).for_each(|next| self.reach(next));
                 }
             }
+            Phase::Ending => self.ended(state, id).for_each(|next| self.reach(next)),
             Phase::Cancelled { section } => self.request(state, id, section),
             Phase::Waiting { section, .. } => {
                 if self.is_granted(&state, id) {
@@ -360,10 +364,13 @@ impl<'a> Machine<'a> {
         for id in 0..self.tiny.tasks.len() {
             if self.site(before, id) == cpu && self.may_run(before, id) {
                 idle = false;
-                let Some(next) = self.run_task(before, state, id) else {
+                let Some(mut next) = self.run_task(before, state, id) else {
                     continue;
                 };
-                if self.is_done(&next, id) {
+                if self.is_done(&next, id) && self.tiny.helping().is_some() {
+                    next.jobs[id].phase = Phase::Ending;
+                    self.run_one_unit(before, next, cpu + 1);
+                } else if self.is_done(&next, id) {
                     let ended = self.ended(next, id);
                     ended.for_each(|next| self.run_one_unit(before, next, cpu + 1));
                 } else {
@@ -433,7 +440,7 @@ impl<'a> Machine<'a> {
             _ if job.unstoppable || is_here && job.whereabouts.is_non_preemptive() => {
                 NON_PREEMPTIVE
             }
-            Phase::Stretch => NON_PREEMPTIVE,
+            Phase::Stretch | Phase::Ending => NON_PREEMPTIVE,
             Phase::Ready | Phase::Cancelled { .. } | Phase::Returning => {
                 (false, task.priority, Tie::Base)
             }
