@@ -18,7 +18,7 @@ use crate::{Cpu, Duration, Solver};
 
 /// A table that keeps the `given` entries, and each task's result by slot.
 ///
-/// A task is said to miss only if it does so with no blocking at all.
+/// A task is said to miss only if it does so [uncontended](Rules::Uncontended).
 pub(crate) fn analyze(workload: &Workload, given: &[Option<usize>]) -> (Spin, Vec<TaskResult>) {
     let mut given: Vec<_> = (workload.accesses.iter().zip(given))
         .map(|(access, &given)| access.fixed_spin.or(given))
@@ -182,11 +182,14 @@ impl<'s, 'a> Sweep<'s, 'a> {
     }
 }
 
+/// Coarse terms are too high to prove anything, so a miss is shown with terms that are too low.
 fn failure(responder: &mut Responder, level: &Level) -> TaskResult {
     let mut result = responder.failure(level);
     let execution = responder.evaluator.workload.tasks[level.slot].execution;
-    let unblocked = responder.bound(&Level::unblocked(level.slot), execution);
-    if unblocked.is_some() || !responder.effort.exact {
+    let rules = std::mem::replace(&mut responder.evaluator.rules, Rules::Uncontended);
+    let uncontended = responder.bound(&Level::unblocked(level.slot), execution);
+    responder.evaluator.rules = rules;
+    if uncontended.is_some() || !responder.effort.exact {
         result.outcome = Outcome::GaveUp;
     }
     result

@@ -19,8 +19,8 @@ pub(super) fn sections(queues: &Queues, slot: Slot) -> u64 {
     sum(each.map(|(task, &jobs)| task.sections.saturating_mul(jobs)))
 }
 
-/// At least as many as those that enter the kernel. `queues` must have the window's jobs counted.
-pub(super) fn reasons_to_enter(queues: &Queues, slot: Slot, window: Duration) -> u64 {
+/// The most that remote tasks send into the kernel. `queues` must have the window's jobs counted.
+pub(super) fn remote_reasons(queues: &Queues, slot: Slot, window: Duration) -> u64 {
     let workload = queues.workload;
     let top = workload.tasks[slot].top;
     let by_remote_tasks = workload.shared_down_to(slot).iter().map(|shared| {
@@ -34,9 +34,13 @@ pub(super) fn reasons_to_enter(queues: &Queues, slot: Slot, window: Duration) ->
         });
         local.min(sum(attempts).saturating_mul(2))
     });
+    sum(by_remote_tasks)
+}
+
+/// The most that ticks and wake-ups on the task's own processor send into the kernel.
+pub(super) fn local_reasons(workload: &Workload, slot: Slot, window: Duration) -> u64 {
     let local = workload.processors[workload.tasks[slot].cpu].slots.clone();
-    let ticks = workload.charges.ticks_within(window);
-    sum(by_remote_tasks.chain([wake_ups(workload, local, window), ticks]))
+    wake_ups(workload, local, window).saturating_add(workload.charges.ticks_within(window))
 }
 
 fn wake_ups(workload: &Workload, slots: std::ops::Range<Slot>, window: Duration) -> u64 {

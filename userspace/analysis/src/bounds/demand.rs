@@ -19,6 +19,9 @@ pub(crate) enum Rules {
     Helping,
     /// As when cancelling, with each wait as long as it can ever be.
     Coarse,
+    /// Nothing waits or blocks, and no remote task sends a section into the kernel. This is a lower
+    /// bound of the demand when cancelling, under every table.
+    Uncontended,
 }
 
 /// A task's terms, which hold for as long as no more jobs come into its window.
@@ -80,7 +83,7 @@ impl<'a> Evaluator<'a> {
         if jobs != memo.jobs || memo.provisional {
             memo.jobs = jobs;
             memo.terms = match self.rules {
-                Rules::Coarse => self.longest_waiting(level),
+                Rules::Coarse | Rules::Uncontended => self.longest_waiting(level),
                 Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
                 Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
                 Rules::Helping => {
@@ -106,13 +109,13 @@ impl<'a> Evaluator<'a> {
 
     /// The sections of the level's jobs that can enter the kernel.
     fn kernel_sections(&self, level: &Level, window: Window) -> u64 {
-        let all = contended::sections(&self.queues, level.slot);
+        let (queues, slot) = (&self.queues, level.slot);
+        let all = contended::sections(queues, slot);
+        let local = || contended::local_reasons(self.workload, slot, window.length);
+        let remote = || contended::remote_reasons(queues, slot, window.length);
         match self.rules {
-            Rules::Cancelling(_) => all.min(contended::reasons_to_enter(
-                &self.queues,
-                level.slot,
-                window.length,
-            )),
+            Rules::Cancelling(_) => all.min(local().saturating_add(remote())),
+            Rules::Uncontended => all.min(local()),
             Rules::Helping | Rules::Coarse => all,
         }
     }

@@ -235,13 +235,19 @@ impl<'a> Responder<'a> {
     }
 
     /// A window that the task's least fixed point is not under, given the bounds so far.
-    /// With cancellation, a task waits at least as long as the one just above it, unless that one
-    /// is blocked by a stretch of this task or an equal.
+    ///
+    /// With cancellation, a task's demand is at least that of the one just above it, if whatever
+    /// blocks that one is in this one's demand too. That is not so for a stretch of this task or an
+    /// equal. Nor need it be on the fast path, where a section pays for its system calls when it
+    /// blocks another task, but not always in its own job.
     pub fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
         let workload = self.evaluator.workload;
         let task = &workload.tasks[slot];
         let above = bounds[workload.above(slot)].last().and_then(Option::as_ref);
-        let comparable = task.reach == task.rank + 1 && task.stretch.is_zero();
+        let mut sections = workload.accesses[task.accesses.clone()].iter();
+        let comparable = task.reach == task.rank + 1
+            && task.stretch.is_zero()
+            && sections.all(|section| section.length <= task.execution);
         match (self.evaluator.rules, above) {
             (Rules::Cancelling(_), Some(above)) if comparable && above.jobs() == 1 => {
                 let waiting = above.terms.spin_delay + above.terms.additional_blocking;

@@ -5,7 +5,7 @@ use frap_analysis::*;
 use crate::support::*;
 
 /// Whether any table that keeps the given spin priorities passes.
-fn some_table_passes(system: &System) -> bool {
+pub fn some_table_passes(system: &System) -> bool {
     let choices = |id: TaskId, used: &LockUse| -> Vec<Priority> {
         let task = &system.tasks()[id];
         if used.spin_priority.is_some() || !system.is_global(used.lock) {

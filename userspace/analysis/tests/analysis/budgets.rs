@@ -6,7 +6,7 @@ use crate::support::*;
 use crate::wide_systems::wide_system;
 
 /// From too little for anything, to enough for the full analysis of a small system.
-fn budgets() -> impl Iterator<Item = Budget> {
+pub fn budgets() -> impl Iterator<Item = Budget> {
     (10..50).map(|power| Budget::from_steps(1.45_f64.powi(power) as u64))
 }
 

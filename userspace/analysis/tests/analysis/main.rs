@@ -11,6 +11,7 @@ mod generator;
 mod model;
 mod overheads;
 mod placement;
+mod proofs;
 mod reference;
 mod scaling;
 mod solvers;
