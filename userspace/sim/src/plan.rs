@@ -174,6 +174,17 @@ impl Plan {
         self.uses.iter().map(|used| u64::from(used.count)).sum()
     }
 
+    /// Whether the step last returned is the job's last.
+    pub(crate) fn is_finished(&self) -> bool {
+        (self.compute + self.after_stretch.unwrap_or_default()).is_zero()
+            && self.requests_left() == 0
+    }
+
+    /// Drops the computing that is not yet part of a step.
+    pub(crate) fn skip_computing(&mut self) {
+        self.compute = Duration::ZERO;
+    }
+
     /// Takes the longest request for `lock` out of turn, if one is left, and returns its length.
     ///
     /// `unspent` is the rest of the step that it interrupts. That is done later, unless this was

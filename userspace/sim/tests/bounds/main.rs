@@ -3,6 +3,7 @@
 //! `FRAP_SYSTEMS` sets how many systems each protocol faces, and `--nocapture` shows how near the
 //! jobs come.
 
+mod stalls;
 mod systems;
 
 use frap_analysis::{

@@ -1,8 +1,8 @@
 //! What an adversary may see of the machine, and do to it.
 
-use frap_analysis::{Cpu, Instant, LockId, TaskId};
+use frap_analysis::{Cpu, Duration, Instant, LockId, TaskId};
 
-use super::{Activity, Machine};
+use super::{Activity, Job, Machine};
 
 impl Machine<'_> {
     /// The lock that the task on `cpu` will ask for as soon as it is let.
@@ -17,6 +17,46 @@ impl Machine<'_> {
     pub fn will_wait(&self, task: TaskId) -> bool {
         let job = self.threads[task].job.as_ref();
         job.is_some_and(|job| job.wanted().is_some() || job.plan.requests_left() > 0)
+    }
+
+    /// The task whose job has the processor.
+    pub fn running_on(&self, cpu: Cpu) -> Option<TaskId> {
+        Some(self.job_on(cpu)?.0)
+    }
+
+    /// The lock that the task holds or is in the queue for.
+    pub fn requested_lock(&self, task: TaskId) -> Option<LockId> {
+        match self.threads[task].job.as_ref()?.activity {
+            Activity::Wanting(lock, Some(_)) | Activity::Holding(lock) => Some(lock),
+            Activity::Wanting(_, None) | Activity::Computing => None,
+        }
+    }
+
+    /// The task that holds the lock.
+    pub fn holder(&self, lock: LockId) -> Option<TaskId> {
+        let holds = |job: &Job| job.activity == Activity::Holding(lock);
+        (self.threads.iter()).position(|thread| thread.job.as_ref().is_some_and(holds))
+    }
+
+    /// The processor that the task runs on, or last ran on.
+    pub fn site(&self, task: TaskId) -> Cpu {
+        self.threads[task].site
+    }
+
+    /// When the task's job will end, if it is running and has only computing left.
+    pub fn end_of_job(&self, task: TaskId) -> Option<Instant> {
+        let (running, job) = self.executing_on(self.home(task))?;
+        let is_last = job.activity == Activity::Computing && job.plan.is_finished();
+        (running == task && is_last).then(|| self.now + job.left)
+    }
+
+    /// Leaves the task's job, if it is computing, one nanosecond of that and its requests.
+    pub fn skip_computing(&mut self, task: TaskId) {
+        let job = self.job_mut(task);
+        if job.activity == Activity::Computing {
+            job.left = Duration::from_ns(1);
+            job.plan.skip_computing();
+        }
     }
 
     /// If the task on `cpu` is the next to get a lock whose holder runs: it, the lock, and when.

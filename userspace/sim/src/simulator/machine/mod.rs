@@ -36,6 +36,8 @@ struct Thread {
     jobs: u64,
     /// When its last job was due, plus the period.
     eligible: Instant,
+    /// Where it runs, or last ran.
+    site: Cpu,
 }
 
 struct Job {
@@ -267,7 +269,7 @@ impl<'a> Machine<'a> {
         }
         for cpu in 0..self.running.len() {
             if let (None, Some(task)) = (self.running[cpu], self.chosen[cpu]) {
-                self.running[cpu] = Some(task);
+                (self.running[cpu], self.threads[task].site) = (Some(task), cpu);
                 self.emit(task, cpu, EventKind::SwitchTo);
             }
             if let Some((task, _)) = self.executing_on(cpu) {

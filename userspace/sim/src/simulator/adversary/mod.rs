@@ -8,16 +8,21 @@
 //! - spin delay: just before each request on the victim's processor, every other processor asks
 //!   for the same lock;
 //! - additional blocking: a higher task arrives a nanosecond before a waiter would get its lock;
+//!   under MrsP, a holder is [stalled](stalling) too;
 //! - interference: the other higher and equal tasks and the interrupts arrive with the victim, as
 //!   late as their jitter allows, and then as often as they may.
 //!
 //! These compete for the same jobs, so each attempt mixes them at random.
 
+mod stalling;
+
 use frap_analysis::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
+use frap_check::Preempted;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
+use self::stalling::Stalling;
 use super::machine::Machine;
 use super::releases::{any_spread, up_to};
 use crate::plan::Spread;
@@ -46,7 +51,10 @@ pub(super) fn provoke(
         let rank = |id| claim.system.rank_of(id);
         let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
         let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
-        let lurking = any_share(random);
+        let stalls = claim.preempted() == Preempted::Helped && random.random_bool(0.5);
+        // Stalling needs each release at its own moment, so no task is spent on anything else.
+        let share = |random: &mut ChaCha8Rng| if stalls { 0.0 } else { any_share(random) };
+        let lurking = share(random);
         let mut attempt = Attempt {
             claim,
             victim,
@@ -54,11 +62,17 @@ pub(super) fn provoke(
             higher: &higher,
             lower,
             lurks: higher.iter().map(|_| random.random_bool(lurking)).collect(),
-            harassment: any_share(random) * any_share(random),
+            harassment: share(random) * share(random),
+            stalling: None,
             machine,
             random,
         };
-        attempt.warm_up();
+        if stalls {
+            let remote = attempt.remote_cpus().collect();
+            attempt.stalling = Some(Stalling::draw(remote, attempt.random));
+        }
+        let warm = share(attempt.random);
+        attempt.warm_up(warm);
         attempt.block_arrival();
         attempt.pursue();
         machine.drain();
@@ -84,6 +98,7 @@ struct Attempt<'a, 'm> {
     /// The chance that a remote task arrives to preempt the remote requests, which hurts where
     /// those keep their place.
     harassment: f64,
+    stalling: Option<Stalling>,
 }
 
 impl<'a> Attempt<'a, '_> {
@@ -122,9 +137,9 @@ impl<'a> Attempt<'a, '_> {
         }
     }
 
-    /// Gives some remote jobs a head start, so that their successors can follow them closely.
-    fn warm_up(&mut self) {
-        let share = any_share(self.random);
+    /// Gives a job of this `share` of the other processors a head start, so that their successors can
+    /// follow them closely.
+    fn warm_up(&mut self, share: f64) {
         let mut leads: Vec<(Duration, TaskId)> = Vec::new();
         for cpu in self.remote_cpus() {
             let local = self.claim.system.tasks_on(cpu);
@@ -205,8 +220,9 @@ impl<'a> Attempt<'a, '_> {
             && !self.machine.is_spent()
         {
             let next_release = self.interfere();
+            self.occupy_hosts();
             self.settle_with_ambush();
-            let next_strike = self.strike();
+            let next_strike = self.strike().min(self.stall());
             self.machine
                 .advance(give_up.min(next_release).min(next_strike));
         }
@@ -263,7 +279,11 @@ impl<'a> Attempt<'a, '_> {
         self.machine.settle(Some(self.cpu));
         let wanted = self.machine.about_to_request(self.cpu);
         if let Some(lock) = wanted.filter(|&lock| self.claim.system.is_global(lock)) {
-            for cpu in self.remote_cpus() {
+            let ahead = match &self.stalling {
+                Some(stalling) => stalling.ahead.clone(),
+                None => self.remote_cpus().collect(),
+            };
+            for cpu in ahead {
                 self.ambush(cpu, lock);
             }
             self.machine.settle(None);
