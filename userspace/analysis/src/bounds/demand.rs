@@ -90,7 +90,7 @@ impl<'a> Evaluator<'a> {
                     self.waiting(level, |it, level| it.helped_blocking(level, window))
                 }
             };
-            memo.provisional = self.migrations.grow_with_window();
+            memo.provisional = self.migrations.grow_with_window;
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
             memo.overhead = task.overhead * window.jobs + memo.terms.overhead;
             memo.interference = (workload.level_of(level.slot).zip(&self.queues.releases))

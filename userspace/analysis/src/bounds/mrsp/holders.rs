@@ -93,31 +93,26 @@ impl<'a> Holders<'a> {
         })
     }
 
-    pub fn within(&self, span: Duration) -> Disturbances {
-        let (workload, charges) = (self.workload, &self.workload.charges);
-        let mut found = Disturbances {
-            releases: 0,
-            local_interrupts: charges.kernel_within(self.cpu, span),
-            remote_interrupts: self.remote_interrupts(span),
-        };
+    /// `interrupts_on` gives each processor's interrupts within the same span.
+    pub fn within(&self, span: Duration, interrupts_on: impl Fn(Cpu) -> Duration) -> Disturbances {
+        let mut releases = 0_u64;
         for site in self.preemptible() {
-            workload.meter.spend(DIVISION * site.preemptors.len());
+            self.workload.meter.spend(DIVISION * site.preemptors.len());
             for slot in site.preemptors.clone() {
-                found.releases = found.releases.saturating_add(self.releases(slot, span));
+                releases = releases.saturating_add(self.releases(slot, span));
             }
         }
-        found
+        Disturbances {
+            releases,
+            local_interrupts: interrupts_on(self.cpu),
+            remote_interrupts: self.remote_interrupts(interrupts_on),
+        }
     }
 
     /// A holder can visit each processor that uses the lock, and so meet its interrupts.
-    pub fn remote_interrupts(&self, span: Duration) -> Duration {
-        let (meter, charges) = (&self.workload.meter, &self.workload.charges);
-        let on = |site: &Site| {
-            meter.spend(DIVISION * charges.interrupt_count(site.cpu));
-            charges.kernel_within(site.cpu, span)
-        };
+    pub fn remote_interrupts(&self, interrupts_on: impl Fn(Cpu) -> Duration) -> Duration {
         let remote = self.sites.iter().filter(|site| site.cpu != self.cpu);
-        remote.map(on).sum()
+        remote.map(|site| interrupts_on(site.cpu)).sum()
     }
 
     /// A release that was due before the span can come late, and so inside it.
@@ -137,6 +132,12 @@ impl<'a> Holders<'a> {
         times.migration * preempted.saturating_add(besides)
     }
 
+    /// The most that one request can lose, with the longest section of every processor.
+    pub fn most_lost(&self, met: Disturbances) -> Duration {
+        let of = |site: &Site| self.migrating(site.users[0].length, met) + met.remote_interrupts;
+        self.preemptible().map(of).sum()
+    }
+
     /// The longest span of any section, or [`Duration::MAX`] if that is over `limit`. `stalls` has,
     /// for each local task above the ceiling, the longest that one of its jobs takes the processor.
     ///
@@ -148,7 +149,10 @@ impl<'a> Holders<'a> {
         // The jobs that are ready when the section begins may have waited for the holder before it.
         let earlier = blocking_above_ceiling(workload) * u64::from(!stalls.is_empty());
         let mut demand = |span| {
-            let met = self.within(span);
+            if workload.meter.is_spent() {
+                return Duration::MAX;
+            }
+            let met = self.within(span, |cpu| interrupts_within(workload, cpu, span));
             let stalled = (top..).zip(stalls);
             let stalled = stalled.map(|(slot, &stall)| stall * self.releases(slot, span));
             let interrupted = met.local_interrupts + met.remote_interrupts;
@@ -157,4 +161,10 @@ impl<'a> Holders<'a> {
         };
         least_window(&mut demand, longest, limit, &mut { Effort::NONE }).unwrap_or(Duration::MAX)
     }
+}
+
+/// The time in the kernel's handlers. MrsP admits no others.
+pub(super) fn interrupts_within(workload: &Workload, cpu: Cpu, span: Duration) -> Duration {
+    (workload.meter).spend(DIVISION * workload.charges.interrupt_count(cpu));
+    workload.charges.kernel_within(cpu, span)
 }

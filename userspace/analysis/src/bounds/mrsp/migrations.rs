@@ -1,6 +1,6 @@
 //! The time that a task loses to migrations in a window.
 
-use super::holders::{Disturbances, Holders, Site};
+use super::holders::{Disturbances, Holders, Site, interrupts_within};
 use crate::bounds::level::Level;
 use crate::bounds::queues::Queues;
 use crate::bounds::workload::{Slot, User, Workload};
@@ -21,141 +21,158 @@ pub(crate) struct Cost {
 pub(crate) struct Migrations<'a> {
     /// From the last count, for each queue.
     pub costs: Vec<Cost>,
-    /// The processor last counted for, whose tasks come one after another, and its locks.
+    /// Whether those can grow with the window even if no more jobs come into it.
+    pub grow_with_window: bool,
+    /// The processor last counted for, whose tasks come one after another, and its locks' holders.
     cpu: Option<Cpu>,
-    locks: Vec<Lock<'a>>,
+    holders: Vec<Holders<'a>>,
+    /// By processor and then by lock; empty until they are needed.
+    spans: Vec<Vec<Span>>,
+    /// By processor, its interrupts in the window; empty without a table of overheads.
+    interrupts: Vec<Duration>,
+    /// By queue, whether a less urgent task's request for the lock can block the task.
+    blocks: Vec<bool>,
 }
 
-/// What is the same for a lock in every window.
-struct Lock<'a> {
-    holders: Holders<'a>,
-    reach: Reach,
-}
-
-/// What can disturb one section.
-#[derive(Clone, Copy)]
-enum Reach {
-    Fixed(Disturbances),
-    /// Whatever comes in a span of this length.
-    Span(Duration),
+/// The longest span of a lock's sections, and what can come in it.
+struct Span {
+    /// Zero if the disturbances do not depend on it.
+    length: Duration,
+    disturbances: Disturbances,
 }
 
 impl<'a> Migrations<'a> {
     /// Fills in `costs`. `queues` must have been built for this level and window.
     pub(super) fn count(&mut self, queues: &Queues<'a>, level: &Level, window: Duration) {
-        let cpu = queues.workload.tasks[level.slot].cpu;
-        if self.cpu.replace(cpu) != Some(cpu) {
-            self.locks = locks_on(queues.workload, cpu);
-        }
-        let (workload, shared) = (queues.workload, queues.workload.shared_on(cpu));
-        let lost = |index: usize, blocked| {
-            (workload.meter).spend(2 * DIVISION * workload.users(&shared[index]).len());
-            let requests = queues.queues[index].requests;
-            self.locks[index].time_lost(queues, level.slot, window, requests, blocked)
-        };
+        let (workload, cpu) = (queues.workload, queues.workload.tasks[level.slot].cpu);
         self.costs.clear();
-        self.costs
-            .extend((0..queues.queues.len()).map(|index| Cost {
-                requests: lost(index, false),
-                arrival: Duration::ZERO,
-            }));
-        for index in level.arrivals.iter().filter_map(|arrival| arrival.queue) {
-            self.costs[index].arrival = lost(index, true) - self.costs[index].requests;
+        self.grow_with_window = false;
+        if queues.queues.is_empty() {
+            return;
+        }
+        self.prepare(workload, cpu, window);
+        self.blocks.clear();
+        self.blocks.resize(queues.queues.len(), false);
+        for queue in level.arrivals.iter().filter_map(|arrival| arrival.queue) {
+            self.blocks[queue] = true;
+        }
+        let interrupts_on = |cpu| self.interrupts.get(cpu).copied().unwrap_or_default();
+        let locks = self.holders.iter().zip(&self.spans[cpu]);
+        for ((queue, &blocks), (holders, span)) in queues.queues.iter().zip(&self.blocks).zip(locks)
+        {
+            // What comes before or after the window delays nothing in it.
+            let met = match window < span.length {
+                true => holders.within(window, interrupts_on),
+                false => span.disturbances,
+            };
+            self.grow_with_window |= window < span.length;
+            let in_window = match met.remote_interrupts.is_zero() {
+                true => Duration::ZERO,
+                false => holders.remote_interrupts(interrupts_on),
+            };
+            let mut lost = |blocked| {
+                let (time, sections) =
+                    migrating(holders, met, queues, level.slot, queue.requests, blocked);
+                // However many sections an interrupt could meet, it takes its time only once.
+                let by_sections = met.remote_interrupts * sections;
+                self.grow_with_window |= in_window < by_sections;
+                time + by_sections.min(in_window)
+            };
+            let requests = lost(false);
+            let arrival = if blocks { lost(true) } else { requests } - requests;
+            self.costs.push(Cost { requests, arrival });
         }
     }
 
-    /// Whether the last costs can grow with the window even if no more jobs come into it.
-    pub fn grow_with_window(&self) -> bool {
-        (self.locks.iter()).any(|lock| matches!(lock.reach, Reach::Span(_)))
+    fn prepare(&mut self, workload: &'a Workload<'a>, cpu: Cpu, window: Duration) {
+        if self.cpu.replace(cpu) != Some(cpu) {
+            let shared = workload.shared_on(cpu).iter();
+            self.holders = shared.map(|it| Holders::new(workload, cpu, it)).collect();
+            self.spans.resize_with(workload.processors.len(), Vec::new);
+            if self.spans[cpu].is_empty() {
+                self.spans[cpu] = spans(workload, cpu, &self.holders);
+            }
+        }
+        if workload.system.overheads().is_some() {
+            let cpus = 0..workload.processors.len();
+            self.interrupts.clear();
+            (self.interrupts).extend(cpus.map(|cpu| interrupts_within(workload, cpu, window)));
+        }
     }
 }
 
 /// Locks come in the order of their ceilings. So when a lock's span needs the time that a job above
 /// its ceiling can take, the locks of that job have been dealt with.
-fn locks_on<'a>(workload: &'a Workload<'a>, cpu: Cpu) -> Vec<Lock<'a>> {
+fn spans(workload: &Workload, cpu: Cpu, holders: &[Holders]) -> Vec<Span> {
     let slots = workload.processors[cpu].slots.clone();
     let deadlines = workload.tasks[slots.clone()].iter().map(|it| it.deadline);
     let longest_window = deadlines.max().unwrap_or_default();
-    let (mut locks, mut stalls) = (Vec::<Lock>::new(), Vec::new());
-    for shared in workload.shared_on(cpu) {
-        let holders = Holders::new(workload, cpu, shared);
-        let reach = holders.regardless_of_span().map(Reach::Fixed);
-        let reach = reach.unwrap_or_else(|| {
-            for slot in slots.start + stalls.len()..slots.start + shared.ceiling {
-                let task = &workload.tasks[slot];
-                let accesses = workload.accesses[task.accesses.clone()].iter();
-                let lost = accesses.filter_map(|it| Some(locks[it.shared?].most_lost() * it.count));
-                stalls.push(task.execution + workload.longest_waits(slot) + lost.sum());
-            }
-            Reach::Span(holders.span(&stalls, longest_window))
+    let (mut spans, mut stalls) = (Vec::<Span>::new(), Vec::new());
+    for (shared, own) in workload.shared_on(cpu).iter().zip(holders) {
+        if let Some(disturbances) = own.regardless_of_span() {
+            let length = Duration::ZERO;
+            spans.push(Span {
+                length,
+                disturbances,
+            });
+            continue;
+        }
+        for slot in slots.start + stalls.len()..slots.start + shared.ceiling {
+            let task = &workload.tasks[slot];
+            let most_lost = |lock: usize| holders[lock].most_lost(spans[lock].disturbances);
+            let accesses = workload.accesses[task.accesses.clone()].iter();
+            let lost = accesses.filter_map(|it| Some(most_lost(it.shared?) * it.count));
+            stalls.push(task.execution + workload.longest_waits(slot) + lost.sum());
+        }
+        let length = own.span(&stalls, longest_window);
+        let disturbances = own.within(length, |cpu| interrupts_within(workload, cpu, length));
+        spans.push(Span {
+            length,
+            disturbances,
         });
-        locks.push(Lock { holders, reach });
     }
-    locks
+    spans
 }
 
-impl Lock<'_> {
-    /// What comes before or after the window delays nothing in it.
-    fn disturbances(&self, window: Duration) -> Disturbances {
-        match self.reach {
-            Reach::Fixed(disturbances) => disturbances,
-            Reach::Span(span) => self.holders.within(span.min(window)),
-        }
-    }
-
-    /// The most that one request can lose, with the longest section of every processor.
-    fn most_lost(&self) -> Duration {
-        let (holders, met) = (&self.holders, self.disturbances(Duration::MAX));
-        let of = |site: &Site| holders.migrating(site.users[0].length, met) + met.remote_interrupts;
-        holders.preemptible().map(of).sum()
-    }
-
-    /// The time lost in so many `requests` of a task's level, and if the task is `blocked`, in one of
-    /// a less urgent task too.
-    fn time_lost(
-        &self,
-        queues: &Queues,
-        slot: Slot,
-        window: Duration,
-        requests: u64,
-        blocked: bool,
-    ) -> Duration {
-        let (holders, met) = (&self.holders, self.disturbances(window));
-        let (task, requests) = (
-            &queues.workload.tasks[slot],
-            requests.saturating_add(blocked.into()),
-        );
-        let (mut migrating, mut sections) = (Duration::ZERO, 0_u64);
-        let mut take_longest =
-            |site: &Site, mut left: u64, issued: &mut dyn FnMut(&User) -> u64| {
-                for user in site.users {
-                    let taken = issued(user).min(left);
-                    if taken > 0 {
-                        migrating += holders.migrating(user.length, met) * taken;
-                        (left, sections) = (left - taken, sections.saturating_add(taken));
-                    }
-                }
-            };
-        let mut remote = |user: &User| user.requests(&queues.jobs);
-        for site in holders.preemptible() {
-            if site.cpu != task.cpu {
-                take_longest(site, requests, &mut remote);
-                continue;
+/// The time spent migrating, and the sections that can migrate, during so many `requests` of a
+/// task's level and, if the task is `blocked`, during one of a less urgent task.
+fn migrating(
+    holders: &Holders,
+    met: Disturbances,
+    queues: &Queues,
+    slot: Slot,
+    requests: u64,
+    blocked: bool,
+) -> (Duration, u64) {
+    let (workload, task) = (queues.workload, &queues.workload.tasks[slot]);
+    let requests = requests.saturating_add(blocked.into());
+    let (mut time, mut sections) = (Duration::ZERO, 0_u64);
+    let mut take_longest = |site: &Site, mut left: u64, issued: &mut dyn FnMut(&User) -> u64| {
+        workload.meter.spend(2 * DIVISION * site.users.len());
+        for user in site.users {
+            let taken = issued(user).min(left);
+            time += holders.migrating(user.length, met) * taken;
+            (left, sections) = (left - taken, sections.saturating_add(taken));
+            if left == 0 {
+                break;
             }
-            // A local holder moves only to a remote request behind it, which is served before its next.
-            let users = holders.sites.iter().flat_map(|site| site.users);
-            let helpers = users.map(&mut remote).fold(0, u64::saturating_add);
-            let mut blockers = u64::from(blocked);
-            let mut local = |user: &User| match queues.releases.get(user.slot - task.top) {
-                Some(&jobs) => user.count.saturating_mul(jobs),
-                None => std::mem::take(&mut blockers),
-            };
-            take_longest(site, requests.min(helpers), &mut local);
         }
-        if met.remote_interrupts.is_zero() {
-            return migrating;
+    };
+    let mut remote = |user: &User| user.requests(&queues.jobs);
+    for site in holders.preemptible() {
+        if site.cpu != task.cpu {
+            take_longest(site, requests, &mut remote);
+            continue;
         }
-        // However many sections an interrupt could meet, it takes its time only once.
-        migrating + (met.remote_interrupts * sections).min(holders.remote_interrupts(window))
+        // A local holder moves only to a remote request behind it, which is served before its next.
+        let users = holders.sites.iter().flat_map(|site| site.users);
+        let helpers = users.map(&mut remote).fold(0, u64::saturating_add);
+        let mut blockers = u64::from(blocked);
+        let mut local = |user: &User| match queues.releases.get(user.slot - task.top) {
+            Some(&jobs) => user.count.saturating_mul(jobs),
+            None => std::mem::take(&mut blockers),
+        };
+        take_longest(site, requests.min(helpers), &mut local);
     }
+    (time, sections)
 }
