@@ -1,5 +1,7 @@
 //! The time that a task loses to migrations in a window.
 
+use std::cell::Cell;
+
 use super::holders::{Disturbances, Holders, Site, interrupts_within};
 use crate::bounds::level::Level;
 use crate::bounds::queues::Queues;
@@ -28,8 +30,8 @@ pub(crate) struct Migrations<'a> {
     holders: Vec<Holders<'a>>,
     /// By processor and then by lock; empty until they are needed.
     spans: Vec<Vec<Span>>,
-    /// By processor, its interrupts in the window; empty without a table of overheads.
-    interrupts: Vec<Duration>,
+    /// By processor, the last window asked about and its interrupts, which many locks have in common.
+    interrupts: Vec<Cell<Option<(Duration, Duration)>>>,
     /// By queue, whether a less urgent task's request for the lock can block the task.
     blocks: Vec<bool>,
 }
@@ -50,13 +52,20 @@ impl<'a> Migrations<'a> {
         if queues.queues.is_empty() {
             return;
         }
-        self.prepare(workload, cpu, window);
+        self.turn_to(workload, cpu);
         self.blocks.clear();
         self.blocks.resize(queues.queues.len(), false);
         for queue in level.arrivals.iter().filter_map(|arrival| arrival.queue) {
             self.blocks[queue] = true;
         }
-        let interrupts_on = |cpu| self.interrupts.get(cpu).copied().unwrap_or_default();
+        let interrupts_on = |cpu: Cpu| match self.interrupts[cpu].get() {
+            Some((known, time)) if known == window => time,
+            _ => {
+                let time = interrupts_within(workload, cpu, window);
+                self.interrupts[cpu].set(Some((window, time)));
+                time
+            }
+        };
         let locks = self.holders.iter().zip(&self.spans[cpu]);
         for ((queue, &blocks), (holders, span)) in queues.queues.iter().zip(&self.blocks).zip(locks)
         {
@@ -84,19 +93,16 @@ impl<'a> Migrations<'a> {
         }
     }
 
-    fn prepare(&mut self, workload: &'a Workload<'a>, cpu: Cpu, window: Duration) {
-        if self.cpu.replace(cpu) != Some(cpu) {
-            let shared = workload.shared_on(cpu).iter();
-            self.holders = shared.map(|it| Holders::new(workload, cpu, it)).collect();
-            self.spans.resize_with(workload.processors.len(), Vec::new);
-            if self.spans[cpu].is_empty() {
-                self.spans[cpu] = spans(workload, cpu, &self.holders);
-            }
+    fn turn_to(&mut self, workload: &'a Workload<'a>, cpu: Cpu) {
+        if self.cpu.replace(cpu) == Some(cpu) {
+            return;
         }
-        if workload.system.overheads().is_some() {
-            let cpus = 0..workload.processors.len();
-            self.interrupts.clear();
-            (self.interrupts).extend(cpus.map(|cpu| interrupts_within(workload, cpu, window)));
+        let (processors, shared) = (workload.processors.len(), workload.shared_on(cpu).iter());
+        self.holders = shared.map(|it| Holders::new(workload, cpu, it)).collect();
+        self.interrupts.resize_with(processors, Cell::default);
+        self.spans.resize_with(processors, Vec::new);
+        if self.spans[cpu].is_empty() {
+            self.spans[cpu] = spans(workload, cpu, &self.holders);
         }
     }
 }
