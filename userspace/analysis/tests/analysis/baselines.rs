@@ -90,6 +90,26 @@ fn mrsp_moves_a_stalled_holder_after_each_non_preemptive_time() {
     assert_eq!(victim.bound(), Some(us(1 + 1020 + 11 * 1888) + migrating));
 }
 
+/// `above` takes the processor once, for 3 ms, by computing or by waiting for another lock. That makes
+/// the span of the remote section 4.1 ms, with five releases of `other` and one of `above`.
+#[test]
+fn mrsp_counts_the_releases_during_a_stall_of_either_kind() {
+    for (wcet, requests) in [(ms(3), &[][..]), (us(0), &[("s", 1)])] {
+        let mut tasks = vec![
+            task("victim", (0, 1), (us(0), ms(100)), &[("r", 1)]),
+            task("above", (0, 2), (wcet, ms(100)), requests),
+            task("remote", (1, 1), (us(0), ms(100)), &[("r", 1)]),
+            task("other", (1, 2), (us(10), ms(1)), &[]),
+            task("third", (2, 1), (us(0), ms(100)), &[("s", 1)]),
+        ];
+        tasks[0].requests[0].length = Some(us(1));
+        let system = build(&[("r", ms(1)), ("s", us(1500))], tasks);
+        let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+        let migrating = mrsp::MIGRATION * ((5 + 1 + 1) + (1 + 1));
+        assert_eq!(victim.terms.additional_blocking, migrating);
+    }
+}
+
 #[test]
 fn mrsp_lets_a_holder_stall_while_it_blocks() {
     let victim = analyze(&stalled_holder(true), Protocol::Mrsp, Solver::Greedy).tasks[0];

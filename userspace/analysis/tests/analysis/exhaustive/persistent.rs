@@ -117,6 +117,23 @@ fn stalling_system(rng: &mut ChaCha8Rng) -> System {
     build(&[("r", us(length)), ("s", us(1))], tasks)
 }
 
+/// Three processors use one lock, and two or all of them have a task above the ceiling.
+fn system_with_two_hosts(rng: &mut ChaCha8Rng) -> System {
+    let (plain, mut tasks) = (rng.random_range(0..=3), Vec::new());
+    for cpu in 0..3 {
+        let times = (us(0), LONGEST_PERIOD);
+        let mut user = task(&format!("user{cpu}"), (cpu, 1), times, &[("r", 1)]);
+        user.requests[0].length = Some(us(rng.random_range(1..=3)));
+        tasks.push(user);
+        if cpu != plain {
+            let wcet = rng.random_range(1..=2);
+            let times = (us(wcet), us(wcet + rng.random_range(2..=3)));
+            tasks.push(task(&format!("busy{cpu}"), (cpu, 2), times, &[]));
+        }
+    }
+    build(&[("r", us(1))], tasks)
+}
+
 #[test]
 fn bounds_hold_under_hybrid() {
     assert_safe("Hybrid", |seed| {
@@ -148,5 +165,12 @@ fn bounds_hold_under_mrsp_when_holders_stall() {
         // The other processor is free so seldom that its user often has no bound.
         let has_bound = |case: &Case| case.analysis.tasks[1].bound().is_some();
         cases.find(has_bound).unwrap()
+    });
+}
+
+#[test]
+fn bounds_hold_under_mrsp_with_two_hosts() {
+    assert_safe("MrsP, with two hosts", |seed| {
+        first_fit(seed, |rng| Some(under_mrsp(system_with_two_hosts(rng), 1)))
     });
 }
