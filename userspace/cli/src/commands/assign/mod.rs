@@ -159,13 +159,18 @@ impl Args {
             ),
         };
         drop(spinner);
-        let (verdict, analysis) = (assignment.verdict, &assignment.analysis);
+        let analysis = &assignment.analysis;
         let changes = placed.map(Changes::of);
         let reorder_may_help = placed.is_some_and(|placed| placed.reorder_may_help);
         let mut assigned = system.describe(&analysis.table);
         allowance::refund(&mut assigned, file.system.description());
         let bounds = (Bounds::new(system, analysis, &[]).in_order(read.priority_order))
             .with_allowance(self.options.allowance.time());
+        // The tasks that the file has may pass while it leaves out a part of the program.
+        let verdict = match assignment.verdict {
+            Verdict::Schedulable if !bounds.schedulable() => Verdict::Undecided,
+            verdict => verdict,
+        };
         let text = if self.options.json {
             let moved = placed.map(Placed::moved).unwrap_or_default();
             let json = Json {
@@ -188,6 +193,10 @@ impl Args {
             text
         } else if source.is_none() {
             let mut line = format!("{verdict}, with {}", bounds.costs().phrase());
+            line.extend(
+                (verdict != assignment.verdict)
+                    .then_some(", as the file has only a part of its program"),
+            );
             line.extend(timed_out.then_some(", at the time limit"));
             line.extend(reorder_may_help.then_some("; --reorder may help"));
             line.extend(changes.map(|changes| format!("; {}", changes.phrase())));
@@ -203,7 +212,9 @@ impl Args {
                 )
             }));
             let mut last = format!("{}\n{}.", bounds.costs().advice(), bounds.verdict());
-            if let Some(advice) = self.advice(system, verdict, timed_out, reorder_may_help) {
+            if let Some(advice) =
+                self.advice(system, assignment.verdict, timed_out, reorder_may_help)
+            {
                 last += &format!("\nThe verdict is {verdict}: {advice}.");
             }
             if reorder_may_help {
