@@ -5,10 +5,11 @@ use std::env;
 use std::path::PathBuf;
 use std::process::Command;
 
-const SOURCES: [&str; 6] = [
+const SOURCES: [&str; 7] = [
     "../preload",
     "../board",
     "../client/src",
+    "../uapi/src",
     "../../kmod/protocol/src",
     "../../kmod/include",
     "../../Cargo.toml",

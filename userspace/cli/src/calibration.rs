@@ -38,7 +38,7 @@ pub fn charge(system: &System, guest: &Guest) -> Result<System> {
     let charged = match guest.is_wanted() {
         true => charge_in_guest(system, guest),
         false => {
-            frap_client::plugin::activate().map_err(kernel_error)?;
+            frap_uapi::proc::activate().map_err(kernel_error)?;
             charge_here(system)
         }
     };

@@ -1,6 +1,6 @@
 //! Two periodic tasks on two processors count together under one FRAP lock.
 
-use frap_client::{Lock, Params, RealTime};
+use frap_client::litmus::{Lock, Params, RealTime};
 use std::fs::File;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;

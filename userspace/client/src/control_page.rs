@@ -1,7 +1,6 @@
 //! The page that a thread shares with the kernel.
 
-use crate::error::{Explain, Result};
-use crate::{calls, uapi};
+use frap_uapi::{Explain, Result, bindings, ioctl};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
@@ -10,22 +9,22 @@ const PAGE_SIZE: usize = 4096;
 
 /// The calling thread's control page. It is absent in a forked child.
 #[derive(Debug)]
-pub struct ControlPage(NonNull<uapi::litmus_control_page>);
+pub struct ControlPage(NonNull<bindings::litmus_control_page>);
 
 impl ControlPage {
     /// Maps the calling thread's page.
     pub fn map() -> Result<Self> {
-        let page = calls::map(0, PAGE_SIZE, libc::MAP_PRIVATE);
+        let page = ioctl::map(0, PAGE_SIZE, libc::MAP_PRIVATE);
         Ok(Self(page.explain("map the control page", &[])?.cast()))
     }
 
     /// The page as it is now.
-    pub fn read(&self) -> uapi::litmus_control_page {
+    pub fn read(&self) -> bindings::litmus_control_page {
         // SAFETY: The page stays mapped while `self` lives.
         unsafe { self.0.read_volatile() }
     }
 
-    /// The current job's release, on the clock of [`calls::now`].
+    /// The current job's release, on `CLOCK_MONOTONIC`.
     pub fn release(&self) -> Duration {
         Duration::from_nanos(self.read().release)
     }
@@ -51,7 +50,7 @@ impl ControlPage {
     /// Does nothing outside a section.
     pub(crate) fn leave_section(&self) {
         if self.depth() > 0
-            && self.section_depth().fetch_sub(1, SeqCst) == uapi::LITMUS_PREEMPTION_PENDING | 1
+            && self.section_depth().fetch_sub(1, SeqCst) == bindings::LITMUS_PREEMPTION_PENDING | 1
         {
             std::thread::yield_now();
         }
@@ -59,7 +58,7 @@ impl ControlPage {
 
     /// How many sections the thread is in.
     pub(crate) fn depth(&self) -> u32 {
-        self.section_depth().load(SeqCst) & !uapi::LITMUS_PREEMPTION_PENDING
+        self.section_depth().load(SeqCst) & !bindings::LITMUS_PREEMPTION_PENDING
     }
 
     /// For the start and end of a job, where the scheduler has just run or is about to.
@@ -73,8 +72,8 @@ impl ControlPage {
     }
 
     /// The part of the page that LITMUS^RT does not have.
-    pub(crate) fn frap_part(&self) -> *const uapi::frap_thread_page {
-        let offset = uapi::FRAP_THREAD_PAGE_OFFSET as usize;
+    pub(crate) fn frap_part(&self) -> *const bindings::frap_thread_page {
+        let offset = bindings::FRAP_THREAD_PAGE_OFFSET as usize;
         self.0.as_ptr().wrapping_byte_add(offset).cast()
     }
 }

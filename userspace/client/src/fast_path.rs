@@ -3,8 +3,8 @@
 //! Such a library must first find the lock, so it has few instructions left to match the C library
 //! with. It would also reach its thread-local variables through a call into the loader.
 
-use super::RawMutex;
-use super::local::{LOCAL, Local};
+use crate::raw_mutex::RawMutex;
+use crate::thread_state::{STATE, ThreadState};
 use frap_protocol::word::{self, Claim};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -23,20 +23,19 @@ pub fn thread_pointer() -> usize {
 
 /// All that taking a free lock needs, worked out in advance.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Express {
+pub struct FastPath {
     mutex: Option<&'static RawMutex>,
     word: &'static AtomicU64,
     lock: u32,
-    /// The lock's bit among those that a thread may take, or 0 if this way is closed.
+    /// The lock's bit among those that a thread may take, or 0 if the fast path is disabled.
     bit: u64,
-    /// From any thread's pointer to its `LOCAL`.
+    /// From any thread's pointer to its `STATE`.
     distance: usize,
 }
 
-impl Express {
+impl FastPath {
     /// For no lock.
-    pub const CLOSED: Self = Self {
+    pub const DISABLED: Self = Self {
         mutex: None,
         word: &NO_WORD,
         lock: 0,
@@ -50,28 +49,28 @@ impl Express {
     /// Only then are its variables at the same distance in every thread. The process must belong to
     /// one system only.
     pub unsafe fn new(mutex: &'static RawMutex) -> Self {
-        let local = LOCAL.with(|local| std::ptr::from_ref(local).expose_provenance());
+        let state = STATE.with(|state| std::ptr::from_ref(state).expose_provenance());
         let (word, lock) = (mutex.word.first(), mutex.lock);
         Self {
             mutex: Some(mutex),
             word,
             lock,
             bit: u64::from(mutex.plain).unbounded_shl(lock),
-            distance: local.wrapping_sub(thread_pointer()),
+            distance: state.wrapping_sub(thread_pointer()),
         }
     }
 
-    /// It is closed for a lock that is traced, is a group lock, or is not among the first 64.
-    pub fn is_open(&self) -> bool {
+    /// It is disabled for a lock that is traced, is a group lock, or is not among the first 64.
+    pub fn is_enabled(&self) -> bool {
         self.bit != 0
     }
 
     /// # Safety
     ///
-    /// `self` is from [`Express::new`].
+    /// `self` is from [`FastPath::new`].
     #[inline(always)]
-    unsafe fn local(&self) -> &Local {
-        // SAFETY: That is this thread's `LOCAL`, which has no destructor.
+    unsafe fn state(&self) -> &ThreadState {
+        // SAFETY: That is this thread's `STATE`, which has no destructor.
         unsafe { &*std::ptr::with_exposed_provenance(thread_pointer().wrapping_add(self.distance)) }
     }
 
@@ -79,31 +78,31 @@ impl Express {
     ///
     /// # Safety
     ///
-    /// `self` is from [`Express::new`].
+    /// `self` is from [`FastPath::new`].
     #[inline(always)]
     #[must_use]
-    pub unsafe fn take(&self) -> bool {
+    pub unsafe fn try_lock(&self) -> bool {
         // SAFETY: The caller vouches for it.
-        let local = unsafe { self.local() };
-        local.first_locks.get() & self.bit != 0 && local.page().take_if_free(self.word, self.lock)
+        let state = unsafe { self.state() };
+        state.first_locks.get() & self.bit != 0 && state.page().lock_if_free(self.word, self.lock)
     }
 
     /// Like [`RawMutex::unlock`].
     ///
     /// # Safety
     ///
-    /// `self` [is open](Express::is_open), and the thread holds the lock.
+    /// `self` [is enabled](FastPath::is_enabled), and the thread holds the lock.
     #[inline(always)]
     #[must_use]
-    pub unsafe fn give_back(&self) -> i32 {
+    pub unsafe fn unlock(&self) -> i32 {
         #[inline(never)]
-        extern "C" fn with_care(express: &Express) -> i32 {
-            express.mutex.map_or(libc::EPERM, RawMutex::unlock)
+        extern "C" fn unlock_slow(fast_path: &FastPath) -> i32 {
+            fast_path.mutex.map_or(libc::EPERM, RawMutex::unlock)
         }
-        // SAFETY: Only `new` makes one that is open.
-        let page = unsafe { self.local() }.page();
+        // SAFETY: Only `new` makes one that is enabled.
+        let page = unsafe { self.state() }.page();
         if !Claim::new(page.token.load(Relaxed), 0).give_back(self.word) {
-            return with_care(self);
+            return unlock_slow(self);
         }
         word::retract(&page.announcement);
         0

@@ -15,32 +15,24 @@
 //! # Ok::<(), frap_client::Error>(())
 //! ```
 //!
-//! [`RealTime`] and [`Lock`] are for programs that give the kernel's numbers themselves, as those
-//! for LITMUS^RT do. There, priority 1 is the most urgent and 511 the least. The static library
-//! offers both ways to C and C++, through `frap_client.h` and `frap_client.hpp`.
+//! The module [`litmus`] is for programs that give the kernel's numbers themselves, as those for
+//! LITMUS^RT do. The static library offers both ways to C and C++, through `frap_client.h` and
+//! `frap_client.hpp`.
 
 mod c_api;
-pub mod calls;
 mod control_page;
-mod error;
-mod lock;
+mod fast_path;
+pub mod litmus;
 mod mutex;
-pub mod plugin;
-mod real_time;
-pub mod system;
-pub mod table;
+pub mod raw;
+mod raw_mutex;
+mod refusal;
+mod system;
 mod task;
-pub mod trace;
+mod thread_setup;
+mod thread_state;
 
-/// The kernel's interface, generated from `kmod/include/frap.h`.
-#[allow(missing_docs, non_camel_case_types, clippy::undocumented_unsafe_blocks)]
-#[rustfmt::skip]
-#[path = "../../../kmod/include/frap.rs"]
-pub mod uapi;
-
-pub use control_page::ControlPage;
-pub use error::{Error, Result};
-pub use lock::{Guard, Lock, LockType};
+pub use frap_uapi::{Error, Result};
+pub use litmus::{Lock, LockType, Params, RealTime};
 pub use mutex::{Mutex, MutexGuard};
-pub use real_time::{Budget, Params, RealTime};
 pub use task::Task;

@@ -1,8 +1,10 @@
 //! A named lock that owns the data which it protects.
 
-use crate::error::Result;
-use crate::system::{Member, RawMutex, refusal};
-use crate::uapi;
+use crate::raw_mutex::RawMutex;
+use crate::refusal;
+use crate::system::process_system;
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{Result, bindings};
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -24,12 +26,11 @@ unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 impl<T> Mutex<T> {
     /// Puts `data` under the resource of this name. Any thread may call this, at any time.
     pub fn open(name: &str, data: T) -> Result<Self> {
-        Self::open_in(Member::of_this_process()?, name, data)
-            .inspect_err(refusal::of(uapi::FRAP_REFUSED_OPEN))
+        Self::open_in(process_system()?, name, data)
+            .inspect_err(refusal::of(bindings::FRAP_REFUSED_OPEN))
     }
 
-    /// Like [`Mutex::open`], for a tool whose threads belong to different systems.
-    pub fn open_in(system: &Member, name: &str, data: T) -> Result<Self> {
+    pub(crate) fn open_in(system: &LoadedSystem, name: &str, data: T) -> Result<Self> {
         Ok(Self {
             raw: RawMutex::open(system, name)?,
             data: UnsafeCell::new(data),

@@ -1,37 +1,19 @@
-//! How a thread finds its system, and the calls on a system that act on the calling thread.
+//! The system that the process was started in.
 
-use super::{Member, local};
-use crate::error::Result;
+use crate::thread_state;
+use frap_uapi::Result;
+use frap_uapi::system::LoadedSystem;
 use std::sync::OnceLock;
-use std::time::Duration;
 
-impl Member {
-    /// The system of the calling thread.
-    pub fn of_this_thread() -> Result<Self> {
-        local::follow_forks();
-        Self::from_kernel()
+/// The system that the process was started in. The kernel is asked until it has given one.
+pub fn process_system() -> Result<&'static LoadedSystem> {
+    static SYSTEM: OnceLock<LoadedSystem> = OnceLock::new();
+    if let Some(system) = SYSTEM.get() {
+        return Ok(system);
     }
-
-    /// The system that the process was started in.
-    pub fn of_this_process() -> Result<&'static Self> {
-        static MEMBER: OnceLock<Member> = OnceLock::new();
-        match MEMBER.get() {
-            Some(member) => Ok(member),
-            None => Self::of_this_thread().map(|member| MEMBER.get_or_init(|| member)),
-        }
-    }
-
-    /// Does the slow part of beginning a task ahead of time: it maps the calling thread's page, and
-    /// locks the process in memory.
-    pub fn prepare_thread(&self) -> Result<()> {
-        local::prepare_thread()
-    }
-
-    /// Runs `sleep`, by which a sporadic task of this system waits for a job that is `due` at that
-    /// time. The trace then shows where one job ends and the next begins, even if the thread is late
-    /// and does not sleep at all.
-    #[inline]
-    pub fn wait_by<R>(&self, due: Duration, sleep: impl FnOnce() -> R) -> R {
-        local::wait_by(self, due, sleep)
-    }
+    // A child runs its fork handlers in the order of their registration. Doing this early lets those
+    // of the program, and of the preloaded library, find the parent's task already forgotten.
+    thread_state::register_fork_handler();
+    let system = LoadedSystem::of_this_thread()?;
+    Ok(SYSTEM.get_or_init(|| system))
 }

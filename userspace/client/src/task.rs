@@ -1,9 +1,11 @@
 //! The calling thread as a task of its system.
 
-use crate::error::{Explain, Result};
-use crate::real_time::NOT_REAL_TIME;
-use crate::system::{Member, local, refusal};
-use crate::{ControlPage, uapi};
+use crate::control_page::ControlPage;
+use crate::system::process_system;
+use crate::thread_setup::NOT_REAL_TIME;
+use crate::{refusal, thread_state};
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{Explain, Result, bindings};
 use std::marker::PhantomData;
 use std::time::Duration;
 
@@ -22,13 +24,12 @@ impl Task {
     /// is released at the next time that fits the task's offset and period, which all of a system's
     /// tasks count from one origin. A `background` task has no jobs, so for it this returns at once.
     pub fn begin(name: &str) -> Result<Self> {
-        Self::begin_in(Member::of_this_process()?, name)
-            .inspect_err(refusal::of(uapi::FRAP_REFUSED_BEGIN))
+        Self::begin_in(process_system()?, name)
+            .inspect_err(refusal::of(bindings::FRAP_REFUSED_BEGIN))
     }
 
-    /// Like [`Task::begin`], for a tool whose threads belong to different systems.
-    pub fn begin_in(system: &Member, name: &str) -> Result<Self> {
-        local::begin(system, name)?;
+    pub(crate) fn begin_in(system: &LoadedSystem, name: &str) -> Result<Self> {
+        thread_state::begin(system, name)?;
         Ok(Self {
             _of_this_thread: PhantomData,
         })
@@ -36,12 +37,12 @@ impl Task {
 
     /// Ends the job, and returns when the next one runs.
     pub fn wait_next_period(&mut self) -> Result<()> {
-        local::wait_next_period().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
+        thread_state::wait_next_period().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
     }
 
-    /// When the current job was due, on the clock of [`calls::now`](crate::calls::now).
+    /// When the current job was due, on `CLOCK_MONOTONIC`.
     pub fn release(&self) -> Duration {
-        local::with_page(ControlPage::release).unwrap_or_default()
+        thread_state::with_page(ControlPage::release).unwrap_or_default()
     }
 
     /// Runs `work` without being preempted by other tasks. The system file must allow for the
@@ -50,10 +51,10 @@ impl Task {
         struct Stretch;
         impl Drop for Stretch {
             fn drop(&mut self) {
-                local::enable_preemption();
+                thread_state::enable_preemption();
             }
         }
-        local::disable_preemption();
+        thread_state::disable_preemption();
         let _stretch = Stretch;
         work()
     }
@@ -62,13 +63,13 @@ impl Task {
     /// call, and works only while the system is traced; otherwise it is the monotonic clock.
     #[inline]
     pub fn own_time(&self) -> Duration {
-        local::own_time()
+        thread_state::own_time()
     }
 }
 
 impl Drop for Task {
     fn drop(&mut self) {
         // Leaving needs no privilege, so it cannot fail.
-        let _ = local::leave();
+        let _ = thread_state::leave();
     }
 }

@@ -1,37 +1,37 @@
 //! The task that the calling thread is, and the resources that it holds.
 
-use super::Member;
-use crate::error::{Error, Explain, Result};
-use crate::real_time::{lock_memory, move_to};
-use crate::{ControlPage, calls, uapi};
-use frap_protocol::Record;
+use crate::control_page::ControlPage;
+use crate::thread_setup::{forget_memory_lock, lock_memory_once, move_to};
 use frap_protocol::word::{self, Claim};
+use frap_uapi::journal::Record;
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{Error, Explain, Result, bindings, clock, ioctl, sched};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// The most resources of one group lock that a thread can hold at once, as in a system file.
-pub(super) const MOST_NESTED: usize = 16;
+pub(crate) const MAX_NESTED: usize = 16;
 
 /// `struct frap_thread_page`, as both sides use it.
 #[repr(C)]
 pub(crate) struct ThreadPage {
     /// A token has 32 bits, and reading no more saves each call an instruction.
-    pub(super) token: AtomicU32,
+    pub(crate) token: AtomicU32,
     _rest_of_token: AtomicU32,
-    pub(super) announcement: AtomicU64,
+    pub(crate) announcement: AtomicU64,
     interrupted: AtomicU64,
     descheduled: AtomicU64,
     section_is_known: AtomicU64,
 }
 
-const _: () = assert!(size_of::<ThreadPage>() == size_of::<uapi::frap_thread_page>());
+const _: () = assert!(size_of::<ThreadPage>() == size_of::<bindings::frap_thread_page>());
 
 impl ThreadPage {
     /// Takes an untraced lock if it is free, and the thread is a task that holds no other.
     #[inline(always)]
-    pub(super) fn take_if_free(&self, lock_word: &AtomicU64, lock: u32) -> bool {
+    pub(crate) fn lock_if_free(&self, lock_word: &AtomicU64, lock: u32) -> bool {
         let token = self.token.load(Relaxed);
         if token == 0 || word::announced(&self.announcement).is_some() {
             return false;
@@ -57,61 +57,63 @@ static NO_PAGE: ThreadPage = ThreadPage {
 const NO_TASK: usize = usize::MAX / 2;
 
 /// What a lock call reads. It has no destructor, so reaching it costs no check.
-pub(super) struct Local {
+pub(crate) struct ThreadState {
     page: Cell<*const ThreadPage>,
-    /// The thread's task, [numbered](Member::first_task) across systems.
-    pub(super) task: Cell<usize>,
+    /// The thread's task, [numbered](LoadedSystem::first_task) across systems.
+    pub(crate) task: Cell<usize>,
     /// A bit for each of the first 64 locks that its task may take.
-    pub(super) first_locks: Cell<u64>,
+    pub(crate) first_locks: Cell<u64>,
     cpu: Cell<u8>,
     whole_job: Cell<bool>,
     /// The number of its last section, if it is traced.
-    pub(super) section: Cell<u32>,
+    pub(crate) section: Cell<u32>,
     /// The resources that it holds, if their lock is a group lock or is traced.
-    pub(super) held: [Cell<u32>; MOST_NESTED],
-    pub(super) depth: Cell<usize>,
+    pub(crate) held: [Cell<u32>; MAX_NESTED],
+    pub(crate) depth: Cell<usize>,
 }
 
 /// Ends the thread's task and unmaps its page when the thread ends.
-struct Keeper;
+struct ExitHook;
 
 thread_local! {
-    pub(super) static LOCAL: Local = const {
-        Local {
+    pub(crate) static STATE: ThreadState = const {
+        ThreadState {
             page: Cell::new(&NO_PAGE),
             task: Cell::new(NO_TASK),
             first_locks: Cell::new(0),
             cpu: Cell::new(0),
             whole_job: Cell::new(false),
             section: Cell::new(0),
-            held: [const { Cell::new(0) }; MOST_NESTED],
+            held: [const { Cell::new(0) }; MAX_NESTED],
             depth: Cell::new(0),
         }
     };
-    /// This has no destructor, so that another's can still begin a task after that of `KEEPER` has run.
+    /// This has no destructor, so that another's can still begin a task after that of `EXIT_HOOK` has run.
     static PAGE: RefCell<Option<ManuallyDrop<ControlPage>>> = const { RefCell::new(None) };
     /// The system of the thread's task, if that is traced. Like `PAGE`, it has no destructor.
-    static TRACED: RefCell<Option<ManuallyDrop<Member>>> = const { RefCell::new(None) };
-    static KEEPER: Keeper = const { Keeper };
+    static TRACED: RefCell<Option<ManuallyDrop<LoadedSystem>>> = const { RefCell::new(None) };
+    static EXIT_HOOK: ExitHook = const { ExitHook };
 }
 
-impl Local {
+impl ThreadState {
     #[inline(always)]
-    pub(super) fn page(&self) -> &ThreadPage {
+    pub(crate) fn page(&self) -> &ThreadPage {
         // SAFETY: It points to `NO_PAGE`, or into the page that `PAGE` keeps mapped.
         unsafe { &*self.page.get() }
     }
 
     /// Adds a record to the journal, if there is one.
     #[inline]
-    pub(super) fn record(&self, system: &Member, kind: u32, high: u32, low: u32) {
+    pub(crate) fn record(&self, system: &LoadedSystem, kind: u32, high: u32, low: u32) {
         if let Some(journal) = system.journal() {
             let mut record = Record::default();
-            record.time = calls::nanoseconds(calls::now());
+            record.time = clock::nanoseconds(clock::now());
             record.argument = u64::from(high) << 32 | u64::from(low);
             record.interrupted = self.page().interrupted.load(Relaxed) as u32;
             let task = self.task.get().wrapping_sub(system.first_task());
-            record.task = task.try_into().unwrap_or(uapi::FRAP_RECORD_NO_TASK as u16);
+            record.task = task
+                .try_into()
+                .unwrap_or(bindings::FRAP_RECORD_NO_TASK as u16);
             (record.cpu, record.kind) = (self.cpu.get(), kind as u8);
             journal.write(&record);
         }
@@ -126,45 +128,25 @@ impl Local {
     }
 }
 
-impl Drop for Keeper {
+impl Drop for ExitHook {
     fn drop(&mut self) {
         // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
         let _ = leave();
-        LOCAL.with(Local::reset);
+        STATE.with(ThreadState::reset);
         drop(PAGE.take().map(ManuallyDrop::into_inner));
     }
 }
 
-/// How far the process is with locking its memory. A mutex could be left held in a forked child.
-static MEMORY: AtomicU8 = AtomicU8::new(UNLOCKED);
-const UNLOCKED: u8 = 0;
-const BEING_LOCKED: u8 = 1;
-const LOCKED: u8 = 2;
-
-/// Doing this again would walk all of the process's memory, while its other tasks are running.
-fn lock_memory_once() -> Result<()> {
-    loop {
-        match MEMORY.compare_exchange(UNLOCKED, BEING_LOCKED, Relaxed, Relaxed) {
-            Ok(_) => break,
-            Err(LOCKED) => return Ok(()),
-            Err(_) => std::thread::sleep(std::time::Duration::from_millis(5)),
-        }
-    }
-    let locked = lock_memory();
-    MEMORY.store(if locked.is_ok() { LOCKED } else { UNLOCKED }, Relaxed);
-    locked
-}
-
 /// A forked child has neither the page nor the task of its parent, and its memory is not locked.
 extern "C" fn forget_in_child() {
-    MEMORY.store(UNLOCKED, Relaxed);
-    LOCAL.with(Local::reset);
+    forget_memory_lock();
+    STATE.with(ThreadState::reset);
     PAGE.set(None);
     TRACED.set(None);
 }
 
-/// A member calls this before it can have a page.
-pub(super) fn follow_forks() {
+/// Makes each forked child forget the task and the page of its parent.
+pub(crate) fn register_fork_handler() {
     static AT_FORK: Once = Once::new();
     // SAFETY: The handler touches only the calling thread's own variables.
     AT_FORK.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(forget_in_child)) });
@@ -175,21 +157,24 @@ pub(crate) fn with_page<R>(work: impl FnOnce(&ControlPage) -> R) -> Option<R> {
     PAGE.with_borrow(|page| page.as_deref().map(work))
 }
 
-pub(super) fn prepare_thread() -> Result<()> {
+/// Does the slow part of beginning a task ahead of time: it maps the calling thread's page, and locks
+/// the process in memory.
+pub fn prepare_thread() -> Result<()> {
+    register_fork_handler();
     if with_page(|_| ()).is_none() {
         PAGE.set(Some(ManuallyDrop::new(ControlPage::map()?)));
-        let _registered = KEEPER.try_with(|_| ());
+        let _registered = EXIT_HOOK.try_with(|_| ());
     }
     lock_memory_once()
 }
 
 /// Makes the calling thread the task of this name, and returns when its first job runs.
-pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
+pub(crate) fn begin(system: &LoadedSystem, name: &str) -> Result<()> {
     let index = system.find_task(name)?;
     let task = &system.manifest().tasks[index];
     let action = format!("begin task {name:?}");
     let already = "this thread is a task already, or still holds a lock";
-    if LOCAL.with(|local| local.task.get() != NO_TASK) {
+    if STATE.with(|state| state.task.get() != NO_TASK) {
         return Err(Error::new(action, already, libc::EBUSY));
     }
     move_to(task.cpu)?;
@@ -199,14 +184,14 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
         (libc::EEXIST, "another thread is that task"),
         (libc::EINVAL, "the thread was moved off the task's CPU"),
     ];
-    calls::begin_task(index as u32).explain(&action, &causes)?;
-    LOCAL.with(|local| {
-        with_page(|page| local.page.set(page.frap_part().cast()));
-        local.task.set(system.first_task() + index);
+    ioctl::begin_task(index as u32).explain(&action, &causes)?;
+    STATE.with(|state| {
+        with_page(|page| state.page.set(page.frap_part().cast()));
+        state.task.set(system.first_task() + index);
         let bits = task.locks.iter().map(|&lock| 1u64.unbounded_shl(lock));
-        local.first_locks.set(bits.fold(0, |all, bit| all | bit));
-        local.cpu.set(task.cpu as u8);
-        local.whole_job.set(task.non_preemptive);
+        state.first_locks.set(bits.fold(0, |all, bit| all | bit));
+        state.cpu.set(task.cpu as u8);
+        state.whole_job.set(task.non_preemptive);
     });
     TRACED.set(system.journal().map(|_| ManuallyDrop::new(system.clone())));
     keep_whole_job(true);
@@ -216,9 +201,9 @@ pub(crate) fn begin(system: &Member, name: &str) -> Result<()> {
 /// Begins or ends the section that a non-preemptive task's job is.
 #[inline]
 fn keep_whole_job(inside: bool) {
-    LOCAL.with(|local| {
-        if local.whole_job.get() {
-            local.page().section_is_known.store(inside.into(), Relaxed);
+    STATE.with(|state| {
+        if state.whole_job.get() {
+            state.page().section_is_known.store(inside.into(), Relaxed);
             with_page(|page| page.set_section_depth(inside.into()));
         }
     });
@@ -228,10 +213,10 @@ fn keep_whole_job(inside: bool) {
 fn record_section(kind: u32) {
     TRACED.with_borrow(|system| {
         if let Some(system) = system {
-            let begins = kind == uapi::FRAP_EVENT_PREEMPT_DISABLE;
-            LOCAL.with(|local| {
-                local.page().section_is_known.store(begins.into(), Relaxed);
-                local.record(system, kind, 0, 0);
+            let begins = kind == bindings::FRAP_EVENT_PREEMPT_DISABLE;
+            STATE.with(|state| {
+                state.page().section_is_known.store(begins.into(), Relaxed);
+                state.record(system, kind, 0, 0);
             });
         }
     });
@@ -241,7 +226,7 @@ fn record_section(kind: u32) {
 pub(crate) fn disable_preemption() -> Option<()> {
     with_page(|page| {
         if page.depth() == 0 {
-            record_section(uapi::FRAP_EVENT_PREEMPT_DISABLE);
+            record_section(bindings::FRAP_EVENT_PREEMPT_DISABLE);
         }
         page.enter_section();
     })
@@ -251,9 +236,9 @@ pub(crate) fn disable_preemption() -> Option<()> {
 pub(crate) fn enable_preemption() -> Option<()> {
     with_page(|page| match page.depth() {
         // The job's own section is not the program's to end.
-        1 if LOCAL.with(|local| local.whole_job.get()) => {}
+        1 if STATE.with(|state| state.whole_job.get()) => {}
         1 => {
-            record_section(uapi::FRAP_EVENT_PREEMPT_ENABLE);
+            record_section(bindings::FRAP_EVENT_PREEMPT_ENABLE);
             page.leave_section();
         }
         _ => page.leave_section(),
@@ -263,38 +248,40 @@ pub(crate) fn enable_preemption() -> Option<()> {
 /// Ends the job, and returns when the next one runs.
 #[inline]
 pub(crate) fn wait_next_period() -> std::io::Result<()> {
-    if !LOCAL.with(|local| local.whole_job.get()) {
-        return calls::complete_job();
+    if !STATE.with(|state| state.whole_job.get()) {
+        return ioctl::complete_job();
     }
-    calls::complete_non_preemptive_job()?;
+    ioctl::complete_non_preemptive_job()?;
     keep_whole_job(true);
     Ok(())
 }
 
-/// Runs `sleep` as the wait for a job that is `due` at that time, in a task that times its own jobs.
+/// Runs `sleep`, by which a sporadic task of `system` waits for a job that is `due` at that time. The
+/// journal then shows where one job ends and the next begins, even if the thread is late and does not
+/// sleep at all.
 #[inline]
-pub(crate) fn wait_by<R>(
-    system: &Member,
+pub fn wait_for_job<R>(
+    system: &LoadedSystem,
     due: std::time::Duration,
     sleep: impl FnOnce() -> R,
 ) -> R {
-    let ends_a_job = LOCAL.with(|local| {
-        let task = local.task.get().wrapping_sub(system.first_task());
+    let ends_a_job = STATE.with(|state| {
+        let task = state.task.get().wrapping_sub(system.first_task());
         // A sleep in a critical section ends no job.
         task < system.manifest().tasks.len()
-            && word::announced(&local.page().announcement).is_none()
+            && word::announced(&state.page().announcement).is_none()
     });
     if !ends_a_job {
         return sleep();
     }
     let mark = |kind, argument: u64| {
-        LOCAL.with(|local| local.record(system, kind, (argument >> 32) as u32, argument as u32));
+        STATE.with(|state| state.record(system, kind, (argument >> 32) as u32, argument as u32));
     };
-    mark(uapi::FRAP_EVENT_WAIT, calls::nanoseconds(due));
+    mark(bindings::FRAP_EVENT_WAIT, clock::nanoseconds(due));
     let result = sleep();
-    mark(uapi::FRAP_EVENT_WAITED, 0);
+    mark(bindings::FRAP_EVENT_WAITED, 0);
     // A thread that is late has not slept, so the tasks that its last job kept waiting run now.
-    if LOCAL.with(|local| local.whole_job.get()) {
+    if STATE.with(|state| state.whole_job.get()) {
         with_page(|page| {
             page.leave_section();
             page.enter_section();
@@ -306,13 +293,13 @@ pub(crate) fn wait_by<R>(
 /// Returns the thread to Linux's normal policy. It can still unlock a mutex that it holds.
 pub(crate) fn leave() -> std::io::Result<()> {
     keep_whole_job(false);
-    calls::set_real_time(0, false)?;
-    LOCAL.with(|local| {
-        local.whole_job.set(false);
-        local.first_locks.set(0);
-        if local.task.replace(NO_TASK) != NO_TASK {
+    sched::set_real_time(0, false)?;
+    STATE.with(|state| {
+        state.whole_job.set(false);
+        state.first_locks.set(0);
+        if state.task.replace(NO_TASK) != NO_TASK {
             // Only a background task is still in its role by now, or a holder until it unlocks.
-            let _ = calls::begin_task(uapi::FRAP_NO_TASK);
+            let _ = ioctl::begin_task(bindings::FRAP_NO_TASK);
         }
     });
     drop(TRACED.take().map(ManuallyDrop::into_inner));
@@ -322,11 +309,11 @@ pub(crate) fn leave() -> std::io::Result<()> {
 /// The time, less all for which the thread was interrupted or did not run while it was traced.
 #[inline]
 pub(crate) fn own_time() -> std::time::Duration {
-    LOCAL.with(|local| {
-        let page = local.page();
+    STATE.with(|state| {
+        let page = state.page();
         let lost = || page.interrupted.load(Relaxed) + page.descheduled.load(Relaxed);
         loop {
-            let (before, now) = (lost(), calls::now());
+            let (before, now) = (lost(), clock::now());
             if lost() == before {
                 return now.saturating_sub(std::time::Duration::from_nanos(before));
             }

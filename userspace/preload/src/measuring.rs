@@ -6,7 +6,8 @@ use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real, thread};
 use frap_board::{Board, ForeignLock, Note, Sleep, Standing, is_real_time};
-use frap_client::calls::{self, nanoseconds};
+use frap_uapi::clock::{self, nanoseconds};
+use frap_uapi::sched;
 use libc::c_int;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
@@ -58,7 +59,7 @@ pub(crate) fn start(board: Board) -> &'static dyn Mode {
 }
 
 fn own_time() -> u64 {
-    nanoseconds(calls::thread_time()).saturating_sub(TALLY.with(|it| it.unbilled.get()))
+    nanoseconds(clock::thread_time()).saturating_sub(TALLY.with(|it| it.unbilled.get()))
 }
 
 fn sleeps_so_far() -> u64 {
@@ -106,7 +107,7 @@ impl Measuring {
     }
 
     fn note_standing(&self) {
-        without_cancellation(|| Standing::of(calls::tid()))
+        without_cancellation(|| Standing::of(sched::tid()))
             .inspect(|&it| self.note(&Note::Stands(it)));
     }
 
@@ -169,7 +170,7 @@ impl Measuring {
             libc::geteuid() == 0 || limit.rlim_cur == libc::RLIM_INFINITY
         };
         if is_free && !self.memory_is_locked.swap(true, Relaxed) {
-            let _ = calls::lock_memory();
+            let _ = sched::lock_memory();
         }
     }
 
@@ -217,7 +218,7 @@ impl Mode for Measuring {
             it.number.set(Some(ticket));
             [&it.unbilled, &it.unbilled_sleeps, &it.waits].map(Cell::take)
         });
-        let (tid, pid) = (calls::tid(), std::process::id() as i32);
+        let (tid, pid) = (sched::tid(), std::process::id() as i32);
         self.note(&Note::Began { tid, pid });
     }
 

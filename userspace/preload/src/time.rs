@@ -3,7 +3,7 @@
 use crate::glibc::{Condition, Mutex};
 use crate::real;
 use frap_board::Sleep;
-use frap_client::calls::{nanoseconds, now};
+use frap_uapi::clock::{nanoseconds, now};
 use libc::{c_int, clockid_t, timespec};
 use std::time::Duration;
 

@@ -1,7 +1,7 @@
 //! Using up processor time.
 
 use crate::pacer::{idle, pauses};
-use frap_client::calls::{now, thread_time};
+use frap_uapi::clock::{now, thread_time};
 use std::time::Duration;
 
 /// Burns time by the thread's own clock, never by counting loops, which emulation would distort.

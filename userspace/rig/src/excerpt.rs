@@ -3,7 +3,7 @@
 use crate::translator::Translator;
 use frap_analysis::System;
 use frap_check::{Event, EventKind, Judgement, Observation};
-use frap_protocol::Record;
+use frap_uapi::journal::Record;
 use std::ops::Range;
 
 /// A run of up to this many records is kept whole.

@@ -1,6 +1,6 @@
 //! Feather-Trace overhead files: their records, paired into samples as `ft2csv` pairs them.
 
-use frap_client::uapi::{litmus_overhead_record as Record, *};
+use frap_uapi::bindings::{litmus_overhead_record as Record, *};
 use std::ops::Range;
 
 /// An overhead that a trace can hold.

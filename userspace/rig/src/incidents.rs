@@ -3,8 +3,8 @@
 use crate::ending::{Ending, Exit};
 use frap_analysis::{Duration, System, TaskId};
 use frap_check::RunFacts;
-use frap_client::uapi::*;
-use frap_protocol::Record;
+use frap_uapi::bindings::*;
+use frap_uapi::journal::Record;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The most refusals that are listed, and likewise deaths.

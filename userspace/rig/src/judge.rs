@@ -4,7 +4,7 @@ use crate::ending::{Ending, report_lost_updates};
 use crate::translator::Translator;
 use frap_analysis::{Duration, System};
 use frap_check::{Audit, Claim, Judgement, Terms};
-use frap_protocol::Record;
+use frap_uapi::journal::Record;
 
 /// Judges a run one record at a time. Its memory does not grow with their number.
 pub struct Judge<'a> {

@@ -4,8 +4,8 @@ use crate::{Error, Result};
 use frap_analysis::{
     Duration, LockId, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
 };
-use frap_client::uapi::*;
-use frap_client::{plugin, table};
+use frap_uapi::bindings::*;
+use frap_uapi::{proc, table};
 use std::collections::HashMap;
 
 /// What the kernel is told about a system. A lock's id is its index in the system.
@@ -81,7 +81,7 @@ impl Layout {
     /// Like [`Layout::load`], for spin priorities that are those of `protocol`.
     pub fn load_under(&self, protocol: Protocol) -> Result<()> {
         require_processors(self.processors)?;
-        Ok(table::load_under(discipline(protocol), &self.entries)?)
+        Ok(table::load(discipline(protocol), &self.entries)?)
     }
 
     /// Raises the machine's limits as far as `system` needs, whose tasks can keep a processor busy
@@ -91,9 +91,9 @@ impl Layout {
             Some((needed * 2).into()).filter(|&needed| !limit.is_zero() && limit < needed)
         };
         let section = longest_section(system, longest_busy);
-        too_low(plugin::watchdog()?, section).map_or(Ok(()), plugin::set_watchdog)?;
-        too_low(plugin::starvation_limit()?, longest_busy)
-            .map_or(Ok(()), plugin::set_starvation_limit)?;
+        too_low(proc::watchdog()?, section).map_or(Ok(()), proc::set_watchdog)?;
+        too_low(proc::starvation_limit()?, longest_busy)
+            .map_or(Ok(()), proc::set_starvation_limit)?;
         Ok(())
     }
 }
@@ -123,8 +123,8 @@ pub(crate) fn raised(system: &System, id: TaskId, lock: LockId, spin: Priority) 
 
 /// Activates P-FP, and returns the number of processors if there are enough.
 pub(crate) fn require_processors(needed: usize) -> Result<usize> {
-    plugin::activate()?;
-    match plugin::processors()? {
+    proc::activate()?;
+    match proc::processors()? {
         online if online < needed => Err(Error::Processors { needed, online }),
         online => Ok(online),
     }

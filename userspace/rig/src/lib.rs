@@ -44,7 +44,7 @@ pub use ending::{Ending, Exit, PosixEnding};
 pub use error::{Error, Result};
 pub use excerpt::Excerpt;
 pub use family::cannot_start;
-pub use frap_protocol::Record;
+pub use frap_uapi::journal::Record;
 pub use judge::{Judge, tolerance};
 pub use layout::Layout;
 pub use program::trace_program;

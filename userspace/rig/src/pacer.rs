@@ -1,6 +1,7 @@
 //! Makes a synthetic job execute for a stated time, as real code would.
 
-use frap_client::{Task, calls};
+use frap_client::Task;
+use frap_uapi::clock;
 use std::time::Duration;
 
 /// Plain instructions between two polls, which an emulator runs far faster than it reads a clock.
@@ -39,9 +40,9 @@ pub(crate) struct Pacer {
 impl Pacer {
     pub(crate) fn new() -> Self {
         let time_poll = |_| {
-            let start = calls::now();
+            let start = clock::now();
             idle(false);
-            (calls::now(), calls::now()).1 - start
+            (clock::now(), clock::now()).1 - start
         };
         Self {
             pause: pauses(),
@@ -59,7 +60,7 @@ impl Pacer {
 
     /// Whether the time to stop has come.
     pub(crate) fn is_over(&mut self) -> bool {
-        self.stopped = calls::now() >= self.stop_at;
+        self.stopped = clock::now() >= self.stop_at;
         self.stopped
     }
 

@@ -4,10 +4,10 @@ use crate::ending::{Ending, Exit};
 use crate::{Result, Setup, pacer};
 use frap_analysis::System;
 use frap_check::Stop;
-use frap_client::calls::{nanoseconds, now};
-use frap_client::system::{Blueprint, Member, discovered};
-use frap_client::uapi::*;
-use frap_protocol::{Journal, Record};
+use frap_uapi::bindings::*;
+use frap_uapi::clock::{nanoseconds, now};
+use frap_uapi::journal::{Journal, Record};
+use frap_uapi::system::{LoadedSystem, SystemConfig, discovered};
 use std::io;
 use std::time::Duration;
 
@@ -46,9 +46,9 @@ fn capacity(system: &System, duration: Duration) -> u32 {
 /// caller does not become one.
 pub(crate) fn in_traced_system<T: Send>(
     setup: &Setup,
-    mut blueprint: Blueprint,
+    mut blueprint: SystemConfig,
     duration: Duration,
-    work: impl FnOnce(&Member) -> Result<T> + Send,
+    work: impl FnOnce(&LoadedSystem) -> Result<T> + Send,
 ) -> Result<T> {
     blueprint.journal_capacity = capacity(setup.system, duration).max(blueprint.journal_capacity);
     as_member(setup, &blueprint, work)
@@ -57,20 +57,20 @@ pub(crate) fn in_traced_system<T: Send>(
 /// Makes a system, and runs `work` on a thread that is its first member.
 pub(crate) fn as_member<T: Send>(
     setup: &Setup,
-    blueprint: &Blueprint,
-    work: impl FnOnce(&Member) -> Result<T> + Send,
+    blueprint: &SystemConfig,
+    work: impl FnOnce(&LoadedSystem) -> Result<T> + Send,
 ) -> Result<T> {
     std::thread::scope(|scope| {
         let member = scope.spawn(|| {
             setup.make(blueprint)?;
-            work(&Member::of_this_thread()?)
+            work(&LoadedSystem::of_this_thread()?)
         });
         (member.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
 
 pub(crate) struct Recorder<'a, 'b> {
-    system: &'a Member,
+    system: &'a LoadedSystem,
     journal: Journal<'a>,
     sink: Sink<'b>,
     duration: Duration,
@@ -82,7 +82,7 @@ pub(crate) struct Recorder<'a, 'b> {
 }
 
 impl<'a, 'b> Recorder<'a, 'b> {
-    pub(crate) fn new(system: &'a Member, duration: Duration, sink: Sink<'b>) -> Self {
+    pub(crate) fn new(system: &'a LoadedSystem, duration: Duration, sink: Sink<'b>) -> Self {
         Self {
             system,
             journal: system.journal().expect("the system is traced"),

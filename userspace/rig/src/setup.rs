@@ -3,9 +3,9 @@
 use crate::layout::{discipline, longest_section, raised, require_processors};
 use crate::{Layout, Result};
 use frap_analysis::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
-use frap_client::Params;
-use frap_client::system::{Blueprint, ResourceName, SPARE_LOCKS, TaskName};
-use frap_client::uapi::*;
+use frap_client::litmus::Params;
+use frap_uapi::bindings::*;
+use frap_uapi::system::{ManifestResource, ManifestTask, SPARE_LOCKS, SystemConfig};
 
 /// From the first task's beginning to the origin. Tasks that begin within it start together.
 const LEAD: Duration = Duration::from_ms(100);
@@ -54,18 +54,20 @@ impl<'a> Setup<'a> {
         self.make(&self.blueprint()?)
     }
 
-    pub(crate) fn make(&self, blueprint: &Blueprint) -> Result<()> {
+    pub(crate) fn make(&self, blueprint: &SystemConfig) -> Result<()> {
         let highest = self.system.tasks().iter().map(|task| task.cpu + 1).max();
         require_processors(highest.unwrap_or(0))?;
-        Ok(blueprint.make()?)
+        Ok(blueprint.load()?)
     }
 
     /// Fails if the system is beyond the kernel's limits.
-    pub fn blueprint(&self) -> Result<Blueprint> {
+    pub fn blueprint(&self) -> Result<SystemConfig> {
         let system = self.system;
         let priorities = Layout::priorities(system)?;
-        let mut blueprint = Blueprint::default();
-        blueprint.locks = system.locks().len() as u32;
+        let mut blueprint = SystemConfig {
+            locks: system.locks().len() as u32,
+            ..Default::default()
+        };
         blueprint.manifest.file.clone_from(&self.file);
         if self.discovers {
             blueprint.manifest.first_spare_lock = Some(blueprint.locks);
@@ -73,11 +75,12 @@ impl<'a> Setup<'a> {
         }
         for (id, task) in system.tasks().iter().enumerate() {
             let uses = self.uses(id, blueprint.locks);
-            let mut name = TaskName::default();
-            (name.name, name.cpu) = (task.name.clone(), task.cpu as u32);
-            name.non_preemptive = system.extras(id).non_preemptive == NonPreemptive::WholeJob;
-            name.locks = uses.iter().map(|used| used.lock_id).collect();
-            blueprint.manifest.tasks.push(name);
+            blueprint.manifest.tasks.push(ManifestTask {
+                name: task.name.clone(),
+                cpu: task.cpu as u32,
+                non_preemptive: system.extras(id).non_preemptive == NonPreemptive::WholeJob,
+                locks: uses.iter().map(|used| used.lock_id).collect(),
+            });
             blueprint.uses.extend(uses);
             blueprint.tasks.push(frap_system_task {
                 params: (&self.params(id, priorities[id])).into(),
@@ -87,9 +90,10 @@ impl<'a> Setup<'a> {
             });
         }
         for (index, resource) in system.description().resources.iter().enumerate() {
-            let mut name = ResourceName::default();
-            (name.name, name.lock) = (resource.name.clone(), system.lock_of(index) as u32);
-            blueprint.manifest.resources.push(name);
+            blueprint.manifest.resources.push(ManifestResource {
+                name: resource.name.clone(),
+                lock: system.lock_of(index) as u32,
+            });
         }
         blueprint.discipline = discipline(self.protocol);
         blueprint.lead = LEAD.into();

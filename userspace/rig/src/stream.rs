@@ -3,7 +3,7 @@
 //! Each record takes 24 bytes. One that is all zero ends them, and the [`Ending`] follows.
 
 use crate::Ending;
-use frap_protocol::Record;
+use frap_uapi::journal::Record;
 use std::io::{self, BufWriter, Read, Write};
 
 const RECORD_BYTES: usize = 24;

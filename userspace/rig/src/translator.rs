@@ -14,8 +14,8 @@ use crate::Ending;
 use crate::incidents::Incidents;
 use frap_analysis::{Duration, System};
 use frap_check::{Event, EventKind, Observation, RunFacts, Sign};
-use frap_client::uapi::*;
-use frap_protocol::Record;
+use frap_uapi::bindings::*;
+use frap_uapi::journal::Record;
 
 /// Takes each observation, in order.
 pub type Observer<'a> = &'a mut dyn FnMut(&Observation);

@@ -6,9 +6,10 @@ use crate::recorder::{Recorder, Running, Sink, in_traced_system};
 use crate::{Error, Result, Setup};
 use frap_analysis::{System, TaskId};
 use frap_check::Stop;
-use frap_client::system::Member;
-use frap_client::{Mutex, Task, calls};
+use frap_client::{Mutex, Task, raw};
 use frap_sim::{Step, plan_job_of};
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{clock, sched};
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::Relaxed};
 use std::thread::{self, ScopedJoinHandle};
@@ -34,7 +35,7 @@ struct Protected {
 
 struct Run<'a> {
     system: &'a System,
-    member: &'a Member,
+    member: &'a LoadedSystem,
     seed: u64,
     duration: Duration,
     /// By lock; `None` for one that no task uses.
@@ -55,7 +56,7 @@ pub fn trace_synthetic(setup: &Setup, seed: u64, duration: Duration, sink: Sink)
         let open = |(id, lock): (usize, &frap_analysis::Lock)| {
             let name = &system.description().resources[lock.resources[0]].name;
             let used = !system.ceilings(id).is_empty();
-            used.then(|| Mutex::open_in(member, name, ())).transpose()
+            used.then(|| raw::open_mutex(member, name, ())).transpose()
         };
         let run = Run {
             system,
@@ -109,7 +110,7 @@ impl<'scope> Threads<'scope> {
         }
         // The first task to begin would do this, and might then be the only one in time for the origin.
         // If it fails, that task says why.
-        let _ = calls::lock_memory();
+        let _ = sched::lock_memory();
         Ok(())
     }
 }
@@ -132,7 +133,7 @@ impl Running for Threads<'_> {
                 (self.handles.iter().zip(&self.run.tids)).filter(|it| !it.0.is_finished())
             {
                 // It fails only if the thread has just ended. Thread 0 is this one, which is unchanged.
-                let _ = calls::set_real_time(tid.load(Relaxed), false);
+                let _ = sched::set_real_time(tid.load(Relaxed), false);
             }
             thread::sleep(POLL);
         }
@@ -170,7 +171,7 @@ impl Run<'_> {
     }
 
     fn task(&self, id: TaskId, jobs: &[Job]) -> Result<()> {
-        self.tids[id].store(calls::tid(), Relaxed);
+        self.tids[id].store(sched::tid(), Relaxed);
         drop(self.gate.read());
         match self.jobs(id, jobs) {
             Err(_) if self.stopping.load(Relaxed) => Ok(()),
@@ -186,14 +187,14 @@ impl Run<'_> {
             return Ok(());
         }
         let mut pacer = Pacer::new();
-        let mut task = Task::begin_in(self.member, &self.system.tasks()[id].name)?;
+        let mut task = raw::begin_task(self.member, &self.system.tasks()[id].name)?;
         // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
         pacer.stop_at(self.origin()?.saturating_add(self.duration));
         let jitter = Duration::from(self.system.extras(id).jitter);
         for job in 0.. {
             // A late job and then a punctual one are the worst for less urgent tasks.
             if job % 2 == 1 && !jitter.is_zero() {
-                thread::sleep((task.release() + jitter).saturating_sub(calls::now()));
+                thread::sleep((task.release() + jitter).saturating_sub(clock::now()));
             }
             pacer.begin_job();
             let mut take = |step| self.take(&task, &mut pacer, step);
@@ -218,7 +219,7 @@ impl Run<'_> {
         loop {
             match self.member.origin()? {
                 None if is_coming && !self.stopping.load(Relaxed) => thread::sleep(POLL),
-                origin => return Ok(origin.unwrap_or_else(calls::now)),
+                origin => return Ok(origin.unwrap_or_else(clock::now)),
             }
         }
     }

@@ -2,8 +2,8 @@
 
 use frap_analysis::{Description, Duration, Protocol, Solver, System, TaskDescription, analyze};
 use frap_check::{Claim, Judgement, Slack, Stop, Terms, Verdict, Workload};
-use frap_client::uapi::*;
 use frap_rig::{Ending, Judge, RealTimeThread, Record};
+use frap_uapi::bindings::*;
 
 const MS: u64 = 1_000_000;
 const PERIOD: u64 = 5 * MS;

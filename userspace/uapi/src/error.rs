@@ -5,7 +5,7 @@ use std::io;
 /// The result of a call to the kernel.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// A call that the kernel refused.
+/// A call that the kernel or the library refused.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot {action}: {cause}")]
 pub struct Error {
@@ -15,7 +15,8 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(action: impl Into<String>, cause: impl Into<String>, errno: i32) -> Self {
+    /// The error that reads "cannot `action`: `cause`".
+    pub fn new(action: impl Into<String>, cause: impl Into<String>, errno: i32) -> Self {
         Self {
             action: action.into(),
             cause: cause.into(),
@@ -40,7 +41,8 @@ const NOT_LOADED: (i32, &str) = (
     "this kernel does not have the frap module loaded",
 );
 
-pub(crate) trait Explain<T> {
+/// Turns an error number of the kernel into an [`Error`].
+pub trait Explain<T> {
     /// Names the action, and what each of these error numbers means for it.
     fn explain(self, action: &str, causes: &[(i32, &str)]) -> Result<T>;
 }

@@ -1,8 +1,7 @@
-//! The kernel's calls, one function each, with its error numbers unexplained.
-//!
-//! [`RealTime`](crate::RealTime) and [`Lock`](crate::Lock) are easier to use correctly.
+//! The control device and its ioctls, one function each. Errors are the kernel's own numbers.
 
-use crate::uapi::*;
+use crate::bindings::*;
+use crate::clock::nanoseconds;
 use std::fs::File;
 use std::io::{Error, Result};
 use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
@@ -17,7 +16,7 @@ static DEVICE: OnceLock<File> = OnceLock::new();
 pub fn device() -> Result<RawFd> {
     DEVICE
         .get()
-        .map_or_else(open_device, |it| Ok(it.as_raw_fd()))
+        .map_or_else(open_device, |device| Ok(device.as_raw_fd()))
 }
 
 #[cold]
@@ -110,7 +109,7 @@ pub fn wait_for_release() -> Result<()> {
     by_value(LITMUS_WAIT_FOR_RELEASE, 0)
 }
 
-/// Releases every waiting thread at its phase after `start`, a time from [`now`], and counts them.
+/// Releases every waiting thread at its phase after `start`, a time from [`now`](crate::clock::now), and counts them.
 pub fn release_tasks(start: Duration) -> Result<u32> {
     by_pointer(LITMUS_RELEASE_TASKS, &nanoseconds(start))
 }
@@ -183,7 +182,7 @@ pub fn try_lock_named(id: u32) -> Result<()> {
     by_value(FRAP_TRYLOCK_NAMED, id)
 }
 
-/// Like [`lock_named`], but `ETIMEDOUT` at `until`, a time from [`now`], or sooner if the holder sleeps.
+/// Like [`lock_named`], but `ETIMEDOUT` at `until`, a time from [`now`](crate::clock::now), or sooner if the holder sleeps.
 pub fn lock_named_until(id: u32, until: Duration) -> Result<()> {
     let args = frap_timed_lock {
         lock_id: id,
@@ -200,7 +199,7 @@ pub fn unlock_named(id: u32) -> Result<()> {
 }
 
 /// Maps a part of the control device, for reading and writing.
-pub(crate) fn map(offset: u64, size: usize, flags: libc::c_int) -> Result<NonNull<libc::c_void>> {
+pub fn map(offset: u64, size: usize, flags: libc::c_int) -> Result<NonNull<libc::c_void>> {
     let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, device()?);
     // SAFETY: A new mapping at an address of the kernel's choice changes no memory.
     let start = unsafe { libc::mmap(null_mut(), size, access, flags, device, offset as i64) };
@@ -208,73 +207,13 @@ pub(crate) fn map(offset: u64, size: usize, flags: libc::c_int) -> Result<NonNul
     start.ok_or_else(Error::last_os_error)
 }
 
-/// Puts a thread under the real-time policy, or back under Linux's normal one.
-pub fn set_real_time(tid: i32, real_time: bool) -> Result<()> {
-    let policy = match real_time {
-        true => LITMUS_POLICY as i32,
-        false => libc::SCHED_OTHER,
-    };
-    let param = libc::sched_param { sched_priority: 0 };
-    // SAFETY: `param` is valid for the call.
-    checked(unsafe { libc::sched_setscheduler(tid, policy, &param) }).map(drop)
-}
-
-/// Lets a thread run on one processor only.
-pub fn pin(tid: i32, cpu: u32) -> Result<()> {
-    let mut mask = [0u64; 16];
-    let word = mask.get_mut(cpu as usize / 64);
-    *word.ok_or(Error::from_raw_os_error(libc::EINVAL))? = 1 << (cpu % 64);
-    // SAFETY: The size is the mask's.
-    checked(unsafe { libc::sched_setaffinity(tid, size_of_val(&mask), mask.as_ptr().cast()) })
-        .map(drop)
-}
-
-/// Keeps all of the process in memory, now and later, so that no job waits for a page.
-pub fn lock_memory() -> Result<()> {
-    // `mlockall` leaves out the page from which the clock is read, and Linux maps that on first use.
-    now();
-    // SAFETY: No memory is changed.
-    checked(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE) }).map(drop)
-}
-
 /// Repeats a call that a signal handler cut short.
 #[inline]
-pub(crate) fn uninterrupted(call: impl Fn() -> Result<()>) -> Result<()> {
+pub fn uninterrupted(call: impl Fn() -> Result<()>) -> Result<()> {
     loop {
         match call() {
             Err(error) if error.raw_os_error() == Some(libc::EINTR) => {}
             result => return result,
         }
     }
-}
-
-/// The calling thread's id.
-pub fn tid() -> i32 {
-    // SAFETY: It has no arguments and cannot fail.
-    unsafe { libc::gettid() }
-}
-
-/// `CLOCK_MONOTONIC`, the clock of releases and traces.
-pub fn now() -> Duration {
-    read_clock(libc::CLOCK_MONOTONIC)
-}
-
-/// The processor time that the calling thread has had.
-pub fn thread_time() -> Duration {
-    read_clock(libc::CLOCK_THREAD_CPUTIME_ID)
-}
-
-fn read_clock(clock: libc::clockid_t) -> Duration {
-    let mut time = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: `time` is writable. Both clocks always exist.
-    unsafe { libc::clock_gettime(clock, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}
-
-/// A time as the kernel takes it. It saturates at 292 years, beyond which times compare as past.
-pub fn nanoseconds(time: Duration) -> u64 {
-    time.as_nanos().min(i64::MAX as u128) as u64
 }

@@ -1,8 +1,8 @@
 //! Loading the spin-priority table, and reading it back.
 
-use crate::calls;
+use crate::bindings::*;
 use crate::error::{Error, Explain, Result};
-use crate::uapi::*;
+use crate::ioctl;
 use std::ptr::from_mut;
 
 const LOAD: &str = "load the table";
@@ -19,21 +19,17 @@ fn header(flags: u32, entries: &mut [frap_table_entry]) -> frap_table {
 }
 
 /// Replaces the whole table, or on an error leaves it as it was. The entries may be in any order.
-///
-/// With `None` there is no table, and every task may spin for every lock, non-preemptively.
-pub fn load(entries: Option<&[frap_table_entry]>) -> Result<()> {
-    replace(
-        entries.map_or(0, |_| FRAP_TABLE_PRESENT),
-        entries.unwrap_or_default(),
-    )
-}
-
-/// Like [`load`], for a table whose global locks follow `discipline`, such as [`FRAP_MRSP`].
-pub fn load_under(discipline: frap_discipline, entries: &[frap_table_entry]) -> Result<()> {
+/// Its global locks follow `discipline`, such as [`FRAP_MRSP`].
+pub fn load(discipline: frap_discipline, entries: &[frap_table_entry]) -> Result<()> {
     replace(
         discipline << FRAP_TABLE_DISCIPLINE_SHIFT | FRAP_TABLE_PRESENT,
         entries,
     )
+}
+
+/// Removes the table. Every task may then spin for every lock, non-preemptively.
+pub fn clear() -> Result<()> {
+    replace(0, &[])
 }
 
 fn replace(flags: u32, entries: &[frap_table_entry]) -> Result<()> {
@@ -41,7 +37,7 @@ fn replace(flags: u32, entries: &[frap_table_entry]) -> Result<()> {
     sorted.sort_by_key(|entry| (entry.lock_id, entry.cpu, entry.priority));
     let mut header = header(flags, &mut sorted);
     // SAFETY: The kernel writes only to the header.
-    let loaded = unsafe { calls::raw(FRAP_SET_TABLE, from_mut(&mut header) as u64) };
+    let loaded = unsafe { ioctl::raw(FRAP_SET_TABLE, from_mut(&mut header) as u64) };
     if header.fault != FRAP_FAULT_NONE {
         return Err(Error::new(LOAD, cause(&header, &sorted), libc::EINVAL));
     }
@@ -72,18 +68,13 @@ fn cause(header: &frap_table, entries: &[frap_table_entry]) -> String {
     format!("the entry for lock {lock}, CPU {cpu}, priority {priority} {fault}")
 }
 
-/// The loaded table, sorted by lock, processor and priority.
-pub fn read() -> Result<Option<Vec<frap_table_entry>>> {
-    Ok(read_with_discipline()?.map(|(_, entries)| entries))
-}
-
-/// Like [`read`], with the discipline that the table's global locks follow.
-pub fn read_with_discipline() -> Result<Option<(frap_discipline, Vec<frap_table_entry>)>> {
+/// The loaded table's discipline, and its entries sorted by lock, processor and priority.
+pub fn read() -> Result<Option<(frap_discipline, Vec<frap_table_entry>)>> {
     let mut entries = Vec::new();
     loop {
         let mut header = header(0, &mut entries);
         // SAFETY: The kernel writes the header, and no more entries than it says there is room for.
-        let read = unsafe { calls::raw(FRAP_GET_TABLE, from_mut(&mut header) as u64) };
+        let read = unsafe { ioctl::raw(FRAP_GET_TABLE, from_mut(&mut header) as u64) };
         entries.resize(header.count as usize, frap_table_entry::default());
         if !matches!(&read, Err(error) if error.raw_os_error() == Some(libc::ERANGE)) {
             read.explain("read the table", &[])?;

@@ -1,8 +1,8 @@
 //! Reading the kernel's traces.
 
-use crate::calls::checked;
+use crate::bindings::*;
 use crate::error::{Explain, Result};
-use crate::uapi::*;
+use crate::ioctl::checked;
 use bytemuck::{Pod, Zeroable};
 use std::fs::File;
 use std::io::{ErrorKind, Read};

@@ -5,11 +5,11 @@ use std::process::Command;
 
 use clap::ArgGroup;
 use frap_analysis::{Analysis, PosixNames, Protocol, Solver, System, analyze, analyze_table};
-use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
-use frap_client::{plugin, table};
 use frap_files::PriorityOrder;
 use frap_rig::posix::{Preload, language_of};
 use frap_rig::{Layout, Setup};
+use frap_uapi::bindings::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
+use frap_uapi::{proc, table};
 use frap_vm::Clock;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure, miette};
 use serde::Serialize;
@@ -106,7 +106,7 @@ struct Json<'a> {
 pub fn run(args: Args) -> Result<Status> {
     let Some(input) = &args.input else {
         if args.clear {
-            table::load(None).map_err(kernel_error)?;
+            table::clear().map_err(kernel_error)?;
         }
         let loaded = Loaded::read()?;
         match args.json {
@@ -209,7 +209,7 @@ impl Args {
             return Ok(charged);
         }
         let running =
-            plugin::processors_of_systems().and_then(|cpus| Ok(cpus + plugin::real_time_tasks()?));
+            proc::processors_of_systems().and_then(|cpus| Ok(cpus + proc::real_time_tasks()?));
         match (running.map_err(kernel_error)?, self.force) {
             (0, _) => calibration::charge_here(system).wrap_err(
                 "cannot measure the kernel's overheads; with --overheads, none are measured",
@@ -292,7 +292,7 @@ impl Loaded {
             raised: entry.raised,
             local: entry.flags & FRAP_ENTRY_LOCAL != 0,
         };
-        let (discipline, table) = table::read_with_discipline().map_err(kernel_error)?.unzip();
+        let (discipline, table) = table::read().map_err(kernel_error)?.unzip();
         Ok(Self {
             table_protocol: match discipline {
                 Some(FRAP_MRSP) => Some(Protocol::Mrsp.name()),

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::value_parser;
-use frap_client::{Budget, Lock, LockType, Params, RealTime, calls};
+use frap_client::litmus::{Budget, Lock, LockType, Params, RealTime};
 use frap_files::TimeUnit;
 use frap_rig::Burner;
+use frap_uapi::{clock, ioctl};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::kernel_error;
@@ -138,7 +139,7 @@ fn share(text: &str) -> Result<f64, String> {
 }
 
 fn shown(time: Duration) -> String {
-    units::time(frap_analysis::Duration::from_ns(calls::nanoseconds(time)))
+    units::time(frap_analysis::Duration::from_ns(clock::nanoseconds(time)))
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -189,10 +190,10 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 fn release(tasks: u64) -> Result<Status> {
-    while frap_client::plugin::waiting_tasks().map_err(kernel_error)? < tasks {
+    while frap_uapi::proc::waiting_tasks().map_err(kernel_error)? < tasks {
         std::thread::sleep(RELEASE_DELAY);
     }
-    let released = calls::release_tasks(calls::now() + RELEASE_DELAY).map_err(kernel_error)?;
+    let released = ioctl::release_tasks(clock::now() + RELEASE_DELAY).map_err(kernel_error)?;
     terminal::print(format!(
         "Released {}.",
         units::count(released as usize, "task")
@@ -243,13 +244,13 @@ impl Args {
             }
             burner.burn((work - section) / 2);
 
-            let response = calls::now().saturating_sub(release);
+            let response = clock::now().saturating_sub(release);
             jobs.count += 1;
             jobs.late += usize::from(response > params.deadline);
             jobs.worst = jobs.worst.max(response);
             jobs.responses.extend(self.verbose.then_some(response));
             let next = task.page().release().saturating_add(params.period);
-            if next.max(calls::now()) >= end {
+            if next.max(clock::now()) >= end {
                 return Ok(jobs);
             }
             task.wait_next_period()?;

@@ -1,6 +1,6 @@
 //! How C is told of a failure.
 
-use crate::Error;
+use frap_uapi::Error;
 use std::ffi::c_int;
 use std::io::{self, Write};
 
@@ -23,6 +23,6 @@ pub(super) fn status(result: io::Result<()>) -> c_int {
 
 /// An error number cannot say which name was meant, or what to do, so this goes to standard error.
 #[cold]
-pub(super) fn complain(error: &Error) {
+pub(super) fn report(error: &Error) {
     let _ = io::stderr().write_all(format!("frap: {error}\n").as_bytes());
 }

@@ -1,9 +1,12 @@
 //! The calls for C programs that name their tasks and locks as the system file does.
 
-use super::errno::{complain, fail, status};
-use crate::system::{Member, Patience, RawMutex, local, refusal};
-use crate::uapi::*;
-use crate::{Error, Result};
+use super::errno::{fail, report, status};
+use crate::raw_mutex::{RawMutex, Timeout};
+use crate::system::process_system;
+use crate::{refusal, thread_state};
+use frap_uapi::bindings::*;
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{Error, Result};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int};
 use std::ptr::null;
@@ -14,7 +17,7 @@ use std::sync::{Mutex, PoisonError};
 struct Handle {
     mutex: RawMutex,
     /// A loop that ignores a failure would otherwise print it in every job.
-    complained: AtomicBool,
+    reported: AtomicBool,
 }
 
 /// # Safety
@@ -23,19 +26,18 @@ struct Handle {
 unsafe fn by_name<T>(
     kind: frap_refused,
     name: *const c_char,
-    call: impl FnOnce(&Member, &str) -> Result<T>,
+    call: impl FnOnce(&LoadedSystem, &str) -> Result<T>,
 ) -> Option<T> {
-    let result = match name.is_null() {
-        true => Err(Error::new("use a name", "it is NULL", libc::EINVAL)),
-        false => {
-            // SAFETY: The caller vouches for it.
-            let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
-            Member::of_this_process().and_then(|system| call(system, &name))
-        }
+    let result = if name.is_null() {
+        Err(Error::new("use a name", "it is NULL", libc::EINVAL))
+    } else {
+        // SAFETY: The caller vouches for it.
+        let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
+        process_system().and_then(|system| call(system, &name))
     };
     result
         .inspect_err(|error| {
-            complain(error);
+            report(error);
             fail(refusal::record(kind, error.errno()));
         })
         .ok()
@@ -44,17 +46,17 @@ unsafe fn by_name<T>(
 #[unsafe(no_mangle)]
 unsafe extern "C" fn frap_begin(name: *const c_char) -> c_int {
     // SAFETY: The header asks for a C string.
-    unsafe { by_name(FRAP_REFUSED_BEGIN, name, local::begin) }.map_or(-1, |()| 0)
+    unsafe { by_name(FRAP_REFUSED_BEGIN, name, thread_state::begin) }.map_or(-1, |()| 0)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_leave() -> c_int {
-    status(local::leave())
+    status(thread_state::leave())
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_wait_next_period() -> c_int {
-    status(local::wait_next_period())
+    status(thread_state::wait_next_period())
 }
 
 fn refuse_section() -> c_int {
@@ -63,26 +65,26 @@ fn refuse_section() -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_preempt_disable() -> c_int {
-    local::disable_preemption().map_or_else(refuse_section, |()| 0)
+    thread_state::disable_preemption().map_or_else(refuse_section, |()| 0)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_preempt_enable() -> c_int {
-    local::enable_preemption().map_or_else(refuse_section, |()| 0)
+    thread_state::enable_preemption().map_or_else(refuse_section, |()| 0)
 }
 
 /// A handle lasts as long as the process, and opening a name again gives the same one.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
     static HANDLES: Mutex<BTreeMap<String, &Handle>> = Mutex::new(BTreeMap::new());
-    let open = |system: &Member, name: &str| {
+    let open = |system: &LoadedSystem, name: &str| {
         let mut handles = HANDLES.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&handle) = handles.get(name) {
             return Ok(handle);
         }
         let handle = &*Box::leak(Box::new(Handle {
             mutex: RawMutex::open(system, name)?,
-            complained: AtomicBool::new(false),
+            reported: AtomicBool::new(false),
         }));
         handles.insert(name.to_owned(), handle);
         Ok(handle)
@@ -94,21 +96,21 @@ unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
 impl Handle {
     /// All but the taking of a free lock, kept apart so that that needs no stack frame.
     #[inline(never)]
-    extern "C" fn take(&self, patience: Patience) -> c_int {
-        match self.mutex.take_with_care(patience) {
+    extern "C" fn take(&self, timeout: Timeout) -> c_int {
+        match self.mutex.lock_slow(timeout) {
             0 => 0,
-            errno => self.complain(errno),
+            errno => self.report(errno),
         }
     }
 
     #[cold]
-    fn complain(&self, errno: c_int) -> c_int {
+    fn report(&self, errno: c_int) -> c_int {
         if [libc::EBUSY, libc::EOWNERDEAD].contains(&errno) {
             return errno;
         }
         self.mutex.record_refusal(errno);
-        if !self.complained.swap(true, Relaxed) {
-            complain(&self.mutex.explain(errno));
+        if !self.reported.swap(true, Relaxed) {
+            report(&self.mutex.explain(errno));
         }
         errno
     }
@@ -124,8 +126,8 @@ extern "C" fn refuse_null(call: frap_refused) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
     match handle {
-        Some(handle) if handle.mutex.take_if_free() => 0,
-        Some(handle) => handle.take(Patience::WAIT),
+        Some(handle) if handle.mutex.lock_if_free() => 0,
+        Some(handle) => handle.take(Timeout::NEVER),
         None => refuse_null(FRAP_REFUSED_LOCK),
     }
 }
@@ -133,8 +135,8 @@ extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
     match handle {
-        Some(handle) if handle.mutex.take_if_free() => 0,
-        Some(handle) => handle.take(Patience::TRY),
+        Some(handle) if handle.mutex.lock_if_free() => 0,
+        Some(handle) => handle.take(Timeout::IMMEDIATE),
         None => refuse_null(FRAP_REFUSED_LOCK),
     }
 }

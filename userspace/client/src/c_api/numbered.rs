@@ -1,10 +1,10 @@
 //! The calls for C programs that give the kernel's numbers themselves.
 
 use super::errno::{fail, status, value};
-use crate::calls::uninterrupted;
-use crate::real_time::enter;
-use crate::system::refusal;
-use crate::{calls, uapi};
+use crate::litmus::enter;
+use crate::refusal;
+use frap_uapi::bindings;
+use frap_uapi::ioctl::{self, uninterrupted};
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::fs::File;
 use std::io;
@@ -29,29 +29,29 @@ fn with_descriptor(handle: c_int, call: impl Fn(u32) -> io::Result<()>) -> c_int
     let descriptor = handle as u32 ^ MARK.with(|mark| *mark);
     match descriptor >> DESCRIPTOR_BITS {
         0 => status(uninterrupted(|| call(descriptor))),
-        _ => fail(refusal::record(uapi::FRAP_REFUSED_OTHER, libc::EINVAL)),
+        _ => fail(refusal::record(bindings::FRAP_REFUSED_OTHER, libc::EINVAL)),
     }
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn frap_enter(params: Option<&uapi::litmus_task_params>) -> c_int {
+extern "C" fn frap_enter(params: Option<&bindings::litmus_task_params>) -> c_int {
     let errno = match params.map(enter) {
         Some(Ok(())) => return 0,
         Some(Err(error)) => error.errno(),
         None => libc::EINVAL,
     };
-    fail(refusal::record(uapi::FRAP_REFUSED_BEGIN, errno))
+    fail(refusal::record(bindings::FRAP_REFUSED_BEGIN, errno))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_wait_for_release() -> c_int {
-    status(uninterrupted(calls::wait_for_release))
+    status(uninterrupted(ioctl::wait_for_release))
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn frap_open(path: *const c_char, id: u32) -> c_int {
     if path.is_null() {
-        return fail(refusal::record(uapi::FRAP_REFUSED_OPEN, libc::EINVAL));
+        return fail(refusal::record(bindings::FRAP_REFUSED_OPEN, libc::EINVAL));
     }
     // SAFETY: The header asks for a C string.
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
@@ -59,28 +59,28 @@ unsafe extern "C" fn frap_open(path: *const c_char, id: u32) -> c_int {
         File::open(path).or_else(|_| File::options().append(true).create(true).open(path));
     let namespace = namespace.inspect_err(|error| {
         refusal::record(
-            uapi::FRAP_REFUSED_OPEN,
+            bindings::FRAP_REFUSED_OPEN,
             error.raw_os_error().unwrap_or(libc::EINVAL),
         );
     });
     let opened =
-        namespace.and_then(|file| calls::open_lock(file.as_fd(), uapi::FRAP_LOCK as i32, id));
+        namespace.and_then(|file| ioctl::open_lock(file.as_fd(), bindings::FRAP_LOCK as i32, id));
     value(opened.map(|descriptor| descriptor | MARK.with(|mark| *mark)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_close(lock: c_int) -> c_int {
-    with_descriptor(lock, calls::close_lock)
+    with_descriptor(lock, ioctl::close_lock)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_lock(lock: c_int) -> c_int {
-    with_descriptor(lock, calls::lock)
+    with_descriptor(lock, ioctl::lock)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn frap_unlock(lock: c_int) -> c_int {
-    with_descriptor(lock, calls::unlock)
+    with_descriptor(lock, ioctl::unlock)
 }
 
 #[repr(C)]

@@ -1,7 +1,6 @@
 //! Locks that a file and an id name, and their guards.
 
-use crate::error::{Explain, Result};
-use crate::{calls, uapi};
+use frap_uapi::{Explain, Result, bindings, ioctl};
 use std::marker::PhantomData;
 use std::os::fd::AsFd;
 
@@ -12,7 +11,6 @@ const UNLISTED: (i32, &str) = (
 
 /// The protocol of a [`Lock`]. All but the first are LITMUS^RT's own, whose waiters sleep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum LockType {
     /// A spin lock that follows the loaded table.
     Frap,
@@ -34,13 +32,13 @@ impl LockType {
     /// Its number in the kernel's interface, and the CPU that a lock of it belongs to.
     fn parts(self) -> (u32, Option<u32>) {
         match self {
-            Self::Frap => (uapi::FRAP_LOCK, None),
-            Self::Fmlp => (uapi::LITMUS_LOCK_FMLP, None),
-            Self::Mpcp => (uapi::LITMUS_LOCK_MPCP, None),
-            Self::MpcpVs => (uapi::LITMUS_LOCK_MPCP_VS, None),
-            Self::Pcp(cpu) => (uapi::LITMUS_LOCK_PCP, Some(cpu)),
-            Self::Dpcp(cpu) => (uapi::LITMUS_LOCK_DPCP, Some(cpu)),
-            Self::Dflp(cpu) => (uapi::LITMUS_LOCK_DFLP, Some(cpu)),
+            Self::Frap => (bindings::FRAP_LOCK, None),
+            Self::Fmlp => (bindings::LITMUS_LOCK_FMLP, None),
+            Self::Mpcp => (bindings::LITMUS_LOCK_MPCP, None),
+            Self::MpcpVs => (bindings::LITMUS_LOCK_MPCP_VS, None),
+            Self::Pcp(cpu) => (bindings::LITMUS_LOCK_PCP, Some(cpu)),
+            Self::Dpcp(cpu) => (bindings::LITMUS_LOCK_DPCP, Some(cpu)),
+            Self::Dflp(cpu) => (bindings::LITMUS_LOCK_DFLP, Some(cpu)),
         }
     }
 
@@ -83,8 +81,8 @@ impl Lock {
     pub fn open_as(namespace: impl AsFd, id: u32, lock_type: LockType) -> Result<Self> {
         let (namespace, (number, cpu)) = (namespace.as_fd(), lock_type.parts());
         let opened = match cpu {
-            Some(cpu) => calls::open_lock_on(namespace, number as i32, id, cpu as i32),
-            None => calls::open_lock(namespace, number as i32, id),
+            Some(cpu) => ioctl::open_lock_on(namespace, number as i32, id, cpu as i32),
+            None => ioctl::open_lock(namespace, number as i32, id),
         };
         let [first, second] = lock_type.refusals();
         let causes = [
@@ -106,7 +104,7 @@ impl Lock {
 
     #[inline]
     pub(crate) fn acquire(&self) -> Result<Guard<'_>> {
-        let locked = calls::uninterrupted(|| calls::lock(self.descriptor));
+        let locked = ioctl::uninterrupted(|| ioctl::lock(self.descriptor));
         let previous_holder_died =
             matches!(&locked, Err(error) if error.raw_os_error() == Some(libc::EOWNERDEAD));
         if !previous_holder_died {
@@ -133,7 +131,7 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         // The descriptor is open, so this cannot fail.
-        let _ = calls::close_lock(self.descriptor);
+        let _ = ioctl::close_lock(self.descriptor);
     }
 }
 
@@ -156,6 +154,6 @@ impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
         // The thread is the holder, so this cannot fail.
-        let _ = calls::unlock(self.lock.descriptor);
+        let _ = ioctl::unlock(self.lock.descriptor);
     }
 }

@@ -1,89 +1,8 @@
 //! A thread in real-time mode.
 
-use crate::error::{Explain, Result};
-use crate::{ControlPage, Guard, Lock, calls, uapi};
-use std::time::Duration;
-
-/// Whether a job that has used its budget is ended by force.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(u32)]
-pub enum Budget {
-    /// Never.
-    #[default]
-    Unenforced = uapi::LITMUS_BUDGET_NONE,
-    /// At the next scheduler tick.
-    Tick = uapi::LITMUS_BUDGET_TICK,
-    /// By a timer.
-    Precise = uapi::LITMUS_BUDGET_PRECISE,
-}
-
-/// A real-time task's parameters.
-///
-/// ```
-/// use frap_client::{Params, uapi::litmus_task_params};
-/// use std::time::Duration;
-///
-/// let ms = Duration::from_millis;
-/// let params = Params { deadline: ms(8), ..Params::periodic(1, 5, ms(2), ms(10)) };
-/// assert_eq!(litmus_task_params::from(&params).relative_deadline, 8_000_000);
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Params {
-    /// The processor.
-    pub cpu: u32,
-    /// From 1, the most urgent, to 511.
-    pub priority: u32,
-    /// A job's execution time, critical sections and spinning included.
-    pub execution: Duration,
-    /// The time between releases.
-    pub period: Duration,
-    /// From each release.
-    pub deadline: Duration,
-    /// From a synchronous release to the first job.
-    pub phase: Duration,
-    /// Whether `execution` is enforced.
-    pub budget: Budget,
-    /// Whether waking from a sleep after the deadline begins a new job.
-    pub sporadic: bool,
-}
-
-impl Params {
-    /// A periodic task whose deadline is its period.
-    pub fn periodic(cpu: u32, priority: u32, execution: Duration, period: Duration) -> Self {
-        Self {
-            cpu,
-            priority,
-            execution,
-            period,
-            deadline: period,
-            phase: Duration::ZERO,
-            budget: Budget::Unenforced,
-            sporadic: false,
-        }
-    }
-}
-
-impl From<&Params> for uapi::litmus_task_params {
-    fn from(params: &Params) -> Self {
-        Self {
-            exec_cost: calls::nanoseconds(params.execution),
-            period: calls::nanoseconds(params.period),
-            relative_deadline: calls::nanoseconds(params.deadline),
-            phase: calls::nanoseconds(params.phase),
-            cpu: params.cpu,
-            priority: params.priority,
-            task_class: uapi::LITMUS_CLASS_HARD,
-            budget_policy: params.budget as u32,
-            release_policy: match params.sporadic {
-                true => uapi::LITMUS_RELEASE_SPORADIC,
-                false => uapi::LITMUS_RELEASE_PERIODIC,
-            },
-            unused: 0,
-        }
-    }
-}
-
-pub(crate) const NOT_REAL_TIME: &str = "the thread was taken out of real-time mode";
+use super::{ControlPage, Guard, Lock, Params};
+use crate::thread_setup::{NOT_REAL_TIME, lock_memory, move_to};
+use frap_uapi::{Explain, Result, bindings, ioctl, sched};
 
 /// The calling thread, while it is real-time. Dropping this returns it to Linux's normal policy.
 ///
@@ -111,12 +30,12 @@ impl RealTime {
 
     /// Ends the job, and returns when the next one runs.
     pub fn wait_next_period(&mut self) -> Result<()> {
-        calls::complete_job().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
+        ioctl::complete_job().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
     }
 
     /// Waits for a synchronous release, and returns when the released job runs.
     pub fn wait_for_release(&mut self) -> Result<()> {
-        calls::uninterrupted(calls::wait_for_release)
+        ioctl::uninterrupted(ioctl::wait_for_release)
             .explain("wait for the release", &[(libc::EPERM, NOT_REAL_TIME)])
     }
 
@@ -135,13 +54,13 @@ impl RealTime {
 impl Drop for RealTime {
     fn drop(&mut self) {
         // Leaving needs no privilege, so it cannot fail.
-        let _ = calls::set_real_time(0, false);
+        let _ = sched::set_real_time(0, false);
     }
 }
 
-pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
+pub(crate) fn enter(params: &bindings::litmus_task_params) -> Result<()> {
     let invalid = "the execution time must be above zero, and within both period and deadline";
-    calls::set_params(calls::tid(), params).explain(
+    ioctl::set_params(sched::tid(), params).explain(
         "set the task's parameters",
         &[
             (libc::EINVAL, invalid),
@@ -151,7 +70,7 @@ pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
     move_to(params.cpu)?;
     lock_memory()?;
     let refused = "the priority must be from 1 to 511, and P-FP the active plugin";
-    calls::set_real_time(0, true).explain(
+    sched::set_real_time(0, true).explain(
         "enter real-time mode",
         &[
             (libc::EINVAL, refused),
@@ -160,21 +79,5 @@ pub(crate) fn enter(params: &uapi::litmus_task_params) -> Result<()> {
             (libc::ENOSPC, "the CPU has 512 real-time tasks already"),
             (libc::EBUSY, "the thread still holds a lock"),
         ],
-    )
-}
-
-pub(crate) fn move_to(cpu: u32) -> Result<()> {
-    let absent = (
-        libc::EINVAL,
-        "it is not online, or not in the thread's cpuset",
-    );
-    calls::pin(0, cpu).explain(&format!("move to CPU {cpu}"), &[absent])
-}
-
-pub(crate) fn lock_memory() -> Result<()> {
-    let limited = "that needs CAP_IPC_LOCK or a higher RLIMIT_MEMLOCK";
-    calls::lock_memory().explain(
-        "lock the process in memory",
-        &[(libc::ENOMEM, limited), (libc::EPERM, limited)],
     )
 }

@@ -1,9 +1,10 @@
 //! Running a test's body on the real kernel, and staging tasks there.
 #![allow(dead_code, reason = "each test program uses its own part")]
 
-use frap_client::trace::Trace;
-use frap_client::uapi::*;
-use frap_client::{Params, RealTime, calls, table};
+use frap_client::litmus::{Params, RealTime};
+use frap_uapi::bindings::*;
+use frap_uapi::trace::Trace;
+use frap_uapi::{clock, ioctl, sched, table};
 use frap_vm::Vm;
 use std::fs::File;
 use std::io;
@@ -25,7 +26,7 @@ pub fn in_guest(cpus: u32, body: impl FnOnce()) {
 pub fn in_machine(machine: Vm, body: impl FnOnce()) {
     if std::env::var_os(INSIDE).is_some() {
         // A page from the host would take a time that depends on the host's load.
-        calls::lock_memory().unwrap();
+        sched::lock_memory().unwrap();
         return body();
     }
     let program = std::env::current_exe().unwrap();
@@ -68,7 +69,7 @@ pub fn os<T: PartialOrd + Default>(result: T) -> io::Result<T> {
 /// Any call, for arguments that the client library would not make.
 pub fn call(command: u32, argument: u64) -> io::Result<u32> {
     // SAFETY: Tests pass numbers, unmapped addresses, or their own variables.
-    unsafe { calls::raw(command, argument) }
+    unsafe { ioctl::raw(command, argument) }
 }
 
 pub fn address<T>(value: &mut T) -> u64 {
@@ -89,7 +90,7 @@ pub fn policy(tid: i32) -> i32 {
 }
 
 pub fn open_as(lock_type: i32, id: u32) -> io::Result<u32> {
-    calls::open_lock(File::open("/dev/null")?.as_fd(), lock_type, id)
+    ioctl::open_lock(File::open("/dev/null")?.as_fd(), lock_type, id)
 }
 
 pub fn open(id: u32) -> u32 {
@@ -116,7 +117,7 @@ pub const STOCK_TYPES: [u32; 6] = [
 impl StockLock {
     pub fn open(self) -> io::Result<u32> {
         let namespace = File::open("/dev/null")?;
-        calls::open_lock_on(namespace.as_fd(), self.kind as i32, self.id, self.cpu)
+        ioctl::open_lock_on(namespace.as_fd(), self.kind as i32, self.id, self.cpu)
     }
 }
 
@@ -138,7 +139,7 @@ pub fn entry(lock_id: u32, cpu: u32, priority: u32, raised: u32, flags: u32) -> 
 /// Loads a table for lock 0, from each user's CPU, priority and spin priority.
 pub fn load_spins(users: &[(u32, u32, u32)]) {
     let entries = users.iter().map(|&(c, p, spin)| entry(0, c, p, spin, 0));
-    table::load(Some(&entries.collect::<Vec<_>>())).unwrap();
+    table::load(FRAP_CANCELLING, &entries.collect::<Vec<_>>()).unwrap();
 }
 
 pub fn spin_while(mut condition: impl FnMut() -> bool) {
@@ -149,8 +150,8 @@ pub fn spin_while(mut condition: impl FnMut() -> bool) {
 
 /// Executes for this long.
 pub fn burn(length: Duration) {
-    let end = calls::thread_time() + length;
-    spin_while(|| calls::thread_time() < end);
+    let end = clock::thread_time() + length;
+    spin_while(|| clock::thread_time() < end);
 }
 
 pub fn signal(pid: i32, signal: i32) {
@@ -256,7 +257,7 @@ pub struct Cast {
 impl Cast {
     /// The time since the synchronous release.
     pub fn time(&self) -> Duration {
-        calls::now() - Duration::from_nanos(self.start.load(SeqCst))
+        clock::now() - Duration::from_nanos(self.start.load(SeqCst))
     }
 
     /// Executes, or is preempted, until this many milliseconds after the release.
@@ -331,14 +332,14 @@ impl Stage {
     }
 
     pub fn play(self) -> Play {
-        let cpus = 0..frap_client::plugin::processors().unwrap();
+        let cpus = 0..frap_uapi::proc::processors().unwrap();
         let mut traces: Vec<_> = cpus.map(|cpu| Trace::events(cpu).unwrap()).collect();
         traces[0].enable(FRAP_ID_EVENTS).unwrap();
         let count = self.actors.len();
-        wait_until(|| frap_client::plugin::waiting_tasks().unwrap() == count as u64);
-        let start = calls::now() + ms(20);
+        wait_until(|| frap_uapi::proc::waiting_tasks().unwrap() == count as u64);
+        let start = clock::now() + ms(20);
         self.cast.start.store(start.as_nanos() as u64, SeqCst);
-        assert_eq!(calls::release_tasks(start).unwrap() as usize, count);
+        assert_eq!(ioctl::release_tasks(start).unwrap() as usize, count);
         let ends = self.actors.into_iter().map(Child::wait).collect();
 
         traces.iter_mut().for_each(|trace| trace.drain().unwrap());
@@ -382,9 +383,9 @@ pub fn section(length: u64) {
 }
 
 pub fn holding(descriptor: u32, work: impl FnOnce()) {
-    calls::lock(descriptor).unwrap();
+    ioctl::lock(descriptor).unwrap();
     work();
-    calls::unlock(descriptor).unwrap();
+    ioctl::unlock(descriptor).unwrap();
 }
 
 pub fn shell(script: &str) -> std::process::Output {

@@ -1,8 +1,9 @@
 //! Budget enforcement.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{Budget, ControlPage, Params, RealTime, calls};
+use frap_client::litmus::{Budget, ControlPage, Params, RealTime};
+use frap_uapi::bindings::*;
+use frap_uapi::{clock, ioctl, sched};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -31,7 +32,7 @@ fn a_spent_budget_ends_the_job_and_the_thread_goes_on_in_the_next() {
         assert!((ms(5)..ms(15) + SLACK).contains(&end), "{end:?}");
         let finish = |_: &Cast| {
             burn(ms(20));
-            calls::complete_job().unwrap();
+            ioctl::complete_job().unwrap();
         };
         assert_about(first_end(Budget::Unenforced, finish), ms(20));
     });
@@ -51,12 +52,12 @@ fn a_budget_never_ends_a_job_inside_a_section() {
 #[test]
 fn the_budget_counts_only_the_jobs_own_running() {
     in_guest(1, || {
-        assert_eq!(calls::budget().unwrap(), (ms(0), ms(0)));
+        assert_eq!(ioctl::budget().unwrap(), (ms(0), ms(0)));
         let mut task = RealTime::enter(&limited(Budget::Precise)).unwrap();
         task.wait_next_period().unwrap();
         burn(ms(2));
         std::thread::sleep(ms(10));
-        let (used, left) = calls::budget().unwrap();
+        let (used, left) = ioctl::budget().unwrap();
         assert_about(used, ms(2));
         assert_eq!(used + left, ms(5));
     });
@@ -65,7 +66,7 @@ fn the_budget_counts_only_the_jobs_own_running() {
 #[test]
 fn a_task_with_a_budget_of_a_nanosecond_can_be_killed() {
     in_guest(2, || {
-        calls::pin(0, 1).unwrap();
+        sched::pin(0, 1).unwrap();
         for period in [1, 100, 1_000_000] {
             let nanos = std::time::Duration::from_nanos;
             let child = fork(|| {
@@ -114,9 +115,9 @@ fn a_budget_holds_inside_a_long_system_call() {
         let wait = longest_wait_below(params, 450, |cast| {
             let mut buffer = [0; 1 << 19];
             while cast.time() < ms(450) {
-                let begun = calls::thread_time();
+                let begun = clock::thread_time();
                 std::io::Read::read_exact(&mut random, &mut buffer).unwrap();
-                assert!(calls::thread_time() - begun > ms(10), "the call is long");
+                assert!(clock::thread_time() - begun > ms(10), "the call is long");
             }
         });
         assert_about(wait, ms(5) + TICK);
@@ -152,12 +153,12 @@ fn a_sporadic_task_with_a_short_deadline_gets_one_budget_in_each_period() {
             ..limited(Budget::Precise)
         })
         .unwrap();
-        let (begun, used) = (calls::now(), calls::thread_time());
-        while calls::now() < begun + ms(500) {
+        let (begun, used) = (clock::now(), clock::thread_time());
+        while clock::now() < begun + ms(500) {
             burn(ms(3));
             std::thread::sleep(ms(4));
         }
-        let used = calls::thread_time() - used;
+        let used = clock::thread_time() - used;
         assert!((ms(25)..ms(58)).contains(&used), "{used:?}");
     });
 }

@@ -1,8 +1,8 @@
 //! Each call's error numbers.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin, table};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, proc, sched, table};
 use libc::{EACCES, EBADF, EBUSY, EFAULT, EINVAL, ENOMEM, ENOSYS, ENOTTY, EPERM, ESRCH};
 use std::fs::File;
 use std::os::fd::AsFd;
@@ -32,7 +32,7 @@ fn bad_pointers_and_commands() {
                 assert_eq!(errno(call(command, bad)), EFAULT, "{command}");
             }
             for command in [LITMUS_SET_TASK_PARAMS, LITMUS_GET_TASK_PARAMS] {
-                let mut args = [calls::tid() as u64, bad, 0];
+                let mut args = [sched::tid() as u64, bad, 0];
                 assert_eq!(errno(call(command, address(&mut args))), EFAULT);
                 args[1] = 0;
                 assert_eq!(errno(call(command, address(&mut args))), EINVAL);
@@ -44,22 +44,22 @@ fn bad_pointers_and_commands() {
             assert_eq!(errno(call(command, 0)), ENOTTY);
         }
         assert_eq!(errno(call(LITMUS_CREATE_RESERVATION, 0)), ENOSYS);
-        assert!(calls::cycles().unwrap() < calls::cycles().unwrap());
+        assert!(ioctl::cycles().unwrap() < ioctl::cycles().unwrap());
     });
 }
 
 #[test]
 fn parameters_are_checked_and_read_back() {
     in_guest(1, || {
-        let (me, valid) = (calls::tid(), valid());
-        assert_eq!(errno(calls::set_params(-1, &valid)), EINVAL);
-        assert_eq!(errno(calls::set_params(0, &valid)), ESRCH);
+        let (me, valid) = (sched::tid(), valid());
+        assert_eq!(errno(ioctl::set_params(-1, &valid)), EINVAL);
+        assert_eq!(errno(ioctl::set_params(0, &valid)), ESRCH);
         assert_eq!(
-            errno(calls::set_params(2, &valid)),
+            errno(ioctl::set_params(2, &valid)),
             ESRCH,
             "a kernel thread"
         );
-        assert_eq!(errno(calls::params(99_999)), ESRCH);
+        assert_eq!(errno(ioctl::params(99_999)), ESRCH);
         let spoilers: [fn(&mut litmus_task_params); 6] = [
             |it| it.exec_cost = 0,
             |it| it.period = 0,
@@ -71,15 +71,15 @@ fn parameters_are_checked_and_read_back() {
         for spoil in spoilers {
             let mut params = valid;
             spoil(&mut params);
-            assert_eq!(errno(calls::set_params(me, &params)), EINVAL, "{params:?}");
+            assert_eq!(errno(ioctl::set_params(me, &params)), EINVAL, "{params:?}");
         }
         let implicit = litmus_task_params {
             relative_deadline: 0,
             ..valid
         };
-        calls::set_params(me, &implicit).unwrap();
+        ioctl::set_params(me, &implicit).unwrap();
         assert_eq!(
-            format!("{:?}", calls::params(me).unwrap()),
+            format!("{:?}", ioctl::params(me).unwrap()),
             format!("{valid:?}")
         );
     });
@@ -88,27 +88,27 @@ fn parameters_are_checked_and_read_back() {
 #[test]
 fn admission() {
     in_guest(2, || {
-        let me = calls::tid();
+        let me = sched::tid();
         let enter_with = |cpu, priority| {
-            calls::set_params(me, &(&params(cpu, priority)).into()).unwrap();
-            calls::set_real_time(0, true)
+            ioctl::set_params(me, &(&params(cpu, priority)).into()).unwrap();
+            sched::set_real_time(0, true)
         };
-        calls::pin(0, 0).unwrap();
-        assert_eq!(errno(calls::set_real_time(0, true)), EINVAL);
+        sched::pin(0, 0).unwrap();
+        assert_eq!(errno(sched::set_real_time(0, true)), EINVAL);
         for (cpu, priority) in [(0, 0), (0, 512), (1, 5), (u32::MAX, 5)] {
             assert_eq!(errno(enter_with(cpu, priority)), EINVAL);
         }
-        for call in [calls::complete_job(), calls::wait_for_job(2)] {
+        for call in [ioctl::complete_job(), ioctl::wait_for_job(2)] {
             assert_eq!(errno(call), EINVAL);
         }
-        assert_eq!(errno(calls::wait_for_release()), EPERM);
+        assert_eq!(errno(ioctl::wait_for_release()), EPERM);
         for priority in [511, 1] {
             enter_with(0, priority).unwrap();
             assert_eq!(policy(0), 7);
-            assert_eq!(errno(calls::set_real_time(0, true)), EINVAL);
-            assert_eq!(errno(calls::set_params(me, &valid())), EBUSY);
-            assert_eq!(errno(calls::pin(0, 1)), EPERM);
-            calls::set_real_time(0, false).unwrap();
+            assert_eq!(errno(sched::set_real_time(0, true)), EINVAL);
+            assert_eq!(errno(ioctl::set_params(me, &valid())), EBUSY);
+            assert_eq!(errno(sched::pin(0, 1)), EPERM);
+            sched::set_real_time(0, false).unwrap();
         }
     });
 }
@@ -117,20 +117,20 @@ fn admission() {
 fn a_parent_admits_a_sleeping_or_a_running_child() {
     in_guest(2, || {
         for wait in [|| std::thread::sleep(ms(50)), std::hint::spin_loop] as [fn(); 2] {
-            calls::pin(0, 0).unwrap();
+            sched::pin(0, 0).unwrap();
             let child = fork(|| {
                 while policy(0) != 7 {
                     wait();
                 }
-                calls::wait_for_job(3).unwrap();
+                ioctl::wait_for_job(3).unwrap();
             });
-            calls::pin(0, 1).unwrap();
+            sched::pin(0, 1).unwrap();
             std::thread::sleep(ms(10));
-            calls::set_params(child.0, &valid()).unwrap();
-            calls::set_real_time(child.0, true).unwrap();
+            ioctl::set_params(child.0, &valid()).unwrap();
+            sched::set_real_time(child.0, true).unwrap();
             assert_eq!(child.wait(), OK);
         }
-        assert_eq!(plugin::real_time_tasks().unwrap(), 0);
+        assert_eq!(proc::real_time_tasks().unwrap(), 0);
     });
 }
 
@@ -149,12 +149,12 @@ fn lock_types_and_descriptors() {
 
         assert!((0..85).all(|id| open(id) == id));
         assert_eq!(errno(open_as(FRAP_LOCK as i32, 85)), ENOMEM);
-        assert_eq!(plugin::open_locks().unwrap(), 85);
-        assert_eq!(errno(calls::lock(0)), EPERM);
-        assert_eq!(errno(calls::unlock(0)), EINVAL);
-        calls::close_lock(3).unwrap();
+        assert_eq!(proc::open_locks().unwrap(), 85);
+        assert_eq!(errno(ioctl::lock(0)), EPERM);
+        assert_eq!(errno(ioctl::unlock(0)), EINVAL);
+        ioctl::close_lock(3).unwrap();
         for descriptor in [3, 85, u32::MAX] {
-            for call in [calls::lock, calls::unlock, calls::close_lock] {
+            for call in [ioctl::lock, ioctl::unlock, ioctl::close_lock] {
                 assert_eq!(errno(call(descriptor)), EINVAL);
             }
         }
@@ -168,40 +168,43 @@ fn misuse_of_a_lock() {
         let task = enter(0, 5);
         let (lock, other) = (open(0), open(1));
         let as_srp = open_as(LITMUS_LOCK_SRP as i32, 0).unwrap();
-        let elsewhere = calls::open_lock(File::open("/").unwrap().as_fd(), 7, 0).unwrap();
-        assert_eq!(plugin::open_locks().unwrap(), 3);
+        let elsewhere = ioctl::open_lock(File::open("/").unwrap().as_fd(), 7, 0).unwrap();
+        assert_eq!(proc::open_locks().unwrap(), 3);
 
-        calls::lock(lock).unwrap();
+        ioctl::lock(lock).unwrap();
         for nested in [lock, other, as_srp] {
-            assert_eq!(errno(calls::lock(nested)), EBUSY);
+            assert_eq!(errno(ioctl::lock(nested)), EBUSY);
         }
         for unheld in [other, elsewhere] {
-            assert_eq!(errno(calls::unlock(unheld)), EINVAL);
+            assert_eq!(errno(ioctl::unlock(unheld)), EINVAL);
         }
-        calls::unlock(as_srp).unwrap();
-        assert_eq!(errno(calls::unlock(lock)), EINVAL);
+        ioctl::unlock(as_srp).unwrap();
+        assert_eq!(errno(ioctl::unlock(lock)), EINVAL);
 
-        calls::lock(lock).unwrap();
+        ioctl::lock(lock).unwrap();
         drop(task);
-        calls::pin(0, 1).unwrap();
-        calls::unlock(lock).unwrap();
+        sched::pin(0, 1).unwrap();
+        ioctl::unlock(lock).unwrap();
     });
 }
 
 #[test]
 fn privileges() {
     in_guest(1, || {
-        let parent = calls::tid();
-        calls::device().unwrap();
+        let parent = sched::tid();
+        ioctl::device().unwrap();
         let unprivileged = fork(|| {
             // SAFETY: It takes a number.
             os(unsafe { libc::setuid(1000) }).unwrap();
-            calls::set_params(calls::tid(), &valid()).unwrap();
-            assert_eq!(errno(calls::set_real_time(0, true)), EPERM);
-            assert_eq!(errno(calls::set_params(parent, &valid())), EPERM);
-            assert_eq!(table::load(Some(&[])).unwrap_err().errno(), EPERM);
-            assert_eq!(table::load(None).unwrap_err().errno(), EPERM);
-            assert_eq!(plugin::set_watchdog(ms(0)).unwrap_err().errno(), EACCES);
+            ioctl::set_params(sched::tid(), &valid()).unwrap();
+            assert_eq!(errno(sched::set_real_time(0, true)), EPERM);
+            assert_eq!(errno(ioctl::set_params(parent, &valid())), EPERM);
+            assert_eq!(
+                table::load(FRAP_CANCELLING, &[]).unwrap_err().errno(),
+                EPERM
+            );
+            assert_eq!(table::clear().unwrap_err().errno(), EPERM);
+            assert_eq!(proc::set_watchdog(ms(0)).unwrap_err().errno(), EACCES);
         });
         assert_eq!(unprivileged.wait(), OK);
     });

@@ -1,8 +1,9 @@
 //! The control page, and what fork and exec do to a task.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{ControlPage, calls};
+use frap_client::litmus::ControlPage;
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, sched};
 use libc::{MAP_PRIVATE, MAP_SHARED, PROT_READ, PROT_WRITE};
 use std::os::unix::process::CommandExt;
 
@@ -20,7 +21,7 @@ fn a_section_puts_off_a_preemption_and_a_completion_until_it_ends() {
                 });
                 assert_eq!(page.read().sched, 0);
                 page.non_preemptive(|| {
-                    calls::complete_job().unwrap();
+                    ioctl::complete_job().unwrap();
                     cast.run_until(25);
                 });
                 assert!(page.read().irq_count >= 3);
@@ -37,7 +38,7 @@ fn a_section_puts_off_a_preemption_and_a_completion_until_it_ends() {
 fn only_one_private_writable_page_can_be_mapped() {
     in_guest(1, || {
         let map = |length, access, flags, offset| {
-            let (null, device) = (std::ptr::null_mut(), calls::device().unwrap());
+            let (null, device) = (std::ptr::null_mut(), ioctl::device().unwrap());
             // SAFETY: A new mapping at an address of the kernel's choice changes no memory.
             let page = unsafe { libc::mmap(null, length, access, flags, device, offset) };
             os(page as isize).map(|page| page as *mut [u8; 4096])
@@ -67,8 +68,8 @@ fn a_child_inherits_nothing() {
         let lock = open(0);
         let child = fork(|| {
             assert_eq!(policy(0), libc::SCHED_OTHER);
-            assert_eq!(calls::params(calls::tid()).unwrap().period, 0);
-            assert_eq!(errno(calls::close_lock(lock)), libc::EINVAL);
+            assert_eq!(ioctl::params(sched::tid()).unwrap().period, 0);
+            assert_eq!(errno(ioctl::close_lock(lock)), libc::EINVAL);
             task.page().read();
         });
         assert_eq!(child.wait(), End::Killed(libc::SIGSEGV));
@@ -80,7 +81,7 @@ fn a_child_inherits_nothing() {
 #[test]
 fn exec_keeps_the_policy_and_descriptors_but_not_the_page() {
     in_guest(1, || {
-        frap_client::plugin::set_watchdog(ms(0)).unwrap();
+        frap_uapi::proc::set_watchdog(ms(0)).unwrap();
         let child = fork(|| {
             let task = enter(0, 9);
             open(0);

@@ -1,6 +1,6 @@
 //! The header's layout, and the two examples.
 
-use frap_client::uapi::*;
+use frap_uapi::bindings::*;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 

@@ -1,10 +1,13 @@
 //! Named locks, which are taken and freed in user space wherever that is safe.
 
 use crate::guest::*;
-use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
-use frap_client::trace::Trace;
-use frap_client::uapi::*;
-use frap_client::{Budget, Params, Task, calls, plugin};
+use frap_client::Task;
+use frap_client::litmus::{Budget, Params};
+use frap_client::raw::{self, RawMutex};
+use frap_uapi::bindings::*;
+use frap_uapi::system::{ManifestResource, ManifestTask, SystemConfig};
+use frap_uapi::trace::Trace;
+use frap_uapi::{clock, proc};
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -34,7 +37,7 @@ struct Scene {
 
 impl Scene {
     fn time(&self) -> Duration {
-        calls::now() - self.origin
+        clock::now() - self.origin
     }
 
     fn run_until(&self, time: Duration) {
@@ -52,7 +55,7 @@ impl Scene {
 }
 
 fn make_system(parts: &[Part], flags: u32) {
-    let mut system = Blueprint::default();
+    let mut system = SystemConfig::default();
     for (index, part) in parts.iter().enumerate() {
         system.tasks.push(frap_system_task {
             params: (&part.params).into(),
@@ -67,20 +70,20 @@ fn make_system(parts: &[Part], flags: u32) {
         system
             .uses
             .extend((part.raised <= part.params.priority).then_some(used));
-        let mut name = TaskName::default();
+        let mut name = ManifestTask::default();
         (name.name, name.cpu, name.locks) = (index.to_string(), part.params.cpu, vec![0]);
         system.manifest.tasks.push(name);
     }
-    system.manifest.resources.push(ResourceName::default());
+    system.manifest.resources.push(ManifestResource::default());
     (system.locks, system.lead) = (1, ms(300));
-    system.make().unwrap();
+    system.load().unwrap();
 }
 
 /// Plays each part in a process of its own. They must end as `ends` says, having entered the kernel
 /// so often to lock and to unlock.
 #[track_caller]
 fn play(parts: &[Part], flags: u32, ends: &[End], calls: [usize; 2]) {
-    let cpus = 0..plugin::processors().unwrap();
+    let cpus = 0..proc::processors().unwrap();
     let mut traces = Vec::from_iter(cpus.map(|cpu| Trace::overheads(cpu).unwrap()));
     let kinds = [LITMUS_TS_LOCK, LITMUS_TS_UNLOCK];
     kinds.iter().for_each(|&id| traces[0].enable(id).unwrap());
@@ -88,7 +91,7 @@ fn play(parts: &[Part], flags: u32, ends: &[End], calls: [usize; 2]) {
         make_system(parts, flags);
         let start = |(index, part): (usize, &Part)| {
             fork(|| {
-                let system = Member::of_this_process().unwrap();
+                let system = raw::process_system().unwrap();
                 let mutex = RawMutex::open(system, "").unwrap();
                 let task = Task::begin(&index.to_string()).unwrap();
                 let origin = task.release() - part.params.phase;
@@ -201,7 +204,7 @@ fn the_watchdog_kills_a_long_holder_and_not_one_with_many_short_sections() {
         assert_eq!(scene.mutex.unlock(), 0);
     }
     in_guest(2, || {
-        plugin::set_watchdog(ms(20)).unwrap();
+        proc::set_watchdog(ms(20)).unwrap();
         let parts = [
             part(0, 5, 0, |it| it.hold(ms(0), ms(100))),
             part(1, 5, 1, heir),

@@ -1,8 +1,9 @@
 //! A task is killed, stopped, or goes away while it spins or holds. The others must go on.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{Lock, calls, plugin};
+use frap_client::litmus::Lock;
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, proc, sched};
 use libc::{EINTR, EOWNERDEAD, EPERM, SIGCONT, SIGKILL, SIGSTOP, SIGUSR1};
 use std::os::unix::process::CommandExt;
 
@@ -11,22 +12,22 @@ use std::os::unix::process::CommandExt;
 fn holder_scene(holder: fn(&Cast), other: fn(&Cast), told: bool) -> Play {
     let play = Stage::new()
         .actor(0, 5, 0, |cast| {
-            calls::lock(0).unwrap();
+            ioctl::lock(0).unwrap();
             cast.run_until(4);
             holder(cast);
         })
         .actor(1, 5, 1, |_| {
-            let error = calls::lock(0).err().and_then(|it| it.raw_os_error());
+            let error = ioctl::lock(0).err().and_then(|it| it.raw_os_error());
             assert_eq!(error, told.then_some(EOWNERDEAD));
-            calls::unlock(0).unwrap();
+            ioctl::unlock(0).unwrap();
         })
         .actor(2, 5, 2, |_| section(1))
         .actor(3, 5, 5, other)
         .play();
     assert_eq!(play.ends[1..], [OK; 3]);
     assert_eq!(play.who(FRAP_EVENT_ACQUIRE), [0, 1, 2]);
-    assert_eq!(plugin::watchdog_kills().unwrap(), 0);
-    assert_eq!(plugin::open_locks().unwrap(), 0);
+    assert_eq!(proc::watchdog_kills().unwrap(), 0);
+    assert_eq!(proc::open_locks().unwrap(), 0);
     play
 }
 
@@ -60,7 +61,7 @@ fn the_heir_of_a_holder_that_exits_or_execs_is_told() {
 #[test]
 fn closing_a_held_lock_unlocks_it() {
     in_guest(4, || {
-        let play = holder_scene(|_| calls::close_lock(0).unwrap(), |_| (), false).passed();
+        let play = holder_scene(|_| ioctl::close_lock(0).unwrap(), |_| (), false).passed();
         assert_about(play.when(1, FRAP_EVENT_ACQUIRE), ms(4));
     });
 }
@@ -70,7 +71,7 @@ fn a_stopped_holder_keeps_its_lock_until_it_goes_on() {
     in_guest(4, || {
         let finish = |cast: &Cast| {
             cast.run_until(8);
-            calls::unlock(0).unwrap();
+            ioctl::unlock(0).unwrap();
         };
         let pause = |cast: &Cast| {
             signal(cast.pid(0), SIGSTOP);
@@ -87,10 +88,10 @@ fn a_holder_that_leaves_the_policy_is_not_starved_by_a_spinner() {
     in_guest(1, || {
         let play = Stage::new()
             .actor(0, 9, 0, |cast| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 cast.run_until(2);
-                calls::set_real_time(0, false).unwrap();
-                assert_eq!(errno(calls::set_real_time(0, true)), libc::EBUSY);
+                sched::set_real_time(0, false).unwrap();
+                assert_eq!(errno(sched::set_real_time(0, true)), libc::EBUSY);
                 section_end(5);
             })
             .actor(0, 1, 1, |_| section(1))
@@ -103,7 +104,7 @@ fn a_holder_that_leaves_the_policy_is_not_starved_by_a_spinner() {
 
 fn section_end(length: u64) {
     burn(ms(length));
-    calls::unlock(0).unwrap();
+    ioctl::unlock(0).unwrap();
 }
 
 /// Actor 0 holds for 10 ms. Actor 1 does `spinner`, first in line, with actor 2 behind it. At 5 ms
@@ -149,7 +150,7 @@ fn a_spinner_answers_a_signal() {
     in_guest(4, || {
         let interrupt = |cast: &Cast| signal(cast.pid(1), SIGUSR1);
         handle(SIGUSR1, 0);
-        spinner_scene(|_| assert_eq!(errno(calls::lock(0)), EINTR), interrupt).passed();
+        spinner_scene(|_| assert_eq!(errno(ioctl::lock(0)), EINTR), interrupt).passed();
         handle(SIGUSR1, libc::SA_RESTART);
         let play = spinner_scene(|_| section(1), interrupt).passed();
         assert_eq!(play.who(FRAP_EVENT_ACQUIRE), [0, 2, 1]);
@@ -159,8 +160,8 @@ fn a_spinner_answers_a_signal() {
 #[test]
 fn a_spinner_that_is_taken_out_of_the_policy_is_refused() {
     in_guest(4, || {
-        let demote = |cast: &Cast| calls::set_real_time(cast.pid(1), false).unwrap();
-        spinner_scene(|_| assert_eq!(errno(calls::lock(0)), EPERM), demote).passed();
+        let demote = |cast: &Cast| sched::set_real_time(cast.pid(1), false).unwrap();
+        spinner_scene(|_| assert_eq!(errno(ioctl::lock(0)), EPERM), demote).passed();
     });
 }
 
@@ -182,7 +183,7 @@ fn a_spinner_whose_process_exits_or_execs_leaves_the_queue() {
                 .actor(1, 5, 1, |_| {
                     let (tell, told) = std::sync::mpsc::channel();
                     let sibling = move || {
-                        tell.send(calls::pin(0, 2)).unwrap();
+                        tell.send(sched::pin(0, 2)).unwrap();
                         std::thread::sleep(ms(10));
                         leave();
                     };
@@ -207,7 +208,7 @@ fn a_guard_reports_a_dead_holder_once() {
         let lock = Lock::open(std::fs::File::open("/dev/null").unwrap(), 0).unwrap();
         let doomed = fork(|| {
             let _task = enter(0, 2);
-            calls::lock(open(0)).unwrap();
+            ioctl::lock(open(0)).unwrap();
             exit(0);
         });
         assert_eq!(doomed.wait(), OK);

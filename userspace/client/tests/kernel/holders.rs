@@ -1,8 +1,8 @@
 //! A holder that cannot run, or that dies.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, proc, sched};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::sleep;
 
@@ -11,10 +11,10 @@ use std::thread::sleep;
 fn assert_waiters_sleep_in_order(absence: fn(&Cast)) {
     let play = Stage::new()
         .actor(0, 5, 0, |cast| {
-            calls::lock(0).unwrap();
+            ioctl::lock(0).unwrap();
             cast.run_until(2);
             absence(cast);
-            calls::unlock(0).unwrap();
+            ioctl::unlock(0).unwrap();
         })
         .actor(1, 5, 1, |_| section(1))
         .actor(2, 1, 3, |_| section(1))
@@ -36,12 +36,12 @@ fn the_waiters_of_an_absent_holder_sleep_and_keep_their_order() {
     in_guest(3, || {
         assert_waiters_sleep_in_order(|_| sleep(ms(298)));
         assert_waiters_sleep_in_order(|_| {
-            calls::set_real_time(0, false).unwrap();
+            sched::set_real_time(0, false).unwrap();
             sleep(ms(298));
         });
-        plugin::set_watchdog(ms(50)).unwrap();
+        proc::set_watchdog(ms(50)).unwrap();
         assert_waiters_sleep_in_order(|cast| signal(cast.pid(0), libc::SIGSTOP));
-        assert_eq!(plugin::watchdog_kills().unwrap(), 0);
+        assert_eq!(proc::watchdog_kills().unwrap(), 0);
     });
 }
 
@@ -55,10 +55,10 @@ fn a_holder_may_wait_for_a_task_that_its_own_waiter_preempted() {
                 done.store(true, SeqCst);
             })
             .actor(1, 5, 1, |cast| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 cast.run_until(3);
                 wait_until(|| done.load(SeqCst));
-                calls::unlock(0).unwrap();
+                ioctl::unlock(0).unwrap();
             })
             .actor(0, 1, 2, |_| section(1))
             .play()
@@ -72,8 +72,8 @@ fn next_holder() -> End {
     let child = fork(|| {
         let _task = enter(0, 5);
         let lock = open(0);
-        let status = calls::lock(lock).map_or_else(|it| it.raw_os_error().unwrap(), |()| 0);
-        calls::unlock(lock).unwrap();
+        let status = ioctl::lock(lock).map_or_else(|it| it.raw_os_error().unwrap(), |()| 0);
+        ioctl::unlock(lock).unwrap();
         exit(status)
     });
     child.wait()
@@ -84,11 +84,11 @@ fn a_death_is_told_to_the_next_holder_even_if_nobody_had_the_lock_open() {
     in_guest(1, || {
         let holder = fork(|| {
             let _task = enter(0, 5);
-            calls::lock(open(0)).unwrap();
+            ioctl::lock(open(0)).unwrap();
             exit(0)
         });
         assert_eq!(holder.wait(), OK);
-        assert_eq!(plugin::open_locks().unwrap(), 0);
+        assert_eq!(proc::open_locks().unwrap(), 0);
         assert_eq!(next_holder(), End::Exited(libc::EOWNERDEAD));
         assert_eq!(next_holder(), OK);
     });
@@ -112,11 +112,11 @@ fn next_stop(pid: i32) -> i32 {
 #[test]
 fn a_traced_holder_outlasts_the_watchdog_and_frees_its_lock_before_its_exit_stop() {
     in_guest(1, || {
-        plugin::set_watchdog(ms(50)).unwrap();
+        proc::set_watchdog(ms(50)).unwrap();
         let holder = fork(|| {
             ptrace(libc::PTRACE_TRACEME, 0, 0);
             let _task = enter(0, 5);
-            calls::lock(open(0)).unwrap();
+            ioctl::lock(open(0)).unwrap();
             signal(std::process::id() as i32, libc::SIGTRAP);
             exit(0)
         });
@@ -139,13 +139,13 @@ fn a_holder_that_crashes_frees_its_lock_before_its_core_is_dumped() {
         std::fs::write("/proc/sys/kernel/core_pipe_limit", "1").unwrap();
         let play = Stage::new()
             .actor(0, 5, 0, |cast| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 cast.run_until(2);
                 std::process::abort()
             })
             .actor(0, 1, 1, |cast| {
-                assert_eq!(errno(calls::lock(0)), libc::EOWNERDEAD);
-                calls::unlock(0).unwrap();
+                assert_eq!(errno(ioctl::lock(0)), libc::EOWNERDEAD);
+                ioctl::unlock(0).unwrap();
                 sleep(ms(500));
                 assert_ne!(state(cast.pid(0)), 'Z', "the dump is still under way");
             })

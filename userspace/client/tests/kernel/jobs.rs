@@ -1,8 +1,9 @@
 //! Dispatching, and periodic, sporadic and synchronous releases.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{Params, RealTime, calls, plugin};
+use frap_client::litmus::{Params, RealTime};
+use frap_uapi::bindings::*;
+use frap_uapi::{clock, ioctl, proc, sched};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
 use std::time::Duration;
@@ -14,7 +15,7 @@ fn periodic(period: u64) -> Params {
 #[test]
 fn the_most_urgent_task_runs_above_every_linux_policy() {
     in_guest(2, || {
-        calls::pin(0, 1).unwrap();
+        sched::pin(0, 1).unwrap();
         let play = Stage::new()
             .actor(0, 511, 0, |_| {
                 let fifo = libc::sched_param { sched_priority: 99 };
@@ -41,11 +42,11 @@ fn releases_keep_to_the_period_and_none_is_skipped() {
         let first = task.page().release();
         assert_eq!(task.page().read().job_index, 1);
         (0..10).for_each(|_| task.wait_next_period().unwrap());
-        assert_about(calls::now(), first + ms(100));
+        assert_about(clock::now(), first + ms(100));
 
         burn(ms(25));
         task.wait_next_period().unwrap();
-        assert_about(calls::now(), first + ms(125));
+        assert_about(clock::now(), first + ms(125));
         let page = task.page().read();
         assert_eq!(task.page().release(), first + ms(110));
         assert_eq!(
@@ -53,9 +54,9 @@ fn releases_keep_to_the_period_and_none_is_skipped() {
             (12, 10_000_000)
         );
 
-        calls::wait_for_job(3).unwrap();
-        calls::wait_for_job(21).unwrap();
-        assert_about(calls::now(), first + ms(200));
+        ioctl::wait_for_job(3).unwrap();
+        ioctl::wait_for_job(21).unwrap();
+        assert_about(clock::now(), first + ms(200));
     });
 }
 
@@ -72,9 +73,9 @@ fn waking_after_the_deadline_begins_a_sporadic_job() {
         assert_eq!(job(), 1);
         sleep(ms(20));
         assert_eq!(job(), 2);
-        assert_about(task.page().release(), calls::now());
+        assert_about(task.page().release(), clock::now());
 
-        let asked = calls::now() + ms(30);
+        let asked = clock::now() + ms(30);
         let until = libc::timespec {
             tv_sec: asked.as_secs() as i64,
             tv_nsec: asked.subsec_nanos().into(),
@@ -103,18 +104,18 @@ fn a_release_in_the_past_comes_a_second_from_now() {
             };
             let mut task = RealTime::enter(&params).unwrap();
             task.wait_for_release().unwrap();
-            woke.store(calls::nanoseconds(calls::now()), SeqCst);
+            woke.store(clock::nanoseconds(clock::now()), SeqCst);
             assert_eq!(task.page().read().job_index, 2);
         });
-        wait_until(|| plugin::waiting_tasks().unwrap() == 1);
+        wait_until(|| proc::waiting_tasks().unwrap() == 1);
         let stats = std::fs::read_to_string("/proc/litmus/stats").unwrap();
         assert_eq!(stats, "real-time tasks   = 1\nready for release = 1\n");
         sleep(ms(50));
-        let asked = calls::now();
-        assert_eq!(calls::release_tasks(ms(1)).unwrap(), 1);
+        let asked = clock::now();
+        assert_eq!(ioctl::release_tasks(ms(1)).unwrap(), 1);
         assert_eq!(waiter.wait(), OK);
         assert_about(Duration::from_nanos(woke.load(SeqCst)), asked + ms(1007));
-        assert_eq!(calls::release_tasks(ms(1)).unwrap(), 0);
+        assert_eq!(ioctl::release_tasks(ms(1)).unwrap(), 0);
     });
 }
 
@@ -130,24 +131,24 @@ fn waits_end_on_a_kill_a_demotion_or_for_the_release_a_signal() {
             wait_until(|| policy(child.0) == 7);
             child
         };
-        let start = calls::now();
+        let start = clock::now();
         for wait in [
-            || drop(calls::complete_job()),
-            || drop(calls::wait_for_release()),
+            || drop(ioctl::complete_job()),
+            || drop(ioctl::wait_for_release()),
         ] as [fn(); 2]
         {
             let child = waiting(wait);
             signal(child.0, libc::SIGKILL);
             assert_eq!(child.wait(), KILLED);
             let child = waiting(wait);
-            calls::set_real_time(child.0, false).unwrap();
+            sched::set_real_time(child.0, false).unwrap();
             assert_eq!(child.wait(), OK);
         }
-        let child = waiting(|| assert_eq!(errno(calls::wait_for_release()), libc::EINTR));
+        let child = waiting(|| assert_eq!(errno(ioctl::wait_for_release()), libc::EINTR));
         signal(child.0, libc::SIGUSR1);
         assert_eq!(child.wait(), OK);
-        assert!(calls::now() - start < Duration::from_secs(60));
-        assert_eq!(calls::release_tasks(ms(1)).unwrap(), 0);
+        assert!(clock::now() - start < Duration::from_secs(60));
+        assert_eq!(ioctl::release_tasks(ms(1)).unwrap(), 0);
     });
 }
 
@@ -167,17 +168,17 @@ fn extreme_times_wrap() {
                 priority: 1,
                 ..Default::default()
             };
-            let page = frap_client::ControlPage::map().unwrap();
-            calls::set_params(calls::tid(), &params).unwrap();
-            calls::set_real_time(0, true).unwrap();
+            let page = frap_client::litmus::ControlPage::map().unwrap();
+            ioctl::set_params(sched::tid(), &params).unwrap();
+            sched::set_real_time(0, true).unwrap();
             sleep(ms(1));
-            calls::complete_job().unwrap();
-            let (page, stored) = (page.read(), calls::params(calls::tid()).unwrap());
+            ioctl::complete_job().unwrap();
+            let (page, stored) = (page.read(), ioctl::params(sched::tid()).unwrap());
             assert_eq!(
                 page.deadline,
                 page.release.wrapping_add(stored.relative_deadline)
             );
-            calls::set_real_time(0, false).unwrap();
+            sched::set_real_time(0, false).unwrap();
         }
     });
 }

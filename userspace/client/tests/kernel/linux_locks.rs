@@ -1,8 +1,9 @@
 //! POSIX mutexes and condition variables, and the kernel's own locks, among real-time threads.
 
 use crate::guest::*;
-use frap_client::uapi::{FRAP_ENTRY_LOCAL, FRAP_EVENT_ACQUIRE};
-use frap_client::{Params, RealTime, calls};
+use frap_client::litmus::{Params, RealTime};
+use frap_uapi::bindings::{FRAP_CANCELLING, FRAP_ENTRY_LOCAL, FRAP_EVENT_ACQUIRE};
+use frap_uapi::clock;
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
@@ -171,9 +172,9 @@ fn a_lock_of_the_kernel_is_inherited_and_waiting_for_it_begins_no_job() {
             for _ in 0..300 {
                 sleep(ms(1));
                 let (job, before, start) =
-                    (task.page().read().job_index, sleeps_so_far(), calls::now());
+                    (task.page().read().job_index, sleeps_so_far(), clock::now());
                 take_lock();
-                let (took, now) = (calls::now() - start, task.page().read().job_index);
+                let (took, now) = (clock::now() - start, task.page().read().job_index);
                 sleeps += sleeps_so_far() - before;
                 faults.extend((took > SLACK || now != job).then_some((took, job, now)));
             }
@@ -190,7 +191,7 @@ fn a_lock_of_the_kernel_is_inherited_and_waiting_for_it_begins_no_job() {
 fn a_task_that_inherits_its_way_past_a_ceiling_lets_the_holder_finish() {
     in_guest(1, || {
         let users = [9, 7].map(|priority| entry(0, 0, priority, 7, FRAP_ENTRY_LOCAL));
-        frap_client::table::load(Some(&users)).unwrap();
+        frap_uapi::table::load(FRAP_CANCELLING, &users).unwrap();
         let monitor = Monitor::new(libc::PTHREAD_PRIO_INHERIT);
         let play = Stage::new()
             .actor(0, 7, 0, |_| {

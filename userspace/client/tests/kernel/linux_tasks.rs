@@ -1,8 +1,8 @@
 //! Linux's own tasks beside real-time ones, and threads that pass from one kind to the other.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin};
+use frap_uapi::bindings::*;
+use frap_uapi::{clock, ioctl, proc, sched};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -24,9 +24,9 @@ fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Dur
         allow(&[1]);
         set_policy(policy, priority);
         allow(cpus);
-        let (mut last, end) = (calls::now(), calls::now() + ms(length + 300));
+        let (mut last, end) = (clock::now(), clock::now() + ms(length + 300));
         spin_while(|| {
-            let now = calls::now();
+            let now = clock::now();
             longest.fetch_max((now - last).as_nanos() as u64, SeqCst);
             last = now;
             now < end
@@ -49,22 +49,22 @@ fn linuxs_tasks_move_to_a_free_cpu() {
             let stall = longest_stall(policy, priority, &[0, 1], 400);
             assert!(stall < ms(100), "policy {policy}: {stall:?}");
         }
-        assert_eq!(plugin::linux_slices().unwrap(), 0);
+        assert_eq!(proc::linux_slices().unwrap(), 0);
     });
 }
 
 #[test]
 fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
     in_guest(2, || {
-        assert_eq!(plugin::starvation_limit().unwrap(), ms(1000));
-        plugin::set_starvation_limit(ms(100)).unwrap();
+        assert_eq!(proc::starvation_limit().unwrap(), ms(1000));
+        proc::set_starvation_limit(ms(100)).unwrap();
         let stall = longest_stall(libc::SCHED_OTHER, 0, &[1], 250);
         assert!((ms(100)..ms(105)).contains(&stall), "{stall:?}");
-        assert_eq!(plugin::linux_slices().unwrap(), 2);
+        assert_eq!(proc::linux_slices().unwrap(), 2);
         let log = String::from_utf8(shell("dmesg").stdout).unwrap();
         assert!(log.contains("CPU 1"), "{log}");
 
-        plugin::set_starvation_limit(ms(0)).unwrap();
+        proc::set_starvation_limit(ms(0)).unwrap();
         assert!(longest_stall(libc::SCHED_OTHER, 0, &[1], 250) >= ms(250));
     });
 }
@@ -73,9 +73,9 @@ fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
 fn admission_narrows_a_threads_affinity() {
     in_guest(2, || {
         allow(&[1]);
-        calls::set_params(calls::tid(), &(&params(1, 5)).into()).unwrap();
+        ioctl::set_params(sched::tid(), &(&params(1, 5)).into()).unwrap();
         allow(&[0, 1]);
-        calls::set_real_time(0, true).unwrap();
+        sched::set_real_time(0, true).unwrap();
         let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
         assert!(status.contains("Cpus_allowed_list:\t1\n"), "{status}");
     });
@@ -85,10 +85,10 @@ fn admission_narrows_a_threads_affinity() {
 fn only_the_child_of_an_ordinary_thread_gets_its_parameters() {
     in_guest(1, || {
         let childs_priority =
-            || fork(|| exit(calls::params(calls::tid()).unwrap().priority as i32)).wait();
-        calls::set_params(calls::tid(), &(&params(0, 7)).into()).unwrap();
+            || fork(|| exit(ioctl::params(sched::tid()).unwrap().priority as i32)).wait();
+        ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
         assert_eq!(childs_priority(), End::Exited(7));
-        calls::set_real_time(0, true).unwrap();
+        sched::set_real_time(0, true).unwrap();
         assert_eq!(childs_priority(), End::Exited(0));
     });
 }
@@ -98,7 +98,7 @@ fn only_the_child_of_an_ordinary_thread_gets_its_parameters() {
 fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
     in_guest(2, || {
         allow(&[0]);
-        calls::set_params(calls::tid(), &(&params(0, 7)).into()).unwrap();
+        ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
         for (policy, priority) in [
             (libc::SCHED_FIFO, 99),
             (libc::SCHED_FIFO, 1),
@@ -108,10 +108,10 @@ fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
         ] {
             set_policy(policy, priority);
             std::thread::sleep(ms(1));
-            assert_eq!(plugin::real_time_tasks().unwrap(), 0);
+            assert_eq!(proc::real_time_tasks().unwrap(), 0);
             set_policy(LITMUS_POLICY as i32, 0);
             std::thread::sleep(ms(1));
-            assert_eq!(plugin::real_time_tasks().unwrap(), 1);
+            assert_eq!(proc::real_time_tasks().unwrap(), 1);
         }
     });
 }

@@ -1,7 +1,8 @@
 //! The module among the rest of Linux: plugins, unloading, hotplug and priority inheritance.
 
 use crate::guest::*;
-use frap_client::{RealTime, calls, plugin};
+use frap_client::litmus::RealTime;
+use frap_uapi::{ioctl, proc, sched};
 use std::fs;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
@@ -27,13 +28,13 @@ fn plugins_are_switched_only_while_no_task_is_real_time() {
         drop(task);
         activate("Linux\n").unwrap();
         assert_eq!(proc("active_plugin"), "Linux\n");
-        assert_eq!(plugin::processors().unwrap(), 0);
+        assert_eq!(proc::processors().unwrap(), 0);
         assert_eq!(
             RealTime::enter(&params(0, 1)).unwrap_err().errno(),
             libc::EINVAL
         );
-        plugin::activate().unwrap();
-        assert_eq!(plugin::processors().unwrap(), 3);
+        proc::activate().unwrap();
+        assert_eq!(proc::processors().unwrap(), 3);
     });
 }
 
@@ -41,10 +42,10 @@ fn plugins_are_switched_only_while_no_task_is_real_time() {
 fn the_module_stays_while_any_thread_uses_it() {
     in_guest(1, || {
         let user = fork(|| {
-            calls::set_params(calls::tid(), &(&params(0, 1)).into()).unwrap();
-            calls::set_real_time(0, true).unwrap();
+            ioctl::set_params(sched::tid(), &(&params(0, 1)).into()).unwrap();
+            sched::set_real_time(0, true).unwrap();
             // SAFETY: The device is not used again.
-            os(unsafe { libc::close(calls::device().unwrap()) }).unwrap();
+            os(unsafe { libc::close(ioctl::device().unwrap()) }).unwrap();
             std::thread::sleep(ms(3_600_000_000));
         });
         wait_until(|| policy(user.0) == 7);
@@ -81,8 +82,8 @@ fn a_cpu_takes_512_tasks() {
             let (tell, told) = std::sync::mpsc::channel();
             let thread = std::thread::Builder::new().stack_size(64 << 10);
             let sleep = move || {
-                calls::set_params(calls::tid(), &(&params(0, 7)).into()).unwrap();
-                tell.send(calls::set_real_time(0, true)).unwrap();
+                ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
+                tell.send(sched::set_real_time(0, true)).unwrap();
                 std::thread::sleep(ms(3_600_000));
             };
             thread.spawn(sleep).unwrap();
@@ -121,7 +122,7 @@ fn priority_inheritance_leaves_a_task_in_its_class() {
                 wait_until(|| word.load(SeqCst) & libc::FUTEX_WAITERS != 0);
                 // Boosted into Linux's deadline class, it would lose the CPU to the last actor.
                 burn(ms(60));
-                assert_eq!(plugin::real_time_tasks().unwrap(), 3);
+                assert_eq!(proc::real_time_tasks().unwrap(), 3);
                 inheriting(word, libc::FUTEX_UNLOCK_PI);
                 assert_eq!(waiter.wait(), OK);
             })

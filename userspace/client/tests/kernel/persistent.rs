@@ -1,14 +1,14 @@
 //! MrsP and Hybrid, each rule staged and read from the trace.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, table};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, table};
 
 /// Lock 0 has a user of priority 9 on each of these many CPUs, which spins at that priority.
 fn load(discipline: frap_discipline, cpus: u32) {
     let entries = Vec::from_iter((0..cpus).map(|cpu| entry(0, cpu, 9, 9, 0)));
-    table::load_under(discipline, &entries).unwrap();
-    let loaded = table::read_with_discipline().unwrap();
+    table::load(discipline, &entries).unwrap();
+    let loaded = table::read().unwrap();
     assert_eq!(loaded.map(|it| it.0), Some(discipline));
 }
 
@@ -94,8 +94,8 @@ fn a_holder_that_dies_away_from_home_frees_its_lock_and_its_cpu() {
         let play = Stage::new()
             .actor(0, 9, 0, |_| section(50))
             .actor(1, 9, 1, |_| {
-                assert_eq!(errno(calls::lock(0)), libc::EOWNERDEAD);
-                calls::unlock(0).unwrap();
+                assert_eq!(errno(ioctl::lock(0)), libc::EOWNERDEAD);
+                ioctl::unlock(0).unwrap();
             })
             .actor(0, 1, 3, |cast| {
                 cast.run_until(5);

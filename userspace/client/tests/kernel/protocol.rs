@@ -1,8 +1,8 @@
 //! Rules R1 to R3 and the immediate ceiling, each staged and read from the trace.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin, table};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, proc, table};
 
 #[test]
 fn waiters_are_served_in_order_of_request_whatever_their_priority() {
@@ -74,7 +74,7 @@ fn a_holder_gives_way_at_its_unlock_and_not_before() {
 fn a_local_lock_raises_its_holder_to_the_ceiling_at_once() {
     in_guest(1, || {
         let users = [9, 5].map(|priority| entry(0, 0, priority, 5, FRAP_ENTRY_LOCAL));
-        table::load(Some(&users)).unwrap();
+        table::load(FRAP_CANCELLING, &users).unwrap();
         let play = Stage::new()
             .actor(0, 9, 0, |_| section(10))
             .actor(0, 7, 1, |_| burn(ms(1)))
@@ -92,9 +92,9 @@ fn the_waiter_of_a_holder_that_sleeps_on_its_cpu_sleeps_too() {
     in_guest(1, || {
         let play = Stage::new()
             .actor(0, 9, 0, |_| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 std::thread::sleep(ms(5));
-                calls::unlock(0).unwrap();
+                ioctl::unlock(0).unwrap();
             })
             .actor(0, 1, 1, |_| section(1))
             .play()
@@ -103,6 +103,6 @@ fn the_waiter_of_a_holder_that_sleeps_on_its_cpu_sleeps_too() {
         assert_about(play.when(1, FRAP_EVENT_BLOCK), ms(1));
         assert_eq!(play.who(FRAP_EVENT_REQUEST), [0, 1]);
         assert_about(play.when(1, FRAP_EVENT_ACQUIRE), ms(5));
-        assert_eq!(plugin::holder_sleeps().unwrap(), 1);
+        assert_eq!(proc::holder_sleeps().unwrap(), 1);
     });
 }

@@ -1,17 +1,17 @@
 //! Signals and exit, for tasks that wait.
 
 use crate::guest::*;
-use frap_client::calls;
-use frap_client::uapi::*;
+use frap_uapi::bindings::*;
+use frap_uapi::ioctl;
 use std::thread::sleep;
 
 #[test]
 fn a_task_that_waits_for_its_next_job_stops_at_once_and_keeps_its_release() {
     in_guest(1, || {
-        let waits = frap_client::Params::periodic(0, 1, ms(1), ms(100));
+        let waits = frap_client::litmus::Params::periodic(0, 1, ms(1), ms(100));
         Stage::new()
             .actor_with(waits, |cast| {
-                calls::complete_job().unwrap();
+                ioctl::complete_job().unwrap();
                 assert_about(cast.time(), ms(100));
             })
             .actor(0, 5, 10, |cast| {
@@ -44,17 +44,17 @@ fn a_lock_of_type_1_never_gives_eintr() {
     in_guest(2, || {
         let play = Stage::new()
             .actor(0, 5, 0, |cast| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 cast.run_until(3);
                 signal(cast.pid(1), libc::SIGUSR1);
                 cast.run_until(6);
-                calls::unlock(0).unwrap();
+                ioctl::unlock(0).unwrap();
             })
             .actor(1, 5, 1, |_| {
                 handle(libc::SIGUSR1, 0);
                 let lock = open_as(LITMUS_LOCK_SRP as i32, 0).unwrap();
                 call(LITMUS_LOCK, lock.into()).unwrap();
-                calls::unlock(lock).unwrap();
+                ioctl::unlock(lock).unwrap();
             })
             .play()
             .passed();

@@ -1,8 +1,8 @@
 //! LITMUS^RT's own locks under contention, each rule staged and read from the trace.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, proc, sched};
 use libc::{EBUSY, EFAULT, EINVAL, EPERM};
 use std::thread::sleep;
 
@@ -154,7 +154,7 @@ fn only_a_fatal_signal_or_leaving_the_policy_ends_a_wait() {
                 .user(locks, (cpu, 6, 1), |_| work(1, 1))
                 .user(locks, (cpu, 7, 2), |_| work(1, 1))
                 .user(locks, (cpu, 8, 3), |_| {
-                    assert_eq!(errno(calls::lock(1)), EPERM)
+                    assert_eq!(errno(ioctl::lock(1)), EPERM)
                 })
                 .user(locks, (cpu, 9, 4), |_| {
                     handle(libc::SIGUSR1, 0);
@@ -163,7 +163,7 @@ fn only_a_fatal_signal_or_leaving_the_policy_ends_a_wait() {
                 .actor(1, 1, 10, |cast| {
                     signal(cast.pid(1), libc::SIGKILL);
                     signal(cast.pid(2), libc::SIGQUIT);
-                    calls::set_real_time(cast.pid(3), false).unwrap();
+                    sched::set_real_time(cast.pid(3), false).unwrap();
                     signal(cast.pid(4), libc::SIGUSR1);
                     sleep(ms(60));
                     assert_eq!([1, 2].map(|actor| state(cast.pid(actor))), ['Z'; 2]);
@@ -181,10 +181,10 @@ fn only_a_fatal_signal_or_leaving_the_policy_ends_a_wait() {
 fn a_holder_that_dies_or_closes_frees_its_lock_from_any_cpu() {
     let partings: [fn(); 3] = [
         || exit(0),
-        || calls::close_lock(1).unwrap(),
+        || ioctl::close_lock(1).unwrap(),
         || {
-            calls::set_real_time(0, false).unwrap();
-            calls::pin(0, 2).unwrap();
+            sched::set_real_time(0, false).unwrap();
+            sched::pin(0, 2).unwrap();
             exit(0)
         },
     ];
@@ -196,7 +196,7 @@ fn a_holder_that_dies_or_closes_frees_its_lock_from_any_cpu() {
             let (locks, cpu) = (&locks(kind), allowed(kind, 1));
             let play = Stage::new()
                 .user(locks, (cpu, 5, 0), |_| {
-                    calls::lock(1).unwrap();
+                    ioctl::lock(1).unwrap();
                     sleep(ms(5));
                     parting();
                 })
@@ -206,7 +206,7 @@ fn a_holder_that_dies_or_closes_frees_its_lock_from_any_cpu() {
             let acquired = play.when(1, FRAP_EVENT_ACQUIRE);
             assert!((ms(5)..ms(30)).contains(&acquired), "{acquired:?}");
         }
-        assert_eq!(plugin::open_locks().unwrap(), 0);
+        assert_eq!(proc::open_locks().unwrap(), 0);
     });
 }
 
@@ -223,7 +223,7 @@ fn opening_and_nesting_give_litmus_errors() {
         }
         assert_eq!(errno(open_as(DFLP as i32, 1)), EFAULT);
         let fmlp = on(FMLP, 0).open().unwrap();
-        assert_eq!(errno(calls::lock(fmlp)), EPERM);
+        assert_eq!(errno(ioctl::lock(fmlp)), EPERM);
 
         let _task = enter(0, 5);
         let (spin, dflp) = (open(1), on(DFLP, 1).open().unwrap());
@@ -235,7 +235,7 @@ fn opening_and_nesting_give_litmus_errors() {
         }
         .open()
         .unwrap();
-        assert_eq!(errno(calls::lock(remote)), EPERM);
+        assert_eq!(errno(ioctl::lock(remote)), EPERM);
         let all = [fmlp, dflp, outer, spin];
         for (held, asked) in all.into_iter().flat_map(|it| all.map(|asked| (it, asked))) {
             holding(held, || {
@@ -245,17 +245,17 @@ fn opening_and_nesting_give_litmus_errors() {
                 } else {
                     EBUSY
                 };
-                assert_eq!(errno(calls::lock(asked)), refusal, "{asked} in {held}");
+                assert_eq!(errno(ioctl::lock(asked)), refusal, "{asked} in {held}");
             });
-            assert_eq!(errno(calls::unlock(held)), EINVAL);
+            assert_eq!(errno(ioctl::unlock(held)), EINVAL);
         }
         holding(outer, || work(inner, 0));
 
         holding(fmlp, || {
-            calls::set_real_time(0, false).unwrap();
-            assert_eq!(errno(calls::set_real_time(0, true)), EBUSY);
+            sched::set_real_time(0, false).unwrap();
+            assert_eq!(errno(sched::set_real_time(0, true)), EBUSY);
         });
-        calls::set_real_time(0, true).unwrap();
+        sched::set_real_time(0, true).unwrap();
         work(dflp, 0);
     });
 }

@@ -1,8 +1,9 @@
 //! Linux's stop class, which outranks every real-time task.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{ControlPage, calls};
+use frap_client::litmus::ControlPage;
+use frap_uapi::bindings::*;
+use frap_uapi::clock;
 
 /// Plays a stage on CPUs 1 and 2, while the stopper thread runs once on every CPU at 5 ms.
 ///
@@ -41,7 +42,7 @@ fn it_lets_no_task_into_a_control_page_section() {
             let page = ControlPage::map().unwrap();
             page.non_preemptive(|| cast.run_until(20));
         });
-        let play = play_with_stopper(stage.actor(2, 1, 1, |_| _ = calls::now()));
+        let play = play_with_stopper(stage.actor(2, 1, 1, |_| _ = clock::now()));
         assert!(play.when(0, FRAP_EVENT_SWITCH_AWAY) < ms(7));
         assert_about(play.when(1, FRAP_EVENT_SWITCH_TO), ms(20));
     });

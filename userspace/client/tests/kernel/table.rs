@@ -1,8 +1,8 @@
 //! Loading the table, reading it back, and what it refuses.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{calls, table};
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, sched, table};
 use libc::{E2BIG, EACCES, EBUSY, EFAULT, EINVAL, EPERM, ERANGE};
 
 fn loaded() -> String {
@@ -14,9 +14,9 @@ fn a_bad_table_is_named_and_changes_nothing() {
     in_guest(2, || {
         assert_eq!(loaded(), "None");
         let good = [entry(4, 1, 7, 0, 0), entry(9, 0, 3, 2, FRAP_ENTRY_LOCAL)];
-        table::load(Some(&[good[1], good[0]])).unwrap();
+        table::load(FRAP_CANCELLING, &[good[1], good[0]]).unwrap();
         let before = loaded();
-        assert_eq!(before, format!("{:?}", Some(good)));
+        assert_eq!(before, format!("{:?}", Some((FRAP_CANCELLING, good))));
 
         for (bad, message) in [
             (
@@ -38,7 +38,7 @@ fn a_bad_table_is_named_and_changes_nothing() {
             ),
             (entry(9, 1, 3, 2, 1), "lock 9, CPU 1, priority 3 disagrees"),
         ] {
-            let error = table::load(Some(&[good[0], bad, good[1]])).unwrap_err();
+            let error = table::load(FRAP_CANCELLING, &[good[0], bad, good[1]]).unwrap_err();
             assert!(error.to_string().contains(message), "{error}");
             assert_eq!((error.errno(), loaded()), (EINVAL, before.clone()));
         }
@@ -71,10 +71,10 @@ fn a_bad_table_is_named_and_changes_nothing() {
         assert_eq!(refusal(FRAP_GET_TABLE, |it| it.count = 1).0, ERANGE);
 
         let lock = open(0);
-        assert_eq!(table::load(None).unwrap_err().errno(), EBUSY);
+        assert_eq!(table::clear().unwrap_err().errno(), EBUSY);
         assert_eq!(loaded(), before);
-        calls::close_lock(lock).unwrap();
-        table::load(None).unwrap();
+        ioctl::close_lock(lock).unwrap();
+        table::clear().unwrap();
         assert_eq!(loaded(), "None");
     });
 }
@@ -85,9 +85,12 @@ fn the_largest_table_loads() {
         let entries: Vec<_> = (0..=FRAP_MAX_TABLE_ENTRIES)
             .map(|id| entry(id, 0, 5, 5, 0))
             .collect();
-        assert_eq!(table::load(Some(&entries)).unwrap_err().errno(), E2BIG);
-        table::load(Some(&entries[1..])).unwrap();
-        assert_eq!(table::read().unwrap().unwrap().len(), entries.len() - 1);
+        assert_eq!(
+            table::load(FRAP_CANCELLING, &entries).unwrap_err().errno(),
+            E2BIG
+        );
+        table::load(FRAP_CANCELLING, &entries[1..]).unwrap();
+        assert_eq!(table::read().unwrap().unwrap().1.len(), entries.len() - 1);
     });
 }
 
@@ -99,22 +102,22 @@ fn a_request_that_is_not_listed_is_refused() {
             entry(1, 1, 5, 5, FRAP_ENTRY_LOCAL),
             entry(2, 0, 6, 6, 0),
         ];
-        table::load(Some(&entries)).unwrap();
+        table::load(FRAP_CANCELLING, &entries).unwrap();
         let descriptors = [0, 1, 2, 3].map(open);
         let task = enter(0, 5);
         for (id, refusal) in [(1, EPERM), (2, EACCES), (3, EACCES)] {
-            assert_eq!(errno(calls::lock(descriptors[id])), refusal);
+            assert_eq!(errno(ioctl::lock(descriptors[id])), refusal);
             assert_eq!(errno(open_as(LITMUS_LOCK_SRP as i32, id as u32)), refusal);
         }
         section(0);
         drop(task);
         let _task = enter(0, 6);
-        assert_eq!(errno(calls::lock(descriptors[0])), EACCES);
-        calls::lock(descriptors[2]).unwrap();
-        calls::close_lock(descriptors[2]).unwrap();
-        calls::set_real_time(0, false).unwrap();
+        assert_eq!(errno(ioctl::lock(descriptors[0])), EACCES);
+        ioctl::lock(descriptors[2]).unwrap();
+        ioctl::close_lock(descriptors[2]).unwrap();
+        sched::set_real_time(0, false).unwrap();
         assert_eq!(open(3), descriptors[2]);
-        calls::set_real_time(0, true).unwrap();
-        assert_eq!(errno(calls::lock(descriptors[2])), EACCES);
+        sched::set_real_time(0, true).unwrap();
+        assert_eq!(errno(ioctl::lock(descriptors[2])), EACCES);
     });
 }

@@ -1,9 +1,10 @@
 //! The trace devices and their records.
 
 use crate::guest::*;
-use frap_client::trace::Trace;
-use frap_client::uapi::*;
-use frap_client::{Budget, Params, RealTime, calls};
+use frap_client::litmus::{Budget, Params, RealTime};
+use frap_uapi::bindings::*;
+use frap_uapi::trace::Trace;
+use frap_uapi::{clock, ioctl};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsRawFd;
@@ -35,14 +36,14 @@ fn a_reader_blocks_while_events_are_on_and_ends_when_a_handler_turns_them_off() 
             assert_eq!(device.read(&mut buffer).unwrap(), 0);
             assert_eq!(errno(device.read(&mut buffer[..23])), libc::EINVAL);
             assert_eq!(control(device, LITMUS_TRACE_ENABLE, 99_999).unwrap(), 0);
-            let start = calls::now();
+            let start = clock::now();
             // SAFETY: The handler makes one system call. `signal` restarts calls.
             unsafe {
                 libc::signal(libc::SIGALRM, turn_off as *const () as usize);
                 libc::alarm(1);
             }
             assert_eq!(device.read(&mut buffer).unwrap(), 0);
-            assert!(calls::now() - start >= ms(1000));
+            assert!(clock::now() - start >= ms(1000));
         });
         assert_eq!(reader.wait(), OK);
         let calibrate = |name| control(&device(name), LITMUS_TRACE_CALIBRATE, 0);
@@ -144,7 +145,7 @@ fn schedule_records_give_each_job_a_release_and_a_completion() {
         });
         let tid = task.0 as u16;
         assert_eq!(task.wait(), OK);
-        calls::release_tasks(ms(0)).unwrap();
+        ioctl::release_tasks(ms(0)).unwrap();
         trace.drain().unwrap();
 
         let (system, records) = trace.records.split_last().unwrap();

@@ -1,8 +1,9 @@
 //! Sections that never end, on a machine with one CPU.
 
 use crate::guest::*;
-use frap_client::uapi::*;
-use frap_client::{ControlPage, calls, plugin};
+use frap_client::litmus::ControlPage;
+use frap_uapi::bindings::*;
+use frap_uapi::{clock, ioctl, proc, sched};
 
 fn assert_log_has(offence: &str, limit: u64, kills: usize) {
     let log = String::from_utf8(shell("dmesg").stdout).unwrap();
@@ -22,12 +23,12 @@ fn rescued_at(stay: fn()) -> u128 {
     let play = Stage::new()
         .actor(0, 9, 0, |_| {
             rename();
-            calls::lock(0).unwrap();
+            ioctl::lock(0).unwrap();
             stay();
         })
         .actor(0, 1, 1, |_| {
-            assert_eq!(errno(calls::lock(0)), libc::EOWNERDEAD);
-            calls::unlock(0).unwrap();
+            assert_eq!(errno(ioctl::lock(0)), libc::EOWNERDEAD);
+            ioctl::unlock(0).unwrap();
         })
         .play();
     assert_eq!(play.ends, [KILLED, OK]);
@@ -37,7 +38,7 @@ fn rescued_at(stay: fn()) -> u128 {
 #[test]
 fn a_holder_that_never_unlocks_is_killed_after_a_second() {
     in_guest(1, || {
-        let time = rescued_at(|| while calls::now() > ms(0) {});
+        let time = rescued_at(|| while clock::now() > ms(0) {});
         assert!((1000..1030).contains(&time), "{time}");
         assert_log_has("held a lock", 1000, 1);
     });
@@ -46,13 +47,13 @@ fn a_holder_that_never_unlocks_is_killed_after_a_second() {
 #[test]
 fn a_holder_cannot_hide_by_sleeping_or_leaving() {
     in_guest(1, || {
-        plugin::set_watchdog(ms(100)).unwrap();
+        proc::set_watchdog(ms(100)).unwrap();
         let ways: [fn(); 4] = [
             || std::thread::sleep(ms(60_000)),
             || (0..1000).for_each(|_| std::thread::sleep(ms(3))),
-            || calls::complete_job().unwrap(),
+            || ioctl::complete_job().unwrap(),
             || {
-                calls::set_real_time(0, false).unwrap();
+                sched::set_real_time(0, false).unwrap();
                 std::thread::sleep(ms(60_000));
             },
         ];
@@ -62,20 +63,20 @@ fn a_holder_cannot_hide_by_sleeping_or_leaving() {
             assert!((95..130).contains(&time), "{time}");
         }
         assert_log_has("held a lock", 100, ways.len());
-        assert_eq!(plugin::watchdog_kills().unwrap(), ways.len() as u64);
+        assert_eq!(proc::watchdog_kills().unwrap(), ways.len() as u64);
     });
 }
 
 #[test]
 fn a_limit_that_is_raised_applies_to_a_holder_already_asleep() {
     in_guest(1, || {
-        plugin::set_watchdog(ms(50)).unwrap();
+        proc::set_watchdog(ms(50)).unwrap();
         let play = Stage::new()
             .actor(0, 9, 0, |_| {
-                calls::lock(0).unwrap();
+                ioctl::lock(0).unwrap();
                 std::thread::sleep(ms(60_000));
             })
-            .actor(0, 1, 10, |_| plugin::set_watchdog(ms(200)).unwrap())
+            .actor(0, 1, 10, |_| proc::set_watchdog(ms(200)).unwrap())
             .play();
         assert_eq!(play.ends, [KILLED, OK]);
         assert_about(play.when(0, FRAP_EVENT_UNLOCK), ms(200));
@@ -85,7 +86,7 @@ fn a_limit_that_is_raised_applies_to_a_holder_already_asleep() {
 #[test]
 fn a_control_page_section_that_never_ends_is_killed() {
     in_guest(1, || {
-        plugin::set_watchdog(ms(100)).unwrap();
+        proc::set_watchdog(ms(100)).unwrap();
         let ways: [fn(); 2] = [|| (), std::thread::yield_now];
         for meanwhile in ways {
             let play = Stage::new()
@@ -111,9 +112,9 @@ fn a_control_page_section_that_never_ends_is_killed() {
 #[test]
 fn short_sections_and_a_preempted_local_holder_are_left_alone() {
     in_guest(1, || {
-        plugin::set_watchdog(ms(50)).unwrap();
+        proc::set_watchdog(ms(50)).unwrap();
         let local = entry(0, 0, 9, 9, FRAP_ENTRY_LOCAL);
-        frap_client::table::load(Some(&[local])).unwrap();
+        frap_uapi::table::load(FRAP_CANCELLING, &[local]).unwrap();
         Stage::new()
             .actor(0, 9, 0, |_| (0..30).for_each(|_| section(7)))
             .actor(0, 1, 1, |_| {
@@ -122,6 +123,6 @@ fn short_sections_and_a_preempted_local_holder_are_left_alone() {
             })
             .play()
             .passed();
-        assert_eq!(plugin::watchdog_kills().unwrap(), 0);
+        assert_eq!(proc::watchdog_kills().unwrap(), 0);
     });
 }

@@ -12,9 +12,9 @@ mod numbered;
 mod tally;
 mod torment;
 
-use frap_client::trace::Trace;
-use frap_client::uapi::*;
-use frap_client::{calls, plugin};
+use frap_uapi::bindings::*;
+use frap_uapi::trace::Trace;
+use frap_uapi::{clock, ioctl, proc, sched};
 use frap_vm::{Clock, Vm};
 use guest::*;
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -40,8 +40,8 @@ fn micros(random: &mut SmallRng, most: u64) -> Duration {
 fn cycle(seed: u64, tally: &'static Tally) {
     let mut random = SmallRng::seed_from_u64(seed);
     tally.inside.iter().for_each(|it| it.store(0, SeqCst));
-    plugin::activate().unwrap();
-    plugin::set_watchdog(ms(200)).unwrap();
+    proc::activate().unwrap();
+    proc::set_watchdog(ms(200)).unwrap();
     let (by_name, tormentor) = (seed % 4 >= 2, params(0, 1));
     let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][seed as u32 as usize % 3];
     match by_name {
@@ -61,17 +61,17 @@ fn cycle(seed: u64, tally: &'static Tally) {
 
     handle(libc::SIGUSR1, 0);
     handle(libc::SIGUSR2, libc::SA_RESTART);
-    calls::pin(0, 0).unwrap();
-    calls::set_params(calls::tid(), &(&tormentor).into()).unwrap();
-    calls::set_real_time(0, true).unwrap();
+    sched::pin(0, 0).unwrap();
+    ioctl::set_params(sched::tid(), &(&tormentor).into()).unwrap();
+    sched::set_real_time(0, true).unwrap();
     let linux = mischief::LinuxLock::new();
     let spawn = |index, seed| match by_name {
         true => fork(|| named::run(index, seed, tally, linux)),
         false => fork(|| numbered::Worker::run(seed, tally, linux)),
     };
     let mut workers = Vec::from_iter((0..WORKERS).map(|index| spawn(index, random.random())));
-    let end = calls::now() + CYCLE;
-    while calls::now() < end {
+    let end = clock::now() + CYCLE;
+    while clock::now() < end {
         let index = random.random_range(0..WORKERS);
         match has_ended(&workers[index], &mut random, tally) {
             true => workers[index] = spawn(index, random.random()),
@@ -85,9 +85,9 @@ fn cycle(seed: u64, tally: &'static Tally) {
         sleep(ms(1));
     }
 
-    calls::set_real_time(0, false).unwrap();
-    assert_eq!(plugin::real_time_tasks().unwrap(), 0);
-    assert_eq!(plugin::open_locks().unwrap(), 0);
+    sched::set_real_time(0, false).unwrap();
+    assert_eq!(proc::real_time_tasks().unwrap(), 0);
+    assert_eq!(proc::open_locks().unwrap(), 0);
     events.drain().unwrap();
     drop(others);
     // Members of a system take no lock of LITMUS^RT's, so each of their moves is MrsP's.
@@ -103,7 +103,7 @@ fn cycle(seed: u64, tally: &'static Tally) {
     tally
         .cancellations
         .fetch_add(cancelled.count() as u64, SeqCst);
-    (tally.watchdog_kills).fetch_add(plugin::watchdog_kills().unwrap(), SeqCst);
+    (tally.watchdog_kills).fetch_add(proc::watchdog_kills().unwrap(), SeqCst);
 }
 
 fn assert_the_debug_kernel_found_nothing() {

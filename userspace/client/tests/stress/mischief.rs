@@ -2,8 +2,9 @@
 
 use crate::guest::*;
 use crate::micros;
-use frap_client::uapi::*;
-use frap_client::{ControlPage, calls};
+use frap_client::litmus::ControlPage;
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, sched};
 use rand::{Rng, rngs::SmallRng};
 use std::cell::UnsafeCell;
 use std::os::unix::process::CommandExt;
@@ -61,13 +62,13 @@ pub fn misbehave(random: &mut SmallRng, page: &ControlPage, linux: &LinuxLock) {
         1 => panic!("{}", std::process::Command::new("/bin/true").exec()),
         2 => page.non_preemptive(|| burn(ms(400))),
         3..6 => assert_eq!(fork(|| ()).wait(), OK),
-        6..15 => calls::set_real_time(0, false).unwrap(),
-        15..25 => drop(calls::wait_for_release()),
+        6..15 => sched::set_real_time(0, false).unwrap(),
+        15..25 => drop(ioctl::wait_for_release()),
         25..40 => sleep(micros(random, 3000)),
         40..55 => page.non_preemptive(|| burn(micros(random, 2000))),
-        55..60 => page.non_preemptive(|| drop(calls::complete_job())),
+        55..60 => page.non_preemptive(|| drop(ioctl::complete_job())),
         60..65 => drop(ControlPage::map()),
-        65..70 => drop(open_as(random.random_range(-1..9), 99).map(calls::close_lock)),
+        65..70 => drop(open_as(random.random_range(-1..9), 99).map(ioctl::close_lock)),
         70..80 => linux.hold_for(micros(random, 2000)),
         _ => {
             let commands = [2006, 2007, 2008, 2009, 2011, 2012, 2013, 2014, 2018, 2019];

@@ -7,10 +7,13 @@ use crate::guest::*;
 use crate::mischief::{LinuxLock, misbehave};
 use crate::tally::Tally;
 use crate::{CPUS, LOCKS, PRIORITIES, WORKERS, micros};
-use frap_client::system::{Blueprint, Member, RawMutex, ResourceName, TaskName};
-use frap_client::uapi::*;
-use frap_client::{ControlPage, Params, Task, calls};
+use frap_client::Task;
+use frap_client::litmus::{ControlPage, Params};
+use frap_client::raw::{self, RawMutex};
 use frap_protocol::word::{SLOW, VACATED};
+use frap_uapi::bindings::*;
+use frap_uapi::system::{ManifestResource, ManifestTask, SystemConfig};
+use frap_uapi::{clock, ioctl};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
@@ -28,7 +31,7 @@ fn locks_of(worker: usize) -> std::ops::Range<u32> {
 
 /// Makes a system with a task for each worker, and one more for their tormentor.
 pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline: frap_discipline) {
-    let mut system = Blueprint::default();
+    let mut system = SystemConfig::default();
     for worker in 0..WORKERS {
         let (cpu, priority) = (
             random.random_range(0..CPUS),
@@ -50,7 +53,7 @@ pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline:
                 raised: random.random_range(0..=priority * 2).min(priority),
                 flags: 0,
             }));
-        let mut name = TaskName::default();
+        let mut name = ManifestTask::default();
         (name.name, name.cpu, name.locks) = (worker.to_string(), cpu, locks_of(worker).collect());
         system.manifest.tasks.push(name);
     }
@@ -59,18 +62,18 @@ pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline:
         ..Default::default()
     });
     for lock in 0..=LOCKS {
-        let mut name = ResourceName::default();
+        let mut name = ManifestResource::default();
         (name.name, name.lock) = (lock.to_string(), lock);
         system.manifest.resources.push(name);
     }
     (system.locks, system.discipline) = (LOCKS + 1, discipline);
     system.journal_capacity = u32::from(random.random::<bool>()) << 16;
-    system.make().unwrap();
+    system.load().unwrap();
 }
 
 /// The first page at this offset of the control device, if there is one.
 fn map(offset: u64, sharing: i32) -> Option<&'static [AtomicU64; PAGE_WORDS]> {
-    let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, calls::device().unwrap());
+    let (access, device) = (libc::PROT_READ | libc::PROT_WRITE, ioctl::device().unwrap());
     // SAFETY: The mapping is new, a page long, and never removed.
     unsafe {
         let page = libc::mmap(
@@ -102,7 +105,7 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
         &mut SmallRng::seed_from_u64(seed),
         ControlPage::map().unwrap(),
     );
-    let system = Member::of_this_process().unwrap();
+    let system = raw::process_system().unwrap();
     let open = |lock: u32| (lock, RawMutex::open(system, &lock.to_string()).unwrap());
     let mutexes: Vec<_> = locks_of(worker).map(open).collect();
     let targets = (worker < VANDALS).then(targets);
@@ -112,13 +115,13 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
         let (lock, mutex) = &mutexes[random.random_range(0..mutexes.len())];
         match random.random_range(0..20) {
             0 => misbehave(random, &page, linux),
-            1 => drop(calls::complete_job()),
+            1 => drop(ioctl::complete_job()),
             2..4 => sleep(micros(random, 20_000)),
             _ => {}
         }
         let result = match random.random_range(0..8) {
             0 => mutex.try_lock(),
-            1 => mutex.lock_until(calls::now() + micros(random, 500)),
+            1 => mutex.lock_until(clock::now() + micros(random, 500)),
             _ => mutex.lock(),
         };
         match (result, &targets) {
@@ -138,7 +141,7 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
                 let value = values[random.random_range(0..values.len())];
                 targets[random.random_range(0..targets.len())].store(value, SeqCst);
                 tally.overwrites.fetch_add(1, SeqCst);
-                let _ = (mutex.unlock(), calls::unlock_named(*lock));
+                let _ = (mutex.unlock(), ioctl::unlock_named(*lock));
             }
             (0 | libc::EOWNERDEAD, None) => {
                 tally.section(*lock, result != 0, || match random.random_range(0..20) {

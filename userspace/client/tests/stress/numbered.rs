@@ -4,8 +4,9 @@ use crate::guest::*;
 use crate::mischief::{LinuxLock, misbehave};
 use crate::tally::Tally;
 use crate::{CPUS, LOCKS, PRIORITIES, STOCK_LOCKS, micros};
-use frap_client::uapi::*;
-use frap_client::{ControlPage, calls, table};
+use frap_client::litmus::ControlPage;
+use frap_uapi::bindings::*;
+use frap_uapi::{ioctl, sched, table};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
@@ -36,7 +37,7 @@ impl Worker {
                 _ if policy(0) != 7 => worker.enter(),
                 0..7 => worker.section(),
                 7 => worker.misbehave(),
-                8 => drop(calls::complete_job()),
+                8 => drop(ioctl::complete_job()),
                 9..14 => worker.stock_section(None),
                 _ => sleep(micros(&mut worker.random, 20_000)),
             }
@@ -60,14 +61,14 @@ impl Worker {
             release_policy: random.random_range(0..3),
             ..Default::default()
         };
-        let _ = calls::pin(0, params.cpu);
-        let _ = calls::set_params(calls::tid(), &params);
-        let _ = calls::set_real_time(0, true);
+        let _ = sched::pin(0, params.cpu);
+        let _ = ioctl::set_params(sched::tid(), &params);
+        let _ = sched::set_real_time(0, true);
     }
 
     fn section(&mut self) {
         let lock = self.random.random_range(0..LOCKS);
-        let told = match calls::lock(lock).map_err(|error| error.raw_os_error().unwrap()) {
+        let told = match ioctl::lock(lock).map_err(|error| error.raw_os_error().unwrap()) {
             Ok(()) => false,
             Err(libc::EOWNERDEAD) => true,
             Err(libc::EINTR | libc::EPERM | libc::EACCES) => return,
@@ -75,13 +76,13 @@ impl Worker {
         };
         self.tally.section(lock, told, || self.work());
         if self.random.random_ratio(1, 20) {
-            calls::close_lock(lock).unwrap();
+            ioctl::close_lock(lock).unwrap();
             // The table may not list this task, and only a real-time one is refused the open.
             while open_as(FRAP_LOCK as i32, lock).is_err() {
-                calls::set_real_time(0, false).unwrap();
+                sched::set_real_time(0, false).unwrap();
             }
         } else {
-            calls::unlock(lock).unwrap();
+            ioctl::unlock(lock).unwrap();
         }
     }
 
@@ -106,7 +107,7 @@ impl Worker {
         let Some(descriptor) = self.stock[index] else {
             return;
         };
-        match calls::lock(descriptor).map_err(|error| error.raw_os_error().unwrap()) {
+        match ioctl::lock(descriptor).map_err(|error| error.raw_os_error().unwrap()) {
             Ok(()) => assert!(inside.is_none() || lock.kind == LITMUS_LOCK_PCP),
             Err(libc::EPERM) => return,
             Err(libc::EBUSY) if inside.is_some() => return,
@@ -119,8 +120,8 @@ impl Worker {
             }
         });
         match self.stock[index].take_if(|_| self.random.random_ratio(1, 20)) {
-            Some(_) => calls::close_lock(descriptor).unwrap(),
-            None => calls::unlock(descriptor).unwrap(),
+            Some(_) => ioctl::close_lock(descriptor).unwrap(),
+            None => ioctl::unlock(descriptor).unwrap(),
         }
     }
 }
@@ -135,7 +136,7 @@ pub fn load_random_table(random: &mut SmallRng, discipline: frap_discipline) {
         entries.extend((cpu == 1).then(|| entry(LOCKS - 1, cpu, priority, 2, FRAP_ENTRY_LOCAL)));
     }
     match discipline == FRAP_CANCELLING && random.random_ratio(1, 3) {
-        true => table::load(None).unwrap(),
-        false => table::load_under(discipline, &entries).unwrap(),
+        true => table::clear().unwrap(),
+        false => table::load(discipline, &entries).unwrap(),
     }
 }

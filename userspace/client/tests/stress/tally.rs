@@ -1,6 +1,6 @@
 //! What all the processes share: the check of mutual exclusion, and counts of what happened.
 
-use frap_client::calls;
+use frap_uapi::sched;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::SeqCst};
 
 use crate::guest::STOCK_TYPES;
@@ -40,7 +40,7 @@ impl Tally {
     }
 
     fn hold(&self, index: usize, last_may_have_died: bool, work: impl FnOnce()) {
-        let (inside, me) = (&self.inside[index], calls::tid());
+        let (inside, me) = (&self.inside[index], sched::tid());
         let found = inside.swap(me, SeqCst);
         work();
         let overlapped = (found != 0 && !last_may_have_died) | (inside.swap(0, SeqCst) != me);

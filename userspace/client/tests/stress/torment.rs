@@ -3,7 +3,7 @@
 use crate::CPUS;
 use crate::guest::*;
 use crate::tally::Tally;
-use frap_client::calls;
+use frap_uapi::{clock, ioctl, sched};
 use rand::{Rng, rngs::SmallRng};
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -32,10 +32,10 @@ pub fn torment(worker: &Child, random: &mut SmallRng, tally: &Tally) {
     let signals = [SIGUSR1, SIGUSR2, SIGSTOP, SIGCONT, SIGCONT, SIGCONT];
     match random.random_range(0..100) {
         0..3 => signal(worker.0, SIGKILL),
-        3..15 => return drop(calls::set_real_time(worker.0, random.random())),
-        15..20 => return drop(calls::pin(worker.0, random.random_range(0..CPUS))),
-        20..25 => return drop(calls::params(worker.0)),
-        25..35 => return drop(calls::release_tasks(calls::now() + ms(5))),
+        3..15 => return drop(sched::set_real_time(worker.0, random.random())),
+        15..20 => return drop(sched::pin(worker.0, random.random_range(0..CPUS))),
+        20..25 => return drop(ioctl::params(worker.0)),
+        25..35 => return drop(ioctl::release_tasks(clock::now() + ms(5))),
         35..38 => return drop(ptrace(libc::PTRACE_SEIZE, worker, libc::PTRACE_O_TRACEEXIT)),
         38..42 => return drop(ptrace(libc::PTRACE_INTERRUPT, worker, 0)),
         42..46 => {

@@ -6,7 +6,7 @@
 //! both sides, so a task's lock has no atomic operation but FRAP's own.
 
 use crate::glibc::Mutex;
-use frap_client::system::{Express, thread_pointer};
+use frap_client::raw::{FastPath, thread_pointer};
 use libc::c_int;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
@@ -23,7 +23,7 @@ pub(crate) type Fallback = extern "C" fn(&Mutex, usize) -> c_int;
 static HAS_HAD_A_TASK: AtomicBool = AtomicBool::new(false);
 
 /// It stands for no mutex, so a call needs no other test for an empty slot.
-static NO_GATE: Gate = Gate::new(Express::CLOSED);
+static NO_GATE: Gate = Gate::new(FastPath::DISABLED);
 /// A private mutex of one of the first resources has that one's index plus 1 as its hint.
 static BY_HINT: [AtomicPtr<Gate>; 256] =
     [const { AtomicPtr::new((&raw const NO_GATE).cast_mut()) }; 256];
@@ -67,8 +67,8 @@ pub(crate) fn take_if_free(mutex: &Mutex, site: usize, fallback: Fallback) -> c_
         fallback(mutex, site)
     }
     let gate = hinted_at(mutex);
-    // SAFETY: Only the gate of a resource stands for a mutex, and its way is from `Express::new`.
-    match gate.stands_for(mutex) && unsafe { gate.express.take() } {
+    // SAFETY: Only the gate of a resource stands for a mutex, and its way is from `FastPath::new`.
+    match gate.stands_for(mutex) && unsafe { gate.fast_path.try_lock() } {
         true if gate.mark(0) => 0,
         true => retreat(mutex, site, gate, fallback),
         false => fallback(mutex, site),
@@ -85,7 +85,7 @@ pub(crate) fn free_if_simple(mutex: &Mutex) -> Option<c_int> {
 /// Only the holder of the FRAP lock writes `holder`.
 #[repr(align(64))]
 pub(super) struct Gate {
-    express: Express,
+    fast_path: FastPath,
     address: AtomicUsize,
     /// The holder's thread pointer and the two flags, or 0.
     holder: AtomicUsize,
@@ -93,9 +93,9 @@ pub(super) struct Gate {
 }
 
 impl Gate {
-    pub(super) const fn new(express: Express) -> Self {
+    pub(super) const fn new(fast_path: FastPath) -> Self {
         Self {
-            express,
+            fast_path,
             address: AtomicUsize::new(0),
             holder: AtomicUsize::new(0),
             strangers: AtomicU32::new(0),
@@ -136,14 +136,14 @@ impl Gate {
         (self.holder.load(Relaxed) == thread_pointer()).then(|| {
             self.leave();
             // SAFETY: A holder with no flag has the lock, by a way that is open.
-            unsafe { self.express.give_back() }
+            unsafe { self.fast_path.unlock() }
         })
     }
 
     /// Marks the thread, which has the FRAP lock, as the holder. Returns whether that is enough to
     /// keep strangers out; if not, it must take the C library's mutex too.
     pub(super) fn enter(&self, needs_care: bool) -> bool {
-        let is_alone = self.mark(if needs_care || !self.express.is_open() {
+        let is_alone = self.mark(if needs_care || !self.fast_path.is_enabled() {
             NEEDS_CARE
         } else {
             0

@@ -21,7 +21,7 @@ use crate::mode::{Mode, Ticket};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real};
 use frap_board::{Board, ForeignLock, Plan, Sleep};
-use frap_client::system::Member;
+use frap_client::raw;
 use libc::c_int;
 use std::fmt::Arguments;
 use std::sync::atomic::Ordering::Relaxed;
@@ -35,7 +35,7 @@ struct Running {
 }
 
 pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dyn Mode> {
-    let (system, board) = (Member::of_this_process()?, &*Box::leak(Box::new(board)));
+    let (system, board) = (raw::process_system()?, &*Box::leak(Box::new(board)));
     let plan = &*Box::leak(Box::new(plan));
     let complaints = &*Box::leak(Box::new(Complaints::new(
         board,

@@ -9,8 +9,9 @@ use super::gate::announce_task;
 use crate::glibc::{keeping_errno, without_cancellation};
 use crate::{loaded, real, thread};
 use frap_board::{Board, ForeignLock, Plan, Sleep, is_real_time};
-use frap_client::system::Member;
-use frap_client::{Task, calls, uapi};
+use frap_client::{Task, raw};
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{bindings, clock};
 use libc::c_int;
 use std::cell::Cell;
 use std::fmt;
@@ -46,7 +47,7 @@ fn policy_of(tid: c_int) -> c_int {
 }
 
 pub(super) fn is_under_plugin(tid: c_int) -> bool {
-    policy_of(tid) & !libc::SCHED_RESET_ON_FORK == uapi::LITMUS_POLICY as c_int
+    policy_of(tid) & !libc::SCHED_RESET_ON_FORK == bindings::LITMUS_POLICY as c_int
 }
 
 impl Scheduling {
@@ -209,7 +210,7 @@ impl Player {
 
 /// The tasks that the threads of this process can be.
 pub(super) struct Cast {
-    system: &'static Member,
+    system: &'static LoadedSystem,
     board: &'static Board,
     plan: &'static Plan,
     /// The program's listed threads, by their lineage.
@@ -221,7 +222,7 @@ pub(super) struct Cast {
 
 impl Cast {
     pub(super) fn new(
-        system: &'static Member,
+        system: &'static LoadedSystem,
         board: &'static Board,
         plan: &'static Plan,
         measured: Option<&'static str>,
@@ -270,7 +271,7 @@ impl Cast {
     pub(super) fn prepare_for_tasks(&self) {
         if !self.is_foreign {
             // If it fails, so will the first task's beginning, which says why.
-            let _ = Player::with(|player| player.undisturbed(|| self.system.prepare_thread().ok()));
+            let _ = Player::with(|player| player.undisturbed(|| raw::prepare_thread().ok()));
         }
     }
 
@@ -392,7 +393,7 @@ impl Cast {
             self.complaints.list_code();
         }
         let former = Scheduling::now();
-        let handle = Task::begin_in(self.system, &self.system.manifest().tasks[task].name);
+        let handle = raw::begin_task(self.system, &self.system.manifest().tasks[task].name);
         player.handle.set(Some(ManuallyDrop::new(
             handle.inspect_err(|_| former.restore())?,
         )));
@@ -457,7 +458,7 @@ impl Cast {
                 player,
                 format_args!("left its task by a system call that set its policy"),
             );
-        } else if due <= calls::now() {
+        } else if due <= clock::now() {
             // It is still catching up with the jobs that it missed while it started.
         } else if !self.begin(player, Part::Looping)
             && player
@@ -470,7 +471,7 @@ impl Cast {
                 format_args!("is real-time, but {file} does not list it"),
             );
         }
-        if due <= calls::now() {
+        if due <= clock::now() {
             player.leave();
         }
         player.is_looping().then_some(())
@@ -481,7 +482,7 @@ impl Cast {
         match keeping_errno(|| {
             Player::with(|player| player.undisturbed(|| self.enter_loop(player, due)))
         }) {
-            Some(()) => self.system.wait_by(due, call),
+            Some(()) => raw::wait_for_job(self.system, due, call),
             None => call(),
         }
     }

@@ -5,8 +5,9 @@ use super::gate::{self, Gate};
 use crate::glibc::{Mutex, holds};
 use crate::real;
 use crate::time::{Patience, nap};
-use frap_client::calls;
-use frap_client::system::{Express, Member, RawMutex};
+use frap_client::raw::{FastPath, RawMutex};
+use frap_uapi::sched;
+use frap_uapi::system::LoadedSystem;
 use libc::c_int;
 use std::fmt::Arguments;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
@@ -21,12 +22,12 @@ pub(super) struct Resource {
 }
 
 impl Resource {
-    pub(super) fn open_all(system: &'static Member) -> frap_client::Result<&'static [Self]> {
+    pub(super) fn open_all(system: &'static LoadedSystem) -> frap_client::Result<&'static [Self]> {
         let open = |name: &'static str| {
             let lock = &*Box::leak(Box::new(RawMutex::open(system, name)?));
             Ok(Self {
                 // SAFETY: A preloaded library is loaded with the program, which frap put in one system.
-                gate: Gate::new(unsafe { Express::new(lock) }),
+                gate: Gate::new(unsafe { FastPath::new(lock) }),
                 name,
                 lock,
                 retaken: AtomicU32::new(0),
@@ -147,7 +148,7 @@ impl Resource {
     }
 
     pub(super) fn free_as_stranger(&self, mutex: &Mutex, complaints: &Complaints) -> c_int {
-        if self.gate.is_held() && !mutex.is_locked_by(calls::tid()) {
+        if self.gate.is_held() && !mutex.is_locked_by(sched::tid()) {
             if !mutex.checks_its_holder() {
                 let name = self.name;
                 self.complain_once(

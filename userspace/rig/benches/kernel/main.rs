@@ -4,9 +4,9 @@
 mod programs;
 
 use frap_analysis::{Description, Duration, SpinTable, System, TaskDescription};
-use frap_client::trace::Trace;
-use frap_client::uapi::*;
 use frap_rig::{Summary, feather::OVERHEADS, record};
+use frap_uapi::bindings::*;
+use frap_uapi::trace::Trace;
 use std::error::Error;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;

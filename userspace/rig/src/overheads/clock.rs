@@ -1,7 +1,7 @@
 //! The cycle counter of overhead records, set against the monotonic clock.
 
 use crate::Result;
-use frap_client::calls;
+use frap_uapi::{clock, ioctl};
 use std::time::Duration;
 
 const CALIBRATION: Duration = Duration::from_millis(200);
@@ -14,7 +14,7 @@ pub(super) struct CycleClock {
 
 impl CycleClock {
     pub(super) fn calibrate() -> Result<Self> {
-        let read = || calls::cycles().map(|cycles| (cycles, calls::now()));
+        let read = || ioctl::cycles().map(|cycles| (cycles, clock::now()));
         // The first reading only brings the code in.
         let (_, (first_cycles, first_time)) = (read()?, read()?);
         std::thread::sleep(CALIBRATION);

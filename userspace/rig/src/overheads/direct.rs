@@ -5,7 +5,9 @@ use super::systems::lone_system;
 use crate::recorder::{as_member, in_traced_system};
 use crate::{Error, Result, Setup, Summary};
 use frap_analysis::SpinTable;
-use frap_client::{ControlPage, Task, calls};
+use frap_client::litmus::ControlPage;
+use frap_client::{Task, raw};
+use frap_uapi::{clock, ioctl};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -50,14 +52,14 @@ where
 {
     let mut samples = Vec::with_capacity(BATCHES);
     for attempt in 0.. {
-        let (before, start) = (interrupts(), calls::now());
+        let (before, start) = (interrupts(), clock::now());
         for _ in 0..BATCH {
             work()?;
         }
-        let elapsed = calls::now() - start;
+        let elapsed = clock::now() - start;
         // On a slow enough machine, every batch is interrupted.
         if interrupts() == before || attempt > 10 * BATCHES {
-            samples.push(calls::nanoseconds(elapsed));
+            samples.push(clock::nanoseconds(elapsed));
         }
         if samples.len() == BATCHES {
             break;
@@ -68,13 +70,13 @@ where
 
 fn interrupt_cost(page: &ControlPage) -> Summary {
     let mut gaps = Vec::with_capacity(INTERRUPTS);
-    let read = || (calls::now(), page.read().irq_count);
+    let read = || (clock::now(), page.read().irq_count);
     let [mut earlier, mut last] = [read(), read()];
     while gaps.len() < INTERRUPTS {
         let latest = read();
         // The interrupt came between two readings of the count, so between the times around them.
         if last.1 != earlier.1 {
-            gaps.push(calls::nanoseconds(latest.0 - earlier.0));
+            gaps.push(clock::nanoseconds(latest.0 - earlier.0));
         }
         (earlier, last) = (last, latest);
     }
@@ -97,11 +99,8 @@ pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
     in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |system| {
-        let (page, lock) = (
-            ControlPage::map()?,
-            frap_client::Mutex::open_in(system, "lock", ())?,
-        );
-        let _task = Task::begin_in(system, "task")?;
+        let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
+        let _task = raw::begin_task(system, "task")?;
         cost(|| page.read().irq_count, || lock.lock().map(drop))
     })
 }
@@ -118,11 +117,8 @@ fn as_lone_task<T: Send>(
     // Linux is still freeing what earlier threads left.
     blueprint.lead = SETTLING;
     as_member(&setup, &blueprint, |system| {
-        let (page, lock) = (
-            ControlPage::map()?,
-            frap_client::Mutex::open_in(system, "lock", ())?,
-        );
-        work(Task::begin_in(system, "task")?, &page, &lock)
+        let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
+        work(raw::begin_task(system, "task")?, &page, &lock)
     })
 }
 
@@ -130,7 +126,7 @@ impl Direct {
     pub(super) fn measure(cpu: usize) -> Result<Self> {
         as_lone_task(cpu, |_task, page, _| {
             Ok(Self {
-                null_call_ns: cost(|| page.read().irq_count, calls::null_call)?,
+                null_call_ns: cost(|| page.read().irq_count, ioctl::null_call)?,
                 interrupt_ns: interrupt_cost(page),
                 tick_period_ns: tick_period(),
             })

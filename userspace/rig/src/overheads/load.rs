@@ -7,8 +7,9 @@ use super::systems::probing_system;
 use crate::recorder::as_member;
 use crate::{Result, Setup, Summary};
 use frap_analysis::SpinTable;
-use frap_client::system::Member;
-use frap_client::{Task, calls};
+use frap_client::raw;
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::{clock, sched};
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use serde::{Deserialize, Serialize};
 use std::ptr::null_mut;
@@ -44,7 +45,7 @@ impl Load {
         let child = unsafe { libc::fork() };
         if child == 0 {
             let tied = process::set_parent_process_death_signal(Some(Signal::KILL));
-            if tied.is_ok() && calls::pin(0, cpu as u32).is_ok() {
+            if tied.is_ok() && sched::pin(0, cpu as u32).is_ok() {
                 while process::getppid() == Some(parent) && work() {}
             }
             // SAFETY: It takes a number.
@@ -96,21 +97,21 @@ fn work() -> bool {
 }
 
 /// The latency and the longest interruption of each job.
-fn probe(system: &Member, name: &str, jobs: usize) -> Result<[Vec<u64>; 2]> {
+fn probe(system: &LoadedSystem, name: &str, jobs: usize) -> Result<[Vec<u64>; 2]> {
     let [mut latencies, mut gaps] = [(); 2].map(|()| Vec::with_capacity(jobs));
-    let mut task = Task::begin_in(system, name)?;
+    let mut task = raw::begin_task(system, name)?;
     for _ in 0..jobs {
-        let ended = calls::now();
+        let ended = clock::now();
         task.wait_next_period()?;
-        let start = calls::now();
+        let start = clock::now();
         let (mut last, mut longest) = (start, Duration::ZERO);
         while last < start + WATCH {
-            let now = calls::now();
+            let now = clock::now();
             (last, longest) = (now, longest.max(now - last));
         }
         // A job that is due before the last has ended is late for that reason too.
-        latencies.push(calls::nanoseconds(start - task.release().max(ended)));
-        gaps.push(calls::nanoseconds(longest));
+        latencies.push(clock::nanoseconds(start - task.release().max(ended)));
+        gaps.push(clock::nanoseconds(longest));
     }
     Ok([latencies, gaps])
 }
@@ -128,7 +129,7 @@ impl UnderLoad {
         let loads = cpus.iter().map(|&cpu| Load::start(cpu));
         let loads = loads.collect::<Result<Vec<_>>>()?;
         // This also gives the process its own copy of each page that it shares with the loads.
-        calls::lock_memory()?;
+        sched::lock_memory()?;
         let jobs = duration.div_duration_f64(PERIOD).clamp(1.0, 1e6) as usize;
         let samples = as_member(&setup, &setup.blueprint()?, |member| {
             std::thread::scope(|scope| {

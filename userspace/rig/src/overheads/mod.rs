@@ -19,7 +19,7 @@ use crate::feather;
 use crate::layout::require_processors;
 use crate::{Error, Result, Summary};
 use frap_analysis::{Duration, Overheads};
-use frap_client::uapi::litmus_overhead_record;
+use frap_uapi::bindings::litmus_overhead_record;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -58,7 +58,7 @@ pub struct Measurement {
 /// Every processor of the machine. Fails if real-time tasks are running on any.
 pub fn all_processors() -> Result<Vec<usize>> {
     let cpus = require_processors(2)?;
-    match frap_client::plugin::real_time_tasks()? {
+    match frap_uapi::proc::real_time_tasks()? {
         0 => Ok(Vec::from_iter(0..cpus)),
         others => Err(Error::Occupied(others)),
     }

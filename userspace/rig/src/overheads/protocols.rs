@@ -4,7 +4,9 @@ use super::systems::shared_system;
 use crate::recorder::as_member;
 use crate::{Error, Result, Setup, Summary};
 use frap_analysis::{Protocol, Solver, analyze};
-use frap_client::{Lock, LockType, Mutex, Params, RealTime, Task, calls};
+use frap_client::litmus::{Lock, LockType, Params, RealTime};
+use frap_client::raw;
+use frap_uapi::clock;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -31,12 +33,12 @@ impl Calls {
         let mut samples = [const { Vec::new() }; 3];
         samples.iter_mut().for_each(|it| it.reserve(PAIRS));
         for _ in 0..PAIRS {
-            let (earlier, before) = (calls::now(), calls::now());
+            let (earlier, before) = (clock::now(), clock::now());
             let mut between = before;
-            pair(&mut || between = calls::now())?;
-            let times = [before - earlier, between - before, calls::now() - between];
+            pair(&mut || between = clock::now())?;
+            let times = [before - earlier, between - before, clock::now() - between];
             for (samples, time) in samples.iter_mut().zip(times) {
-                samples.push(calls::nanoseconds(time));
+                samples.push(clock::nanoseconds(time));
             }
         }
         let [clock, lock, unlock] = samples.map(|it| Summary::of(it).map_or(0.0, |it| it.median));
@@ -69,8 +71,8 @@ fn by_name(name: &str, protocol: Protocol, own: usize, other: usize) -> Result<C
     let mut setup = Setup::new(&system, &table);
     setup.protocol = protocol;
     as_member(&setup, &setup.blueprint()?, |member| {
-        let mutex = Mutex::open_in(member, "lock", ())?;
-        let _task = Task::begin_in(member, "task")?;
+        let mutex = raw::open_mutex(member, "lock", ())?;
+        let _task = raw::begin_task(member, "task")?;
         Calls::time(name, |inside| mutex.lock().map(|_guard| inside()))
     })
 }

@@ -7,9 +7,11 @@ use crate::pacer::{idle, pauses};
 use crate::recorder::in_traced_system;
 use crate::{Burner, Result, Setup, trace_synthetic};
 use frap_analysis::{Protocol, Solver, SpinTable, System, analyze};
-use frap_client::trace::Trace;
-use frap_client::uapi::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
-use frap_client::{Params, RealTime, Task, calls};
+use frap_client::litmus::{Params, RealTime};
+use frap_client::raw;
+use frap_uapi::bindings::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
+use frap_uapi::trace::Trace;
+use frap_uapi::{clock, ioctl, sched};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc;
@@ -37,15 +39,15 @@ fn lock_in_kernel(cpu: usize) -> Result<Range<Duration>> {
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
     in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |member| {
-        let _task = Task::begin_in(member, "task")?;
-        let start = calls::now();
+        let _task = raw::begin_task(member, "task")?;
+        let start = clock::now();
         let pause = pauses();
         for _ in 0..KERNEL_LOCKS {
-            calls::lock_named(0).and_then(|()| calls::unlock_named(0))?;
+            ioctl::lock_named(0).and_then(|()| ioctl::unlock_named(0))?;
             // On the virtual clock, a sample on another processor would otherwise hold this whole loop.
             idle(pause);
         }
-        Ok(start..calls::now())
+        Ok(start..clock::now())
     })
 }
 
@@ -58,7 +60,7 @@ fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
     std::thread::scope(|scope| {
         // An idle processor may be polling for work, and then needs no interrupt.
         scope.spawn(|| {
-            let (pinned, pause) = (calls::pin(0, to as u32).is_ok(), pauses());
+            let (pinned, pause) = (sched::pin(0, to as u32).is_ok(), pauses());
             while pinned && !done.load(Relaxed) {
                 idle(pause);
             }
@@ -66,14 +68,14 @@ fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
         let sleeper = scope.spawn(move || enter(to).map(|_task| receiver.iter().count()));
         let waker = scope.spawn(move || {
             let mut task = enter(from)?;
-            let start = calls::now() + SETTLING;
-            while calls::now() < start + period * REMOTE_WAKE_UPS as u32 {
+            let start = clock::now() + SETTLING;
+            while clock::now() < start + period * REMOTE_WAKE_UPS as u32 {
                 task.wait_next_period()?;
                 let _ = sender.send(());
                 // On the virtual clock, this lets the other processor answer at once.
                 Burner::until(Duration::MAX).burn(period / 10);
             }
-            Ok(start..calls::now())
+            Ok(start..clock::now())
         });
         let woken = sleeper.join().expect("the sleeper does not panic");
         done.store(true, Relaxed);

@@ -1,19 +1,19 @@
-//! Making a system.
+//! Loading a system into the kernel.
 
 use super::Manifest;
-use crate::calls::{checked, nanoseconds};
+use crate::bindings::*;
+use crate::clock::nanoseconds;
 use crate::error::{Error, Explain, Result};
-use crate::uapi::*;
+use crate::ioctl::checked;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::time::Duration;
 
-const MAKE: &str = "load the system";
+const LOAD: &str = "load the system";
 
 /// All that the kernel is told about a system.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Blueprint {
+pub struct SystemConfig {
     /// The names, with an entry for each of `tasks`.
     pub manifest: Manifest,
     /// Each task's parameters.
@@ -34,13 +34,13 @@ pub struct Blueprint {
     pub journal_capacity: u32,
 }
 
-impl Blueprint {
-    /// Makes the system, with the calling thread as its first member. The threads and processes that
-    /// a member starts are members too, and the system ends when the last of them does.
-    pub fn make(&self) -> Result<()> {
+impl SystemConfig {
+    /// Loads the system, and puts the calling thread in it. The threads and processes that are started
+    /// from there belong to it too, and the system ends when the last of them does.
+    pub fn load(&self) -> Result<()> {
         let path = String::from_utf8_lossy(&FRAP_SYSTEM_DEVICE[..FRAP_SYSTEM_DEVICE.len() - 1]);
         let denied = "only root and the group of /dev/litmus/system may run real-time tasks";
-        let device = File::open(&*path).explain(MAKE, &[(libc::EACCES, denied)])?;
+        let device = File::open(&*path).explain(LOAD, &[(libc::EACCES, denied)])?;
         let (notes, mut uses) = (self.manifest.to_bytes(), self.uses.clone());
         uses.sort_by_key(|used| (used.task, used.lock_id));
         let count = |length: usize| length.try_into().unwrap_or(u32::MAX);
@@ -62,7 +62,7 @@ impl Blueprint {
             ..Default::default()
         };
         // SAFETY: The kernel reads the arrays, which outlive the call, and writes only the header.
-        let made =
+        let loaded =
             unsafe { libc::ioctl(device.as_raw_fd(), FRAP_MAKE_SYSTEM as _, &raw mut header) };
         let causes = [
             (libc::ENXIO, "P-FP is not the active plugin"),
@@ -72,10 +72,10 @@ impl Blueprint {
             ),
             (libc::EBUSY, "this thread is real-time, or has a lock open"),
         ];
-        let made = checked(made).explain(MAKE, &causes);
-        made.map(drop).map_err(|error| match header.fault {
+        let loaded = checked(loaded).explain(LOAD, &causes);
+        loaded.map(drop).map_err(|error| match header.fault {
             FRAP_FAULT_NONE => error,
-            _ => Error::new(MAKE, self.cause(&header, &uses), error.errno()),
+            _ => Error::new(LOAD, self.cause(&header, &uses), error.errno()),
         })
     }
 

@@ -1,22 +1,23 @@
 //! A thread's view of the system that it belongs to.
 
-use super::Manifest;
-use super::discovery::spare_for;
-use super::mapping::Mapping;
-use crate::calls;
+use super::manifest::OTHER_VERSION;
+use super::spare_locks::spare_for;
+use super::{Manifest, Mapping};
+use crate::bindings::*;
 use crate::error::{Error, Explain, Result};
-use crate::uapi::*;
+use crate::ioctl;
 use frap_protocol::Journal;
 use std::ptr::from_mut;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-const JOIN: &str = "find this program's system";
+const PAGE_SIZE: u64 = 4096;
+const FIND: &str = "find this program's system";
 
-/// A system, as its members see it. Clones are cheap, and any member thread can use one.
+/// A system that is in the kernel. Clones are cheap, and any thread of the system can use one.
 #[derive(Clone, Debug)]
-pub struct Member(Arc<Shared>);
+pub struct LoadedSystem(Arc<Shared>);
 
 #[derive(Debug)]
 struct Shared {
@@ -35,29 +36,29 @@ fn ask(notes: &mut [u8]) -> Result<frap_system_notes> {
         ..Default::default()
     };
     // SAFETY: The kernel writes the reply, and no more of the notes than there is room for.
-    match unsafe { calls::raw(FRAP_GET_SYSTEM, from_mut(&mut reply) as u64) } {
+    match unsafe { ioctl::raw(FRAP_GET_SYSTEM, from_mut(&mut reply) as u64) } {
         Err(error) if error.raw_os_error() == Some(libc::ERANGE) => Ok(reply),
         asked => {
             let alone = "it was not started by `frap load`, `frap run` or `frap measure`";
             let old = "the module is older than this program";
             let causes = [(libc::ESRCH, alone), (libc::ENOTTY, old)];
-            asked.explain(JOIN, &causes).map(|_| reply)
+            asked.explain(FIND, &causes).map(|_| reply)
         }
     }
 }
 
-impl Member {
+impl LoadedSystem {
     /// Asks the kernel for the calling thread's system.
-    pub(super) fn from_kernel() -> Result<Self> {
-        // A tool can be a member of several systems in turn. Numbering their tasks apart makes a
+    pub fn of_this_thread() -> Result<Self> {
+        // A tool can belong to several systems in turn. Numbering their tasks apart makes a
         // mutex of one system refuse a task of another.
         static TASKS_SEEN: AtomicUsize = AtomicUsize::new(0);
         let mut notes = vec![0; ask(&mut [])?.notes_size as usize];
         let capacity = ask(&mut notes)?.journal_capacity as usize;
-        let foreign = || Error::new(JOIN, "frap did not make it", libc::EPROTO);
-        let manifest = Manifest::from_bytes(&notes).ok_or_else(foreign)?;
+        let manifest = Manifest::from_bytes(&notes)
+            .ok_or_else(|| Error::new(FIND, OTHER_VERSION, libc::EPROTO))?;
         let journal = (capacity > 0)
-            .then(|| Mapping::of_kernel(FRAP_JOURNAL_OFFSET.into(), Journal::words_for(capacity)));
+            .then(|| Mapping::new(FRAP_JOURNAL_OFFSET.into(), Journal::words_for(capacity)));
         Ok(Self(Arc::new(Shared {
             first_task: TASKS_SEEN.fetch_add(manifest.tasks.len(), Relaxed),
             journal: journal.transpose().explain("map the journal", &[])?,
@@ -66,6 +67,7 @@ impl Member {
     }
 
     /// The names of its tasks and resources.
+    #[inline]
     pub fn manifest(&self) -> &Manifest {
         &self.0.manifest
     }
@@ -76,7 +78,7 @@ impl Member {
         Journal::new(self.0.journal.as_ref()?.words())
     }
 
-    /// The time from which its offsets and periods count, on the clock of [`calls::now`]. The first
+    /// The time from which its offsets and periods count, on the clock of [`now`](crate::clock::now). The first
     /// periodic task that begins fixes it.
     pub fn origin(&self) -> Result<Option<Duration>> {
         let origin = ask(&mut [])?.origin;
@@ -84,11 +86,18 @@ impl Member {
     }
 
     /// The number of its first task among those of all the systems that this process has seen.
-    pub(super) fn first_task(&self) -> usize {
+    #[inline]
+    pub fn first_task(&self) -> usize {
         self.0.first_task
     }
 
-    pub(super) fn find_task(&self, name: &str) -> Result<usize> {
+    /// Maps the word of the lock with this id.
+    pub fn map_lock(&self, lock: u32) -> std::io::Result<Mapping> {
+        Mapping::new(FRAP_LOCK_OFFSET + u64::from(lock) * PAGE_SIZE, 1)
+    }
+
+    /// The index of the task of this name.
+    pub fn find_task(&self, name: &str) -> Result<usize> {
         let names = self.manifest().tasks.iter().map(|task| &*task.name);
         names
             .clone()
@@ -100,7 +109,7 @@ impl Member {
     }
 
     /// The index of the resource of this name, and the id of its lock.
-    pub(super) fn find_resource(&self, name: &str) -> Result<(u32, u32)> {
+    pub fn find_resource(&self, name: &str) -> Result<(u32, u32)> {
         let Manifest {
             resources,
             first_spare_lock,

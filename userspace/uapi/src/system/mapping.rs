@@ -1,13 +1,17 @@
-//! Memory that a member shares with the kernel and with the other members.
+//! Memory that the kernel and all the processes of a system share.
 
-use crate::calls;
+use crate::ioctl;
 use std::io;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
 
-/// Forked children keep it.
+/// A lock's word or the journal, mapped into this process. Forked children keep it.
+///
+/// # Invariants
+///
+/// The pointer is to a shared mapping of at least one word, which this value alone unmaps.
 #[derive(Debug)]
-pub(super) struct Mapping(NonNull<[AtomicU64]>);
+pub struct Mapping(NonNull<[AtomicU64]>);
 
 // SAFETY: The memory belongs to the process, and all access is atomic.
 unsafe impl Send for Mapping {}
@@ -15,8 +19,8 @@ unsafe impl Send for Mapping {}
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
-    pub(super) fn of_kernel(offset: u64, words: usize) -> io::Result<Self> {
-        let start = calls::map(offset, words * 8, libc::MAP_SHARED)?;
+    pub(super) fn new(offset: u64, words: usize) -> io::Result<Self> {
+        let start = ioctl::map(offset, words * 8, libc::MAP_SHARED)?;
         Ok(Self(NonNull::slice_from_raw_parts(start.cast(), words)))
     }
 
@@ -26,8 +30,9 @@ impl Mapping {
         unsafe { self.0.as_ref() }
     }
 
+    /// The first word.
     #[inline(always)]
-    pub(super) fn first(&self) -> &AtomicU64 {
+    pub fn first(&self) -> &AtomicU64 {
         // SAFETY: As above, and no mapping is empty.
         unsafe { self.0.cast().as_ref() }
     }
@@ -35,7 +40,7 @@ impl Mapping {
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        // SAFETY: `of_kernel` made this mapping, and nothing borrows it any more.
+        // SAFETY: `new` made this mapping, and nothing borrows it any more.
         unsafe { libc::munmap(self.0.as_ptr().cast(), self.0.len() * 8) };
     }
 }

@@ -16,7 +16,10 @@ const LONGEST_NAME: usize = 256;
 const SLOT_WORDS: usize = 1 + LONGEST_NAME / 8;
 
 fn slots(journal: Journal<'_>) -> impl Iterator<Item = &[AtomicU64]> {
-    (journal.annex().chunks_exact(SLOT_WORDS)).take(SPARE_LOCKS as usize)
+    journal
+        .annex()
+        .chunks_exact(SLOT_WORDS)
+        .take(SPARE_LOCKS as usize)
 }
 
 /// FNV-1a, since processes built with different compilers must agree. It is never 0.
@@ -48,7 +51,8 @@ pub fn discovered(journal: Journal<'_>) -> Vec<String> {
         let bytes = slot[1..]
             .iter()
             .flat_map(|word| word.load(Relaxed).to_le_bytes());
-        String::from_utf8_lossy(&Vec::from_iter(bytes.take_while(|&byte| byte != 0))).into_owned()
+        let bytes: Vec<u8> = bytes.take_while(|&byte| byte != 0).collect();
+        String::from_utf8_lossy(&bytes).into_owned()
     };
     let taken = slots(journal).take_while(|slot| slot[0].load(Relaxed) != 0);
     taken.map(name).collect()
@@ -60,9 +64,13 @@ mod tests {
 
     #[test]
     fn each_name_keeps_its_lock_until_they_run_out() {
-        let memory = Vec::from_iter((0..Journal::words_for(1)).map(|_| AtomicU64::new(0)));
+        let memory: Vec<_> = (0..Journal::words_for(1))
+            .map(|_| AtomicU64::new(0))
+            .collect();
         let journal = Journal::new(&memory).unwrap();
-        let names = Vec::from_iter((0..SPARE_LOCKS).map(|n| "é".repeat(2 * n as usize + 2)));
+        let names: Vec<_> = (0..SPARE_LOCKS)
+            .map(|n| "é".repeat(2 * n as usize + 2))
+            .collect();
         for (number, name) in (0..).zip(&names).chain((0..).zip(&names)) {
             assert_eq!(spare_for(journal, name), Some(number));
         }
