@@ -6,24 +6,24 @@
 #[path = "../guest/mod.rs"]
 mod guest;
 
-mod mischief;
+mod counters;
+mod interference;
+mod misuse;
 mod named;
 mod numbered;
-mod tally;
-mod torment;
 
+use counters::Tally;
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;
 use frap_uapi::{clock, ioctl, proc, sched};
 use frap_vm::{Clock, Vm};
 use guest::*;
+use interference::{has_ended, torment};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::fs;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
-use tally::Tally;
-use torment::{has_ended, torment};
 
 const CPUS: u32 = 4;
 const LOCKS: u32 = 3;
@@ -64,7 +64,7 @@ fn cycle(seed: u64, tally: &'static Tally) {
     sched::pin(0, 0).unwrap();
     ioctl::set_params(sched::tid(), &(&tormentor).into()).unwrap();
     sched::set_real_time(0, true).unwrap();
-    let linux = mischief::LinuxLock::new();
+    let linux = misuse::LinuxLock::new();
     let spawn = |index, seed| match by_name {
         true => fork(|| named::run(index, seed, tally, linux)),
         false => fork(|| numbered::Worker::run(seed, tally, linux)),

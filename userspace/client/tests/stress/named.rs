@@ -3,9 +3,9 @@
 //! The first two are vandals. They share a lock of their own, and overwrite its word, their pages and
 //! the journal, none of which may harm the other locks.
 
+use crate::counters::Tally;
 use crate::guest::*;
-use crate::mischief::{LinuxLock, misbehave};
-use crate::tally::Tally;
+use crate::misuse::{LinuxLock, misbehave};
 use crate::{CPUS, LOCKS, PRIORITIES, WORKERS, micros};
 use frap_client::Task;
 use frap_client::litmus::{ControlPage, Params};

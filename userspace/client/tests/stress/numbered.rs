@@ -1,8 +1,8 @@
 //! Workers that use LITMUS^RT's calls, under the global table.
 
+use crate::counters::Tally;
 use crate::guest::*;
-use crate::mischief::{LinuxLock, misbehave};
-use crate::tally::Tally;
+use crate::misuse::{LinuxLock, misbehave};
 use crate::{CPUS, LOCKS, PRIORITIES, STOCK_LOCKS, micros};
 use frap_client::litmus::ControlPage;
 use frap_uapi::bindings::*;

@@ -1,8 +1,8 @@
 //! What is done to a worker from outside: signals, changes of policy, and tracing.
 
 use crate::CPUS;
+use crate::counters::Tally;
 use crate::guest::*;
-use crate::tally::Tally;
 use frap_uapi::{clock, ioctl, sched};
 use rand::{Rng, rngs::SmallRng};
 use std::sync::atomic::Ordering::SeqCst;
