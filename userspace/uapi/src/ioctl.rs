@@ -67,26 +67,14 @@ pub fn cycles() -> Result<u64> {
     Ok(cycles)
 }
 
-fn params_args(tid: i32, params: u64) -> litmus_params_args {
-    litmus_params_args {
-        tid,
-        params,
-        ..Default::default()
-    }
-}
-
 /// Sets the parameters of a thread that is not real-time.
 pub fn set_params(tid: i32, params: &litmus_task_params) -> Result<()> {
-    let args = params_args(tid, from_ref(params) as u64);
+    let args = litmus_params_args {
+        tid,
+        params: from_ref(params) as u64,
+        ..Default::default()
+    };
     by_pointer(LITMUS_SET_TASK_PARAMS, &args).map(drop)
-}
-
-/// A thread's parameters; all zero if they were never set.
-pub fn params(tid: i32) -> Result<litmus_task_params> {
-    let mut params = litmus_task_params::default();
-    let args = params_args(tid, from_mut(&mut params) as u64);
-    by_pointer(LITMUS_GET_TASK_PARAMS, &args)?;
-    Ok(params)
 }
 
 /// Ends the job, and returns when the next one runs.
@@ -99,11 +87,6 @@ pub fn complete_non_preemptive_job() -> Result<()> {
     by_value(FRAP_COMPLETE_NON_PREEMPTIVE, 0)
 }
 
-/// Completes jobs until the current one has this number.
-pub fn wait_for_job(number: u32) -> Result<()> {
-    by_value(LITMUS_WAIT_FOR_JOB, number)
-}
-
 /// Waits for [`release_tasks`].
 pub fn wait_for_release() -> Result<()> {
     by_value(LITMUS_WAIT_FOR_RELEASE, 0)
@@ -112,18 +95,6 @@ pub fn wait_for_release() -> Result<()> {
 /// Releases every waiting thread at its phase after `start`, a time from [`now`](crate::clock::now), and counts them.
 pub fn release_tasks(start: Duration) -> Result<u32> {
     by_pointer(LITMUS_RELEASE_TASKS, &nanoseconds(start))
-}
-
-/// The budget that the job has used, and what it has left.
-pub fn budget() -> Result<(Duration, Duration)> {
-    let (mut used, mut left) = (0u64, 0u64);
-    let args = litmus_budget_args {
-        used: from_mut(&mut used) as u64,
-        left: from_mut(&mut left) as u64,
-        unused: 0,
-    };
-    by_pointer(LITMUS_GET_BUDGET, &args)?;
-    Ok((Duration::from_nanos(used), Duration::from_nanos(left)))
 }
 
 /// Like [`open_lock`], for a type whose locks belong to a processor.

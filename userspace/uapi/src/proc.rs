@@ -48,29 +48,9 @@ pub fn waiting_tasks() -> Result<u64> {
     number("stats", "ready for release")
 }
 
-/// The number of locks that some thread has open.
-pub fn open_locks() -> Result<u64> {
-    number("frap_stats", "open locks")
-}
-
 /// The number of processors that belong to a system.
 pub fn processors_of_systems() -> Result<u64> {
     number("frap_stats", "systems' CPUs")
-}
-
-/// How often a thread has slept while it held a lock.
-pub fn holder_sleeps() -> Result<u64> {
-    number("frap_stats", "holder sleeps")
-}
-
-/// How many threads the watchdog has killed.
-pub fn watchdog_kills() -> Result<u64> {
-    number("frap_stats", "watchdog kills")
-}
-
-/// How often Linux has been given a slice of a processor that real-time tasks had kept from it.
-pub fn linux_slices() -> Result<u64> {
-    number("frap_stats", "Linux slices")
 }
 
 /// How long real-time tasks may keep Linux off a processor. Zero means for ever.

@@ -1,10 +1,20 @@
 //! Linux's own tasks beside real-time ones, and threads that pass from one kind to the other.
 
-use crate::guest::*;
+use crate::case::kernel_log;
+use crate::support::*;
 use frap_uapi::bindings::*;
 use frap_uapi::{clock, ioctl, proc, sched};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
+
+cases! {
+    2: linuxs_tasks_move_to_a_free_cpu;
+    2: a_task_that_cannot_move_gets_a_slice_at_the_limit;
+    2: admission_narrows_a_threads_affinity;
+    1: only_the_child_of_an_ordinary_thread_gets_its_parameters;
+    2: a_thread_can_pass_between_the_policy_and_each_of_linuxs;
+    3: a_thread_moves_between_cgroups_that_allow_its_cpu;
+}
 
 fn allow(cpus: &[usize]) {
     // SAFETY: A zeroed set is empty, and the call only reads it.
@@ -42,96 +52,85 @@ fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Dur
     Duration::from_nanos(longest.load(SeqCst))
 }
 
-#[test]
 fn linuxs_tasks_move_to_a_free_cpu() {
-    in_guest(2, || {
-        for (policy, priority) in [(libc::SCHED_OTHER, 0), (libc::SCHED_FIFO, 50)] {
-            let stall = longest_stall(policy, priority, &[0, 1], 400);
-            assert!(stall < ms(100), "policy {policy}: {stall:?}");
-        }
-        assert_eq!(proc::linux_slices().unwrap(), 0);
-    });
+    for (policy, priority) in [(libc::SCHED_OTHER, 0), (libc::SCHED_FIFO, 50)] {
+        let stall = longest_stall(policy, priority, &[0, 1], 400);
+        assert!(stall < ms(100), "policy {policy}: {stall:?}");
+    }
+    assert_eq!(counter("Linux slices"), 0);
 }
 
-#[test]
 fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
-    in_guest(2, || {
-        assert_eq!(proc::starvation_limit().unwrap(), ms(1000));
-        proc::set_starvation_limit(ms(100)).unwrap();
-        let stall = longest_stall(libc::SCHED_OTHER, 0, &[1], 250);
-        assert!((ms(100)..ms(105)).contains(&stall), "{stall:?}");
-        assert_eq!(proc::linux_slices().unwrap(), 2);
-        let log = String::from_utf8(shell("dmesg").stdout).unwrap();
-        assert!(log.contains("CPU 1"), "{log}");
+    assert_eq!(proc::starvation_limit().unwrap(), ms(1000));
+    proc::set_starvation_limit(ms(100)).unwrap();
+    let stall = longest_stall(libc::SCHED_OTHER, 0, &[1], 250);
+    assert!((ms(100)..ms(105)).contains(&stall), "{stall:?}");
+    assert_eq!(counter("Linux slices"), 2);
+    let log = kernel_log();
+    assert!(log.contains("CPU 1"), "{log}");
 
-        proc::set_starvation_limit(ms(0)).unwrap();
-        assert!(longest_stall(libc::SCHED_OTHER, 0, &[1], 250) >= ms(250));
-    });
+    proc::set_starvation_limit(ms(0)).unwrap();
+    assert!(longest_stall(libc::SCHED_OTHER, 0, &[1], 250) >= ms(250));
 }
 
-#[test]
 fn admission_narrows_a_threads_affinity() {
-    in_guest(2, || {
-        allow(&[1]);
-        ioctl::set_params(sched::tid(), &(&params(1, 5)).into()).unwrap();
-        allow(&[0, 1]);
-        sched::set_real_time(0, true).unwrap();
-        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
-        assert!(status.contains("Cpus_allowed_list:\t1\n"), "{status}");
-    });
+    allow(&[1]);
+    ioctl::set_params(sched::tid(), &(&params(1, 5)).into()).unwrap();
+    allow(&[0, 1]);
+    sched::set_real_time(0, true).unwrap();
+    let status = procfs::process::Process::new(sched::tid())
+        .unwrap()
+        .status()
+        .unwrap();
+    assert_eq!(status.cpus_allowed_list, Some(vec![(1, 1)]));
 }
 
-#[test]
 fn only_the_child_of_an_ordinary_thread_gets_its_parameters() {
-    in_guest(1, || {
-        let childs_priority =
-            || fork(|| exit(ioctl::params(sched::tid()).unwrap().priority as i32)).wait();
-        ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
-        assert_eq!(childs_priority(), End::Exited(7));
-        sched::set_real_time(0, true).unwrap();
-        assert_eq!(childs_priority(), End::Exited(0));
-    });
+    let childs_priority = || fork(|| exit(params_of(sched::tid()).unwrap().priority as i32)).wait();
+    ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
+    assert_eq!(childs_priority(), End::Exited(7));
+    sched::set_real_time(0, true).unwrap();
+    assert_eq!(childs_priority(), End::Exited(0));
 }
 
 /// Linux gives the policy and `SCHED_FIFO` 99 the same number, and so could take a change for none.
-#[test]
 fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
-    in_guest(2, || {
-        allow(&[0]);
-        ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
-        for (policy, priority) in [
-            (libc::SCHED_FIFO, 99),
-            (libc::SCHED_FIFO, 1),
-            (libc::SCHED_RR, 99),
-            (libc::SCHED_IDLE, 0),
-            (libc::SCHED_FIFO, 99),
-        ] {
-            set_policy(policy, priority);
-            std::thread::sleep(ms(1));
-            assert_eq!(proc::real_time_tasks().unwrap(), 0);
-            set_policy(LITMUS_POLICY as i32, 0);
-            std::thread::sleep(ms(1));
-            assert_eq!(proc::real_time_tasks().unwrap(), 1);
-        }
-    });
+    allow(&[0]);
+    ioctl::set_params(sched::tid(), &(&params(0, 7)).into()).unwrap();
+    for (policy, priority) in [
+        (libc::SCHED_FIFO, 99),
+        (libc::SCHED_FIFO, 1),
+        (libc::SCHED_RR, 99),
+        (libc::SCHED_IDLE, 0),
+        (libc::SCHED_FIFO, 99),
+    ] {
+        set_policy(policy, priority);
+        std::thread::sleep(ms(1));
+        assert_eq!(proc::real_time_tasks().unwrap(), 0);
+        set_policy(LITMUS_POLICY as i32, 0);
+        std::thread::sleep(ms(1));
+        assert_eq!(proc::real_time_tasks().unwrap(), 1);
+    }
 }
 
-#[test]
 fn a_thread_moves_between_cgroups_that_allow_its_cpu() {
-    in_guest(3, || {
-        let write = |path: &str, text: &str| std::fs::write(format!("/sys/fs/cgroup/{path}"), text);
-        write("cgroup.subtree_control", "+cpuset").unwrap();
-        for (group, cpus) in [("wide", "0-2"), ("narrow", "1"), ("other", "0,2")] {
-            std::fs::create_dir(format!("/sys/fs/cgroup/{group}")).unwrap();
-            write(&format!("{group}/cpuset.cpus"), cpus).unwrap();
-        }
-        let _task = enter(1, 1);
-        for group in ["wide", "narrow", "wide"] {
-            write(&format!("{group}/cgroup.procs"), "0").unwrap();
-        }
-        assert_eq!(errno(write("other/cgroup.procs", "0")), libc::EINVAL);
-        std::thread::sleep(ms(5));
-        // SAFETY: It takes nothing.
-        assert_eq!((policy(0), unsafe { libc::sched_getcpu() }), (7, 1));
-    });
+    let write = |path: &str, text: &str| std::fs::write(format!("/sys/fs/cgroup/{path}"), text);
+    write("cgroup.subtree_control", "+cpuset").unwrap();
+    for (group, cpus) in [("wide", "0-2"), ("narrow", "1"), ("other", "0,2")] {
+        std::fs::create_dir(format!("/sys/fs/cgroup/{group}")).unwrap();
+        write(&format!("{group}/cpuset.cpus"), cpus).unwrap();
+    }
+    let _task = enter(1, 1);
+    for group in ["wide", "narrow", "wide"] {
+        write(&format!("{group}/cgroup.procs"), "0").unwrap();
+    }
+    assert_eq!(errno(write("other/cgroup.procs", "0")), libc::EINVAL);
+    std::thread::sleep(ms(5));
+    assert_eq!((policy(0), current_cpu()), (7, 1));
+
+    write("cgroup.procs", "0").unwrap();
+    for group in ["wide", "narrow", "other"] {
+        std::fs::remove_dir(format!("/sys/fs/cgroup/{group}")).unwrap();
+    }
+    write("cgroup.subtree_control", "-cpuset").unwrap();
 }

@@ -3,15 +3,15 @@
 use frap_uapi::sched;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::SeqCst};
 
-use crate::guest::STOCK_TYPES;
-use crate::{LOCKS, STOCK_LOCKS};
+use crate::support::LITMUS_LOCK_TYPES;
+use crate::{LITMUS_LOCKS, LOCKS};
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Counters {
     /// For each spin lock and then each of LITMUS^RT's own, the process in its critical section.
-    pub inside: [AtomicI32; LOCKS as usize + STOCK_LOCKS],
+    pub inside: [AtomicI32; LOCKS as usize + LITMUS_LOCKS],
     /// For each of LITMUS^RT's types.
-    pub stock_sections: [AtomicU64; STOCK_TYPES.len()],
+    pub litmus_sections: [AtomicU64; LITMUS_LOCK_TYPES.len()],
     /// Of holders under MrsP.
     pub moves: AtomicU64,
     pub overlaps: AtomicU64,
@@ -25,7 +25,7 @@ pub struct Tally {
     pub watchdog_kills: AtomicU64,
 }
 
-impl Tally {
+impl Counters {
     /// Does `work` as the holder of `lock`, who was `told` or not that the last one died.
     pub fn section(&self, lock: u32, told: bool, work: impl FnOnce()) {
         self.hold(lock as usize, told, work);
@@ -34,9 +34,9 @@ impl Tally {
     }
 
     /// Likewise for one of LITMUS^RT's locks, which never tell of a death.
-    pub fn stock_section(&self, index: usize, work: impl FnOnce()) {
+    pub fn litmus_section(&self, index: usize, work: impl FnOnce()) {
         self.hold(LOCKS as usize + index, true, work);
-        self.stock_sections[index % STOCK_TYPES.len()].fetch_add(1, SeqCst);
+        self.litmus_sections[index % LITMUS_LOCK_TYPES.len()].fetch_add(1, SeqCst);
     }
 
     fn hold(&self, index: usize, last_may_have_died: bool, work: impl FnOnce()) {

@@ -1,8 +1,8 @@
 //! What is done to a worker from outside: signals, changes of policy, and tracing.
 
 use crate::CPUS;
-use crate::counters::Tally;
-use crate::guest::*;
+use crate::counters::Counters;
+use crate::support::*;
 use frap_uapi::{clock, ioctl, sched};
 use rand::{Rng, rngs::SmallRng};
 use std::sync::atomic::Ordering::SeqCst;
@@ -13,28 +13,28 @@ fn ptrace(request: u32, worker: &Child, data: i32) -> std::io::Result<i64> {
 }
 
 /// Also lets a traced worker go on, if it has stopped.
-pub fn has_ended(worker: &Child, random: &mut SmallRng, tally: &Tally) -> bool {
+pub fn has_ended(worker: &Child, random: &mut SmallRng, counters: &Counters) -> bool {
     let mut status = 0;
     // SAFETY: `status` is writable.
     let changed = os(unsafe { libc::waitpid(worker.0, &mut status, libc::WNOHANG) }).unwrap() != 0;
     let failed = libc::WIFEXITED(status) && libc::WEXITSTATUS(status) != 0;
     assert!(!failed, "a worker failed");
     if libc::WIFSTOPPED(status) {
-        tally.tracer_stops.fetch_add(1, SeqCst);
+        counters.tracer_stops.fetch_add(1, SeqCst);
         let request = [libc::PTRACE_SYSCALL, libc::PTRACE_DETACH][random.random_range(0..2)];
         let _ = ptrace(request, worker, 0);
     }
     changed && !libc::WIFSTOPPED(status)
 }
 
-pub fn torment(worker: &Child, random: &mut SmallRng, tally: &Tally) {
+pub fn interfere(worker: &Child, random: &mut SmallRng, counters: &Counters) {
     use libc::{SIGCONT, SIGKILL, SIGSTOP, SIGUSR1, SIGUSR2};
     let signals = [SIGUSR1, SIGUSR2, SIGSTOP, SIGCONT, SIGCONT, SIGCONT];
     match random.random_range(0..100) {
         0..3 => signal(worker.0, SIGKILL),
         3..15 => return drop(sched::set_real_time(worker.0, random.random())),
         15..20 => return drop(sched::pin(worker.0, random.random_range(0..CPUS))),
-        20..25 => return drop(ioctl::params(worker.0)),
+        20..25 => return drop(params_of(worker.0)),
         25..35 => return drop(ioctl::release_tasks(clock::now() + ms(5))),
         35..38 => return drop(ptrace(libc::PTRACE_SEIZE, worker, libc::PTRACE_O_TRACEEXIT)),
         38..42 => return drop(ptrace(libc::PTRACE_INTERRUPT, worker, 0)),
@@ -48,5 +48,5 @@ pub fn torment(worker: &Child, random: &mut SmallRng, tally: &Tally) {
         }
         _ => signal(worker.0, signals[random.random_range(0..signals.len())]),
     }
-    tally.signals.fetch_add(1, SeqCst);
+    counters.signals.fetch_add(1, SeqCst);
 }

@@ -5,6 +5,8 @@
 
 #[path = "../guest/mod.rs"]
 mod guest;
+#[path = "../support/mod.rs"]
+mod support;
 
 mod counters;
 mod interference;
@@ -12,23 +14,24 @@ mod misuse;
 mod named;
 mod numbered;
 
-use counters::Tally;
+use counters::Counters;
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;
 use frap_uapi::{clock, ioctl, proc, sched};
 use frap_vm::{Clock, Vm};
-use guest::*;
-use interference::{has_ended, torment};
+use guest::in_machine;
+use interference::{has_ended, interfere};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::fs;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
+use support::*;
 
 const CPUS: u32 = 4;
 const LOCKS: u32 = 3;
 /// Two of each type.
-const STOCK_LOCKS: usize = 2 * STOCK_TYPES.len();
+const LITMUS_LOCKS: usize = 2 * LITMUS_LOCK_TYPES.len();
 const WORKERS: usize = 10;
 const PRIORITIES: std::ops::Range<u32> = 2..8;
 const CYCLE: Duration = Duration::from_secs(6);
@@ -37,73 +40,90 @@ fn micros(random: &mut SmallRng, most: u64) -> Duration {
     Duration::from_micros(random.random_range(0..=most))
 }
 
-fn cycle(seed: u64, tally: &'static Tally) {
+fn cycle(seed: u64, counters: &'static Counters) {
     let mut random = SmallRng::seed_from_u64(seed);
-    tally.inside.iter().for_each(|it| it.store(0, SeqCst));
+    counters
+        .inside
+        .iter()
+        .for_each(|holder| holder.store(0, SeqCst));
     proc::activate().unwrap();
     proc::set_watchdog(ms(200)).unwrap();
-    let (by_name, tormentor) = (seed % 4 >= 2, params(0, 1));
+    let (by_name, supervisor) = (seed % 4 >= 2, params(0, 1));
     let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][seed as u32 as usize % 3];
-    match by_name {
-        true => named::make_random_system(&mut random, &tormentor, discipline),
-        false => numbered::load_random_table(&mut random, discipline),
+    if by_name {
+        named::make_random_system(&mut random, &supervisor, discipline);
+    } else {
+        numbered::load_random_table(&mut random, discipline);
     }
     let traced = random.random_range(0..CPUS as usize);
-    let mut events = Trace::events(traced).unwrap();
-    let others = (Trace::schedule(traced), Trace::messages(traced));
+    let others = (
+        ScheduleTrace::open(traced),
+        Trace::messages(traced).unwrap(),
+    );
     let overheads = (0..CPUS as usize).map(|cpu| Trace::overheads(cpu).unwrap());
-    let mut overheads = Vec::from_iter(overheads);
-    let ids = (0..210).chain(501..512).filter(|_| seed.is_multiple_of(2));
-    // While these events are on, a lock that was waited for is always freed in the kernel.
-    ids.chain((seed % 4 != 3).then_some(FRAP_ID_EVENTS))
-        .chain([FRAP_TS_MIGRATE])
-        .for_each(|id| events.enable(id).unwrap());
+    let mut overheads: Vec<_> = overheads.collect();
+    let ids = (0..210)
+        .chain(SCHEDULE_IDS)
+        .filter(|_| seed.is_multiple_of(2));
+    for id in ids.chain([FRAP_TS_CANCEL, FRAP_TS_MIGRATE]) {
+        overheads[traced].enable(id).unwrap();
+    }
 
     handle(libc::SIGUSR1, 0);
     handle(libc::SIGUSR2, libc::SA_RESTART);
     sched::pin(0, 0).unwrap();
-    ioctl::set_params(sched::tid(), &(&tormentor).into()).unwrap();
+    ioctl::set_params(sched::tid(), &(&supervisor).into()).unwrap();
     sched::set_real_time(0, true).unwrap();
     let linux = misuse::LinuxLock::new();
-    let spawn = |index, seed| match by_name {
-        true => fork(|| named::run(index, seed, tally, linux)),
-        false => fork(|| numbered::Worker::run(seed, tally, linux)),
+    let spawn = |index, seed| {
+        if by_name {
+            fork(|| named::run(index, seed, counters, linux))
+        } else {
+            fork(|| numbered::Worker::run(seed, counters, linux))
+        }
     };
-    let mut workers = Vec::from_iter((0..WORKERS).map(|index| spawn(index, random.random())));
+    let mut workers: Vec<_> = (0..WORKERS)
+        .map(|index| spawn(index, random.random()))
+        .collect();
     let end = clock::now() + CYCLE;
     while clock::now() < end {
         let index = random.random_range(0..WORKERS);
-        match has_ended(&workers[index], &mut random, tally) {
-            true => workers[index] = spawn(index, random.random()),
-            false => torment(&workers[index], &mut random, tally),
+        if has_ended(&workers[index], &mut random, counters) {
+            workers[index] = spawn(index, random.random());
+        } else {
+            interfere(&workers[index], &mut random, counters);
         }
         sleep(micros(&mut random, 10_000));
     }
-    workers.iter().for_each(|it| signal(it.0, libc::SIGKILL));
+    workers
+        .iter()
+        .for_each(|worker| signal(worker.0, libc::SIGKILL));
     while !workers.is_empty() {
-        workers.retain(|it| !has_ended(it, &mut random, tally));
+        workers.retain(|worker| !has_ended(worker, &mut random, counters));
         sleep(ms(1));
     }
 
     sched::set_real_time(0, false).unwrap();
     assert_eq!(proc::real_time_tasks().unwrap(), 0);
-    assert_eq!(proc::open_locks().unwrap(), 0);
-    events.drain().unwrap();
+    assert_eq!(counter("open locks"), 0);
     drop(others);
-    // Members of a system take no lock of LITMUS^RT's, so each of their moves is MrsP's.
-    for trace in overheads.iter_mut().filter(|_| by_name) {
+    for trace in &mut overheads {
         trace.drain().unwrap();
-        let moves = (trace.records.iter()).filter(|it| u32::from(it.event) == FRAP_TS_MIGRATE);
-        tally.moves.fetch_add(moves.count() as u64, SeqCst);
+        let count = |id| {
+            let events = trace.records.iter().map(|record| u32::from(record.event));
+            events.filter(|&event| event == id).count() as u64
+        };
+        counters
+            .cancellations
+            .fetch_add(count(FRAP_TS_CANCEL), SeqCst);
+        // A system's tasks take no lock of LITMUS^RT's, so each of their moves is MrsP's.
+        if by_name {
+            counters.moves.fetch_add(count(FRAP_TS_MIGRATE), SeqCst);
+        }
     }
-    let cancelled = events
-        .records
-        .iter()
-        .filter(|it| it.kind == FRAP_EVENT_CANCEL);
-    tally
-        .cancellations
-        .fetch_add(cancelled.count() as u64, SeqCst);
-    (tally.watchdog_kills).fetch_add(proc::watchdog_kills().unwrap(), SeqCst);
+    counters
+        .watchdog_kills
+        .fetch_add(counter("watchdog kills"), SeqCst);
 }
 
 fn assert_the_debug_kernel_found_nothing() {
@@ -132,32 +152,29 @@ fn random_calls_kills_and_signals() {
         seed.parse().unwrap()
     };
     in_machine(machine.time_limit(CYCLE * 5 * cycles + ms(300_000)), || {
-        let tally: &Tally = shared();
+        let counters: &Counters = shared();
         for number in 0..cycles {
             let seed = seed << 32 | u64::from(number);
-            assert_eq!(fork(|| cycle(seed, tally)).wait(), OK, "cycle {number}");
-            assert_eq!(tally.overlaps.load(SeqCst), 0, "cycle {number}");
-            // The last workers' own children may still be on their way out.
-            let unload = "for try in 1 2 3 4 5; do rmmod frap && break; sleep 1; done";
-            let reloaded = shell(&format!("{unload}; insmod $FRAP_MODULE"));
-            assert!(reloaded.status.success(), "{reloaded:?}");
+            assert_eq!(fork(|| cycle(seed, counters)).wait(), OK, "cycle {number}");
+            assert_eq!(counters.overlaps.load(SeqCst), 0, "cycle {number}");
+            reload_module();
         }
         println!("{cycles} cycles of {CYCLE:?}");
         let types = ["FMLP", "MPCP", "MPCP_VS", "DPCP", "PCP", "DFLP"];
         let counts = [
-            ("calls", &tally.calls),
-            ("critical sections", &tally.sections),
-            ("dead holders", &tally.dead_holders),
-            ("cancellations on one CPU", &tally.cancellations),
-            ("moves under MrsP", &tally.moves),
-            ("signals", &tally.signals),
-            ("stops by a tracer", &tally.tracer_stops),
-            ("overwritten words", &tally.overwrites),
-            ("watchdog kills", &tally.watchdog_kills),
+            ("calls", &counters.calls),
+            ("critical sections", &counters.sections),
+            ("dead holders", &counters.dead_holders),
+            ("cancellations", &counters.cancellations),
+            ("moves under MrsP", &counters.moves),
+            ("signals", &counters.signals),
+            ("stops by a tracer", &counters.tracer_stops),
+            ("overwritten words", &counters.overwrites),
+            ("watchdog kills", &counters.watchdog_kills),
         ];
         for (name, count) in counts
             .into_iter()
-            .chain(types.into_iter().zip(&tally.stock_sections))
+            .chain(types.into_iter().zip(&counters.litmus_sections))
         {
             println!("{name}: {}", count.load(SeqCst));
             assert_ne!(count.load(SeqCst), 0, "the stress had no {name}");

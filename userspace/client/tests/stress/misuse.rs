@@ -1,7 +1,7 @@
 //! What a worker does besides locking, inside a critical section or outside.
 
-use crate::guest::*;
 use crate::micros;
+use crate::support::*;
 use frap_client::litmus::ControlPage;
 use frap_uapi::bindings::*;
 use frap_uapi::{ioctl, sched};
@@ -25,16 +25,16 @@ impl Default for LinuxLock {
 
 impl LinuxLock {
     pub fn new() -> &'static Self {
-        let it: &Self = shared();
+        let lock: &Self = shared();
         // SAFETY: Zeroed attributes are the defaults, and nothing uses the mutex yet.
         unsafe {
             let mut attributes = std::mem::zeroed();
             libc::pthread_mutexattr_setpshared(&mut attributes, libc::PTHREAD_PROCESS_SHARED);
             libc::pthread_mutexattr_setprotocol(&mut attributes, libc::PTHREAD_PRIO_INHERIT);
             libc::pthread_mutexattr_setrobust(&mut attributes, libc::PTHREAD_MUTEX_ROBUST);
-            assert_eq!(libc::pthread_mutex_init(it.0.get(), &attributes), 0);
+            assert_eq!(libc::pthread_mutex_init(lock.0.get(), &attributes), 0);
         }
-        it
+        lock
     }
 
     fn hold_for(&self, length: Duration) {
@@ -56,7 +56,7 @@ impl LinuxLock {
 }
 
 /// Anything that leaves the descriptors as they are, or ends the process.
-pub fn misbehave(random: &mut SmallRng, page: &ControlPage, linux: &LinuxLock) {
+pub fn misuse(random: &mut SmallRng, page: &ControlPage, linux: &LinuxLock) {
     match random.random_range(0..100) {
         0 => exit(0),
         1 => panic!("{}", std::process::Command::new("/bin/true").exec()),

@@ -1,11 +1,11 @@
 //! Workers that are the tasks of a system, and so take free locks in user space.
 //!
-//! The first two are vandals. They share a lock of their own, and overwrite its word, their pages and
+//! The first two workers are corrupters. They share a lock of their own, and overwrite its word, their pages and
 //! the journal, none of which may harm the other locks.
 
-use crate::counters::Tally;
-use crate::guest::*;
-use crate::misuse::{LinuxLock, misbehave};
+use crate::counters::Counters;
+use crate::misuse::{LinuxLock, misuse};
+use crate::support::*;
 use crate::{CPUS, LOCKS, PRIORITIES, WORKERS, micros};
 use frap_client::Task;
 use frap_client::litmus::{ControlPage, Params};
@@ -18,19 +18,20 @@ use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread::sleep;
 
-const VANDALS: usize = 2;
+const CORRUPTERS: usize = 2;
 const BACKGROUND: usize = WORKERS - 1;
 const PAGE_WORDS: usize = 512;
 
 fn locks_of(worker: usize) -> std::ops::Range<u32> {
-    match worker < VANDALS {
-        true => LOCKS..LOCKS + 1,
-        false => 0..LOCKS,
+    if worker < CORRUPTERS {
+        LOCKS..LOCKS + 1
+    } else {
+        0..LOCKS
     }
 }
 
-/// Makes a system with a task for each worker, and one more for their tormentor.
-pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline: frap_discipline) {
+/// Makes a system with a task for each worker, and one more for their supervisor.
+pub fn make_random_system(random: &mut SmallRng, supervisor: &Params, discipline: frap_discipline) {
     let mut system = SystemConfig::default();
     for worker in 0..WORKERS {
         let (cpu, priority) = (
@@ -53,18 +54,22 @@ pub fn make_random_system(random: &mut SmallRng, tormentor: &Params, discipline:
                 raised: random.random_range(0..=priority * 2).min(priority),
                 flags: 0,
             }));
-        let mut name = ManifestTask::default();
-        (name.name, name.cpu, name.locks) = (worker.to_string(), cpu, locks_of(worker).collect());
-        system.manifest.tasks.push(name);
+        system.manifest.tasks.push(ManifestTask {
+            name: worker.to_string(),
+            cpu,
+            non_preemptive: false,
+            locks: locks_of(worker).collect(),
+        });
     }
     system.tasks.push(frap_system_task {
-        params: tormentor.into(),
+        params: supervisor.into(),
         ..Default::default()
     });
     for lock in 0..=LOCKS {
-        let mut name = ManifestResource::default();
-        (name.name, name.lock) = (lock.to_string(), lock);
-        system.manifest.resources.push(name);
+        system.manifest.resources.push(ManifestResource {
+            name: lock.to_string(),
+            lock,
+        });
     }
     (system.locks, system.discipline) = (LOCKS + 1, discipline);
     system.journal_capacity = u32::from(random.random::<bool>()) << 16;
@@ -88,7 +93,7 @@ fn map(offset: u64, sharing: i32) -> Option<&'static [AtomicU64; PAGE_WORDS]> {
     }
 }
 
-/// The words that a vandal overwrites.
+/// The words that a corrupter overwrites.
 fn targets() -> Vec<&'static AtomicU64> {
     let word = map(FRAP_LOCK_OFFSET + u64::from(LOCKS) * 4096, libc::MAP_SHARED).unwrap();
     let own = &map(0, libc::MAP_PRIVATE).unwrap()[FRAP_THREAD_PAGE_OFFSET as usize / 8..][..4];
@@ -100,7 +105,7 @@ fn targets() -> Vec<&'static AtomicU64> {
         .collect()
 }
 
-pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
+pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
     let (random, page) = (
         &mut SmallRng::seed_from_u64(seed),
         ControlPage::map().unwrap(),
@@ -108,13 +113,13 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
     let system = raw::process_system().unwrap();
     let open = |lock: u32| (lock, RawMutex::open(system, &lock.to_string()).unwrap());
     let mutexes: Vec<_> = locks_of(worker).map(open).collect();
-    let targets = (worker < VANDALS).then(targets);
+    let targets = (worker < CORRUPTERS).then(targets);
     let mut task = None;
     loop {
-        tally.calls.fetch_add(1, SeqCst);
+        counters.calls.fetch_add(1, SeqCst);
         let (lock, mutex) = &mutexes[random.random_range(0..mutexes.len())];
         match random.random_range(0..20) {
-            0 => misbehave(random, &page, linux),
+            0 => misuse(random, &page, linux),
             1 => drop(ioctl::complete_job()),
             2..4 => sleep(micros(random, 20_000)),
             _ => {}
@@ -140,12 +145,12 @@ pub fn run(worker: usize, seed: u64, tally: &Tally, linux: &LinuxLock) {
                 ];
                 let value = values[random.random_range(0..values.len())];
                 targets[random.random_range(0..targets.len())].store(value, SeqCst);
-                tally.overwrites.fetch_add(1, SeqCst);
+                counters.overwrites.fetch_add(1, SeqCst);
                 let _ = (mutex.unlock(), ioctl::unlock_named(*lock));
             }
             (0 | libc::EOWNERDEAD, None) => {
-                tally.section(*lock, result != 0, || match random.random_range(0..20) {
-                    0 => misbehave(random, &page, linux),
+                counters.section(*lock, result != 0, || match random.random_range(0..20) {
+                    0 => misuse(random, &page, linux),
                     1..10 => burn(micros(random, 1000)),
                     _ => {}
                 });

@@ -1,9 +1,9 @@
 //! Workers that use LITMUS^RT's calls, under the global table.
 
-use crate::counters::Tally;
-use crate::guest::*;
-use crate::misuse::{LinuxLock, misbehave};
-use crate::{CPUS, LOCKS, PRIORITIES, STOCK_LOCKS, micros};
+use crate::counters::Counters;
+use crate::misuse::{LinuxLock, misuse};
+use crate::support::*;
+use crate::{CPUS, LITMUS_LOCKS, LOCKS, PRIORITIES, micros};
 use frap_client::litmus::ControlPage;
 use frap_uapi::bindings::*;
 use frap_uapi::{ioctl, sched, table};
@@ -15,37 +15,37 @@ use std::thread::sleep;
 pub struct Worker {
     random: SmallRng,
     page: ControlPage,
-    tally: &'static Tally,
+    counters: &'static Counters,
     linux: &'static LinuxLock,
     /// The descriptor of each of LITMUS^RT's own locks, while it is open.
-    stock: [Option<u32>; STOCK_LOCKS],
+    litmus_locks: [Option<u32>; LITMUS_LOCKS],
 }
 
 impl Worker {
-    pub fn run(seed: u64, tally: &'static Tally, linux: &'static LinuxLock) {
+    pub fn run(seed: u64, counters: &'static Counters, linux: &'static LinuxLock) {
         assert!((0..LOCKS).all(|id| open(id) == id));
         let mut worker = Self {
             random: SmallRng::seed_from_u64(seed),
             page: ControlPage::map().unwrap(),
-            tally,
+            counters,
             linux,
-            stock: [None; STOCK_LOCKS],
+            litmus_locks: [None; LITMUS_LOCKS],
         };
         loop {
-            tally.calls.fetch_add(1, SeqCst);
+            counters.calls.fetch_add(1, SeqCst);
             match worker.random.random_range(0..15) {
                 _ if policy(0) != 7 => worker.enter(),
                 0..7 => worker.section(),
-                7 => worker.misbehave(),
+                7 => worker.misuse(),
                 8 => drop(ioctl::complete_job()),
-                9..14 => worker.stock_section(None),
+                9..14 => worker.litmus_section(None),
                 _ => sleep(micros(&mut worker.random, 20_000)),
             }
         }
     }
 
-    fn misbehave(&mut self) {
-        misbehave(&mut self.random, &self.page, self.linux);
+    fn misuse(&mut self) {
+        misuse(&mut self.random, &self.page, self.linux);
     }
 
     fn enter(&mut self) {
@@ -74,7 +74,7 @@ impl Worker {
             Err(libc::EINTR | libc::EPERM | libc::EACCES) => return,
             Err(errno) => panic!("lock gave errno {errno}"),
         };
-        self.tally.section(lock, told, || self.work());
+        self.counters.section(lock, told, || self.work());
         if self.random.random_ratio(1, 20) {
             ioctl::close_lock(lock).unwrap();
             // The table may not list this task, and only a real-time one is refused the open.
@@ -88,23 +88,25 @@ impl Worker {
 
     fn work(&mut self) {
         match self.random.random_range(0..20) {
-            0 => self.misbehave(),
+            0 => self.misuse(),
             _ => burn(micros(&mut self.random, 1000)),
         }
     }
 
     /// Takes any of LITMUS^RT's own locks, or the twin of the one that it is `inside`.
-    fn stock_section(&mut self, inside: Option<usize>) {
-        let any = self.random.random_range(0..STOCK_LOCKS);
-        let index = inside.map_or(any, |outer| (outer + STOCK_TYPES.len()) % STOCK_LOCKS);
-        let lock = StockLock {
-            kind: STOCK_TYPES[index % STOCK_TYPES.len()],
+    fn litmus_section(&mut self, inside: Option<usize>) {
+        let any = self.random.random_range(0..LITMUS_LOCKS);
+        let index = inside.map_or(any, |outer| {
+            (outer + LITMUS_LOCK_TYPES.len()) % LITMUS_LOCKS
+        });
+        let lock = LitmusLock {
+            kind: LITMUS_LOCK_TYPES[index % LITMUS_LOCK_TYPES.len()],
             id: index as u32,
             // DPCP and PCP share a CPU's ceiling.
             cpu: 1,
         };
-        self.stock[index] = self.stock[index].or_else(|| lock.open().ok());
-        let Some(descriptor) = self.stock[index] else {
+        self.litmus_locks[index] = self.litmus_locks[index].or_else(|| lock.open().ok());
+        let Some(descriptor) = self.litmus_locks[index] else {
             return;
         };
         match ioctl::lock(descriptor).map_err(|error| error.raw_os_error().unwrap()) {
@@ -113,13 +115,14 @@ impl Worker {
             Err(libc::EBUSY) if inside.is_some() => return,
             Err(errno) => panic!("{lock:?} gave errno {errno}"),
         }
-        self.tally.stock_section(index, || {
-            match inside.is_none() && self.random.random_ratio(1, 4) {
-                true => self.stock_section(Some(index)),
-                false => self.work(),
+        self.counters.litmus_section(index, || {
+            if inside.is_none() && self.random.random_ratio(1, 4) {
+                self.litmus_section(Some(index));
+            } else {
+                self.work();
             }
         });
-        match self.stock[index].take_if(|_| self.random.random_ratio(1, 20)) {
+        match self.litmus_locks[index].take_if(|_| self.random.random_ratio(1, 20)) {
             Some(_) => ioctl::close_lock(descriptor).unwrap(),
             None => ioctl::unlock(descriptor).unwrap(),
         }
@@ -128,15 +131,17 @@ impl Worker {
 
 pub fn load_random_table(random: &mut SmallRng, discipline: frap_discipline) {
     let mut entries = Vec::new();
-    for (cpu, priority) in (0..CPUS).flat_map(|cpu| PRIORITIES.map(move |it| (cpu, it))) {
+    for (cpu, priority) in (0..CPUS).flat_map(|cpu| PRIORITIES.map(move |priority| (cpu, priority)))
+    {
         for lock in 0..LOCKS - 1 {
             let spin = random.random_range(0..=priority * 2).min(priority);
             entries.push(entry(lock, cpu, priority, spin, 0));
         }
         entries.extend((cpu == 1).then(|| entry(LOCKS - 1, cpu, priority, 2, FRAP_ENTRY_LOCAL)));
     }
-    match discipline == FRAP_CANCELLING && random.random_ratio(1, 3) {
-        true => table::clear().unwrap(),
-        false => table::load(discipline, &entries).unwrap(),
+    if discipline == FRAP_CANCELLING && random.random_ratio(1, 3) {
+        table::clear().unwrap();
+    } else {
+        table::load(discipline, &entries).unwrap();
     }
 }
