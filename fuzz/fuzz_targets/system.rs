@@ -2,10 +2,8 @@
 
 #![no_main]
 
-use frap_analysis::{Duration, Request, Resource, SpinTable, System};
-use frap_files::{
-    Format, ReadOptions, Source, SystemFile, specification_to_json, specification_to_toml,
-};
+use frap_formats::{Format, ReadOptions, Source, SystemFile, to_json, to_toml};
+use frap_model::{Duration, Request, Resource, SpinTable, System};
 
 fn read_back(name: &str, text: &str) -> System {
     let file =
@@ -15,19 +13,13 @@ fn read_back(name: &str, text: &str) -> System {
 }
 
 fn check(source: &Source, file: &SystemFile) {
-    let specification = file.system.specification();
+    let description = file.system.description();
     assert_eq!(
-        read_back(
-            "s.toml",
-            &specification_to_toml(specification, file.time_unit)
-        ),
+        read_back("s.toml", &to_toml(description, file.time_unit)),
         file.system
     );
     assert_eq!(
-        read_back(
-            "s.json",
-            &specification_to_json(specification, file.time_unit)
-        ),
+        read_back("s.json", &to_json(description, file.time_unit)),
         file.system
     );
     let name = match source.format() {
@@ -36,11 +28,11 @@ fn check(source: &Source, file: &SystemFile) {
         Format::Sheet => "s.csv",
         Format::JsonLines | Format::SchedCat => return,
     };
-    let assigned = file.system.specify(&SpinTable::msrp(&file.system));
+    let assigned = file.system.describe(&SpinTable::msrp(&file.system));
     let edited = source
-        .rewrite(file, &assigned.description, source.format())
+        .rewrite(file, &assigned, source.format())
         .expect("a file that reads can be edited");
-    let assigned = System::from_specification(assigned).expect("an assignment keeps the rules");
+    let assigned = System::new(assigned).expect("an assignment keeps the rules");
     assert_eq!(
         read_back(name, &edited).tasks(),
         assigned.tasks(),
@@ -48,13 +40,13 @@ fn check(source: &Source, file: &SystemFile) {
     );
 
     // A measurement may be refused, but the result of one that is not must read.
-    let mut measured = file.system.specification().clone();
+    let mut measured = file.system.description().clone();
     let length = Duration::from_ns(1125);
-    let grown = &mut measured.description;
-    grown.resources.push(Resource::new("measured", length));
-    grown.tasks[0].requests.push(Request::new("measured", 2));
+    measured.resources.push(Resource::new("measured", length));
+    measured.tasks[0].requests.push(Request::new("measured", 2));
     if let Ok(edited) = source.rewrite_measured(file, &measured, source.format()) {
-        let grown = read_back(name, &edited).execution(0) - file.system.execution(0);
+        let grown =
+            read_back(name, &edited).tasks()[0].execution() - file.system.tasks()[0].execution();
         assert_eq!(grown, length * 2, "{edited}");
     }
 }

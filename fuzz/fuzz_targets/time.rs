@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use frap_files::TimeUnit::{Microseconds, Milliseconds, Nanoseconds, Seconds};
-use frap_files::parse_time;
+use frap_formats::TimeUnit::{Microseconds, Milliseconds, Nanoseconds, Seconds};
+use frap_formats::parse_time;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let Ok(time) = parse_time(text) else { return };

@@ -3,6 +3,7 @@
 use std::hint::black_box;
 
 use frap_analysis::*;
+use frap_model::*;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rustix::time::{ClockId, clock_gettime};
@@ -35,14 +36,23 @@ fn draw(generator: &Generator, count: usize) -> Vec<System> {
 fn solvers_and_assignments(systems: &[System]) {
     println!("{} systems with the paper's defaults", systems.len());
     let with_tables: Vec<_> = (systems.iter())
-        .map(|system| (system, assign(system, Method::Paper).analysis.table))
+        .map(|system| {
+            (
+                system,
+                assign(system, Method::Paper, Budget::UNLIMITED)
+                    .analysis
+                    .table,
+            )
+        })
         .collect();
     let solve = |solver| {
         time(&with_tables, |(system, table)| {
             analyze_table(system, table, solver)
         })
     };
-    let paper = time(systems, |system| assign(system, Method::Paper));
+    let paper = time(systems, |system| {
+        assign(system, Method::Paper, Budget::UNLIMITED)
+    });
     let rows = [
         ("paper's assignment and analysis", paper),
         (
@@ -51,7 +61,9 @@ fn solvers_and_assignments(systems: &[System]) {
         ),
         (
             "search and analysis",
-            time(systems, |system| assign(system, Method::Search)),
+            time(systems, |system| {
+                assign(system, Method::Search, Budget::UNLIMITED)
+            }),
         ),
         (
             "  the verdict alone",
@@ -91,12 +103,14 @@ fn growth_with_size(count: usize) {
     println!("  tasks  processors  resources  tasks bounded  paper, ms  search, ms");
     for processors in [6, 15, 30, 60] {
         let systems = grown(processors, count);
-        let results = systems
-            .iter()
-            .flat_map(|system| assign(system, Method::Search).analysis.tasks);
+        let results = systems.iter().flat_map(|system| {
+            assign(system, Method::Search, Budget::UNLIMITED)
+                .analysis
+                .tasks
+        });
         let bounded = results.filter_map(|task| task.bound()).count();
         let [paper, search] = [Method::Paper, Method::Search]
-            .map(|method| time(&systems, |system| assign(system, method)) / 1e3);
+            .map(|method| time(&systems, |system| assign(system, method, Budget::UNLIMITED)) / 1e3);
         let tasks = systems[0].tasks().len();
         println!(
             "  {tasks:>5}  {:>10}  {:>9}  {:>12.1}%  {paper:>9.2}  {search:>10.2}",
@@ -133,7 +147,9 @@ fn growth_with_requests(systems: &[System]) {
             .iter()
             .map(|system| finely_divided(system, times))
             .collect();
-        let us = time(&divided, |system| assign(system, Method::Paper));
+        let us = time(&divided, |system| {
+            assign(system, Method::Paper, Budget::UNLIMITED)
+        });
         println!(
             "  {times:>9} times the requests {us:>14.0} µs {:>7.2}×",
             us / *whole.get_or_insert(us)
@@ -175,8 +191,7 @@ fn at_the_limits() {
         for (resources, load) in [(32, 0.5), (1024, 0.8), (65_536, 0.8)] {
             let system = largest(processors, resources, load);
             let start = cpu_us();
-            let analysis =
-                analyze_within(&system, Protocol::Frap, Solver::Greedy, Budget::STANDARD);
+            let analysis = analyze(&system, Protocol::Frap, Solver::Greedy, Budget::STANDARD);
             let seconds = (cpu_us() - start) / 1e6;
             let bounded = analysis.tasks.iter().filter_map(TaskResult::bound).count();
             println!(

@@ -1,32 +1,27 @@
 //! The analysis of a system under a protocol: first its spin priorities, and then its bounds.
 
 use crate::bounds::result::Basis;
-use crate::bounds::workload::Workload;
+use crate::bounds::workload::{Spin, Workload};
 use crate::bounds::{hybrid, mrsp, passes, results, tiers};
-use crate::{Analysis, Budget, Outcome, Protocol, Solver, SpinTable, System, TaskResult, assign};
+use crate::{Analysis, Budget, Schedulability, Solver, TaskResult, assign};
+use frap_model::{PreemptedWaiter, Protocol, SpinRule, SpinTable, System};
 
 /// Bounds every task's response time, charging the system's overheads if it has any.
 ///
 /// Under [`Protocol::Frap`] the spin priorities given are kept and the missing
 /// ones are searched for. Every other protocol sets them aside. If the protocol does not
-/// [admit](Protocol::admit) the system, the outcome of every task is [`Outcome::GaveUp`].
-pub fn analyze(system: &System, protocol: Protocol, solver: Solver) -> Analysis {
-    analyze_within(system, protocol, solver, Budget::UNLIMITED)
-}
-
-/// Like [`analyze`], with [coarse](Analysis::is_coarse) bounds if the budget allows no more.
+/// [admit](Protocol::admit) the system, every task is [given up on](Schedulability::GaveUp).
 ///
-/// MrsP and Hybrid have no coarse bounds, so under them every task is then given up on.
-pub fn analyze_within(
-    system: &System,
-    protocol: Protocol,
-    solver: Solver,
-    budget: Budget,
-) -> Analysis {
+/// The bounds are [coarse](Analysis::is_coarse) if the budget allows no more. MrsP and Hybrid have
+/// no coarse bounds, so under them every task is then given up on.
+pub fn analyze(system: &System, protocol: Protocol, solver: Solver, budget: Budget) -> Analysis {
     let given_up = |basis| Analysis {
         protocol,
         table: SpinTable::pwlp(system),
-        tasks: vec![TaskResult::uncounted(Outcome::GaveUp).based_on(basis); system.tasks().len()],
+        tasks: vec![
+            TaskResult::uncounted(Schedulability::GaveUp).based_on(basis);
+            system.tasks().len()
+        ],
     };
     if protocol.admit(system).is_err() {
         return given_up(Basis::Full);
@@ -34,9 +29,10 @@ pub fn analyze_within(
     let workload = Workload::under(system, protocol);
     let coarsely = || {
         let (spin, tasks) = tiers::coarse_results(&workload, &given(&workload, protocol)?);
-        let table = match protocol {
-            Protocol::Frap => assign::table_keeping_given(&workload, &spin),
-            _ => workload.table_of(&spin),
+        let table = if protocol.properties().spin_rule == SpinRule::PerRequest {
+            assign::table_keeping_given(&workload, &spin)
+        } else {
+            workload.table_of(&spin)
         };
         Some(Analysis {
             protocol,
@@ -51,26 +47,36 @@ pub fn analyze_within(
     .unwrap_or_else(|| given_up(Basis::Coarse))
 }
 
-/// The entries that are settled beforehand, if the protocol cancels preempted waiters.
-fn given(workload: &Workload, protocol: Protocol) -> Option<Vec<Option<usize>>> {
-    match protocol {
-        Protocol::Frap => Some(assign::given(workload)),
-        Protocol::Msrp => Some(vec![Some(0); workload.accesses.len()]),
-        Protocol::Pwlp | Protocol::PwlpHolistic => {
-            Some(workload.base_spin().into_iter().map(Some).collect())
-        }
-        Protocol::Mrsp | Protocol::Hybrid => None,
+/// Every entry, if the rule leaves nothing to a search.
+fn fixed_spin(workload: &Workload, rule: SpinRule) -> Option<Spin> {
+    match rule {
+        SpinRule::Top => Some(vec![0; workload.accesses.len()]),
+        SpinRule::Base => Some(workload.base_spin()),
+        SpinRule::Ceiling => Some(mrsp::spin(workload)),
+        SpinRule::PerRequest | SpinRule::PerProcessor => None,
     }
+}
+
+/// The entries that are settled beforehand, if the protocol has a coarse analysis. Those that
+/// cancel preempted waiters do.
+fn given(workload: &Workload, protocol: Protocol) -> Option<Vec<Option<usize>>> {
+    let properties = protocol.properties();
+    (properties.preempted_waiter == PreemptedWaiter::Cancelled).then(|| {
+        match fixed_spin(workload, properties.spin_rule) {
+            Some(spin) => spin.into_iter().map(Some).collect(),
+            None => assign::given(workload),
+        }
+    })
 }
 
 pub(crate) fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
     let system = workload.system;
-    let table = match protocol {
-        Protocol::Frap => assign::complete_table(workload),
-        Protocol::Msrp => SpinTable::msrp(system),
-        Protocol::Pwlp | Protocol::PwlpHolistic => SpinTable::pwlp(system),
-        Protocol::Mrsp => workload.table_of(&mrsp::spin(workload)),
-        Protocol::Hybrid => {
+    let table = match protocol.properties().spin_rule {
+        SpinRule::PerRequest => assign::complete_table(workload),
+        SpinRule::Top => SpinTable::msrp(system),
+        SpinRule::Base => SpinTable::pwlp(system),
+        SpinRule::Ceiling => workload.table_of(&mrsp::spin(workload)),
+        SpinRule::PerProcessor => {
             let (spin, tasks) = hybrid::analyze(workload);
             let table = workload.table_of(&spin);
             return Analysis {
@@ -97,29 +103,16 @@ pub fn analyze_table(system: &System, table: &SpinTable, solver: Solver) -> Anal
 }
 
 /// The verdict of [`analyze`] alone, which is quicker: it stops at the first task that fails.
-pub fn is_schedulable(system: &System, protocol: Protocol, solver: Solver) -> bool {
-    is_schedulable_within(system, protocol, solver, Budget::UNLIMITED)
-}
-
-pub(crate) fn is_schedulable_within(
-    system: &System,
-    protocol: Protocol,
-    solver: Solver,
-    budget: Budget,
-) -> bool {
+pub fn is_schedulable(system: &System, protocol: Protocol, solver: Solver, budget: Budget) -> bool {
     let workload = &Workload::under(system, protocol);
-    let fully = || {
-        let spin = match protocol {
-            Protocol::Frap => return assign::can_complete_table(workload),
-            Protocol::Hybrid => return analyze_fully(workload, protocol, solver).schedulable(),
-            Protocol::Msrp => vec![0; workload.accesses.len()],
-            Protocol::Pwlp | Protocol::PwlpHolistic => workload.base_spin(),
-            Protocol::Mrsp => mrsp::spin(workload),
-        };
-        passes(workload, protocol, &spin, solver)
+    let rule = protocol.properties().spin_rule;
+    let fully = || match fixed_spin(workload, rule) {
+        Some(spin) => passes(workload, protocol, &spin, solver),
+        None if rule == SpinRule::PerRequest => assign::can_complete_table(workload),
+        None => analyze_fully(workload, protocol, solver).schedulable(),
     };
     let coarsely =
-        || given(workload, protocol).is_some_and(|it| tiers::coarse_verdict(workload, &it));
+        || given(workload, protocol).is_some_and(|given| tiers::coarse_verdict(workload, &given));
     protocol.admit(system).is_ok()
         && tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
 }
@@ -131,14 +124,19 @@ pub(crate) fn table_passes(
     table: &SpinTable,
     budget: Budget,
 ) -> bool {
-    if !matches!(protocol, Protocol::Frap | Protocol::Hybrid) {
-        return is_schedulable_within(system, protocol, Solver::Greedy, budget);
+    let properties = protocol.properties();
+    if !matches!(
+        properties.spin_rule,
+        SpinRule::PerRequest | SpinRule::PerProcessor
+    ) {
+        return is_schedulable(system, protocol, Solver::Greedy, budget);
     }
     let workload = &Workload::under(system, protocol);
     let spin = workload.spin_of(table);
     let fully = || passes(workload, protocol, &spin, Solver::Greedy);
     let given: Vec<_> = spin.iter().copied().map(Some).collect();
-    let coarsely = || protocol == Protocol::Frap && tiers::coarse_verdict(workload, &given);
+    let cancels = properties.preempted_waiter == PreemptedWaiter::Cancelled;
+    let coarsely = || cancels && tiers::coarse_verdict(workload, &given);
     protocol.admit(system).is_ok()
         && tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
 }

@@ -7,7 +7,8 @@ use crate::bounds;
 use crate::bounds::demand::{Evaluator, UNBOUNDED};
 use crate::bounds::result::Basis;
 use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Window, Workload};
-use crate::{Analysis, Duration, LockId, NonPreemptive, Protocol, Solver, System, TaskId, Term};
+use crate::{Analysis, Solver, Term};
+use frap_model::{Duration, LockId, NonPreemptive, System, TaskId};
 
 /// The terms of one task's result, broken down. Each list is largest first and has no zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -23,16 +24,7 @@ pub struct Explanation {
     pub local_tasks: Vec<(TaskId, Duration)>,
 }
 
-/// Explains the result of `task` in an analysis of `system`: its bound or, if
-/// it has none, its demand up to its deadline.
-///
-/// # Panics
-/// May panic if `analysis` is of another system, or there is no such task.
-pub fn explain(system: &System, analysis: &Analysis, task: TaskId) -> Explanation {
-    Explainer::new(system, analysis).explain(task)
-}
-
-/// Does what [`explain`] does for any number of tasks, laying out the system only once.
+/// Explains the results of any number of tasks, laying out the system only once.
 pub struct Explainer<'a> {
     workload: Workload<'a>,
     analysis: &'a Analysis,
@@ -52,7 +44,7 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    /// See [`explain`].
+    /// Explains a task's bound or, if it has none, its demand up to its deadline.
     pub fn explain(&self, task: TaskId) -> Explanation {
         let result = &self.analysis.tasks[task];
         if result.jobs() == 0 {
@@ -73,7 +65,12 @@ impl<'a> Explainer<'a> {
         let (system, window) = (self.workload.system, self.analysis.tasks[task].window);
         let local = (system.interrupts().iter().enumerate())
             .filter(|(_, interrupt)| interrupt.cpu == system.tasks()[task].cpu);
-        ranked(local.map(|(index, it)| (index, it.wcet * window.length.div_ceil(it.period))))
+        ranked(local.map(|(index, interrupt)| {
+            (
+                index,
+                interrupt.wcet * interrupt.activation().jobs_in(window.length),
+            )
+        }))
     }
 
     /// An evaluator that assumes of remote tasks what the analysis did.
@@ -82,7 +79,7 @@ impl<'a> Explainer<'a> {
         let mut evaluator = Evaluator::new(workload, bounds::rules(protocol, Solver::Greedy));
         for (response, timing) in evaluator.responses.iter_mut().zip(&workload.tasks) {
             let result = &self.analysis.tasks[timing.id];
-            let counted = result.bound().is_some() && protocol != Protocol::Hybrid;
+            let counted = result.bound().is_some() && bounds::counts_remote_jobs(protocol);
             *response = match basis {
                 Basis::Full if counted => result.response(),
                 Basis::Full | Basis::Coarse => UNBOUNDED,
@@ -183,7 +180,7 @@ impl Shares {
     /// Blocking by a less urgent task that is non-preemptive.
     fn add_stretch(&mut self, workload: &Workload, slot: Slot) {
         let task = &workload.tasks[slot];
-        if workload.system.extras(task.id).non_preemptive != NonPreemptive::WholeJob {
+        if workload.system.tasks()[task.id].non_preemptive != NonPreemptive::WholeJob {
             self.local.insert(task.id, task.stretch);
             return;
         }

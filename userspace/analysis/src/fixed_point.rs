@@ -5,7 +5,7 @@
 //! short, and when its effort runs out settles for any window that is long
 //! enough. Whatever happens, a window that it returns holds its demand.
 
-use crate::Duration;
+use frap_model::Duration;
 
 /// Steps before leaping. Ordinary systems need fewer.
 const STEPS_BEFORE_LEAP: u32 = 32;

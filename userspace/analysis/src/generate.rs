@@ -7,8 +7,8 @@ use rand::seq::index;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::limits::{MAX_COUNT, MAX_PROCESSORS, MAX_RESOURCES, MAX_TASKS, MAX_TIME};
-use crate::{Description, Duration, ModelError, Request, Resource, System, TaskDescription};
+use frap_model::limits::{MAX_COUNT, MAX_PROCESSORS, MAX_RESOURCES, MAX_TASKS, MAX_TIME};
+use frap_model::{Description, Duration, ModelError, Request, Resource, System, TaskDescription};
 
 const US: u64 = 1_000;
 const MS: u64 = 1_000_000;
@@ -112,7 +112,7 @@ impl Generator {
                 .and_then(|tasks| self.share(tasks, &resources, &mut rng));
             match drawn {
                 Ok(tasks) => break tasks,
-                Err(missed) if self.out_of_patience(&rng) => {
+                Err(missed) if self.has_drawn_too_much(&rng) => {
                     return Err(GenerateError::Unlikely(missed));
                 }
                 Err(_) => {}
@@ -122,7 +122,7 @@ impl Generator {
             processors: Some(self.processors),
             resources,
             tasks,
-            overheads: None,
+            ..Description::default()
         })?;
         let defaults = system.tasks().iter().map(|task| (task.cpu, task.priority));
         let (cpus, priorities): (Vec<_>, Vec<_>) = defaults.unzip();
@@ -135,18 +135,21 @@ impl Generator {
     }
 
     /// Whether so many random numbers are used up that the parameters must be impossible.
-    fn out_of_patience(&self, rng: &ChaCha8Rng) -> bool {
+    fn has_drawn_too_much(&self, rng: &ChaCha8Rng) -> bool {
         let pairs = self.task_count() * self.resources.unwrap_or(self.processors);
         rng.get_word_pos() > 5_000_000 + 50 * pairs as u128
     }
 
     fn check(&self) -> Result<(), GenerateError> {
-        let require = |holds: bool, parameter, allowed: &dyn Fn() -> String| match holds {
-            true => Ok(()),
-            false => Err(GenerateError::Parameter {
-                parameter,
-                allowed: allowed(),
-            }),
+        let require = |holds: bool, parameter, allowed: &dyn Fn() -> String| {
+            if holds {
+                Ok(())
+            } else {
+                Err(GenerateError::Parameter {
+                    parameter,
+                    allowed: allowed(),
+                })
+            }
         };
         let count = |value: usize, parameter, limit: usize| {
             require((1..=limit).contains(&value), parameter, &|| {
@@ -259,7 +262,7 @@ impl Generator {
                     .map(|(resource, count)| Request::new(&resources[resource].name, count))
                     .collect();
                 others.swap_remove(picked);
-            } else if self.out_of_patience(rng) {
+            } else if self.has_drawn_too_much(rng) {
                 break;
             }
         }

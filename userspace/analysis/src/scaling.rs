@@ -1,25 +1,18 @@
 //! The largest factor by which execution times can be multiplied for a system to pass.
 
-use crate::analyze::{is_schedulable_within, table_passes};
-use crate::{Analysis, Budget, Duration, Factor, Protocol, Solver, System, is_schedulable};
-
-/// A factor at which the [scaled](System::scaled) system passes, while a thousandth more fails.
-///
-/// It is at least one exactly if the system is schedulable, and `None` if even
-/// a thousandth is too much. Overheads, placement and given spin priorities stay as they are.
-/// The missing spin priorities are chosen afresh at each factor; [`Scaling`] can keep them.
-pub fn scaling_factor(system: &System, protocol: Protocol) -> Option<Factor> {
-    let passes = |factor| {
-        let scaled = system.scaled(factor);
-        scaled.is_ok_and(|scaled| is_schedulable(&scaled, protocol, Solver::Greedy))
-    };
-    last_that_passes(passes(Factor::ONE), passes)
-}
+use crate::analyze::table_passes;
+use crate::{Analysis, Budget, Solver, is_schedulable};
+use frap_model::{Duration, Factor, SpinRule, System};
 
 /// The search for the scaling factors that go with an analysis.
 ///
+/// At such a factor the [scaled](System::scaled) system passes, while a thousandth more fails. It is
+/// at least one exactly if the system is schedulable, and `None` if even a thousandth is too much.
+/// Overheads, placement and given spin priorities stay as they are.
+///
 /// ```
 /// use frap_analysis::*;
+/// use frap_model::*;
 ///
 /// let us = Duration::from_us;
 /// let system = System::new(Description {
@@ -27,7 +20,7 @@ pub fn scaling_factor(system: &System, protocol: Protocol) -> Option<Factor> {
 ///     ..Description::default()
 /// })?;
 /// let charged = system.with_allowance(us(200), us(200))?;
-/// let analysis = analyze(&charged, Protocol::Frap, Solver::Greedy);
+/// let analysis = analyze(&charged, Protocol::Frap, Solver::Greedy, Budget::UNLIMITED);
 ///
 /// let mut scaling = Scaling::new(&system, &analysis);
 /// (scaling.per_job, scaling.per_section) = (us(200), us(200));
@@ -35,7 +28,6 @@ pub fn scaling_factor(system: &System, protocol: Protocol) -> Option<Factor> {
 /// # Ok::<(), ModelError>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Scaling<'a> {
     system: &'a System,
     analysis: &'a Analysis,
@@ -59,7 +51,7 @@ impl<'a> Scaling<'a> {
         }
     }
 
-    /// Like [`scaling_factor`], with every spin priority as the analysis has it. `trying` is told
+    /// The factor with every spin priority as the analysis has it. `trying` is told
     /// each factor before it is tried.
     pub fn of_table(&self, trying: impl FnMut(Factor)) -> Option<Factor> {
         let Analysis {
@@ -74,7 +66,7 @@ impl<'a> Scaling<'a> {
     pub fn of_system(&self, trying: impl FnMut(Factor)) -> Option<Factor> {
         let protocol = self.analysis.protocol;
         self.search(trying, |system| {
-            is_schedulable_within(system, protocol, Solver::Greedy, self.budget)
+            is_schedulable(system, protocol, Solver::Greedy, self.budget)
         })
     }
 
@@ -82,10 +74,10 @@ impl<'a> Scaling<'a> {
     pub fn has_choice(&self) -> bool {
         let uses = self.system.tasks().iter().flat_map(|task| &task.uses);
         let mut global = uses.filter(|used| self.system.is_global(used.lock));
-        match self.analysis.protocol {
-            Protocol::Frap => global.any(|used| used.spin_priority.is_none()),
-            Protocol::Hybrid => global.next().is_some(),
-            Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic | Protocol::Mrsp => false,
+        match self.analysis.protocol.properties().spin_rule {
+            SpinRule::PerRequest => global.any(|used| used.spin_priority.is_none()),
+            SpinRule::PerProcessor => global.next().is_some(),
+            SpinRule::Top | SpinRule::Base | SpinRule::Ceiling => false,
         }
     }
 
@@ -94,9 +86,12 @@ impl<'a> Scaling<'a> {
         mut trying: impl FnMut(Factor),
         passes: impl Fn(&System) -> bool,
     ) -> Option<Factor> {
-        let charged = |scaled: System| match (self.per_job + self.per_section).is_zero() {
-            true => Ok(scaled),
-            false => scaled.with_allowance(self.per_job, self.per_section),
+        let charged = |scaled: System| {
+            if (self.per_job + self.per_section).is_zero() {
+                Ok(scaled)
+            } else {
+                scaled.with_allowance(self.per_job, self.per_section)
+            }
         };
         last_that_passes(self.analysis.schedulable(), |factor| {
             trying(factor);
@@ -110,18 +105,16 @@ impl<'a> Scaling<'a> {
 fn last_that_passes(one_passes: bool, mut passes: impl FnMut(Factor) -> bool) -> Option<Factor> {
     let one = Factor::ONE.thousandths();
     let mut passes = |thousandths| passes(Factor::from_thousandths(thousandths));
-    let (mut passing, mut failing) = match one_passes {
-        true => (one, one * 2),
-        false => (0, one),
-    };
+    let (mut passing, mut failing) = if one_passes { (one, one * 2) } else { (0, one) };
     while one_passes && passing < failing && passes(failing) {
         (passing, failing) = (failing, failing.saturating_mul(2));
     }
     while failing - passing > 1 {
         let middle = passing + (failing - passing) / 2;
-        match passes(middle) {
-            true => passing = middle,
-            false => failing = middle,
+        if passes(middle) {
+            passing = middle
+        } else {
+            failing = middle
         }
     }
     (passing > 0).then_some(Factor::from_thousandths(passing))

@@ -1,6 +1,7 @@
 //! What a schedule is held to: the system, its protocol and its bounds.
 
-use frap_analysis::{Analysis, Duration, Protocol, SpinTable, System, TaskResult};
+use frap_analysis::{Analysis, TaskResult};
+use frap_model::{Duration, PreemptedWaiter, Protocol, SpinTable, System};
 
 /// What the analysis says about every schedule of a system.
 #[derive(Clone, Debug)]
@@ -17,18 +18,6 @@ pub struct Claim<'a> {
     pub schedulable: bool,
 }
 
-/// What becomes of a request whose task is preempted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Preempted {
-    /// It leaves the queue.
-    Cancelled,
-    /// It keeps its place, and at the head it borrows a waiter's processor.
-    Helped,
-    /// It keeps its place, and at the head it takes its own processor back.
-    Boosted,
-}
-
 impl<'a> Claim<'a> {
     /// What `analysis` says about `system`.
     pub fn new(system: &'a System, analysis: &'a Analysis) -> Self {
@@ -42,14 +31,8 @@ impl<'a> Claim<'a> {
     }
 
     /// What the protocol does with a request whose task is preempted.
-    pub fn preempted(&self) -> Preempted {
-        match self.protocol {
-            Protocol::Frap | Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic => {
-                Preempted::Cancelled
-            }
-            Protocol::Mrsp => Preempted::Helped,
-            Protocol::Hybrid => Preempted::Boosted,
-        }
+    pub fn preempted_waiter(&self) -> PreemptedWaiter {
+        self.protocol.properties().preempted_waiter
     }
 
     pub(crate) fn bound(&self, task: usize) -> Option<Duration> {

@@ -39,7 +39,6 @@ impl fmt::Display for OverrunKind {
 
 /// A job that broke what the file says about its task.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Overrun {
     /// The task's name.
     pub task: String,
@@ -60,7 +59,6 @@ pub struct Overrun {
 
 /// All overruns of one kind by one task, on one resource.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Overruns {
     /// The one that is furthest from what the file says.
     pub worst: Overrun,
@@ -72,7 +70,6 @@ pub struct Overruns {
 
 /// A checked schedule, with all that bears on its verdict.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Judgement {
     /// The rules that were broken, and each task's response times.
     pub outcome: Outcome,

@@ -17,7 +17,7 @@ mod usage;
 mod verdict;
 
 pub use audit::{Audit, Slack, Terms, Workload};
-pub use claim::{Claim, Preempted};
+pub use claim::Claim;
 pub use event::{Event, EventKind};
 pub use judgement::{Judgement, Overrun, OverrunKind, Overruns};
 pub use observation::{Observation, Sign};

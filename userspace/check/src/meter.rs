@@ -2,7 +2,7 @@
 //!
 //! A job's own time is that for which it runs, less its spinning and the interrupts that hit it.
 
-use frap_analysis::{Duration, Instant, LockId, TaskId};
+use frap_model::{Duration, Instant, LockId, TaskId};
 
 use crate::{EventKind, Observation, Sign};
 

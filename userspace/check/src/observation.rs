@@ -1,12 +1,11 @@
 //! What a real run shows besides its events.
 
-use frap_analysis::{Duration, LockId, TaskId};
+use frap_model::{Duration, LockId, TaskId};
 
 use crate::Event;
 
 /// One step of a real run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Observation {
     /// A step of the schedule.
     Event(Event),
@@ -23,7 +22,6 @@ pub enum Observation {
 
 /// What a task's program did. A `resource` is an index into the system's description.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Sign {
     /// Interrupts took this much of the time for which the task has run since its last step.
     Interrupted(Duration),

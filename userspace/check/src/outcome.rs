@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use frap_analysis::limits::MAX_TIME;
+use frap_model::limits::MAX_TIME;
 use serde::Serialize;
 
 use crate::Claim;
@@ -94,7 +94,7 @@ pub struct TaskOutcome {
     pub max_response_ns: u64,
     /// The bound, if the analysis gave one.
     pub bound_ns: Option<u64>,
-    /// The relative deadline.
+    /// The relative deadline. A background task is reported with the longest that there is.
     pub deadline_ns: u64,
     /// How often its requests were cancelled.
     pub cancellations: u64,
@@ -164,11 +164,11 @@ impl Outcome {
         let tasks = tasks.map(|(id, task)| TaskOutcome {
             name: task.name.clone(),
             bound_ns: claim.bound(id).map(|bound| bound.as_ns()),
-            deadline_ns: task.deadline.as_ns(),
+            deadline_ns: task.deadline.unwrap_or(MAX_TIME).as_ns(),
             ..TaskOutcome::default()
         });
         Self {
-            protocol: claim.protocol.name(),
+            protocol: claim.protocol.into(),
             schedulable: claim.schedulable,
             violations: Vec::new(),
             violation_count: 0,

@@ -1,6 +1,6 @@
 //! How far a task got in a run.
 
-use frap_analysis::{Duration, Instant, Task};
+use frap_model::{Duration, Instant, Task};
 
 use crate::{EventKind, Observation, Sign};
 
@@ -42,7 +42,9 @@ impl Progress {
 
     /// The jobs that finished. A last one counts if it met the deadline even with its thread's ending.
     pub(crate) fn jobs(&self, task: &Task) -> u64 {
-        let in_time = self.with_ending.is_some_and(|time| time <= task.deadline);
+        let in_time = self
+            .with_ending
+            .is_some_and(|time| task.deadline.is_none_or(|deadline| time <= deadline));
         self.jobs + u64::from(in_time && self.jobs > 0)
     }
 
@@ -88,13 +90,14 @@ impl Progress {
         end: Instant,
         lateness: Duration,
     ) -> Option<Instant> {
+        let period = task.activation.period()?;
         let (since, longest_wait) = match self.state {
             State::NotBegun | State::InJob => return None,
-            State::LeftAt(time) => (time, task.period),
+            State::LeftAt(time) => (time, period),
             State::WaitingSince(time) if self.sporadic => {
-                (time, task.period.max(self.longest_gap) * 2 + lateness)
+                (time, period.max(self.longest_gap) * 2 + lateness)
             }
-            State::WaitingSince(time) => (time, task.period + lateness),
+            State::WaitingSince(time) => (time, period + lateness),
         };
         (end - since > longest_wait).then_some(since)
     }

@@ -1,7 +1,7 @@
 //! What a program's tasks were seen to need, and a description that covers it.
 
-use frap_analysis::{
-    Duration, Instant, LockId, NonPreemptive, Request, Resource, Specification, System, TaskId,
+use frap_model::{
+    Description, Duration, Instant, LockId, NonPreemptive, Request, Resource, System, TaskId,
 };
 
 use crate::meter::{Meter, Reading, Sections};
@@ -9,7 +9,6 @@ use crate::{EventKind, Observation, Progress};
 
 /// The most that any job of one task was seen to do.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct TaskUsage {
     /// The jobs that finished.
     pub jobs: u64,
@@ -37,10 +36,9 @@ pub struct Usage {
 
 /// A system with measured times.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Measured {
     /// The system, with what was observed plus the margin.
-    pub specification: Specification,
+    pub description: Description,
     /// What was observed.
     pub tasks: Vec<TaskUsage>,
     /// Requests that were added, each by its task and its resource's name.
@@ -88,8 +86,7 @@ impl Usage {
         (self.meter).finish(end, &mut |task, now, reading| {
             tasks[task].read(now, reading)
         });
-        let mut specification = system.specification().clone();
-        let description = &mut specification.description;
+        let mut description = system.description().clone();
         let known = description.resources.iter().map(|it| &it.name);
         let mut writer = Writer {
             system,
@@ -101,7 +98,7 @@ impl Usage {
             longest_new: vec![Duration::ZERO; new_resources.len()],
         };
         for (id, (task, usage)) in description.tasks.iter_mut().zip(&self.tasks).enumerate() {
-            if usage.jobs > 0 && !system.is_background(id) {
+            if usage.jobs > 0 && !system.tasks()[id].is_background() {
                 task.wcet = writer.widen(usage.wcet);
             }
             writer.task = id;
@@ -111,14 +108,14 @@ impl Usage {
         let used = used.filter(|(_, length)| !length.is_zero());
         (description.resources).extend(used.map(|(name, length)| Resource::new(name, length)));
         for (id, usage) in self.tasks.iter().enumerate() {
-            let is_whole_job = system.extras(id).non_preemptive == NonPreemptive::WholeJob;
-            if !usage.stretch.is_zero() && !is_whole_job && !system.is_background(id) {
+            let is_whole_job = system.tasks()[id].non_preemptive == NonPreemptive::WholeJob;
+            if !usage.stretch.is_zero() && !is_whole_job && !system.tasks()[id].is_background() {
                 let stretch = NonPreemptive::Stretch(writer.widen(usage.stretch));
-                specification.extras_mut(id).non_preemptive = stretch;
+                description.tasks[id].non_preemptive = stretch;
             }
         }
         Measured {
-            specification,
+            description,
             tasks: self.tasks,
             found: writer.found,
             unseen: writer.unseen,

@@ -9,7 +9,7 @@
 //!
 //! A measurement has no bounds to keep, and is held to all the rest.
 
-use frap_analysis::{Duration, Instant, System};
+use frap_model::{Duration, Instant, System};
 use serde::{Deserialize, Serialize};
 
 use crate::{Judgement, Progress};
@@ -121,7 +121,7 @@ impl RunFacts {
         let mut shortfalls = Findings::default();
         // Where the trace breaks off, every task seems to have too few jobs.
         if let Some((system, progress)) = tasks.filter(|_| !matches!(self.stop, Stop::Lost(_))) {
-            for id in (0..progress.len()).filter(|&id| !system.is_background(id)) {
+            for id in system.real_time_tasks() {
                 self.judge_task(
                     &system.tasks()[id],
                     &progress[id],
@@ -164,13 +164,13 @@ impl RunFacts {
 
     fn judge_task(
         &self,
-        task: &frap_analysis::Task,
+        task: &frap_model::Task,
         progress: &Progress,
         lateness: Duration,
         findings: &mut Findings,
     ) {
         let (name, jobs) = (&task.name, progress.jobs(task));
-        let room_in = |length: Duration| (length - task.offset).div_ceil(task.period);
+        let room_in = |length: Duration| task.activation.jobs_due_in(length - task.offset);
         let room = room_in(self.duration);
         let enough = room.div_ceil(2).min(ENOUGH_JOBS);
         let stopped = progress.stopped_at(task, self.end, lateness).map(|time| {

@@ -1,13 +1,14 @@
 //! For each rule, a trace that breaks it, beside the nearest trace that does not.
 
-use frap_analysis::{
-    Description, Duration, Instant, Interrupt, NonPreemptive, Priority, Protocol, Request,
-    Resource, Specification, SpinTable, System, TaskDescription,
-};
 use frap_check::{
     Audit, Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Observation, Outcome, Rule, RunFacts,
     Sign, Terms, Workload, WorstJob, check,
 };
+use frap_model::{
+    Description, Duration, Instant, Interrupt, NonPreemptive, Priority, Protocol, Request,
+    Resource, SpinTable, System, TaskDescription,
+};
+use strum::VariantArray;
 
 const TASKS: [(&str, usize, u32, &[&str]); 5] = [
     ("low", 0, 1, &["g", "h", "local"]),
@@ -24,7 +25,7 @@ struct Bench {
     tolerance: u64,
     bound: Option<u64>,
     end: u64,
-    change: fn(&mut Specification),
+    change: fn(&mut Description),
 }
 
 const EXACT: Bench = Bench {
@@ -39,7 +40,7 @@ const TOLERANT: Bench = Bench {
     ..EXACT
 };
 
-fn specification() -> Specification {
+fn description() -> Description {
     let us = Duration::from_us;
     let tasks = TASKS.map(|(name, cpu, priority, locks)| TaskDescription {
         cpu: Some(cpu),
@@ -47,11 +48,11 @@ fn specification() -> Specification {
         requests: locks.iter().map(|&lock| Request::new(lock, 1)).collect(),
         ..TaskDescription::new(name, us(10), us(1000))
     });
-    Specification::from(Description {
+    Description {
         resources: LOCKS.map(|name| Resource::new(name, us(10))).into(),
         tasks: tasks.into(),
         ..Description::default()
-    })
+    }
 }
 
 /// Reads lines of `MICROSECONDS TASK[@CPU] VERB[:ARGUMENT]...`, separated by `;`.
@@ -98,9 +99,9 @@ fn parse(script: &str) -> Vec<Event> {
 
 impl Bench {
     fn judge(&self, judge: impl FnOnce(&Claim, Instant) -> Outcome) -> Outcome {
-        let mut specification = specification();
-        (self.change)(&mut specification);
-        let system = System::from_specification(specification).unwrap();
+        let mut description = description();
+        (self.change)(&mut description);
+        let system = System::new(description).unwrap();
         let claim = Claim {
             system: &system,
             protocol: self.protocol,
@@ -470,7 +471,7 @@ fn any_events_are_judged_without_a_panic() {
         format!("0 {} release on off done ask:g get:g put:g cancel:g ask:h get:local sleep wake exit", task.0)
     }).join(";"));
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::VARIANTS {
         let events: Vec<Event> = (0..20_000)
             .map(|step| Event {
                 time_ns: if step < 15_000 {
@@ -492,7 +493,7 @@ fn any_events_are_judged_without_a_panic() {
 #[test]
 fn equals_may_run_in_any_order_and_do_not_block_each_other() {
     let equal = Bench {
-        change: |it| it.description.tasks[0].priority = Some(Priority(2)),
+        change: |it| it.tasks[0].priority = Some(Priority(2)),
         ..EXACT
     };
     for (first, second) in [("low", "mid"), ("mid", "low")] {
@@ -514,7 +515,7 @@ fn giving_way_at(time: u64) -> String {
 #[test]
 fn a_stretch_excuses_a_late_switch_for_its_length() {
     let bench = Bench {
-        change: |it| it.extras_mut(0).non_preemptive = NonPreemptive::Stretch(Duration::from_us(5)),
+        change: |it| it.tasks[0].non_preemptive = NonPreemptive::Stretch(Duration::from_us(5)),
         ..EXACT
     };
     bench.finds(&[], &giving_way_at(7));
@@ -524,7 +525,7 @@ fn a_stretch_excuses_a_late_switch_for_its_length() {
 #[test]
 fn a_non_preemptive_job_waits_its_turn_and_then_runs_to_its_end() {
     let bench = Bench {
-        change: |it| it.extras_mut(0).non_preemptive = NonPreemptive::WholeJob,
+        change: |it| it.tasks[0].non_preemptive = NonPreemptive::WholeJob,
         ..EXACT
     };
     let sections = "3 low ask:g get:g; 5 low put:g ask:h get:h; 50 low put:h done off; 50 high on";
@@ -560,9 +561,9 @@ fn an_interrupt_excuses_a_late_switch_or_hand_over_for_its_length() {
 fn a_background_task_gives_way_to_all_unless_it_holds_a_lock() {
     let bench = Bench {
         change: |it| {
-            let low = &mut it.description.tasks[0];
+            let low = &mut it.tasks[0];
             (low.priority, low.wcet, low.period) = (None, Duration::ZERO, Duration::ZERO);
-            it.extras_mut(0).background = true;
+            it.tasks[0].background = true;
         },
         ..EXACT
     };

@@ -1,9 +1,9 @@
 //! How long a task counts as non-preemptive, where its stretches and its requests overlap.
 
-use frap_analysis::{
+use frap_check::{Event, EventKind, Observation, Sign, Usage};
+use frap_model::{
     Description, Duration, Instant, NonPreemptive, Request, Resource, System, TaskDescription,
 };
-use frap_check::{Event, EventKind, Observation, Sign, Usage};
 
 /// The longest stretch of one job, in µs. Each step is its time in µs and a word.
 fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
@@ -47,7 +47,7 @@ fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
         });
     }
     let measured = usage.finish(Instant::from_ns(100_000), &system.unwrap(), &[], 0.0);
-    match measured.specification.extras(0).non_preemptive {
+    match measured.description.tasks[0].non_preemptive {
         NonPreemptive::Stretch(length) => length.as_ns() / 1000,
         _ => 0,
     }

@@ -7,7 +7,8 @@ use std::hint::black_box;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use frap_analysis::{Description, Explainer, Generator, Method, System, assign};
+use frap_analysis::{Budget, Explainer, Generator, Method, assign};
+use frap_model::{Description, System};
 use rustix::time::{ClockId, clock_gettime};
 
 const SEED: u64 = 1;
@@ -48,7 +49,7 @@ fn frap(arguments: &str, file: &Path) {
 /// What the command has to ask of the library for one line of its output.
 fn answer(description: Description) {
     let system = System::new(description).unwrap();
-    let analysis = assign(&system, Method::Paper).analysis;
+    let analysis = assign(&system, Method::Paper, Budget::UNLIMITED).analysis;
     if !analysis.schedulable() {
         let explainer = Explainer::new(&system, &analysis);
         for (task, result) in analysis.tasks.iter().enumerate() {
@@ -71,7 +72,7 @@ fn main() {
     // The three take turns, so that a busy moment of the host does not favour one.
     let mut quickest = [f64::INFINITY; 3];
     for _ in 0..PASSES {
-        let assign_one = |system| drop(black_box(assign(system, Method::Paper)));
+        let assign_one = |system| drop(black_box(assign(system, Method::Paper, Budget::UNLIMITED)));
         let descriptions: Vec<_> = systems.iter().map(|it| it.description().clone()).collect();
         let pass = [
             timed(own_seconds, || systems.iter().for_each(assign_one)),

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use clap::Args;
-use frap_analysis::{Description, Duration, System};
+use frap_model::{Description, Duration, System};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args;
@@ -42,7 +42,7 @@ pub fn charge(system: &System, allowance: Duration) -> Result<System> {
 /// Puts the times of `original` back into `assigned`, which was made from it with an allowance.
 pub fn refund(assigned: &mut Description, original: &Description) {
     for (task, original) in assigned.tasks.iter_mut().zip(&original.tasks) {
-        task.wcet = original.wcet;
+        (task.wcet, task.non_preemptive) = (original.wcet, original.non_preemptive);
         for (request, original) in task.requests.iter_mut().zip(&original.requests) {
             request.length = original.length;
         }

@@ -4,11 +4,12 @@ use std::fmt::Debug;
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use frap_analysis::{Duration, Protocol};
+use frap_model::{Duration, Protocol};
+use strum::VariantArray;
 
 /// A time with its unit, such as `5s` or `1.5ms`.
 pub fn time(text: &str) -> Result<Duration, String> {
-    frap_files::parse_time(text).map_err(|error| format!("it {error}"))
+    frap_formats::parse_time(text).map_err(|error| format!("it {error}"))
 }
 
 /// Like [`time`], but never zero.
@@ -19,12 +20,14 @@ pub fn positive_time(text: &str) -> Result<Duration, String> {
         .ok_or("it is zero".to_owned())
 }
 
-/// One of `names`, which `--help` lists, as in `choice::<Protocol>(Protocol::NAMES)`.
-pub fn choice<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
+/// One of `names`, which `--help` lists, as in `choice::<Protocol>(Protocol::VARIANTS)`.
+pub fn choice<T>(
+    names: impl IntoIterator<Item = &'static (impl Into<&'static str> + Copy + 'static)>,
+) -> impl TypedValueParser<Value = T>
 where
     T: FromStr<Err: Debug> + Clone + Send + Sync + 'static,
 {
-    PossibleValuesParser::new(names.iter().copied())
+    PossibleValuesParser::new(names.into_iter().map(|&name| name.into()))
         .map(|name| name.parse().expect("each listed name is a choice"))
 }
 
@@ -32,7 +35,7 @@ where
 #[derive(clap::Args, Debug)]
 pub struct AnyProtocol {
     /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(Protocol::NAMES))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(Protocol::VARIANTS))]
     pub protocol: Protocol,
 }
 
@@ -40,14 +43,11 @@ pub struct AnyProtocol {
 #[derive(clap::Args, Debug)]
 pub struct KernelProtocol {
     /// The locking protocol; all but frap set the file's spin priorities aside
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(KERNEL_PROTOCOLS))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Protocol>(kernel_protocols()))]
     pub protocol: Protocol,
 }
 
-/// The paper's five. PWLP's second analysis runs as PWLP does.
-const KERNEL_PROTOCOLS: &[&str] = &["frap", "msrp", "pwlp", "mrsp", "hybrid"];
-
 /// Every protocol that [`KernelProtocol`] takes.
-pub fn kernel_protocols() -> impl Iterator<Item = Protocol> {
-    KERNEL_PROTOCOLS.iter().flat_map(|name| name.parse())
+pub fn kernel_protocols() -> impl Iterator<Item = &'static Protocol> {
+    (Protocol::VARIANTS.iter()).filter(|protocol| protocol.properties().runs_in_kernel)
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use frap_files::{Note, Pieces, ReadOptions, Reading, Source};
+use frap_formats::{Note, Pieces, ReadOptions, Reading, Source};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Report, Result, WrapErr};
 use rayon::prelude::*;

@@ -1,11 +1,12 @@
 //! The overheads of the kernel that a system runs on, measured once for each kernel and machine.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use frap_analysis::{Cpu, System};
+use frap_model::{Cpu, Overheads, System};
 use frap_rig::overheads::Calibration;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
@@ -125,11 +126,11 @@ fn keep(path: Option<PathBuf>, measurement: &Calibration) -> std::io::Result<()>
     let path =
         path.ok_or_else(|| std::io::Error::other("there is no cache folder; set FRAP_CACHE"))?;
     path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    frap_files::write_whole(&path, &serde_json::to_vec(measurement)?)
+    frap_formats::write_whole(&path, &serde_json::to_vec(measurement)?)
 }
 
 fn apply(system: &System, measurement: &Calibration) -> Result<System> {
-    let (table, extra, mut missing) = measurement.table();
+    let (table, mut missing) = measurement.table();
     // One processor alone has no waiter to cancel, and no other to interrupt it.
     if cpus_of(system).len() == 1 {
         missing.retain(|name| !["CANCEL", "SEND_RESCHED"].contains(name));
@@ -140,6 +141,13 @@ fn apply(system: &System, measurement: &Calibration) -> Result<System> {
         "the kernel's overheads could not all be measured: there are no times for {}",
         missing.join(", ")
     );
-    let charged = system.with_overheads(Some(table)).into_diagnostic()?;
-    charged.with_extra_overheads(extra).into_diagnostic()
+    system.with_overheads(Some(table)).into_diagnostic()
+}
+
+/// A table as every command's JSON has it under `overheads_ns`.
+pub fn in_ns(table: &Overheads) -> BTreeMap<&'static str, u64> {
+    table
+        .entries()
+        .map(|(key, time)| (key, time.as_ns()))
+        .into()
 }

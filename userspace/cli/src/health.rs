@@ -1,6 +1,6 @@
 //! The doctor's findings, as the commands that load a system give them.
 
-use frap_analysis::{Cpu, System};
+use frap_model::{Cpu, System};
 use frap_rig::doctor::{Machine, Severity};
 use miette::{Result, miette};
 

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, ValueHint, value_parser};
-use frap_analysis::limits::MAX_PROCESSORS;
-use frap_analysis::{Protocol, System};
-use frap_files::{
+use frap_formats::{
     DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source, TimeUnit,
 };
+use frap_model::limits::MAX_PROCESSORS;
+use frap_model::{Protocol, SpinRule, System};
 use miette::{IntoDiagnostic, Result, miette};
 
 use crate::batch::Batch;
@@ -107,11 +107,12 @@ impl Input {
     }
 
     fn options(&self) -> Result<(OpenOptions, ReadOptions)> {
-        let mut opening = OpenOptions::default();
-        opening.priority_order = self.priority_order;
-        opening.sheet.clone_from(&self.sheet);
-        opening.label_locks = self.label_locks;
-        opening.skip_unfit = self.skip_unfit;
+        let opening = OpenOptions {
+            priority_order: self.priority_order,
+            sheet: self.sheet.clone(),
+            label_locks: self.label_locks,
+            skip_unfit: self.skip_unfit,
+        };
         let mut options = ReadOptions {
             time_unit: self.time_unit,
             decimal_mark: self.decimal_mark.map(|mark| match mark {
@@ -122,9 +123,9 @@ impl Input {
             overheads: None,
         };
         if let Some(path) = &self.overheads {
-            let table = frap_files::read_overhead_table(path)?;
+            let table = frap_formats::read_overheads(path)?;
             terminal::notes_on(path.display(), &table.notes);
-            (options.overheads, opening.extra_overheads) = (Some(table.overheads), table.extra);
+            options.overheads = Some(table.overheads);
         }
         Ok((opening, options))
     }
@@ -150,7 +151,8 @@ pub fn read(source: &Source, options: &ReadOptions) -> Result<Reading> {
 /// Says so if `protocol` does not use the spin priorities that `system` gives.
 pub fn note_unused_spins(source: &Source, system: &System, protocol: Protocol) {
     let mut uses = system.tasks().iter().flat_map(|task| &task.uses);
-    if protocol != Protocol::Frap && uses.any(|used| used.spin_priority.is_some()) {
+    let sets_aside = protocol.properties().spin_rule != SpinRule::PerRequest;
+    if sets_aside && uses.any(|used| used.spin_priority.is_some()) {
         let note = format!("--protocol {protocol} sets the file's spin priorities aside");
         terminal::notes_on(source.name(), [note]);
     }

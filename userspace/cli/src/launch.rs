@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::process::Command;
 
 use clap::{Args, ValueHint};
-use frap_analysis::{Duration, SpinTable, System};
-use frap_files::{ReadOptions, Source};
+use frap_formats::{ReadOptions, Source};
+use frap_model::{Duration, SpinTable, System};
 use frap_rig::{Ending, Setup, Sink, posix, stream};
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
 use serde::{Deserialize, Serialize};
@@ -37,7 +37,7 @@ impl Program {
             return Ok(());
         };
         if !self.posix {
-            if system.is_some_and(|it| !it.specification().posix.builds.is_empty()) {
+            if system.is_some_and(|it| !it.description().posix.builds.is_empty()) {
                 terminal::note(
                     "note: the file was measured from a POSIX program, which needs --posix here too",
                 );
@@ -118,7 +118,7 @@ impl Work {
         }
         setup.blueprint().map_err(kernel_error)?;
         let written = WrittenSetup {
-            system: frap_files::specification_to_json(&setup.system.specify(setup.table), None),
+            system: frap_formats::to_json(&setup.system.describe(setup.table), None),
             file: setup.file.clone(),
             protocol: setup.protocol.to_string(),
             longest_busy_ns: setup.longest_busy.as_ns(),
@@ -231,9 +231,7 @@ impl WrittenSetup {
     fn trace(&self, work: &Work, sink: Sink) -> Result<Ending> {
         let source = Source::from_bytes("system.json", self.system.as_str())?;
         let system: System = source.system(&ReadOptions::default())?.system;
-        let table = SpinTable::from_fn(&system, |task, used| {
-            (used.spin_priority).unwrap_or(system.tasks()[task].priority)
-        });
+        let table = SpinTable::from_fn(&system, |_, used| used.spin_priority.unwrap_or_default());
         let mut setup = Setup::new(&system, &table);
         setup.file.clone_from(&self.file);
         setup.protocol = self.protocol.parse().into_diagnostic()?;

@@ -1,7 +1,7 @@
 //! A checked schedule, simulated or real, for people and for programs.
 
-use frap_analysis::Duration;
 use frap_check::{Judgement, TaskOutcome, Verdict};
+use frap_model::Duration;
 use frap_report::{Response, story, units};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;

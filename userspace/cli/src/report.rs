@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use frap_files::PriorityOrder;
+use frap_formats::PriorityOrder;
 use frap_report::{Comparison, MAX_TRACE_EVENTS, Page, Run, write_perfetto_of_run};
 use miette::{Result, ensure};
 

@@ -1,28 +1,17 @@
-//! Checks a specification, and traces the model's refusal back to where it was written.
+//! Checks a description, and traces the model's refusal back to where it was written.
 
-use frap_analysis::{Cause, Entry, ModelError, Place, Specification, SpecificationError, System};
+use frap_model::{Cause, Description, ModelError, Place, System};
 
 use crate::error::Fault;
 use crate::priority::PriorityOrder;
 use crate::tree::Node;
 
 pub(crate) fn system(
-    written: Specification,
+    written: Description,
     order: PriorityOrder,
     root: &Node,
 ) -> Result<System, Fault> {
-    order.check(written).map_err(|error| match &error {
-        SpecificationError::Description(error) => fault(error, order, root),
-        SpecificationError::Extra(extra) => {
-            let entry = match extra.entry {
-                Entry::Overheads => root.get("overheads"),
-                Entry::Task(index) => root.items_of("tasks").get(index),
-                Entry::Interrupt(index) => root.items_of("interrupts").get(index),
-                _ => None,
-            };
-            Fault::at(&blamed(entry.unwrap_or(root), extra.key).span, extra)
-        }
-    })
+    (order.check(written)).map_err(|error| fault(&error, order, root))
 }
 
 fn blamed<'a>(entry: &'a Node, key: &str) -> &'a Node {
@@ -32,20 +21,20 @@ fn blamed<'a>(entry: &'a Node, key: &str) -> &'a Node {
         .unwrap_or(entry)
 }
 
-fn fault(error: &ModelError, order: PriorityOrder, root: &Node) -> Fault {
+pub(crate) fn fault(error: &ModelError, order: PriorityOrder, root: &Node) -> Fault {
     let entry = entry(&error.place, root).unwrap_or(root);
-    let fault = Fault::at(&blamed(entry, error.field.key()).span, error);
-    match &error.cause {
-        Cause::UnknownResource { name } => {
-            let resources = root.items_of("resources").iter();
-            let names = resources.filter_map(|resource| resource.get("name")?.text());
-            (fault.help("declare it under `resources`")).suggest(name, names)
-        }
-        Cause::SpinUnderBase { .. } => fault.help(match order {
+    let fault = Fault::at(&blamed(entry, error.key).span, error);
+    if let Cause::UnknownResource { name } = &error.cause {
+        let resources = root.items_of("resources").iter();
+        let names = resources.filter_map(|resource| resource.get("name")?.text());
+        (fault.help("declare it under `resources`")).suggest(name, names)
+    } else if matches!(error.cause, Cause::SpinUnderBase { .. }) {
+        fault.help(match order {
             PriorityOrder::LargerFirst => "a larger priority is more urgent",
             PriorityOrder::SmallerFirst => "in this file, a smaller priority is more urgent",
-        }),
-        _ => fault,
+        })
+    } else {
+        fault
     }
 }
 
@@ -55,6 +44,7 @@ fn entry<'a>(place: &Place, root: &'a Node) -> Option<&'a Node> {
         Place::Overheads => root.get("overheads"),
         Place::Resource(index) => root.items_of("resources").get(*index),
         Place::Task(index) => root.items_of("tasks").get(*index),
+        Place::Interrupt(index) => root.items_of("interrupts").get(*index),
         Place::Request { task, path } => {
             let (outermost, inner) = path.split_first()?;
             let request = root

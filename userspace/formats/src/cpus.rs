@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use frap_analysis::{Cpu, Specification};
+use frap_model::{Cpu, Description};
 
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
@@ -83,7 +83,7 @@ impl CpuNames {
     }
 
     /// The names, if `assigned` uses exactly these processors, so that they keep their numbers.
-    pub(crate) fn kept_by(self, assigned: &Specification) -> Option<Vec<String>> {
+    pub(crate) fn kept_by(self, assigned: &Description) -> Option<Vec<String>> {
         let used: BTreeSet<Cpu> = used_cpus(assigned).collect();
         let keeps = used.into_iter().eq(0..self.0.len());
         keeps.then(|| self.0.into_iter().map(|(_, name)| name).collect())
@@ -95,9 +95,9 @@ impl CpuNames {
 }
 
 /// The processor of each task that has one, and of each interrupt.
-pub(crate) fn used_cpus(specification: &Specification) -> impl Iterator<Item = Cpu> {
-    let tasks = specification.description.tasks.iter();
-    (tasks.filter_map(|task| task.cpu)).chain(specification.interrupts.iter().map(|it| it.cpu))
+pub(crate) fn used_cpus(description: &Description) -> impl Iterator<Item = Cpu> {
+    let tasks = description.tasks.iter();
+    (tasks.filter_map(|task| task.cpu)).chain(description.interrupts.iter().map(|it| it.cpu))
 }
 
 /// Says which number each of the processors with these names has.

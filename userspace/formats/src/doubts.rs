@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use frap_analysis::System;
+use frap_model::System;
 
 use crate::note::{Note, listed, quoted};
 
@@ -57,7 +57,7 @@ pub(crate) fn placement(system: &System, expects_several: bool) -> Option<Note> 
         return Some(Note::new("tasks without a processor", text));
     }
     let tasks = 0..system.tasks().len();
-    let load: f64 = tasks.map(|task| system.utilisation(task)).sum();
+    let load: f64 = tasks.map(|task| system.tasks()[task].utilisation()).sum();
     // The margin keeps the sum's rounding from making a full processor an overloaded one.
     let doubtful = load > 1.0 + 1e-9 || expects_several;
     (description.processors.is_none() && system.processors() == 1 && doubtful).then(|| {

@@ -3,7 +3,7 @@
 
 use std::fmt::Display;
 
-use frap_analysis::{PosixNames, Specification};
+use frap_model::{Description, PosixNames};
 
 use crate::cpus::{CpuNames, used_cpus};
 use crate::error::{Fault, Span};
@@ -154,13 +154,13 @@ fn indentation(text: &str, at: usize) -> Option<&str> {
 pub(crate) fn assignment(
     text: &str,
     root: &Node,
-    (assigned, order): (&Specification, PriorityOrder),
+    (assigned, order): (&Description, PriorityOrder),
 ) -> Result<Edits, Fault> {
     let mut edits = Edits::default();
     let highest = used_cpus(assigned).max();
     let is_implied =
         |count| root.get("processors").is_none() && Some(count) == highest.map(|cpu| cpu + 1);
-    if let Some(count) = (assigned.description.processors).filter(|&count| !is_implied(count)) {
+    if let Some(count) = (assigned.processors).filter(|&count| !is_implied(count)) {
         edits.set(text, root, ("processors", count), top_level_anchors(root))?;
     }
     if order != PriorityOrder::default()
@@ -182,7 +182,7 @@ pub(crate) fn assignment(
     for (node, interrupt) in root.items_of("interrupts").iter().zip(&assigned.interrupts) {
         edits.set(text, node, ("cpu", label(interrupt.cpu)), &["name"])?;
     }
-    for (node, task) in (root.items_of("tasks").iter()).zip(&assigned.description.tasks) {
+    for (node, task) in (root.items_of("tasks").iter()).zip(&assigned.tasks) {
         if let Some(cpu) = task.cpu {
             edits.set(text, node, ("cpu", label(cpu)), &["name"])?;
         }

@@ -96,15 +96,7 @@ pub(crate) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     if OTHER_TIMES.contains(&word.as_str()) {
         return None;
     }
-    let score = |candidate: &str| {
-        let candidate = candidate.to_lowercase();
-        let edits = strsim::normalized_damerau_levenshtein(&word, &candidate);
-        let shortened = word.len() >= 3 && candidate.starts_with(&word);
-        if shortened { edits.max(0.7) } else { edits }
-    };
-    let scored = known.iter().rev().map(|&known| (score(known), known));
-    let (best, near) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (best >= 0.5).then_some(near)
+    frap_model::spelling::nearest(&word, known)
 }
 
 /// The start of `text`, short enough to quote.

@@ -1,6 +1,6 @@
 //! One system as read from a file.
 
-use frap_analysis::System;
+use frap_model::System;
 
 use crate::error::Fault;
 use crate::note::Note;
@@ -22,7 +22,6 @@ pub struct SystemFile {
 
 /// A system, and what its user should know about how it was read.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Reading {
     /// The system.
     pub file: SystemFile,
@@ -58,21 +57,19 @@ impl Reading {
         let root = tree(text, format, options, &mut notes)?;
         let of_format = (format == Format::SchedCat).then_some(schedcat::UNIT);
         let written = schema::read(&root, options.time_unit.or(of_format), &mut notes)?;
-        let (mut specification, time_unit) = (written.specification, written.time_unit);
+        let (mut description, time_unit) = (written.description, written.time_unit);
         let declared = schema::priority_order(&root, opened.priority_order)?;
         if format == Format::Sheet {
-            sheet::refuse_summaries(&specification.description, &root, &mut notes)?;
+            sheet::refuse_summaries(&description, &root, &mut notes)?;
         }
-        let description = &mut specification.description;
         description.processors = options.processors.or(description.processors);
         if options.overheads.is_some() {
             description.overheads = options.overheads;
-            specification.extra_overheads = opened.extra_overheads;
         } else {
             notes.extend(root.get("overheads").and_then(schema::completion_note));
         }
         let priority_order = declared.unwrap_or_default();
-        let system = check::system(specification, priority_order, &root)?;
+        let system = check::system(description, priority_order, &root)?;
         if declared.is_none() {
             notes.extend(doubts::priority_order(&system, format == Format::Sheet));
         }

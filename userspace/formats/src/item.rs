@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 
 use crate::time::TimeUnit;
 

@@ -2,13 +2,13 @@
 //! SchedCAT's XML. It reads workbooks and Amalthea models too, by converting them to one of those.
 //!
 //! Bytes are decoded to text, each format is parsed into one kind of tree, and one schema turns
-//! that into the description which [`frap_analysis`] checks. So every format has the same rules,
+//! that into the description which [`frap_model`] checks. So every format has the same rules,
 //! and every [`Error`] names the file, the line and the cause. Whatever is assumed, rounded or set
 //! aside gets a [`Note`].
 //!
 //! ```
-//! use frap_analysis::Duration;
-//! use frap_files::{ReadOptions, Source, to_toml};
+//! use frap_model::Duration;
+//! use frap_formats::{ReadOptions, Source, to_toml};
 //!
 //! let table = "name,wcet (ms),period (ms),bus (20 us)\nbrake,1.5,10,2\n";
 //! let file = Source::from_bytes("car.csv", table)?.system(&ReadOptions::default())?;
@@ -19,7 +19,7 @@
 //! let error = misspelt.system(&ReadOptions::default()).unwrap_err();
 //! assert_eq!(error.to_string(), "car.toml:2:1: unknown key `peroid` in a task");
 //! assert_eq!(error.advice(), Some("did you mean `period`?"));
-//! # Ok::<(), frap_files::Error>(())
+//! # Ok::<(), frap_formats::Error>(())
 //! ```
 
 mod bytes;
@@ -58,13 +58,10 @@ pub use note::Note;
 pub use number::{DecimalMark, NumberError};
 pub use options::{OpenOptions, ReadOptions};
 pub use output::{write_whole, write_whole_with};
-pub use overheads::{
-    OverheadTable, overhead_table_to_toml, overheads_to_toml, read_overhead_table, read_overheads,
-    write_overhead_table, write_overheads,
-};
+pub use overheads::{OverheadTable, overheads_to_toml, read_overheads, write_overheads};
 pub use pieces::Pieces;
 pub use priority::{PriorityOrder, UnknownOrder};
 pub use source::Source;
 pub use syntax::Format;
 pub use time::{TimeError, TimeUnit, parse_time};
-pub use write::{specification_to_json, specification_to_toml, to_json, to_toml};
+pub use write::{to_json, to_toml};

@@ -2,15 +2,13 @@
 
 use std::collections::HashMap;
 
-use frap_analysis::{
-    Description, Duration, NonPreemptive, Request, Specification, TaskExtras, TaskId,
-};
+use frap_model::{Description, Duration, NonPreemptive, Request, TaskId};
 
 use crate::edit::{Edits, posix_table, top_level_anchors};
 use crate::error::{Error, Fault, clip};
 use crate::file::{Reading, SystemFile};
 use crate::number::DecimalMark;
-use crate::options::{OpenOptions, ReadOptions};
+use crate::options::ReadOptions;
 use crate::rewrite;
 use crate::source::Source;
 use crate::syntax::{Format, json, sheet, toml};
@@ -34,19 +32,19 @@ impl Source {
     pub fn rewrite_measured(
         &self,
         read: &SystemFile,
-        measured: &Specification,
+        measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
         let (options, reading) = self.reading_of(read)?;
         let order = reading.priority_order;
         let old = order.written(&read.system);
         let wanted = merged(&old, measured).map_err(|fault| self.locate(fault))?;
-        let (before, after) = (&old.description, &wanted.description);
+        let (before, after) = (&old, &wanted);
         let (text, exact) = (&self.text.content, with_own_lengths(after));
         let edit = |root| {
             let mut editor = Editor::new(text, &root, after, read.time_unit);
             editor.system(&root, before, &exact)?;
-            editor.extras(&root, &old, &wanted)?;
+            editor.remainder(&root, &old, &wanted)?;
             Ok(editor.edits.apply(text))
         };
         let in_place = match (format, format == self.format()) {
@@ -95,13 +93,9 @@ impl Source {
         written: &str,
         format: Format,
         options: &ReadOptions,
-        wanted: &Specification,
+        wanted: &Description,
     ) -> Result<(), Error> {
-        let opened = OpenOptions {
-            extra_overheads: wanted.extra_overheads,
-            ..self.options.clone()
-        };
-        let back = Reading::parse(written, format, options, &opened);
+        let back = Reading::parse(written, format, options, &self.options);
         let cause = match back.map(|back| back.priority_order.written(&back.file.system)) {
             Ok(back) if meaning(&back) == meaning(wanted) => return Ok(()),
             Ok(_) => "it would hold another system".to_owned(),
@@ -117,7 +111,7 @@ impl Source {
 }
 
 /// `old` with the values of `new` that can be measured.
-fn merged(old: &Specification, new: &Specification) -> Result<Specification, Fault> {
+fn merged(before: &Description, measured: &Description) -> Result<Description, Fault> {
     fn merge(requests: &mut Vec<Request>, measured: &[Request]) -> bool {
         let known = requests.len();
         requests.extend(measured.iter().skip(known).cloned());
@@ -127,7 +121,6 @@ fn merged(old: &Specification, new: &Specification) -> Result<Specification, Fau
                 request.resource == new.resource && merge(&mut request.nested, &new.nested)
             })
     }
-    let (before, measured) = (&old.description, &new.description);
     let differs = |what: &str| Fault::anywhere(format!("the measured system differs in {what}"));
     let mut resources = before.resources.iter().zip(&measured.resources);
     if before.resources.len() > measured.resources.len()
@@ -136,35 +129,31 @@ fn merged(old: &Specification, new: &Specification) -> Result<Specification, Fau
         return Err(differs("its resources"));
     }
     let mut added = before.tasks.len()..measured.tasks.len();
-    if added.start > added.end || !added.all(|id| new.extras(id).background) {
+    if added.start > added.end || !added.all(|id| measured.tasks[id].background) {
         return Err(differs("its number of tasks"));
     }
-    let mut whole = old.clone();
-    whole.task_extras.clone_from(&new.task_extras);
-    whole
-        .task_extras
-        .retain(|_, extras| *extras != TaskExtras::default());
-    whole.posix.clone_from(&new.posix);
-    let after = &mut whole.description;
+    let mut after = before.clone();
+    after.posix.clone_from(&measured.posix);
     after
         .tasks
         .extend_from_slice(&measured.tasks[before.tasks.len()..]);
     after.resources.clone_from(&measured.resources);
     for (task, new) in after.tasks.iter_mut().zip(&measured.tasks) {
         (task.wcet, task.period) = (new.wcet, new.period);
+        (task.jitter, task.non_preemptive) = (new.jitter, new.non_preemptive);
         if task.name != new.name || !merge(&mut task.requests, &new.requests) {
             return Err(differs(&format!("task {:?}", clip(&task.name))));
         }
     }
-    Ok(whole)
+    Ok(after)
 }
 
 /// The task's non-preemptive stretch in `new`, if that is not the one in `old`.
-fn new_stretch(old: &Specification, new: &Specification, task: TaskId) -> Option<Duration> {
-    match new.extras(task).non_preemptive {
-        same if same == old.extras(task).non_preemptive => None,
+fn new_stretch(old: &Description, new: &Description, task: TaskId) -> Option<Duration> {
+    match new.tasks[task].non_preemptive {
+        same if same == old.tasks[task].non_preemptive => None,
         NonPreemptive::Stretch(length) => Some(length),
-        _ => None,
+        NonPreemptive::Never | NonPreemptive::WholeJob => None,
     }
 }
 
@@ -188,15 +177,14 @@ fn with_own_lengths(description: &Description) -> Description {
     filled
 }
 
-/// `specification` apart from where a length is written, and from the order that a table's columns
+/// `description` apart from where a length is written, and from the order that a table's columns
 /// give to the requests.
-fn meaning(specification: &Specification) -> Specification {
-    let mut meaning = specification.clone();
-    meaning.description = with_own_lengths(&specification.description);
-    for resource in &mut meaning.description.resources {
+fn meaning(description: &Description) -> Description {
+    let mut meaning = with_own_lengths(description);
+    for resource in &mut meaning.resources {
         resource.length = Duration::ZERO;
     }
-    for task in &mut meaning.description.tasks {
+    for task in &mut meaning.tasks {
         task.requests.sort_by(|a, b| a.resource.cmp(&b.resource));
     }
     meaning
@@ -258,24 +246,23 @@ impl<'a> Editor<'a> {
         )
     }
 
-    /// What a description does not hold, and the tasks that are new.
-    fn extras(
+    /// Jitter, stretches, the tasks that are new, and the `[posix]` table.
+    fn remainder(
         &mut self,
         root: &Node,
-        old: &Specification,
-        new: &Specification,
+        old: &Description,
+        new: &Description,
     ) -> Result<(), Fault> {
         for (id, node) in root.items_of("tasks").iter().enumerate() {
-            if old.extras(id).jitter != new.extras(id).jitter {
-                self.time(node, ("jitter", new.extras(id).jitter), &["period"])?;
+            if old.tasks[id].jitter != new.tasks[id].jitter {
+                self.time(node, ("jitter", new.tasks[id].jitter), &["period"])?;
             }
             if let Some(stretch) = new_stretch(old, new, id) {
                 self.time(node, ("non_preemptive", stretch), &["period"])?;
             }
         }
-        let tasks = new.description.tasks.iter().enumerate();
-        let added = tasks.skip(old.description.tasks.len());
-        let added = added.map(|(id, task)| Writer(None).task(task, new.extras(id)));
+        let added = new.tasks[old.tasks.len()..].iter();
+        let added = added.map(|task| Writer(None).task(task));
         (self.edits).append(self.text, root, ("tasks", added.collect()), &[])?;
         match old.posix == new.posix {
             true => Ok(()),

@@ -1,6 +1,6 @@
 //! What the user says about a file, beside the file itself.
 
-use frap_analysis::{ExtraOverheads, Overheads};
+use frap_model::Overheads;
 
 use crate::number::DecimalMark;
 use crate::priority::PriorityOrder;
@@ -21,12 +21,9 @@ pub struct ReadOptions {
 
 /// Options that are given when a file is opened, and hold whenever it is read or rewritten.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct OpenOptions {
     /// The order of the file's priorities. A file that declares the other order is refused.
     pub priority_order: Option<PriorityOrder>,
-    /// The rest of [`ReadOptions::overheads`], and used only with them.
-    pub extra_overheads: ExtraOverheads,
     /// The sheet of a workbook, in place of the only one that holds a task table.
     pub sheet: Option<String>,
     /// Guard the shared labels of an Amalthea model with locks, held for so many cycles for each

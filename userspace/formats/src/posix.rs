@@ -1,6 +1,6 @@
 //! The `[posix]` table, which ties tasks and resources to the threads and mutexes of a program.
 
-use frap_analysis::PosixNames;
+use frap_model::PosixNames;
 
 use crate::error::Fault;
 use crate::item::Item;
@@ -18,37 +18,43 @@ const KEYS: &[&str] = &[
 pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
     let fields = node.fields("the posix table", KEYS)?;
     let text = |field: Field<'_>| Ok(field.scalar()?.0.to_owned());
-    let mut names = PosixNames::default();
-    names.builds = fields.each("builds", |node| {
+    let builds = fields.each("builds", |node| {
         let build = node.fields("a build", &["file", "id"])?;
         Ok((text(build.required("file")?)?, text(build.required("id")?)?))
     })?;
-    names.threads = fields.each("threads", |node| {
+    let threads = fields.each("threads", |node| {
         let thread = node.fields("a thread", &["task", "thread"])?;
         Ok((
             text(thread.required("thread")?)?,
             thread.optional("task", Field::name)?,
         ))
     })?;
-    names.mutexes = fields.each("mutexes", |node| {
+    let mutexes = fields.each("mutexes", |node| {
         let mutex = node.fields("a mutex", &["resource", "mutex"])?;
         Ok((
             text(mutex.required("mutex")?)?,
             mutex.required("resource")?.name()?,
         ))
     })?;
-    names.omitted = fields.each("omitted", |node| {
+    let omitted = fields.each("omitted", |node| {
         text(Field {
             key: "omitted",
             node,
         })
     })?;
-    names.language = fields
+    let language = fields
         .optional("language", text)?
         .filter(|it| !it.is_empty());
-    names.language_locks_unshared =
+    let language_locks_unshared =
         (fields.optional("language_locks_unshared", Field::flag)?).unwrap_or(false);
-    Ok(names)
+    Ok(PosixNames {
+        builds,
+        threads,
+        mutexes,
+        omitted,
+        language,
+        language_locks_unshared,
+    })
 }
 
 /// The table's keys and values. A key that says nothing is left out, unless the `old` table has it.

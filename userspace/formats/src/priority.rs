@@ -1,18 +1,15 @@
 //! Files in which the smaller priority is the more urgent. In the model it is always the larger.
 
-use std::fmt;
 use std::str::FromStr;
 
-use frap_analysis::{
-    Cause, Cpu, Field, ModelError, Place, Priority, Specification, SpecificationError,
-    SpinPriority, System,
-};
+use frap_model::{Cause, Cpu, Description, ModelError, Place, Priority, SpinPriority, System};
 use thiserror::Error;
 
 use crate::tree::letters;
 
 /// Which of two priorities a file means as the more urgent.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 pub enum PriorityOrder {
     /// `larger-first`, as in POSIX, OSEK and the model.
     #[default]
@@ -24,7 +21,6 @@ pub enum PriorityOrder {
 /// Some text names no order of priorities.
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
 #[error("is neither larger-first nor smaller-first")]
-#[non_exhaustive]
 pub struct UnknownOrder;
 
 impl PriorityOrder {
@@ -36,29 +32,29 @@ impl PriorityOrder {
         }
     }
 
-    /// `system`'s specification, with its priorities as a file in this order has them.
-    pub(crate) fn written(self, system: &System) -> Specification {
-        self.mirror(system.specification().clone(), system)
+    /// `system`'s description, with its priorities as a file in this order has them.
+    pub(crate) fn written(self, system: &System) -> Description {
+        self.mirror(system.description().clone(), system)
     }
 
-    /// Checks a specification whose priorities are in this order.
-    pub(crate) fn check(self, written: Specification) -> Result<System, SpecificationError> {
+    /// Checks a description whose priorities are in this order.
+    pub(crate) fn check(self, written: Description) -> Result<System, ModelError> {
         if self == Self::LargerFirst {
-            return System::from_specification(written);
+            return System::new(written);
         }
         // The mirror needs each task's processor, which does not depend on the priorities.
         let mut without_spins = written.clone();
-        let tasks = without_spins.description.tasks.iter_mut();
+        let tasks = without_spins.tasks.iter_mut();
         for request in tasks.flat_map(|task| &mut task.requests) {
             request.spin_priority = None;
         }
-        let placed = System::from_specification(without_spins)?;
+        let placed = System::new(without_spins)?;
         refuse_spins_past_base(&written, &placed)?;
-        System::from_specification(self.mirror(written, &placed))
+        System::new(self.mirror(written, &placed))
     }
 
-    fn mirror(self, mut specification: Specification, placed: &System) -> Specification {
-        let tasks = specification.description.tasks.iter_mut();
+    fn mirror(self, mut description: Description, placed: &System) -> Description {
+        let tasks = description.tasks.iter_mut();
         for (task, cpu) in tasks.zip(placed.tasks().iter().map(|task| task.cpu)) {
             task.priority = task.priority.map(|base| self.shown(placed, cpu, base));
             for request in &mut task.requests {
@@ -67,16 +63,18 @@ impl PriorityOrder {
                 }
             }
         }
-        specification
+        description
     }
 }
 
 /// The model would refuse these too, but with mirrored numbers that the user never wrote.
-fn refuse_spins_past_base(written: &Specification, placed: &System) -> Result<(), ModelError> {
-    for (id, (task, checked)) in (written.description.tasks.iter().zip(placed.tasks())).enumerate()
-    {
-        let default = PriorityOrder::SmallerFirst.shown(placed, checked.cpu, checked.priority);
-        let base = task.priority.unwrap_or(default);
+fn refuse_spins_past_base(written: &Description, placed: &System) -> Result<(), ModelError> {
+    for (id, (task, checked)) in (written.tasks.iter().zip(placed.tasks())).enumerate() {
+        // The model refuses every spin priority of a background task, and names no number.
+        let Some(default) = checked.priority else {
+            continue;
+        };
+        let base = (task.priority).unwrap_or(placed.mirrored(checked.cpu, default));
         for (index, request) in task.requests.iter().enumerate() {
             if let Some(SpinPriority::At(spin)) = request.spin_priority
                 && spin > base
@@ -87,22 +85,13 @@ fn refuse_spins_past_base(written: &Specification, placed: &System) -> Result<()
                         path: vec![index],
                     },
                     subject: format!("task {:?}, request for {:?}", task.name, request.resource),
-                    field: Field::SpinPriority,
+                    key: "spin_priority",
                     cause: Cause::SpinUnderBase { spin, base },
                 });
             }
         }
     }
     Ok(())
-}
-
-impl fmt::Display for PriorityOrder {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(match self {
-            Self::LargerFirst => "larger-first",
-            Self::SmallerFirst => "smaller-first",
-        })
-    }
 }
 
 /// Beside the two names, this takes the legends that tables have, such as `1 = highest`.

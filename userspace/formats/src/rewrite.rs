@@ -1,8 +1,9 @@
 //! The text of an output file that holds an assignment.
 
+use std::borrow::Cow;
 use std::path::Path;
 
-use frap_analysis::{Description, Specification, System};
+use frap_model::{Description, System};
 
 use crate::error::{Error, Fault};
 use crate::file::{self, Reading, SystemFile};
@@ -67,8 +68,7 @@ impl Source {
     }
 
     /// `assigned` in a format from [`output_format`](Self::output_format), where `read` is the
-    /// system of this file that it was made for. What a description cannot hold, such as jitter
-    /// and interrupts, is taken from `read`.
+    /// system of this file that it was made for.
     ///
     /// In this file's own format the result is this file with only the processors, priorities and
     /// spin priorities changed, so that comments and order are kept.
@@ -94,7 +94,7 @@ impl Source {
             let order =
                 (root.as_ref()).map_or(Ok(given), |it| schema::priority_order(it, given))?;
             let order = order.unwrap_or_default();
-            let assigned = in_order(order, read, assigned)?;
+            let assigned = in_order(order, assigned)?;
             let edited = match root.filter(|_| format == self.format()) {
                 Some(root) if format == Format::Sheet => {
                     sheet::edit(text, &root, (&assigned, order))?
@@ -112,45 +112,35 @@ impl Source {
 
 impl Reading {
     /// `assigned`, which was made for this system, as JSON on one line with no line end. It has
-    /// the file's unit and order of priorities, and this system's jitter, interrupts and the like.
+    /// the file's unit and order of priorities.
     ///
     /// # Errors
     ///
     /// If `assigned` breaks a rule of the model, and its priorities must be reversed.
     pub fn to_json(&self, assigned: &Description) -> Result<String, Error> {
         let (read, order) = (&self.file, self.priority_order);
-        if order == PriorityOrder::default() {
-            let system = Writer(read.time_unit).system(assigned, read.system.specification(), None);
-            return Ok(system.json());
-        }
-        let assigned = in_order(order, read, assigned).map_err(|it| it.about("the assignment"))?;
+        let assigned = in_order(order, assigned).map_err(|it| it.about("the assignment"))?;
         Ok(item(read, &assigned, order).json())
     }
 }
 
-/// `read`'s specification with the description `assigned`, and the priorities in `order`.
-fn in_order(
-    order: PriorityOrder,
-    read: &SystemFile,
-    assigned: &Description,
-) -> Result<Specification, Fault> {
-    let mut specification = read.system.specification().clone();
-    specification.description.clone_from(assigned);
+/// `assigned` with its priorities in `order`.
+fn in_order(order: PriorityOrder, assigned: &Description) -> Result<Cow<'_, Description>, Fault> {
     if order == PriorityOrder::default() {
-        return Ok(specification);
+        return Ok(Cow::Borrowed(assigned));
     }
-    let system = System::from_specification(specification).map_err(Fault::anywhere)?;
-    Ok(order.written(&system))
+    let system = System::new(assigned.clone()).map_err(Fault::anywhere)?;
+    Ok(Cow::Owned(order.written(&system)))
 }
 
-/// A specification whose priorities are in `order`, in the unit of `read`.
+/// A description whose priorities are in `order`, in the unit of `read`.
 pub(crate) fn item<'a>(
     read: &SystemFile,
-    written: &'a Specification,
+    written: &'a Description,
     order: PriorityOrder,
 ) -> Item<'a> {
     let declared = Some(order).filter(|&order| order != PriorityOrder::default());
-    Writer(read.time_unit).system(&written.description, written, declared)
+    Writer(read.time_unit).system(written, declared)
 }
 
 pub(crate) fn afresh(system: &Item<'_>, format: Format) -> String {

@@ -1,10 +1,10 @@
-//! The keys of a system file: from a tree to the model's specification.
+//! The keys of a system file: from a tree to the model's description.
 
 use foldhash::HashMap;
-use frap_analysis::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
-use frap_analysis::{
-    Description, Duration, ExtraOverheads, Interrupt, NonPreemptive, Overheads, Priority, Request,
-    Resource, Specification, SpinPriority, TaskDescription, TaskExtras,
+use frap_model::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
+use frap_model::{
+    Description, Duration, Interrupt, NonPreemptive, Overheads, Priority, Request, Resource,
+    SpinPriority, TaskDescription,
 };
 
 use crate::cpus::CpuNames;
@@ -46,7 +46,7 @@ const INTERRUPT: &[&str] = &["name", "cpu", "wcet", "period"];
 
 /// A system as its file has it, with the priorities in the file's order.
 pub(crate) struct Written {
-    pub(crate) specification: Specification,
+    pub(crate) description: Description,
     pub(crate) time_unit: Option<TimeUnit>,
 }
 
@@ -80,33 +80,24 @@ pub(crate) fn read(
     };
     fields.each("resources", |node| reader.declare(node))?;
     fields.required("tasks")?;
-    let (tasks, extras): (_, Vec<_>) = fields
-        .each("tasks", |node| reader.task(node))?
-        .into_iter()
-        .unzip();
+    let tasks = fields.each("tasks", |node| reader.task(node))?;
     let interrupts = fields.each("interrupts", |node| reader.interrupt(node))?;
-    let costs = fields.optional("overheads", |field| {
+    let overheads = fields.optional("overheads", |field| {
         overheads(field.node, &mut reader.times)
     })?;
     let resources = reader.resources.into_iter().map(Declared::finish);
-    let mut specification = Specification::from(Description {
+    let description = Description {
         processors: fields.optional("processors", Field::whole)?,
         resources: resources.collect::<Result<_, _>>()?,
         tasks,
-        overheads: costs.map(|(overheads, _)| overheads),
-    });
-    let extras = extras.into_iter().enumerate();
-    specification.task_extras = extras
-        .filter(|(_, it)| *it != TaskExtras::default())
-        .collect();
-    specification.interrupts = interrupts;
-    specification.posix =
-        (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default();
-    specification.extra_overheads = costs.unwrap_or_default().1;
+        interrupts,
+        overheads,
+        posix: (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default(),
+    };
     notes.extend(reader.cpus.note());
     notes.extend(reader.times.note());
     Ok(Written {
-        specification,
+        description,
         time_unit,
     })
 }
@@ -143,19 +134,15 @@ pub(crate) fn priority_order(
     Ok(own.or(given))
 }
 
-pub(crate) fn overheads(
-    node: &Node,
-    times: &mut Times,
-) -> Result<(Overheads, ExtraOverheads), Fault> {
-    let (mut overheads, mut extra) = (Overheads::default(), ExtraOverheads::default());
-    let entries = overheads.entries_mut().into_iter();
-    let entries: Vec<_> = entries.chain(extra.entries_mut()).collect();
-    let keys: Vec<_> = entries.iter().map(|&(key, _)| key).collect();
+pub(crate) fn overheads(node: &Node, times: &mut Times) -> Result<Overheads, Fault> {
+    let mut overheads = Overheads::default();
+    let entries = overheads.entries_mut();
+    let keys = entries.each_ref().map(|&(key, _)| key);
     let fields = node.fields("the overheads", &keys)?;
     for (key, value) in entries {
         *value = times.optional(&fields, key)?.unwrap_or_default();
     }
-    Ok((overheads, extra))
+    Ok(overheads)
 }
 
 /// The note on a table of overheads that does not say what the end of a job costs.
@@ -214,18 +201,17 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn task(&mut self, node: &Node) -> Result<(TaskDescription, TaskExtras), Fault> {
+    fn task(&mut self, node: &Node) -> Result<TaskDescription, Fault> {
         let fields = node.fields("a task", TASK)?;
-        let mut extras = TaskExtras::default();
-        extras.background = fields.optional("background", Field::flag)?.unwrap_or(false);
-        extras.jitter = self.times.optional(&fields, "jitter")?.unwrap_or_default();
-        let stretch = fields.optional("non_preemptive", |field| self.non_preemptive(field))?;
-        extras.non_preemptive = stretch.unwrap_or_default();
+        let background = fields.optional("background", Field::flag)?.unwrap_or(false);
+        let jitter = self.times.optional(&fields, "jitter")?.unwrap_or_default();
+        let non_preemptive =
+            fields.optional("non_preemptive", |field| self.non_preemptive(field))?;
         let mut timing = |key| match fields.get(key) {
-            None if extras.background => Ok(Duration::ZERO),
+            None if background => Ok(Duration::ZERO),
             _ => self.times.read(fields.required(key)?),
         };
-        let task = TaskDescription {
+        Ok(TaskDescription {
             name: fields.required("name")?.name()?,
             wcet: timing("wcet")?,
             period: timing("period")?,
@@ -233,10 +219,12 @@ impl<'a> Reader<'a> {
             priority: fields.optional("priority", Field::whole)?.map(Priority),
             deadline: self.times.optional(&fields, "deadline")?,
             offset: self.times.optional(&fields, "offset")?.unwrap_or_default(),
+            jitter,
+            non_preemptive: non_preemptive.unwrap_or_default(),
+            background,
             pinned: fields.optional("pinned", Field::flag)?.unwrap_or(false),
             requests: fields.each("requests", |node| self.request(node))?,
-        };
-        Ok((task, extras))
+        })
     }
 
     /// A word is a truth value, and a number is a time.

@@ -1,24 +1,27 @@
 //! Times as text: a decimal number and a unit, to whole nanoseconds.
 
-use std::fmt;
 use std::str::FromStr;
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 use thiserror::Error;
 
 use crate::number::{Decimal, Notation, NumberError, Round, Rounded};
 use crate::tree::trimmed;
 
 /// The unit of a file's bare numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
 pub enum TimeUnit {
     /// `ns`
+    #[strum(to_string = "ns")]
     Nanoseconds,
     /// `us` or `µs`
+    #[strum(to_string = "us")]
     Microseconds,
     /// `ms`
+    #[strum(to_string = "ms")]
     Milliseconds,
     /// `s`
+    #[strum(to_string = "s")]
     Seconds,
 }
 
@@ -51,17 +54,6 @@ impl TimeUnit {
             // The leading 1 keeps the zeros that follow it.
             out.push_str(digits.format(scale + ns % scale)[1..].trim_end_matches('0'));
         }
-    }
-}
-
-impl fmt::Display for TimeUnit {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(match self {
-            Self::Nanoseconds => "ns",
-            Self::Microseconds => "us",
-            Self::Milliseconds => "ms",
-            Self::Seconds => "s",
-        })
     }
 }
 
@@ -102,8 +94,8 @@ pub enum TimeError {
 /// Reads a time with its unit, exactly. Beside a file's units it takes `min` and `h`.
 ///
 /// ```
-/// use frap_analysis::Duration;
-/// use frap_files::{TimeError, parse_time};
+/// use frap_model::Duration;
+/// use frap_formats::{TimeError, parse_time};
 ///
 /// assert_eq!(parse_time("1.5ms"), Ok(Duration::from_us(1500)));
 /// assert_eq!(parse_time("20 µs"), Ok(Duration::from_us(20)));

@@ -1,6 +1,6 @@
 //! The times of one file. Those finer than a nanosecond are rounded so that no bound gets too low.
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 
 use crate::error::{Fault, clip};
 use crate::note::{Note, listed};

@@ -1,8 +1,8 @@
 //! Writes a system as a complete file, with every time exact.
 
-use frap_analysis::{
-    Description, Duration, ExtraOverheads, Interrupt, NonPreemptive, Overheads, Priority, Request,
-    Resource, Specification, SpinPriority, TaskDescription, TaskExtras,
+use frap_model::{
+    Description, Duration, Interrupt, NonPreemptive, Overheads, Priority, Request, Resource,
+    SpinPriority, TaskDescription,
 };
 
 use crate::item::Item;
@@ -12,30 +12,15 @@ use crate::time::TimeUnit;
 
 /// A description as TOML, with bare numbers in `unit` or else each time as a string.
 ///
-/// Reading the text gives the same description. A description has no jitter, non-preemptive
-/// stretches, background tasks or interrupts: [`specification_to_toml`] writes a whole system.
+/// Reading the text gives the same description. For a complete file, with every processor, priority
+/// and spin priority, pass [`System::describe`](frap_model::System::describe).
 pub fn to_toml(description: &Description, unit: Option<TimeUnit>) -> String {
-    let system = Writer(unit).system(description, &Specification::default(), None);
-    system.toml_file()
+    Writer(unit).system(description, None).toml_file()
 }
 
 /// Like [`to_toml`], as JSON on one line with no line end.
 pub fn to_json(description: &Description, unit: Option<TimeUnit>) -> String {
-    (Writer(unit).system(description, &Specification::default(), None)).json()
-}
-
-/// A system with all its features as TOML, with bare numbers in `unit` or else each time as a
-/// string. Reading the text gives the same specification.
-///
-/// For a complete file, with every processor, priority and spin priority, pass
-/// [`System::specify`](frap_analysis::System::specify).
-pub fn specification_to_toml(specification: &Specification, unit: Option<TimeUnit>) -> String {
-    (Writer(unit).system(&specification.description, specification, None)).toml_file()
-}
-
-/// Like [`specification_to_toml`], as JSON on one line with no line end.
-pub fn specification_to_json(specification: &Specification, unit: Option<TimeUnit>) -> String {
-    (Writer(unit).system(&specification.description, specification, None)).json()
+    Writer(unit).system(description, None).json()
 }
 
 /// A spin priority that was given as a number.
@@ -46,18 +31,9 @@ pub(crate) fn spin_number(spin: SpinPriority) -> Option<Priority> {
     }
 }
 
-/// The keys and times of a table of overheads.
-pub(crate) fn overhead_entries(
-    overheads: &Overheads,
-    extra: Option<&ExtraOverheads>,
-) -> impl Iterator<Item = (&'static str, Duration)> + use<> {
-    let extra = extra.map(ExtraOverheads::entries).unwrap_or_default();
-    overheads.entries().into_iter().chain(extra)
-}
-
 /// Each time carries its unit, so that the table can be moved to any file.
-pub(crate) fn overheads(overheads: &Overheads, extra: Option<&ExtraOverheads>) -> Item<'static> {
-    let entries = overhead_entries(overheads, extra);
+pub(crate) fn overheads(overheads: &Overheads) -> Item<'static> {
+    let entries = overheads.entries().into_iter();
     Item::Table(
         entries
             .map(|(key, time)| (key, Writer(None).time(time)))
@@ -90,19 +66,9 @@ impl Writer {
         (!time.is_zero()).then(|| self.time(time))
     }
 
-    /// `system` with what `rest` has beside its own description, and `order` if it is to be
-    /// declared.
-    pub(crate) fn system<'a>(
-        self,
-        system: &'a Description,
-        rest: &Specification,
-        order: Option<PriorityOrder>,
-    ) -> Item<'a> {
-        let tasks = system.tasks.iter().enumerate();
-        let tasks = tasks.map(|(id, task)| self.task(task, rest.extras(id)));
-        let interrupts = rest.interrupts.iter().map(|one| self.interrupt(one));
-        let extra = Some(&rest.extra_overheads).filter(|it| **it != ExtraOverheads::default());
-        let costs = system.overheads.or(extra.map(|_| Overheads::default()));
+    /// `system`, with `order` if that is to be declared.
+    pub(crate) fn system(self, system: &Description, order: Option<PriorityOrder>) -> Item<'_> {
+        let interrupts = &system.interrupts;
         table([
             ("time_unit", self.0.map(Item::shown)),
             ("priority_order", order.map(Item::shown)),
@@ -111,37 +77,37 @@ impl Writer {
                 "resources",
                 Some(list(&system.resources, |one| self.resource(one))),
             ),
-            ("tasks", Some(Item::List(tasks.collect()))),
+            ("tasks", Some(list(&system.tasks, |task| self.task(task)))),
             (
                 "interrupts",
-                (!rest.interrupts.is_empty()).then(|| Item::List(interrupts.collect())),
+                (!interrupts.is_empty()).then(|| list(interrupts, |one| self.interrupt(one))),
             ),
-            ("overheads", costs.map(|costs| overheads(&costs, extra))),
-            ("posix", posix::item(&rest.posix)),
+            ("overheads", system.overheads.as_ref().map(overheads)),
+            ("posix", posix::item(&system.posix)),
         ])
     }
 
-    pub(crate) fn task(self, task: &TaskDescription, extras: TaskExtras) -> Item<'_> {
-        let timing = |time| match extras.background {
+    pub(crate) fn task(self, task: &TaskDescription) -> Item<'_> {
+        let timing = |time| match task.background {
             true => self.unless_zero(time),
             false => Some(self.time(time)),
         };
-        let non_preemptive = match extras.non_preemptive {
+        let non_preemptive = match task.non_preemptive {
             NonPreemptive::Never => None,
             NonPreemptive::Stretch(stretch) => Some(self.time(stretch)),
-            _ => Some(Item::True),
+            NonPreemptive::WholeJob => Some(Item::True),
         };
         table([
             ("name", Some(Item::text(&task.name))),
             ("cpu", task.cpu.map(Item::count)),
             ("pinned", task.pinned.then_some(Item::True)),
-            ("background", extras.background.then_some(Item::True)),
+            ("background", task.background.then_some(Item::True)),
             ("priority", task.priority.map(priority)),
             ("wcet", timing(task.wcet)),
             ("period", timing(task.period)),
             ("deadline", task.deadline.map(|time| self.time(time))),
             ("offset", self.unless_zero(task.offset)),
-            ("jitter", self.unless_zero(extras.jitter)),
+            ("jitter", self.unless_zero(task.jitter)),
             ("non_preemptive", non_preemptive),
             (
                 "requests",

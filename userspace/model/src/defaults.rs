@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
-use super::{Cpu, Interrupt, Priority, Specification, Task};
+use crate::{Cpu, Interrupt, Priority, Task};
 
 /// Puts each task that has no processor, by falling utilisation, on the least loaded
 /// of the first `open` processors.
-pub(crate) fn worst_fit(
+pub fn worst_fit(
     tasks: &[(Option<Cpu>, f64)],
     interrupts: &[Interrupt],
     processors: usize,
@@ -14,7 +14,7 @@ pub(crate) fn worst_fit(
 ) -> Vec<Cpu> {
     let mut load = vec![0.0; processors];
     for interrupt in interrupts {
-        load[interrupt.cpu] += interrupt.wcet.ratio(interrupt.period);
+        load[interrupt.cpu] += interrupt.utilisation();
     }
     let mut cpus = vec![0; tasks.len()];
     let mut order: Vec<usize> = (0..tasks.len()).collect();
@@ -31,27 +31,25 @@ pub(crate) fn worst_fit(
     cpus
 }
 
-/// Priorities from 1 upward on each of `cpus`, and 0 for background tasks.
+/// Priorities from 1 upward on each of `cpus`, and none for background tasks.
 ///
 /// The order is by the time from a job's latest release to its deadline. Where that is the same,
 /// the earlier task is higher.
-pub(crate) fn deadline_monotonic(
-    specification: &Specification,
+pub fn deadline_monotonic(
     tasks: &[Task],
     cpus: &[Cpu],
     processors: usize,
-) -> Vec<Priority> {
-    let real_time = (0..tasks.len()).filter(|&id| !specification.extras(id).background);
-    let mut order: Vec<_> = real_time
-        .map(|id| Reverse((tasks[id].deadline - specification.extras(id).jitter, id)))
+) -> Vec<Option<Priority>> {
+    let mut order: Vec<_> = (tasks.iter().enumerate())
+        .filter_map(|(id, task)| Some(Reverse((task.deadline? - task.activation.jitter(), id))))
         .collect();
     order.sort_unstable();
     let mut highest = vec![0; processors];
-    let mut priorities = vec![Priority(0); tasks.len()];
+    let mut priorities = vec![None; tasks.len()];
     for Reverse((_, task)) in order {
         let cpu = cpus[task];
         highest[cpu] += 1;
-        priorities[task] = Priority(highest[cpu]);
+        priorities[task] = Some(Priority(highest[cpu]));
     }
     priorities
 }

@@ -3,36 +3,29 @@
 
 use std::collections::HashMap;
 
-use super::{
-    Cpu, Description, ExtraOverheads, ModelError, NonPreemptive, Overheads, Priority, Request,
-    Specification, SpecificationError, SpinPriority, SpinTable, System, Task,
+use crate::{
+    Cpu, Description, Duration, Factor, ModelError, NonPreemptive, Overheads, Priority, Request,
+    SpinPriority, SpinTable, System, Task,
 };
-use crate::{Duration, Factor};
 
 impl System {
-    /// The specification with every processor and priority written out, and the
+    /// The description with every processor and priority written out, and the
     /// spin priorities of `table` as numbers.
-    pub fn specify(&self, table: &SpinTable) -> Specification {
-        let mut specification = self.placed_specification();
+    pub fn describe(&self, table: &SpinTable) -> Description {
+        let mut description = self.placed_description();
         let mut spin_for = vec![Priority(0); self.locks().len()];
-        for (id, described) in specification.description.tasks.iter_mut().enumerate() {
-            if self.is_background(id) {
+        for (id, described) in description.tasks.iter_mut().enumerate() {
+            if described.background {
                 continue;
             }
             for &(lock, spin) in table.row(id) {
                 spin_for[lock] = spin;
             }
-            for (request, section) in described.requests.iter_mut().zip(self.sections(id)) {
+            for (request, section) in described.requests.iter_mut().zip(&self.tasks[id].sections) {
                 request.spin_priority = Some(SpinPriority::At(spin_for[section.lock]));
             }
         }
-        specification
-    }
-
-    /// The description within [`specify`](Self::specify), which has no place for jitter,
-    /// non-preemptive stretches, background tasks, interrupts or extra overheads.
-    pub fn describe(&self, table: &SpinTable) -> Description {
-        self.specify(table).description
+        description
     }
 
     /// The system with `per_job` added to each job, and `per_section` to each critical section and
@@ -42,12 +35,13 @@ impl System {
         per_job: Duration,
         per_section: Duration,
     ) -> Result<Self, ModelError> {
-        let mut specification = self.placed_specification();
+        let mut description = self.placed_description();
         let resources = self.description().resources.iter();
-        let length_of: HashMap<&str, Duration> =
-            resources.map(|it| (it.name.as_str(), it.length)).collect();
-        for (id, task) in specification.description.tasks.iter_mut().enumerate() {
-            if !self.is_background(id) {
+        let length_of: HashMap<&str, Duration> = resources
+            .map(|resource| (resource.name.as_str(), resource.length))
+            .collect();
+        for task in &mut description.tasks {
+            if !task.background {
                 task.wcet += per_job;
             }
             for request in &mut task.requests {
@@ -55,32 +49,24 @@ impl System {
                 request.length = Some(own + per_section);
             }
         }
-        change_stretches(&mut specification, |stretch| stretch + per_section);
-        Self::checked(specification)
+        change_stretches(&mut description, |stretch| stretch + per_section);
+        Self::new(description)
     }
 
-    /// The system with other overheads, or none. Its extra overheads stay, unless it is given none.
+    /// The system with other overheads, or none.
     pub fn with_overheads(&self, overheads: Option<Overheads>) -> Result<Self, ModelError> {
-        let mut specification = self.placed_specification();
-        specification.description.overheads = overheads;
-        if overheads.is_none() {
-            specification.extra_overheads = ExtraOverheads::default();
-        }
-        Self::checked(specification)
+        Self::new(Description {
+            overheads,
+            ..self.placed_description()
+        })
     }
 
     /// The system as it is for programs that enter the kernel for every lock, as `rtspin` does.
-    pub fn without_fast_path(&self) -> Result<Self, SpecificationError> {
-        let mut extra = *self.extra_overheads();
-        extra.fast_path = Duration::ZERO;
-        self.with_extra_overheads(extra)
-    }
-
-    /// The system with other extra overheads.
-    pub fn with_extra_overheads(&self, extra: ExtraOverheads) -> Result<Self, SpecificationError> {
-        let mut specification = self.placed_specification();
-        specification.extra_overheads = extra;
-        Self::from_specification(specification)
+    pub fn without_fast_path(&self) -> Result<Self, ModelError> {
+        self.with_overheads(self.overheads().map(|&overheads| Overheads {
+            fast_path: Duration::ZERO,
+            ..overheads
+        }))
     }
 
     /// The system with every `wcet`, critical section and non-preemptive stretch multiplied,
@@ -92,55 +78,57 @@ impl System {
                 scale_all(&mut request.nested, factor);
             }
         }
-        let mut specification = self.placed_specification();
-        for resource in &mut specification.description.resources {
+        let mut description = self.placed_description();
+        for resource in &mut description.resources {
             resource.length = factor.times(resource.length);
         }
-        for task in &mut specification.description.tasks {
+        for task in &mut description.tasks {
             task.wcet = factor.times(task.wcet);
             scale_all(&mut task.requests, factor);
         }
-        for interrupt in &mut specification.interrupts {
+        for interrupt in &mut description.interrupts {
             interrupt.wcet = factor.times(interrupt.wcet);
         }
-        change_stretches(&mut specification, |stretch| factor.times(stretch));
-        Self::checked(specification)
+        change_stretches(&mut description, |stretch| factor.times(stretch));
+        Self::new(description)
     }
 
-    /// Puts the tasks on `cpus`, with these priorities and no spin priority.
-    pub(crate) fn move_to(&mut self, cpus: &[Cpu], priorities: &[Priority]) {
+    /// Puts the tasks on `cpus`, with these priorities and no spin priority. A search does this
+    /// many thousands of times, so the system is not checked again.
+    ///
+    /// # Panics
+    /// Unless each task gets a processor of the system, and exactly the real-time tasks a priority.
+    pub fn move_to(&mut self, cpus: &[Cpu], priorities: &[Option<Priority>]) {
         let processors = self.processors();
         for (id, task) in self.tasks.iter_mut().enumerate() {
+            assert_eq!(priorities[id].is_none(), task.is_background());
             (task.cpu, task.priority) = (cpus[id], priorities[id]);
             (task.uses.iter_mut()).for_each(|used| used.spin_priority = None);
-            let requests = &mut self.specification.description.tasks[id].requests;
+            let requests = &mut self.description.tasks[id].requests;
             (requests.iter_mut()).for_each(|request| request.spin_priority = None);
         }
-        write_placement(&mut self.specification, &self.tasks, processors);
+        write_placement(&mut self.description, &self.tasks, processors);
         self.index();
     }
 
-    /// The specification with every processor and priority written out.
-    pub(crate) fn placed_specification(&self) -> Specification {
-        let mut specification = self.specification.clone();
-        write_placement(&mut specification, &self.tasks, self.processors());
-        specification
+    /// The description with every processor and priority written out.
+    fn placed_description(&self) -> Description {
+        let mut description = self.description.clone();
+        write_placement(&mut description, &self.tasks, self.processors());
+        description
     }
 }
 
-fn write_placement(specification: &mut Specification, tasks: &[Task], processors: usize) {
-    specification.description.processors = Some(processors);
-    for (id, task) in tasks.iter().enumerate() {
-        let real_time = !specification.extras(id).background;
-        let described = &mut specification.description.tasks[id];
-        described.cpu = Some(task.cpu);
-        described.priority = real_time.then_some(task.priority);
+fn write_placement(description: &mut Description, tasks: &[Task], processors: usize) {
+    description.processors = Some(processors);
+    for (described, task) in description.tasks.iter_mut().zip(tasks) {
+        (described.cpu, described.priority) = (Some(task.cpu), task.priority);
     }
 }
 
-fn change_stretches(specification: &mut Specification, change: impl Fn(Duration) -> Duration) {
-    for extras in specification.task_extras.values_mut() {
-        if let NonPreemptive::Stretch(stretch) = &mut extras.non_preemptive {
+fn change_stretches(description: &mut Description, change: impl Fn(Duration) -> Duration) {
+    for task in &mut description.tasks {
+        if let NonPreemptive::Stretch(stretch) = &mut task.non_preemptive {
             *stretch = change(*stretch);
         }
     }

@@ -1,11 +1,10 @@
 //! A system as its author wrote it: nothing checked, no default filled in.
 
-use super::{Cpu, Overheads, Priority, SpinPriority};
-use crate::Duration;
+use crate::{
+    Activation, Cpu, Duration, NonPreemptive, Overheads, PosixNames, Priority, SpinPriority,
+};
 
 /// An unchecked system. [`System::new`](super::System::new) checks it.
-///
-/// A [`Specification`](super::Specification) holds one, with the features that it has no field for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Description {
     /// By default the highest `cpu` plus one, or one if no task has a `cpu`.
@@ -14,8 +13,12 @@ pub struct Description {
     pub resources: Vec<Resource>,
     /// The tasks; results keep this order.
     pub tasks: Vec<TaskDescription>,
+    /// The handlers of devices' interrupts.
+    pub interrupts: Vec<Interrupt>,
     /// The kernel's costs, which every analysis then charges.
     pub overheads: Option<Overheads>,
+    /// The threads and mutexes of an unmodified program.
+    pub posix: PosixNames,
 }
 
 /// Something that one task at a time may use.
@@ -35,7 +38,7 @@ impl Resource {
     }
 }
 
-/// An unchecked sporadic task.
+/// An unchecked task. Each field is the key of the same name in a system file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TaskDescription {
     /// Unique among the tasks.
@@ -52,6 +55,13 @@ pub struct TaskDescription {
     pub deadline: Option<Duration>,
     /// The first release. Bounds hold for every offset.
     pub offset: Duration,
+    /// A job may become ready this long after it is due. Its bound counts from when it is due.
+    pub jitter: Duration,
+    /// For how long no other task can preempt it.
+    pub non_preemptive: NonPreemptive,
+    /// Whether it is an [ordinary thread](Activation::Background). It then has only a name, requests
+    /// without spin priorities, and perhaps a `cpu` and `pinned`; its `wcet` and `period` are zero.
+    pub background: bool,
     /// Whether placement must leave the task on its `cpu`.
     pub pinned: bool,
     /// The critical sections of one job.
@@ -96,5 +106,40 @@ impl Request {
             spin_priority: None,
             nested: Vec::new(),
         }
+    }
+}
+
+/// A handler that preempts everything on its processor, holders of locks too.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Interrupt {
+    /// Unique among the interrupts.
+    pub name: String,
+    /// Where it runs. Placement does not move it.
+    pub cpu: Cpu,
+    /// The longest that it runs; never zero in a checked system.
+    pub wcet: Duration,
+    /// The least time between two of them; never zero in a checked system.
+    pub period: Duration,
+}
+
+impl Interrupt {
+    /// A handler on `cpu` that runs for `wcet` at most once in each `period`.
+    pub fn new(name: impl Into<String>, cpu: Cpu, wcet: Duration, period: Duration) -> Self {
+        Self {
+            name: name.into(),
+            cpu,
+            wcet,
+            period,
+        }
+    }
+
+    /// When it comes.
+    pub fn activation(&self) -> Activation {
+        Activation::sporadic(self.period)
+    }
+
+    /// The share of its processor that it takes.
+    pub fn utilisation(&self) -> f64 {
+        self.wcet.ratio(self.period)
     }
 }

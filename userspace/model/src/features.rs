@@ -2,60 +2,39 @@
 
 use std::fmt;
 
-use super::{NonPreemptive, System, TaskId};
-use crate::Protocol;
+use strum::{Display, VariantArray};
+
+use crate::{NonPreemptive, System, Task, TaskId};
 
 /// Something that the paper's model does not have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Display, VariantArray)]
 pub enum Feature {
     /// Two real-time tasks of one processor have the same priority.
+    #[strum(to_string = "equal priorities")]
     EqualPriorities,
-    /// A task has [release jitter](super::TaskExtras::jitter).
+    /// A task has [release jitter](crate::Activation::jitter).
+    #[strum(to_string = "`jitter`")]
     Jitter,
     /// A task's deadline is past its period.
+    #[strum(to_string = "a `deadline` past the `period`")]
     LateDeadlines,
     /// A task is [non-preemptive](NonPreemptive), in whole or in part.
+    #[strum(to_string = "`non_preemptive`")]
     NonPreemptive,
-    /// The system has [interrupts](super::Interrupt).
+    /// The system has [interrupts](crate::Interrupt).
+    #[strum(to_string = "`interrupts`")]
     Interrupts,
-    /// A task has [sections](System::sections) of different lengths on one lock.
+    /// A task has [sections](Task::sections) of different lengths on one lock.
+    #[strum(to_string = "sections of different lengths on one lock")]
     MixedLengths,
-    /// A task is a [background task](super::TaskExtras::background).
+    /// A task is a [background task](crate::Activation::Background).
+    #[strum(to_string = "a `background` task")]
     Background,
-}
-
-impl Feature {
-    /// Every feature.
-    pub const ALL: &[Self] = &[
-        Self::EqualPriorities,
-        Self::Jitter,
-        Self::LateDeadlines,
-        Self::NonPreemptive,
-        Self::Interrupts,
-        Self::MixedLengths,
-        Self::Background,
-    ];
-}
-
-impl fmt::Display for Feature {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::EqualPriorities => "equal priorities",
-            Self::Jitter => "`jitter`",
-            Self::LateDeadlines => "a `deadline` past the `period`",
-            Self::NonPreemptive => "`non_preemptive`",
-            Self::Interrupts => "`interrupts`",
-            Self::MixedLengths => "sections of different lengths on one lock",
-            Self::Background => "a `background` task",
-        })
-    }
 }
 
 /// A protocol or command was given a system with a feature that it cannot take.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{refuser} cannot take {feature} ({subject})")]
-#[non_exhaustive]
 pub struct Unsupported {
     /// The protocol or command, in words.
     pub refuser: String,
@@ -66,20 +45,22 @@ pub struct Unsupported {
 }
 
 impl System {
-    /// The features that the system uses, in the order of [`Feature::ALL`].
+    /// The features that the system uses, in the order in which they are declared.
     pub fn features(&self) -> Vec<Feature> {
-        let all = Feature::ALL.iter().copied();
+        let all = Feature::VARIANTS.iter().copied();
         all.filter(|&feature| self.first_with(feature).is_some())
             .collect()
     }
 
     /// Refuses, in the name of `refuser`, any feature that is not among the `supported` ones.
-    pub fn require_only(
+    pub(crate) fn require_only(
         &self,
         supported: &[Feature],
         refuser: impl fmt::Display,
     ) -> Result<(), Unsupported> {
-        let mut others = Feature::ALL.iter().filter(|it| !supported.contains(it));
+        let mut others = Feature::VARIANTS
+            .iter()
+            .filter(|feature| !supported.contains(feature));
         match others.find_map(|&feature| Some((feature, self.first_with(feature)?))) {
             None => Ok(()),
             Some((feature, subject)) => Err(Unsupported {
@@ -98,16 +79,18 @@ impl System {
         let task = |id: TaskId| &self.tasks()[id];
         match feature {
             Feature::EqualPriorities => first_task(&|id| self.has_equal(id)),
-            Feature::Jitter => first_task(&|id| !self.extras(id).jitter.is_zero()),
-            Feature::LateDeadlines => first_task(&|id| task(id).deadline > task(id).period),
+            Feature::Jitter => first_task(&|id| !task(id).activation.jitter().is_zero()),
+            Feature::LateDeadlines => {
+                first_task(&|id| task(id).deadline > task(id).activation.period())
+            }
             Feature::NonPreemptive => {
-                first_task(&|id| self.extras(id).non_preemptive != NonPreemptive::Never)
+                first_task(&|id| task(id).non_preemptive != NonPreemptive::Never)
             }
             Feature::Interrupts => {
                 (self.interrupts().first()).map(|first| format!("interrupt {:?}", first.name))
             }
-            Feature::MixedLengths => first_task(&|id| self.execution(id) < task(id).execution()),
-            Feature::Background => first_task(&|id| self.is_background(id)),
+            Feature::MixedLengths => first_task(&|id| has_mixed_lengths(task(id))),
+            Feature::Background => first_task(&|id| task(id).is_background()),
         }
     }
 
@@ -120,13 +103,8 @@ impl System {
     }
 }
 
-impl Protocol {
-    /// Refuses a system with a feature that this protocol's analysis does not cover.
-    pub fn admit(self, system: &System) -> Result<(), Unsupported> {
-        let supported = match self {
-            Self::Frap | Self::Msrp | Self::Pwlp | Self::PwlpHolistic => Feature::ALL,
-            Self::Mrsp | Self::Hybrid => &[Feature::MixedLengths],
-        };
-        system.require_only(supported, format_args!("protocol {self}"))
-    }
+/// A use counts each of its sections as the longest, so it adds up to more if any is shorter.
+fn has_mixed_lengths(task: &Task) -> bool {
+    let as_longest = task.uses.iter().map(|used| used.length * used.count.into());
+    task.execution() < task.wcet + as_longest.sum()
 }

@@ -1,6 +1,7 @@
 //! What the kernel costs.
 
-use crate::Duration;
+use crate::limits::MAX_TIME;
+use crate::{Cause, Duration, ModelError, Place};
 
 /// The longest time that each of the kernel's steps takes. Zero means free.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,17 +28,25 @@ pub struct Overheads {
     pub tick: Duration,
     /// The time between two ticks; needed unless `tick` is zero.
     pub tick_period: Duration,
+    /// Ending a job and setting the next one's timer.
+    pub complete: Duration,
+    /// Taking and freeing a lock by name when that needs no system call. If this is zero, every
+    /// section is charged the system calls; if not, only those that can need them.
+    pub fast_path: Duration,
+    /// Moving a task to another processor, on the processor that does it. Only MrsP pays this. If it
+    /// is zero, the analysis assumes a cost of its own.
+    pub migration: Duration,
 }
 
 impl Overheads {
     /// Each value under its key in a system file.
-    pub fn entries(&self) -> [(&'static str, Duration); 11] {
+    pub fn entries(&self) -> [(&'static str, Duration); 14] {
         let mut copy = *self;
         copy.entries_mut().map(|(key, value)| (key, *value))
     }
 
     /// Each field under its key in a system file.
-    pub fn entries_mut(&mut self) -> [(&'static str, &mut Duration); 11] {
+    pub fn entries_mut(&mut self) -> [(&'static str, &mut Duration); 14] {
         [
             ("release_latency", &mut self.release_latency),
             ("release", &mut self.release),
@@ -50,38 +59,28 @@ impl Overheads {
             ("cancel", &mut self.cancel),
             ("tick", &mut self.tick),
             ("tick_period", &mut self.tick_period),
-        ]
-    }
-}
-
-/// The keys of the table of overheads that [`Overheads`] does not hold. Zero means free.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ExtraOverheads {
-    /// Ending a job and setting the next one's timer.
-    pub complete: Duration,
-    /// Taking and freeing a lock by name when that needs no system call. If this is zero, every
-    /// section is charged the calls of [`Overheads`]; if not, only those that can need them.
-    pub fast_path: Duration,
-    /// Moving a task to another processor, on the processor that does it. Only MrsP pays this. If it
-    /// is zero, [`mrsp::MIGRATION`](crate::mrsp::MIGRATION) stands in for it.
-    pub migration: Duration,
-}
-
-impl ExtraOverheads {
-    /// Each value under its key in a system file.
-    pub fn entries(&self) -> Vec<(&'static str, Duration)> {
-        let mut copy = *self;
-        let entries = copy.entries_mut().into_iter();
-        entries.map(|(key, value)| (key, *value)).collect()
-    }
-
-    /// Each field under its key in a system file.
-    pub fn entries_mut(&mut self) -> Vec<(&'static str, &mut Duration)> {
-        vec![
             ("complete", &mut self.complete),
             ("fast_path", &mut self.fast_path),
             ("migration", &mut self.migration),
         ]
+    }
+
+    /// Refuses a table that no system could have.
+    pub fn check(&self) -> Result<(), ModelError> {
+        let refuse = |key, cause| {
+            Err(ModelError {
+                place: Place::Overheads,
+                subject: "overheads".to_owned(),
+                key,
+                cause,
+            })
+        };
+        if let Some(&(key, _)) = self.entries().iter().find(|&&(_, time)| time > MAX_TIME) {
+            return refuse(key, Cause::TooLong);
+        }
+        if !self.tick.is_zero() && self.tick_period <= self.tick {
+            return refuse("tick_period", Cause::TickNeverEnds);
+        }
+        Ok(())
     }
 }

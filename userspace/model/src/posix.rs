@@ -3,7 +3,6 @@
 
 /// A file's `[posix]` table. No bound depends on it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct PosixNames {
     /// The file names of the programs and libraries that were measured, each with its build's id.
     pub builds: Vec<(String, String)>,
@@ -22,7 +21,7 @@ pub struct PosixNames {
 impl PosixNames {
     /// Why the system is only a part of its program, as clauses. With any, it cannot pass.
     pub fn omissions(&self) -> Vec<String> {
-        let is_explained = |thread: &str| self.omitted.iter().any(|it| it.contains(thread));
+        let is_explained = |thread: &str| self.omitted.iter().any(|clause| clause.contains(thread));
         let unbounded = (self.threads.iter())
             .filter(|(thread, task)| task.is_none() && !is_explained(thread))
             .map(|(thread, _)| format!("{thread} is real-time, but has no task and so no bound"));

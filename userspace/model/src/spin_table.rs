@@ -1,6 +1,6 @@
 //! The table of spin priorities.
 
-use super::{LockId, LockUse, NonPreemptive, Priority, System, TaskId};
+use crate::{LockId, LockUse, NonPreemptive, Priority, System, TaskId};
 
 /// A spin priority for every lock use of one system, between the task's base
 /// priority and its processor's top priority.
@@ -35,13 +35,13 @@ impl SpinTable {
     }
 
     /// The least and the most that an entry of `task` can be.
-    pub(crate) fn range(system: &System, task: TaskId) -> (Priority, Priority) {
-        let base = system.tasks()[task].priority;
-        let top = system.top_priority(system.tasks()[task].cpu);
-        match system.extras(task) {
-            extras if extras.background => (base, base),
-            extras if extras.non_preemptive == NonPreemptive::WholeJob => (top, top),
-            _ => (base, top),
+    pub fn range(system: &System, task: TaskId) -> (Priority, Priority) {
+        let task = &system.tasks()[task];
+        let top = system.top_priority(task.cpu);
+        match task.priority {
+            None => Default::default(),
+            Some(_) if task.non_preemptive == NonPreemptive::WholeJob => (top, top),
+            Some(base) => (base, top),
         }
     }
 

@@ -1,7 +1,7 @@
 //! The tasks and locks of a checked system.
 
-use super::Priority;
-use crate::Duration;
+use crate::limits::MAX_TIME;
+use crate::{Activation, Duration, Priority};
 
 /// A processor, from 0.
 pub type Cpu = usize;
@@ -35,7 +35,6 @@ pub struct LockUse {
 
 /// Critical sections of one length that a job has on one lock: one outermost request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Section {
     /// The lock.
     pub lock: LockId,
@@ -45,50 +44,71 @@ pub struct Section {
     pub length: Duration,
 }
 
-impl Section {
-    pub(super) fn total(sections: &[Self]) -> Duration {
-        (sections.iter().map(|it| it.length * it.count.into())).sum()
-    }
+/// How much of a job runs without preemption, apart from what its locks bring.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum NonPreemptive {
+    /// None of it.
+    #[default]
+    Never,
+    /// Stretches of at most this length, outside locks. It can be preempted before and after each.
+    Stretch(Duration),
+    /// All of it from its start, its waits and critical sections included.
+    WholeJob,
 }
 
-/// A sporadic task. [`System::extras`](crate::System::extras) and
-/// [`System::sections`](crate::System::sections) tell more about it.
+/// A task of a checked system.
 ///
-/// A [background task](crate::TaskExtras::background) is given priority 0, and a period and a
-/// deadline of [`MAX_TIME`](super::limits::MAX_TIME). None of the three means anything.
+/// # Invariants
+///
+/// - It has a priority and a deadline exactly if it is not a [background task](Activation::Background).
+/// - `uses` sums up `sections`: it has each of their locks once, in the order of first use.
+/// - Its [execution](Self::execution) is above zero and at most [`MAX_TIME`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Task {
     /// Unique in the system.
     pub name: String,
     /// Where it runs.
     pub cpu: Cpu,
-    /// Other tasks of its processor may have the same.
-    pub priority: Priority,
+    /// Other tasks of its processor may have the same. `None` compares as under every priority,
+    /// which is where a background task runs.
+    pub priority: Option<Priority>,
     /// Execution time outside critical sections.
     pub wcet: Duration,
-    /// The least time between releases; never zero.
-    pub period: Duration,
+    /// When its jobs come.
+    pub activation: Activation,
     /// From when a job is due; never zero. It may be past the period.
-    pub deadline: Duration,
-    /// The first release.
+    pub deadline: Option<Duration>,
+    /// When the first job is due. Bounds hold for every offset.
     pub offset: Duration,
+    /// For how long no other task can preempt it. A stretch is never empty.
+    pub non_preemptive: NonPreemptive,
     /// Whether placement must leave it where it is.
     pub pinned: bool,
-    /// The locks that it takes, one at a time; each lock appears once.
+    /// The critical sections of one job, in the order of its requests.
+    pub sections: Vec<Section>,
+    /// The locks that it takes, one at a time.
     pub uses: Vec<LockUse>,
 }
 
 impl Task {
-    /// A job's execution time if each critical section were as long as the task's longest on that
-    /// lock. [`System::execution`](crate::System::execution) counts each at its own length.
-    pub fn execution(&self) -> Duration {
-        let held = self.uses.iter().map(|used| used.length * used.count.into());
-        self.wcet + held.sum()
+    /// Whether it is an [ordinary thread](Activation::Background).
+    pub fn is_background(&self) -> bool {
+        self.activation == Activation::Background
     }
 
-    /// The share of its processor that [`execution`](Self::execution) comes to.
+    /// A job's whole execution time: its `wcet`, and each critical section at its own length.
+    pub fn execution(&self) -> Duration {
+        let held = |section: &Section| section.length * section.count.into();
+        self.wcet + self.sections.iter().map(held).sum()
+    }
+
+    /// The share of its processor that it needs, spinning apart.
+    ///
+    /// A background task needs none, but gets the least that a task of its length can have. So
+    /// worst-fit placement spreads such tasks over processors that are otherwise equally loaded.
     pub fn utilisation(&self) -> f64 {
-        self.execution().ratio(self.period)
+        self.execution()
+            .ratio(self.activation.period().unwrap_or(MAX_TIME))
     }
 
     /// Its use of `lock`, if it has one.

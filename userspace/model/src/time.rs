@@ -10,7 +10,7 @@ use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 /// A length of time.
 ///
 /// ```
-/// use frap_analysis::Duration;
+/// use frap_model::Duration;
 ///
 /// assert_eq!((Duration::from_us(500) * 3).to_string(), "1.5ms");
 /// assert_eq!(Duration::MAX + Duration::from_ns(1), Duration::MAX);
@@ -54,12 +54,13 @@ impl Duration {
         self.0 == 0
     }
 
-    /// ⌈self / period⌉: the most releases that a window of this length holds.
+    /// ⌈self / part⌉.
     ///
     /// # Panics
-    /// If `period` is zero, which no checked system has.
-    pub const fn div_ceil(self, period: Self) -> u64 {
-        self.0.div_ceil(period.0)
+    /// If `part` is zero.
+    #[inline]
+    pub const fn div_ceil(self, part: Self) -> u64 {
+        self.0.div_ceil(part.0)
     }
 
     /// self / whole, for display and heuristics.
@@ -70,12 +71,14 @@ impl Duration {
 
 impl Add for Duration {
     type Output = Self;
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }
 }
 
 impl AddAssign for Duration {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
@@ -83,12 +86,14 @@ impl AddAssign for Duration {
 
 impl Sub for Duration {
     type Output = Self;
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }
 }
 
 impl SubAssign for Duration {
+    #[inline]
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;
     }
@@ -96,6 +101,7 @@ impl SubAssign for Duration {
 
 impl Mul<u64> for Duration {
     type Output = Self;
+    #[inline]
     fn mul(self, times: u64) -> Self {
         Self(self.0.saturating_mul(times))
     }
@@ -159,12 +165,14 @@ impl Instant {
 
 impl Add<Duration> for Instant {
     type Output = Self;
+    #[inline]
     fn add(self, later: Duration) -> Self {
         Self(self.0 + later)
     }
 }
 
 impl AddAssign<Duration> for Instant {
+    #[inline]
     fn add_assign(&mut self, later: Duration) {
         self.0 += later;
     }
@@ -172,6 +180,7 @@ impl AddAssign<Duration> for Instant {
 
 impl Sub<Duration> for Instant {
     type Output = Self;
+    #[inline]
     fn sub(self, earlier: Duration) -> Self {
         Self(self.0 - earlier)
     }
@@ -179,6 +188,7 @@ impl Sub<Duration> for Instant {
 
 impl Sub for Instant {
     type Output = Duration;
+    #[inline]
     fn sub(self, earlier: Self) -> Duration {
         self.0 - earlier.0
     }

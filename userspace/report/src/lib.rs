@@ -1,12 +1,13 @@
 //! An analysis and its schedule, as one self-contained web page or as a trace for Perfetto.
 //!
 //! ```
-//! use frap_analysis::{Generator, Protocol, Solver, analyze};
+//! use frap_analysis::{Budget, Generator, Solver, analyze};
+//! use frap_model::Protocol;
 //! use frap_report::{Schedule, write_page, write_perfetto};
 //! use frap_sim::{Claim, Scenario, simulate};
 //!
 //! let system = Generator::millisecond(2).system(1, 0)?;
-//! let analysis = analyze(&system, Protocol::Frap, Solver::default());
+//! let analysis = analyze(&system, Protocol::Frap, Solver::default(), Budget::UNLIMITED);
 //! let run = simulate(&Claim::new(&system, &analysis), &Scenario::default())?;
 //! let schedule = Schedule { outcome: &run.outcome, events: &run.events };
 //!
@@ -27,8 +28,8 @@ mod timeline;
 pub mod units;
 mod viewer;
 
-use frap_analysis::TaskId;
 use frap_check::{Event, Judgement, Outcome, Overrun};
+use frap_model::TaskId;
 
 pub use page::{Comparison, MAX_PAGE_EVENTS, Page, write_page};
 pub use perfetto::{MAX_TRACE_EVENTS, write_perfetto, write_perfetto_of_run};
@@ -46,7 +47,6 @@ pub struct Schedule<'a> {
 
 /// A judged trace, of which a long run keeps only a part.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Run<'a> {
     /// The verdict on the whole trace.
     pub judgement: &'a Judgement,

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use frap_analysis::System;
 use frap_check::Judgement;
+use frap_model::System;
 use serde_json::{Value, json};
 
 use crate::timeline::{Activity, Timeline};
@@ -75,7 +75,7 @@ pub fn write_perfetto_of_run(out: &mut dyn Write, system: &System, run: &Run) ->
             emit(mark("release", job.due, json!({"job": job.number})))?;
             if job.finished {
                 let response = job.end - job.due;
-                let missed = response > task.deadline.as_ns();
+                let missed = (task.deadline).is_some_and(|deadline| response > deadline.as_ns());
                 let name = if missed {
                     "late completion"
                 } else {

@@ -2,7 +2,8 @@
 
 use std::cmp::Reverse;
 
-use frap_analysis::{Analysis, Duration, Explainer, Outcome, System, TaskId};
+use frap_analysis::{Analysis, Explainer, Schedulability};
+use frap_model::{Duration, System, TaskId};
 
 use crate::units;
 
@@ -11,7 +12,6 @@ const COSTS: usize = 3;
 
 /// The explanation of one task's result.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Reasons {
     /// The sentences that follow the task's name.
     pub finding: String,
@@ -23,8 +23,8 @@ impl Reasons {
     /// `explainer` must be of this system and analysis.
     pub fn new(system: &System, analysis: &Analysis, explainer: &Explainer, id: TaskId) -> Self {
         let result = &analysis.tasks[id];
-        if result.jobs() == 0 {
-            let finding = match system.is_background(id) {
+        let Some(deadline) = system.tasks()[id].deadline.filter(|_| result.jobs() > 0) else {
+            let finding = match system.tasks()[id].is_background() {
                 true => "is a background task, with no deadline to meet.",
                 false => "has no bound: the analysis was given up before it came to this task.",
             };
@@ -32,7 +32,7 @@ impl Reasons {
                 finding: finding.to_owned(),
                 causes: Vec::new(),
             };
-        }
+        };
         let explanation = explainer.explain(id);
         let terms = explanation.terms.into_iter();
         let mut terms: Vec<_> = terms.map(|(term, cost)| (term.to_string(), cost)).collect();
@@ -52,25 +52,25 @@ impl Reasons {
             }),
         ];
         Self {
-            finding: finding(system, analysis, id),
+            finding: finding(analysis, id, deadline),
             causes: causes.into_iter().flatten().collect(),
         }
     }
 }
 
-fn finding(system: &System, analysis: &Analysis, id: TaskId) -> String {
+fn finding(analysis: &Analysis, id: TaskId, deadline: Duration) -> String {
     let result = &analysis.tasks[id];
-    let (total, deadline) = (result.demand(), system.tasks()[id].deadline);
+    let total = result.demand();
     // Rounding must not hide or inflate a narrow margin.
     let shown = match (total.ratio(deadline) - 1.0).abs() < 0.002 {
         true => units::exact_time,
         false => units::time,
     };
     let (total, deadline) = (shown(total), shown(deadline));
-    let mut text = match result.outcome {
-        Outcome::Meets => format!("needs at most {total} of its deadline of {deadline}."),
-        Outcome::Misses => format!("may need {total} within its deadline of {deadline}."),
-        Outcome::GaveUp => format!(
+    let mut text = match result.schedulability {
+        Schedulability::Meets => format!("needs at most {total} of its deadline of {deadline}."),
+        Schedulability::Misses => format!("may need {total} within its deadline of {deadline}."),
+        Schedulability::GaveUp => format!(
             "has no bound: the search for one was given up. \
              It may need {total} within its deadline of {deadline}."
         ),

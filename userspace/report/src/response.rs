@@ -1,13 +1,12 @@
 //! A task's worst response and its bound, in words.
 
-use frap_analysis::Duration;
 use frap_check::TaskOutcome;
+use frap_model::Duration;
 
 use crate::units::{exact_time, time};
 
 /// What a table shows of one task in one schedule.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Response {
     /// Its worst response time, or `-` if it had no job.
     pub worst: String,

@@ -1,7 +1,7 @@
 //! A judgement in sentences, alike on the page and in the terminal.
 
-use frap_analysis::Duration;
 use frap_check::{Findings, Judgement, OverrunKind, Overruns, Verdict};
+use frap_model::Duration;
 
 use crate::units::{count, findings, sentence, time};
 

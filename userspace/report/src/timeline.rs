@@ -1,7 +1,7 @@
 //! A trace's events, joined into the stretches and marks that a picture shows.
 
-use frap_analysis::{LockId, System};
 use frap_check::{Event, EventKind};
+use frap_model::{LockId, System};
 
 use crate::Run;
 use crate::excerpt::Excerpt;

@@ -1,7 +1,7 @@
 //! Quantities as people read them, alike on the page and in the terminal.
 
-use frap_analysis::Duration;
 use frap_check::Outcome;
+use frap_model::Duration;
 
 /// A time to four significant digits, in the largest unit that it reaches: `127 ms`, `1.235 µs`.
 ///

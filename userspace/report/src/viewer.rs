@@ -1,6 +1,6 @@
 //! The data that the page's script draws; `assets/schedule.js` declares the same shapes.
 
-use frap_analysis::System;
+use frap_model::System;
 use serde::Serialize;
 
 use crate::timeline::{Activity, Timeline};
@@ -54,7 +54,10 @@ pub(crate) fn data(system: &System, timeline: &Timeline) -> String {
             task: id,
             name: &task.name,
             cpu: task.cpu,
-            deadline: task.deadline.as_ns(),
+            deadline: task
+                .deadline
+                .unwrap_or(frap_model::limits::MAX_TIME)
+                .as_ns(),
             slices: slices.collect(),
             jobs: jobs
                 .map(|job| (at(job.due), job.end - job.due, job.number, job.finished))

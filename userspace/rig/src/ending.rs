@@ -1,8 +1,8 @@
 //! How a traced run ended.
 
 use crate::census::RealTimeThread;
-use frap_analysis::{Duration, Instant, PosixNames, System};
 use frap_check::{Rule, RunFacts, Stop};
+use frap_model::{Duration, Instant, PosixNames, System};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fmt;

@@ -1,8 +1,8 @@
 //! The jobs of a long run that a report has room for.
 
 use crate::translator::Translator;
-use frap_analysis::System;
 use frap_check::{Event, EventKind, Judgement, Observation};
+use frap_model::System;
 use frap_uapi::journal::Record;
 use std::ops::Range;
 

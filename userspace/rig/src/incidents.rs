@@ -1,8 +1,8 @@
 //! What a journal says besides the schedule: refused calls, the ends of processes, and intrusions.
 
 use crate::ending::{Ending, Exit};
-use frap_analysis::{Duration, System, TaskId};
 use frap_check::RunFacts;
+use frap_model::{Duration, System, TaskId};
 use frap_uapi::bindings::*;
 use frap_uapi::journal::Record;
 use std::collections::{BTreeMap, BTreeSet};
@@ -58,7 +58,7 @@ impl<'a> Incidents<'a> {
         match u32::from(record.kind) {
             FRAP_EVENT_THREAD if id < self.system.tasks().len() => {
                 self.processes.entry(high).or_insert(id);
-                if !self.system.is_background(id) {
+                if !self.system.tasks()[id].is_background() {
                     self.bounded_threads.insert(low as i32);
                 }
             }
@@ -144,7 +144,7 @@ impl<'a> Incidents<'a> {
                 "{what} {count} times, which the bounds do not allow for"
             )),
         };
-        let mut facts = ending.facts(&self.system.specification().posix, &self.bounded_threads);
+        let mut facts = ending.facts(&self.system.description().posix, &self.bounded_threads);
         // The program's first process is often that of a task, which says more.
         let told = |exit: Exit| self.deaths.iter().any(|it| it.ends_with(&exit.to_string()));
         if ending.exit.is_some_and(told) {

@@ -2,8 +2,8 @@
 
 use crate::ending::{Ending, report_lost_updates};
 use crate::translator::Translator;
-use frap_analysis::{Duration, System};
 use frap_check::{Audit, Claim, Judgement, Terms};
+use frap_model::{Duration, System};
 use frap_uapi::journal::Record;
 
 /// Judges a run one record at a time. Its memory does not grow with their number.
@@ -56,10 +56,11 @@ pub fn tolerance(system: &System, take_turns: bool) -> Duration {
         false => counts.max().unwrap_or(0),
     };
     let call = costs.syscall
-        + costs
-            .lock
-            .max(costs.unlock)
-            .max(system.extra_overheads().complete);
+        + costs.lock.max(costs.unlock).max(
+            system
+                .overheads()
+                .map_or(Duration::ZERO, |table| table.complete),
+        );
     let switch = costs.ipi + costs.cancel + costs.schedule + costs.context_switch;
     // A measured latency is that of the last of several releases, so the two overlap.
     let interrupt =

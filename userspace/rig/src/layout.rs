@@ -1,8 +1,8 @@
 //! A system as the kernel's global table, and the priorities that every way of loading shares.
 
 use crate::{Error, Result};
-use frap_analysis::{
-    Duration, LockId, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
+use frap_model::{
+    Duration, LockId, NonPreemptive, PreemptedWaiter, Priority, Protocol, SpinTable, System, TaskId,
 };
 use frap_uapi::bindings::*;
 use frap_uapi::{proc, table};
@@ -37,7 +37,7 @@ impl Layout {
                     "the global table cannot take {what} (task {name:?}); give a program after `--`"
                 ))
             };
-            if system.is_background(id) {
+            if system.tasks()[id].is_background() {
                 return Err(refuse("a `background` task"));
             }
             for &(lock, spin) in spins.row(id) {
@@ -100,22 +100,20 @@ impl Layout {
 
 /// The kernel tells FRAP, MSRP and PWLP apart only by their spin priorities.
 pub(crate) fn discipline(protocol: Protocol) -> frap_discipline {
-    match protocol {
-        Protocol::Frap | Protocol::Msrp | Protocol::Pwlp | Protocol::PwlpHolistic => {
-            FRAP_CANCELLING
-        }
-        Protocol::Mrsp => FRAP_MRSP,
-        Protocol::Hybrid => FRAP_HYBRID,
+    match protocol.properties().preempted_waiter {
+        PreemptedWaiter::Cancelled => FRAP_CANCELLING,
+        PreemptedWaiter::Helped => FRAP_MRSP,
+        PreemptedWaiter::Boosted => FRAP_HYBRID,
     }
 }
 
 /// The kernel's spin priority or ceiling for a task's use of a lock, and its flags.
 pub(crate) fn raised(system: &System, id: TaskId, lock: LockId, spin: Priority) -> (u32, u32) {
     let cpu = system.tasks()[id].cpu;
-    match system.ceilings(lock) {
+    match system.local_ceiling(lock) {
         // Every task preempts it while it waits, and none while it holds.
-        _ if system.is_background(id) => (system.rank_of(id), 0),
-        &[(cpu, ceiling)] => (system.rank(cpu, ceiling), FRAP_ENTRY_LOCAL),
+        _ if system.tasks()[id].is_background() => (system.rank_of(id), 0),
+        Some(ceiling) => (system.rank(cpu, ceiling), FRAP_ENTRY_LOCAL),
         _ if spin >= system.top_priority(cpu) => (FRAP_NON_PREEMPTIVE, 0),
         _ => (system.rank(cpu, spin), 0),
     }
@@ -133,11 +131,14 @@ pub(crate) fn require_processors(needed: usize) -> Result<usize> {
 /// The longest that a task may hold a lock or stay non-preemptive, by its file.
 pub(crate) fn longest_section(system: &System, longest_busy: Duration) -> Duration {
     let of_task = |id: TaskId| {
-        let held = system.sections(id).iter().map(|section| section.length);
-        let stretch = match system.extras(id).non_preemptive {
+        let held = system.tasks()[id]
+            .sections
+            .iter()
+            .map(|section| section.length);
+        let stretch = match system.tasks()[id].non_preemptive {
             NonPreemptive::Never => Duration::ZERO,
             NonPreemptive::Stretch(length) => length,
-            _ => longest_busy.max(system.execution(id)),
+            NonPreemptive::WholeJob => longest_busy.max(system.tasks()[id].execution()),
         };
         held.fold(stretch, Duration::max)
     };
@@ -150,7 +151,7 @@ pub(crate) fn longest_section(system: &System, longest_busy: Duration) -> Durati
 #[cfg(test)]
 mod tests {
     use super::*;
-    use frap_analysis::{Description, Request, Resource, TaskDescription};
+    use frap_model::{Description, Request, Resource, TaskDescription};
 
     #[test]
     fn sparse_priorities_become_ranks_that_hold_off_the_same_tasks() {

@@ -5,7 +5,8 @@
 //! anywhere. The rest needs the frap module.
 //!
 //! ```
-//! use frap_analysis::{Generator, SpinTable};
+//! use frap_analysis::Generator;
+//! use frap_model::SpinTable;
 //! use frap_rig::Layout;
 //!
 //! let system = Generator::millisecond(2).system(1, 0)?;

@@ -2,8 +2,8 @@
 
 use crate::ending::{Ending, Exit};
 use crate::{Result, Setup, pacer};
-use frap_analysis::System;
 use frap_check::Stop;
+use frap_model::System;
 use frap_uapi::bindings::*;
 use frap_uapi::clock::{nanoseconds, now};
 use frap_uapi::journal::{Journal, Record};
@@ -34,9 +34,9 @@ pub(crate) trait Running {
 /// Room for twice the records that the file leads one to expect, so that a short run is not read,
 /// and so not disturbed, until it is over.
 fn capacity(system: &System, duration: Duration) -> u32 {
-    let rates = system.tasks().iter().map(|task| {
+    let rates = system.tasks().iter().filter_map(|task| {
         let requests: f64 = task.uses.iter().map(|used| f64::from(used.count)).sum();
-        (8.0 + 5.0 * requests) / Duration::from(task.period).as_secs_f64()
+        Some((8.0 + 5.0 * requests) / Duration::from(task.activation.period()?).as_secs_f64())
     });
     let expected = rates.sum::<f64>() * duration.as_secs_f64();
     ((2.0 * expected).clamp(FEWEST_RECORDS, MOST_RECORDS) as u32).next_power_of_two()

@@ -3,11 +3,11 @@
 use crate::ending::report_lost_updates;
 use crate::translator::Translator;
 use crate::{Result, Setup, trace_synthetic};
-use frap_analysis::{SpinTable, System};
 use frap_check::{
     Audit, Claim, Event, EventKind, Observation, Outcome, Rule, RunFacts, Sign, Stop, Terms,
     Workload,
 };
+use frap_model::{SpinTable, System};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -66,11 +66,13 @@ impl Recording {
     /// Judges the run. The kernel may take `tolerance` to react.
     ///
     /// Whatever keeps the recording from being evidence is a violation of [`Rule::SoundTrace`].
-    pub fn check(&self, claim: &Claim, tolerance: frap_analysis::Duration) -> Outcome {
+    pub fn check(&self, claim: &Claim, tolerance: frap_model::Duration) -> Outcome {
         // The claim's system may have an allowance in its times, and events do not show interrupts.
         let terms = Terms::new(Workload::Synthetic, Some(tolerance), None);
         let mut audit = Audit::new(claim, claim.system, terms);
-        for task in (0..claim.system.tasks().len()).filter(|&id| claim.system.is_background(id)) {
+        for task in
+            (0..claim.system.tasks().len()).filter(|&id| claim.system.tasks()[id].is_background())
+        {
             audit.observe(&Observation::Sign {
                 time_ns: 0,
                 task,
@@ -82,7 +84,7 @@ impl Recording {
         for event in self.events.iter().filter(|_| whole) {
             audit.observe(&Observation::Event(*event));
         }
-        let judgement = audit.finish(RunFacts::uneventful(frap_analysis::Duration::from_ns(
+        let judgement = audit.finish(RunFacts::uneventful(frap_model::Duration::from_ns(
             self.duration_ns,
         )));
         let overruns = judgement.overruns.iter().map(|sort| &sort.worst);

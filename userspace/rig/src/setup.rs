@@ -2,8 +2,9 @@
 
 use crate::layout::{discipline, longest_section, raised, require_processors};
 use crate::{Layout, Result};
-use frap_analysis::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
 use frap_client::litmus::Params;
+use frap_model::limits::MAX_TIME;
+use frap_model::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
 use frap_uapi::bindings::*;
 use frap_uapi::system::{ManifestResource, ManifestTask, SPARE_LOCKS, SystemConfig};
 
@@ -78,13 +79,13 @@ impl<'a> Setup<'a> {
             blueprint.manifest.tasks.push(ManifestTask {
                 name: task.name.clone(),
                 cpu: task.cpu as u32,
-                non_preemptive: system.extras(id).non_preemptive == NonPreemptive::WholeJob,
+                non_preemptive: system.tasks()[id].non_preemptive == NonPreemptive::WholeJob,
                 locks: uses.iter().map(|used| used.lock_id).collect(),
             });
             blueprint.uses.extend(uses);
             blueprint.tasks.push(frap_system_task {
                 params: (&self.params(id, priorities[id])).into(),
-                flags: u32::from(system.is_background(id)) * FRAP_TASK_BACKGROUND
+                flags: u32::from(system.tasks()[id].is_background()) * FRAP_TASK_BACKGROUND
                     + u32::from(self.named_only) * FRAP_TASK_NAMED_ONLY,
                 unused: 0,
             });
@@ -120,23 +121,17 @@ impl<'a> Setup<'a> {
 
     fn params(&self, id: TaskId, priority: u32) -> Params {
         let task = &self.system.tasks()[id];
+        // The kernel wants a period and a deadline even of a background task.
+        let [period, deadline] =
+            [task.activation.period(), task.deadline].map(|time| time.unwrap_or(MAX_TIME));
         // The budget is not enforced, but the kernel wants one that fits, even of a hopeless task.
-        let execution = self
-            .system
-            .execution(id)
-            .min(task.deadline)
-            .min(task.period);
+        let execution = task.execution().min(deadline).min(period);
         let execution = execution.max(Duration::from_ns(1));
         Params {
-            deadline: task.deadline.into(),
+            deadline: deadline.into(),
             phase: task.offset.into(),
-            sporadic: self.posix && !self.system.is_background(id),
-            ..Params::periodic(
-                task.cpu as u32,
-                priority,
-                execution.into(),
-                task.period.into(),
-            )
+            sporadic: self.posix && !self.system.tasks()[id].is_background(),
+            ..Params::periodic(task.cpu as u32, priority, execution.into(), period.into())
         }
     }
 }

@@ -12,8 +12,8 @@
 
 use crate::Ending;
 use crate::incidents::Incidents;
-use frap_analysis::{Duration, System};
 use frap_check::{Event, EventKind, Observation, RunFacts, Sign};
+use frap_model::{Duration, System};
 use frap_uapi::bindings::*;
 use frap_uapi::journal::Record;
 
@@ -138,7 +138,7 @@ impl<'a> Translator<'a> {
         }
         self.numbered_locks |= kind == FRAP_EVENT_UNLOCK && !step.thread.entered;
         match kind {
-            FRAP_EVENT_ADMIT => step.admit(low, self.system.is_background(task)),
+            FRAP_EVENT_ADMIT => step.admit(low, self.system.tasks()[task].is_background()),
             FRAP_EVENT_ENTER => {
                 let known = self.system.description().resources.len();
                 let lock = match (low as usize).checked_sub(known) {

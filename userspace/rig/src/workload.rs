@@ -4,10 +4,10 @@ use crate::ending::{Ending, Exit};
 use crate::pacer::Pacer;
 use crate::recorder::{Recorder, Running, Sink, in_traced_system};
 use crate::{Error, Result, Setup};
-use frap_analysis::{System, TaskId};
 use frap_check::Stop;
 use frap_client::{Mutex, Task, raw};
-use frap_sim::{Step, plan_job_of};
+use frap_model::{System, TaskId};
+use frap_sim::{Plan, Step};
 use frap_uapi::system::LoadedSystem;
 use frap_uapi::{clock, sched};
 use std::sync::RwLock;
@@ -53,9 +53,9 @@ pub fn trace_synthetic(setup: &Setup, seed: u64, duration: Duration, sink: Sink)
     let (system, mut blueprint) = (setup.system, setup.blueprint()?);
     blueprint.lead += TO_BEGIN * system.tasks().len() as u32;
     in_traced_system(setup, blueprint, duration, |member| {
-        let open = |(id, lock): (usize, &frap_analysis::Lock)| {
+        let open = |(id, lock): (usize, &frap_model::Lock)| {
             let name = &system.description().resources[lock.resources[0]].name;
-            let used = !system.ceilings(id).is_empty();
+            let used = system.is_used(id);
             used.then(|| raw::open_mutex(member, name, ())).transpose()
         };
         let run = Run {
@@ -150,15 +150,14 @@ type Job = Vec<(Step, bool)>;
 impl Run<'_> {
     fn steps(&self, task: TaskId, job: u64) -> impl Iterator<Item = (Step, bool)> + use<> {
         let seed = self.seed.wrapping_add((task as u64) << 32);
-        let mut plan = plan_job_of(self.system, task, seed, job);
+        let mut plan = Plan::new(&self.system.tasks()[task], seed, job);
         std::iter::from_fn(move || Some((plan.next()?, plan.is_in_stretch())))
     }
 
     /// None at all if one job has too many steps. They are then drawn as they are needed.
     fn draw_jobs(&self, task: TaskId) -> Vec<Job> {
-        let periods = self
-            .duration
-            .div_duration_f64(self.system.tasks()[task].period.into());
+        let period = self.system.tasks()[task].activation.period();
+        let periods = period.map_or(0.0, |period| self.duration.div_duration_f64(period.into()));
         let mut room = MOST_STEPS_DRAWN;
         let draw = |job| {
             let steps: Job = self.steps(task, job).take(room + 1).collect();
@@ -190,7 +189,7 @@ impl Run<'_> {
         let mut task = raw::begin_task(self.member, &self.system.tasks()[id].name)?;
         // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
         pacer.stop_at(self.origin()?.saturating_add(self.duration));
-        let jitter = Duration::from(self.system.extras(id).jitter);
+        let jitter = Duration::from(self.system.tasks()[id].activation.jitter());
         for job in 0.. {
             // A late job and then a punctual one are the worst for less urgent tasks.
             if job % 2 == 1 && !jitter.is_zero() {
@@ -205,7 +204,7 @@ impl Run<'_> {
             if pacer.is_over() || self.stopping.load(Relaxed) {
                 break;
             }
-            match self.system.is_background(id) {
+            match self.system.tasks()[id].is_background() {
                 true => thread::sleep(BACKGROUND_PAUSE),
                 false => task.wait_next_period()?,
             }
@@ -215,7 +214,8 @@ impl Run<'_> {
 
     /// A background task can begin before the periodic task that fixes the origin, if there is one.
     fn origin(&self) -> frap_client::Result<Duration> {
-        let is_coming = (0..self.system.tasks().len()).any(|id| !self.system.is_background(id));
+        let is_coming =
+            (0..self.system.tasks().len()).any(|id| !self.system.tasks()[id].is_background());
         loop {
             match self.member.origin()? {
                 None if is_coming && !self.stopping.load(Relaxed) => thread::sleep(POLL),

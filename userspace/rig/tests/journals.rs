@@ -1,7 +1,8 @@
 //! The verdict on journals that are written here, which needs no kernel.
 
-use frap_analysis::{Description, Duration, Protocol, Solver, System, TaskDescription, analyze};
+use frap_analysis::{Budget, Solver, analyze};
 use frap_check::{Claim, Judgement, Slack, Stop, Terms, Verdict, Workload};
+use frap_model::{Description, Duration, Protocol, System, TaskDescription};
 use frap_rig::{Ending, Judge, RealTimeThread, Record};
 use frap_uapi::bindings::*;
 
@@ -87,7 +88,12 @@ impl Run {
             ..Description::default()
         })
         .unwrap();
-        let analysis = analyze(&system, Protocol::Frap, Solver::default());
+        let analysis = analyze(
+            &system,
+            Protocol::Frap,
+            Solver::default(),
+            Budget::UNLIMITED,
+        );
         let claim = Claim::new(&system, &analysis);
         let terms = Terms::new(
             Workload::Program,

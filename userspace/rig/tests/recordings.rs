@@ -3,10 +3,9 @@
 #[path = "../../client/tests/guest/mod.rs"]
 mod guest;
 
-use frap_analysis::{
-    Description, Duration, Protocol, Request, Resource, Solver, System, TaskDescription, analyze,
-};
+use frap_analysis::{Budget, Solver, analyze};
 use frap_check::{Claim, Event, EventKind, Rule};
+use frap_model::{Description, Duration, Protocol, Request, Resource, System, TaskDescription};
 use frap_rig::overheads::Calibration;
 use frap_rig::{Recording, record, tolerance};
 use frap_vm::{Variant, Vm};
@@ -25,7 +24,7 @@ fn short_waits(kernel: Variant) -> System {
         requests: Vec::from_iter((count > 0).then(|| Request::new("a", count))),
         ..TaskDescription::new(name, us(wcet), us(period))
     };
-    let (table, extra, _) = (Calibration::take_on(&[0, 1], guest::ms(300), false)
+    let (table, _) = (Calibration::take_on(&[0, 1], guest::ms(300), false)
         .unwrap()
         .0)
         .table();
@@ -39,11 +38,11 @@ fn short_waits(kernel: Variant) -> System {
         overheads: Some(table),
         ..Description::default()
     });
-    system.unwrap().with_extra_overheads(extra).unwrap()
+    system.unwrap()
 }
 
 fn broken_rules(recording: &Recording, system: &System, protocol: Protocol) -> Vec<Rule> {
-    let analysis = analyze(system, protocol, Solver::default());
+    let analysis = analyze(system, protocol, Solver::default(), Budget::UNLIMITED);
     let outcome = recording.check(&Claim::new(system, &analysis), tolerance(system, true));
     outcome.violations.iter().map(|it| it.rule).collect()
 }
@@ -54,7 +53,13 @@ fn with_recording(test: impl FnOnce(&System, &Recording)) {
     let machine = Vm::new().cpus(2).env("FRAP_KERNEL", kernel.to_string());
     guest::in_machine(machine, || {
         let system = short_waits(kernel);
-        let table = analyze(&system, Protocol::Msrp, Solver::default()).table;
+        let table = analyze(
+            &system,
+            Protocol::Msrp,
+            Solver::default(),
+            Budget::UNLIMITED,
+        )
+        .table;
         let recording = record(&system, &table, guest::ms(1000), 0).unwrap();
         assert_eq!(broken_rules(&recording, &system, Protocol::Msrp), []);
         test(&system, &recording);

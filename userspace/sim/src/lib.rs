@@ -4,11 +4,12 @@
 //! [`frap_check`].
 //!
 //! ```
-//! use frap_analysis::{Generator, Protocol, Solver, analyze};
+//! use frap_analysis::{Budget, Generator, Solver, analyze};
+//! use frap_model::Protocol;
 //! use frap_sim::{Claim, Scenario, simulate};
 //!
 //! let system = Generator::millisecond(3).system(1, 0)?;
-//! let analysis = analyze(&system, Protocol::Frap, Solver::default());
+//! let analysis = analyze(&system, Protocol::Frap, Solver::default(), Budget::UNLIMITED);
 //! let outcome = simulate(&Claim::new(&system, &analysis), &Scenario::default())?.outcome;
 //! assert!(outcome.violations.is_empty());
 //! assert!(outcome.contended_requests > 0);
@@ -22,5 +23,5 @@ pub use frap_check::{
     Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Outcome, Rule, TaskOutcome, Violation,
     WorstJob, check,
 };
-pub use plan::{Plan, Step, plan_job, plan_job_of};
+pub use plan::{Plan, Step};
 pub use simulator::{Releases, Scenario, Simulation, TooLarge, simulate};

@@ -1,6 +1,6 @@
 //! The steps of one job: its critical sections, spread over its execution time by a seed.
 
-use frap_analysis::{Duration, LockId, NonPreemptive, System, Task, TaskId};
+use frap_model::{Duration, LockId, NonPreemptive, Section, Task};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -18,16 +18,23 @@ pub enum Step {
     },
 }
 
-/// The steps of job number `job` of `task`: each of its requests, in a random order and at
-/// uniformly random points of its `wcet`. Give each task a seed of its own.
+/// Where in a job its requests lie.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Spread {
+    Even,
+    AtStart,
+    AtEnd,
+}
+
+/// The steps of one job: each of its task's critical sections, in a random order and at uniformly
+/// random points of its `wcet`. They add up to exactly [`Task::execution`].
 ///
-/// The steps add up to exactly [`Task::execution`]. Only this call allocates; the steps are drawn
-/// as they are needed. A [`Task`] knows only its longest section on each lock and nothing of
-/// stretches, so [`plan_job_of`] is the one that keeps to the bounds.
+/// If the task has non-preemptive stretches, each run of computing starts with one, which
+/// [`Plan::is_in_stretch`] tells.
 ///
 /// ```
-/// use frap_analysis::{Description, Duration, Request, Resource, System, TaskDescription};
-/// use frap_sim::{Step, plan_job};
+/// use frap_model::{Description, Duration, Request, Resource, System, TaskDescription};
+/// use frap_sim::{Plan, Step};
 ///
 /// let ms = Duration::from_ms;
 /// let system = System::new(Description {
@@ -38,60 +45,16 @@ pub enum Step {
 ///     }],
 ///     ..Description::default()
 /// })?;
-/// let steps = plan_job(&system.tasks()[0], 7, 0);
+/// let steps = Plan::new(&system.tasks()[0], 7, 0);
 /// assert_eq!(steps.filter(|step| matches!(step, Step::Hold { .. })).count(), 3);
-/// # Ok::<(), frap_analysis::ModelError>(())
+/// # Ok::<(), frap_model::ModelError>(())
 /// ```
-pub fn plan_job(task: &Task, seed: u64, job: u64) -> Plan {
-    let requests = task.uses.iter().map(|used| Requests {
-        lock: used.lock,
-        count: used.count,
-        length: used.length,
-    });
-    Plan::new(task.wcet, requests.collect(), seed, job)
-}
-
-/// Like [`plan_job`], with each critical section at its own length, so that the steps add up to
-/// [`System::execution`].
-///
-/// If the task has non-preemptive stretches, each run of computing starts with one, which
-/// [`Plan::is_in_stretch`] tells.
-pub fn plan_job_of(system: &System, task: TaskId, seed: u64, job: u64) -> Plan {
-    let requests = system.sections(task).iter().map(|section| Requests {
-        lock: section.lock,
-        count: section.count,
-        length: section.length,
-    });
-    let mut plan = Plan::new(system.tasks()[task].wcet, requests.collect(), seed, job);
-    if let NonPreemptive::Stretch(stretch) = system.extras(task).non_preemptive {
-        plan.stretch = stretch;
-    }
-    plan
-}
-
-/// The sections of one length on one lock that a job has left.
-#[derive(Clone, Copy, Debug)]
-struct Requests {
-    lock: LockId,
-    count: u32,
-    length: Duration,
-}
-
-/// Where in a job its requests lie.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Spread {
-    Even,
-    AtStart,
-    AtEnd,
-}
-
-/// The iterator that [`plan_job`] returns.
 #[derive(Clone, Debug)]
 pub struct Plan {
     random: ChaCha8Rng,
     /// What is left of the job.
     compute: Duration,
-    uses: Vec<Requests>,
+    sections: Vec<Section>,
     spread: Spread,
     request_is_next: bool,
     /// The longest non-preemptive stretch.
@@ -122,12 +85,12 @@ impl Iterator for Plan {
         }
         self.request_is_next = false;
         let mut pick = self.random.random_range(0..requests.max(1));
-        for used in &mut self.uses {
+        for used in &mut self.sections {
             match pick.checked_sub(used.count.into()) {
                 Some(rest) => pick = rest,
                 None => {
                     used.count -= 1;
-                    let Requests { lock, length, .. } = *used;
+                    let Section { lock, length, .. } = *used;
                     return Some(Step::Hold { lock, length });
                 }
             }
@@ -137,16 +100,21 @@ impl Iterator for Plan {
 }
 
 impl Plan {
-    fn new(compute: Duration, uses: Vec<Requests>, seed: u64, job: u64) -> Self {
+    /// Job number `job` of `task`. Give each task a seed of its own. Only this call allocates; the
+    /// steps are drawn as they are needed.
+    pub fn new(task: &Task, seed: u64, job: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(job);
         Self {
             random,
-            compute,
-            uses,
+            compute: task.wcet,
+            sections: task.sections.clone(),
             spread: Spread::Even,
             request_is_next: false,
-            stretch: Duration::ZERO,
+            stretch: match task.non_preemptive {
+                NonPreemptive::Stretch(stretch) => stretch,
+                NonPreemptive::Never | NonPreemptive::WholeJob => Duration::ZERO,
+            },
             after_stretch: None,
         }
     }
@@ -162,7 +130,7 @@ impl Plan {
 
     /// The job with each part cut to a random share of its worst case.
     pub(crate) fn shortened(mut self) -> Self {
-        let lengths = self.uses.iter_mut().map(|used| &mut used.length);
+        let lengths = self.sections.iter_mut().map(|used| &mut used.length);
         for length in lengths.chain([&mut self.compute]) {
             let full = length.as_ns();
             *length = Duration::from_ns(self.random.random_range(full.min(1)..=full));
@@ -171,7 +139,7 @@ impl Plan {
     }
 
     pub(crate) fn requests_left(&self) -> u64 {
-        self.uses.iter().map(|used| u64::from(used.count)).sum()
+        self.sections.iter().map(|used| u64::from(used.count)).sum()
     }
 
     /// Whether the step last returned is the job's last.
@@ -190,7 +158,7 @@ impl Plan {
     /// `unspent` is the rest of the step that it interrupts. That is done later, unless this was
     /// the last request: then the job ends early, out of the way of others.
     pub(crate) fn hasten(&mut self, lock: LockId, unspent: Duration) -> Option<Duration> {
-        let left = (self.uses.iter_mut()).filter(|used| used.lock == lock && used.count > 0);
+        let left = (self.sections.iter_mut()).filter(|used| used.lock == lock && used.count > 0);
         let used = left.max_by_key(|used| used.length)?;
         used.count -= 1;
         let length = used.length;

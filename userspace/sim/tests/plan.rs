@@ -1,10 +1,9 @@
 //! A job's steps add up to its task, and depend only on the seed and the job.
 
-use frap_analysis::{
-    Description, Duration, NonPreemptive, Request, Resource, Specification, System, Task,
-    TaskDescription,
+use frap_model::{
+    Description, Duration, NonPreemptive, Request, Resource, System, Task, TaskDescription,
 };
-use frap_sim::{Step, plan_job, plan_job_of};
+use frap_sim::{Plan, Step};
 
 fn task(wcet_ns: u64, counts: [u32; 2]) -> Task {
     let requests = ["a", "b"].into_iter().zip(counts);
@@ -35,7 +34,7 @@ fn steps_add_up_to_the_task() {
     ] {
         for job in 0..200 {
             let (mut computed, mut taken) = (0, [0, 0]);
-            for step in plan_job(&task(wcet, counts), 1, job) {
+            for step in Plan::new(&task(wcet, counts), 1, job) {
                 match step {
                     Step::Compute(length) => {
                         assert!(!length.is_zero());
@@ -55,7 +54,7 @@ fn steps_add_up_to_the_task() {
 #[test]
 fn the_seed_and_the_job_decide() {
     let task = task(1_000_000, [3, 3]);
-    let steps = |seed, job| plan_job(&task, seed, job).collect::<Vec<_>>();
+    let steps = |seed, job| Plan::new(&task, seed, job).collect::<Vec<_>>();
     assert_eq!(steps(1, 1), steps(1, 1));
     assert_ne!(steps(1, 1), steps(1, 2));
     assert_ne!(steps(1, 1), steps(2, 1));
@@ -64,7 +63,7 @@ fn the_seed_and_the_job_decide() {
 #[test]
 fn requests_are_spread_evenly() {
     let task = task(1_000_000, [3, 0]);
-    let first_gap = |job| match plan_job(&task, 1, job).next() {
+    let first_gap = |job| match Plan::new(&task, 1, job).next() {
         Some(Step::Compute(gap)) => gap.as_ns(),
         _ => 0,
     };
@@ -75,7 +74,7 @@ fn requests_are_spread_evenly() {
 #[test]
 fn a_billion_requests_need_no_memory() {
     let task = task(1_000_000, [1_000_000_000, 0]);
-    assert_eq!(plan_job(&task, 1, 0).take(100).count(), 100);
+    assert_eq!(Plan::new(&task, 1, 0).take(100).count(), 100);
 }
 
 #[test]
@@ -85,18 +84,18 @@ fn a_job_keeps_each_sections_length_and_begins_its_computing_with_a_stretch() {
         length: Some(ms(length)),
         ..Request::new("r", count)
     };
-    let mut specification = Specification::from(Description {
+    let mut description = Description {
         resources: vec![Resource::new("r", ms(1))],
         tasks: vec![TaskDescription {
             requests: vec![section(1, 9), section(2, 1)],
             ..TaskDescription::new("t", ms(40), ms(100))
         }],
         ..Description::default()
-    });
-    specification.extras_mut(0).non_preemptive = NonPreemptive::Stretch(ms(3));
-    let system = System::from_specification(specification).unwrap();
+    };
+    description.tasks[0].non_preemptive = NonPreemptive::Stretch(ms(3));
+    let system = System::new(description).unwrap();
     for job in 0..20 {
-        let mut plan = plan_job_of(&system, 0, 7, job);
+        let mut plan = Plan::new(&system.tasks()[0], 7, job);
         let (mut holds, mut stretches, mut computed) = (Vec::new(), Vec::new(), Duration::ZERO);
         while let Some(step) = plan.next() {
             match step {

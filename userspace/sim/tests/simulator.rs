@@ -1,10 +1,12 @@
 //! Schedules that can be worked out on paper, and the limits that every simulation keeps to.
 
-use frap_analysis::{
-    Description, Duration, Generator, Priority, Protocol, Request, Resource, Solver, SpinPriority,
-    System, TaskDescription, analyze, limits,
+use frap_analysis::{Budget, Generator, Solver, analyze};
+use frap_model::{
+    Description, Duration, Priority, Protocol, Request, Resource, SpinPriority, System,
+    TaskDescription, limits,
 };
 use frap_sim::{Claim, EventKind, Releases, Scenario, Simulation, TooLarge, simulate};
+use strum::VariantArray;
 
 fn us(us: u64) -> Duration {
     Duration::from_us(us)
@@ -15,7 +17,7 @@ fn try_run(
     protocol: Protocol,
     scenario: &Scenario,
 ) -> Result<Simulation, TooLarge> {
-    let analysis = analyze(system, protocol, Solver::default());
+    let analysis = analyze(system, protocol, Solver::default(), Budget::UNLIMITED);
     simulate(&Claim::new(system, &analysis), scenario)
 }
 
@@ -128,7 +130,7 @@ fn an_overrun_is_followed_at_once_by_the_next_job() {
 /// A bound that was exceeded by cheating would be no finding, and one that held no comfort.
 #[test]
 fn every_kind_of_release_keeps_to_the_model() {
-    for (index, &protocol) in (0..).zip(Protocol::ALL) {
+    for (index, &protocol) in (0..).zip(Protocol::VARIANTS) {
         let system = Generator::millisecond(3).system(5, index).unwrap();
         let events = run(&system, protocol, &Scenario::default()).events;
         for (id, task) in system.tasks().iter().enumerate() {
@@ -145,7 +147,7 @@ fn every_kind_of_release_keeps_to_the_model() {
                 match event.kind {
                     EventKind::Release { nominal_ns } => {
                         assert!(nominal_ns >= earliest);
-                        earliest = nominal_ns + task.period.as_ns();
+                        earliest = nominal_ns + task.activation.period().unwrap().as_ns();
                     }
                     EventKind::SwitchTo => running = true,
                     EventKind::SwitchAway => running = false,
@@ -214,7 +216,7 @@ fn extreme_systems_stop_at_the_limit_on_events() {
         ..Scenario::default()
     };
     for tasks in [vec![greedy], vec![rare.clone()], vec![rare, frantic]] {
-        for &protocol in Protocol::ALL {
+        for &protocol in Protocol::VARIANTS {
             let simulation = run(&system(tasks.clone()), protocol, &scenario);
             assert!(simulation.cut_short && simulation.events.len() < 30_100);
         }

@@ -1,11 +1,14 @@
 //! Choosing spin priorities.
 
+mod method;
 mod paper;
 pub(crate) mod search;
 
+pub use self::method::{Method, Verdict};
 use crate::bounds::workload::{Spin, Workload};
 use crate::bounds::{passes, results, tiers};
-use crate::{Analysis, Budget, Method, Outcome, Protocol, Solver, SpinTable, System, Verdict};
+use crate::{Analysis, Budget, Schedulability, Solver};
+use frap_model::{Protocol, SpinTable, System};
 
 /// A table, and what is known about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,13 +22,9 @@ pub struct Assignment {
 /// Chooses every spin priority afresh, whatever the system gives.
 ///
 /// [`Method::Search`] schedules every system that [`Method::Paper`], MSRP or PWLP does.
-pub fn assign(system: &System, method: Method) -> Assignment {
-    assign_within(system, method, Budget::UNLIMITED)
-}
-
-/// Like [`assign`], with a quicker choice and [coarse](Analysis::is_coarse) bounds if the budget
-/// allows no more.
-pub fn assign_within(system: &System, method: Method, budget: Budget) -> Assignment {
+/// If the budget allows no more, the choice is a quicker one and the bounds are
+/// [coarse](Analysis::is_coarse).
+pub fn assign(system: &System, method: Method, budget: Budget) -> Assignment {
     let workload = &Workload::new(system);
     let fully = || {
         let (spin, infeasible) = match method {
@@ -40,7 +39,9 @@ pub fn assign_within(system: &System, method: Method, budget: Budget) -> Assignm
     };
     let coarsely = || {
         let (spin, tasks) = tiers::coarse_results(workload, &search::all_free(workload));
-        let hopeless = tasks.iter().any(|task| task.outcome == Outcome::Misses);
+        let hopeless = tasks
+            .iter()
+            .any(|task| task.schedulability == Schedulability::Misses);
         (spin, tasks, hopeless && method == Method::Search)
     };
     let (spin, tasks, infeasible) =
@@ -63,7 +64,7 @@ pub fn verdict(system: &System, method: Method) -> Verdict {
     verdict_on(&Workload::new(system), method)
 }
 
-/// Whether [`assign_within`] would find a table that passes.
+/// Whether [`assign`] would find a table that passes.
 pub(crate) fn can_assign(system: &System, method: Method, budget: Budget) -> bool {
     let workload = &Workload::new(system);
     let fully = || verdict_on(workload, method) == Verdict::Schedulable;
@@ -76,9 +77,10 @@ fn verdict_on(workload: &Workload, method: Method) -> Verdict {
         Method::Search => search::decide(workload, &search::all_free(workload)).0,
         Method::Paper => {
             let spin = paper::assign(workload);
-            match passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
-                true => Verdict::Schedulable,
-                false => Verdict::Undecided,
+            if passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
+                Verdict::Schedulable
+            } else {
+                Verdict::Undecided
             }
         }
     }

@@ -3,9 +3,9 @@
 //! Each rate φ is multiplied by the period of the task under study, so it is
 //! a number of requests in that period.
 
-use crate::Duration;
 use crate::bounds::level::Level;
 use crate::bounds::workload::{Access, Shared, Slot, Spin, Timing, User, Workload};
+use frap_model::Duration;
 
 pub(crate) fn assign(workload: &Workload) -> Spin {
     let rates = Rates::new(workload);
@@ -21,7 +21,7 @@ pub(crate) fn assign(workload: &Workload) -> Spin {
         });
         *entry = (access.fixed_spin).unwrap_or(if all_in_spin_delay { task.rank } else { 0 });
     }
-    for slot in (0..workload.tasks.len()).filter(|&slot| !workload.tasks[slot].background) {
+    for slot in (0..workload.tasks.len()).filter(|&slot| !workload.tasks[slot].is_background()) {
         reduce_arrival_blocking(&rates, slot, &mut spin);
     }
     spin
@@ -40,7 +40,7 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
     {
         return;
     }
-    let interference = workload.interference(slot, task.window(task.period, 1));
+    let interference = workload.interference(slot, task.window(task.activation.min_distance(1), 1));
     let slack = ns(task.longest_window(0) - task.execution - interference);
     if rates.most_blocking(slot) <= slack {
         return;
@@ -83,15 +83,16 @@ fn ns(time: Duration) -> f64 {
 
 struct Rates<'a> {
     workload: &'a Workload<'a>,
-    /// Each task's period, and its inverse. A background task always has a request ready.
+    /// Each task's period, and its inverse. A background task always has a request ready, so its
+    /// period is zero and its rate infinite.
     periods: Vec<(f64, f64)>,
 }
 
 impl<'a> Rates<'a> {
     fn new(workload: &'a Workload<'a>) -> Self {
-        let with_rate = |task: &Timing| match task.background {
-            true => (ns(task.period), f64::INFINITY),
-            false => (ns(task.period), ns(task.period).recip()),
+        let with_rate = |task: &Timing| {
+            let period = ns(task.activation.min_distance(1));
+            (period, period.recip())
         };
         let periods = workload.tasks.iter().map(with_rate).collect();
         Self { workload, periods }

@@ -14,7 +14,8 @@ use crate::bounds::response::Responder;
 use crate::bounds::workload::{Slot, Spin, Timing, Workload};
 use crate::bounds::{coarse, passes};
 use crate::fixed_point::Effort;
-use crate::{Cpu, Duration, LockId, Protocol, Solver, TaskId, TaskResult, Verdict};
+use crate::{Solver, TaskResult, Verdict};
+use frap_model::{Cpu, Duration, LockId, Protocol, TaskId};
 
 /// For each access, its entry if the search may not change it.
 pub(crate) type Given = [Option<usize>];
@@ -147,7 +148,7 @@ impl<'a> Search<'a> {
             responder: Responder::new(workload, Rules::Cancelling(Solver::Greedy), Effort::SLIGHT),
             spin: given.iter().map(|entry| entry.unwrap_or(0)).collect(),
             least: vec![None; workload.tasks.len()],
-            settled: (workload.tasks.iter().map(|task| task.background)).collect(),
+            settled: (workload.tasks.iter().map(Timing::is_background)).collect(),
             order: (0..workload.tasks.len()).collect(),
             shortfall: Shortfall::default(),
             limit,
@@ -198,9 +199,10 @@ impl<'a> Search<'a> {
         let below = self.workload.accesses_below(slot).start;
         Level::new(self.workload, slot, |access| {
             let free = access >= below && self.given[access].is_none();
-            match free && !tolerated(self.workload.accesses[access].lock) {
-                true => usize::MAX,
-                false => self.spin[access],
+            if free && !tolerated(self.workload.accesses[access].lock) {
+                usize::MAX
+            } else {
+                self.spin[access]
             }
         })
     }

@@ -1,6 +1,7 @@
 //! How long a system can keep a processor busy.
 
-use crate::{Analysis, Duration};
+use crate::Analysis;
+use frap_model::Duration;
 
 impl Analysis {
     /// The longest that real-time tasks can keep any processor busy without a break. For a system

@@ -2,25 +2,25 @@
 //! `docs/analysis.md` gives the reasons.
 
 use crate::fixed_point::{Effort, least_window};
-use crate::limits::MAX_TIME;
-use crate::{Cpu, Duration, Protocol, System};
+use frap_model::limits::MAX_TIME;
+use frap_model::{Activation, Cpu, Duration, PreemptedWaiter, Protocol, System};
 
 /// An interrupt that recurs, whatever is running.
 pub(crate) struct Interrupt {
     pub cost: Duration,
-    pub period: Duration,
-    /// How long before a window it can be due, and still run in it.
-    lead: Duration,
+    /// Its jitter is how long before a window it can be due, and still run in it.
+    pub activation: Activation,
 }
 
 impl Interrupt {
     fn within(&self, window: Duration) -> Duration {
-        self.cost * (window + self.lead).div_ceil(self.period)
+        self.cost * self.activation.jobs_in(window)
     }
 
     /// The longest window that holds no more of it than this one.
     fn unchanged_up_to(&self, window: Duration) -> Duration {
-        self.period * (window + self.lead).div_ceil(self.period) - self.lead
+        let activation = self.activation;
+        activation.min_distance(activation.jobs_in(window)) - activation.jitter()
     }
 }
 
@@ -41,7 +41,7 @@ pub(crate) struct Charges {
     pub per_abandonment: Duration,
     /// Whether a job with jitter wakes twice, as on our kernel: when it is due, and when it is ready.
     jitter_is_a_sleep: bool,
-    tick_period: Duration,
+    ticks: Option<Activation>,
     /// By processor, the kernel's own interrupts; empty without a table.
     kernel: Vec<Vec<Interrupt>>,
     /// By processor, the system's interrupts; empty if it has none.
@@ -63,8 +63,7 @@ impl Charges {
             // A window can be taken to start with the handlers that run into it, so none is early.
             charges.devices[device.cpu].push(Interrupt {
                 cost: device.wcet,
-                period: device.period,
-                lead: Duration::ZERO,
+                activation: device.activation(),
             });
         }
         charges
@@ -76,49 +75,45 @@ impl Charges {
         };
         let switch = o.schedule + o.context_switch;
         let latency = o.release_latency + o.ipi;
-        let interrupt = |cost, period, jitter| Interrupt {
+        let interrupt = |cost, due: Activation| Interrupt {
             cost,
-            period,
-            lead: jitter + latency + cost,
+            activation: due.delayed_by(latency + cost),
         };
+        let ticks = (!o.tick_period.is_zero()).then(|| Activation::sporadic(o.tick_period));
+        let preempted_waiter = protocol.properties().preempted_waiter;
         // Under MrsP a release can send a holder away, and later let it back in. Each move locks this
         // processor's run queue. The release can also be put off by a shelter, which a timer ends.
-        let (moving, for_help) = match protocol {
-            Protocol::Mrsp => (moving(system), moving(system) * 2 + o.release + o.schedule),
-            _ => Default::default(),
+        let (moving, for_help) = if preempted_waiter == PreemptedWaiter::Helped {
+            (moving(system), moving(system) * 2 + o.release + o.schedule)
+        } else {
+            Default::default()
         };
-        let per_release = o.release + system.extra_overheads().complete + o.schedule + for_help;
+        let per_release = o.release + o.complete + o.schedule + for_help;
         let interrupts_on = |cpu| {
             let releases = system.real_time_tasks_on(cpu).iter().map(|&task| {
-                let (period, jitter) = (system.tasks()[task].period, system.extras(task).jitter);
+                let activation = system.tasks()[task].activation;
                 // The job runs until it falls asleep, and a second interrupt wakes it.
                 let sleep = switch * 2 + o.syscall + per_release;
-                interrupt(
-                    per_release + sleep * u64::from(!jitter.is_zero()),
-                    period,
-                    jitter,
-                )
+                let sleeps = u64::from(!activation.jitter().is_zero());
+                interrupt(per_release + sleep * sleeps, activation)
             });
-            let all = releases.chain([interrupt(o.tick, o.tick_period, Duration::ZERO)]);
+            let all = releases.chain(ticks.map(|ticks| interrupt(o.tick, ticks)));
             all.filter(|interrupt| !interrupt.cost.is_zero()).collect()
         };
-        let (calls, fast_path) = (
-            o.lock + o.unlock + o.syscall * 2,
-            system.extra_overheads().fast_path,
-        );
+        let (calls, fast_path) = (o.lock + o.unlock + o.syscall * 2, o.fast_path);
         // Where waiters keep their places, an unlock takes the lock for the next one. Under Hybrid,
         // that one may then have to take its processor back.
-        let grant = match protocol {
-            Protocol::Mrsp => o.lock,
-            Protocol::Hybrid => o.lock + o.ipi + switch * 2,
-            _ => Duration::ZERO,
+        let grant = match preempted_waiter {
+            PreemptedWaiter::Cancelled => Duration::ZERO,
+            PreemptedWaiter::Helped => o.lock,
+            PreemptedWaiter::Boosted => o.lock + o.ipi + switch * 2,
         };
-        let cancels = !matches!(protocol, Protocol::Mrsp | Protocol::Hybrid);
+        let cancels = preempted_waiter == PreemptedWaiter::Cancelled;
         Self {
             per_job: switch * 2 + o.syscall,
             per_section: calls + fast_path + grant,
             per_kernel_section: calls * u64::from(cancels && !fast_path.is_zero()),
-            tick_period: o.tick_period,
+            ticks,
             per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch + moving,
             per_cancellation: o.cancel + o.lock,
             per_abandonment: (o.schedule + o.cancel) * u64::from(cancels),
@@ -128,17 +123,14 @@ impl Charges {
         }
     }
 
-    /// How often each job of a task with this jitter wakes.
-    pub fn wake_ups(&self, jitter: Duration) -> u64 {
-        1 + u64::from(self.jitter_is_a_sleep && !jitter.is_zero())
+    /// How often each job of a task wakes.
+    pub fn wake_ups(&self, activation: Activation) -> u64 {
+        1 + u64::from(self.jitter_is_a_sleep && !activation.jitter().is_zero())
     }
 
     /// How many ticks can come in a window.
     pub fn ticks_within(&self, window: Duration) -> u64 {
-        match self.tick_period.is_zero() {
-            true => 0,
-            false => (window + self.per_window).div_ceil(self.tick_period),
-        }
+        (self.ticks).map_or(0, |ticks| ticks.jobs_in(window + self.per_window))
     }
 
     /// The kernel's and the devices' together.
@@ -158,7 +150,7 @@ impl Charges {
     pub fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
         on(&self.kernel, cpu)
             .iter()
-            .map(|it| it.within(window))
+            .map(|interrupt| interrupt.within(window))
             .sum()
     }
 
@@ -166,7 +158,7 @@ impl Charges {
     pub fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
         on(&self.devices, cpu)
             .iter()
-            .map(|it| it.within(window))
+            .map(|interrupt| interrupt.within(window))
             .sum()
     }
 
@@ -193,7 +185,9 @@ impl Charges {
         for section in sections {
             if *section + added > holds_up_to {
                 let window = self.stretched(cpu, *section, effort);
-                let unchanged = self.interrupts(cpu).map(|it| it.unchanged_up_to(window));
+                let unchanged = self
+                    .interrupts(cpu)
+                    .map(|interrupt| interrupt.unchanged_up_to(window));
                 added = window - *section;
                 holds_up_to = match window {
                     Duration::MAX => window,
@@ -210,7 +204,7 @@ pub const MIGRATION: Duration = Duration::from_us(6);
 
 /// The kernel's work in moving a task.
 pub(crate) fn moving(system: &System) -> Duration {
-    Some(system.extra_overheads().migration)
+    (system.overheads().map(|overheads| overheads.migration))
         .filter(|time| !time.is_zero())
         .unwrap_or(MIGRATION)
 }

@@ -12,9 +12,10 @@ use super::level::{Level, Waits};
 use super::response::Responder;
 use super::result::Basis;
 use super::workload::{Slot, Spin, Workload};
-use super::{Outcome, TaskResult};
+use super::{Schedulability, TaskResult};
+use crate::Solver;
 use crate::fixed_point::Effort;
-use crate::{Cpu, Duration, Solver};
+use frap_model::{Cpu, Duration};
 
 /// A table that keeps the `given` entries, and each task's result by slot.
 ///
@@ -100,9 +101,12 @@ impl<'s, 'a> Sweep<'s, 'a> {
 
     fn run(mut self, responder: &mut Responder) -> Vec<TaskResult> {
         let slots = self.workload.processors[self.cpu].slots.clone();
-        let results = slots.map(|slot| match self.workload.tasks[slot].background {
-            true => TaskResult::uncounted(Outcome::Meets),
-            false => self.bound(slot, responder),
+        let results = slots.map(|slot| {
+            if self.workload.tasks[slot].is_background() {
+                TaskResult::uncounted(Schedulability::Meets)
+            } else {
+                self.bound(slot, responder)
+            }
         });
         results
             .map(|result| result.based_on(Basis::Coarse))
@@ -118,9 +122,11 @@ impl<'s, 'a> Sweep<'s, 'a> {
         let below = workload.accesses_below(slot);
         workload.meter.spend(2 * self.avoidable.len());
         self.avoidable.retain(|(_, access)| below.contains(access));
-        let costly = &self.avoidable[self.avoidable.partition_point(|it| it.0 <= unavoidable)..];
+        let costly = &self.avoidable[self
+            .avoidable
+            .partition_point(|&(time, _)| time <= unavoidable)..];
         let mut bound = |blocking: Option<&Blocking>, start| {
-            level.arrivals[0].fixed = blocking.map_or(unavoidable, |it| it.0);
+            level.arrivals[0].fixed = blocking.map_or(unavoidable, |&(time, _)| time);
             responder.bound(&level, start)
         };
 
@@ -137,9 +143,10 @@ impl<'s, 'a> Sweep<'s, 'a> {
         }
         level.arrivals[0].fixed = unavoidable;
         let result = result.unwrap_or_else(|| failure(responder, &level));
-        match workload.meter.is_spent() {
-            true => TaskResult::uncounted(Outcome::GaveUp),
-            false => result,
+        if workload.meter.is_spent() {
+            TaskResult::uncounted(Schedulability::GaveUp)
+        } else {
+            result
         }
     }
 
@@ -190,7 +197,7 @@ fn failure(responder: &mut Responder, level: &Level) -> TaskResult {
     let uncontended = responder.bound(&Level::unblocked(level.slot), execution);
     responder.evaluator.rules = rules;
     if uncontended.is_some() || !responder.effort.exact {
-        result.outcome = Outcome::GaveUp;
+        result.schedulability = Schedulability::GaveUp;
     }
     result
 }
@@ -202,15 +209,15 @@ const PASSES_TO_REFINE: u64 = 4;
 /// those that it gave up on. Each remote task is assumed to take its coarse bound, or its deadline.
 pub(crate) fn refine(workload: &Workload, spin: &Spin, results: &mut [TaskResult]) {
     let steps = workload.steps_by_task();
-    let with_outcome = |outcomes: &[Outcome]| -> Vec<Slot> {
+    let with_outcome = |outcomes: &[Schedulability]| -> Vec<Slot> {
         let counted = (0..results.len()).filter(|&slot| results[slot].jobs() > 0);
         counted
-            .filter(|&slot| outcomes.contains(&results[slot].outcome))
+            .filter(|&slot| outcomes.contains(&results[slot].schedulability))
             .collect()
     };
     let choices = [
-        with_outcome(&[Outcome::GaveUp, Outcome::Meets]),
-        with_outcome(&[Outcome::GaveUp]),
+        with_outcome(&[Schedulability::GaveUp, Schedulability::Meets]),
+        with_outcome(&[Schedulability::GaveUp]),
     ];
     let cost = |slots: &[Slot]| slots.iter().map(|&slot| steps[slot]).sum::<u64>();
     let affordable = |slots: &Vec<Slot>| cost(slots) * PASSES_TO_REFINE <= workload.meter.left();
@@ -233,7 +240,7 @@ pub(crate) fn refine(workload: &Workload, spin: &Spin, results: &mut [TaskResult
     }
     for slot in slots {
         // A task that had a bound keeps it, should the search for a lower one be cut short.
-        results[slot] = bounds[slot].map_or(results[slot], |it| it.based_on(Basis::Refined));
+        results[slot] = bounds[slot].map_or(results[slot], |bound| bound.based_on(Basis::Refined));
     }
     for (result, &assumed) in results.iter_mut().zip(&responder.evaluator.responses) {
         result.assumed = assumed;

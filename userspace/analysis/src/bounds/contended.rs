@@ -9,8 +9,8 @@
 
 use super::queues::Queues;
 use super::workload::{Slot, Window, Workload};
-use crate::Duration;
 use crate::budget::DIVISION;
+use frap_model::Duration;
 
 /// All sections of the jobs of a task's level. `queues` must have those jobs counted.
 pub(super) fn sections(queues: &Queues, slot: Slot) -> u64 {
@@ -47,9 +47,11 @@ fn wake_ups(workload: &Workload, slots: std::ops::Range<Slot>, window: Duration)
     workload.meter.spend(DIVISION * slots.len());
     // A release that was due before the window can come late, and so inside it.
     let window = Window::open(window + workload.charges.per_window, 1);
-    let tasks = workload.tasks[slots].iter().filter(|task| !task.background);
-    let each = |jitter| workload.charges.wake_ups(jitter);
-    sum(tasks.map(|task| task.releases(window).saturating_mul(each(task.jitter))))
+    let tasks = workload.tasks[slots]
+        .iter()
+        .filter(|task| !task.is_background());
+    let each = |activation| workload.charges.wake_ups(activation);
+    sum(tasks.map(|task| task.releases(window).saturating_mul(each(task.activation))))
 }
 
 fn sum(counts: impl Iterator<Item = u64>) -> u64 {

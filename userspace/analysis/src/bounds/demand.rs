@@ -5,7 +5,8 @@ use super::level::Level;
 use super::queues::{Blocking, Queues};
 use super::workload::{Slot, Window, Workload};
 use super::{Terms, contended, flow, mrsp};
-use crate::{Duration, Solver};
+use crate::Solver;
+use frap_model::Duration;
 
 /// The response time of a task with no bound. Its backlog can put any number of jobs in a window.
 pub(crate) const UNBOUNDED: Duration = Duration::MAX;
@@ -86,9 +87,9 @@ impl<'a> Evaluator<'a> {
                 Rules::Coarse | Rules::Uncontended => self.longest_waiting(level),
                 Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
                 Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
-                Rules::Helping => {
-                    self.waiting(level, |it, level| it.helped_blocking(level, window))
-                }
+                Rules::Helping => self.waiting(level, |evaluator, level| {
+                    evaluator.helped_blocking(level, window)
+                }),
             };
             memo.provisional = self.migrations.grow_with_window;
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
@@ -127,10 +128,10 @@ impl<'a> Evaluator<'a> {
             .spend(self.workload.steps_to_count_remote());
         let mut total = 0;
         for sharers in self.workload.remote_sharers(slot) {
-            for &(slot, period) in sharers {
+            for &(slot, activation) in sharers {
                 let jobs = match window + self.responses[slot] {
                     UNBOUNDED => u64::MAX,
-                    span => span.div_ceil(period),
+                    span => activation.jobs_due_in(span),
                 };
                 self.queues.jobs[slot] = jobs;
                 total += u128::from(jobs);
@@ -147,12 +148,13 @@ impl<'a> Evaluator<'a> {
         queues.releases.clear();
         queues.wake_ups.clear();
         for other in workload.level_of(slot) {
-            let releases = match other == slot {
-                true => window.jobs,
-                false => workload.tasks[other].releases(window),
+            let releases = if other == slot {
+                window.jobs
+            } else {
+                workload.tasks[other].releases(window)
             };
             queues.releases.push(releases);
-            let each = workload.charges.wake_ups(workload.tasks[other].jitter);
+            let each = workload.charges.wake_ups(workload.tasks[other].activation);
             queues.wake_ups.push(releases.saturating_mul(each));
             total += u128::from(releases);
         }

@@ -6,8 +6,8 @@ use std::collections::VecDeque;
 
 use super::level::Arrival;
 use super::queues::{Blocking, Queues};
-use crate::Duration;
 use crate::budget::Meter;
+use frap_model::Duration;
 
 const SOURCE: usize = 0;
 const SINK: usize = 1;

@@ -6,7 +6,8 @@
 
 use super::level::Level;
 use super::workload::{Slot, Window, Workload};
-use crate::Duration;
+use frap_model::limits::MAX_TIME;
+use frap_model::{Activation, Duration};
 
 /// One job, in the fixed-point numbers used here. Every step rounds down.
 const WHOLE: u128 = 1 << 64;
@@ -28,10 +29,17 @@ pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Windo
     let ns = |time: Duration| u128::from(time.as_ns());
     // The sheltered end is left out, of both the window and the work.
     let span = ns(window.length - window.sheltered);
-    let jobs_of_period = |period| span * WHOLE / ns(period);
-    let jobs = |other: Slot| match other == slot {
-        true => u128::from(window.jobs) * WHOLE,
-        false => jobs_of_period(workload.tasks[other].period),
+    let jobs_of = |activation| match activation {
+        Activation::Sporadic { period, .. } => span * WHOLE / ns(period),
+        // It has any number, so the fewest that a task can have is a lower bound too.
+        Activation::Background => span * WHOLE / ns(MAX_TIME),
+    };
+    let jobs = |other: Slot| {
+        if other == slot {
+            u128::from(window.jobs) * WHOLE
+        } else {
+            jobs_of(workload.tasks[other].activation)
+        }
     };
 
     let mut demand = ns(task.execution * window.jobs - window.sheltered) * WHOLE;
@@ -42,7 +50,7 @@ pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Windo
         add(workload.tasks[other].execution, jobs(other));
     }
     for interrupt in workload.charges.interrupts(task.cpu) {
-        add(interrupt.cost, jobs_of_period(interrupt.period));
+        add(interrupt.cost, jobs_of(interrupt.activation));
     }
     let plus = |sum: u128, (user, count): (Slot, u64)| {
         sum.saturating_add(jobs(user).saturating_mul(count.into()))

@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 
 use super::level::Arrival;
 use super::queues::{Blocking, Queues};
-use crate::Duration;
+use frap_model::Duration;
 
 /// Working space, kept between calls.
 #[derive(Default)]

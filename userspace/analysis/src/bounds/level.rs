@@ -1,7 +1,7 @@
 //! What can block one task under one table: the paper's sets F^b and F^w.
 
 use super::workload::{Access, Slot, Workload};
-use crate::Duration;
+use frap_model::Duration;
 
 /// A way in which a less urgent local task can block a job when it arrives.
 #[derive(Clone, Copy, Debug, Default)]

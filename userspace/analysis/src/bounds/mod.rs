@@ -14,10 +14,12 @@ pub mod mrsp;
 mod queues;
 pub(crate) mod response;
 pub(crate) mod result;
+mod solver;
 pub(crate) mod tiers;
 pub(crate) mod workload;
 
-pub use result::{Analysis, Outcome, TaskResult, Term, Terms};
+pub use result::{Analysis, Schedulability, TaskResult, Term, Terms};
+pub use solver::Solver;
 
 use self::charges::Charges;
 use self::demand::{Rules, UNBOUNDED};
@@ -25,7 +27,7 @@ use self::level::Level;
 use self::response::Responder;
 use self::workload::{Slot, Spin, Workload};
 use crate::fixed_point::Effort;
-use crate::{Cpu, Duration, Protocol, Solver, System};
+use frap_model::{Cpu, Duration, PreemptedWaiter, Protocol, System};
 
 /// The longest that `work` can take on `cpu` if nothing but the system's
 /// [interrupts](System::interrupts) delays it, or [`Duration::MAX`] if they can do so for ever.
@@ -36,7 +38,7 @@ pub fn with_interrupts(system: &System, cpu: Cpu, work: Duration) -> Duration {
 pub(crate) fn passes(workload: &Workload, protocol: Protocol, spin: &Spin, solver: Solver) -> bool {
     let levels = levels(workload, protocol, spin);
     let mut responder = Responder::new(workload, rules(protocol, solver), Effort::FULL);
-    if protocol == Protocol::Hybrid {
+    if !counts_remote_jobs(protocol) {
         responder.evaluator.responses.fill(UNBOUNDED);
     }
     let bounds = responder.bounds(&levels, true);
@@ -55,10 +57,16 @@ pub(crate) fn results(
     responder.results(&levels, &bounds)
 }
 
+/// Whether a bound depends on the remote tasks' own. If not, each is taken to have none.
+pub(crate) fn counts_remote_jobs(protocol: Protocol) -> bool {
+    protocol.properties().preempted_waiter != PreemptedWaiter::Boosted
+}
+
 pub(crate) fn rules(protocol: Protocol, solver: Solver) -> Rules {
-    match protocol {
-        Protocol::Mrsp => Rules::Helping,
-        _ => Rules::Cancelling(solver),
+    match protocol.properties().preempted_waiter {
+        PreemptedWaiter::Helped => Rules::Helping,
+        // A boosted waiter's level has no task that can cancel it.
+        PreemptedWaiter::Cancelled | PreemptedWaiter::Boosted => Rules::Cancelling(solver),
     }
 }
 
@@ -71,17 +79,17 @@ fn levels(workload: &Workload, protocol: Protocol, spin: &Spin) -> Vec<Level> {
 
 pub(crate) fn level(workload: &Workload, protocol: Protocol, spin: &Spin, slot: Slot) -> Level {
     let task = &workload.tasks[slot];
-    let flexible = || Level::new(workload, slot, |access| spin[access]);
-    match protocol {
-        Protocol::Frap | Protocol::Msrp | Protocol::Pwlp => flexible(),
-        Protocol::PwlpHolistic => {
-            // Any preemption is taken to cancel a request for any of the locks.
-            let mut level = flexible();
-            level.preemptors.fill(task.rank);
+    let properties = protocol.properties();
+    match properties.preempted_waiter {
+        PreemptedWaiter::Cancelled => {
+            let mut level = Level::new(workload, slot, |access| spin[access]);
+            if properties.holistic {
+                level.preemptors.fill(task.rank);
+            }
             level
         }
-        Protocol::Mrsp => mrsp::level(workload, slot),
-        Protocol::Hybrid => {
+        PreemptedWaiter::Helped => mrsp::level(workload, slot),
+        PreemptedWaiter::Boosted => {
             let mut accesses = workload.processors[task.cpu].accesses.clone();
             let global = accesses.find(|&access| workload.accesses[access].shared.is_some());
             hybrid::level(workload, slot, global.map_or(0, |access| spin[access]))

@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::workload::{Shared, Slot, Workload};
-use crate::Duration;
+use frap_model::Duration;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Step {

@@ -5,12 +5,12 @@ use std::borrow::Borrow;
 use super::demand::{Evaluator, Memo, Rules, UNBOUNDED};
 use super::level::Level;
 use super::workload::{Slot, Window, Workload};
-use super::{Outcome, TaskResult, fluid};
-use crate::Duration;
+use super::{Schedulability, TaskResult, fluid};
 use crate::fixed_point::{Demand, Effort, least_window};
+use frap_model::Duration;
 
 /// Rounds after which a response time that still grows is taken to be its deadline.
-pub(crate) const PATIENCE: usize = 64;
+pub(crate) const MOST_ROUNDS: usize = 64;
 
 /// No window is longer, which keeps every one far from where sums saturate.
 const LONGEST_WINDOW: Duration = Duration::from_ns(1 << 62);
@@ -85,10 +85,10 @@ impl<'a> Responder<'a> {
         effort.exact = workload.exact;
         let mut evaluator = Evaluator::new(workload, rules);
         for (slot, task) in workload.tasks.iter().enumerate() {
-            if !task.background {
+            if !task.is_background() {
                 let window = task.window(task.execution, 1);
                 let unblocked = with_interference(workload, slot, task.execution, window);
-                evaluator.responses[slot] = task.deadline.min(task.jitter + unblocked);
+                evaluator.responses[slot] = task.deadline.min(task.activation.jitter() + unblocked);
             }
         }
         Self {
@@ -120,7 +120,7 @@ impl<'a> Responder<'a> {
             first.busy = busy;
             return Some(first);
         }
-        let one_period = Window::open(workload.tasks[slot].period, 1);
+        let one_period = Window::open(workload.tasks[slot].activation.min_distance(1), 1);
         let overloaded = fluid::overloaded_up_to(workload, level, one_period);
         let (mut worst, mut last, mut memo) = (first, first, *memo);
         for steps in 1.. {
@@ -162,7 +162,7 @@ impl<'a> Responder<'a> {
         self.missed[level.slot] = (jobs, periods);
         let window = shape.lasting(self.least_window(level, shape, limit, memo)?);
         Some(TaskResult::new(
-            Outcome::Meets,
+            Schedulability::Meets,
             memo.terms,
             task,
             window,
@@ -173,7 +173,7 @@ impl<'a> Responder<'a> {
     /// When all work at the task's priority is done, unless the job after `last` can be ready first.
     fn idle_after(&mut self, level: &Level, last: &TaskResult) -> Option<Duration> {
         let task = &self.evaluator.workload.tasks[level.slot];
-        let next_ready = task.period * last.jobs() - task.jitter;
+        let next_ready = task.activation.min_distance(last.jobs()) - task.activation.jitter();
         if last.window.sheltered.is_zero() {
             return Some(last.window.length).filter(|&end| end <= next_ready);
         }
@@ -205,12 +205,13 @@ impl<'a> Responder<'a> {
         let task = &self.evaluator.workload.tasks[level.slot];
         let (jobs, periods) = self.missed[level.slot];
         let window = task.window(task.longest_window(periods), jobs);
-        let outcome = match self.effort.exact {
-            true => Outcome::Misses,
-            false => Outcome::GaveUp,
+        let schedulability = if self.effort.exact {
+            Schedulability::Misses
+        } else {
+            Schedulability::GaveUp
         };
         TaskResult::new(
-            outcome,
+            schedulability,
             self.evaluator.terms(level, window),
             task,
             window,
@@ -224,8 +225,8 @@ impl<'a> Responder<'a> {
             return false;
         }
         let task = &self.evaluator.workload.tasks[slot];
-        self.effort.exact &= round < PATIENCE;
-        let floor = if round < PATIENCE {
+        self.effort.exact &= round < MOST_ROUNDS;
+        let floor = if round < MOST_ROUNDS {
             response
         } else {
             task.deadline
@@ -248,8 +249,9 @@ impl<'a> Responder<'a> {
         let comparable = task.reach == task.rank + 1
             && task.stretch.is_zero()
             && sections.all(|section| section.length <= task.execution);
-        match (self.evaluator.rules, above) {
-            (Rules::Cancelling(_), Some(above)) if comparable && above.jobs() == 1 => {
+        let cancels = matches!(self.evaluator.rules, Rules::Cancelling(_));
+        match above {
+            Some(above) if cancels && comparable && above.jobs() == 1 => {
                 let waiting = above.terms.spin_delay + above.terms.additional_blocking;
                 let window = task.window(above.window.length, 1);
                 with_interference(workload, slot, task.execution + waiting, window)
@@ -281,8 +283,8 @@ impl<'a> Responder<'a> {
             }
             unchanged += 1;
             let (task, round) = (&workload.tasks[slot], step / slots.len());
-            if task.background {
-                results[slot] = Some(TaskResult::uncounted(Outcome::Meets));
+            if task.is_background() {
+                results[slot] = Some(TaskResult::uncounted(Schedulability::Meets));
                 continue;
             }
             let start = match results[slot] {

@@ -1,9 +1,9 @@
 //! What an analysis says about each task.
 
-use std::fmt;
+use strum::Display;
 
 use super::workload::{Timing, Window};
-use crate::{Duration, Protocol, SpinTable};
+use frap_model::{Duration, Protocol, SpinTable};
 
 /// The parts of a response time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,28 +24,21 @@ pub struct Terms {
 }
 
 /// The name of one of the [`Terms`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Display)]
 #[expect(missing_docs, reason = "each is the field of the same name")]
 pub enum Term {
+    #[strum(to_string = "execution")]
     Execution,
+    #[strum(to_string = "spin delay")]
     SpinDelay,
+    #[strum(to_string = "arrival blocking")]
     ArrivalBlocking,
+    #[strum(to_string = "additional blocking")]
     AdditionalBlocking,
+    #[strum(to_string = "interference")]
     Interference,
+    #[strum(to_string = "kernel overhead")]
     Overhead,
-}
-
-impl fmt::Display for Term {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Execution => "execution",
-            Self::SpinDelay => "spin delay",
-            Self::ArrivalBlocking => "arrival blocking",
-            Self::AdditionalBlocking => "additional blocking",
-            Self::Interference => "interference",
-            Self::Overhead => "kernel overhead",
-        })
-    }
 }
 
 impl Terms {
@@ -69,7 +62,7 @@ impl Terms {
 
 /// Whether a task is shown to meet its deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum Schedulability {
     /// It always does, whatever becomes of the other tasks; or it is a background task, with none.
     Meets,
     /// The analysis has no bound within the deadline.
@@ -83,7 +76,7 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TaskResult {
     /// Whether there is a bound.
-    pub outcome: Outcome,
+    pub schedulability: Schedulability,
     /// The parts of the bound, with the [jitter](Self::jitter) and the [lead](Self::lead). Without
     /// a bound, the demand up to the deadline, which shows what is too large but bounds nothing.
     pub terms: Terms,
@@ -114,29 +107,29 @@ pub(crate) enum Basis {
 impl TaskResult {
     /// The result for a job that is due so many `periods` after the first in its `window`.
     pub(crate) fn new(
-        outcome: Outcome,
+        schedulability: Schedulability,
         terms: Terms,
         task: &Timing,
         window: Window,
         periods: u64,
     ) -> Self {
         Self {
-            outcome,
+            schedulability,
             terms,
             window,
             first_window: window.length,
             busy: window.length,
-            jitter: task.jitter,
-            lead: task.period * periods,
+            jitter: task.activation.jitter(),
+            lead: task.activation.min_distance(periods),
             basis: Basis::Full,
             assumed: Duration::MAX,
         }
     }
 
     /// The result of a task whose demand is not counted.
-    pub(crate) fn uncounted(outcome: Outcome) -> Self {
+    pub(crate) fn uncounted(schedulability: Schedulability) -> Self {
         Self {
-            outcome,
+            schedulability,
             terms: Terms::default(),
             window: Window::default(),
             first_window: Duration::ZERO,
@@ -160,7 +153,7 @@ impl TaskResult {
 
     /// Whether the task may miss a deadline.
     pub fn fails(&self) -> bool {
-        self.outcome != Outcome::Meets
+        self.schedulability != Schedulability::Meets
     }
 
     /// Jitter plus the terms, less the lead: the bound, if there is one.

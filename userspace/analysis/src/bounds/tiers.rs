@@ -1,7 +1,7 @@
 //! The choice between the full analysis and the coarse one, by what a budget allows.
 
 use super::workload::{Spin, Workload};
-use super::{Outcome, TaskResult, coarse};
+use super::{Schedulability, TaskResult, coarse};
 use crate::Budget;
 
 /// The full analysis is not begun unless the budget allows it to count each task's demand so often.
@@ -43,8 +43,12 @@ pub(crate) fn coarse_results(
 /// Whether every task of [`coarse_results`] passes, which often needs no refining.
 pub(crate) fn coarse_verdict(workload: &Workload, given: &[Option<usize>]) -> bool {
     let (spin, mut results) = coarse::analyze(workload, given);
-    let any = |outcome| results.iter().any(|result| result.outcome == outcome);
-    if any(Outcome::GaveUp) && !any(Outcome::Misses) {
+    let any = |outcome| {
+        results
+            .iter()
+            .any(|result| result.schedulability == outcome)
+    };
+    if any(Schedulability::GaveUp) && !any(Schedulability::Misses) {
         coarse::refine(workload, &spin, &mut results);
     }
     !results.iter().any(TaskResult::fails)

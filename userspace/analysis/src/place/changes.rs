@@ -3,7 +3,9 @@
 use std::collections::{HashMap, HashSet};
 
 use super::given::{GivenPriorities, entry_for};
-use crate::{Cpu, Description, LockId, Priority, Request, SpinPriority, SpinTable, System, TaskId};
+use frap_model::{
+    Cpu, Description, LockId, Priority, Request, SpinPriority, SpinTable, System, TaskId,
+};
 
 /// One difference between the given system and the placed one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,8 +57,9 @@ pub(super) fn describe(
         if from != to {
             note(Setting::Cpu { from, to });
         }
-        let (from, to) = (given.number(task), given.number_in(placed, task));
-        if from != to && !placed.is_background(task) {
+        if let (Some(from), Some(to)) = (given.number(task), given.number_in(placed, task))
+            && from != to
+        {
             note(Setting::Priority { from, to });
         }
         let spins = respell_spins(given, placed, task, &mut described.requests);
@@ -78,7 +81,7 @@ fn respell_spins(
         SpinPriority::At(priority) => top.min(priority),
         SpinPriority::Max => top,
     };
-    let sections = placed.sections(task);
+    let sections = &placed.tasks()[task].sections;
     // A non-preemptive job has the same entry for any spin priority, but its requests for one lock
     // must agree all the same.
     let mut agreed = HashMap::new();

@@ -1,6 +1,6 @@
 //! The priorities of a system as its author wrote them.
 
-use crate::{Cpu, Priority, SpinPriority, SpinTable, System, TaskId};
+use frap_model::{Cpu, Priority, SpinPriority, SpinTable, System, TaskId};
 
 /// The priorities and spin priorities that placement starts from, and which of them compare.
 ///
@@ -30,7 +30,7 @@ pub(super) enum Scale {
 impl<'a> GivenPriorities<'a> {
     /// Those of a system whose author wrote the model's own numbers.
     pub fn larger_first(system: &'a System) -> Self {
-        let measured = system.specification().posix != Default::default();
+        let measured = system.description().posix != Default::default();
         let tasks = system.description().tasks.iter();
         let mut with_priority = tasks.filter(|task| task.priority.is_some());
         Self {
@@ -65,20 +65,26 @@ impl<'a> GivenPriorities<'a> {
 
     /// Turns a priority of `task` in `system` from the model's number to the author's, or back.
     pub(super) fn convert(&self, system: &System, task: TaskId, priority: Priority) -> Priority {
-        match self.smaller_first {
-            true => system.mirrored(system.tasks()[task].cpu, priority),
-            false => priority,
+        if self.smaller_first {
+            system.mirrored(system.tasks()[task].cpu, priority)
+        } else {
+            priority
         }
     }
 
     /// The author's number for the priority that a task has in `system`.
-    pub(super) fn number_in(&self, system: &System, task: TaskId) -> Priority {
-        self.convert(system, task, system.tasks()[task].priority)
+    pub(super) fn number_in(&self, system: &System, task: TaskId) -> Option<Priority> {
+        Some(self.convert(system, task, system.tasks()[task].priority?))
     }
 
     /// The author's number for a task's given or default priority.
-    pub(super) fn number(&self, task: TaskId) -> Priority {
+    pub(super) fn number(&self, task: TaskId) -> Option<Priority> {
         self.number_in(self.system, task)
+    }
+
+    /// The [urgency](Self::urgency) of that number.
+    pub(super) fn urgency_of(&self, task: TaskId) -> Option<i64> {
+        self.number(task).map(|number| self.urgency(number))
     }
 
     /// One of the author's numbers, such that the larger is the more urgent on any processor.
@@ -110,7 +116,7 @@ impl<'a> GivenPriorities<'a> {
         let SpinPriority::At(number) = self.spin(task, request)? else {
             return Some(SpinPriority::Max);
         };
-        (self.urgency(number) >= self.urgency(self.number_in(placed, task)))
+        (self.urgency(number) >= self.urgency(self.number_in(placed, task)?))
             .then(|| SpinPriority::At(self.convert(placed, task, number)))
     }
 }

@@ -16,12 +16,9 @@ pub use self::given::GivenPriorities;
 use self::order::Order;
 pub use self::trials::Progress;
 use self::trials::Trials;
-use crate::analyze::is_schedulable_within;
 use crate::assign::can_assign;
-use crate::{
-    Assignment, Budget, Cpu, Description, Method, Protocol, Solver, System, TaskId, Verdict,
-    analyze_within, assign_within,
-};
+use crate::{Assignment, Budget, Method, Solver, Verdict, analyze, assign, is_schedulable};
+use frap_model::{Cpu, Description, Protocol, System, TaskId};
 
 /// The settings of [`place`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,17 +75,11 @@ impl Placed {
 ///
 /// Pinned tasks stay, and so does any task whose move turns out not to be needed. Priorities keep
 /// their [given order](GivenPriorities), and follow deadlines where that leaves a choice.
-pub fn place(system: &System, settings: &Placement) -> Placed {
-    let given = GivenPriorities::larger_first(system);
-    place_within(system, &given, settings, Budget::UNLIMITED, |_| true)
-}
-
-/// Like [`place`], with a budget for each analysis, and a way to stop.
 ///
 /// `given` is of `system`, or of one that it was derived from. `go_on` is asked before each
 /// placement but the first is tried. Once it says no, the best so far is returned, which takes two
 /// more analyses at most.
-pub fn place_within(
+pub fn place(
     system: &System,
     given: &GivenPriorities<'_>,
     settings: &Placement,
@@ -104,9 +95,10 @@ pub fn place_within(
     let home: Vec<Cpu> = system.tasks().iter().map(|task| task.cpu).collect();
     let can_move = !system.movable_tasks().is_empty();
     // Any two tasks that can meet at all do so when every task is on one processor.
-    let orders_differ = match can_move {
-        true => kept.differs_from(&by_deadline, &vec![0; home.len()]),
-        false => kept.differs_from(&by_deadline, &home),
+    let orders_differ = if can_move {
+        kept.differs_from(&by_deadline, &vec![0; home.len()])
+    } else {
+        kept.differs_from(&by_deadline, &home)
     };
     let hopeless = proof::is_hopeless(system);
 
@@ -133,19 +125,19 @@ pub fn place_within(
     }
     let mut moved = system.clone();
     moved.move_to(&cpus, &priorities);
-    let mut assignment = assign_within(&moved, method, each_analysis);
+    let mut assignment = assign(&moved, method, each_analysis);
     assignment.verdict = match assignment.verdict {
         Verdict::Schedulable => {
             restore::spin_priorities(&mut trials, given, &moved, &mut assignment.analysis);
             Verdict::Schedulable
         }
-        _ if hopeless => Verdict::Infeasible,
+        Verdict::Infeasible | Verdict::Undecided if hopeless => Verdict::Infeasible,
         Verdict::Infeasible
             if !can_move && proof::no_order_is_better(&moved, given, settings.reorder) =>
         {
             Verdict::Infeasible
         }
-        _ => Verdict::Undecided,
+        Verdict::Infeasible | Verdict::Undecided => Verdict::Undecided,
     };
     let reorder_may_help = assignment.verdict != Verdict::Schedulable
         && orders_differ
@@ -161,17 +153,17 @@ fn assignment_as_given(
     method: Method,
     budget: Budget,
 ) -> Option<Assignment> {
-    if !is_schedulable_within(system, Protocol::Frap, Solver::Greedy, budget) {
+    if !is_schedulable(system, Protocol::Frap, Solver::Greedy, budget) {
         return None;
     }
     // The analysis fills in spin priorities by search, which is second best if it was not asked for.
     if method == Method::Paper && !given.has_spin_priorities() {
-        let assignment = assign_within(system, method, budget);
+        let assignment = assign(system, method, budget);
         if assignment.verdict == Verdict::Schedulable {
             return Some(assignment);
         }
     }
-    let analysis = analyze_within(system, Protocol::Frap, Solver::Greedy, budget);
+    let analysis = analyze(system, Protocol::Frap, Solver::Greedy, budget);
     analysis.schedulable().then_some(Assignment {
         verdict: Verdict::Schedulable,
         analysis,

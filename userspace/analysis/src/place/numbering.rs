@@ -1,7 +1,7 @@
 //! Numbers for an order of priorities, as many as can be of them the given ones.
 
 use super::given::GivenPriorities;
-use crate::{Cpu, Priority, TaskId};
+use frap_model::{Cpu, Priority, TaskId};
 
 /// The priorities of one processor's real-time tasks, in the model's numbers.
 pub(super) struct Numbering {
@@ -19,30 +19,35 @@ impl Numbering {
         cpu: Cpu,
         urgency: impl Fn(TaskId) -> K,
     ) -> Self {
-        let mut tasks: Vec<TaskId> = real_time_tasks_on(given, cpus, cpu).collect();
-        tasks.sort_by_key(|&task| urgency(task));
+        let mut tasks: Vec<(TaskId, Priority)> = (0..cpus.len())
+            .filter(|&task| cpus[task] == cpu)
+            .filter_map(|task| Some((task, given.number(task)?)))
+            .collect();
+        tasks.sort_by_key(|&(task, _)| urgency(task));
         if given.smaller_first {
             tasks.reverse();
         }
-        let equals: Vec<_> = tasks.chunk_by(|&a, &b| urgency(a) == urgency(b)).collect();
-        let stayed = |&&task: &&TaskId| given.system.tasks()[task].cpu == cpu;
+        let equals: Vec<_> = tasks
+            .chunk_by(|a, b| urgency(a.0) == urgency(b.0))
+            .collect();
+        let stayed = |&&(task, _): &&(TaskId, _)| given.system.tasks()[task].cpu == cpu;
         // Of two ways to keep as many numbers, the better changes those of tasks that moved.
-        let level = |equals: &&[TaskId]| Level {
-            number: given.number(equals[0]).0,
+        let level = |equals: &&[(TaskId, Priority)]| Level {
+            number: equals[0].1.0,
             weight: equals.len() * (tasks.len() + 1) + equals.iter().filter(stayed).count(),
         };
         let numbers = rising_numbers(&equals.iter().map(level).collect::<Vec<_>>());
 
         let (mut priorities, mut changed) = (Vec::new(), 0);
         for (equals, &number) in equals.iter().zip(&numbers) {
-            let priority = match given.smaller_first {
-                // The inverse of `System::mirrored`, for a system that does not exist yet.
-                true => numbers[0] + (numbers[numbers.len() - 1] - number),
-                false => number,
+            let priority = if given.smaller_first {
+                numbers[0] + (numbers[numbers.len() - 1] - number)
+            } else {
+                number
             };
-            for &task in *equals {
+            for &(task, old) in *equals {
                 priorities.push((task, Priority(priority)));
-                changed += usize::from(given.number(task).0 != number);
+                changed += usize::from(old.0 != number);
             }
         }
         Self {
@@ -52,9 +57,9 @@ impl Numbering {
     }
 
     /// Writes the numbers among those of all tasks.
-    pub fn apply(&self, all: &mut [Priority]) {
+    pub fn apply(&self, all: &mut [Option<Priority>]) {
         for &(task, priority) in &self.priorities {
-            all[task] = priority;
+            all[task] = Some(priority);
         }
     }
 }
@@ -63,21 +68,13 @@ impl Numbering {
 pub(super) fn of_all(
     given: &GivenPriorities<'_>,
     cpus: &[Cpu],
-    order: &[Priority],
-) -> Vec<Priority> {
-    let mut priorities = vec![Priority(0); cpus.len()];
+    order: &[Option<Priority>],
+) -> Vec<Option<Priority>> {
+    let mut priorities = vec![None; cpus.len()];
     for cpu in 0..given.system.processors() {
         Numbering::new(given, cpus, cpu, |task| order[task]).apply(&mut priorities);
     }
     priorities
-}
-
-pub(super) fn real_time_tasks_on(
-    given: &GivenPriorities<'_>,
-    cpus: &[Cpu],
-    cpu: Cpu,
-) -> impl Iterator<Item = TaskId> {
-    (0..cpus.len()).filter(move |&task| cpus[task] == cpu && !given.system.is_background(task))
 }
 
 /// A number, and what it is worth to keep it.

@@ -1,9 +1,9 @@
 //! The order of priorities that the tasks of a processor have, wherever they came from.
 
 use super::given::{GivenPriorities, Scale};
-use crate::model::defaults::deadline_monotonic;
-use crate::model::limits::MAX_TASKS;
-use crate::{Cpu, Priority, TaskId};
+use frap_model::defaults::deadline_monotonic;
+use frap_model::limits::MAX_TASKS;
+use frap_model::{Cpu, Priority, TaskId};
 
 /// A rule that gives priorities for any placement.
 ///
@@ -13,7 +13,7 @@ pub(super) struct Order {
     /// The real-time tasks, by scale and then from the least urgent up. Equals share a level.
     levels: Vec<(Scale, Vec<TaskId>)>,
     /// Each task's deadline-monotonic priority among all tasks.
-    by_deadline: Vec<Priority>,
+    by_deadline: Vec<Option<Priority>>,
     processors: usize,
 }
 
@@ -30,17 +30,15 @@ impl Order {
 
     fn new(given: &GivenPriorities<'_>, scale: impl Fn(TaskId) -> Scale) -> Self {
         let (system, tasks) = (given.system, given.system.tasks());
-        let level = |&task: &TaskId| (scale(task), given.urgency(given.number(task)));
-        let mut real_time: Vec<TaskId> = (0..tasks.len())
-            .filter(|&task| !system.is_background(task))
-            .collect();
+        let level = |&task: &TaskId| (scale(task), given.urgency_of(task));
+        let mut real_time: Vec<TaskId> = system.real_time_tasks().collect();
         real_time.sort_by_key(level);
         let together = vec![0; tasks.len()];
         Self {
             levels: (real_time.chunk_by(|a, b| level(a) == level(b)))
                 .map(|equals| (scale(equals[0]), equals.to_vec()))
                 .collect(),
-            by_deadline: deadline_monotonic(system.specification(), tasks, &together, 1),
+            by_deadline: deadline_monotonic(tasks, &together, 1),
             processors: system.processors(),
         }
     }
@@ -49,18 +47,19 @@ impl Order {
     ///
     /// A task counts as having the shortest deadline of those that must not be above it on its
     /// processor, since they wait for it. Among tasks that thus have one deadline, the level decides.
-    pub fn priorities(&self, cpus: &[Cpu]) -> Vec<Priority> {
-        let mut priorities = vec![Priority(0); cpus.len()];
+    pub fn priorities(&self, cpus: &[Cpu]) -> Vec<Option<Priority>> {
+        let mut priorities = vec![None; cpus.len()];
         // Scales only grow, so the larger pair is of the present scale.
-        let mut most_urgent = vec![(Scale::System, Priority(0)); self.processors];
+        let mut most_urgent = vec![(Scale::System, None); self.processors];
         for (level, (scale, equals)) in (0..).zip(&self.levels) {
             for &task in equals {
                 let so_far = &mut most_urgent[cpus[task]];
                 *so_far = (*scale, self.by_deadline[task]).max(*so_far);
             }
             for &task in equals {
-                let (_, Priority(by_deadline)) = most_urgent[cpus[task]];
-                priorities[task] = Priority(by_deadline * MAX_TASKS as u32 + level);
+                let (_, by_deadline) = most_urgent[cpus[task]];
+                priorities[task] =
+                    by_deadline.map(|Priority(rank)| Priority(rank * MAX_TASKS as u32 + level));
             }
         }
         priorities

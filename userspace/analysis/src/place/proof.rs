@@ -1,23 +1,23 @@
 //! What can be proved about placements and priorities that were never tried.
 
 use super::given::GivenPriorities;
-use crate::{Feature, System};
+use frap_model::{Feature, System, Task};
 
 /// Whether the system fails anywhere and with any priorities, even with no blocking.
 pub(super) fn is_hopeless(system: &System) -> bool {
-    let tasks = || (0..system.tasks().len()).filter(|&id| !system.is_background(id));
+    let tasks = || system.tasks().iter().filter(|task| !task.is_background());
     let (mut movable_load, mut fixed_loads) = (0.0, vec![0.0; system.processors()]);
-    for id in tasks() {
-        match &system.tasks()[id] {
-            task if task.pinned => fixed_loads[task.cpu] += system.utilisation(id),
-            _ => movable_load += system.utilisation(id),
+    for task in tasks() {
+        if task.pinned {
+            fixed_loads[task.cpu] += task.utilisation();
+        } else {
+            movable_load += task.utilisation();
         }
     }
     for interrupt in system.interrupts() {
-        fixed_loads[interrupt.cpu] += interrupt.wcet.ratio(interrupt.period);
+        fixed_loads[interrupt.cpu] += interrupt.utilisation();
     }
-    let too_long =
-        |id| system.extras(id).jitter + system.execution(id) > system.tasks()[id].deadline;
+    let too_long = |task: &Task| Some(task.activation.jitter() + task.execution()) > task.deadline;
     let rounding = 1e-9;
     movable_load + fixed_loads.iter().sum::<f64>() > system.processors() as f64 + rounding
         || fixed_loads.iter().any(|&load| load > 1.0 + rounding)

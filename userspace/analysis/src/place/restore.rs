@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::given::{GivenPriorities, entry_for};
-use super::numbering::{Numbering, real_time_tasks_on};
+use super::numbering::Numbering;
 use super::order::Order;
 use super::trials::Trials;
 use crate::analyze::table_passes;
-use crate::{
-    Analysis, Cpu, LockId, Priority, Protocol, Solver, SpinTable, System, TaskId, analyze_within,
-};
+use crate::{Analysis, Solver, analyze};
+use frap_model::{Cpu, LockId, Priority, Protocol, SpinTable, System, TaskId};
 
 /// Gives each processor an order that changes fewer numbers, if the system passes with it: that of
 /// the given numbers themselves, or else the `kept` one. Both keep the given order.
@@ -18,14 +17,16 @@ pub(super) fn priorities(
     given: &GivenPriorities<'_>,
     kept: &Order,
     cpus: &[Cpu],
-    priorities: &mut Vec<Priority>,
+    priorities: &mut Vec<Option<Priority>>,
 ) {
     let kept = kept.priorities(cpus);
-    let by_number = |task| (given.urgency(given.number(task)), kept[task]);
+    let by_number = |task| (given.urgency_of(task), kept[task]);
     for cpu in 0..given.system.processors() {
         let mut changed = Numbering::new(given, cpus, cpu, |task| priorities[task]).changed;
         // A default says nothing of a task's urgency beside the tasks of another processor.
-        let all_given = real_time_tasks_on(given, cpus, cpu).all(|task| given.has_priority(task));
+        let all_given = (given.system.real_time_tasks())
+            .filter(|&task| cpus[task] == cpu)
+            .all(|task| given.has_priority(task));
         let others = [
             all_given.then(|| Numbering::new(given, cpus, cpu, by_number)),
             Some(Numbering::new(given, cpus, cpu, |task| kept[task])),
@@ -73,10 +74,10 @@ pub(super) fn spin_priorities(
     if table == analysis.table {
         return;
     }
-    let specified = System::from_specification(placed.specify(&table))
+    let specified = System::new(placed.describe(&table))
         .expect("a system keeps the model's rules with any table of its own");
     let budget = trials.each_analysis;
-    let restored = analyze_within(&specified, Protocol::Frap, Solver::Greedy, budget);
+    let restored = analyze(&specified, Protocol::Frap, Solver::Greedy, budget);
     // Within a budget, every task's bound can be out of reach where the verdict alone was not.
     if restored.schedulable() {
         *analysis = restored;
@@ -91,7 +92,7 @@ fn changed_entries(
 ) -> Vec<((TaskId, LockId), Priority)> {
     let mut entries = BTreeMap::new();
     for task in 0..placed.tasks().len() {
-        for (request, section) in placed.sections(task).iter().enumerate() {
+        for (request, section) in placed.tasks()[task].sections.iter().enumerate() {
             if let Some(spin) = given.spin_in(placed, task, request) {
                 entries.insert((task, section.lock), entry_for(placed, task, spin));
             }

@@ -17,8 +17,8 @@ use super::trials::Trials;
 use crate::assign::search::{Shortfall, shortfall};
 use crate::bounds::tiers::try_full;
 use crate::bounds::workload::Workload;
-use crate::model::defaults::worst_fit;
-use crate::{Cpu, TaskId};
+use frap_model::defaults::worst_fit;
+use frap_model::{Cpu, TaskId};
 
 /// Searches from `home`, with priorities by `order`. If no placement passes, gives the nearest.
 pub(super) fn run(
@@ -110,7 +110,9 @@ impl Walker<'_, '_> {
     fn load_of_users(&self, cpu: Cpu) -> f64 {
         let tasks = self.trials.system.tasks_on(cpu).iter();
         let users = tasks.filter(|&&id| !self.trials.system.tasks()[id].uses.is_empty());
-        users.map(|&id| self.trials.system.utilisation(id)).sum()
+        users
+            .map(|&id| self.trials.system.tasks()[id].utilisation())
+            .sum()
     }
 
     fn start(&mut self, cpus: Vec<Cpu>) -> Until<Candidate> {
@@ -147,7 +149,7 @@ impl Walker<'_, '_> {
         let workload = &Workload::new(&self.trials.system);
         let coarsely = || {
             (
-                Some(Shortfall::coarse(workload)).filter(|it| it.score <= limit),
+                Some(Shortfall::coarse(workload)).filter(|found| found.score <= limit),
                 true,
             )
         };
@@ -217,7 +219,7 @@ impl Walker<'_, '_> {
     fn gathered(&self, few: usize) -> Vec<Cpu> {
         let system = &self.trials.system;
         let (tasks, processors) = (system.tasks(), system.processors());
-        let utilisation = |id| system.utilisation(id);
+        let utilisation = |id: TaskId| tasks[id].utilisation();
         let mut loads: Vec<_> = (0..tasks.len())
             .map(|id| (Some(tasks[id].cpu), utilisation(id)))
             .collect();
@@ -234,9 +236,10 @@ impl Walker<'_, '_> {
         }
         let users = worst_fit(&loads, system.interrupts(), processors, few);
         for &id in self.movable {
-            loads[id] = match tasks[id].uses.is_empty() {
-                true => (None, utilisation(id)),
-                false => (Some(users[id]), utilisation(id) * 2.0),
+            loads[id] = if tasks[id].uses.is_empty() {
+                (None, utilisation(id))
+            } else {
+                (Some(users[id]), utilisation(id) * 2.0)
             };
         }
         worst_fit(&loads, system.interrupts(), processors, processors)

@@ -1,11 +1,11 @@
 //! Analysing one placement after another, until the caller says to stop.
 
 use crate::assign::can_assign;
-use crate::{Budget, Cpu, Method, Priority, System};
+use crate::{Budget, Method};
+use frap_model::{Cpu, Priority, System};
 
-/// How far [`place_within`](super::place_within) has come.
+/// How far [`place`](super::place) has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Progress {
     /// The placements analysed so far.
     pub tried: usize,
@@ -49,7 +49,7 @@ impl<'a> Trials<'a> {
     }
 
     /// Whether the method finds a table that passes.
-    pub fn passes(&mut self, cpus: &[Cpu], priorities: &[Priority]) -> bool {
+    pub fn passes(&mut self, cpus: &[Cpu], priorities: &[Option<Priority>]) -> bool {
         self.system.move_to(cpus, priorities);
         can_assign(&self.system, self.method, self.each_analysis)
     }

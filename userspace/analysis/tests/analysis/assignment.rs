@@ -1,6 +1,7 @@
 //! The search: what it promises against the other methods, and its proof against every table.
 
 use frap_analysis::*;
+use frap_model::*;
 
 use crate::support::*;
 
@@ -9,7 +10,7 @@ pub fn some_table_passes(system: &System) -> bool {
     let choices = |id: TaskId, used: &LockUse| -> Vec<Priority> {
         let task = &system.tasks()[id];
         if used.spin_priority.is_some() || !system.is_global(used.lock) {
-            return vec![used.spin_priority.unwrap_or(task.priority)];
+            return vec![used.spin_priority.or(task.priority).unwrap_or_default()];
         }
         let local = system
             .tasks_on(task.cpu)
@@ -17,6 +18,7 @@ pub fn some_table_passes(system: &System) -> bool {
             .map(|&x| system.tasks()[x].priority);
         local
             .filter(|&priority| priority >= task.priority)
+            .map(Option::unwrap_or_default)
             .collect()
     };
     let all_uses = (system.tasks().iter().enumerate())
@@ -34,7 +36,7 @@ pub fn some_table_passes(system: &System) -> bool {
 }
 
 fn passes(system: &System, protocol: Protocol) -> bool {
-    is_schedulable(system, protocol, Solver::Greedy)
+    is_schedulable(system, protocol, Solver::Greedy, Budget::UNLIMITED)
 }
 
 /// Tiny systems just beyond what the search schedules, where a wrong proof would show.
@@ -57,13 +59,13 @@ fn infeasible_means_that_no_table_passes() {
     let (mut proofs, mut undecided, mut only_flexible) = (0, 0, 0);
     for (seed, within, beyond) in borderline_systems(1500) {
         assert_eq!(
-            assign(&within, Method::Search).verdict,
+            assign(&within, Method::Search, Budget::UNLIMITED).verdict,
             Verdict::Schedulable,
             "seed {seed}"
         );
         only_flexible +=
             usize::from(!passes(&within, Protocol::Msrp) && !passes(&within, Protocol::Pwlp));
-        match assign(&beyond, Method::Search).verdict {
+        match assign(&beyond, Method::Search, Budget::UNLIMITED).verdict {
             Verdict::Infeasible => {
                 assert!(!some_table_passes(&beyond), "seed {seed}");
                 proofs += 1;
@@ -88,7 +90,8 @@ fn search_schedules_whatever_the_other_methods_do() {
     let (mut gained, mut undecided) = (0, 0);
     let default = Generator::default();
     for system in systems(&default, 600).chain(systems(&long, 400)) {
-        let [paper, search] = [Method::Paper, Method::Search].map(|method| assign(&system, method));
+        let [paper, search] = [Method::Paper, Method::Search]
+            .map(|method| assign(&system, method, Budget::UNLIMITED));
         let others = paper.verdict == Verdict::Schedulable
             || passes(&system, Protocol::Msrp)
             || passes(&system, Protocol::Pwlp);
@@ -131,8 +134,8 @@ fn given_spin_priorities_are_kept_and_the_rest_searched_for() {
         assert_eq!(passes(&system, Protocol::Frap), analysis.schedulable());
         rescued += usize::from(analysis.schedulable());
         assert_eq!(
-            assign(&system, Method::Search),
-            assign(&within, Method::Search)
+            assign(&system, Method::Search, Budget::UNLIMITED),
+            assign(&within, Method::Search, Budget::UNLIMITED)
         );
     }
     assert!(rescued > 50, "{rescued}");
@@ -147,7 +150,11 @@ fn an_infeasible_system_still_gets_a_table_that_helps_the_other_tasks() {
         task("user", (0, 2), (ms(1), ms(100)), &[("r", 1)]),
         task("hopeless", (1, 1), (ms(100), ms(100)), &[("r", 1)]),
     ];
-    let assignment = assign(&build(&[("r", ms(5))], tasks), Method::Search);
+    let assignment = assign(
+        &build(&[("r", ms(5))], tasks),
+        Method::Search,
+        Budget::UNLIMITED,
+    );
     assert_eq!(assignment.verdict, Verdict::Infeasible);
     assert_eq!(assignment.analysis.table.get(1, 0), Some(Priority(2)));
     assert_eq!(

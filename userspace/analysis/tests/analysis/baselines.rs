@@ -1,6 +1,7 @@
 //! MrsP and Hybrid on systems small enough to work by hand.
 
 use frap_analysis::*;
+use frap_model::*;
 
 use crate::support::*;
 
@@ -17,6 +18,7 @@ fn mrsp_charges_migrations_and_the_section_after_them() {
             &build(&[("r", us(200))], tasks),
             Protocol::Mrsp,
             Solver::Greedy,
+            Budget::UNLIMITED,
         )
     };
     assert_eq!(
@@ -49,6 +51,7 @@ fn mrsp_lets_each_remote_request_help_a_different_local_one() {
         &build(&[("r", us(40))], tasks),
         Protocol::Mrsp,
         Solver::Greedy,
+        Budget::UNLIMITED,
     );
     assert_eq!(
         analysis.tasks[0].terms.additional_blocking,
@@ -83,7 +86,13 @@ fn stalled_holder(local: bool) -> System {
 /// section gives three migrations for it, and 19.9 ms.
 #[test]
 fn mrsp_moves_a_stalled_holder_after_each_non_preemptive_time() {
-    let victim = analyze(&stalled_holder(false), Protocol::Mrsp, Solver::Greedy).tasks[0];
+    let victim = analyze(
+        &stalled_holder(false),
+        Protocol::Mrsp,
+        Solver::Greedy,
+        Budget::UNLIMITED,
+    )
+    .tasks[0];
     // 1,020 µs is 21 non-preemptive times, and 1 µs is one.
     let migrating = mrsp::MIGRATION * ((21 + 1) + (1 + 1));
     assert_eq!(victim.terms.additional_blocking, migrating);
@@ -104,7 +113,7 @@ fn mrsp_counts_the_releases_during_a_stall_of_either_kind() {
         ];
         tasks[0].requests[0].length = Some(us(1));
         let system = build(&[("r", ms(1)), ("s", us(1500))], tasks);
-        let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+        let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy, Budget::UNLIMITED).tasks[0];
         let migrating = mrsp::MIGRATION * ((5 + 1 + 1) + (1 + 1));
         assert_eq!(victim.terms.additional_blocking, migrating);
     }
@@ -112,7 +121,13 @@ fn mrsp_counts_the_releases_during_a_stall_of_either_kind() {
 
 #[test]
 fn mrsp_lets_a_holder_stall_while_it_blocks() {
-    let victim = analyze(&stalled_holder(true), Protocol::Mrsp, Solver::Greedy).tasks[0];
+    let victim = analyze(
+        &stalled_holder(true),
+        Protocol::Mrsp,
+        Solver::Greedy,
+        Budget::UNLIMITED,
+    )
+    .tasks[0];
     // `low` waits for a short section, which migrates too, and then has its long one.
     let migrating = mrsp::MIGRATION * ((1 + 1) + (21 + 1));
     assert_eq!(victim.terms.arrival_blocking, us(1 + 1020) + migrating);
@@ -123,13 +138,13 @@ fn mrsp_with_overheads_lets_a_stalled_holder_meet_interrupts_in_every_period() {
     let overheads = Overheads {
         tick: us(1),
         tick_period: ms(1),
+        migration: ns(1),
         ..Overheads::default()
     };
-    let mut extra = ExtraOverheads::default();
-    extra.migration = ns(1);
-    let system = stalled_holder(false).with_overheads(Some(overheads));
-    let system = system.unwrap().with_extra_overheads(extra).unwrap();
-    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+    let system = stalled_holder(false)
+        .with_overheads(Some(overheads))
+        .unwrap();
+    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy, Budget::UNLIMITED).tasks[0];
     let ticks = victim.bound().unwrap().div_ceil(ms(1));
     // Moves cost next to nothing here, so W is the remote ticks. Each of them counts once.
     assert!(ticks >= 20);
@@ -141,7 +156,7 @@ fn mrsp_with_overheads_lets_a_stalled_holder_meet_interrupts_in_every_period() {
 fn mrsp_with_overheads_moves_a_stalled_holder_as_often() {
     let system = stalled_holder(false).with_overheads(Some(Overheads::default()));
     let system = system.unwrap();
-    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy).tasks[0];
+    let victim = analyze(&system, Protocol::Mrsp, Solver::Greedy, Budget::UNLIMITED).tasks[0];
     assert!(victim.bound().is_some());
     assert!(victim.terms.additional_blocking >= mrsp::migration_time(&system) * (21 + 2));
 }
@@ -156,7 +171,7 @@ fn hybrid_system(top_deadline: Duration) -> Analysis {
         task("remote", (1, 1), (ms(1), ms(1000)), &[("global", 1)]),
     ];
     let system = build(&[("local", ms(2)), ("global", ms(5))], tasks);
-    analyze(&system, Protocol::Hybrid, Solver::Greedy)
+    analyze(&system, Protocol::Hybrid, Solver::Greedy, Budget::UNLIMITED)
 }
 
 #[test]
@@ -180,8 +195,14 @@ fn hybrid_raises_the_spin_priority_when_that_saves_a_task() {
 #[test]
 fn looser_analyses_never_give_lower_bounds() {
     for system in (0..500).map(tiny_system) {
-        let [pwlp, holistic] = [Protocol::Pwlp, Protocol::PwlpHolistic]
-            .map(|protocol| bounds(&analyze(&system, protocol, Solver::Greedy)));
+        let [pwlp, holistic] = [Protocol::Pwlp, Protocol::PwlpHolistic].map(|protocol| {
+            bounds(&analyze(
+                &system,
+                protocol,
+                Solver::Greedy,
+                Budget::UNLIMITED,
+            ))
+        });
         for (tight, loose) in pwlp.into_iter().zip(holistic) {
             assert!(tight.unwrap_or(Duration::MAX) <= loose.unwrap_or(Duration::MAX));
         }

@@ -1,6 +1,8 @@
 //! What is left of the analysis when its budget runs out, at whatever point.
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 use crate::wide_systems::wide_system;
@@ -19,7 +21,7 @@ fn small_systems() -> impl Iterator<Item = System> {
         ..Overheads::default()
     };
     let wide = (0..300).map(move |seed| {
-        let system = wide_system(Feature::ALL, seed).0;
+        let system = wide_system(Feature::VARIANTS, seed).0;
         system
             .with_overheads((seed % 5 == 0).then_some(overheads))
             .unwrap()
@@ -52,9 +54,9 @@ fn no_budget_gives_a_lower_bound_than_the_full_analysis() {
     let (mut coarse_bounds, mut as_good, mut full) = (0, 0, 0);
     for system in small_systems() {
         for protocol in [Protocol::Frap, Protocol::Msrp, Protocol::Pwlp] {
-            let unlimited = analyze(&system, protocol, Solver::Greedy);
+            let unlimited = analyze(&system, protocol, Solver::Greedy, Budget::UNLIMITED);
             for budget in budgets() {
-                let analysis = analyze_within(&system, protocol, Solver::Greedy, budget);
+                let analysis = analyze(&system, protocol, Solver::Greedy, budget);
                 if !analysis.is_coarse() {
                     assert_eq!(analysis, unlimited);
                     full += 1;
@@ -62,7 +64,7 @@ fn no_budget_gives_a_lower_bound_than_the_full_analysis() {
                 }
                 assert_safe(&system, &analysis);
                 for (coarse, best) in analysis.tasks.iter().zip(&unlimited.tasks) {
-                    assert!(coarse.outcome != Outcome::Misses || best.fails());
+                    assert!(coarse.schedulability != Schedulability::Misses || best.fails());
                     coarse_bounds += usize::from(coarse.bound().is_some());
                     as_good +=
                         usize::from(coarse.bound().is_some() && coarse.bound() == best.bound());
@@ -78,14 +80,14 @@ fn a_coarse_result_is_explained_like_any_other() {
     let (mut count, mut in_full) = (0, 0);
     for system in small_systems().filter(|system| system.overheads().is_none()) {
         for budget in budgets().step_by(3) {
-            let analysis = assign_within(&system, Method::Search, budget).analysis;
+            let analysis = assign(&system, Method::Search, budget).analysis;
             assert_safe(&system, &analysis);
             let explainer = Explainer::new(&system, &analysis);
             for (id, result) in analysis
                 .tasks
                 .iter()
                 .enumerate()
-                .filter(|(_, it)| !it.fails())
+                .filter(|(_, result)| !result.fails())
             {
                 let shares = explainer.explain(id);
                 let all = [
@@ -108,13 +110,13 @@ fn a_coarse_result_is_explained_like_any_other() {
 fn every_protocol_solver_and_method_survives_any_budget() {
     for system in (0..20).map(tiny_system) {
         for budget in budgets() {
-            for &protocol in Protocol::ALL {
-                let analysis = analyze_within(&system, protocol, Solver::Mcmf, budget);
-                let unlimited = analyze(&system, protocol, Solver::Mcmf);
+            for &protocol in Protocol::VARIANTS {
+                let analysis = analyze(&system, protocol, Solver::Mcmf, budget);
+                let unlimited = analyze(&system, protocol, Solver::Mcmf, Budget::UNLIMITED);
                 assert!(analysis.is_coarse() || analysis == unlimited, "{protocol}");
             }
-            for &method in Method::ALL {
-                let found = assign_within(&system, method, budget).verdict;
+            for &method in Method::VARIANTS {
+                let found = assign(&system, method, budget).verdict;
                 let best = verdict(&system, Method::Search);
                 assert!(found == Verdict::Undecided || found == best, "{method}");
             }
@@ -133,7 +135,7 @@ fn placement_stops_when_it_is_told_to_with_its_best_so_far() {
     for system in systems(&drawn, 20).filter(|system| !frap(system).schedulable()) {
         let stopped_after = |tries| {
             let mut most_tried = 0;
-            let placed = place_within(
+            let placed = place(
                 &system,
                 &GivenPriorities::larger_first(&system),
                 &Placement::default(),

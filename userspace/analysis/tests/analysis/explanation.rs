@@ -1,6 +1,8 @@
 //! Why a task takes as long as it does.
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 use crate::wide_systems::wide_system;
@@ -25,8 +27,8 @@ fn the_papers_example_is_broken_down_by_lock_and_task() {
 #[test]
 fn the_shares_add_up_to_the_terms() {
     for system in (0..300).map(tiny_system) {
-        for &protocol in Protocol::ALL {
-            let analysis = analyze(&system, protocol, Solver::Greedy);
+        for &protocol in Protocol::VARIANTS {
+            let analysis = analyze(&system, protocol, Solver::Greedy, Budget::UNLIMITED);
             for (id, result) in analysis.tasks.iter().enumerate() {
                 let (terms, shares) = (result.terms, explain(&system, &analysis, id));
                 let blocking =
@@ -40,7 +42,7 @@ fn the_shares_add_up_to_the_terms() {
                     let by_task = sum(&shares.remote_tasks) + sum(&shares.local_tasks);
                     assert_eq!(by_task, blocking + terms.interference, "{protocol}");
                 }
-                let deadline = system.tasks()[id].deadline;
+                let deadline = system.tasks()[id].deadline.unwrap();
                 assert_eq!(terms.total() <= deadline, result.bound().is_some());
             }
         }
@@ -50,16 +52,17 @@ fn the_shares_add_up_to_the_terms() {
 #[test]
 fn the_shares_add_up_with_every_feature() {
     for seed in 0..500 {
-        let (system, analysis) = wide_system(Feature::ALL, seed);
+        let (system, analysis) = wide_system(Feature::VARIANTS, seed);
         let explainer = Explainer::new(&system, &analysis);
         for (id, result) in analysis.tasks.iter().enumerate() {
             let (terms, shares) = (result.terms, explainer.explain(id));
+            let deadline = system.tasks()[id].deadline;
             let by_task = sum(&shares.remote_tasks) + sum(&shares.local_tasks);
             let by_others = by_task + sum(&explainer.interrupts(id));
             assert_eq!(by_others, terms.total() - terms.execution, "system {seed}");
             assert_eq!(
                 result.fails(),
-                result.demand() > system.tasks()[id].deadline
+                deadline.is_some_and(|deadline| result.demand() > deadline)
             );
         }
     }

@@ -1,7 +1,9 @@
 //! Huge values, and loads at which plain iteration would never end.
 
-use frap_analysis::limits::{MAX_COUNT, MAX_TIME};
 use frap_analysis::*;
+use frap_model::limits::{MAX_COUNT, MAX_TIME};
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 
@@ -9,19 +11,19 @@ const HOURS: Duration = Duration::from_secs(10 * 3600);
 
 /// The last task's result, after everything that a user could ask for has been answered.
 fn answer(system: &System) -> TaskResult {
-    for &protocol in Protocol::ALL {
-        for &solver in Solver::ALL {
-            let analysis = analyze(system, protocol, solver);
+    for &protocol in Protocol::VARIANTS {
+        for &solver in Solver::VARIANTS {
+            let analysis = analyze(system, protocol, solver, Budget::UNLIMITED);
             for (id, result) in analysis.tasks.iter().enumerate() {
-                let within = result.terms.total() <= system.tasks()[id].deadline;
+                let within = result.terms.total() <= system.tasks()[id].deadline.unwrap();
                 assert_eq!(within, result.bound().is_some(), "{protocol}");
                 explain(system, &analysis, id);
             }
         }
     }
-    assign(system, Method::Paper);
+    assign(system, Method::Paper, Budget::UNLIMITED);
     scaling_factor(system, Protocol::Frap);
-    place(system, &Placement::default());
+    place_fully(system, &Placement::default());
     *frap(system).tasks.last().unwrap()
 }
 
@@ -32,8 +34,11 @@ fn full_load_above_a_deadline_of_hours_is_a_miss() {
         task("slow", (0, 1), (ns(1), HOURS + ns(1)), &[]),
     ];
     let system = build(&[], tasks);
-    assert_eq!(answer(&system).outcome, Outcome::Misses);
-    assert_eq!(assign(&system, Method::Search).verdict, Verdict::Infeasible);
+    assert_eq!(answer(&system).schedulability, Schedulability::Misses);
+    assert_eq!(
+        assign(&system, Method::Search, Budget::UNLIMITED).verdict,
+        Verdict::Infeasible
+    );
 }
 
 #[test]
@@ -41,11 +46,11 @@ fn full_load_made_of_thirds_or_of_spinning_is_a_miss() {
     let third = |n: u32| task(&format!("t{n}"), (0, 2 + n), (ns(1), ns(3)), &[]);
     let slow = task("slow", (0, 1), (ns(1), MAX_TIME), &[]);
     let thirds = build(&[], vec![third(0), third(1), third(2), slow.clone()]);
-    assert_eq!(answer(&thirds).outcome, Outcome::Misses);
+    assert_eq!(answer(&thirds).schedulability, Schedulability::Misses);
 
     let spinner = |cpu| task(&format!("s{cpu}"), (cpu, 2), (ns(0), ns(2)), &[("r", 1)]);
     let spinning = build(&[("r", ns(1))], vec![spinner(0), spinner(1), slow]);
-    assert_eq!(answer(&spinning).outcome, Outcome::Misses);
+    assert_eq!(answer(&spinning).schedulability, Schedulability::Misses);
 }
 
 #[test]
@@ -76,7 +81,7 @@ fn a_search_that_is_cut_short_still_gives_a_true_bound() {
         let above = system.tasks()[..8].iter();
         ns(1)
             + above
-                .map(|task| task.wcet * window.div_ceil(task.period))
+                .map(|task| task.wcet * window.div_ceil(task.activation.period().unwrap()))
                 .sum()
     };
     let mut exact = ns(1);
@@ -96,8 +101,8 @@ fn full_load_made_of_retries_is_given_up_on_and_never_called_infeasible() {
     ];
     let system = build(&[("r", ns(1))], tasks);
     answer(&system);
-    let pwlp = analyze(&system, Protocol::Pwlp, Solver::Greedy);
-    assert_eq!(pwlp.tasks[2].outcome, Outcome::GaveUp);
+    let pwlp = analyze(&system, Protocol::Pwlp, Solver::Greedy, Budget::UNLIMITED);
+    assert_eq!(pwlp.tasks[2].schedulability, Schedulability::GaveUp);
     assert_eq!(pwlp.tasks[1].bound(), Some(ns(3)));
 }
 
@@ -114,8 +119,8 @@ fn sums_beyond_64_bits_are_misses() {
     let mut description = describe(&[("r", ms(8))], tasks);
     let result = answer(&System::new(description.clone()).unwrap());
     assert_eq!(
-        (result.outcome, result.terms.total()),
-        (Outcome::Misses, Duration::MAX)
+        (result.schedulability, result.terms.total()),
+        (Schedulability::Misses, Duration::MAX)
     );
 
     let mut overheads = Overheads::default();

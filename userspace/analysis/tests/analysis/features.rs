@@ -1,36 +1,27 @@
 //! Each feature beyond the paper's model, in a system small enough to work out by hand.
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 use crate::wide_systems::wide_system;
 
-fn specify(
+fn describe_with(
     resources: &[(&str, Duration)],
     tasks: Vec<TaskDescription>,
-    change: impl FnOnce(&mut Specification),
-) -> Specification {
-    let mut specification = Specification::from(describe(resources, tasks));
-    change(&mut specification);
-    specification
+    change: impl FnOnce(&mut Description),
+) -> Description {
+    let mut description = describe(resources, tasks);
+    change(&mut description);
+    description
 }
 
 /// The bounds in milliseconds.
-fn bounds_of(specification: Specification) -> Vec<Option<u64>> {
-    let analysis = frap(&System::from_specification(specification).unwrap());
+fn bounds_of(description: Description) -> Vec<Option<u64>> {
+    let analysis = frap(&System::new(description).unwrap());
     let in_ms = |bound: Option<Duration>| bound.map(|bound| bound.as_ns() / 1_000_000);
     bounds(&analysis).into_iter().map(in_ms).collect()
-}
-
-fn plain(name: &str, priority: u32, wcet: u64, period: u64) -> TaskDescription {
-    task(name, (0, priority), (ms(wcet), ms(period)), &[])
-}
-
-fn background(name: &str, cpu: Cpu, resource: &str) -> TaskDescription {
-    TaskDescription {
-        priority: None,
-        ..task(name, (cpu, 0), (ms(0), ms(0)), &[(resource, 1)])
-    }
 }
 
 #[test]
@@ -43,7 +34,10 @@ fn equals_delay_each_other_and_share_a_rank() {
             plain("c", 1, 5, 50),
         ],
     );
-    assert_eq!(bounds(&frap(&system)), [3, 3, 8].map(|it| Some(ms(it))));
+    assert_eq!(
+        bounds(&frap(&system)),
+        [3, 3, 8].map(|bound| Some(ms(bound)))
+    );
     assert_eq!([0, 1, 2].map(|id| system.rank_of(id)), [1, 1, 3]);
     assert_eq!(system.rank(0, Priority(4)), 1);
 }
@@ -52,8 +46,8 @@ fn equals_delay_each_other_and_share_a_rank() {
 fn jitter_adds_to_the_bound_and_brings_jobs_together() {
     let tasks = vec![plain("sensor", 2, 3, 10), plain("fusion", 1, 4, 20)];
     let with = |jitter| {
-        bounds_of(specify(&[], tasks.clone(), |it| {
-            it.extras_mut(0).jitter = ms(jitter)
+        bounds_of(describe_with(&[], tasks.clone(), |system| {
+            system.tasks[0].jitter = ms(jitter)
         }))
     };
     assert_eq!(with(3), [Some(6), Some(7)]);
@@ -77,8 +71,8 @@ fn a_later_job_of_a_busy_window_can_be_the_worst() {
         (Some(ms(118)), 5, ms(400))
     );
     assert_eq!(
-        (misses.outcome, misses.jobs(), misses.demand()),
-        (Outcome::Misses, 5, ms(118))
+        (misses.schedulability, misses.jobs(), misses.demand()),
+        (Schedulability::Misses, 5, ms(118))
     );
 }
 
@@ -89,10 +83,10 @@ fn a_backlog_that_grows_by_a_nanosecond_misses_any_deadline() {
             deadline: Some(Duration::from_secs(100)),
             ..task("late", (0, 1), (wcet, ms(10)), &[])
         };
-        frap(&build(&[], vec![plain("first", 2, 3, 6), late])).tasks[1].outcome
+        frap(&build(&[], vec![plain("first", 2, 3, 6), late])).tasks[1].schedulability
     };
-    assert_eq!(outcome(ms(5)), Outcome::Meets);
-    assert_eq!(outcome(ms(5) + ns(1)), Outcome::Misses);
+    assert_eq!(outcome(ms(5)), Schedulability::Meets);
+    assert_eq!(outcome(ms(5) + ns(1)), Schedulability::Misses);
 }
 
 #[test]
@@ -102,8 +96,8 @@ fn a_busy_window_too_long_to_follow_still_gets_a_true_bound() {
         deadline: Some(Duration::from_secs(100)),
         ..task("late", (0, 1), (ns(999), ns(1000)), &[])
     };
-    let specification = specify(&[], vec![late], |it| it.extras_mut(0).jitter = ms(1));
-    let bound = frap(&System::from_specification(specification).unwrap()).tasks[0].bound();
+    let description = describe_with(&[], vec![late], |system| system.tasks[0].jitter = ms(1));
+    let bound = frap(&System::new(description).unwrap()).tasks[0].bound();
     assert!(bound >= Some(ms(1) + ns(999)));
 }
 
@@ -111,8 +105,8 @@ fn a_busy_window_too_long_to_follow_still_gets_a_true_bound() {
 fn a_non_preemptive_task_blocks_others_and_is_not_delayed_once_begun() {
     let tasks = vec![plain("spark", 2, 1, 5), plain("diagnose", 1, 6, 100)];
     let with = |kind| {
-        bounds_of(specify(&[], tasks.clone(), |it| {
-            it.extras_mut(1).non_preemptive = kind
+        bounds_of(describe_with(&[], tasks.clone(), |system| {
+            system.tasks[1].non_preemptive = kind
         }))
     };
     assert_eq!(with(NonPreemptive::Never), [Some(1), Some(8)]);
@@ -125,8 +119,10 @@ fn an_interrupt_delays_a_holder_and_so_a_remote_waiter() {
     let user = |name, cpu| task(name, (cpu, 1), (ms(1), ms(50)), &[("r", 1)]);
     let tasks = vec![user("here", 0), user("there", 1)];
     let interrupt = Interrupt::new("network", 1, ms(2), ms(20));
-    let specification = specify(&[("r", ms(3))], tasks, |it| it.interrupts.push(interrupt));
-    assert_eq!(bounds_of(specification), [Some(9), Some(9)]);
+    let description = describe_with(&[("r", ms(3))], tasks, |system| {
+        system.interrupts.push(interrupt)
+    });
+    assert_eq!(bounds_of(description), [Some(9), Some(9)]);
 }
 
 #[test]
@@ -137,9 +133,11 @@ fn a_waiter_that_is_interrupted_and_then_cancelled_holds_up_the_queue() {
         task("urgent", (1, 2), (ms(1), ms(5)), &[]),
     ];
     let interrupt = Interrupt::new("network", 1, ms(2), ms(5));
-    let specification = specify(&[("r", ms(1))], tasks, |it| it.interrupts.push(interrupt));
+    let description = describe_with(&[("r", ms(1))], tasks, |system| {
+        system.interrupts.push(interrupt)
+    });
     // One wait meets the only remote section, of 1 + 2 ms. The other three each meet an interrupt.
-    assert_eq!(bounds_of(specification)[0], Some(5 + 3 + 3 * 2));
+    assert_eq!(bounds_of(description)[0], Some(5 + 3 + 3 * 2));
 }
 
 #[test]
@@ -153,9 +151,9 @@ fn sections_of_one_lock_keep_their_lengths() {
         ..plain("mixed", 1, 1, 1000)
     };
     let remote = task("remote", (1, 1), (ms(1), ms(1000)), &[("r", 3)]);
-    let specification = specify(&[("r", ms(2))], vec![mixed, remote], |_| {});
+    let description = describe_with(&[("r", ms(2))], vec![mixed, remote], |_| {});
     assert_eq!(
-        bounds_of(specification),
+        bounds_of(description),
         [Some(16 + 3 * 2), Some(7 + 10 + 1 + 1)]
     );
 }
@@ -167,13 +165,10 @@ fn a_background_task_blocks_its_processor_once_and_meets_every_remote_request() 
         background("logger", 0, "r"),
         task("remote", (1, 1), (ms(1), ms(100)), &[("r", 5)]),
     ];
-    let specification = specify(&[("r", ms(2))], tasks, |it| {
-        it.extras_mut(1).background = true
-    });
-    let system = System::from_specification(specification).unwrap();
+    let system = build(&[("r", ms(2))], tasks);
     assert_eq!([system.rank_of(0), system.rank_of(1)], [1, 2]);
     for protocol in [Protocol::Frap, Protocol::Msrp, Protocol::Pwlp] {
-        let analysis = analyze(&system, protocol, Solver::Greedy);
+        let analysis = analyze(&system, protocol, Solver::Greedy, Budget::UNLIMITED);
         assert_eq!(bounds(&analysis), [Some(ms(3)), None, Some(ms(21))]);
         assert!(analysis.schedulable());
     }
@@ -182,13 +177,13 @@ fn a_background_task_blocks_its_processor_once_and_meets_every_remote_request() 
 #[test]
 fn completing_a_job_is_charged_as_its_release_is() {
     let with = |release, complete| {
-        let mut specification = Specification::from(paper_example());
-        specification.extra_overheads.complete = us(complete);
-        specification.description.overheads = (release > 0).then(|| Overheads {
+        let mut description = paper_example();
+        description.overheads = Some(Overheads {
             release: us(release),
+            complete: us(complete),
             ..Overheads::default()
         });
-        bounds(&frap(&System::from_specification(specification).unwrap()))
+        bounds(&frap(&System::new(description).unwrap()))
     };
     assert_eq!(with(30, 20), with(50, 0));
     assert_eq!(with(0, 50), with(50, 0));
@@ -198,46 +193,48 @@ fn completing_a_job_is_charged_as_its_release_is() {
 #[test]
 fn no_derived_system_loses_a_feature() {
     for seed in 0..60 {
-        let (system, analysis) = wide_system(Feature::ALL, seed);
-        let mut extra = ExtraOverheads::default();
-        extra.complete = ns(1);
-        let system = system.with_extra_overheads(extra).unwrap();
-        let specified = System::from_specification(system.specify(&analysis.table)).unwrap();
+        let (system, analysis) = wide_system(Feature::VARIANTS, seed);
+        let overheads = Overheads {
+            complete: ns(1),
+            ..Overheads::default()
+        };
+        let system = system.with_overheads(Some(overheads)).unwrap();
+        let specified = System::new(system.describe(&analysis.table)).unwrap();
         assert_eq!(
             bounds(&frap(&specified)),
             bounds(&analyze_table(&system, &analysis.table, Solver::Greedy))
         );
-        let placed = place(&system, &Placement::default()).system;
+        let placed = place_fully(&system, &Placement::default()).system;
         let derived = [
             specified,
             system.with_allowance(us(1), us(1)).unwrap(),
-            system.with_overheads(Some(Overheads::default())).unwrap(),
+            system.with_overheads(Some(overheads)).unwrap(),
             system.scaled(Factor::from_thousandths(1500)).unwrap(),
-            System::from_specification(placed.specification().clone()).unwrap(),
+            System::new(placed.description().clone()).unwrap(),
         ];
         // Placement can part two tasks of equal priority.
         let kept = |system: &System| {
             let mut features = system.features();
             features.retain(|&feature| feature != Feature::EqualPriorities);
-            (features, *system.extra_overheads())
+            (features, system.overheads().copied())
         };
         derived
             .iter()
-            .for_each(|it| assert_eq!(kept(it), kept(&system)));
+            .for_each(|derived| assert_eq!(kept(derived), kept(&system)));
     }
 }
 
 #[test]
 fn the_search_finds_a_table_whenever_a_random_one_passes() {
     for seed in 0..1000 {
-        let (system, random) = wide_system(Feature::ALL, seed);
-        let found = assign(&system, Method::Search);
+        let (system, random) = wide_system(Feature::VARIANTS, seed);
+        let found = assign(&system, Method::Search, Budget::UNLIMITED);
         assert!(
             !random.schedulable() || found.verdict == Verdict::Schedulable,
             "system {seed}"
         );
         for method in [Method::Search, Method::Paper] {
-            let chosen = assign(&system, method).analysis;
+            let chosen = assign(&system, method, Budget::UNLIMITED).analysis;
             let by_flow = analyze_table(&system, &chosen.table, Solver::Mcmf);
             assert_eq!(bounds(&chosen), bounds(&by_flow), "system {seed}");
         }
@@ -246,81 +243,28 @@ fn the_search_finds_a_table_whenever_a_random_one_passes() {
 
 #[test]
 fn a_protocol_refuses_by_name_what_it_cannot_take() {
-    for &feature in Feature::ALL
+    for &feature in Feature::VARIANTS
         .iter()
-        .filter(|&&it| it != Feature::MixedLengths)
+        .filter(|&&feature| feature != Feature::MixedLengths)
     {
         let (system, _) = wide_system(&[feature], 0);
         for protocol in [Protocol::Mrsp, Protocol::Hybrid] {
             let refusal = protocol.admit(&system).unwrap_err().to_string();
             assert!(refusal.starts_with(&format!("protocol {protocol} cannot take {feature} (")));
-            let analysis = analyze(&system, protocol, Solver::Greedy);
+            let analysis = analyze(&system, protocol, Solver::Greedy, Budget::UNLIMITED);
             assert!(
                 analysis
                     .tasks
                     .iter()
-                    .all(|task| task.outcome == Outcome::GaveUp)
+                    .all(|task| task.schedulability == Schedulability::GaveUp)
             );
-            assert!(!is_schedulable(&system, protocol, Solver::Greedy));
+            assert!(!is_schedulable(
+                &system,
+                protocol,
+                Solver::Greedy,
+                Budget::UNLIMITED
+            ));
         }
-    }
-}
-
-#[test]
-fn faulty_extras_are_refused() {
-    fn interrupt(change: fn(&mut Interrupt)) -> impl Fn(&mut Specification) {
-        move |it| change(&mut it.interrupts[0])
-    }
-    type Change<'a> = &'a dyn Fn(&mut Specification);
-    let cases: [(Change, &str); 11] = [
-        (
-            &|it| it.extras_mut(0).jitter = Duration::MAX,
-            "task \"t\": `jitter` is longer",
-        ),
-        (
-            &|it| it.extras_mut(0).non_preemptive = NonPreemptive::Stretch(Duration::MAX),
-            "`non_preemptive` is longer",
-        ),
-        (
-            &|it| it.extras_mut(0).background = true,
-            "`requests` is empty",
-        ),
-        (
-            &|it| it.description.tasks[1].period = ms(1),
-            "`period` does not apply to a background task",
-        ),
-        (
-            &|it| it.extras_mut(1).jitter = ms(1),
-            "`jitter` does not apply",
-        ),
-        (&|it| it.extras_mut(7).jitter = ms(1), "has no entry 7"),
-        (
-            &|it| it.extra_overheads.complete = Duration::MAX,
-            "overheads: `complete` is longer",
-        ),
-        (
-            &|it| it.interrupts.push(it.interrupts[0].clone()),
-            "interrupt \"i\": `name` is a duplicate",
-        ),
-        (
-            &interrupt(|it| it.cpu = 1),
-            "`cpu` is 1, but `processors` is 1",
-        ),
-        (&interrupt(|it| it.wcet = ms(0)), "`wcet` is zero"),
-        (&interrupt(|it| it.period = ms(0)), "`period` is zero"),
-    ];
-    for (change, words) in cases {
-        let tasks = vec![plain("t", 1, 1, 10), background("b", 0, "r")];
-        let specification = specify(&[("r", ms(1))], tasks, |it| {
-            it.description.processors = Some(1);
-            it.extras_mut(1).background = true;
-            it.interrupts.push(Interrupt::new("i", 0, us(1), ms(1)));
-            change(it);
-        });
-        let error = System::from_specification(specification)
-            .unwrap_err()
-            .to_string();
-        assert!(error.contains(words), "{error}");
     }
 }
 
@@ -332,12 +276,12 @@ fn on_the_kernel_a_job_with_jitter_wakes_twice() {
         task("remote", (1, 1), (ms(1), ms(100)), &[("r", 9)]),
     ];
     let terms = |jitter, overheads, solver| {
-        let specification = specify(&[("r", ms(2))], tasks.clone(), |it| {
-            it.extras_mut(0).jitter = ms(jitter);
-            it.description.overheads = overheads;
+        let description = describe_with(&[("r", ms(2))], tasks.clone(), |system| {
+            system.tasks[0].jitter = ms(jitter);
+            system.overheads = overheads;
         });
-        let system = System::from_specification(specification).unwrap();
-        analyze(&system, Protocol::Pwlp, solver).tasks[1].terms
+        let system = System::new(description).unwrap();
+        analyze(&system, Protocol::Pwlp, solver, Budget::UNLIMITED).tasks[1].terms
     };
     let table = Some(Overheads {
         release: us(10),
@@ -366,10 +310,31 @@ fn the_longest_busy_period_outlasts_the_worst_job() {
         deadline: Some(ms(50)),
         ..plain("short", 2, 3, 10)
     };
-    let whole = specify(&[], vec![short, plain("long", 1, 30, 100)], |it| {
-        it.extras_mut(1).non_preemptive = NonPreemptive::WholeJob;
+    let whole = describe_with(&[], vec![short, plain("long", 1, 30, 100)], |system| {
+        system.tasks[1].non_preemptive = NonPreemptive::WholeJob;
     });
-    let analysis = frap(&System::from_specification(whole).unwrap());
+    let analysis = frap(&System::new(whole).unwrap());
     assert_eq!(analysis.tasks[1].bound(), Some(ms(33)));
     assert_eq!(analysis.longest_busy_period(), ms(45));
+}
+
+#[test]
+fn a_group_lock_is_waited_for_as_one() {
+    let system = nested_example();
+    assert_eq!(frap(&system).tasks[1].terms.spin_delay, ms(19));
+
+    let described = System::new(system.describe(&SpinTable::msrp(&system))).unwrap();
+    assert_eq!(frap(&described).tasks, frap(&system).tasks);
+}
+
+#[test]
+fn spin_priorities_above_the_top_mean_non_preemptive() {
+    let mut description = paper_example();
+    description.tasks[0].requests[0].spin_priority = Some(SpinPriority::Max);
+    description.tasks[0].requests[1].spin_priority = Some(SpinPriority::At(Priority(99)));
+    let table = frap(&System::new(description).unwrap()).table;
+    assert_eq!(
+        table.row(0),
+        [(0, Priority(4)), (1, Priority(4)), (2, Priority(2))]
+    );
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use frap_analysis::*;
+use frap_model::*;
 
 use crate::support::*;
 
@@ -10,7 +11,10 @@ use crate::support::*;
 fn default_systems_have_the_papers_shape() {
     for system in systems(&Generator::default(), 50) {
         let tasks = system.tasks();
-        let periods: BTreeSet<u64> = tasks.iter().map(|task| task.period.as_ns()).collect();
+        let periods: BTreeSet<u64> = tasks
+            .iter()
+            .map(|task| task.activation.period().unwrap().as_ns())
+            .collect();
         assert_eq!(
             (system.processors(), periods.len(), system.locks().len()),
             (12, 60, 12)

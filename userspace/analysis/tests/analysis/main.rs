@@ -3,12 +3,13 @@
 mod assignment;
 mod baselines;
 mod budgets;
+#[path = "../../../model/tests/model/builders.rs"]
+mod builders;
 mod exhaustive;
 mod explanation;
 mod extremes;
 mod features;
 mod generator;
-mod model;
 mod overheads;
 mod placement;
 mod proofs;

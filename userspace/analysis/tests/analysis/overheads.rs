@@ -1,6 +1,7 @@
 //! Each overhead is charged as often as `docs/analysis.md` says.
 
 use frap_analysis::*;
+use frap_model::*;
 
 use crate::support::*;
 
@@ -26,7 +27,12 @@ fn charged(key: &str) -> [u64; 3] {
         .1 = us(1);
     let [plain, charged] = [None, Some(overheads)].map(|overheads| {
         let system = system.with_overheads(overheads).unwrap();
-        bounds(&analyze(&system, Protocol::Pwlp, Solver::Greedy))
+        bounds(&analyze(
+            &system,
+            Protocol::Pwlp,
+            Solver::Greedy,
+            Budget::UNLIMITED,
+        ))
     });
     [0, 1, 2].map(|id| (charged[id].unwrap() - plain[id].unwrap()).as_ns() / 1000)
 }
@@ -83,13 +89,11 @@ fn lock_calls(others: Vec<TaskDescription>, fast: bool, tick_period: Duration) -
     let overheads = Overheads {
         lock: us(10),
         tick_period,
+        fast_path: us(fast.into()),
         ..Overheads::default()
     };
-    let mut extra = ExtraOverheads::default();
-    extra.fast_path = us(fast.into());
     let charged = system.with_overheads(Some(overheads)).unwrap();
-    let charged = charged.with_extra_overheads(extra).unwrap();
-    let analysis = analyze(&charged, Protocol::Msrp, Solver::Greedy);
+    let analysis = analyze(&charged, Protocol::Msrp, Solver::Greedy, Budget::UNLIMITED);
     // Once in a window, a less urgent task is taken to be in a lock call.
     analysis.tasks[0].terms.overhead.as_ns() / 1000 - 10
 }

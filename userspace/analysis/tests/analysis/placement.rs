@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use frap_analysis::*;
+use frap_model::*;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -25,7 +26,7 @@ fn placement_rescues_most_failing_systems() {
         (description.tasks.iter_mut()).for_each(|task| task.priority = None);
         let system = System::new(description).unwrap();
         let budget = 1000;
-        let placed = place(
+        let placed = place_fully(
             &system,
             &Placement {
                 budget,
@@ -62,14 +63,14 @@ fn pinned_tasks_stay_and_a_seed_repeats() {
         budget: 200,
         ..Placement::default()
     };
-    let placed = place(&system, &settings);
+    let placed = place_fully(&system, &settings);
     assert!(!placed.moved().is_empty() && placed.moved().iter().all(|id| id % 2 == 1));
-    assert_eq!(place(&system, &settings), placed);
+    assert_eq!(place_fully(&system, &settings), placed);
 }
 
 #[test]
 fn a_passing_system_is_not_disturbed() {
-    let placed = place(
+    let placed = place_fully(
         &System::new(paper_example()).unwrap(),
         &Placement::default(),
     );
@@ -94,7 +95,7 @@ fn infeasible_is_said_only_when_no_placement_can_pass() {
             budget,
             ..Placement::default()
         };
-        place(&system.unwrap(), &settings).assignment.verdict
+        place_fully(&system.unwrap(), &settings).assignment.verdict
     };
     assert_eq!(verdict(&[6, 6], false, 100), Verdict::Schedulable);
     assert_eq!(verdict(&[6, 6], false, 0), Verdict::Undecided);
@@ -106,7 +107,7 @@ fn infeasible_is_said_only_when_no_placement_can_pass() {
 fn placement_schedules_95_in_100_of_the_papers_systems() {
     let mut scheduled = 0;
     for system in systems(&Generator::default(), 100) {
-        let placed = place(&system, &Placement::default());
+        let placed = place_fully(&system, &Placement::default());
         assert_keeps_order(&system, &placed.system, false);
         scheduled += usize::from(passes(&placed));
     }
@@ -123,18 +124,18 @@ fn place_quickly(system: &System, reorder: bool) -> Placed {
         reorder,
         ..Placement::default()
     };
-    place(system, &settings)
+    place_fully(system, &settings)
 }
 
 /// Nine tasks, most on the first of three processors. Priorities have nothing to do with deadlines
 /// and are often equal. Some tasks are pinned, non-preemptive or in the background, and some have
 /// spin priorities.
-fn crowded(seed: u64) -> Specification {
+fn crowded(seed: u64) -> Description {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut specification = Specification::from(Description {
+    let mut description = Description {
         processors: Some(3),
         ..describe(&[("a", us(100)), ("b", us(300))], Vec::new())
-    });
+    };
     let step = [1, 10][rng.random_range(0..2)];
     for id in 0..9 {
         let cpu = [0, 0, 1, 2][rng.random_range(0..4)];
@@ -144,7 +145,13 @@ fn crowded(seed: u64) -> Specification {
         let mut new = task(&format!("t{id}"), (cpu, priority), times, &[]);
         for resource in ["a", "b", "b"] {
             let spin_priority = match rng.random_range(0..4) {
-                _ if new.requests.iter().any(|it| it.resource == resource) => None,
+                _ if new
+                    .requests
+                    .iter()
+                    .any(|request| request.resource == resource) =>
+                {
+                    None
+                }
                 0 => Some(SpinPriority::Max),
                 1 => Some(SpinPriority::At(Priority(
                     priority + rng.random_range(0..3),
@@ -161,21 +168,20 @@ fn crowded(seed: u64) -> Specification {
         }
         match rng.random_range(0..10) {
             0 => {
-                specification.extras_mut(id).background = true;
                 new = task(&new.name, (cpu, 0), (ns(0), ns(0)), &[("a", 1)]);
-                new.priority = None;
+                (new.priority, new.background) = (None, true);
             }
-            1 => specification.extras_mut(id).non_preemptive = NonPreemptive::WholeJob,
+            1 => new.non_preemptive = NonPreemptive::WholeJob,
             _ => {}
         }
         new.pinned = rng.random_bool(0.2);
-        specification.description.tasks.push(new);
+        description.tasks.push(new);
     }
-    specification
+    description
 }
 
 fn crowded_systems() -> impl Iterator<Item = System> {
-    (0..300).map(|seed| System::from_specification(crowded(seed)).unwrap())
+    (0..300).map(|seed| System::new(crowded(seed)).unwrap())
 }
 
 /// The pairs of real-time tasks whose order is to be kept, each with its order before and after.
@@ -184,7 +190,7 @@ fn bound_pairs(
     after: &System,
     all: bool,
 ) -> Vec<((TaskId, TaskId), Ordering, Ordering)> {
-    let tasks = || (0..before.tasks().len()).filter(|&id| !before.is_background(id));
+    let tasks = || before.real_time_tasks();
     let together = |it: &System, a: TaskId, b: TaskId| it.tasks()[a].cpu == it.tasks()[b].cpu;
     let order =
         |it: &System, a: TaskId, b: TaskId| it.tasks()[a].priority.cmp(&it.tasks()[b].priority);
@@ -197,7 +203,7 @@ fn bound_pairs(
 #[track_caller]
 fn assert_keeps_order(before: &System, after: &System, all: bool) {
     for (pair, old, new) in bound_pairs(before, after, all) {
-        assert_eq!(old, new, "{pair:?} of {:#?}", before.specification());
+        assert_eq!(old, new, "{pair:?} of {:#?}", before.description());
     }
 }
 
@@ -223,13 +229,15 @@ fn tasks_that_shared_a_processor_keep_their_order() {
 fn priorities_given_without_processors_keep_their_numbers() {
     let mut rescued = 0;
     for seed in 0..300 {
-        let mut specification = crowded(seed);
-        for task in &mut specification.description.tasks {
+        let mut description = crowded(seed);
+        for task in &mut description.tasks {
             task.cpu = task.cpu.filter(|_| task.pinned);
         }
-        let system = System::from_specification(specification).unwrap();
+        let system = System::new(description).unwrap();
         let placed = place_quickly(&system, false);
-        let numbers = |it: &System| -> Vec<_> { it.tasks().iter().map(|it| it.priority).collect() };
+        let numbers = |system: &System| -> Vec<_> {
+            system.tasks().iter().map(|task| task.priority).collect()
+        };
         assert_eq!(numbers(&placed.system), numbers(&system), "{seed}");
         rescued += usize::from(passes(&placed) && !placed.moved().is_empty());
     }
@@ -256,9 +264,7 @@ fn every_change_is_listed_and_what_is_written_has_the_bounds_shown() {
     let mut met = [0; 3];
     for (system, reorder) in crowded_systems().zip([false, true].into_iter().cycle()) {
         let placed = place_quickly(&system, reorder);
-        let mut specification = system.specification().clone();
-        specification.description = placed.description.clone();
-        let written = System::from_specification(specification).unwrap();
+        let written = System::new(placed.description.clone()).unwrap();
         assert_eq!(frap(&written).tasks, placed.assignment.analysis.tasks);
 
         let mut differences = Vec::new();
@@ -277,7 +283,7 @@ fn every_change_is_listed_and_what_is_written_has_the_bounds_shown() {
                 differ(1, Setting::Priority { from, to });
             }
             let requests = old.requests.iter().zip(&new.requests);
-            for ((old, new), section) in requests.zip(system.sections(task)) {
+            for ((old, new), section) in requests.zip(&system.tasks()[task].sections) {
                 match (old.spin_priority, new.spin_priority) {
                     (old, new) if old.is_none() || old == new => {}
                     (Some(from), Some(SpinPriority::At(to))) => {
@@ -301,7 +307,7 @@ fn reordering_loses_no_system_and_is_suggested_wherever_it_helps() {
         assert!(!reordered.reorder_may_help);
         if passes(&kept) {
             assert!(!kept.reorder_may_help);
-            assert!(passes(&reordered), "{:#?}", system.specification());
+            assert!(passes(&reordered), "{:#?}", system.description());
         } else if passes(&reordered) {
             assert!(kept.reorder_may_help);
             helped += 1;
@@ -330,7 +336,9 @@ fn a_move_changes_only_the_numbers_that_it_must() {
         let placed = place_quickly(&build(&[], tasks), false);
         assert!(passes(&placed));
         let tasks = placed.system.tasks().iter();
-        tasks.map(|task| task.priority.0).collect::<Vec<_>>()
+        tasks
+            .map(|task| task.priority.unwrap().0)
+            .collect::<Vec<_>>()
     };
     assert_eq!(numbers(30, 20, 10), [30, 20, 10, 77]);
     assert_eq!(numbers(30, 50, 10), [30, 11, 10, 77]);
@@ -385,7 +393,9 @@ fn only_the_spin_priority_that_fails_is_changed() {
     ];
     let system = build(&[("long", ms(1)), ("short", us(10))], tasks);
     // Chosen afresh, the other would change too.
-    let afresh = assign(&system, Method::Search).analysis.table;
+    let afresh = assign(&system, Method::Search, Budget::UNLIMITED)
+        .analysis
+        .table;
     assert_eq!(afresh.get(1, 1), Some(Priority(3)));
     let setting = Setting::SpinPriority {
         lock: 0,

@@ -1,19 +1,16 @@
 //! "Infeasible" and "misses" are said only of true lower bounds, whatever is charged.
 
 use frap_analysis::*;
+use frap_model::*;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use strum::VariantArray;
 
 use crate::assignment::some_table_passes;
 use crate::budgets::budgets;
 use crate::support::*;
 use crate::wide_systems::draw;
-
-fn with_costs(system: &System, overheads: Overheads, extra: ExtraOverheads) -> System {
-    let charged = system.with_overheads(Some(overheads)).unwrap();
-    charged.with_extra_overheads(extra).unwrap()
-}
 
 /// `low` blocks `high` with a section that pays for both calls, though it need not pay for them itself.
 #[test]
@@ -24,12 +21,13 @@ fn a_task_on_the_fast_path_can_end_sooner_than_the_one_above_it() {
     let overheads = Overheads {
         lock: us(10),
         unlock: us(10),
+        fast_path: us(1),
         ..Overheads::default()
     };
-    let mut extra = ExtraOverheads::default();
-    extra.fast_path = us(1);
-    let system = with_costs(&build(&[("r", us(1))], vec![high, low]), overheads, extra);
-    let assignment = assign(&system, Method::Search);
+    let system = build(&[("r", us(1))], vec![high, low])
+        .with_overheads(Some(overheads))
+        .unwrap();
+    let assignment = assign(&system, Method::Search, Budget::UNLIMITED);
     assert_eq!(assignment.verdict, Verdict::Schedulable);
     assert_eq!(bounds(&assignment.analysis), [Some(us(92)), Some(us(73))]);
 }
@@ -37,8 +35,8 @@ fn a_task_on_the_fast_path_can_end_sooner_than_the_one_above_it() {
 /// `victim` is alone with its lock. The other tasks only make the system too large to analyse in full.
 #[test]
 fn coarse_charges_for_system_calls_prove_nothing() {
-    let names = Vec::from_iter((0..30).map(|lock| format!("f{lock}")));
-    let requests = Vec::from_iter(names.iter().map(|name| (name.as_str(), 1)));
+    let names: Vec<_> = (0..30).map(|lock| format!("f{lock}")).collect();
+    let requests: Vec<_> = names.iter().map(|name| (name.as_str(), 1)).collect();
     let times = (us(1), Duration::from_secs(10));
     let filler = |id: u32| {
         task(
@@ -48,20 +46,22 @@ fn coarse_charges_for_system_calls_prove_nothing() {
             &requests,
         )
     };
-    let mut tasks = Vec::from_iter((0..2000).map(filler));
+    let mut tasks: Vec<_> = (0..2000).map(filler).collect();
     tasks.push(task("victim", (0, 1), (us(100), ms(1)), &[("own", 1000)]));
     let resources = names.iter().map(String::as_str).chain(["own"]);
-    let resources = Vec::from_iter(resources.map(|name| (name, ns(100))));
+    let resources: Vec<_> = resources.map(|name| (name, ns(100))).collect();
     let overheads = Overheads {
         lock: ns(300),
         unlock: ns(300),
         syscall: ns(200),
+        fast_path: ns(20),
+        complete: ns(100),
         ..Overheads::default()
     };
-    let mut extra = ExtraOverheads::default();
-    (extra.fast_path, extra.complete) = (ns(20), ns(100));
-    let system = with_costs(&build(&resources, tasks), overheads, extra);
-    let assignment = assign_within(&system, Method::Search, Budget::STANDARD);
+    let system = build(&resources, tasks)
+        .with_overheads(Some(overheads))
+        .unwrap();
+    let assignment = assign(&system, Method::Search, Budget::STANDARD);
     assert!(assignment.analysis.is_coarse());
     assert_eq!(assignment.verdict, Verdict::Schedulable);
     // Its sections take 120 ns each, and one of them enters the kernel, for its own release.
@@ -78,37 +78,40 @@ fn coarse_charges_for_system_calls_prove_nothing() {
 fn charged_system(seed: u64) -> System {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let count = rng.random_range(0..=3);
-    let features = Vec::from_iter(Feature::ALL.choose_multiple(rng, count).copied());
-    let mut specification = draw(&features, rng);
-    for task in &mut specification.description.tasks {
+    let features: Vec<_> = Feature::VARIANTS
+        .choose_multiple(rng, count)
+        .copied()
+        .collect();
+    let mut description = draw(&features, rng);
+    for task in &mut description.tasks {
         task.period = task.period * 8;
         task.deadline = task.deadline.map(|deadline| deadline * 8);
         for request in &mut task.requests {
             request.count *= rng.random_range(1..=3);
         }
     }
-    let system = System::from_specification(specification).unwrap();
+    let system = System::new(description).unwrap();
     if rng.random_ratio(1, 4) {
         return system;
     }
     let mut cost = |most| ns(rng.random_range(0..=most) * rng.random_range(0..=1));
-    let (mut overheads, mut extra) = (Overheads::default(), ExtraOverheads::default());
+    let mut overheads = Overheads::default();
     for (_, time) in overheads.entries_mut() {
         *time = cost(300);
     }
     (overheads.lock, overheads.unlock) = (cost(5000), cost(5000));
     overheads.tick_period = us(20) + cost(500_000);
-    (extra.complete, extra.fast_path) = (cost(300), cost(100) + cost(100));
-    with_costs(&system, overheads, extra)
+    (overheads.complete, overheads.fast_path) = (cost(300), cost(100) + cost(100));
+    system.with_overheads(Some(overheads)).unwrap()
 }
 
 /// The system with each deadline at the task's bound, so that the analysis has nothing to spare.
 fn with_deadlines_at(system: &System, bounds: &[Option<Duration>]) -> System {
-    let mut specification = system.specification().clone();
-    for (task, bound) in specification.description.tasks.iter_mut().zip(bounds) {
+    let mut description = system.description().clone();
+    for (task, bound) in description.tasks.iter_mut().zip(bounds) {
         task.deadline = bound.or(task.deadline);
     }
-    System::from_specification(specification).unwrap()
+    System::new(description).unwrap()
 }
 
 /// Systems that some table schedules, each with its analysis under that table.
@@ -129,7 +132,11 @@ fn a_bound_does_not_depend_on_the_time_to_spare() {
         let tight = with_deadlines_at(&system, &bounds(&analysis));
         let again = analyze_table(&tight, &analysis.table, Solver::Greedy);
         assert_eq!(bounds(&again), bounds(&analysis), "seed {seed}");
-        on_the_fast_path += usize::from(!system.extra_overheads().fast_path.is_zero());
+        on_the_fast_path += usize::from(
+            system
+                .overheads()
+                .is_some_and(|table| !table.fast_path.is_zero()),
+        );
     }
     assert!(on_the_fast_path > 300, "{on_the_fast_path}");
 }
@@ -140,10 +147,10 @@ fn no_budget_refutes_a_system_that_a_table_just_schedules() {
     for (seed, system, analysis) in passing_systems() {
         let tight = with_deadlines_at(&system, &bounds(&analysis));
         for budget in budgets().step_by(2).chain([Budget::UNLIMITED]) {
-            let Assignment { verdict, analysis } = assign_within(&tight, Method::Search, budget);
+            let Assignment { verdict, analysis } = assign(&tight, Method::Search, budget);
             assert_ne!(verdict, Verdict::Infeasible, "seed {seed}, {budget:?}");
             if analysis.is_coarse() {
-                let misses = |task: &TaskResult| task.outcome == Outcome::Misses;
+                let misses = |task: &TaskResult| task.schedulability == Schedulability::Misses;
                 assert!(!analysis.tasks.iter().any(misses), "seed {seed}");
                 coarse += 1;
             }
@@ -163,7 +170,7 @@ fn no_table_passes_where_any_budget_says_infeasible() {
         let tight = with_deadlines_at(&system, &deadlines);
         let passes = some_table_passes(&tight);
         for budget in budgets().step_by(2).chain([Budget::UNLIMITED]) {
-            let Assignment { verdict, analysis } = assign_within(&tight, Method::Search, budget);
+            let Assignment { verdict, analysis } = assign(&tight, Method::Search, budget);
             if verdict == Verdict::Infeasible {
                 assert!(!passes, "seed {seed}, {budget:?}");
                 coarse_proofs += usize::from(analysis.is_coarse());

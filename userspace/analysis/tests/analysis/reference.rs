@@ -6,7 +6,9 @@
 use std::path::PathBuf;
 
 use frap_analysis::*;
+use frap_model::*;
 use serde_json::Value;
+use strum::VariantArray;
 
 use crate::support::*;
 
@@ -57,7 +59,7 @@ pub fn system(json: &Value) -> System {
         processors: json["processors"].as_u64().map(|count| count as usize),
         resources: list(&json["resources"], resource),
         tasks: list(&json["tasks"], task),
-        overheads: None,
+        ..Description::default()
     })
     .unwrap()
 }
@@ -71,12 +73,12 @@ fn cases() -> Vec<(System, Value)> {
 fn assert_equals_reference(protocol: Protocol, solver: Solver) {
     let mut verdicts = [0, 0];
     for (line, (system, expected)) in cases().iter().enumerate() {
-        let expected = &expected[protocol.name().replace('-', "_")];
-        let analysis = analyze(system, protocol, solver);
+        let expected = &expected[protocol.to_string().replace('-', "_")];
+        let analysis = analyze(system, protocol, solver, Budget::UNLIMITED);
         let place = format!("{protocol}, line {}", line + 1);
         assert_eq!(analysis.schedulable(), expected["schedulable"], "{place}");
         assert_eq!(
-            is_schedulable(system, protocol, solver),
+            is_schedulable(system, protocol, solver, Budget::UNLIMITED),
             expected["schedulable"],
             "{place}"
         );
@@ -96,8 +98,8 @@ fn assert_equals_reference(protocol: Protocol, solver: Solver) {
 #[test]
 fn the_papers_example_has_its_published_blocking() {
     let system = System::new(paper_example()).unwrap();
-    for &solver in Solver::ALL {
-        let t2 = analyze(&system, Protocol::Frap, solver).tasks[1];
+    for &solver in Solver::VARIANTS {
+        let t2 = analyze(&system, Protocol::Frap, solver, Budget::UNLIMITED).tasks[1];
         assert_eq!(t2.terms.spin_delay, ms(43));
         assert_eq!(t2.terms.arrival_blocking, ms(14));
         assert_eq!(t2.terms.additional_blocking, ms(22));
@@ -126,7 +128,7 @@ fn holistic_pwlp_equals_the_reference() {
 fn mrsp_is_never_under_the_reference_and_has_its_verdicts() {
     let (cases, mut same) = (cases(), 0);
     for (system, expected) in &cases {
-        let analysis = analyze(system, Protocol::Mrsp, Solver::Greedy);
+        let analysis = analyze(system, Protocol::Mrsp, Solver::Greedy, Budget::UNLIMITED);
         same += usize::from(analysis.schedulable() == expected["mrsp"]["schedulable"]);
         if analysis.schedulable() {
             let times = expected["mrsp"]["response_times"].as_array().unwrap();
@@ -143,7 +145,7 @@ fn mrsp_is_never_under_the_reference_and_has_its_verdicts() {
 fn the_papers_assignment_agrees_with_its_authors_tool() {
     let (mut same, mut entries) = (0, 0);
     for (system, expected) in cases() {
-        let ours = assign(&system, Method::Paper).analysis;
+        let ours = assign(&system, Method::Paper, Budget::UNLIMITED).analysis;
         assert_eq!(ours.schedulable(), expected["frap"]["schedulable"]);
         for (id, task) in system.tasks().iter().enumerate() {
             for used in task.uses.iter().filter(|used| system.is_global(used.lock)) {

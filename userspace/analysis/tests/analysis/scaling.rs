@@ -1,6 +1,8 @@
 //! How far execution times may grow.
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 use crate::wide_systems::wide_system;
@@ -18,13 +20,13 @@ fn the_scaling_factor_is_the_last_that_passes() {
     assert_eq!(factor(ms(20_000)), None);
 
     for system in systems(&Generator::default(), 5) {
-        for &protocol in Protocol::ALL {
+        for &protocol in Protocol::VARIANTS {
             let found = scaling_factor(&system, protocol).unwrap().thousandths();
             let passes = |thousandths| {
                 let scaled = system
                     .scaled(Factor::from_thousandths(thousandths))
                     .unwrap();
-                analyze(&scaled, protocol, Solver::Greedy).schedulable()
+                analyze(&scaled, protocol, Solver::Greedy, Budget::UNLIMITED).schedulable()
             };
             assert!(passes(found) && !passes(found + 1), "{protocol}");
             assert_eq!(passes(1000), found >= 1000, "{protocol}");
@@ -35,7 +37,7 @@ fn the_scaling_factor_is_the_last_that_passes() {
 #[test]
 fn the_factor_of_a_table_is_the_last_at_which_that_table_passes() {
     let mut under_the_best = 0;
-    let wide = (0..40).map(|seed| wide_system(Feature::ALL, seed).0);
+    let wide = (0..40).map(|seed| wide_system(Feature::VARIANTS, seed).0);
     for system in systems(&Generator::default(), 10).chain(wide) {
         let analysis = frap(&system);
         let scaling = Scaling::new(&system, &analysis);
@@ -48,8 +50,18 @@ fn the_factor_of_a_table_is_the_last_at_which_that_table_passes() {
         };
         assert!((found == 0 || passes(found)) && !passes(found + 1));
         let best = scaling.of_system(|_| {});
-        assert_eq!(best, scaling_factor(&system, Protocol::Frap));
         let best = best.map_or(0, Factor::thousandths);
+        let can_pass = |thousandths| {
+            let scaled = system.scaled(Factor::from_thousandths(thousandths));
+            is_schedulable(
+                &scaled.unwrap(),
+                Protocol::Frap,
+                Solver::Greedy,
+                Budget::UNLIMITED,
+            )
+        };
+        assert!((best == 0 || can_pass(best)) && !can_pass(best + 1));
+        assert_eq!(best >= 1000, can_pass(1000));
         assert!(scaling.has_choice() || best == found);
         under_the_best += usize::from(found < best);
     }
@@ -59,8 +71,8 @@ fn the_factor_of_a_table_is_the_last_at_which_that_table_passes() {
 #[test]
 fn every_protocol_keeps_its_table() {
     for system in systems(&Generator::default(), 5) {
-        for &protocol in Protocol::ALL {
-            let analysis = analyze(&system, protocol, Solver::Greedy);
+        for &protocol in Protocol::VARIANTS {
+            let analysis = analyze(&system, protocol, Solver::Greedy, Budget::UNLIMITED);
             let scaling = Scaling::new(&system, &analysis);
             let (kept, best) = (scaling.of_table(|_| {}), scaling.of_system(|_| {}));
             assert!(

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use crate::support::*;
 
@@ -24,8 +26,9 @@ impl BruteForce<'_> {
             let mut queue = Vec::new();
             for &id in self.system.tasks_on(remote) {
                 let task = &self.system.tasks()[id];
-                let jobs = self.responses[id]
-                    .map_or(Self::ENDLESS, |r| (window + r).div_ceil(task.period));
+                let jobs = self.responses[id].map_or(Self::ENDLESS, |r| {
+                    (window + r).div_ceil(task.activation.period().unwrap())
+                });
                 if let Some(used) = task.use_of(lock) {
                     queue.extend((0..jobs * u64::from(used.count)).map(|_| used.length));
                 }
@@ -46,7 +49,7 @@ impl BruteForce<'_> {
             if x == id {
                 1
             } else {
-                window.div_ceil(tasks[x].period)
+                window.div_ceil(tasks[x].activation.period().unwrap())
             }
         };
         let requests = |lock| {
@@ -60,7 +63,7 @@ impl BruteForce<'_> {
                 let spins = level.iter().filter_map(|&x| self.table.get(x, lock));
                 spins
                     .min()
-                    .is_some_and(|spin| spin < tasks[higher].priority)
+                    .is_some_and(|spin| Some(spin) < tasks[higher].priority)
             };
             for _ in 0..jobs(higher) {
                 for before in outcomes.clone() {
@@ -77,9 +80,9 @@ impl BruteForce<'_> {
         for &x in lower {
             for used in &tasks[x].uses {
                 if self.system.is_global(used.lock) {
-                    let waits = self.table.get(x, used.lock) >= Some(task.priority);
+                    let waits = self.table.get(x, used.lock) >= task.priority;
                     arrivals.push((used.length, waits.then_some(used.lock)));
-                } else if self.system.ceiling(used.lock, task.cpu) >= Some(task.priority) {
+                } else if self.system.ceiling(used.lock, task.cpu) >= task.priority {
                     arrivals.push((used.length, None));
                 }
             }
@@ -116,7 +119,7 @@ impl BruteForce<'_> {
             let next: Vec<_> = (system.tasks().iter().enumerate())
                 .map(|(id, task)| {
                     let demand = analysis.demand(id, analysis.responses[id]?);
-                    (demand <= task.deadline).then_some(demand)
+                    (demand <= task.deadline.unwrap()).then_some(demand)
                 })
                 .collect();
             if next == analysis.responses {
@@ -134,7 +137,7 @@ fn both_solvers_equal_brute_force_on_tiny_systems() {
         let system = tiny_system(seed);
         let table = random_table(&system, seed);
         let expected = BruteForce::bounds(&system, &table);
-        for &solver in Solver::ALL {
+        for &solver in Solver::VARIANTS {
             let analysis = analyze_table(&system, &table, solver);
             assert_eq!(bounds(&analysis), expected, "{solver}, seed {seed}");
             let bounded = analysis.tasks.iter().filter(|task| task.bound().is_some());
@@ -186,7 +189,7 @@ fn a_task_keeps_a_true_bound_when_a_remote_one_fails() {
     // A backlog of remote jobs could meet each of the ten requests.
     let overloaded = with_remote_wcet(ms(1000));
     assert_eq!(bounds(&overloaded), [Some(ms(21)), None]);
-    assert_eq!(overloaded.tasks[1].outcome, Outcome::Misses);
+    assert_eq!(overloaded.tasks[1].schedulability, Schedulability::Misses);
     assert_eq!(overloaded.tasks[1].terms.total(), ms(1002));
 }
 

@@ -1,6 +1,7 @@
 //! Tiny random systems with chosen features, in whole microseconds.
 
 use frap_analysis::*;
+use frap_model::*;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -19,7 +20,7 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
     wanted.sort();
     let may_fail = usize::from(rng.random_ratio(1, 5));
     loop {
-        let system = System::from_specification(draw(&wanted, &mut rng)).unwrap();
+        let system = System::new(draw(&wanted, &mut rng)).unwrap();
         if system.features() != wanted
             || volume(&system) > LARGEST_VOLUME / features.len().clamp(1, 2) as u64
         {
@@ -27,11 +28,13 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
         }
         let table = SpinTable::from_fn(&system, |id, _| {
             let task = &system.tasks()[id];
-            Priority(rng.random_range(task.priority.0..=system.top_priority(task.cpu).0))
+            Priority(rng.random_range(
+                task.priority.unwrap_or_default().0..=system.top_priority(task.cpu).0,
+            ))
         });
         let analysis = analyze_table(&system, &table, Solver::Greedy);
         let results = || analysis.tasks.iter().zip(system.tasks());
-        let overruns = results().any(|(result, task)| result.bound() > Some(task.period));
+        let overruns = results().any(|(result, task)| result.bound() > task.activation.period());
         if overruns == wanted.contains(&Feature::LateDeadlines)
             && results().filter(|(result, _)| result.fails()).count() <= may_fail
         {
@@ -42,13 +45,13 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
 
 /// The product of the steps that each task and interrupt can be at, which a search's time follows.
 pub fn volume(system: &System) -> u64 {
-    let tasks = (0..system.tasks().len()).map(|id| system.execution(id));
-    let all = tasks.chain(system.interrupts().iter().map(|it| it.wcet));
+    let tasks = system.tasks().iter().map(Task::execution);
+    let all = tasks.chain(system.interrupts().iter().map(|interrupt| interrupt.wcet));
     all.map(|time| time.as_ns() / 1000 + 1).product()
 }
 
 /// Three or four tasks, each of which may have each of the `features`.
-pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
+pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Description {
     let some = |feature, rng: &mut ChaCha8Rng| features.contains(&feature) && rng.random_bool(0.5);
     let time = |range, rng: &mut ChaCha8Rng| Duration::from_us(rng.random_range(range));
     let layouts: [&[Cpu]; 7] = [
@@ -62,10 +65,10 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
     ];
     let cpus = *layouts.choose(rng).unwrap();
     let names = &["a", "b"][..rng.random_range(1..=2)];
-    let mut system = Specification::default();
+    let mut system = Description::default();
     for &name in names {
         let resource = Resource::new(name, time(1..=3, rng));
-        system.description.resources.push(resource);
+        system.resources.push(resource);
     }
     let mut priority = 4;
     for (id, &cpu) in cpus.iter().enumerate() {
@@ -93,9 +96,8 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
                 ..Request::new(&first.resource, 1)
             });
         }
-        let extras = system.extras_mut(id);
-        extras.background = id > 1 && !task.requests.is_empty() && some(Feature::Background, rng);
-        if !extras.background {
+        task.background = id > 1 && !task.requests.is_empty() && some(Feature::Background, rng);
+        if !task.background {
             task.priority = Some(Priority(priority));
             task.wcet = time(task.requests.is_empty().into()..=3, rng);
             task.period = time(4..=32, rng);
@@ -103,16 +105,17 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Specification {
                 task.deadline = Some(task.period + time(1..=24, rng));
             }
             if some(Feature::Jitter, rng) {
-                extras.jitter = time(1..=12, rng);
+                task.jitter = time(1..=12, rng);
             }
             if some(Feature::NonPreemptive, rng) {
-                extras.non_preemptive = match rng.random_bool(0.5) {
-                    true => NonPreemptive::WholeJob,
-                    false => NonPreemptive::Stretch(task.wcet.min(time(1..=3, rng))),
+                task.non_preemptive = if rng.random_bool(0.5) {
+                    NonPreemptive::WholeJob
+                } else {
+                    NonPreemptive::Stretch(task.wcet.min(time(1..=3, rng)))
                 };
             }
         }
-        system.description.tasks.push(task);
+        system.tasks.push(task);
     }
     for name in ["i", "j"] {
         if some(Feature::Interrupts, rng) {

@@ -1,7 +1,7 @@
 //! Makes sure that a run has shown something: that the releases, requests and execution which the
 //! file leads one to expect are all in its trace.
 
-use frap_analysis::{Instant, LockId, System, TaskId};
+use frap_model::{Instant, LockId, System, TaskId};
 
 use super::terms::{Terms, Workload};
 use crate::meter::{Job, Reading};
@@ -47,7 +47,11 @@ impl<'a> Evidence<'a> {
                     self.terms.workload == Workload::Synthetic && self.terms.tolerance.is_some();
                 let whole = match seen.last.replace((event.job, due)) {
                     Some((job, last)) => {
-                        event.job == job + 1 && (seen.sporadic || due - last <= task.period)
+                        let in_time = task
+                            .activation
+                            .period()
+                            .is_none_or(|period| due - last <= period);
+                        event.job == job + 1 && (seen.sporadic || in_time)
                     }
                     None => seen.sporadic || !punctual || due - Instant::ZERO <= task.offset,
                 };
@@ -84,9 +88,8 @@ impl<'a> Evidence<'a> {
 
     fn lack_of(&self, task: TaskId, job: &Job) -> Option<String> {
         let number = job.number;
-        let requests: u64 = self
-            .system
-            .sections(task)
+        let requests: u64 = self.system.tasks()[task]
+            .sections
             .iter()
             .map(|it| u64::from(it.count))
             .sum();
@@ -98,7 +101,7 @@ impl<'a> Evidence<'a> {
         }
         // A job stops each of its steps a little early, so as never to overrun.
         let (declared, early) = (
-            self.system.execution(task),
+            self.system.tasks()[task].execution(),
             self.terms.tolerance? * (made + 1),
         );
         ((executed + early) * 2 < declared).then(|| {
@@ -108,11 +111,11 @@ impl<'a> Evidence<'a> {
 
     /// Adds what the trace lacks to `findings`.
     pub fn finish(self, findings: &mut Findings) {
-        for (id, (task, seen)) in self.system.tasks().iter().zip(&self.tasks).enumerate() {
+        for (task, seen) in self.system.tasks().iter().zip(&self.tasks) {
             let name = &task.name;
             let gap = seen.gap.iter();
             (findings.doubts).extend(gap.map(|gap| format!("the trace of {name} {gap}")));
-            if !seen.released && !self.system.is_background(id) {
+            if !seen.released && !task.is_background() {
                 continue;
             }
             if seen.locks.is_empty() && !task.uses.is_empty() {

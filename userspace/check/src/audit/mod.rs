@@ -7,7 +7,7 @@ mod terms;
 
 pub use terms::{Slack, Terms, Workload};
 
-use frap_analysis::{Duration, Instant, System};
+use frap_model::{Duration, Instant, System};
 
 use crate::meter::{Meter, Reading};
 use crate::{

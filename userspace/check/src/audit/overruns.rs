@@ -1,6 +1,6 @@
 //! Holds each job to what the file declares about its task.
 
-use frap_analysis::{Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
+use frap_model::{Activation, Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
 
 use super::terms::Terms;
 use crate::meter::{Job, Reading};
@@ -87,10 +87,13 @@ impl<'a> Watch<'a> {
         let Some(last) = self.tasks[task].last_due.replace(due) else {
             return;
         };
-        let (period, gap) = (self.system.tasks()[task].period, due - last);
+        let Activation::Sporadic { period, jitter } = self.system.tasks()[task].activation else {
+            return;
+        };
+        let gap = due - last;
         // A job that is dated by its wake-up is dated late by up to its jitter and the tolerance.
-        let lateness = self.terms.tolerance.unwrap_or(period) + self.system.extras(task).jitter;
-        if gap + lateness < period && !self.system.is_background(task) {
+        let lateness = self.terms.tolerance.unwrap_or(period) + jitter;
+        if gap + lateness < period {
             let breach = Breach::of_time(OverrunKind::Period, None, period, gap, due);
             self.report(task, job, breach);
         }
@@ -120,7 +123,7 @@ impl<'a> Watch<'a> {
         let (system, slack) = (self.system, self.terms.slack);
         let watch = &mut self.tasks[task];
         let unused = watch.unused.get_or_insert_with(|| {
-            let mut sections = system.sections(task).to_vec();
+            let mut sections = system.tasks()[task].sections.to_vec();
             sections.sort_by_key(|section| section.length);
             sections
         });
@@ -154,10 +157,10 @@ impl<'a> Watch<'a> {
 
     /// This holds a thread's start-up to the file too, since a stretch delays other tasks' jobs.
     fn stretch(&mut self, task: TaskId, now: Instant, job: &Job, length: Duration) {
-        let declared = match self.system.extras(task).non_preemptive {
+        let declared = match self.system.tasks()[task].non_preemptive {
             NonPreemptive::WholeJob => return,
             NonPreemptive::Stretch(declared) => declared,
-            _ => Duration::ZERO,
+            NonPreemptive::Never => Duration::ZERO,
         };
         if (self.terms.slack).is_some_and(|slack| length > declared + slack.section) {
             let at = earlier(now, length - declared);
@@ -173,7 +176,7 @@ impl<'a> Watch<'a> {
         job: &Job,
         holding: Option<LockId>,
     ) {
-        let jitter = self.system.extras(task).jitter;
+        let jitter = self.system.tasks()[task].activation.jitter();
         let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
         let within_jitter = !jitter.is_zero() && sleep.end - job.due <= jitter + lateness;
         if holding.is_none() && (job.start_up || within_jitter) {
@@ -211,7 +214,7 @@ impl<'a> Watch<'a> {
         let too_long = self.terms.slack.is_some_and(|slack| {
             let kernel =
                 slack.job + slack.section * job.section_count() + slack.switch * job.switches;
-            job.computed > declared.wcet + kernel && !self.system.is_background(task)
+            job.computed > declared.wcet + kernel && !declared.is_background()
         });
         if job.start_up {
             // Others may have been delayed by it all the same.
@@ -246,13 +249,13 @@ impl<'a> Watch<'a> {
         let slack = self
             .terms
             .slack
-            .filter(|_| !self.system.is_background(task))?;
+            .filter(|_| !self.system.tasks()[task].is_background())?;
         let declared = &self.system.tasks()[task];
         let locking = slack.free_section() * job.section_count() + slack.lock_call * job.lock_calls;
         let kernel = slack.job + slack.section + locking + slack.switch * job.switches;
-        let excess = job.computed + job.held - self.system.execution(task) - kernel;
+        let excess = job.computed + job.held - declared.execution() - kernel;
         let at = Some(earlier(now, excess)).filter(|_| !excess.is_zero())?;
-        let in_sections = job.held - (self.system.execution(task) - declared.wcet);
+        let in_sections = job.held - (declared.execution() - declared.wcet);
         if job.computed - declared.wcet >= in_sections {
             return Some(Breach::of_time(
                 OverrunKind::Wcet,

@@ -1,10 +1,9 @@
 //! How strictly a real run is judged.
 
-use frap_analysis::{Duration, System};
+use frap_model::{Duration, System};
 
 /// What ran.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Workload {
     /// frap's own threads, whose every job does all that the file allows.
     Synthetic,
@@ -14,7 +13,6 @@ pub enum Workload {
 
 /// The kernel's own time that falls inside a job, and so is not held against the program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Slack {
     /// For each job.
     pub job: Duration,
@@ -30,7 +28,7 @@ impl Slack {
     /// What the bounds of `system` charge for these, with this allowance.
     pub fn charged(system: &System, allowance: Duration) -> Self {
         let costs = system.overheads().copied().unwrap_or_default();
-        let fast_path = system.extra_overheads().fast_path;
+        let fast_path = costs.fast_path;
         let call = costs.lock.max(costs.unlock) + costs.syscall;
         let (calls, lock_call) = match fast_path.is_zero() {
             true => (
@@ -41,7 +39,7 @@ impl Slack {
         };
         Self {
             lock_call,
-            job: allowance + costs.syscall + system.extra_overheads().complete + costs.release,
+            job: allowance + costs.syscall + costs.complete + costs.release,
             section: allowance + fast_path + calls,
             switch: costs.schedule + costs.context_switch + costs.cancel,
         }
@@ -77,7 +75,6 @@ impl Slack {
 
 /// How strictly a real run is judged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Terms {
     /// What ran.
     pub workload: Workload,

@@ -1,9 +1,10 @@
 //! What a trace does not show, and yet may keep a processor from reacting: interrupts,
 //! non-preemptive stretches, and the kernel's work in moving a holder.
 
-use frap_analysis::{Cpu, Duration, NonPreemptive, TaskId, mrsp, with_interrupts};
+use frap_analysis::{mrsp, with_interrupts};
+use frap_model::{Cpu, Duration, NonPreemptive, PreemptedWaiter, TaskId};
 
-use crate::{Claim, Preempted};
+use crate::Claim;
 
 pub(super) struct Delays {
     /// For each processor, the longest run of handlers.
@@ -17,18 +18,22 @@ pub(super) struct Delays {
 impl Delays {
     pub fn new(claim: &Claim) -> Self {
         let system = claim.system;
-        let moves = claim.preempted() == Preempted::Helped;
-        let moving = system.extra_overheads().migration * 2 * u64::from(moves);
+        let moves = claim.preempted_waiter() == PreemptedWaiter::Helped;
+        let moving = system
+            .overheads()
+            .map_or(Duration::ZERO, |costs| costs.migration)
+            * 2
+            * u64::from(moves);
         // The reaction itself must find an instant that no handler takes.
         let instant = Duration::from_ns(1);
         let until_reaction = |cpu, work| with_interrupts(system, cpu, work + instant) - instant;
         let by_interrupts: Vec<Duration> = (0..system.processors())
             .map(|cpu| until_reaction(cpu, moving))
             .collect();
-        let tasks = system.tasks().iter().enumerate();
-        let by_task = tasks.map(|(id, task)| match system.extras(id).non_preemptive {
+        let tasks = system.tasks().iter();
+        let by_task = tasks.map(|task| match task.non_preemptive {
             NonPreemptive::Stretch(stretch) => until_reaction(task.cpu, stretch),
-            _ => by_interrupts[task.cpu],
+            NonPreemptive::Never | NonPreemptive::WholeJob => by_interrupts[task.cpu],
         });
         Self {
             by_task: by_task.collect(),

@@ -1,6 +1,6 @@
 //! What an audit of a real run tells the checker not to hold against it.
 
-use frap_analysis::TaskId;
+use frap_model::TaskId;
 
 use super::Checker;
 use crate::Outcome;

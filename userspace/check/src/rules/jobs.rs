@@ -1,10 +1,10 @@
 //! The rules about jobs: response times, and blocking on arrival.
 
-use frap_analysis::{Cpu, Duration, Instant, TaskId};
+use frap_model::{Cpu, Duration, Instant, TaskId};
 
 use super::Checker;
-use crate::claim::Preempted;
 use crate::{Rule, WorstJob};
+use frap_model::PreemptedWaiter;
 
 #[derive(Clone)]
 pub(super) struct Job {
@@ -95,11 +95,8 @@ impl Checker<'_> {
     }
 
     fn deadline(&self, id: TaskId) -> Duration {
-        if self.judges_times {
-            self.task(id).deadline
-        } else {
-            Duration::MAX
-        }
+        let deadline = self.task(id).deadline.filter(|_| self.judges_times);
+        deadline.unwrap_or(Duration::MAX)
     }
 
     fn record(&mut self, id: TaskId, job: &Job, response: Duration, finished: bool) {
@@ -174,7 +171,7 @@ impl Checker<'_> {
         if before > tolerance || blockings[index].length <= tolerance {
             return;
         }
-        let once_for_each_task = self.claim.preempted() == Preempted::Boosted;
+        let once_for_each_task = self.claim.preempted_waiter() == PreemptedWaiter::Boosted;
         let earlier = blockings.iter().find(|seen| {
             seen.request != request
                 && seen.length > tolerance

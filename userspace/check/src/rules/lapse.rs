@@ -1,6 +1,6 @@
 //! A state that is wrong only if it lasts.
 
-use frap_analysis::{Duration, Instant, TaskId};
+use frap_model::{Duration, Instant, TaskId};
 
 /// Remembers since when a task has been wronged.
 #[derive(Clone, Copy, Default)]

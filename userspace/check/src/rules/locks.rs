@@ -1,10 +1,10 @@
 //! The rules about locks: who may request, wait, hold and be cancelled.
 
-use frap_analysis::{LockId, TaskId};
+use frap_model::{LockId, TaskId};
 
 use super::Checker;
 use crate::Rule;
-use crate::claim::Preempted;
+use frap_model::PreemptedWaiter;
 
 #[derive(Clone, Copy)]
 pub(super) struct Request {
@@ -41,10 +41,10 @@ impl Checker<'_> {
 
     fn rival_on_same_cpu(&self, id: TaskId, lock: LockId) -> Option<TaskId> {
         let system = self.claim.system;
-        let conflicts = |other: Request| match self.claim.preempted() {
-            Preempted::Cancelled => system.is_global(lock) && system.is_global(other.lock),
-            Preempted::Helped => system.is_global(lock) && other.lock == lock,
-            Preempted::Boosted => false,
+        let conflicts = |other: Request| match self.claim.preempted_waiter() {
+            PreemptedWaiter::Cancelled => system.is_global(lock) && system.is_global(other.lock),
+            PreemptedWaiter::Helped => system.is_global(lock) && other.lock == lock,
+            PreemptedWaiter::Boosted => false,
         };
         // A sleeping holder has had its own violation.
         (system.tasks_on(self.task(id).cpu).iter().copied()).find(|&other| {
@@ -63,7 +63,7 @@ impl Checker<'_> {
         self.tasks[id].cancelled = Some(request);
         self.outcome.cancellations += 1;
         self.outcome.tasks[id].cancellations += 1;
-        if self.claim.preempted() != Preempted::Cancelled {
+        if self.claim.preempted_waiter() != PreemptedWaiter::Cancelled {
             let message = format!("{} lost its place in the queue", self.name(id));
             self.violate(Rule::FifoOrder, message);
         }
@@ -95,7 +95,9 @@ impl Checker<'_> {
                 self.violate(Rule::FifoOrder, message);
             }
         }
-        if self.claim.preempted() == Preempted::Cancelled && self.tasks[id].running_on.is_none() {
+        if self.claim.preempted_waiter() == PreemptedWaiter::Cancelled
+            && self.tasks[id].running_on.is_none()
+        {
             let message = format!("{task} was given {name} while it was not running");
             self.violate(Rule::NoPreemptedHolder, message);
         }
@@ -129,11 +131,12 @@ impl Checker<'_> {
             return;
         }
         let (task, lock) = (self.name(id), self.lock_name(request.lock));
-        let preempted = self.claim.preempted();
-        if request.held && preempted != Preempted::Helped && !self.tasks[id].asleep {
+        let preempted = self.claim.preempted_waiter();
+        if request.held && preempted != PreemptedWaiter::Helped && !self.tasks[id].asleep {
             let message = format!("{task} was preempted holding {lock}");
             self.violate(Rule::NoPreemptedHolder, message);
-        } else if !request.held && preempted == Preempted::Cancelled && !self.tasks[id].asleep {
+        } else if !request.held && preempted == PreemptedWaiter::Cancelled && !self.tasks[id].asleep
+        {
             let message = format!("{task} was switched away but stayed in the queue of {lock}");
             self.violate(Rule::SpinnerCancelled, message);
         }
@@ -161,7 +164,7 @@ impl Checker<'_> {
         let holder = state.holders.first().copied();
         let kept_waiting = state.waiters.front().copied().filter(|_| holder.is_none());
         let neglected = holder.filter(|holder| {
-            self.claim.preempted() == Preempted::Helped
+            self.claim.preempted_waiter() == PreemptedWaiter::Helped
                 && !runs(holder)
                 && state.waiters.iter().any(runs)
         });

@@ -11,7 +11,7 @@ mod processors;
 
 use std::collections::VecDeque;
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
+use frap_model::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 
 use crate::{Claim, Event, EventKind, Outcome, Rule};
 use delays::Delays;
@@ -182,12 +182,12 @@ impl<'a> Checker<'a> {
     }
 
     fn is_whole_job(&self, id: TaskId) -> bool {
-        self.claim.system.extras(id).non_preemptive == NonPreemptive::WholeJob
+        self.claim.system.tasks()[id].non_preemptive == NonPreemptive::WholeJob
     }
 
     /// Whether the task runs without preemption while it holds the lock, MrsP apart.
     fn holds_non_preemptively(&self, id: TaskId, lock: LockId) -> bool {
-        self.claim.system.is_global(lock) || self.claim.system.is_background(id)
+        self.claim.system.is_global(lock) || self.claim.system.tasks()[id].is_background()
     }
 
     fn name(&self, id: TaskId) -> &'a str {

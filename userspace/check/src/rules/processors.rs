@@ -1,10 +1,11 @@
 //! The rules about processors: who may run where.
 
-use frap_analysis::{Cpu, Instant, Priority, TaskId, mrsp};
+use frap_analysis::mrsp;
+use frap_model::{Cpu, Instant, Priority, TaskId};
 
 use super::{Checker, Lapse, Request};
 use crate::Rule;
-use crate::claim::Preempted;
+use frap_model::PreemptedWaiter;
 
 #[derive(Clone, Default)]
 pub(super) struct Processor {
@@ -40,7 +41,7 @@ impl Checker<'_> {
         let holds_global =
             |request: Request| request.held && self.claim.system.is_global(request.lock);
         self.tasks[id].request.is_some_and(holds_global)
-            && self.claim.preempted() == Preempted::Helped
+            && self.claim.preempted_waiter() == PreemptedWaiter::Helped
     }
 
     pub(super) fn switch_to(&mut self, id: TaskId, cpu: Cpu) {
@@ -105,16 +106,16 @@ impl Checker<'_> {
 
     fn urgency(&self, id: TaskId, request: Option<Request>, cpu: Cpu) -> Urgency {
         let (system, task) = (self.claim.system, self.task(id));
-        if system.is_background(id) {
+        let Some(base) = task.priority else {
             return match request.is_some_and(|request| request.held) {
                 true => Urgency::NonPreemptive,
                 false => Urgency::Background,
             };
-        }
-        let Some(Request { lock, held, .. }) = request else {
-            return Urgency::At(task.priority, Tie::Base);
         };
-        let helped = self.claim.preempted() == Preempted::Helped;
+        let Some(Request { lock, held, .. }) = request else {
+            return Urgency::At(base, Tie::Base);
+        };
+        let helped = self.claim.preempted_waiter() == PreemptedWaiter::Helped;
         let priority = if helped || !system.is_global(lock) {
             system.ceiling(lock, cpu)
         } else if held {
@@ -127,7 +128,7 @@ impl Checker<'_> {
         } else {
             Tie::Guest
         };
-        Urgency::At(priority.unwrap_or(task.priority), tie)
+        Urgency::At(priority.unwrap_or(base), tie)
     }
 
     /// The ready task that `cpu` wrongly keeps waiting, if there is one.

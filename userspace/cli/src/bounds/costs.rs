@@ -1,6 +1,7 @@
 //! Which of the kernel's costs a verdict includes.
 
-use frap_analysis::{Duration, Protocol, System, mrsp};
+use frap_analysis::mrsp;
+use frap_model::{Duration, Overheads, PreemptedWaiter, Protocol, System};
 use serde::Serialize;
 
 use crate::units;
@@ -20,13 +21,10 @@ pub struct KernelCosts {
 
 impl KernelCosts {
     pub fn new(system: &System, protocol: Protocol, allowance: Duration) -> Self {
-        let stated = system.overheads().into_iter().flat_map(|table| {
-            let extra = system.extra_overheads().entries();
-            table.entries().into_iter().chain(extra)
-        });
+        let stated = system.overheads().into_iter().flat_map(Overheads::entries);
         let costs = stated.filter(|&(key, time)| !time.is_zero() && key != "tick_period");
         let shares = (0..system.locks().len()).any(|lock| system.is_global(lock));
-        let migrates = protocol == Protocol::Mrsp && shares;
+        let migrates = protocol.properties().preempted_waiter == PreemptedWaiter::Helped && shares;
         let keys = costs.map(|(key, _)| key);
         let overheads = Vec::from_iter(keys.filter(|&key| migrates || key != "migration"));
         Self {

@@ -1,6 +1,7 @@
 //! An analysis as JSON.
 
-use frap_analysis::{Duration, Outcome, TaskId};
+use frap_analysis::Schedulability;
+use frap_model::{Duration, TaskId};
 use serde::Serialize;
 
 use super::{Bounds, KernelCosts, size};
@@ -98,7 +99,7 @@ impl<'a> Bounds<'a> {
         Json {
             schedulable: self.schedulable(),
             doubts: self.omissions(),
-            protocol: self.analysis.protocol.name(),
+            protocol: self.analysis.protocol.into(),
             priority_order: (self.order != Default::default()).then(|| self.order.to_string()),
             kernel_costs: self.costs(),
             coarse: self.analysis.is_coarse(),
@@ -110,7 +111,7 @@ impl<'a> Bounds<'a> {
 
     fn task_json(&self, id: TaskId, explained: bool) -> TaskJson<'a> {
         let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
-        let real_time = !self.system.is_background(id);
+        let real_time = !task.is_background();
         let locks = self
             .analysis
             .table
@@ -124,14 +125,14 @@ impl<'a> Bounds<'a> {
         TaskJson {
             name: &task.name,
             cpu: task.cpu,
-            priority: real_time.then(|| self.shown(id, task.priority).0),
-            outcome: match result.outcome {
+            priority: task.priority.map(|base| self.shown(id, base).0),
+            outcome: match result.schedulability {
                 _ if !real_time => "background",
-                Outcome::Meets => "meets",
-                Outcome::Misses => "misses",
-                Outcome::GaveUp => "gave_up",
+                Schedulability::Meets => "meets",
+                Schedulability::Misses => "misses",
+                Schedulability::GaveUp => "gave_up",
             },
-            deadline_ns: real_time.then_some(task.deadline.as_ns()),
+            deadline_ns: task.deadline.map(Duration::as_ns),
             response_time_ns: result.bound().map(Duration::as_ns),
             execution_ns: result.terms.execution.as_ns(),
             spin_delay_ns: result.terms.spin_delay.as_ns(),

@@ -8,8 +8,9 @@ mod text;
 
 use std::cell::OnceCell;
 
-use frap_analysis::{Analysis, Duration, Explainer, Priority, System, TaskId};
-use frap_files::PriorityOrder;
+use frap_analysis::{Analysis, Explainer};
+use frap_formats::PriorityOrder;
+use frap_model::{Duration, Priority, System, TaskId};
 
 pub use self::costs::KernelCosts;
 pub use self::json::Json;
@@ -19,7 +20,9 @@ pub use self::scaling::Factors;
 /// A system's tasks and requests together, which the time for most work on it follows.
 pub fn size(system: &System) -> usize {
     let tasks = 0..system.tasks().len();
-    tasks.map(|task| 1 + system.sections(task).len()).sum()
+    tasks
+        .map(|task| 1 + system.tasks()[task].sections.len())
+        .sum()
 }
 
 /// An analysed system, with an explanation for the tasks that need one.
@@ -57,7 +60,7 @@ impl<'a> Bounds<'a> {
 
     /// Why the system is only a part of its program.
     fn omissions(&self) -> Vec<String> {
-        self.system.specification().posix.omissions()
+        self.system.description().posix.omissions()
     }
 
     /// Whether every task meets its deadline, and those are all that the program needs a bound for.

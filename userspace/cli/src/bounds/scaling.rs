@@ -1,6 +1,7 @@
 //! The scaling factors of an analysis, for people and for programs.
 
-use frap_analysis::{Factor, Scaling};
+use frap_analysis::Scaling;
+use frap_model::Factor;
 use indicatif::ProgressBar;
 use serde::{Serialize, Serializer};
 

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use frap_analysis::{Duration, Outcome, TaskId, TaskResult};
+use frap_analysis::{Schedulability, TaskResult};
+use frap_model::{Duration, TaskId};
 use frap_report::Reasons;
 
 use super::Bounds;
@@ -100,19 +101,19 @@ impl Bounds<'_> {
         for id in self.tasks_in_order() {
             let (task, result) = (&self.system.tasks()[id], &self.analysis.tasks[id]);
             let mut row = vec![task.name.clone(), task.cpu.to_string()];
-            if self.system.is_background(id) {
+            let (Some(priority), Some(deadline)) = (task.priority, task.deadline) else {
                 row.extend(vec!["-".to_owned(); parts.len() + 3]);
                 table.row(row.into_iter().chain(["background".to_owned()]));
                 continue;
-            }
-            row.push(self.shown(id, task.priority).to_string());
+            };
+            row.push(self.shown(id, priority).to_string());
             row.extend(parts.iter().map(|part| units::time(part.2(result))));
             row.push(result.bound().map_or("none".to_owned(), units::time));
-            row.push(units::time(task.deadline));
-            row.push(match result.outcome {
-                Outcome::Meets => terminal::good("ok"),
-                Outcome::Misses => terminal::bad("may miss"),
-                Outcome::GaveUp => terminal::bad("gave up"),
+            row.push(units::time(deadline));
+            row.push(match result.schedulability {
+                Schedulability::Meets => terminal::good("ok"),
+                Schedulability::Misses => terminal::bad("may miss"),
+                Schedulability::GaveUp => terminal::bad("gave up"),
             });
             table.row(row);
         }
@@ -123,7 +124,7 @@ impl Bounds<'_> {
     /// A row for each priority at which a task spins. Nobody waits for a local lock.
     fn spin_table(&self) -> Option<String> {
         let mut rows = Vec::new();
-        for id in (self.tasks_in_order()).filter(|&id| !self.system.is_background(id)) {
+        for id in (self.tasks_in_order()).filter(|&id| !self.system.tasks()[id].is_background()) {
             let mut levels: BTreeMap<_, Vec<&str>> = BTreeMap::new();
             for &(lock, spin) in self.analysis.table.row(id) {
                 if self.system.is_global(lock) {

@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 
-use frap_analysis::{Analysis, Scaling, Solver, System, TaskId, analyze_within};
-use frap_files::Reading;
+use frap_analysis::{Analysis, Scaling, Solver, analyze};
+use frap_formats::Reading;
+use frap_model::{System, TaskId};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result, miette};
 use serde::Serialize;
+use strum::VariantArray;
 
 use crate::args::{AnyProtocol, choice};
 use crate::batch::Answer;
@@ -39,7 +41,7 @@ pub struct Args {
     chosen: AnyProtocol,
 
     /// How blocking is maximised; both give the same bounds
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Solver>(Solver::NAMES))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Solver>(Solver::VARIANTS))]
     solver: Solver,
 
     /// Say what costs this task the most, as is done for failing tasks; may be repeated
@@ -101,7 +103,7 @@ impl Args {
     }
 
     fn analyze(&self, system: &System) -> Analysis {
-        analyze_within(
+        analyze(
             system,
             self.chosen.protocol,
             self.solver,

@@ -1,6 +1,6 @@
 //! `frap doctor`: what on this machine would delay real-time tasks, and the cure for each.
 
-use frap_analysis::Protocol;
+use frap_model::Protocol;
 use frap_rig::doctor::{Check, Machine, Severity};
 use miette::Result;
 use serde::Serialize;

@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use frap_analysis::{Duration, Generator};
-use frap_files::{Format, TimeUnit};
+use frap_analysis::Generator;
+use frap_formats::{Format, TimeUnit};
+use frap_model::Duration;
 use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::positive_time;
@@ -123,8 +124,8 @@ impl Args {
             let system = system.wrap_err("cannot draw a system with these parameters")?;
             let (system, unit) = (system.description(), Some(TimeUnit::Microseconds));
             Ok(match format {
-                Format::Toml => frap_files::to_toml(system, unit).trim_end().to_owned(),
-                _ => frap_files::to_json(system, unit),
+                Format::Toml => frap_formats::to_toml(system, unit).trim_end().to_owned(),
+                _ => frap_formats::to_json(system, unit),
             })
         };
         let stopped =

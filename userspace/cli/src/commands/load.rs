@@ -4,8 +4,9 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use clap::ArgGroup;
-use frap_analysis::{Analysis, PosixNames, Protocol, Solver, System, analyze, analyze_table};
-use frap_files::PriorityOrder;
+use frap_analysis::{Analysis, Budget, Solver, analyze, analyze_table};
+use frap_formats::PriorityOrder;
+use frap_model::{PosixNames, PreemptedWaiter, Protocol, System};
 use frap_rig::posix::{Preload, language_of};
 use frap_rig::{Layout, Setup};
 use frap_uapi::bindings::{FRAP_ENTRY_LOCAL, FRAP_HYBRID, FRAP_MRSP, frap_table_entry};
@@ -125,7 +126,7 @@ pub fn run(args: Args) -> Result<Status> {
     }
     // The locks of the global table are all taken in the kernel.
     let system = system.without_fast_path().into_diagnostic()?;
-    let analysis = analyze(&system, protocol, Solver::default());
+    let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
     let layout = Layout::new(&system, &analysis.table).map_err(kernel_error)?;
     layout.load_under(protocol).map_err(kernel_error)?;
     Layout::raise_limits(&system, analysis.longest_busy_period()).map_err(kernel_error)?;
@@ -158,8 +159,8 @@ impl Args {
         order: PriorityOrder,
         mut program: Command,
     ) -> Result<Status> {
-        let mut specification = self.with_costs(system)?.specification().clone();
-        let posix = &mut specification.posix;
+        let mut description = self.with_costs(system)?.description().clone();
+        let posix = &mut description.posix;
         ensure!(
             self.program.posix || self.force || *posix == PosixNames::default(),
             help = "add --posix; if the program now calls frap itself, remove that table",
@@ -168,9 +169,9 @@ impl Args {
         if self.program.posix {
             posix.language = language_of(program.get_program()).or(posix.language.take());
         }
-        let system = System::from_specification(specification).into_diagnostic()?;
+        let system = System::new(description).into_diagnostic()?;
         let protocol = self.protocol.protocol;
-        let analysis = analyze(&system, protocol, Solver::default());
+        let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
         let bounds = Bounds::new(&system, &analysis, &[]).in_order(order);
         if !bounds.schedulable() && !self.force {
             self.announce(
@@ -247,8 +248,8 @@ impl Args {
 
 /// Whether a schedulable system would fail if its program took every lock in the kernel.
 fn needs_fast_path(system: &System, analysis: &Analysis) -> Result<bool> {
-    // The bounds of these two charge the kernel for every lock in any case.
-    if [Protocol::Mrsp, Protocol::Hybrid].contains(&analysis.protocol) {
+    // Where waiters keep their places, the bounds charge the kernel for every lock in any case.
+    if analysis.protocol.properties().preempted_waiter != PreemptedWaiter::Cancelled {
         return Ok(false);
     }
     let by_number = system.without_fast_path().into_diagnostic()?;
@@ -295,8 +296,8 @@ impl Loaded {
         let (discipline, table) = table::read().map_err(kernel_error)?.unzip();
         Ok(Self {
             table_protocol: match discipline {
-                Some(FRAP_MRSP) => Some(Protocol::Mrsp.name()),
-                Some(FRAP_HYBRID) => Some(Protocol::Hybrid.name()),
+                Some(FRAP_MRSP) => Some(Protocol::Mrsp.into()),
+                Some(FRAP_HYBRID) => Some(Protocol::Hybrid.into()),
                 _ => None,
             },
             table: table.map(|entries| entries.into_iter().map(entry).collect()),

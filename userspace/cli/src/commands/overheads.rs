@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::{ValueHint, value_parser};
-use frap_analysis::{Duration, Overheads};
+use frap_model::Duration;
 use frap_rig::feather;
 use frap_rig::overheads::{
     Calibration, Calls, Direct, Measurement, Pairs, Samples, Unit, all_processors, protocol_costs,
@@ -85,17 +85,14 @@ pub fn run(args: Args) -> Result<Status> {
         (true, true) => args.measure_in_guest()?,
         (true, false) => args.measure_here()?,
     };
-    let (measurement, (table, extra, missing)) = (&calibration.kernel, calibration.table());
+    let (measurement, (table, missing)) = (&calibration.kernel, calibration.table());
     let emulated = args.files.is_empty() && args.guest.clock().is_some();
     if args.json {
-        // These keys have none for a completion, so `release` holds it.
-        let release = table.release + extra.complete;
-        let in_ns = Overheads { release, ..table }.entries();
-        let in_ns = in_ns.into_iter().chain([("migration", extra.migration)]);
-        let in_ns = in_ns.map(|(key, time)| (key, time.as_ns()));
         terminal::print_json(&Json {
             calibration: &calibration,
-            overheads_ns: missing.is_empty().then(|| in_ns.collect()),
+            overheads_ns: missing
+                .is_empty()
+                .then(|| crate::calibration::in_ns(&table)),
             emulated,
         })?;
     } else {
@@ -107,7 +104,7 @@ pub fn run(args: Args) -> Result<Status> {
         paragraphs.extend(emulated.then(|| "These figures are from emulation.".to_owned()));
         if missing.is_empty() {
             paragraphs.push(
-                frap_files::overhead_table_to_toml(&table, &extra)
+                frap_formats::overheads_to_toml(&table)
                     .trim_end()
                     .to_owned(),
             );
@@ -122,7 +119,7 @@ pub fn run(args: Args) -> Result<Status> {
             path.display(),
             missing.join(", ")
         );
-        frap_files::write_overhead_table(path, &table, &extra)?;
+        frap_formats::write_overheads(path, &table)?;
     }
     Ok(Status::PASSED)
 }

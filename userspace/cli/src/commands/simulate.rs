@@ -1,8 +1,9 @@
 //! `frap simulate`: simulated schedules beside the bounds.
 
 use clap::{ValueEnum, value_parser};
-use frap_analysis::{Analysis, Duration, Solver, System, analyze};
+use frap_analysis::{Analysis, Budget, Solver, analyze};
 use frap_check::{Judgement, Outcome, Verdict};
+use frap_model::{Duration, System};
 use frap_report::Run;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 use miette::{IntoDiagnostic, Result, WrapErr};
@@ -115,7 +116,7 @@ pub fn run(args: Args) -> Result<Status> {
 
 fn judge(system: &System, outcome: Outcome) -> Judgement {
     let mut judgement = Judgement::from(outcome);
-    let omissions = system.specification().posix.omissions();
+    let omissions = system.description().posix.omissions();
     judgement.findings.doubts.splice(..0, omissions);
     judgement
 }
@@ -135,7 +136,12 @@ impl Args {
             seed: self.seed,
             max_events: self.max_events as usize,
         };
-        let analysis = analyze(system, self.chosen.protocol, Solver::default());
+        let analysis = analyze(
+            system,
+            self.chosen.protocol,
+            Solver::default(),
+            Budget::UNLIMITED,
+        );
         let simulation = simulate(&Claim::new(system, &analysis), &scenario);
         Ok((
             analysis,

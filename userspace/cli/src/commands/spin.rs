@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::value_parser;
 use frap_client::litmus::{Budget, Lock, LockType, Params, RealTime};
-use frap_files::TimeUnit;
+use frap_formats::TimeUnit;
 use frap_rig::Burner;
 use frap_uapi::{clock, ioctl};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
@@ -139,7 +139,7 @@ fn share(text: &str) -> Result<f64, String> {
 }
 
 fn shown(time: Duration) -> String {
-    units::time(frap_analysis::Duration::from_ns(clock::nanoseconds(time)))
+    units::time(frap_model::Duration::from_ns(clock::nanoseconds(time)))
 }
 
 pub fn run(args: Args) -> Result<Status> {

@@ -70,7 +70,7 @@ struct Guest {
     memory: u32,
     /// Stop the guest after this long on the host's clock
     #[arg(long, value_name = "TIME", default_value = "600s", value_parser = args::positive_time)]
-    time_limit: frap_analysis::Duration,
+    time_limit: frap_model::Duration,
     /// Print the kernel's log to standard error at the end
     #[arg(long)]
     kernel_log: bool,

@@ -2,8 +2,9 @@
 
 use std::fs::File;
 
-use frap_analysis::Protocol;
+use frap_model::Protocol;
 use serde_json::{Value, json};
+use strum::VariantArray;
 
 use crate::{Folder, MS, Ran, column, task};
 
@@ -52,14 +53,14 @@ fn only_frap_uses_the_files_spin_priorities() {
         .read("paper-example.toml")
         .replace("spin_priority = 3", "spin_priority = 2");
     let folder = folder.with("other.toml", other);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::VARIANTS {
         let [first, second] = ["paper-example", "other"].map(|name| {
             let output = folder
                 .command(&format!("analyze {name}.toml --json --protocol {protocol}"))
                 .output();
             serde_json::from_slice::<Value>(&output.unwrap().stdout).unwrap()
         });
-        assert_eq!(first["protocol"], protocol.name());
+        assert_eq!(first["protocol"], protocol.to_string());
         assert_eq!(first == second, protocol != Protocol::Frap, "{protocol}");
     }
 }

@@ -192,6 +192,17 @@ fn an_allowance_guides_the_choice_but_is_not_written() {
 }
 
 #[test]
+fn an_allowance_is_not_written_into_a_non_preemptive_stretch() {
+    let text = "time_unit = 'ms'\n\
+                tasks = [{ name = 'a', wcet = 5, period = 100, non_preemptive = 2 }]";
+    let folder = Folder::new().with("s.toml", text);
+    let result = folder
+        .frap("assign s.toml --allowance 1ms --json", 0)
+        .json();
+    assert_eq!(result["system"]["tasks"][0]["non_preemptive"], 2);
+}
+
+#[test]
 fn placement_gives_its_best_so_far_at_its_time_limit() {
     let folder = Folder::new();
     let stopped = folder.frap("assign waters2019.toml --place --time-limit 1ns --json", 1);

@@ -2,8 +2,9 @@
 
 use std::fs;
 
-use frap_analysis::{Duration, Protocol, Solver, analyze};
-use frap_files::{ReadOptions, Source};
+use frap_analysis::{Budget, Solver, analyze};
+use frap_formats::{ReadOptions, Source};
+use frap_model::{Duration, Protocol};
 
 use crate::{Folder, repository, task};
 
@@ -25,7 +26,15 @@ fn flexible_spinning_needs_frap() {
         Duration::from_us(200),
     );
     let padded = system.with_allowance(allowance, allowance).unwrap();
-    assert!(analyze(&padded, Protocol::Frap, Solver::default()).schedulable());
+    assert!(
+        analyze(
+            &padded,
+            Protocol::Frap,
+            Solver::default(),
+            Budget::UNLIMITED
+        )
+        .schedulable()
+    );
 }
 
 #[test]

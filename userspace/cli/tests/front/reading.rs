@@ -30,7 +30,7 @@ fn assert_says(text: &str, words: &str) {
 }
 
 fn test_data(name: &str) -> Vec<u8> {
-    fs::read(repository().join("userspace/files/tests/data").join(name)).unwrap()
+    fs::read(repository().join("userspace/formats/tests/data").join(name)).unwrap()
 }
 
 const ONE_IS_FIRST: &str =

@@ -1,9 +1,8 @@
 //! Random systems against their bounds.
 
 use crate::support::*;
-use frap_analysis::{
-    Duration, Generator, Protocol, Solver, System, TaskDescription, is_schedulable,
-};
+use frap_analysis::{Budget, Generator, Solver, is_schedulable};
+use frap_model::{Duration, Protocol, System, TaskDescription};
 use frap_sim::{Claim, Releases, Scenario};
 
 /// How often a simulation has what `protocol` does about a preemption: under MrsP a migration, and
@@ -18,7 +17,7 @@ fn simulated_mishaps(system: &System, protocol: Protocol, duration: Duration) ->
         duration: Some(duration),
         ..Scenario::default()
     };
-    let analysis = frap_analysis::analyze(system, protocol, Solver::default());
+    let analysis = frap_analysis::analyze(system, protocol, Solver::default(), Budget::UNLIMITED);
     let simulation = frap_sim::simulate(&Claim::new(system, &analysis), &scenario);
     let outcome = simulation.unwrap().outcome;
     outcome.cancellations + outcome.migrations
@@ -31,8 +30,12 @@ fn suits(
     (protocol, mishaps): (Protocol, u64),
     duration: Duration,
 ) -> bool {
-    is_schedulable(&charged(system), protocol, Solver::default())
-        && (mishaps == 0 || simulated_mishaps(system, protocol, duration) >= mishaps)
+    is_schedulable(
+        &charged(system),
+        protocol,
+        Solver::default(),
+        Budget::UNLIMITED,
+    ) && (mishaps == 0 || simulated_mishaps(system, protocol, duration) >= mishaps)
 }
 
 /// Random systems on 2 to 4 CPUs.
@@ -55,7 +58,7 @@ fn run_random_systems(
             .find(|system| suits(system, charged, (protocol, mishaps), duration))
             .expect("enough systems suit the overheads");
         let file = format!("random-{index}.json");
-        folder.write(&file, frap_files::to_json(system.description(), None));
+        folder.write(&file, frap_formats::to_json(system.description(), None));
         script += &format!(
             "frap run {file} --protocol {protocol} --duration {duration} --json {options} || echo {file}\n"
         );
@@ -222,11 +225,8 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         sharing: 0.9,
         ..Generator::millisecond(cpus)
     };
-    let table = frap_files::read_overhead_table(&folder.0.path().join("overheads.toml")).unwrap();
-    let charged = |system: &System| {
-        let system = system.with_overheads(Some(table.overheads)).unwrap();
-        system.with_extra_overheads(table.extra).unwrap()
-    };
+    let table = frap_formats::read_overheads(&folder.0.path().join("overheads.toml")).unwrap();
+    let charged = |system: &System| system.with_overheads(Some(table.overheads)).unwrap();
     let costs = (
         &charged as &dyn Fn(&System) -> System,
         "--overheads overheads.toml",

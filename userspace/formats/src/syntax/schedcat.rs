@@ -5,8 +5,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use frap_analysis::Duration;
-use frap_analysis::limits::MAX_NESTING;
+use frap_model::Duration;
+use frap_model::limits::MAX_NESTING;
 use roxmltree::Node as Element;
 
 use super::xml;

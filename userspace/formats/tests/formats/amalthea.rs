@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use frap_analysis::{Duration, NonPreemptive, System};
-use frap_files::{OpenOptions, ReadOptions, Source};
+use frap_formats::{OpenOptions, ReadOptions, Source};
+use frap_model::{Duration, NonPreemptive, System};
 
 use crate::{assert_refused, assert_says, assigned, changed, notes, read, refusal, try_open};
 
@@ -57,7 +57,7 @@ fn holding(semaphore: &str, items: &str) -> String {
 
 /// The count and the nanoseconds of each kind of section of a task.
 fn sections(system: &System, task: usize) -> Vec<(u32, u64)> {
-    let sections = system.sections(task).iter();
+    let sections = system.tasks()[task].sections.iter();
     sections.map(|it| (it.count, it.length.as_ns())).collect()
 }
 
@@ -186,7 +186,7 @@ fn the_worst_of_the_branches_covers_each() {
 
 #[test]
 fn what_cannot_be_preempted_becomes_a_stretch() {
-    let stretch = |model: String| read("m.amxmi", model).extras(1).non_preemptive;
+    let stretch = |model: String| read("m.amxmi", model).tasks()[1].non_preemptive;
     let us = |us| NonPreemptive::Stretch(Duration::from_us(us));
     assert_eq!(
         stretch(changed(MODEL, "cooperative", "preemptive")),
@@ -226,7 +226,7 @@ fn jitter_and_fine_times_are_taken_on_the_safe_side() {
     let system = read("m.amxmi", &*model);
     assert_eq!(
         (
-            system.extras(0).jitter.as_ns(),
+            system.tasks()[0].activation.jitter().as_ns(),
             system.tasks()[0].wcet.as_ns()
         ),
         (1_000_002, 333_334)
@@ -240,8 +240,10 @@ fn jitter_and_fine_times_are_taken_on_the_safe_side() {
 
 #[test]
 fn shared_labels_become_one_lock_for_each_set_of_users() {
-    let mut options = OpenOptions::default();
-    options.label_locks = Some(10);
+    let options = OpenOptions {
+        label_locks: Some(10),
+        ..OpenOptions::default()
+    };
     let (system, notes) = try_open("m.amxmi", MODEL, &options).unwrap();
     let names: Vec<&str> = system.locks().iter().map(|lock| &*lock.name).collect();
     assert_eq!(names, ["Flash", "Map_and_1_more"]);
@@ -287,8 +289,10 @@ fn what_does_not_fit_is_listed_by_task_and_left_out_only_on_request() {
     let item = |kind: &str| with(&format!("<items xsi:type=\"am:{kind}\"/>"));
     let crossed = access("Bus", "request") + &holding("Flash", &access("Bus", "release"));
     let recursive = r#"<runnables name="Store"><activityGraph><items xsi:type="am:RunnableCall" runnable="Store?type=Runnable"/>"#;
-    let mut skipping = OpenOptions::default();
-    skipping.skip_unfit = true;
+    let skipping = OpenOptions {
+        skip_unfit: true,
+        ..OpenOptions::default()
+    };
     for (model, cause) in [
         (item("WaitEvent"), "waits for an event"),
         (item("WhileLoop"), "has a loop"),

@@ -1,8 +1,8 @@
 //! Files as people save them give the same system as clean ones.
 
 use encoding_rs::WINDOWS_1252;
-use frap_analysis::Duration;
-use frap_files::{Format, ReadOptions, Source, to_json};
+use frap_formats::{Format, ReadOptions, Source, to_json};
+use frap_model::Duration;
 
 use crate::{CSV, TOML, assert_refused, changed, read, refusal};
 
@@ -26,13 +26,16 @@ fn the_sample_holds_what_it_says() {
     let [first, second] = system.tasks() else {
         panic!("two tasks")
     };
-    assert_eq!((&*first.name, first.cpu, first.priority.0), ("Größe", 0, 2));
     assert_eq!(
-        (first.execution(), first.deadline),
+        (&*first.name, first.cpu, first.priority.unwrap().0),
+        ("Größe", 0, 2)
+    );
+    assert_eq!(
+        (first.execution(), first.deadline.unwrap()),
         (Duration::from_us(1540), Duration::from_ms(8))
     );
     assert_eq!(
-        (second.execution(), second.deadline),
+        (second.execution(), second.deadline.unwrap()),
         (Duration::from_us(1770), Duration::from_ms(1200))
     );
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use frap_analysis::{Duration, Interrupt, NonPreemptive, SpinTable};
-use frap_files::{ReadOptions, Source, TimeUnit, specification_to_json, specification_to_toml};
+use frap_formats::{ReadOptions, Source, TimeUnit, to_json, to_toml};
+use frap_model::{Duration, Interrupt, NonPreemptive, SpinTable};
 
 use crate::{assert_refused, assert_says, assigned, changed, notes, read};
 
@@ -31,18 +31,18 @@ logger,0,,,,,,yes,1
 #[test]
 fn each_key_reaches_the_model() {
     let (system, us) = (read("s.toml", TASKS.to_owned() + REST), Duration::from_us);
-    assert_eq!(system.extras(0).jitter, us(2000));
+    assert_eq!(system.tasks()[0].activation.jitter(), us(2000));
     assert_eq!(
-        system.extras(1).non_preemptive,
+        system.tasks()[1].non_preemptive,
         NonPreemptive::Stretch(us(500))
     );
-    assert_eq!(system.extras(2).non_preemptive, NonPreemptive::WholeJob);
-    assert!(system.is_background(3) && !system.is_background(2));
+    assert_eq!(system.tasks()[2].non_preemptive, NonPreemptive::WholeJob);
+    assert!(system.tasks()[3].is_background() && !system.tasks()[2].is_background());
     assert_eq!(
         system.interrupts(),
         [Interrupt::new("net", 2, us(20), us(500))]
     );
-    assert_eq!(system.extra_overheads().complete, us(2));
+    assert_eq!(system.overheads().unwrap().complete, us(2));
     assert_eq!(read("s.csv", TABLE), read("s.toml", TASKS));
 }
 
@@ -50,22 +50,16 @@ fn each_key_reaches_the_model() {
 fn a_whole_system_reads_back_the_same() {
     let system = read("s.toml", TASKS.to_owned() + REST);
     for unit in [None, Some(TimeUnit::Microseconds)] {
-        let specification = system.specification();
-        assert_eq!(
-            read("s.toml", specification_to_toml(specification, unit)),
-            system
-        );
-        assert_eq!(
-            read("s.json", specification_to_json(specification, unit)),
-            system
-        );
+        let description = system.description();
+        assert_eq!(read("s.toml", to_toml(description, unit)), system);
+        assert_eq!(read("s.json", to_json(description, unit)), system);
     }
 }
 
 #[test]
 fn neither_an_assignment_nor_a_measurement_drops_a_key() {
     let whole = TASKS.to_owned() + REST;
-    let json = specification_to_json(read("s.toml", &*whole).specification(), None);
+    let json = to_json(read("s.toml", &*whole).description(), None);
     for (name, text) in [
         ("s.toml", &*whole),
         ("s.json", &json),
@@ -74,17 +68,17 @@ fn neither_an_assignment_nor_a_measurement_drops_a_key() {
     ] {
         let source = Source::from_bytes(name, text).unwrap();
         let file = source.system(&ReadOptions::default()).unwrap();
-        let mut measured = file.system.specification().clone();
-        measured.description.tasks[0].wcet = Duration::from_us(1200);
+        let mut measured = file.system.description().clone();
+        measured.tasks[0].wcet = Duration::from_us(1200);
         for output in [name, "out.toml", "out.json", "out.jsonl"] {
-            let mut wanted = file.system.specify(&SpinTable::msrp(&file.system));
+            let mut wanted = file.system.describe(&SpinTable::msrp(&file.system));
             let back = read(output, assigned(&source, output));
-            wanted.description.processors = back.description().processors;
-            assert_eq!(back.specification(), &wanted, "{name} to {output}");
+            wanted.processors = back.description().processors;
+            assert_eq!(back.description(), &wanted, "{name} to {output}");
 
             let format = source.output_format(Path::new(output)).unwrap();
             let written = source.rewrite_measured(&file, &measured, format);
-            assert_eq!(read(output, written.unwrap()).specification(), &measured);
+            assert_eq!(read(output, written.unwrap()).description(), &measured);
         }
     }
 }
@@ -126,7 +120,7 @@ fn a_table_may_mark_non_preemptive_tasks_in_other_ways() {
         table("preemptible", "0", ""),
     ] {
         let system = read("s.csv", &*text);
-        let marks = [0, 1].map(|task| system.extras(task).non_preemptive);
+        let marks = [0, 1].map(|task| system.tasks()[task].non_preemptive);
         assert_eq!(
             marks,
             [NonPreemptive::WholeJob, NonPreemptive::Never],
@@ -134,8 +128,6 @@ fn a_table_may_mark_non_preemptive_tasks_in_other_ways() {
         );
     }
     assert_says(&notes("s.csv", table("NP", "1", "0")), "whole job");
-    let stretch = read("s.csv", table("NP", "1", "2"))
-        .extras(0)
-        .non_preemptive;
+    let stretch = read("s.csv", table("NP", "1", "2")).tasks()[0].non_preemptive;
     assert_eq!(stretch, NonPreemptive::Stretch(Duration::from_ms(1)));
 }

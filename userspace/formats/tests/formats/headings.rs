@@ -1,7 +1,7 @@
 //! Task tables as other people write them: their headings, units, settings and last rows.
 
-use frap_analysis::Duration;
-use frap_files::Source;
+use frap_formats::Source;
+use frap_model::Duration;
 
 use crate::{assert_refused, assert_says, assigned, changed, notes, read, refusal};
 
@@ -36,7 +36,7 @@ fn usual_names_and_symbols_give_the_same_system() {
 #[test]
 fn p_is_the_priority_beside_a_period() {
     let table = "name,P,C,T\na,7,1ms,5ms\n";
-    assert_eq!(read("s.csv", table).tasks()[0].priority.0, 7);
+    assert_eq!(read("s.csv", table).tasks()[0].priority.unwrap().0, 7);
     assert_says(&notes("s.csv", table), "`P` as `priority`");
 }
 
@@ -57,7 +57,10 @@ fn a_heading_with_a_length_is_a_resource_whatever_its_name() {
 #[test]
 fn a_unit_under_a_resource_may_repeat_its_headings() {
     let table = "name,wcet,period,bus (20 us)\n,ms,ms,us\na,1,9,2\n";
-    assert_eq!(read("s.csv", table).execution(0), Duration::from_us(1040));
+    assert_eq!(
+        read("s.csv", table).tasks()[0].execution(),
+        Duration::from_us(1040)
+    );
     assert_says(&notes("s.csv", table), "not times: `bus`");
 }
 

@@ -19,8 +19,8 @@ mod workbooks;
 
 use std::path::Path;
 
-use frap_analysis::{SpinTable, System};
-use frap_files::{Error, OpenOptions, ReadOptions, Source};
+use frap_formats::{Error, OpenOptions, ReadOptions, Source};
+use frap_model::{SpinTable, System};
 
 /// One system, with a name in each of three scripts.
 const TOML: &str = r#"# A comment.

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use frap_analysis::{
+use frap_formats::{Error, ReadOptions, Source};
+use frap_model::{
     Description, Duration, NonPreemptive, Priority, Request, Resource, TaskDescription,
 };
-use frap_files::{Error, ReadOptions, Source};
 
 use crate::{changed, read};
 
@@ -16,8 +16,8 @@ fn rewritten(
 ) -> Result<String, Error> {
     let source = Source::from_bytes(name, text).unwrap();
     let file = source.system(&ReadOptions::default()).unwrap();
-    let mut measured = file.system.specification().clone();
-    measure(&mut measured.description);
+    let mut measured = file.system.description().clone();
+    measure(&mut measured);
     source.rewrite_measured(&file, &measured, source.output_format(Path::new(output))?)
 }
 
@@ -209,15 +209,15 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
         for build in ["first", "second"] {
             let source = Source::from_bytes(name, text.as_str()).unwrap();
             let file = source.system(&ReadOptions::default()).unwrap();
-            let mut observed = file.system.specification().clone();
-            let id = observed.description.tasks.len();
-            observed.description.tasks.push(TaskDescription {
+            let mut observed = file.system.description().clone();
+            let id = observed.tasks.len();
+            observed.tasks.push(TaskDescription {
                 name: build.to_owned(),
                 requests: vec![request("bus", 1, 5)],
                 ..TaskDescription::default()
             });
-            observed.extras_mut(id).background = true;
-            observed.extras_mut(0).jitter += Duration::from_us(3);
+            observed.tasks[id].background = true;
+            observed.tasks[0].jitter += Duration::from_us(3);
             observed.posix.builds = vec![("robot".to_owned(), build.to_owned())];
             observed.posix.threads.push((
                 format!("robot thread {id}"),
@@ -232,7 +232,7 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
             let back = Source::from_bytes(name, text.as_str())
                 .unwrap()
                 .system(&ReadOptions::default());
-            assert_eq!(back.unwrap().system.specification(), &observed, "{text}");
+            assert_eq!(back.unwrap().system.description(), &observed, "{text}");
         }
         assert!(text.contains(&original[..40]), "{text}");
     }
@@ -258,12 +258,12 @@ fn a_measured_stretch_is_written_in_every_format() {
     for (name, text) in tables.chain(files) {
         let source = Source::from_bytes(name, text.as_str()).unwrap();
         let file = source.system(&ReadOptions::default()).unwrap();
-        let mut observed = file.system.specification().clone();
+        let mut observed = file.system.description().clone();
         let stretch = NonPreemptive::Stretch(Duration::from_us(120));
-        observed.extras_mut(0).non_preemptive = stretch;
+        observed.tasks[0].non_preemptive = stretch;
         let written = source.rewrite_measured(&file, &observed, source.format());
         let back = Source::from_bytes(name, written.expect(&text)).unwrap();
         let back = back.system(&ReadOptions::default()).unwrap();
-        assert_eq!(back.system.extras(0).non_preemptive, stretch, "{text}");
+        assert_eq!(back.system.tasks()[0].non_preemptive, stretch, "{text}");
     }
 }

@@ -1,7 +1,7 @@
 //! What is rounded or assumed gets a note, and a file that is plain gets none.
 
-use frap_analysis::NonPreemptive;
-use frap_files::{OpenOptions, ReadOptions, Source, TimeUnit};
+use frap_formats::{OpenOptions, ReadOptions, Source, TimeUnit};
+use frap_model::NonPreemptive;
 
 use crate::{TOML, assert_says, changed, notes, read, refusal, try_open};
 
@@ -25,31 +25,26 @@ fn each_time_is_rounded_to_its_safe_side() {
         non_preemptive = 0.2
         requests = [{ resource = "r" }]"#;
     let system = read("s.toml", text);
-    let (task, extras, interrupt) = (
-        &system.tasks()[0],
-        system.extras(0),
-        &system.interrupts()[0],
-    );
+    let (task, interrupt) = (&system.tasks()[0], &system.interrupts()[0]);
     let (overheads, NonPreemptive::Stretch(stretch)) =
-        (system.overheads().unwrap(), extras.non_preemptive)
+        (system.overheads().unwrap(), task.non_preemptive)
     else {
         panic!("a stretch")
     };
-    let complete = system.extra_overheads().complete;
     let up = [
         stretch,
         task.uses[0].length,
         interrupt.wcet,
         overheads.lock,
-        complete,
+        overheads.complete,
         overheads.tick,
         task.wcet,
-        extras.jitter,
+        task.activation.jitter(),
     ];
     assert_eq!(up.map(|time| time.as_ns()), [1, 2, 3, 4, 5, 6, 7, 8]);
     let down = [
-        task.period,
-        task.deadline,
+        task.activation.period().unwrap(),
+        task.deadline.unwrap(),
         overheads.tick_period,
         interrupt.period,
     ];

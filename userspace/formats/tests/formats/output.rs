@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::io;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use frap_files::{write_whole, write_whole_with};
+use frap_formats::{write_whole, write_whole_with};
 
 #[test]
 fn a_failure_half_way_leaves_the_old_file_and_no_other() {

@@ -2,11 +2,8 @@
 
 use std::fs;
 
-use frap_analysis::{Duration, ExtraOverheads, Overheads};
-use frap_files::{
-    ReadOptions, read_overhead_table, read_overheads, to_json, write_overhead_table,
-    write_overheads,
-};
+use frap_formats::{ReadOptions, read_overheads, to_json, write_overheads};
+use frap_model::{Duration, Overheads};
 
 use crate::{CSV, TOML, assert_says, changed, notes, read, try_read};
 
@@ -25,7 +22,7 @@ fn a_table_stands_alone() {
         let path = folder.path().join(name);
         for overheads in [Overheads::default(), measured()] {
             write_overheads(&path, &overheads).unwrap();
-            assert_eq!(read_overheads(&path).unwrap(), overheads);
+            assert_eq!(read_overheads(&path).unwrap().overheads, overheads);
         }
     }
 }
@@ -85,7 +82,7 @@ fn a_table_is_checked_where_it_is_written() {
     assert_eq!(read_overheads(&path).unwrap_err().line(), Some(4));
     fs::write(&path, changed(text, "4", "4000")).unwrap();
     assert_eq!(
-        read_overheads(&path).unwrap().tick_period,
+        read_overheads(&path).unwrap().overheads.tick_period,
         Duration::from_ms(4)
     );
     fs::write(&path, TOML).unwrap();
@@ -100,27 +97,21 @@ fn a_table_is_checked_where_it_is_written() {
 #[test]
 fn the_end_of_a_job_is_charged_or_noted() {
     let folder = tempfile::tempdir().unwrap();
-    let mut extra = ExtraOverheads::default();
-    extra.complete = Duration::from_us(3);
-    for name in ["costs.toml", "costs.json"] {
+    for (name, without) in [
+        ("costs.toml", "[overheads]\nrelease = \"3us\"\n"),
+        ("costs.json", r#"{"overheads": {"release": "3us"}}"#),
+    ] {
         let path = folder.path().join(name);
-        write_overheads(&path, &measured()).unwrap();
-        let notes = read_overhead_table(&path).unwrap().notes;
+        fs::write(&path, without).unwrap();
+        let notes = read_overheads(&path).unwrap().notes;
         assert_says(
             &notes[0].to_string(),
             "`release` is taken to cover the end of a job",
         );
 
-        write_overhead_table(&path, &measured(), &extra).unwrap();
-        let table = read_overhead_table(&path).unwrap();
-        assert_eq!(
-            (table.overheads, table.extra, table.notes),
-            (measured(), extra, vec![])
-        );
-        assert_eq!(
-            read_overheads(&path).unwrap().release,
-            measured().release + extra.complete
-        );
+        write_overheads(&path, &measured()).unwrap();
+        let table = read_overheads(&path).unwrap();
+        assert_eq!((table.overheads, table.notes), (measured(), vec![]));
     }
     assert_says(
         &notes("s.toml", format!("{TOML}[overheads]\nlock = 1")),
@@ -130,8 +121,12 @@ fn the_end_of_a_job_is_charged_or_noted() {
 
 #[test]
 fn other_overheads_replace_the_whole_table() {
+    let other = Overheads {
+        complete: Duration::ZERO,
+        ..measured()
+    };
     let options = ReadOptions {
-        overheads: Some(measured()),
+        overheads: Some(other),
         ..ReadOptions::default()
     };
     let system = try_read(
@@ -140,5 +135,5 @@ fn other_overheads_replace_the_whole_table() {
         options,
     )
     .unwrap();
-    assert_eq!(system.extra_overheads(), &ExtraOverheads::default());
+    assert_eq!(system.overheads(), Some(&other));
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use frap_files::{OpenOptions, Pieces, ReadOptions, Source};
+use frap_formats::{OpenOptions, Pieces, ReadOptions, Source};
 
 /// Some megabytes of systems, each named after its line, with comments and a bad line among them.
 fn batch(line_end: &str) -> String {

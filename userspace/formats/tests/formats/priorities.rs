@@ -1,7 +1,7 @@
 //! Files in which the smaller priority is the more urgent.
 
-use frap_analysis::{Duration, Priority, System};
-use frap_files::{Format, OpenOptions, PriorityOrder, ReadOptions, Source};
+use frap_formats::{Format, OpenOptions, PriorityOrder, ReadOptions, Source};
+use frap_model::{Duration, Priority, System};
 
 use crate::{assert_refused, assert_says, assigned, changed, notes, read, try_open};
 
@@ -27,9 +27,10 @@ fn declared() -> String {
 }
 
 fn given(order: PriorityOrder) -> OpenOptions {
-    let mut options = OpenOptions::default();
-    options.priority_order = Some(order);
-    options
+    OpenOptions {
+        priority_order: Some(order),
+        ..OpenOptions::default()
+    }
 }
 
 fn by_urgency(system: &System) -> Vec<&str> {
@@ -43,12 +44,12 @@ fn every_way_to_declare_the_order_gives_the_same_system() {
     assert_eq!(by_urgency(&system), ["first", "middle", "last"]);
     assert_eq!(
         system.tasks()[2].uses[0].spin_priority,
-        Some(system.tasks()[0].priority)
+        system.tasks()[0].priority
     );
     let shown = system.tasks().iter();
     let shown = shown.map(|it| {
         PriorityOrder::SmallerFirst
-            .shown(&system, it.cpu, it.priority)
+            .shown(&system, it.cpu, it.priority.unwrap())
             .0
     });
     assert_eq!(shown.collect::<Vec<_>>(), [2, 0, 9, 5]);
@@ -130,17 +131,14 @@ fn priorities_by_deadline_are_written_from_1_as_the_most_urgent() {
 fn a_measurement_leaves_the_priorities_as_they_are_written() {
     let source = Source::from_bytes("s.toml", declared()).unwrap();
     let file = source.system(&ReadOptions::default()).unwrap();
-    let mut measured = file.system.specification().clone();
-    measured.description.tasks[0].wcet = Duration::from_ms(3);
+    let mut measured = file.system.description().clone();
+    measured.tasks[0].wcet = Duration::from_ms(3);
     let write = |format| source.rewrite_measured(&file, &measured, format).unwrap();
     assert_eq!(
         write(Format::Toml),
         changed(&declared(), "wcet = 1", "wcet = 3")
     );
-    assert_eq!(
-        read("s.json", write(Format::Json)).description(),
-        &measured.description
-    );
+    assert_eq!(read("s.json", write(Format::Json)).description(), &measured);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A bad file is refused with its name, the line and the cause.
 
-use frap_analysis::limits::MAX_TASKS;
-use frap_files::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES, ReadOptions, Source, to_json};
+use frap_formats::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES, ReadOptions, Source, to_json};
+use frap_model::limits::MAX_TASKS;
 
 use crate::{CSV, TOML, assert_refused, changed, read, refusal};
 

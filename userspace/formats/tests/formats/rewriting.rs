@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use frap_analysis::{SpinTable, System};
-use frap_files::{Format, ReadOptions, Source, TimeUnit, to_json, to_toml};
+use frap_formats::{Format, ReadOptions, Source, TimeUnit, to_json, to_toml};
+use frap_model::{SpinTable, System};
 
 use crate::{CSV, TOML, changed, read};
 

@@ -1,7 +1,7 @@
 //! SchedCAT's XML task sets.
 
-use frap_analysis::Duration;
-use frap_files::{ReadOptions, Source, TimeUnit};
+use frap_formats::{ReadOptions, Source, TimeUnit};
+use frap_model::Duration;
 
 use crate::{assert_refused, changed, read, try_read};
 
@@ -27,7 +27,7 @@ fn wcet_includes_the_critical_sections() {
     };
     let us = Duration::from_us;
     assert_eq!(
-        (&*first.name, first.cpu, first.deadline),
+        (&*first.name, first.cpu, first.deadline.unwrap()),
         ("t4", 1, us(8000))
     );
     assert_eq!((first.wcet, first.execution()), (us(910), us(1000)));
@@ -57,7 +57,10 @@ fn a_set_needs_no_extension_and_may_be_in_another_unit() {
         options,
     )
     .unwrap();
-    assert_eq!(system.tasks()[0].period, Duration::from_secs(10));
+    assert_eq!(
+        system.tasks()[0].activation.period().unwrap(),
+        Duration::from_secs(10)
+    );
 }
 
 #[test]

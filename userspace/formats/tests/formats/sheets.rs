@@ -1,7 +1,7 @@
 //! CSV and TSV task tables.
 
-use frap_analysis::{Duration, Priority};
-use frap_files::{DecimalMark, ReadOptions, TimeUnit};
+use frap_formats::{DecimalMark, ReadOptions, TimeUnit};
+use frap_model::{Duration, Priority};
 
 use crate::{CSV, TOML, assert_refused, changed, read, try_read};
 

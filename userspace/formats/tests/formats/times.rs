@@ -1,7 +1,7 @@
 //! Times are read exactly, or refused.
 
-use frap_analysis::Duration;
-use frap_files::{NumberError, TimeError, TimeUnit, parse_time};
+use frap_formats::{NumberError, TimeError, TimeUnit, parse_time};
+use frap_model::Duration;
 
 use crate::{TOML, changed, read};
 
@@ -70,7 +70,10 @@ fn each_fault_has_its_own_cause() {
 #[test]
 fn a_bare_number_does_not_pass_through_floating_point() {
     let system = read("s.toml", changed(TOML, "1200", "8639999999.999999"));
-    assert_eq!(system.tasks()[1].period.as_ns(), 8_639_999_999_999_999);
+    assert_eq!(
+        system.tasks()[1].activation.period().unwrap().as_ns(),
+        8_639_999_999_999_999
+    );
 }
 
 #[test]

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use frap_analysis::Duration;
-use frap_files::{OpenOptions, Source};
+use frap_formats::{OpenOptions, Source};
+use frap_model::Duration;
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet};
 
 use crate::{CSV, TOML, assert_says, assigned, notes, read, refusal, try_open};
@@ -76,8 +76,10 @@ fn the_sheet_with_the_table_is_found_or_asked_for() {
         refusal("s.xlsx", &*two).reason(),
         "several sheets hold a task table: `Old`, `New`",
     );
-    let mut options = OpenOptions::default();
-    options.sheet = Some("new".to_owned());
+    let mut options = OpenOptions {
+        sheet: Some("new".to_owned()),
+        ..OpenOptions::default()
+    };
     assert_eq!(
         try_open("s.xlsx", &*two, &options).unwrap().0,
         read("s.toml", TOML)

@@ -1,89 +1,159 @@
-//! The rules for the parts of a specification that go beyond its description.
+//! The rules that each entry of a description must keep by itself.
 
 use std::collections::HashMap;
 
-use super::check::{at_most, in_range, new_name, positive, quoted};
-use super::limits::{MAX_INTERRUPTS, MAX_PROCESSORS};
-use super::{
-    Cause, Entry, ExtraCause, ExtraError, NonPreemptive, Specification, TaskDescription, TaskExtras,
+use crate::limits::{
+    MAX_INTERRUPTS, MAX_NAME_BYTES, MAX_PROCESSORS, MAX_RESOURCES, MAX_TASKS, MAX_TIME,
+};
+use crate::{
+    Cause, Cpu, Description, Duration, Interrupt, NonPreemptive, Resource, TaskDescription,
 };
 
 /// The key at fault, and what is wrong with it.
-type Checked = Result<(), (&'static str, ExtraCause)>;
+pub(super) type Checked<T = ()> = Result<T, (&'static str, Cause)>;
 
-pub(super) fn check(specification: &Specification) -> Result<(), ExtraError> {
-    let description = &specification.description;
-    let at = |entry, subject: String| {
-        move |(key, cause)| ExtraError {
-            entry,
-            subject,
-            key,
-            cause,
-        }
-    };
-    let count = at_most(specification.interrupts.len(), MAX_INTERRUPTS);
-    key("interrupts", count).map_err(|fault| at(Entry::System, "the system".to_owned())(fault))?;
-    for (name, time) in specification.extra_overheads.entries() {
-        key(name, in_range(time))
-            .map_err(|fault| at(Entry::Overheads, "overheads".to_owned())(fault))?;
+/// The names of one kind of entry so far, each with its index.
+pub(super) type Names<'a> = HashMap<&'a str, usize>;
+
+pub(super) fn key(key: &'static str, checked: Result<(), Cause>) -> Checked {
+    checked.map_err(|cause| (key, cause))
+}
+
+fn require(holds: bool, cause: Cause) -> Result<(), Cause> {
+    if holds { Ok(()) } else { Err(cause) }
+}
+
+pub(super) fn at_most(value: usize, limit: usize) -> Result<(), Cause> {
+    require(value <= limit, Cause::TooMany { limit })
+}
+
+fn in_range(time: Duration) -> Result<(), Cause> {
+    require(time <= MAX_TIME, Cause::TooLong)
+}
+
+pub(super) fn positive(time: Duration) -> Result<(), Cause> {
+    require(!time.is_zero(), Cause::Zero)?;
+    in_range(time)
+}
+
+fn new_name<'a>(name: &'a str, known: &mut Names<'a>) -> Result<(), Cause> {
+    require(!name.trim().is_empty(), Cause::Empty)?;
+    require(name.len() <= MAX_NAME_BYTES, Cause::NameTooLong)?;
+    require(!name.contains(char::is_control), Cause::ControlCharacter)?;
+    require(
+        known.insert(name, known.len()).is_none(),
+        Cause::DuplicateName,
+    )
+}
+
+/// `processors` is their number, if the description gives it.
+fn exists(cpu: Cpu, processors: Option<usize>) -> Result<(), Cause> {
+    match processors {
+        Some(processors) => require(cpu < processors, Cause::NoSuchCpu { cpu, processors }),
+        None => at_most(cpu, MAX_PROCESSORS - 1),
     }
-    for (&id, extras) in &specification.task_extras {
-        let Some(task) = description.tasks.get(id) else {
-            let fault = ("tasks", ExtraCause::NoSuchTask { index: id });
-            return Err(at(Entry::System, "the system".to_owned())(fault));
-        };
-        check_task(task, extras)
-            .map_err(at(Entry::Task(id), format!("task {}", quoted(&task.name))))?;
-    }
-    let mut names = HashMap::new();
-    for (index, interrupt) in specification.interrupts.iter().enumerate() {
-        let subject = format!("interrupt {}", quoted(&interrupt.name));
-        let cpu = match (interrupt.cpu, description.processors) {
-            (cpu, Some(processors)) if cpu >= processors => {
-                Err(Cause::NoSuchCpu { cpu, processors })
-            }
-            (cpu, _) => at_most(cpu, MAX_PROCESSORS - 1),
-        };
-        key("name", new_name(&interrupt.name, &mut names))
-            .and(key("cpu", cpu))
-            .and(key("wcet", positive(interrupt.wcet)))
-            .and(key("period", positive(interrupt.period)))
-            .map_err(at(Entry::Interrupt(index), subject))?;
+}
+
+pub(super) fn top_level(description: &Description) -> Checked {
+    key("tasks", at_most(description.tasks.len(), MAX_TASKS))?;
+    key(
+        "resources",
+        at_most(description.resources.len(), MAX_RESOURCES),
+    )?;
+    key(
+        "interrupts",
+        at_most(description.interrupts.len(), MAX_INTERRUPTS),
+    )?;
+    key(
+        "tasks",
+        require(!description.tasks.is_empty(), Cause::Empty),
+    )?;
+    if let Some(processors) = description.processors {
+        key("processors", require(processors > 0, Cause::Zero))?;
+        key("processors", at_most(processors, MAX_PROCESSORS))?;
     }
     Ok(())
 }
 
-fn key(key: &'static str, checked: Result<(), Cause>) -> Checked {
-    checked.map_err(|cause| (key, ExtraCause::Common(cause)))
+pub(super) fn resource<'a>(resource: &'a Resource, names: &mut Names<'a>) -> Checked {
+    key("name", new_name(&resource.name, names))?;
+    key("length", positive(resource.length))
 }
 
-fn check_task(task: &TaskDescription, extras: &TaskExtras) -> Checked {
-    key("jitter", in_range(extras.jitter))?;
-    if let NonPreemptive::Stretch(stretch) = extras.non_preemptive {
+pub(super) fn interrupt<'a>(
+    interrupt: &'a Interrupt,
+    names: &mut Names<'a>,
+    processors: Option<usize>,
+) -> Checked {
+    key("name", new_name(&interrupt.name, names))?;
+    key("cpu", exists(interrupt.cpu, processors))?;
+    key("wcet", positive(interrupt.wcet))?;
+    key("period", positive(interrupt.period))
+}
+
+pub(super) fn task<'a>(
+    task: &'a TaskDescription,
+    names: &mut Names<'a>,
+    processors: Option<usize>,
+) -> Checked {
+    key("name", new_name(&task.name, names))?;
+    if task.background {
+        background_task(task)?;
+    } else {
+        real_time_task(task)?;
+    }
+    match task.cpu {
+        Some(cpu) => key("cpu", exists(cpu, processors)),
+        None => key("pinned", require(!task.pinned, Cause::PinnedNowhere)),
+    }
+}
+
+fn real_time_task(task: &TaskDescription) -> Checked {
+    key("wcet", in_range(task.wcet))?;
+    key("period", positive(task.period))?;
+    key("deadline", task.deadline.map_or(Ok(()), positive))?;
+    key("offset", in_range(task.offset))?;
+    key("jitter", in_range(task.jitter))?;
+    if let NonPreemptive::Stretch(stretch) = task.non_preemptive {
         key("non_preemptive", in_range(stretch))?;
     }
-    let spins = task.requests.iter().any(|it| it.spin_priority.is_some());
-    if !extras.background {
-        return Ok(());
-    }
-    if task.requests.is_empty() {
-        return Err(("requests", ExtraCause::BackgroundWithoutLocks));
-    }
+    let works = !task.wcet.is_zero() || !task.requests.is_empty();
+    key("wcet", require(works, Cause::NoWork))
+}
+
+fn background_task(task: &TaskDescription) -> Checked {
+    // Every field is named, so that a new key must be allowed or refused here.
+    let TaskDescription {
+        name: _,
+        cpu: _,
+        pinned: _,
+        background: _,
+        priority,
+        wcet,
+        period,
+        deadline,
+        offset,
+        jitter,
+        non_preemptive,
+        requests,
+    } = task;
+    key(
+        "requests",
+        require(!requests.is_empty(), Cause::BackgroundWithoutLocks),
+    )?;
+    let spins = requests
+        .iter()
+        .any(|request| request.spin_priority.is_some());
     let real_time_keys = [
-        ("priority", task.priority.is_some()),
-        ("wcet", !task.wcet.is_zero()),
-        ("period", !task.period.is_zero()),
-        ("deadline", task.deadline.is_some()),
-        ("offset", !task.offset.is_zero()),
-        ("jitter", !extras.jitter.is_zero()),
-        (
-            "non_preemptive",
-            extras.non_preemptive != NonPreemptive::Never,
-        ),
+        ("priority", priority.is_some()),
+        ("wcet", !wcet.is_zero()),
+        ("period", !period.is_zero()),
+        ("deadline", deadline.is_some()),
+        ("offset", !offset.is_zero()),
+        ("jitter", !jitter.is_zero()),
+        ("non_preemptive", *non_preemptive != NonPreemptive::Never),
         ("spin_priority", spins),
     ];
-    match real_time_keys.into_iter().find(|&(_, given)| given) {
-        Some((key, _)) => Err((key, ExtraCause::NotForBackground)),
-        None => Ok(()),
-    }
+    (real_time_keys.into_iter())
+        .try_for_each(|(name, given)| key(name, require(!given, Cause::NotForBackground)))
 }

@@ -1,6 +1,6 @@
 //! Group locks: resources joined by nesting share one lock.
 
-use super::{Lock, LockId, Resource};
+use crate::{Lock, LockId, Resource};
 
 /// A partition of the resources, as a forest in which each group's root is its first resource.
 pub(super) struct Groups {

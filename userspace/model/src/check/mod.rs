@@ -1,20 +1,20 @@
 //! From a description to the parts of a system, by every rule that a system must keep.
 
+mod entries;
+mod groups;
+
 use std::collections::{HashMap, HashSet};
 
-use super::groups::Groups;
-use super::limits::{
-    MAX_COUNT, MAX_NAME_BYTES, MAX_NESTING, MAX_PROCESSORS, MAX_REQUESTS, MAX_RESOURCES, MAX_TASKS,
-    MAX_TIME,
+use self::entries::{Names, at_most, key, positive};
+use self::groups::Groups;
+use crate::limits::{MAX_COUNT, MAX_NESTING, MAX_REQUESTS, MAX_TIME};
+use crate::{
+    Activation, Cause, Cpu, Description, Duration, Lock, LockId, LockUse, ModelError, Place,
+    Priority, Request, Section, SpinPriority, Task, TaskId, defaults,
 };
-use super::{
-    Cause, Cpu, Description, Field, Lock, LockId, LockUse, ModelError, Place, Priority, Request,
-    Section, Specification, SpinPriority, Task, TaskId, defaults,
-};
-use crate::Duration;
 
 /// A [`ModelError`] that has not been put into words yet.
-type Fault = (Place, Field, Cause);
+type Fault = (Place, &'static str, Cause);
 type Checked<T = ()> = Result<T, Fault>;
 
 /// All that checking works out.
@@ -24,21 +24,22 @@ pub(super) struct Parts {
     /// Each resource's lock.
     pub lock_of: Vec<LockId>,
     pub tasks: Vec<Task>,
-    pub sections: Vec<Vec<Section>>,
 }
 
-/// Checks the description of a specification whose extras are known to be sound.
-pub(super) fn check(specification: &Specification) -> Result<Parts, ModelError> {
-    Checker::parts(specification).map_err(|(place, field, cause)| ModelError {
-        subject: subject(&specification.description, &place),
+pub(super) fn check(description: &Description) -> Result<Parts, ModelError> {
+    if let Some(overheads) = &description.overheads {
+        overheads.check()?;
+    }
+    Checker::parts(description).map_err(|(place, key, cause)| ModelError {
+        subject: subject(description, &place),
         place,
-        field,
+        key,
         cause,
     })
 }
 
 /// A name for a message, in quotes and cut short.
-pub(super) fn quoted(name: &str) -> String {
+fn quoted(name: &str) -> String {
     format!("{:?}", name.chars().take(64).collect::<String>())
 }
 
@@ -48,6 +49,7 @@ fn subject(description: &Description, place: &Place) -> String {
         Place::Overheads => "overheads".to_owned(),
         Place::Resource(n) => format!("resource {}", quoted(&description.resources[*n].name)),
         Place::Task(n) => format!("task {}", quoted(&description.tasks[*n].name)),
+        Place::Interrupt(n) => format!("interrupt {}", quoted(&description.interrupts[*n].name)),
         Place::Request { task, path } => {
             let task = &description.tasks[*task];
             let outermost = &task.requests[path[0]];
@@ -58,45 +60,18 @@ fn subject(description: &Description, place: &Place) -> String {
     }
 }
 
-pub(super) fn at_most(value: usize, limit: usize) -> Result<(), Cause> {
-    (value <= limit)
-        .then_some(())
-        .ok_or(Cause::TooMany { limit })
+fn at(place: Place, checked: entries::Checked) -> Checked {
+    checked.map_err(|(key, cause)| (place, key, cause))
 }
 
-pub(super) fn in_range(time: Duration) -> Result<(), Cause> {
-    (time <= MAX_TIME).then_some(()).ok_or(Cause::TooLong)
-}
-
-pub(super) fn positive(time: Duration) -> Result<(), Cause> {
-    (!time.is_zero()).then_some(()).ok_or(Cause::Zero)?;
-    in_range(time)
-}
-
-pub(super) fn new_name<'a>(
-    name: &'a str,
-    known: &mut HashMap<&'a str, usize>,
-) -> Result<(), Cause> {
-    if name.trim().is_empty() {
-        Err(Cause::Empty)
-    } else if name.len() > MAX_NAME_BYTES {
-        Err(Cause::NameTooLong)
-    } else if name.chars().any(char::is_control) {
-        Err(Cause::ControlCharacter)
-    } else {
-        let first = known.insert(name, known.len());
-        first.map_or(Ok(()), |first| Err(Cause::DuplicateName { first }))
-    }
-}
-
-fn request_fault(task: TaskId, path: &[usize], field: Field, cause: Cause) -> Fault {
+fn request_fault(task: TaskId, path: &[usize], key: &'static str, cause: Cause) -> Fault {
     let path = path.to_vec();
-    (Place::Request { task, path }, field, cause)
+    (Place::Request { task, path }, key, cause)
 }
 
 struct Checker<'a> {
     description: &'a Description,
-    resource_index: HashMap<&'a str, usize>,
+    resource_index: Names<'a>,
     groups: Groups,
     requests_seen: usize,
 }
@@ -105,26 +80,35 @@ struct Checker<'a> {
 type Held = (usize, Duration);
 
 impl<'a> Checker<'a> {
-    fn parts(specification: &'a Specification) -> Checked<Parts> {
-        let description = &specification.description;
-        let processors = check_sizes(specification)?;
-        check_overheads(description)?;
+    fn parts(description: &'a Description) -> Checked<Parts> {
+        at(Place::System, entries::top_level(description))?;
         let mut checker = Self {
             description,
-            resource_index: check_resources(description)?,
+            resource_index: Names::new(),
             groups: Groups::new(description.resources.len()),
             requests_seen: 0,
         };
-        let mut names = HashMap::new();
+        for (index, resource) in description.resources.iter().enumerate() {
+            let checked = entries::resource(resource, &mut checker.resource_index);
+            at(Place::Resource(index), checked)?;
+        }
+        let mut names = Names::new();
+        for (index, interrupt) in description.interrupts.iter().enumerate() {
+            let checked = entries::interrupt(interrupt, &mut names, description.processors);
+            at(Place::Interrupt(index), checked)?;
+        }
+        names.clear();
         let mut held = Vec::new();
         for (id, task) in description.tasks.iter().enumerate() {
-            new_name(&task.name, &mut names).map_err(|c| (Place::Task(id), Field::Name, c))?;
-            check_task(specification, id, processors)?;
+            at(
+                Place::Task(id),
+                entries::task(task, &mut names, description.processors),
+            )?;
             held.push(checker.sections(id, &task.requests, &mut vec![], &mut vec![])?);
         }
         let (locks, lock_of) = checker.groups.into_locks(&description.resources);
         let mut builder = TaskBuilder {
-            specification,
+            description,
             use_of: vec![None; locks.len()],
         };
         let on_lock = |(request, (resource, length)): (&Request, Held)| Section {
@@ -132,20 +116,19 @@ impl<'a> Checker<'a> {
             count: request.count,
             length,
         };
-        let sections: Vec<Vec<Section>> = (description.tasks.iter().zip(held))
-            .map(|(task, held)| task.requests.iter().zip(held).map(on_lock).collect())
-            .collect();
-        let mut tasks = (sections.iter().enumerate())
-            .map(|(id, sections)| builder.unplaced_task(id, sections))
-            .collect::<Checked<Vec<Task>>>()?;
-        place_and_prioritise(specification, processors, &sections, &mut tasks)?;
-        take_spin_priorities(description, &sections, &locks, &mut tasks)?;
+        let mut tasks = Vec::with_capacity(held.len());
+        for (id, (task, held)) in description.tasks.iter().zip(held).enumerate() {
+            let sections = task.requests.iter().zip(held).map(on_lock);
+            tasks.push(builder.unplaced_task(id, sections.collect())?);
+        }
+        let processors = processors(description);
+        place_and_prioritise(description, processors, &mut tasks)?;
+        take_spin_priorities(description, &locks, &mut tasks)?;
         Ok(Parts {
             processors,
             locks,
             lock_of,
             tasks,
-            sections,
         })
     }
 
@@ -159,17 +142,17 @@ impl<'a> Checker<'a> {
     ) -> Checked<Vec<Held>> {
         self.requests_seen += requests.len();
         at_most(self.requests_seen, MAX_REQUESTS)
-            .map_err(|cause| (Place::Task(task), Field::Requests, cause))?;
+            .map_err(|cause| (Place::Task(task), "requests", cause))?;
         let mut plain = HashSet::new();
         let mut sections = Vec::with_capacity(requests.len());
         for (index, request) in requests.iter().enumerate() {
             path.push(index);
             let (resource, own_length) = self
                 .check_request(request, held)
-                .map_err(|(field, cause)| request_fault(task, path, field, cause))?;
+                .map_err(|(key, cause)| request_fault(task, path, key, cause))?;
             if request.nested.is_empty() && request.length.is_none() && !plain.insert(resource) {
                 let cause = Cause::DuplicateRequest;
-                return Err(request_fault(task, path, Field::Resource, cause));
+                return Err(request_fault(task, path, "resource", cause));
             }
             if let Some(&outer) = held.last() {
                 self.groups.join(outer, resource);
@@ -185,118 +168,48 @@ impl<'a> Checker<'a> {
         Ok(sections)
     }
 
-    fn check_request(&self, request: &Request, held: &[usize]) -> Result<Held, (Field, Cause)> {
+    fn check_request(&self, request: &Request, held: &[usize]) -> entries::Checked<Held> {
         let Some(&resource) = self.resource_index.get(request.resource.as_str()) else {
             let name = request.resource.clone();
-            return Err((Field::Resource, Cause::UnknownResource { name }));
+            return Err(("resource", Cause::UnknownResource { name }));
         };
         if held.contains(&resource) {
-            return Err((Field::Resource, Cause::NestedInItself));
+            return Err(("resource", Cause::NestedInItself));
         }
         if request.count == 0 {
-            return Err((Field::Count, Cause::Zero));
+            return Err(("count", Cause::Zero));
         }
-        at_most(request.count as usize, MAX_COUNT as usize).map_err(|c| (Field::Count, c))?;
+        key("count", at_most(request.count as usize, MAX_COUNT as usize))?;
         if !request.nested.is_empty() {
-            at_most(held.len() + 2, MAX_NESTING).map_err(|c| (Field::Nested, c))?;
+            key("nested", at_most(held.len() + 2, MAX_NESTING))?;
         }
         if !held.is_empty() && request.spin_priority.is_some() {
-            return Err((Field::SpinPriority, Cause::SpinOnNested));
+            return Err(("spin_priority", Cause::SpinOnNested));
         }
         let length = (request.length).unwrap_or(self.description.resources[resource].length);
-        positive(length).map_err(|c| (Field::Length, c))?;
+        key("length", positive(length))?;
         Ok((resource, length))
     }
 }
 
-/// Returns the number of processors.
-fn check_sizes(specification: &Specification) -> Checked<usize> {
-    let description = &specification.description;
-    let fault = |field| move |cause| (Place::System, field, cause);
-    at_most(description.tasks.len(), MAX_TASKS).map_err(fault(Field::Tasks))?;
-    at_most(description.resources.len(), MAX_RESOURCES).map_err(fault(Field::Resources))?;
-    if description.tasks.is_empty() {
-        return Err(fault(Field::Tasks)(Cause::Empty));
-    }
-    match description.processors {
-        Some(0) => Err(fault(Field::Processors)(Cause::Zero)),
-        Some(given) => {
-            at_most(given, MAX_PROCESSORS).map_err(fault(Field::Processors))?;
-            Ok(given)
-        }
-        None => {
-            let interrupted = specification.interrupts.iter().map(|it| it.cpu);
-            let mut highest = interrupted.max().unwrap_or(0);
-            for (id, task) in description.tasks.iter().enumerate() {
-                highest = highest.max(task.cpu.unwrap_or(0));
-                at_most(highest, MAX_PROCESSORS - 1)
-                    .map_err(|cause| (Place::Task(id), Field::Cpu, cause))?;
-            }
-            Ok(highest + 1)
-        }
-    }
-}
-
-fn check_overheads(description: &Description) -> Checked {
-    let overheads = description.overheads.unwrap_or_default();
-    let fault = |key, cause| (Place::Overheads, Field::Overhead(key), cause);
-    for (key, time) in overheads.entries() {
-        in_range(time).map_err(|cause| fault(key, cause))?;
-    }
-    if !overheads.tick.is_zero() && overheads.tick_period <= overheads.tick {
-        return Err(fault("tick_period", Cause::TickNeverEnds));
-    }
-    Ok(())
-}
-
-fn check_resources(description: &Description) -> Checked<HashMap<&str, usize>> {
-    let mut names = HashMap::new();
-    for (index, resource) in description.resources.iter().enumerate() {
-        let fault = |field| move |cause| (Place::Resource(index), field, cause);
-        new_name(&resource.name, &mut names).map_err(fault(Field::Name))?;
-        positive(resource.length).map_err(fault(Field::Length))?;
-    }
-    Ok(names)
-}
-
-fn check_task(specification: &Specification, id: TaskId, processors: usize) -> Checked {
-    let task = &specification.description.tasks[id];
-    let fault = |field| move |cause| (Place::Task(id), field, cause);
-    let (period, deadline) = period_and_deadline(specification, id);
-    in_range(task.wcet).map_err(fault(Field::Wcet))?;
-    positive(period).map_err(fault(Field::Period))?;
-    positive(deadline).map_err(fault(Field::Deadline))?;
-    in_range(task.offset).map_err(fault(Field::Offset))?;
-    if task.wcet.is_zero() && task.requests.is_empty() {
-        return Err(fault(Field::Wcet)(Cause::NoWork));
-    }
-    match task.cpu {
-        Some(cpu) if cpu >= processors => {
-            Err(fault(Field::Cpu)(Cause::NoSuchCpu { cpu, processors }))
-        }
-        None if task.pinned => Err(fault(Field::Pinned)(Cause::PinnedNowhere)),
-        _ => Ok(()),
-    }
-}
-
-fn period_and_deadline(specification: &Specification, id: TaskId) -> (Duration, Duration) {
-    let task = &specification.description.tasks[id];
-    match specification.extras(id).background {
-        true => (MAX_TIME, MAX_TIME),
-        false => (task.period, task.deadline.unwrap_or(task.period)),
-    }
+fn processors(description: &Description) -> usize {
+    description.processors.unwrap_or_else(|| {
+        let of_tasks = description.tasks.iter().filter_map(|task| task.cpu);
+        let of_interrupts = description.interrupts.iter().map(|interrupt| interrupt.cpu);
+        of_tasks.chain(of_interrupts).max().unwrap_or(0) + 1
+    })
 }
 
 struct TaskBuilder<'a> {
-    specification: &'a Specification,
+    description: &'a Description,
     /// For each lock, its index among the uses of the task being built.
     use_of: Vec<Option<usize>>,
 }
 
 impl TaskBuilder<'_> {
     /// The task with its sections summed up lock by lock, and as yet no processor or priority.
-    fn unplaced_task(&mut self, id: TaskId, sections: &[Section]) -> Checked<Task> {
-        let described = &self.specification.description.tasks[id];
+    fn unplaced_task(&mut self, id: TaskId, sections: Vec<Section>) -> Checked<Task> {
+        let described = &self.description.tasks[id];
         let mut uses: Vec<LockUse> = Vec::with_capacity(sections.len());
         for (index, section) in sections.iter().enumerate() {
             let at = *self.use_of[section.lock].get_or_insert_with(|| {
@@ -311,41 +224,48 @@ impl TaskBuilder<'_> {
             uses[at].count = uses[at].count.saturating_add(section.count);
             uses[at].length = uses[at].length.max(section.length);
             at_most(uses[at].count as usize, MAX_COUNT as usize)
-                .map_err(|cause| request_fault(id, &[index], Field::Count, cause))?;
+                .map_err(|cause| request_fault(id, &[index], "count", cause))?;
         }
         uses.iter().for_each(|used| self.use_of[used.lock] = None);
-        if described.wcet + Section::total(sections) > MAX_TIME {
-            return Err((Place::Task(id), Field::Wcet, Cause::ExecutionTooLong));
-        }
-        let (period, deadline) = period_and_deadline(self.specification, id);
-        Ok(Task {
+        let activation = if described.background {
+            Activation::Background
+        } else {
+            Activation::Sporadic {
+                period: described.period,
+                jitter: described.jitter,
+            }
+        };
+        let task = Task {
             name: described.name.clone(),
             cpu: 0,
-            priority: Priority(0),
+            priority: None,
             wcet: described.wcet,
-            period,
-            deadline,
+            activation,
+            deadline: described.deadline.or(activation.period()),
             offset: described.offset,
+            non_preemptive: described.non_preemptive,
             pinned: described.pinned,
+            sections,
             uses,
-        })
+        };
+        if task.execution() > MAX_TIME {
+            return Err((Place::Task(id), "wcet", Cause::ExecutionTooLong));
+        }
+        Ok(task)
     }
 }
 
 fn place_and_prioritise(
-    specification: &Specification,
+    description: &Description,
     processors: usize,
-    sections: &[Vec<Section>],
     tasks: &mut [Task],
 ) -> Checked {
-    let given = &specification.description.tasks;
-    let load =
-        |id: TaskId| (tasks[id].wcet + Section::total(&sections[id])).ratio(tasks[id].period);
-    let loads: Vec<_> = (0..tasks.len())
-        .map(|id| (given[id].cpu, load(id)))
+    let given = &description.tasks;
+    let loads: Vec<_> = (given.iter().zip(&*tasks))
+        .map(|(given, task)| (given.cpu, task.utilisation()))
         .collect();
-    let cpus = defaults::worst_fit(&loads, &specification.interrupts, processors, processors);
-    let by_deadline = defaults::deadline_monotonic(specification, tasks, &cpus, processors);
+    let cpus = defaults::worst_fit(&loads, &description.interrupts, processors, processors);
+    let by_deadline = defaults::deadline_monotonic(tasks, &cpus, processors);
 
     let mut first_with_priority: Vec<Option<TaskId>> = vec![None; processors];
     for id in (0..tasks.len()).filter(|&id| given[id].priority.is_some()) {
@@ -354,34 +274,29 @@ fn place_and_prioritise(
     for (id, task) in tasks.iter_mut().enumerate() {
         let cpu = cpus[id];
         if let (None, Some(other)) = (given[id].priority, first_with_priority[cpu])
-            && !specification.extras(id).background
+            && !task.is_background()
         {
             let other = given[other].name.clone();
             let cause = Cause::MissingPriority { other, cpu };
-            return Err((Place::Task(id), Field::Priority, cause));
+            return Err((Place::Task(id), "priority", cause));
         }
         task.cpu = cpu;
-        task.priority = given[id].priority.unwrap_or(by_deadline[id]);
+        task.priority = given[id].priority.or(by_deadline[id]);
     }
     Ok(())
 }
 
-fn take_spin_priorities(
-    description: &Description,
-    sections: &[Vec<Section>],
-    locks: &[Lock],
-    tasks: &mut [Task],
-) -> Checked {
+fn take_spin_priorities(description: &Description, locks: &[Lock], tasks: &mut [Task]) -> Checked {
     let mut top: HashMap<Cpu, Priority> = HashMap::new();
     for task in &*tasks {
         let top = top.entry(task.cpu).or_default();
-        *top = task.priority.max(*top);
+        *top = task.priority.unwrap_or_default().max(*top);
     }
     let mut spin_for: Vec<Option<Priority>> = vec![None; locks.len()];
     for (id, task) in tasks.iter_mut().enumerate() {
+        let Some(base) = task.priority else { continue };
         for (index, request) in description.tasks[id].requests.iter().enumerate() {
-            let fault = |cause| Err(request_fault(id, &[index], Field::SpinPriority, cause));
-            let base = task.priority;
+            let fault = |cause| Err(request_fault(id, &[index], "spin_priority", cause));
             let spin = match request.spin_priority {
                 None => continue,
                 Some(SpinPriority::At(spin)) if spin < base => {
@@ -390,7 +305,7 @@ fn take_spin_priorities(
                 Some(SpinPriority::At(spin)) => spin.min(top[&task.cpu]),
                 Some(SpinPriority::Max) => top[&task.cpu],
             };
-            let lock = sections[id][index].lock;
+            let lock = task.sections[index].lock;
             if *spin_for[lock].get_or_insert(spin) != spin {
                 let lock = locks[lock].name.clone();
                 return fault(Cause::ConflictingSpin { lock });

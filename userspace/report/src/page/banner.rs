@@ -1,7 +1,8 @@
 //! The verdict, and the tasks that a reader should look at first.
 
-use frap_analysis::{Explainer, TaskId};
+use frap_analysis::Explainer;
 use frap_check::{Judgement, Verdict};
+use frap_model::TaskId;
 use maud::{Markup, html};
 
 use super::{Page, with_keys};
@@ -21,7 +22,7 @@ pub(super) fn section(page: &Page) -> Markup {
             .filter(|&id| analysis.tasks[id].fails()),
     );
     let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
-    let omissions = page.system.specification().posix.omissions();
+    let omissions = page.system.description().posix.omissions();
     let schedulable = failing.is_empty() && omissions.is_empty();
     let passed = judgement.map_or(schedulable, |it| it.verdict() == Verdict::Passed);
     let explained = match failing.is_empty() {

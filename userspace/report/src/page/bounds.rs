@@ -1,6 +1,7 @@
 //! Each task's bound, stacked from its terms against its deadline.
 
-use frap_analysis::{Duration, Outcome, Term, Terms};
+use frap_analysis::{Schedulability, Term, Terms};
+use frap_model::Duration;
 use maud::{Markup, html};
 
 use super::{Page, share, task_table};
@@ -37,16 +38,16 @@ pub(super) fn section(page: &Page) -> Markup {
     };
     let cells = |id: usize| {
         let (task, result) = (&system.tasks()[id], &analysis.tasks[id]);
-        if system.is_background(id) {
+        let (Some(priority), Some(deadline)) = (task.priority, task.deadline) else {
             let others =
                 parts(result.terms).count() + usize::from(has_jitter) + usize::from(has_lead);
             return html! { td.wide {} td.text.note colspan=(others + 3) { "background task" } };
-        }
+        };
         // The terms must fit between when the first job is ready and the last one's deadline.
-        let limit = result.lead() + task.deadline - result.jitter();
+        let limit = result.lead() + deadline - result.jitter();
         let whole = result.terms.total().max(limit).max(Duration::from_ns(1));
         html! {
-            td.wide { (page.shown(id, task.priority)) }
+            td.wide { (page.shown(id, priority)) }
             td.chart { div.bar {
                 @for (term, part) in parts(result.terms).filter(|(_, part)| !part.is_zero()) {
                     span class=(letter(term)) style=(share("width", part, whole))
@@ -57,12 +58,12 @@ pub(super) fn section(page: &Page) -> Markup {
             @for (_, part) in parts(result.terms) { td.wide.note[part.is_zero()] { (time(part)) } }
             @if has_jitter { td.wide { (time(result.jitter())) } }
             @if has_lead { td.wide { (time(result.lead())) } }
-            @match result.outcome {
-                Outcome::Meets => td { strong { (time(result.demand())) } },
-                Outcome::Misses => td.bad { "may miss" },
-                Outcome::GaveUp => td.bad { "gave up" },
+            @match result.schedulability {
+                Schedulability::Meets => td { strong { (time(result.demand())) } },
+                Schedulability::Misses => td.bad { "may miss" },
+                Schedulability::GaveUp => td.bad { "gave up" },
             }
-            td { (time(task.deadline)) }
+            td { (time(deadline)) }
         }
     };
     html! {

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use frap_analysis::{Duration, Protocol, System, TaskId};
 use frap_check::{Judgement, Verdict};
+use frap_model::{Duration, Protocol, System, TaskId};
 use maud::{Markup, html};
 
 use super::{share, with_keys, write_document};
@@ -11,7 +11,6 @@ use crate::units::{activity, time};
 use crate::{Response, story};
 
 /// One system under several protocols.
-#[non_exhaustive]
 pub struct Comparison<'a> {
     title: &'a str,
     system: &'a System,
@@ -50,12 +49,12 @@ impl<'a> Comparison<'a> {
 
     /// Each real-time task's name, its deadline, and its response in each run.
     pub fn rows(&self) -> impl Iterator<Item = (&str, String, Vec<Response>)> {
-        self.tasks().map(|id| {
+        self.tasks().map(|(id, deadline)| {
             let task = &self.system.tasks()[id];
             let responses = self.runs.iter().map(|run| &run.outcome.tasks[id]);
             (
                 &*task.name,
-                time(task.deadline),
+                time(deadline),
                 responses.map(Response::of).collect(),
             )
         })
@@ -82,19 +81,21 @@ impl<'a> Comparison<'a> {
                         th.text { "Task" } th.text { "Protocol" } th.text { "Response" }
                         th { "Worst" } th { "Bound" } th.wide { "Misses" } th.wide { "Deadline" }
                     } }
-                    @for id in self.tightest_first() { (self.task(id)) }
+                    @for (id, deadline) in self.tightest_first() { (self.task(id, deadline)) }
                 } }
             }
         };
         write_document(out, self.title, self.system, &self.banner(), &body)
     }
 
-    fn tasks(&self) -> impl Iterator<Item = TaskId> {
-        (0..self.system.tasks().len()).filter(|&id| !self.system.is_background(id))
+    /// Each real-time task, with its deadline.
+    fn tasks(&self) -> impl Iterator<Item = (TaskId, Duration)> {
+        let tasks = self.system.tasks().iter().enumerate();
+        tasks.filter_map(|(id, task)| Some((id, task.deadline?)))
     }
 
-    fn tightest_first(&self) -> Vec<TaskId> {
-        let need = |&id: &TaskId| self.scale(id).ratio(self.system.tasks()[id].deadline);
+    fn tightest_first(&self) -> Vec<(TaskId, Duration)> {
+        let need = |&(id, deadline): &(TaskId, Duration)| self.scale(id).ratio(deadline);
         let mut tasks = Vec::from_iter(self.tasks());
         tasks.sort_by(|a, b| need(b).total_cmp(&need(a)));
         tasks
@@ -127,7 +128,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    fn task(&self, id: TaskId) -> Markup {
+    fn task(&self, id: TaskId, deadline: Duration) -> Markup {
         let (declared, whole) = (&self.system.tasks()[id], self.scale(id));
         html! {
             tbody {
@@ -147,7 +148,7 @@ impl<'a> Comparison<'a> {
                         td.bad[response.went_wrong] { (response.worst) }
                         td { (response.bound) }
                         td.wide.bad[task.deadline_misses > 0].note[task.deadline_misses == 0] { (task.deadline_misses) }
-                        td.wide.note { @if index == 0 { (time(declared.deadline)) } }
+                        td.wide.note { @if index == 0 { (time(deadline)) } }
                     }
                 }
             }

@@ -8,8 +8,9 @@ mod spin;
 
 use std::io::{self, Write};
 
-use frap_analysis::{Analysis, Cpu, Duration, Priority, System, TaskId};
+use frap_analysis::Analysis;
 use frap_check::Judgement;
+use frap_model::{Cpu, Duration, Priority, System, TaskId};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use self::comparison::Comparison;
@@ -45,7 +46,6 @@ pub fn write_page(
 }
 
 /// Like [`write_page`], with more to say.
-#[non_exhaustive]
 pub struct Page<'a> {
     title: &'a str,
     system: &'a System,
@@ -98,7 +98,8 @@ impl<'a> Page<'a> {
             let result = &self.analysis.tasks[id];
             (
                 result.fails(),
-                result.demand().ratio(self.system.tasks()[id].deadline),
+                (self.system.tasks()[id].deadline)
+                    .map_or(0.0, |deadline| result.demand().ratio(deadline)),
             )
         };
         let mut tasks = Vec::from_iter(0..self.system.tasks().len());

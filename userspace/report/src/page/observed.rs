@@ -1,7 +1,7 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
-use frap_analysis::{Duration, System, TaskId};
 use frap_check::{Judgement, Outcome};
+use frap_model::{Duration, System, TaskId};
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};

@@ -9,20 +9,20 @@ pub(super) fn section(page: &Page) -> Markup {
     let headings = html! { th { "Priority" } th.text { "Lock and spin priority" } };
     let cells = |id: usize| {
         let task = &system.tasks()[id];
-        if system.is_background(id) {
+        let Some(base) = task.priority else {
             return html! { td {} td.text.note { "waits under every real-time task" } };
-        }
+        };
         let entries = analysis.table.row(id).iter().map(|&(lock, spin)| {
-            let (class, priority) = match system.ceilings(lock) {
-                &[(_, ceiling)] => ("local", ceiling),
+            let (class, priority) = match system.local_ceiling(lock) {
+                Some(ceiling) => ("local", ceiling),
                 _ if spin >= system.top_priority(task.cpu) => ("top", spin),
-                _ if spin > task.priority => ("raised", spin),
+                _ if spin > base => ("raised", spin),
                 _ => ("base", spin),
             };
             (&system.locks()[lock].name, class, page.shown(id, priority))
         });
         html! {
-            td { (page.shown(id, task.priority)) }
+            td { (page.shown(id, base)) }
             td.text.entries {
                 @for (name, class, priority) in entries {
                     span.entry.(class) { bdi { (name) } " " b { (priority) } } " "

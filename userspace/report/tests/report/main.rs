@@ -4,11 +4,11 @@ mod browser;
 mod page;
 mod perfetto;
 
-use frap_analysis::{
-    Analysis, Description, Duration, Generator, Priority, Protocol, Request, Resource, Solver,
-    System, TaskDescription, analyze,
-};
+use frap_analysis::{Analysis, Budget, Generator, Solver, analyze};
 use frap_check::{Audit, Judgement, Observation, RunFacts, Slack, Terms, Workload};
+use frap_model::{
+    Description, Duration, Priority, Protocol, Request, Resource, System, TaskDescription,
+};
 use frap_report::Schedule;
 use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
 
@@ -66,7 +66,7 @@ impl Sample {
     }
 
     fn simulate(system: System, protocol: Protocol, scenario: &Scenario) -> Self {
-        let analysis = analyze(&system, protocol, Solver::default());
+        let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
         let simulation = simulate(&Claim::new(&system, &analysis), scenario).unwrap();
         Self {
             system,

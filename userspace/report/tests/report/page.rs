@@ -1,7 +1,8 @@
 //! What a reader of the page sees and can do.
 
-use frap_analysis::{Duration, Instant, Protocol, Solver, System, analyze};
+use frap_analysis::{Budget, Solver, analyze};
 use frap_check::{EventKind, Judgement};
+use frap_model::{Duration, Instant, Protocol, System};
 use frap_report::{MAX_PAGE_EVENTS, Page, Run, Schedule, write_page};
 use frap_sim::{Claim, check};
 use serde_json::{Value, json};
@@ -220,7 +221,12 @@ fn an_analysis_alone_needs_no_script() {
         .system
         .with_allowance(allowance, Duration::ZERO)
         .unwrap();
-    sample.analysis = analyze(&sample.system, Protocol::Msrp, Solver::default());
+    sample.analysis = analyze(
+        &sample.system,
+        Protocol::Msrp,
+        Solver::default(),
+        Budget::UNLIMITED,
+    );
     let page = sample.page("sample", None);
     assert!(!String::from_utf8_lossy(&page).contains("<script"));
     let seen = &visit(&page, json!([]))[0];

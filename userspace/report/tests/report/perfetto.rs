@@ -1,6 +1,6 @@
 //! The trace holds the schedule, in the shapes of the Trace Event format.
 
-use frap_analysis::{Duration, Protocol};
+use frap_model::{Duration, Protocol};
 use frap_report::{MAX_TRACE_EVENTS, Run, write_perfetto, write_perfetto_of_run};
 use frap_sim::{Event, EventKind, Releases, Scenario};
 use serde_json::Value;

@@ -3,7 +3,7 @@
 
 mod programs;
 
-use frap_analysis::{Description, Duration, SpinTable, System, TaskDescription};
+use frap_model::{Description, Duration, SpinTable, System, TaskDescription};
 use frap_rig::{Summary, feather::OVERHEADS, record};
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;

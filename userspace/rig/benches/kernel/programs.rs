@@ -1,7 +1,7 @@
 //! Building and running the C programs, which is where the timing is done.
 
 use crate::Result;
-use frap_analysis::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
+use frap_model::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
 use frap_rig::{Setup, posix::Preload};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

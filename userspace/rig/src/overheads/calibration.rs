@@ -3,7 +3,7 @@
 use super::direct::fast_path;
 use super::{Calls, Measurement, Pairs, TraceFile, UnderLoad, Unit};
 use crate::{Result, Summary};
-use frap_analysis::{Duration, ExtraOverheads, Overheads};
+use frap_model::{Duration, Overheads};
 use serde::{Deserialize, Serialize};
 
 /// All that goes into an `[overheads]` table.
@@ -59,8 +59,9 @@ impl Calibration {
         Ok((calibration, files))
     }
 
-    /// Like [`Measurement::table`], with the keys that [`Overheads`] lacks.
-    pub fn table(&self) -> (Overheads, ExtraOverheads, Vec<&'static str>) {
+    /// Like [`Measurement::table`], with the costs that only a calibration shows, and with
+    /// `complete` apart from `release`.
+    pub fn table(&self) -> (Overheads, Vec<&'static str>) {
         let largest = |samples: Option<Summary>| {
             Duration::from_ns(samples.map_or(0, |summary| summary.max.ceil() as u64))
         };
@@ -69,14 +70,13 @@ impl Calibration {
             let samples = (self.kernel.events.get(name)).filter(|it| it.unit == Unit::Ns);
             largest(samples.map(|it| it.summary))
         };
-        let mut extra = ExtraOverheads::default();
-        (extra.complete, extra.migration) = (traced("COMPLETE"), traced("MIGRATE"));
-        extra.fast_path = largest(self.fast_path_ns);
-        table.release -= extra.complete;
+        (table.complete, table.migration) = (traced("COMPLETE"), traced("MIGRATE"));
+        table.fast_path = largest(self.fast_path_ns);
+        table.release -= table.complete;
         let under_load = |samples: fn(UnderLoad) -> Summary| largest(self.under_load.map(samples));
         // The latency that the task saw holds its release and the switch too, which errs on the safe side.
         table.release_latency = table.release_latency.max(under_load(|it| it.latency_ns));
         table.tick = table.tick.max(under_load(|it| it.interruption_ns));
-        (table, extra, missing)
+        (table, missing)
     }
 }

@@ -6,8 +6,8 @@
 use super::systems::probing_system;
 use crate::recorder::as_member;
 use crate::{Result, Setup, Summary};
-use frap_analysis::SpinTable;
 use frap_client::raw;
+use frap_model::SpinTable;
 use frap_uapi::system::LoadedSystem;
 use frap_uapi::{clock, sched};
 use rustix::process::{self, Pid, Signal, WaitOptions};

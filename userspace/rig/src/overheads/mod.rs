@@ -18,7 +18,7 @@ pub use traced::TraceFile;
 use crate::feather;
 use crate::layout::require_processors;
 use crate::{Error, Result, Summary};
-use frap_analysis::{Duration, Overheads};
+use frap_model::{Duration, Overheads};
 use frap_uapi::bindings::litmus_overhead_record;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -3,9 +3,10 @@
 use super::systems::shared_system;
 use crate::recorder::as_member;
 use crate::{Error, Result, Setup, Summary};
-use frap_analysis::{Protocol, Solver, analyze};
+use frap_analysis::{Budget, Solver, analyze};
 use frap_client::litmus::{Lock, LockType, Params, RealTime};
 use frap_client::raw;
+use frap_model::Protocol;
 use frap_uapi::clock;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -67,7 +68,7 @@ pub fn protocol_costs(own: usize, other: usize) -> Result<Vec<Calls>> {
 
 fn by_name(name: &str, protocol: Protocol, own: usize, other: usize) -> Result<Calls> {
     let system = shared_system(own, other)?;
-    let table = analyze(&system, protocol, Solver::default()).table;
+    let table = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED).table;
     let mut setup = Setup::new(&system, &table);
     setup.protocol = protocol;
     as_member(&setup, &setup.blueprint()?, |member| {

@@ -1,9 +1,8 @@
 //! The systems on which overheads are measured.
 
 use crate::{Error, Result};
-use frap_analysis::{
-    Description, Duration as Time, Request, Resource, System, TaskDescription, limits,
-};
+use frap_model::Duration as Time;
+use frap_model::{Description, Request, Resource, System, TaskDescription, limits};
 use std::time::Duration;
 
 /// On each processor, five tasks that share one lock. They are often released together.

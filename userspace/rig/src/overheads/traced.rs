@@ -6,9 +6,10 @@ use crate::feather;
 use crate::pacer::{idle, pauses};
 use crate::recorder::in_traced_system;
 use crate::{Burner, Result, Setup, trace_synthetic};
-use frap_analysis::{Protocol, Solver, SpinTable, System, analyze};
+use frap_analysis::{Budget, Solver, analyze};
 use frap_client::litmus::{Params, RealTime};
 use frap_client::raw;
+use frap_model::{Protocol, SpinTable, System};
 use frap_uapi::bindings::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
 use frap_uapi::trace::Trace;
 use frap_uapi::{clock, ioctl, sched};
@@ -90,7 +91,7 @@ fn run(setup: &Setup, seed: u64, duration: Duration) -> Result<Range<Duration>> 
 }
 
 fn help(system: &System) -> Result<Range<Duration>> {
-    let table = analyze(system, Protocol::Mrsp, Solver::default()).table;
+    let table = analyze(system, Protocol::Mrsp, Solver::default(), Budget::UNLIMITED).table;
     let mut setup = Setup::new(system, &table);
     setup.protocol = Protocol::Mrsp;
     run(&setup, 0, HELPING)

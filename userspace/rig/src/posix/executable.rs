@@ -2,7 +2,7 @@
 
 use super::elf::Elf;
 use crate::{Error, Result};
-use frap_analysis::System;
+use frap_model::System;
 use std::ffi::OsStr;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -74,7 +74,7 @@ pub fn check_program(program: &OsStr, measured: Option<&System>) -> Result<()> {
     // The library checks again, and also for a program that a script starts and for its libraries.
     let builds = measured
         .iter()
-        .flat_map(|system| &system.specification().posix.builds);
+        .flat_map(|system| &system.description().posix.builds);
     let ids = Vec::from_iter(
         builds
             .filter(|build| build.0 == file_name(&path))

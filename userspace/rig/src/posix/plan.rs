@@ -3,8 +3,8 @@
 use super::elf::Elf;
 use super::executable::{file_name, locate};
 use crate::{Error, Result};
-use frap_analysis::System;
 use frap_board::{Place, Plan, ThreadName};
+use frap_model::System;
 use std::cell::LazyCell;
 use std::ffi::OsStr;
 use std::ops::Range;
@@ -20,11 +20,11 @@ pub fn check_names(system: &System, program: &OsStr) -> Result<()> {
 }
 
 pub(super) fn plan(system: &System, program: &OsStr) -> Result<Plan> {
-    let (names, description) = (&system.specification().posix, system.description());
+    let (names, description) = (&system.description().posix, system.description());
     let mut plan = Plan::default();
     plan.builds.clone_from(&names.builds);
     plan.background
-        .extend((0..system.tasks().len()).map(|id| system.is_background(id)));
+        .extend((0..system.tasks().len()).map(|id| system.tasks()[id].is_background()));
     for (thread, task) in &names.threads {
         let thread = ThreadName::parse(thread).ok_or_else(|| {
             refusal(format!(

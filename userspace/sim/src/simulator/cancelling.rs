@@ -1,6 +1,6 @@
 //! FRAP, MSRP and PWLP: the kernel's own queues, driven as the kernel drives them.
 
-use frap_analysis::{Cpu, Instant, LockId, System, TaskId};
+use frap_model::{Cpu, Instant, LockId, System, TaskId};
 use frap_protocol::{LockQueue, Parting};
 
 use super::runtime::{Effect, Effects, Runtime};

@@ -1,6 +1,6 @@
 //! The system's interrupts. While a handler runs, nothing else happens on its processor.
 
-use frap_analysis::{Cpu, Instant, Interrupt, System};
+use frap_model::{Cpu, Instant, Interrupt, System};
 
 pub(super) struct Interrupts<'a> {
     sources: &'a [Interrupt],

@@ -9,13 +9,13 @@ mod releases;
 mod runtime;
 mod seating;
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::{Claim, Event, Outcome, check};
 use cancelling::Cancelling;
-use frap_check::Preempted;
+use frap_model::PreemptedWaiter;
 use machine::Machine;
 use persistent::Persistent;
 use runtime::Runtime;
@@ -83,7 +83,7 @@ pub struct TooLarge {
 
 /// Simulates the claim's system under its protocol, and checks the schedule against the claim.
 ///
-/// The protocol must [admit](frap_analysis::Protocol::admit) the system. Interrupts and
+/// The protocol must [admit](frap_model::Protocol::admit) the system. Interrupts and
 /// non-preemptive stretches take their time, but leave no events. A background task has a job
 /// whenever it takes its locks.
 ///
@@ -92,16 +92,17 @@ pub struct TooLarge {
 /// If there are more processors, or tasks on one, than the kernel could run.
 pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLarge> {
     let (system, seating) = (claim.system, Seating::new(claim, scenario.seed)?);
-    let runtime: Box<dyn Runtime> = match claim.preempted() {
-        Preempted::Cancelled => Box::new(Cancelling::new(system, seating)),
-        other => Box::new(Persistent::new(system, seating, other == Preempted::Helped)),
+    let runtime: Box<dyn Runtime> = match claim.preempted_waiter() {
+        PreemptedWaiter::Cancelled => Box::new(Cancelling::new(system, seating)),
+        kept @ (PreemptedWaiter::Helped | PreemptedWaiter::Boosted) => {
+            Box::new(Persistent::new(system, seating, kept))
+        }
     };
     let mut machine = Machine::new(claim.system, runtime);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
     let tasks = claim.system.tasks();
     let duration = scenario.duration.unwrap_or_else(|| {
-        let real_time = (0..tasks.len()).filter(|&id| !claim.system.is_background(id));
-        let spans = real_time.map(|id| tasks[id].offset + tasks[id].period * 20);
+        let spans = (tasks.iter()).map(|task| task.offset + task.activation.min_distance(20));
         spans.max().unwrap_or_default()
     });
     let mut cut_short = false;

@@ -3,7 +3,8 @@
 //! Its one liberty is the migration. That takes a fixed time on no processor, and where the holder
 //! lands is decided at its end.
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, System, TaskId, mrsp};
+use frap_analysis::mrsp;
+use frap_model::{Cpu, Duration, Instant, LockId, PreemptedWaiter, System, TaskId};
 use frap_protocol::persistent::{Help, SHELTER_NS};
 use frap_protocol::{LockQueue, Parting, Seat};
 
@@ -40,11 +41,10 @@ struct Holder {
 fn no_bell(_: usize) {}
 
 impl<'a> Persistent<'a> {
-    /// `helps` chooses MrsP.
-    pub fn new(system: &'a System, seating: Seating, helps: bool) -> Self {
+    pub fn new(system: &'a System, seating: Seating, preempted: PreemptedWaiter) -> Self {
         Self {
             system,
-            helps,
+            helps: preempted == PreemptedWaiter::Helped,
             seating,
             locks: vec![Lock::default(); system.locks().len()],
         }

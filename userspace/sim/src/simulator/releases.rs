@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use frap_analysis::{Duration, Instant, System, TaskId};
+use frap_model::limits::MAX_TIME;
+use frap_model::{Duration, Instant, System, TaskId};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::machine::Machine;
+use crate::Plan;
 use crate::plan::Spread;
-use crate::{Plan, plan_job_of};
 
 pub(super) fn periodic(machine: &mut Machine, duration: Duration, random: &mut ChaCha8Rng) {
     let (system, start) = (machine.system, machine.all_eligible());
@@ -22,7 +23,12 @@ pub(super) fn periodic(machine: &mut Machine, duration: Duration, random: &mut C
         start..start + duration,
         due,
         random,
-        |id, random| (plan_job_of(system, id, random.random(), 0), periods[id]),
+        |id, random| {
+            (
+                Plan::new(&system.tasks()[id], random.random(), 0),
+                periods[id],
+            )
+        },
     );
 }
 
@@ -38,7 +44,8 @@ pub(super) fn sporadic(machine: &mut Machine, duration: Duration, random: &mut C
         due,
         random,
         |id, random| {
-            let mut plan = plan_job_of(system, id, random.random(), 0).spread(any_spread(random));
+            let mut plan =
+                Plan::new(&system.tasks()[id], random.random(), 0).spread(any_spread(random));
             // A shorter job is not always harmless: its requests come at other times.
             if random.random_ratio(1, 5) {
                 plan = plan.shortened();
@@ -54,16 +61,9 @@ pub(super) fn sporadic(machine: &mut Machine, duration: Duration, random: &mut C
 
 /// Each task's period. A background task takes its locks as often as the fastest task runs.
 fn periods(system: &System) -> Vec<Duration> {
-    let periods = || system.tasks().iter().map(|task| task.period);
-    let shortest = periods().min().unwrap_or_default();
-    let own = |(id, period)| {
-        if system.is_background(id) {
-            shortest
-        } else {
-            period
-        }
-    };
-    periods().enumerate().map(own).collect()
+    let periods = || system.tasks().iter().map(|task| task.activation.period());
+    let shortest = periods().flatten().min().unwrap_or(MAX_TIME);
+    periods().map(|own| own.unwrap_or(shortest)).collect()
 }
 
 /// How long after it is due a job becomes ready. The extremes are worst, so they are common.
@@ -97,7 +97,7 @@ fn run(
     random: &mut ChaCha8Rng,
     mut next_job: impl FnMut(TaskId, &mut ChaCha8Rng) -> (Plan, Duration),
 ) {
-    let jitter = |id| machine.system.extras(id).jitter;
+    let jitter = |id: TaskId| machine.system.tasks()[id].activation.jitter();
     let jitters: Vec<Duration> = (0..due.len()).map(jitter).collect();
     let mut ready: Vec<Instant> = (due.iter().zip(&jitters))
         .map(|(&due, &jitter)| due + lateness(jitter, random))

@@ -1,6 +1,6 @@
 //! What the simulated machine asks of a protocol.
 
-use frap_analysis::{Cpu, Instant, LockId, TaskId};
+use frap_model::{Cpu, Instant, LockId, TaskId};
 
 /// Something that a protocol did to a task.
 #[derive(Clone, Copy)]

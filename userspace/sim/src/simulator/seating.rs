@@ -1,7 +1,7 @@
 //! A system's tasks on the kernel's own processors, with the priorities that the kernel would get.
 
-use frap_analysis::{LockId, TaskId};
-use frap_check::Preempted;
+use frap_model::PreemptedWaiter;
+use frap_model::{LockId, TaskId};
 use frap_protocol::persistent::Discipline;
 use frap_protocol::{Access, MAX_CPUS, Priority, Processor, Seat};
 use rand::SeedableRng;
@@ -88,14 +88,14 @@ fn accesses(claim: &Claim, id: TaskId) -> Vec<(LockId, Access)> {
     let in_kernel = |priority| of_rank(system.rank(cpu, priority));
     let row = claim.table.row(id).iter();
     Vec::from_iter(row.map(|&(lock, spin)| {
-        let access = match system.ceilings(lock) {
-            _ if system.is_background(id) => Access::global(of_rank(system.rank_of(id))),
-            &[(_, ceiling)] => Access::local(in_kernel(ceiling)),
-            _ => Access::global(in_kernel(spin)),
+        let access = match system.local_ceiling(lock) {
+            _ if system.tasks()[id].is_background() => Access::global(of_rank(system.rank_of(id))),
+            Some(ceiling) => Access::local(in_kernel(ceiling)),
+            None => Access::global(in_kernel(spin)),
         };
-        match claim.preempted() {
-            Preempted::Helped => (lock, Discipline::Mrsp.access(access)),
-            _ => (lock, access),
+        match claim.preempted_waiter() {
+            PreemptedWaiter::Helped => (lock, Discipline::Mrsp.access(access)),
+            PreemptedWaiter::Cancelled | PreemptedWaiter::Boosted => (lock, access),
         }
     }))
 }

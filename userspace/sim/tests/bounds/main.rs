@@ -6,10 +6,10 @@
 mod stalls;
 mod systems;
 
-use frap_analysis::{
-    Analysis, Duration, Feature, Protocol, Solver, System, Terms, analyze, scaling_factor,
-};
+use frap_analysis::{Analysis, Budget, Scaling, Solver, Terms, analyze};
+use frap_model::{Duration, Feature, Protocol, System};
 use frap_sim::{Claim, Outcome, Releases, Rule, Scenario, simulate};
+use strum::VariantArray;
 
 fn system_count() -> usize {
     let given = std::env::var("FRAP_SYSTEMS").ok();
@@ -26,8 +26,10 @@ fn tight_systems(
 ) -> impl Iterator<Item = (u64, System, Analysis)> {
     (0..).filter_map(move |seed| {
         let system = systems::widen(&systems::draw(seed, random_table), features, seed);
-        let system = system.scaled(scaling_factor(&system, protocol)?).unwrap();
-        let analysis = analyze(&system, protocol, Solver::default());
+        let as_drawn = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
+        let factor = Scaling::new(&system, &as_drawn).of_system(|_| {})?;
+        let system = system.scaled(factor).unwrap();
+        let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
         assert!(
             analysis.schedulable(),
             "system {seed} fails at its scaling factor"
@@ -37,8 +39,10 @@ fn tight_systems(
 }
 
 fn run(claim: &Claim, releases: &[Releases], seed: u64) -> Outcome {
-    let real_time = (0..claim.bounds.len()).filter(|&id| !claim.system.is_background(id));
-    let longest = real_time.map(|id| claim.system.tasks()[id].period).max();
+    let real_time = claim.system.real_time_tasks();
+    let longest = real_time
+        .filter_map(|id| claim.system.tasks()[id].activation.period())
+        .max();
     let scenario = Scenario {
         releases: releases.to_vec(),
         duration: longest.map(|period| period * 10),
@@ -60,7 +64,7 @@ fn assert_sound(seed: u64, system: &System, analysis: &Analysis) -> Outcome {
         "system {seed} under {}: {:#?}\n{:?}",
         analysis.protocol,
         outcome.violations[0],
-        system.specify(&analysis.table),
+        system.describe(&analysis.table),
     );
     outcome
 }
@@ -80,7 +84,8 @@ fn sweep(protocol: Protocol, random_table: bool) {
         cancellations += outcome.cancellations;
         migrations += outcome.migrations;
         let locks = || system.locks().iter().enumerate();
-        local += usize::from(locks().any(|(lock, _)| system.ceilings(lock).len() == 1));
+        local +=
+            usize::from(locks().any(|(lock, _)| system.is_used(lock) && !system.is_global(lock)));
         grouped += usize::from(locks().any(|(_, lock)| lock.resources.len() > 1));
         for (task, result) in outcome.tasks.iter().zip(&analysis.tasks) {
             jobs += task.jobs;
@@ -184,16 +189,16 @@ fn sweep_with(features: &[Feature], protocol: Protocol, random_table: bool) {
 
 #[test]
 fn each_feature_alone() {
-    for &feature in Feature::ALL {
+    for &feature in Feature::VARIANTS {
         sweep_with(&[feature], Protocol::Frap, true);
     }
 }
 
 #[test]
 fn features_mixed() {
-    sweep_with(Feature::ALL, Protocol::Frap, true);
+    sweep_with(Feature::VARIANTS, Protocol::Frap, true);
     for protocol in [Protocol::Frap, Protocol::Msrp, Protocol::Pwlp] {
-        sweep_with(Feature::ALL, protocol, false);
+        sweep_with(Feature::VARIANTS, protocol, false);
     }
     for protocol in [Protocol::Mrsp, Protocol::Hybrid] {
         sweep_with(&[Feature::MixedLengths], protocol, false);
@@ -203,9 +208,9 @@ fn features_mixed() {
 #[test]
 fn bounds_hold_beside_tasks_that_miss_their_deadlines() {
     let (mut tried, mut missed) = (0, 0);
-    for (seed, &protocol) in (0..).zip(Protocol::ALL.iter().cycle()) {
+    for (seed, &protocol) in (0..).zip(Protocol::VARIANTS.iter().cycle()) {
         let system = systems::draw(seed, seed % 12 == 0);
-        let analysis = analyze(&system, protocol, Solver::default());
+        let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
         if !analysis.schedulable() && analysis.tasks.iter().any(|task| task.bound().is_some()) {
             missed += usize::from(assert_sound(seed, &system, &analysis).deadline_misses() > 0);
             tried += 1;

@@ -1,8 +1,8 @@
 //! MrsP's holders with nowhere to run, which then migrate in one period after another.
 
-use frap_analysis::{
-    Analysis, Cpu, Description, Duration, Priority, Protocol, Request, Resource, Solver, System,
-    TaskDescription, analyze, mrsp,
+use frap_analysis::{Analysis, Budget, Solver, analyze, mrsp};
+use frap_model::{
+    Cpu, Description, Duration, Priority, Protocol, Request, Resource, System, TaskDescription,
 };
 use frap_sim::{Claim, Releases, Scenario, simulate};
 use rand::{Rng, SeedableRng};
@@ -47,7 +47,12 @@ fn analyzed(tasks: Vec<TaskDescription>) -> (System, Analysis) {
         ..Description::default()
     });
     let system = system.unwrap();
-    let analysis = analyze(&system, Protocol::Mrsp, Solver::default());
+    let analysis = analyze(
+        &system,
+        Protocol::Mrsp,
+        Solver::default(),
+        Budget::UNLIMITED,
+    );
     (system, analysis)
 }
 
@@ -81,13 +86,16 @@ fn bound_without_stalls(system: &System) -> Duration {
     let sections = || users.iter().map(|user| user.uses[0].length);
     let longest = sections().max().unwrap();
     let migrating = fixed_point(Duration::ZERO, |x| {
-        let releases = above.iter().map(|task| (longest + x).div_ceil(task.period));
+        let releases = above
+            .iter()
+            .map(|task| (longest + x).div_ceil(task.activation.period().unwrap()));
         mrsp::MIGRATION * (1 + releases.sum::<u64>())
     });
     let own: Duration = sections().map(|length| length + migrating).sum();
     fixed_point(own, |window| {
         let local = above.iter().filter(|task| task.cpu == 0);
-        own + (local.map(|task| task.wcet * window.div_ceil(task.period))).sum()
+        own + (local.map(|task| task.wcet * window.div_ceil(task.activation.period().unwrap())))
+            .sum()
     })
 }
 

@@ -1,8 +1,8 @@
 //! Small random systems in the paper's model, and with features beyond it.
 
-use frap_analysis::{
+use frap_model::{
     Description, Duration, Feature, Interrupt, NonPreemptive, Priority, Request, Resource,
-    SpinTable, System, TaskDescription, TaskExtras,
+    SpinTable, System, TaskDescription,
 };
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -70,9 +70,9 @@ pub fn draw(seed: u64, random_table: bool) -> System {
     }
     let table = SpinTable::from_fn(&system, |id, _| {
         let task = &system.tasks()[id];
-        Priority(random.random_range(task.priority.0..=system.top_priority(task.cpu).0))
+        Priority(random.random_range(task.priority.unwrap().0..=system.top_priority(task.cpu).0))
     });
-    System::from_specification(system.specify(&table)).unwrap()
+    System::new(system.describe(&table)).unwrap()
 }
 
 /// A system of [`draw`], with each of the `features` added to some of its tasks or processors.
@@ -83,20 +83,21 @@ pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
     let share = |time: Duration, percent, random: &mut ChaCha8Rng| {
         Duration::from_ns(time.as_ns() * random.random_range(percent) / 100)
     };
-    let mut wide = system.specification().clone();
+    let mut wide = system.description().clone();
     for (id, task) in system.tasks().iter().enumerate() {
-        let (mut described, mut extras) = (wide.description.tasks[id].clone(), wide.extras(id));
+        let mut described = wide.tasks[id].clone();
+        let (period, deadline) = (described.period, task.deadline.unwrap());
         if some(Feature::EqualPriorities, random) {
-            described.priority = Some(Priority(task.priority.0 - 2));
+            described.priority = Some(Priority(task.priority.unwrap().0 - 2));
         }
         if some(Feature::Jitter, random) {
-            extras.jitter = share(task.deadline, 1..60, random);
+            described.jitter = share(deadline, 1..60, random);
         }
         if some(Feature::LateDeadlines, random) {
-            described.deadline = Some(share(task.period, 101..400, random));
+            described.deadline = Some(share(period, 101..400, random));
         }
         if some(Feature::NonPreemptive, random) {
-            extras.non_preemptive = match random.random_bool(0.5) {
+            described.non_preemptive = match random.random_bool(0.5) {
                 true => NonPreemptive::WholeJob,
                 false => NonPreemptive::Stretch(share(task.wcet, 10..101, random)),
             };
@@ -116,17 +117,16 @@ pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
                 name: described.name,
                 cpu: described.cpu,
                 requests: described.requests,
+                background: true,
                 ..TaskDescription::default()
             };
-            extras = TaskExtras::default();
-            extras.background = true;
         }
         if some(Feature::Interrupts, random) {
-            let period = share(task.period, 10..100, random);
+            let period = share(period, 10..100, random);
             let wcet = share(period, 1..10, random);
             (wide.interrupts).push(Interrupt::new(&task.name, task.cpu, wcet, period));
         }
-        (wide.description.tasks[id], *wide.extras_mut(id)) = (described, extras);
+        wide.tasks[id] = described;
     }
-    System::from_specification(wide).unwrap()
+    System::new(wide).unwrap()
 }

@@ -17,7 +17,7 @@ use super::blocking_above_ceiling;
 use crate::bounds::workload::{Shared, Slot, User, Workload};
 use crate::budget::DIVISION;
 use crate::fixed_point::{Effort, least_window};
-use crate::{Cpu, Duration};
+use frap_model::{Cpu, Duration};
 
 /// One processor that uses a lock.
 pub(super) struct Site<'a> {
@@ -117,7 +117,7 @@ impl<'a> Holders<'a> {
 
     /// A release that was due before the span can come late, and so inside it.
     fn releases(&self, slot: Slot, span: Duration) -> u64 {
-        (span + self.workload.charges.per_window).div_ceil(self.workload.tasks[slot].period)
+        (self.workload.tasks[slot].activation).jobs_in(span + self.workload.charges.per_window)
     }
 
     /// The time that a section of this length spends migrating.

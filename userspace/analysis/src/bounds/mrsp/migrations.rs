@@ -7,7 +7,7 @@ use crate::bounds::level::Level;
 use crate::bounds::queues::Queues;
 use crate::bounds::workload::{Slot, User, Workload};
 use crate::budget::DIVISION;
-use crate::{Cpu, Duration};
+use frap_model::{Cpu, Duration};
 
 /// The time lost for one lock.
 #[derive(Clone, Copy)]
@@ -70,14 +70,16 @@ impl<'a> Migrations<'a> {
         for ((queue, &blocks), (holders, span)) in queues.queues.iter().zip(&self.blocks).zip(locks)
         {
             // What comes before or after the window delays nothing in it.
-            let met = match window < span.length {
-                true => holders.within(window, interrupts_on),
-                false => span.disturbances,
+            let met = if window < span.length {
+                holders.within(window, interrupts_on)
+            } else {
+                span.disturbances
             };
             self.grow_with_window |= window < span.length;
-            let in_window = match met.remote_interrupts.is_zero() {
-                true => Duration::ZERO,
-                false => holders.remote_interrupts(interrupts_on),
+            let in_window = if met.remote_interrupts.is_zero() {
+                Duration::ZERO
+            } else {
+                holders.remote_interrupts(interrupts_on)
             };
             let mut lost = |blocked| {
                 let (time, sections) =
@@ -98,7 +100,9 @@ impl<'a> Migrations<'a> {
             return;
         }
         let (processors, shared) = (workload.processors.len(), workload.shared_on(cpu).iter());
-        self.holders = shared.map(|it| Holders::new(workload, cpu, it)).collect();
+        self.holders = shared
+            .map(|lock| Holders::new(workload, cpu, lock))
+            .collect();
         self.interrupts.resize_with(processors, Cell::default);
         self.spans.resize_with(processors, Vec::new);
         if self.spans[cpu].is_empty() {
@@ -111,7 +115,9 @@ impl<'a> Migrations<'a> {
 /// its ceiling can take, the locks of that job have been dealt with.
 fn spans(workload: &Workload, cpu: Cpu, holders: &[Holders]) -> Vec<Span> {
     let slots = workload.processors[cpu].slots.clone();
-    let deadlines = workload.tasks[slots.clone()].iter().map(|it| it.deadline);
+    let deadlines = workload.tasks[slots.clone()]
+        .iter()
+        .map(|task| task.deadline);
     let longest_window = deadlines.max().unwrap_or_default();
     let (mut spans, mut stalls) = (Vec::<Span>::new(), Vec::new());
     for (shared, own) in workload.shared_on(cpu).iter().zip(holders) {
@@ -127,7 +133,7 @@ fn spans(workload: &Workload, cpu: Cpu, holders: &[Holders]) -> Vec<Span> {
             let task = &workload.tasks[slot];
             let most_lost = |lock: usize| holders[lock].most_lost(spans[lock].disturbances);
             let accesses = workload.accesses[task.accesses.clone()].iter();
-            let lost = accesses.filter_map(|it| Some(most_lost(it.shared?) * it.count));
+            let lost = accesses.filter_map(|access| Some(most_lost(access.shared?) * access.count));
             stalls.push(task.execution + workload.longest_waits(slot) + lost.sum());
         }
         let length = own.span(&stalls, longest_window);

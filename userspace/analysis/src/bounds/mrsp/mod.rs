@@ -14,7 +14,8 @@ use super::level::{Arrival, Level};
 use super::queues::Queues;
 use super::workload::{Slot, Spin, Workload};
 use crate::analyze::analyze_fully;
-use crate::{Analysis, Duration, Protocol, Solver, System, Unsupported};
+use crate::{Analysis, Solver};
+use frap_model::{Duration, Protocol, System, Unsupported};
 
 /// How long a holder runs non-preemptively after it has migrated.
 pub const NON_PREEMPTIVE: Duration = Duration::from_us(50);

@@ -14,8 +14,9 @@ pub(crate) use self::users::{Shared, User};
 use super::charges::Charges;
 use super::mrsp;
 use crate::budget::{DIVISION, Meter};
-use crate::{
-    Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, Protocol, SpinTable, System, TaskId,
+use frap_model::{
+    Activation, Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, Protocol, SpinTable,
+    System, TaskId,
 };
 
 pub(crate) type Slot = usize;
@@ -64,8 +65,8 @@ pub(crate) struct Workload<'a> {
     pub processors: Vec<Processor>,
     pub tasks: Vec<Timing>,
     pub accesses: Vec<Access>,
-    /// The slots and periods of the tasks that use a global lock.
-    sharers: Vec<(Slot, Duration)>,
+    /// The slots and activations of the tasks that use a global lock.
+    sharers: Vec<(Slot, Activation)>,
     /// Whether the users' lengths are no longer than they need be.
     pub exact: bool,
     /// By lock, then by processor, then longest first. No length is much more than
@@ -107,7 +108,7 @@ impl<'a> Workload<'a> {
     fn add_processor(&mut self, cpu: Cpu, first_use: &mut [Option<FirstUse>]) {
         let (top, accesses, shared) = (self.tasks.len(), self.accesses.len(), self.shared.len());
         let (system, sharers) = (self.system, self.sharers.len());
-        let urgency = |id: TaskId| (!system.is_background(id)).then(|| system.tasks()[id].priority);
+        let urgency = |id: TaskId| system.tasks()[id].priority;
         for equals in (system.tasks_on(cpu)).chunk_by(|&a, &b| urgency(a) == urgency(b)) {
             let rank = self.tasks.len() - top;
             for &id in equals {
@@ -137,9 +138,9 @@ impl<'a> Workload<'a> {
         first_shared: usize,
         first_use: &mut [Option<FirstUse>],
     ) {
-        let (task, extras) = (&self.system.tasks()[id], self.system.extras(id));
+        let task = &self.system.tasks()[id];
         let (slot, first_access, rank) = (self.tasks.len(), self.accesses.len(), equals.start);
-        let whole_job = extras.non_preemptive == NonPreemptive::WholeJob;
+        let whole_job = task.non_preemptive == NonPreemptive::WholeJob;
         for used in &task.uses {
             let first = *first_use[used.lock].get_or_insert_with(|| FirstUse {
                 rank,
@@ -153,15 +154,15 @@ impl<'a> Workload<'a> {
                 lock: used.lock,
                 count: used.count.into(),
                 length: used.length + self.charges.per_section,
-                ceiling: if extras.background { 0 } else { first.rank },
+                ceiling: if task.is_background() { 0 } else { first.rank },
                 shared: first.shared,
-                fixed_spin: (whole_job.then_some(0)).or(extras.background.then_some(rank)),
+                fixed_spin: (whole_job.then_some(0)).or(task.is_background().then_some(rank)),
             });
         }
         if (self.accesses[first_access..].iter()).any(|access| access.shared.is_some()) {
-            self.sharers.push((slot, task.period));
+            self.sharers.push((slot, task.activation));
         }
-        let (execution, charges) = (self.system.execution(id), &self.charges);
+        let (execution, charges) = (task.execution(), &self.charges);
         let sections = task.uses.iter().map(|used| u64::from(used.count)).sum();
         let overhead =
             charges.per_job + (charges.per_section - charges.per_kernel_section) * sections;
@@ -171,9 +172,8 @@ impl<'a> Workload<'a> {
             top,
             rank,
             reach: equals.end,
-            period: task.period,
-            deadline: task.deadline,
-            jitter: extras.jitter,
+            activation: task.activation,
+            deadline: task.deadline.unwrap_or(Duration::MAX),
             execution: execution + overhead,
             overhead,
             sections,
@@ -181,7 +181,6 @@ impl<'a> Workload<'a> {
             stretch_below: None,
             // A release at the very instant at which the job would start still comes first.
             sheltered: (execution - INSTANT) * whole_job.into(),
-            background: extras.background,
             accesses: first_access..self.accesses.len(),
             shared_so_far: 0,
         });
@@ -192,7 +191,7 @@ impl<'a> Workload<'a> {
         let mut longest: Option<Slot> = None;
         for slot in (0..self.tasks.len()).rev() {
             let task = &self.tasks[slot];
-            let stretch = match self.system.extras(task.id).non_preemptive {
+            let stretch = match self.system.tasks()[task.id].non_preemptive {
                 NonPreemptive::Never => Duration::ZERO,
                 NonPreemptive::Stretch(stretch) => stretch,
                 NonPreemptive::WholeJob => {
@@ -225,7 +224,9 @@ impl<'a> Workload<'a> {
     /// The sum of [`longest_wait`](Self::longest_wait) over the requests of one job.
     pub fn longest_waits(&self, slot: Slot) -> Duration {
         let accesses = self.accesses[self.tasks[slot].accesses.clone()].iter();
-        accesses.map(|it| self.longest_wait(it) * it.count).sum()
+        accesses
+            .map(|access| self.longest_wait(access) * access.count)
+            .sum()
     }
 
     /// The global locks used on a processor, in the order in which its tasks first use them.
@@ -239,8 +240,8 @@ impl<'a> Workload<'a> {
         &self.shared_on(task.cpu)[..task.shared_so_far]
     }
 
-    /// The slots and periods of the users of global locks, before and after a task's processor.
-    pub fn remote_sharers(&self, slot: Slot) -> [&[(Slot, Duration)]; 2] {
+    /// The slots and activations of the users of global locks, before and after a task's processor.
+    pub fn remote_sharers(&self, slot: Slot) -> [&[(Slot, Activation)]; 2] {
         let local = &self.processors[self.tasks[slot].cpu].sharers;
         [&self.sharers[..local.start], &self.sharers[local.end..]]
     }
@@ -300,8 +301,7 @@ impl<'a> Workload<'a> {
     /// How many local tasks can preempt an access that waits at `priority`.
     pub fn preemptors(&self, access: usize, priority: Priority) -> usize {
         let cpu = self.tasks[self.accesses[access].slot].cpu;
-        (self.system.tasks_on(cpu))
-            .partition_point(|&id| self.system.tasks()[id].priority > priority)
+        self.system.rank(cpu, priority) as usize - 1
     }
 
     /// Every access waits at its task's base priority.
@@ -330,10 +330,12 @@ impl<'a> Workload<'a> {
         SpinTable::from_fn(self.system, |id, _| {
             let access = next_access[id];
             next_access[id] += 1;
-            match self.accesses[access].shared {
-                Some(_) => tasks[self.system.tasks_on(tasks[id].cpu)[spin[access]]].priority,
-                None => tasks[id].priority,
-            }
+            let like = match self.accesses[access].shared {
+                Some(_) => self.system.tasks_on(tasks[id].cpu)[spin[access]],
+                None => id,
+            };
+            // Only a background task waits like one, and its entries have no effect.
+            tasks[like].priority.unwrap_or_default()
         })
     }
 }

@@ -36,9 +36,10 @@ impl Workload<'_> {
         let locks = self.shared_down_to(slot);
         let users = locks.last().map_or(0, |last| last.users_so_far);
         let accesses = self.accesses_down_to(slot).len();
-        let for_a_user = match self.user_count() <= USERS_IN_CACHE {
-            true => FOR_A_USER,
-            false => FOR_AN_UNCACHED_USER,
+        let for_a_user = if self.user_count() <= USERS_IN_CACHE {
+            FOR_A_USER
+        } else {
+            FOR_AN_UNCACHED_USER
         };
         for_a_user * users + FOR_AN_ACCESS * accesses + FOR_A_QUEUE * locks.len()
     }

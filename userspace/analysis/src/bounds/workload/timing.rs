@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Slot;
-use crate::{Cpu, Duration, TaskId};
+use frap_model::{Activation, Cpu, Duration, TaskId};
 
 pub(crate) struct Timing {
     pub id: TaskId,
@@ -14,9 +14,9 @@ pub(crate) struct Timing {
     pub rank: usize,
     /// How many local tasks are at least as urgent, itself included.
     pub reach: usize,
-    pub period: Duration,
+    pub activation: Activation,
+    /// [`Duration::MAX`] if it has none.
     pub deadline: Duration,
-    pub jitter: Duration,
     pub execution: Duration,
     /// The part of `execution` that is overhead.
     pub overhead: Duration,
@@ -28,7 +28,6 @@ pub(crate) struct Timing {
     pub stretch_below: Option<Slot>,
     /// A task that is released within this time of the end of a job does not delay that job.
     pub sheltered: Duration,
-    pub background: bool,
     pub accesses: Range<usize>,
     /// The tasks in its `reach` use the first so many of the processor's shared locks.
     pub shared_so_far: usize,
@@ -61,6 +60,10 @@ impl Window {
 }
 
 impl Timing {
+    pub fn is_background(&self) -> bool {
+        self.activation == Activation::Background
+    }
+
     /// A window that ends with the last of so many `jobs` of this task.
     pub fn window(&self, length: Duration, jobs: u64) -> Window {
         Window {
@@ -72,11 +75,11 @@ impl Timing {
 
     /// ⌈(w + J)/T⌉: the most of its jobs that interfere in another local task's window.
     pub fn releases(&self, window: Window) -> u64 {
-        (window.length - window.sheltered + self.jitter).div_ceil(self.period)
+        self.activation.jobs_in(window.length - window.sheltered)
     }
 
     /// The longest window in which a job meets its deadline, if so many `earlier` jobs precede it.
     pub fn longest_window(&self, earlier: u64) -> Duration {
-        self.period * earlier + self.deadline - self.jitter
+        self.activation.min_distance(earlier) + self.deadline - self.activation.jitter()
     }
 }

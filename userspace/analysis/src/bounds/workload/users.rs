@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::{INSTANT, Slot, Workload};
 use crate::fixed_point::Effort;
-use crate::limits::{MAX_PROCESSORS, MAX_TIME};
-use crate::{Cpu, Duration, LockId};
+use frap_model::limits::{MAX_PROCESSORS, MAX_TIME};
+use frap_model::{Cpu, Duration, LockId};
 
 /// Longer than any deadline, so as bad as any longer section.
 const ENDLESS: Duration = Duration::from_ns(MAX_TIME.as_ns() + 1);
@@ -119,7 +119,7 @@ impl Workload<'_> {
         };
         let first = found.len();
         for slot in processor.slots.clone() {
-            let sections = system.sections(self.tasks[slot].id).iter();
+            let sections = system.tasks()[self.tasks[slot].id].sections.iter();
             for section in sections.filter(|section| system.is_global(section.lock)) {
                 let length = ENDLESS.min(section.length + charges.per_section);
                 found.push((section.lock, user(slot, section.count.into(), length)));
@@ -135,9 +135,10 @@ impl Workload<'_> {
         let mut stretched = |length| ENDLESS.min(charges.stretched(cpu, length, effort));
         let by_kernel = stretched(charges.per_abandonment);
         // A cancellation that is free must still wait for devices, as an instant of work does.
-        let by_interrupts = match charges.per_abandonment.is_zero() && charges.has_devices(cpu) {
-            true => stretched(INSTANT) - INSTANT,
-            false => Duration::ZERO,
+        let by_interrupts = if charges.per_abandonment.is_zero() && charges.has_devices(cpu) {
+            stretched(INSTANT) - INSTANT
+        } else {
+            Duration::ZERO
         };
         if (by_kernel + by_interrupts).is_zero() {
             return;
@@ -147,7 +148,7 @@ impl Workload<'_> {
         for access in &self.accesses[processor.accesses.clone()] {
             let task = &self.tasks[access.slot];
             // Other ordinary threads preempt a background task.
-            let preemptible = access.fixed_spin.unwrap_or(task.rank) > 0 || task.background;
+            let preemptible = access.fixed_spin.unwrap_or(task.rank) > 0 || task.is_background();
             if let Some(index) = access.shared.filter(|&index| preemptible && !seen[index]) {
                 seen[index] = true;
                 shared[index].abandoned = by_kernel;

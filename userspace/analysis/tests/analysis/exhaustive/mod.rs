@@ -9,6 +9,8 @@ mod search;
 mod tiny;
 
 use frap_analysis::*;
+use frap_model::*;
+use strum::VariantArray;
 
 use self::search::worst_responses;
 use self::tiny::{Preempted, Tiny};
@@ -25,7 +27,7 @@ fn the_search_reproduces_the_reference_results() {
     assert!(lines.len() >= 20);
     for (line, json) in (1..).zip(&lines) {
         let system = reference::system(&json["system"]);
-        let tiny = Tiny::new(system.specification(), Preempted::Cancelled);
+        let tiny = Tiny::new(system.description(), Preempted::Cancelled);
         let found = worst_responses(&tiny, REFERENCE_HORIZON);
         let expected: Vec<u8> = serde_json::from_value(json["exact"].clone()).unwrap();
         assert_eq!(found, expected, "line {line}");
@@ -68,9 +70,9 @@ fn assert_safe(label: &str, draw: impl Fn(u64) -> Case) {
             preempted,
         } = draw(seed);
         let longest = bounds(&analysis).into_iter().flatten().max().unwrap();
-        let specification = system.specify(&analysis.table);
+        let description = system.describe(&analysis.table);
         let worst = worst_responses(
-            &Tiny::new(&specification, preempted),
+            &Tiny::new(&description, preempted),
             (longest.as_ns() / 1000) as u8 + 1,
         );
         for (id, bound) in bounds(&analysis).into_iter().enumerate() {
@@ -79,7 +81,7 @@ fn assert_safe(label: &str, draw: impl Fn(u64) -> Case) {
             };
             assert!(
                 bound >= worst,
-                "seed {seed}: task {id} takes {worst}, over {bound}: {specification:#?}"
+                "seed {seed}: task {id} takes {worst}, over {bound}: {description:#?}"
             );
             bounded += 1;
             exact += u32::from(bound == worst);
@@ -135,5 +137,5 @@ fn bounds_hold_with_background_tasks() {
 
 #[test]
 fn bounds_hold_with_features_mixed() {
-    assert_safe_with(Feature::ALL);
+    assert_safe_with(Feature::VARIANTS);
 }

@@ -4,6 +4,7 @@
 //! takes one unit here, and the non-preemptive time one to three.
 
 use frap_analysis::*;
+use frap_model::*;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -18,7 +19,7 @@ const LONGEST_PERIOD: Duration = us(120);
 
 fn under_hybrid(system: System) -> Case {
     Case {
-        analysis: analyze(&system, Protocol::Hybrid, Solver::Greedy),
+        analysis: analyze(&system, Protocol::Hybrid, Solver::Greedy, Budget::UNLIMITED),
         preempted: Preempted::Boosted,
         system,
     }
@@ -55,7 +56,7 @@ fn first_fit(seed: u64, draw: impl Fn(&mut ChaCha8Rng) -> Option<Case>) -> Case 
 /// One of the systems that the other protocols face.
 fn any_system(rng: &mut ChaCha8Rng) -> Option<System> {
     let features = &[Feature::MixedLengths][..rng.random_range(0..=1)];
-    let system = System::from_specification(draw(features, rng)).unwrap();
+    let system = System::new(draw(features, rng)).unwrap();
     // A waiter that keeps its place makes for more states.
     (volume(&system) <= LARGEST_VOLUME / 2).then_some(system)
 }
@@ -71,7 +72,7 @@ fn system_with_a_local_lock(rng: &mut ChaCha8Rng) -> Option<System> {
     let mut time = |range| us(rng.random_range(range));
     let resources = [("local", time(1..=3)), ("global", time(1..=3))];
     let tasks = (0..).zip(uses).map(|(id, (cpu, names))| {
-        let requests = Vec::from_iter(names.iter().map(|&name| (name, 1)));
+        let requests: Vec<_> = names.iter().map(|&name| (name, 1)).collect();
         let times = (time(0..=2), time(4..=32));
         task(&format!("t{id}"), (cpu, 4 - id), times, &requests)
     });

@@ -68,7 +68,10 @@ impl Frontier {
         if has_older(&groups[own]) || fuller.any(has_older) {
             return;
         }
-        for group in groups.iter_mut().filter(|it| covers_all(&left, &it.left)) {
+        for group in groups
+            .iter_mut()
+            .filter(|group| covers_all(&left, &group.left))
+        {
             for (_, index) in group
                 .ages
                 .extract_if(.., |&mut (known, _)| covers(ages, known))

@@ -1,8 +1,8 @@
-//! A tiny system in whole microseconds, read from the plain data of a specification.
+//! A tiny system in whole microseconds, read from the plain data of a description.
 //!
 //! Nothing that the analysis works out is used: not its locks, ceilings or lengths.
 
-use frap_analysis::{Duration, NonPreemptive, Request, Specification, SpinPriority};
+use frap_model::{Description, Duration, NonPreemptive, Request, SpinPriority};
 
 pub struct Tiny {
     pub preempted: Preempted,
@@ -65,33 +65,34 @@ fn units(time: Duration) -> u8 {
 
 impl Tiny {
     /// Every processor, priority and spin priority must be written out.
-    pub fn new(specification: &Specification, preempted: Preempted) -> Self {
-        let resources = Resources::new(specification);
-        let described = specification.description.tasks.iter().enumerate();
-        let tasks = described.map(|(id, task)| {
-            let extras = specification.extras(id);
-            Task {
-                cpu: task.cpu.unwrap(),
-                priority: (!extras.background).then(|| task.priority.unwrap().0),
-                wcet: units(task.wcet),
-                period: units(task.period),
-                jitter: units(extras.jitter),
-                stretch: match extras.non_preemptive {
-                    NonPreemptive::Stretch(stretch) => units(stretch),
-                    _ => 0,
-                },
-                whole_job: extras.non_preemptive == NonPreemptive::WholeJob,
-                sections: (task.requests.iter().map(|it| resources.section(it))).collect(),
-            }
+    pub fn new(description: &Description, preempted: Preempted) -> Self {
+        let resources = Resources::new(description);
+        let tasks = description.tasks.iter().map(|task| Task {
+            cpu: task.cpu.unwrap(),
+            priority: (!task.background).then(|| task.priority.unwrap().0),
+            wcet: units(task.wcet),
+            period: units(task.period),
+            jitter: units(task.jitter),
+            stretch: match task.non_preemptive {
+                NonPreemptive::Stretch(stretch) => units(stretch),
+                NonPreemptive::Never | NonPreemptive::WholeJob => 0,
+            },
+            whole_job: task.non_preemptive == NonPreemptive::WholeJob,
+            sections: (task
+                .requests
+                .iter()
+                .map(|request| resources.section(request)))
+            .collect(),
         });
-        let interrupts = specification.interrupts.iter().map(|it| Interrupt {
-            cpu: it.cpu,
-            wcet: units(it.wcet),
-            period: units(it.period),
+        let interrupts = description.interrupts.iter().map(|interrupt| Interrupt {
+            cpu: interrupt.cpu,
+            wcet: units(interrupt.wcet),
+            period: units(interrupt.period),
         });
         let (mut tasks, interrupts): (Vec<_>, Vec<_>) = (tasks.collect(), interrupts.collect());
         set_ceilings(&mut tasks);
-        let cpus = (tasks.iter().map(|it| it.cpu)).chain(interrupts.iter().map(|it| it.cpu));
+        let cpus = (tasks.iter().map(|task| task.cpu))
+            .chain(interrupts.iter().map(|interrupt| interrupt.cpu));
         Self {
             preempted,
             processors: cpus.max().unwrap() + 1,
@@ -110,7 +111,7 @@ impl Tiny {
     /// The priority of the lock's most urgent user on a processor.
     pub fn ceiling(&self, lock: usize, cpu: usize) -> Option<u32> {
         let local = self.tasks.iter().filter(|task| task.cpu == cpu);
-        let users = local.filter(|task| task.sections.iter().any(|it| it.lock == lock));
+        let users = local.filter(|task| task.sections.iter().any(|section| section.lock == lock));
         users.filter_map(|task| task.priority).max()
     }
 }
@@ -120,34 +121,36 @@ fn set_ceilings(tasks: &mut [Task]) {
     for id in 0..tasks.len() {
         for index in 0..tasks[id].sections.len() {
             let lock = tasks[id].sections[index].lock;
-            let users = || (tasks.iter()).filter(|it| it.sections.iter().any(|s| s.lock == lock));
+            let users =
+                || (tasks.iter()).filter(|task| task.sections.iter().any(|s| s.lock == lock));
             if tasks[id].priority.is_some() && users().all(|user| user.cpu == tasks[id].cpu) {
-                tasks[id].sections[index].ceiling = users().filter_map(|it| it.priority).max();
+                tasks[id].sections[index].ceiling = users().filter_map(|task| task.priority).max();
             }
         }
     }
 }
 
 struct Resources<'a> {
-    specification: &'a Specification,
+    description: &'a Description,
     /// For each resource, a number that those joined to it by nesting share.
     groups: Vec<usize>,
 }
 
 impl<'a> Resources<'a> {
-    fn new(specification: &'a Specification) -> Self {
+    fn new(description: &'a Description) -> Self {
         let mut resources = Self {
-            specification,
-            groups: (0..specification.description.resources.len()).collect(),
+            description,
+            groups: (0..description.resources.len()).collect(),
         };
-        let tasks = specification.description.tasks.iter();
+        let tasks = description.tasks.iter();
         (tasks.flat_map(|task| &task.requests)).for_each(|request| resources.join(request));
         resources
     }
 
     fn index(&self, request: &Request) -> usize {
-        let mut all = self.specification.description.resources.iter();
-        all.position(|it| it.name == request.resource).unwrap()
+        let mut all = self.description.resources.iter();
+        all.position(|resource| resource.name == request.resource)
+            .unwrap()
     }
 
     fn join(&mut self, outer: &Request) {
@@ -160,7 +163,7 @@ impl<'a> Resources<'a> {
     }
 
     fn length(&self, request: &Request) -> u8 {
-        let default = self.specification.description.resources[self.index(request)].length;
+        let default = self.description.resources[self.index(request)].length;
         let nested = request.nested.iter();
         let nested = nested.map(|inner| self.length(inner) * inner.count as u8);
         units(request.length.unwrap_or(default)) + nested.sum::<u8>()

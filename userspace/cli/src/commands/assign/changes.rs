@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use frap_analysis::{Change, Placed, Setting, SpinPriority};
+use frap_analysis::{Change, Placed, Setting};
+use frap_model::SpinPriority;
 use serde::{Serialize, Serializer};
 
 use crate::table::Column::{Left, Right};

@@ -6,14 +6,13 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ValueHint;
-use frap_analysis::{
-    Duration, GivenPriorities, Method, Placed, Placement, Progress, System, Verdict, assign_within,
-    place_within,
-};
-use frap_files::{Format, PriorityOrder, Reading, Source};
+use frap_analysis::{GivenPriorities, Method, Placed, Placement, Progress, Verdict, assign, place};
+use frap_formats::{Format, PriorityOrder, Reading, Source};
+use frap_model::{Duration, System};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
+use strum::VariantArray;
 
 use self::changes::Changes;
 use crate::allowance;
@@ -38,7 +37,7 @@ Examples:
 #[command(after_help = EXAMPLE)]
 pub struct Args {
     /// How spin priorities are chosen: by our search, or by the paper's algorithm
-    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Method>(Method::NAMES))]
+    #[arg(long, default_value_t, ignore_case = true, value_parser = choice::<Method>(Method::VARIANTS))]
     method: Method,
 
     /// If the system fails, move tasks that are not pinned; priorities keep their order
@@ -133,7 +132,7 @@ impl Args {
             timed_out = start.elapsed() >= self.time_limit.into();
             !timed_out
         };
-        let placed = place_within(system, &given, &settings, self.options.budget(), go_on);
+        let placed = place(system, &given, &settings, self.options.budget(), go_on);
         (placed, timed_out)
     }
 
@@ -155,7 +154,7 @@ impl Args {
             Some(placed) => (&placed.system, &placed.assignment),
             None => (
                 &*charged,
-                &assign_within(&charged, self.method, self.options.budget()),
+                &assign(&charged, self.method, self.options.budget()),
             ),
         };
         drop(spinner);
@@ -174,7 +173,7 @@ impl Args {
         let text = if self.options.json {
             let moved = placed.map(Placed::moved).unwrap_or_default();
             let json = Json {
-                verdict: verdict.name(),
+                verdict: verdict.into(),
                 bounds: bounds.json(),
                 moved: (moved.iter())
                     .map(|&task| &*system.tasks()[task].name)

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use clap::{ValueEnum, ValueHint};
 use frap_analysis::Method;
 use miette::{IntoDiagnostic, Result, WrapErr};
+use strum::VariantArray;
 
 use self::sample::Sampler;
 use self::studies::Study;
@@ -40,7 +41,7 @@ pub struct Args {
     seed: u64,
 
     /// FRAP's assignment in the two tables
-    #[arg(long, default_value_t = Method::Paper, value_parser = choice::<Method>(Method::NAMES))]
+    #[arg(long, default_value_t = Method::Paper, value_parser = choice::<Method>(Method::VARIANTS))]
     method: Method,
 
     /// Threads to use [default: one for each core]

@@ -1,6 +1,7 @@
 //! Totals over random systems, in parallel. They are integers, so their order does not matter.
 
-use frap_analysis::{Generator, System};
+use frap_analysis::Generator;
+use frap_model::System;
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
 use rayon::prelude::*;

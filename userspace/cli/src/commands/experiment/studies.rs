@@ -2,9 +2,10 @@
 
 use clap::ValueEnum;
 use frap_analysis::{
-    Duration, Generator, Method, Placement, Protocol, Solver, System, Verdict, is_schedulable,
-    place, verdict,
+    Budget, Generator, GivenPriorities, Method, Placement, Solver, Verdict, is_schedulable, place,
+    verdict,
 };
+use frap_model::{Duration, Protocol, System};
 use miette::Result;
 
 use super::sample::{Sampler, percent, timed};
@@ -179,7 +180,8 @@ fn frap_passes(system: &System, method: Method) -> bool {
 }
 
 fn baselines_pass(system: &System) -> [bool; 4] {
-    BASELINES.map(|(_, protocol)| is_schedulable(system, protocol, Solver::Greedy))
+    BASELINES
+        .map(|(_, protocol)| is_schedulable(system, protocol, Solver::Greedy, Budget::UNLIMITED))
 }
 
 fn schedulability(system: &System) -> [u64; 6] {
@@ -195,12 +197,23 @@ fn differences(system: &System, method: Method) -> [u64; 8] {
 }
 
 fn costs(system: &System) -> [u64; 5] {
-    TIMED.map(|(_, protocol, solver)| timed(|| is_schedulable(system, protocol, solver)).1)
+    TIMED.map(|(_, protocol, solver)| {
+        timed(|| is_schedulable(system, protocol, solver, Budget::UNLIMITED)).1
+    })
 }
 
 fn improvements(system: &System) -> [u64; 5] {
     let search = verdict(system, Method::Search);
-    let (placed, ns) = timed(|| place(system, &Placement::default()));
+    let (placed, ns) = timed(|| {
+        let given = GivenPriorities::larger_first(system);
+        place(
+            system,
+            &given,
+            &Placement::default(),
+            Budget::UNLIMITED,
+            |_| true,
+        )
+    });
     [
         percent(frap_passes(system, Method::Paper)),
         percent(search == Verdict::Schedulable),

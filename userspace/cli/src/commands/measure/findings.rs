@@ -1,7 +1,7 @@
 //! What a user should know about a measurement, besides its figures.
 
-use frap_analysis::{Duration, System, TaskId};
 use frap_check::{Findings, Measured, RunFacts};
+use frap_model::{Activation, Duration, System, TaskId, spelling};
 
 use crate::units;
 
@@ -16,8 +16,8 @@ pub fn of(
 ) -> Findings {
     let progress = Vec::from_iter(measured.tasks.iter().map(|task| task.progress.clone()));
     let mut findings = facts.judge(Some((system, &progress)), lateness);
-    let real_time = (0..measured.tasks.len()).filter(|&id| !system.is_background(id));
-    (findings.doubts).extend(real_time.flat_map(|id| beyond_the_file(system, measured, id)));
+    let tasks = 0..measured.tasks.len();
+    (findings.doubts).extend(tasks.flat_map(|id| beyond_the_file(system, measured, id)));
     findings
         .remarks
         .extend(changes(system, measured, discovered));
@@ -26,13 +26,12 @@ pub fn of(
 
 /// What the task did that the written file does not allow for either.
 fn beyond_the_file(system: &System, measured: &Measured, id: TaskId) -> Vec<String> {
-    let (task, usage, jitter) = (
-        &system.tasks()[id],
-        &measured.tasks[id],
-        system.extras(id).jitter,
-    );
+    let (task, usage) = (&system.tasks()[id], &measured.tasks[id]);
+    let Activation::Sporadic { period, jitter } = task.activation else {
+        return Vec::new();
+    };
     // The kernel's costs are not known here, and a wake-up is late by those.
-    let slack = Duration::from_ns(task.period.as_ns() / 10);
+    let slack = Duration::from_ns(period.as_ns() / 10);
     let (name, mut doubts) = (&task.name, Vec::new());
     if usage.sleeps > 0 && (jitter.is_zero() || usage.latest_wake_up > jitter + slack) {
         let times = units::count(usage.sleeps as usize, "time");
@@ -40,8 +39,8 @@ fn beyond_the_file(system: &System, measured: &Measured, id: TaskId) -> Vec<Stri
             "{name} slept in mid-job {times}, which no bound allows for"
         ));
     }
-    if let Some(gap) = (usage.shortest_period).filter(|&gap| gap + jitter + slack < task.period) {
-        let [gap, period] = [gap, task.period].map(units::time);
+    if let Some(gap) = (usage.shortest_period).filter(|&gap| gap + jitter + slack < period) {
+        let [gap, period] = [gap, period].map(units::time);
         doubts.push(format!(
             "two jobs of {name} came {gap} apart, but its `period` is {period}"
         ));
@@ -52,9 +51,9 @@ fn beyond_the_file(system: &System, measured: &Measured, id: TaskId) -> Vec<Stri
 fn changes(system: &System, measured: &Measured, discovered: &[String]) -> Vec<String> {
     let name = |task: &TaskId| &system.tasks()[*task].name;
     let resources = &system.description().resources;
+    let known: Vec<&str> = resources.iter().map(|resource| &*resource.name).collect();
     let opened = discovered.iter().map(|new| {
-        let mut known = resources.iter().map(|resource| &resource.name);
-        let nearest = known.find(|known| strsim::damerau_levenshtein(known, new) <= 2);
+        let nearest = spelling::nearest(new, &known);
         let advice = nearest.map(|it| format!("; if {it:?} was meant, correct the program"));
         format!(
             "the program opened {new:?}, which the file lacked{}",

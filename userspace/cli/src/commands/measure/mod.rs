@@ -6,9 +6,9 @@ mod show;
 use std::path::PathBuf;
 
 use clap::{ValueHint, value_parser};
-use frap_analysis::{Duration, SpinTable, System, TaskDescription};
 use frap_check::{Findings, Measured, TaskUsage, Usage, Verdict};
-use frap_files::Format;
+use frap_formats::Format;
+use frap_model::{Duration, SpinTable, System, TaskDescription};
 use frap_rig::posix::{Survey, Surveyor};
 use frap_rig::{Setup, Translator, stream};
 use frap_vm::Clock;
@@ -82,7 +82,7 @@ struct Measurement {
 
 impl Measurement {
     fn tasks(&self) -> impl Iterator<Item = (&TaskDescription, &TaskUsage)> {
-        (self.found.iter()).flat_map(|it| it.specification.description.tasks.iter().zip(&it.tasks))
+        (self.found.iter()).flat_map(|it| it.description.tasks.iter().zip(&it.tasks))
     }
 
     /// Figures from a program that went wrong, or from nothing at all, must not replace the file's.
@@ -117,11 +117,11 @@ pub fn run(mut args: Args) -> Result<Status> {
         .as_ref()
         .filter(|_| measurement.is_sound())
     {
-        let system = &found.specification;
+        let system = &found.description;
         let text = match &read {
             Some((source, file)) => source.rewrite_measured(file, system, format)?,
-            None if format == Format::Toml => frap_files::specification_to_toml(system, None),
-            None => frap_files::specification_to_json(system, None) + "\n",
+            None if format == Format::Toml => frap_formats::to_toml(system, None),
+            None => frap_formats::to_json(system, None) + "\n",
         };
         output::write(&args.output, text)?;
     }

@@ -1,7 +1,7 @@
 //! A measurement, for the terminal and as JSON.
 
-use frap_analysis::{Duration, Request, System};
 use frap_check::Findings;
+use frap_model::{Duration, Request, System};
 use frap_vm::Clock;
 use miette::Result;
 use serde::Serialize;

@@ -1,7 +1,7 @@
 //! `frap run --compare`: the same system under each of the paper's protocols, side by side.
 
-use frap_analysis::Protocol;
 use frap_check::Verdict;
+use frap_model::Protocol;
 use frap_report::{Comparison, Response, story};
 use miette::Result;
 use serde_json::json;
@@ -18,7 +18,7 @@ const LEGEND: &str = "Each pair is a task's worst response and its bound. \
 
 pub fn run(plan: &Plan, files: &ScheduleFiles, json: bool) -> Result<Status> {
     let (mut trials, mut refused) = (Vec::new(), Vec::new());
-    for protocol in args::kernel_protocols() {
+    for protocol in args::kernel_protocols().copied() {
         match protocol.admit(plan.system) {
             Ok(()) => {
                 terminal::note(format!("frap: running under {protocol}"));
@@ -48,7 +48,8 @@ pub fn run(plan: &Plan, files: &ScheduleFiles, json: bool) -> Result<Status> {
 fn print_json(plan: &Plan, comparison: &Comparison, trials: &[Trial]) -> Result<()> {
     let runs = trials.iter().map(|trial| trial.json(plan.guest));
     let refused = comparison.refused.iter();
-    let refused = refused.map(|(it, reason)| json!({ "protocol": it.name(), "reason": reason }));
+    let refused =
+        refused.map(|(it, reason)| json!({ "protocol": it.to_string(), "reason": reason }));
     terminal::print_json(&json!({
         "verdict": comparison.verdict(),
         "runs": runs.collect::<Result<Vec<_>>>()?,

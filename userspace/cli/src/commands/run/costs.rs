@@ -1,7 +1,7 @@
 //! The kernel's costs, as a run counts them.
 
-use frap_analysis::{Duration, Protocol, System};
 use frap_check::{Slack, Terms, Workload};
+use frap_model::{Duration, Protocol, System};
 use frap_vm::Clock;
 use miette::{IntoDiagnostic, Result};
 
@@ -71,7 +71,7 @@ impl Costs {
     /// Those of a program that turns out to enter the kernel for every lock, if they are higher.
     pub fn for_numbered_locks(&self) -> Result<Option<Self>> {
         if self.terms.workload != Workload::Program
-            || self.charged.extra_overheads().fast_path.is_zero()
+            || (self.charged.overheads()).is_none_or(|table| table.fast_path.is_zero())
         {
             return Ok(None);
         }

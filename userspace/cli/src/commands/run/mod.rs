@@ -7,9 +7,9 @@ mod trial;
 use std::fs::File;
 use std::io::Seek;
 
-use frap_analysis::Duration;
 use frap_check::{Verdict, Workload};
-use frap_files::PriorityOrder;
+use frap_formats::PriorityOrder;
+use frap_model::Duration;
 use frap_report::Run;
 use frap_rig::{Excerpt, stream};
 use miette::{IntoDiagnostic, Result, WrapErr};

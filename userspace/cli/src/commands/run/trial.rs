@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 
-use frap_analysis::{
-    Analysis, Duration, Protocol, Solver, System, analyze, analyze_table, is_schedulable,
-};
+use frap_analysis::{Analysis, Budget, Solver, analyze, analyze_table, is_schedulable};
 use frap_check::{Claim, Judgement};
+use frap_model::{Duration, Protocol, SpinRule, System};
 use frap_rig::{Ending, Judge, Setup, stream};
 use miette::{IntoDiagnostic, Result};
 use serde_json::Value;
@@ -14,7 +13,7 @@ use serde_json::Value;
 use super::costs::Costs;
 use crate::guest::Guest;
 use crate::launch::Work;
-use crate::{outcome, terminal};
+use crate::{calibration, outcome, terminal};
 
 /// All that the runs of one command have in common.
 pub struct Plan<'a> {
@@ -87,8 +86,15 @@ impl Plan<'_> {
     /// The bounds, and then, if they differ, those of the same table for a program that takes its
     /// locks by number. Only the trace shows which kind of program it is.
     fn cases(&self, protocol: Protocol) -> Result<Vec<(Costs, Analysis)>> {
-        let analysis = analyze(&self.costs.charged, protocol, Solver::default());
-        if !analysis.schedulable() && is_schedulable(self.system, protocol, Solver::default()) {
+        let analysis = analyze(
+            &self.costs.charged,
+            protocol,
+            Solver::default(),
+            Budget::UNLIMITED,
+        );
+        if !analysis.schedulable()
+            && is_schedulable(self.system, protocol, Solver::default(), Budget::UNLIMITED)
+        {
             let cause = match self.costs.measured {
                 true => "the kernel's overheads make",
                 false => "the allowance makes",
@@ -98,9 +104,15 @@ impl Plan<'_> {
             ));
         }
         let numbered = self.costs.for_numbered_locks()?.map(|costs| {
-            let analysis = match protocol {
-                Protocol::Frap => analyze_table(&costs.charged, &analysis.table, Solver::default()),
-                _ => analyze(&costs.charged, protocol, Solver::default()),
+            let analysis = if protocol.properties().spin_rule == SpinRule::PerRequest {
+                analyze_table(&costs.charged, &analysis.table, Solver::default())
+            } else {
+                analyze(
+                    &costs.charged,
+                    protocol,
+                    Solver::default(),
+                    Budget::UNLIMITED,
+                )
             };
             (costs, analysis)
         });
@@ -117,15 +129,10 @@ impl Plan<'_> {
 impl Trial {
     pub fn json(&self, guest: &Guest) -> Result<Value> {
         let costs = &self.costs;
-        let table = costs.charged.overheads().map(|table| {
-            let extra = costs.charged.extra_overheads().entries();
-            let entries = table.entries().into_iter().chain(extra);
-            entries.map(|(key, time)| (key, time.as_ns())).collect()
-        });
         let more = Json {
             allowance_ns: costs.allowance.as_ns(),
             overheads_measured: costs.measured,
-            overheads_ns: table,
+            overheads_ns: costs.charged.overheads().map(calibration::in_ns),
             tolerance_ns: costs.terms.tolerance.map(Duration::as_ns),
             emulated_clock: guest.clock().map(|clock| clock.to_string()),
             lockstep: guest.clock().is_some() && guest.is_lockstep(),

@@ -1,6 +1,6 @@
 //! Follows a job through its activities and the runnables that it calls.
 
-use frap_analysis::limits::MAX_NESTING;
+use frap_model::limits::MAX_NESTING;
 
 use super::demand::Demand;
 use super::hardware::Core;

@@ -1,6 +1,6 @@
 //! A model's cores, and how long work takes on each.
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 
 use super::model::{self, Element, Model, Refusal, Result, Role, child, name};
 use crate::note::quoted;

@@ -25,7 +25,7 @@ use crate::encoding::Text;
 use crate::error::{Error, Fault, clip};
 use crate::options::OpenOptions;
 use crate::syntax::{Format, xml};
-use crate::write::specification_to_toml;
+use crate::write::to_toml;
 
 const EXTENSION: &[&str] = &["amxmi"];
 /// Far deeper than any real model, and shallow enough for the stack.
@@ -76,7 +76,7 @@ pub(crate) fn convert(
         documents.push(document);
     }
     let model = Model::new(&documents);
-    let (specification, mut notes) = system::build(&model, options).map_err(|refusal| {
+    let (description, mut notes) = system::build(&model, options).map_err(|refusal| {
         let is_in = |document: &_| {
             (refusal.element).is_some_and(|it| std::ptr::eq(it.document(), document))
         };
@@ -89,7 +89,7 @@ pub(crate) fn convert(
     Ok(Converted {
         name: name.to_owned(),
         format: Format::Toml,
-        text: specification_to_toml(&specification, None),
+        text: to_toml(&description, None),
         notes,
     })
 }

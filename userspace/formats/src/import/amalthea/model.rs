@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt::Display;
 
-use frap_analysis::Duration;
+use frap_model::Duration;
 use percent_encoding::percent_decode_str;
 use roxmltree::Document;
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use frap_analysis::{Duration, NonPreemptive, Priority, TaskDescription};
+use frap_model::{Duration, NonPreemptive, Priority, TaskDescription};
 
 use super::activation::Activation;
 use super::allocation::{Allocation, Urgency};

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use frap_analysis::limits::MAX_TASKS;
-use frap_analysis::{Duration, Interrupt, Request, Resource, Specification, TaskDescription};
+use frap_model::limits::MAX_TASKS;
+use frap_model::{Description, Duration, Interrupt, Request, Resource, TaskDescription};
 
 use super::activation::{self, Activation};
 use super::allocation::Allocations;
@@ -35,7 +35,7 @@ struct Builder<'a, 'b> {
 pub(super) fn build<'a>(
     model: &Model<'a>,
     options: &OpenOptions,
-) -> Result<'a, (Specification, Vec<Note>)> {
+) -> Result<'a, (Description, Vec<Note>)> {
     check_processes(model)?;
     let mut builder = Builder {
         model,
@@ -62,14 +62,14 @@ pub(super) fn build<'a>(
             *process = builder.process(process.element)?;
         }
     }
-    let specification = builder.specification(&processes)?;
+    let description = builder.description(&processes)?;
     for &overhead in model.all(Role::Overhead) {
         let named = overhead.ancestors().find(|it| it.has_attribute("name"));
         let remark = "the operating system's costs in the model are not charged";
         builder.remarks.add(remark, named.map_or("", name));
     }
     builder.notes.extend(builder.remarks.notes());
-    Ok((specification, builder.notes))
+    Ok((description, builder.notes))
 }
 
 fn check_processes<'a>(model: &Model<'a>) -> Result<'a, ()> {
@@ -220,12 +220,12 @@ impl<'a> Builder<'a, '_> {
         time.rounded(round)
     }
 
-    fn specification(&mut self, processes: &[Process<'a>]) -> Result<'a, Specification> {
+    fn description(&mut self, processes: &[Process<'a>]) -> Result<'a, Description> {
         let deadlines = activation::deadlines(self.model, &mut self.remarks)?;
         let (tasks, interrupts): (Vec<_>, Vec<_>) = processes.iter().partition(|it| it.is_task());
-        let (mut specification, mut lengths) = (Specification::default(), BTreeMap::new());
+        let (mut description, mut lengths) = (Description::default(), BTreeMap::new());
         let are_alike = hardware::are_alike(self.model, &self.allocations.cores);
-        for (id, &task) in tasks.iter().enumerate() {
+        for &task in &tasks {
             let pinned = !are_alike && task.allocation.cpu.is_some();
             if pinned {
                 let remark = "the cores differ, so what is timed for one is pinned to it";
@@ -237,7 +237,7 @@ impl<'a> Builder<'a, '_> {
                 jitter,
             } = task.activation;
             let deadline = deadlines.get(name(task.element));
-            specification.description.tasks.push(TaskDescription {
+            description.tasks.push(TaskDescription {
                 name: name(task.element).to_owned(),
                 cpu: task.allocation.cpu,
                 pinned,
@@ -246,17 +246,16 @@ impl<'a> Builder<'a, '_> {
                 deadline: deadline.map(|&deadline| self.time(task, deadline, Round::Down)),
                 offset: self.time(task, offset, Round::Down),
                 requests: requests(&task.demand, &mut lengths),
+                jitter: self.time(task, jitter, Round::Up),
+                non_preemptive: process::non_preemptive(&mut self.remarks, task, &tasks),
                 ..TaskDescription::default()
             });
-            let extras = specification.extras_mut(id);
-            extras.jitter = self.time(task, jitter, Round::Up);
-            extras.non_preemptive = process::non_preemptive(&mut self.remarks, task, &tasks);
         }
         process::prioritise(
             &mut self.remarks,
             &mut self.notes,
             &tasks,
-            &mut specification.description.tasks,
+            &mut description.tasks,
         )?;
         for &interrupt in &interrupts {
             let (name, activation) = (name(interrupt.element), interrupt.activation);
@@ -265,7 +264,7 @@ impl<'a> Builder<'a, '_> {
                     .add("the deadlines of interrupts are not checked", name);
             }
             let least_gap = Picoseconds(activation.period.0 - activation.jitter.0);
-            specification.interrupts.push(Interrupt::new(
+            description.interrupts.push(Interrupt::new(
                 name,
                 interrupt.allocation.cpu.unwrap_or_default(),
                 Duration::from_ns(interrupt.demand.work),
@@ -275,9 +274,9 @@ impl<'a> Builder<'a, '_> {
         let resources = lengths
             .into_iter()
             .map(|(lock, length)| Resource::new(lock, length));
-        specification.description.resources = resources.collect();
-        specification.description.processors = Some(self.allocations.cores.len());
-        Ok(specification)
+        description.resources = resources.collect();
+        description.processors = Some(self.allocations.cores.len());
+        Ok(description)
     }
 }
 

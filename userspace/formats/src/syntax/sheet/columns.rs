@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use frap_analysis::limits::{MAX_RESOURCES, MAX_TASKS};
+use frap_model::limits::{MAX_RESOURCES, MAX_TASKS};
 
 use super::column::{Column, Headed, LengthsRow, add};
 use super::grid::{Cell, Grid, Row};

@@ -1,6 +1,6 @@
 //! Writes an assignment into the task table that it was made for.
 
-use frap_analysis::{Request, Specification, TaskDescription};
+use frap_model::{Description, Request, TaskDescription};
 
 use super::FORMULA_STARTS;
 use super::columns::Columns;
@@ -18,9 +18,9 @@ use crate::write::spin_number;
 pub(crate) fn edit(
     text: &str,
     root: &Node,
-    (assigned, order): (&Specification, PriorityOrder),
+    (assigned, order): (&Description, PriorityOrder),
 ) -> Result<String, Fault> {
-    let (names, assigned) = (CpuNames::of(root)?.kept_by(assigned), &assigned.description);
+    let (names, assigned) = (CpuNames::of(root)?.kept_by(assigned), &assigned);
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
     let mut sheet = Sheet::new(&grid, &rows);

@@ -1,6 +1,6 @@
 //! Writes measured times and counts into the task table that they were measured for.
 
-use frap_analysis::{Description, Duration, TaskDescription};
+use frap_model::{Description, Duration, TaskDescription};
 
 use super::column::Column;
 use super::columns::Columns;

@@ -10,7 +10,7 @@ mod resources;
 mod summaries;
 mod titles;
 
-use frap_analysis::limits::MAX_REQUESTS;
+use frap_model::limits::MAX_REQUESTS;
 
 use self::column::Column;
 use self::columns::Columns;

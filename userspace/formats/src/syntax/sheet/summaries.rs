@@ -1,6 +1,6 @@
 //! Rows such as `Total` and `Average`, which would otherwise be analysed as more tasks.
 
-use frap_analysis::{Description, TaskDescription};
+use frap_model::{Description, TaskDescription};
 
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};

@@ -17,8 +17,8 @@ use self::replay::World;
 use self::sharing::{Sharing, Window};
 use self::threads::Threads;
 use crate::{Ending, Error, Result};
-use frap_analysis::{Duration, Instant, Request, Specification, System};
 use frap_check::{Measured, RunFacts, Usage};
+use frap_model::{Description, Duration, Instant, Request, System, TaskId};
 use std::collections::BTreeSet;
 use std::fs::File;
 
@@ -47,8 +47,8 @@ pub struct Survey {
     pub facts: RunFacts,
 }
 
-fn checked(specification: Specification) -> Result<System> {
-    System::from_specification(specification)
+fn checked(description: Description) -> Result<System> {
+    System::new(description)
         .map_err(|error| Error::Limit(format!("no system can hold what the program does: {error}")))
 }
 
@@ -90,7 +90,7 @@ impl Surveyor<'_> {
             }
         })?;
 
-        let mut outline = Outline::new(&world, &threads, self.file.map(System::specification));
+        let mut outline = Outline::new(&world, &threads, self.file.map(System::description));
         for (id, timing) in periodic() {
             outline.add_periodic(id, timing, self.widen(timing.jitter));
         }
@@ -108,7 +108,7 @@ impl Surveyor<'_> {
         unknown_threads
             .chain(seen.complaints)
             .for_each(|clause| outline.omit(clause));
-        outline.specification.posix.language = seen.language;
+        outline.description.posix.language = seen.language;
 
         let mut found = match periodic().any(|it| outline.tasks.contains_key(&it.0)) {
             true => Some(self.time(spool, &outline, &threads, window)?),
@@ -119,13 +119,13 @@ impl Surveyor<'_> {
             for (thread, &task) in outline
                 .tasks
                 .iter()
-                .filter(|it| !system.is_background(*it.1))
+                .filter(|it| !system.tasks()[*it.1].is_background())
             {
                 measured.tasks[task].progress = threads[thread].progress(times.clone());
             }
         }
         let all_threads = BTreeSet::from_iter(ending.real_time_threads.iter().map(|it| it.tid));
-        let mut facts = ending.facts(&outline.specification.posix, &all_threads);
+        let mut facts = ending.facts(&outline.description.posix, &all_threads);
         for (tid, exit) in seen.deaths {
             let thread = world.by_tid.get(&tid).filter(|id| threads.contains_key(id));
             let thread = thread.map_or("a real-time thread".to_owned(), |&id| outline.describe(id));
@@ -149,17 +149,17 @@ impl Surveyor<'_> {
         threads: &Threads,
         window: Window,
     ) -> Result<(System, Measured)> {
-        let mut specification = outline.specification.clone();
+        let mut description = outline.description.clone();
         if self.file.is_none() {
             let pinned = threads
                 .values()
                 .filter_map(|it| Some(it.standing.cpu? as usize + 1));
-            let useful = specification.description.tasks.len().min(self.processors);
-            specification.description.processors = pinned.chain([useful]).max();
+            let useful = description.tasks.len().min(self.processors);
+            description.processors = pinned.chain([useful]).max();
         }
-        let system = checked(specification)?;
-        let player = |(&thread, &task)| {
-            let waits = threads[&thread].waits * u64::from(!system.is_background(task));
+        let system = checked(description)?;
+        let player = |(&thread, &task): (_, &TaskId)| {
+            let waits = threads[&thread].waits * u64::from(!system.tasks()[task].is_background());
             (thread, Player::new(task, waits))
         };
         let mut jobs = Jobs {
@@ -174,12 +174,12 @@ impl Surveyor<'_> {
             let (usage, habits) = (&mut measured.tasks[task], &threads[thread]);
             // The jobs were dated on the threads' own clocks.
             usage.shortest_period = None;
-            if !system.is_background(task) {
+            if !system.tasks()[task].is_background() {
                 usage.jobs = habits.waits - 1;
             }
         }
         self.drop_placeholders(&mut measured);
-        Ok((checked(measured.specification.clone())?, measured))
+        Ok((checked(measured.description.clone())?, measured))
     }
 
     /// Takes out what the outline had only so that it would be a system.
@@ -193,7 +193,7 @@ impl Surveyor<'_> {
             requests.iter().filter_map(each).max()
         }
         let old_tasks = self.file.map_or(0, |file| file.tasks().len());
-        let description = &mut measured.specification.description;
+        let description = &mut measured.description;
         for task in &mut description.tasks[old_tasks..] {
             task.requests.retain(|request| request.length.is_some());
         }

@@ -3,8 +3,8 @@
 use super::replay::{MutexId, ThreadId, World};
 use super::threads::Threads;
 use crate::posix::elf::Elf;
-use frap_analysis::limits::MAX_NAME_BYTES;
 use frap_board::ThreadName;
+use frap_model::limits::MAX_NAME_BYTES;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 

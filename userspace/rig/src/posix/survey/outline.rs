@@ -5,8 +5,8 @@ use super::replay::{MutexId, ThreadId, World};
 use super::rhythm::Timing;
 use super::sharing::Sharing;
 use super::threads::Threads;
-use frap_analysis::{
-    Duration, PosixNames, Priority, Request, Resource, Specification, TaskDescription, TaskId,
+use frap_model::{
+    Description, Duration, PosixNames, Priority, Request, Resource, TaskDescription, TaskId,
 };
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,21 +24,16 @@ pub(super) struct Outline<'a> {
     resource_names: Register,
     /// The programs and libraries that the new names refer to.
     files: BTreeSet<String>,
-    pub(super) specification: Specification,
+    pub(super) description: Description,
     pub(super) tasks: BTreeMap<ThreadId, TaskId>,
     pub(super) resources: BTreeMap<MutexId, usize>,
 }
 
 impl<'a> Outline<'a> {
-    pub(super) fn new(
-        world: &'a World,
-        threads: &'a Threads,
-        file: Option<&Specification>,
-    ) -> Self {
-        let mut specification = file.cloned().unwrap_or_default();
-        let old = std::mem::take(&mut specification.posix);
-        specification.posix.language_locks_unshared = old.language_locks_unshared;
-        let description = &specification.description;
+    pub(super) fn new(world: &'a World, threads: &'a Threads, file: Option<&Description>) -> Self {
+        let mut description = file.cloned().unwrap_or_default();
+        let old = std::mem::take(&mut description.posix);
+        description.posix.language_locks_unshared = old.language_locks_unshared;
         Self {
             world,
             threads,
@@ -54,7 +49,7 @@ impl<'a> Outline<'a> {
             ),
             old,
             files: BTreeSet::new(),
-            specification,
+            description,
             tasks: BTreeMap::new(),
             resources: BTreeMap::new(),
         }
@@ -63,7 +58,7 @@ impl<'a> Outline<'a> {
     /// Records something that no bound covers.
     pub(super) fn omit(&mut self, clause: String) {
         let (omitted, clause) = (
-            &mut self.specification.posix.omitted,
+            &mut self.description.posix.omitted,
             clause.replace(char::is_control, " "),
         );
         if !omitted.contains(&clause) {
@@ -74,7 +69,7 @@ impl<'a> Outline<'a> {
     /// The thread, for a message.
     pub(super) fn describe(&self, thread: ThreadId) -> String {
         match (self.tasks.get(&thread), self.names.of_thread(thread)) {
-            (Some(&task), _) => self.specification.description.tasks[task].name.clone(),
+            (Some(&task), _) => self.description.tasks[task].name.clone(),
             (None, (name, false)) if name != self.world.threads[&thread].name.program => {
                 format!("{name} ({})", self.names.identity(thread))
             }
@@ -93,17 +88,17 @@ impl<'a> Outline<'a> {
             .filter(|_| !is_common)
             .into_iter()
             .chain(earlier.filter_map(|it| it.1.as_deref()));
-        let tasks = &self.specification.description.tasks;
+        let tasks = &self.description.tasks;
         let mut ids = names.filter_map(|name| tasks.iter().position(|task| task.name == name));
         ids.find(|&id| {
-            self.specification.extras(id).background == background
+            self.description.tasks[id].background == background
                 && self.tasks.values().all(|&it| it != id)
         })
     }
 
     fn new_task(&mut self, thread: ThreadId) -> (TaskId, &mut TaskDescription) {
         let (name, is_common) = self.names.of_thread(thread);
-        let tasks = &mut self.specification.description.tasks;
+        let tasks = &mut self.description.tasks;
         tasks.push(TaskDescription {
             name: self.task_names.grant(name, is_common),
             cpu: self.threads[&thread].standing.cpu.map(|cpu| cpu as usize),
@@ -116,8 +111,8 @@ impl<'a> Outline<'a> {
     fn list(&mut self, thread: ThreadId, task: Option<TaskId>) {
         self.tasks.extend(task.map(|task| (thread, task)));
         let identity = self.names.identity(thread);
-        let name = task.map(|id| self.specification.description.tasks[id].name.clone());
-        self.specification
+        let name = task.map(|id| self.description.tasks[id].name.clone());
+        self.description
             .posix
             .threads
             .push((identity.to_string(), name));
@@ -140,9 +135,8 @@ impl<'a> Outline<'a> {
                 id
             }
         };
-        self.specification.description.tasks[id].period = timing.period;
-        let extras = self.specification.extras_mut(id);
-        extras.jitter = extras.jitter.max(jitter);
+        let task = &mut self.description.tasks[id];
+        (task.period, task.jitter) = (timing.period, task.jitter.max(jitter));
         self.list(thread, Some(id));
         let (name, habits) = (self.describe(thread), &self.threads[&thread]);
         for kind in &habits.foreign_locks {
@@ -170,17 +164,16 @@ impl<'a> Outline<'a> {
                 let name = self
                     .resource_names
                     .grant(symbol.as_deref().unwrap_or("mutex"), symbol.is_none());
-                self.specification
-                    .description
+                self.description
                     .resources
                     .push(Resource::new(name, UNKNOWN));
-                self.specification.description.resources.len() - 1
+                self.description.resources.len() - 1
             });
-        let name = self.specification.description.resources[index].name.clone();
+        let name = self.description.resources[index].name.clone();
         self.resources.insert(mutex, index);
         self.files
             .extend(found.places.iter().map(|it| it.file.clone()));
-        (self.specification.posix.mutexes).extend(places.into_iter().map(|it| (it, name.clone())));
+        (self.description.posix.mutexes).extend(places.into_iter().map(|it| (it, name.clone())));
         for thread in sharing.users(mutex) {
             if !self.tasks.contains_key(&thread)
                 && !matches!(self.threads[&thread].timing(), Some(Ok(_)))
@@ -205,7 +198,7 @@ impl<'a> Outline<'a> {
         let earlier = self.old.mutexes.iter();
         let by_place = earlier.clone().filter(|it| places.contains(&it.0));
         let by_order = earlier.filter(|it| symbol.is_none() && it.0.contains('#'));
-        let resources = &self.specification.description.resources;
+        let resources = &self.description.resources;
         let names = symbol
             .into_iter()
             .chain(by_place.chain(by_order).map(|it| &*it.1));
@@ -218,7 +211,7 @@ impl<'a> Outline<'a> {
         let id = self.task_in_file(thread, true).unwrap_or_else(|| {
             let (id, task) = self.new_task(thread);
             task.requests.push(Request::new(resource, 1));
-            self.specification.extras_mut(id).background = true;
+            self.description.tasks[id].background = true;
             id
         });
         self.list(thread, Some(id));
@@ -240,6 +233,6 @@ impl<'a> Outline<'a> {
                 .map(move |it| (file.to_owned(), it.build.clone()))
         };
         let builds = BTreeSet::from_iter(self.files.iter().map(|it| &**it).flat_map(builds));
-        self.specification.posix.builds.extend(builds);
+        self.description.posix.builds.extend(builds);
     }
 }

@@ -1,7 +1,7 @@
 //! A thread's period, from the times at which it asks to wake.
 
-use frap_analysis::Duration;
 use frap_board::Sleep;
+use frap_model::Duration;
 
 /// The gaps that are kept to find the usual one.
 const SAMPLE: usize = 10_000;

@@ -2,9 +2,9 @@
 
 use super::replay::{Step, ThreadId};
 use super::rhythm::{Rhythm, Timing};
-use frap_analysis::{Duration, Instant};
 use frap_board::{ForeignLock, Standing, is_real_time};
 use frap_check::Progress;
+use frap_model::{Duration, Instant};
 use std::collections::BTreeSet;
 
 /// What one thread was seen to be.

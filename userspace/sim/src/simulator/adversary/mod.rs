@@ -16,8 +16,8 @@
 
 mod stalling;
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
-use frap_check::Preempted;
+use frap_model::PreemptedWaiter;
+use frap_model::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
@@ -26,7 +26,7 @@ use self::stalling::Stalling;
 use super::machine::Machine;
 use super::releases::{any_spread, up_to};
 use crate::plan::Spread;
-use crate::{Claim, plan_job_of};
+use crate::{Claim, Plan};
 
 /// How many more jobs of a victim one attempt follows, if its deadline is past its period.
 const JOBS_IN_A_ROW: usize = 16;
@@ -39,7 +39,7 @@ pub(super) fn provoke(
     random: &mut ChaCha8Rng,
 ) -> u32 {
     let tasks = claim.system.tasks();
-    let real_time = || (0..tasks.len()).filter(|&id| !claim.system.is_background(id));
+    let real_time = || claim.system.real_time_tasks();
     let victims = |round| real_time().map(move |victim| (round, victim));
     for (round, victim) in (0..attempts).flat_map(victims) {
         // Jobs are left under way only for want of events.
@@ -51,7 +51,7 @@ pub(super) fn provoke(
         let rank = |id| claim.system.rank_of(id);
         let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
         let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
-        let stalls = claim.preempted() == Preempted::Helped && random.random_bool(0.5);
+        let stalls = claim.preempted_waiter() == PreemptedWaiter::Helped && random.random_bool(0.5);
         // Stalling needs each release at its own moment, so no task is spent on anything else.
         let share = |random: &mut ChaCha8Rng| if stalls { 0.0 } else { any_share(random) };
         let lurking = share(random);
@@ -118,7 +118,7 @@ impl<'a> Attempt<'a, '_> {
         if let Some(from) = allowed {
             self.release(
                 id,
-                from.max(now - self.claim.system.extras(id).jitter),
+                from.max(now - self.claim.system.tasks()[id].activation.jitter()),
                 spread,
             );
         }
@@ -126,7 +126,7 @@ impl<'a> Attempt<'a, '_> {
     }
 
     fn release(&mut self, id: TaskId, due: Instant, spread: Spread) {
-        let plan = plan_job_of(self.claim.system, id, self.random.random(), 0);
+        let plan = Plan::new(&self.claim.system.tasks()[id], self.random.random(), 0);
         self.machine.release(id, due, plan.spread(spread));
     }
 
@@ -166,7 +166,7 @@ impl<'a> Attempt<'a, '_> {
     fn block_arrival(&mut self) {
         let system = self.claim.system;
         let has_locks = |id: TaskId| !system.tasks()[id].uses.is_empty();
-        let has_stretch = |id| system.extras(id).non_preemptive != NonPreemptive::Never;
+        let has_stretch = |id: TaskId| system.tasks()[id].non_preemptive != NonPreemptive::Never;
         let lower = self.lower.iter().rev().copied();
         let mut blockers: Vec<TaskId> = lower
             .filter(|&id| has_locks(id) || has_stretch(id))
@@ -194,7 +194,7 @@ impl<'a> Attempt<'a, '_> {
         self.try_release(self.victim, spread);
         self.start_interrupts();
         self.hinder();
-        for _ in 0..JOBS_IN_A_ROW * usize::from(victim.deadline > victim.period) {
+        for _ in 0..JOBS_IN_A_ROW * usize::from(victim.deadline > victim.activation.period()) {
             match self.machine.eligible(self.victim) {
                 Some(due) if due <= self.machine.now() => self.release(self.victim, due, spread),
                 _ => return,
@@ -214,7 +214,8 @@ impl<'a> Attempt<'a, '_> {
 
     /// Hinders the victim's job until it ends or is far past its deadline.
     fn hinder(&mut self) {
-        let give_up = self.machine.now() + self.task(self.victim).deadline * 2;
+        let give_up =
+            self.machine.now() + self.task(self.victim).deadline.unwrap_or(Duration::MAX) * 2;
         while self.machine.eligible(self.victim).is_none()
             && self.machine.now() < give_up
             && !self.machine.is_spent()
@@ -266,7 +267,7 @@ impl<'a> Attempt<'a, '_> {
         let spin_priority = self.claim.table.get(waiter, lock);
         // The least urgent that can do it, which leaves the others for harder cases.
         for &id in self.higher.iter().rev() {
-            if Some(self.task(id).priority) > spin_priority && self.try_release(id, Spread::AtEnd) {
+            if self.task(id).priority > spin_priority && self.try_release(id, Spread::AtEnd) {
                 self.settle_with_ambush();
                 break;
             }

@@ -4,7 +4,8 @@
 //! nothing, and nor does a migration then. So the adversary occupies every processor that could run
 //! the holder for just that time, and makes the holder move when the victim's processor is free.
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, TaskId, mrsp};
+use frap_analysis::mrsp;
+use frap_model::{Cpu, Duration, Instant, LockId, TaskId};
 use rand::Rng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -128,7 +129,7 @@ impl<'a> Attempt<'a, '_> {
     fn preemptors(&self, cpu: Cpu, lock: LockId) -> &'a [TaskId] {
         let system = self.claim.system;
         let (tasks, ceiling) = (system.tasks_on(cpu), system.ceiling(lock, cpu));
-        &tasks[..tasks.partition_point(|&id| Some(self.task(id).priority) > ceiling)]
+        &tasks[..tasks.partition_point(|&id| self.task(id).priority > ceiling)]
     }
 
     fn pending_preemptors(&self, cpu: Cpu, lock: LockId) -> Vec<TaskId> {

@@ -1,6 +1,6 @@
 //! What an adversary may see of the machine, and do to it.
 
-use frap_analysis::{Cpu, Duration, Instant, LockId, TaskId};
+use frap_model::{Cpu, Duration, Instant, LockId, TaskId};
 
 use super::{Activity, Job, Machine};
 
@@ -9,7 +9,7 @@ impl Machine<'_> {
     pub fn about_to_request(&self, cpu: Cpu) -> Option<LockId> {
         match self.job_on(cpu)?.1.activity {
             Activity::Wanting(lock, None) => Some(lock),
-            _ => None,
+            Activity::Wanting(_, Some(_)) | Activity::Computing | Activity::Holding(_) => None,
         }
     }
 
@@ -72,7 +72,7 @@ impl Machine<'_> {
                     return None;
                 }
                 Activity::Holding(same) if same == lock => unlock = Some(self.now + other.left),
-                _ => {}
+                Activity::Computing | Activity::Wanting(..) | Activity::Holding(_) => {}
             }
         }
         Some((task, lock, unlock?))

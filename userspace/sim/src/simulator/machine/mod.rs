@@ -2,9 +2,8 @@
 
 mod exposed;
 
-use frap_analysis::{
-    Cpu, Duration, Instant, Interrupt, LockId, NonPreemptive, System, TaskId, mrsp,
-};
+use frap_analysis::mrsp;
+use frap_model::{Cpu, Duration, Instant, Interrupt, LockId, NonPreemptive, System, TaskId};
 
 use super::interrupts::Interrupts;
 use super::runtime::{Effect, Effects, Runtime};
@@ -74,7 +73,7 @@ impl Job {
     fn wanted(&self) -> Option<LockId> {
         match self.activity {
             Activity::Wanting(lock, _) => Some(lock),
-            _ => None,
+            Activity::Computing | Activity::Holding(_) => None,
         }
     }
 }
@@ -145,7 +144,8 @@ impl<'a> Machine<'a> {
     /// The first time from now at which every task may be released, with all its jitter.
     pub fn all_eligible(&self) -> Instant {
         let threads = self.threads.iter().enumerate();
-        let times = threads.map(|(id, thread)| thread.eligible + self.system.extras(id).jitter);
+        let times = threads
+            .map(|(id, thread)| thread.eligible + self.system.tasks()[id].activation.jitter());
         times.fold(self.now.max(self.interrupts.all_eligible()), Instant::max)
     }
 
@@ -158,22 +158,19 @@ impl<'a> Machine<'a> {
     /// Starts a job that was due at `due`.
     pub fn release(&mut self, task: TaskId, due: Instant, plan: Plan) {
         debug_assert!(self.eligible(task).is_some_and(|from| from <= due) && due <= self.now);
-        let extras = self.system.extras(task);
+        let declared = &self.system.tasks()[task];
         let mut job = Job {
             plan,
             activity: Activity::Computing,
             left: Duration::ZERO,
-            whole_job: extras.non_preemptive == NonPreemptive::WholeJob,
+            whole_job: declared.non_preemptive == NonPreemptive::WholeJob,
             unstoppable: false,
         };
         job.proceed();
         let thread = &mut self.threads[task];
         thread.job = Some(job);
         thread.jobs += 1;
-        thread.eligible = match extras.background {
-            true => due,
-            false => due + self.system.tasks()[task].period,
-        };
+        thread.eligible = due + declared.activation.min_distance(1);
         self.runtime.wake(task);
         let nominal_ns = due.as_ns();
         self.emit(task, self.home(task), EventKind::Release { nominal_ns });

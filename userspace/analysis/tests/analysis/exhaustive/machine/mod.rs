@@ -334,14 +334,19 @@ impl<'a> Machine<'a> {
 
     fn aged(&self, mut state: State) -> State {
         let tasks = self.tiny.tasks.iter().zip(state.jobs);
-        let limits =
-            tasks.map(
-                |(task, job)| match job.phase == Phase::Idle || task.priority.is_none() {
-                    true => task.period + task.jitter,
-                    false => self.horizon,
-                },
-            );
-        let limits = limits.chain(self.tiny.interrupts.iter().map(|it| it.period));
+        let limits = tasks.map(|(task, job)| {
+            if job.phase == Phase::Idle || task.priority.is_none() {
+                task.period + task.jitter
+            } else {
+                self.horizon
+            }
+        });
+        let limits = limits.chain(
+            self.tiny
+                .interrupts
+                .iter()
+                .map(|interrupt| interrupt.period),
+        );
         for (age, limit) in state.ages.iter_mut().zip(limits) {
             *age = limit.min(*age + 1);
         }
@@ -417,7 +422,8 @@ impl<'a> Machine<'a> {
     /// The interrupt that has the processor, if one does.
     fn handler(&self, state: &State, cpu: usize) -> Option<usize> {
         let mut actors = (self.tiny.tasks.len()..).zip(&self.tiny.interrupts);
-        let found = actors.find(|&(actor, it)| it.cpu == cpu && state.jobs[actor].work > 0);
+        let found =
+            actors.find(|&(actor, interrupt)| interrupt.cpu == cpu && state.jobs[actor].work > 0);
         found.map(|(actor, _)| actor)
     }
 

@@ -1,0 +1,6 @@
+//! The model through its public interface.
+
+mod activation;
+mod builders;
+mod checking;
+mod refusals;
