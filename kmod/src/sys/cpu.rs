@@ -32,10 +32,10 @@ pub(crate) fn online() -> impl Iterator<Item = usize> {
 /// Runs `work` with this processor's interrupts off.
 pub(crate) fn without_interrupts<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: The state is restored below, in the same function.
-    let flags = unsafe { ffi::frap_irq_save() };
+    let saved = unsafe { ffi::frap_irq_save() };
     let result = work();
-    // SAFETY: `flags` is from the matching save.
-    unsafe { ffi::frap_irq_restore(flags) };
+    // SAFETY: `saved` is from the matching save.
+    unsafe { ffi::frap_irq_restore(saved) };
     result
 }
 

@@ -5,11 +5,24 @@
 // The kernel's structures hold empty ones in some configurations; only pointers cross here.
 #![allow(improper_ctypes)]
 
+use core::marker::PhantomData;
 use kernel::bindings::{
     inode, lock_class_key, page, path, raw_spinlock_t, task_struct, vm_area_struct, work_func_t,
     work_struct,
 };
 use kernel::ffi::{c_char, c_void};
+
+/// Whether a processor's interrupts were on, as Linux's `flags`.
+///
+/// What the bits mean differs between architectures: 0 is "off" on x86 and "on" on arm64. So no Rust
+/// code can make or read a value.
+///
+/// # Invariants
+///
+/// The value is from `local_irq_save` on this processor, and has not been restored.
+#[must_use = "interrupts stay off until it is restored"]
+#[repr(transparent)]
+pub(crate) struct SavedInterrupts(usize, PhantomData<*mut ()>);
 
 unsafe extern "C" {
     pub(super) fn frap_spin_init(
@@ -17,12 +30,12 @@ unsafe extern "C" {
         name: *const c_char,
         key: *mut lock_class_key,
     );
-    pub(super) fn frap_spin_lock(lock: *mut raw_spinlock_t) -> usize;
-    pub(super) fn frap_spin_unlock(lock: *mut raw_spinlock_t, flags: usize);
+    pub(super) fn frap_spin_lock(lock: *mut raw_spinlock_t) -> SavedInterrupts;
+    pub(super) fn frap_spin_unlock(lock: *mut raw_spinlock_t, saved: SavedInterrupts);
     pub(super) fn frap_spin_lock_nested(lock: *mut raw_spinlock_t);
     pub(super) fn frap_spin_unlock_nested(lock: *mut raw_spinlock_t);
-    pub(super) fn frap_irq_save() -> usize;
-    pub(super) fn frap_irq_restore(flags: usize);
+    pub(super) fn frap_irq_save() -> SavedInterrupts;
+    pub(super) fn frap_irq_restore(saved: SavedInterrupts);
     pub(super) safe fn frap_this_cpu() -> u32;
     pub(super) safe fn frap_cpu_limit() -> u32;
     pub(super) safe fn frap_cpu_online(cpu: u32) -> bool;

@@ -255,10 +255,10 @@ pub(crate) fn attached<D: Data>(task: &Task) -> Option<Arc<D>> {
     // SAFETY: The task is alive, and its data cannot be detached under its `pi_lock`.
     unsafe {
         let lock = ptr::addr_of_mut!((*task).pi_lock);
-        let flags = ffi::frap_spin_lock(lock);
+        let saved = ffi::frap_spin_lock(lock);
         let data = (*task).plugin.data;
         let thread = (!data.is_null()).then(|| shared(data));
-        ffi::frap_spin_unlock(lock, flags);
+        ffi::frap_spin_unlock(lock, saved);
         thread
     }
 }

@@ -2,7 +2,7 @@
 
 //! A raw spinlock that turns interrupts off, and so can nest in a run-queue lock.
 
-use super::ffi;
+use super::ffi::{self, SavedInterrupts};
 use core::cell::UnsafeCell;
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
@@ -21,6 +21,10 @@ macro_rules! spinlock {
 pub(crate) use spinlock;
 
 /// A `raw_spinlock_t` holds no pointer to itself, so this needs no pinning.
+///
+/// # Invariants
+///
+/// `raw` is initialised, and `value` is reached only through the one [`Guard`] that holds it.
 pub(crate) struct SpinLock<T> {
     raw: Opaque<bindings::raw_spinlock_t>,
     value: UnsafeCell<T>,
@@ -44,27 +48,32 @@ impl<T> SpinLock<T> {
     }
 
     pub(crate) fn lock(&self) -> Guard<'_, T> {
+        // SAFETY: `new` initialised the lock.
+        let saved = unsafe { ffi::frap_spin_lock(self.raw.get()) };
+        // INVARIANT: The lock is held, and taking it turned interrupts off.
         Guard {
             lock: self,
-            // SAFETY: `new` initialised the lock.
-            flags: unsafe { ffi::frap_spin_lock(self.raw.get()) },
-            _stays_on_this_cpu: PhantomData,
+            state: Some(saved),
         }
     }
 
     /// The cheaper way, where interrupts are off already. The guard cannot outlive the proof.
-    pub(crate) fn lock_nested<'a>(&'a self, _off: InterruptsOff<'a>) -> NestedGuard<'a, T> {
+    pub(crate) fn lock_nested<'a>(&'a self, off: InterruptsOff<'a>) -> NestedGuard<'a, T> {
         // SAFETY: `new` initialised the lock.
         unsafe { ffi::frap_spin_lock_nested(self.raw.get()) };
+        // INVARIANT: The lock is held, and `off` keeps interrupts off for `'a`.
         Guard {
             lock: self,
-            flags: 0,
-            _stays_on_this_cpu: PhantomData,
+            state: off,
         }
     }
 }
 
-/// Proof that this processor's interrupts are off for as long as it lives.
+/// Proof that this processor's interrupts are off.
+///
+/// # Invariants
+///
+/// They stay off for `'a`.
 #[derive(Clone, Copy)]
 pub(crate) struct InterruptsOff<'a>(PhantomData<&'a *mut ()>);
 
@@ -77,22 +86,60 @@ impl InterruptsOff<'_> {
     }
 }
 
-pub(crate) type NestedGuard<'a, T> = Guard<'a, T, false>;
+/// What a guard keeps from locking until unlocking. No such state can leave its processor.
+pub(crate) trait GuardState {
+    /// # Safety
+    ///
+    /// The caller must hold `raw`, and this must be the state with which it does.
+    unsafe fn unlock(&mut self, raw: *mut bindings::raw_spinlock_t);
+}
 
-impl<'a, T> From<NestedGuard<'a, T>> for Guard<'a, T> {
+impl GuardState for InterruptsOff<'_> {
     #[inline(always)]
-    fn from(nested: NestedGuard<'a, T>) -> Self {
-        // Its flags say that interrupts were off, so dropping the result leaves them off.
-        let nested = core::mem::ManuallyDrop::new(nested);
-        Guard {
-            lock: nested.lock,
-            flags: nested.flags,
-            _stays_on_this_cpu: PhantomData,
+    unsafe fn unlock(&mut self, raw: *mut bindings::raw_spinlock_t) {
+        // SAFETY: The caller holds the lock.
+        unsafe { ffi::frap_spin_unlock_nested(raw) };
+    }
+}
+
+/// `None` if someone else turned interrupts off, and will restore them after the guard has gone.
+impl GuardState for Option<SavedInterrupts> {
+    #[inline(always)]
+    unsafe fn unlock(&mut self, raw: *mut bindings::raw_spinlock_t) {
+        match self.take() {
+            // SAFETY: The caller holds the lock, and `saved` is from taking it.
+            Some(saved) => unsafe { ffi::frap_spin_unlock(raw, saved) },
+            // SAFETY: The caller holds the lock.
+            None => unsafe { ffi::frap_spin_unlock_nested(raw) },
         }
     }
 }
 
-impl<T, const RESTORES: bool> Guard<'_, T, RESTORES> {
+/// Holds a [`SpinLock`]. Take any further one with [`SpinLock::lock_nested`].
+///
+/// # Invariants
+///
+/// This processor holds `lock`, and its interrupts are off for as long as the guard lives.
+#[must_use]
+pub(crate) struct Guard<'a, T, S: GuardState = Option<SavedInterrupts>> {
+    lock: &'a SpinLock<T>,
+    state: S,
+}
+
+pub(crate) type NestedGuard<'a, T> = Guard<'a, T, InterruptsOff<'a>>;
+
+impl<'a, T> From<NestedGuard<'a, T>> for Guard<'a, T> {
+    #[inline(always)]
+    fn from(nested: NestedGuard<'a, T>) -> Self {
+        // INVARIANT: The lock stays held, and interrupts are off for `'a`.
+        Guard {
+            lock: core::mem::ManuallyDrop::new(nested).lock,
+            state: None,
+        }
+    }
+}
+
+impl<T, S: GuardState> Guard<'_, T, S> {
     pub(crate) fn interrupts_off(&self) -> InterruptsOff<'_> {
         InterruptsOff(PhantomData)
     }
@@ -101,23 +148,17 @@ impl<T, const RESTORES: bool> Guard<'_, T, RESTORES> {
 impl<T> Guard<'_, T> {
     /// Runs `work` with interrupts off to its end, even if it drops the guard sooner.
     pub(crate) fn keeping_interrupts_off<R>(mut self, work: impl FnOnce(Guard<'_, T>) -> R) -> R {
-        let flags = core::mem::take(&mut self.flags);
+        let saved = self.state.take();
         let result = work(self);
-        // SAFETY: `flags` is from taking the lock, and the guard cannot have outlived `work`.
-        unsafe { ffi::frap_irq_restore(flags) };
+        if let Some(saved) = saved {
+            // SAFETY: `saved` is from taking the lock, and the guard cannot have outlived `work`.
+            unsafe { ffi::frap_irq_restore(saved) };
+        }
         result
     }
 }
 
-/// Holds a [`SpinLock`]. Take any further one with [`SpinLock::lock_nested`].
-#[must_use]
-pub(crate) struct Guard<'a, T, const RESTORES_INTERRUPTS: bool = true> {
-    lock: &'a SpinLock<T>,
-    flags: usize,
-    _stays_on_this_cpu: PhantomData<*mut ()>,
-}
-
-impl<T, const RESTORES: bool> Deref for Guard<'_, T, RESTORES> {
+impl<T, S: GuardState> Deref for Guard<'_, T, S> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -126,21 +167,17 @@ impl<T, const RESTORES: bool> Deref for Guard<'_, T, RESTORES> {
     }
 }
 
-impl<T, const RESTORES: bool> DerefMut for Guard<'_, T, RESTORES> {
+impl<T, S: GuardState> DerefMut for Guard<'_, T, S> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: The guard holds the lock.
         unsafe { &mut *self.lock.value.get() }
     }
 }
 
-impl<T, const RESTORES: bool> Drop for Guard<'_, T, RESTORES> {
+impl<T, S: GuardState> Drop for Guard<'_, T, S> {
+    #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: The guard holds the lock, and `flags` is from taking it.
-        unsafe {
-            match RESTORES {
-                true => ffi::frap_spin_unlock(self.lock.raw.get(), self.flags),
-                false => ffi::frap_spin_unlock_nested(self.lock.raw.get()),
-            }
-        }
+        // SAFETY: The guard holds the lock with this state.
+        unsafe { self.state.unlock(self.lock.raw.get()) };
     }
 }
