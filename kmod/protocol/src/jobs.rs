@@ -37,7 +37,11 @@ pub struct Timing {
 
 /// The state of a task's jobs. The next job is set up as soon as the last one ends, and may then
 /// have to wait for its release.
-#[derive(Clone, Copy, Debug, Default)]
+///
+/// # Invariants
+///
+/// While `awaited`, `executed` and `carried` are still those of the job before the one that is set up.
+#[derive(Clone, Copy, Debug)]
 pub struct Jobs {
     timing: Timing,
     number: u32,
@@ -52,11 +56,29 @@ pub struct Jobs {
 }
 
 impl Jobs {
+    /// The jobs of a task that has not begun: none is set up, and no budget is enforced.
+    pub const NONE: Self = Self {
+        timing: Timing {
+            budget: 0,
+            period: 0,
+            deadline: 0,
+            enforced: false,
+            sporadic: false,
+        },
+        number: 0,
+        release: 0,
+        awaited: false,
+        executed: 0,
+        running_since: None,
+        carried: 0,
+        refill: 0,
+    };
+
     /// Sets up job 1, which is due at `release`.
     pub fn begin(timing: Timing, release: u64, now: u64) -> Self {
         let mut jobs = Self {
             timing,
-            ..Self::default()
+            ..Self::NONE
         };
         jobs.set_up(release, now);
         jobs

@@ -58,6 +58,10 @@ impl Record {
 }
 
 /// A view of a journal's memory.
+///
+/// # Invariants
+///
+/// `header` has `HEADER_WORDS` words, and `records` has room for a power of two of records.
 #[derive(Clone, Copy, Debug)]
 pub struct Journal<'a> {
     header: &'a [AtomicU64],

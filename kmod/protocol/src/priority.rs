@@ -1,6 +1,10 @@
 //! Priorities as the kernel counts them, and the two that a request uses.
 
 /// A priority in LITMUS^RT's numbering: 1 is the most urgent that a task can have, 511 the least.
+///
+/// # Invariants
+///
+/// The number is at most 511.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Priority(u16);
 

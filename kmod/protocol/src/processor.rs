@@ -97,6 +97,12 @@ impl Task {
 }
 
 /// Up to `TASKS` tasks under fixed priorities. The running task stays among the ready ones.
+///
+/// # Invariants
+///
+/// - Only a slot that has a task is in `ready`.
+/// - A task is `lifted` exactly if its entry of `lifts` has a rank.
+/// - The `overriding` task is ready, and no other ready task outranks it.
 #[derive(Clone, Copy)]
 pub struct Processor<const TASKS: usize> {
     cpu: u8,

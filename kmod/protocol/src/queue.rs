@@ -85,6 +85,11 @@ impl<const ROOM: usize> Line for [Place; ROOM] {
 /// Whether a lock is held, and which tasks wait for it.
 ///
 /// The default storage has one place for each processor, which is enough if no holder goes away.
+///
+/// # Invariants
+///
+/// - The first `waiting` entries of the storage are the waiters, in order of arrival.
+/// - `sleeping` of them are asleep.
 #[derive(Clone, Debug)]
 pub struct LockQueue<L = [Place; MAX_CPUS]> {
     held: bool,

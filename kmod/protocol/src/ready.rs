@@ -28,6 +28,11 @@ struct Node {
     next: Option<Slot>,
 }
 
+/// # Invariants
+///
+/// - A node is in the list of its `level`, and in no other.
+/// - A bit of `occupied` is set exactly if that level's list is not empty, and a bit of
+///   `occupied_words` exactly if that word is not 0.
 #[derive(Clone, Copy)]
 pub(super) struct ReadyQueue<const TASKS: usize> {
     occupied_words: u8,

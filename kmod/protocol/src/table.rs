@@ -60,6 +60,10 @@ pub enum Refusal {
 }
 
 /// Entries that have passed the check, in any storage.
+///
+/// # Invariants
+///
+/// The entries are sorted by [`Entry::key`], and none has a [`Fault`].
 #[derive(Clone, Copy, Debug)]
 pub struct Table<S>(S);
 

@@ -152,6 +152,11 @@ pub fn announced_claim(announcement: &impl Word, lock: u32, token: u32) -> Optio
 }
 
 /// The kernel's side of one word, kept under the same spinlock as the lock's queue.
+///
+/// # Invariants
+///
+/// - Unless `with_kernel`, the lock's queue is idle, and the word alone says whether the lock is held.
+/// - While there is an `unadopted` claim, `with_kernel` is set and the queue counts the lock as held.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Custody {
     with_kernel: bool,

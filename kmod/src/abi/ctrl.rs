@@ -98,7 +98,7 @@ fn store_unless_null(address: u64, value: u64) -> Result {
 fn get_budget(args: &uapi::litmus_budget_args) -> Result {
     let budget = plugin::with_current(|thread: &Thread| {
         let it = thread.lock();
-        it.seat.map(|_| budget::used_and_left(&it))
+        it.seat().map(|_| budget::used_and_left(&it))
     });
     let (used, left) = budget.flatten().unwrap_or_default();
     store_unless_null(args.used, used)?;

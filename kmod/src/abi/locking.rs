@@ -27,11 +27,11 @@ pub(super) fn open(thread: &Thread, args: &uapi::litmus_open_args) -> Result<usi
         _ => return Err(EINVAL),
     };
     let file = HeldFile::from_fd(args.fd)?;
-    if !thread.lock().descriptors.has_room() {
+    if !thread.lock().descriptors().has_room() {
         let descriptors = Descriptors::with_room()?;
-        thread.lock().descriptors = descriptors;
+        *thread.lock().descriptors_mut() = descriptors;
     }
-    thread.lock().descriptors.vacancy()?;
+    thread.lock().descriptors_mut().vacancy()?;
     let Some(stock) = stock else {
         return lock::open(thread, file, args.id, lock_type);
     };
@@ -48,7 +48,7 @@ pub(super) fn open(thread: &Thread, args: &uapi::litmus_open_args) -> Result<usi
 #[inline(always)]
 fn of_stock(it: &Locked<'_>, name: LockName) -> Option<u32> {
     match name {
-        LockName::Descriptor(number) => it.descriptors.semaphore(number).map(|_| number),
+        LockName::Descriptor(number) => it.descriptors().semaphore(number).map(|_| number),
         LockName::OfSystem(_) => None,
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn get(args: &uapi::litmus_params_args) -> Result {
         // As in LITMUS^RT, a thread that is away shows the processor that it is on.
         Params {
             cpu: it.cpu(),
-            ..it.params
+            ..*it.params()
         }
     });
     user::write(args.params, &params.unwrap_or_default())

@@ -11,7 +11,7 @@ use crate::protocol::{persistent::Discipline, Access, Journal, Priority};
 use crate::shared::{Lease, Limits, Lock, Role, System, ADMISSION};
 use crate::sys::page::{Mapping, SharedArea};
 use crate::sys::{cpu, device::Device, user};
-use crate::thread::Thread;
+use crate::thread::{Member, Thread};
 use crate::uapi::{self, frap_system as Header};
 use core::mem::size_of;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -182,10 +182,10 @@ fn lease(roles: &[Role]) -> Result<Lease, Refusal> {
 /// The caller leaves any system that it was in, so it must have nothing of that one in use.
 fn join(thread: &Thread, system: Arc<System>) -> Result {
     let mut it = thread.lock();
-    let free = it.seat.is_none() && !it.descriptors.any_is_open() && role::give_back(&mut it);
+    let free = !it.is_real_time() && !it.descriptors().any_is_open() && role::give_back(&mut it);
     let left = match free {
-        true => it.system.replace(system),
-        false => Some(system),
+        true => it.join(Member::new(system)),
+        false => Some(Member::new(system)),
     };
     // Freeing a system may sleep.
     drop(it);
@@ -194,7 +194,7 @@ fn join(thread: &Thread, system: Arc<System>) -> Result {
 }
 
 fn system_of(thread: &Thread) -> Option<Arc<System>> {
-    thread.lock().system.clone()
+    thread.lock().system().cloned()
 }
 
 /// Always reports the size. If the notes do not fit, none is stored and the error is `ERANGE`.

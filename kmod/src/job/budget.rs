@@ -15,18 +15,18 @@ use crate::uapi;
 /// The budget that the job has used, and what it has left.
 pub(crate) fn used_and_left(it: &Locked<'_>) -> (u64, u64) {
     let now = cpu::now();
-    (it.jobs.executed(now), it.jobs.budget_left(now))
+    (it.jobs().executed(now), it.jobs().budget_left(now))
 }
 
 fn is_spent(it: &Locked<'_>) -> bool {
-    it.params.budget_policy != uapi::LITMUS_BUDGET_NONE
-        && it.start == Start::NotAsked
-        && it.jobs.is_spent(cpu::now())
+    it.params().budget_policy != uapi::LITMUS_BUDGET_NONE
+        && it.job().sync_release() == Start::NotAsked
+        && it.jobs().is_spent(cpu::now())
 }
 
 /// For callers under the run-queue lock, where the thread cannot be notified directly.
 pub(crate) fn check(it: &Locked<'_>) {
-    if it.due.is_some() || is_spent(it) {
+    if it.job().pending_completion().is_some() || is_spent(it) {
         it.thread.budget_timer.start(0);
     }
 }
@@ -35,15 +35,20 @@ pub(crate) fn on_timer(thread: &Thread) {
     let mut it = thread.lock();
     adopt(&mut it);
     let mut changed = None;
-    if it.due == Some(Ending::Forced) && it.engagement.is_none() && !thread.page.in_section() {
+    if it.job().pending_completion() == Some(Ending::Forced)
+        && !it.uses_spin_lock()
+        && !thread.page.in_section()
+    {
         // It fails only if the thread has left the policy, and then nothing is due.
         let _ = sequence::end(&mut it, Ending::Forced, None);
-        let awaited = it.jobs.is_awaited();
+        let awaited = it.jobs().is_awaited();
         changed = sequence::throttle(&mut it, awaited);
-    } else if is_spent(&it) {
-        it.due.get_or_insert(Ending::Forced);
-    } else if it.due.is_none() {
-        return;
+    } else if it.job().pending_completion().is_none() {
+        let spent = is_spent(&it);
+        let Some(job) = it.job_mut().filter(|_| spent) else {
+            return;
+        };
+        job.defer_completion(Ending::Forced);
     }
     drop(it);
     plugin::call_on_user_return(&thread.task);

@@ -6,7 +6,7 @@ use super::waiting;
 use crate::lock::adoption::adopt_any;
 use crate::shared::{Presence, Role};
 use crate::sys::task::Policy;
-use crate::thread::{events, Locked, Part, Thread};
+use crate::thread::{events, Locked, Member, Thread};
 use crate::uapi;
 use kernel::prelude::*;
 
@@ -14,15 +14,15 @@ use kernel::prelude::*;
 /// `FRAP_NO_TASK`, a thread that is not real-time gives its role back.
 pub(crate) fn begin(thread: &Thread, index: u32) -> Result {
     let mut it = thread.lock();
-    let system = it.system.as_ref().ok_or(ESRCH)?;
+    let system = it.system().ok_or(ESRCH)?;
     if index == uapi::FRAP_NO_TASK {
-        return (it.seat.is_none() && give_back(&mut it))
+        return (!it.is_real_time() && give_back(&mut it))
             .then_some(())
             .ok_or(EBUSY);
     }
     let role = system.roles.get(index as usize).ok_or(EINVAL)?;
     let (params, background) = (role.params, role.background);
-    if it.seat.is_some() || !give_back(&mut it) {
+    if it.is_real_time() || !give_back(&mut it) {
         return Err(EBUSY);
     }
     occupy(&mut it, index as u16, true).ok_or(EEXIST)?;
@@ -37,16 +37,8 @@ pub(crate) fn begin(thread: &Thread, index: u32) -> Result {
 }
 
 fn occupy(it: &mut Locked<'_>, index: u16, named: bool) -> Option<()> {
-    let system = it.system.as_ref()?;
-    let traced = system.journal.is_some();
-    it.part = Some(Part {
-        index,
-        token: system.roles.get(usize::from(index))?.occupy(index)?,
-        named,
-        traced,
-        ordinary_policy: None,
-    });
-    it.thread.page.time_interrupts(traced);
+    let binding = it.member_mut()?.bind(index, named)?;
+    it.thread.page.time_interrupts(binding.is_traced());
     events::took_up_task(it);
     Some(())
 }
@@ -57,8 +49,7 @@ pub(crate) fn give_back(it: &mut Locked<'_>) -> bool {
     if it.is_holding() {
         return false;
     }
-    it.role().inspect(|role| role.vacate());
-    it.part = None;
+    it.member_mut().map(Member::unbind);
     it.thread.page.time_interrupts(false);
     true
 }
@@ -66,20 +57,20 @@ pub(crate) fn give_back(it: &mut Locked<'_>) -> bool {
 /// A member that becomes real-time must do so as one of its system's tasks, or the bounds would not
 /// hold. One that asked for none by name gets a vacant one with its processor and priority.
 pub(crate) fn on_admit(it: &mut Locked<'_>) -> Result {
-    let params = it.params;
+    let params = *it.params();
     let fits =
         |role: &Role| (role.params.cpu, role.params.priority) == (params.cpu, params.priority);
-    if it.system.is_none() || it.role().is_some_and(fits) {
+    if it.system().is_none() || it.role().is_some_and(fits) {
         return Ok(());
     }
     if !give_back(it) {
         return Err(EBUSY);
     }
-    let count = it.system.as_ref().map_or(0, |system| system.roles.len());
+    let count = it.system().map_or(0, |system| system.roles.len());
     // Among tasks of equal priority, the period tells them apart.
     for same_period in [true, false] {
         for index in 0..count {
-            let role = it.system.as_ref().map(|system| &system.roles[index]);
+            let role = it.system().map(|system| &system.roles[index]);
             let suits = |role: &Role| !same_period || role.params.period == params.period;
             if role.is_some_and(|role| fits(role) && suits(role) && !role.named_only)
                 && occupy(it, index as u16, false).is_some()
@@ -88,7 +79,7 @@ pub(crate) fn on_admit(it: &mut Locked<'_>) -> Result {
             }
         }
     }
-    if let Some(system) = &it.system {
+    if let Some(system) = it.system() {
         let kind = uapi::FRAP_EVENT_REFUSED_TASK;
         let task = uapi::FRAP_RECORD_NO_TASK as u16;
         system.record(task, params.cpu, kind, params.priority.into(), 0);
@@ -100,11 +91,9 @@ pub(crate) fn on_admit(it: &mut Locked<'_>) -> Result {
 pub(crate) fn on_enter(it: &Locked<'_>) {
     it.role()
         .inspect(|role| role.set_presence(Presence::Resting));
-    if let Some(part) = it
-        .part
-        .filter(|part| part.named && part.ordinary_policy.is_none())
-    {
-        it.thread.page.publish_token(part.token);
+    let binding = it.binding();
+    if let Some(binding) = binding.filter(|binding| binding.is_named() && !binding.is_promoted()) {
+        it.thread.page.publish_token(binding.token());
     }
 }
 
@@ -113,13 +102,13 @@ pub(crate) fn on_enter(it: &Locked<'_>) {
 /// If another thread made it leave, it may have read its token just before, and take a lock with it
 /// later. So it keeps its role until it next calls the module, and its token stays valid.
 pub(crate) fn on_leave(it: &mut Locked<'_>) {
-    let (Some(part), Some(role)) = (it.part, it.role()) else {
+    let (Some(binding), Some(role)) = (it.binding(), it.role()) else {
         return;
     };
     role.set_presence(Presence::Outside);
     it.thread.page.publish_token(0);
     let by_itself = core::ptr::eq(&*it.thread.task, current!());
-    if !role.background && (by_itself || !part.named) {
+    if !role.background && (by_itself || !binding.is_named()) {
         give_back(it);
     }
 }
@@ -128,11 +117,11 @@ pub(crate) fn on_leave(it: &mut Locked<'_>) {
 /// the thread is one.
 pub(crate) fn borrow_policy(thread: &Thread) -> Result<bool> {
     let mut it = thread.lock();
-    if !it.role().is_some_and(|role| role.background) || it.seat.is_some() {
+    if !it.role().is_some_and(|role| role.background) || it.is_real_time() {
         return Ok(false);
     }
-    if let Some(part) = &mut it.part {
-        part.ordinary_policy = Some(Policy::current()?);
+    if let Some(member) = it.member_mut() {
+        member.promote(Policy::current()?);
     }
     drop(it);
     let entered = Policy::real_time().adopt();
@@ -148,13 +137,10 @@ pub(crate) fn after_section(thread: &Thread) {
     if it.is_holding() {
         return;
     }
-    if it.seat.is_none() && it.role().is_some_and(|role| !role.background) {
+    if !it.is_real_time() && it.role().is_some_and(|role| !role.background) {
         give_back(&mut it);
     }
-    let policy = it
-        .part
-        .as_mut()
-        .and_then(|part| part.ordinary_policy.take());
+    let policy = it.member_mut().and_then(Member::demote);
     drop(it);
     // A task can always go back to the policy that it had.
     let _ = policy.map(Policy::adopt);

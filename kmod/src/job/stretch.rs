@@ -9,15 +9,15 @@ use crate::thread::{events, Locked};
 use crate::uapi;
 
 pub(crate) fn on_tick(it: &mut Locked<'_>) {
-    let (page, traced) = (&it.thread.page, it.part.is_some_and(|part| part.traced));
-    if traced && !page.section_is_known() && page.defer() && !it.watch.in_recorded_section {
-        it.watch.in_recorded_section = true;
+    let (page, traced) = (&it.thread.page, it.is_traced());
+    if traced && !page.section_is_known() && page.defer() && !it.np_section().is_recorded() {
+        it.np_section_mut().set_recorded(true);
         events::journal(it, uapi::FRAP_EVENT_PREEMPT_DISABLE, 0);
     }
 }
 
 pub(crate) fn on_yield(it: &mut Locked<'_>) {
-    if it.watch.in_recorded_section && !it.thread.page.in_section() {
+    if it.np_section().is_recorded() && !it.thread.page.in_section() {
         end(it);
     }
 }
@@ -25,16 +25,16 @@ pub(crate) fn on_yield(it: &mut Locked<'_>) {
 /// A sleep lets every other task in, so the thread no longer owes them a yield.
 #[inline(always)]
 pub(crate) fn on_block(it: &mut Locked<'_>) {
-    if it.watch.in_recorded_section {
+    if it.np_section().is_recorded() {
         end(it);
     }
-    if it.thread.page.in_section() && it.due.is_none() {
+    if it.thread.page.in_section() && it.job().pending_completion().is_none() {
         it.thread.page.clear_pending();
     }
 }
 
 #[cold]
 fn end(it: &mut Locked<'_>) {
-    it.watch.in_recorded_section = false;
+    it.np_section_mut().set_recorded(false);
     events::journal(it, uapi::FRAP_EVENT_PREEMPT_ENABLE, 0);
 }

@@ -6,7 +6,7 @@ use super::waiting;
 use crate::protocol::has_come;
 use crate::sys::task::{self, Signals};
 use crate::sys::{cpu, memory::Global};
-use crate::thread::{Ending, Start, Thread};
+use crate::thread::{Ending, JobState, Start, Thread};
 use crate::trace::schedule;
 use kernel::prelude::*;
 use kernel::rbtree::{RBTree, RBTreeNode};
@@ -34,16 +34,21 @@ impl Waiters {
 
     pub(crate) fn count(&self) -> usize {
         let threads = self.threads.lock();
-        let waits = |thread: &&Arc<Thread>| thread.lock().start == Start::Awaited;
+        let waits = |thread: &&Arc<Thread>| thread.lock().job().sync_release() == Start::Awaited;
         threads.values().filter(waits).count()
     }
 
     /// Returns when the current thread runs its released job.
     pub(crate) fn wait(&self, thread: &Arc<Thread>) -> Result {
         self.join(thread)?;
-        let slept = task::sleep_until(Signals::Any, || thread.lock().start != Start::Awaited);
-        let wait = core::mem::take(&mut thread.lock().start);
-        if let Start::At(start) = wait {
+        let slept = task::sleep_until(Signals::Any, || {
+            thread.lock().job().sync_release() != Start::Awaited
+        });
+        let start = thread
+            .lock()
+            .job_mut()
+            .and_then(JobState::take_sync_release);
+        if let Some(start) = start {
             return waiting::advance(thread.lock(), Ending::Finished, Some(start));
         }
         self.threads.lock().remove(&key(thread));
@@ -54,10 +59,7 @@ impl Waiters {
     fn join(&self, thread: &Arc<Thread>) -> Result {
         let node = RBTreeNode::new(key(thread), thread.clone(), GFP_KERNEL)?;
         let mut threads = self.threads.lock();
-        let mut state = thread.lock();
-        state.seat.ok_or(EPERM)?;
-        state.start = Start::Awaited;
-        drop(state);
+        thread.lock().job_mut().ok_or(EPERM)?.await_sync_release();
         threads.insert(node);
         Ok(())
     }
@@ -73,10 +75,11 @@ impl Waiters {
         let threads = core::mem::take(&mut *self.threads.lock());
         let mut released = 0;
         for thread in threads.values() {
-            let mut state = thread.lock();
-            if state.start == Start::Awaited {
-                state.start = Start::At(start);
-                drop(state);
+            let waited = thread
+                .lock()
+                .job_mut()
+                .is_some_and(|job| job.set_sync_release(start));
+            if waited {
                 thread.task.wake_up();
                 released += 1;
             }

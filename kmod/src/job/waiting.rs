@@ -14,8 +14,8 @@ use kernel::prelude::*;
 /// Ends the job. The thread does not run in user mode again before the next one is released.
 pub(crate) fn complete(thread: &Thread) -> Result {
     let mut it = thread.lock();
-    if it.seat.is_some() && thread.page.defer() {
-        it.due = Some(Ending::Finished);
+    if let Some(job) = it.job_mut().filter(|_| thread.page.defer()) {
+        job.defer_completion(Ending::Finished);
         return Ok(());
     }
     advance(it, Ending::Finished, None)
@@ -33,8 +33,10 @@ pub(crate) fn complete_non_preemptive(thread: &Thread) -> Result {
 pub(crate) fn wait_for(thread: &Thread, number: u32) -> Result {
     loop {
         let it = thread.lock();
-        it.seat.ok_or(EINVAL)?;
-        if it.jobs.number() >= number {
+        if !it.is_real_time() {
+            return Err(EINVAL);
+        }
+        if it.jobs().number() >= number {
             return Ok(());
         }
         if Signals::Any.pending() {
@@ -49,7 +51,7 @@ pub(super) fn advance(mut it: Locked<'_>, ending: Ending, start: Option<u64>) ->
     overhead::stamp(uapi::FRAP_TS_COMPLETE);
     let ended = sequence::end(&mut it, ending, start);
     overhead::stamp(uapi::FRAP_TS_COMPLETE + 1);
-    match it.jobs.is_awaited() {
+    match it.jobs().is_awaited() {
         true => await_release(it),
         false => give_way(it),
     }
@@ -72,13 +74,13 @@ fn give_way(mut it: Locked<'_>) {
 /// then comes back here before it runs any code of its own, a handler included.
 pub(super) fn await_release(mut it: Locked<'_>) {
     let thread = it.thread;
-    if !it.jobs.is_awaited() {
+    if !it.jobs().is_awaited() {
         return;
     }
     // It is about to sleep, and then must be able to answer a signal.
     let _sleeps = sequence::throttle(&mut it, false);
     drop(it);
-    if task::sleep_until(Signals::Any, || !thread.lock().jobs.is_awaited()).is_err() {
+    if task::sleep_until(Signals::Any, || !thread.lock().jobs().is_awaited()).is_err() {
         plugin::call_on_user_return(&thread.task);
     }
 }
@@ -88,7 +90,11 @@ pub(super) fn await_release(mut it: Locked<'_>) {
 pub(crate) fn settle(thread: &Thread) {
     let mut it = thread.lock();
     adopt(&mut it);
-    match it.due.filter(|_| !it.is_holding() && !thread.page.defer()) {
+    match it
+        .job()
+        .pending_completion()
+        .filter(|_| !it.is_holding() && !thread.page.defer())
+    {
         // It fails only if the thread has left the policy, which also ends the job.
         Some(ending) => _ = advance(it, ending, None),
         None => await_release(it),

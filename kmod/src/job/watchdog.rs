@@ -8,7 +8,7 @@
 
 use crate::sys::plugin::{self, Block};
 use crate::sys::{cpu, task};
-use crate::thread::{events, Locked, Offence, Thread};
+use crate::thread::{events, Hold, Locked, Offence, Thread};
 use crate::uapi;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, str::BStr};
@@ -26,22 +26,28 @@ fn limit_ns(it: &Locked<'_>) -> u64 {
     }
 }
 
+/// How long the thread is known to have held its lock.
+fn held_ns(it: &Locked<'_>) -> u64 {
+    it.hold().map_or(0, Hold::counted_ns)
+}
+
 pub(crate) fn on_tick(it: &mut Locked<'_>) {
-    let (thread, limit, holding) = (it.thread, limit_ns(it), it.is_holding());
-    let watch = &mut it.watch;
-    if holding {
-        watch.held_ns += cpu::tick_length();
+    let (thread, limit) = (it.thread, limit_ns(it));
+    if let Some(hold) = it.hold_mut() {
+        hold.count(cpu::tick_length());
     }
-    watch.in_section_ns = match thread.page.in_section() {
-        true => watch.in_section_ns + cpu::tick_length(),
-        false => 0,
-    };
+    if thread.page.in_section() {
+        it.np_section_mut().count(cpu::tick_length());
+    } else {
+        it.np_section_mut().reset_count();
+    }
+    let in_section_ns = it.np_section().counted_ns();
     // Ticks may have met many short sections. If so, the thread will yield when asked.
-    if watch.in_section_ns > limit / 2 {
+    if in_section_ns > limit / 2 {
         thread.page.defer();
     }
     // The first tick counted may have come at once.
-    let longest = watch.held_ns.max(watch.in_section_ns);
+    let longest = held_ns(it).max(in_section_ns);
     if longest.saturating_sub(cpu::tick_length()) >= limit {
         thread.watchdog_timer.start(0);
     }
@@ -49,42 +55,44 @@ pub(crate) fn on_tick(it: &mut Locked<'_>) {
 
 pub(crate) fn on_yield(it: &mut Locked<'_>) {
     if !it.thread.page.in_section() {
-        it.watch.in_section_ns = 0;
+        it.np_section_mut().reset_count();
     }
 }
 
 #[inline(always)]
 pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
-    it.watch.in_section_ns = 0;
+    it.np_section_mut().reset_count();
     if it.is_holding() {
         HOLDER_SLEEPS.fetch_add(1, Relaxed);
         if why != Block::Stop {
-            watch_from_afar(it);
+            time_suspension(it);
         }
     }
 }
 
 #[inline(always)]
 pub(crate) fn on_wake(it: &mut Locked<'_>) {
-    if it.watch.away_since.is_some() {
-        it.watch.held_ns = it.watch.held_ns(cpu::now());
-        it.watch.away_since = None;
+    if let Some(hold) = it.hold_mut().filter(|hold| hold.is_suspended()) {
+        hold.resume(cpu::now());
         it.thread.watchdog_timer.stop();
     }
 }
 
 pub(crate) fn on_leave(it: &mut Locked<'_>) {
-    it.watch.in_section_ns = 0;
-    if it.is_holding() && it.watch.away_since.is_none() {
-        watch_from_afar(it);
+    it.np_section_mut().reset_count();
+    if it.hold().is_some_and(|hold| !hold.is_suspended()) {
+        time_suspension(it);
     }
 }
 
-fn watch_from_afar(it: &mut Locked<'_>) {
+/// No tick finds a holder that sleeps or is outside the policy, so the timer counts for it.
+fn time_suspension(it: &mut Locked<'_>) {
     let now = cpu::now();
-    it.watch.away_since = Some(now);
-    let mut left = limit_ns(it).saturating_sub(it.watch.held_ns);
-    if it.seat.is_none() {
+    if let Some(hold) = it.hold_mut() {
+        hold.suspend(now);
+    }
+    let mut left = limit_ns(it).saturating_sub(held_ns(it));
+    if !it.is_real_time() {
         // No hook tells of a stop outside the policy, so the timer looks for one now and then.
         left = left.min(limit_ns(it) / 16);
     }
@@ -94,23 +102,23 @@ fn watch_from_afar(it: &mut Locked<'_>) {
 pub(crate) fn on_timer(thread: &Thread) {
     let mut it = thread.lock();
     let limit = limit_ns(&it);
-    if !task::is_stopped(&thread.task) {
-        it.watch.held_ns = it.watch.held_ns(cpu::now());
+    if let Some(hold) = it.hold_mut().filter(|_| !task::is_stopped(&thread.task)) {
+        hold.count_suspension(cpu::now());
     }
-    let offence = match &it.watch {
-        watch if watch.held_ns >= limit => Some(Offence::HeldLock),
-        watch if watch.in_section_ns >= limit => Some(Offence::StayedNonPreemptive),
+    let offence = if held_ns(&it) >= limit {
+        Some(Offence::HeldLock)
+    } else if it.np_section().counted_ns() >= limit {
+        Some(Offence::StayedNonPreemptive)
+    } else {
         // The limit may have been raised since the timer was set.
-        _ => None,
+        None
     };
     if let Some(offence) = offence {
-        // If it takes long to die, the next report is a whole limit away.
-        (it.watch.held_ns, it.watch.in_section_ns) = (0, 0);
-        it.watch.sentence = Some((offence, limit));
+        it.request_kill(offence, limit);
         events::journal(&it, uapi::FRAP_EVENT_KILLED, limit);
     }
-    if it.watch.away_since.is_some() {
-        watch_from_afar(&mut it);
+    if it.hold().is_some_and(Hold::is_suspended) {
+        time_suspension(&mut it);
     }
     drop(it);
     if offence.is_some() {
@@ -124,7 +132,7 @@ pub(crate) fn on_timer(thread: &Thread) {
 /// Kills the thread, if it has been sentenced. It keeps its lock until it dies, since a call that it
 /// is in could still write the protected data.
 pub(crate) fn carry_out_sentence(thread: &Thread) {
-    let Some((offence, limit)) = thread.lock().watch.sentence.take() else {
+    let Some((offence, limit)) = thread.lock().take_pending_kill() else {
         return;
     };
     let offence = match offence {

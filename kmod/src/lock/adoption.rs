@@ -6,7 +6,7 @@ use super::doorbell::{ring, Heir};
 use crate::partition::{partition, Partition};
 use crate::protocol::{word::Claim, Slot};
 use crate::shared::{Contest, Lock, Presence, Role, System};
-use crate::thread::{events, Engagement, LockName, Locked};
+use crate::thread::{events, LockName, Locked};
 use crate::uapi;
 
 /// Makes the thread the holder of the lock that it has announced, if it has taken that lock.
@@ -14,7 +14,7 @@ use crate::uapi;
 /// This comes before anything that depends on whether the thread holds a lock.
 #[inline(always)]
 pub(crate) fn adopt(it: &mut Locked<'_>) {
-    if let (None, Some(id)) = (it.engagement, it.thread.page.announced()) {
+    if let (false, Some(id)) = (it.uses_spin_lock(), it.thread.page.announced()) {
         adopt_lock(it, id);
     }
 }
@@ -23,7 +23,7 @@ pub(crate) fn adopt(it: &mut Locked<'_>) {
 /// on another processor.
 pub(crate) fn adopt_any(it: &mut Locked<'_>) {
     for index in 0..it.role().map_or(0, |role| role.uses.len()) {
-        if let (None, Some(role)) = (it.engagement, it.role()) {
+        if let (false, Some(role)) = (it.uses_spin_lock(), it.role()) {
             adopt_lock(it, role.uses[index].0);
         }
     }
@@ -32,7 +32,8 @@ pub(crate) fn adopt_any(it: &mut Locked<'_>) {
 #[inline(never)]
 pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
     let name = LockName::OfSystem(id);
-    let (Some(part), Ok(lock), Ok(access)) = (it.part, it.find(name), it.access_in_system(id))
+    let (Some(binding), Ok(lock), Ok(access)) =
+        (it.binding(), it.find(name), it.access_in_system(id))
     else {
         return;
     };
@@ -41,11 +42,11 @@ pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
     };
     {
         let mut seated = it
-            .seat
+            .seat()
             .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
         let mut contest = lock.contest.lock_nested(it.off());
         let Contest { custody, queue, .. } = &mut *contest;
-        let Some(claim) = custody.adopt(word, queue, part.token, ring) else {
+        let Some(claim) = custody.adopt(word, queue, binding.token(), ring) else {
             return;
         };
         events::journal(it, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
@@ -56,10 +57,7 @@ pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
             None => queue.holder_goes_away(ring),
         }
     }
-    it.engagement = Some(Engagement {
-        name,
-        holding: true,
-    });
+    it.begin_hold(name);
 }
 
 fn argument(claim: Claim, lock: &Lock) -> u64 {
@@ -95,14 +93,14 @@ pub(super) fn lend(
     let (Some(word), Some(claim)) = (lock.word(), it.thread.page.announced_claim(lock.id)) else {
         return false;
     };
-    let Some(role) = it
-        .role()
-        .filter(|_| it.part.is_some_and(|part| part.token == claim.token()))
-    else {
+    let Some(role) = it.role().filter(|_| {
+        it.binding()
+            .is_some_and(|binding| binding.token() == claim.token())
+    }) else {
         return false;
     };
-    let lends = it.due.is_none()
-        && !it.throttled
+    let lends = it.job().pending_completion().is_none()
+        && !it.job().is_throttled()
         && !events::are_traced()
         && !partition.has_pressing_rival()
         && contest.queue.needs_no_unlock_call()
@@ -123,7 +121,7 @@ fn claimant<'a>(system: &'a System, lock: &Lock, claim: Claim) -> Option<&'a Rol
 /// The holder may not have recorded its section yet, and the waiter's request must come after it.
 #[inline(always)]
 fn record_found(it: &Locked<'_>, lock: &Lock, claim: Claim) {
-    let Some(system) = it.system.as_ref().filter(|system| system.journal.is_some()) else {
+    let Some(system) = it.system().filter(|system| system.journal.is_some()) else {
         return;
     };
     if let Some(role) = claimant(system, lock, claim) {
@@ -134,7 +132,7 @@ fn record_found(it: &Locked<'_>, lock: &Lock, claim: Claim) {
 
 #[inline(never)]
 fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
-    let Some(system) = &it.system else {
+    let Some(system) = it.system() else {
         return;
     };
     if let Some(role) = claimant(system, lock, claim) {
@@ -148,7 +146,7 @@ fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
 pub(crate) fn on_tick(it: &mut Locked<'_>) {
     adopt(it);
     it.role().inspect(|role| role.count_look());
-    if let (Some(system), Some(lock)) = (&it.system, it.awaited()) {
+    if let (Some(system), Some(lock)) = (it.system(), it.awaited()) {
         let mut contest = lock.contest.lock_nested(it.off());
         judge(system, lock, &mut contest);
         let heir = Heir::of(lock, &mut contest);

@@ -26,7 +26,7 @@ pub(crate) fn open(thread: &Thread, file: HeldFile, id: u32, lock_type: u32) -> 
 /// For a member, the id names its system's lock, whatever the file.
 fn lock_of_system(thread: &Thread, id: u32) -> Result<Option<Arc<Lock>>> {
     let it = thread.lock();
-    let Some(system) = &it.system else {
+    let Some(system) = it.system() else {
         return Ok(None);
     };
     let lock = system.locks.get(id as usize).cloned();
@@ -39,8 +39,8 @@ fn lock_of_system(thread: &Thread, id: u32) -> Result<Option<Arc<Lock>>> {
 fn install(thread: &Thread, lock: &Arc<Lock>, namespace: usize, lock_type: u32) -> Result<usize> {
     let mut it = thread.lock();
     // A request that the table lacks is refused now as well as later, since rtspin checks only the open.
-    match (it.seat, &it.system) {
-        (Some(_), None) => lock.access(&it.params).map(drop)?,
+    match (it.seat(), it.system()) {
+        (Some(_), None) => lock.access(it.params()).map(drop)?,
         (Some(_), Some(_)) => {
             let refused =
                 |_: &Error| events::journal(&it, uapi::FRAP_EVENT_REFUSED_LOCK, lock.id.into());
@@ -49,7 +49,7 @@ fn install(thread: &Thread, lock: &Arc<Lock>, namespace: usize, lock_type: u32) 
         (None, _) if lock_type == uapi::LITMUS_LOCK_SRP => return Err(EPERM),
         (None, _) => {}
     }
-    let (number, entry) = it.descriptors.vacancy()?;
+    let (number, entry) = it.descriptors_mut().vacancy()?;
     *entry = Some(Open::Spin(Descriptor {
         lock: lock.clone(),
         namespace,

@@ -5,7 +5,7 @@
 use super::doorbell::{ring, Heir};
 use crate::partition::{partition, travel};
 use crate::protocol::{persistent::Discipline, Parting};
-use crate::thread::{events, Locked};
+use crate::thread::{events, Binding, Hold, Locked};
 use crate::uapi;
 
 /// What a thread that has unlocked owes before it goes back to user mode.
@@ -35,7 +35,7 @@ pub(super) fn free(it: &mut Locked<'_>, parting: Parting) -> (Sequel, Heir) {
     let helped = lock.discipline == Discipline::Mrsp;
     let (give_way, heir) = {
         let mut seated = it
-            .seat
+            .seat()
             .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
         let mut contest = lock.contest.lock_nested(it.off());
         events::event(it, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
@@ -57,12 +57,14 @@ pub(super) fn free(it: &mut Locked<'_>, parting: Parting) -> (Sequel, Heir) {
         (give_way, Heir::of(lock, &mut contest))
     };
     let goes_home = helped && end_help(it);
-    it.engagement = None;
-    it.watch.end_hold();
-    let borrowed_policy = it.part.is_some_and(|part| part.ordinary_policy.is_some());
+    it.end_spin_lock_use();
+    let promoted = it.binding().is_some_and(Binding::is_promoted);
     let sequel = Sequel {
-        give_way: (give_way || it.throttled) && !goes_home,
-        has_more_to_do: it.due.is_some() || it.seat.is_none() || borrowed_policy || goes_home,
+        give_way: (give_way || it.job().is_throttled()) && !goes_home,
+        has_more_to_do: it.job().pending_completion().is_some()
+            || !it.is_real_time()
+            || promoted
+            || goes_home,
     };
     (sequel, heir)
 }
@@ -70,10 +72,10 @@ pub(super) fn free(it: &mut Locked<'_>, parting: Parting) -> (Sequel, Heir) {
 /// Returns whether the thread is away, and so has now set out for home.
 #[inline(never)]
 fn end_help(it: &mut Locked<'_>) -> bool {
-    if it.sheltered_until.take().is_some() {
+    if it.hold_mut().is_some_and(Hold::end_non_preemptive) {
         it.thread.attention_timer.stop();
     }
-    let Some(home) = it.home else {
+    let Some(home) = it.home() else {
         return false;
     };
     partition(it.off(), home.cpu).rules.lower(home.slot);
@@ -103,7 +105,7 @@ pub(crate) fn holder_returns(it: &Locked<'_>) {
 
 /// A holder that is away stops the tasks below it at home only while it could run.
 fn keep_place_at_home(it: &Locked<'_>, kept: bool) {
-    if let Some(home) = it.home {
+    if let Some(home) = it.home() {
         partition(it.off(), home.cpu).set_ready(home.slot, kept);
         it.thread.attend_soon();
     }

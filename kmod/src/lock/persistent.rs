@@ -9,7 +9,7 @@ use crate::protocol::persistent::{Discipline, SHELTER_NS};
 use crate::protocol::{has_come, Parting};
 use crate::shared::{Contest, Lock};
 use crate::sys::{cpu, plugin};
-use crate::thread::{events, Engagement, Locked, Seat, Thread};
+use crate::thread::{events, Hold, Locked, Seat, Thread};
 use crate::uapi;
 use kernel::sync::Arc;
 
@@ -41,8 +41,8 @@ pub(crate) fn attend(thread: &Thread) {
         grant(&mut it).unwrap_or_else(|_| thread.attend_soon());
     }
     let exposed = end_shelter_if_due(&mut it);
-    let running = it.jobs.is_running();
-    let (seat, home) = (it.seat.filter(|_| exposed || !running), it.home);
+    let running = it.jobs().is_running();
+    let (seat, home) = (it.seat().filter(|_| exposed || !running), it.home());
     let open_home = open_home(&it);
     drop(it);
     if let Some(cpu) = open_home {
@@ -57,7 +57,7 @@ struct BeingSwitchedOut(usize);
 /// A holder under Hybrid must not lose its processor, so one that is about to cannot be granted the lock
 /// yet. Under MrsP the switch itself calls for help.
 fn grant(it: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
-    let (Some(Engagement { name, .. }), Some(seat)) = (it.engagement, it.seat) else {
+    let (Some(name), Some(seat)) = (it.awaited_name(), it.seat()) else {
         return Ok(());
     };
     let (Ok(access), Some(lock)) = (it.access(name), it.awaited()) else {
@@ -65,7 +65,7 @@ fn grant(it: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
     };
     {
         let mut partition = partition(it.off(), seat.cpu);
-        let is_leaving = it.jobs.is_running() && !partition.has_picked(seat.slot);
+        let is_leaving = it.jobs().is_running() && !partition.has_picked(seat.slot);
         if is_leaving && lock.discipline == Discipline::Hybrid {
             return Err(BeingSwitchedOut(seat.cpu));
         }
@@ -78,14 +78,11 @@ fn grant(it: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
         }
         events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         ring(seat.cpu);
-        if lock.discipline == Discipline::Mrsp && !it.jobs.is_running() {
+        if lock.discipline == Discipline::Mrsp && !it.jobs().is_running() {
             help.stall(seat.into(), seat.cpu as u8, queue, ring);
         }
     }
-    it.engagement = Some(Engagement {
-        name,
-        holding: true,
-    });
+    it.begin_hold(name);
     Ok(())
 }
 
@@ -125,8 +122,8 @@ pub(crate) fn stall(it: &mut Locked<'_>) -> Option<usize> {
 
 #[inline(never)]
 fn stall_holder(it: &mut Locked<'_>) -> Option<usize> {
-    it.sheltered_until = None;
-    let (lock, seat) = (helped_lock(it)?, it.seat?);
+    it.hold_mut()?.end_non_preemptive();
+    let (lock, seat) = (helped_lock(it)?, it.seat()?);
     {
         let mut partition = partition(it.off(), seat.cpu);
         partition.rules.shelter(seat.slot, false);
@@ -135,14 +132,19 @@ fn stall_holder(it: &mut Locked<'_>) -> Option<usize> {
         }
         let mut contest = lock.contest.lock_nested(it.off());
         let Contest { queue, help, .. } = &mut *contest;
-        help.stall(it.home.unwrap_or(seat).into(), seat.cpu as u8, queue, ring);
+        help.stall(
+            it.home().unwrap_or(seat).into(),
+            seat.cpu as u8,
+            queue,
+            ring,
+        );
     }
     open_home(it)
 }
 
 /// The thread's own processor, if that is kept free for it while it has none elsewhere.
 fn open_home(it: &Locked<'_>) -> Option<usize> {
-    let (lock, home) = (helped_lock(it)?, it.home?);
+    let (lock, home) = (helped_lock(it)?, it.home()?);
     let partition = partition(it.off(), home.cpu);
     let contest = lock.contest.lock_nested(it.off());
     (contest.help.is_welcome(&partition.rules, &contest.queue)).then_some(home.cpu)
@@ -158,25 +160,28 @@ pub(crate) fn resume(it: &mut Locked<'_>) {
 
 #[inline(never)]
 fn resume_holder(it: &mut Locked<'_>) {
-    let (Some(lock), Some(seat)) = (helped_lock(it), it.seat) else {
+    let (Some(lock), Some(seat)) = (helped_lock(it), it.seat()) else {
         return;
     };
     if lock.contest.lock_nested(it.off()).help.resume() {
         partition(it.off(), seat.cpu).rules.shelter(seat.slot, true);
         let end = cpu::now() + SHELTER_NS;
-        it.sheltered_until = Some(end);
+        if let Some(hold) = it.hold_mut() {
+            hold.begin_non_preemptive(end);
+        }
         it.thread.attention_timer.start(end);
     }
 }
 
 /// Returns whether it ended one.
 fn end_shelter_if_due(it: &mut Locked<'_>) -> bool {
-    let (Some(end), Some(seat)) = (it.sheltered_until, it.seat) else {
+    let (Some(end), Some(seat)) = (it.hold().and_then(Hold::non_preemptive_until), it.seat())
+    else {
         return false;
     };
     let due = has_come(end, cpu::now());
     if due {
-        it.sheltered_until = None;
+        it.hold_mut().map(Hold::end_non_preemptive);
         (partition(it.off(), seat.cpu).rules).shelter(seat.slot, false);
     } else {
         // The timer was taken for something else.

@@ -23,6 +23,11 @@ pub(crate) struct Registry {
 /// A file's lasting name, and a lock id.
 type Grave = ([u64; 2], u32);
 
+/// # Invariants
+///
+/// - Each of `locks` has at least one descriptor.
+/// - `grave_count` is the length of `graves`, and at most `MOST_GRAVES`.
+/// - `table` does not change while a lock that follows it is open.
 #[derive(Default)]
 struct Inner {
     locks: RBTree<(usize, u32), Opened>,

@@ -11,7 +11,7 @@ use crate::protocol::{has_come, Access, Acquired, Parting, Priority};
 use crate::shared::{Contest, Lock};
 use crate::sys::task::{self, Signals, Summons};
 use crate::sys::{self, cpu};
-use crate::thread::{events, Engagement, LockName, Locked, Seat, Thread};
+use crate::thread::{events, LockName, Locked, Seat, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::{bindings, prelude::*};
@@ -27,19 +27,22 @@ enum Step {
 }
 
 impl Step {
+    /// Notes the step in the thread's state. Returns what the call does, once the thread has the lock.
     #[inline(always)]
-    fn engagement(&self, name: LockName) -> Option<Engagement> {
-        let holding = matches!(self, Self::Enter(_));
-        (!matches!(self, Self::Borrow)).then_some(Engagement { name, holding })
-    }
-
-    /// What the call returns, once the thread has the lock.
-    #[inline(always)]
-    fn result(&self) -> Option<Result> {
+    fn apply(&self, it: &mut Locked<'_>, name: LockName) -> Option<Result> {
         match *self {
-            Self::Enter(acquired) => Some(entered(acquired)),
-            Self::Borrow => Some(Ok(())),
-            _ => None,
+            Self::Enter(acquired) => {
+                it.begin_hold(name);
+                Some(entered(acquired))
+            }
+            Self::Borrow => {
+                it.end_spin_lock_use();
+                Some(Ok(()))
+            }
+            Self::Spin(_) | Self::Help(..) | Self::Sleep => {
+                it.begin_wait(name);
+                None
+            }
         }
     }
 }
@@ -53,8 +56,7 @@ pub(crate) fn lock(mut it: Locked<'_>, name: LockName, until: Option<u64>) -> Re
     let thread = it.thread;
     let (seat, access) = permit(&mut it, name)?;
     let step = attempt(&it, it.find(name)?, seat, access);
-    it.engagement = step.engagement(name);
-    if let Some(result) = step.result() {
+    if let Some(result) = step.apply(&mut it, name) {
         return result;
     }
     let lock = it.find(name)?.clone();
@@ -81,10 +83,7 @@ pub(crate) fn try_lock(mut it: Locked<'_>, name: LockName) -> Result {
         events::event(&it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         acquired
     };
-    it.engagement = Some(Engagement {
-        name,
-        holding: true,
-    });
+    it.begin_hold(name);
     entered(acquired)
 }
 
@@ -100,12 +99,12 @@ fn entered(acquired: Acquired) -> Result {
 #[inline(always)]
 fn permit(it: &mut Locked<'_>, name: LockName) -> Result<(Seat, Access)> {
     let id = it.find(name)?.id;
-    let seat = it.seat.ok_or(EPERM)?;
+    let seat = it.seat().ok_or(EPERM)?;
     // The library announces a lock before it asks the kernel for it, which needs no second look.
     if it.thread.page.announced().map(LockName::OfSystem) != Some(name) {
         adopt(it);
     }
-    if it.is_holding() || it.stock.holdings.any() {
+    if it.holds_any_lock() {
         return Err(EBUSY);
     }
     let access = it.access(name);
@@ -184,19 +183,18 @@ fn wait<const TIMED: bool>(
             }
         }
         let mut it = thread.lock();
+        if it.is_holding() {
+            let previous = lock.contest.lock_nested(it.off()).queue.previous();
+            return entered(Acquired { previous });
+        }
         // After a cancellation the thread may have left the policy, or come back as another task.
         let seat;
-        (seat, access) = match (it.seat, it.engagement) {
-            (_, Some(granted)) if granted.holding => {
-                let previous = lock.contest.lock_nested(it.off()).queue.previous();
-                return entered(Acquired { previous });
-            }
-            (Some(seat), Some(_)) => (seat, access),
-            _ => permit(&mut it, name)?,
+        (seat, access) = match it.seat().filter(|_| it.uses_spin_lock()) {
+            Some(seat) => (seat, access),
+            None => permit(&mut it, name)?,
         };
         step = attempt(&it, lock, seat, access);
-        it.engagement = step.engagement(name);
-        if let Some(result) = step.result() {
+        if let Some(result) = step.apply(&mut it, name) {
             return result;
         }
     }
@@ -237,7 +235,7 @@ fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
     leave_queue(&mut it);
     let interruptible = match name {
         LockName::Descriptor(number) => {
-            (it.descriptors.get(number)).is_some_and(|it| it.interruptible)
+            (it.descriptors().get(number)).is_some_and(|it| it.interruptible)
         }
         LockName::OfSystem(_) => false,
     };
@@ -253,7 +251,7 @@ fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
 
 /// Also true if the thread has been taken out of the queue.
 fn turn_has_come(it: &Locked<'_>) -> bool {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
         return true;
     };
     let offered = lock.contest.lock_nested(it.off()).queue.sleeper_on_offer();
@@ -267,7 +265,7 @@ fn turn_has_come(it: &Locked<'_>) -> bool {
 /// of a waiter that spins non-preemptively. So that one keeps its place.
 #[inline(always)]
 pub(crate) fn cancel(it: &mut Locked<'_>, to_stop_class: bool) {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
         return;
     };
     if lock.discipline.is_persistent() {
@@ -287,7 +285,7 @@ pub(crate) fn cancel(it: &mut Locked<'_>, to_stop_class: bool) {
 /// Takes the thread out of the queue, if it is waiting.
 #[inline(never)]
 pub(crate) fn withdraw(it: &mut Locked<'_>) {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat) else {
+    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
         return;
     };
     overhead::stamp_real_time(uapi::FRAP_TS_CANCEL);
@@ -299,16 +297,13 @@ pub(crate) fn withdraw(it: &mut Locked<'_>) {
         Heir::of(lock, &mut contest)
     };
     heir.tell(it.off());
-    it.engagement = None;
+    it.end_spin_lock_use();
     overhead::stamp_real_time(uapi::FRAP_TS_CANCEL + 1);
 }
 
 #[inline(always)]
 pub(crate) fn unlock(mut it: Locked<'_>, name: LockName) -> Result<Sequel> {
-    let took_it_so = it
-        .engagement
-        .is_some_and(|it| it.holding && it.name == name);
-    if !took_it_so {
+    if !it.hold().is_some_and(|hold| hold.name() == name) {
         holds_by_another_way(&mut it, name)?;
     }
     match it.held().is_some_and(|it| it.discipline.is_persistent()) {
@@ -320,7 +315,7 @@ pub(crate) fn unlock(mut it: Locked<'_>, name: LockName) -> Result<Sequel> {
 /// The thread may have taken the lock in user space, or by another descriptor.
 #[inline(never)]
 fn holds_by_another_way(it: &mut Locked<'_>, name: LockName) -> Result {
-    if it.engagement.is_none() {
+    if !it.uses_spin_lock() {
         let id = it.find(name)?.id;
         adoption::adopt_lock(it, id);
     }

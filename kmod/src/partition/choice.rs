@@ -14,6 +14,10 @@ use kernel::{prelude::*, sync::Arc};
 
 const TASKS_PER_CPU: usize = 512;
 
+/// # Invariants
+///
+/// - `threads` has a thread for exactly those slots that `rules` has a task in.
+/// - If `picked` is a slot, its thread is ready and is on this processor.
 pub(crate) struct Partition {
     cpu: usize,
     pub(crate) rules: KBox<Processor<TASKS_PER_CPU>>,

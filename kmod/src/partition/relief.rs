@@ -27,6 +27,10 @@ pub(super) enum Claim {
 }
 
 /// Linux's claim to one processor.
+///
+/// # Invariants
+///
+/// `claim` and `slice_ends` are `None` unless `waiting_since` is `Some`.
 #[derive(Default)]
 pub(super) struct Relief {
     /// The least limit that the processor's system needs.

@@ -11,22 +11,25 @@ use super::processors::partition;
 use crate::protocol::{Priority, Slot};
 use crate::shared::ADMISSION;
 use crate::sys::task;
-use crate::thread::{Locked, Seat, Thread};
+use crate::thread::{Locked, Placement, Seat, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::sync::Arc;
 
 /// The current thread does not run here again, unless the move to `cpu` is refused.
 pub(crate) fn set_out(it: &mut Locked<'_>, cpu: usize) {
-    if let Some(seat) = it.seat.filter(|seat| seat.cpu != cpu) {
-        it.bound_for = Some(cpu);
+    let Some(placement) = it.placement_mut() else {
+        return;
+    };
+    if placement.request_migration(cpu) {
+        let seat = placement.current();
         partition(it.off(), seat.cpu).set_ready(seat.slot, false);
     }
 }
 
 /// Returns when the current thread has arrived where it set out for, or has been refused.
 pub(crate) fn await_arrival(thread: &Thread) {
-    while thread.lock().bound_for.is_some() {
+    while thread.lock().migration_target().is_some() {
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
         task::reschedule();
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
@@ -37,7 +40,7 @@ pub(crate) fn await_arrival(thread: &Thread) {
 pub(crate) fn go_home(thread: &Thread) {
     loop {
         let mut it = thread.lock();
-        let Some(home) = it.home else {
+        let Some(home) = it.home() else {
             return;
         };
         set_out(&mut it, home.cpu);
@@ -48,11 +51,20 @@ pub(crate) fn go_home(thread: &Thread) {
 
 /// Moves a thread that has set out to where it is bound for, and returns whether it did.
 pub(crate) fn complete(it: &mut Locked<'_>, thread: Arc<Thread>, possible: bool) -> bool {
-    let (Some(cpu), Some(seat)) = (it.bound_for.take(), it.seat) else {
+    let (Some(cpu), Some(seat)) = (
+        it.placement_mut().and_then(Placement::take_target),
+        it.seat(),
+    ) else {
         return false;
     };
-    let own = it.home.filter(|home| home.cpu == cpu).map(|home| home.slot);
-    let (base, id) = (Priority::base(it.params.priority), thread.task.pid() as u32);
+    let own = it
+        .home()
+        .filter(|home| home.cpu == cpu)
+        .map(|home| home.slot);
+    let (base, id) = (
+        Priority::base(it.params().priority),
+        thread.task.pid() as u32,
+    );
     let find_slot =
         |_: &Locked<'_>, host: &mut Partition| own.or_else(|| host.rules.add(base?, id));
     let moved = possible && relocate(it, thread, cpu, find_slot);
@@ -70,11 +82,11 @@ pub(crate) fn relocate(
     cpu: usize,
     find_slot: impl FnOnce(&Locked<'_>, &mut Partition) -> Option<Slot>,
 ) -> bool {
-    let Some(from) = it.seat else {
+    let Some(from) = it.seat() else {
         return false;
     };
-    let (off, home) = (it.off(), it.home.unwrap_or(from));
-    let lease = it.system.as_ref().map(|system| &system.lease);
+    let (off, home) = (it.off(), it.home().unwrap_or(from));
+    let lease = it.system().map(|system| &system.lease);
     let visits = cpu != home.cpu;
     if visits && ADMISSION.visit(off, cpu, lease).is_err() {
         return false;
@@ -85,25 +97,25 @@ pub(crate) fn relocate(
         visits.then(|| ADMISSION.end_visit(off, cpu));
         return false;
     };
-    host.rules.throttle(slot, it.throttled);
-    if it.stock.boost.is_some() {
-        host.rules.boost(slot, it.stock.boost);
+    host.rules.throttle(slot, it.job().is_throttled());
+    if let Some(boost) = it.semaphores().boost() {
+        host.rules.boost(slot, Some(boost));
     }
     host.arrive(slot, thread);
     drop(host);
-    match it.home {
+    match it.home() {
         Some(_) => end_visit(it, from),
         None => partition(off, from.cpu).depart(from.slot),
     }
-    (it.seat, it.home) = (Some(Seat { cpu, slot }), visits.then_some(home));
+    if let Some(placement) = it.placement_mut() {
+        placement.migrate(Seat { cpu, slot });
+    }
     true
 }
 
 /// The thread is leaving the policy. Returns its own seat, which is all that it then has.
-pub(crate) fn abandon(it: &mut Locked<'_>, seat: Seat) -> Seat {
-    (it.bound_for, it.sheltered_until) = (None, None);
-    let home = it.home.take();
-    home.inspect(|_| end_visit(it, seat)).unwrap_or(seat)
+pub(crate) fn abandon(it: &Locked<'_>, seat: Seat) -> Seat {
+    it.home().inspect(|_| end_visit(it, seat)).unwrap_or(seat)
 }
 
 fn end_visit(it: &Locked<'_>, seat: Seat) {

@@ -9,7 +9,11 @@ use kernel::prelude::*;
 
 /// The thread must not hold the lock.
 pub(crate) fn close(thread: &Thread, descriptor: u32) -> Result {
-    let closed = thread.lock().descriptors.take(descriptor).ok_or(EINVAL)?;
+    let closed = thread
+        .lock()
+        .descriptors_mut()
+        .take(descriptor)
+        .ok_or(EINVAL)?;
     match closed {
         Open::Spin(closed) => lock::close(closed),
         Open::Stock(closed) => stock::close(closed),

@@ -34,7 +34,7 @@ pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
 #[inline(always)]
 fn seated(thread: &Thread, off: InterruptsOff<'_>, work: impl FnOnce(&mut Locked<'_>, Seat)) {
     let mut it = thread.lock_nested(off);
-    if let Some(seat) = it.seat {
+    if let Some(seat) = it.seat() {
         work(&mut it, seat);
     }
 }
@@ -58,7 +58,7 @@ fn stop_running(it: &mut Locked<'_>, to_stop_class: bool) {
 #[inline(never)]
 fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Seat> {
     let mut it = thread.lock_nested(off);
-    let seat = it.seat?;
+    let seat = it.seat()?;
     if it.is_holding() {
         lock::holder_returns(&it);
         partition(off, seat.cpu).set_ready(seat.slot, true);
@@ -84,24 +84,24 @@ impl Plugin for Pfp {
 
     fn admit(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize) -> Result<i32> {
         let mut it = thread.lock_nested(off);
-        let priority = Priority::base(it.params.priority).ok_or(EINVAL)?;
-        if it.params.cpu as usize != cpu {
+        let priority = Priority::base(it.params().priority).ok_or(EINVAL)?;
+        if it.params().cpu as usize != cpu {
             return Err(EINVAL);
         }
         // It left the policy in a critical section, and would come back without its protection.
         adoption::adopt_any(&mut it);
-        if it.is_holding() || it.stock.holdings.any() {
+        if it.holds_any_lock() {
             return Err(EBUSY);
         }
         role::on_admit(&mut it)?;
-        let lease = it.system.as_ref().map(|system| &system.lease);
+        let lease = it.system().map(|system| &system.lease);
         let slot = ADMISSION.enter(off, cpu, lease).and_then(|()| {
             let slot = partition(off, cpu).add(thread.clone(), priority, it.limits().starvation);
             slot.ok_or(ENOSPC)
                 .inspect_err(|_| ADMISSION.leave(off, cpu))
         });
         let slot = slot.inspect_err(|_| role::on_leave(&mut it))?;
-        it.seat = Some(Seat { cpu, slot });
+        it.enter_policy(Seat { cpu, slot });
         Ok(urgency_of(priority))
     }
 
@@ -127,14 +127,14 @@ impl Plugin for Pfp {
                 lock::withdraw(it);
                 thread.wake_soon();
             }
-            if it.jobs.is_running() {
+            if it.jobs().is_running() {
                 stop_running(it, false);
             }
             lock::holder_goes_away(it);
             stock::unseat(it, seat);
             sequence::abandon(it);
             let seat = travel::abandon(it, seat);
-            it.seat = None;
+            it.leave_policy();
             thread.take_quiet_seat();
             watchdog::on_leave(it);
             role::on_leave(it);
@@ -160,7 +160,7 @@ impl Plugin for Pfp {
             lock::holder_goes_away(it);
             watchdog::on_block(it, why);
             stretch::on_block(it);
-            if it.suspension.is_none() && it.engagement.is_none() {
+            if !it.job().is_suspended() && !it.uses_spin_lock() {
                 thread.set_quiet_seat(seat);
             }
         });
@@ -233,19 +233,21 @@ impl Plugin for Pfp {
 
     fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize> {
         let mut it = thread.lock_nested(off);
-        it.seat?;
+        if !it.is_real_time() {
+            return None;
+        }
         stop_running(&mut it, to_stop_class);
         it.role()
             .inspect(|role| role.set_presence(Presence::Resting));
-        it.bound_for.or_else(|| persistent::stall(&mut it))
+        it.migration_target().or_else(|| persistent::stall(&mut it))
     }
 
     fn move_to(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool {
         let mut it = thread.lock_nested(off);
-        match it.bound_for {
+        match it.migration_target() {
             // This offer was meant for the holder that the thread has just ceased to be. A refusal would
             // leave it waiting behind the tasks where it is, so its own switch must settle the move.
-            Some(_) if it.jobs.is_running() => false,
+            Some(_) if it.jobs().is_running() => false,
             Some(bound_for) => {
                 bound_for == cpu && travel::complete(&mut it, thread.clone(), possible)
             }
@@ -259,20 +261,21 @@ impl Plugin for Pfp {
     }
 
     fn sleep_until(thread: &Thread, wake_time: i64) {
-        thread.lock().asked_to_wake_at = (wake_time > 0).then_some(wake_time as u64);
+        thread
+            .lock()
+            .set_absolute_sleep_end((wake_time > 0).then_some(wake_time as u64));
     }
 
     /// A child joins its parent's system, and gets the parameters of a parent that is not real-time.
     fn fork(parent: &Thread, child: &Task) {
         let it = parent.lock();
-        let system = it.system.clone();
-        let params = Some(it.params).filter(|params| params.period != 0 && it.seat.is_none());
+        let system = it.system().cloned();
+        let params = Some(*it.params()).filter(|params| params.period != 0 && !it.is_real_time());
         drop(it);
         if system.is_some() || params.is_some() {
             // Without the memory for this, the child is refused later, as any stranger would be.
             if let Ok(child) = thread_of(child) {
-                let mut child = child.lock();
-                (child.system, child.params) = (system, params.unwrap_or_default());
+                child.lock().inherit(system, params.unwrap_or_default());
             }
         }
     }

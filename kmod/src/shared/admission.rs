@@ -14,6 +14,11 @@ pub(crate) struct Admission {
     state: SpinLock<State>,
 }
 
+/// # Invariants
+///
+/// - `visitors` is at most the sum of the processors' `threads`.
+/// - The threads of a leased processor are all members of the system that has the lease.
+/// - `active` changes only while no processor has a thread or a lease.
 struct State {
     active: bool,
     leases_made: u64,

@@ -17,6 +17,11 @@ pub(crate) struct Table {
     pub(crate) discipline: Discipline,
 }
 
+/// # Invariants
+///
+/// - The queue has a capacity of one for each thread that can ask for the lock.
+/// - `first_waiter` is written only under `contest`.
+/// - A system's lock is `Granted` exactly if its discipline is persistent.
 pub(crate) struct Lock {
     pub(crate) id: u32,
     pub(crate) discipline: Discipline,

@@ -8,13 +8,15 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicU32, AtomicU8};
 use kernel::prelude::*;
 
+/// # Invariants
+///
+/// `uses` is sorted by lock id, and does not change once the system is shared.
 pub(crate) struct Role {
     pub(crate) params: uapi::litmus_task_params,
     /// An ordinary thread, which is real-time only while it waits for a lock or holds one.
     pub(crate) background: bool,
     /// Whether a thread must ask for it by name.
     pub(crate) named_only: bool,
-    /// Sorted by lock id.
     pub(crate) uses: KVec<(u32, Access)>,
     /// The token of the thread that plays it, or 0.
     player: AtomicU32,

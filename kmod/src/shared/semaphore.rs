@@ -6,6 +6,10 @@ use crate::protocol::stock::{self, Stock, Waiter};
 use crate::sys::spinlock::{spinlock, SpinLock};
 use kernel::{prelude::*, sync::Arc};
 
+/// # Invariants
+///
+/// - `cpu` is `Some` exactly if the protocol has a processor.
+/// - The queue has a capacity of one for each descriptor of the lock.
 pub(crate) struct Semaphore {
     pub(crate) id: u32,
     pub(crate) stock: Stock,

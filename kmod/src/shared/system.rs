@@ -8,6 +8,11 @@ use crate::sys::{cpu, page::SharedArea};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc};
 
+/// # Invariants
+///
+/// - A lock's id is its index in `locks`, and every use of a task names one of them.
+/// - `lease` covers the processor of each task.
+/// - `origin` changes once.
 pub(crate) struct System {
     pub(crate) roles: KVVec<Role>,
     pub(crate) locks: KVVec<Arc<Lock>>,

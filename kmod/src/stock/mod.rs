@@ -23,6 +23,6 @@ fn owner(it: &Locked<'_>) -> Owner {
 
 /// `None` unless the thread is real-time.
 fn caller(it: &Locked<'_>) -> Option<Caller> {
-    let priority = Priority::base(it.params.priority)?;
-    Some(Caller::new(owner(it), it.seat?.into(), priority))
+    let priority = Priority::base(it.params().priority)?;
+    Some(Caller::new(owner(it), it.seat()?.into(), priority))
 }

@@ -20,6 +20,10 @@ pub(crate) struct Registry {
     inner: Mutex<Inner>,
 }
 
+/// # Invariants
+///
+/// - `count` is the length of `locks`, each of which has at least one descriptor.
+/// - No lock has a serial number above `serials`.
 #[derive(Default)]
 struct Inner {
     locks: RBTree<(usize, Stock, u32), Opened>,
@@ -52,7 +56,7 @@ pub(crate) fn open(
     asked: Result<Option<usize>>,
 ) -> Result<usize> {
     // A member's bounds, and those of its system's other tasks, allow for no such lock.
-    if thread.lock().system.is_some() {
+    if thread.lock().system().is_some() {
         return Err(EACCES);
     }
     let (namespace, mut inner) = (file.identity(), REGISTRY.inner.lock());
@@ -98,7 +102,7 @@ fn install(
     if asked? != semaphore.cpu {
         return Err(EINVAL);
     }
-    let (number, entry) = it.descriptors.vacancy()?;
+    let (number, entry) = it.descriptors_mut().vacancy()?;
     *entry = Some(Open::Stock(StockDescriptor {
         semaphore: semaphore.clone(),
         namespace,

@@ -15,19 +15,23 @@ use kernel::{prelude::*, task::Task, types::ARef};
 /// Returns whether the thread, which is at home by then, must give way to another.
 #[inline(never)]
 pub(crate) fn unlock(mut it: Locked<'_>, descriptor: u32) -> Result<bool> {
-    let semaphore = it.descriptors.semaphore(descriptor).ok_or(EINVAL)?.clone();
+    let semaphore = it
+        .descriptors()
+        .semaphore(descriptor)
+        .ok_or(EINVAL)?
+        .clone();
     if !(semaphore.rules.lock_nested(it.off())).is_held_by(owner(&it)) {
         return Err(EINVAL);
     }
     events::trace(&it, uapi::FRAP_EVENT_UNLOCK, semaphore.id.into());
-    it.stock.holdings.remove();
+    it.semaphores_mut().release();
     Ok(finish(it, &semaphore, None))
 }
 
 /// Undoes as much of a request, which began on `cpu`, as had been done.
 pub(super) fn give_up(it: Locked<'_>, semaphore: &Semaphore, cpu: usize) {
     events::trace(&it, uapi::FRAP_EVENT_CANCEL, semaphore.id.into());
-    if let Some(seat) = it.seat {
+    if let Some(seat) = it.seat() {
         withdraw(&it, seat, Some(semaphore));
     }
     // It may have been woken for the token, which then goes to the next in line.
@@ -36,17 +40,16 @@ pub(super) fn give_up(it: Locked<'_>, semaphore: &Semaphore, cpu: usize) {
     }
 }
 
-/// The thread is leaving the policy. It stops waiting and loses its boost, but keeps what it holds.
+/// The thread is leaving the policy. It stops waiting, but keeps what it holds.
 pub(crate) fn unseat(it: &mut Locked<'_>, seat: Seat) {
-    let asked = it.stock.asked.take();
-    if asked.is_some() || it.stock.holdings.any() {
-        let semaphore = asked.and_then(|asked| it.descriptors.semaphore(asked));
+    let asked = it.semaphores_mut().cancel_request();
+    if asked.is_some() || it.semaphores().held().any() {
+        let semaphore = asked.and_then(|asked| it.descriptors().semaphore(asked));
         withdraw(it, seat, semaphore.map(|it| &**it));
         let Partition { site, rules, .. } = &mut *partition(it.off(), seat.cpu);
         site.unseat(rules, owner(it), seat.slot);
     }
     asked.inspect(|_| it.thread.wake_soon());
-    it.stock.boost = None;
 }
 
 fn withdraw(it: &Locked<'_>, seat: Seat, awaited: Option<&Semaphore>) {
@@ -61,10 +64,10 @@ fn withdraw(it: &Locked<'_>, seat: Seat, awaited: Option<&Semaphore>) {
 /// Every waiter is woken before the thread can be preempted, or a task of middle priority could keep
 /// it from them.
 fn finish(it: Locked<'_>, semaphore: &Semaphore, token: Option<usize>) -> bool {
-    let (thread, away) = (it.thread, it.home.is_some());
-    let (cpu, local) = (semaphore.cpu, it.seat.map(|seat| seat.cpu));
+    let (thread, away) = (it.thread, it.home().is_some());
+    let (cpu, local) = (semaphore.cpu, it.seat().map(|seat| seat.cpu));
     let give_way = it.keeping_interrupts_off(|mut it| {
-        let own_token = it.stock.token.take();
+        let own_token = it.semaphores_mut().exit_vspin();
         own_token.inspect(|&cpu| partition(it.off(), cpu).site.return_token());
         let heir = free(&it, semaphore).and_then(|seat| task_at(it.off(), seat));
         drop(it);
@@ -115,15 +118,15 @@ fn wake_next(thread: &Thread, cpu: usize, next: fn(&mut Partition) -> Option<Slo
 /// Ends the boost, and any place that the thread had from a waiter on the lock's processor. Returns
 /// whether it must give way.
 fn lower(it: &mut Locked<'_>, lock_cpu: Option<usize>) -> bool {
-    it.stock.boost = None;
+    it.semaphores_mut().set_boost(None);
     if let Some(cpu) = lock_cpu {
         let Partition { site, rules, .. } = &mut *partition(it.off(), cpu);
         site.review(rules);
     }
-    let Some(seat) = it.seat else {
+    let Some(seat) = it.seat() else {
         return false;
     };
-    if let Some(home) = it.home {
+    if let Some(home) = it.home() {
         partition(it.off(), home.cpu).rules.boost(home.slot, None);
         travel::set_out(it, home.cpu);
         return true;

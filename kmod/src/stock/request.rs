@@ -15,29 +15,35 @@ use kernel::prelude::*;
 /// Returns with the lock held, unless there is an error. Only a signal that kills ends the wait.
 #[inline(never)]
 pub(crate) fn lock(mut it: Locked<'_>, descriptor: u32) -> Result {
-    let semaphore = it.descriptors.semaphore(descriptor).ok_or(EINVAL)?.clone();
+    let semaphore = it
+        .descriptors()
+        .semaphore(descriptor)
+        .ok_or(EINVAL)?
+        .clone();
     let (thread, stock) = (it.thread, semaphore.stock);
-    let seat = it.seat.ok_or(EPERM)?;
+    let seat = it.seat().ok_or(EPERM)?;
     if stock.is_local() && semaphore.cpu != Some(seat.cpu) {
         return Err(EPERM);
     }
-    let nests = it.is_holding() || !it.stock.holdings.allow(stock);
-    if nests || (it.stock.holdings.any() && holds(&it, &semaphore)) {
+    let nests = it.is_holding() || !it.semaphores().held().allow(stock);
+    if nests || (it.semaphores().held().any() && holds(&it, &semaphore)) {
         return Err(EBUSY);
     }
     events::trace(&it, uapi::FRAP_EVENT_REQUEST, semaphore.id.into());
-    it.stock.asked = Some(descriptor);
+    it.semaphores_mut().begin_request(descriptor);
     let (mut it, result) = match proceed(it, &semaphore) {
         Ok(it) => (it, Ok(())),
         Err(error) => (thread.lock(), Err(error)),
     };
-    it.stock.asked = None;
     match result {
         Ok(()) => {
-            it.stock.holdings.add(stock);
+            it.semaphores_mut().acquire(stock);
             events::trace(&it, uapi::FRAP_EVENT_ACQUIRE, semaphore.id.into());
         }
-        Err(_) => release::give_up(it, &semaphore, seat.cpu),
+        Err(_) => {
+            it.semaphores_mut().cancel_request();
+            release::give_up(it, &semaphore, seat.cpu);
+        }
     }
     result
 }
@@ -49,7 +55,10 @@ fn holds(it: &Locked<'_>, semaphore: &Semaphore) -> bool {
 
 /// `EPERM` if the thread has been taken out of the policy since it asked.
 fn asker(it: &Locked<'_>) -> Result<Caller> {
-    it.stock.asked.and_then(|_| caller(it)).ok_or(EPERM)
+    it.semaphores()
+        .request()
+        .and_then(|_| caller(it))
+        .ok_or(EPERM)
 }
 
 fn proceed<'a>(mut it: Locked<'a>, semaphore: &Semaphore) -> Result<Locked<'a>> {
@@ -79,7 +88,9 @@ fn take_token(it: &mut Locked<'_>) -> Result<bool> {
     let caller = asker(it)?;
     let cpu = caller.seat.cpu.into();
     let taken = partition(it.off(), cpu).site.take_token(caller);
-    it.stock.token = taken.then_some(cpu);
+    if taken {
+        it.semaphores_mut().enter_vspin(cpu);
+    }
     Ok(taken)
 }
 
@@ -93,7 +104,7 @@ fn boost(it: &mut Locked<'_>, semaphore: &Semaphore) -> Result {
     let boost = (semaphore.rules.lock_nested(it.off())).boost(caller, turn, cpu::now);
     partition.rules.boost(caller.seat.slot, boost);
     drop(partition);
-    it.stock.boost = boost;
+    it.semaphores_mut().set_boost(boost);
     Ok(())
 }
 

@@ -41,6 +41,10 @@ struct Node<T> {
 }
 
 /// Keeps a device in `/dev`. An open file pins the module, so keep this until it unloads.
+///
+/// # Invariants
+///
+/// The node's `misc` is registered, and points to the node's own name and operations.
 pub(crate) struct Registration<T>(KBox<Node<T>>);
 
 // SAFETY: Any task may deregister a device.

@@ -9,6 +9,10 @@ use core::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 use kernel::prelude::*;
 
 /// A pinned value that is set at most once.
+///
+/// # Invariants
+///
+/// The pointer is null, or is from `KBox::into_raw` and owns its value.
 pub(crate) struct Once<T>(AtomicPtr<T>, PhantomData<KBox<T>>);
 
 impl<T: Send + Sync> Once<T> {

@@ -9,6 +9,10 @@ use core::sync::atomic::{AtomicU32, AtomicU64};
 use kernel::{bindings, error::to_result, page::Page, page::PAGE_SIZE, prelude::*};
 
 /// An `mmap` in progress.
+///
+/// # Invariants
+///
+/// The pointer is the area of an `mmap` file operation that lasts for `'a`.
 pub(crate) struct Mapping<'a>(*mut bindings::vm_area_struct, PhantomData<&'a ()>);
 
 impl Mapping<'_> {
@@ -37,6 +41,10 @@ impl Mapping<'_> {
 }
 
 /// User space may write any byte at any time, so the kernel sees only atomics.
+///
+/// # Invariants
+///
+/// `address` is where the kernel has `page` mapped, and every byte of that is initialised.
 pub(crate) struct SharedPage {
     page: Page,
     address: NonNull<AtomicU64>,
@@ -79,6 +87,10 @@ impl SharedPage {
 }
 
 /// Like [`SharedPage`], for any number of pages. Dropping it may sleep.
+///
+/// # Invariants
+///
+/// The pointer owns an initialised allocation of `vmalloc`, of that length.
 pub(crate) struct SharedArea(NonNull<[AtomicU64]>);
 
 // SAFETY: Any task may free the area.

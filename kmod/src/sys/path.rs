@@ -6,6 +6,10 @@ use super::ffi;
 use kernel::{bindings, prelude::*};
 
 /// Dropping it may sleep.
+///
+/// # Invariants
+///
+/// `path` owns a reference to its mount and its entry, and `inode` is the address of that one's inode.
 pub(crate) struct HeldFile {
     path: bindings::path,
     inode: usize,

@@ -84,6 +84,10 @@ pub(crate) trait Plugin {
 }
 
 /// While this lives, the kernel calls the module.
+///
+/// # Invariants
+///
+/// The operations are registered, and every one of them is set.
 pub(crate) struct Registration {
     _operations: KBox<bindings::sched_plugin>,
 }

@@ -23,6 +23,10 @@ pub(crate) trait Text: Send + Sync + 'static {
 }
 
 /// A file or directory. Drop a directory's entries before the directory.
+///
+/// # Invariants
+///
+/// The pointer is an entry of `/proc` that nothing else removes.
 pub(crate) struct Entry(NonNull<bindings::proc_dir_entry>);
 
 // SAFETY: Any task may remove an entry.

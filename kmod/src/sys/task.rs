@@ -103,6 +103,10 @@ impl Policy {
 }
 
 /// What the current task should do instead of spinning.
+///
+/// # Invariants
+///
+/// `flags` points to the flags of the current task, which the value cannot leave.
 pub(crate) struct Summons {
     flags: *const usize,
     mask: usize,

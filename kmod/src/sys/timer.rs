@@ -6,6 +6,10 @@ use core::ptr::NonNull;
 use kernel::{bindings, prelude::*, types::Opaque};
 
 /// The handler runs in hard-interrupt context. Dropping the timer waits for it.
+///
+/// # Invariants
+///
+/// `raw` is an initialised timer that calls `expire`, and `owner` is valid whenever it does.
 #[pin_data(PinnedDrop)]
 #[repr(C)]
 pub(crate) struct Timer<T> {

@@ -7,6 +7,10 @@ use core::ptr::NonNull;
 use kernel::{bindings, prelude::*, types::Opaque};
 
 /// A field of the value that it acts on. Dropping it waits for its handler.
+///
+/// # Invariants
+///
+/// `raw` is an initialised work item that calls `run`, and `owner` is valid whenever it does.
 #[pin_data(PinnedDrop)]
 #[repr(C)]
 pub(crate) struct Work<T> {

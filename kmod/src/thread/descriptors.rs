@@ -9,6 +9,9 @@ use kernel::{prelude::*, sync::Arc};
 
 const LIMIT: usize = uapi::LITMUS_MAX_DESCRIPTORS as usize;
 
+/// # Invariants
+///
+/// `open` is empty or has `LIMIT` entries, so that an open never allocates under the thread's lock.
 pub(crate) struct Descriptors {
     /// On the heap, and made by the first open, as most threads never open a lock.
     open: KVec<Option<Open>>,

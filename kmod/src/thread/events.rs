@@ -2,7 +2,7 @@
 
 //! What happens to a thread's jobs and locks, as plain values for the traces and its system's journal.
 
-use super::{handle::Locked, state::Ending};
+use super::{handle::Locked, job_state::Ending, member::Binding};
 use crate::sys::task;
 use crate::trace::schedule::{self, Kind};
 use crate::uapi::*;
@@ -30,7 +30,7 @@ pub(crate) fn trace(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
     schedule::event(|| frap_event {
         argument,
         tid: it.thread.task.pid() as u32,
-        job: it.jobs.released_number(),
+        job: it.jobs().released_number(),
         cpu: it.cpu(),
         kind,
         ..frap_event::default()
@@ -40,9 +40,12 @@ pub(crate) fn trace(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
 /// Adds an event to the journal alone.
 #[inline(always)]
 pub(crate) fn journal(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
-    if let (Some(part), Some(system)) = (it.part.filter(|part| part.traced), &it.system) {
+    if let (Some(binding), Some(system)) = (
+        it.binding().filter(|binding| binding.is_traced()),
+        it.system(),
+    ) {
         let interrupted = it.thread.page.interrupted();
-        system.record(part.index, it.cpu(), kind, argument, interrupted);
+        system.record(binding.index(), it.cpu(), kind, argument, interrupted);
     }
 }
 
@@ -50,13 +53,13 @@ pub(crate) fn journal(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
 #[inline(always)]
 fn of_job(kind: Kind, it: &Locked<'_>, payload: impl FnOnce(u64) -> [u64; 2]) {
     if kind.is_enabled() {
-        kind.add(it.thread.task.pid(), it.jobs.released_number(), payload);
+        kind.add(it.thread.task.pid(), it.jobs().released_number(), payload);
     }
 }
 
 /// Adds an event of any member to the journal, whether or not that is a task.
 fn journal_of_member(it: &Locked<'_>, kind: frap_event_kind, argument: u64) {
-    match (it.part, &it.system) {
+    match (it.binding(), it.system()) {
         (None, Some(system)) => system.record(FRAP_RECORD_NO_TASK as u16, 0, kind, argument, 0),
         _ => journal(it, kind, argument),
     }
@@ -83,8 +86,8 @@ pub(crate) fn refused(it: &Locked<'_>, call: frap_refused, errno: u16) {
 }
 
 pub(crate) fn admitted(it: &Locked<'_>) {
-    let (task, params) = (&it.thread.task, &it.params);
-    let named = it.part.is_some_and(|part| part.named);
+    let (task, params) = (&it.thread.task, it.params());
+    let named = it.binding().is_some_and(Binding::is_named);
     let sporadic = params.release_policy == LITMUS_RELEASE_SPORADIC;
     let how =
         u32::from(named) * FRAP_ADMITTED_BY_NAME + u32::from(sporadic) * FRAP_ADMITTED_SPORADIC;
@@ -104,33 +107,33 @@ pub(crate) fn admitted(it: &Locked<'_>) {
 }
 
 pub(crate) fn set_up(it: &Locked<'_>) {
-    let (tid, jobs) = (it.thread.task.pid(), &it.jobs);
+    let (tid, jobs) = (it.thread.task.pid(), &it.jobs());
     Kind(LITMUS_ID_RELEASE, LITMUS_ST_RELEASE)
         .add(tid, jobs.number(), |_| [jobs.release(), jobs.deadline()]);
 }
 
 #[inline(always)]
 pub(crate) fn released(it: &Locked<'_>) {
-    event(it, FRAP_EVENT_RELEASE, it.jobs.release());
+    event(it, FRAP_EVENT_RELEASE, it.jobs().release());
 }
 
 #[inline(always)]
 pub(crate) fn switch_to(it: &Locked<'_>) {
     event(it, FRAP_EVENT_SWITCH_TO, 0);
     of_job(SWITCH_TO, it, |now| {
-        [now, (it.jobs.executed(now) as u32).into()]
+        [now, (it.jobs().executed(now) as u32).into()]
     });
 }
 
 #[inline(always)]
 pub(crate) fn switch_away(it: &Locked<'_>) {
     event(it, FRAP_EVENT_SWITCH_AWAY, 0);
-    of_job(SWITCH_AWAY, it, |now| [now, it.jobs.executed(now)]);
+    of_job(SWITCH_AWAY, it, |now| [now, it.jobs().executed(now)]);
 }
 
 /// The job just set up follows the last with no switch. LITMUS^RT's readers expect one.
 pub(crate) fn ran_on(it: &Locked<'_>, executed: u64) {
-    let (tid, number) = (it.thread.task.pid(), it.jobs.number());
+    let (tid, number) = (it.thread.task.pid(), it.jobs().number());
     SWITCH_AWAY.add(tid, number.wrapping_sub(1), |now| [now, executed]);
     SWITCH_TO.add(tid, number, |now| [now, 0]);
 }
@@ -139,7 +142,7 @@ pub(crate) fn completed(it: &Locked<'_>, ending: Ending) {
     let forced = (ending == Ending::Forced).into();
     event(it, FRAP_EVENT_COMPLETION, forced);
     of_job(COMPLETION, it, |now| {
-        [now, it.jobs.executed(now) << 1 | forced]
+        [now, it.jobs().executed(now) << 1 | forced]
     });
 }
 
@@ -148,20 +151,22 @@ pub(crate) fn completed(it: &Locked<'_>, ending: Ending) {
 pub(crate) fn completed_by_sleep(it: &Locked<'_>, suspended_at: u64) {
     trace(it, FRAP_EVENT_COMPLETION, 0);
     let kind = Kind(LITMUS_ID_SPORADIC_COMPLETION, LITMUS_ST_COMPLETION);
-    of_job(kind, it, |now| [suspended_at, it.jobs.executed(now) << 1]);
+    of_job(kind, it, |now| [suspended_at, it.jobs().executed(now) << 1]);
 }
 
 pub(crate) fn left(it: &Locked<'_>) {
     trace(it, FRAP_EVENT_LEAVE, 0);
     let by_exit = task::is_exiting(&it.thread.task);
     journal(it, FRAP_EVENT_LEAVE, by_exit.into());
-    if !it.jobs.is_awaited() {
-        of_job(COMPLETION, it, |now| [now, it.jobs.executed(now) << 1 | 1]);
+    if !it.jobs().is_awaited() {
+        of_job(COMPLETION, it, |now| {
+            [now, it.jobs().executed(now) << 1 | 1]
+        });
     }
 }
 
 pub(crate) fn blocked(it: &Locked<'_>, why: frap_block) {
-    let holds = it.is_holding() || it.stock.holdings.any();
+    let holds = it.holds_any_lock();
     trace(it, FRAP_EVENT_BLOCK, holds.into());
     journal(it, FRAP_EVENT_BLOCK, why.into());
     of_job(Kind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), it, |now| [now, 0]);
@@ -169,7 +174,7 @@ pub(crate) fn blocked(it: &Locked<'_>, why: frap_block) {
 
 pub(crate) fn resumed(it: &Locked<'_>) {
     trace(it, FRAP_EVENT_RESUME, 0);
-    journal(it, FRAP_EVENT_RESUME, it.asked_to_wake_at.unwrap_or(0));
+    journal(it, FRAP_EVENT_RESUME, it.absolute_sleep_end().unwrap_or(0));
     of_job(Kind(LITMUS_ID_RESUME, LITMUS_ST_RESUME), it, |now| [now, 0]);
 }
 

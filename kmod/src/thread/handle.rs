@@ -2,7 +2,7 @@
 
 //! A thread's timers, and the way to its state.
 
-use super::{control_page::ControlPage, state::Seat, state::State};
+use super::{control_page::ControlPage, placement::Seat, state::State};
 use crate::protocol::Slot;
 use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
 use crate::sys::{plugin, timer::Timer, work::Work};
@@ -19,6 +19,10 @@ pub(crate) struct Handlers {
     pub(crate) sentence: fn(&Thread),
 }
 
+/// # Invariants
+///
+/// `quiet_seat` is `NO_SEAT` unless the thread is real-time, sleeps until its next release, and uses
+/// no spin lock. It is then where the thread is.
 #[pin_data]
 pub(crate) struct Thread {
     // These come first, so that their handlers are done before the other fields are dropped.

@@ -2,138 +2,66 @@
 
 //! What a thread's spinlock protects.
 
-use super::{descriptors::Descriptors, watch::Watch};
-use crate::protocol::{self, stock::Holdings, Access, Jobs, Rank, Slot};
+use super::descriptors::Descriptors;
+use super::job_state::JobState;
+use super::lock_use::{Hold, LockName, SemaphoreUse, SpinLockUse};
+use super::member::{Binding, Member};
+use super::np_section::NpSection;
+use super::placement::{Placement, Seat};
+use crate::protocol::{Access, Jobs};
 use crate::shared::{Limits, Lock, Role, System};
-use crate::sys::task::Policy;
-use crate::uapi;
+use crate::uapi::litmus_task_params as Params;
 use kernel::{prelude::*, sync::Arc};
 
+/// # Invariants
+///
+/// - `real_time` is `Some` from the class's `admit` hook until its `leave` hook. Neither `params` nor
+///   the system changes meanwhile.
+/// - Only a real-time thread waits for a lock, or is non-preemptive under MrsP. A held lock outlasts
+///   the policy.
+/// - The name in `spin` is that of a lock. Only the thread itself closes descriptors or changes its
+///   system, and it holds no such lock when it does.
+/// - What `descriptors` keeps of the global table is for the present `params`.
 #[derive(Default)]
 pub(crate) struct State {
     /// All zero until they are set.
-    pub(crate) params: uapi::litmus_task_params,
-    /// Where the thread is, while it is under the real-time policy.
-    pub(crate) seat: Option<Seat>,
-    /// Its own seat, which is kept for it while it is on another processor.
-    pub(crate) home: Option<Seat>,
-    /// It has given up its turn here, and goes to this processor when it is switched out.
-    pub(crate) bound_for: Option<usize>,
-    /// It holds a lock under MrsP, and is non-preemptive until this time.
-    pub(crate) sheltered_until: Option<u64>,
-    pub(crate) stock: StockUse,
-    pub(crate) jobs: Jobs,
-    /// An end of the job that waits for the thread to leave a section, or the kernel.
-    pub(crate) due: Option<Ending>,
-    /// The job was ended inside the kernel, and the thread has yet to get out.
-    pub(crate) throttled: bool,
-    /// When it last lost its processor, or 0.
-    pub(crate) switched_out_at: u64,
-    pub(crate) start: Start,
-    pub(crate) suspension: Option<Suspension>,
+    params: Params,
+    real_time: Option<RealTime>,
+    member: Option<Member>,
+    descriptors: Descriptors,
+    spin: SpinLockUse,
+    semaphores: SemaphoreUse,
+    np_section: NpSection,
+    /// The watchdog is to kill the thread for this, against this limit.
+    pending_kill: Option<(Offence, u64)>,
     /// The end of the absolute sleep that the thread is in.
-    pub(crate) asked_to_wake_at: Option<u64>,
-    pub(crate) descriptors: Descriptors,
-    pub(crate) engagement: Option<Engagement>,
-    pub(crate) watch: Watch,
-    /// Only the thread itself changes this, once it has run.
-    pub(crate) system: Option<Arc<System>>,
-    pub(crate) part: Option<Part>,
+    absolute_sleep_end: Option<u64>,
+    /// When it last lost its processor as a real-time thread, or 0.
+    switched_out_at: u64,
 }
 
-/// A real-time thread's place in the scheduler.
+/// What a thread has only while it is under the real-time policy.
+struct RealTime {
+    placement: Placement,
+    job: JobState,
+}
+
+/// What a thread did for longer than the watchdog allows.
 #[derive(Clone, Copy)]
-pub(crate) struct Seat {
-    pub(crate) cpu: usize,
-    pub(crate) slot: Slot,
+pub(crate) enum Offence {
+    HeldLock,
+    StayedNonPreemptive,
 }
 
-impl From<protocol::Seat> for Seat {
-    fn from(seat: protocol::Seat) -> Self {
-        Self {
-            cpu: seat.cpu.into(),
-            slot: seat.slot,
-        }
-    }
-}
-
-impl From<Seat> for protocol::Seat {
-    fn from(seat: Seat) -> Self {
-        Self::new(seat.cpu as u8, seat.slot)
-    }
-}
-
-/// A thread's dealings with LITMUS^RT's own locks.
-#[derive(Default)]
-pub(crate) struct StockUse {
-    pub(crate) holdings: Holdings,
-    /// The descriptor of the lock for which it is asking.
-    pub(crate) asked: Option<u32>,
-    pub(crate) boost: Option<Rank>,
-    /// The processor whose token it has.
-    pub(crate) token: Option<usize>,
-}
-
-/// Why a job ends.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Ending {
-    Finished,
-    Forced,
-}
-
-/// A thread's part in a synchronous release.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Start {
-    #[default]
-    NotAsked,
-    Awaited,
-    At(u64),
-}
-
-/// A time in which a thread is not runnable, other than the wait for its next job.
-#[derive(Clone, Copy)]
-pub(crate) struct Suspension {
-    pub(crate) since: u64,
-    /// Whether waking from it can begin a sporadic job.
-    pub(crate) between_jobs: bool,
-}
-
-/// The role that a thread plays in its system.
-#[derive(Clone, Copy)]
-pub(crate) struct Part {
-    pub(crate) index: u16,
-    pub(crate) token: u32,
-    /// It asked for the role by name, and was not matched to it by processor and priority.
-    pub(crate) named: bool,
-    pub(crate) traced: bool,
-    /// While a background task is real-time: the policy that it goes back to.
-    pub(crate) ordinary_policy: Option<Policy>,
-}
-
-/// How a call names a lock.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum LockName {
-    Descriptor(u32),
-    OfSystem(u32),
-}
-
-/// The lock that a thread waits for or holds. Only the thread itself closes descriptors or changes
-/// its system, so the name stays valid.
-#[derive(Clone, Copy)]
-pub(crate) struct Engagement {
-    pub(crate) name: LockName,
-    pub(crate) holding: bool,
-}
-
-impl Drop for State {
-    fn drop(&mut self) {
-        self.role().inspect(|role| role.vacate());
-    }
-}
-
+/// The policy.
 impl State {
-    pub(crate) fn set_params(&mut self, params: uapi::litmus_task_params) -> Result {
-        if self.seat.is_some() {
+    #[inline(always)]
+    pub(crate) fn params(&self) -> &Params {
+        &self.params
+    }
+
+    pub(crate) fn set_params(&mut self, params: Params) -> Result {
+        if self.is_real_time() {
             return Err(EBUSY);
         }
         self.params = params;
@@ -142,27 +70,170 @@ impl State {
     }
 
     #[inline(always)]
-    pub(crate) fn role(&self) -> Option<&Role> {
-        (self.system.as_ref()?.roles).get(usize::from(self.part?.index))
+    pub(crate) fn is_real_time(&self) -> bool {
+        self.real_time.is_some()
+    }
+
+    /// The thread has been admitted to this slot of its own processor. It has no job yet.
+    pub(crate) fn enter_policy(&mut self, seat: Seat) {
+        self.real_time = Some(RealTime {
+            placement: Placement::at_home(seat),
+            job: JobState::NONE,
+        });
+    }
+
+    /// The caller must have ended any wait for a lock, and must free the thread's slots.
+    pub(crate) fn leave_policy(&mut self) {
+        self.real_time = None;
+        self.semaphores.set_boost(None);
+        self.hold_mut().map(Hold::end_non_preemptive);
+    }
+
+    #[inline(always)]
+    pub(crate) fn placement(&self) -> Option<&Placement> {
+        Some(&self.real_time.as_ref()?.placement)
+    }
+
+    pub(crate) fn placement_mut(&mut self) -> Option<&mut Placement> {
+        Some(&mut self.real_time.as_mut()?.placement)
+    }
+
+    /// Where the thread is, if it is real-time.
+    #[inline(always)]
+    pub(crate) fn seat(&self) -> Option<Seat> {
+        self.placement().map(Placement::current)
+    }
+
+    /// Its slot on its own processor, if it has migrated to another.
+    #[inline(always)]
+    pub(crate) fn home(&self) -> Option<Seat> {
+        self.placement()?.home()
+    }
+
+    #[inline(always)]
+    pub(crate) fn migration_target(&self) -> Option<usize> {
+        self.placement()?.target()
     }
 
     /// The processor that the thread is on, or that its parameters name.
     #[inline(always)]
     pub(crate) fn cpu(&self) -> u32 {
-        self.seat.map_or(self.params.cpu, |seat| seat.cpu as u32)
+        self.seat().map_or(self.params.cpu, |seat| seat.cpu as u32)
+    }
+}
+
+/// Jobs and time.
+impl State {
+    /// A thread that is not real-time has no job, and nothing is pending for it.
+    #[inline(always)]
+    pub(crate) fn job(&self) -> &JobState {
+        match &self.real_time {
+            Some(real_time) => &real_time.job,
+            None => &JobState::NONE,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn job_mut(&mut self) -> Option<&mut JobState> {
+        Some(&mut self.real_time.as_mut()?.job)
+    }
+
+    #[inline(always)]
+    pub(crate) fn jobs(&self) -> &Jobs {
+        self.job().jobs()
+    }
+
+    /// The thread gets its processor. Returns for how long it had none, unless this is the first time.
+    #[inline(always)]
+    pub(crate) fn switch_in(&mut self, now: u64) -> Option<u64> {
+        self.job_mut()?.start_running(now);
+        (self.switched_out_at != 0).then(|| now.saturating_sub(self.switched_out_at))
+    }
+
+    #[inline(always)]
+    pub(crate) fn switch_out(&mut self, now: u64) {
+        if let Some(job) = self.job_mut() {
+            job.stop_running(now);
+            self.switched_out_at = now;
+        }
+    }
+
+    pub(crate) fn absolute_sleep_end(&self) -> Option<u64> {
+        self.absolute_sleep_end
+    }
+
+    pub(crate) fn set_absolute_sleep_end(&mut self, end: Option<u64>) {
+        self.absolute_sleep_end = end;
+    }
+}
+
+/// The thread's system.
+impl State {
+    /// Returns the membership that this one replaces, for the caller to drop where it may sleep. The
+    /// thread must not be real-time, nor have a lock open or held.
+    #[must_use]
+    pub(crate) fn join(&mut self, member: Member) -> Option<Member> {
+        self.member.replace(member)
+    }
+
+    /// A thread that has yet to run takes these from its parent, unless another thread has already
+    /// made it real-time.
+    pub(crate) fn inherit(&mut self, system: Option<Arc<System>>, params: Params) {
+        if self.set_params(params).is_ok() {
+            self.member = system.map(Member::new);
+        }
+    }
+
+    pub(crate) fn member_mut(&mut self) -> Option<&mut Member> {
+        self.member.as_mut()
+    }
+
+    #[inline(always)]
+    pub(crate) fn system(&self) -> Option<&Arc<System>> {
+        self.member.as_ref().map(Member::system)
+    }
+
+    #[inline(always)]
+    pub(crate) fn binding(&self) -> Option<Binding> {
+        self.member.as_ref()?.binding()
+    }
+
+    /// The task to which the thread is bound.
+    #[inline(always)]
+    pub(crate) fn role(&self) -> Option<&Role> {
+        self.member.as_ref()?.role()
+    }
+
+    /// Whether the thread is a task of a system that has a journal.
+    #[inline(always)]
+    pub(crate) fn is_traced(&self) -> bool {
+        self.binding().is_some_and(Binding::is_traced)
     }
 
     pub(crate) fn limits(&self) -> Limits {
-        (self.system.as_ref()).map_or_else(Limits::default, |system| system.limits)
+        self.system()
+            .map_or_else(Limits::default, |system| system.limits)
+    }
+}
+
+/// Locks.
+impl State {
+    #[inline(always)]
+    pub(crate) fn descriptors(&self) -> &Descriptors {
+        &self.descriptors
+    }
+
+    pub(crate) fn descriptors_mut(&mut self) -> &mut Descriptors {
+        &mut self.descriptors
     }
 
     #[inline(always)]
     pub(crate) fn find(&self, name: LockName) -> Result<&Arc<Lock>> {
         let lock = match name {
-            LockName::Descriptor(descriptor) => self.descriptors.get(descriptor).map(|it| &it.lock),
-            LockName::OfSystem(id) => {
-                (self.system.as_ref()).and_then(|system| system.locks.get(id as usize))
-            }
+            LockName::Descriptor(number) => self.descriptors.get(number).map(|open| &open.lock),
+            LockName::OfSystem(id) => self
+                .system()
+                .and_then(|system| system.locks.get(id as usize)),
         };
         lock.ok_or(EINVAL)
     }
@@ -171,10 +242,12 @@ impl State {
     #[inline(always)]
     pub(crate) fn access(&mut self, name: LockName) -> Result<Access> {
         match name {
-            LockName::Descriptor(descriptor) if self.system.is_none() => {
-                self.descriptors.access(descriptor, &self.params)
+            LockName::Descriptor(number) if self.member.is_none() => {
+                self.descriptors.access(number, &self.params)
             }
-            _ => self.access_in_system(self.find(name)?.id),
+            LockName::Descriptor(_) | LockName::OfSystem(_) => {
+                self.access_in_system(self.find(name)?.id)
+            }
         }
     }
 
@@ -183,24 +256,107 @@ impl State {
         self.role().and_then(|role| role.access(lock)).ok_or(EACCES)
     }
 
+    /// Whether the thread waits for a spin lock, or is known to hold one.
     #[inline(always)]
-    pub(crate) fn is_holding(&self) -> bool {
-        self.engagement.is_some_and(|engagement| engagement.holding)
+    pub(crate) fn uses_spin_lock(&self) -> bool {
+        !matches!(self.spin, SpinLockUse::None)
     }
 
     #[inline(always)]
-    pub(crate) fn held(&self) -> Option<&Lock> {
-        self.engaged(true)
+    pub(crate) fn awaited_name(&self) -> Option<LockName> {
+        match self.spin {
+            SpinLockUse::Waiting(name) => Some(name),
+            SpinLockUse::None | SpinLockUse::Holding(_) => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn hold(&self) -> Option<&Hold> {
+        match &self.spin {
+            SpinLockUse::Holding(hold) => Some(hold),
+            SpinLockUse::None | SpinLockUse::Waiting(_) => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn hold_mut(&mut self) -> Option<&mut Hold> {
+        match &mut self.spin {
+            SpinLockUse::Holding(hold) => Some(hold),
+            SpinLockUse::None | SpinLockUse::Waiting(_) => None,
+        }
+    }
+
+    /// Whether the thread is known to hold a spin lock.
+    #[inline(always)]
+    pub(crate) fn is_holding(&self) -> bool {
+        self.hold().is_some()
+    }
+
+    /// Likewise, for a lock of either family.
+    #[inline(always)]
+    pub(crate) fn holds_any_lock(&self) -> bool {
+        self.is_holding() || self.semaphores.held().any()
     }
 
     #[inline(always)]
     pub(crate) fn awaited(&self) -> Option<&Lock> {
-        self.engaged(false)
+        self.find(self.awaited_name()?).ok().map(|lock| &**lock)
     }
 
     #[inline(always)]
-    fn engaged(&self, holding: bool) -> Option<&Lock> {
-        let engagement = self.engagement.filter(|it| it.holding == holding)?;
-        self.find(engagement.name).ok().map(|lock| &**lock)
+    pub(crate) fn held(&self) -> Option<&Lock> {
+        self.find(self.hold()?.name()).ok().map(|lock| &**lock)
+    }
+
+    /// The thread, which is real-time and holds no lock, is in this one's queue.
+    #[inline(always)]
+    pub(crate) fn begin_wait(&mut self, name: LockName) {
+        self.spin = SpinLockUse::Waiting(name);
+    }
+
+    /// The thread, which held no lock, has taken this one, or has been granted it or found to have it.
+    #[inline(always)]
+    pub(crate) fn begin_hold(&mut self, name: LockName) {
+        self.spin = SpinLockUse::Holding(Hold::new(name));
+    }
+
+    /// The thread has unlocked or left the queue, or has the lock as if it had taken it in user space.
+    #[inline(always)]
+    pub(crate) fn end_spin_lock_use(&mut self) {
+        self.spin = SpinLockUse::None;
+    }
+
+    #[inline(always)]
+    pub(crate) fn semaphores(&self) -> &SemaphoreUse {
+        &self.semaphores
+    }
+
+    pub(crate) fn semaphores_mut(&mut self) -> &mut SemaphoreUse {
+        &mut self.semaphores
+    }
+}
+
+/// What the watchdog counts and decides.
+impl State {
+    #[inline(always)]
+    pub(crate) fn np_section(&self) -> &NpSection {
+        &self.np_section
+    }
+
+    #[inline(always)]
+    pub(crate) fn np_section_mut(&mut self) -> &mut NpSection {
+        &mut self.np_section
+    }
+
+    /// Counting begins again, so that if the thread takes long to die, the next report is a whole
+    /// limit away.
+    pub(crate) fn request_kill(&mut self, offence: Offence, limit: u64) {
+        self.hold_mut().map(Hold::reset_count);
+        self.np_section.reset_count();
+        self.pending_kill = Some((offence, limit));
+    }
+
+    pub(crate) fn take_pending_kill(&mut self) -> Option<(Offence, u64)> {
+        self.pending_kill.take()
     }
 }

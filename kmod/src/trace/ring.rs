@@ -8,6 +8,10 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use kernel::prelude::*;
 
 /// Each cell is a mark and then a record. The mark is the record's position plus 1, once it is whole.
+///
+/// # Invariants
+///
+/// `capacity` is a power of two, and `head` is between `tail` and `tail + capacity`.
 pub(crate) struct Ring {
     cells: VVec<AtomicU64>,
     capacity: u64,

@@ -8,6 +8,9 @@ pub trait Storage<T>: DerefMut<Target = [Option<T>]> {}
 
 impl<T, S: DerefMut<Target = [Option<T>]>> Storage<T> for S {}
 
+/// # Invariants
+///
+/// The first `length` entries of `storage` are `Some`, and are the items in order.
 #[derive(Clone, Debug)]
 pub(super) struct Roster<T, S> {
     storage: S,

@@ -12,6 +12,10 @@ const DISTRIBUTED_OFFSET: i16 = Priority::LOWEST.number() as i16 + 1;
 pub struct Waiter(Caller);
 
 /// One lock. Its storage needs a place for each task that can wait at one time.
+///
+/// # Invariants
+///
+/// A lock with waiters has a holder, and no thread is among the waiters twice.
 #[derive(Clone, Debug)]
 pub struct Semaphore<S> {
     stock: Stock,

@@ -24,6 +24,11 @@ pub struct Sleeper {
 /// One processor's share of the locks.
 ///
 /// `H` needs a place for each PCP and DPCP lock of the processor, and each `S` one for each task.
+///
+/// # Invariants
+///
+/// - `top` is a copy of one of `held`, and is `None` only if that is empty.
+/// - Both lists of sleepers are sorted by level, and neither has a slot twice.
 #[derive(Clone, Debug)]
 pub struct Site<H, S> {
     turns: u64,
