@@ -8,10 +8,10 @@
 //! |---|---|
 //! | `abi` | The devices and `/proc`: decode a call, check it, and pass it down |
 //! | `plugin` | The scheduling class's hooks: each turns an event of Linux into calls below |
-//! | `job` | Jobs, budgets, the watchdog, and the roles of threads in their systems |
-//! | `stock` | LITMUS^RT's own locks, whose waiters sleep |
+//! | `job` | Jobs, budgets, the watchdog, and which thread is which task |
+//! | `semaphore` | LITMUS^RT's own locks, whose waiters sleep |
 //! | `lock` | Spin locks: FRAP, MrsP and Hybrid |
-//! | `partition` | Each processor's tasks, the choice among them, and moves between processors |
+//! | `partition` | Each processor's tasks, the pick among them, and migrations between processors |
 //! | `thread` | What is kept for each thread |
 //! | `shared` | What threads share: locks, systems, and the right to each processor |
 //! | `trace` | Buffers of records. It takes plain values, and knows no thread |
@@ -24,8 +24,8 @@ mod job;
 mod lock;
 mod partition;
 mod plugin;
+mod semaphore;
 mod shared;
-mod stock;
 mod sys;
 mod thread;
 mod trace;
@@ -54,8 +54,8 @@ module! {
 struct Frap {
     _files: abi::Files,
     _plugin: sys::plugin::Registration,
-    _waiters: Installed<job::together::Waiters>,
-    _semaphores: Installed<stock::Registry>,
+    _waiters: Installed<job::sync_release::Waiters>,
+    _semaphores: Installed<semaphore::Registry>,
     _registry: Installed<lock::Registry>,
     _partitions: Installed<partition::Partitions>,
     _admission: Installed<shared::Admission>,
@@ -64,7 +64,7 @@ struct Frap {
 
 impl kernel::Module for Frap {
     fn init(module: &'static ThisModule) -> Result<Self> {
-        const { assert!(sys::cpu::MOST == protocol::MAX_CPUS) };
+        const { assert!(sys::cpu::MAX == protocol::MAX_CPUS) };
         // SAFETY: Only the entry points use these values. They are registered last, so a failure
         // here drops them first, and so does the order of the fields when the module unloads.
         unsafe {
@@ -73,8 +73,8 @@ impl kernel::Module for Frap {
                 _admission: shared::ADMISSION.install(shared::Admission::new())?,
                 _partitions: partition::PARTITIONS.install(partition::Partitions::new())?,
                 _registry: lock::REGISTRY.install(lock::Registry::new())?,
-                _semaphores: stock::REGISTRY.install(stock::Registry::new())?,
-                _waiters: job::together::WAITERS.install(job::together::Waiters::new())?,
+                _semaphores: semaphore::REGISTRY.install(semaphore::Registry::new())?,
+                _waiters: job::sync_release::WAITERS.install(job::sync_release::Waiters::new())?,
                 _plugin: sys::plugin::Registration::new::<plugin::Pfp>(module)?,
                 _files: abi::Files::new(module)?,
             })

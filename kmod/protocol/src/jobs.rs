@@ -4,24 +4,22 @@
 //! LITMUS^RT.
 
 /// Whether `time` is `now` or earlier.
-pub fn has_come(time: u64, now: u64) -> bool {
+pub fn is_due(time: u64, now: u64) -> bool {
     now.wrapping_sub(time) as i64 >= 0
 }
 
 /// The first release at or after `now` of a task whose releases are `period` apart from `start`.
 pub fn first_release(start: u64, period: u64, now: u64) -> u64 {
-    match has_come(start, now) {
-        true => {
-            let periods = now.wrapping_sub(start).div_ceil(period.max(1));
-            start.wrapping_add(periods.wrapping_mul(period))
-        }
-        false => start,
+    if is_due(start, now) {
+        let periods = now.wrapping_sub(start).div_ceil(period.max(1));
+        start.wrapping_add(periods.wrapping_mul(period))
+    } else {
+        start
     }
 }
 
 /// What a task has declared about its jobs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Timing {
     /// The execution time of one job.
     pub budget: u64,
@@ -40,19 +38,20 @@ pub struct Timing {
 ///
 /// # Invariants
 ///
-/// While `awaited`, `executed` and `carried` are still those of the job before the one that is set up.
+/// While `awaits_release`, `executed` and `carried` are still those of the job before the one that
+/// is set up.
 #[derive(Clone, Copy, Debug)]
 pub struct Jobs {
     timing: Timing,
     number: u32,
     release: u64,
-    awaited: bool,
+    awaits_release: bool,
     executed: u64,
     running_since: Option<u64>,
     /// What earlier jobs have used of the present budget.
     carried: u64,
     /// From this time on, a job that a wake-up begins gets a new budget.
-    refill: u64,
+    replenishment: u64,
 }
 
 impl Jobs {
@@ -67,11 +66,11 @@ impl Jobs {
         },
         number: 0,
         release: 0,
-        awaited: false,
+        awaits_release: false,
         executed: 0,
         running_since: None,
         carried: 0,
-        refill: 0,
+        replenishment: 0,
     };
 
     /// Sets up job 1, which is due at `release`.
@@ -91,7 +90,7 @@ impl Jobs {
 
     /// The job that the task's running counts towards: the last one that was released.
     pub fn released_number(&self) -> u32 {
-        self.number.wrapping_sub(self.awaited.into())
+        self.number.wrapping_sub(self.awaits_release.into())
     }
 
     /// When the job that is set up is due.
@@ -105,8 +104,8 @@ impl Jobs {
     }
 
     /// Whether the job that is set up has yet to be released.
-    pub fn is_awaited(&self) -> bool {
-        self.awaited
+    pub fn awaits_release(&self) -> bool {
+        self.awaits_release
     }
 
     /// Whether the task is between [`Jobs::start_running`] and [`Jobs::stop_running`].
@@ -137,8 +136,8 @@ impl Jobs {
     }
 
     /// Whether the job must be ended by force.
-    pub fn is_spent(&self, now: u64) -> bool {
-        self.timing.enforced && !self.awaited && self.budget_left(now) == 0
+    pub fn is_exhausted(&self, now: u64) -> bool {
+        self.timing.enforced && !self.awaits_release && self.budget_left(now) == 0
     }
 
     /// Ends the job, and sets up the next one a period after it. If that is past, the next job is
@@ -149,7 +148,7 @@ impl Jobs {
     pub fn end(&mut self, now: u64) {
         let period = self.timing.period;
         let mut next = self.release.wrapping_add(period);
-        if self.timing.enforced && has_come(next, now) {
+        if self.timing.enforced && is_due(next, now) {
             next = now.wrapping_sub(now.wrapping_sub(next) % period.max(1));
         }
         self.end_until(next, now);
@@ -162,11 +161,11 @@ impl Jobs {
 
     /// Releases the awaited job if it is due, and returns whether it did.
     pub fn release_if_due(&mut self, now: u64) -> bool {
-        let due = self.awaited && has_come(self.release, now);
+        let due = self.awaits_release && is_due(self.release, now);
         if due {
-            self.awaited = false;
+            self.awaits_release = false;
             (self.executed, self.carried) = (0, 0);
-            self.refill = self.release.wrapping_add(self.timing.period);
+            self.replenishment = self.release.wrapping_add(self.timing.period);
             self.running_since = self.running_since.and(Some(now));
         }
         due
@@ -174,7 +173,7 @@ impl Jobs {
 
     /// Whether waking from a sleep at this time begins a new job.
     pub fn waking_begins_a_job(&self, now: u64) -> bool {
-        self.timing.sporadic && !self.awaited && has_come(self.deadline(), now)
+        self.timing.sporadic && !self.awaits_release && is_due(self.deadline(), now)
     }
 
     /// Releases the job that a wake-up begins. If the task slept until the absolute time `asked`,
@@ -184,18 +183,18 @@ impl Jobs {
     /// An enforced budget is then shared among them.
     pub fn release_by_waking(&mut self, asked: Option<u64>, now: u64) {
         let earliest = self.release.wrapping_add(self.timing.period);
-        let asked = asked.filter(|&time| has_come(earliest, time) && has_come(time, now));
-        let (used, refill) = (self.carried + self.executed(now), self.refill);
+        let asked = asked.filter(|&time| is_due(earliest, time) && is_due(time, now));
+        let (used, replenishment) = (self.carried + self.executed(now), self.replenishment);
         self.set_up(asked.unwrap_or(now), now);
-        if self.timing.enforced && !has_come(refill, now) {
-            (self.carried, self.refill) = (used, refill);
+        if self.timing.enforced && !is_due(replenishment, now) {
+            (self.carried, self.replenishment) = (used, replenishment);
         }
     }
 
     fn set_up(&mut self, release: u64, now: u64) {
         self.number = self.number.wrapping_add(1);
         self.release = release;
-        self.awaited = true;
+        self.awaits_release = true;
         self.release_if_due(now);
     }
 }

@@ -18,7 +18,6 @@ const RECORD_WORDS: usize = 4;
 
 /// One thing that a task did, or that happened to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Record {
     /// When, on the monotonic clock.
     pub time: u64,

@@ -1,5 +1,5 @@
 //! The rules of FRAP: the lock queue and word, dispatching, jobs and the spin-priority table. Those
-//! of MrsP and Hybrid are in [`persistent`], and those of LITMUS^RT's own locks in [`stock`].
+//! of MrsP and Hybrid are in [`persistent`], and those of LITMUS^RT's own locks in [`semaphore`].
 //!
 //! The kernel module, the client library, the simulator and the model checker all run this code. It
 //! is plain data that never allocates.
@@ -39,15 +39,15 @@ mod processor;
 mod queue;
 mod rank;
 mod ready;
-pub mod stock;
+pub mod semaphore;
 mod table;
 pub mod word;
 
-pub use self::jobs::{first_release, has_come, Jobs, Timing};
+pub use self::jobs::{first_release, is_due, Jobs, Timing};
 pub use self::journal::{Journal, Record};
 pub use self::priority::{Access, Priority};
-pub use self::processor::{Attempt, Phase, Processor};
-pub use self::queue::{Acquired, Line, LockQueue, Parting, Place, Seat, MAX_CPUS};
+pub use self::processor::{Attempt, LockPhase, Processor};
+pub use self::queue::{Acquired, LockQueue, Parting, QueueEntry, QueueStorage, Seat, MAX_CPUS};
 pub use self::rank::Rank;
 pub use self::ready::Slot;
 pub use self::table::{Entry, Fault, Refusal, Table, TableError};

@@ -56,7 +56,7 @@ impl Access {
     /// A lock of one processor, under the immediate ceiling.
     ///
     /// Such a lock is found taken only if its holder slept, or the task has inherited a priority.
-    /// Spinning cannot help then, so [tell the queue](super::LockQueue::holder_goes_away).
+    /// Spinning cannot help then, so [tell the queue](super::LockQueue::holder_suspends).
     pub const fn local(ceiling: Priority) -> Self {
         Self {
             spin: Priority::LOWEST,

@@ -1,12 +1,12 @@
 //! One processor's tasks: which of them runs, and what a lock does to their priorities.
 
-use super::rank::Standing;
+use super::rank::Precedence;
 use super::ready::ReadyQueue;
-use super::{Access, Acquired, Line, LockQueue, Parting, Priority, Rank, Seat, Slot};
+use super::{Access, Acquired, LockQueue, Parting, Priority, QueueStorage, Rank, Seat, Slot};
 
 /// How far a task is with a lock. At equal priority the earlier variant runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
+pub enum LockPhase {
     /// In a critical section. It outranks spinners, which may be waiting for it.
     Holding,
     /// In a lock's queue: at its spin priority, or [asleep](Processor::is_parked).
@@ -33,22 +33,22 @@ struct Task {
     /// By a lock.
     raised: Priority,
     /// Never `Throttled`.
-    standing: Standing,
+    precedence: Precedence,
     throttled: bool,
-    /// Whether it has a boost or stands in for a waiter.
-    lifted: bool,
+    /// Whether it has a boost or is a waiter's proxy.
+    boosted: bool,
     /// It runs on another processor, and only keeps its place here.
     absent: bool,
 }
 
 /// The two ways in which a task can take a better place than its own.
 #[derive(Clone, Copy)]
-struct Lifts {
+struct Boosts {
     boost: Option<Rank>,
     proxy: Option<Rank>,
 }
 
-impl Lifts {
+impl Boosts {
     const NONE: Self = Self {
         boost: None,
         proxy: None,
@@ -63,35 +63,34 @@ impl Task {
     fn unraised(self) -> Self {
         Self {
             raised: Priority::LOWEST,
-            standing: Standing::Plain,
+            precedence: Precedence::Plain,
             ..self
         }
     }
 
     #[inline(always)]
     fn is_at_base(&self) -> bool {
-        self.standing == Standing::Plain
+        self.precedence == Precedence::Plain
             && self.inherited == Priority::LOWEST
-            && !(self.throttled | self.lifted)
+            && !(self.throttled | self.boosted)
     }
 
     /// Raised tasks keep their order of arrival, so a holder that wakes displaces no other.
     #[inline(always)]
-    fn tie(&self, standing: Standing) -> u64 {
-        let order = self.id * u32::from(standing == Standing::Plain);
-        Rank::tie(standing, order.into())
+    fn tie(&self, precedence: Precedence) -> u64 {
+        let order = self.id * u32::from(precedence == Precedence::Plain);
+        Rank::tie(precedence, order.into())
     }
 
     /// A lock or an inheritance overrides the throttle, since another task waits for this one.
     #[inline(always)]
-    fn rank(&self) -> (Priority, Standing) {
-        let needed = || self.standing != Standing::Plain || self.inherited != Priority::LOWEST;
-        match self.throttled && !needed() {
-            true => (Priority::LOWEST, Standing::Throttled),
-            false => {
-                let priority = self.base.at_least(self.inherited).at_least(self.raised);
-                (priority, self.standing)
-            }
+    fn rank(&self) -> (Priority, Precedence) {
+        let needed = || self.precedence != Precedence::Plain || self.inherited != Priority::LOWEST;
+        if self.throttled && !needed() {
+            (Priority::LOWEST, Precedence::Throttled)
+        } else {
+            let priority = self.base.at_least(self.inherited).at_least(self.raised);
+            (priority, self.precedence)
         }
     }
 }
@@ -101,18 +100,18 @@ impl Task {
 /// # Invariants
 ///
 /// - Only a slot that has a task is in `ready`.
-/// - A task is `lifted` exactly if its entry of `lifts` has a rank.
-/// - The `overriding` task is ready, and no other ready task outranks it.
+/// - A task is `boosted` exactly if its entry of `boosts` has a rank.
+/// - The `non_preemptive` task is ready, and no other ready task outranks it.
 #[derive(Clone, Copy)]
 pub struct Processor<const TASKS: usize> {
     cpu: u8,
     ready: ReadyQueue<TASKS>,
     tasks: [Option<Task>; TASKS],
     /// Apart from the tasks, since few have any.
-    lifts: [Lifts; TASKS],
+    boosts: [Boosts; TASKS],
     /// A ready task that spins or holds non-preemptively. It keeps its place at its base priority,
     /// which spares it two moves in the queue.
-    overriding: Option<Slot>,
+    non_preemptive: Option<Slot>,
 }
 
 impl<const TASKS: usize> Processor<TASKS> {
@@ -123,8 +122,8 @@ impl<const TASKS: usize> Processor<TASKS> {
             cpu,
             ready: ReadyQueue::new(),
             tasks: [None; TASKS],
-            lifts: [Lifts::NONE; TASKS],
-            overriding: None,
+            boosts: [Boosts::NONE; TASKS],
+            non_preemptive: None,
         }
     }
 
@@ -141,12 +140,12 @@ impl<const TASKS: usize> Processor<TASKS> {
             base,
             inherited: Priority::LOWEST,
             raised: Priority::LOWEST,
-            standing: Standing::Plain,
+            precedence: Precedence::Plain,
             throttled: false,
-            lifted: false,
+            boosted: false,
             absent: false,
         });
-        self.lifts[index] = Lifts::NONE;
+        self.boosts[index] = Boosts::NONE;
         Some(Slot(index as u16))
     }
 
@@ -163,8 +162,8 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     /// Puts a ready task behind its equals, until its priority next changes or it next wakes.
-    pub fn step_back(&mut self, slot: Slot) {
-        if self.is_ready(slot) && self.standing(slot) == Standing::Plain {
+    pub fn yield_to_equals(&mut self, slot: Slot) {
+        if self.is_ready(slot) && self.precedence(slot) == Precedence::Plain {
             self.place(slot, true);
         }
     }
@@ -183,12 +182,12 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// Gives a task this place in the schedule if it is better than its own, or takes it back.
     pub fn boost(&mut self, slot: Slot, rank: Option<Rank>) {
-        self.lift(slot, |lifts| lifts.boost = rank);
+        self.change_boosts(slot, |boosts| boosts.boost = rank);
     }
 
     /// Likewise, with the place of a task that waits for this one.
-    pub fn stand_in(&mut self, slot: Slot, rank: Option<Rank>) {
-        self.lift(slot, |lifts| lifts.proxy = rank);
+    pub fn set_proxy(&mut self, slot: Slot, rank: Option<Rank>) {
+        self.change_boosts(slot, |boosts| boosts.proxy = rank);
     }
 
     /// Says whether a task runs on another processor. While it does and is the most urgent here,
@@ -207,7 +206,7 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// Makes a task not ready.
     pub fn block(&mut self, slot: Slot) {
-        self.overriding = self.overriding.filter(|&holder| holder != slot);
+        self.non_preemptive = self.non_preemptive.filter(|&holder| holder != slot);
         self.ready.remove(slot);
     }
 
@@ -217,18 +216,18 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     /// How far a task is with a lock.
-    pub fn phase(&self, slot: Slot) -> Phase {
-        match self.standing(slot) {
-            Standing::Holding => Phase::Holding,
-            Standing::Spinning | Standing::Parked => Phase::Spinning,
-            Standing::Plain | Standing::Throttled => Phase::Plain,
+    pub fn lock_phase(&self, slot: Slot) -> LockPhase {
+        match self.precedence(slot) {
+            Precedence::Holding => LockPhase::Holding,
+            Precedence::Spinning | Precedence::Parked => LockPhase::Spinning,
+            Precedence::Plain | Precedence::Throttled => LockPhase::Plain,
         }
     }
 
-    /// Whether a waiter must sleep until [its turn](LockQueue::sleeper_on_offer).
+    /// Whether a waiter must sleep until [its turn](LockQueue::sleeper_to_wake).
     #[inline(always)]
     pub fn is_parked(&self, slot: Slot) -> bool {
-        self.standing(slot) == Standing::Parked
+        self.precedence(slot) == Precedence::Parked
     }
 
     /// Whether a task has been [put below all others](Self::throttle).
@@ -261,20 +260,20 @@ impl<const TASKS: usize> Processor<TASKS> {
     /// The task that should run.
     #[inline(always)]
     pub fn most_urgent(&self) -> Option<Slot> {
-        self.overriding.or_else(|| self.ready.first())
+        self.non_preemptive.or_else(|| self.ready.first())
     }
 
     /// Joins the queue if the running task is not in it (R1), and takes the lock if it is the
     /// task's turn (R2).
     ///
-    /// A task that does not get the lock calls this again each time its processor is rung or, if it
-    /// [is parked](Processor::is_parked), when it is woken.
+    /// A task that does not get the lock calls this again each time its processor is notified or,
+    /// if it [is parked](Processor::is_parked), when it is woken.
     #[inline(always)]
     pub fn try_lock(
         &mut self,
         slot: Slot,
         access: Access,
-        lock: &mut LockQueue<impl Line>,
+        lock: &mut LockQueue<impl QueueStorage>,
     ) -> Attempt {
         let attempt = self.contend(slot, access, lock);
         if attempt.acquired.is_some() {
@@ -290,21 +289,22 @@ impl<const TASKS: usize> Processor<TASKS> {
         &mut self,
         slot: Slot,
         access: Access,
-        lock: &mut LockQueue<impl Line>,
+        lock: &mut LockQueue<impl QueueStorage>,
     ) -> Attempt {
-        let (seat, requested) = (self.seat(slot), self.standing(slot) == Standing::Plain);
-        let acquired = match requested {
-            true => lock.take_if_idle(),
-            false => lock.claim(seat),
+        let (location, requested) = (self.seat(slot), self.precedence(slot) == Precedence::Plain);
+        let acquired = if requested {
+            lock.take_if_idle()
+        } else {
+            lock.take_if_first(location)
         };
         if acquired.is_none() {
             if requested {
-                lock.join(seat);
+                lock.join(location);
             }
-            if lock.must_sleep(seat) {
-                self.set_standing(slot, Standing::Parked, access.hold);
+            if lock.must_sleep(location) {
+                self.set_precedence(slot, Precedence::Parked, access.hold);
             } else if requested {
-                self.set_standing(slot, Standing::Spinning, access.spin);
+                self.set_precedence(slot, Precedence::Spinning, access.spin);
             }
         }
         Attempt {
@@ -318,15 +318,15 @@ impl<const TASKS: usize> Processor<TASKS> {
         &mut self,
         slot: Slot,
         access: Access,
-        lock: &mut LockQueue<impl Line>,
+        lock: &mut LockQueue<impl QueueStorage>,
     ) -> Option<Acquired> {
         lock.take_if_idle().inspect(|_| self.hold(slot, access))
     }
 
-    /// Raises a task that has taken a lock, or has been [adopted](super::word::Custody::adopt).
+    /// Raises a task that has taken a lock, or has been [adopted](super::word::WordState::adopt).
     #[inline(always)]
     pub fn hold(&mut self, slot: Slot, access: Access) {
-        self.set_standing(slot, Standing::Holding, access.hold);
+        self.set_precedence(slot, Precedence::Holding, access.hold);
     }
 
     /// Puts a task that has got a lock at its base priority, like one that took it in user space.
@@ -334,7 +334,7 @@ impl<const TASKS: usize> Processor<TASKS> {
     #[must_use]
     #[inline(always)]
     pub fn hold_unraised(&mut self, slot: Slot) -> bool {
-        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+        self.set_precedence(slot, Precedence::Plain, Priority::LOWEST);
         self.most_urgent() == Some(slot)
     }
 
@@ -345,26 +345,26 @@ impl<const TASKS: usize> Processor<TASKS> {
     pub fn cancel(
         &mut self,
         slot: Slot,
-        lock: &mut LockQueue<impl Line>,
-        ring: impl FnMut(usize),
+        lock: &mut LockQueue<impl QueueStorage>,
+        notify: impl FnMut(usize),
     ) -> bool {
-        !self.is_parked(slot) && self.withdraw(slot, lock, ring)
+        !self.is_parked(slot) && self.withdraw(slot, lock, notify)
     }
 
     /// Like [`Processor::cancel`], for a waiter that gives up, whether it spins or sleeps.
     pub fn withdraw(
         &mut self,
         slot: Slot,
-        lock: &mut LockQueue<impl Line>,
-        mut ring: impl FnMut(usize),
+        lock: &mut LockQueue<impl QueueStorage>,
+        mut notify: impl FnMut(usize),
     ) -> bool {
-        if self.phase(slot) != Phase::Spinning {
+        if self.lock_phase(slot) != LockPhase::Spinning {
             return false;
         }
-        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+        self.set_precedence(slot, Precedence::Plain, Priority::LOWEST);
         // So that it asks again when it resumes.
-        ring(self.cpu.into());
-        lock.withdraw(self.seat(slot), ring);
+        notify(self.cpu.into());
+        lock.withdraw(self.seat(slot), notify);
         true
     }
 
@@ -374,11 +374,11 @@ impl<const TASKS: usize> Processor<TASKS> {
     pub fn unlock(
         &mut self,
         slot: Slot,
-        lock: &mut LockQueue<impl Line>,
+        lock: &mut LockQueue<impl QueueStorage>,
         parting: Parting,
-        ring: impl FnMut(usize),
+        notify: impl FnMut(usize),
     ) -> bool {
-        lock.release(parting, ring);
+        lock.release(parting, notify);
         self.lower(slot);
         self.most_urgent() != Some(slot)
     }
@@ -386,40 +386,43 @@ impl<const TASKS: usize> Processor<TASKS> {
     /// Restores the priority of a task that has unlocked, here or on another processor.
     #[inline(always)]
     pub fn lower(&mut self, slot: Slot) {
-        self.set_standing(slot, Standing::Plain, Priority::LOWEST);
+        self.set_precedence(slot, Precedence::Plain, Priority::LOWEST);
     }
 
-    fn lift(&mut self, slot: Slot, change: impl FnOnce(&mut Lifts)) {
-        let lifts = &mut self.lifts[slot.index()];
-        let before = lifts.best();
-        change(lifts);
-        let best = lifts.best();
+    fn change_boosts(&mut self, slot: Slot, change: impl FnOnce(&mut Boosts)) {
+        let boosts = &mut self.boosts[slot.index()];
+        let before = boosts.best();
+        change(boosts);
+        let best = boosts.best();
         // A task that is placed again goes behind its equals.
         if best != before {
-            self.stop_overriding();
-            self.change(slot, |task| task.lifted = best.is_some());
+            self.requeue_non_preemptive();
+            self.change(slot, |task| task.boosted = best.is_some());
         }
     }
 
     #[inline(always)]
-    fn standing(&self, slot: Slot) -> Standing {
-        self.tasks[slot.index()].map_or(Standing::Plain, |task| task.standing)
+    fn precedence(&self, slot: Slot) -> Precedence {
+        self.tasks[slot.index()].map_or(Precedence::Plain, |task| task.precedence)
     }
 
     #[inline(always)]
-    fn set_standing(&mut self, slot: Slot, standing: Standing, raised: Priority) {
+    fn set_precedence(&mut self, slot: Slot, precedence: Precedence, raised: Priority) {
         let Some(task) = &mut self.tasks[slot.index()] else {
             return;
         };
-        let was_plain = task.standing == Standing::Plain;
-        (task.standing, task.raised) = (standing, raised);
-        let overrides = raised == Priority::NON_PREEMPTIVE && standing != Standing::Parked;
-        match self.overriding {
-            Some(other) if other == slot && overrides => {}
-            Some(other) if other == slot && standing == Standing::Plain => self.overriding = None,
+        let was_plain = task.precedence == Precedence::Plain;
+        (task.precedence, task.raised) = (precedence, raised);
+        let is_non_preemptive =
+            raised == Priority::NON_PREEMPTIVE && precedence != Precedence::Parked;
+        match self.non_preemptive {
+            Some(other) if other == slot && is_non_preemptive => {}
+            Some(other) if other == slot && precedence == Precedence::Plain => {
+                self.non_preemptive = None
+            }
             _ if !self.ready.contains(slot) => {}
-            None if was_plain && overrides && self.ready.first() == Some(slot) => {
-                self.overriding = Some(slot);
+            None if was_plain && is_non_preemptive && self.ready.first() == Some(slot) => {
+                self.non_preemptive = Some(slot);
             }
             _ => self.place(slot, false),
         }
@@ -430,8 +433,8 @@ impl<const TASKS: usize> Processor<TASKS> {
             change(task);
         }
         if self.is_ready(slot) {
-            // An overriding task's place is the one to which its unlock returns it.
-            match self.tasks[slot.index()].filter(|_| self.overriding == Some(slot)) {
+            // The non-preemptive task's place is the one to which its unlock returns it.
+            match self.tasks[slot.index()].filter(|_| self.non_preemptive == Some(slot)) {
                 Some(task) => self.place_as(slot, task.unraised(), false),
                 None => self.wake(slot),
             }
@@ -440,23 +443,24 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     #[inline(always)]
     fn place(&mut self, slot: Slot, last: bool) {
-        if self.overriding.is_some() {
-            self.stop_overriding();
+        if self.non_preemptive.is_some() {
+            self.requeue_non_preemptive();
         }
         match self.tasks[slot.index()] {
             // This is nearly every release, and its rank needs no working out.
             Some(task) if task.is_at_base() && !last => {
-                self.ready.place(slot, task.base, task.tie(Standing::Plain))
+                self.ready
+                    .place(slot, task.base, task.tie(Precedence::Plain))
             }
             Some(task) => self.place_as(slot, task, last),
             None => {}
         }
     }
 
-    /// Gives the overriding task its true place, so that the queue can rank another against it.
+    /// Gives the non-preemptive task its true place, so that the queue can rank another against it.
     #[inline(never)]
-    fn stop_overriding(&mut self) {
-        let Some(slot) = self.overriding.take() else {
+    fn requeue_non_preemptive(&mut self) {
+        let Some(slot) = self.non_preemptive.take() else {
             return;
         };
         if let Some(task) = self.tasks[slot.index()] {
@@ -471,12 +475,14 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     fn rank_as(&self, slot: Slot, task: Task, last: bool) -> Rank {
-        let (priority, standing) = task.rank();
-        let behind_equals = u64::from(u32::MAX) * u64::from(last && standing == Standing::Plain);
-        let own = Rank::new(priority, task.tie(standing) | behind_equals);
-        match task.lifted {
-            true => own.min(self.lifts[slot.index()].best().unwrap_or(own)),
-            false => own,
+        let (priority, precedence) = task.rank();
+        let behind_equals =
+            u64::from(u32::MAX) * u64::from(last && precedence == Precedence::Plain);
+        let own = Rank::new(priority, task.tie(precedence) | behind_equals);
+        if task.boosted {
+            own.min(self.boosts[slot.index()].best().unwrap_or(own))
+        } else {
+            own
         }
     }
 }

@@ -1,12 +1,12 @@
 //! One lock's FIFO queue.
 //!
-//! An unlock does not make the next waiter the holder. It offers the lock, by ringing the doorbell
-//! that the waiter's processor polls, and the waiter takes the lock itself while it is running. So a
+//! An unlock does not make the next waiter the holder. It notifies the waiter's processor, through
+//! a counter that the waiter polls, and the waiter takes the lock itself while it is running. So a
 //! grant cannot race with a preemption: either the waiter got there first and is non-preemptive, or
-//! it is cancelled and the offer goes on to the next in line.
+//! it is cancelled and the next in line is notified.
 //!
-//! Waiters spin only while that can help. When the holder is away (asleep, stopped or outside the
-//! policy) they sleep in their places, and so does any waiter behind one that sleeps.
+//! Waiters spin only while that can help. When the holder is suspended (asleep, stopped or outside
+//! the policy) they sleep in their places, and so does any waiter behind one that sleeps.
 
 use super::Slot;
 
@@ -31,7 +31,6 @@ pub struct Acquired {
 
 /// A task, by its processor and its slot there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Seat {
     /// The processor's number.
     pub cpu: u8,
@@ -39,24 +38,17 @@ pub struct Seat {
     pub slot: Slot,
 }
 
-impl Seat {
-    /// The task in this slot of processor number `cpu`.
-    pub const fn new(cpu: u8, slot: Slot) -> Self {
-        Self { cpu, slot }
-    }
-}
-
 /// Room for one waiter in a [`LockQueue`].
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
-    seat: Seat,
+pub struct QueueEntry {
+    location: Seat,
     asleep: bool,
 }
 
-impl Place {
+impl QueueEntry {
     /// What a queue's storage is filled with at first.
-    pub const VACANT: Self = Self {
-        seat: Seat {
+    pub const EMPTY: Self = Self {
+        location: Seat {
             cpu: 0,
             slot: Slot(0),
         },
@@ -64,40 +56,40 @@ impl Place {
     };
 }
 
-/// The storage of a [`LockQueue`]. It needs a place for each task that can wait at one time.
-pub trait Line {
-    /// All its places.
-    fn all(&self) -> &[Place];
+/// The storage of a [`LockQueue`]. It needs an entry for each task that can wait at one time.
+pub trait QueueStorage {
+    /// All its entries.
+    fn entries(&self) -> &[QueueEntry];
     /// The same, to change.
-    fn all_mut(&mut self) -> &mut [Place];
+    fn entries_mut(&mut self) -> &mut [QueueEntry];
 }
 
-impl<const ROOM: usize> Line for [Place; ROOM] {
-    fn all(&self) -> &[Place] {
+impl<const CAPACITY: usize> QueueStorage for [QueueEntry; CAPACITY] {
+    fn entries(&self) -> &[QueueEntry] {
         self
     }
 
-    fn all_mut(&mut self) -> &mut [Place] {
+    fn entries_mut(&mut self) -> &mut [QueueEntry] {
         self
     }
 }
 
 /// Whether a lock is held, and which tasks wait for it.
 ///
-/// The default storage has one place for each processor, which is enough if no holder goes away.
+/// The default storage has one entry for each processor, which is enough if no holder is suspended.
 ///
 /// # Invariants
 ///
 /// - The first `waiting` entries of the storage are the waiters, in order of arrival.
 /// - `sleeping` of them are asleep.
 #[derive(Clone, Debug)]
-pub struct LockQueue<L = [Place; MAX_CPUS]> {
+pub struct LockQueue<S = [QueueEntry; MAX_CPUS]> {
     held: bool,
-    holder_is_away: bool,
+    holder_is_suspended: bool,
     previous: Parting,
     waiting: usize,
     sleeping: usize,
-    line: L,
+    storage: S,
 }
 
 impl Default for LockQueue {
@@ -109,35 +101,35 @@ impl Default for LockQueue {
 impl LockQueue {
     /// A free lock.
     pub const fn new() -> Self {
-        Self::within([Place::VACANT; MAX_CPUS])
+        Self::with_storage([QueueEntry::EMPTY; MAX_CPUS])
     }
 }
 
-impl<L: Line> LockQueue<L> {
-    /// A free lock whose waiters stand in `line`.
-    pub const fn within(line: L) -> Self {
+impl<S: QueueStorage> LockQueue<S> {
+    /// A free lock whose waiters are kept in `storage`.
+    pub const fn with_storage(storage: S) -> Self {
         Self {
             held: false,
-            holder_is_away: false,
+            holder_is_suspended: false,
             previous: Parting::Unlocked,
             waiting: 0,
             sleeping: 0,
-            line,
+            storage,
         }
     }
 
     /// How many tasks can wait.
-    pub fn room(&self) -> usize {
-        self.line.all().len()
+    pub fn capacity(&self) -> usize {
+        self.storage.entries().len()
     }
 
-    /// Moves the waiters to `line` if it is longer than the present one, and returns the other.
-    pub fn enlarge(&mut self, mut line: L) -> L {
-        if line.all().len() <= self.room() {
-            return line;
+    /// Moves the waiters to `storage` if it is longer than the present one, and returns the other.
+    pub fn grow(&mut self, mut storage: S) -> S {
+        if storage.entries().len() <= self.capacity() {
+            return storage;
         }
-        line.all_mut()[..self.waiting].copy_from_slice(self.places());
-        core::mem::replace(&mut self.line, line)
+        storage.entries_mut()[..self.waiting].copy_from_slice(self.queued());
+        core::mem::replace(&mut self.storage, storage)
     }
 
     /// Whether some task holds the lock.
@@ -165,48 +157,48 @@ impl<L: Line> LockQueue<L> {
 
     /// The waiting processors, first in line first.
     pub fn waiters(&self) -> impl Iterator<Item = usize> + '_ {
-        self.places().iter().map(|place| place.seat.cpu.into())
+        self.queued().iter().map(|entry| entry.location.cpu.into())
     }
 
     /// The first waiter, if the lock is free and that waiter must be woken to take it.
     ///
     /// Ask after every step that frees the lock or takes a waiter out.
     #[inline(always)]
-    pub fn sleeper_on_offer(&self) -> Option<Seat> {
-        let first = self.places().first().filter(|_| !self.held)?;
-        first.asleep.then_some(first.seat)
+    pub fn sleeper_to_wake(&self) -> Option<Seat> {
+        let first = self.queued().first().filter(|_| !self.held)?;
+        first.asleep.then_some(first.location)
     }
 
     /// The first waiter, if the lock is free and that waiter is not asleep.
     pub fn spinner_on_offer(&self) -> Option<Seat> {
-        let first = self.places().first().filter(|_| !self.held)?;
-        (!first.asleep).then_some(first.seat)
+        let first = self.queued().first().filter(|_| !self.held)?;
+        (!first.asleep).then_some(first.location)
     }
 
-    /// The holder cannot run for now. The waiters are rung, so that they go to sleep.
-    pub fn holder_goes_away(&mut self, ring: impl FnMut(usize)) {
-        self.holder_is_away = true;
-        self.waiters().for_each(ring);
+    /// The holder cannot run for now. The waiters are notified, so that they go to sleep.
+    pub fn holder_suspends(&mut self, notify: impl FnMut(usize)) {
+        self.holder_is_suspended = true;
+        self.waiters().for_each(notify);
     }
 
     /// The holder can run again. Waiters that sleep do so until their turn.
-    pub fn holder_returns(&mut self) {
-        self.holder_is_away = false;
+    pub fn holder_resumes(&mut self) {
+        self.holder_is_suspended = false;
     }
 
-    /// Frees the lock and rings the first waiter.
+    /// Frees the lock and notifies the first waiter.
     ///
     /// A holder that still has a slot calls [`Processor::unlock`](super::Processor::unlock).
     #[inline(always)]
-    pub fn release(&mut self, parting: Parting, ring: impl FnMut(usize)) {
+    pub fn release(&mut self, parting: Parting, notify: impl FnMut(usize)) {
         self.held = false;
-        self.holder_is_away = false;
+        self.holder_is_suspended = false;
         self.previous = parting;
-        self.offer(ring);
+        self.notify_first(notify);
     }
 
     /// The lock turns out to have been taken without the queue.
-    pub(super) fn find_held(&mut self) {
+    pub(super) fn mark_held(&mut self) {
         self.held = true;
     }
 
@@ -217,20 +209,20 @@ impl<L: Line> LockQueue<L> {
     }
 
     #[inline(always)]
-    pub(super) fn join(&mut self, seat: Seat) {
-        if let Some(tail) = self.line.all_mut().get_mut(self.waiting) {
-            *tail = Place {
-                seat,
+    pub(super) fn join(&mut self, location: Seat) {
+        if let Some(tail) = self.storage.entries_mut().get_mut(self.waiting) {
+            *tail = QueueEntry {
+                location,
                 asleep: false,
             };
             self.waiting += 1;
         }
     }
 
-    /// Takes the lock if it is on offer to this waiter.
+    /// Takes the lock if it is free and this waiter is first.
     #[inline(always)]
-    pub(super) fn claim(&mut self, seat: Seat) -> Option<Acquired> {
-        if self.held || self.places().first()?.seat != seat {
+    pub(super) fn take_if_first(&mut self, location: Seat) -> Option<Acquired> {
+        if self.held || self.queued().first()?.location != location {
             return None;
         }
         self.remove(0);
@@ -239,37 +231,40 @@ impl<L: Line> LockQueue<L> {
 
     /// Marks a waiter as asleep if spinning cannot help it, and returns whether it is.
     #[inline(always)]
-    pub(super) fn must_sleep(&mut self, seat: Seat) -> bool {
-        (self.holder_is_away || self.sleeping > 0) && self.put_to_sleep(seat)
+    pub(super) fn must_sleep(&mut self, location: Seat) -> bool {
+        (self.holder_is_suspended || self.sleeping > 0) && self.put_to_sleep(location)
     }
 
     #[cold]
-    fn put_to_sleep(&mut self, seat: Seat) -> bool {
-        let Some(index) = self.index_of(seat) else {
+    fn put_to_sleep(&mut self, location: Seat) -> bool {
+        let Some(index) = self.index_of(location) else {
             return false;
         };
-        let sleeps = self.holder_is_away || self.places()[..=index].iter().any(|it| it.asleep);
-        if sleeps && !core::mem::replace(&mut self.line.all_mut()[index].asleep, true) {
+        let sleeps =
+            self.holder_is_suspended || self.queued()[..=index].iter().any(|entry| entry.asleep);
+        if sleeps && !core::mem::replace(&mut self.storage.entries_mut()[index].asleep, true) {
             self.sleeping += 1;
         }
         sleeps
     }
 
-    pub(super) fn withdraw(&mut self, seat: Seat, ring: impl FnMut(usize)) {
-        if let Some(index) = self.index_of(seat) {
+    pub(super) fn withdraw(&mut self, location: Seat, notify: impl FnMut(usize)) {
+        if let Some(index) = self.index_of(location) {
             self.remove(index);
-            // The lock may have been on offer to this very waiter.
-            self.offer(ring);
+            // This very waiter may have been the one that was told of a free lock.
+            self.notify_first(notify);
         }
     }
 
     #[inline(always)]
-    fn places(&self) -> &[Place] {
-        &self.line.all()[..self.waiting]
+    fn queued(&self) -> &[QueueEntry] {
+        &self.storage.entries()[..self.waiting]
     }
 
-    pub(super) fn index_of(&self, seat: Seat) -> Option<usize> {
-        self.places().iter().position(|place| place.seat == seat)
+    pub(super) fn index_of(&self, location: Seat) -> Option<usize> {
+        self.queued()
+            .iter()
+            .position(|entry| entry.location == location)
     }
 
     #[inline(always)]
@@ -281,19 +276,19 @@ impl<L: Line> LockQueue<L> {
     }
 
     #[inline(always)]
-    fn offer(&self, mut ring: impl FnMut(usize)) {
-        if let (false, Some(first)) = (self.held, self.waiters().next()) {
-            ring(first);
+    fn notify_first(&self, mut notify: impl FnMut(usize)) {
+        if let Some(first) = self.waiters().next().filter(|_| !self.held) {
+            notify(first);
         }
     }
 
     #[inline(always)]
     fn remove(&mut self, index: usize) {
-        let places = &mut self.line.all_mut()[index..self.waiting];
-        self.sleeping -= usize::from(places[0].asleep);
+        let queued = &mut self.storage.entries_mut()[index..self.waiting];
+        self.sleeping -= usize::from(queued[0].asleep);
         self.waiting -= 1;
-        if places.len() > 1 {
-            places.copy_within(1.., 0);
+        if queued.len() > 1 {
+            queued.copy_within(1.., 0);
         }
     }
 }

@@ -4,7 +4,7 @@ use super::Priority;
 
 /// What decides between tasks of equal priority: the earlier variant runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(super) enum Precedence {
     Holding,
     Spinning,
     /// It sleeps in a lock's queue, already raised, so that it takes the lock as soon as it wakes.
@@ -14,7 +14,7 @@ pub(super) enum Standing {
     Throttled,
 }
 
-/// The bits of a tie that order tasks of one standing.
+/// The bits of a tie that order tasks of one precedence.
 const ORDER_BITS: u32 = 60;
 
 /// A priority, and what breaks ties at it. The smaller rank runs, and an equal one does not preempt.
@@ -27,12 +27,15 @@ pub struct Rank {
 impl Rank {
     /// That of a task in a non-preemptive critical section.
     pub const NON_PREEMPTIVE: Self =
-        Self::new(Priority::NON_PREEMPTIVE, Self::tie(Standing::Holding, 0));
+        Self::new(Priority::NON_PREEMPTIVE, Self::tie(Precedence::Holding, 0));
 
     /// Above every base priority, and below every task that spins or holds non-preemptively. Among
     /// boosted tasks, the smaller `order` runs.
     pub const fn boosted(order: u64) -> Self {
-        Self::new(Priority::NON_PREEMPTIVE, Self::tie(Standing::Plain, order))
+        Self::new(
+            Priority::NON_PREEMPTIVE,
+            Self::tie(Precedence::Plain, order),
+        )
     }
 
     pub(super) const fn new(level: Priority, tie: u64) -> Self {
@@ -43,8 +46,8 @@ impl Rank {
     }
 
     #[inline(always)]
-    pub(super) const fn tie(standing: Standing, order: u64) -> u64 {
-        (standing as u64) << ORDER_BITS | order & ((1 << ORDER_BITS) - 1)
+    pub(super) const fn tie(precedence: Precedence, order: u64) -> u64 {
+        (precedence as u64) << ORDER_BITS | order & ((1 << ORDER_BITS) - 1)
     }
 
     pub(super) fn level(self) -> Priority {
@@ -57,6 +60,6 @@ impl Rank {
 
     /// `None` for a task that is throttled.
     pub(super) fn priority(self) -> Option<Priority> {
-        (self.tie >> ORDER_BITS != Standing::Throttled as u64).then(|| self.level())
+        (self.tie >> ORDER_BITS != Precedence::Throttled as u64).then(|| self.level())
     }
 }

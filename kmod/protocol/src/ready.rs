@@ -119,11 +119,11 @@ impl<const TASKS: usize> ReadyQueue<TASKS> {
         }
     }
 
-    /// The link to the first task of a level that is `sought`, or the link that ends the level.
-    fn link(&mut self, level: usize, sought: impl Fn(Slot, &Node) -> bool) -> &mut Option<Slot> {
+    /// The link to the first task of a level that is `matches`, or the link that ends the level.
+    fn link(&mut self, level: usize, matches: impl Fn(Slot, &Node) -> bool) -> &mut Option<Slot> {
         let mut before = None;
         let mut at = self.heads[level];
-        while let Some(slot) = at.filter(|&slot| !sought(slot, &self.nodes[slot.index()])) {
+        while let Some(slot) = at.filter(|&slot| !matches(slot, &self.nodes[slot.index()])) {
             before = Some(slot);
             at = self.nodes[slot.index()].next;
         }

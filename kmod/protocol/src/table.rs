@@ -97,16 +97,18 @@ impl<S: core::ops::Deref<Target = [Entry]>> Table<S> {
             Ok(index) => {
                 let entry = &entries[index];
                 let raised = Priority::raised(entry.raised).ok_or(Refusal::Unlisted)?;
-                Ok(match entry.local {
-                    true => Access::local(raised),
-                    false => Access::global(raised),
+                Ok(if entry.local {
+                    Access::local(raised)
+                } else {
+                    Access::global(raised)
                 })
             }
             Err(index) => {
                 let mut neighbours = entries.iter().skip(index.saturating_sub(1)).take(2);
-                match neighbours.any(|e| e.lock == lock && e.local && e.cpu != cpu) {
-                    true => Err(Refusal::WrongCpu),
-                    false => Err(Refusal::Unlisted),
+                if neighbours.any(|e| e.lock == lock && e.local && e.cpu != cpu) {
+                    Err(Refusal::WrongCpu)
+                } else {
+                    Err(Refusal::Unlisted)
                 }
             }
         }

@@ -12,10 +12,10 @@
 //!
 //! A thread whose claim is in the word looks like any other to the scheduler. It also has an
 //! announcement, which names the lock that it may be holding. Before the kernel takes its processor
-//! away, it reads the announcement and [adopts](Custody::adopt) the lock, which makes the thread an
-//! ordinary holder. A thread that finds the word taken calls the kernel, which
-//! [seizes](Custody::seize) the word, and may [lend](Custody::lend) it back when the thread's turn
-//! comes.
+//! away, it reads the announcement and [adopts](WordState::adopt) the lock, which makes the thread
+//! an ordinary holder. A thread that finds the word taken calls the kernel, which puts the lock on
+//! its [slow path](WordState::enter_slow_path). When the thread's turn comes, the kernel may [let
+//! it unlock in user space](WordState::allow_fast_unlock) all the same.
 //!
 //! Programs can write anything to both places. The kernel therefore makes a fixed number of accesses
 //! to the word for each step, never a loop, and takes no notice of it while the queue decides.
@@ -23,7 +23,7 @@
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
-use super::{Line, LockQueue, Parting};
+use super::{LockQueue, Parting, QueueStorage};
 
 /// The word's value while every lock and unlock must go through the kernel.
 pub const SLOW: u64 = 1 << 31;
@@ -65,9 +65,10 @@ impl Word for AtomicU64 {
     }
 }
 
-/// Names one thread in the role of one task. It is never 0, and never has the bit of [`SLOW`].
+/// Names one thread while it is bound to one task. It is never 0, and never has the bit of
+/// [`SLOW`].
 ///
-/// The generation tells the thread from an earlier one that played the same task.
+/// The generation tells the thread from an earlier one that was bound to the same task.
 pub const fn token(task: u16, generation: u32) -> u32 {
     (generation % 0x7fff + 1) << 16 | task as u32
 }
@@ -151,34 +152,34 @@ pub fn announced_claim(announcement: &impl Word, lock: u32, token: u32) -> Optio
     (value as u32 == lock.wrapping_add(1)).then_some(Claim::new(token, (value >> 32) as u32))
 }
 
-/// The kernel's side of one word, kept under the same spinlock as the lock's queue.
+/// What the kernel knows of one word. It is kept under the same spinlock as the lock's queue.
 ///
 /// # Invariants
 ///
-/// - Unless `with_kernel`, the lock's queue is idle, and the word alone says whether the lock is held.
-/// - While there is an `unadopted` claim, `with_kernel` is set and the queue counts the lock as held.
+/// - Unless `slow`, the lock's queue is idle, and the word alone says whether the lock is held.
+/// - While there is an `unadopted` claim, `slow` is set and the queue counts the lock as held.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Custody {
-    with_kernel: bool,
+pub struct WordState {
+    slow: bool,
     unadopted: Option<Claim>,
 }
 
-impl Custody {
-    /// Before each attempt to lock: from now on nobody overtakes the queue. Returns the claim that
-    /// it found, if that is new to the kernel.
+impl WordState {
+    /// Before each attempt to lock: sends every locker to the kernel, so that nobody overtakes the
+    /// queue. Returns the claim that it found, if that is new to the kernel.
     ///
-    /// That claim goes to `witness` first, while its thread cannot finish an unlock without the
-    /// kernel. What `witness` records therefore comes before the records of the thread's next section.
+    /// That claim goes to `on_found` first, while its thread cannot finish an unlock without the
+    /// kernel. What `on_found` records therefore comes before the records of the thread's next section.
     #[inline(always)]
-    pub fn seize(
+    pub fn enter_slow_path(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
-        ring: impl FnMut(usize),
-        witness: impl FnOnce(Claim),
+        queue: &mut LockQueue<impl QueueStorage>,
+        notify: impl FnMut(usize),
+        on_found: impl FnOnce(Claim),
     ) -> Option<Claim> {
-        if core::mem::replace(&mut self.with_kernel, true) {
-            self.notice_unlock(word, queue, ring);
+        if core::mem::replace(&mut self.slow, true) {
+            self.notice_unlock(word, queue, notify);
             return None;
         }
         // Setting the one bit would be a loop. A holder that unlocks between these two steps
@@ -186,49 +187,49 @@ impl Custody {
         let found = word.swap(SLOW, Acquire);
         self.unadopted = (found != 0).then_some(Claim(found));
         self.unadopted.inspect(|&claim| {
-            witness(claim);
+            on_found(claim);
             word.store(found | SLOW, Release);
-            queue.find_held();
+            queue.mark_held();
         })
     }
 
-    /// Like [`Custody::seize`], for a request that will not wait. It leaves a holder in user space
-    /// undisturbed, and then returns false.
-    pub fn seize_if_free(
+    /// Like [`WordState::enter_slow_path`], for a request that will not wait. It leaves a holder in
+    /// user space undisturbed, and then returns false.
+    pub fn enter_slow_path_if_free(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
-        ring: impl FnMut(usize),
+        queue: &mut LockQueue<impl QueueStorage>,
+        notify: impl FnMut(usize),
     ) -> bool {
-        self.notice_unlock(word, queue, ring);
-        self.with_kernel = self.with_kernel || word.exchange(0, SLOW, Acquire);
-        self.with_kernel
+        self.notice_unlock(word, queue, notify);
+        self.slow = self.slow || word.exchange(0, SLOW, Acquire);
+        self.slow
     }
 
     #[inline(always)]
     fn notice_unlock(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
-        ring: impl FnMut(usize),
+        queue: &mut LockQueue<impl QueueStorage>,
+        notify: impl FnMut(usize),
     ) {
         if self.unadopted.is_some() && word.load(Relaxed) == VACATED {
-            self.recall(word, queue, ring);
+            self.revoke_fast_unlock(word, queue, notify);
         }
     }
 
     /// Makes the unlock of an unadopted holder enter the kernel. Returns false if there is no such
     /// holder, or it has just unlocked. Waiters must not go to sleep before this.
     #[inline(always)]
-    pub fn recall(
+    pub fn revoke_fast_unlock(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
-        ring: impl FnMut(usize),
+        queue: &mut LockQueue<impl QueueStorage>,
+        notify: impl FnMut(usize),
     ) -> bool {
         if self.unadopted.is_some() && word.swap(SLOW, Acquire) == VACATED {
             self.unadopted = None;
-            queue.release(Parting::Unlocked, ring);
+            queue.release(Parting::Unlocked, notify);
         }
         self.unadopted.is_some()
     }
@@ -238,13 +239,19 @@ impl Custody {
     /// The queue must [allow that](LockQueue::needs_no_unlock_call), and the holder must be
     /// [at its base priority](super::Processor::hold_unraised).
     #[inline(always)]
-    pub fn lend(&mut self, word: &impl Word, queue: &mut LockQueue<impl Line>, claim: Claim) {
-        self.with_kernel = queue.waiters().next().is_some();
-        match self.with_kernel {
-            true => self.unadopted = Some(claim),
-            false => queue.release(Parting::Unlocked, |_| ()),
+    pub fn allow_fast_unlock(
+        &mut self,
+        word: &impl Word,
+        queue: &mut LockQueue<impl QueueStorage>,
+        claim: Claim,
+    ) {
+        self.slow = queue.waiters().next().is_some();
+        if self.slow {
+            self.unadopted = Some(claim)
+        } else {
+            queue.release(Parting::Unlocked, |_| ())
         }
-        word.store(claim.0 | (u64::from(self.with_kernel) * SLOW), Relaxed);
+        word.store(claim.0 | (u64::from(self.slow) * SLOW), Relaxed);
     }
 
     /// Returns the claim of `token`, if it is in the word. The caller must then treat that thread as
@@ -252,21 +259,21 @@ impl Custody {
     pub fn adopt(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
+        queue: &mut LockQueue<impl QueueStorage>,
         token: u32,
-        ring: impl FnMut(usize),
+        notify: impl FnMut(usize),
     ) -> Option<Claim> {
-        if self.with_kernel {
+        if self.slow {
             self.unadopted.filter(|claim| claim.token() == token)?;
-            self.recall(word, queue, ring);
-            self.hand_back(word, queue);
+            self.revoke_fast_unlock(word, queue, notify);
+            self.leave_slow_path(word, queue);
             return self.unadopted.take();
         }
         let claim = Claim(word.load(Relaxed));
         // If the thread unlocks on another processor meanwhile, exactly one of the two succeeds.
-        self.with_kernel = claim.token() == token && word.exchange(claim.0, SLOW, Acquire);
-        self.with_kernel.then(|| {
-            queue.find_held();
+        self.slow = claim.token() == token && word.exchange(claim.0, SLOW, Acquire);
+        self.slow.then(|| {
+            queue.mark_held();
             claim
         })
     }
@@ -277,24 +284,24 @@ impl Custody {
     }
 
     /// Frees a lock whose word held something that no running holder put there.
-    pub fn disown(
+    pub fn discard_claim(
         &mut self,
         word: &impl Word,
-        queue: &mut LockQueue<impl Line>,
-        mut ring: impl FnMut(usize),
+        queue: &mut LockQueue<impl QueueStorage>,
+        mut notify: impl FnMut(usize),
     ) {
-        if self.recall(word, queue, &mut ring) {
+        if self.revoke_fast_unlock(word, queue, &mut notify) {
             self.unadopted = None;
-            queue.release(Parting::Died, ring);
+            queue.release(Parting::Died, notify);
         }
     }
 
     /// After an unlock or a cancellation: lets user space take the lock again, unless that would
     /// overtake a waiter, or hide a holder's death from the next one.
     #[inline(always)]
-    pub fn hand_back(&mut self, word: &impl Word, queue: &LockQueue<impl Line>) {
-        if queue.is_idle() && queue.previous() == Parting::Unlocked && self.with_kernel {
-            self.with_kernel = false;
+    pub fn leave_slow_path(&mut self, word: &impl Word, queue: &LockQueue<impl QueueStorage>) {
+        if queue.is_idle() && queue.previous() == Parting::Unlocked && self.slow {
+            self.slow = false;
             word.store(0, Release);
         }
     }
@@ -305,18 +312,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_holder_cannot_leave_its_section_while_its_claim_is_being_witnessed() {
+    fn a_holder_cannot_leave_its_section_while_its_claim_is_being_recorded() {
         let (word, announcement) = (AtomicU64::new(0), AtomicU64::new(0));
         let claim = Claim::new(token(3, 0), 7);
         assert!(claim.take(&word, &announcement, 0));
-        let (mut queue, mut witnessed) = (<LockQueue>::default(), None);
-        let witness =
-            |found| witnessed = Some((found, claim.give_back(&word), claim.pass_on(&word)));
-        let found = Custody::default().seize(&word, &mut queue, |_| (), witness);
-        assert_eq!(
-            (found, witnessed),
-            (Some(claim), Some((claim, false, false)))
-        );
+        let (mut queue, mut seen) = (<LockQueue>::default(), None);
+        let on_found = |found| seen = Some((found, claim.give_back(&word), claim.pass_on(&word)));
+        let found = WordState::default().enter_slow_path(&word, &mut queue, |_| (), on_found);
+        assert_eq!((found, seen), (Some(claim), Some((claim, false, false))));
         assert!(claim.pass_on(&word));
     }
 }

@@ -1,6 +1,6 @@
-//! Properties of releases and budgets, over random lives of one task.
+//! Properties of releases and budgets, over random histories of one task.
 
-use frap_protocol::{first_release, has_come, Jobs, Timing};
+use frap_protocol::{first_release, is_due, Jobs, Timing};
 use proptest::prelude::*;
 
 /// What a task does next, or what is done to it. Times are in hundredths of its period.
@@ -17,7 +17,7 @@ enum Step {
 const PERIOD: u64 = 100;
 
 /// A task under the rules, with the timers that the kernel would set.
-struct Life {
+struct History {
     jobs: Jobs,
     timing: Timing,
     now: u64,
@@ -28,9 +28,9 @@ struct Life {
     runs: Vec<(u64, u64)>,
 }
 
-impl Life {
-    fn live(timing: Timing, origin: u64, steps: &[Step]) -> Self {
-        let mut life = Self {
+impl History {
+    fn run_script(timing: Timing, origin: u64, steps: &[Step]) -> Self {
+        let mut history = Self {
             jobs: Jobs::begin(timing, origin, origin),
             timing,
             now: origin,
@@ -39,11 +39,11 @@ impl Life {
             runs: Vec::new(),
         };
         for &step in steps {
-            life.take(step);
-            assert_eq!(life.jobs.number() as usize, life.releases.len());
-            assert!(has_come(life.jobs.release(), life.now), "it ran early");
+            history.take(step);
+            assert_eq!(history.jobs.number() as usize, history.releases.len());
+            assert!(is_due(history.jobs.release(), history.now), "it ran early");
         }
-        life
+        history
     }
 
     fn pass(&mut self, time: u64) {
@@ -57,7 +57,7 @@ impl Life {
             Step::Sleep(length) => self.sleep(length, None),
             Step::SleepUntilDue(late) => {
                 let due = self.jobs.release().wrapping_add(PERIOD);
-                if !has_come(due, self.now) {
+                if !is_due(due, self.now) {
                     self.sleep(due.wrapping_sub(self.now) + late, Some(due));
                 }
             }
@@ -67,12 +67,13 @@ impl Life {
 
     fn run(&mut self, mut length: u64) {
         while length > 0 {
-            if self.jobs.is_spent(self.now) {
+            if self.jobs.is_exhausted(self.now) {
                 self.end();
             }
-            let stretch = match self.timing.enforced {
-                true => length.min(self.jobs.budget_left(self.now)),
-                false => length,
+            let stretch = if self.timing.enforced {
+                length.min(self.jobs.budget_left(self.now))
+            } else {
+                length
             };
             self.runs
                 .push((self.now.wrapping_sub(self.origin), stretch));
@@ -80,7 +81,7 @@ impl Life {
             self.pass(stretch);
             self.jobs.stop_running(self.now);
             length -= stretch;
-            if self.jobs.is_spent(self.now) {
+            if self.jobs.is_exhausted(self.now) {
                 self.end();
             }
         }
@@ -96,7 +97,7 @@ impl Life {
 
     fn end(&mut self) {
         self.jobs.end(self.now);
-        if self.jobs.is_awaited() {
+        if self.jobs.awaits_release() {
             assert_eq!(self.jobs.released_number() + 1, self.jobs.number());
             self.now = self.jobs.release();
             assert!(!self.jobs.release_if_due(self.now.wrapping_sub(1)));
@@ -127,11 +128,12 @@ fn timing(
     sporadic: impl Strategy<Value = bool>,
 ) -> impl Strategy<Value = Timing> {
     (1..=PERIOD, 0..2 * PERIOD, enforced, sporadic).prop_map(
-        |(budget, slack, enforced, sporadic)| {
-            let mut timing = Timing::default();
-            (timing.budget, timing.period, timing.deadline) = (budget, PERIOD, budget + slack);
-            (timing.enforced, timing.sporadic) = (enforced, sporadic);
-            timing
+        |(budget, slack, enforced, sporadic)| Timing {
+            budget,
+            period: PERIOD,
+            deadline: budget + slack,
+            enforced,
+            sporadic,
         },
     )
 }
@@ -141,7 +143,7 @@ proptest! {
 
     #[test]
     fn a_periodic_task_skips_no_release(timing in timing(Just(false), Just(false)), steps in steps()) {
-        let releases = Life::live(timing, 0, &steps).releases;
+        let releases = History::run_script(timing, 0, &steps).releases;
         let grid: Vec<_> = (0..releases.len() as u64).map(|job| job * PERIOD).collect();
         prop_assert_eq!(releases, grid);
     }
@@ -152,7 +154,7 @@ proptest! {
         steps in steps(),
     ) {
         let least = if timing.sporadic { timing.deadline.min(PERIOD) } else { PERIOD };
-        for pair in Life::live(timing, 0, &steps).releases.windows(2) {
+        for pair in History::run_script(timing, 0, &steps).releases.windows(2) {
             prop_assert!(pair[1] >= pair[0] + least, "{pair:?}");
         }
     }
@@ -160,7 +162,7 @@ proptest! {
     /// A window can meet the end of one late job, the job that catches up, and the next.
     #[test]
     fn an_enforced_budget_limits_the_rate(timing in timing(Just(true), any::<bool>()), steps in steps()) {
-        let runs = Life::live(timing, 0, &steps).runs;
+        let runs = History::run_script(timing, 0, &steps).runs;
         for (first, &(from, _)) in runs.iter().enumerate() {
             let mut used = 0;
             for &(start, length) in &runs[first..] {
@@ -183,7 +185,7 @@ proptest! {
         steps in steps(),
         before in 0..5000u64,
     ) {
-        let (plain, wrapped) = (Life::live(timing, 0, &steps), Life::live(timing, !before, &steps));
+        let (plain, wrapped) = (History::run_script(timing, 0, &steps), History::run_script(timing, !before, &steps));
         prop_assert_eq!((plain.releases, plain.runs), (wrapped.releases, wrapped.runs));
     }
 }

@@ -70,25 +70,26 @@ fn a_holder_that_wakes_does_not_displace_a_running_one() {
 }
 
 #[test]
-fn waiters_sleep_in_their_places_while_the_holder_is_away() {
+fn waiters_sleep_in_their_places_while_the_holder_is_suspended() {
     let (mut cpu, mut lock) = (Processor::<8>::new(0), LockQueue::new());
     let access = Access::global(priority(9));
-    let [holder, first, second, late] = [9, 3, 2, 1].map(|it| cpu.add(priority(it), 0).unwrap());
+    let [holder, first, second, late] =
+        [9, 3, 2, 1].map(|number| cpu.add(priority(number), 0).unwrap());
     let _ = cpu.try_lock(holder, access, &mut lock);
-    lock.holder_goes_away(|_| ());
+    lock.holder_suspends(|_| ());
     for waiter in [first, second] {
         assert_eq!(cpu.try_lock(waiter, access, &mut lock).acquired, None);
         assert!(cpu.is_parked(waiter) && !cpu.cancel(waiter, &mut lock, |_| ()));
     }
-    lock.holder_returns();
+    lock.holder_resumes();
     let _ = cpu.try_lock(late, access, &mut lock);
-    assert!(cpu.is_parked(late) && lock.sleeper_on_offer().is_none());
+    assert!(cpu.is_parked(late) && lock.sleeper_to_wake().is_none());
 
     let _ = cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ());
-    assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(first)));
+    assert_eq!(lock.sleeper_to_wake(), Some(cpu.seat(first)));
     assert!(cpu.withdraw(first, &mut lock, |_| ()));
     for waiter in [second, late] {
-        assert_eq!(lock.sleeper_on_offer(), Some(cpu.seat(waiter)));
+        assert_eq!(lock.sleeper_to_wake(), Some(cpu.seat(waiter)));
         assert!(cpu.try_lock(waiter, access, &mut lock).acquired.is_some());
         let _ = cpu.unlock(waiter, &mut lock, Parting::Unlocked, |_| ());
     }
@@ -115,13 +116,13 @@ fn an_inheritance_outlasts_a_section_and_overrides_the_throttle() {
 }
 
 #[test]
-fn equals_that_step_back_take_turns() {
+fn equals_that_yield_take_turns() {
     let mut cpu = Processor::new(0);
     let equals = [1, 2, 3].map(|id| ready(&mut cpu, 5, id));
     ready(&mut cpu, 6, 0);
     for turn in 0..7 {
         assert_eq!(cpu.most_urgent(), Some(equals[turn % 3]));
-        cpu.step_back(equals[turn % 3]);
+        cpu.yield_to_equals(equals[turn % 3]);
     }
 }
 

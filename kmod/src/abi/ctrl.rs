@@ -3,7 +3,7 @@
 //! `/dev/litmus/ctrl`: decodes each call. Calls act on the calling thread, not on the open file.
 
 use super::{locking, params, refusal, system, table};
-use crate::job::{budget, role, together::WAITERS, waiting};
+use crate::job::{binding, budget, completion, sync_release::WAITERS};
 use crate::plugin::thread_of;
 use crate::sys::{self, cpu, device::Device, page::Mapping, plugin, user};
 use crate::thread::LockName::{Descriptor, OfSystem};
@@ -27,7 +27,7 @@ impl Device for Ctrl {
             uapi::LITMUS_UNLOCK => on_caller(|thread| locking::unlock(thread, Descriptor(number)))
                 .map_err(|error| refusal::record(command, error)),
             uapi::LITMUS_COMPLETE_JOB => {
-                on_caller(waiting::complete).map_err(|error| refusal::record(command, error))
+                on_caller(completion::complete).map_err(|error| refusal::record(command, error))
             }
             uapi::LITMUS_NULL_CALL => store_unless_null(argument, cpu::cycles()).map(|()| 0),
             _ => other_call(command, argument).map_err(|error| refusal::record(command, error)),
@@ -56,7 +56,7 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
             locking::open(&*thread_of(current!())?, &args)
         }
         uapi::LITMUS_CLOSE_LOCK => on_caller(|thread| locking::close(thread, number)),
-        uapi::LITMUS_WAIT_FOR_JOB => on_caller(|thread| waiting::wait_for(thread, number)),
+        uapi::LITMUS_WAIT_FOR_JOB => on_caller(|thread| completion::wait_for(thread, number)),
         uapi::LITMUS_WAIT_FOR_RELEASE => {
             let thread = plugin::attached(current!()).ok_or(EPERM)?;
             WAITERS.wait(&thread).map(|()| 0)
@@ -66,8 +66,8 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::FRAP_SET_TABLE => table::set_table(argument).map(|()| 0),
         uapi::FRAP_GET_TABLE => table::get_table(argument).map(|()| 0),
         uapi::FRAP_GET_SYSTEM => on_member(|thread| system::get_notes(thread, argument)),
-        uapi::FRAP_BEGIN_TASK => on_member(|thread| role::begin(thread, number)),
-        uapi::FRAP_COMPLETE_NON_PREEMPTIVE => on_caller(waiting::complete_non_preemptive),
+        uapi::FRAP_BEGIN_TASK => on_member(|thread| binding::begin(thread, number)),
+        uapi::FRAP_COMPLETE_NON_PREEMPTIVE => on_caller(completion::complete_non_preemptive),
         uapi::FRAP_TRYLOCK_NAMED => on_caller(|thread| locking::try_lock(thread, OfSystem(number))),
         uapi::FRAP_TIMEDLOCK_NAMED => {
             let args: uapi::frap_timed_lock = user::read(argument)?;
@@ -97,8 +97,8 @@ fn store_unless_null(address: u64, value: u64) -> Result {
 
 fn get_budget(args: &uapi::litmus_budget_args) -> Result {
     let budget = plugin::with_current(|thread: &Thread| {
-        let it = thread.lock();
-        it.seat().map(|_| budget::used_and_left(&it))
+        let state = thread.lock();
+        state.location().map(|_| budget::used_and_left(&state))
     });
     let (used, left) = budget.flatten().unwrap_or_default();
     store_unless_null(args.used, used)?;

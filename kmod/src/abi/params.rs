@@ -20,9 +20,10 @@ pub(super) fn check(mut params: Params) -> Result<Params> {
 }
 
 fn check_args(args: &uapi::litmus_params_args) -> Result {
-    match args.tid < 0 || args.params == 0 {
-        true => Err(EINVAL),
-        false => Ok(()),
+    if args.tid < 0 || args.params == 0 {
+        Err(EINVAL)
+    } else {
+        Ok(())
     }
 }
 
@@ -42,11 +43,11 @@ pub(super) fn get(args: &uapi::litmus_params_args) -> Result {
     check_args(args)?;
     let thread = plugin::attached::<Thread>(&*task::find(args.tid)?);
     let params = thread.map(|thread| {
-        let it = thread.lock();
-        // As in LITMUS^RT, a thread that is away shows the processor that it is on.
+        let state = thread.lock();
+        // As in LITMUS^RT, a thread that has migrated shows the processor that it is on.
         Params {
-            cpu: it.cpu(),
-            ..*it.params()
+            cpu: state.cpu(),
+            ..*state.params()
         }
     });
     user::write(args.params, &params.unwrap_or_default())

@@ -2,12 +2,12 @@
 
 //! `/proc/litmus`.
 
-use crate::job::{together::WAITERS, watchdog};
-use crate::partition::relief;
+use crate::job::{sync_release::WAITERS, watchdog};
+use crate::partition::starvation;
 use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
 use crate::sys::{cpu, settings, task};
-use crate::{lock, stock};
+use crate::{lock, semaphore};
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::sync::{new_mutex, Mutex};
@@ -42,7 +42,7 @@ impl Files {
             _active_plugin: File::new(fmt!("litmus/active_plugin"), active_plugin)?,
             _limits: [
                 File::new(fmt!("litmus/watchdog_ms"), Limit(&watchdog::LIMIT_MS))?,
-                File::new(fmt!("litmus/starvation_ms"), Limit(&relief::LIMIT_MS))?,
+                File::new(fmt!("litmus/starvation_ms"), Limit(&starvation::LIMIT_MS))?,
             ],
             _reports: [
                 File::new(fmt!("litmus/plugins/loaded"), Report(plugins))?,
@@ -79,12 +79,12 @@ fn stats(out: &mut dyn Write) -> fmt::Result {
 
 fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     let holder_sleeps = watchdog::HOLDER_SLEEPS.load(Relaxed);
-    let open_locks = lock::REGISTRY.open_locks() + stock::REGISTRY.open_locks();
+    let open_locks = lock::REGISTRY.open_locks() + semaphore::REGISTRY.open_locks();
     writeln!(out, "open locks     = {open_locks}")?;
     writeln!(out, "systems' CPUs  = {}", ADMISSION.leased_processors())?;
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
     writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))?;
-    writeln!(out, "Linux slices   = {}", relief::SLICES.load(Relaxed))
+    writeln!(out, "Linux slices   = {}", starvation::SLICES.load(Relaxed))
 }
 
 struct ActivePlugin {

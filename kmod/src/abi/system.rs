@@ -5,10 +5,10 @@
 //! The right to open this device is the right to run real-time tasks.
 
 use super::{params, table::DISCIPLINES};
-use crate::job::role;
+use crate::job::binding;
 use crate::plugin::thread_of;
 use crate::protocol::{persistent::Discipline, Access, Journal, Priority};
-use crate::shared::{Lease, Limits, Lock, Role, System, ADMISSION};
+use crate::shared::{Lease, Limits, Lock, System, SystemTask, ADMISSION};
 use crate::sys::page::{Mapping, SharedArea};
 use crate::sys::{cpu, device::Device, user};
 use crate::thread::{Member, Thread};
@@ -26,7 +26,7 @@ impl Device for SystemDevice {
             return Err(ENOTTY);
         }
         let header: Header = user::read(argument)?;
-        let system = read_system(&header).map_err(|refusal| refusal.report(argument, header))?;
+        let system = read_system(&header).map_err(|error| error.report(argument, header))?;
         join(
             &*thread_of(current!())?,
             Arc::new(system, GFP_KERNEL_ACCOUNT)?,
@@ -36,15 +36,15 @@ impl Device for SystemDevice {
 }
 
 /// An error, and for some errors the cause and place that the caller is told.
-struct Refusal(Error, Option<(uapi::frap_table_fault, usize)>);
+struct SystemError(Error, Option<(uapi::frap_table_fault, usize)>);
 
-impl<E: Into<Error>> From<E> for Refusal {
+impl<E: Into<Error>> From<E> for SystemError {
     fn from(error: E) -> Self {
         Self(error.into(), None)
     }
 }
 
-impl Refusal {
+impl SystemError {
     fn invalid(fault: uapi::frap_table_fault, index: usize) -> Self {
         Self(EINVAL, Some((fault, index)))
     }
@@ -62,13 +62,13 @@ fn array<T>(address: u64, count: u32) -> UserSliceReader {
     UserSlice::new(address as usize, count as usize * size_of::<T>()).reader()
 }
 
-fn read_system(header: &Header) -> Result<System, Refusal> {
+fn read_system(header: &Header) -> Result<System, SystemError> {
     let capacity = header.journal_capacity;
     let known = header.size as usize == size_of::<Header>()
         && header.version == uapi::FRAP_ABI_VERSION
         && (capacity == 0 || capacity.is_power_of_two());
     let discipline = DISCIPLINES.get(header.protocol as usize).filter(|_| known);
-    let &discipline = discipline.ok_or(Refusal::invalid(uapi::FRAP_FAULT_HEADER, 0))?;
+    let &discipline = discipline.ok_or(SystemError::invalid(uapi::FRAP_FAULT_HEADER, 0))?;
     if header.task_count > uapi::FRAP_MAX_SYSTEM_TASKS
         || header.lock_count > uapi::FRAP_MAX_SYSTEM_LOCKS
         || header.use_count > uapi::FRAP_MAX_SYSTEM_USES
@@ -80,15 +80,15 @@ fn read_system(header: &Header) -> Result<System, Refusal> {
     if !ADMISSION.is_active() {
         return Err(ENXIO.into());
     }
-    let mut roles = read_roles(header)?;
-    let locks = read_uses(header, discipline, &mut roles)?;
+    let mut tasks = read_tasks(header)?;
+    let locks = read_uses(header, discipline, &mut tasks)?;
     let mut notes = KVVec::from_elem(0, header.notes_size as usize, GFP_KERNEL_ACCOUNT)?;
     array::<u8>(header.notes, header.notes_size).read_slice(&mut notes)?;
     let journal = (capacity > 0).then(|| SharedArea::zeroed(Journal::words_for(capacity as usize)));
     Ok(System {
         journal: journal.transpose()?,
-        lease: lease(&roles)?,
-        roles,
+        lease: lease(&tasks)?,
+        tasks,
         locks,
         notes,
         limits: Limits {
@@ -100,22 +100,22 @@ fn read_system(header: &Header) -> Result<System, Refusal> {
     })
 }
 
-fn read_roles(header: &Header) -> Result<KVVec<Role>, Refusal> {
+fn read_tasks(header: &Header) -> Result<KVVec<SystemTask>, SystemError> {
     const TASK_FLAGS: u32 = uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY;
-    let mut tasks = array::<uapi::frap_system_task>(header.tasks, header.task_count);
-    let mut roles = KVVec::with_capacity(header.task_count as usize, GFP_KERNEL_ACCOUNT)?;
+    let mut reader = array::<uapi::frap_system_task>(header.tasks, header.task_count);
+    let mut tasks = KVVec::with_capacity(header.task_count as usize, GFP_KERNEL_ACCOUNT)?;
     for index in 0..header.task_count as usize {
-        let task: uapi::frap_system_task = tasks.read()?;
+        let task: uapi::frap_system_task = reader.read()?;
         let checked = match params::check(task.params) {
             _ if task.flags & !TASK_FLAGS != 0 => Err(uapi::FRAP_FAULT_FLAGS),
             _ if !cpu::is_online(task.params.cpu as usize) => Err(uapi::FRAP_FAULT_CPU),
             _ if Priority::base(task.params.priority).is_none() => Err(uapi::FRAP_FAULT_PRIORITY),
             checked => checked.or(Err(uapi::FRAP_FAULT_TIMES)),
         };
-        let params = checked.map_err(|fault| Refusal::invalid(fault, index))?;
-        roles.push(Role::new(params, task.flags), GFP_KERNEL_ACCOUNT)?;
+        let params = checked.map_err(|fault| SystemError::invalid(fault, index))?;
+        tasks.push(SystemTask::new(params, task.flags), GFP_KERNEL_ACCOUNT)?;
     }
-    Ok(roles)
+    Ok(tasks)
 }
 
 #[derive(Clone, Default)]
@@ -124,13 +124,13 @@ struct Users {
     global: bool,
 }
 
-/// Gives each role its uses, and makes the locks, each with room for all its users to wait.
+/// Gives each task its uses, and makes the locks, each with room for all its users to wait.
 fn read_uses(
     header: &Header,
     discipline: Discipline,
-    roles: &mut [Role],
-) -> Result<KVVec<Arc<Lock>>, Refusal> {
-    let mut uses = array::<uapi::frap_system_use>(header.uses, header.use_count);
+    tasks: &mut [SystemTask],
+) -> Result<KVVec<Arc<Lock>>, SystemError> {
+    let mut reader = array::<uapi::frap_system_use>(header.uses, header.use_count);
     let mut users = KVVec::from_elem(
         Users::default(),
         header.lock_count as usize,
@@ -138,57 +138,63 @@ fn read_uses(
     )?;
     let mut before = None;
     for index in 0..header.use_count as usize {
-        let used: uapi::frap_system_use = uses.read()?;
-        let refuse = |fault| Refusal::invalid(fault, index);
-        let found = (roles.get_mut(used.task as usize)).zip(users.get_mut(used.lock_id as usize));
-        let (role, users) = found.ok_or(refuse(uapi::FRAP_FAULT_INDEX))?;
+        let used: uapi::frap_system_use = reader.read()?;
+        let refuse = |fault| SystemError::invalid(fault, index);
+        let found = (tasks.get_mut(used.task as usize)).zip(users.get_mut(used.lock_id as usize));
+        let (system_task, users) = found.ok_or(refuse(uapi::FRAP_FAULT_INDEX))?;
         let key = (used.task, used.lock_id);
         if before.replace(key) >= Some(key) {
             return Err(refuse(uapi::FRAP_FAULT_ORDER));
         }
-        let raised = Priority::raised(used.raised).filter(|_| used.raised <= role.params.priority);
+        let raised =
+            Priority::raised(used.raised).filter(|_| used.raised <= system_task.params.priority);
         let raised = raised.ok_or(refuse(uapi::FRAP_FAULT_BELOW_BASE))?;
         let access = match used.flags {
             0 => discipline.access(Access::global(raised)),
             uapi::FRAP_ENTRY_LOCAL => Access::local(raised),
             _ => return Err(refuse(uapi::FRAP_FAULT_FLAGS)),
         };
-        role.uses.push((used.lock_id, access), GFP_KERNEL_ACCOUNT)?;
+        system_task
+            .uses
+            .push((used.lock_id, access), GFP_KERNEL_ACCOUNT)?;
         users.count += 1;
         users.global |= !access.is_local();
     }
     let mut locks = KVVec::with_capacity(users.len(), GFP_KERNEL_ACCOUNT)?;
     for (id, users) in users.iter().enumerate() {
-        let discipline = match users.global {
-            true => discipline,
-            false => Discipline::Cancelling,
+        let discipline = if users.global {
+            discipline
+        } else {
+            Discipline::Cancelling
         };
         let lock = Lock::of_system(id as u32, discipline)?;
-        lock.make_room(users.count)?;
+        lock.reserve(users.count)?;
         locks.push(lock, GFP_KERNEL_ACCOUNT)?;
     }
     Ok(locks)
 }
 
-fn lease(roles: &[Role]) -> Result<Lease, Refusal> {
+fn lease(tasks: &[SystemTask]) -> Result<Lease, SystemError> {
     let lease = ADMISSION.lease();
-    for (index, role) in roles.iter().enumerate() {
-        let extended = lease.extend(role.params.cpu as usize);
-        extended.map_err(|error| Refusal(error, Some((uapi::FRAP_FAULT_TAKEN, index))))?;
+    for (index, system_task) in tasks.iter().enumerate() {
+        let extended = lease.extend(system_task.params.cpu as usize);
+        extended.map_err(|error| SystemError(error, Some((uapi::FRAP_FAULT_TAKEN, index))))?;
     }
     Ok(lease)
 }
 
 /// The caller leaves any system that it was in, so it must have nothing of that one in use.
 fn join(thread: &Thread, system: Arc<System>) -> Result {
-    let mut it = thread.lock();
-    let free = !it.is_real_time() && !it.descriptors().any_is_open() && role::give_back(&mut it);
-    let left = match free {
-        true => it.join(Member::new(system)),
-        false => Some(Member::new(system)),
+    let mut state = thread.lock();
+    let free =
+        !state.is_real_time() && !state.descriptors().any_is_open() && binding::unbind(&mut state);
+    let left = if free {
+        state.join(Member::new(system))
+    } else {
+        Some(Member::new(system))
     };
     // Freeing a system may sleep.
-    drop(it);
+    drop(state);
     drop(left);
     free.then_some(()).ok_or(EBUSY)
 }
@@ -206,7 +212,9 @@ pub(super) fn get_notes(thread: &Thread, address: u64) -> Result {
     let system = system_of(thread).ok_or(ESRCH)?;
     let reply = uapi::frap_system_notes {
         notes_size: system.notes.len() as u32,
-        journal_capacity: system.journal().map_or(0, |it| it.capacity() as u32),
+        journal_capacity: system
+            .journal()
+            .map_or(0, |journal| journal.capacity() as u32),
         origin: system.origin.load(Relaxed),
         ..asked
     };

@@ -16,11 +16,13 @@ pub(super) const DISCIPLINES: [Discipline; 3] =
 
 /// What a table's flags say, if it is present and they are all known.
 fn discipline(flags: u32) -> Option<Discipline> {
-    DISCIPLINES.into_iter().find(|&it| flags_of(it) == flags)
+    DISCIPLINES
+        .into_iter()
+        .find(|&known| flags_of(known) == flags)
 }
 
 fn flags_of(discipline: Discipline) -> u32 {
-    let number = DISCIPLINES.iter().position(|&it| it == discipline);
+    let number = DISCIPLINES.iter().position(|&known| known == discipline);
     (number.unwrap_or(0) as u32) << uapi::FRAP_TABLE_DISCIPLINE_SHIFT | uapi::FRAP_TABLE_PRESENT
 }
 
@@ -40,9 +42,10 @@ fn read_header(address: u64) -> Result<uapi::frap_table> {
     let known = header.size as usize == size_of::<uapi::frap_table>()
         && header.version == uapi::FRAP_ABI_VERSION
         && (header.flags == 0 || discipline(header.flags).is_some());
-    match known {
-        true => Ok(header),
-        false => Err(refuse(address, header, uapi::FRAP_FAULT_HEADER, 0)),
+    if known {
+        Ok(header)
+    } else {
+        Err(refuse(address, header, uapi::FRAP_FAULT_HEADER, 0))
     }
 }
 

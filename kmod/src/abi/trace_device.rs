@@ -148,7 +148,7 @@ impl Device for TraceDevice {
             if !blocking {
                 return Err(EAGAIN);
             }
-            task::doze(POLL_MS);
+            task::sleep_ms(POLL_MS);
             if Signals::Any.pending() {
                 return Err(ERESTARTSYS);
             }

@@ -9,48 +9,48 @@
 use super::sequence;
 use crate::lock::adoption::adopt;
 use crate::sys::{cpu, plugin};
-use crate::thread::{Ending, Locked, Start, Thread};
+use crate::thread::{Completion, Locked, SyncRelease, Thread};
 use crate::uapi;
 
 /// The budget that the job has used, and what it has left.
-pub(crate) fn used_and_left(it: &Locked<'_>) -> (u64, u64) {
+pub(crate) fn used_and_left(state: &Locked<'_>) -> (u64, u64) {
     let now = cpu::now();
-    (it.jobs().executed(now), it.jobs().budget_left(now))
+    (state.jobs().executed(now), state.jobs().budget_left(now))
 }
 
-fn is_spent(it: &Locked<'_>) -> bool {
-    it.params().budget_policy != uapi::LITMUS_BUDGET_NONE
-        && it.job().sync_release() == Start::NotAsked
-        && it.jobs().is_spent(cpu::now())
+fn is_exhausted(state: &Locked<'_>) -> bool {
+    state.params().budget_policy != uapi::LITMUS_BUDGET_NONE
+        && state.job().sync_release() == SyncRelease::None
+        && state.jobs().is_exhausted(cpu::now())
 }
 
 /// For callers under the run-queue lock, where the thread cannot be notified directly.
-pub(crate) fn check(it: &Locked<'_>) {
-    if it.job().pending_completion().is_some() || is_spent(it) {
-        it.thread.budget_timer.start(0);
+pub(crate) fn check(state: &Locked<'_>) {
+    if state.job().pending_completion().is_some() || is_exhausted(state) {
+        state.thread.budget_timer.start(0);
     }
 }
 
 pub(crate) fn on_timer(thread: &Thread) {
-    let mut it = thread.lock();
-    adopt(&mut it);
+    let mut state = thread.lock();
+    adopt(&mut state);
     let mut changed = None;
-    if it.job().pending_completion() == Some(Ending::Forced)
-        && !it.uses_spin_lock()
+    if state.job().pending_completion() == Some(Completion::Forced)
+        && !state.uses_spin_lock()
         && !thread.page.in_section()
     {
         // It fails only if the thread has left the policy, and then nothing is due.
-        let _ = sequence::end(&mut it, Ending::Forced, None);
-        let awaited = it.jobs().is_awaited();
-        changed = sequence::throttle(&mut it, awaited);
-    } else if it.job().pending_completion().is_none() {
-        let spent = is_spent(&it);
-        let Some(job) = it.job_mut().filter(|_| spent) else {
+        let _ = sequence::end(&mut state, Completion::Forced, None);
+        let awaited = state.jobs().awaits_release();
+        changed = sequence::throttle(&mut state, awaited);
+    } else if state.job().pending_completion().is_none() {
+        let exhausted = is_exhausted(&state);
+        let Some(job) = state.job_mut().filter(|_| exhausted) else {
             return;
         };
-        job.defer_completion(Ending::Forced);
+        job.defer_completion(Completion::Forced);
     }
-    drop(it);
+    drop(state);
     plugin::call_on_user_return(&thread.task);
     if let Some(cpu) = changed {
         plugin::reconsider(cpu);

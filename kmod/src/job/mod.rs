@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Jobs, budgets and the watchdog, and the roles that threads play in their systems.
+//! Jobs, budgets and the watchdog, and which thread is which task of its system.
 
+pub(crate) mod binding;
 pub(crate) mod budget;
-pub(crate) mod role;
+pub(crate) mod completion;
+pub(crate) mod np_section;
 pub(crate) mod sequence;
-pub(crate) mod stretch;
-pub(crate) mod together;
-pub(crate) mod waiting;
+pub(crate) mod sync_release;
 pub(crate) mod watchdog;

@@ -8,33 +8,37 @@
 use crate::thread::{events, Locked};
 use crate::uapi;
 
-pub(crate) fn on_tick(it: &mut Locked<'_>) {
-    let (page, traced) = (&it.thread.page, it.is_traced());
-    if traced && !page.section_is_known() && page.defer() && !it.np_section().is_recorded() {
-        it.np_section_mut().set_recorded(true);
-        events::journal(it, uapi::FRAP_EVENT_PREEMPT_DISABLE, 0);
+pub(crate) fn on_tick(state: &mut Locked<'_>) {
+    let (page, traced) = (&state.thread.page, state.is_traced());
+    if traced
+        && !page.section_is_known()
+        && page.delay_preemption()
+        && !state.np_section().is_recorded()
+    {
+        state.np_section_mut().set_recorded(true);
+        events::journal(state, uapi::FRAP_EVENT_PREEMPT_DISABLE, 0);
     }
 }
 
-pub(crate) fn on_yield(it: &mut Locked<'_>) {
-    if it.np_section().is_recorded() && !it.thread.page.in_section() {
-        end(it);
+pub(crate) fn on_yield(state: &mut Locked<'_>) {
+    if state.np_section().is_recorded() && !state.thread.page.in_section() {
+        end(state);
     }
 }
 
 /// A sleep lets every other task in, so the thread no longer owes them a yield.
 #[inline(always)]
-pub(crate) fn on_block(it: &mut Locked<'_>) {
-    if it.np_section().is_recorded() {
-        end(it);
+pub(crate) fn on_block(state: &mut Locked<'_>) {
+    if state.np_section().is_recorded() {
+        end(state);
     }
-    if it.thread.page.in_section() && it.job().pending_completion().is_none() {
-        it.thread.page.clear_pending();
+    if state.thread.page.in_section() && state.job().pending_completion().is_none() {
+        state.thread.page.clear_pending();
     }
 }
 
 #[cold]
-fn end(it: &mut Locked<'_>) {
-    it.np_section_mut().set_recorded(false);
-    events::journal(it, uapi::FRAP_EVENT_PREEMPT_ENABLE, 0);
+fn end(state: &mut Locked<'_>) {
+    state.np_section_mut().set_recorded(false);
+    events::journal(state, uapi::FRAP_EVENT_PREEMPT_ENABLE, 0);
 }

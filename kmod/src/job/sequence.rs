@@ -6,7 +6,7 @@ use crate::partition::partition;
 use crate::protocol::{first_release, Timing};
 use crate::sys::cpu;
 use crate::sys::plugin::{self, Block};
-use crate::thread::{events, Ending, JobState, Locked, Start, Suspension, Thread};
+use crate::thread::{events, Completion, JobState, Locked, Suspension, SyncRelease, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::prelude::*;
@@ -25,77 +25,81 @@ fn timing(params: &uapi::litmus_task_params) -> Timing {
 }
 
 /// Follows the setting up of a job.
-fn publish(it: &Locked<'_>) {
-    let jobs = it.jobs();
-    (it.thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
+fn publish(state: &Locked<'_>) {
+    let jobs = state.jobs();
+    (state.thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
 }
 
 #[inline(always)]
-fn arm_budget(it: &Locked<'_>, now: u64) {
-    if it.params().budget_policy == uapi::LITMUS_BUDGET_PRECISE && it.jobs().is_running() {
-        let left = it.jobs().budget_left(now).max(SHORTEST_BUDGET_TIMER_NS);
-        it.thread.budget_timer.start(now.saturating_add(left));
+fn arm_budget(state: &Locked<'_>, now: u64) {
+    if state.params().budget_policy == uapi::LITMUS_BUDGET_PRECISE && state.jobs().is_running() {
+        let left = state.jobs().budget_left(now).max(SHORTEST_BUDGET_TIMER_NS);
+        state.thread.budget_timer.start(now.saturating_add(left));
     }
 }
 
 /// A periodic task that began by name keeps to its system's origin. Any other starts at once.
-pub(crate) fn begin_first(it: &mut Locked<'_>, runnable: bool) {
-    let (now, timing) = (cpu::now(), timing(it.params()));
-    let keeps_to_origin = it
+pub(crate) fn begin_first(state: &mut Locked<'_>, runnable: bool) {
+    let (now, timing) = (cpu::now(), timing(state.params()));
+    let keeps_to_origin = state
         .binding()
         .is_some_and(|binding| binding.is_named() && !binding.is_promoted());
-    let release = match it.system().filter(|_| keeps_to_origin && !timing.sporadic) {
+    let release = match state
+        .system()
+        .filter(|_| keeps_to_origin && !timing.sporadic)
+    {
         Some(system) => {
-            let start = system.fix_origin(now).wrapping_add(it.params().phase);
+            let start = system.fix_origin(now).wrapping_add(state.params().phase);
             first_release(start, timing.period, now)
         }
         None => now,
     };
-    if let Some(job) = it.job_mut() {
+    if let Some(job) = state.job_mut() {
         job.begin(timing, release, now);
     }
-    events::admitted(it);
-    publish(it);
-    match it.jobs().is_awaited() {
-        true => it.thread.release_timer.start(release),
-        false => events::released(it),
+    events::admitted(state);
+    publish(state);
+    if state.jobs().awaits_release() {
+        state.thread.release_timer.start(release);
+    } else {
+        events::released(state);
     }
     if !runnable {
-        on_block(it, Block::Sleep);
+        on_block(state, Block::Sleep);
     }
 }
 
 /// The thread is leaving the policy, which ends any wait that it is in.
-pub(crate) fn abandon(it: &Locked<'_>) {
-    events::left(it);
-    if it.jobs().is_awaited() || it.job().sync_release() != Start::NotAsked {
-        it.thread.wake_soon();
+pub(crate) fn abandon(state: &Locked<'_>) {
+    events::left(state);
+    if state.jobs().awaits_release() || state.job().sync_release() != SyncRelease::None {
+        state.thread.wake_soon();
     }
-    it.thread.release_timer.stop();
+    state.thread.release_timer.stop();
 }
 
 /// Ends the job. The next is due a period after it, or at the thread's phase after `start`.
-pub(super) fn end(it: &mut Locked<'_>, ending: Ending, start: Option<u64>) -> Result {
-    if !it.is_real_time() {
+pub(super) fn end(state: &mut Locked<'_>, completion: Completion, start: Option<u64>) -> Result {
+    if !state.is_real_time() {
         return Err(EINVAL);
     }
     // A budget can end the job just as the thread does.
-    if it.jobs().is_awaited() && start.is_none() {
+    if state.jobs().awaits_release() && start.is_none() {
         return Ok(());
     }
-    events::completed(it, ending);
-    let (now, phase) = (cpu::now(), it.params().phase);
-    let job = it.job_mut().ok_or(EINVAL)?;
+    events::completed(state, completion);
+    let (now, phase) = (cpu::now(), state.params().phase);
+    let job = state.job_mut().ok_or(EINVAL)?;
     let executed = job.jobs().executed(now);
     job.complete(start.map(|start| start.wrapping_add(phase)), now);
-    publish(it);
-    events::set_up(it);
-    if it.jobs().is_awaited() {
-        it.thread.release_timer.start(it.jobs().release());
+    publish(state);
+    events::set_up(state);
+    if state.jobs().awaits_release() {
+        state.thread.release_timer.start(state.jobs().release());
     } else {
-        events::ran_on(it, executed);
-        arm_budget(it, now);
-        events::released(it);
+        events::ran_on(state, executed);
+        arm_budget(state, now);
+        events::released(state);
     }
     Ok(())
 }
@@ -103,33 +107,33 @@ pub(super) fn end(it: &mut Locked<'_>, ending: Ending, start: Option<u64>) -> Re
 /// Puts a thread below Linux's own tasks, or back in its place. Returns its processor if that is a
 /// change, for the caller to pass to [`plugin::reconsider`].
 #[must_use]
-pub(super) fn throttle(it: &mut Locked<'_>, throttled: bool) -> Option<usize> {
-    if !it.job_mut()?.set_throttled(throttled) {
+pub(super) fn throttle(state: &mut Locked<'_>, throttled: bool) -> Option<usize> {
+    if !state.job_mut()?.set_throttled(throttled) {
         return None;
     }
-    let seat = it.seat()?;
-    partition(it.off(), seat.cpu)
-        .rules
-        .throttle(seat.slot, throttled);
-    Some(seat.cpu)
+    let location = state.location()?;
+    partition(state.off(), location.cpu)
+        .processor
+        .throttle(location.slot, throttled);
+    Some(location.cpu)
 }
 
 pub(crate) fn on_release_timer(thread: &Thread) {
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE);
-    let mut it = thread.lock();
+    let mut state = thread.lock();
     let mut changed = None;
     // Setting up a job sets the timer, so if that has not been done again, it is this job's. Reading
     // the clock to be sure would only delay the job.
-    let job = it.job_mut().filter(|_| !thread.release_timer.is_set());
+    let job = state.job_mut().filter(|_| !thread.release_timer.is_set());
     if let Some(release) = job.and_then(JobState::release) {
         overhead::release_latency(release);
-        events::released(&it);
-        let job = it.job();
+        events::released(&state);
+        let job = state.job();
         if job.jobs().is_running() || job.is_suspended() || job.is_throttled() {
-            changed = release_unready(&mut it);
+            changed = release_unready(&mut state);
         }
     }
-    drop(it);
+    drop(state);
     thread.task.wake_up();
     if let Some(cpu) = changed {
         plugin::reconsider(cpu);
@@ -139,80 +143,80 @@ pub(crate) fn on_release_timer(thread: &Thread) {
 
 /// The thread was not simply waiting for its release.
 #[cold]
-fn release_unready(it: &mut Locked<'_>) -> Option<usize> {
+fn release_unready(state: &mut Locked<'_>) -> Option<usize> {
     let now = cpu::now();
-    if let Some(job) = it.job_mut().filter(|job| job.jobs().is_running()) {
+    if let Some(job) = state.job_mut().filter(|job| job.jobs().is_running()) {
         job.start_running(now);
     }
-    arm_budget(it, now);
-    if it.job().is_suspended() {
-        events::blocked(it, uapi::FRAP_BLOCK_STOP);
+    arm_budget(state, now);
+    if state.job().is_suspended() {
+        events::blocked(state, uapi::FRAP_BLOCK_STOP);
     }
-    throttle(it, false)
+    throttle(state, false)
 }
 
-pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
-    let awaited = it.jobs().is_awaited();
+pub(crate) fn on_block(state: &mut Locked<'_>, why: Block) {
+    let awaited = state.jobs().awaits_release();
     if awaited && why != Block::Stop {
         return;
     }
     let reason = match why {
         Block::Stop => uapi::FRAP_BLOCK_STOP,
-        _ if it.awaited().is_some() || it.semaphores().request().is_some() => {
+        _ if state.awaited().is_some() || state.semaphores().request().is_some() => {
             uapi::FRAP_BLOCK_QUEUE
         }
-        _ if it.job().sync_release() != Start::NotAsked => uapi::FRAP_BLOCK_START,
+        _ if state.job().sync_release() != SyncRelease::None => uapi::FRAP_BLOCK_START,
         Block::Sleep => uapi::FRAP_BLOCK_SLEEP,
         Block::Kernel => uapi::FRAP_BLOCK_KERNEL,
     };
     let by_choice = [uapi::FRAP_BLOCK_SLEEP, uapi::FRAP_BLOCK_STOP].contains(&reason);
     let suspension = Suspension {
         since: cpu::now(),
-        between_jobs: by_choice && !it.is_holding() && it.semaphores().boost().is_none(),
+        between_jobs: by_choice && !state.is_holding() && state.semaphores().boost().is_none(),
     };
-    if let Some(job) = it.job_mut() {
+    if let Some(job) = state.job_mut() {
         job.suspend(suspension);
     }
     // A stop between jobs matters only if it lasts until the release.
     if !awaited {
-        events::blocked(it, reason);
+        events::blocked(state, reason);
     }
 }
 
-pub(crate) fn on_wake(it: &mut Locked<'_>) {
-    let suspension = it.job_mut().and_then(JobState::resume);
-    let Some(suspension) = suspension.filter(|_| !it.jobs().is_awaited()) else {
+pub(crate) fn on_wake(state: &mut Locked<'_>) {
+    let suspension = state.job_mut().and_then(JobState::resume);
+    let Some(suspension) = suspension.filter(|_| !state.jobs().awaits_release()) else {
         return;
     };
-    events::resumed(it);
-    let (now, asked) = (cpu::now(), it.absolute_sleep_end());
+    events::resumed(state);
+    let (now, asked) = (cpu::now(), state.absolute_sleep_end());
     if suspension.between_jobs
-        && it.job().sync_release() == Start::NotAsked
-        && it.jobs().waking_begins_a_job(now)
+        && state.job().sync_release() == SyncRelease::None
+        && state.jobs().waking_begins_a_job(now)
     {
-        events::completed_by_sleep(it, suspension.since);
-        if let Some(job) = it.job_mut() {
+        events::completed_by_sleep(state, suspension.since);
+        if let Some(job) = state.job_mut() {
             job.release_by_waking(asked, now);
         }
-        publish(it);
-        events::set_up(it);
-        events::trace(it, uapi::FRAP_EVENT_RELEASE, it.jobs().release());
+        publish(state);
+        events::set_up(state);
+        events::trace(state, uapi::FRAP_EVENT_RELEASE, state.jobs().release());
     }
 }
 
 #[inline(always)]
-pub(crate) fn start_clock(it: &mut Locked<'_>) {
+pub(crate) fn start_clock(state: &mut Locked<'_>) {
     let now = cpu::now();
-    if let Some(descheduled) = it.switch_in(now).filter(|_| it.is_traced()) {
-        it.thread.page.add_descheduled(descheduled);
+    if let Some(descheduled) = state.switch_in(now).filter(|_| state.is_traced()) {
+        state.thread.page.add_descheduled(descheduled);
     }
-    arm_budget(it, now);
+    arm_budget(state, now);
 }
 
 #[inline(always)]
-pub(crate) fn stop_clock(it: &mut Locked<'_>) {
-    it.switch_out(cpu::now());
-    if it.params().budget_policy == uapi::LITMUS_BUDGET_PRECISE {
-        it.thread.budget_timer.stop();
+pub(crate) fn stop_clock(state: &mut Locked<'_>) {
+    state.switch_out(cpu::now());
+    if state.params().budget_policy == uapi::LITMUS_BUDGET_PRECISE {
+        state.thread.budget_timer.stop();
     }
 }

@@ -2,11 +2,11 @@
 
 //! Synchronous release: threads wait together, and start their next jobs from one time.
 
-use super::waiting;
-use crate::protocol::has_come;
+use super::completion;
+use crate::protocol::is_due;
 use crate::sys::task::{self, Signals};
 use crate::sys::{cpu, memory::Global};
-use crate::thread::{Ending, JobState, Start, Thread};
+use crate::thread::{Completion, JobState, SyncRelease, Thread};
 use crate::trace::schedule;
 use kernel::prelude::*;
 use kernel::rbtree::{RBTree, RBTreeNode};
@@ -34,7 +34,8 @@ impl Waiters {
 
     pub(crate) fn count(&self) -> usize {
         let threads = self.threads.lock();
-        let waits = |thread: &&Arc<Thread>| thread.lock().job().sync_release() == Start::Awaited;
+        let waits =
+            |thread: &&Arc<Thread>| thread.lock().job().sync_release() == SyncRelease::Waiting;
         threads.values().filter(waits).count()
     }
 
@@ -42,14 +43,18 @@ impl Waiters {
     pub(crate) fn wait(&self, thread: &Arc<Thread>) -> Result {
         self.join(thread)?;
         let slept = task::sleep_until(Signals::Any, || {
-            thread.lock().job().sync_release() != Start::Awaited
+            thread.lock().job().sync_release() != SyncRelease::Waiting
         });
         let start = thread
             .lock()
             .job_mut()
             .and_then(JobState::take_sync_release);
         if let Some(start) = start {
-            return waiting::advance(thread.lock(), Ending::Finished, Some(start));
+            return completion::complete_and_wait(
+                thread.lock(),
+                Completion::Voluntary,
+                Some(start),
+            );
         }
         self.threads.lock().remove(&key(thread));
         // Without a signal, it was taken out of the policy.
@@ -67,9 +72,10 @@ impl Waiters {
     /// Returns how many threads it released.
     pub(crate) fn release(&self, start: u64) -> usize {
         let now = cpu::now();
-        let start = match has_come(start, now) {
-            true => now + DEFAULT_DELAY_NS,
-            false => start,
+        let start = if is_due(start, now) {
+            now + DEFAULT_DELAY_NS
+        } else {
+            start
         };
         schedule::system_release(start);
         let threads = core::mem::take(&mut *self.threads.lock());

@@ -8,7 +8,7 @@
 
 use crate::sys::plugin::{self, Block};
 use crate::sys::{cpu, task};
-use crate::thread::{events, Hold, Locked, Offence, Thread};
+use crate::thread::{events, Hold, Locked, Thread, Violation};
 use crate::uapi;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, str::BStr};
@@ -19,131 +19,131 @@ pub(crate) static KILLS: AtomicU64 = AtomicU64::new(0);
 /// How often a holder slept, which the analysis does not allow for.
 pub(crate) static HOLDER_SLEEPS: AtomicU64 = AtomicU64::new(0);
 
-fn limit_ns(it: &Locked<'_>) -> u64 {
+fn limit_ns(state: &Locked<'_>) -> u64 {
     match LIMIT_MS.load(Relaxed) {
         0 => u64::MAX,
-        limit => it.limits().watchdog.max(u64::from(limit) * 1_000_000),
+        limit => state.limits().watchdog.max(u64::from(limit) * 1_000_000),
     }
 }
 
 /// How long the thread is known to have held its lock.
-fn held_ns(it: &Locked<'_>) -> u64 {
-    it.hold().map_or(0, Hold::counted_ns)
+fn held_ns(state: &Locked<'_>) -> u64 {
+    state.hold().map_or(0, Hold::counted_ns)
 }
 
-pub(crate) fn on_tick(it: &mut Locked<'_>) {
-    let (thread, limit) = (it.thread, limit_ns(it));
-    if let Some(hold) = it.hold_mut() {
+pub(crate) fn on_tick(state: &mut Locked<'_>) {
+    let (thread, limit) = (state.thread, limit_ns(state));
+    if let Some(hold) = state.hold_mut() {
         hold.count(cpu::tick_length());
     }
     if thread.page.in_section() {
-        it.np_section_mut().count(cpu::tick_length());
+        state.np_section_mut().count(cpu::tick_length());
     } else {
-        it.np_section_mut().reset_count();
+        state.np_section_mut().reset_count();
     }
-    let in_section_ns = it.np_section().counted_ns();
+    let in_section_ns = state.np_section().counted_ns();
     // Ticks may have met many short sections. If so, the thread will yield when asked.
     if in_section_ns > limit / 2 {
-        thread.page.defer();
+        thread.page.delay_preemption();
     }
     // The first tick counted may have come at once.
-    let longest = held_ns(it).max(in_section_ns);
+    let longest = held_ns(state).max(in_section_ns);
     if longest.saturating_sub(cpu::tick_length()) >= limit {
         thread.watchdog_timer.start(0);
     }
 }
 
-pub(crate) fn on_yield(it: &mut Locked<'_>) {
-    if !it.thread.page.in_section() {
-        it.np_section_mut().reset_count();
+pub(crate) fn on_yield(state: &mut Locked<'_>) {
+    if !state.thread.page.in_section() {
+        state.np_section_mut().reset_count();
     }
 }
 
 #[inline(always)]
-pub(crate) fn on_block(it: &mut Locked<'_>, why: Block) {
-    it.np_section_mut().reset_count();
-    if it.is_holding() {
+pub(crate) fn on_block(state: &mut Locked<'_>, why: Block) {
+    state.np_section_mut().reset_count();
+    if state.is_holding() {
         HOLDER_SLEEPS.fetch_add(1, Relaxed);
         if why != Block::Stop {
-            time_suspension(it);
+            time_suspension(state);
         }
     }
 }
 
 #[inline(always)]
-pub(crate) fn on_wake(it: &mut Locked<'_>) {
-    if let Some(hold) = it.hold_mut().filter(|hold| hold.is_suspended()) {
+pub(crate) fn on_wake(state: &mut Locked<'_>) {
+    if let Some(hold) = state.hold_mut().filter(|hold| hold.is_suspended()) {
         hold.resume(cpu::now());
-        it.thread.watchdog_timer.stop();
+        state.thread.watchdog_timer.stop();
     }
 }
 
-pub(crate) fn on_leave(it: &mut Locked<'_>) {
-    it.np_section_mut().reset_count();
-    if it.hold().is_some_and(|hold| !hold.is_suspended()) {
-        time_suspension(it);
+pub(crate) fn on_leave(state: &mut Locked<'_>) {
+    state.np_section_mut().reset_count();
+    if state.hold().is_some_and(|hold| !hold.is_suspended()) {
+        time_suspension(state);
     }
 }
 
 /// No tick finds a holder that sleeps or is outside the policy, so the timer counts for it.
-fn time_suspension(it: &mut Locked<'_>) {
+fn time_suspension(state: &mut Locked<'_>) {
     let now = cpu::now();
-    if let Some(hold) = it.hold_mut() {
+    if let Some(hold) = state.hold_mut() {
         hold.suspend(now);
     }
-    let mut left = limit_ns(it).saturating_sub(held_ns(it));
-    if !it.is_real_time() {
+    let mut left = limit_ns(state).saturating_sub(held_ns(state));
+    if !state.is_real_time() {
         // No hook tells of a stop outside the policy, so the timer looks for one now and then.
-        left = left.min(limit_ns(it) / 16);
+        left = left.min(limit_ns(state) / 16);
     }
-    it.thread.watchdog_timer.start(now.saturating_add(left));
+    state.thread.watchdog_timer.start(now.saturating_add(left));
 }
 
 pub(crate) fn on_timer(thread: &Thread) {
-    let mut it = thread.lock();
-    let limit = limit_ns(&it);
-    if let Some(hold) = it.hold_mut().filter(|_| !task::is_stopped(&thread.task)) {
+    let mut state = thread.lock();
+    let limit = limit_ns(&state);
+    if let Some(hold) = state.hold_mut().filter(|_| !task::is_stopped(&thread.task)) {
         hold.count_suspension(cpu::now());
     }
-    let offence = if held_ns(&it) >= limit {
-        Some(Offence::HeldLock)
-    } else if it.np_section().counted_ns() >= limit {
-        Some(Offence::StayedNonPreemptive)
+    let violation = if held_ns(&state) >= limit {
+        Some(Violation::HeldLock)
+    } else if state.np_section().counted_ns() >= limit {
+        Some(Violation::StayedNonPreemptive)
     } else {
         // The limit may have been raised since the timer was set.
         None
     };
-    if let Some(offence) = offence {
-        it.request_kill(offence, limit);
-        events::journal(&it, uapi::FRAP_EVENT_KILLED, limit);
+    if let Some(violation) = violation {
+        state.request_kill(violation, limit);
+        events::journal(&state, uapi::FRAP_EVENT_KILLED, limit);
     }
-    if it.hold().is_some_and(Hold::is_suspended) {
-        time_suspension(&mut it);
+    if state.hold().is_some_and(Hold::is_suspended) {
+        time_suspension(&mut state);
     }
-    drop(it);
-    if offence.is_some() {
+    drop(state);
+    if violation.is_some() {
         // A real-time kernel cannot send a signal from here. A thread that runs may be keeping every
         // worker off its processor, and one that sleeps never returns to user mode, so both are asked.
         plugin::call_on_user_return(&thread.task);
-        thread.sentence.queue();
+        thread.kill_work.queue();
     }
 }
 
-/// Kills the thread, if it has been sentenced. It keeps its lock until it dies, since a call that it
-/// is in could still write the protected data.
-pub(crate) fn carry_out_sentence(thread: &Thread) {
-    let Some((offence, limit)) = thread.lock().take_pending_kill() else {
+/// Kills the thread, if the watchdog has decided to. It keeps its lock until it dies, since a call
+/// that it is in could still write the protected data.
+pub(crate) fn kill_if_pending(thread: &Thread) {
+    let Some((violation, limit)) = thread.lock().take_pending_kill() else {
         return;
     };
-    let offence = match offence {
-        Offence::HeldLock => "held a lock",
-        Offence::StayedNonPreemptive => "stayed non-preemptive",
+    let violation = match violation {
+        Violation::HeldLock => "held a lock",
+        Violation::StayedNonPreemptive => "stayed non-preemptive",
     };
     KILLS.fetch_add(1, Relaxed);
     let name = task::name(&thread.task);
     let name = BStr::from_bytes(name.split(|&byte| byte == 0).next().unwrap_or(&[]));
     pr_notice!(
-        "watchdog: killed {name} (thread {}), which {offence} for {} ms\n",
+        "watchdog: killed {name} (thread {}), which {violation} for {} ms\n",
         thread.task.pid(),
         limit / 1_000_000
     );

@@ -2,62 +2,69 @@
 
 //! The kernel's side of locks that are taken in user space. `kmod/protocol/src/word.rs` has the rules.
 
-use super::doorbell::{ring, Heir};
+use super::handoff::{notify, NextWaiter};
 use crate::partition::{partition, Partition};
 use crate::protocol::{word::Claim, Slot};
-use crate::shared::{Contest, Lock, Presence, Role, System};
-use crate::thread::{events, LockName, Locked};
+use crate::shared::{Contention, Lock, RunState, System, SystemTask};
+use crate::thread::{events, Binding, LockName, Locked};
 use crate::uapi;
 
 /// Makes the thread the holder of the lock that it has announced, if it has taken that lock.
 ///
 /// This comes before anything that depends on whether the thread holds a lock.
 #[inline(always)]
-pub(crate) fn adopt(it: &mut Locked<'_>) {
-    if let (false, Some(id)) = (it.uses_spin_lock(), it.thread.page.announced()) {
-        adopt_lock(it, id);
+pub(crate) fn adopt(state: &mut Locked<'_>) {
+    if state.uses_spin_lock() {
+        return;
+    }
+    if let Some(id) = state.thread.page.announced() {
+        adopt_lock(state, id);
     }
 }
 
 /// Like [`adopt`], for a thread whose announcement cannot be relied on: it is dying, or it is running
 /// on another processor.
-pub(crate) fn adopt_any(it: &mut Locked<'_>) {
-    for index in 0..it.role().map_or(0, |role| role.uses.len()) {
-        if let (false, Some(role)) = (it.uses_spin_lock(), it.role()) {
-            adopt_lock(it, role.uses[index].0);
+pub(crate) fn adopt_any(state: &mut Locked<'_>) {
+    for index in 0..state.listed_locks() {
+        if let Some(system_task) = state.system_task().filter(|_| !state.uses_spin_lock()) {
+            adopt_lock(state, system_task.uses[index].0);
         }
     }
 }
 
 #[inline(never)]
-pub(super) fn adopt_lock(it: &mut Locked<'_>, id: u32) {
+pub(super) fn adopt_lock(state: &mut Locked<'_>, id: u32) {
     let name = LockName::OfSystem(id);
-    let (Some(binding), Ok(lock), Ok(access)) =
-        (it.binding(), it.find(name), it.access_in_system(id))
-    else {
+    let (Some(binding), Ok(lock), Ok(access)) = (
+        state.binding(),
+        state.find(name),
+        state.access_in_system(id),
+    ) else {
         return;
     };
     let Some(word) = lock.word() else {
         return;
     };
     {
-        let mut seated = it
-            .seat()
-            .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
-        let mut contest = lock.contest.lock_nested(it.off());
-        let Contest { custody, queue, .. } = &mut *contest;
-        let Some(claim) = custody.adopt(word, queue, binding.token(), ring) else {
+        let mut local = state
+            .location()
+            .map(|location| (partition(state.off(), location.cpu), location.slot));
+        let mut contention = lock.contention.lock_nested(state.off());
+        let Contention {
+            word_state, queue, ..
+        } = &mut *contention;
+        let Some(claim) = word_state.adopt(word, queue, binding.token(), notify) else {
             return;
         };
-        events::journal(it, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
-        events::trace(it, uapi::FRAP_EVENT_REQUEST, id.into());
-        events::trace(it, uapi::FRAP_EVENT_ACQUIRE, id.into());
-        match &mut seated {
-            Some((partition, slot)) => partition.rules.hold(*slot, access),
-            None => queue.holder_goes_away(ring),
+        events::journal(state, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
+        events::trace(state, uapi::FRAP_EVENT_REQUEST, id.into());
+        events::trace(state, uapi::FRAP_EVENT_ACQUIRE, id.into());
+        match &mut local {
+            Some((partition, slot)) => partition.processor.hold(*slot, access),
+            None => queue.holder_suspends(notify),
         }
     }
-    it.begin_hold(name);
+    state.begin_hold(name);
 }
 
 fn argument(claim: Claim, lock: &Lock) -> u64 {
@@ -66,92 +73,102 @@ fn argument(claim: Claim, lock: &Lock) -> u64 {
 
 /// Before each attempt to lock: from now on nobody overtakes the lock's queue.
 #[inline(always)]
-pub(super) fn seize(it: &Locked<'_>, lock: &Lock, contest: &mut Contest) {
-    let Contest { custody, queue, .. } = contest;
-    let witness = |claim| record_found(it, lock, claim);
-    if let Some(claim) = (lock.word()).and_then(|word| custody.seize(word, queue, ring, witness)) {
-        found(it, lock, contest, claim);
+pub(super) fn enter_slow_path(state: &Locked<'_>, lock: &Lock, contention: &mut Contention) {
+    let Contention {
+        word_state, queue, ..
+    } = contention;
+    let on_found = |claim| record_found(state, lock, claim);
+    if let Some(claim) =
+        (lock.word()).and_then(|word| word_state.enter_slow_path(word, queue, notify, on_found))
+    {
+        found(state, lock, contention, claim);
     }
 }
 
 /// Before a request that will not wait. Returns false if a holder in user space has the lock.
-pub(super) fn seize_if_free(lock: &Lock, contest: &mut Contest) -> bool {
-    let Contest { custody, queue, .. } = contest;
-    (lock.word()).map_or(true, |word| custody.seize_if_free(word, queue, ring))
+pub(super) fn enter_slow_path_if_free(lock: &Lock, contention: &mut Contention) -> bool {
+    let Contention {
+        word_state, queue, ..
+    } = contention;
+    (lock.word()).map_or(true, |word| {
+        word_state.enter_slow_path_if_free(word, queue, notify)
+    })
 }
 
 /// After a grant: lets the thread unlock in user space, if it came through the client library and
 /// its unlock would have nothing else to do. Returns whether it did.
 #[inline(always)]
-pub(super) fn lend(
-    it: &Locked<'_>,
+pub(super) fn allow_fast_unlock(
+    state: &Locked<'_>,
     lock: &Lock,
-    contest: &mut Contest,
+    contention: &mut Contention,
     partition: &mut Partition,
     slot: Slot,
 ) -> bool {
-    let (Some(word), Some(claim)) = (lock.word(), it.thread.page.announced_claim(lock.id)) else {
+    let (Some(word), Some(claim)) = (lock.word(), state.thread.page.announced_claim(lock.id))
+    else {
         return false;
     };
-    let Some(role) = it.role().filter(|_| {
-        it.binding()
-            .is_some_and(|binding| binding.token() == claim.token())
-    }) else {
+    let is_own = state.binding().map(Binding::token) == Some(claim.token());
+    let Some(system_task) = state.system_task().filter(|_| is_own) else {
         return false;
     };
-    let lends = it.job().pending_completion().is_none()
-        && !it.job().is_throttled()
+    let allowed = state.job().pending_completion().is_none()
+        && !state.job().is_throttled()
         && !events::are_traced()
-        && !partition.has_pressing_rival()
-        && contest.queue.needs_no_unlock_call()
-        && partition.rules.hold_unraised(slot);
-    if lends {
-        contest.found_at_look = role.looks();
-        contest.custody.lend(word, &mut contest.queue, claim);
+        && !partition.linux_may_preempt()
+        && contention.queue.needs_no_unlock_call()
+        && partition.processor.hold_unraised(slot);
+    if allowed {
+        contention.found_at_tick = system_task.ticks();
+        contention
+            .word_state
+            .allow_fast_unlock(word, &mut contention.queue, claim);
     }
-    lends
+    allowed
 }
 
-/// The role of the living thread that can have made `claim`.
-fn claimant<'a>(system: &'a System, lock: &Lock, claim: Claim) -> Option<&'a Role> {
-    let role = system.roles.get(usize::from(claim.task()))?;
-    (role.is_played_by(claim.token()) && role.access(lock.id).is_some()).then_some(role)
+/// The task whose present thread can have made `claim`.
+fn claimed_by<'a>(system: &'a System, lock: &Lock, claim: Claim) -> Option<&'a SystemTask> {
+    let system_task = system.tasks.get(usize::from(claim.task()))?;
+    (system_task.is_bound_to(claim.token()) && system_task.access(lock.id).is_some())
+        .then_some(system_task)
 }
 
 /// The holder may not have recorded its section yet, and the waiter's request must come after it.
 #[inline(always)]
-fn record_found(it: &Locked<'_>, lock: &Lock, claim: Claim) {
-    let Some(system) = it.system().filter(|system| system.journal.is_some()) else {
+fn record_found(state: &Locked<'_>, lock: &Lock, claim: Claim) {
+    let Some(system) = state.system().filter(|system| system.journal.is_some()) else {
         return;
     };
-    if let Some(role) = claimant(system, lock, claim) {
-        let (task, cpu) = (claim.task(), role.params.cpu);
+    if let Some(system_task) = claimed_by(system, lock, claim) {
+        let (task, cpu) = (claim.task(), system_task.params.cpu);
         system.record(task, cpu, uapi::FRAP_EVENT_ADOPT, argument(claim, lock), 0);
     }
 }
 
 #[inline(never)]
-fn found(it: &Locked<'_>, lock: &Lock, contest: &mut Contest, claim: Claim) {
-    let Some(system) = it.system() else {
+fn found(state: &Locked<'_>, lock: &Lock, contention: &mut Contention, claim: Claim) {
+    let Some(system) = state.system() else {
         return;
     };
-    if let Some(role) = claimant(system, lock, claim) {
-        contest.found_at_look = role.looks();
+    if let Some(system_task) = claimed_by(system, lock, claim) {
+        contention.found_at_tick = system_task.ticks();
     }
-    judge(system, lock, contest);
+    validate_claim(system, lock, contention);
 }
 
-/// A tick has found the thread running. It vouches for the thread's own claim, and doubts the claim
-/// for which the thread is spinning.
-pub(crate) fn on_tick(it: &mut Locked<'_>) {
-    adopt(it);
-    it.role().inspect(|role| role.count_look());
-    if let (Some(system), Some(lock)) = (it.system(), it.awaited()) {
-        let mut contest = lock.contest.lock_nested(it.off());
-        judge(system, lock, &mut contest);
-        let heir = Heir::of(lock, &mut contest);
-        drop(contest);
-        heir.tell(it.off());
+/// A tick has found the thread running. It adopts the thread's own lock, and checks the claim for
+/// which the thread is spinning.
+pub(crate) fn on_tick(state: &mut Locked<'_>) {
+    adopt(state);
+    state.system_task().map(SystemTask::count_tick);
+    if let (Some(system), Some(lock)) = (state.system(), state.awaited()) {
+        let mut contention = lock.contention.lock_nested(state.off());
+        validate_claim(system, lock, &mut contention);
+        let next = NextWaiter::of(lock, &mut contention);
+        drop(contention);
+        next.wake(state.off());
     }
 }
 
@@ -159,24 +176,24 @@ pub(crate) fn on_tick(it: &mut Locked<'_>) {
 ///
 /// A true claim's thread is adopted before it loses its processor, and at the first tick that looks
 /// after the claim was found. A tick that was under way at that moment may have missed it.
-fn judge(system: &System, lock: &Lock, contest: &mut Contest) {
-    let Contest {
-        custody,
+fn validate_claim(system: &System, lock: &Lock, contention: &mut Contention) {
+    let Contention {
+        word_state,
         queue,
-        found_at_look,
+        found_at_tick,
         ..
-    } = contest;
-    let (Some(word), Some(claim)) = (lock.word(), custody.unadopted()) else {
+    } = contention;
+    let (Some(word), Some(claim)) = (lock.word(), word_state.unadopted()) else {
         return;
     };
-    let looks = |role: &Role| role.looks().wrapping_sub(*found_at_look);
-    match claimant(system, lock, claim) {
-        Some(role) if role.is(Presence::Running) && looks(role) < 2 => {}
-        Some(role) if role.is(Presence::Outside) => {
-            if custody.recall(word, queue, ring) {
-                queue.holder_goes_away(ring);
+    let ticks = |system_task: &SystemTask| system_task.ticks().wrapping_sub(*found_at_tick);
+    match claimed_by(system, lock, claim) {
+        Some(system_task) if system_task.is(RunState::Running) && ticks(system_task) < 2 => {}
+        Some(system_task) if system_task.is(RunState::NotRealTime) => {
+            if word_state.revoke_fast_unlock(word, queue, notify) {
+                queue.holder_suspends(notify);
             }
         }
-        _ => custody.disown(word, queue, ring),
+        _ => word_state.discard_claim(word, queue, notify),
     }
 }

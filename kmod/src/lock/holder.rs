@@ -2,111 +2,115 @@
 
 //! What becomes of a lock when its holder unlocks, dies or cannot run.
 
-use super::doorbell::{ring, Heir};
-use crate::partition::{partition, travel};
+use super::handoff::{notify, NextWaiter};
+use crate::partition::{migration, partition};
 use crate::protocol::{persistent::Discipline, Parting};
 use crate::thread::{events, Binding, Hold, Locked};
 use crate::uapi;
 
-/// What a thread that has unlocked owes before it goes back to user mode.
+/// What a thread that has unlocked must do before it goes back to user mode.
 #[derive(Clone, Copy, Default)]
 #[must_use]
-pub(crate) struct Sequel {
-    pub(crate) give_way: bool,
-    /// Its job is due to end, or it is away from home, or it is real-time only for this section, or
-    /// it is so no longer.
-    pub(crate) has_more_to_do: bool,
+pub(crate) struct AfterUnlock {
+    pub(crate) must_yield: bool,
+    /// Its job is due to end, or it has migrated, or it is real-time only for this section, or it
+    /// is so no longer.
+    pub(crate) has_deferred_work: bool,
 }
 
 /// Frees the lock that the thread holds, if any.
 #[inline(always)]
-pub(crate) fn release(it: &mut Locked<'_>, parting: Parting) -> Sequel {
-    let (sequel, heir) = free(it, parting);
-    heir.tell(it.off());
-    sequel
+pub(crate) fn release(state: &mut Locked<'_>, parting: Parting) -> AfterUnlock {
+    let (after, next) = free(state, parting);
+    next.wake(state.off());
+    after
 }
 
 /// Like [`release`], but leaves the next holder to the caller.
 #[inline(always)]
-pub(super) fn free(it: &mut Locked<'_>, parting: Parting) -> (Sequel, Heir) {
-    let Some(lock) = it.held() else {
-        return (Sequel::default(), Heir::None);
+pub(super) fn free(state: &mut Locked<'_>, parting: Parting) -> (AfterUnlock, NextWaiter) {
+    let Some(lock) = state.held() else {
+        return (AfterUnlock::default(), NextWaiter::None);
     };
     let helped = lock.discipline == Discipline::Mrsp;
-    let (give_way, heir) = {
-        let mut seated = it
-            .seat()
-            .map(|seat| (partition(it.off(), seat.cpu), seat.slot));
-        let mut contest = lock.contest.lock_nested(it.off());
-        events::event(it, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
+    let (must_yield, next) = {
+        let mut local = state
+            .location()
+            .map(|location| (partition(state.off(), location.cpu), location.slot));
+        let mut contention = lock.contention.lock_nested(state.off());
+        events::event(state, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
         if helped {
-            contest.help.resume();
-            (seated.iter_mut()).for_each(|(partition, slot)| partition.rules.shelter(*slot, false));
+            contention.help.resume();
+            (local.iter_mut())
+                .for_each(|(partition, slot)| partition.processor.shelter(*slot, false));
         }
-        let queue = &mut contest.queue;
-        let give_way = match &mut seated {
+        let queue = &mut contention.queue;
+        let must_yield = match &mut local {
             Some((partition, slot)) => {
-                partition.rules.unlock(*slot, queue, parting, ring)
-                    || partition.has_pressing_rival()
+                partition.processor.unlock(*slot, queue, parting, notify)
+                    || partition.linux_may_preempt()
             }
             None => {
-                queue.release(parting, ring);
+                queue.release(parting, notify);
                 false
             }
         };
-        (give_way, Heir::of(lock, &mut contest))
+        (must_yield, NextWaiter::of(lock, &mut contention))
     };
-    let goes_home = helped && end_help(it);
-    it.end_spin_lock_use();
-    let promoted = it.binding().is_some_and(Binding::is_promoted);
-    let sequel = Sequel {
-        give_way: (give_way || it.job().is_throttled()) && !goes_home,
-        has_more_to_do: it.job().pending_completion().is_some()
-            || !it.is_real_time()
+    let goes_home = helped && end_help(state);
+    state.end_spin_lock_use();
+    let promoted = state.binding().is_some_and(Binding::is_promoted);
+    let after = AfterUnlock {
+        must_yield: (must_yield || state.job().is_throttled()) && !goes_home,
+        has_deferred_work: state.job().pending_completion().is_some()
+            || !state.is_real_time()
             || promoted
             || goes_home,
     };
-    (sequel, heir)
+    (after, next)
 }
 
-/// Returns whether the thread is away, and so has now set out for home.
+/// Returns whether the thread has migrated, and so has now asked to go home.
 #[inline(never)]
-fn end_help(it: &mut Locked<'_>) -> bool {
-    if it.hold_mut().is_some_and(Hold::end_non_preemptive) {
-        it.thread.attention_timer.stop();
+fn end_help(state: &mut Locked<'_>) -> bool {
+    if state.hold_mut().is_some_and(Hold::end_non_preemptive) {
+        state.thread.persistent_timer.stop();
     }
-    let Some(home) = it.home() else {
+    let Some(home) = state.home() else {
         return false;
     };
-    partition(it.off(), home.cpu).rules.lower(home.slot);
-    travel::set_out(it, home.cpu);
+    partition(state.off(), home.cpu).processor.lower(home.slot);
+    migration::request(state, home.cpu);
     true
 }
 
 /// The thread sleeps, is stopped or leaves the policy. Spinning for its lock would be in vain, and
 /// could keep it, or a task that it waits for, from running.
-pub(crate) fn holder_goes_away(it: &Locked<'_>) {
-    if let Some(lock) = it.held() {
-        let mut contest = lock.contest.lock_nested(it.off());
-        contest.help.resume();
-        contest.queue.holder_goes_away(ring);
-        drop(contest);
-        keep_place_at_home(it, false);
+pub(crate) fn holder_suspends(state: &Locked<'_>) {
+    if let Some(lock) = state.held() {
+        let mut contention = lock.contention.lock_nested(state.off());
+        contention.help.resume();
+        contention.queue.holder_suspends(notify);
+        drop(contention);
+        set_ready_at_home(state, false);
     }
 }
 
 #[inline(always)]
-pub(crate) fn holder_returns(it: &Locked<'_>) {
-    if let Some(lock) = it.held() {
-        lock.contest.lock_nested(it.off()).queue.holder_returns();
-        keep_place_at_home(it, true);
+pub(crate) fn holder_resumes(state: &Locked<'_>) {
+    if let Some(lock) = state.held() {
+        lock.contention
+            .lock_nested(state.off())
+            .queue
+            .holder_resumes();
+        set_ready_at_home(state, true);
     }
 }
 
-/// A holder that is away stops the tasks below it at home only while it could run.
-fn keep_place_at_home(it: &Locked<'_>, kept: bool) {
-    if let Some(home) = it.home() {
-        partition(it.off(), home.cpu).set_ready(home.slot, kept);
-        it.thread.attend_soon();
+/// A holder that has migrated stops the tasks below it at home only while it could run.
+fn set_ready_at_home(state: &Locked<'_>, kept: bool) {
+    if let Some(home) = state.home() {
+        partition(state.off(), home.cpu).set_ready(home.slot, kept);
+        state.thread.update_soon();
     }
 }

@@ -4,13 +4,13 @@
 
 pub(crate) mod adoption;
 mod descriptors;
-mod doorbell;
+mod handoff;
 mod holder;
 pub(crate) mod persistent;
 mod registry;
 mod spin;
 
 pub(crate) use descriptors::{close, open};
-pub(crate) use holder::{holder_goes_away, holder_returns, release, Sequel};
+pub(crate) use holder::{holder_resumes, holder_suspends, release, AfterUnlock};
 pub(crate) use registry::{Registry, REGISTRY};
 pub(crate) use spin::{cancel, lock, try_lock, unlock, withdraw};

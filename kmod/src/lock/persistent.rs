@@ -2,53 +2,56 @@
 
 //! What MrsP and Hybrid add to the spin lock. `kmod/protocol/src/persistent.rs` has the rules.
 
-use super::doorbell::{ring, Heir};
-use super::holder::{free, Sequel};
-use crate::partition::{partition, thread_at, travel, Partition};
+use super::handoff::{notify, NextWaiter};
+use super::holder::{free, AfterUnlock};
+use crate::partition::{migration, partition, thread_at, Partition};
 use crate::protocol::persistent::{Discipline, SHELTER_NS};
-use crate::protocol::{has_come, Parting};
-use crate::shared::{Contest, Lock};
+use crate::protocol::{is_due, Parting};
+use crate::shared::{Contention, Lock};
 use crate::sys::{cpu, plugin};
-use crate::thread::{events, Hold, Locked, Seat, Thread};
+use crate::thread::{events, Hold, Location, Locked, Thread};
 use crate::uapi;
 use kernel::sync::Arc;
 
 /// Frees the lock and grants it to the first waiter, with no preemption in between.
 #[inline(never)]
-pub(super) fn unlock(it: Locked<'_>) -> Sequel {
-    let (sequel, _heir) = it.keeping_interrupts_off(|mut it| {
-        let (sequel, heir) = free(&mut it, Parting::Unlocked);
-        let Heir::Persistent(seat) = heir else {
-            heir.tell(it.off());
-            return (sequel, None);
+pub(super) fn unlock(state: Locked<'_>) -> AfterUnlock {
+    let (after, _next) = state.keeping_interrupts_off(|mut state| {
+        let (after, next) = free(&mut state, Parting::Unlocked);
+        let NextWaiter::Persistent(location) = next else {
+            next.wake(state.off());
+            return (after, None);
         };
-        let heir = thread_at(it.off(), seat);
-        drop(it);
-        (sequel, heir.inspect(|heir| attend(heir)))
+        let next = thread_at(state.off(), location);
+        drop(state);
+        (after, next.inspect(|next| update(next)))
     });
-    sequel
+    after
 }
 
-/// Does what is due for a thread that may not be running: grants it the lock, ends its shelter, or
-/// brings it home. The caller holds no lock.
-pub(crate) fn attend(thread: &Thread) {
-    let mut it = thread.lock();
-    if let Err(BeingSwitchedOut(cpu)) = grant(&mut it) {
-        drop(it);
+/// Does what is due for a thread that may not be running: grants it the lock, ends the
+/// non-preemptive time that follows a migration, or brings it home. The caller holds no lock.
+pub(crate) fn update(thread: &Thread) {
+    let mut state = thread.lock();
+    if let Err(BeingSwitchedOut(cpu)) = grant(&mut state) {
+        drop(state);
         // This takes the lock under which that processor switches, and so waits for the switch.
         plugin::reconsider(cpu);
-        it = thread.lock();
-        grant(&mut it).unwrap_or_else(|_| thread.attend_soon());
+        state = thread.lock();
+        grant(&mut state).unwrap_or_else(|_| thread.update_soon());
     }
-    let exposed = end_shelter_if_due(&mut it);
-    let running = it.jobs().is_running();
-    let (seat, home) = (it.seat().filter(|_| exposed || !running), it.home());
-    let open_home = open_home(&it);
-    drop(it);
-    if let Some(cpu) = open_home {
+    let became_preemptible = end_non_preemptive_if_due(&mut state);
+    let running = state.jobs().is_running();
+    let (location, home) = (
+        state.location().filter(|_| became_preemptible || !running),
+        state.home(),
+    );
+    let available_home = available_home(&state);
+    drop(state);
+    if let Some(cpu) = available_home {
         plugin::offer_move(&thread.task, cpu);
     }
-    (seat.into_iter().chain(home)).for_each(|seat| plugin::reconsider(seat.cpu));
+    (location.into_iter().chain(home)).for_each(|location| plugin::reconsider(location.cpu));
 }
 
 /// The waiter still runs on this processor, which has already picked another task.
@@ -56,136 +59,153 @@ struct BeingSwitchedOut(usize);
 
 /// A holder under Hybrid must not lose its processor, so one that is about to cannot be granted the lock
 /// yet. Under MrsP the switch itself calls for help.
-fn grant(it: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
-    let (Some(name), Some(seat)) = (it.awaited_name(), it.seat()) else {
+fn grant(state: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
+    let (Some(name), Some(location)) = (state.awaited_name(), state.location()) else {
         return Ok(());
     };
-    let (Ok(access), Some(lock)) = (it.access(name), it.awaited()) else {
+    let (Ok(access), Some(lock)) = (state.access(name), state.awaited()) else {
         return Ok(());
     };
     {
-        let mut partition = partition(it.off(), seat.cpu);
-        let is_leaving = it.jobs().is_running() && !partition.has_picked(seat.slot);
+        let mut partition = partition(state.off(), location.cpu);
+        let is_leaving = state.jobs().is_running() && !partition.has_picked(location.slot);
         if is_leaving && lock.discipline == Discipline::Hybrid {
-            return Err(BeingSwitchedOut(seat.cpu));
+            return Err(BeingSwitchedOut(location.cpu));
         }
-        let mut contest = lock.contest.lock_nested(it.off());
-        let Contest { queue, help, .. } = &mut *contest;
+        let mut contention = lock.contention.lock_nested(state.off());
+        let Contention { queue, help, .. } = &mut *contention;
         if !lock.discipline.is_persistent()
-            || partition.rules.grant(seat.slot, access, queue).is_none()
+            || partition
+                .processor
+                .grant(location.slot, access, queue)
+                .is_none()
         {
             return Ok(());
         }
-        events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
-        ring(seat.cpu);
-        if lock.discipline == Discipline::Mrsp && !it.jobs().is_running() {
-            help.stall(seat.into(), seat.cpu as u8, queue, ring);
+        events::event(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+        notify(location.cpu);
+        if lock.discipline == Discipline::Mrsp && !state.jobs().is_running() {
+            help.stall(location.into(), location.cpu as u8, queue, notify);
         }
     }
-    it.begin_hold(name);
+    state.begin_hold(name);
     Ok(())
 }
 
 /// The lock that the thread holds under MrsP.
 #[inline(always)]
-fn helped_lock<'a>(it: &'a Locked<'_>) -> Option<&'a Lock> {
-    it.held().filter(|it| it.discipline == Discipline::Mrsp)
+fn helped_lock<'a>(state: &'a Locked<'_>) -> Option<&'a Lock> {
+    state
+        .held()
+        .filter(|lock| lock.discipline == Discipline::Mrsp)
 }
 
-/// A waiter brings the holder, which has the seat `home` on its own processor, to where it spins.
-pub(super) fn fetch(waiter: &Thread, home: Seat) {
-    let it = waiter.lock();
-    let (holder, here) = (thread_at(it.off(), home), it.cpu());
-    drop(it);
+/// A waiter brings the holder, which has the slot `home` on its own processor, to where it spins.
+pub(super) fn pull_holder(waiter: &Thread, home: Location) {
+    let state = waiter.lock();
+    let (holder, here) = (thread_at(state.off(), home), state.cpu());
+    drop(state);
     if let Some(holder) = holder {
         plugin::offer_move(&holder.task, here as usize);
     }
 }
 
-/// Linux offers to move a holder to `cpu`. Returns whether it is still needed and welcome there.
-pub(crate) fn accept_move(it: &mut Locked<'_>, thread: Arc<Thread>, cpu: usize) -> bool {
+/// Linux offers to move a holder to `cpu`. Returns whether it is still needed, and would run there.
+pub(crate) fn accept_move(state: &mut Locked<'_>, thread: Arc<Thread>, cpu: usize) -> bool {
     let id = thread.task.pid() as u32;
-    travel::relocate(it, thread, cpu, |it: &Locked<'_>, host: &mut Partition| {
-        let mut contest = helped_lock(it)?.contest.lock_nested(it.off());
-        let Contest { queue, help, .. } = &mut *contest;
-        help.receive(&mut host.rules, queue, id)
-    })
+    migration::relocate(
+        state,
+        thread,
+        cpu,
+        |state: &Locked<'_>, host: &mut Partition| {
+            let mut contention = helped_lock(state)?.contention.lock_nested(state.off());
+            let Contention { queue, help, .. } = &mut *contention;
+            help.receive(&mut host.processor, queue, id)
+        },
+    )
 }
 
 /// The thread is ready but is not running: it has just been switched out, or has woken. If it holds a
 /// lock under MrsP, its waiters are called to help. Returns its own processor if it should go there.
 #[inline(always)]
-pub(crate) fn stall(it: &mut Locked<'_>) -> Option<usize> {
-    helped_lock(it)?;
-    stall_holder(it)
+pub(crate) fn stall(state: &mut Locked<'_>) -> Option<usize> {
+    helped_lock(state)?;
+    stall_holder(state)
 }
 
 #[inline(never)]
-fn stall_holder(it: &mut Locked<'_>) -> Option<usize> {
-    it.hold_mut()?.end_non_preemptive();
-    let (lock, seat) = (helped_lock(it)?, it.seat()?);
+fn stall_holder(state: &mut Locked<'_>) -> Option<usize> {
+    state.hold_mut()?.end_non_preemptive();
+    let (lock, location) = (helped_lock(state)?, state.location()?);
     {
-        let mut partition = partition(it.off(), seat.cpu);
-        partition.rules.shelter(seat.slot, false);
-        if !partition.rules.is_ready(seat.slot) {
+        let mut partition = partition(state.off(), location.cpu);
+        partition.processor.shelter(location.slot, false);
+        if !partition.processor.is_ready(location.slot) {
             return None;
         }
-        let mut contest = lock.contest.lock_nested(it.off());
-        let Contest { queue, help, .. } = &mut *contest;
+        let mut contention = lock.contention.lock_nested(state.off());
+        let Contention { queue, help, .. } = &mut *contention;
         help.stall(
-            it.home().unwrap_or(seat).into(),
-            seat.cpu as u8,
+            state.home().unwrap_or(location).into(),
+            location.cpu as u8,
             queue,
-            ring,
+            notify,
         );
     }
-    open_home(it)
+    available_home(state)
 }
 
 /// The thread's own processor, if that is kept free for it while it has none elsewhere.
-fn open_home(it: &Locked<'_>) -> Option<usize> {
-    let (lock, home) = (helped_lock(it)?, it.home()?);
-    let partition = partition(it.off(), home.cpu);
-    let contest = lock.contest.lock_nested(it.off());
-    (contest.help.is_welcome(&partition.rules, &contest.queue)).then_some(home.cpu)
+fn available_home(state: &Locked<'_>) -> Option<usize> {
+    let (lock, home) = (helped_lock(state)?, state.home()?);
+    let partition = partition(state.off(), home.cpu);
+    let contention = lock.contention.lock_nested(state.off());
+    (contention
+        .help
+        .is_welcome(&partition.processor, &contention.queue))
+    .then_some(home.cpu)
 }
 
 /// The thread has been switched in.
 #[inline(always)]
-pub(crate) fn resume(it: &mut Locked<'_>) {
-    if helped_lock(it).is_some() {
-        resume_holder(it);
+pub(crate) fn resume(state: &mut Locked<'_>) {
+    if helped_lock(state).is_some() {
+        resume_holder(state);
     }
 }
 
 #[inline(never)]
-fn resume_holder(it: &mut Locked<'_>) {
-    let (Some(lock), Some(seat)) = (helped_lock(it), it.seat()) else {
+fn resume_holder(state: &mut Locked<'_>) {
+    let (Some(lock), Some(location)) = (helped_lock(state), state.location()) else {
         return;
     };
-    if lock.contest.lock_nested(it.off()).help.resume() {
-        partition(it.off(), seat.cpu).rules.shelter(seat.slot, true);
+    if lock.contention.lock_nested(state.off()).help.resume() {
+        partition(state.off(), location.cpu)
+            .processor
+            .shelter(location.slot, true);
         let end = cpu::now() + SHELTER_NS;
-        if let Some(hold) = it.hold_mut() {
+        if let Some(hold) = state.hold_mut() {
             hold.begin_non_preemptive(end);
         }
-        it.thread.attention_timer.start(end);
+        state.thread.persistent_timer.start(end);
     }
 }
 
 /// Returns whether it ended one.
-fn end_shelter_if_due(it: &mut Locked<'_>) -> bool {
-    let (Some(end), Some(seat)) = (it.hold().and_then(Hold::non_preemptive_until), it.seat())
-    else {
+fn end_non_preemptive_if_due(state: &mut Locked<'_>) -> bool {
+    let (Some(end), Some(location)) = (
+        state.hold().and_then(Hold::non_preemptive_until),
+        state.location(),
+    ) else {
         return false;
     };
-    let due = has_come(end, cpu::now());
+    let due = is_due(end, cpu::now());
     if due {
-        it.hold_mut().map(Hold::end_non_preemptive);
-        (partition(it.off(), seat.cpu).rules).shelter(seat.slot, false);
+        state.hold_mut().map(Hold::end_non_preemptive);
+        (partition(state.off(), location.cpu).processor).shelter(location.slot, false);
     } else {
         // The timer was taken for something else.
-        it.thread.attention_timer.start(end);
+        state.thread.persistent_timer.start(end);
     }
     due
 }

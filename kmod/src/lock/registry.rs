@@ -10,7 +10,7 @@ use kernel::rbtree::{RBTree, RBTreeNode, RBTreeNodeReservation};
 use kernel::sync::{new_mutex, Arc, Mutex};
 
 /// Beyond this many closed locks whose last holder died, one is forgotten for each new one.
-const MOST_GRAVES: usize = 65_536;
+const MAX_OWNER_DIED: usize = 65_536;
 
 pub(crate) static REGISTRY: Global<Registry> = Global::new();
 
@@ -21,19 +21,19 @@ pub(crate) struct Registry {
 }
 
 /// A file's lasting name, and a lock id.
-type Grave = ([u64; 2], u32);
+type LastingKey = ([u64; 2], u32);
 
 /// # Invariants
 ///
 /// - Each of `locks` has at least one descriptor.
-/// - `grave_count` is the length of `graves`, and at most `MOST_GRAVES`.
+/// - `owner_died_count` is the length of `owner_died`, and at most `MAX_OWNER_DIED`.
 /// - `table` does not change while a lock that follows it is open.
 #[derive(Default)]
 struct Inner {
     locks: RBTree<(usize, u32), Opened>,
     /// Closed locks whose next holder must be told of a death. They keep no file open.
-    graves: RBTree<Grave, ()>,
-    grave_count: usize,
+    owner_died: RBTree<LastingKey, ()>,
+    owner_died_count: usize,
     table: Option<Arc<Table>>,
 }
 
@@ -42,7 +42,7 @@ struct Opened {
     file: HeldFile,
     descriptors: usize,
     /// So that closing needs no memory.
-    grave: RBTreeNodeReservation<Grave, ()>,
+    spare_node: RBTreeNodeReservation<LastingKey, ()>,
 }
 
 impl Registry {
@@ -65,7 +65,7 @@ impl Registry {
             match &of_system {
                 Some(own) if Arc::ptr_eq(own, &opened.lock) => {}
                 None if !opened.lock.is_of_a_system() => {
-                    opened.lock.make_room(opened.descriptors + 1)?
+                    opened.lock.reserve(opened.descriptors + 1)?
                 }
                 _ => return Err(EBUSY),
             }
@@ -73,20 +73,20 @@ impl Registry {
             return Ok(opened.lock.clone());
         }
         let lock = of_system.map_or_else(|| Lock::of_file(id, inner.table.clone()), Ok)?;
-        lock.make_room(1)?;
+        lock.reserve(1)?;
         let name = (file.lasting_name(), id);
         let opened = Opened {
             lock: lock.clone(),
             file,
             descriptors: 1,
-            grave: RBTreeNodeReservation::new(GFP_KERNEL_ACCOUNT)?,
+            spare_node: RBTreeNodeReservation::new(GFP_KERNEL_ACCOUNT)?,
         };
         inner
             .locks
             .insert(RBTreeNode::new(key, opened, GFP_KERNEL_ACCOUNT)?);
-        if !lock.is_of_a_system() && inner.graves.remove(&name).is_some() {
-            inner.grave_count -= 1;
-            lock.contest.lock().queue.release(Parting::Died, |_| ());
+        if !lock.is_of_a_system() && inner.owner_died.remove(&name).is_some() {
+            inner.owner_died_count -= 1;
+            lock.contention.lock().queue.release(Parting::Died, |_| ());
         }
         Ok(lock)
     }
@@ -101,9 +101,10 @@ impl Registry {
         if opened.descriptors > 0 {
             return;
         }
-        let died = !lock.is_of_a_system() && lock.contest.lock().queue.previous() == Parting::Died;
+        let died =
+            !lock.is_of_a_system() && lock.contention.lock().queue.previous() == Parting::Died;
         if let Some(closed) = inner.locks.remove(&key).filter(|_| died) {
-            inner.bury(closed);
+            inner.remember_owner_died(closed);
         }
     }
 
@@ -117,7 +118,11 @@ impl Registry {
 
     pub(crate) fn replace_table(&self, table: Option<Arc<Table>>) -> Result {
         let mut inner = self.inner.lock();
-        if !inner.locks.values().all(|it| it.lock.is_of_a_system()) {
+        if !inner
+            .locks
+            .values()
+            .all(|opened| opened.lock.is_of_a_system())
+        {
             return Err(EBUSY);
         }
         inner.table = table;
@@ -126,15 +131,17 @@ impl Registry {
 }
 
 impl Inner {
-    fn bury(&mut self, closed: Opened) {
-        if self.grave_count == MOST_GRAVES {
-            self.graves
+    fn remember_owner_died(&mut self, closed: Opened) {
+        if self.owner_died_count == MAX_OWNER_DIED {
+            self.owner_died
                 .cursor_front()
                 .map(|first| first.remove_current());
-            self.grave_count -= 1;
+            self.owner_died_count -= 1;
         }
         let name = (closed.file.lasting_name(), closed.lock.id);
-        let replaced = self.graves.insert(closed.grave.into_node(name, ()));
-        self.grave_count += usize::from(replaced.is_none());
+        let replaced = self
+            .owner_died
+            .insert(closed.spare_node.into_node(name, ()));
+        self.owner_died_count += usize::from(replaced.is_none());
     }
 }

@@ -3,44 +3,44 @@
 //! The spin lock: the rules of `kmod/protocol`, applied to real threads.
 
 use super::adoption::{self, adopt};
-use super::doorbell::{ring, Heir, Listener};
-use super::holder::{release, Sequel};
+use super::handoff::{notify, NextWaiter, Poller};
+use super::holder::{release, AfterUnlock};
 use super::persistent;
 use crate::partition::partition;
-use crate::protocol::{has_come, Access, Acquired, Parting, Priority};
-use crate::shared::{Contest, Lock};
-use crate::sys::task::{self, Signals, Summons};
+use crate::protocol::{is_due, Access, Acquired, Parting, Priority};
+use crate::shared::{Contention, Lock};
+use crate::sys::task::{self, Signals, ThreadFlags};
 use crate::sys::{self, cpu};
-use crate::thread::{events, LockName, Locked, Seat, Thread};
+use crate::thread::{events, Location, LockName, Locked, Thread};
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::{bindings, prelude::*};
 
 enum Step {
-    Enter(Acquired),
+    Acquired(Acquired),
     /// The thread holds the lock as if it had taken it in user space.
-    Borrow,
-    Spin(Listener),
-    /// Like `Spin`, after fetching the holder that has this seat at home.
-    Help(Listener, Seat),
+    AcquiredForUserSpace,
+    Spin(Poller),
+    /// Like `Spin`, after pulling the holder that has this slot at home.
+    Help(Poller, Location),
     Sleep,
 }
 
 impl Step {
     /// Notes the step in the thread's state. Returns what the call does, once the thread has the lock.
     #[inline(always)]
-    fn apply(&self, it: &mut Locked<'_>, name: LockName) -> Option<Result> {
+    fn apply(&self, state: &mut Locked<'_>, name: LockName) -> Option<Result> {
         match *self {
-            Self::Enter(acquired) => {
-                it.begin_hold(name);
-                Some(entered(acquired))
+            Self::Acquired(acquired) => {
+                state.begin_hold(name);
+                Some(acquisition_result(acquired))
             }
-            Self::Borrow => {
-                it.end_spin_lock_use();
+            Self::AcquiredForUserSpace => {
+                state.end_spin_lock_use();
                 Some(Ok(()))
             }
             Self::Spin(_) | Self::Help(..) | Self::Sleep => {
-                it.begin_wait(name);
+                state.begin_wait(name);
                 None
             }
         }
@@ -49,18 +49,18 @@ impl Step {
 
 /// Returns with the lock held, also when the error is `EOWNERDEAD`.
 ///
-/// With a time for `until`, it gives `ETIMEDOUT` at that time, or sooner if the holder is away. A
-/// sleep has no timer here, so the caller does that waiting itself.
+/// With a time for `until`, it gives `ETIMEDOUT` at that time, or sooner if the holder is
+/// suspended. A sleep has no timer here, so the caller does that waiting itself.
 #[inline(always)]
-pub(crate) fn lock(mut it: Locked<'_>, name: LockName, until: Option<u64>) -> Result {
-    let thread = it.thread;
-    let (seat, access) = permit(&mut it, name)?;
-    let step = attempt(&it, it.find(name)?, seat, access);
-    if let Some(result) = step.apply(&mut it, name) {
+pub(crate) fn lock(mut state: Locked<'_>, name: LockName, until: Option<u64>) -> Result {
+    let thread = state.thread;
+    let (location, access) = check_request(&mut state, name)?;
+    let step = attempt(&state, state.find(name)?, location, access);
+    if let Some(result) = step.apply(&mut state, name) {
         return result;
     }
-    let lock = it.find(name)?.clone();
-    drop(it);
+    let lock = state.find(name)?.clone();
+    drop(state);
     match until {
         None => wait::<false>(thread, name, &lock, access, step, 0),
         Some(until) => wait::<true>(thread, name, &lock, access, step, until),
@@ -68,27 +68,28 @@ pub(crate) fn lock(mut it: Locked<'_>, name: LockName, until: Option<u64>) -> Re
 }
 
 /// Like [`lock`], but `EBUSY` in place of waiting.
-pub(crate) fn try_lock(mut it: Locked<'_>, name: LockName) -> Result {
-    let (seat, access) = permit(&mut it, name)?;
-    let lock = it.find(name)?;
+pub(crate) fn try_lock(mut state: Locked<'_>, name: LockName) -> Result {
+    let (location, access) = check_request(&mut state, name)?;
+    let lock = state.find(name)?;
     let acquired = {
-        let mut partition = partition(it.off(), seat.cpu);
-        let mut contest = lock.contest.lock_nested(it.off());
-        if !adoption::seize_if_free(lock, &mut contest) {
+        let mut partition = partition(state.off(), location.cpu);
+        let mut contention = lock.contention.lock_nested(state.off());
+        if !adoption::enter_slow_path_if_free(lock, &mut contention) {
             return Err(EBUSY);
         }
-        let acquired = (partition.rules).lock_if_idle(seat.slot, access, &mut contest.queue);
+        let acquired =
+            (partition.processor).lock_if_idle(location.slot, access, &mut contention.queue);
         let acquired = acquired.ok_or(EBUSY)?;
-        events::event(&it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
-        events::event(&it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+        events::event(&state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+        events::event(&state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         acquired
     };
-    it.begin_hold(name);
-    entered(acquired)
+    state.begin_hold(name);
+    acquisition_result(acquired)
 }
 
 #[inline(always)]
-fn entered(acquired: Acquired) -> Result {
+fn acquisition_result(acquired: Acquired) -> Result {
     match acquired.previous {
         Parting::Unlocked => Ok(()),
         Parting::Died => Err(sys::error(bindings::EOWNERDEAD)),
@@ -97,56 +98,62 @@ fn entered(acquired: Acquired) -> Result {
 
 /// Whether the thread may ask for this lock, and at which priorities.
 #[inline(always)]
-fn permit(it: &mut Locked<'_>, name: LockName) -> Result<(Seat, Access)> {
-    let id = it.find(name)?.id;
-    let seat = it.seat().ok_or(EPERM)?;
+fn check_request(state: &mut Locked<'_>, name: LockName) -> Result<(Location, Access)> {
+    let id = state.find(name)?.id;
+    let location = state.location().ok_or(EPERM)?;
     // The library announces a lock before it asks the kernel for it, which needs no second look.
-    if it.thread.page.announced().map(LockName::OfSystem) != Some(name) {
-        adopt(it);
+    if state.thread.page.announced().map(LockName::OfSystem) != Some(name) {
+        adopt(state);
     }
-    if it.holds_any_lock() {
+    if state.holds_any_lock() {
         return Err(EBUSY);
     }
-    let access = it.access(name);
-    let refused = |_: &Error| events::journal(it, uapi::FRAP_EVENT_REFUSED_LOCK, id.into());
-    Ok((seat, access.inspect_err(refused)?))
+    let access = state.access(name);
+    let refused = |_: &Error| events::journal(state, uapi::FRAP_EVENT_REFUSED_LOCK, id.into());
+    Ok((location, access.inspect_err(refused)?))
 }
 
 /// Joins the queue if the thread is not in it, and takes the lock if it is the thread's turn.
 #[inline(always)]
-fn attempt(it: &Locked<'_>, lock: &Lock, seat: Seat, access: Access) -> Step {
-    let mut partition = partition(it.off(), seat.cpu);
-    let mut contest = lock.contest.lock_nested(it.off());
-    adoption::seize(it, lock, &mut contest);
-    let Contest {
+fn attempt(state: &Locked<'_>, lock: &Lock, location: Location, access: Access) -> Step {
+    let mut partition = partition(state.off(), location.cpu);
+    let mut contention = lock.contention.lock_nested(state.off());
+    adoption::enter_slow_path(state, lock, &mut contention);
+    let Contention {
         queue,
-        custody,
+        word_state,
         help,
         ..
-    } = &mut *contest;
+    } = &mut *contention;
     // The holder of a local lock cannot run while this thread does.
-    if access.is_local() && queue.is_held() && custody.unadopted().is_none() {
-        queue.holder_goes_away(ring);
+    if access.is_local() && queue.is_held() && word_state.unadopted().is_none() {
+        queue.holder_suspends(notify);
     }
-    let stalled = help.call(seat.cpu as u8, queue, ring);
-    let attempt = partition.rules.contend(seat.slot, access, queue);
-    lock.publish_first_waiter(&contest);
+    let stalled = help.call(location.cpu as u8, queue, notify);
+    let attempt = partition.processor.contend(location.slot, access, queue);
+    lock.publish_first_waiter(&contention);
     if attempt.requested {
-        events::event(it, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+        events::event(state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
     }
     match attempt.acquired {
         Some(acquired) => {
-            events::event(it, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
-            if adoption::lend(it, lock, &mut contest, &mut partition, seat.slot) {
-                return Step::Borrow;
+            events::event(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+            if adoption::allow_fast_unlock(
+                state,
+                lock,
+                &mut contention,
+                &mut partition,
+                location.slot,
+            ) {
+                return Step::AcquiredForUserSpace;
             }
-            partition.rules.hold(seat.slot, access);
-            Step::Enter(acquired)
+            partition.processor.hold(location.slot, access);
+            Step::Acquired(acquired)
         }
-        None if partition.rules.is_parked(seat.slot) => Step::Sleep,
+        None if partition.processor.is_parked(location.slot) => Step::Sleep,
         None => match stalled {
-            Some(home) => Step::Help(Listener::on(seat.cpu), home.into()),
-            None => Step::Spin(Listener::on(seat.cpu)),
+            Some(home) => Step::Help(Poller::on(location.cpu), home.into()),
+            None => Step::Spin(Poller::on(location.cpu)),
         },
     }
 }
@@ -161,40 +168,43 @@ fn wait<const TIMED: bool>(
     mut step: Step,
     until: u64,
 ) -> Result {
-    let summons = Summons::of_current();
-    let is_late = || TIMED && has_come(until, cpu::now());
-    let must_stop = || summons.any() || is_late();
+    let flags = ThreadFlags::of_current();
+    let is_late = || TIMED && is_due(until, cpu::now());
+    let must_stop = || flags.signal_or_resched() || is_late();
     loop {
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
-        let rung = match step {
-            Step::Spin(listener) => listener.wait(lock, must_stop),
-            Step::Help(listener, home) => {
-                persistent::fetch(thread, home);
-                listener.wait(lock, must_stop)
+        let notified = match step {
+            Step::Spin(poller) => poller.wait(lock, must_stop),
+            Step::Help(poller, home) => {
+                persistent::pull_holder(thread, home);
+                poller.wait(lock, must_stop)
             }
-            _ if TIMED => false,
-            _ => task::sleep_until(Signals::Any, || turn_has_come(&thread.lock())).is_ok(),
+            Step::Sleep if TIMED => false,
+            Step::Sleep => task::sleep_until(Signals::Any, || is_next(&thread.lock())).is_ok(),
+            // `apply` has ended the call at these.
+            Step::Acquired(_) | Step::AcquiredForUserSpace => true,
         };
         overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND + 1);
-        if !rung {
-            match TIMED && (matches!(step, Step::Sleep) || is_late()) {
-                true => give_up(thread)?,
-                false => answer(thread, name, &summons)?,
+        if !notified {
+            if TIMED && (matches!(step, Step::Sleep) || is_late()) {
+                give_up(thread)?;
+            } else {
+                handle_interruption(thread, name, &flags)?;
             }
         }
-        let mut it = thread.lock();
-        if it.is_holding() {
-            let previous = lock.contest.lock_nested(it.off()).queue.previous();
-            return entered(Acquired { previous });
+        let mut state = thread.lock();
+        if state.is_holding() {
+            let previous = lock.contention.lock_nested(state.off()).queue.previous();
+            return acquisition_result(Acquired { previous });
         }
         // After a cancellation the thread may have left the policy, or come back as another task.
-        let seat;
-        (seat, access) = match it.seat().filter(|_| it.uses_spin_lock()) {
-            Some(seat) => (seat, access),
-            None => permit(&mut it, name)?,
+        let location;
+        (location, access) = match state.location().filter(|_| state.uses_spin_lock()) {
+            Some(location) => (location, access),
+            None => check_request(&mut state, name)?,
         };
-        step = attempt(&it, lock, seat, access);
-        if let Some(result) = step.apply(&mut it, name) {
+        step = attempt(&state, lock, location, access);
+        if let Some(result) = step.apply(&mut state, name) {
             return result;
         }
     }
@@ -203,43 +213,42 @@ fn wait<const TIMED: bool>(
 /// Ends a timed request, unless it has been granted meanwhile.
 #[cold]
 fn give_up(thread: &Thread) -> Result {
-    let mut it = thread.lock();
-    if it.is_holding() {
+    let mut state = thread.lock();
+    if state.is_holding() {
         return Ok(());
     }
-    leave_queue(&mut it);
-    drop(it);
+    leave_queue(&mut state);
+    drop(state);
     task::reschedule();
     Err(sys::error(bindings::ETIMEDOUT))
 }
 
 /// Like [`withdraw`], for a thread that leaves of its own accord and not because it is preempted.
-fn leave_queue(it: &mut Locked<'_>) {
-    if it.awaited().is_some() {
-        events::journal(it, uapi::FRAP_EVENT_GIVE_UP, 0);
+fn leave_queue(state: &mut Locked<'_>) {
+    if state.awaited().is_some() {
+        events::journal(state, uapi::FRAP_EVENT_GIVE_UP, 0);
     }
-    withdraw(it);
+    withdraw(state);
 }
 
 /// Gives way to the scheduler, which a kernel that does not preempt itself relies on, or to a signal.
 #[cold]
-fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
-    if !summons.signal() {
+fn handle_interruption(thread: &Thread, name: LockName, flags: &ThreadFlags) -> Result {
+    if !flags.signal_pending() {
         task::reschedule();
         return Ok(());
     }
-    let mut it = thread.lock();
-    if it.is_holding() {
+    let mut state = thread.lock();
+    if state.is_holding() {
         return Ok(());
     }
-    leave_queue(&mut it);
+    leave_queue(&mut state);
     let interruptible = match name {
-        LockName::Descriptor(number) => {
-            (it.descriptors().get(number)).is_some_and(|it| it.interruptible)
-        }
+        LockName::Descriptor(number) => (state.descriptors().spin_lock(number))
+            .is_some_and(|descriptor| descriptor.interruptible),
         LockName::OfSystem(_) => false,
     };
-    drop(it);
+    drop(state);
     // Back at its base priority, it may no longer be the most urgent.
     task::reschedule();
     Err(if interruptible {
@@ -250,12 +259,16 @@ fn answer(thread: &Thread, name: LockName, summons: &Summons) -> Result {
 }
 
 /// Also true if the thread has been taken out of the queue.
-fn turn_has_come(it: &Locked<'_>) -> bool {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
+fn is_next(state: &Locked<'_>) -> bool {
+    let (Some(lock), Some(location)) = (state.awaited(), state.location()) else {
         return true;
     };
-    let offered = lock.contest.lock_nested(it.off()).queue.sleeper_on_offer();
-    offered == Some(seat.into())
+    let next = lock
+        .contention
+        .lock_nested(state.off())
+        .queue
+        .sleeper_to_wake();
+    next == Some(location.into())
 }
 
 /// The thread is being switched away, which takes a spinner out of the queue, except under MrsP and
@@ -264,64 +277,73 @@ fn turn_has_come(it: &Locked<'_>) -> bool {
 /// Linux's stop class is more like an interrupt than a task, and the analysis counts no cancellation
 /// of a waiter that spins non-preemptively. So that one keeps its place.
 #[inline(always)]
-pub(crate) fn cancel(it: &mut Locked<'_>, to_stop_class: bool) {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
+pub(crate) fn cancel(state: &mut Locked<'_>, to_stop_class: bool) {
+    let (Some(lock), Some(location)) = (state.awaited(), state.location()) else {
         return;
     };
     if lock.discipline.is_persistent() {
         // When it resumes, it must look whether the holder needs its help.
-        return ring(seat.cpu);
+        return notify(location.cpu);
     }
-    let partition = partition(it.off(), seat.cpu);
-    let non_preemptive = partition.rules.priority(seat.slot) == Some(Priority::NON_PREEMPTIVE);
-    let stays = partition.rules.is_parked(seat.slot)
-        || (to_stop_class && (non_preemptive || it.thread.page.in_section()));
+    let partition = partition(state.off(), location.cpu);
+    let non_preemptive =
+        partition.processor.priority(location.slot) == Some(Priority::NON_PREEMPTIVE);
+    let stays = partition.processor.is_parked(location.slot)
+        || (to_stop_class && (non_preemptive || state.thread.page.in_section()));
     drop(partition);
     if !stays {
-        withdraw(it);
+        withdraw(state);
     }
 }
 
 /// Takes the thread out of the queue, if it is waiting.
 #[inline(never)]
-pub(crate) fn withdraw(it: &mut Locked<'_>) {
-    let (Some(lock), Some(seat)) = (it.awaited(), it.seat()) else {
+pub(crate) fn withdraw(state: &mut Locked<'_>) {
+    let (Some(lock), Some(location)) = (state.awaited(), state.location()) else {
         return;
     };
     overhead::stamp_real_time(uapi::FRAP_TS_CANCEL);
-    let heir = {
-        let mut partition = partition(it.off(), seat.cpu);
-        let mut contest = lock.contest.lock_nested(it.off());
-        (partition.rules).withdraw(seat.slot, &mut contest.queue, ring);
-        events::event(it, uapi::FRAP_EVENT_CANCEL, lock.id.into());
-        Heir::of(lock, &mut contest)
+    let next = {
+        let mut partition = partition(state.off(), location.cpu);
+        let mut contention = lock.contention.lock_nested(state.off());
+        (partition.processor).withdraw(location.slot, &mut contention.queue, notify);
+        events::event(state, uapi::FRAP_EVENT_CANCEL, lock.id.into());
+        NextWaiter::of(lock, &mut contention)
     };
-    heir.tell(it.off());
-    it.end_spin_lock_use();
+    next.wake(state.off());
+    state.end_spin_lock_use();
     overhead::stamp_real_time(uapi::FRAP_TS_CANCEL + 1);
 }
 
 #[inline(always)]
-pub(crate) fn unlock(mut it: Locked<'_>, name: LockName) -> Result<Sequel> {
-    if !it.hold().is_some_and(|hold| hold.name() == name) {
-        holds_by_another_way(&mut it, name)?;
+pub(crate) fn unlock(mut state: Locked<'_>, name: LockName) -> Result<AfterUnlock> {
+    if !state.hold().is_some_and(|hold| hold.name() == name) {
+        check_holder(&mut state, name)?;
     }
-    match it.held().is_some_and(|it| it.discipline.is_persistent()) {
-        true => Ok(persistent::unlock(it)),
-        false => Ok(release(&mut it, Parting::Unlocked)),
+    if state
+        .held()
+        .is_some_and(|lock| lock.discipline.is_persistent())
+    {
+        Ok(persistent::unlock(state))
+    } else {
+        Ok(release(&mut state, Parting::Unlocked))
     }
 }
 
 /// The thread may have taken the lock in user space, or by another descriptor.
 #[inline(never)]
-fn holds_by_another_way(it: &mut Locked<'_>, name: LockName) -> Result {
-    if !it.uses_spin_lock() {
-        let id = it.find(name)?.id;
-        adoption::adopt_lock(it, id);
+fn check_holder(state: &mut Locked<'_>, name: LockName) -> Result {
+    if !state.uses_spin_lock() {
+        let id = state.find(name)?.id;
+        adoption::adopt_lock(state, id);
     }
-    let lock = it.find(name)?;
-    match it.held().is_some_and(|held| core::ptr::eq(held, &**lock)) {
-        true => Ok(()),
-        false => Err(EINVAL),
+    let lock = state.find(name)?;
+    if state
+        .held()
+        .is_some_and(|held| core::ptr::eq(held, &**lock))
+    {
+        Ok(())
+    } else {
+        Err(EINVAL)
     }
 }

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Each processor's real-time threads, and the choice among them and Linux's own tasks.
+//! Each processor's real-time threads, and the pick among them and Linux's own tasks.
 
-mod choice;
-mod processors;
-pub(crate) mod relief;
-pub(crate) mod travel;
+pub(crate) mod migration;
+mod per_cpu;
+mod pick;
+pub(crate) mod starvation;
 
-pub(crate) use choice::{priority_of, urgency_of, Partition};
-pub(crate) use processors::{make_room_for_held, partition, thread_at, Partitions, PARTITIONS};
+pub(crate) use per_cpu::{partition, reserve_held, thread_at, Partitions, PARTITIONS};
+pub(crate) use pick::{priority_of, urgency_of, Partition};

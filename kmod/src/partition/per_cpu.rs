@@ -2,28 +2,28 @@
 
 //! The partitions of all processors, each with the timer that ends Linux's slices.
 
-use super::choice::Partition;
+use super::pick::Partition;
 use crate::sys::cpu::{self, CacheLine};
 use crate::sys::memory::Global;
-use crate::sys::plugin::{self, Choice, Rivals};
+use crate::sys::plugin::{self, Pick, Rivals};
 use crate::sys::spinlock::{spinlock, InterruptsOff, NestedGuard, SpinLock};
 use crate::sys::{timer::Timer, work::Work};
-use crate::thread::{Seat, Thread};
+use crate::thread::{Location, Thread};
 use kernel::{prelude::*, sync::Arc};
 
 pub(crate) static PARTITIONS: Global<Partitions> = Global::new();
 
 pub(crate) struct Partitions {
-    all: KVec<Pin<KBox<Processor>>>,
+    all: KVec<Pin<KBox<PerCpu>>>,
 }
 
 #[pin_data]
-struct Processor {
+struct PerCpu {
     // These come first, so that their handlers are done before the other fields are dropped.
     #[pin]
-    slice_timer: Timer<Processor>,
+    slice_timer: Timer<PerCpu>,
     #[pin]
-    slice_report: Work<Processor>,
+    slice_report: Work<PerCpu>,
     cpu: usize,
     partition: CacheLine<SpinLock<Partition>>,
 }
@@ -34,18 +34,18 @@ pub(crate) fn partition(off: InterruptsOff<'_>, cpu: usize) -> NestedGuard<'_, P
     PARTITIONS.all[cpu].partition.0.lock_nested(off)
 }
 
-/// Whoever has this seat now. The result must not be dropped with interrupts off, as the thread may
+/// Whoever has this slot now. The result must not be dropped with interrupts off, as the thread may
 /// have exited by then.
-pub(crate) fn thread_at(off: InterruptsOff<'_>, seat: Seat) -> Option<Arc<Thread>> {
-    partition(off, seat.cpu).threads[seat.slot.index()].clone()
+pub(crate) fn thread_at(off: InterruptsOff<'_>, location: Location) -> Option<Arc<Thread>> {
+    partition(off, location.cpu).threads[location.slot.index()].clone()
 }
 
 /// Makes sure that this many locks can be held under the ceiling rule on `cpu`.
-pub(crate) fn make_room_for_held(cpu: usize, locks: usize) -> Result {
+pub(crate) fn reserve_held(cpu: usize, locks: usize) -> Result {
     let partition = &PARTITIONS.all[cpu].partition.0;
-    if partition.lock().site.room() < locks {
+    if partition.lock().semaphores.capacity() < locks {
         let longer = KVVec::from_elem(None, locks.next_power_of_two(), GFP_KERNEL)?;
-        let shorter = partition.lock().site.enlarge(longer);
+        let shorter = partition.lock().semaphores.grow(longer);
         drop(shorter);
     }
     Ok(())
@@ -57,7 +57,7 @@ impl Partitions {
             all: {
                 let mut all = KVec::with_capacity(cpu::limit(), GFP_KERNEL)?;
                 for cpu in 0..cpu::limit() {
-                    all.push(KBox::pin_init(Processor::new(cpu), GFP_KERNEL)?, GFP_KERNEL)?;
+                    all.push(KBox::pin_init(PerCpu::new(cpu), GFP_KERNEL)?, GFP_KERNEL)?;
                 }
                 all
             },
@@ -72,29 +72,29 @@ impl Partitions {
         cpu: usize,
         rivals: Rivals,
         task_of: impl FnOnce(&Thread) -> R,
-    ) -> (Choice<R>, bool) {
-        let processor = &self.all[cpu];
-        let mut partition = processor.partition.0.lock_nested(off);
-        if let Some(thread) = partition.pick_unopposed(rivals) {
-            return (Choice::Own(task_of(thread)), false);
+    ) -> (Pick<R>, bool) {
+        let per_cpu = &self.all[cpu];
+        let mut partition = per_cpu.partition.0.lock_nested(off);
+        if let Some(thread) = partition.pick_fast(rivals) {
+            return (Pick::Own(task_of(thread)), false);
         }
-        let (choice, slice) = partition.pick(rivals);
+        let (pick, slice) = partition.pick(rivals);
         if slice {
-            processor.slice_timer.start(0);
+            per_cpu.slice_timer.start(0);
         }
-        let choice = match choice {
-            Choice::Own(slot) => partition
+        let pick = match pick {
+            Pick::Own(slot) => partition
                 .thread(slot)
                 .map(task_of)
-                .map_or(Choice::Linux, Choice::Own),
-            Choice::Guest => Choice::Guest,
-            Choice::Linux => Choice::Linux,
+                .map_or(Pick::Linux, Pick::Own),
+            Pick::Guest => Pick::Guest,
+            Pick::Linux => Pick::Linux,
         };
-        (choice, slice)
+        (pick, slice)
     }
 }
 
-impl Processor {
+impl PerCpu {
     fn new(cpu: usize) -> impl PinInit<Self, Error> {
         try_pin_init!(&this in Self {
             // SAFETY: The timer is a field of `this`, and its handler uses only later fields.
@@ -109,9 +109,9 @@ impl Processor {
     /// Fires as a slice begins, where no run-queue lock is held, and again as it ends.
     fn on_slice_timer(&self) {
         let mut partition = self.partition.0.lock();
-        match partition.relief.slice_ends() {
+        match partition.starvation.slice_ends() {
             Some(end) if end <= cpu::now() => {
-                partition.relief.settle();
+                partition.starvation.reset();
                 drop(partition);
                 plugin::reconsider(self.cpu);
             }
@@ -124,7 +124,7 @@ impl Processor {
     }
 
     fn report_slice(&self) {
-        let limit_ms = self.partition.0.lock().relief.limit() / 1_000_000;
+        let limit_ms = self.partition.0.lock().starvation.limit() / 1_000_000;
         pr_notice!(
             "real-time tasks kept Linux off CPU {} for {limit_ms} ms, so it got a slice\n",
             self.cpu

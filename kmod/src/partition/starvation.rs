@@ -17,51 +17,51 @@ const SHORTEST_SLICE_NS: u64 = 1_000_000;
 const LONGEST_SLICE_NS: u64 = 50_000_000;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Claim {
+pub(super) enum Level {
     #[default]
     None,
     /// Linux runs as soon as no section is under way.
-    Due,
+    Starved,
     /// Linux runs now, since a section has outlasted a second limit.
-    Overdue,
+    Critical,
 }
 
-/// Linux's claim to one processor.
+/// How long Linux has been kept off one processor.
 ///
 /// # Invariants
 ///
-/// `claim` and `slice_ends` are `None` unless `waiting_since` is `Some`.
+/// `level` and `slice_ends` are `None` unless `waiting_since` is `Some`.
 #[derive(Default)]
-pub(super) struct Relief {
+pub(super) struct Starvation {
     /// The least limit that the processor's system needs.
-    pub(super) least_limit: u64,
-    pub(super) claim: Claim,
+    pub(super) min_limit: u64,
+    pub(super) level: Level,
     waiting_since: Option<u64>,
     slice_ends: Option<u64>,
 }
 
-impl Relief {
+impl Starvation {
     pub(super) fn limit(&self) -> u64 {
         match u64::from(LIMIT_MS.load(Relaxed)) {
             0 => u64::MAX,
-            limit => self.least_limit.max(limit * 1_000_000),
+            limit => self.min_limit.max(limit * 1_000_000),
         }
     }
 
     /// One of Linux's tasks is kept waiting at this time.
-    pub(super) fn keep_waiting(&mut self, now: u64) {
+    pub(super) fn account(&mut self, now: u64) {
         let waited = now.saturating_sub(*self.waiting_since.get_or_insert(now));
-        self.claim = match waited / self.limit() {
-            0 => Claim::None,
-            1 => Claim::Due,
-            _ => Claim::Overdue,
+        self.level = match waited / self.limit() {
+            0 => Level::None,
+            1 => Level::Starved,
+            _ => Level::Critical,
         };
     }
 
     /// Linux has run, or has nothing to run.
     #[inline(always)]
-    pub(super) fn settle(&mut self) {
-        (self.claim, self.waiting_since, self.slice_ends) = (Claim::None, None, None);
+    pub(super) fn reset(&mut self) {
+        (self.level, self.waiting_since, self.slice_ends) = (Level::None, None, None);
     }
 
     /// Begins a slice, unless one is under way. Returns whether it did.

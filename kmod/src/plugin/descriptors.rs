@@ -3,8 +3,8 @@
 //! Closing descriptors, whichever family their locks are of.
 
 use crate::sys::task;
-use crate::thread::{Open, Thread};
-use crate::{lock, stock, uapi};
+use crate::thread::{Descriptor, Thread};
+use crate::{lock, semaphore, uapi};
 use kernel::prelude::*;
 
 /// The thread must not hold the lock.
@@ -15,8 +15,8 @@ pub(crate) fn close(thread: &Thread, descriptor: u32) -> Result {
         .take(descriptor)
         .ok_or(EINVAL)?;
     match closed {
-        Open::Spin(closed) => lock::close(closed),
-        Open::Stock(closed) => stock::close(closed),
+        Descriptor::Spin(closed) => lock::close(closed),
+        Descriptor::Semaphore(closed) => semaphore::close(closed),
     }
     Ok(())
 }
@@ -25,7 +25,7 @@ pub(crate) fn close(thread: &Thread, descriptor: u32) -> Result {
 /// outlast an exec, and so are freed only here.
 pub(super) fn close_all(thread: &Thread) {
     for descriptor in 0..uapi::LITMUS_MAX_DESCRIPTORS {
-        if stock::unlock(thread.lock(), descriptor) == Ok(true) {
+        if semaphore::unlock(thread.lock(), descriptor) == Ok(true) {
             task::reschedule();
         }
         // Most are not open.

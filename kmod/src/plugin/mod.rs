@@ -2,16 +2,16 @@
 
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
-use crate::job::{budget, role, sequence, stretch, waiting, watchdog};
+use crate::job::{binding, budget, completion, np_section, sequence, watchdog};
 use crate::lock::{self, adoption, persistent};
-use crate::partition::{partition, priority_of, travel, urgency_of, PARTITIONS};
+use crate::partition::{migration, partition, priority_of, urgency_of, PARTITIONS};
 use crate::protocol::{Parting, Priority};
-use crate::shared::{Presence, ADMISSION};
-use crate::sys::plugin::{self, Block, Choice, Plugin, Rivals};
+use crate::shared::{RunState, ADMISSION};
+use crate::sys::plugin::{self, Block, Pick, Plugin, Rivals};
 use crate::sys::{cpu, spinlock::InterruptsOff, task};
-use crate::thread::{events, Handlers, Locked, Seat, Thread};
+use crate::thread::{events, Handlers, Location, Locked, Thread};
 use crate::trace::overhead;
-use crate::{stock, uapi};
+use crate::{semaphore, uapi};
 use kernel::{bindings, prelude::*, sync::Arc, task::Task};
 
 pub(crate) mod descriptors;
@@ -24,54 +24,58 @@ pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
         release: sequence::on_release_timer,
         budget: budget::on_timer,
         watchdog: watchdog::on_timer,
-        attention: persistent::attend,
-        sentence: watchdog::carry_out_sentence,
+        persistent: persistent::update,
+        kill: watchdog::kill_if_pending,
     };
     Thread::of(task, handlers)
 }
 
 /// Runs `work` if the thread is under the real-time policy.
 #[inline(always)]
-fn seated(thread: &Thread, off: InterruptsOff<'_>, work: impl FnOnce(&mut Locked<'_>, Seat)) {
-    let mut it = thread.lock_nested(off);
-    if let Some(seat) = it.seat() {
-        work(&mut it, seat);
+fn with_real_time(
+    thread: &Thread,
+    off: InterruptsOff<'_>,
+    work: impl FnOnce(&mut Locked<'_>, Location),
+) {
+    let mut state = thread.lock_nested(off);
+    if let Some(location) = state.location() {
+        work(&mut state, location);
     }
 }
 
 #[inline(always)]
-fn stop_running(it: &mut Locked<'_>, to_stop_class: bool) {
-    adoption::adopt(it);
-    lock::cancel(it, to_stop_class);
-    sequence::stop_clock(it);
+fn stop_running(state: &mut Locked<'_>, to_stop_class: bool) {
+    adoption::adopt(state);
+    lock::cancel(state, to_stop_class);
+    sequence::stop_clock(state);
     if to_stop_class {
         events::journal(
-            it,
+            state,
             uapi::FRAP_EVENT_INTRUSION,
             uapi::FRAP_INTRUDER_STOP_CLASS.into(),
         );
     }
-    events::switch_away(it);
+    events::switch_away(state);
 }
 
 /// The end of any sleep but the plain wait for a release.
 #[inline(never)]
-fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Seat> {
-    let mut it = thread.lock_nested(off);
-    let seat = it.seat()?;
-    if it.is_holding() {
-        lock::holder_returns(&it);
-        partition(off, seat.cpu).set_ready(seat.slot, true);
-        persistent::stall(&mut it);
+fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Location> {
+    let mut state = thread.lock_nested(off);
+    let location = state.location()?;
+    if state.is_holding() {
+        lock::holder_resumes(&state);
+        partition(off, location.cpu).set_ready(location.slot, true);
+        persistent::stall(&mut state);
     }
-    watchdog::on_wake(&mut it);
-    sequence::on_wake(&mut it);
-    Some(seat)
+    watchdog::on_wake(&mut state);
+    sequence::on_wake(&mut state);
+    Some(location)
 }
 
 #[cold]
 fn adopt_at_pick(thread: &Thread, off: InterruptsOff<'_>) {
-    seated(thread, off, |it, _| adoption::adopt(it));
+    with_real_time(thread, off, |state, _| adoption::adopt(state));
 }
 
 #[cold]
@@ -83,36 +87,36 @@ impl Plugin for Pfp {
     type Data = Thread;
 
     fn admit(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize) -> Result<i32> {
-        let mut it = thread.lock_nested(off);
-        let priority = Priority::base(it.params().priority).ok_or(EINVAL)?;
-        if it.params().cpu as usize != cpu {
+        let mut state = thread.lock_nested(off);
+        let priority = Priority::base(state.params().priority).ok_or(EINVAL)?;
+        if state.params().cpu as usize != cpu {
             return Err(EINVAL);
         }
         // It left the policy in a critical section, and would come back without its protection.
-        adoption::adopt_any(&mut it);
-        if it.holds_any_lock() {
+        adoption::adopt_any(&mut state);
+        if state.holds_any_lock() {
             return Err(EBUSY);
         }
-        role::on_admit(&mut it)?;
-        let lease = it.system().map(|system| &system.lease);
+        binding::on_admit(&mut state)?;
+        let lease = state.system().map(|system| &system.lease);
         let slot = ADMISSION.enter(off, cpu, lease).and_then(|()| {
-            let slot = partition(off, cpu).add(thread.clone(), priority, it.limits().starvation);
+            let slot = partition(off, cpu).add(thread.clone(), priority, state.limits().starvation);
             slot.ok_or(ENOSPC)
                 .inspect_err(|_| ADMISSION.leave(off, cpu))
         });
-        let slot = slot.inspect_err(|_| role::on_leave(&mut it))?;
-        it.enter_policy(Seat { cpu, slot });
+        let slot = slot.inspect_err(|_| binding::on_leave(&mut state))?;
+        state.enter_policy(Location { cpu, slot });
         Ok(urgency_of(priority))
     }
 
     fn enter(thread: &Thread, off: InterruptsOff<'_>, runnable: bool, running: bool) {
-        seated(thread, off, |it, seat| {
-            role::on_enter(it);
-            sequence::begin_first(it, runnable);
-            let mut partition = partition(off, seat.cpu);
-            partition.set_ready(seat.slot, runnable);
+        with_real_time(thread, off, |state, location| {
+            binding::on_enter(state);
+            sequence::begin_first(state, runnable);
+            let mut partition = partition(off, location.cpu);
+            partition.set_ready(location.slot, runnable);
             if running {
-                partition.find_running(seat.slot);
+                partition.set_running(location.slot);
             }
         });
         if running {
@@ -121,47 +125,47 @@ impl Plugin for Pfp {
     }
 
     fn leave(thread: &Thread, off: InterruptsOff<'_>) {
-        seated(thread, off, |it, seat| {
-            adoption::adopt_any(it);
-            if it.awaited().is_some() {
-                lock::withdraw(it);
+        with_real_time(thread, off, |state, location| {
+            adoption::adopt_any(state);
+            if state.awaited().is_some() {
+                lock::withdraw(state);
                 thread.wake_soon();
             }
-            if it.jobs().is_running() {
-                stop_running(it, false);
+            if state.jobs().is_running() {
+                stop_running(state, false);
             }
-            lock::holder_goes_away(it);
-            stock::unseat(it, seat);
-            sequence::abandon(it);
-            let seat = travel::abandon(it, seat);
-            it.leave_policy();
-            thread.take_quiet_seat();
-            watchdog::on_leave(it);
-            role::on_leave(it);
-            partition(off, seat.cpu).remove(seat.slot);
-            ADMISSION.leave(off, seat.cpu);
+            lock::holder_suspends(state);
+            semaphore::on_leave(state, location);
+            sequence::abandon(state);
+            let location = migration::abandon(state, location);
+            state.leave_policy();
+            thread.take_wake_location();
+            watchdog::on_leave(state);
+            binding::on_leave(state);
+            partition(off, location.cpu).remove(location.slot);
+            ADMISSION.leave(off, location.cpu);
         });
     }
 
     fn wake(thread: &Thread, off: InterruptsOff<'_>, _cpu: i32) -> bool {
-        let Some(seat) = thread.take_quiet_seat().or_else(|| resume(thread, off)) else {
+        let Some(location) = thread.take_wake_location().or_else(|| resume(thread, off)) else {
             return false;
         };
-        let mut partition = partition(off, seat.cpu);
-        partition.set_ready(seat.slot, true);
-        partition.rules.most_urgent() == Some(seat.slot)
+        let mut partition = partition(off, location.cpu);
+        partition.set_ready(location.slot, true);
+        partition.processor.most_urgent() == Some(location.slot)
     }
 
     fn block(thread: &Thread, off: InterruptsOff<'_>, why: Block) {
-        seated(thread, off, |it, seat| {
-            adoption::adopt(it);
-            partition(off, seat.cpu).set_ready(seat.slot, false);
-            sequence::on_block(it, why);
-            lock::holder_goes_away(it);
-            watchdog::on_block(it, why);
-            stretch::on_block(it);
-            if !it.job().is_suspended() && !it.uses_spin_lock() {
-                thread.set_quiet_seat(seat);
+        with_real_time(thread, off, |state, location| {
+            adoption::adopt(state);
+            partition(off, location.cpu).set_ready(location.slot, false);
+            sequence::on_block(state, why);
+            lock::holder_suspends(state);
+            watchdog::on_block(state, why);
+            np_section::on_block(state);
+            if !state.job().is_suspended() && !state.uses_spin_lock() {
+                thread.set_wake_location(location);
             }
         });
     }
@@ -169,29 +173,31 @@ impl Plugin for Pfp {
     fn yielded(thread: &Thread, off: InterruptsOff<'_>) {
         overhead::call_entered(|| thread.page.take_call_start());
         thread.page.clear_pending();
-        seated(thread, off, |it, seat| {
-            adoption::adopt(it);
-            partition(off, seat.cpu).rules.step_back(seat.slot);
-            watchdog::on_yield(it);
-            stretch::on_yield(it);
-            budget::check(it);
+        with_real_time(thread, off, |state, location| {
+            adoption::adopt(state);
+            partition(off, location.cpu)
+                .processor
+                .yield_to_equals(location.slot);
+            watchdog::on_yield(state);
+            np_section::on_yield(state);
+            budget::check(state);
         });
         overhead::call_leaving();
     }
 
     fn tick(thread: &Thread, off: InterruptsOff<'_>) {
-        seated(thread, off, |it, seat| {
-            adoption::on_tick(it);
-            watchdog::on_tick(it);
-            stretch::on_tick(it);
-            budget::check(it);
-            partition(off, seat.cpu).tick();
+        with_real_time(thread, off, |state, location| {
+            adoption::on_tick(state);
+            watchdog::on_tick(state);
+            np_section::on_tick(state);
+            budget::check(state);
+            partition(off, location.cpu).tick();
         });
     }
 
     fn inherit(thread: &Thread, off: InterruptsOff<'_>, urgency: i32) {
-        seated(thread, off, |_, seat| {
-            (partition(off, seat.cpu).rules).inherit(seat.slot, priority_of(urgency));
+        with_real_time(thread, off, |_, location| {
+            (partition(off, location.cpu).processor).inherit(location.slot, priority_of(urgency));
         });
     }
 
@@ -208,56 +214,56 @@ impl Plugin for Pfp {
         cpu: usize,
         rivals: Rivals,
         task_of: impl FnOnce(&Thread) -> R,
-    ) -> Choice<R> {
+    ) -> Pick<R> {
         plugin::with_current(|thread: &Thread| {
             if thread.page.announced().is_some() {
                 adopt_at_pick(thread, off);
             }
         });
-        let (choice, begins_slice) = PARTITIONS.pick(off, cpu, rivals, task_of);
+        let (pick, begins_slice) = PARTITIONS.pick(off, cpu, rivals, task_of);
         if begins_slice {
             note_slice(off);
         }
-        choice
+        pick
     }
 
     fn switch_in(thread: &Thread, off: InterruptsOff<'_>) {
-        seated(thread, off, |it, _| {
-            it.role()
-                .inspect(|role| role.set_presence(Presence::Running));
-            sequence::start_clock(it);
-            persistent::resume(it);
-            events::switch_to(it);
+        with_real_time(thread, off, |state, _| {
+            state.publish_run_state(RunState::Running);
+            sequence::start_clock(state);
+            persistent::resume(state);
+            events::switch_to(state);
         });
     }
 
     fn switch_out(thread: &Thread, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize> {
-        let mut it = thread.lock_nested(off);
-        if !it.is_real_time() {
+        let mut state = thread.lock_nested(off);
+        if !state.is_real_time() {
             return None;
         }
-        stop_running(&mut it, to_stop_class);
-        it.role()
-            .inspect(|role| role.set_presence(Presence::Resting));
-        it.migration_target().or_else(|| persistent::stall(&mut it))
+        stop_running(&mut state, to_stop_class);
+        state.publish_run_state(RunState::NotRunning);
+        state
+            .migration_target()
+            .or_else(|| persistent::stall(&mut state))
     }
 
     fn move_to(thread: Arc<Thread>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool {
-        let mut it = thread.lock_nested(off);
-        match it.migration_target() {
+        let mut state = thread.lock_nested(off);
+        match state.migration_target() {
             // This offer was meant for the holder that the thread has just ceased to be. A refusal would
             // leave it waiting behind the tasks where it is, so its own switch must settle the move.
-            Some(_) if it.jobs().is_running() => false,
-            Some(bound_for) => {
-                bound_for == cpu && travel::complete(&mut it, thread.clone(), possible)
+            Some(_) if state.jobs().is_running() => false,
+            Some(target) => {
+                target == cpu && migration::complete(&mut state, thread.clone(), possible)
             }
-            None => possible && persistent::accept_move(&mut it, thread.clone(), cpu),
+            None => possible && persistent::accept_move(&mut state, thread.clone(), cpu),
         }
     }
 
     fn user_return(thread: &Thread) {
-        watchdog::carry_out_sentence(thread);
-        waiting::settle(thread);
+        watchdog::kill_if_pending(thread);
+        completion::run_deferred(thread);
     }
 
     fn sleep_until(thread: &Thread, wake_time: i64) {
@@ -268,10 +274,11 @@ impl Plugin for Pfp {
 
     /// A child joins its parent's system, and gets the parameters of a parent that is not real-time.
     fn fork(parent: &Thread, child: &Task) {
-        let it = parent.lock();
-        let system = it.system().cloned();
-        let params = Some(*it.params()).filter(|params| params.period != 0 && !it.is_real_time());
-        drop(it);
+        let state = parent.lock();
+        let system = state.system().cloned();
+        let params =
+            Some(*state.params()).filter(|params| params.period != 0 && !state.is_real_time());
+        drop(state);
         if system.is_some() || params.is_some() {
             // Without the memory for this, the child is refused later, as any stranger would be.
             if let Ok(child) = thread_of(child) {
@@ -284,21 +291,21 @@ impl Plugin for Pfp {
     fn program_ended(thread: &Thread) {
         thread.page.forget();
         // An overwritten word can make the thread the holder of each of its task's locks.
-        let most = thread.lock().role().map_or(0, |role| role.uses.len());
+        let most = thread.lock().listed_locks();
         for _ in 0..=most {
-            let mut it = thread.lock();
-            adoption::adopt_any(&mut it);
-            if !it.is_holding() {
+            let mut state = thread.lock();
+            adoption::adopt_any(&mut state);
+            if !state.is_holding() {
                 break;
             }
-            let sequel = lock::release(&mut it, Parting::Died);
-            drop(it);
-            travel::go_home(thread);
-            if sequel.give_way {
+            let after = lock::release(&mut state, Parting::Died);
+            drop(state);
+            migration::return_home(thread);
+            if after.must_yield {
                 task::reschedule();
             }
         }
-        role::after_section(thread);
+        binding::after_section(thread);
     }
 
     fn exit(thread: &Thread) {

@@ -3,11 +3,11 @@
 //! Opening and closing. A file, a protocol and an id name a lock, which lasts until its last close.
 
 use super::caller;
-use crate::partition::{make_room_for_held, partition, Partition};
-use crate::protocol::stock::Stock;
+use crate::partition::{partition, reserve_held, Partition};
+use crate::protocol::semaphore::Protocol;
 use crate::shared::{Semaphore, ADMISSION};
 use crate::sys::{cpu, memory::Global, path::HeldFile, plugin};
-use crate::thread::{Open, StockDescriptor, Thread};
+use crate::thread::{Descriptor, SemaphoreDescriptor, Thread};
 use kernel::prelude::*;
 use kernel::rbtree::{RBTree, RBTreeNode};
 use kernel::sync::{new_mutex, Arc, Mutex};
@@ -26,7 +26,7 @@ pub(crate) struct Registry {
 /// - No lock has a serial number above `serials`.
 #[derive(Default)]
 struct Inner {
-    locks: RBTree<(usize, Stock, u32), Opened>,
+    locks: RBTree<(usize, Protocol, u32), Opened>,
     count: usize,
     serials: u64,
 }
@@ -47,42 +47,42 @@ impl Registry {
     }
 }
 
-/// `asked` is the processor that the caller names for the lock, if the protocol has one. The thread
-/// must have room for a descriptor.
+/// `requested` is the processor that the caller names for the lock, if the protocol has one. The
+/// thread must have a free descriptor.
 pub(crate) fn open(
     thread: &Thread,
     file: HeldFile,
-    (stock, id): (Stock, u32),
-    asked: Result<Option<usize>>,
+    (protocol, id): (Protocol, u32),
+    requested: Result<Option<usize>>,
 ) -> Result<usize> {
     // A member's bounds, and those of its system's other tasks, allow for no such lock.
     if thread.lock().system().is_some() {
         return Err(EACCES);
     }
     let (namespace, mut inner) = (file.identity(), REGISTRY.inner.lock());
-    let key = (namespace, stock, id);
+    let key = (namespace, protocol, id);
     if let Some(opened) = inner.locks.get_mut(&key) {
-        opened.semaphore.make_room(opened.descriptors + 1)?;
-        let number = install(thread, &opened.semaphore, namespace, asked)?;
+        opened.semaphore.reserve(opened.descriptors + 1)?;
+        let number = install(thread, &opened.semaphore, namespace, requested)?;
         opened.descriptors += 1;
         return Ok(number);
     }
     if !ADMISSION.is_active() {
         return Err(ENXIO);
     }
-    if let Some(cpu) = asked? {
+    if let Some(cpu) = requested? {
         cpu::is_online(cpu).then_some(()).ok_or(EINVAL)?;
-        make_room_for_held(cpu, inner.count + 1)?;
+        reserve_held(cpu, inner.count + 1)?;
     }
     inner.serials += 1;
-    let semaphore = Semaphore::new(id, stock, asked?, inner.serials)?;
+    let semaphore = Semaphore::new(id, protocol, requested?, inner.serials)?;
     let opened = Opened {
         semaphore: semaphore.clone(),
         _file: file,
         descriptors: 1,
     };
     let node = RBTreeNode::new(key, opened, GFP_KERNEL_ACCOUNT)?;
-    let number = install(thread, &semaphore, namespace, asked)?;
+    let number = install(thread, &semaphore, namespace, requested)?;
     inner.locks.insert(node);
     inner.count += 1;
     Ok(number)
@@ -92,38 +92,46 @@ fn install(
     thread: &Thread,
     semaphore: &Arc<Semaphore>,
     namespace: usize,
-    asked: Result<Option<usize>>,
+    requested: Result<Option<usize>>,
 ) -> Result<usize> {
-    let mut it = thread.lock();
-    let opener = caller(&it).filter(|_| semaphore.stock.has_ceilings());
-    if opener.is_none() && semaphore.stock.has_ceilings() {
+    let mut state = thread.lock();
+    let opener = caller(&state).filter(|_| semaphore.protocol.has_ceilings());
+    if opener.is_none() && semaphore.protocol.has_ceilings() {
         return Err(EPERM);
     }
-    if asked? != semaphore.cpu {
+    if requested? != semaphore.cpu {
         return Err(EINVAL);
     }
-    let (number, entry) = it.descriptors_mut().vacancy()?;
-    *entry = Some(Open::Stock(StockDescriptor {
+    let (number, entry) = state.descriptors_mut().free_entry()?;
+    *entry = Some(Descriptor::Semaphore(SemaphoreDescriptor {
         semaphore: semaphore.clone(),
         namespace,
     }));
     if let Some(opener) = opener {
-        let cpu = semaphore.cpu.unwrap_or(opener.seat.cpu.into());
+        let cpu = semaphore.cpu.unwrap_or(opener.location.cpu.into());
         {
-            let Partition { site, rules, .. } = &mut *partition(it.off(), cpu);
-            site.open(rules, &mut semaphore.rules.lock_nested(it.off()), opener);
+            let Partition {
+                semaphores,
+                processor,
+                ..
+            } = &mut *partition(state.off(), cpu);
+            semaphores.open(
+                processor,
+                &mut semaphore.state.lock_nested(state.off()),
+                opener,
+            );
         }
-        drop(it);
-        // A higher ceiling can change which holder stands in for a waiter.
+        drop(state);
+        // A higher ceiling can change which holder inherits from a waiter.
         plugin::reconsider(cpu);
     }
     Ok(number)
 }
 
 /// The thread must not hold the lock.
-pub(crate) fn close(closed: StockDescriptor) {
+pub(crate) fn close(closed: SemaphoreDescriptor) {
     let semaphore = &closed.semaphore;
-    let key = (closed.namespace, semaphore.stock, semaphore.id);
+    let key = (closed.namespace, semaphore.protocol, semaphore.id);
     let mut inner = REGISTRY.inner.lock();
     let Some(opened) = inner.locks.get_mut(&key) else {
         return;

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Asking for a lock: the token, the boost, the move and the wait.
+//! Asking for a lock: virtual spinning, the boost, the migration and the wait.
 
 use super::{caller, owner, release};
-use crate::partition::{partition, travel, Partition};
-use crate::protocol::stock::Caller;
+use crate::partition::{migration, partition, Partition};
+use crate::protocol::semaphore::Caller;
 use crate::shared::Semaphore;
 use crate::sys::{cpu, task};
 use crate::thread::{events, Locked};
@@ -14,110 +14,119 @@ use kernel::prelude::*;
 
 /// Returns with the lock held, unless there is an error. Only a signal that kills ends the wait.
 #[inline(never)]
-pub(crate) fn lock(mut it: Locked<'_>, descriptor: u32) -> Result {
-    let semaphore = it
+pub(crate) fn lock(mut state: Locked<'_>, descriptor: u32) -> Result {
+    let semaphore = state
         .descriptors()
         .semaphore(descriptor)
         .ok_or(EINVAL)?
         .clone();
-    let (thread, stock) = (it.thread, semaphore.stock);
-    let seat = it.seat().ok_or(EPERM)?;
-    if stock.is_local() && semaphore.cpu != Some(seat.cpu) {
+    let (thread, protocol) = (state.thread, semaphore.protocol);
+    let location = state.location().ok_or(EPERM)?;
+    if protocol.is_local() && semaphore.cpu != Some(location.cpu) {
         return Err(EPERM);
     }
-    let nests = it.is_holding() || !it.semaphores().held().allow(stock);
-    if nests || (it.semaphores().held().any() && holds(&it, &semaphore)) {
+    let nests = state.is_holding() || !state.semaphores().held().allow(protocol);
+    if nests || (state.semaphores().held().any() && holds(&state, &semaphore)) {
         return Err(EBUSY);
     }
-    events::trace(&it, uapi::FRAP_EVENT_REQUEST, semaphore.id.into());
-    it.semaphores_mut().begin_request(descriptor);
-    let (mut it, result) = match proceed(it, &semaphore) {
-        Ok(it) => (it, Ok(())),
+    events::trace(&state, uapi::FRAP_EVENT_REQUEST, semaphore.id.into());
+    state.semaphores_mut().begin_request(descriptor);
+    let (mut state, result) = match proceed(state, &semaphore) {
+        Ok(state) => (state, Ok(())),
         Err(error) => (thread.lock(), Err(error)),
     };
     match result {
         Ok(()) => {
-            it.semaphores_mut().acquire(stock);
-            events::trace(&it, uapi::FRAP_EVENT_ACQUIRE, semaphore.id.into());
+            state.semaphores_mut().acquire(protocol);
+            events::trace(&state, uapi::FRAP_EVENT_ACQUIRE, semaphore.id.into());
         }
         Err(_) => {
-            it.semaphores_mut().cancel_request();
-            release::give_up(it, &semaphore, seat.cpu);
+            state.semaphores_mut().cancel_request();
+            release::give_up(state, &semaphore, location.cpu);
         }
     }
     result
 }
 
-fn holds(it: &Locked<'_>, semaphore: &Semaphore) -> bool {
-    let rules = semaphore.rules.lock_nested(it.off());
-    rules.is_held_by(owner(it))
+fn holds(state: &Locked<'_>, semaphore: &Semaphore) -> bool {
+    let lock = semaphore.state.lock_nested(state.off());
+    lock.is_held_by(owner(state))
 }
 
 /// `EPERM` if the thread has been taken out of the policy since it asked.
-fn asker(it: &Locked<'_>) -> Result<Caller> {
-    it.semaphores()
+fn requester(state: &Locked<'_>) -> Result<Caller> {
+    state
+        .semaphores()
         .request()
-        .and_then(|_| caller(it))
+        .and_then(|_| caller(state))
         .ok_or(EPERM)
 }
 
-fn proceed<'a>(mut it: Locked<'a>, semaphore: &Semaphore) -> Result<Locked<'a>> {
-    let thread = it.thread;
-    if semaphore.stock.needs_token() {
-        it = wait_until(it, take_token)?;
+fn proceed<'a>(mut state: Locked<'a>, semaphore: &Semaphore) -> Result<Locked<'a>> {
+    let thread = state.thread;
+    if semaphore.protocol.uses_vspin() {
+        state = wait_until(state, enter_vspin)?;
     }
-    boost(&mut it, semaphore)?;
-    if let Some(cpu) = semaphore.cpu.filter(|&cpu| cpu != it.cpu() as usize) {
-        travel::set_out(&mut it, cpu);
-        drop(it);
-        travel::await_arrival(thread);
-        it = thread.lock();
+    boost(&mut state, semaphore)?;
+    if let Some(cpu) = semaphore.cpu.filter(|&cpu| cpu != state.cpu() as usize) {
+        migration::request(&mut state, cpu);
+        drop(state);
+        migration::wait(thread);
+        state = thread.lock();
         // That processor has gone offline, is full, or belongs to a system.
-        if usize::from(asker(&it)?.seat.cpu) != cpu {
+        if usize::from(requester(&state)?.location.cpu) != cpu {
             return Err(EACCES);
         }
     }
-    wait_until(it, |it| {
-        let caller = asker(it)?;
-        let Partition { site, rules, .. } = &mut *partition(it.off(), caller.seat.cpu.into());
-        Ok(site.take(rules, &mut semaphore.rules.lock_nested(it.off()), caller))
+    wait_until(state, |state| {
+        let caller = requester(state)?;
+        let Partition {
+            semaphores,
+            processor,
+            ..
+        } = &mut *partition(state.off(), caller.location.cpu.into());
+        Ok(semaphores.take(
+            processor,
+            &mut semaphore.state.lock_nested(state.off()),
+            caller,
+        ))
     })
 }
 
-fn take_token(it: &mut Locked<'_>) -> Result<bool> {
-    let caller = asker(it)?;
-    let cpu = caller.seat.cpu.into();
-    let taken = partition(it.off(), cpu).site.take_token(caller);
+fn enter_vspin(state: &mut Locked<'_>) -> Result<bool> {
+    let caller = requester(state)?;
+    let cpu = caller.location.cpu.into();
+    let taken = partition(state.off(), cpu).semaphores.enter_vspin(caller);
     if taken {
-        it.semaphores_mut().enter_vspin(cpu);
+        state.semaphores_mut().enter_vspin(cpu);
     }
     Ok(taken)
 }
 
-fn boost(it: &mut Locked<'_>, semaphore: &Semaphore) -> Result {
-    let caller = asker(it)?;
-    if semaphore.stock.is_local() {
+fn boost(state: &mut Locked<'_>, semaphore: &Semaphore) -> Result {
+    let caller = requester(state)?;
+    if semaphore.protocol.is_local() {
         return Ok(());
     }
-    let mut partition = partition(it.off(), caller.seat.cpu.into());
-    let turn = partition.site.next_turn();
-    let boost = (semaphore.rules.lock_nested(it.off())).boost(caller, turn, cpu::now);
-    partition.rules.boost(caller.seat.slot, boost);
+    let mut partition = partition(state.off(), caller.location.cpu.into());
+    let ticket = partition.semaphores.next_ticket();
+    let boost = (semaphore.state.lock_nested(state.off())).boost(caller, ticket, cpu::now);
+    partition.processor.boost(caller.location.slot, boost);
     drop(partition);
-    it.semaphores_mut().set_boost(boost);
+    state.semaphores_mut().set_boost(boost);
     Ok(())
 }
 
 /// Tries `step`, and sleeps and tries again until it succeeds or fails.
 fn wait_until<'a>(
-    mut it: Locked<'a>,
+    mut state: Locked<'a>,
     mut step: impl FnMut(&mut Locked<'_>) -> Result<bool>,
 ) -> Result<Locked<'a>> {
-    if step(&mut it)? {
-        return Ok(it);
+    if step(&mut state)? {
+        return Ok(state);
     }
-    let thread = it.thread;
-    drop(it);
+    let thread = state.thread;
+    drop(state);
     let mut outcome = Ok(false);
     overhead::stamp(uapi::LITMUS_TS_LOCK_SUSPEND);
     let slept = task::sleep_until_or_killed(|| {

@@ -11,24 +11,24 @@ use kernel::prelude::*;
 pub(crate) static ADMISSION: Global<Admission> = Global::new();
 
 pub(crate) struct Admission {
-    state: SpinLock<State>,
+    inner: SpinLock<Inner>,
 }
 
 /// # Invariants
 ///
-/// - `visitors` is at most the sum of the processors' `threads`.
+/// - `migrated` is at most the sum of the processors' `threads`.
 /// - The threads of a leased processor are all members of the system that has the lease.
 /// - `active` changes only while no processor has a thread or a lease.
-struct State {
+struct Inner {
     active: bool,
     leases_made: u64,
-    /// How many threads are counted twice, since they are away from their own processor.
-    visitors: usize,
-    processors: KVec<Processor>,
+    /// How many threads are counted twice, since they have migrated from their own processor.
+    migrated: usize,
+    processors: KVec<CpuUsage>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Processor {
+struct CpuUsage {
     threads: usize,
     leased_to: Option<NonZeroU64>,
 }
@@ -39,13 +39,13 @@ pub(crate) struct Lease(NonZeroU64);
 impl Admission {
     pub(crate) fn new() -> impl Init<Self, Error> {
         kernel::try_init!(Self {
-            state: spinlock!(
+            inner: spinlock!(
                 "frap_admission",
-                State {
+                Inner {
                     active: false,
                     leases_made: 0,
-                    visitors: 0,
-                    processors: KVec::from_elem(Processor::default(), cpu::limit(), GFP_KERNEL)?,
+                    migrated: 0,
+                    processors: KVec::from_elem(CpuUsage::default(), cpu::limit(), GFP_KERNEL)?,
                 }
             ),
         })
@@ -53,37 +53,40 @@ impl Admission {
 
     /// Whether P-FP is the active plugin.
     pub(crate) fn is_active(&self) -> bool {
-        self.state.lock().active
+        self.inner.lock().active
     }
 
     pub(crate) fn set_active(&self, active: bool) -> Result {
-        let mut state = self.state.lock();
-        let in_use = |it: &Processor| it.threads > 0 || it.leased_to.is_some();
-        if state.processors.iter().any(in_use) {
+        let mut inner = self.inner.lock();
+        let in_use = |usage: &CpuUsage| usage.threads > 0 || usage.leased_to.is_some();
+        if inner.processors.iter().any(in_use) {
             return Err(EBUSY);
         }
-        state.active = active;
+        inner.active = active;
         Ok(())
     }
 
     pub(crate) fn threads(&self) -> usize {
-        let state = self.state.lock();
-        let seats: usize = state.processors.iter().map(|it| it.threads).sum();
-        seats - state.visitors
+        let inner = self.inner.lock();
+        let slots: usize = inner.processors.iter().map(|usage| usage.threads).sum();
+        slots - inner.migrated
     }
 
     /// How many processors belong to a system.
     pub(crate) fn leased_processors(&self) -> usize {
-        let state = self.state.lock();
-        let leased = state.processors.iter().filter(|it| it.leased_to.is_some());
+        let inner = self.inner.lock();
+        let leased = inner
+            .processors
+            .iter()
+            .filter(|usage| usage.leased_to.is_some());
         leased.count()
     }
 
     /// A lease of no processors yet.
     pub(crate) fn lease(&self) -> Lease {
-        let mut state = self.state.lock();
-        state.leases_made += 1;
-        Lease(NonZeroU64::MIN.saturating_add(state.leases_made))
+        let mut inner = self.inner.lock();
+        inner.leases_made += 1;
+        Lease(NonZeroU64::MIN.saturating_add(inner.leases_made))
     }
 
     /// Counts one more real-time thread on `cpu`, until [`Admission::leave`]. `lease` is that of the
@@ -94,32 +97,32 @@ impl Admission {
         cpu: usize,
         lease: Option<&Lease>,
     ) -> Result {
-        self.state.lock_nested(off).enter(cpu, lease)
+        self.inner.lock_nested(off).enter(cpu, lease)
     }
 
     pub(crate) fn leave(&self, off: InterruptsOff<'_>, cpu: usize) {
-        self.state.lock_nested(off).processors[cpu].threads -= 1;
+        self.inner.lock_nested(off).processors[cpu].threads -= 1;
     }
 
-    /// Like [`Admission::enter`], for a thread of another processor, until [`Admission::end_visit`].
-    pub(crate) fn visit(
+    /// Like [`Admission::enter`], for a thread of another processor, until [`Admission::leave_remote`].
+    pub(crate) fn enter_remote(
         &self,
         off: InterruptsOff<'_>,
         cpu: usize,
         lease: Option<&Lease>,
     ) -> Result {
-        let mut state = self.state.lock_nested(off);
-        state.enter(cpu, lease).inspect(|()| state.visitors += 1)
+        let mut inner = self.inner.lock_nested(off);
+        inner.enter(cpu, lease).inspect(|()| inner.migrated += 1)
     }
 
-    pub(crate) fn end_visit(&self, off: InterruptsOff<'_>, cpu: usize) {
-        let mut state = self.state.lock_nested(off);
-        state.processors[cpu].threads -= 1;
-        state.visitors -= 1;
+    pub(crate) fn leave_remote(&self, off: InterruptsOff<'_>, cpu: usize) {
+        let mut inner = self.inner.lock_nested(off);
+        inner.processors[cpu].threads -= 1;
+        inner.migrated -= 1;
     }
 }
 
-impl State {
+impl Inner {
     fn enter(&mut self, cpu: usize, lease: Option<&Lease>) -> Result {
         let processor = self.processors.get_mut(cpu).filter(|_| self.active);
         let processor = processor.ok_or(EINVAL)?;
@@ -134,8 +137,8 @@ impl State {
 impl Lease {
     /// Adds a processor. `EBUSY` if another system has it, or it has real-time threads of none.
     pub(crate) fn extend(&self, cpu: usize) -> Result {
-        let mut state = ADMISSION.state.lock();
-        let processor = state.processors.get_mut(cpu).ok_or(EINVAL)?;
+        let mut inner = ADMISSION.inner.lock();
+        let processor = inner.processors.get_mut(cpu).ok_or(EINVAL)?;
         if processor.threads > 0 || processor.leased_to.is_some_and(|other| other != self.0) {
             return Err(EBUSY);
         }
@@ -146,7 +149,7 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        for processor in &mut ADMISSION.state.lock().processors {
+        for processor in &mut ADMISSION.inner.lock().processors {
             processor.leased_to = processor.leased_to.filter(|&lease| lease != self.0);
         }
     }

@@ -4,12 +4,12 @@
 
 mod admission;
 mod lock;
-mod role;
 mod semaphore;
 mod system;
+mod task;
 
 pub(crate) use admission::{Admission, Lease, ADMISSION};
-pub(crate) use lock::{Contest, Lock, Table};
-pub(crate) use role::{Presence, Role};
+pub(crate) use lock::{Contention, Lock, Table};
 pub(crate) use semaphore::Semaphore;
 pub(crate) use system::{Limits, System};
+pub(crate) use task::{RunState, SystemTask};

@@ -2,7 +2,7 @@
 
 //! A system: its tasks, its locks and its processors. It lives as long as any of its members.
 
-use super::{admission::Lease, lock::Lock, role::Role};
+use super::{admission::Lease, lock::Lock, task::SystemTask};
 use crate::protocol::{Journal, Record};
 use crate::sys::{cpu, page::SharedArea};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -14,7 +14,7 @@ use kernel::{prelude::*, sync::Arc};
 /// - `lease` covers the processor of each task.
 /// - `origin` changes once.
 pub(crate) struct System {
-    pub(crate) roles: KVVec<Role>,
+    pub(crate) tasks: KVVec<SystemTask>,
     pub(crate) locks: KVVec<Arc<Lock>>,
     /// What its maker left for the members. The kernel does not look inside.
     pub(crate) notes: KVVec<u8>,

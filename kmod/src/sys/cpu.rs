@@ -14,11 +14,11 @@ pub(crate) fn current() -> usize {
 }
 
 /// The most processors that the module schedules. Linux may have more, which it then leaves alone.
-pub(crate) const MOST: usize = 256;
+pub(crate) const MAX: usize = 256;
 
 /// One more than the highest number of a processor that the module can schedule.
 pub(crate) fn limit() -> usize {
-    MOST.min(ffi::frap_cpu_limit() as usize)
+    MAX.min(ffi::frap_cpu_limit() as usize)
 }
 
 pub(crate) fn is_online(cpu: usize) -> bool {

@@ -34,7 +34,7 @@ pub(crate) enum Block {
 
 /// What runs next on a processor.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Choice<T> {
+pub(crate) enum Pick<T> {
     Own(T),
     /// The most urgent task outside the class that has an urgency.
     Guest,
@@ -63,7 +63,7 @@ pub(crate) trait Plugin {
         cpu: usize,
         rivals: Rivals,
         task_of: impl FnOnce(&Self::Data) -> R,
-    ) -> Choice<R>;
+    ) -> Pick<R>;
     fn switch_in(data: &Self::Data, off: InterruptsOff<'_>);
     /// Returns a processor to which the task is to be moved after the switch.
     fn switch_out(data: &Self::Data, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize>;
@@ -207,9 +207,9 @@ extern "C" fn pick<P: Plugin>(cpu: c_int, rivals: Rivals) -> *mut bindings::task
     // SAFETY: The caller holds the run-queue lock, which also keeps the chosen task alive.
     let off = unsafe { InterruptsOff::new() };
     match P::pick(off, cpu as usize, rivals, |data| task::raw(data.task())) {
-        Choice::Own(task) => task,
-        Choice::Guest => bindings::SCHED_PICK_GUEST as usize as *mut _,
-        Choice::Linux => null_mut(),
+        Pick::Own(task) => task,
+        Pick::Guest => bindings::SCHED_PICK_GUEST as usize as *mut _,
+        Pick::Linux => null_mut(),
     }
 }
 

@@ -82,9 +82,13 @@ pub(crate) struct Policy {
 impl Policy {
     /// The current task's. `SCHED_DEADLINE`, which cannot be left and then resumed, gives `EPERM`.
     pub(crate) fn current() -> Result<Self> {
-        let mut it = Self::default();
-        let resumable = ffi::frap_get_policy(&mut it.policy, &mut it.nice, &mut it.priority);
-        resumable.then_some(it).ok_or(EPERM)
+        let mut current = Self::default();
+        let resumable = ffi::frap_get_policy(
+            &mut current.policy,
+            &mut current.nice,
+            &mut current.priority,
+        );
+        resumable.then_some(current).ok_or(EPERM)
     }
 
     /// The plugin's class, keeping the current task's nice value.
@@ -97,22 +101,22 @@ impl Policy {
     }
 
     /// Puts the current task under this policy, whatever its privileges.
-    pub(crate) fn adopt(self) -> Result {
+    pub(crate) fn apply(self) -> Result {
         to_result(ffi::frap_set_policy(self.policy, self.nice, self.priority))
     }
 }
 
-/// What the current task should do instead of spinning.
+/// The current task's flags, which tell a spinner of a signal or a wish to reschedule.
 ///
 /// # Invariants
 ///
 /// `flags` points to the flags of the current task, which the value cannot leave.
-pub(crate) struct Summons {
+pub(crate) struct ThreadFlags {
     flags: *const usize,
     mask: usize,
 }
 
-impl Summons {
+impl ThreadFlags {
     #[inline(always)]
     pub(crate) fn of_current() -> Self {
         Self {
@@ -123,12 +127,12 @@ impl Summons {
 
     /// Whether a signal is pending, or the scheduler wants to run.
     #[inline(always)]
-    pub(crate) fn any(&self) -> bool {
+    pub(crate) fn signal_or_resched(&self) -> bool {
         self.read() & self.mask != 0
     }
 
     #[inline(always)]
-    pub(crate) fn signal(&self) -> bool {
+    pub(crate) fn signal_pending(&self) -> bool {
         self.read() & ffi::frap_signal_flags != 0
     }
 
@@ -184,14 +188,17 @@ pub(crate) fn sleep_until(signals: Signals, mut done: impl FnMut() -> bool) -> R
 
 /// Like [`sleep_until`], but only a signal that kills the task ends the wait.
 pub(crate) fn sleep_until_or_killed(mut done: impl FnMut() -> bool) -> Result {
-    sleep_until(Signals::Any, &mut done).or_else(|error| match ffi::frap_core_dump_pending() {
-        true => Err(error),
-        false => sleep_until(Signals::Fatal, done),
+    sleep_until(Signals::Any, &mut done).or_else(|error| {
+        if ffi::frap_core_dump_pending() {
+            Err(error)
+        } else {
+            sleep_until(Signals::Fatal, done)
+        }
     })
 }
 
 /// Sleeps for a while, or until a signal comes.
-pub(crate) fn doze(milliseconds: u32) {
+pub(crate) fn sleep_ms(milliseconds: u32) {
     // SAFETY: No requirements beyond a context that may sleep.
     unsafe { bindings::msleep_interruptible(milliseconds) };
 }

@@ -5,8 +5,8 @@
 
 use crate::protocol::word;
 use crate::sys::page::{Mapping, SharedPage};
-use crate::uapi::{frap_thread_page as Ours, FRAP_THREAD_PAGE_OFFSET};
-use crate::uapi::{litmus_control_page as Layout, LITMUS_PREEMPTION_PENDING as PENDING};
+use crate::uapi::{frap_thread_page as FrapPage, FRAP_THREAD_PAGE_OFFSET};
+use crate::uapi::{litmus_control_page as LitmusPage, LITMUS_PREEMPTION_PENDING as PENDING};
 use core::mem::offset_of;
 use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use kernel::prelude::*;
@@ -32,8 +32,8 @@ impl ControlPage {
 
     pub(crate) fn map(&self, mapping: Mapping<'_>) -> Result {
         if !self.is_mapped() {
-            let theirs = &self.page.words()[..FRAP_THREAD_PAGE_OFFSET as usize / 8];
-            theirs.iter().for_each(|word| word.store(0, Relaxed));
+            let litmus_words = &self.page.words()[..FRAP_THREAD_PAGE_OFFSET as usize / 8];
+            litmus_words.iter().for_each(|word| word.store(0, Relaxed));
         }
         self.page.map_private(mapping)?;
         self.mapped.store(true, Relaxed);
@@ -43,8 +43,8 @@ impl ControlPage {
     /// Ignores the page until it is mapped again.
     pub(crate) fn forget(&self) {
         self.mapped.store(false, Relaxed);
-        (self.ours(offset_of!(Ours, section_is_known))).store(0, Relaxed);
-        word::retract(self.ours(offset_of!(Ours, announcement)));
+        (self.frap_word(offset_of!(FrapPage, section_is_known))).store(0, Relaxed);
+        word::retract(self.frap_word(offset_of!(FrapPage, announcement)));
     }
 
     pub(crate) fn in_section(&self) -> bool {
@@ -52,14 +52,16 @@ impl ControlPage {
     }
 
     /// If the thread is in a non-preemptive section, asks it to yield at the end and returns true.
-    pub(crate) fn defer(&self) -> bool {
+    pub(crate) fn delay_preemption(&self) -> bool {
         // Judged by the value replaced, since the thread may be leaving on another processor.
         self.in_section() && self.page.first_half_word().fetch_or(PENDING, Relaxed) & !PENDING != 0
     }
 
     /// Whether the thread records its section itself, or the section is its whole job.
     pub(crate) fn section_is_known(&self) -> bool {
-        self.ours(offset_of!(Ours, section_is_known)).load(Relaxed) != 0
+        self.frap_word(offset_of!(FrapPage, section_is_known))
+            .load(Relaxed)
+            != 0
     }
 
     pub(crate) fn end_section(&self) {
@@ -72,9 +74,9 @@ impl ControlPage {
 
     pub(crate) fn publish_job(&self, number: u32, release: u64, deadline: u64) {
         for (offset, value) in [
-            (offset_of!(Layout, deadline), deadline),
-            (offset_of!(Layout, release), release),
-            (offset_of!(Layout, job_index), number.into()),
+            (offset_of!(LitmusPage, deadline), deadline),
+            (offset_of!(LitmusPage, release), release),
+            (offset_of!(LitmusPage, job_index), number.into()),
         ] {
             self.word(offset).store(value, Relaxed);
         }
@@ -82,20 +84,24 @@ impl ControlPage {
 
     /// Lets the thread take locks in user space with this token, or with 0 forbids that.
     pub(crate) fn publish_token(&self, token: u32) {
-        (self.ours(offset_of!(Ours, token))).store(token.into(), Relaxed);
+        (self.frap_word(offset_of!(FrapPage, token))).store(token.into(), Relaxed);
     }
 
     /// The lock that the thread says it may have taken in user space.
     #[inline(always)]
     pub(crate) fn announced(&self) -> Option<u32> {
-        word::announced(self.ours(offset_of!(Ours, announcement)))
+        word::announced(self.frap_word(offset_of!(FrapPage, announcement)))
     }
 
     /// The claim that the thread would have made on this lock, if it has announced the lock.
     #[inline(always)]
     pub(crate) fn announced_claim(&self, lock: u32) -> Option<word::Claim> {
-        let token = self.ours(offset_of!(Ours, token)).load(Relaxed) as u32;
-        word::announced_claim(self.ours(offset_of!(Ours, announcement)), lock, token)
+        let token = self.frap_word(offset_of!(FrapPage, token)).load(Relaxed) as u32;
+        word::announced_claim(
+            self.frap_word(offset_of!(FrapPage, announcement)),
+            lock,
+            token,
+        )
     }
 
     pub(crate) fn time_interrupts(&self, on: bool) {
@@ -105,7 +111,7 @@ impl ControlPage {
     /// Counts an interrupt, and returns whether it is being timed.
     #[inline(always)]
     pub(crate) fn begin_interrupt(&self, now: impl FnOnce() -> u64) -> bool {
-        let count = self.word(offset_of!(Layout, irq_count));
+        let count = self.word(offset_of!(LitmusPage, irq_count));
         count.fetch_add(1, Relaxed);
         let timed = self.times_interrupts.load(Relaxed);
         if timed && self.interrupted_at.load(Relaxed) == 0 {
@@ -116,28 +122,29 @@ impl ControlPage {
 
     pub(crate) fn end_interrupt(&self, now: u64) {
         if let start @ 1.. = self.interrupted_at.swap(0, Relaxed) {
-            let total = self.ours(offset_of!(Ours, interrupted));
+            let total = self.frap_word(offset_of!(FrapPage, interrupted));
             total.fetch_add(now.saturating_sub(start), Relaxed);
         }
     }
 
     pub(crate) fn add_descheduled(&self, time: u64) {
-        (self.ours(offset_of!(Ours, descheduled))).fetch_add(time, Relaxed);
+        (self.frap_word(offset_of!(FrapPage, descheduled))).fetch_add(time, Relaxed);
     }
 
     /// How long the timed interrupts have taken so far.
     pub(crate) fn interrupted(&self) -> u64 {
-        self.ours(offset_of!(Ours, interrupted)).load(Relaxed)
+        self.frap_word(offset_of!(FrapPage, interrupted))
+            .load(Relaxed)
     }
 
     /// The cycle count that the thread noted before this call, if it did, and whether an interrupt
     /// has come since.
     pub(crate) fn take_call_start(&self) -> Option<(u64, bool)> {
         let start = self
-            .word(offset_of!(Layout, ts_syscall_start))
+            .word(offset_of!(LitmusPage, ts_syscall_start))
             .swap(0, Relaxed);
-        let before = self.word(offset_of!(Layout, irq_syscall_start));
-        let interrupts = self.word(offset_of!(Layout, irq_count));
+        let before = self.word(offset_of!(LitmusPage, irq_syscall_start));
+        let interrupts = self.word(offset_of!(LitmusPage, irq_count));
         (start != 0).then(|| (start, before.load(Relaxed) != interrupts.load(Relaxed)))
     }
 
@@ -146,7 +153,7 @@ impl ControlPage {
     }
 
     #[inline(always)]
-    fn ours(&self, offset: usize) -> &AtomicU64 {
+    fn frap_word(&self, offset: usize) -> &AtomicU64 {
         self.word(FRAP_THREAD_PAGE_OFFSET as usize + offset)
     }
 

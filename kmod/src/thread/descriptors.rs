@@ -14,21 +14,21 @@ const LIMIT: usize = uapi::LITMUS_MAX_DESCRIPTORS as usize;
 /// `open` is empty or has `LIMIT` entries, so that an open never allocates under the thread's lock.
 pub(crate) struct Descriptors {
     /// On the heap, and made by the first open, as most threads never open a lock.
-    open: KVec<Option<Open>>,
+    open: KVec<Option<Descriptor>>,
 }
 
-pub(crate) enum Open {
-    Spin(Descriptor),
-    Stock(StockDescriptor),
+pub(crate) enum Descriptor {
+    Spin(SpinDescriptor),
+    Semaphore(SemaphoreDescriptor),
 }
 
-pub(crate) struct StockDescriptor {
+pub(crate) struct SemaphoreDescriptor {
     pub(crate) semaphore: Arc<Semaphore>,
     /// The identity of the file by which it was opened.
     pub(crate) namespace: usize,
 }
 
-pub(crate) struct Descriptor {
+pub(crate) struct SpinDescriptor {
     pub(crate) lock: Arc<Lock>,
     /// The identity of the file by which it was opened.
     pub(crate) namespace: usize,
@@ -45,14 +45,14 @@ impl Default for Descriptors {
 }
 
 impl Descriptors {
-    /// An empty table with all its room. This allocates.
-    pub(crate) fn with_room() -> Result<Self> {
+    /// An empty table with all its entries. This allocates.
+    pub(crate) fn allocate() -> Result<Self> {
         let mut open = KVec::with_capacity(LIMIT, GFP_KERNEL_ACCOUNT)?;
         (0..LIMIT).try_for_each(|_| open.push(None, GFP_KERNEL_ACCOUNT))?;
         Ok(Self { open })
     }
 
-    pub(crate) fn has_room(&self) -> bool {
+    pub(crate) fn is_allocated(&self) -> bool {
         !self.open.is_empty()
     }
 
@@ -61,28 +61,28 @@ impl Descriptors {
     }
 
     #[inline(always)]
-    pub(crate) fn get(&self, descriptor: u32) -> Option<&Descriptor> {
+    pub(crate) fn spin_lock(&self, descriptor: u32) -> Option<&SpinDescriptor> {
         match self.open.get(descriptor as usize)? {
-            Some(Open::Spin(descriptor)) => Some(descriptor),
-            _ => None,
+            Some(Descriptor::Spin(descriptor)) => Some(descriptor),
+            Some(Descriptor::Semaphore(_)) | None => None,
         }
     }
 
     #[inline(always)]
     pub(crate) fn semaphore(&self, descriptor: u32) -> Option<&Arc<Semaphore>> {
         match self.open.get(descriptor as usize)? {
-            Some(Open::Stock(descriptor)) => Some(&descriptor.semaphore),
-            _ => None,
+            Some(Descriptor::Semaphore(descriptor)) => Some(&descriptor.semaphore),
+            Some(Descriptor::Spin(_)) | None => None,
         }
     }
 
     /// The lowest number that is free.
-    pub(crate) fn vacancy(&mut self) -> Result<(usize, &mut Option<Open>)> {
+    pub(crate) fn free_entry(&mut self) -> Result<(usize, &mut Option<Descriptor>)> {
         let mut entries = self.open.iter_mut().enumerate();
         entries.find(|(_, entry)| entry.is_none()).ok_or(ENOMEM)
     }
 
-    pub(crate) fn take(&mut self, descriptor: u32) -> Option<Open> {
+    pub(crate) fn take(&mut self, descriptor: u32) -> Option<Descriptor> {
         self.open.get_mut(descriptor as usize)?.take()
     }
 
@@ -93,7 +93,7 @@ impl Descriptors {
         descriptor: u32,
         params: &uapi::litmus_task_params,
     ) -> Result<Access> {
-        let Some(Some(Open::Spin(entry))) = self.open.get_mut(descriptor as usize) else {
+        let Some(Some(Descriptor::Spin(entry))) = self.open.get_mut(descriptor as usize) else {
             return Err(EINVAL);
         };
         match entry.access {
@@ -104,7 +104,7 @@ impl Descriptors {
 
     pub(super) fn forget_accesses(&mut self) {
         for entry in self.open.iter_mut().flatten() {
-            if let Open::Spin(entry) = entry {
+            if let Descriptor::Spin(entry) = entry {
                 entry.access = None;
             }
         }

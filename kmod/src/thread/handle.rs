@@ -2,7 +2,7 @@
 
 //! A thread's timers, and the way to its state.
 
-use super::{control_page::ControlPage, placement::Seat, state::State};
+use super::{control_page::ControlPage, placement::Location, state::State};
 use crate::protocol::Slot;
 use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
 use crate::sys::{plugin, timer::Timer, work::Work};
@@ -15,14 +15,14 @@ pub(crate) struct Handlers {
     pub(crate) release: fn(&Thread),
     pub(crate) budget: fn(&Thread),
     pub(crate) watchdog: fn(&Thread),
-    pub(crate) attention: fn(&Thread),
-    pub(crate) sentence: fn(&Thread),
+    pub(crate) persistent: fn(&Thread),
+    pub(crate) kill: fn(&Thread),
 }
 
 /// # Invariants
 ///
-/// `quiet_seat` is `NO_SEAT` unless the thread is real-time, sleeps until its next release, and uses
-/// no spin lock. It is then where the thread is.
+/// `wake_location` is `NO_LOCATION` unless the thread is real-time, sleeps until its next release,
+/// and uses no spin lock. It is then where the thread is.
 #[pin_data]
 pub(crate) struct Thread {
     // These come first, so that their handlers are done before the other fields are dropped.
@@ -34,21 +34,21 @@ pub(crate) struct Thread {
     pub(crate) watchdog_timer: Timer<Thread>,
     #[pin]
     wake_timer: Timer<Thread>,
-    /// Grants it a lock, brings it home or ends its shelter, whichever is due.
+    /// Does what MrsP or Hybrid has due: grants it a lock, brings it home or makes it preemptible.
     #[pin]
-    pub(crate) attention_timer: Timer<Thread>,
-    /// Carries out the watchdog's sentence. It follows the timer that queues it.
+    pub(crate) persistent_timer: Timer<Thread>,
+    /// Kills it for the watchdog. It follows the timer that queues it.
     #[pin]
-    pub(crate) sentence: Work<Thread>,
+    pub(crate) kill_work: Work<Thread>,
     pub(crate) task: ARef<Task>,
     pub(crate) page: ControlPage,
-    /// While a sleep lasts whose end changes nothing but the ready queue: the thread's seat. This
+    /// While a sleep lasts whose end changes nothing but the ready queue: where the thread is. This
     /// spares a release the state's lock. Only hooks use it, so the run-queue lock orders them.
-    quiet_seat: AtomicU64,
+    wake_location: AtomicU64,
     state: SpinLock<State>,
 }
 
-const NO_SEAT: u64 = u64::MAX;
+const NO_LOCATION: u64 = u64::MAX;
 
 // SAFETY: No other type implements it.
 unsafe impl plugin::Data for Thread {
@@ -74,12 +74,12 @@ impl Thread {
             // SAFETY: As above.
             wake_timer <- unsafe { Timer::new(this, |thread| thread.task.wake_up()) },
             // SAFETY: As above.
-            attention_timer <- unsafe { Timer::new(this, handlers.attention) },
+            persistent_timer <- unsafe { Timer::new(this, handlers.persistent) },
             // SAFETY: As above.
-            sentence <- unsafe { Work::new(this, handlers.sentence) },
+            kill_work <- unsafe { Work::new(this, handlers.kill) },
             task: task.into(),
             page: ControlPage::new()?,
-            quiet_seat: AtomicU64::new(NO_SEAT),
+            wake_location: AtomicU64::new(NO_LOCATION),
             state: spinlock!("frap_thread", State::default()),
         });
         // If another task attaches one first, that one serves.
@@ -103,16 +103,16 @@ impl Thread {
         }
     }
 
-    pub(crate) fn set_quiet_seat(&self, seat: Seat) {
-        let bits = (seat.cpu as u64) << 16 | seat.slot.index() as u64;
-        self.quiet_seat.store(bits, Relaxed);
+    pub(crate) fn set_wake_location(&self, location: Location) {
+        let bits = (location.cpu as u64) << 16 | location.slot.index() as u64;
+        self.wake_location.store(bits, Relaxed);
     }
 
     #[inline(always)]
-    pub(crate) fn take_quiet_seat(&self) -> Option<Seat> {
-        let bits = self.quiet_seat.load(Relaxed);
-        self.quiet_seat.store(NO_SEAT, Relaxed);
-        (bits != NO_SEAT).then_some(Seat {
+    pub(crate) fn take_wake_location(&self) -> Option<Location> {
+        let bits = self.wake_location.load(Relaxed);
+        self.wake_location.store(NO_LOCATION, Relaxed);
+        (bits != NO_LOCATION).then_some(Location {
             cpu: (bits >> 16) as usize,
             slot: Slot::at(bits as u16),
         })
@@ -123,9 +123,9 @@ impl Thread {
         self.wake_timer.start(0);
     }
 
-    /// Likewise, has its lock attended to.
-    pub(crate) fn attend_soon(&self) {
-        self.attention_timer.start(0);
+    /// Likewise, has MrsP or Hybrid do what is due for it.
+    pub(crate) fn update_soon(&self) {
+        self.persistent_timer.start(0);
     }
 }
 

@@ -6,17 +6,17 @@ use crate::protocol::{Jobs, Timing};
 
 /// How a job ends.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Ending {
-    Finished,
+pub(crate) enum Completion {
+    Voluntary,
     /// It has exhausted its budget.
     Forced,
 }
 
 /// How far a thread is with a synchronous release.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Start {
-    NotAsked,
-    Awaited,
+pub(crate) enum SyncRelease {
+    None,
+    Waiting,
     /// The release has been set for this time, and the thread has yet to notice.
     At(u64),
 }
@@ -33,15 +33,15 @@ pub(crate) struct Suspension {
 ///
 /// - `pending` is about the job that is set up, so setting up another clears it.
 /// - `throttled` is also what the thread's partition says of it.
-/// - `sync_release` changes only from `NotAsked` to `Awaited`, from that to `At`, and back to
-///   `NotAsked`.
+/// - `sync_release` changes only from `None` to `Waiting`, from that to `At`, and back to
+///   `None`.
 pub(crate) struct JobState {
     jobs: Jobs,
     /// A completion that waits for the thread to leave a section, or the kernel.
-    pending: Option<Ending>,
+    pending: Option<Completion>,
     /// The job was ended inside the kernel, and the thread has yet to get out.
     throttled: bool,
-    sync_release: Start,
+    sync_release: SyncRelease,
     suspension: Option<Suspension>,
 }
 
@@ -51,7 +51,7 @@ impl JobState {
         jobs: Jobs::NONE,
         pending: None,
         throttled: false,
-        sync_release: Start::NotAsked,
+        sync_release: SyncRelease::None,
         suspension: None,
     };
 
@@ -61,7 +61,7 @@ impl JobState {
     }
 
     #[inline(always)]
-    pub(crate) fn pending_completion(&self) -> Option<Ending> {
+    pub(crate) fn pending_completion(&self) -> Option<Completion> {
         self.pending
     }
 
@@ -71,7 +71,7 @@ impl JobState {
     }
 
     #[inline(always)]
-    pub(crate) fn sync_release(&self) -> Start {
+    pub(crate) fn sync_release(&self) -> SyncRelease {
         self.sync_release
     }
 
@@ -99,8 +99,8 @@ impl JobState {
     }
 
     /// The job is to end as soon as the thread is outside all sections and the kernel.
-    pub(crate) fn defer_completion(&mut self, ending: Ending) {
-        self.pending = Some(ending);
+    pub(crate) fn defer_completion(&mut self, completion: Completion) {
+        self.pending = Some(completion);
     }
 
     /// Releases the job that is set up if it still waits for that, and returns when it was due.
@@ -142,24 +142,24 @@ impl JobState {
     }
 
     pub(crate) fn await_sync_release(&mut self) {
-        self.sync_release = Start::Awaited;
+        self.sync_release = SyncRelease::Waiting;
     }
 
     /// Gives the time of the synchronous release to a thread that waits for it. Returns whether this
     /// one does.
     pub(crate) fn set_sync_release(&mut self, time: u64) -> bool {
-        let waits = self.sync_release == Start::Awaited;
+        let waits = self.sync_release == SyncRelease::Waiting;
         if waits {
-            self.sync_release = Start::At(time);
+            self.sync_release = SyncRelease::At(time);
         }
         waits
     }
 
     /// Ends the wait for a synchronous release, and returns its time if one was set.
     pub(crate) fn take_sync_release(&mut self) -> Option<u64> {
-        match core::mem::replace(&mut self.sync_release, Start::NotAsked) {
-            Start::At(time) => Some(time),
-            Start::NotAsked | Start::Awaited => None,
+        match core::mem::replace(&mut self.sync_release, SyncRelease::None) {
+            SyncRelease::At(time) => Some(time),
+            SyncRelease::None | SyncRelease::Waiting => None,
         }
     }
 }

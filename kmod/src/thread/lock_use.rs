@@ -2,7 +2,7 @@
 
 //! The locks that a thread waits for or holds.
 
-use crate::protocol::stock::{Holdings, Stock};
+use crate::protocol::semaphore::{HeldLocks, Protocol};
 use crate::protocol::Rank;
 
 /// How a call names a lock.
@@ -107,7 +107,7 @@ impl Hold {
 /// - `boost` and `vspin_cpu` last from a request until its unlock, or until it has been undone.
 #[derive(Default)]
 pub(crate) struct SemaphoreUse {
-    held: Holdings,
+    held: HeldLocks,
     /// The descriptor of the lock for which it is asking.
     request: Option<u32>,
     boost: Option<Rank>,
@@ -117,7 +117,7 @@ pub(crate) struct SemaphoreUse {
 
 impl SemaphoreUse {
     #[inline(always)]
-    pub(crate) fn held(&self) -> &Holdings {
+    pub(crate) fn held(&self) -> &HeldLocks {
         &self.held
     }
 
@@ -134,9 +134,9 @@ impl SemaphoreUse {
     }
 
     /// The request has got a lock of this protocol.
-    pub(crate) fn acquire(&mut self, stock: Stock) {
+    pub(crate) fn acquire(&mut self, protocol: Protocol) {
         self.request = None;
-        self.held.add(stock);
+        self.held.add(protocol);
     }
 
     /// Ends any request without the lock, and returns its descriptor.

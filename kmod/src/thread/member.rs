@@ -2,7 +2,7 @@
 
 //! A thread's membership of a system, and the task of that system to which it is bound.
 
-use crate::shared::{Role, System};
+use crate::shared::{System, SystemTask};
 use crate::sys::task::Policy;
 use kernel::sync::Arc;
 
@@ -81,8 +81,8 @@ impl Member {
     }
 
     #[inline(always)]
-    pub(super) fn role(&self) -> Option<&Role> {
-        self.system.roles.get(usize::from(self.binding?.index))
+    pub(super) fn system_task(&self) -> Option<&SystemTask> {
+        self.system.tasks.get(usize::from(self.binding?.index))
     }
 
     /// Binds the thread to the task of this index, if neither is bound yet.
@@ -92,7 +92,7 @@ impl Member {
         }
         self.binding = Some(Binding {
             index,
-            token: self.system.roles.get(usize::from(index))?.occupy(index)?,
+            token: self.system.tasks.get(usize::from(index))?.bind(index)?,
             traced: self.system.journal.is_some(),
             kind: if by_name {
                 BindingKind::Named
@@ -104,8 +104,8 @@ impl Member {
     }
 
     pub(crate) fn unbind(&mut self) {
-        if let Some(role) = self.role() {
-            role.vacate();
+        if let Some(system_task) = self.system_task() {
+            system_task.unbind();
         }
         self.binding = None;
     }

@@ -13,10 +13,10 @@ mod np_section;
 mod placement;
 mod state;
 
-pub(crate) use descriptors::{Descriptor, Descriptors, Open, StockDescriptor};
+pub(crate) use descriptors::{Descriptor, Descriptors, SemaphoreDescriptor, SpinDescriptor};
 pub(crate) use handle::{Handlers, Locked, Thread};
-pub(crate) use job_state::{Ending, JobState, Start, Suspension};
+pub(crate) use job_state::{Completion, JobState, Suspension, SyncRelease};
 pub(crate) use lock_use::{Hold, LockName};
 pub(crate) use member::{Binding, Member};
-pub(crate) use placement::{Placement, Seat};
-pub(crate) use state::Offence;
+pub(crate) use placement::{Location, Placement};
+pub(crate) use state::Violation;

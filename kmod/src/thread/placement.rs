@@ -6,23 +6,26 @@ use crate::protocol::{self, Slot};
 
 /// A processor, and a thread's slot in that processor's partition.
 #[derive(Clone, Copy)]
-pub(crate) struct Seat {
+pub(crate) struct Location {
     pub(crate) cpu: usize,
     pub(crate) slot: Slot,
 }
 
-impl From<protocol::Seat> for Seat {
-    fn from(seat: protocol::Seat) -> Self {
+impl From<protocol::Seat> for Location {
+    fn from(location: protocol::Seat) -> Self {
         Self {
-            cpu: seat.cpu.into(),
-            slot: seat.slot,
+            cpu: location.cpu.into(),
+            slot: location.slot,
         }
     }
 }
 
-impl From<Seat> for protocol::Seat {
-    fn from(seat: Seat) -> Self {
-        Self::new(seat.cpu as u8, seat.slot)
+impl From<Location> for protocol::Seat {
+    fn from(location: Location) -> Self {
+        Self {
+            cpu: location.cpu as u8,
+            slot: location.slot,
+        }
     }
 }
 
@@ -33,15 +36,15 @@ impl From<Seat> for protocol::Seat {
 /// - The thread has the slot of `current`, and that of `home` too if it has migrated.
 /// - Neither `home` nor `target` names the processor of `current`.
 pub(crate) struct Placement {
-    current: Seat,
+    current: Location,
     /// Its slot on its own processor, which is kept for it while it is on another.
-    home: Option<Seat>,
+    home: Option<Location>,
     /// It is no longer ready where it is, and goes to this processor when it is switched out.
     target: Option<usize>,
 }
 
 impl Placement {
-    pub(super) fn at_home(current: Seat) -> Self {
+    pub(super) fn at_home(current: Location) -> Self {
         Self {
             current,
             home: None,
@@ -50,13 +53,13 @@ impl Placement {
     }
 
     #[inline(always)]
-    pub(crate) fn current(&self) -> Seat {
+    pub(crate) fn current(&self) -> Location {
         self.current
     }
 
     /// `None` unless the thread has migrated.
     #[inline(always)]
-    pub(crate) fn home(&self) -> Option<Seat> {
+    pub(crate) fn home(&self) -> Option<Location> {
         self.home
     }
 
@@ -80,7 +83,7 @@ impl Placement {
     }
 
     /// The thread, which has no target, has been given this slot on another processor.
-    pub(crate) fn migrate(&mut self, to: Seat) {
+    pub(crate) fn migrate(&mut self, to: Location) {
         let home = self.home.unwrap_or(self.current);
         self.home = (to.cpu != home.cpu).then_some(home);
         self.current = to;

@@ -7,9 +7,9 @@ use super::job_state::JobState;
 use super::lock_use::{Hold, LockName, SemaphoreUse, SpinLockUse};
 use super::member::{Binding, Member};
 use super::np_section::NpSection;
-use super::placement::{Placement, Seat};
+use super::placement::{Location, Placement};
 use crate::protocol::{Access, Jobs};
-use crate::shared::{Limits, Lock, Role, System};
+use crate::shared::{Limits, Lock, RunState, System, SystemTask};
 use crate::uapi::litmus_task_params as Params;
 use kernel::{prelude::*, sync::Arc};
 
@@ -33,7 +33,7 @@ pub(crate) struct State {
     semaphores: SemaphoreUse,
     np_section: NpSection,
     /// The watchdog is to kill the thread for this, against this limit.
-    pending_kill: Option<(Offence, u64)>,
+    pending_kill: Option<(Violation, u64)>,
     /// The end of the absolute sleep that the thread is in.
     absolute_sleep_end: Option<u64>,
     /// When it last lost its processor as a real-time thread, or 0.
@@ -48,7 +48,7 @@ struct RealTime {
 
 /// What a thread did for longer than the watchdog allows.
 #[derive(Clone, Copy)]
-pub(crate) enum Offence {
+pub(crate) enum Violation {
     HeldLock,
     StayedNonPreemptive,
 }
@@ -75,9 +75,9 @@ impl State {
     }
 
     /// The thread has been admitted to this slot of its own processor. It has no job yet.
-    pub(crate) fn enter_policy(&mut self, seat: Seat) {
+    pub(crate) fn enter_policy(&mut self, location: Location) {
         self.real_time = Some(RealTime {
-            placement: Placement::at_home(seat),
+            placement: Placement::at_home(location),
             job: JobState::NONE,
         });
     }
@@ -100,13 +100,13 @@ impl State {
 
     /// Where the thread is, if it is real-time.
     #[inline(always)]
-    pub(crate) fn seat(&self) -> Option<Seat> {
+    pub(crate) fn location(&self) -> Option<Location> {
         self.placement().map(Placement::current)
     }
 
     /// Its slot on its own processor, if it has migrated to another.
     #[inline(always)]
-    pub(crate) fn home(&self) -> Option<Seat> {
+    pub(crate) fn home(&self) -> Option<Location> {
         self.placement()?.home()
     }
 
@@ -118,7 +118,8 @@ impl State {
     /// The processor that the thread is on, or that its parameters name.
     #[inline(always)]
     pub(crate) fn cpu(&self) -> u32 {
-        self.seat().map_or(self.params.cpu, |seat| seat.cpu as u32)
+        self.location()
+            .map_or(self.params.cpu, |location| location.cpu as u32)
     }
 }
 
@@ -200,8 +201,21 @@ impl State {
 
     /// The task to which the thread is bound.
     #[inline(always)]
-    pub(crate) fn role(&self) -> Option<&Role> {
-        self.member.as_ref()?.role()
+    pub(crate) fn system_task(&self) -> Option<&SystemTask> {
+        self.member.as_ref()?.system_task()
+    }
+
+    /// How many locks that task uses.
+    pub(crate) fn listed_locks(&self) -> usize {
+        self.system_task().map_or(0, |task| task.uses.len())
+    }
+
+    /// Tells the waiters that find the thread's token in a lock's word what it is doing.
+    #[inline(always)]
+    pub(crate) fn publish_run_state(&self, run_state: RunState) {
+        if let Some(system_task) = self.system_task() {
+            system_task.set_run_state(run_state);
+        }
     }
 
     /// Whether the thread is a task of a system that has a journal.
@@ -230,7 +244,9 @@ impl State {
     #[inline(always)]
     pub(crate) fn find(&self, name: LockName) -> Result<&Arc<Lock>> {
         let lock = match name {
-            LockName::Descriptor(number) => self.descriptors.get(number).map(|open| &open.lock),
+            LockName::Descriptor(number) => {
+                self.descriptors.spin_lock(number).map(|open| &open.lock)
+            }
             LockName::OfSystem(id) => self
                 .system()
                 .and_then(|system| system.locks.get(id as usize)),
@@ -253,7 +269,9 @@ impl State {
 
     #[inline(always)]
     pub(crate) fn access_in_system(&self, lock: u32) -> Result<Access> {
-        self.role().and_then(|role| role.access(lock)).ok_or(EACCES)
+        self.system_task()
+            .and_then(|system_task| system_task.access(lock))
+            .ok_or(EACCES)
     }
 
     /// Whether the thread waits for a spin lock, or is known to hold one.
@@ -350,13 +368,13 @@ impl State {
 
     /// Counting begins again, so that if the thread takes long to die, the next report is a whole
     /// limit away.
-    pub(crate) fn request_kill(&mut self, offence: Offence, limit: u64) {
+    pub(crate) fn request_kill(&mut self, violation: Violation, limit: u64) {
         self.hold_mut().map(Hold::reset_count);
         self.np_section.reset_count();
-        self.pending_kill = Some((offence, limit));
+        self.pending_kill = Some((violation, limit));
     }
 
-    pub(crate) fn take_pending_kill(&mut self) -> Option<(Offence, u64)> {
+    pub(crate) fn take_pending_kill(&mut self) -> Option<(Violation, u64)> {
         self.pending_kill.take()
     }
 }

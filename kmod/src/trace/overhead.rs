@@ -29,9 +29,10 @@ pub(crate) fn count_interrupt() {
 }
 
 fn kind_of(task: &Task) -> u32 {
-    match task::is_real_time(task) {
-        true => uapi::LITMUS_RECORD_REAL_TIME,
-        false => 0,
+    if task::is_real_time(task) {
+        uapi::LITMUS_RECORD_REAL_TIME
+    } else {
+        0
     }
 }
 

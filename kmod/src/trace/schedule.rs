@@ -36,12 +36,12 @@ fn add_event(event: frap_event) {
 
 /// A kind of schedule record: the id that enables it, and its type.
 #[derive(Clone, Copy)]
-pub(crate) struct Kind(
+pub(crate) struct RecordKind(
     pub(crate) litmus_schedule_id,
     pub(crate) litmus_schedule_type,
 );
 
-impl Kind {
+impl RecordKind {
     #[inline(always)]
     pub(crate) fn is_enabled(self) -> bool {
         enabled(self.0)
@@ -65,5 +65,5 @@ impl Kind {
 }
 
 pub(crate) fn system_release(start: u64) {
-    Kind(LITMUS_ID_SYS_RELEASE, LITMUS_ST_SYS_RELEASE).add(0, 0, |now| [now, start]);
+    RecordKind(LITMUS_ID_SYS_RELEASE, LITMUS_ST_SYS_RELEASE).add(0, 0, |now| [now, start]);
 }

@@ -130,10 +130,11 @@ impl Tracer {
 
     pub(crate) fn switch(&self, event: usize, on: bool) {
         let _switching = self.switching.lock();
-        match on {
-            true => SWITCHES[event].fetch_add(1, Relaxed),
-            false => SWITCHES[event].fetch_sub(1, Relaxed),
-        };
+        if on {
+            SWITCHES[event].fetch_add(1, Relaxed);
+        } else {
+            SWITCHES[event].fetch_sub(1, Relaxed);
+        }
         plugin::enable_probes(needs_probes());
     }
 }
@@ -152,7 +153,8 @@ pub(super) fn write<const WORDS: usize>(
         let Some(buffer) = TRACER.buffers.get(cpu).map(|all| &all[stream as usize]) else {
             return;
         };
-        if let (true, Some(ring)) = (buffer.open.load(Relaxed), buffer.ring.get()) {
+        let is_open = buffer.open.load(Relaxed);
+        if let Some(ring) = buffer.ring.get().filter(|_| is_open) {
             ring.push(|sequence| record(cpu, sequence as u32));
         }
     });

@@ -12,14 +12,14 @@ impl<T, S: DerefMut<Target = [Option<T>]>> Storage<T> for S {}
 ///
 /// The first `length` entries of `storage` are `Some`, and are the items in order.
 #[derive(Clone, Debug)]
-pub(super) struct Roster<T, S> {
+pub(super) struct SortedList<T, S> {
     storage: S,
     length: usize,
     items: PhantomData<T>,
 }
 
-impl<T: Copy, S: Storage<T>> Roster<T, S> {
-    pub(super) fn within(storage: S) -> Self {
+impl<T: Copy, S: Storage<T>> SortedList<T, S> {
+    pub(super) fn with_storage(storage: S) -> Self {
         Self {
             storage,
             length: 0,
@@ -27,13 +27,13 @@ impl<T: Copy, S: Storage<T>> Roster<T, S> {
         }
     }
 
-    pub(super) fn room(&self) -> usize {
+    pub(super) fn capacity(&self) -> usize {
         self.storage.len()
     }
 
     /// Moves the items to `storage` if it is longer than the present one, and returns the other.
-    pub(super) fn enlarge(&mut self, mut storage: S) -> S {
-        if storage.len() <= self.room() {
+    pub(super) fn grow(&mut self, mut storage: S) -> S {
+        if storage.len() <= self.capacity() {
             return storage;
         }
         storage[..self.length].copy_from_slice(&self.storage[..self.length]);
@@ -50,19 +50,22 @@ impl<T: Copy, S: Storage<T>> Roster<T, S> {
 
     /// Adds an item behind all whose key is no greater. The caller has made room for it.
     pub(super) fn insert<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
-        let place = self.iter().take_while(|it| key(it) <= key(&item)).count();
-        if let Some(tail) = self.storage.get_mut(place..=self.length) {
+        let index = self
+            .iter()
+            .take_while(|other| key(other) <= key(&item))
+            .count();
+        if let Some(tail) = self.storage.get_mut(index..=self.length) {
             tail.copy_within(..tail.len() - 1, 1);
             tail[0] = Some(item);
             self.length += 1;
         }
     }
 
-    /// Takes out the first item that is `sought`.
-    pub(super) fn remove(&mut self, sought: impl Fn(&T) -> bool) -> Option<T> {
-        let place = self.iter().position(|it| sought(&it))?;
-        let item = self.storage[place];
-        self.storage.copy_within(place + 1..self.length, place);
+    /// Takes out the first item that is `matches`.
+    pub(super) fn remove(&mut self, matches: impl Fn(&T) -> bool) -> Option<T> {
+        let index = self.iter().position(|item| matches(&item))?;
+        let item = self.storage[index];
+        self.storage.copy_within(index + 1..self.length, index);
         self.length -= 1;
         item
     }

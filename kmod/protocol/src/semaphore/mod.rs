@@ -4,30 +4,29 @@
 //! |---|---|---|
 //! | FMLP | In order of arrival | Boosted, the earlier request first |
 //! | MPCP | By priority | Boosted, by the lock's ceiling for its processor |
-//! | MPCP_VS | The same, once they have their processor's one token | As under MPCP |
+//! | MPCP_VS | The same, and one at a time on each processor, which is called virtual spinning | As under MPCP |
 //! | PCP | By the ceiling rule | In the place of the first waiter, if that is better |
 //! | DPCP | By the ceiling rule, above all users of PCP | Boosted by priority, on the lock's processor |
 //! | DFLP | In order of arrival | Boosted, the earlier request first, on the lock's processor |
 //!
-//! A request goes through these steps, each where its protocol has it: [take the
-//! token](Site::take_token), [be boosted](Semaphore::boost), move, and [take the lock](Site::take).
-//! An unlock undoes them in the opposite order. The caller takes a [`Site`] together with its
-//! processor, and before a [`Semaphore`].
+//! A request goes through these steps, each where its protocol has it: [spin
+//! virtually](CpuSemaphores::enter_vspin), [be boosted](SemaphoreState::boost), move, and [take the
+//! lock](CpuSemaphores::take). An unlock undoes them in the opposite order. The caller takes a
+//! [`CpuSemaphores`] together with its processor, and before a [`SemaphoreState`].
 
-mod roster;
-mod semaphore;
-mod site;
+mod list;
+mod per_cpu;
+mod state;
 
-pub use self::roster::Storage;
-pub use self::semaphore::{Semaphore, Waiter};
-pub use self::site::{Held, Site, Sleeper};
+pub use self::list::Storage;
+pub use self::per_cpu::{CpuSemaphores, Held, Sleeper};
+pub use self::state::{SemaphoreState, Waiter};
 
 use super::{Priority, Seat};
 
 /// One of the protocols.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Stock {
+pub enum Protocol {
     /// The flexible multiprocessor locking protocol.
     Fmlp,
     /// The multiprocessor priority-ceiling protocol.
@@ -42,7 +41,7 @@ pub enum Stock {
     Dflp,
 }
 
-impl Stock {
+impl Protocol {
     /// Whether the priorities of a lock's openers make its ceilings, so that they must have one.
     pub fn has_ceilings(self) -> bool {
         !matches!(self, Self::Fmlp | Self::Dflp)
@@ -50,11 +49,11 @@ impl Stock {
 
     /// Whether a lock belongs to one processor, on which all its sections run.
     pub fn has_processor(self) -> bool {
-        self.is_local() || self.moves()
+        self.is_local() || self.is_distributed()
     }
 
     /// Whether a task goes to the lock's processor to take it.
-    pub fn moves(self) -> bool {
+    pub fn is_distributed(self) -> bool {
         matches!(self, Self::Dpcp | Self::Dflp)
     }
 
@@ -63,8 +62,8 @@ impl Stock {
         self == Self::Pcp
     }
 
-    /// Whether a request first takes its processor's token.
-    pub fn needs_token(self) -> bool {
+    /// Whether a request first waits until it is the only one of its processor.
+    pub fn uses_vspin(self) -> bool {
         self == Self::MpcpVs
     }
 
@@ -73,40 +72,28 @@ impl Stock {
     }
 }
 
-/// Tells a thread from every other that lives, also after it has left its seat.
+/// Tells a thread from every other that lives, also after it has left its slot.
 pub type Owner = usize;
 
 /// A task that opens or asks for a lock.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Caller {
     /// Its thread.
     pub owner: Owner,
     /// Where it is now.
-    pub seat: Seat,
+    pub location: Seat,
     /// Its base priority.
     pub priority: Priority,
 }
 
-impl Caller {
-    /// A caller with these fields.
-    pub const fn new(owner: Owner, seat: Seat, priority: Priority) -> Self {
-        Self {
-            owner,
-            seat,
-            priority,
-        }
-    }
-}
-
 /// The locks that one thread holds. Local locks nest in each other, and nothing else does.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Holdings {
+pub struct HeldLocks {
     count: u32,
     global: bool,
 }
 
-impl Holdings {
+impl HeldLocks {
     /// Whether the thread holds any lock.
     #[inline(always)]
     pub fn any(&self) -> bool {
@@ -114,14 +101,14 @@ impl Holdings {
     }
 
     /// Whether the thread may ask for one more lock, of this protocol.
-    pub fn allow(&self, stock: Stock) -> bool {
-        !self.any() || (stock.is_local() && !self.global)
+    pub fn allow(&self, protocol: Protocol) -> bool {
+        !self.any() || (protocol.is_local() && !self.global)
     }
 
     /// The thread has taken a lock.
-    pub fn add(&mut self, stock: Stock) {
+    pub fn add(&mut self, protocol: Protocol) {
         self.count += 1;
-        self.global = !stock.is_local();
+        self.global = !protocol.is_local();
     }
 
     /// The thread has freed a lock.

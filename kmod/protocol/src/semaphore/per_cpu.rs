@@ -1,8 +1,9 @@
-//! What the locks have in common on one processor: the ceiling rule, and MPCP_VS's token.
+//! What the locks have in common on one processor: the ceiling rule, and MPCP_VS's virtual
+//! spinning.
 
 use super::super::{Processor, Slot};
-use super::roster::{Roster, Storage};
-use super::{Caller, Owner, Semaphore, Waiter};
+use super::list::{SortedList, Storage};
+use super::{Caller, Owner, SemaphoreState, Waiter};
 
 /// A lock that is held under the ceiling rule.
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +15,7 @@ pub struct Held {
     slot: Option<Slot>,
 }
 
-/// A task that waits for its processor's ceiling to fall, or for its token.
+/// A task that waits for its processor's ceiling to fall, or to spin virtually.
 #[derive(Clone, Copy, Debug)]
 pub struct Sleeper {
     level: i16,
@@ -30,76 +31,78 @@ pub struct Sleeper {
 /// - `top` is a copy of one of `held`, and is `None` only if that is empty.
 /// - Both lists of sleepers are sorted by level, and neither has a slot twice.
 #[derive(Clone, Debug)]
-pub struct Site<H, S> {
-    turns: u64,
+pub struct CpuSemaphores<H, S> {
+    tickets: u64,
     /// In the order in which they were taken.
-    held: Roster<Held, H>,
+    held: SortedList<Held, H>,
     /// The held lock with the most urgent ceiling, and the one taken last among equals.
     top: Option<Held>,
-    below_ceiling: Roster<Sleeper, S>,
+    below_ceiling: SortedList<Sleeper, S>,
     /// The holder that has the place of the first task below the ceiling.
-    stand_in: Option<Slot>,
-    token_is_taken: bool,
-    without_token: Roster<Sleeper, S>,
+    proxy: Option<Slot>,
+    in_vspin: bool,
+    vspin_waiters: SortedList<Sleeper, S>,
 }
 
-impl<H: Storage<Held>, S: Storage<Sleeper>> Site<H, S> {
+impl<H: Storage<Held>, S: Storage<Sleeper>> CpuSemaphores<H, S> {
     /// A processor on which no lock is held.
-    pub fn new(held: H, [below_ceiling, without_token]: [S; 2]) -> Self {
+    pub fn new(held: H, [below_ceiling, vspin_waiters]: [S; 2]) -> Self {
         Self {
-            turns: 0,
-            held: Roster::within(held),
+            tickets: 0,
+            held: SortedList::with_storage(held),
             top: None,
-            below_ceiling: Roster::within(below_ceiling),
-            stand_in: None,
-            token_is_taken: false,
-            without_token: Roster::within(without_token),
+            below_ceiling: SortedList::with_storage(below_ceiling),
+            proxy: None,
+            in_vspin: false,
+            vspin_waiters: SortedList::with_storage(vspin_waiters),
         }
     }
 
     /// How many locks can be held under the ceiling rule.
-    pub fn room(&self) -> usize {
-        self.held.room()
+    pub fn capacity(&self) -> usize {
+        self.held.capacity()
     }
 
     /// Moves those to `held` if it is longer than the present storage, and returns the other.
-    pub fn enlarge(&mut self, held: H) -> H {
-        self.held.enlarge(held)
+    pub fn grow(&mut self, held: H) -> H {
+        self.held.grow(held)
     }
 
-    /// A number that grows with each call, for [`Semaphore::boost`].
-    pub fn next_turn(&mut self) -> u64 {
-        self.turns += 1;
-        self.turns
+    /// A number that grows with each call, for [`SemaphoreState::boost`].
+    pub fn next_ticket(&mut self) -> u64 {
+        self.tickets += 1;
+        self.tickets
     }
 
-    /// A task opens a lock. This must be the lock's own site, if it has one.
+    /// A task opens a lock. This must be the lock's own processor, if it has one.
     pub fn open<const TASKS: usize>(
         &mut self,
         processor: &mut Processor<TASKS>,
-        lock: &mut Semaphore<impl Storage<Waiter>>,
+        lock: &mut SemaphoreState<impl Storage<Waiter>>,
         caller: Caller,
     ) {
         lock.count_opener(caller);
-        let held = self.held.iter_mut().find(|it| it.serial == lock.serial);
-        if let Some(held) = held.filter(|it| it.ceiling != lock.ceiling()) {
+        let held = self.held.iter_mut().find(|held| held.serial == lock.serial);
+        if let Some(held) = held.filter(|held| held.ceiling != lock.ceiling()) {
             held.ceiling = lock.ceiling();
             self.find_top();
-            self.review(processor);
+            self.update_inheritance(processor);
         }
     }
 
-    /// Takes the token, or else joins those that sleep for it and returns false.
-    pub fn take_token(&mut self, caller: Caller) -> bool {
-        let taken = !core::mem::replace(&mut self.token_is_taken, true);
+    /// Makes this the processor's one request under MPCP_VS, or else joins those that sleep until
+    /// theirs can be, and returns false.
+    pub fn enter_vspin(&mut self, caller: Caller) -> bool {
+        let taken = !core::mem::replace(&mut self.in_vspin, true);
         let level = caller.priority.number() as i16;
-        wait_unless(taken, &mut self.without_token, level, caller.seat.slot);
+        wait_unless(taken, &mut self.vspin_waiters, level, caller.location.slot);
         taken
     }
 
-    /// The task that had the token gives it back. Ask [`Site::next_for_token`] afterwards.
-    pub fn return_token(&mut self) {
-        self.token_is_taken = false;
+    /// The processor's request under MPCP_VS is over. Ask [`CpuSemaphores::next_for_vspin`]
+    /// afterwards.
+    pub fn exit_vspin(&mut self) {
+        self.in_vspin = false;
     }
 
     /// Takes a lock for a task of this processor, or else queues the task and returns false.
@@ -108,13 +111,13 @@ impl<H: Storage<Held>, S: Storage<Sleeper>> Site<H, S> {
     pub fn take<const TASKS: usize>(
         &mut self,
         processor: &mut Processor<TASKS>,
-        lock: &mut Semaphore<impl Storage<Waiter>>,
+        lock: &mut SemaphoreState<impl Storage<Waiter>>,
         caller: Caller,
     ) -> bool {
-        if !lock.stock().follows_ceiling_rule() {
+        if !lock.protocol().follows_ceiling_rule() {
             return lock.take_or_queue(caller);
         }
-        let (level, slot) = (lock.level(caller.priority.number()), caller.seat.slot);
+        let (level, slot) = (lock.level(caller.priority.number()), caller.location.slot);
         // The rule keeps a task from a held lock only if the ceilings were complete beforehand.
         let taken = lock.holder.is_none() && self.passes(Sleeper { level, slot });
         if taken {
@@ -129,62 +132,72 @@ impl<H: Storage<Held>, S: Storage<Sleeper>> Site<H, S> {
             self.find_top();
         }
         wait_unless(taken, &mut self.below_ceiling, level, slot);
-        self.review(processor);
+        self.update_inheritance(processor);
         taken
     }
 
-    /// A lock of this processor is being freed. Ask [`Site::next_to_wake`] afterwards.
-    pub fn forget(&mut self, lock: &Semaphore<impl Storage<Waiter>>) {
-        if self.held.remove(|it| it.serial == lock.serial).is_some() {
+    /// A lock of this processor is being freed. Ask [`CpuSemaphores::next_to_wake`] afterwards.
+    pub fn on_unlock(&mut self, lock: &SemaphoreState<impl Storage<Waiter>>) {
+        if self
+            .held
+            .remove(|held| held.serial == lock.serial)
+            .is_some()
+        {
             self.find_top();
         }
     }
 
     /// Takes out a task that the ceiling no longer stops. Wake each in turn, and then call
-    /// [`Site::review`]. They try again, and may be overtaken.
+    /// [`CpuSemaphores::update_inheritance`]. They try again, and may be overtaken.
     pub fn next_to_wake(&mut self) -> Option<Slot> {
-        let passing = self.below_ceiling.iter().find(|&it| self.passes(it))?;
-        self.below_ceiling.remove(|it| it.slot == passing.slot);
+        let passing = self
+            .below_ceiling
+            .iter()
+            .find(|&sleeper| self.passes(sleeper))?;
+        self.below_ceiling
+            .remove(|sleeper| sleeper.slot == passing.slot);
         Some(passing.slot)
     }
 
-    /// Takes out the first task that sleeps for the token, if that is free. It too must be woken.
-    pub fn next_for_token(&mut self) -> Option<Slot> {
-        let free = !self.token_is_taken;
-        self.without_token.remove(|_| free).map(|it| it.slot)
+    /// Takes out the first task that sleeps to spin virtually, if it now may. It too must be woken.
+    pub fn next_for_vspin(&mut self) -> Option<Slot> {
+        let free = !self.in_vspin;
+        self.vspin_waiters
+            .remove(|_| free)
+            .map(|sleeper| sleeper.slot)
     }
 
     /// Gives the holder of the top lock the place of the first task that the ceiling stops.
-    pub fn review<const TASKS: usize>(&mut self, processor: &mut Processor<TASKS>) {
+    pub fn update_inheritance<const TASKS: usize>(&mut self, processor: &mut Processor<TASKS>) {
         let first = self.below_ceiling.iter().next();
         let holder = self
             .top
             .and_then(|top| top.slot.filter(|_| first.is_some()));
-        if let Some(before) = self.stand_in.filter(|&slot| Some(slot) != holder) {
-            processor.stand_in(before, None);
+        if let Some(before) = self.proxy.filter(|&slot| Some(slot) != holder) {
+            processor.set_proxy(before, None);
         }
-        self.stand_in = holder;
+        self.proxy = holder;
         if let (Some(holder), Some(first)) = (holder, first) {
             let rank = processor.rank(first.slot).filter(|_| first.slot != holder);
-            processor.stand_in(holder, rank);
+            processor.set_proxy(holder, rank);
         }
     }
 
-    /// A task stops waiting here without the lock or the token.
+    /// A task stops waiting here, although it has not got what it waited for.
     pub fn withdraw<const TASKS: usize>(&mut self, processor: &mut Processor<TASKS>, slot: Slot) {
-        self.without_token.remove(|it| it.slot == slot);
-        self.below_ceiling.remove(|it| it.slot == slot);
-        self.review(processor);
+        self.vspin_waiters.remove(|sleeper| sleeper.slot == slot);
+        self.below_ceiling.remove(|sleeper| sleeper.slot == slot);
+        self.update_inheritance(processor);
     }
 
     /// A thread gives up its slot here. It keeps the locks that it holds, and inherits nothing.
-    pub fn unseat<const TASKS: usize>(
+    pub fn remove_task<const TASKS: usize>(
         &mut self,
         processor: &mut Processor<TASKS>,
         owner: Owner,
         slot: Slot,
     ) {
-        for held in self.held.iter_mut().filter(|it| it.owner == owner) {
+        for held in self.held.iter_mut().filter(|held| held.owner == owner) {
             held.slot = None;
         }
         self.find_top();
@@ -197,9 +210,12 @@ impl<H: Storage<Held>, S: Storage<Sleeper>> Site<H, S> {
     }
 
     fn find_top(&mut self) {
-        let higher = |top: Held, later: Held| match later.ceiling <= top.ceiling {
-            true => later,
-            false => top,
+        let higher = |top: Held, later: Held| {
+            if later.ceiling <= top.ceiling {
+                later
+            } else {
+                top
+            }
         };
         self.top = self.held.iter().reduce(higher);
     }
@@ -208,13 +224,13 @@ impl<H: Storage<Held>, S: Storage<Sleeper>> Site<H, S> {
 /// Takes a task that has `succeeded` off the list, and puts any other on it unless it has a place.
 fn wait_unless(
     succeeded: bool,
-    list: &mut Roster<Sleeper, impl Storage<Sleeper>>,
+    list: &mut SortedList<Sleeper, impl Storage<Sleeper>>,
     level: i16,
     slot: Slot,
 ) {
     if succeeded {
-        list.remove(|it| it.slot == slot);
-    } else if list.iter().all(|it| it.slot != slot) {
-        list.insert(Sleeper { level, slot }, |it| it.level);
+        list.remove(|sleeper| sleeper.slot == slot);
+    } else if list.iter().all(|sleeper| sleeper.slot != slot) {
+        list.insert(Sleeper { level, slot }, |sleeper| sleeper.level);
     }
 }

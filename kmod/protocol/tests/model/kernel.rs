@@ -1,20 +1,21 @@
 //! Drives the protocol as the kernel module does, with one loom thread for each processor.
 //!
-//! As there, each step on the queue is made under its lock, a waiter reads its doorbell inside a
-//! failed attempt, and a switch first decides and then cancels. Only its own processor touches a
-//! [`Processor`], so the queue's lock is the only one whose order loom has to vary.
+//! As there, each step on the queue is made under its lock, a waiter reads its count of
+//! notifications inside a failed attempt, and a switch first decides and then cancels. Only its own
+//! processor touches a [`Processor`], so the queue's lock is the only one whose order loom has to
+//! vary.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use frap_protocol::{Access, LockQueue, Parting, Phase, Priority, Processor, Slot};
+use frap_protocol::{Access, LockPhase, LockQueue, Parting, Priority, Processor, Slot};
 
-use crate::doorbell::Doorbell;
-use crate::referee::{Referee, Seen};
+use crate::notifier::Notifier;
+use crate::oracle::{Oracle, Seen};
 
-/// What befalls a task after an attempt to lock, whether that left it waiting or holding.
+/// What happens to a task after an attempt to lock, whether that left it waiting or holding.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Mishap {
+pub enum Disturbance {
     Nothing,
     /// A task above its spin priority arrives.
     Preempt,
@@ -23,26 +24,26 @@ pub enum Mishap {
     Exit,
 }
 
-/// The life of one processor's task.
+/// What one processor's task does, and what happens to it.
 #[derive(Clone, Copy)]
 pub struct Script {
     sections: usize,
     /// One for each attempt, in order.
-    mishaps: &'static [Mishap],
+    disturbances: &'static [Disturbance],
 }
 
 impl Script {
-    pub const fn once(mishaps: &'static [Mishap]) -> Self {
+    pub const fn once(disturbances: &'static [Disturbance]) -> Self {
         Self {
             sections: 1,
-            mishaps,
+            disturbances,
         }
     }
 
-    pub const fn twice(mishaps: &'static [Mishap]) -> Self {
+    pub const fn twice(disturbances: &'static [Disturbance]) -> Self {
         Self {
             sections: 2,
-            mishaps,
+            disturbances,
         }
     }
 }
@@ -54,10 +55,10 @@ pub enum Fault {
     GrantRacesWithSwitch,
     SwitchKeepsRequest,
     CancelFreesLock,
-    /// A cancellation rings no other processor.
+    /// A cancellation notifies no other processor.
     CancelKeepsOffer,
-    /// The doorbell is read after the failed attempt, not inside it.
-    LateDoorbellRead,
+    /// The count of notifications is read after the failed attempt, not inside it.
+    LateCounterRead,
     /// On one processor, each further attempt goes to the tail again.
     RetryRejoins,
     /// An unlock does not check for preemption.
@@ -75,14 +76,14 @@ pub fn explore(scripts: &[Script], fault: Option<Fault>) -> Seen {
         let others: Vec<_> = (scripts.iter().copied().enumerate().skip(1))
             .map(|(cpu, script)| {
                 let kernel = kernel.clone();
-                loom::thread::spawn(move || kernel.live(cpu, script))
+                loom::thread::spawn(move || kernel.run_script(cpu, script))
             })
             .collect();
-        kernel.live(0, scripts[0]);
+        kernel.run_script(0, scripts[0]);
         others.into_iter().for_each(|other| other.join().unwrap());
         let lock = kernel.lock.lock().unwrap();
         assert!(!lock.queue.is_held() && lock.queue.waiters().count() == 0);
-        let (steps, seen) = (&lock.referee.steps, &lock.referee.seen);
+        let (steps, seen) = (&lock.oracle.steps, &lock.oracle.seen);
         tally
             .lock()
             .unwrap()
@@ -106,14 +107,14 @@ struct Kernel {
 #[derive(Default)]
 struct Lock {
     queue: LockQueue,
-    referee: Referee,
+    oracle: Oracle,
 }
 
 struct Cpu {
     processor: Mutex<Box<Processor<2>>>,
     task: Slot,
     urgent: Slot,
-    doorbell: Doorbell,
+    notifier: Notifier,
 }
 
 fn priority(number: u32) -> Priority {
@@ -135,7 +136,7 @@ impl Cpu {
             processor: Mutex::new(processor),
             task,
             urgent,
-            doorbell: Doorbell::default(),
+            notifier: Notifier::default(),
         }
     }
 }
@@ -158,66 +159,74 @@ impl Kernel {
         self.cpus[cpu].processor.try_lock().unwrap()
     }
 
-    /// Rings the processors that `chosen` accepts.
-    fn ring_if(&self, chosen: impl Fn(usize) -> bool + 'static) -> impl Fn(usize) + '_ {
+    /// Notifies the processors that `chosen` accepts.
+    fn notify_if(&self, chosen: impl Fn(usize) -> bool + 'static) -> impl Fn(usize) + '_ {
         move |cpu| {
             if chosen(cpu) {
-                self.cpus[cpu].doorbell.ring();
+                self.cpus[cpu].notifier.notify();
             }
         }
     }
 
     /// Runs a processor's task to its end.
-    fn live(&self, cpu: usize, script: Script) {
+    fn run_script(&self, cpu: usize, script: Script) {
         let Cpu {
             task,
             urgent,
-            doorbell,
+            notifier,
             ..
         } = &self.cpus[cpu];
-        let mut mishaps = script.mishaps.iter().copied();
+        let mut disturbances = script.disturbances.iter().copied();
         for _ in 0..script.sections {
-            // The mishap whose urgent task is ready but has not run.
+            // The disturbance whose urgent task is ready but has not run.
             let mut arrival = None;
             loop {
-                let heard = self.try_lock(cpu, *task);
-                match mishaps.next().unwrap_or(Mishap::Nothing) {
-                    Mishap::Nothing => {}
-                    Mishap::Exit => return self.exit(cpu),
-                    mishap => {
+                let seen_count = self.try_lock(cpu, *task);
+                match disturbances.next().unwrap_or(Disturbance::Nothing) {
+                    Disturbance::Nothing => {}
+                    Disturbance::Exit => return self.exit(cpu),
+                    disturbance => {
                         self.processor(cpu).wake(*urgent);
-                        arrival = (!self.schedule(cpu, mishap)).then_some(mishap);
+                        arrival = (!self.schedule(cpu, disturbance)).then_some(disturbance);
                     }
                 }
-                match heard {
-                    Some(heard) => doorbell.poll(heard),
+                match seen_count {
+                    Some(seen_count) => notifier.poll(seen_count),
                     None => break,
                 }
             }
             let gives_way = self.unlock(cpu, *task, Parting::Unlocked);
             assert_eq!(gives_way, arrival.is_some(), "wrong about giving way");
-            if let Some(mishap) = arrival.filter(|_| !self.has(Fault::UnlockKeepsProcessor)) {
-                assert!(self.schedule(cpu, mishap), "the urgent task did not run");
+            if let Some(disturbance) = arrival.filter(|_| !self.has(Fault::UnlockKeepsProcessor)) {
+                assert!(
+                    self.schedule(cpu, disturbance),
+                    "the urgent task did not run"
+                );
             }
         }
     }
 
-    /// Returns `None` with the lock, and otherwise the doorbell's count to wait on.
+    /// Returns `None` with the lock, and otherwise the count of notifications to wait on.
     fn try_lock(&self, cpu: usize, slot: Slot) -> Option<u32> {
         let mut lock = self.lock.lock().unwrap();
         let mut processor = self.processor(cpu);
         let runs = processor.most_urgent() == Some(slot);
         assert!(runs, "a request while a more urgent task was ready");
-        let phase = processor.phase(slot);
-        if phase == Phase::Holding && self.has(Fault::GrantRacesWithSwitch) {
+        let phase = processor.lock_phase(slot);
+        if phase == LockPhase::Holding && self.has(Fault::GrantRacesWithSwitch) {
             return None;
         }
         if cpu == 0 && self.has(Fault::RetryRejoins) {
-            processor.cancel(slot, &mut lock.queue, self.ring_if(|rung| rung != 0));
+            processor.cancel(
+                slot,
+                &mut lock.queue,
+                self.notify_if(|notified| notified != 0),
+            );
         }
         let attempt = processor.try_lock(slot, access(), &mut lock.queue);
-        lock.referee.attempted(cpu, phase == Phase::Plain, attempt);
-        if self.has(Fault::LateDoorbellRead) {
+        lock.oracle
+            .attempted(cpu, phase == LockPhase::Plain, attempt);
+        if self.has(Fault::LateCounterRead) {
             drop((processor, lock));
             // This lets loom run the others in between.
             drop(self.lock.lock());
@@ -225,44 +234,44 @@ impl Kernel {
         attempt
             .acquired
             .is_none()
-            .then(|| self.cpus[cpu].doorbell.read())
+            .then(|| self.cpus[cpu].notifier.read())
     }
 
     fn unlock(&self, cpu: usize, slot: Slot, parting: Parting) -> bool {
-        let Lock { queue, referee } = &mut *self.lock.lock().unwrap();
-        referee.unlocked(parting == Parting::Died);
+        let Lock { queue, oracle } = &mut *self.lock.lock().unwrap();
+        oracle.unlocked(parting == Parting::Died);
         let hidden = self.has(Fault::DeathHidden);
         let parting = if hidden { Parting::Unlocked } else { parting };
         let gives_way = self
             .processor(cpu)
-            .unlock(slot, queue, parting, self.ring_if(|_| true));
+            .unlock(slot, queue, parting, self.notify_if(|_| true));
         let next = queue.waiters().next();
         if let Some(next) = next.filter(|_| self.has(Fault::GrantRacesWithSwitch)) {
             let attempt = self
                 .processor(next)
                 .try_lock(self.cpus[next].task, access(), queue);
-            referee.attempted(next, false, attempt);
+            oracle.attempted(next, false, attempt);
         }
         gives_way
     }
 
     /// Runs the urgent task if it should run now, and returns whether it did.
-    fn schedule(&self, cpu: usize, mishap: Mishap) -> bool {
+    fn schedule(&self, cpu: usize, disturbance: Disturbance) -> bool {
         let Cpu {
             task,
             urgent,
-            doorbell,
+            notifier,
             ..
         } = &self.cpus[cpu];
         if self.processor(cpu).most_urgent() != Some(*urgent) {
-            let holds = self.processor(cpu).phase(*task) == Phase::Holding;
+            let holds = self.processor(cpu).lock_phase(*task) == LockPhase::Holding;
             assert!(holds, "a waiter kept out a task above its spin priority");
             return false;
         }
         self.switch_away(cpu);
-        if mishap == Mishap::PreemptAndLock {
-            while let Some(heard) = self.try_lock(cpu, *urgent) {
-                doorbell.poll(heard);
+        if disturbance == Disturbance::PreemptAndLock {
+            while let Some(seen_count) = self.try_lock(cpu, *urgent) {
+                notifier.poll(seen_count);
             }
             assert!(!self.unlock(cpu, *urgent, Parting::Unlocked));
         }
@@ -271,23 +280,23 @@ impl Kernel {
     }
 
     fn switch_away(&self, cpu: usize) {
-        let Lock { queue, referee } = &mut *self.lock.lock().unwrap();
+        let Lock { queue, oracle } = &mut *self.lock.lock().unwrap();
         let keeps_offer = self.has(Fault::CancelKeepsOffer);
-        let ring = self.ring_if(move |rung| rung == cpu || !keeps_offer);
+        let notify = self.notify_if(move |notified| notified == cpu || !keeps_offer);
         let cancelled = !self.has(Fault::SwitchKeepsRequest)
             && self
                 .processor(cpu)
-                .cancel(self.cpus[cpu].task, queue, &ring);
+                .cancel(self.cpus[cpu].task, queue, &notify);
         if cancelled && self.has(Fault::CancelFreesLock) {
-            queue.release(Parting::Unlocked, ring);
+            queue.release(Parting::Unlocked, notify);
         }
-        referee.seen.preemptions_put_off += u64::from(!cancelled);
-        referee.switched_away(cpu, queue);
+        oracle.seen.preemptions_put_off += u64::from(!cancelled);
+        oracle.switched_away(cpu, queue);
     }
 
     fn exit(&self, cpu: usize) {
         let task = self.cpus[cpu].task;
-        let holds = self.processor(cpu).phase(task) == Phase::Holding;
+        let holds = self.processor(cpu).lock_phase(task) == LockPhase::Holding;
         if holds {
             let _gives_way = self.unlock(cpu, task, Parting::Died);
         } else {

@@ -1,28 +1,28 @@
 //! Model-checks the protocol with loom: every order of the steps of two and of three processors.
 //!
-//! Each processor follows a script of what befalls its task. `--nocapture` shows how many orders
+//! Each processor follows a script of what happens to its task. `--nocapture` shows how many orders
 //! were tried.
 
-mod doorbell;
 mod kernel;
+mod notifier;
+mod oracle;
 mod persistent;
-mod referee;
 mod word;
 
 use std::panic::{catch_unwind, UnwindSafe};
 
-use kernel::Mishap::{Exit, Nothing, Preempt, PreemptAndLock};
+use kernel::Disturbance::{Exit, Nothing, Preempt, PreemptAndLock};
 use kernel::{explore, Fault, Script};
-use referee::Seen;
+use oracle::Seen;
 
 const PLAIN: Script = Script::once(&[]);
 
 /// Explores each set of scripts, and makes sure that the hard cases did come up.
-fn explore_all(label: &str, casts: impl IntoIterator<Item = Vec<Script>>) {
+fn explore_all(label: &str, sets: impl IntoIterator<Item = Vec<Script>>) {
     let mut seen = Seen::default();
     let mut count = 0;
-    for cast in casts {
-        seen.add(&explore(&cast, None));
+    for scripts in sets {
+        seen.add(&explore(&scripts, None));
         count += 1;
     }
     println!("{label}: {count} sets of scripts, {seen:?}");
@@ -66,9 +66,9 @@ fn three_processors() {
 
 /// The scripts must pass as they are, and fail for the given reason with the fault.
 #[track_caller]
-fn assert_caught(fault: Fault, cast: &[Script], reason: &str) {
-    explore(cast, None);
-    assert_fails(reason, || _ = explore(cast, Some(fault)));
+fn assert_caught(fault: Fault, scripts: &[Script], reason: &str) {
+    explore(scripts, None);
+    assert_fails(reason, || _ = explore(scripts, Some(fault)));
 }
 
 #[track_caller]
@@ -114,13 +114,13 @@ fn catches_a_cancellation_that_frees_the_lock() {
 
 #[test]
 fn catches_an_offer_that_is_lost_with_a_cancelled_waiter() {
-    let cast = [PLAIN, PLAIN, Script::once(&[Exit])];
-    assert_caught(Fault::CancelKeepsOffer, &cast, "deadlock");
+    let scripts = [PLAIN, PLAIN, Script::once(&[Exit])];
+    assert_caught(Fault::CancelKeepsOffer, &scripts, "deadlock");
 }
 
 #[test]
-fn catches_a_doorbell_that_is_read_too_late() {
-    assert_caught(Fault::LateDoorbellRead, &[PLAIN, PLAIN], "deadlock");
+fn catches_a_notification_counter_that_is_read_too_late() {
+    assert_caught(Fault::LateCounterRead, &[PLAIN, PLAIN], "deadlock");
 }
 
 #[test]
@@ -134,10 +134,10 @@ fn catches_a_waiter_that_loses_its_place() {
 
 #[test]
 fn catches_a_lock_straight_after_an_unlock() {
-    let cast = [PLAIN, Script::twice(&[Preempt])];
+    let scripts = [PLAIN, Script::twice(&[Preempt])];
     assert_caught(
         Fault::UnlockKeepsProcessor,
-        &cast,
+        &scripts,
         "while a more urgent task was ready",
     );
 }

@@ -1,20 +1,21 @@
-//! A processor's doorbell, on which a waiter sleeps so that loom reports a lost ring as a deadlock.
+//! A processor's count of notifications, on which a waiter sleeps so that loom reports a lost one
+//! as a deadlock.
 
 use std::sync::Mutex;
 
 use loom::thread::{self, Thread};
 
-/// Loom need not see into this: rings come under the queue's lock, and a poll only delays the
-/// waiter's next use of that lock. Hiding it spares loom orders that differ in nothing.
+/// Loom need not see into this: notifications come under the queue's lock, and a poll only delays
+/// the waiter's next use of that lock. Hiding it spares loom orders that differ in nothing.
 #[derive(Default)]
-pub struct Doorbell(Mutex<(u32, Option<Thread>)>);
+pub struct Notifier(Mutex<(u32, Option<Thread>)>);
 
-impl Doorbell {
+impl Notifier {
     pub fn read(&self) -> u32 {
         self.0.lock().unwrap().0
     }
 
-    pub fn ring(&self) {
+    pub fn notify(&self) {
         let (count, sleeper) = &mut *self.0.lock().unwrap();
         *count += 1;
         if let Some(sleeper) = sleeper.take() {
@@ -22,9 +23,9 @@ impl Doorbell {
         }
     }
 
-    /// Returns once the count differs from `heard`.
-    pub fn poll(&self, heard: u32) {
-        while self.read() == heard {
+    /// Returns once the count differs from `seen_count`.
+    pub fn poll(&self, seen_count: u32) {
+        while self.read() == seen_count {
             self.0.lock().unwrap().1 = Some(thread::current());
             thread::park();
         }

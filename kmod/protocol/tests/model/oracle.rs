@@ -28,7 +28,7 @@ impl Seen {
 
 /// Follows one lock, by processor number.
 #[derive(Default)]
-pub struct Referee {
+pub struct Oracle {
     holder: Option<usize>,
     waiting: VecDeque<usize>,
     holder_died: bool,
@@ -37,7 +37,7 @@ pub struct Referee {
     pub steps: Vec<usize>,
 }
 
-impl Referee {
+impl Oracle {
     /// The task of `cpu` tried to lock; `fresh` if it had no request.
     pub fn attempted(&mut self, cpu: usize, fresh: bool, attempt: Attempt) {
         self.steps.push(cpu);

@@ -7,12 +7,12 @@ use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use frap_protocol::persistent::{Discipline, Help};
-use frap_protocol::{Access, LockQueue, Parting, Place, Priority, Processor, Seat, Slot};
+use frap_protocol::{Access, LockQueue, Parting, Priority, Processor, QueueEntry, Seat, Slot};
 
-const MOST_CPUS: usize = 3;
+const MAX_CPUS: usize = 3;
 
-/// With room for a visitor that has unlocked and not yet left, beside the next.
-type Rules = Processor<5>;
+/// With room for a migrated holder that has unlocked and not yet left, beside the next.
+type Scheduler = Processor<5>;
 
 /// A mistake to plant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub enum Fault {
     GrantCallsNoHelp,
     /// A waiter that was switched away is not told to look at the lock again.
     ResumedWaiterDoesNotLook,
-    NeverInvitedHome,
+    NeverRecalledHome,
     /// A holder that moves keeps no place on its own processor.
     HomeIsGivenUp,
 }
@@ -31,10 +31,10 @@ pub enum Fault {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Next {
     Ask,
-    /// It tries again once it is rung.
+    /// It tries again once it is notified.
     Spin,
     /// It offers its processor to the user of this one.
-    Fetch(u8),
+    Pull(u8),
     Unlock,
     /// It has freed the lock, and grants it to the user of this processor with interrupts off.
     Grant(u8),
@@ -44,7 +44,7 @@ enum Next {
 
 #[derive(Clone)]
 struct Cpu {
-    rules: Rules,
+    processor: Scheduler,
     /// The slots of the user, the urgent task and the low one.
     own: [Slot; 3],
     running: Option<Slot>,
@@ -55,9 +55,9 @@ struct Cpu {
 #[derive(Clone, Copy, Debug)]
 struct User {
     /// Where it is now.
-    seat: Seat,
+    location: Seat,
     next: Next,
-    rung: bool,
+    notified: bool,
     sheltered: bool,
     sections_left: u8,
 }
@@ -67,7 +67,7 @@ pub struct Machine {
     discipline: Discipline,
     fault: Option<Fault>,
     cpus: Vec<Cpu>,
-    queue: LockQueue<[Place; MOST_CPUS]>,
+    queue: LockQueue<[QueueEntry; MAX_CPUS]>,
     help: Help,
     /// What must be true of the lock, kept apart from the queue under test. Users go by their homes.
     holder: Option<usize>,
@@ -86,19 +86,19 @@ impl Machine {
         fault: Option<Fault>,
     ) -> Self {
         let cpu = |number| {
-            let mut rules = Processor::new(number as u8);
-            let own = [5, 1, 9].map(|it| rules.add(priority(it), it).unwrap());
-            rules.wake(own[0]);
-            rules.wake(own[2]);
+            let mut processor = Processor::new(number as u8);
+            let own = [5, 1, 9].map(|number| processor.add(priority(number), number).unwrap());
+            processor.wake(own[0]);
+            processor.wake(own[2]);
             let user = User {
-                seat: rules.seat(own[0]),
+                location: processor.seat(own[0]),
                 next: Next::Ask,
-                rung: false,
+                notified: false,
                 sheltered: false,
                 sections_left: sections,
             };
             Cpu {
-                rules,
+                processor,
                 own,
                 running: Some(own[0]),
                 preemptions_left: preemptions,
@@ -109,7 +109,7 @@ impl Machine {
             discipline,
             fault,
             cpus: (0..cpus).map(cpu).collect(),
-            queue: LockQueue::within([Place::VACANT; MOST_CPUS]),
+            queue: LockQueue::with_storage([QueueEntry::EMPTY; MAX_CPUS]),
             help: Help::default(),
             holder: None,
             waiting: VecDeque::new(),
@@ -120,33 +120,34 @@ impl Machine {
         let mut hasher = DefaultHasher::new();
         for cpu in &self.cpus {
             let User {
-                seat,
+                location,
                 next,
-                rung,
+                notified,
                 sheltered,
                 sections_left,
             } = cpu.user;
             (
-                seat.cpu,
-                seat.slot.index(),
+                location.cpu,
+                location.slot.index(),
                 next,
-                rung,
+                notified,
                 sheltered,
                 sections_left,
             )
                 .hash(&mut hasher);
-            let slots = [cpu.running, cpu.rules.most_urgent()].map(|it| it.map(Slot::index));
+            let slots =
+                [cpu.running, cpu.processor.most_urgent()].map(|slot| slot.map(Slot::index));
             let own = cpu
                 .own
-                .map(|it| (cpu.rules.is_ready(it), cpu.rules.is_absent(it)));
+                .map(|slot| (cpu.processor.is_ready(slot), cpu.processor.is_absent(slot)));
             (slots, own, cpu.preemptions_left).hash(&mut hasher);
         }
         (format!("{:?}", self.help), self.holder, &self.waiting).hash(&mut hasher);
         hasher.finish()
     }
 
-    pub fn has_visitor(&self) -> bool {
-        (0..self.cpus.len()).any(|user| self.is_away(user))
+    pub fn has_migrated_holder(&self) -> bool {
+        (0..self.cpus.len()).any(|user| self.has_migrated(user))
     }
 
     /// Whether the lock was granted to a task that has not run since.
@@ -159,14 +160,17 @@ impl Machine {
     pub fn successors(&self) -> Vec<Self> {
         type Step = fn(&mut Machine, usize) -> bool;
         let after = |steps: &[Step]| {
-            let steps = (0..self.cpus.len()).flat_map(|cpu| steps.iter().map(move |it| (cpu, it)));
-            Vec::from_iter(steps.filter_map(|(cpu, step)| {
-                let mut next = self.clone();
-                step(&mut next, cpu).then_some(next)
-            }))
+            let steps =
+                (0..self.cpus.len()).flat_map(|cpu| steps.iter().map(move |step| (cpu, step)));
+            steps
+                .filter_map(|(cpu, step)| {
+                    let mut next = self.clone();
+                    step(&mut next, cpu).then_some(next)
+                })
+                .collect::<Vec<_>>()
         };
         self.check_always();
-        let mut next = after(&[Self::switch, Self::proceed, Self::invite_home]);
+        let mut next = after(&[Self::switch, Self::proceed, Self::recall_home]);
         if next.is_empty() {
             self.check_at_rest();
         }
@@ -178,7 +182,8 @@ impl Machine {
             Self::unlock,
         ]));
         let done = |cpu: &Cpu| cpu.user.sections_left == 0;
-        let has_ended = self.cpus.iter().all(done) && self.queue.is_idle() && !self.has_visitor();
+        let has_ended =
+            self.cpus.iter().all(done) && self.queue.is_idle() && !self.has_migrated_holder();
         assert!(has_ended || !next.is_empty(), "deadlock");
         next
     }
@@ -201,20 +206,25 @@ impl Machine {
                 "a free lock keeps a waiter waiting"
             );
         };
-        let has_room = |&user: &usize| !self.cpus[user].rules.is_ready(self.cpus[user].own[1]);
+        let has_room = |&user: &usize| !self.cpus[user].processor.is_ready(self.cpus[user].own[1]);
         let could_run = self.waiting.iter().chain([&holder]).any(has_room);
         let helped = self.discipline == Discipline::Mrsp;
         assert!(
             self.runs(holder) || (helped && !could_run),
             "a holder is not helped: {:?}, {:?}",
             self.help,
-            Vec::from_iter(self.cpus.iter().map(|it| (it.running, it.user)))
+            self.cpus
+                .iter()
+                .map(|cpu| (cpu.running, cpu.user))
+                .collect::<Vec<_>>()
         );
         let User {
-            seat, sheltered, ..
+            location,
+            sheltered,
+            ..
         } = self.cpus[holder].user;
-        let host = &self.cpus[usize::from(seat.cpu)];
-        let keeps_out = self.runs(holder) && host.rules.is_ready(host.own[1]);
+        let host = &self.cpus[usize::from(location.cpu)];
+        let keeps_out = self.runs(holder) && host.processor.is_ready(host.own[1]);
         assert!(
             !(helped && keeps_out) || sheltered,
             "a holder keeps an urgent task out"
@@ -230,21 +240,21 @@ impl Machine {
     }
 
     fn home(&self, user: usize) -> Seat {
-        self.cpus[user].rules.seat(self.cpus[user].own[0])
+        self.cpus[user].processor.seat(self.cpus[user].own[0])
     }
 
-    fn is_away(&self, user: usize) -> bool {
-        self.cpus[user].user.seat != self.home(user)
+    fn has_migrated(&self, user: usize) -> bool {
+        self.cpus[user].user.location != self.home(user)
     }
 
     fn runs(&self, user: usize) -> bool {
-        let seat = self.cpus[user].user.seat;
-        self.cpus[usize::from(seat.cpu)].running == Some(seat.slot)
+        let location = self.cpus[user].user.location;
+        self.cpus[usize::from(location.cpu)].running == Some(location.slot)
     }
 
     fn user_running_on(&self, cpu: usize) -> Option<usize> {
         (0..self.cpus.len())
-            .find(|&it| self.runs(it) && usize::from(self.cpus[it].user.seat.cpu) == cpu)
+            .find(|&user| self.runs(user) && usize::from(self.cpus[user].user.location.cpu) == cpu)
     }
 
     fn is_helped(&self, user: usize) -> bool {
@@ -252,21 +262,24 @@ impl Machine {
     }
 
     /// The rules of the processor where a user is, and its slot there.
-    fn place(&mut self, user: usize) -> (&mut Rules, Slot) {
-        let seat = self.cpus[user].user.seat;
-        (&mut self.cpus[usize::from(seat.cpu)].rules, seat.slot)
+    fn place(&mut self, user: usize) -> (&mut Scheduler, Slot) {
+        let location = self.cpus[user].user.location;
+        (
+            &mut self.cpus[usize::from(location.cpu)].processor,
+            location.slot,
+        )
     }
 
     fn shelter(&mut self, user: usize, sheltered: bool) {
         self.cpus[user].user.sheltered = sheltered;
-        let (rules, slot) = self.place(user);
-        rules.shelter(slot, sheltered);
+        let (processor, slot) = self.place(user);
+        processor.shelter(slot, sheltered);
     }
 
     fn stall(&mut self, user: usize) {
-        let (home, site) = (self.home(user), self.cpus[user].user.seat.cpu);
-        (self.help).stall(home, site, &self.queue, |cpu| {
-            self.cpus[cpu].user.rung = true
+        let (home, cpu) = (self.home(user), self.cpus[user].user.location.cpu);
+        (self.help).stall(home, cpu, &self.queue, |cpu| {
+            self.cpus[cpu].user.notified = true
         });
     }
 
@@ -279,16 +292,16 @@ impl Machine {
     }
 
     fn attempt(&mut self, user: usize) {
-        self.cpus[user].user.rung = false;
+        self.cpus[user].user.notified = false;
         if self.holder != Some(user) {
             let stalled = self.help.call(user as u8, &mut self.queue, |_| {
                 panic!("a waiter preempted its holder")
             });
             let (access, cpu) = (self.access(), &mut self.cpus[user]);
-            let attempt = cpu.rules.try_lock(cpu.own[0], access, &mut self.queue);
+            let attempt = cpu.processor.try_lock(cpu.own[0], access, &mut self.queue);
             self.waiting.extend(attempt.requested.then_some(user));
             if attempt.acquired.is_none() {
-                cpu.user.next = stalled.map_or(Next::Spin, |home| Next::Fetch(home.cpu));
+                cpu.user.next = stalled.map_or(Next::Spin, |home| Next::Pull(home.cpu));
                 return;
             }
             self.acquire(user);
@@ -301,32 +314,35 @@ impl Machine {
         if !self.is_helped(user) || self.runs(user) {
             return false;
         }
-        let host = &mut self.cpus[cpu].rules;
-        let Some(seat) = self
+        let host = &mut self.cpus[cpu].processor;
+        let Some(location) = self
             .help
             .receive(host, &self.queue, 0)
-            .map(|it| host.seat(it))
+            .map(|slot| host.seat(slot))
         else {
             return false;
         };
-        let (away, gives_up) = (self.is_away(user), self.has(Fault::HomeIsGivenUp));
+        let (migrated, gives_up) = (self.has_migrated(user), self.has(Fault::HomeIsGivenUp));
         match self.place(user) {
-            (rules, slot) if away => rules.remove(slot),
-            (rules, slot) if gives_up => rules.block(slot),
-            (rules, slot) => rules.set_absent(slot, true),
+            (processor, slot) if migrated => processor.remove(slot),
+            (processor, slot) if gives_up => processor.block(slot),
+            (processor, slot) => processor.set_absent(slot, true),
         }
-        (self.cpus[user].user.seat, self.cpus[user].user.sheltered) = (seat, false);
+        (
+            self.cpus[user].user.location,
+            self.cpus[user].user.sheltered,
+        ) = (location, false);
         true
     }
 
     fn grant(&mut self, user: usize) {
         let (access, cpu) = (self.access(), &mut self.cpus[user]);
         if cpu
-            .rules
+            .processor
             .grant(cpu.own[0], access, &mut self.queue)
             .is_some()
         {
-            cpu.user.rung = true;
+            cpu.user.notified = true;
             self.acquire(user);
             if self.is_helped(user) && !self.runs(user) && !self.has(Fault::GrantCallsNoHelp) {
                 self.stall(user);
@@ -337,21 +353,26 @@ impl Machine {
     // Each of the steps below returns whether it could be made.
 
     fn switch(&mut self, cpu: usize) -> bool {
-        let (rules, before) = (&self.cpus[cpu].rules, self.user_running_on(cpu));
-        let choice = rules.most_urgent().filter(|&it| !rules.is_absent(it));
+        let (processor, before) = (&self.cpus[cpu].processor, self.user_running_on(cpu));
+        let choice = processor
+            .most_urgent()
+            .filter(|&slot| !processor.is_absent(slot));
         let uninterruptible =
-            before.is_some_and(|it| matches!(self.cpus[it].user.next, Next::Grant(_)));
+            before.is_some_and(|user| matches!(self.cpus[user].user.next, Next::Grant(_)));
         if choice == self.cpus[cpu].running || uninterruptible {
             return false;
         }
         self.cpus[cpu].running = choice;
-        if let Some(user) = before.filter(|&it| self.is_helped(it)) {
+        if let Some(user) = before.filter(|&user| self.is_helped(user)) {
             self.shelter(user, false);
             self.stall(user);
-        } else if let Some(user) = before.filter(|it| self.waiting.contains(it)) {
-            self.cpus[user].user.rung |= !self.has(Fault::ResumedWaiterDoesNotLook);
+        } else if let Some(user) = before.filter(|user| self.waiting.contains(user)) {
+            self.cpus[user].user.notified |= !self.has(Fault::ResumedWaiterDoesNotLook);
         }
-        if let Some(user) = self.user_running_on(cpu).filter(|&it| self.is_helped(it)) {
+        if let Some(user) = self
+            .user_running_on(cpu)
+            .filter(|&user| self.is_helped(user))
+        {
             if self.help.resume() {
                 self.shelter(user, true);
             }
@@ -361,30 +382,30 @@ impl Machine {
 
     /// What a user does inside a lock or unlock call.
     fn proceed(&mut self, user: usize) -> bool {
-        let User { next, rung, .. } = self.cpus[user].user;
-        match (next, self.runs(user), self.is_away(user)) {
-            (Next::Spin, true, _) if rung => self.attempt(user),
-            (Next::Fetch(holder), true, _) => {
-                self.offer(holder.into(), self.cpus[user].user.seat.cpu.into());
+        let User { next, notified, .. } = self.cpus[user].user;
+        match (next, self.runs(user), self.has_migrated(user)) {
+            (Next::Spin, true, _) if notified => self.attempt(user),
+            (Next::Pull(holder), true, _) => {
+                self.offer(holder.into(), self.cpus[user].user.location.cpu.into());
                 self.cpus[user].user.next = Next::Spin;
             }
-            (Next::Grant(heir), true, _) => {
-                self.grant(heir.into());
+            (Next::Grant(next_holder), true, _) => {
+                self.grant(next_holder.into());
                 self.cpus[user].user.next = Next::Return;
             }
             (Next::Return, false, true) => {
-                let (rules, slot) = self.place(user);
-                rules.remove(slot);
+                let (processor, slot) = self.place(user);
+                processor.remove(slot);
                 let (home, cpu) = (self.home(user), &mut self.cpus[user]);
-                cpu.rules.set_absent(home.slot, false);
-                cpu.rules.wake(home.slot);
-                cpu.user.seat = home;
+                cpu.processor.set_absent(home.slot, false);
+                cpu.processor.wake(home.slot);
+                cpu.user.location = home;
             }
             (Next::Return, true, false) => {
                 let cpu = &mut self.cpus[user];
                 (cpu.user.next, cpu.user.sections_left) = (Next::Ask, cpu.user.sections_left - 1);
                 if cpu.user.sections_left == 0 {
-                    cpu.rules.block(cpu.own[0]);
+                    cpu.processor.block(cpu.own[0]);
                 }
             }
             _ => return false,
@@ -392,8 +413,8 @@ impl Machine {
         true
     }
 
-    fn invite_home(&mut self, user: usize) -> bool {
-        self.is_away(user) && !self.has(Fault::NeverInvitedHome) && self.offer(user, user)
+    fn recall_home(&mut self, user: usize) -> bool {
+        self.has_migrated(user) && !self.has(Fault::NeverRecalledHome) && self.offer(user, user)
     }
 
     fn ask(&mut self, user: usize) -> bool {
@@ -412,39 +433,40 @@ impl Machine {
         }
         self.help.resume();
         self.shelter(user, false);
-        let (seat, home, mut rung) = (self.cpus[user].user.seat, self.home(user), None);
-        let rules = &mut self.cpus[usize::from(seat.cpu)].rules;
-        let _gives_way = rules.unlock(seat.slot, &mut self.queue, Parting::Unlocked, |it| {
-            rung = Some(it)
-        });
-        if seat != home {
-            rules.block(seat.slot);
-            self.cpus[user].rules.lower(home.slot);
+        let (location, home, mut notified) = (self.cpus[user].user.location, self.home(user), None);
+        let processor = &mut self.cpus[usize::from(location.cpu)].processor;
+        let _gives_way =
+            processor.unlock(location.slot, &mut self.queue, Parting::Unlocked, |cpu| {
+                notified = Some(cpu)
+            });
+        if location != home {
+            processor.block(location.slot);
+            self.cpus[user].processor.lower(home.slot);
         }
-        rung.inspect(|&cpu| self.cpus[cpu].user.rung = true);
-        let heir = self
+        notified.inspect(|&cpu| self.cpus[cpu].user.notified = true);
+        let next_holder = self
             .queue
             .spinner_on_offer()
             .filter(|_| !self.has(Fault::NoGrant));
-        self.cpus[user].user.next = heir.map_or(Next::Return, |it| Next::Grant(it.cpu));
+        self.cpus[user].user.next = next_holder.map_or(Next::Return, |next| Next::Grant(next.cpu));
         self.holder = None;
         true
     }
 
     fn preempt(&mut self, cpu: usize) -> bool {
         let cpu = &mut self.cpus[cpu];
-        let comes = cpu.preemptions_left > 0 && !cpu.rules.is_ready(cpu.own[1]);
+        let comes = cpu.preemptions_left > 0 && !cpu.processor.is_ready(cpu.own[1]);
         if comes {
             cpu.preemptions_left -= 1;
-            cpu.rules.wake(cpu.own[1]);
+            cpu.processor.wake(cpu.own[1]);
         }
         comes
     }
 
     fn finish_urgent(&mut self, cpu: usize) -> bool {
         let cpu = &mut self.cpus[cpu];
-        let ends = cpu.running == Some(cpu.own[1]) && cpu.rules.is_ready(cpu.own[1]);
-        ends.then(|| cpu.rules.block(cpu.own[1])).is_some()
+        let ends = cpu.running == Some(cpu.own[1]) && cpu.processor.is_ready(cpu.own[1]);
+        ends.then(|| cpu.processor.block(cpu.own[1])).is_some()
     }
 
     fn end_shelter(&mut self, user: usize) -> bool {

@@ -17,7 +17,7 @@ use crate::assert_fails;
 #[derive(Debug, Default)]
 struct Seen {
     states: usize,
-    away: usize,
+    migrated: usize,
     granted_while_preempted: usize,
 }
 
@@ -28,7 +28,7 @@ fn explore(discipline: Discipline, cpus: usize, limits: [u8; 2], fault: Option<F
     while let Some(machine) = open.pop() {
         if known.insert(machine.fingerprint()) {
             seen.states += 1;
-            seen.away += usize::from(machine.has_visitor());
+            seen.migrated += usize::from(machine.has_migrated_holder());
             seen.granted_while_preempted += usize::from(machine.has_unaware_holder());
             open.extend(machine.successors());
         }
@@ -42,7 +42,7 @@ fn two_and_three_processors() {
         for (cpus, limits) in [(2, [2, 2]), (3, [1, 1])] {
             let seen = explore(discipline, cpus, limits, None);
             println!("{discipline:?}, {cpus} CPUs: {seen:?}");
-            assert_eq!(seen.away > 0, discipline == Mrsp);
+            assert_eq!(seen.migrated > 0, discipline == Mrsp);
             assert!(seen.granted_while_preempted > 0);
         }
     }
@@ -58,7 +58,7 @@ fn catches_each_planted_fault() {
             Fault::ResumedWaiterDoesNotLook,
             "a holder is not helped",
         ),
-        (Mrsp, Fault::NeverInvitedHome, "a holder is not helped"),
+        (Mrsp, Fault::NeverRecalledHome, "a holder is not helped"),
         (Mrsp, Fault::HomeIsGivenUp, "a task below the ceiling runs"),
     ] {
         assert_fails(reason, || _ = explore(discipline, 2, [2, 2], Some(fault)));

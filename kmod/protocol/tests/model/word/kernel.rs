@@ -3,14 +3,14 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
-use frap_protocol::word::{self, Custody};
-use frap_protocol::{Access, LockQueue, Parting, Phase, Priority, Processor, Slot};
+use frap_protocol::word::{self, WordState};
+use frap_protocol::{Access, LockPhase, LockQueue, Parting, Priority, Processor, Slot};
 use loom::cell::UnsafeCell;
 use loom::sync::atomic::AtomicU64;
 
 use super::memory::View;
-use super::{Fault, Plot};
-use crate::doorbell::Doorbell;
+use super::{Fault, Scenario};
+use crate::notifier::Notifier;
 
 pub(super) struct Kernel {
     pub word: AtomicU64,
@@ -19,24 +19,25 @@ pub(super) struct Kernel {
     pub cpus: Vec<Cpu>,
     pub fault: Option<Fault>,
     pub looks_before_sleeping: bool,
-    /// These two are the referee's. Loom does not see them, so they order nothing.
+    /// These two are the oracle's. Loom does not see them, so they order nothing.
     pub waiters: AtomicUsize,
     pub holder_died: AtomicBool,
-    /// The first waiter polls the word. In the model it is rung instead, so that it need not spin.
+    /// The first waiter polls the word. In the model it is notified instead, so that it need not
+    /// spin.
     first_waiter: Mutex<Option<usize>>,
     vacated: AtomicBool,
-    contest: loom::sync::Mutex<Contest>,
+    contention: loom::sync::Mutex<Contention>,
 }
 
 #[derive(Default)]
-struct Contest {
+struct Contention {
     queue: LockQueue,
-    custody: Custody,
+    word_state: WordState,
 }
 
 pub(super) struct Cpu {
     pub announcement: AtomicU64,
-    pub doorbell: Doorbell,
+    pub notifier: Notifier,
     processor: Mutex<Box<Processor<2>>>,
     task: Slot,
     urgent: Slot,
@@ -52,33 +53,38 @@ fn priority(number: u32) -> Priority {
 }
 
 impl Kernel {
-    pub fn new(plot: &Plot, fault: Option<Fault>) -> Self {
+    pub fn new(scenario: &Scenario, fault: Option<Fault>) -> Self {
         let cpu = |number: usize| {
             let mut processor = Box::new(Processor::new(number as u8));
-            let [task, urgent] = [3, 1].map(|it| processor.add(priority(it), it).unwrap());
+            let [task, urgent] =
+                [3, 1].map(|number| processor.add(priority(number), number).unwrap());
             processor.wake(task);
             Cpu {
                 announcement: AtomicU64::new(0),
-                doorbell: Doorbell::default(),
+                notifier: Notifier::default(),
                 processor: Mutex::new(processor),
                 task,
                 urgent,
-                access: Access::global(priority(plot.scripts[number].spin_priority)),
+                access: Access::global(priority(scenario.scripts[number].spin_priority)),
             }
         };
-        // This names the first task too, but as played by an earlier thread.
+        // This names the first task too, but with the token of an earlier thread.
         let stale = word::token(0, 0);
         Self {
-            word: AtomicU64::new(if plot.overwritten { stale.into() } else { 0 }),
+            word: AtomicU64::new(if scenario.overwritten {
+                stale.into()
+            } else {
+                0
+            }),
             data: UnsafeCell::new(0),
-            cpus: (0..plot.scripts.len()).map(cpu).collect(),
+            cpus: (0..scenario.scripts.len()).map(cpu).collect(),
             fault,
-            looks_before_sleeping: plot.looks_before_sleeping,
+            looks_before_sleeping: scenario.looks_before_sleeping,
             waiters: AtomicUsize::new(0),
-            holder_died: AtomicBool::new(plot.overwritten),
+            holder_died: AtomicBool::new(scenario.overwritten),
             first_waiter: Mutex::new(None),
             vacated: AtomicBool::new(false),
-            contest: loom::sync::Mutex::default(),
+            contention: loom::sync::Mutex::default(),
         }
     }
 
@@ -99,12 +105,12 @@ impl Kernel {
         self.cpus[cpu].processor.try_lock().unwrap()
     }
 
-    fn ring(&self) -> impl Fn(usize) + '_ {
-        |cpu| self.cpus[cpu].doorbell.ring()
+    fn notify(&self) -> impl Fn(usize) + '_ {
+        |cpu| self.cpus[cpu].notifier.notify()
     }
 
-    pub fn phase(&self, cpu: usize) -> Phase {
-        self.processor(cpu).phase(self.cpus[cpu].task)
+    pub fn lock_phase(&self, cpu: usize) -> LockPhase {
+        self.processor(cpu).lock_phase(self.cpus[cpu].task)
     }
 
     pub fn urgent_task_is_ready(&self, cpu: usize) -> bool {
@@ -115,92 +121,95 @@ impl Kernel {
         word::announced(&self.view(&self.cpus[cpu].announcement)).is_some()
     }
 
-    fn adopt(&self, cpu: usize, Contest { queue, custody }: &mut Contest) {
-        if self.phase(cpu) == Phase::Plain
+    fn adopt(&self, cpu: usize, Contention { queue, word_state }: &mut Contention) {
+        if self.lock_phase(cpu) == LockPhase::Plain
             && (self.has(Fault::AdoptionTrustsAnnouncement)
-                || (custody.adopt(&self.view(&self.word), queue, token(cpu), self.ring()))
+                || (word_state.adopt(&self.view(&self.word), queue, token(cpu), self.notify()))
                     .is_some())
         {
             self.processor(cpu)
                 .hold(self.cpus[cpu].task, self.cpus[cpu].access);
         }
-        self.publish(queue, custody);
+        self.publish(queue, word_state);
     }
 
     /// A holder has left the lock to the first waiter.
     pub fn show_vacated(&self) {
         self.vacated.store(true, Relaxed);
-        (*self.first_waiter.lock().unwrap()).map(self.ring());
+        (*self.first_waiter.lock().unwrap()).map(self.notify());
     }
 
-    fn publish(&self, queue: &LockQueue, custody: &Custody) {
+    fn publish(&self, queue: &LockQueue, word_state: &WordState) {
         self.waiters.store(queue.waiters().count(), Relaxed);
         *self.first_waiter.lock().unwrap() = queue.waiters().next();
-        if self.vacated.swap(false, Relaxed) && custody.unadopted().is_some() {
+        if self.vacated.swap(false, Relaxed) && word_state.unadopted().is_some() {
             self.show_vacated();
         }
     }
 
-    pub fn adopt_from_afar(&self, cpu: usize) {
-        self.adopt(cpu, &mut self.contest.lock().unwrap());
+    pub fn adopt_remotely(&self, cpu: usize) {
+        self.adopt(cpu, &mut self.contention.lock().unwrap());
     }
 
-    fn hand_back(&self, Contest { queue, custody }: &mut Contest) {
-        self.publish(queue, custody);
+    fn leave_slow_path(&self, Contention { queue, word_state }: &mut Contention) {
+        self.publish(queue, word_state);
         let idle = LockQueue::default();
-        let queue = match self.has(Fault::UnlockAlwaysFreesWord) {
-            true => &idle,
-            false => &*queue,
+        let queue = if self.has(Fault::UnlockAlwaysFreesWord) {
+            &idle
+        } else {
+            &*queue
         };
-        custody.hand_back(&self.view(&self.word), queue);
+        word_state.leave_slow_path(&self.view(&self.word), queue);
     }
 
-    /// Returns how the last holder left, or else the doorbell's count to wait on.
+    /// Returns how the last holder left, or else the count of notifications to wait on.
     pub fn try_lock(&self, cpu: usize) -> Result<Parting, u32> {
-        let Contest { queue, custody } = &mut *self.contest.lock().unwrap();
+        let Contention { queue, word_state } = &mut *self.contention.lock().unwrap();
         let (word, Cpu { task, access, .. }) = (self.view(&self.word), &self.cpus[cpu]);
         if self.vacated.load(Relaxed) {
             // A waiter that has polled the new value cannot read an older one afterwards.
             self.word.fetch_add(0, Relaxed);
         }
-        let claim = custody.seize(&word, queue, self.ring(), |_| ());
+        let claim = word_state.enter_slow_path(&word, queue, self.notify(), |_| ());
         let made_up = claim.is_some_and(|claim| claim.token() != token(claim.task().into()));
         if made_up && !self.has(Fault::AnyClaimIsBelieved) {
-            custody.disown(&word, queue, self.ring());
+            word_state.discard_claim(&word, queue, self.notify());
         }
         let acquired = self.processor(cpu).contend(*task, *access, queue).acquired;
-        self.publish(queue, custody);
+        self.publish(queue, word_state);
         let Some(acquired) = acquired else {
             // The poll of the word would end at once if the holder has unlocked since.
             let pending = self.vacated.load(Relaxed) && queue.waiters().next() == Some(cpu);
-            return Err(self.cpus[cpu].doorbell.read() - u32::from(pending));
+            return Err(self.cpus[cpu].notifier.read() - u32::from(pending));
         };
         let announcement = self.view(&self.cpus[cpu].announcement);
         let claim = word::announced_claim(&announcement, 0, token(cpu)).unwrap();
-        let lends = queue.needs_no_unlock_call()
-            && (self.processor(cpu).hold_unraised(*task) || self.has(Fault::LendsOverUrgentTask));
-        match lends {
-            true => custody.lend(&word, queue, claim),
-            false => self.processor(cpu).hold(*task, *access),
+        let allowed = queue.needs_no_unlock_call()
+            && (self.processor(cpu).hold_unraised(*task)
+                || self.has(Fault::FastUnlockOverUrgentTask));
+        if allowed {
+            word_state.allow_fast_unlock(&word, queue, claim)
+        } else {
+            self.processor(cpu).hold(*task, *access)
         }
         Ok(acquired.previous)
     }
 
     /// Frees the task's lock, if it holds one. Returns whether the task must give way.
     pub fn unlock(&self, cpu: usize, parting: Parting) -> bool {
-        let contest = &mut *self.contest.lock().unwrap();
+        let contention = &mut *self.contention.lock().unwrap();
         if parting == Parting::Unlocked || !self.has(Fault::ExitDoesNotLook) {
-            self.adopt(cpu, contest);
+            self.adopt(cpu, contention);
         }
-        let (task, queue) = (self.cpus[cpu].task, &mut contest.queue);
-        if self.phase(cpu) != Phase::Holding {
+        let (task, queue) = (self.cpus[cpu].task, &mut contention.queue);
+        if self.lock_phase(cpu) != LockPhase::Holding {
             assert_eq!(parting, Parting::Died, "a holder's unlock was refused");
-            self.processor(cpu).withdraw(task, queue, self.ring());
-            self.hand_back(contest);
+            self.processor(cpu).withdraw(task, queue, self.notify());
+            self.leave_slow_path(contention);
             return false;
         }
-        let gives_way = (self.processor(cpu)).unlock(task, queue, parting, self.ring());
-        self.hand_back(contest);
+        let gives_way = (self.processor(cpu)).unlock(task, queue, parting, self.notify());
+        self.leave_slow_path(contention);
         gives_way
     }
 
@@ -208,14 +217,14 @@ impl Kernel {
     pub fn preempt(&self, cpu: usize) -> bool {
         let Cpu { task, urgent, .. } = self.cpus[cpu];
         self.processor(cpu).wake(urgent);
-        let contest = &mut *self.contest.lock().unwrap();
+        let contention = &mut *self.contention.lock().unwrap();
         if self.has_announced(cpu) && !self.has(Fault::PickDoesNotAdopt) {
-            self.adopt(cpu, contest);
+            self.adopt(cpu, contention);
         }
         let runs = self.processor(cpu).most_urgent() == Some(urgent);
         if runs {
-            if (self.processor(cpu)).cancel(task, &mut contest.queue, self.ring()) {
-                self.hand_back(contest);
+            if (self.processor(cpu)).cancel(task, &mut contention.queue, self.notify()) {
+                self.leave_slow_path(contention);
             }
             self.processor(cpu).block(urgent);
         }
@@ -228,22 +237,23 @@ impl Kernel {
             return self.word.load(Relaxed) != 0;
         }
         if self.has_announced(cpu) {
-            self.adopt(cpu, &mut self.contest.lock().unwrap());
+            self.adopt(cpu, &mut self.contention.lock().unwrap());
         }
-        self.phase(cpu) == Phase::Holding
+        self.lock_phase(cpu) == LockPhase::Holding
     }
 
     pub fn assert_at_rest(&self) {
-        let Contest { queue, custody } = &mut *self.contest.lock().unwrap();
+        let Contention { queue, word_state } = &mut *self.contention.lock().unwrap();
         // If the last waiter gave up, it is the next request that notices the unlock.
         if self.word.load(Relaxed) == word::VACATED {
             let word = self.view(&self.word);
-            custody.seize(&word, queue, self.ring(), |_| ());
-            custody.hand_back(&word, queue);
+            word_state.enter_slow_path(&word, queue, self.notify(), |_| ());
+            word_state.leave_slow_path(&word, queue);
         }
-        let expected = match self.holder_died.load(Relaxed) {
-            true => word::SLOW,
-            false => 0,
+        let expected = if self.holder_died.load(Relaxed) {
+            word::SLOW
+        } else {
+            0
         };
         let at_rest = queue.is_idle() && self.word.load(Relaxed) == expected;
         assert!(at_rest, "the lock was left held");

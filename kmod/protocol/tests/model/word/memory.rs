@@ -12,8 +12,8 @@ pub enum Access {
     Take,
     GiveBack,
     PassOn,
-    Seize,
-    HandBack,
+    EnterSlowPath,
+    LeaveSlowPath,
 }
 
 pub(super) struct View<'a> {
@@ -25,9 +25,10 @@ pub(super) struct View<'a> {
 
 impl View<'_> {
     fn order(&self, access: Access, order: Ordering) -> Ordering {
-        match self.fault == Some(Fault::Relaxed(access)) {
-            true => Relaxed,
-            false => order,
+        if self.fault == Some(Fault::Relaxed(access)) {
+            Relaxed
+        } else {
+            order
         }
     }
 }
@@ -39,13 +40,17 @@ impl Word for View<'_> {
 
     fn store(&self, value: u64, order: Ordering) {
         if (self.before)() {
-            self.word.store(value, self.order(Access::HandBack, order));
+            self.word
+                .store(value, self.order(Access::LeaveSlowPath, order));
         }
     }
 
     fn swap(&self, value: u64, order: Ordering) -> u64 {
-        match self.word.swap(value, self.order(Access::Seize, order)) {
-            VACATED if self.fault == Some(Fault::RecallMissesUnlock) => SLOW,
+        match self
+            .word
+            .swap(value, self.order(Access::EnterSlowPath, order))
+        {
+            VACATED if self.fault == Some(Fault::RevocationMissesUnlock) => SLOW,
             found => found,
         }
     }

@@ -4,11 +4,11 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use frap_protocol::word::{self, Claim};
-use frap_protocol::{Parting, Phase};
+use frap_protocol::{LockPhase, Parting};
 
 use super::kernel::{token, Kernel};
 use super::memory::View;
-use super::{Mishap, Script};
+use super::{Disturbance, Script};
 
 pub(super) struct Task<'a> {
     kernel: &'a Kernel,
@@ -36,7 +36,7 @@ impl<'a> Task<'a> {
         }
     }
 
-    pub fn live(&self) {
+    pub fn run_script(&self) {
         let (kernel, cpu) = (self.kernel, self.cpu);
         let before = || self.survives_point();
         let [lock, announcement] =
@@ -50,12 +50,11 @@ impl<'a> Task<'a> {
             let claim = Claim::new(token(cpu), section as u32);
             let urgent = kernel.urgent_task_is_ready(cpu);
             assert!(!urgent, "a request while a more urgent task was ready");
-            let previous = match claim.take(&lock, &announcement, 0) {
-                true => {
-                    assert!(kernel.waiters.load(Relaxed) == 0, "it overtook a waiter");
-                    Some(Parting::Unlocked)
-                }
-                false => self.wait_in_kernel(),
+            let previous = if claim.take(&lock, &announcement, 0) {
+                assert!(kernel.waiters.load(Relaxed) == 0, "it overtook a waiter");
+                Some(Parting::Unlocked)
+            } else {
+                self.wait_in_kernel()
             };
             let Some(previous) = previous else { return };
             self.holding.set(true);
@@ -90,36 +89,39 @@ impl<'a> Task<'a> {
     fn wait_in_kernel(&self) -> Option<Parting> {
         self.survives_point().then_some(())?;
         loop {
-            let heard = match self.kernel.try_lock(self.cpu) {
+            let seen_count = match self.kernel.try_lock(self.cpu) {
                 Ok(previous) => return Some(previous),
-                Err(heard) => heard,
+                Err(seen_count) => seen_count,
             };
             self.survives_point().then_some(())?;
             if self.kernel.looks_before_sleeping {
                 self.kernel.word.fetch_add(0, Relaxed);
             }
-            self.kernel.cpus[self.cpu].doorbell.poll(heard);
+            self.kernel.cpus[self.cpu].notifier.poll(seen_count);
         }
     }
 
-    /// Lets any mishap happen that the script has for this point.
+    /// Lets any disturbance happen that the script has for this point.
     fn survives_point(&self) -> bool {
         let (kernel, cpu) = (self.kernel, self.cpu);
         let point = self.points_passed.replace(self.points_passed.get() + 1);
-        match self.script.mishap {
-            Some((Mishap::Preempt, at)) if at == point => match kernel.preempt(cpu) {
-                true => assert!(!self.holding.get(), "a holder was preempted"),
-                false => assert!(
-                    self.holding.get() || kernel.phase(cpu) == Phase::Spinning,
-                    "a task that holds nothing kept its processor"
-                ),
-            },
-            Some((Mishap::Exit, at)) if at == point => {
+        match self.script.disturbance {
+            Some((Disturbance::Preempt, at)) if at == point => {
+                if kernel.preempt(cpu) {
+                    assert!(!self.holding.get(), "a holder was preempted")
+                } else {
+                    assert!(
+                        self.holding.get() || kernel.lock_phase(cpu) == LockPhase::Spinning,
+                        "a task that holds nothing kept its processor"
+                    )
+                }
+            }
+            Some((Disturbance::Exit, at)) if at == point => {
                 kernel.holder_died.fetch_or(self.holding.get(), Relaxed);
                 kernel.unlock(cpu, Parting::Died);
                 self.dead.set(true);
             }
-            Some((Mishap::Ticks, at)) if at <= point && kernel.tick(cpu) => {
+            Some((Disturbance::Ticks, at)) if at <= point && kernel.tick(cpu) => {
                 let section = Some(self.section.get());
                 let since = self.watched_since.replace(section).or(section);
                 assert!(since == section, "the watchdog took two sections for one");
