@@ -236,11 +236,51 @@ struct frap_timed_lock {
 #define FRAP_JOURNAL_OFFSET 0x100000ull
 #define FRAP_LOCK_OFFSET 0x100000000ull	/* plus a page for each lock id */
 
-/* In a thread's control page. kmod/protocol/src/word.rs explains its use. */
+/*
+ * At the start of a lock's page. The word is 0 while the lock is free. A thread
+ * takes it by swapping in its claim, section << 32 | token, where the section
+ * is a number of its own choice. kmod/protocol/src/word.rs has the rules.
+ */
+struct frap_lock_page {
+	__u64 word;
+#define FRAP_WORD_SLOW 0x80000000ull	/* alone: call the kernel; with a claim: others wait */
+#define FRAP_WORD_VACATED 0x180000000ull	/* the holder has left it to the first waiter */
+};
+
+/*
+ * The journal is a ring of records that the kernel and the members all write
+ * to. A writer adds 1 to head, whose old value is its position. If that is the
+ * capacity or more ahead of tail, it adds 1 to dropped. Otherwise it fills in
+ * the record at position % capacity, and stores the mark last.
+ *
+ * The kernel does not use the memory between the header and the records.
+ */
+struct frap_journal_header {
+	__u64 head;			/* how many records have been begun */
+	__u64 unused_after_head[7];
+	__u64 tail;			/* by the reader: the first position that it needs */
+	__u64 unused_after_tail[7];
+	__u64 dropped;			/* how many did not fit */
+	__u64 unused_after_dropped[7];
+};
+
+/* From the start of the journal. There are journal_capacity of them. */
+#define FRAP_JOURNAL_RECORDS_OFFSET 32768
+struct frap_journal_record {
+	__u64 mark;			/* its position plus 1, once it is whole */
+	__u64 time;
+	__u64 argument;			/* what the kind says */
+	__u32 interrupted;		/* the low bits of that in frap_thread_page */
+	__u16 task;			/* its index, or FRAP_RECORD_NO_TASK */
+	__u8 cpu;			/* the one that the task is on */
+	__u8 kind;			/* enum frap_event_kind */
+};
+
+/* In a thread's control page. */
 #define FRAP_THREAD_PAGE_OFFSET 2048
 struct frap_thread_page {
 	__u64 token;			/* 0: every lock call must enter the kernel */
-	__u64 announcement;		/* written by the thread */
+	__u64 announcement;		/* by the thread: section << 32 | lock id + 1, or 0 */
 	/* Added up only if the thread's system has a journal. */
 	__u64 interrupted;		/* time in interrupts */
 	__u64 descheduled;		/* time between its turns on the CPU */
@@ -412,7 +452,7 @@ enum frap_block {
 	FRAP_BLOCK_SLEEP,
 	FRAP_BLOCK_KERNEL,		/* on a page, a lock of Linux or a device */
 	FRAP_BLOCK_STOP,
-	FRAP_BLOCK_QUEUE,		/* behind a holder that is away */
+	FRAP_BLOCK_QUEUE,		/* behind a holder that is suspended */
 	FRAP_BLOCK_START,		/* for a synchronous release */
 };
 

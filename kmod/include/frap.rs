@@ -23,6 +23,9 @@ pub const FRAP_TASK_BACKGROUND: u32 = 1;
 pub const FRAP_TASK_NAMED_ONLY: u32 = 2;
 pub const FRAP_JOURNAL_OFFSET: u32 = 1048576;
 pub const FRAP_LOCK_OFFSET: u64 = 4294967296;
+pub const FRAP_WORD_SLOW: u32 = 2147483648;
+pub const FRAP_WORD_VACATED: u64 = 6442450944;
+pub const FRAP_JOURNAL_RECORDS_OFFSET: u32 = 32768;
 pub const FRAP_THREAD_PAGE_OFFSET: u32 = 2048;
 pub const LITMUS_STAMP_BITS: u32 = 48;
 pub const LITMUS_RECORD_KIND_MASK: u32 = 3;
@@ -214,6 +217,32 @@ pub struct frap_timed_lock {
     pub lock_id: __u32,
     pub unused: __u32,
     pub until: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_lock_page {
+    pub word: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_journal_header {
+    pub head: __u64,
+    pub unused_after_head: [__u64; 7usize],
+    pub tail: __u64,
+    pub unused_after_tail: [__u64; 7usize],
+    pub dropped: __u64,
+    pub unused_after_dropped: [__u64; 7usize],
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct frap_journal_record {
+    pub mark: __u64,
+    pub time: __u64,
+    pub argument: __u64,
+    pub interrupted: __u32,
+    pub task: __u16,
+    pub cpu: __u8,
+    pub kind: __u8,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]

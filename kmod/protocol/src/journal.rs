@@ -3,18 +3,28 @@
 //! One counter gives each record its position, so the ring holds the events of all processors in
 //! the order in which they happened, and a missing record shows as a gap. Writers never wait. They
 //! trust nothing in the ring, so a program that overwrites it spoils only its own trace.
+//!
+//! `frap.h` has the same layout as C structures, and the module does not compile if the two differ.
 
+use self::layout::{ANNEX, DROPPED, HEAD, HEADER_WORDS, RECORD_WORDS, TAIL};
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-// Each of these three has a cache line of its own.
-const HEAD: usize = 0;
-const TAIL: usize = 8;
-const DROPPED: usize = 16;
-const ANNEX: usize = 24;
-const HEADER_WORDS: usize = 4096;
-/// A mark, which is the position plus 1 once the rest is written, and three words of content.
-const RECORD_WORDS: usize = 4;
+/// Where each part of a journal is, in words. Each of the three counters has a cache line of its own.
+pub mod layout {
+    /// How many records have been begun.
+    pub const HEAD: usize = 0;
+    /// The first position that the reader still needs.
+    pub const TAIL: usize = 8;
+    /// How many records did not fit.
+    pub const DROPPED: usize = 16;
+    /// The start of the memory that the journal leaves to its users.
+    pub const ANNEX: usize = 24;
+    /// All that comes before the records, the annex included.
+    pub const HEADER_WORDS: usize = 4096;
+    /// A mark, which is the position plus 1 once the rest is written, and three words of content.
+    pub const RECORD_WORDS: usize = 4;
+}
 
 /// One thing that a task did, or that happened to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,11 +57,11 @@ impl Record {
     }
 
     /// The record as it is stored.
-    pub fn words(&self) -> [u64; 3] {
-        let rest = u64::from(self.interrupted)
-            | u64::from(self.task) << 32
-            | u64::from(self.cpu) << 48
-            | u64::from(self.kind) << 56;
+    pub const fn words(&self) -> [u64; 3] {
+        let rest = (self.interrupted as u64)
+            | (self.task as u64) << 32
+            | (self.cpu as u64) << 48
+            | (self.kind as u64) << 56;
         [self.time, self.argument, rest]
     }
 }

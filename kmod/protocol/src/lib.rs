@@ -44,7 +44,7 @@ mod table;
 pub mod word;
 
 pub use self::jobs::{first_release, is_due, Jobs, Timing};
-pub use self::journal::{Journal, Record};
+pub use self::journal::{layout as journal_layout, Journal, Record};
 pub use self::priority::{Access, Priority};
 pub use self::processor::{Attempt, LockPhase, Processor};
 pub use self::queue::{Acquired, LockQueue, Parting, QueueEntry, QueueStorage, Seat, MAX_CPUS};

@@ -3,6 +3,7 @@
 //! The devices and `/proc`. Each decodes a call, checks it, and passes it down.
 
 mod ctrl;
+mod layout;
 mod locking;
 mod params;
 mod proc;
