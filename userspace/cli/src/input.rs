@@ -76,8 +76,8 @@ impl Input {
     pub fn load(&self, protocol: Protocol) -> Result<Reading> {
         let (source, options) = self.open()?;
         let reading = read(&source, &options)?;
-        protocol.admit(&reading.file.system).into_diagnostic()?;
-        note_unused_spins(&source, &reading.file.system, protocol);
+        protocol.admit(&reading.system).into_diagnostic()?;
+        note_unused_spins(&source, &reading.system, protocol);
         Ok(reading)
     }
 

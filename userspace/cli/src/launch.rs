@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::process::Command;
 
 use clap::{Args, ValueHint};
-use frap_formats::{ReadOptions, Source};
+use frap_formats::{OpenOptions, ReadOptions, Source};
 use frap_model::{Duration, SpinTable, System};
 use frap_rig::{Ending, Setup, Sink, posix, stream};
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
@@ -229,8 +229,9 @@ impl Order {
 
 impl WrittenSetup {
     fn trace(&self, work: &Work, sink: Sink) -> Result<Ending> {
-        let source = Source::from_bytes("system.json", self.system.as_str())?;
-        let system: System = source.system(&ReadOptions::default())?.system;
+        let source =
+            Source::from_bytes("system.json", self.system.as_str(), &OpenOptions::default())?;
+        let system: System = source.reading(&ReadOptions::default())?.system;
         let table = SpinTable::from_fn(&system, |_, used| used.spin_priority.unwrap_or_default());
         let mut setup = Setup::new(&system, &table);
         setup.file.clone_from(&self.file);

@@ -11,20 +11,13 @@ use crate::time::TimeUnit;
 use crate::tree::Node;
 use crate::{check, doubts, schema};
 
-/// A checked system, and the unit that its file counts in.
+/// A system, and what its user should know about how it was read.
 #[derive(Clone, Debug)]
-pub struct SystemFile {
+pub struct Reading {
     /// The system. A larger priority is more urgent in it, whatever the file's order.
     pub system: System,
     /// The unit of bare numbers, if there is one.
     pub time_unit: Option<TimeUnit>,
-}
-
-/// A system, and what its user should know about how it was read.
-#[derive(Clone, Debug)]
-pub struct Reading {
-    /// The system.
-    pub file: SystemFile,
     /// The order of the file's priorities, in which results should show them.
     pub priority_order: PriorityOrder,
     /// Notes on this system. [`Source::notes`](crate::Source::notes) has those on the whole file.
@@ -75,7 +68,8 @@ impl Reading {
         }
         notes.extend(doubts::placement(&system, format == Format::SchedCat));
         Ok(Self {
-            file: SystemFile { system, time_unit },
+            system,
+            time_unit,
             priority_order,
             notes,
         })

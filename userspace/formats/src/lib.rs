@@ -8,15 +8,17 @@
 //!
 //! ```
 //! use frap_model::Duration;
-//! use frap_formats::{ReadOptions, Source, to_toml};
+//! use frap_formats::{OpenOptions, ReadOptions, Source, to_toml};
 //!
 //! let table = "name,wcet (ms),period (ms),bus (20 us)\nbrake,1.5,10,2\n";
-//! let file = Source::from_bytes("car.csv", table)?.system(&ReadOptions::default())?;
+//! let source = Source::from_bytes("car.csv", table, &OpenOptions::default())?;
+//! let file = source.reading(&ReadOptions::default())?;
 //! assert_eq!(file.system.tasks()[0].execution(), Duration::from_us(1540));
 //! assert!(to_toml(file.system.description(), None).contains(r#"wcet = "1.5ms""#));
 //!
-//! let misspelt = Source::from_bytes("car.toml", "[[tasks]]\nperoid = 10")?;
-//! let error = misspelt.system(&ReadOptions::default()).unwrap_err();
+//! let misspelt = "[[tasks]]\nperoid = 10";
+//! let misspelt = Source::from_bytes("car.toml", misspelt, &OpenOptions::default())?;
+//! let error = misspelt.reading(&ReadOptions::default()).unwrap_err();
 //! assert_eq!(error.to_string(), "car.toml:2:1: unknown key `peroid` in a task");
 //! assert_eq!(error.advice(), Some("did you mean `period`?"));
 //! # Ok::<(), frap_formats::Error>(())
@@ -53,7 +55,7 @@ mod write;
 
 pub use bytes::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES};
 pub use error::Error;
-pub use file::{Reading, SystemFile};
+pub use file::Reading;
 pub use note::Note;
 pub use number::{DecimalMark, NumberError};
 pub use options::{OpenOptions, ReadOptions};

@@ -6,7 +6,7 @@ use frap_model::{Description, Duration, NonPreemptive, Request, TaskId};
 
 use crate::edit::{Edits, posix_table, top_level_anchors};
 use crate::error::{Error, Fault, clip};
-use crate::file::{Reading, SystemFile};
+use crate::file::Reading;
 use crate::number::DecimalMark;
 use crate::options::ReadOptions;
 use crate::rewrite;
@@ -31,7 +31,7 @@ impl Source {
     /// If the format cannot hold the result, or the result would not read back as it should.
     pub fn rewrite_measured(
         &self,
-        read: &SystemFile,
+        read: &Reading,
         measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
@@ -71,7 +71,7 @@ impl Source {
     }
 
     /// This file read again as `read` was, and the options for that.
-    fn reading_of(&self, read: &SystemFile) -> Result<(ReadOptions, Reading), Error> {
+    fn reading_of(&self, read: &Reading) -> Result<(ReadOptions, Reading), Error> {
         let description = read.system.description();
         let marks = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)];
         let found = marks.into_iter().find_map(|decimal_mark| {
@@ -82,7 +82,7 @@ impl Source {
                 overheads: description.overheads,
             };
             let again = self.reading(&options).ok()?;
-            (again.file.system.description() == description).then_some((options, again))
+            (again.system.description() == description).then_some((options, again))
         });
         let cause = "cannot write the measured values: the system is not this file's";
         found.ok_or_else(|| Fault::anywhere(cause).about(self.name()))
@@ -96,7 +96,7 @@ impl Source {
         wanted: &Description,
     ) -> Result<(), Error> {
         let back = Reading::parse(written, format, options, &self.options);
-        let cause = match back.map(|back| back.priority_order.written(&back.file.system)) {
+        let cause = match back.map(|back| back.priority_order.written(&back.system)) {
             Ok(back) if meaning(&back) == meaning(wanted) => return Ok(()),
             Ok(_) => "it would hold another system".to_owned(),
             Err(fault) => fault.about(self.name()).reason().to_owned(),

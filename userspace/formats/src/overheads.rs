@@ -28,7 +28,7 @@ pub struct OverheadTable {
 
 /// Reads the `[overheads]` table of a TOML or JSON file, which may hold a system too.
 pub fn read_overheads(path: &Path) -> Result<OverheadTable, Error> {
-    let source = Source::read(path)?;
+    let source = Source::open(path, &crate::OpenOptions::default())?;
     overheads_in(&source).map_err(|fault| source.locate(fault))
 }
 
@@ -73,7 +73,7 @@ pub fn write_overheads(path: &Path, overheads: &Overheads) -> Result<(), Error> 
         .metadata()
         .is_ok_and(|file| file.is_file() && file.len() > 0)
     {
-        let source = Source::read(path)?;
+        let source = Source::open(path, &crate::OpenOptions::default())?;
         source
             .text
             .restyle(&merge(&source, overheads).map_err(|fault| source.locate(fault))?)

@@ -66,7 +66,7 @@ impl Pieces {
             }
         }
         let bytes = stream.read_rest(start).map_err(about)?;
-        Source::decode(&name, bytes, options).map(whole)
+        Source::from_bytes(&name, bytes, options).map(whole)
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use frap_model::{Description, System};
 
 use crate::error::{Error, Fault};
-use crate::file::{self, Reading, SystemFile};
+use crate::file::{self, Reading};
 use crate::item::Item;
 use crate::options::ReadOptions;
 use crate::priority::PriorityOrder;
@@ -74,7 +74,7 @@ impl Source {
     /// spin priorities changed, so that comments and order are kept.
     pub fn rewrite(
         &self,
-        read: &SystemFile,
+        read: &Reading,
         assigned: &Description,
         format: Format,
     ) -> Result<String, Error> {
@@ -118,7 +118,7 @@ impl Reading {
     ///
     /// If `assigned` breaks a rule of the model, and its priorities must be reversed.
     pub fn to_json(&self, assigned: &Description) -> Result<String, Error> {
-        let (read, order) = (&self.file, self.priority_order);
+        let (read, order) = (self, self.priority_order);
         let assigned = in_order(order, assigned).map_err(|it| it.about("the assignment"))?;
         Ok(item(read, &assigned, order).json())
     }
@@ -134,11 +134,7 @@ fn in_order(order: PriorityOrder, assigned: &Description) -> Result<Cow<'_, Desc
 }
 
 /// A description whose priorities are in `order`, in the unit of `read`.
-pub(crate) fn item<'a>(
-    read: &SystemFile,
-    written: &'a Description,
-    order: PriorityOrder,
-) -> Item<'a> {
+pub(crate) fn item<'a>(read: &Reading, written: &'a Description, order: PriorityOrder) -> Item<'a> {
     let declared = Some(order).filter(|&order| order != PriorityOrder::default());
     Writer(read.time_unit).system(written, declared)
 }

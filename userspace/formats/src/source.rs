@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::bytes::{self, MAX_SYSTEM_BYTES, too_large};
 use crate::encoding::Text;
 use crate::error::{Error, Fault, Span};
-use crate::file::{Reading, SystemFile};
+use crate::file::Reading;
 use crate::foreign;
 use crate::import::{self, Converted, amalthea, workbook};
 use crate::note::Note;
@@ -39,11 +39,6 @@ enum Origin {
 }
 
 impl Source {
-    /// Like [`open`](Self::open), with the default options.
-    pub fn read(path: &Path) -> Result<Self, Error> {
-        Self::open(path, &OpenOptions::default())
-    }
-
     /// Reads the file at `path`, the Amalthea model in that folder, or standard input for `-`.
     /// [`Pieces`](crate::Pieces) reads a batch without holding all of it.
     pub fn open(path: &Path, options: &OpenOptions) -> Result<Self, Error> {
@@ -53,18 +48,13 @@ impl Source {
             return Ok(Self::converted(model, Origin::Model, options));
         }
         let bytes = bytes::read(path).map_err(|fault| fault.about(&name))?;
-        Self::decode(&name, bytes, options)
-    }
-
-    /// Like [`decode`](Self::decode), with the default options.
-    pub fn from_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::decode(name, bytes, &OpenOptions::default())
+        Self::from_bytes(&name, bytes, options)
     }
 
     /// Decodes a file's bytes. The extension of `name` gives the format, or else the text does.
     ///
     /// A workbook is converted to a task table, and an Amalthea model to TOML.
-    pub fn decode(
+    pub fn from_bytes(
         name: &str,
         bytes: impl Into<Vec<u8>>,
         options: &OpenOptions,
@@ -180,11 +170,6 @@ impl Source {
         self.batch.is_some()
     }
 
-    /// Whether the text is not Unicode, and was taken for Windows-1252.
-    pub fn guessed_code_page(&self) -> bool {
-        self.text.guessed_code_page
-    }
-
     /// How many systems the file holds; at least one.
     pub fn count(&self) -> usize {
         self.batch.as_ref().map_or(1, Vec::len)
@@ -231,20 +216,6 @@ impl Source {
             .help("copy one into a file of its own")
             .about(&self.name)),
         }
-    }
-
-    /// The system of [`reading_at`](Self::reading_at), without its notes.
-    ///
-    /// # Panics
-    ///
-    /// If `index` is not below [`count`](Self::count).
-    pub fn system_at(&self, index: usize, options: &ReadOptions) -> Result<SystemFile, Error> {
-        Ok(self.reading_at(index, options)?.file)
-    }
-
-    /// The system of [`reading`](Self::reading), without its notes.
-    pub fn system(&self, options: &ReadOptions) -> Result<SystemFile, Error> {
-        Ok(self.reading(options)?.file)
     }
 
     pub(crate) fn locate(&self, fault: Fault) -> Error {

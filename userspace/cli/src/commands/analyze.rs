@@ -80,7 +80,7 @@ pub fn run(args: Args) -> Result<Status> {
             return batch.answer_each(args.options.json, None, |read| args.line_of_batch(read));
         }
     };
-    input::note_unused_spins(&source, &read.file.system, args.chosen.protocol);
+    input::note_unused_spins(&source, &read.system, args.chosen.protocol);
     let (system, asked) = args.admit(&read)?;
     let spinner = terminal::spinner("analysing");
     let analysis = args.analyze(&system);
@@ -95,7 +95,7 @@ pub fn run(args: Args) -> Result<Status> {
 impl Args {
     /// The system with its allowance, and the tasks to explain.
     fn admit<'a>(&self, read: &'a Reading) -> Result<(Cow<'a, System>, Vec<TaskId>)> {
-        let system = &read.file.system;
+        let system = &read.system;
         self.chosen.protocol.admit(system).into_diagnostic()?;
         let asked = self.explain.iter().map(|name| task_named(system, name));
         let asked = asked.collect::<Result<_>>()?;
@@ -123,7 +123,7 @@ impl Args {
     }
 
     fn factors(&self, read: &Reading, bounds: &Bounds, progress: Option<&ProgressBar>) -> Factors {
-        let mut scaling = Scaling::new(&read.file.system, bounds.analysis);
+        let mut scaling = Scaling::new(&read.system, bounds.analysis);
         let allowance = self.options.allowance.time();
         (scaling.per_job, scaling.per_section) = (allowance, allowance);
         scaling.budget = self.options.budget();
@@ -131,7 +131,7 @@ impl Args {
     }
 
     fn print(&self, read: &Reading, bounds: &Bounds) -> Result<()> {
-        let size = bounds::size(&read.file.system);
+        let size = bounds::size(&read.system);
         let find = || self.factors(read, bounds, Some(&terminal::spinner("scaling")));
         let verdict = format!("{}.", bounds.verdict());
         if self.options.json {

@@ -37,7 +37,7 @@ struct Json<'a> {
 pub fn run(args: Args) -> Result<Status> {
     let mut machine = Machine::this();
     if let Some(input) = &args.input {
-        machine = machine.on(health::cpus_of(&input.load(Protocol::Frap)?.file.system));
+        machine = machine.on(health::cpus_of(&input.load(Protocol::Frap)?.system));
     }
     let checks = [vec![machine.check_module()], machine.check_settings()].concat();
     let found = checks.iter().filter(|it| it.finding.is_some()).count();

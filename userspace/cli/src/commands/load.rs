@@ -118,7 +118,7 @@ pub fn run(args: Args) -> Result<Status> {
     };
     let protocol = args.protocol.protocol;
     let read = input.load(protocol)?;
-    let (system, order) = (read.file.system, read.priority_order);
+    let (system, order) = (read.system, read.priority_order);
     args.program.check(Some(&system))?;
     health::review(&system)?;
     if let Some(program) = command_for(&args.program.program, args.json) {

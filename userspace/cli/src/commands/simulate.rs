@@ -82,11 +82,11 @@ pub fn run(args: Args) -> Result<Status> {
         Systems::One(one) => *one,
         Systems::Several(batch) => {
             args.files.refuse_for_batch()?;
-            return batch.answer_each(args.json, None, |read| args.answer(&read.file.system));
+            return batch.answer_each(args.json, None, |read| args.answer(&read.system));
         }
     };
-    input::note_unused_spins(&source, &read.file.system, args.chosen.protocol);
-    let system = read.file.system;
+    input::note_unused_spins(&source, &read.system, args.chosen.protocol);
+    let system = read.system;
     let spinner = terminal::spinner("simulating");
     let (analysis, simulation) = args.simulate(&system)?;
     drop(spinner);

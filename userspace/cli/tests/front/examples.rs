@@ -3,7 +3,7 @@
 use std::fs;
 
 use frap_analysis::{Budget, Solver, analyze};
-use frap_formats::{ReadOptions, Source};
+use frap_formats::{OpenOptions, ReadOptions, Source};
 use frap_model::{Duration, Protocol};
 
 use crate::{Folder, repository, task};
@@ -20,9 +20,13 @@ fn flexible_spinning_needs_frap() {
             .json();
         assert_eq!(task(&result, late)["outcome"], "misses");
     }
-    let source = Source::read(&repository().join("examples/flexible-spinning.toml")).unwrap();
+    let source = Source::open(
+        &repository().join("examples/flexible-spinning.toml"),
+        &OpenOptions::default(),
+    )
+    .unwrap();
     let (system, allowance) = (
-        source.system(&ReadOptions::default()).unwrap().system,
+        source.reading(&ReadOptions::default()).unwrap().system,
         Duration::from_us(200),
     );
     let padded = system.with_allowance(allowance, allowance).unwrap();

@@ -74,7 +74,7 @@ fn a_model_gives_its_system_under_any_name() {
     ] {
         assert_says(&notes, words);
     }
-    let written = assigned(&Source::from_bytes("m.amxmi", MODEL).unwrap(), "m.toml");
+    let written = assigned(&crate::open_bytes("m.amxmi", MODEL).unwrap(), "m.toml");
     assert_eq!(
         read("m.toml", written).interrupts(),
         read("s.toml", SYSTEM).interrupts()
@@ -118,7 +118,7 @@ fn a_folder_holds_one_model() {
     let folder = tempfile::tempdir().unwrap();
     let [one, two] = ["sw.amxmi", "rest.amxmi"].map(|name| folder.path().join(name));
     assert_says(
-        Source::read(folder.path()).unwrap_err().reason(),
+        crate::open_path(folder.path()).unwrap_err().reason(),
         "no .amxmi file",
     );
     fs::write(
@@ -127,13 +127,13 @@ fn a_folder_holds_one_model() {
     )
     .unwrap();
     fs::write(&two, format!("{head}{rest}")).unwrap();
-    let file = Source::read(folder.path())
+    let file = crate::open_path(folder.path())
         .unwrap()
-        .system(&ReadOptions::default());
+        .reading(&ReadOptions::default());
     assert_eq!(file.unwrap().system, read("s.toml", SYSTEM));
     for part in [&one, &two] {
         assert_says(
-            Source::read(part).unwrap_err().advice().unwrap(),
+            crate::open_path(part).unwrap_err().advice().unwrap(),
             "give their folder",
         );
     }
@@ -144,12 +144,12 @@ fn a_folder_holds_one_model() {
     )
     .unwrap();
     assert_says(
-        &Source::read(folder.path()).unwrap_err().to_string(),
+        &crate::open_path(folder.path()).unwrap_err().to_string(),
         "rest.amxmi:33:",
     );
     fs::write(&two, MODEL).unwrap();
     assert_says(
-        Source::read(folder.path()).unwrap_err().reason(),
+        crate::open_path(folder.path()).unwrap_err().reason(),
         "defined twice",
     );
 }

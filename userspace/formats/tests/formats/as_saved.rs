@@ -69,16 +69,8 @@ fn windows_1252_is_read_and_flagged() {
     let text = "name;wcet;period\nGröße €;10 µs;1 ms\n";
     let bytes = WINDOWS_1252.encode(text).0;
     assert_eq!(read("s.csv", bytes.clone()), read("s.csv", text));
-    assert!(
-        Source::from_bytes("s.csv", bytes)
-            .unwrap()
-            .guessed_code_page()
-    );
-    assert!(
-        !Source::from_bytes("s.csv", text)
-            .unwrap()
-            .guessed_code_page()
-    );
+    assert!(crate::notes("s.csv", bytes).contains("Windows-1252"));
+    assert!(!crate::notes("s.csv", text).contains("Windows-1252"));
 }
 
 #[test]
@@ -117,10 +109,13 @@ fn a_file_with_no_extension_is_known_by_its_text() {
         (json, Format::Json),
         (lines.repeat(2), Format::JsonLines),
     ] {
-        let source = Source::from_bytes("tasks", text).unwrap();
+        let source = crate::open_bytes("tasks", text).unwrap();
         assert_eq!(source.format(), format);
         assert_eq!(
-            source.system_at(0, &ReadOptions::default()).unwrap().system,
+            source
+                .reading_at(0, &ReadOptions::default())
+                .unwrap()
+                .system,
             read("s.toml", TOML)
         );
     }

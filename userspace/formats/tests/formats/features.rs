@@ -66,8 +66,8 @@ fn neither_an_assignment_nor_a_measurement_drops_a_key() {
         ("s.jsonl", &json),
         ("s.csv", TABLE),
     ] {
-        let source = Source::from_bytes(name, text).unwrap();
-        let file = source.system(&ReadOptions::default()).unwrap();
+        let source = crate::open_bytes(name, text).unwrap();
+        let file = source.reading(&ReadOptions::default()).unwrap();
         let mut measured = file.system.description().clone();
         measured.tasks[0].wcet = Duration::from_us(1200);
         for output in [name, "out.toml", "out.json", "out.jsonl"] {

@@ -52,8 +52,16 @@ Größe,0,2,1.5,10,8,2,
 制動,1,1,0.25,1200,,1,3
 ";
 
+fn open_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Source, Error> {
+    Source::from_bytes(name, bytes, &OpenOptions::default())
+}
+
+fn open_path(path: &Path) -> Result<Source, Error> {
+    Source::open(path, &OpenOptions::default())
+}
+
 fn try_read(name: &str, bytes: impl Into<Vec<u8>>, options: ReadOptions) -> Result<System, Error> {
-    Ok(Source::from_bytes(name, bytes)?.system(&options)?.system)
+    Ok(crate::open_bytes(name, bytes)?.reading(&options)?.system)
 }
 
 #[track_caller]
@@ -75,11 +83,11 @@ fn try_open(
     bytes: impl Into<Vec<u8>>,
     options: &OpenOptions,
 ) -> Result<(System, String), Error> {
-    let source = Source::decode(name, bytes, options)?;
+    let source = Source::from_bytes(name, bytes, options)?;
     let reading = source.reading(&ReadOptions::default())?;
     let notes = source.notes().iter().chain(&reading.notes);
     Ok((
-        reading.file.system,
+        reading.system,
         notes.map(|note| format!("{note}\n")).collect(),
     ))
 }
@@ -97,7 +105,7 @@ fn assert_says(text: &str, words: &str) {
 /// The file with MSRP's table, as it would be written to `output`.
 #[track_caller]
 fn assigned(source: &Source, output: &str) -> String {
-    let file = source.system(&ReadOptions::default()).unwrap();
+    let file = source.reading(&ReadOptions::default()).unwrap();
     let assigned = file.system.describe(&SpinTable::msrp(&file.system));
     let format = source.output_format(Path::new(output)).unwrap();
     source.rewrite(&file, &assigned, format).unwrap()

@@ -14,8 +14,8 @@ fn rewritten(
     output: &str,
     measure: impl FnOnce(&mut Description),
 ) -> Result<String, Error> {
-    let source = Source::from_bytes(name, text).unwrap();
-    let file = source.system(&ReadOptions::default()).unwrap();
+    let source = crate::open_bytes(name, text).unwrap();
+    let file = source.reading(&ReadOptions::default()).unwrap();
     let mut measured = file.system.description().clone();
     measure(&mut measured);
     source.rewrite_measured(&file, &measured, source.output_format(Path::new(output))?)
@@ -207,8 +207,8 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
     for (name, original) in [("s.toml", toml), ("s.json", json)] {
         let mut text = original.to_owned();
         for build in ["first", "second"] {
-            let source = Source::from_bytes(name, text.as_str()).unwrap();
-            let file = source.system(&ReadOptions::default()).unwrap();
+            let source = crate::open_bytes(name, text.as_str()).unwrap();
+            let file = source.reading(&ReadOptions::default()).unwrap();
             let mut observed = file.system.description().clone();
             let id = observed.tasks.len();
             observed.tasks.push(TaskDescription {
@@ -229,9 +229,9 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
             text = source
                 .rewrite_measured(&file, &observed, source.format())
                 .unwrap();
-            let back = Source::from_bytes(name, text.as_str())
+            let back = crate::open_bytes(name, text.as_str())
                 .unwrap()
-                .system(&ReadOptions::default());
+                .reading(&ReadOptions::default());
             assert_eq!(back.unwrap().system.description(), &observed, "{text}");
         }
         assert!(text.contains(&original[..40]), "{text}");
@@ -256,14 +256,14 @@ fn a_measured_stretch_is_written_in_every_format() {
         )
     });
     for (name, text) in tables.chain(files) {
-        let source = Source::from_bytes(name, text.as_str()).unwrap();
-        let file = source.system(&ReadOptions::default()).unwrap();
+        let source = crate::open_bytes(name, text.as_str()).unwrap();
+        let file = source.reading(&ReadOptions::default()).unwrap();
         let mut observed = file.system.description().clone();
         let stretch = NonPreemptive::Stretch(Duration::from_us(120));
         observed.tasks[0].non_preemptive = stretch;
         let written = source.rewrite_measured(&file, &observed, source.format());
-        let back = Source::from_bytes(name, written.expect(&text)).unwrap();
-        let back = back.system(&ReadOptions::default()).unwrap();
+        let back = crate::open_bytes(name, written.expect(&text)).unwrap();
+        let back = back.reading(&ReadOptions::default()).unwrap();
         assert_eq!(back.system.tasks()[0].non_preemptive, stretch, "{text}");
     }
 }

@@ -88,7 +88,7 @@ fn an_option_without_effect_gets_a_note() {
         time_unit: Some(TimeUnit::Seconds),
         ..ReadOptions::default()
     };
-    let reading = Source::from_bytes("s.toml", TOML)
+    let reading = crate::open_bytes("s.toml", TOML)
         .unwrap()
         .reading(&options)
         .unwrap();

@@ -48,7 +48,7 @@ fn every_system_comes_once_with_its_own_line() {
             assert!(piece.has_several());
             for index in 0..piece.count() {
                 let line = piece.line_of(index);
-                match piece.system_at(index, &ReadOptions::default()) {
+                match piece.reading_at(index, &ReadOptions::default()) {
                     Ok(file) => assert_eq!(file.system.tasks()[0].name, format!("ü{line}")),
                     Err(error) => assert_eq!((line, error.line()), (500, Some(500))),
                 }
@@ -71,6 +71,6 @@ fn one_long_system_is_one_piece() {
             panic!("one piece")
         };
         assert!(!only.has_several());
-        only.system(&ReadOptions::default()).unwrap();
+        only.reading(&ReadOptions::default()).unwrap();
     }
 }

@@ -101,7 +101,7 @@ fn contradictions_are_refused_in_the_files_own_numbers() {
 #[test]
 fn what_is_written_keeps_the_numbers_and_declares_their_order() {
     for (name, text) in [("s.toml", UNDECLARED), ("s.csv", TABLE)] {
-        let source = Source::decode(name, text, &given(PriorityOrder::SmallerFirst)).unwrap();
+        let source = Source::from_bytes(name, text, &given(PriorityOrder::SmallerFirst)).unwrap();
         for output in [name, "out.toml", "out.json", "out.jsonl"] {
             let written = assigned(&source, output);
             let back = read(output, &*written);
@@ -110,11 +110,11 @@ fn what_is_written_keeps_the_numbers_and_declares_their_order() {
                 back.tasks()[2].uses[0].spin_priority,
                 Some(back.top_priority(0))
             );
-            let again = Source::from_bytes(output, &*written).unwrap();
+            let again = crate::open_bytes(output, &*written).unwrap();
             assert_eq!(assigned(&again, output), written);
         }
     }
-    let source = Source::from_bytes("s.toml", declared()).unwrap();
+    let source = crate::open_bytes("s.toml", declared()).unwrap();
     let after = changed(&declared(), "spin_priority = 2", "spin_priority = 0");
     let after = changed(&after, "\"bus\" }]", "\"bus\", spin_priority = 5 }]");
     assert_eq!(assigned(&source, "s.toml"), after);
@@ -123,14 +123,14 @@ fn what_is_written_keeps_the_numbers_and_declares_their_order() {
 #[test]
 fn priorities_by_deadline_are_written_from_1_as_the_most_urgent() {
     let table = "priority_order,smaller-first\nname,wcet,period\nslow,1ms,9ms\nfast,1ms,5ms\n";
-    let written = assigned(&Source::from_bytes("s.csv", table).unwrap(), "s.csv");
+    let written = assigned(&crate::open_bytes("s.csv", table).unwrap(), "s.csv");
     assert_says(&written, "slow,1ms,9ms,0,2\nfast,1ms,5ms,0,1\n");
 }
 
 #[test]
 fn a_measurement_leaves_the_priorities_as_they_are_written() {
-    let source = Source::from_bytes("s.toml", declared()).unwrap();
-    let file = source.system(&ReadOptions::default()).unwrap();
+    let source = crate::open_bytes("s.toml", declared()).unwrap();
+    let file = source.reading(&ReadOptions::default()).unwrap();
     let mut measured = file.system.description().clone();
     measured.tasks[0].wcet = Duration::from_ms(3);
     let write = |format| source.rewrite_measured(&file, &measured, format).unwrap();

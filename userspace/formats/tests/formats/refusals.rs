@@ -99,17 +99,17 @@ fn a_fault_in_a_batch_has_its_own_line_and_spares_the_rest() {
         "{good}\n# next\n{}\n\n\u{feff}{good}\n",
         changed(&good, "8ms", "0ms")
     );
-    let source = Source::from_bytes("s.jsonl", text).unwrap();
+    let source = crate::open_bytes("s.jsonl", text).unwrap();
     let lines = (0..source.count()).map(|index| {
         source
-            .system_at(index, &ReadOptions::default())
+            .reading_at(index, &ReadOptions::default())
             .err()
             .and_then(|e| e.line())
     });
     assert_eq!(lines.collect::<Vec<_>>(), [None, Some(3), None]);
     assert!(
         source
-            .system(&ReadOptions::default())
+            .reading(&ReadOptions::default())
             .unwrap_err()
             .reason()
             .contains("3 systems")
@@ -180,7 +180,7 @@ fn sizes_are_limited() {
     let sparse = tempfile::NamedTempFile::new().unwrap();
     sparse.as_file().set_len(MAX_FILE_BYTES + 1).unwrap();
     assert!(
-        Source::read(sparse.path())
+        crate::open_path(sparse.path())
             .unwrap_err()
             .reason()
             .contains("limit of 1024 MiB")

@@ -25,8 +25,8 @@ requests = [{ resource = "a \"b\" \\ 𝛼", spin_priority = "max", nested = [{ r
 
 /// The file with MSRP's table, as it would be written to `output`.
 fn rewritten_with(name: &str, text: &str, output: &str, options: ReadOptions) -> String {
-    let source = Source::from_bytes(name, text).unwrap();
-    let file = source.system(&options).unwrap();
+    let source = crate::open_bytes(name, text).unwrap();
+    let file = source.reading(&options).unwrap();
     let assigned = file.system.describe(&SpinTable::msrp(&file.system));
     let format = source.output_format(Path::new(output)).unwrap();
     let written = source.rewrite(&file, &assigned, format).unwrap();
@@ -153,7 +153,7 @@ fn the_output_extension_chooses_the_format() {
     assert!(rewritten("s.csv", CSV, "out.toml").contains("[[tasks]]"));
     assert!(rewritten("s.toml", TOML, "out.json").starts_with("{\n  \"time_unit\": \"ms\""));
     assert_eq!(rewritten("s.toml", TOML, "out.jsonl").lines().count(), 1);
-    let source = Source::from_bytes("s.toml", TOML).unwrap();
+    let source = crate::open_bytes("s.toml", TOML).unwrap();
     assert_eq!(
         source.output_format(Path::new("out")).unwrap(),
         Format::Toml

@@ -91,14 +91,14 @@ fn nested_sections_form_a_group_lock() {
 fn a_test_point_is_a_batch() {
     let bad = changed(SET, "8000", "0");
     let text = format!("<testpoint>\n<config cpus=\"2\"/>\n{SET}\n{bad}\n</testpoint>");
-    let source = Source::from_bytes("point.xml", text).unwrap();
+    let source = crate::open_bytes("point.xml", text).unwrap();
     let options = ReadOptions::default();
     assert_eq!(source.count(), 2);
     assert_eq!(
-        source.system_at(0, &options).unwrap().system,
+        source.reading_at(0, &options).unwrap().system,
         read("set.xml", SET)
     );
-    assert_eq!(source.system_at(1, &options).unwrap_err().line(), Some(18));
+    assert_eq!(source.reading_at(1, &options).unwrap_err().line(), Some(18));
 }
 
 #[test]

@@ -45,9 +45,9 @@ fn changed(
 fn each_kind_of_workbook_gives_the_tables_system() {
     let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data");
     for name in ["tasks.xls", "tasks.ods"] {
-        let file = Source::read(&data.join(name))
+        let file = crate::open_path(&data.join(name))
             .unwrap()
-            .system(&Default::default());
+            .reading(&Default::default());
         assert_eq!(file.unwrap().system, read("s.toml", TOML), "{name}");
     }
     for name in ["s.xlsx", "no extension", "misnamed.csv"] {
@@ -175,7 +175,7 @@ fn a_damaged_workbook_is_refused() {
 
 #[test]
 fn an_assignment_goes_to_a_table_and_never_over_the_workbook() {
-    let source = Source::from_bytes("s.xlsx", xlsx([sheet("Tasks", CSV)])).unwrap();
+    let source = crate::open_bytes("s.xlsx", xlsx([sheet("Tasks", CSV)])).unwrap();
     assert_eq!(
         read("out.csv", assigned(&source, "out.csv")).tasks(),
         read("out.toml", assigned(&source, "out.toml")).tasks()

@@ -113,8 +113,8 @@ impl Args {
         spinner: Option<&ProgressBar>,
     ) -> (Placed, bool) {
         let given = match read.priority_order {
-            PriorityOrder::LargerFirst => GivenPriorities::larger_first(&read.file.system),
-            PriorityOrder::SmallerFirst => GivenPriorities::smaller_first(&read.file.system),
+            PriorityOrder::LargerFirst => GivenPriorities::larger_first(&read.system),
+            PriorityOrder::SmallerFirst => GivenPriorities::smaller_first(&read.system),
         };
         let settings = Placement {
             seed: self.seed,
@@ -143,9 +143,8 @@ impl Args {
         source: Option<&Source>,
         format: Option<Format>,
     ) -> Result<Answer> {
-        let file = &read.file;
         let spinner = source.map(|_| terminal::spinner("searching"));
-        let charged = self.options.allowance.charge(&file.system)?;
+        let charged = self.options.allowance.charge(&read.system)?;
         let (placed, timed_out) = (self.place)
             .then(|| self.place(&charged, read, spinner.as_ref()))
             .unzip();
@@ -162,7 +161,7 @@ impl Args {
         let changes = placed.map(Changes::of);
         let reorder_may_help = placed.is_some_and(|placed| placed.reorder_may_help);
         let mut assigned = system.describe(&analysis.table);
-        allowance::refund(&mut assigned, file.system.description());
+        allowance::refund(&mut assigned, read.system.description());
         let bounds = (Bounds::new(system, analysis, &[]).in_order(read.priority_order))
             .with_allowance(self.options.allowance.time());
         // The tasks that the file has may pass while it leaves out a part of the program.
@@ -226,11 +225,11 @@ impl Args {
         // JSON has a number for each spin priority, but a file keeps a `"max"` that still holds.
         if let Some(placed) = placed {
             assigned.clone_from(&placed.description);
-            allowance::refund(&mut assigned, file.system.description());
+            allowance::refund(&mut assigned, read.system.description());
         }
         let written = format
             .map(|format| match source {
-                Some(source) => source.rewrite(file, &assigned, format),
+                Some(source) => source.rewrite(read, &assigned, format),
                 None => Ok(read.to_json(&assigned)? + "\n"),
             })
             .transpose()?;

@@ -95,7 +95,7 @@ pub fn run(mut args: Args) -> Result<Status> {
     args.guest.suit_a_program();
     let read = |input: &Input| -> Result<_> {
         let (source, options) = input.open()?;
-        let file = input::read(&source, &options)?.file;
+        let file = input::read(&source, &options)?;
         Ok((source, file))
     };
     let read = args.input.as_ref().map(read).transpose()?;

@@ -66,7 +66,7 @@ pub struct Args {
 pub fn run(mut args: Args) -> Result<Status> {
     let protocol = args.protocol.protocol;
     let read = args.input.load(protocol)?;
-    let (system, order) = (read.file.system, read.priority_order);
+    let (system, order) = (read.system, read.priority_order);
     let workload = match args.program.program.is_empty() {
         true => Workload::Synthetic,
         false => Workload::Program,
