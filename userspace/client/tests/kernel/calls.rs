@@ -1,6 +1,7 @@
 //! Each call's error numbers.
 
 use crate::support::*;
+use frap_client::litmus::Params;
 use frap_uapi::bindings::*;
 use frap_uapi::{ioctl, proc, sched, table};
 use libc::{EACCES, EBADF, EBUSY, EFAULT, EINVAL, ENOMEM, ENOSYS, ENOTTY, EPERM, ESRCH};
@@ -125,7 +126,7 @@ fn a_parent_admits_a_sleeping_or_a_running_child() {
         });
         sched::pin(0, 1).unwrap();
         std::thread::sleep(ms(10));
-        ioctl::set_params(child.0, &valid()).unwrap();
+        ioctl::set_params(child.0, &(&Params::periodic(0, 5, ms(10), ms(10))).into()).unwrap();
         sched::set_real_time(child.0, true).unwrap();
         assert_eq!(child.wait(), OK);
     }

@@ -23,6 +23,7 @@ use guest::in_machine;
 use interference::{has_ended, interfere};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::fs;
+use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::sleep;
 use std::time::Duration;
@@ -33,8 +34,11 @@ const LOCKS: u32 = 3;
 /// Two of each type.
 const LITMUS_LOCKS: usize = 2 * LITMUS_LOCK_TYPES.len();
 const WORKERS: usize = 10;
-const PRIORITIES: std::ops::Range<u32> = 2..8;
-const CYCLE: Duration = Duration::from_secs(6);
+const PRIORITIES: Range<u32> = 2..8;
+/// A cycle lasts for the shorter time. On a busy host or a slow kernel it goes on until the workers have
+/// made `CALLS_PER_CYCLE` calls, but not beyond the longer time.
+const CYCLE: Range<Duration> = Duration::from_secs(3)..Duration::from_secs(6);
+const CALLS_PER_CYCLE: u64 = 2800;
 
 fn micros(random: &mut SmallRng, most: u64) -> Duration {
     Duration::from_micros(random.random_range(0..=most))
@@ -47,7 +51,7 @@ fn cycle(seed: u64, counters: &'static Counters) {
         .iter()
         .for_each(|holder| holder.store(0, SeqCst));
     proc::activate().unwrap();
-    proc::set_watchdog(ms(200)).unwrap();
+    proc::set_watchdog(ms(100)).unwrap();
     let (by_name, supervisor) = (seed % 4 >= 2, params(0, 1));
     let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][seed as u32 as usize % 3];
     if by_name {
@@ -85,15 +89,22 @@ fn cycle(seed: u64, counters: &'static Counters) {
     let mut workers: Vec<_> = (0..WORKERS)
         .map(|index| spawn(index, random.random()))
         .collect();
-    let end = clock::now() + CYCLE;
-    while clock::now() < end {
+    let (start, calls_before) = (clock::now(), counters.calls.load(SeqCst));
+    let length = || {
+        if counters.calls.load(SeqCst) - calls_before < CALLS_PER_CYCLE {
+            CYCLE.end
+        } else {
+            CYCLE.start
+        }
+    };
+    while clock::now() < start + length() {
         let index = random.random_range(0..WORKERS);
         if has_ended(&workers[index], &mut random, counters) {
             workers[index] = spawn(index, random.random());
         } else {
             interfere(&workers[index], &mut random, counters);
         }
-        sleep(micros(&mut random, 10_000));
+        sleep(micros(&mut random, 4000));
     }
     workers
         .iter()
@@ -151,36 +162,39 @@ fn random_calls_kills_and_signals() {
     } else {
         seed.parse().unwrap()
     };
-    in_machine(machine.time_limit(CYCLE * 5 * cycles + ms(300_000)), || {
-        let counters: &Counters = shared();
-        for number in 0..cycles {
-            let seed = seed << 32 | u64::from(number);
-            assert_eq!(fork(|| cycle(seed, counters)).wait(), OK, "cycle {number}");
-            assert_eq!(counters.overlaps.load(SeqCst), 0, "cycle {number}");
-            reload_module();
-        }
-        println!("{cycles} cycles of {CYCLE:?}");
-        let types = ["FMLP", "MPCP", "MPCP_VS", "DPCP", "PCP", "DFLP"];
-        let counts = [
-            ("calls", &counters.calls),
-            ("critical sections", &counters.sections),
-            ("dead holders", &counters.dead_holders),
-            ("cancellations", &counters.cancellations),
-            ("moves under MrsP", &counters.moves),
-            ("signals", &counters.signals),
-            ("stops by a tracer", &counters.tracer_stops),
-            ("overwritten words", &counters.overwrites),
-            ("watchdog kills", &counters.watchdog_kills),
-        ];
-        for (name, count) in counts
-            .into_iter()
-            .chain(types.into_iter().zip(&counters.litmus_sections))
-        {
-            println!("{name}: {}", count.load(SeqCst));
-            assert_ne!(count.load(SeqCst), 0, "the stress had no {name}");
-        }
-        if kernel == "debug" {
-            assert_the_debug_kernel_found_nothing();
-        }
-    });
+    in_machine(
+        machine.time_limit(CYCLE.end * 5 * cycles + ms(300_000)),
+        || {
+            let counters: &Counters = shared();
+            for number in 0..cycles {
+                let seed = seed << 32 | u64::from(number);
+                assert_eq!(fork(|| cycle(seed, counters)).wait(), OK, "cycle {number}");
+                assert_eq!(counters.overlaps.load(SeqCst), 0, "cycle {number}");
+                reload_module();
+            }
+            println!("{cycles} cycles");
+            let types = ["FMLP", "MPCP", "MPCP_VS", "DPCP", "PCP", "DFLP"];
+            let counts = [
+                ("calls", &counters.calls),
+                ("critical sections", &counters.sections),
+                ("dead holders", &counters.dead_holders),
+                ("cancellations", &counters.cancellations),
+                ("moves under MrsP", &counters.moves),
+                ("signals", &counters.signals),
+                ("stops by a tracer", &counters.tracer_stops),
+                ("overwritten words", &counters.overwrites),
+                ("watchdog kills", &counters.watchdog_kills),
+            ];
+            for (name, count) in counts
+                .into_iter()
+                .chain(types.into_iter().zip(&counters.litmus_sections))
+            {
+                println!("{name}: {}", count.load(SeqCst));
+                assert_ne!(count.load(SeqCst), 0, "the stress had no {name}");
+            }
+            if kernel == "debug" {
+                assert_the_debug_kernel_found_nothing();
+            }
+        },
+    );
 }

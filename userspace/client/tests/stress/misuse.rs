@@ -60,16 +60,16 @@ pub fn misuse(random: &mut SmallRng, page: &ControlPage, linux: &LinuxLock) {
     match random.random_range(0..100) {
         0 => exit(0),
         1 => panic!("{}", std::process::Command::new("/bin/true").exec()),
-        2 => page.non_preemptive(|| burn(ms(400))),
+        2 => page.non_preemptive(|| burn(ms(200))),
         3..6 => assert_eq!(fork(|| ()).wait(), OK),
         6..15 => sched::set_real_time(0, false).unwrap(),
         15..25 => drop(ioctl::wait_for_release()),
-        25..40 => sleep(micros(random, 3000)),
-        40..55 => page.non_preemptive(|| burn(micros(random, 2000))),
+        25..40 => sleep(micros(random, 1500)),
+        40..55 => page.non_preemptive(|| burn(micros(random, 1000))),
         55..60 => page.non_preemptive(|| drop(ioctl::complete_job())),
         60..65 => drop(ControlPage::map()),
         65..70 => drop(open_as(random.random_range(-1..9), 99).map(ioctl::close_lock)),
-        70..80 => linux.hold_for(micros(random, 2000)),
+        70..80 => linux.hold_for(micros(random, 1000)),
         _ => {
             let commands = [2006, 2007, 2008, 2009, 2011, 2012, 2013, 2014, 2018, 2019];
             let commands = [

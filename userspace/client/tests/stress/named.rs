@@ -38,7 +38,7 @@ pub fn make_random_system(random: &mut SmallRng, supervisor: &Params, discipline
             random.random_range(0..CPUS),
             random.random_range(PRIORITIES),
         );
-        let period = ms(random.random_range(2..20));
+        let period = ms(random.random_range(1..10));
         let mut task = frap_system_task {
             params: (&Params::periodic(cpu, priority, period / 2, period)).into(),
             flags: FRAP_TASK_BACKGROUND * u32::from(worker == BACKGROUND),
@@ -121,7 +121,7 @@ pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
         match random.random_range(0..20) {
             0 => misuse(random, &page, linux),
             1 => drop(ioctl::complete_job()),
-            2..4 => sleep(micros(random, 20_000)),
+            2..4 => sleep(micros(random, 8000)),
             _ => {}
         }
         let result = match random.random_range(0..8) {
@@ -151,7 +151,7 @@ pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
             (0 | libc::EOWNERDEAD, None) => {
                 counters.section(*lock, result != 0, || match random.random_range(0..20) {
                     0 => misuse(random, &page, linux),
-                    1..10 => burn(micros(random, 1000)),
+                    1..10 => burn(micros(random, 500)),
                     _ => {}
                 });
                 assert_eq!(mutex.unlock(), 0);

@@ -39,7 +39,7 @@ impl Worker {
                 7 => worker.misuse(),
                 8 => drop(ioctl::complete_job()),
                 9..14 => worker.litmus_section(None),
-                _ => sleep(micros(&mut worker.random, 20_000)),
+                _ => sleep(micros(&mut worker.random, 8000)),
             }
         }
     }
@@ -50,7 +50,7 @@ impl Worker {
 
     fn enter(&mut self) {
         let random = &mut self.random;
-        let period = random.random_range(2_000_000..20_000_000);
+        let period = random.random_range(1_000_000..10_000_000);
         let params = litmus_task_params {
             exec_cost: random.random_range(1..=period),
             period,
@@ -89,7 +89,7 @@ impl Worker {
     fn work(&mut self) {
         match self.random.random_range(0..20) {
             0 => self.misuse(),
-            _ => burn(micros(&mut self.random, 1000)),
+            _ => burn(micros(&mut self.random, 500)),
         }
     }
 
