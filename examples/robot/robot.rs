@@ -39,7 +39,11 @@ fn planner(state: &Mutex<State>, job: u32) -> Result<()> {
 fn logger(state: &Mutex<State>, job: u32, travelled: &mut f64) -> Result<()> {
     let sum: f64 = {
         let state = state.lock()?;
-        state.route.iter().map(|it| it - state.position).sum()
+        state
+            .route
+            .iter()
+            .map(|waypoint| waypoint - state.position)
+            .sum()
     };
     *travelled = approach(*travelled, sum + f64::from(job), 100_000);
     Ok(())
@@ -67,7 +71,9 @@ fn main() -> std::result::Result<(), String> {
                 })
             }),
         ];
-        (threads.into_iter()).try_for_each(|thread| thread.join().expect("it does not panic"))
+        threads
+            .into_iter()
+            .try_for_each(|thread| thread.join().expect("it does not panic"))
     });
     ended.map_err(|error| error.to_string())?;
     let position = state.into_inner().position;

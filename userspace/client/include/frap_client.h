@@ -53,7 +53,8 @@ int frap_mutex_unlock(struct frap_mutex *mutex);
 
 /*
  * No other task preempts this one between these two, which may nest. The file
- * must allow for the longest such stretch, as the task's `non_preemptive`.
+ * must allow for the longest such section, as the task's `non_preemptive`. They
+ * fail with EPERM in a thread that has never begun a task.
  */
 int frap_preempt_disable(void);
 int frap_preempt_enable(void);

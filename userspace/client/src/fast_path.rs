@@ -84,7 +84,7 @@ impl FastPath {
     pub unsafe fn try_lock(&self) -> bool {
         // SAFETY: The caller vouches for it.
         let state = unsafe { self.state() };
-        state.first_locks.get() & self.bit != 0 && state.page().lock_if_free(self.word, self.lock)
+        state.may_take(self.bit) && state.page().lock_if_free(self.word, self.lock)
     }
 
     /// Like [`RawMutex::unlock`].

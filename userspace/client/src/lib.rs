@@ -22,6 +22,7 @@
 mod c_api;
 mod control_page;
 mod fast_path;
+mod held_resources;
 pub mod litmus;
 mod mutex;
 pub mod raw;
@@ -29,6 +30,7 @@ mod raw_mutex;
 mod refusal;
 mod system;
 mod task;
+mod thread_page;
 mod thread_setup;
 mod thread_state;
 

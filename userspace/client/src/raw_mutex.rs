@@ -1,7 +1,7 @@
 //! A named lock with no data. Taking a free one needs no system call, and nor do most unlocks.
 
 use crate::refusal;
-use crate::thread_state::{MAX_NESTED, STATE, ThreadState};
+use crate::thread_state::{STATE, ThreadState};
 use frap_protocol::word::{self, Claim, SLOW, VACATED};
 use frap_uapi::system::{LoadedSystem, Mapping};
 use frap_uapi::{Error, Explain, Result, bindings, clock, ioctl};
@@ -71,14 +71,14 @@ impl RawMutex {
     #[inline(always)]
     #[must_use]
     pub fn lock(&self) -> i32 {
-        self.take(Timeout::NEVER)
+        self.lock_within(Timeout::NEVER)
     }
 
     /// Like [`RawMutex::lock`], but `EBUSY` in place of waiting.
     #[inline(always)]
     #[must_use]
     pub fn try_lock(&self) -> i32 {
-        self.take(Timeout::IMMEDIATE)
+        self.lock_within(Timeout::IMMEDIATE)
     }
 
     /// Like [`RawMutex::lock`], but `ETIMEDOUT` at `until`, a time from [`clock::now`]. The request
@@ -86,7 +86,7 @@ impl RawMutex {
     #[must_use]
     pub fn lock_until(&self, until: Duration) -> i32 {
         loop {
-            let result = self.take(Timeout(clock::nanoseconds(until).max(1)));
+            let result = self.lock_within(Timeout(clock::nanoseconds(until).max(1)));
             let left = until.saturating_sub(clock::now());
             if result != libc::ETIMEDOUT || left.is_zero() {
                 return result;
@@ -101,7 +101,7 @@ impl RawMutex {
     pub fn unlock(&self) -> i32 {
         STATE.with(|state| {
             if self.plain && self.is_announced(state) {
-                self.give_back(state, 0)
+                self.free_in_user_space(state, 0)
             } else {
                 self.unlock_slow(state)
             }
@@ -129,7 +129,7 @@ impl RawMutex {
 
     /// Why a call of this thread gave `errno`.
     #[cold]
-    pub fn explain(&self, errno: i32) -> Error {
+    pub(crate) fn explain(&self, errno: i32) -> Error {
         let manifest = self.system.manifest();
         let task = STATE.with(|state| manifest.tasks.get(self.task_of(state)));
         let file = &manifest.file;
@@ -152,7 +152,7 @@ impl RawMutex {
 
     #[inline(always)]
     fn task_of(&self, state: &ThreadState) -> usize {
-        state.task.get().wrapping_sub(self.first_task)
+        state.task_index(self.first_task)
     }
 
     #[inline(always)]
@@ -161,7 +161,7 @@ impl RawMutex {
     }
 
     #[inline(always)]
-    fn take(&self, timeout: Timeout) -> i32 {
+    fn lock_within(&self, timeout: Timeout) -> i32 {
         if self.lock_if_free() {
             0
         } else {
@@ -189,7 +189,7 @@ impl RawMutex {
     }
 
     #[inline(always)]
-    fn ask_kernel(&self, state: &ThreadState, section: u32, timeout: Timeout) -> i32 {
+    fn lock_in_kernel(&self, state: &ThreadState, section: u32, timeout: Timeout) -> i32 {
         let announcement = &state.page().announcement;
         word::announce(announcement, self.lock, section);
         let result = match timeout {
@@ -213,11 +213,11 @@ impl RawMutex {
     }
 
     #[inline(always)]
-    fn give_back(&self, state: &ThreadState, section: u32) -> i32 {
+    fn free_in_user_space(&self, state: &ThreadState, section: u32) -> i32 {
         let page = state.page();
         let claim = Claim::new(page.token.load(Relaxed), section);
         if !claim.give_back(self.word.first()) {
-            return self.pass_on(state, section);
+            return self.hand_over(state, section);
         }
         word::retract(&page.announcement);
         0
@@ -225,17 +225,17 @@ impl RawMutex {
 
     /// As `extern "C"` it cannot unwind, so a caller from C can jump to it and needs no stack frame.
     #[inline(never)]
-    extern "C" fn pass_on(&self, state: &ThreadState, section: u32) -> i32 {
+    extern "C" fn hand_over(&self, state: &ThreadState, section: u32) -> i32 {
         let claim = Claim::new(state.page().token.load(Relaxed), section);
         if !claim.pass_on(self.word.first()) {
-            return self.tell_kernel(state);
+            return self.unlock_in_kernel(state);
         }
         word::retract(&state.page().announcement);
         0
     }
 
     #[inline(never)]
-    fn tell_kernel(&self, state: &ThreadState) -> i32 {
+    fn unlock_in_kernel(&self, state: &ThreadState) -> i32 {
         let result = errno(ioctl::unlock_named(self.lock));
         word::retract(&state.page().announcement);
         result
@@ -251,28 +251,26 @@ impl RawMutex {
         let Some(&listed) = self.users.get(self.task_of(state)) else {
             return libc::EPERM;
         };
-        let depth = state.depth.get();
         let mut result = 0;
         if let Some(other) = word::announced(&state.page().announcement) {
             let same_lock = other == self.lock;
-            if same_lock && (self.plain || self.place_among_held(state).is_some()) {
+            if same_lock && (self.plain || state.held.contains(self.resource)) {
                 return match timeout {
                     Timeout::IMMEDIATE => libc::EBUSY,
                     _ => libc::EDEADLK,
                 };
             }
-            if !same_lock || depth == MAX_NESTED {
+            if !same_lock || state.held.is_full() {
                 let kind = bindings::FRAP_EVENT_REFUSED_NESTING;
-                state.record(&self.system, kind, state.held[0].get(), self.resource);
+                state.record(&self.system, kind, state.held.outermost(), self.resource);
                 return libc::EDEADLK;
             }
         } else if listed && self.plain {
-            return self.ask_kernel(state, 0, timeout);
+            return self.lock_in_kernel(state, 0, timeout);
         } else if listed {
-            let section = state.section.get().wrapping_add(1);
-            state.section.set(section);
+            let section = state.next_section();
             if !self.claim(state, section) {
-                result = self.ask_kernel(state, section, timeout);
+                result = self.lock_in_kernel(state, section, timeout);
             }
             if result != 0 && result != libc::EOWNERDEAD {
                 return result;
@@ -286,38 +284,27 @@ impl RawMutex {
             );
             return libc::EACCES;
         }
-        state.held[depth].set(self.resource);
-        state.depth.set(depth + 1);
+        state.held.insert(self.resource);
         state.record(
             &self.system,
             bindings::FRAP_EVENT_ENTER,
-            state.section.get(),
+            state.section(),
             self.resource,
         );
         result
     }
 
-    fn place_among_held(&self, state: &ThreadState) -> Option<usize> {
-        let mut held = state.held.iter().take(state.depth.get());
-        held.position(|held| held.get() == self.resource)
-    }
-
     /// The resources of a group lock may be unlocked in any order. The last one frees the lock.
     #[inline(never)]
     extern "C" fn unlock_slow(&self, state: &ThreadState) -> i32 {
-        let Some(place) = self
-            .place_among_held(state)
-            .filter(|_| self.is_announced(state))
-        else {
+        if !(self.is_announced(state) && state.held.remove(self.resource)) {
             let call = bindings::FRAP_REFUSED_UNLOCK;
             refusal::record_in(&self.system, call, libc::EPERM, self.resource);
             return libc::EPERM;
-        };
-        let depth = state.depth.get() - 1;
-        state.held[place].set(state.held[depth].get());
-        state.depth.set(depth);
+        }
+        let is_last = state.held.is_empty();
         // The kernel records the unlock itself if it is called.
-        let frees = depth == 0 && self.word.first().load(Relaxed) != SLOW;
+        let frees = is_last && self.word.first().load(Relaxed) != SLOW;
         if self.task_of(state) < self.users.len() {
             state.record(
                 &self.system,
@@ -326,10 +313,12 @@ impl RawMutex {
                 self.resource,
             );
         }
-        match depth {
-            0 if frees => self.give_back(state, state.section.get()),
-            0 => self.tell_kernel(state),
-            _ => 0,
+        if frees {
+            self.free_in_user_space(state, state.section())
+        } else if is_last {
+            self.unlock_in_kernel(state)
+        } else {
+            0
         }
     }
 }

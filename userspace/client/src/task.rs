@@ -46,16 +46,16 @@ impl Task {
     }
 
     /// Runs `work` without being preempted by other tasks. The system file must allow for the
-    /// longest such stretch, as the task's `non_preemptive`.
+    /// longest such section, as the task's `non_preemptive`.
     pub fn non_preemptive<R>(&self, work: impl FnOnce() -> R) -> R {
-        struct Stretch;
-        impl Drop for Stretch {
+        struct Section;
+        impl Drop for Section {
             fn drop(&mut self) {
                 thread_state::enable_preemption();
             }
         }
         thread_state::disable_preemption();
-        let _stretch = Stretch;
+        let _section = Section;
         work()
     }
 
@@ -63,7 +63,7 @@ impl Task {
     /// call, and works only while the system is traced; otherwise it is the monotonic clock.
     #[inline]
     pub fn own_time(&self) -> Duration {
-        thread_state::own_time()
+        thread_state::STATE.with(|state| state.page().own_time())
     }
 }
 

@@ -1,75 +1,41 @@
 //! The task that the calling thread is, and the resources that it holds.
 
 use crate::control_page::ControlPage;
+use crate::held_resources::HeldResources;
+use crate::thread_page::{NO_PAGE, ThreadPage};
 use crate::thread_setup::{forget_memory_lock, lock_memory_once, move_to};
-use frap_protocol::word::{self, Claim};
+use frap_protocol::word;
 use frap_uapi::journal::Record;
 use frap_uapi::system::LoadedSystem;
 use frap_uapi::{Error, Explain, Result, bindings, clock, ioctl, sched};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
-/// The most resources of one group lock that a thread can hold at once, as in a system file.
-pub(crate) const MAX_NESTED: usize = 16;
-
-/// `struct frap_thread_page`, as both sides use it.
-#[repr(C)]
-pub(crate) struct ThreadPage {
-    /// A token has 32 bits, and reading no more saves each call an instruction.
-    pub(crate) token: AtomicU32,
-    _rest_of_token: AtomicU32,
-    pub(crate) announcement: AtomicU64,
-    interrupted: AtomicU64,
-    descheduled: AtomicU64,
-    section_is_known: AtomicU64,
-}
-
-const _: () = assert!(size_of::<ThreadPage>() == size_of::<bindings::frap_thread_page>());
-
-impl ThreadPage {
-    /// Takes an untraced lock if it is free, and the thread is a task that holds no other.
-    #[inline(always)]
-    pub(crate) fn lock_if_free(&self, lock_word: &AtomicU64, lock: u32) -> bool {
-        let token = self.token.load(Relaxed);
-        if token == 0 || word::announced(&self.announcement).is_some() {
-            return false;
-        }
-        let taken = Claim::new(token, 0).take(lock_word, &self.announcement, lock);
-        if !taken {
-            word::retract(&self.announcement);
-        }
-        taken
-    }
-}
-
-/// Stands in for the page of a thread that is no task. No mutex lists such a thread, so nothing
-/// writes to it.
-static NO_PAGE: ThreadPage = ThreadPage {
-    token: AtomicU32::new(0),
-    _rest_of_token: AtomicU32::new(0),
-    announcement: AtomicU64::new(0),
-    interrupted: AtomicU64::new(0),
-    descheduled: AtomicU64::new(0),
-    section_is_known: AtomicU64::new(0),
-};
+/// It is beyond the tasks of every system, also after a system's first task is subtracted from it.
 const NO_TASK: usize = usize::MAX / 2;
 
 /// What a lock call reads. It has no destructor, so reaching it costs no check.
+///
+/// # Invariants
+///
+/// - `page` points to `NO_PAGE`, or into the page that `PAGE` keeps mapped.
+/// - While `task` is `NO_TASK`, `first_locks` is 0 and `whole_job` is false. `page` and `held` outlast
+///   the task, so that a thread that has left it can still unlock.
 pub(crate) struct ThreadState {
     page: Cell<*const ThreadPage>,
     /// The thread's task, [numbered](LoadedSystem::first_task) across systems.
-    pub(crate) task: Cell<usize>,
+    task: Cell<usize>,
     /// A bit for each of the first 64 locks that its task may take.
-    pub(crate) first_locks: Cell<u64>,
+    first_locks: Cell<u64>,
     cpu: Cell<u8>,
+    /// Whether each job of its task is one non-preemptive section.
     whole_job: Cell<bool>,
-    /// The number of its last section, if it is traced.
-    pub(crate) section: Cell<u32>,
+    /// The number of its last critical section, if it is traced.
+    section: Cell<u32>,
     /// The resources that it holds, if their lock is a group lock or is traced.
-    pub(crate) held: [Cell<u32>; MAX_NESTED],
-    pub(crate) depth: Cell<usize>,
+    pub(crate) held: HeldResources,
 }
 
 /// Ends the thread's task and unmaps its page when the thread ends.
@@ -84,11 +50,11 @@ thread_local! {
             cpu: Cell::new(0),
             whole_job: Cell::new(false),
             section: Cell::new(0),
-            held: [const { Cell::new(0) }; MAX_NESTED],
-            depth: Cell::new(0),
+            held: HeldResources::new(),
         }
     };
-    /// This has no destructor, so that another's can still begin a task after that of `EXIT_HOOK` has run.
+    /// It has no destructor, because a program's own thread-local destructor may begin a task after
+    /// `EXIT_HOOK` has been dropped.
     static PAGE: RefCell<Option<ManuallyDrop<ControlPage>>> = const { RefCell::new(None) };
     /// The system of the thread's task, if that is traced. Like `PAGE`, it has no destructor.
     static TRACED: RefCell<Option<ManuallyDrop<LoadedSystem>>> = const { RefCell::new(None) };
@@ -98,8 +64,32 @@ thread_local! {
 impl ThreadState {
     #[inline(always)]
     pub(crate) fn page(&self) -> &ThreadPage {
-        // SAFETY: It points to `NO_PAGE`, or into the page that `PAGE` keeps mapped.
+        // SAFETY: By the first invariant.
         unsafe { &*self.page.get() }
+    }
+
+    /// The index of the thread's task in the system with this first task. It is out of range if the
+    /// thread is no task of that system.
+    #[inline(always)]
+    pub(crate) fn task_index(&self, first_task: usize) -> usize {
+        self.task.get().wrapping_sub(first_task)
+    }
+
+    /// Whether its task may take the lock with this bit, which is one of the first 64.
+    #[inline(always)]
+    pub(crate) fn may_take(&self, lock_bit: u64) -> bool {
+        self.first_locks.get() & lock_bit != 0
+    }
+
+    /// The number of its last critical section.
+    pub(crate) fn section(&self) -> u32 {
+        self.section.get()
+    }
+
+    /// Counts a new critical section, and returns its number.
+    pub(crate) fn next_section(&self) -> u32 {
+        self.section.set(self.section().wrapping_add(1));
+        self.section()
     }
 
     /// Adds a record to the journal, if there is one.
@@ -109,8 +99,8 @@ impl ThreadState {
             let mut record = Record::default();
             record.time = clock::nanoseconds(clock::now());
             record.argument = u64::from(high) << 32 | u64::from(low);
-            record.interrupted = self.page().interrupted.load(Relaxed) as u32;
-            let task = self.task.get().wrapping_sub(system.first_task());
+            record.interrupted = self.page().interrupted() as u32;
+            let task = self.task_index(system.first_task());
             record.task = task
                 .try_into()
                 .unwrap_or(bindings::FRAP_RECORD_NO_TASK as u16);
@@ -124,7 +114,7 @@ impl ThreadState {
         self.task.set(NO_TASK);
         self.first_locks.set(0);
         self.whole_job.set(false);
-        self.depth.set(0);
+        self.held.clear();
     }
 }
 
@@ -194,16 +184,16 @@ pub(crate) fn begin(system: &LoadedSystem, name: &str) -> Result<()> {
         state.whole_job.set(task.non_preemptive);
     });
     TRACED.set(system.journal().map(|_| ManuallyDrop::new(system.clone())));
-    keep_whole_job(true);
+    set_in_job(true);
     Ok(())
 }
 
 /// Begins or ends the section that a non-preemptive task's job is.
 #[inline]
-fn keep_whole_job(inside: bool) {
+fn set_in_job(inside: bool) {
     STATE.with(|state| {
         if state.whole_job.get() {
-            state.page().section_is_known.store(inside.into(), Relaxed);
+            state.page().set_section_is_known(inside);
             with_page(|page| page.set_section_depth(inside.into()));
         }
     });
@@ -215,7 +205,7 @@ fn record_section(kind: u32) {
         if let Some(system) = system {
             let begins = kind == bindings::FRAP_EVENT_PREEMPT_DISABLE;
             STATE.with(|state| {
-                state.page().section_is_known.store(begins.into(), Relaxed);
+                state.page().set_section_is_known(begins);
                 state.record(system, kind, 0, 0);
             });
         }
@@ -252,7 +242,7 @@ pub(crate) fn wait_next_period() -> std::io::Result<()> {
         return ioctl::complete_job();
     }
     ioctl::complete_non_preemptive_job()?;
-    keep_whole_job(true);
+    set_in_job(true);
     Ok(())
 }
 
@@ -260,13 +250,9 @@ pub(crate) fn wait_next_period() -> std::io::Result<()> {
 /// journal then shows where one job ends and the next begins, even if the thread is late and does not
 /// sleep at all.
 #[inline]
-pub fn wait_for_job<R>(
-    system: &LoadedSystem,
-    due: std::time::Duration,
-    sleep: impl FnOnce() -> R,
-) -> R {
+pub fn wait_for_job<R>(system: &LoadedSystem, due: Duration, sleep: impl FnOnce() -> R) -> R {
     let ends_a_job = STATE.with(|state| {
-        let task = state.task.get().wrapping_sub(system.first_task());
+        let task = state.task_index(system.first_task());
         // A sleep in a critical section ends no job.
         task < system.manifest().tasks.len()
             && word::announced(&state.page().announcement).is_none()
@@ -292,31 +278,17 @@ pub fn wait_for_job<R>(
 
 /// Returns the thread to Linux's normal policy. It can still unlock a mutex that it holds.
 pub(crate) fn leave() -> std::io::Result<()> {
-    keep_whole_job(false);
+    set_in_job(false);
     sched::set_real_time(0, false)?;
     STATE.with(|state| {
         state.whole_job.set(false);
         state.first_locks.set(0);
         if state.task.replace(NO_TASK) != NO_TASK {
-            // Only a background task is still in its role by now, or a holder until it unlocks.
+            // Leaving the policy has freed the task for another thread, unless it is a background task.
+            // The kernel refuses this while the thread holds a lock, and frees the task at the unlock.
             let _ = ioctl::begin_task(bindings::FRAP_NO_TASK);
         }
     });
     drop(TRACED.take().map(ManuallyDrop::into_inner));
     Ok(())
-}
-
-/// The time, less all for which the thread was interrupted or did not run while it was traced.
-#[inline]
-pub(crate) fn own_time() -> std::time::Duration {
-    STATE.with(|state| {
-        let page = state.page();
-        let lost = || page.interrupted.load(Relaxed) + page.descheduled.load(Relaxed);
-        loop {
-            let (before, now) = (lost(), clock::now());
-            if lost() == before {
-                return now.saturating_sub(std::time::Duration::from_nanos(before));
-            }
-        }
-    })
 }

@@ -96,7 +96,7 @@ unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
 impl Handle {
     /// All but the taking of a free lock, kept apart so that that needs no stack frame.
     #[inline(never)]
-    extern "C" fn take(&self, timeout: Timeout) -> c_int {
+    extern "C" fn lock_slow(&self, timeout: Timeout) -> c_int {
         match self.mutex.lock_slow(timeout) {
             0 => 0,
             errno => self.report(errno),
@@ -127,7 +127,7 @@ extern "C" fn refuse_null(call: frap_refused) -> c_int {
 extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
     match handle {
         Some(handle) if handle.mutex.lock_if_free() => 0,
-        Some(handle) => handle.take(Timeout::NEVER),
+        Some(handle) => handle.lock_slow(Timeout::NEVER),
         None => refuse_null(FRAP_REFUSED_LOCK),
     }
 }
@@ -136,7 +136,7 @@ extern "C" fn frap_mutex_lock(handle: Option<&Handle>) -> c_int {
 extern "C" fn frap_mutex_trylock(handle: Option<&Handle>) -> c_int {
     match handle {
         Some(handle) if handle.mutex.lock_if_free() => 0,
-        Some(handle) => handle.take(Timeout::IMMEDIATE),
+        Some(handle) => handle.lock_slow(Timeout::IMMEDIATE),
         None => refuse_null(FRAP_REFUSED_LOCK),
     }
 }
