@@ -40,7 +40,7 @@ pub struct Timing {
 ///
 /// While `awaits_release`, `executed` and `carried` are still those of the job before the one that
 /// is set up.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Jobs {
     timing: Timing,
     number: u32,
@@ -55,29 +55,11 @@ pub struct Jobs {
 }
 
 impl Jobs {
-    /// The jobs of a task that has not begun: none is set up, and no budget is enforced.
-    pub const NONE: Self = Self {
-        timing: Timing {
-            budget: 0,
-            period: 0,
-            deadline: 0,
-            enforced: false,
-            sporadic: false,
-        },
-        number: 0,
-        release: 0,
-        awaits_release: false,
-        executed: 0,
-        running_since: None,
-        carried: 0,
-        replenishment: 0,
-    };
-
     /// Sets up job 1, which is due at `release`.
     pub fn begin(timing: Timing, release: u64, now: u64) -> Self {
         let mut jobs = Self {
             timing,
-            ..Self::NONE
+            ..Self::default()
         };
         jobs.set_up(release, now);
         jobs

@@ -121,7 +121,7 @@ pub(super) fn throttle(state: &mut Locked<'_>, throttled: bool) -> Option<usize>
 pub(crate) fn on_release_timer(thread: &Thread) {
     overhead::stamp_real_time(uapi::LITMUS_TS_RELEASE);
     let mut state = thread.lock();
-    let mut changed = None;
+    let mut is_unready = false;
     // Setting up a job sets the timer, so if that has not been done again, it is this job's. Reading
     // the clock to be sure would only delay the job.
     let job = state.job_mut().filter(|_| !thread.release_timer.is_set());
@@ -129,11 +129,14 @@ pub(crate) fn on_release_timer(thread: &Thread) {
         overhead::release_latency(release);
         events::released(&state);
         let job = state.job();
-        if job.jobs().is_running() || job.is_suspended() || job.is_throttled() {
-            changed = release_unready(&mut state);
-        }
+        is_unready = job.jobs().is_running() || job.is_suspended() || job.is_throttled();
     }
-    drop(state);
+    let changed = if is_unready {
+        release_unready(state)
+    } else {
+        drop(state);
+        None
+    };
     thread.task.wake_up();
     if let Some(cpu) = changed {
         plugin::reconsider(cpu);
@@ -143,16 +146,16 @@ pub(crate) fn on_release_timer(thread: &Thread) {
 
 /// The thread was not simply waiting for its release.
 #[cold]
-fn release_unready(state: &mut Locked<'_>) -> Option<usize> {
+fn release_unready(mut state: Locked<'_>) -> Option<usize> {
     let now = cpu::now();
     if let Some(job) = state.job_mut().filter(|job| job.jobs().is_running()) {
         job.start_running(now);
     }
-    arm_budget(state, now);
+    arm_budget(&state, now);
     if state.job().is_suspended() {
-        events::blocked(state, uapi::FRAP_BLOCK_STOP);
+        events::blocked(&state, uapi::FRAP_BLOCK_STOP);
     }
-    throttle(state, false)
+    throttle(&mut state, false)
 }
 
 pub(crate) fn on_block(state: &mut Locked<'_>, why: Block) {

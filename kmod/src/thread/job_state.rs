@@ -13,8 +13,9 @@ pub(crate) enum Completion {
 }
 
 /// How far a thread is with a synchronous release.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum SyncRelease {
+    #[default]
     None,
     Waiting,
     /// The release has been set for this time, and the thread has yet to notice.
@@ -29,12 +30,15 @@ pub(crate) struct Suspension {
     pub(crate) between_jobs: bool,
 }
 
+/// By default no job is set up or running, and nothing is pending.
+///
 /// # Invariants
 ///
 /// - `pending` is about the job that is set up, so setting up another clears it.
 /// - `throttled` is also what the thread's partition says of it.
 /// - `sync_release` changes only from `None` to `Waiting`, from that to `At`, and back to
 ///   `None`.
+#[derive(Default)]
 pub(crate) struct JobState {
     jobs: Jobs,
     /// A completion that waits for the thread to leave a section, or the kernel.
@@ -46,15 +50,6 @@ pub(crate) struct JobState {
 }
 
 impl JobState {
-    /// That of a thread with no job: none is set up or running, and nothing is pending.
-    pub(super) const NONE: Self = Self {
-        jobs: Jobs::NONE,
-        pending: None,
-        throttled: false,
-        sync_release: SyncRelease::None,
-        suspension: None,
-    };
-
     #[inline(always)]
     pub(crate) fn jobs(&self) -> &Jobs {
         &self.jobs
@@ -84,7 +79,7 @@ impl JobState {
     pub(crate) fn begin(&mut self, timing: Timing, release: u64, now: u64) {
         *self = Self {
             jobs: Jobs::begin(timing, release, now),
-            ..Self::NONE
+            ..Self::default()
         };
     }
 

@@ -15,8 +15,10 @@ use kernel::{prelude::*, sync::Arc};
 
 /// # Invariants
 ///
-/// - `real_time` is `Some` from the class's `admit` hook until its `leave` hook. Neither `params` nor
+/// - `placement` is `Some` from the class's `admit` hook until its `leave` hook. Neither `params` nor
 ///   the system changes meanwhile.
+/// - While `placement` is `None`, `job` is the default, and nothing can change it. It is outside the
+///   option only so that a release or a switch reads it with no test.
 /// - Only a real-time thread waits for a lock, or is non-preemptive under MrsP. A held lock outlasts
 ///   the policy.
 /// - The name in `spin` is that of a lock. Only the thread itself closes descriptors or changes its
@@ -26,7 +28,8 @@ use kernel::{prelude::*, sync::Arc};
 pub(crate) struct State {
     /// All zero until they are set.
     params: Params,
-    real_time: Option<RealTime>,
+    placement: Option<Placement>,
+    job: JobState,
     member: Option<Member>,
     descriptors: Descriptors,
     spin: SpinLockUse,
@@ -38,12 +41,6 @@ pub(crate) struct State {
     absolute_sleep_end: Option<u64>,
     /// When it last lost its processor as a real-time thread, or 0.
     switched_out_at: u64,
-}
-
-/// What a thread has only while it is under the real-time policy.
-struct RealTime {
-    placement: Placement,
-    job: JobState,
 }
 
 /// What a thread did for longer than the watchdog allows.
@@ -71,48 +68,41 @@ impl State {
 
     #[inline(always)]
     pub(crate) fn is_real_time(&self) -> bool {
-        self.real_time.is_some()
+        self.placement.is_some()
     }
 
     /// The thread has been admitted to this slot of its own processor. It has no job yet.
     pub(crate) fn enter_policy(&mut self, location: Location) {
-        self.real_time = Some(RealTime {
-            placement: Placement::at_home(location),
-            job: JobState::NONE,
-        });
+        self.placement = Some(Placement::at_home(location));
     }
 
     /// The caller must have ended any wait for a lock, and must free the thread's slots.
     pub(crate) fn leave_policy(&mut self) {
-        self.real_time = None;
+        self.placement = None;
+        self.job = JobState::default();
         self.semaphores.set_boost(None);
         self.hold_mut().map(Hold::end_non_preemptive);
     }
 
-    #[inline(always)]
-    pub(crate) fn placement(&self) -> Option<&Placement> {
-        Some(&self.real_time.as_ref()?.placement)
-    }
-
     pub(crate) fn placement_mut(&mut self) -> Option<&mut Placement> {
-        Some(&mut self.real_time.as_mut()?.placement)
+        self.placement.as_mut()
     }
 
     /// Where the thread is, if it is real-time.
     #[inline(always)]
     pub(crate) fn location(&self) -> Option<Location> {
-        self.placement().map(Placement::current)
+        self.placement.as_ref().map(Placement::current)
     }
 
     /// Its slot on its own processor, if it has migrated to another.
     #[inline(always)]
     pub(crate) fn home(&self) -> Option<Location> {
-        self.placement()?.home()
+        self.placement.as_ref()?.home()
     }
 
     #[inline(always)]
     pub(crate) fn migration_target(&self) -> Option<usize> {
-        self.placement()?.target()
+        self.placement.as_ref()?.target()
     }
 
     /// The processor that the thread is on, or that its parameters name.
@@ -128,15 +118,13 @@ impl State {
     /// A thread that is not real-time has no job, and nothing is pending for it.
     #[inline(always)]
     pub(crate) fn job(&self) -> &JobState {
-        match &self.real_time {
-            Some(real_time) => &real_time.job,
-            None => &JobState::NONE,
-        }
+        &self.job
     }
 
+    /// `None` unless the thread is real-time.
     #[inline(always)]
     pub(crate) fn job_mut(&mut self) -> Option<&mut JobState> {
-        Some(&mut self.real_time.as_mut()?.job)
+        self.is_real_time().then_some(&mut self.job)
     }
 
     #[inline(always)]
