@@ -392,9 +392,7 @@ struct litmus_schedule_record {
 	__u64 payload[2];
 };
 
-/* The id that enables every frap_event. */
-#define FRAP_ID_EVENTS 600
-
+/* The kind of a record in a journal. */
 enum frap_event_kind {
 	FRAP_EVENT_RELEASE = 1,		/* argument: the nominal release time */
 	FRAP_EVENT_SWITCH_TO,
@@ -404,11 +402,10 @@ enum frap_event_kind {
 	FRAP_EVENT_CANCEL,
 	FRAP_EVENT_ACQUIRE,
 	FRAP_EVENT_UNLOCK,
-	FRAP_EVENT_BLOCK,		/* argument: 1 if it holds a lock */
-	FRAP_EVENT_RESUME,
-	FRAP_EVENT_LEAVE,		/* argument, in a journal: 1 if by exit */
+	FRAP_EVENT_BLOCK,		/* argument: enum frap_block */
+	FRAP_EVENT_RESUME,		/* argument: the end of its absolute sleep, or 0 */
+	FRAP_EVENT_LEAVE,		/* argument: 1 if by exit */
 	FRAP_EVENT_INTRUSION,		/* argument: enum frap_intruder */
-	/* The rest are only in a system's journal. */
 	FRAP_EVENT_ADMIT,		/* argument: enum frap_admission */
 	FRAP_EVENT_ADOPT,		/* argument: section << 32 | lock id */
 	FRAP_EVENT_ENTER,		/* by the thread; section << 32 | resource */
@@ -447,7 +444,7 @@ enum frap_admission {
 	FRAP_ADMITTED_SPORADIC = 2,
 };
 
-/* The argument of FRAP_EVENT_BLOCK in a journal. */
+/* The argument of FRAP_EVENT_BLOCK. */
 enum frap_block {
 	FRAP_BLOCK_SLEEP,
 	FRAP_BLOCK_KERNEL,		/* on a page, a lock of Linux or a device */
@@ -460,17 +457,6 @@ enum frap_block {
 enum frap_intruder {
 	FRAP_INTRUDER_STOP_CLASS,
 	FRAP_INTRUDER_SLICE,		/* Linux had been kept waiting too long */
-};
-
-/* Read from frap_traceN. */
-struct frap_event {
-	__u64 sequence;			/* orders the events of all CPUs */
-	__u64 time;
-	__u64 argument;
-	__u32 tid;
-	__u32 job;
-	__u32 cpu;			/* the one that the task is on */
-	__u32 kind;
 };
 
 #endif /* FRAP_H */

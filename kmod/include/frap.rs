@@ -33,7 +33,6 @@ pub const LITMUS_RECORD_REAL_TIME: u32 = 1;
 pub const LITMUS_RECORD_UNKNOWN_KIND: u32 = 2;
 pub const LITMUS_RECORD_INTERRUPTED: u32 = 4;
 pub const LITMUS_RECORD_INTERRUPTS_SHIFT: u32 = 3;
-pub const FRAP_ID_EVENTS: u32 = 600;
 pub const FRAP_RECORD_NO_TASK: u32 = 65535;
 pub const FRAP_RECORD_NO_RESOURCE: u32 = 4294967295;
 pub type __s8 = ::core::ffi::c_schar;
@@ -382,14 +381,3 @@ pub type frap_block = ::core::ffi::c_uint;
 pub const FRAP_INTRUDER_STOP_CLASS: frap_intruder = 0;
 pub const FRAP_INTRUDER_SLICE: frap_intruder = 1;
 pub type frap_intruder = ::core::ffi::c_uint;
-#[repr(C)]
-#[derive(Debug, Default, Copy, Clone)]
-pub struct frap_event {
-    pub sequence: __u64,
-    pub time: __u64,
-    pub argument: __u64,
-    pub tid: __u32,
-    pub job: __u32,
-    pub cpu: __u32,
-    pub kind: __u32,
-}

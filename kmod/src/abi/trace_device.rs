@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The trace devices: `/dev/litmus/{ft_cpu,ft_msg,sched,frap}_traceN`.
+//! The trace devices: `/dev/litmus/{ft_cpu,ft_msg,sched}_traceN`.
 
 use crate::sys::device::{Device, Registration};
 use crate::sys::task::{self, Signals};

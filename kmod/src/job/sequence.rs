@@ -203,7 +203,6 @@ pub(crate) fn on_wake(state: &mut Locked<'_>) {
         }
         publish(state);
         events::set_up(state);
-        events::trace(state, uapi::FRAP_EVENT_RELEASE, state.jobs().release());
     }
 }
 

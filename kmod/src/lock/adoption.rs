@@ -57,8 +57,6 @@ pub(super) fn adopt_lock(state: &mut Locked<'_>, id: u32) {
             return;
         };
         events::journal(state, uapi::FRAP_EVENT_ADOPT, argument(claim, lock));
-        events::trace(state, uapi::FRAP_EVENT_REQUEST, id.into());
-        events::trace(state, uapi::FRAP_EVENT_ACQUIRE, id.into());
         match &mut local {
             Some((partition, slot)) => partition.processor.hold(*slot, access),
             None => queue.holder_suspends(notify),
@@ -115,7 +113,6 @@ pub(super) fn allow_fast_unlock(
     };
     let allowed = state.job().pending_completion().is_none()
         && !state.job().is_throttled()
-        && !events::are_traced()
         && !partition.linux_may_preempt()
         && contention.queue.needs_no_unlock_call()
         && partition.processor.hold_unraised(slot);

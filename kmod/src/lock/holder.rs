@@ -38,7 +38,7 @@ pub(super) fn free(state: &mut Locked<'_>, parting: Parting) -> (AfterUnlock, Ne
             .location()
             .map(|location| (partition(state.off(), location.cpu), location.slot));
         let mut contention = lock.contention.lock_nested(state.off());
-        events::event(state, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
+        events::journal(state, uapi::FRAP_EVENT_UNLOCK, lock.id.into());
         if helped {
             contention.help.resume();
             (local.iter_mut())

@@ -82,7 +82,7 @@ fn grant(state: &mut Locked<'_>) -> Result<(), BeingSwitchedOut> {
         {
             return Ok(());
         }
-        events::event(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+        events::journal(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         notify(location.cpu);
         if lock.discipline == Discipline::Mrsp && !state.jobs().is_running() {
             help.stall(location.into(), location.cpu as u8, queue, notify);

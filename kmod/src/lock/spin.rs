@@ -80,8 +80,8 @@ pub(crate) fn try_lock(mut state: Locked<'_>, name: LockName) -> Result {
         let acquired =
             (partition.processor).lock_if_idle(location.slot, access, &mut contention.queue);
         let acquired = acquired.ok_or(EBUSY)?;
-        events::event(&state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
-        events::event(&state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+        events::journal(&state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+        events::journal(&state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
         acquired
     };
     state.begin_hold(name);
@@ -133,11 +133,11 @@ fn attempt(state: &Locked<'_>, lock: &Lock, location: Location, access: Access) 
     let attempt = partition.processor.contend(location.slot, access, queue);
     lock.publish_first_waiter(&contention);
     if attempt.requested {
-        events::event(state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
+        events::journal(state, uapi::FRAP_EVENT_REQUEST, lock.id.into());
     }
     match attempt.acquired {
         Some(acquired) => {
-            events::event(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
+            events::journal(state, uapi::FRAP_EVENT_ACQUIRE, lock.id.into());
             if adoption::allow_fast_unlock(
                 state,
                 lock,
@@ -307,7 +307,7 @@ pub(crate) fn withdraw(state: &mut Locked<'_>) {
         let mut partition = partition(state.off(), location.cpu);
         let mut contention = lock.contention.lock_nested(state.off());
         (partition.processor).withdraw(location.slot, &mut contention.queue, notify);
-        events::event(state, uapi::FRAP_EVENT_CANCEL, lock.id.into());
+        events::journal(state, uapi::FRAP_EVENT_CANCEL, lock.id.into());
         NextWaiter::of(lock, &mut contention)
     };
     next.wake(state.off());

@@ -8,8 +8,7 @@ use crate::protocol::Slot;
 use crate::shared::Semaphore;
 use crate::sys::spinlock::InterruptsOff;
 use crate::sys::{plugin, task};
-use crate::thread::{events, Location, Locked, Thread};
-use crate::uapi;
+use crate::thread::{Location, Locked, Thread};
 use kernel::{prelude::*, task::Task, types::ARef};
 
 /// Returns whether the thread, which is at home by then, must give way to another.
@@ -23,14 +22,12 @@ pub(crate) fn unlock(mut state: Locked<'_>, descriptor: u32) -> Result<bool> {
     if !(semaphore.state.lock_nested(state.off())).is_held_by(owner(&state)) {
         return Err(EINVAL);
     }
-    events::trace(&state, uapi::FRAP_EVENT_UNLOCK, semaphore.id.into());
     state.semaphores_mut().release();
     Ok(finish(state, &semaphore, None))
 }
 
 /// Undoes as much of a request, which began on `cpu`, as had been done.
 pub(super) fn give_up(state: Locked<'_>, semaphore: &Semaphore, cpu: usize) {
-    events::trace(&state, uapi::FRAP_EVENT_CANCEL, semaphore.id.into());
     if let Some(location) = state.location() {
         withdraw(&state, location, Some(semaphore));
     }

@@ -7,7 +7,7 @@ use crate::partition::{migration, partition, Partition};
 use crate::protocol::semaphore::Caller;
 use crate::shared::Semaphore;
 use crate::sys::{cpu, task};
-use crate::thread::{events, Locked};
+use crate::thread::Locked;
 use crate::trace::overhead;
 use crate::uapi;
 use kernel::prelude::*;
@@ -29,17 +29,13 @@ pub(crate) fn lock(mut state: Locked<'_>, descriptor: u32) -> Result {
     if nests || (state.semaphores().held().any() && holds(&state, &semaphore)) {
         return Err(EBUSY);
     }
-    events::trace(&state, uapi::FRAP_EVENT_REQUEST, semaphore.id.into());
     state.semaphores_mut().begin_request(descriptor);
     let (mut state, result) = match proceed(state, &semaphore) {
         Ok(state) => (state, Ok(())),
         Err(error) => (thread.lock(), Err(error)),
     };
     match result {
-        Ok(()) => {
-            state.semaphores_mut().acquire(protocol);
-            events::trace(&state, uapi::FRAP_EVENT_ACQUIRE, semaphore.id.into());
-        }
+        Ok(()) => state.semaphores_mut().acquire(protocol),
         Err(_) => {
             state.semaphores_mut().cancel_request();
             release::give_up(state, &semaphore, location.cpu);

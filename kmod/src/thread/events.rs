@@ -4,40 +4,14 @@
 
 use super::{handle::Locked, job_state::Completion, member::Binding};
 use crate::sys::task;
-use crate::trace::schedule::{self, RecordKind};
+use crate::trace::schedule::RecordKind;
 use crate::uapi::*;
 
 const SWITCH_TO: RecordKind = RecordKind(LITMUS_ID_SWITCH_TO, LITMUS_ST_SWITCH_TO);
 const SWITCH_AWAY: RecordKind = RecordKind(LITMUS_ID_SWITCH_AWAY, LITMUS_ST_SWITCH_AWAY);
 const COMPLETION: RecordKind = RecordKind(LITMUS_ID_COMPLETION, LITMUS_ST_COMPLETION);
 
-/// Whether `frap_traceN` is being read. It shows only what is done in the kernel.
-#[inline(always)]
-pub(crate) fn are_traced() -> bool {
-    schedule::events_are_enabled()
-}
-
-/// Adds an event to `frap_traceN` and to the journal.
-#[inline(always)]
-pub(crate) fn event(state: &Locked<'_>, kind: frap_event_kind, argument: u64) {
-    trace(state, kind, argument);
-    journal(state, kind, argument);
-}
-
-/// Adds an event to `frap_traceN` alone.
-#[inline(always)]
-pub(crate) fn trace(state: &Locked<'_>, kind: frap_event_kind, argument: u64) {
-    schedule::event(|| frap_event {
-        argument,
-        tid: state.thread.task.pid() as u32,
-        job: state.jobs().released_number(),
-        cpu: state.cpu(),
-        kind,
-        ..frap_event::default()
-    });
-}
-
-/// Adds an event to the journal alone.
+/// Adds an event to the journal, if the thread is a task of a system that has one.
 #[inline(always)]
 pub(crate) fn journal(state: &Locked<'_>, kind: frap_event_kind, argument: u64) {
     if let (Some(binding), Some(system)) = (
@@ -118,12 +92,12 @@ pub(crate) fn set_up(state: &Locked<'_>) {
 
 #[inline(always)]
 pub(crate) fn released(state: &Locked<'_>) {
-    event(state, FRAP_EVENT_RELEASE, state.jobs().release());
+    journal(state, FRAP_EVENT_RELEASE, state.jobs().release());
 }
 
 #[inline(always)]
 pub(crate) fn switch_to(state: &Locked<'_>) {
-    event(state, FRAP_EVENT_SWITCH_TO, 0);
+    journal(state, FRAP_EVENT_SWITCH_TO, 0);
     of_job(SWITCH_TO, state, |now| {
         [now, (state.jobs().executed(now) as u32).into()]
     });
@@ -131,7 +105,7 @@ pub(crate) fn switch_to(state: &Locked<'_>) {
 
 #[inline(always)]
 pub(crate) fn switch_away(state: &Locked<'_>) {
-    event(state, FRAP_EVENT_SWITCH_AWAY, 0);
+    journal(state, FRAP_EVENT_SWITCH_AWAY, 0);
     of_job(SWITCH_AWAY, state, |now| [now, state.jobs().executed(now)]);
 }
 
@@ -144,7 +118,7 @@ pub(crate) fn ran_on(state: &Locked<'_>, executed: u64) {
 
 pub(crate) fn completed(state: &Locked<'_>, completion: Completion) {
     let forced = (completion == Completion::Forced).into();
-    event(state, FRAP_EVENT_COMPLETION, forced);
+    journal(state, FRAP_EVENT_COMPLETION, forced);
     of_job(COMPLETION, state, |now| {
         [now, state.jobs().executed(now) << 1 | forced]
     });
@@ -153,7 +127,6 @@ pub(crate) fn completed(state: &Locked<'_>, completion: Completion) {
 /// A wake-up began a new job, so the last one ended when the thread fell asleep. The journal gets
 /// neither this nor that release, since its reader sees both in the sleep itself.
 pub(crate) fn completed_by_sleep(state: &Locked<'_>, suspended_at: u64) {
-    trace(state, FRAP_EVENT_COMPLETION, 0);
     let kind = RecordKind(LITMUS_ID_SPORADIC_COMPLETION, LITMUS_ST_COMPLETION);
     of_job(kind, state, |now| {
         [suspended_at, state.jobs().executed(now) << 1]
@@ -161,7 +134,6 @@ pub(crate) fn completed_by_sleep(state: &Locked<'_>, suspended_at: u64) {
 }
 
 pub(crate) fn left(state: &Locked<'_>) {
-    trace(state, FRAP_EVENT_LEAVE, 0);
     let by_exit = task::is_exiting(&state.thread.task);
     journal(state, FRAP_EVENT_LEAVE, by_exit.into());
     if !state.jobs().awaits_release() {
@@ -172,8 +144,6 @@ pub(crate) fn left(state: &Locked<'_>) {
 }
 
 pub(crate) fn blocked(state: &Locked<'_>, why: frap_block) {
-    let holds = state.holds_any_lock();
-    trace(state, FRAP_EVENT_BLOCK, holds.into());
     journal(state, FRAP_EVENT_BLOCK, why.into());
     of_job(RecordKind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), state, |now| {
         [now, 0]
@@ -181,7 +151,6 @@ pub(crate) fn blocked(state: &Locked<'_>, why: frap_block) {
 }
 
 pub(crate) fn resumed(state: &Locked<'_>) {
-    trace(state, FRAP_EVENT_RESUME, 0);
     journal(
         state,
         FRAP_EVENT_RESUME,
@@ -196,5 +165,5 @@ pub(crate) fn resumed(state: &Locked<'_>) {
 
 /// Linux gets a slice of the thread's processor.
 pub(crate) fn slice(state: &Locked<'_>) {
-    event(state, FRAP_EVENT_INTRUSION, FRAP_INTRUDER_SLICE.into());
+    journal(state, FRAP_EVENT_INTRUSION, FRAP_INTRUDER_SLICE.into());
 }

@@ -1,38 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! LITMUS^RT's schedule records, and the checker's events.
+//! LITMUS^RT's schedule records.
 
 use super::streams::{enabled, write, Stream};
 use crate::sys::{cpu, user};
 use crate::uapi::*;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-/// Orders events across processors. Lock events take their number under the lock's queue.
-static SEQUENCE: AtomicU64 = AtomicU64::new(0);
-
-#[inline(always)]
-pub(crate) fn events_are_enabled() -> bool {
-    enabled(FRAP_ID_EVENTS)
-}
-
-/// Adds the event that `make` gives, with its number and time, if events are enabled.
-#[inline(always)]
-pub(crate) fn event(make: impl FnOnce() -> frap_event) {
-    if events_are_enabled() {
-        add_event(make());
-    }
-}
-
-#[cold]
-fn add_event(event: frap_event) {
-    write::<5>(Stream::Events, None, |_, _| {
-        user::words(&frap_event {
-            sequence: SEQUENCE.fetch_add(1, Relaxed),
-            time: cpu::now(),
-            ..event
-        })
-    });
-}
 
 /// A kind of schedule record: the id that enables it, and its type.
 #[derive(Clone, Copy)]

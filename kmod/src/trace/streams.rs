@@ -14,7 +14,6 @@ use kernel::sync::{new_mutex, Mutex};
 user::plain_data!(unsafe {
     uapi::litmus_overhead_record,
     uapi::litmus_schedule_record,
-    uapi::frap_event,
 });
 
 pub(crate) static TRACER: Global<Tracer> = Global::new();
@@ -52,23 +51,16 @@ pub(crate) enum Stream {
     Overheads,
     Messages,
     Schedule,
-    Events,
 }
 
 impl Stream {
-    pub(crate) const ALL: [Self; 4] = [
-        Self::Overheads,
-        Self::Messages,
-        Self::Schedule,
-        Self::Events,
-    ];
+    pub(crate) const ALL: [Self; 3] = [Self::Overheads, Self::Messages, Self::Schedule];
 
     pub(crate) fn device_name(self) -> &'static str {
         match self {
             Self::Overheads => "ft_cpu_trace",
             Self::Messages => "ft_msg_trace",
             Self::Schedule => "sched_trace",
-            Self::Events => "frap_trace",
         }
     }
 
@@ -76,7 +68,6 @@ impl Stream {
         match self {
             Self::Overheads | Self::Messages => size_of::<uapi::litmus_overhead_record>(),
             Self::Schedule => size_of::<uapi::litmus_schedule_record>(),
-            Self::Events => size_of::<uapi::frap_event>(),
         }
     }
 
@@ -86,7 +77,6 @@ impl Stream {
             Self::Overheads => 1 << 18,
             Self::Messages => 1 << 14,
             Self::Schedule => 1 << 16,
-            Self::Events => 1 << 17,
         }
     }
 }
