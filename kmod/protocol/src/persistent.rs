@@ -65,8 +65,8 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     /// Begins or ends the time in which a holder is non-preemptive after a move.
-    pub fn shelter(&mut self, slot: Slot, sheltered: bool) {
-        self.boost(slot, sheltered.then_some(Rank::NON_PREEMPTIVE));
+    pub fn shelter(&mut self, slot: Slot, non_preemptive: bool) {
+        self.boost(slot, non_preemptive.then_some(Rank::NON_PREEMPTIVE));
     }
 }
 
@@ -152,9 +152,9 @@ impl Help {
             urgent
         } else {
             let ceiling = host.priority(urgent)?;
-            let visitor = host.add(Priority::LOWEST, id)?;
-            host.hold(visitor, Access::at_ceiling(ceiling));
-            visitor
+            let added = host.add(Priority::LOWEST, id)?;
+            host.hold(added, Access::at_ceiling(ceiling));
+            added
         };
         host.set_absent(slot, false);
         host.shelter(slot, true);

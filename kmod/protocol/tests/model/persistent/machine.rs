@@ -58,7 +58,7 @@ struct User {
     location: Seat,
     next: Next,
     notified: bool,
-    sheltered: bool,
+    non_preemptive: bool,
     sections_left: u8,
 }
 
@@ -94,7 +94,7 @@ impl Machine {
                 location: processor.seat(own[0]),
                 next: Next::Ask,
                 notified: false,
-                sheltered: false,
+                non_preemptive: false,
                 sections_left: sections,
             };
             Cpu {
@@ -123,7 +123,7 @@ impl Machine {
                 location,
                 next,
                 notified,
-                sheltered,
+                non_preemptive,
                 sections_left,
             } = cpu.user;
             (
@@ -131,7 +131,7 @@ impl Machine {
                 location.slot.index(),
                 next,
                 notified,
-                sheltered,
+                non_preemptive,
                 sections_left,
             )
                 .hash(&mut hasher);
@@ -177,7 +177,7 @@ impl Machine {
         next.extend(after(&[
             Self::preempt,
             Self::finish_urgent,
-            Self::end_shelter,
+            Self::end_non_preemptive,
             Self::ask,
             Self::unlock,
         ]));
@@ -220,13 +220,13 @@ impl Machine {
         );
         let User {
             location,
-            sheltered,
+            non_preemptive,
             ..
         } = self.cpus[holder].user;
         let host = &self.cpus[usize::from(location.cpu)];
         let keeps_out = self.runs(holder) && host.processor.is_ready(host.own[1]);
         assert!(
-            !(helped && keeps_out) || sheltered,
+            !(helped && keeps_out) || non_preemptive,
             "a holder keeps an urgent task out"
         );
     }
@@ -270,10 +270,10 @@ impl Machine {
         )
     }
 
-    fn shelter(&mut self, user: usize, sheltered: bool) {
-        self.cpus[user].user.sheltered = sheltered;
+    fn shelter(&mut self, user: usize, non_preemptive: bool) {
+        self.cpus[user].user.non_preemptive = non_preemptive;
         let (processor, slot) = self.place(user);
-        processor.shelter(slot, sheltered);
+        processor.shelter(slot, non_preemptive);
     }
 
     fn stall(&mut self, user: usize) {
@@ -330,7 +330,7 @@ impl Machine {
         }
         (
             self.cpus[user].user.location,
-            self.cpus[user].user.sheltered,
+            self.cpus[user].user.non_preemptive,
         ) = (location, false);
         true
     }
@@ -469,8 +469,8 @@ impl Machine {
         ends.then(|| cpu.processor.block(cpu.own[1])).is_some()
     }
 
-    fn end_shelter(&mut self, user: usize) -> bool {
-        let sheltered = self.cpus[user].user.sheltered;
-        sheltered.then(|| self.shelter(user, false)).is_some()
+    fn end_non_preemptive(&mut self, user: usize) -> bool {
+        let non_preemptive = self.cpus[user].user.non_preemptive;
+        non_preemptive.then(|| self.shelter(user, false)).is_some()
     }
 }
