@@ -67,3 +67,21 @@ impl HeldResources {
         held.position(|held| held.get() == resource)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn resources_leave_in_any_order() {
+        let held = HeldResources::new();
+        (10..10 + MAX_NESTED as u32).for_each(|resource| held.insert(resource));
+        assert!(held.is_full());
+        assert!(held.remove(12) && !held.remove(12) && !held.is_full());
+        assert_eq!(held.outermost(), 10);
+        for resource in (10..10 + MAX_NESTED as u32).filter(|&resource| resource != 12) {
+            assert!(held.contains(resource) && held.remove(resource));
+        }
+        assert!(held.is_empty() && !held.contains(10));
+    }
+}

@@ -96,16 +96,17 @@ impl ThreadState {
     #[inline]
     pub(crate) fn record(&self, system: &LoadedSystem, kind: u32, high: u32, low: u32) {
         if let Some(journal) = system.journal() {
-            let mut record = Record::default();
-            record.time = clock::nanoseconds(clock::now());
-            record.argument = u64::from(high) << 32 | u64::from(low);
-            record.interrupted = self.page().interrupted() as u32;
             let task = self.task_index(system.first_task());
-            record.task = task
-                .try_into()
-                .unwrap_or(bindings::FRAP_RECORD_NO_TASK as u16);
-            (record.cpu, record.kind) = (self.cpu.get(), kind as u8);
-            journal.write(&record);
+            journal.write(&Record {
+                time: clock::nanoseconds(clock::now()),
+                argument: u64::from(high) << 32 | u64::from(low),
+                interrupted: self.page().interrupted() as u32,
+                task: task
+                    .try_into()
+                    .unwrap_or(bindings::FRAP_RECORD_NO_TASK as u16),
+                cpu: self.cpu.get(),
+                kind: kind as u8,
+            });
         }
     }
 

@@ -92,9 +92,12 @@ impl Default for Shared {
 
 impl Shared {
     fn note(&self, task: usize, event: Event, time: u64) {
-        let mut record = Record::from_words([time, 0, 0]);
-        (record.task, record.kind) = (task as u16, event.kind());
-        self.log.write(&record);
+        self.log.write(&Record {
+            time,
+            task: task as u16,
+            kind: event.kind(),
+            ..Default::default()
+        });
     }
 
     /// Copies a system's journal. A lock that is taken or freed in user space has only the task's own
