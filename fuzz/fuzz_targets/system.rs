@@ -2,17 +2,17 @@
 
 #![no_main]
 
-use frap_formats::{Format, ReadOptions, Source, SystemFile, to_json, to_toml};
+use frap_formats::{Format, OpenOptions, ReadOptions, Reading, Source, to_json, to_toml};
 use frap_model::{Duration, Request, Resource, SpinTable, System};
 
 fn read_back(name: &str, text: &str) -> System {
-    let file =
-        Source::from_bytes(name, text).and_then(|source| source.system(&ReadOptions::default()));
+    let file = Source::from_bytes(name, text, &OpenOptions::default())
+        .and_then(|source| source.reading(&ReadOptions::default()));
     file.unwrap_or_else(|error| panic!("{error}\n{text}"))
         .system
 }
 
-fn check(source: &Source, file: &SystemFile) {
+fn check(source: &Source, file: &Reading) {
     let description = file.system.description();
     assert_eq!(
         read_back("s.toml", &to_toml(description, file.time_unit)),
@@ -53,11 +53,11 @@ fn check(source: &Source, file: &SystemFile) {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // With no extension the text chooses its format, so one corpus reaches every parser.
-    let Ok(source) = Source::from_bytes("system", bytes) else {
+    let Ok(source) = Source::from_bytes("system", bytes, &OpenOptions::default()) else {
         return;
     };
     for index in 0..source.count() {
-        match source.system_at(index, &ReadOptions::default()) {
+        match source.reading_at(index, &ReadOptions::default()) {
             Ok(file) => check(&source, &file),
             Err(error) => {
                 let is_foreign = error.reason().ends_with("which frap does not read");

@@ -46,9 +46,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let listed = entries.iter().any(|entry| entry.key() == probe.key());
         let elsewhere =
             |entry: &Entry| entry.lock == probe.lock && entry.local && entry.cpu != probe.cpu;
-        let refusal = match entries.iter().any(elsewhere) {
-            true => Refusal::WrongCpu,
-            false => Refusal::Unlisted,
+        let refusal = if entries.iter().any(elsewhere) {
+            Refusal::WrongCpu
+        } else {
+            Refusal::Unlisted
         };
         let answer = table.access(probe.lock, probe.cpu, probe.priority);
         assert_eq!(answer.err(), (!listed).then_some(refusal));

@@ -130,9 +130,10 @@ impl Batch {
                     Err(error) => (Status::ERROR, refusal(&error, json)),
                 };
                 worst.0 = worst.0.max(status.0);
-                match json {
-                    true => terminal::print_unstyled(line),
-                    false => terminal::print(format!("line {number}: {line}")),
+                if json {
+                    terminal::print_unstyled(line)
+                } else {
+                    terminal::print(format!("line {number}: {line}"))
                 }
             };
             let failure = advancing(&progress, piece.count() as u64, work, |index, result| {

@@ -2,24 +2,20 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum, ValueHint, value_parser};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueHint, value_parser};
 use frap_formats::{
     DecimalMark, Format, OpenOptions, Pieces, PriorityOrder, ReadOptions, Reading, Source, TimeUnit,
 };
 use frap_model::limits::MAX_PROCESSORS;
 use frap_model::{Protocol, SpinRule, System};
 use miette::{IntoDiagnostic, Result, miette};
+use strum::VariantNames;
 
 use crate::batch::Batch;
 use crate::terminal;
 
 const HEADING: &str = "Reading the file";
-
-#[derive(Clone, Copy, Debug, ValueEnum)]
-enum Mark {
-    Point,
-    Comma,
-}
 
 /// Flatten this into a command that takes a system.
 #[derive(Args, Debug)]
@@ -43,8 +39,9 @@ pub struct Input {
     time_unit: Option<TimeUnit>,
 
     /// The decimal mark of a table whose numbers, like 1.234, do not show it
-    #[arg(long, value_name = "MARK", help_heading = HEADING)]
-    decimal_mark: Option<Mark>,
+    #[arg(long, value_name = "MARK", help_heading = HEADING,
+          value_parser = PossibleValuesParser::new(DecimalMark::VARIANTS).try_map(|name| name.parse::<DecimalMark>()))]
+    decimal_mark: Option<DecimalMark>,
 
     /// Which priority is the more urgent, if the file does not say: larger-first or smaller-first
     #[arg(long, value_name = "ORDER", help_heading = HEADING,
@@ -115,10 +112,7 @@ impl Input {
         };
         let mut options = ReadOptions {
             time_unit: self.time_unit,
-            decimal_mark: self.decimal_mark.map(|mark| match mark {
-                Mark::Point => DecimalMark::Point,
-                Mark::Comma => DecimalMark::Comma,
-            }),
+            decimal_mark: self.decimal_mark,
             processors: self.processors.map(usize::from),
             overheads: None,
         };

@@ -61,7 +61,7 @@ impl Fault {
 
     /// Lists the words that are `known`, unless they are too many.
     pub(crate) fn list(self, known: &[&str]) -> Self {
-        const LISTED: usize = 12;
+        const LISTED: usize = 20;
         match known.len() {
             1..=LISTED => self.help(format!("expected one of `{}`", known.join("`, `"))),
             _ => self,

@@ -1,10 +1,4 @@
-//! The formats, each parsed into the same tree.
-
-pub(crate) mod json;
-pub(crate) mod schedcat;
-pub(crate) mod sheet;
-pub(crate) mod toml;
-pub(crate) mod xml;
+//! The formats of system files, and how to tell which one a file has.
 
 use std::path::Path;
 

@@ -24,46 +24,35 @@
 //! # Ok::<(), frap_formats::Error>(())
 //! ```
 
-mod bytes;
-mod check;
-mod cpus;
-mod doubts;
-mod edit;
-mod encoding;
 mod error;
 mod file;
-mod foreign;
+mod format;
 mod import;
-mod item;
-mod measured;
 mod note;
-mod number;
 mod options;
 mod output;
 mod overheads;
 mod pieces;
-mod posix;
-mod priority;
+mod reading;
 mod rewrite;
 mod schema;
 mod source;
 mod syntax;
-mod time;
-mod times;
+mod task_table;
 mod tree;
-mod write;
+mod value;
+mod writing;
 
-pub use bytes::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES};
 pub use error::Error;
-pub use file::Reading;
+pub use format::Format;
 pub use note::Note;
-pub use number::{DecimalMark, NumberError};
 pub use options::{OpenOptions, ReadOptions};
 pub use output::{write_whole, write_whole_with};
 pub use overheads::{OverheadTable, overheads_to_toml, read_overheads, write_overheads};
 pub use pieces::Pieces;
-pub use priority::{PriorityOrder, UnknownOrder};
+pub use reading::Reading;
 pub use source::Source;
-pub use syntax::Format;
-pub use time::{TimeError, TimeUnit, parse_time};
-pub use write::{to_json, to_toml};
+pub use value::number::{DecimalMark, NumberError};
+pub use value::priority_order::{PriorityOrder, UnknownOrder};
+pub use value::time::{TimeError, TimeUnit, parse_time};
+pub use writing::{to_json, to_toml};

@@ -33,7 +33,7 @@ impl Display for Note {
 pub(crate) fn listed(items: impl IntoIterator<Item = impl Display>) -> Option<String> {
     const SHOWN: usize = 8;
     let mut items = items.into_iter();
-    let shown: Vec<String> = (items.by_ref().take(SHOWN).map(|it| it.to_string())).collect();
+    let shown: Vec<String> = (items.by_ref().take(SHOWN).map(|item| item.to_string())).collect();
     match items.count() {
         _ if shown.is_empty() => None,
         0 => Some(shown.join(", ")),

@@ -2,9 +2,9 @@
 
 use frap_model::Overheads;
 
-use crate::number::DecimalMark;
-use crate::priority::PriorityOrder;
-use crate::time::TimeUnit;
+use crate::value::number::DecimalMark;
+use crate::value::priority_order::PriorityOrder;
+use crate::value::time::TimeUnit;
 
 /// What a file may leave unsaid, or what replaces its word.
 #[derive(Clone, Copy, Debug, Default)]

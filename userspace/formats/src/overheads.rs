@@ -3,17 +3,21 @@
 use std::path::Path;
 
 use frap_model::Overheads;
-use toml_edit::{DocumentMut, Item, Value};
 
-use crate::edit::{Edits, top_level_anchors};
 use crate::error::{Error, Fault};
+use crate::format::Format;
 use crate::note::Note;
-use crate::priority::PriorityOrder;
+use crate::options::OpenOptions;
+use crate::output;
+use crate::rewrite::in_place;
+use crate::schema::times::Times;
+use crate::schema::{check, read, write};
 use crate::source::Source;
-use crate::syntax::{Format, json, toml};
-use crate::times::Times;
-use crate::tree::Node;
-use crate::{check, output, schema, write};
+use crate::syntax::{json, toml};
+use crate::tree::item::{Item, Pair};
+use crate::tree::node::Node;
+use crate::value::priority_order::PriorityOrder;
+use crate::writing::new_file;
 
 const ONLY_FORMATS: &str = "only a TOML or JSON file can hold overheads";
 
@@ -28,7 +32,7 @@ pub struct OverheadTable {
 
 /// Reads the `[overheads]` table of a TOML or JSON file, which may hold a system too.
 pub fn read_overheads(path: &Path) -> Result<OverheadTable, Error> {
-    let source = Source::open(path, &crate::OpenOptions::default())?;
+    let source = Source::open(path, &OpenOptions::default())?;
     overheads_in(&source).map_err(|fault| source.locate(fault))
 }
 
@@ -37,20 +41,20 @@ fn tree(source: &Source) -> Result<Node, Fault> {
         _ if source.is_converted() => Err(Fault::anywhere(ONLY_FORMATS)),
         Format::Toml => toml::parse(&source.text.content),
         Format::Json => json::parse(&source.text.content),
-        _ => Err(Fault::anywhere(ONLY_FORMATS)),
+        Format::JsonLines | Format::Sheet | Format::SchedCat => Err(Fault::anywhere(ONLY_FORMATS)),
     }
 }
 
 fn overheads_in(source: &Source) -> Result<OverheadTable, Fault> {
     let root = tree(source)?;
-    let (fields, unit) = schema::top_level(&root, None)?;
+    let (fields, unit) = read::top_level(&root, None)?;
     let table = fields.get("overheads").ok_or_else(|| {
         Fault::anywhere("there is no [overheads] table").help("`frap overheads` measures one")
     })?;
     let mut times = Times::new(unit);
-    let overheads = schema::overheads(table.node, &mut times)?;
+    let overheads = read::overheads(table.node, &mut times)?;
     (overheads.check()).map_err(|error| check::fault(&error, PriorityOrder::default(), &root))?;
-    let notes = [times.note(), schema::completion_note(table.node)];
+    let notes = [times.note(), read::completion_note(table.node)];
     Ok(OverheadTable {
         overheads,
         notes: notes.into_iter().flatten().collect(),
@@ -59,7 +63,7 @@ fn overheads_in(source: &Source) -> Result<OverheadTable, Fault> {
 
 /// The `[overheads]` table alone, as TOML.
 pub fn overheads_to_toml(overheads: &Overheads) -> String {
-    format!("[overheads]\n{}", write::overheads(overheads).toml_lines())
+    new_file(vec![write::overheads(overheads)], Format::Toml)
 }
 
 /// Writes the `[overheads]` table to `path`, as JSON if its name says so and else as TOML.
@@ -73,17 +77,17 @@ pub fn write_overheads(path: &Path, overheads: &Overheads) -> Result<(), Error> 
         .metadata()
         .is_ok_and(|file| file.is_file() && file.len() > 0)
     {
-        let source = Source::open(path, &crate::OpenOptions::default())?;
+        let source = Source::open(path, &OpenOptions::default())?;
         source
             .text
             .restyle(&merge(&source, overheads).map_err(|fault| source.locate(fault))?)
     } else {
         match Format::of_path(path) {
             None | Some(Format::Toml) => overheads_to_toml(overheads),
-            Some(Format::Json) => {
-                format!("{{\"overheads\":{}}}\n", write::overheads(overheads).json())
+            Some(Format::Json) => new_file(vec![write::overheads(overheads)], Format::Json),
+            Some(Format::JsonLines | Format::Sheet | Format::SchedCat) => {
+                return Err(Fault::anywhere(ONLY_FORMATS).about(&name));
             }
-            Some(_) => return Err(Fault::anywhere(ONLY_FORMATS).about(&name)),
         }
     };
     let written = output::write_whole(path, text.as_bytes());
@@ -91,38 +95,14 @@ pub fn write_overheads(path: &Path, overheads: &Overheads) -> Result<(), Error> 
 }
 
 fn merge(source: &Source, overheads: &Overheads) -> Result<String, Fault> {
-    let (text, root) = (&source.text.content, tree(source)?);
-    schema::top_level(&root, None)?;
-    let mut edits = Edits::default();
-    if source.format() == Format::Json {
-        let table = write::overheads(overheads).json();
-        edits.set(text, &root, ("overheads", table), top_level_anchors(&root))?;
-    } else if root.get("overheads").is_some() {
-        return update_table(text, overheads);
-    } else {
-        let gap = if text.ends_with('\n') { "\n" } else { "\n\n" };
-        edits.insert(text.len(), format!("{gap}{}", overheads_to_toml(overheads)));
-    }
-    Ok(edits.apply(text))
-}
-
-/// TOML has three ways to write a table, and `toml_edit` knows them all.
-fn update_table(text: &str, overheads: &Overheads) -> Result<String, Fault> {
-    let is = |key: &str, wanted: &str| crate::tree::canonical(key) == wanted;
-    let mut document: DocumentMut = text.parse().map_err(Fault::anywhere)?;
-    let found = document.iter_mut().find(|(key, _)| is(key, "overheads"));
-    let table = found.and_then(|(_, item)| item.as_table_like_mut());
-    let table =
-        table.ok_or_else(|| Fault::anywhere("`overheads` must be a table of keys and values"))?;
-    for (key, time) in overheads.entries() {
-        let mut value = Value::from(time.to_string());
-        let old = table.iter_mut().find(|(written, _)| is(written, key));
-        if let Some(old) = old.and_then(|(_, item)| item.as_value_mut()) {
-            value.decor_mut().clone_from(old.decor());
-            *old = value;
-        } else {
-            table.insert(key, Item::Value(value));
-        }
-    }
-    Ok(document.to_string())
+    let root = tree(source)?;
+    read::top_level(&root, None)?;
+    // Compared with an empty table, every key is written.
+    let old = Pair::new("overheads", Item::Table(Vec::new()));
+    in_place::edit(
+        source,
+        &root,
+        (&[old], &[write::overheads(overheads)]),
+        None,
+    )
 }

@@ -3,12 +3,12 @@
 use std::io::{BufRead, Read};
 use std::path::Path;
 
-use crate::bytes::{self, MAX_SYSTEM_BYTES, Stream, too_large, unreadable};
-use crate::encoding::Text;
 use crate::error::{Error, Fault};
+use crate::file::bytes::{self, MAX_SYSTEM_BYTES, Stream, too_large, unreadable};
+use crate::file::text::Text;
+use crate::format::Format;
 use crate::options::OpenOptions;
 use crate::source::Source;
-use crate::syntax::Format;
 
 /// A piece ends with the line in which it reaches this size.
 const PIECE_BYTES: u64 = 1 << 20;
@@ -47,7 +47,7 @@ impl Pieces {
         // Zero bytes are UTF-16, in which the byte of a line end need not end a line.
         if start.len() as u64 == PIECE_BYTES && !start.contains(&0) && start.contains(&b'\n') {
             finish_line(&mut stream, &mut start).map_err(about)?;
-            let text = Text::decode(start.clone()).map_err(about)?;
+            let text = Text::decode(&start, &name, 1)?;
             if Format::of(&name, &text.content) == Format::JsonLines {
                 let next_line = 1 + text.content.matches('\n').count();
                 let first = Source::piece(&name, text, 1, options)?;
@@ -85,8 +85,8 @@ impl Lines {
             let mut bytes = Vec::with_capacity(2 * PIECE_BYTES as usize);
             let read = self.stream.read_some(&mut bytes, PIECE_BYTES);
             let read = read.and_then(|()| finish_line(&mut self.stream, &mut bytes));
-            let text = read.and_then(|()| Text::decode(bytes));
-            let text = text.map_err(|fault| fault.about(&self.name))?;
+            read.map_err(|fault| fault.about(&self.name))?;
+            let text = Text::decode(&bytes, &self.name, self.next_line)?;
             if text.content.is_empty() {
                 return Ok(None);
             }

@@ -3,13 +3,17 @@
 use frap_model::System;
 
 use crate::error::Fault;
+use crate::format::Format;
+use crate::import::schedcat;
 use crate::note::Note;
 use crate::options::{OpenOptions, ReadOptions};
-use crate::priority::PriorityOrder;
-use crate::syntax::{Format, json, schedcat, sheet, toml};
-use crate::time::TimeUnit;
-use crate::tree::Node;
-use crate::{check, doubts, schema};
+use crate::schema::write::Writer;
+use crate::schema::{self, check, doubts};
+use crate::syntax::{json, toml};
+use crate::task_table;
+use crate::tree::node::Node;
+use crate::value::priority_order::PriorityOrder;
+use crate::value::time::TimeUnit;
 
 /// A system, and what its user should know about how it was read.
 #[derive(Clone, Debug)]
@@ -22,6 +26,8 @@ pub struct Reading {
     pub priority_order: PriorityOrder,
     /// Notes on this system. [`Source::notes`](crate::Source::notes) has those on the whole file.
     pub notes: Vec<Note>,
+    /// The options that it was read with, which hold for what is written from it too.
+    pub(crate) options: ReadOptions,
 }
 
 /// The tree of one system's text.
@@ -34,7 +40,7 @@ pub(crate) fn tree(
     match format {
         Format::Toml => toml::parse(text),
         Format::Json | Format::JsonLines => json::parse(text),
-        Format::Sheet => sheet::parse(text, options.decimal_mark, notes),
+        Format::Sheet => task_table::parse(text, options.decimal_mark, notes),
         Format::SchedCat => schedcat::parse(text, options.time_unit, notes),
     }
 }
@@ -49,17 +55,20 @@ impl Reading {
         let mut notes = Vec::new();
         let root = tree(text, format, options, &mut notes)?;
         let of_format = (format == Format::SchedCat).then_some(schedcat::UNIT);
-        let written = schema::read(&root, options.time_unit.or(of_format), &mut notes)?;
+        let written = schema::read::system(&root, options.time_unit.or(of_format), &mut notes)?;
         let (mut description, time_unit) = (written.description, written.time_unit);
-        let declared = schema::priority_order(&root, opened.priority_order)?;
+        let declared = schema::read::priority_order(&root, opened.priority_order)?;
         if format == Format::Sheet {
-            sheet::refuse_summaries(&description, &root, &mut notes)?;
+            task_table::refuse_summaries(&description, &root, &mut notes)?;
         }
         description.processors = options.processors.or(description.processors);
         if options.overheads.is_some() {
             description.overheads = options.overheads;
         } else {
-            notes.extend(root.get("overheads").and_then(schema::completion_note));
+            notes.extend(
+                root.get("overheads")
+                    .and_then(schema::read::completion_note),
+            );
         }
         let priority_order = declared.unwrap_or_default();
         let system = check::system(description, priority_order, &root)?;
@@ -72,6 +81,16 @@ impl Reading {
             time_unit,
             priority_order,
             notes,
+            options: *options,
         })
+    }
+
+    /// The writer for the file's unit and order of priorities.
+    pub(crate) fn writer(&self) -> Writer<'static> {
+        Writer {
+            unit: self.time_unit,
+            order: self.priority_order,
+            cpu_names: &[],
+        }
     }
 }

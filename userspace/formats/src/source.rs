@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use crate::bytes::{self, MAX_SYSTEM_BYTES, too_large};
-use crate::encoding::Text;
 use crate::error::{Error, Fault, Span};
-use crate::file::Reading;
-use crate::foreign;
-use crate::import::{self, Converted, amalthea, workbook};
+use crate::file::bytes::{self, MAX_SYSTEM_BYTES, too_large};
+use crate::file::foreign;
+use crate::file::text::Text;
+use crate::format::Format;
+use crate::import::{self, Converted, amalthea, schedcat, workbook};
 use crate::note::Note;
 use crate::options::{OpenOptions, ReadOptions};
-use crate::syntax::{Format, schedcat};
+use crate::reading::Reading;
 
 /// A file's text: one system, or a batch of them.
 #[derive(Clone, Debug)]
@@ -56,15 +56,16 @@ impl Source {
     /// A workbook is converted to a task table, and an Amalthea model to TOML.
     pub fn from_bytes(
         name: &str,
-        bytes: impl Into<Vec<u8>>,
+        bytes: impl AsRef<[u8]>,
         options: &OpenOptions,
     ) -> Result<Self, Error> {
-        let bytes = bytes.into();
-        if bytes::is_container(&bytes) {
-            let sheet = workbook::convert(name, &bytes, options).map_err(|it| it.about(name))?;
+        let bytes = bytes.as_ref();
+        if bytes::is_container(bytes) {
+            let sheet =
+                workbook::convert(name, bytes, options).map_err(|fault| fault.about(name))?;
             return Ok(Self::converted(sheet, Origin::Workbook, options));
         }
-        let text = Text::decode(bytes).map_err(|fault| fault.about(name))?;
+        let text = Text::decode(bytes, name, 1)?;
         if text.content.trim().is_empty() {
             return Err(Fault::anywhere("the file is empty").about(name));
         }
@@ -108,10 +109,9 @@ impl Source {
             Format::SchedCat => schedcat::task_sets(&text.content).map_err(|fault| {
                 (foreign::refusal(&text.content).unwrap_or(fault)).locate(name, &text.content, 1)
             })?,
-            _ => None,
+            Format::Toml | Format::Json | Format::Sheet => None,
         };
         let notes = [
-            text.note(),
             import::unused_options(options, false, false),
             (format == Format::SchedCat && spans.is_some()).then(schedcat::test_point_note),
         ];
@@ -166,7 +166,7 @@ impl Source {
     }
 
     /// Whether the file is a list of systems, however long: JSON Lines or a SchedCAT test point.
-    pub fn is_batch(&self) -> bool {
+    pub(crate) fn is_batch(&self) -> bool {
         self.batch.is_some()
     }
 
@@ -176,7 +176,7 @@ impl Source {
     }
 
     /// The text of the system at `index`, and the line on which it starts.
-    pub(crate) fn part(&self, index: usize) -> (&str, usize) {
+    fn part(&self, index: usize) -> (&str, usize) {
         match &self.batch {
             Some(parts) => (&self.text.content[parts[index].0.clone()], parts[index].1),
             None => (&self.text.content, 1),
@@ -225,7 +225,9 @@ impl Source {
     fn locate_in(&self, fault: Fault, text: &str, first_line: usize) -> Error {
         match self.origin {
             Origin::Model => fault.about(&self.name),
-            _ => fault.locate(&self.name, text, first_line),
+            Origin::File | Origin::Piece | Origin::Workbook => {
+                fault.locate(&self.name, text, first_line)
+            }
         }
     }
 }

@@ -5,12 +5,12 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::error::Fault;
-use crate::syntax::Format;
+use crate::format::Format;
 
 /// The most of a file that is held in memory. A batch that is read in pieces may be larger.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
+const MAX_FILE_BYTES: u64 = 1 << 30;
 /// The largest text of one system.
-pub const MAX_SYSTEM_BYTES: usize = 16 << 20;
+pub(crate) const MAX_SYSTEM_BYTES: usize = 16 << 20;
 
 /// The name that errors give to `path`, which is standard input if it is `-`.
 pub(crate) fn name_of(path: &Path) -> String {
@@ -56,15 +56,9 @@ impl Stream {
 
     /// The whole file, of which `bytes` are the start.
     pub(crate) fn read_rest(mut self, mut bytes: Vec<u8>) -> Result<Vec<u8>, Fault> {
-        const START: u64 = 4096;
         if self.size <= self.limit {
-            self.read_some(&mut bytes, START)?;
-            // No text has four zero bytes in a row, and a device may never end.
-            let mut start = bytes.windows(4).take(START as usize);
-            if is_container(&bytes) || !start.any(|four| four == [0; 4]) {
-                let room = (self.limit + 1).saturating_sub(bytes.len() as u64);
-                self.read_some(&mut bytes, room)?;
-            }
+            let room = (self.limit + 1).saturating_sub(bytes.len() as u64);
+            self.read_some(&mut bytes, room)?;
         }
         if self.size.max(bytes.len() as u64) > self.limit {
             return Err(too_large("the file", self.limit));

@@ -1,14 +1,15 @@
-//! Formats that are read by converting them to the text of one of our own.
+//! The formats of other tools, which are read but never written.
 
 pub(crate) mod amalthea;
+pub(crate) mod schedcat;
 pub(crate) mod workbook;
 
 use std::path::Path;
 
 use crate::error::{Error, Fault};
+use crate::format::Format;
 use crate::note::{Note, listed};
 use crate::options::OpenOptions;
-use crate::syntax::Format;
 
 /// A file as text in one of our own formats.
 pub(crate) struct Converted {
@@ -21,7 +22,9 @@ pub(crate) struct Converted {
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     let own = path.extension().unwrap_or_default();
-    extensions.iter().any(|it| own.eq_ignore_ascii_case(it))
+    extensions
+        .iter()
+        .any(|known| own.eq_ignore_ascii_case(known))
 }
 
 /// Text under such a name would replace a workbook or a model with something that is neither.

@@ -9,12 +9,12 @@ use frap_model::Duration;
 use frap_model::limits::MAX_NESTING;
 use roxmltree::Node as Element;
 
-use super::xml;
 use crate::error::{Fault, Span, clip};
 use crate::note::Note;
-use crate::time::TimeUnit;
-use crate::times::Times;
-use crate::tree::{Entry, Field, Fields, Layout, Node};
+use crate::schema::times::{TimeKind, Times};
+use crate::syntax::xml;
+use crate::tree::node::{Entry, Field, Fields, Node};
+use crate::value::time::TimeUnit;
 
 /// The unit that SchedCAT's own experiments count in.
 pub(crate) const UNIT: TimeUnit = TimeUnit::Microseconds;
@@ -112,7 +112,9 @@ fn simplifications(set: Element<'_, '_>) -> impl Iterator<Item = Note> {
     ];
     let is_used = move |key: &str| {
         let mut attributes = set.descendants().flat_map(|element| element.attributes());
-        attributes.any(|it| it.name().eq_ignore_ascii_case(key) && it.value().trim() != "0")
+        attributes.any(|attribute| {
+            attribute.name().eq_ignore_ascii_case(key) && attribute.value().trim() != "0"
+        })
     };
     let used = notes.into_iter().filter(move |(key, _)| is_used(key));
     used.map(|(key, text)| Note::new(key, text))
@@ -151,14 +153,14 @@ fn attributes(element: Element<'_, '_>) -> Node {
         key_span: attribute.range_qname(),
         node: Node::scalar(attribute.range_value(), attribute.value()),
     });
-    Node::table(element.range(), entries.collect(), Layout::Derived)
+    Node::table(element.range(), entries.collect())
 }
 
 fn table<'a>(element: Element<'_, '_>, values: impl IntoIterator<Item = (&'a str, Node)>) -> Node {
     let entries = values
         .into_iter()
         .map(|(key, node)| Entry::implied(key, node));
-    Node::table(element.range(), entries.collect(), Layout::Derived)
+    Node::table(element.range(), entries.collect())
 }
 
 /// An identifier as a name: a bare number gets a letter in front.
@@ -193,8 +195,8 @@ struct Reader {
 }
 
 impl Reader {
-    fn time(&mut self, fields: &Fields<'_>, key: &str) -> Result<Duration, Fault> {
-        self.times.read(fields.required(key)?)
+    fn cost(&mut self, fields: &Fields<'_>, key: &str) -> Result<Duration, Fault> {
+        self.times.read(fields.required(key)?, TimeKind::Cost)
     }
 
     fn task(&mut self, index: usize, task: Element<'_, '_>) -> Result<Node, Fault> {
@@ -221,7 +223,7 @@ impl Reader {
         let sections = if nesting.is_empty() { flat } else { nesting };
 
         let (wcet, held) = (fields.required("wcet")?, Sections::total(&sections));
-        let cost = self.time(&fields, "wcet")?;
+        let cost = self.cost(&fields, "wcet")?;
         if held > cost {
             let complaint =
                 format!("is less than the {held} of critical sections that it includes");
@@ -281,7 +283,7 @@ impl Reader {
             let requests: u32 = fields.optional(count_key, Field::whole)?.unwrap_or(default);
             if requests > 0 {
                 count += u64::from(requests);
-                length = length.max(self.time(&fields, length_key)?);
+                length = length.max(self.cost(&fields, length_key)?);
             }
         }
         let resource = name(fields.required("res_id")?, 'r')?;
@@ -304,7 +306,7 @@ impl Reader {
             let attributes = attributes(element);
             let fields = attributes.fields("a <critical_section>", &["res_id", "length"])?;
             let resource = name(fields.required("res_id")?, 'r')?;
-            let (length, nested) = (self.time(&fields, "length")?, self.sections(element)?);
+            let (length, nested) = (self.cost(&fields, "length")?, self.sections(element)?);
             let mut index = all.len();
             if nested.is_empty() {
                 index = *plain.entry((resource.clone(), length)).or_insert(index);

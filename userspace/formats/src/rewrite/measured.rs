@@ -2,19 +2,18 @@
 
 use std::collections::HashMap;
 
-use frap_model::{Description, Duration, NonPreemptive, Request, TaskId};
+use frap_model::{Description, Duration, Request};
 
-use crate::edit::{Edits, posix_table, top_level_anchors};
+use super::in_place;
 use crate::error::{Error, Fault, clip};
-use crate::file::Reading;
-use crate::number::DecimalMark;
+use crate::format::Format;
 use crate::options::ReadOptions;
-use crate::rewrite;
+use crate::reading::{self, Reading};
+use crate::schema::write::Writer;
 use crate::source::Source;
-use crate::syntax::{Format, json, sheet, toml};
-use crate::time::{self, TimeUnit};
-use crate::tree::Node;
-use crate::write::Writer;
+use crate::task_table;
+use crate::tree::node::Node;
+use crate::writing::new_file;
 
 impl Source {
     /// This file with the values of `measured`, in a format from
@@ -22,9 +21,9 @@ impl Source {
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
     /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`,
-    /// `non_preemptive`, `count` and `length` is taken from it, as is the `[posix]` table, and all else from `read`. In this
-    /// file's own format, only the values that differ are written, so comments, order and layout
-    /// are kept.
+    /// `non_preemptive`, `count` and `length` is taken from it, as is the `[posix]` table, and all
+    /// else from `read`. In this file's own format, only the values that differ are written, so
+    /// comments, order and layout are kept.
     ///
     /// # Errors
     ///
@@ -35,57 +34,34 @@ impl Source {
         measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
-        let (options, reading) = self.reading_of(read)?;
-        let order = reading.priority_order;
-        let old = order.written(&read.system);
+        let old = read.priority_order.written(&read.system);
         let wanted = merged(&old, measured).map_err(|fault| self.locate(fault))?;
-        let (before, after) = (&old, &wanted);
-        let (text, exact) = (&self.text.content, with_own_lengths(after));
-        let edit = |root| {
-            let mut editor = Editor::new(text, &root, after, read.time_unit);
-            editor.system(&root, before, &exact)?;
-            editor.remainder(&root, &old, &wanted)?;
-            Ok(editor.edits.apply(text))
-        };
-        let in_place = match (format, format == self.format()) {
-            (Format::Toml, true) => Some(toml::parse(text).and_then(edit)),
-            (Format::Json, true) => Some(json::parse(text).and_then(edit)),
-            (Format::Sheet, true) => Some(sheet::edit_measured(
-                text,
-                options.decimal_mark,
-                (before, &exact),
-                (0..before.tasks.len())
-                    .map(|id| new_stretch(&old, &wanted, id))
-                    .collect(),
-            )),
-            _ => None,
-        };
-        let Some(edited) = in_place else {
-            let written = rewrite::afresh(&rewrite::item(read, &wanted, order), format);
-            self.verify(&written, format, &options, &wanted)?;
+        if !self.is_edited_for(format) {
+            let written = new_file(read.writer().system(&wanted), format);
+            self.verify(&written, format, &read.options, &wanted)?;
             return Ok(written);
-        };
+        }
+        let edited = self.with_measurement(read, &old, with_own_lengths(&wanted));
         let edited = edited.map_err(|fault| self.locate(fault))?;
-        self.verify(&edited, format, &options, &wanted)?;
+        self.verify(&edited, format, &read.options, &wanted)?;
         Ok(self.text.restyle(&edited))
     }
 
-    /// This file read again as `read` was, and the options for that.
-    fn reading_of(&self, read: &Reading) -> Result<(ReadOptions, Reading), Error> {
-        let description = read.system.description();
-        let marks = [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)];
-        let found = marks.into_iter().find_map(|decimal_mark| {
-            let options = ReadOptions {
-                time_unit: read.time_unit,
-                decimal_mark,
-                processors: description.processors,
-                overheads: description.overheads,
-            };
-            let again = self.reading(&options).ok()?;
-            (again.system.description() == description).then_some((options, again))
-        });
-        let cause = "cannot write the measured values: the system is not this file's";
-        found.ok_or_else(|| Fault::anywhere(cause).about(self.name()))
+    /// Every request of `new` has a length of its own.
+    fn with_measurement(
+        &self,
+        read: &Reading,
+        old: &Description,
+        mut new: Description,
+    ) -> Result<String, Fault> {
+        let text = &self.text.content;
+        if self.format() == Format::Sheet {
+            return task_table::edit_measured(text, read.options.decimal_mark, (old, &new));
+        }
+        let root = reading::tree(text, self.format(), &read.options, &mut Vec::new())?;
+        leave_lengths_implied(&root, old, &mut new);
+        let [old, new] = [old, &new].map(|system| Writer::default().system(system));
+        in_place::edit(self, &root, (&old, &new), read.time_unit)
     }
 
     fn verify(
@@ -104,13 +80,13 @@ impl Source {
         let fault = Fault::anywhere(format!("cannot write the measured values: {cause}"));
         Err(match format {
             Format::Sheet => fault.help("name the output .toml"),
-            _ => fault,
+            Format::Toml | Format::Json | Format::JsonLines | Format::SchedCat => fault,
         }
         .about(self.name()))
     }
 }
 
-/// `old` with the values of `new` that can be measured.
+/// `before` with the values of `measured` that can be measured.
 fn merged(before: &Description, measured: &Description) -> Result<Description, Fault> {
     fn merge(requests: &mut Vec<Request>, measured: &[Request]) -> bool {
         let known = requests.len();
@@ -148,28 +124,16 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
     Ok(after)
 }
 
-/// The task's non-preemptive stretch in `new`, if that is not the one in `old`.
-fn new_stretch(old: &Description, new: &Description, task: TaskId) -> Option<Duration> {
-    match new.tasks[task].non_preemptive {
-        same if same == old.tasks[task].non_preemptive => None,
-        NonPreemptive::Stretch(length) => Some(length),
-        NonPreemptive::Never | NonPreemptive::WholeJob => None,
-    }
-}
-
 /// `description` with each request's length written out.
 fn with_own_lengths(description: &Description) -> Description {
-    fn fill(requests: &mut [Request], lengths: &HashMap<&str, Duration>) {
+    fn fill(requests: &mut [Request], lengths: &HashMap<String, Duration>) {
         for request in requests {
             let default = lengths.get(request.resource.as_str()).copied();
             request.length = request.length.or(default);
             fill(&mut request.nested, lengths);
         }
     }
-    let resources = description.resources.iter();
-    let lengths = resources
-        .map(|one| (one.name.as_str(), one.length))
-        .collect();
+    let lengths = resource_lengths(description);
     let mut filled = description.clone();
     for task in &mut filled.tasks {
         fill(&mut task.requests, &lengths);
@@ -190,123 +154,32 @@ fn meaning(description: &Description) -> Description {
     meaning
 }
 
-/// Gathers the edits to TOML or JSON text.
-struct Editor<'a> {
-    text: &'a str,
-    unit: Option<TimeUnit>,
-    /// The length of each resource that will have one in the text.
-    defaults: HashMap<&'a str, Duration>,
-    edits: Edits,
-}
-
-impl<'a> Editor<'a> {
-    fn new(text: &'a str, root: &Node, after: &'a Description, unit: Option<TimeUnit>) -> Self {
-        let declared = root.items_of("resources");
-        let defaults = (after.resources.iter().enumerate())
-            .filter(|&(index, _)| declared.get(index).is_none_or(has_length))
-            .map(|(_, resource)| (resource.name.as_str(), resource.length));
-        Self {
-            text,
-            unit,
-            defaults: defaults.collect(),
-            edits: Edits::default(),
+/// Takes out of `new` the lengths that the file `root` need not write, since it does not yet: that
+/// of a request which is its resource's, and that of a resource whose requests all have their own.
+fn leave_lengths_implied(root: &Node, old: &Description, new: &mut Description) {
+    fn inherit(old: &[Request], new: &mut [Request], lengths: &HashMap<String, Duration>) {
+        for (old, new) in old.iter().zip(new) {
+            if old.length.is_none() && new.length.as_ref() == lengths.get(&new.resource) {
+                new.length = None;
+            }
+            inherit(&old.nested, &mut new.nested, lengths);
         }
     }
-
-    fn system(&mut self, root: &Node, old: &Description, new: &Description) -> Result<(), Fault> {
-        let resources = old.resources.iter().zip(&new.resources);
-        for (node, (old, new)) in root.items_of("resources").iter().zip(resources) {
-            if has_length(node) && old.length != new.length {
-                self.time(node, ("length", new.length), &[])?;
-            }
-        }
-        for (node, (old, new)) in
-            (root.items_of("tasks").iter()).zip(old.tasks.iter().zip(&new.tasks))
-        {
-            for (key, old, new) in [
-                ("wcet", old.wcet, new.wcet),
-                ("period", old.period, new.period),
-            ] {
-                if old != new {
-                    self.time(node, (key, new), &["name"])?;
-                }
-            }
-            let after = ["offset", "deadline", "period", "name"];
-            self.requests(node, ("requests", &after), &old.requests, &new.requests)?;
-        }
-        let added = new.resources[old.resources.len()..].iter();
-        let added = added
-            .map(|resource| Writer(None).resource(resource))
-            .collect();
-        (self.edits).append(
-            self.text,
-            root,
-            ("resources", added),
-            top_level_anchors(root),
-        )
+    let lengths = resource_lengths(new);
+    for (old, new) in old.tasks.iter().zip(&mut new.tasks) {
+        inherit(&old.requests, &mut new.requests, &lengths);
     }
-
-    /// Jitter, stretches, the tasks that are new, and the `[posix]` table.
-    fn remainder(
-        &mut self,
-        root: &Node,
-        old: &Description,
-        new: &Description,
-    ) -> Result<(), Fault> {
-        for (id, node) in root.items_of("tasks").iter().enumerate() {
-            if old.tasks[id].jitter != new.tasks[id].jitter {
-                self.time(node, ("jitter", new.tasks[id].jitter), &["period"])?;
-            }
-            if let Some(stretch) = new_stretch(old, new, id) {
-                self.time(node, ("non_preemptive", stretch), &["period"])?;
-            }
+    let resources = old.resources.iter().zip(&mut new.resources);
+    for (node, (old, new)) in root.items_of("resources").iter().zip(resources) {
+        if node.get("length").and_then(Node::text).is_none() {
+            new.length = old.length;
         }
-        let added = new.tasks[old.tasks.len()..].iter();
-        let added = added.map(|task| Writer(None).task(task));
-        (self.edits).append(self.text, root, ("tasks", added.collect()), &[])?;
-        match old.posix == new.posix {
-            true => Ok(()),
-            false => posix_table(&mut self.edits, self.text, root, &new.posix),
-        }
-    }
-
-    fn requests(
-        &mut self,
-        parent: &Node,
-        (key, after): (&str, &[&str]),
-        old: &[Request],
-        new: &[Request],
-    ) -> Result<(), Fault> {
-        for (node, (old, new)) in parent.items_of(key).iter().zip(old.iter().zip(new)) {
-            if old.count != new.count {
-                (self.edits).set(self.text, node, ("count", new.count), &["resource"])?;
-            }
-            let written = old.length.or(self.defaults.get(&*old.resource).copied());
-            if let Some(length) = new.length.filter(|_| new.length != written) {
-                self.time(node, ("length", length), &["count", "resource"])?;
-            }
-            let after = ["spin_priority", "length", "count", "resource"];
-            self.requests(node, ("nested", &after), &old.nested, &new.nested)?;
-        }
-        let added = new[old.len()..].iter();
-        let added = added.map(|request| Writer(None).request(request)).collect();
-        self.edits.append(self.text, parent, (key, added), after)
-    }
-
-    /// A bare number stays a bare number.
-    fn time(
-        &mut self,
-        table: &Node,
-        (key, value): (&str, Duration),
-        after: &[&str],
-    ) -> Result<(), Fault> {
-        let old = table.get(key).and_then(Node::text);
-        let is_bare = old.is_some_and(|old| time::split(old).1.is_empty());
-        let value = Writer(self.unit.filter(|_| is_bare)).time(value).json();
-        self.edits.set(self.text, table, (key, value), after)
     }
 }
 
-fn has_length(resource: &Node) -> bool {
-    resource.get("length").and_then(Node::text).is_some()
+fn resource_lengths(description: &Description) -> HashMap<String, Duration> {
+    let resources = description.resources.iter();
+    resources
+        .map(|resource| (resource.name.clone(), resource.length))
+        .collect()
 }

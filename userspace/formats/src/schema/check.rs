@@ -3,8 +3,8 @@
 use frap_model::{Cause, Description, ModelError, Place, System};
 
 use crate::error::Fault;
-use crate::priority::PriorityOrder;
-use crate::tree::Node;
+use crate::tree::node::Node;
+use crate::value::priority_order::PriorityOrder;
 
 pub(crate) fn system(
     written: Description,

@@ -6,7 +6,8 @@ use frap_model::{Cpu, Description};
 
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
-use crate::tree::{Field, Node, letters};
+use crate::tree::node::{Field, Node};
+use crate::value::word::letters;
 
 /// These stand where a processor's name would, and say that there is no one processor.
 const NO_NAMES: [&str; 12] = [
@@ -25,8 +26,11 @@ const NO_NAMES: [&str; 12] = [
 ];
 
 /// The names of a file's processors, in the order of their numbers. Most files have none.
-#[derive(Default)]
-pub(crate) struct CpuNames(Vec<(SortKey, String)>);
+pub(crate) struct CpuNames {
+    /// The sort key of each name; they rise strictly.
+    keys: Vec<SortKey>,
+    pub(crate) names: Vec<String>,
+}
 
 /// A name's letters, and then its number, so that `core 10` follows `Core2`.
 pub(crate) type SortKey = (String, usize, String);
@@ -50,7 +54,8 @@ fn is_name(text: &str) -> bool {
 impl CpuNames {
     pub(crate) fn of(root: &Node) -> Result<Self, Fault> {
         let owners = root.items_of("tasks").iter();
-        let nodes = (owners.chain(root.items_of("interrupts"))).filter_map(|it| it.get("cpu"));
+        let nodes =
+            (owners.chain(root.items_of("interrupts"))).filter_map(|owner| owner.get("cpu"));
         let mut cpus = nodes.filter_map(|node| Some((Field { key: "cpu", node }, node.text()?)));
         let number = cpus.clone().find(|(_, text)| !is_name(text));
         let mut names = Vec::new();
@@ -71,33 +76,36 @@ impl CpuNames {
         }
         names.sort_by(|a, b| a.0.cmp(&b.0));
         names.dedup_by(|a, b| a.0 == b.0);
-        Ok(Self(names))
+        let (keys, names) = names.into_iter().unzip();
+        Ok(Self { keys, names })
     }
 
     pub(crate) fn number(&self, cpu: Field<'_>) -> Result<usize, Fault> {
-        if self.0.is_empty() {
+        if self.names.is_empty() {
             return cpu.whole();
         }
         let key = sort_key(cpu.scalar()?.0);
-        Ok(self.0.partition_point(|(other, _)| *other < key))
+        Ok(self.keys.partition_point(|other| *other < key))
     }
 
     /// The names, if `assigned` uses exactly these processors, so that they keep their numbers.
-    pub(crate) fn kept_by(self, assigned: &Description) -> Option<Vec<String>> {
+    /// Otherwise there are none.
+    pub(crate) fn kept_by(&self, assigned: &Description) -> &[String] {
         let used: BTreeSet<Cpu> = used_cpus(assigned).collect();
-        let keeps = used.into_iter().eq(0..self.0.len());
-        keeps.then(|| self.0.into_iter().map(|(_, name)| name).collect())
+        let keeps = used.into_iter().eq(0..self.names.len());
+        if keeps { &self.names } else { &[] }
     }
 
     pub(crate) fn note(&self) -> Option<Note> {
-        numbering_note(self.0.iter().map(|(_, name)| name.as_str()))
+        numbering_note(self.names.iter().map(String::as_str))
     }
 }
 
 /// The processor of each task that has one, and of each interrupt.
 pub(crate) fn used_cpus(description: &Description) -> impl Iterator<Item = Cpu> {
     let tasks = description.tasks.iter();
-    (tasks.filter_map(|task| task.cpu)).chain(description.interrupts.iter().map(|it| it.cpu))
+    (tasks.filter_map(|task| task.cpu))
+        .chain(description.interrupts.iter().map(|interrupt| interrupt.cpu))
 }
 
 /// Says which number each of the processors with these names has.

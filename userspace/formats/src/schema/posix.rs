@@ -3,8 +3,8 @@
 use frap_model::PosixNames;
 
 use crate::error::Fault;
-use crate::item::Item;
-use crate::tree::{Field, Node};
+use crate::tree::item::{Item, Pair};
+use crate::tree::node::{Field, Node};
 
 const KEYS: &[&str] = &[
     "builds",
@@ -44,7 +44,7 @@ pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
     })?;
     let language = fields
         .optional("language", text)?
-        .filter(|it| !it.is_empty());
+        .filter(|language| !language.is_empty());
     let language_locks_unshared =
         (fields.optional("language_locks_unshared", Field::flag)?).unwrap_or(false);
     Ok(PosixNames {
@@ -57,44 +57,27 @@ pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
     })
 }
 
-/// The table's keys and values. A key that says nothing is left out, unless the `old` table has it.
-pub(crate) fn entries(
-    names: &PosixNames,
-    old: Option<&Node>,
-) -> Vec<(&'static str, Item<'static>)> {
-    let row = |entries: [(&'static str, Option<&String>); 2]| {
-        let given = entries
-            .into_iter()
-            .filter_map(|(key, text)| Some((key, Item::shown(text?))));
-        Item::Table(given.collect())
-    };
-    let builds =
-        (names.builds.iter()).map(|(file, id)| row([("file", Some(file)), ("id", Some(id))]));
-    let threads = (names.threads.iter())
-        .map(|(it, task)| row([("task", task.as_ref()), ("thread", Some(it))]));
-    let mutexes = (names.mutexes.iter())
-        .map(|(it, name)| row([("resource", Some(name)), ("mutex", Some(it))]));
-    let mut entries = vec![
-        ("builds", Item::List(builds.collect())),
-        ("threads", Item::List(threads.collect())),
-        ("mutexes", Item::List(mutexes.collect())),
-    ];
-    let had = |key| old.is_some_and(|old| old.get(key).is_some());
-    if !names.omitted.is_empty() || had("omitted") {
-        let clauses = names.omitted.iter().map(Item::shown);
-        entries.push(("omitted", Item::List(clauses.collect())));
-    }
-    if names.language.is_some() || had("language") {
-        let language = names.language.as_deref().unwrap_or_default();
-        entries.push(("language", Item::shown(language)));
-    }
-    if names.language_locks_unshared {
-        entries.push(("language_locks_unshared", Item::True));
-    }
-    entries
-}
-
-/// The table, unless it is empty.
-pub(crate) fn item(names: &PosixNames) -> Option<Item<'static>> {
-    (*names != PosixNames::default()).then(|| Item::Table(entries(names, None)))
+pub(crate) fn write(names: &PosixNames) -> Pair<'_> {
+    let text = |key, text| Pair::new(key, Item::Text(text));
+    let builds = Item::list(&names.builds, |(file, id)| {
+        Item::Table(vec![text("file", file), text("id", id)])
+    });
+    let threads = Item::list(&names.threads, |(thread, task)| {
+        let task = task.iter().map(|task| text("task", task));
+        Item::Table(task.chain([text("thread", thread)]).collect())
+    });
+    let mutexes = Item::list(&names.mutexes, |(mutex, resource)| {
+        Item::Table(vec![text("resource", resource), text("mutex", mutex)])
+    });
+    let omitted = Item::list(&names.omitted, |clause| Item::Text(clause));
+    let (language, unshared) = (names.language.as_deref(), names.language_locks_unshared);
+    let table = Item::Table(vec![
+        Pair::new("builds", builds),
+        Pair::new("threads", threads),
+        Pair::new("mutexes", mutexes),
+        Pair::new("omitted", omitted).default_if(names.omitted.is_empty()),
+        text("language", language.unwrap_or_default()).default_if(language.is_none()),
+        Pair::new("language_locks_unshared", Item::Flag(unshared)).default_if(!unshared),
+    ]);
+    Pair::new("posix", table).default_if(*names == PosixNames::default())
 }

@@ -1,4 +1,4 @@
-//! The keys of a system file: from a tree to the model's description.
+//! From a tree to the model's description.
 
 use foldhash::HashMap;
 use frap_model::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
@@ -7,14 +7,15 @@ use frap_model::{
     SpinPriority, TaskDescription,
 };
 
-use crate::cpus::CpuNames;
+use super::cpus::CpuNames;
+use super::posix;
+use super::task_keys::{Kind, TASK_KEY_NAMES, TASK_KEYS};
+use super::times::{TimeKind, Times};
 use crate::error::{Fault, clip};
 use crate::note::Note;
-use crate::posix;
-use crate::priority::PriorityOrder;
-use crate::time::TimeUnit;
-use crate::times::Times;
-use crate::tree::{Field, Fields, Node, Value};
+use crate::tree::node::{Field, Fields, Node, Value};
+use crate::value::priority_order::PriorityOrder;
+use crate::value::time::TimeUnit;
 
 const SYSTEM: &[&str] = &[
     "time_unit",
@@ -27,20 +28,6 @@ const SYSTEM: &[&str] = &[
     "posix",
 ];
 const RESOURCE: &[&str] = &["name", "length"];
-const TASK: &[&str] = &[
-    "name",
-    "cpu",
-    "priority",
-    "wcet",
-    "period",
-    "deadline",
-    "offset",
-    "pinned",
-    "requests",
-    "jitter",
-    "non_preemptive",
-    "background",
-];
 const REQUEST: &[&str] = &["resource", "count", "length", "spin_priority", "nested"];
 const INTERRUPT: &[&str] = &["name", "cpu", "wcet", "period"];
 
@@ -51,7 +38,7 @@ pub(crate) struct Written {
 }
 
 /// The unit of bare numbers is the file's own, or else `fallback`.
-pub(crate) fn read(
+pub(crate) fn system(
     root: &Node,
     fallback: Option<TimeUnit>,
     notes: &mut Vec<Note>,
@@ -140,7 +127,12 @@ pub(crate) fn overheads(node: &Node, times: &mut Times) -> Result<Overheads, Fau
     let keys = entries.each_ref().map(|&(key, _)| key);
     let fields = node.fields("the overheads", &keys)?;
     for (key, value) in entries {
-        *value = times.optional(&fields, key)?.unwrap_or_default();
+        let kind = if key == "tick_period" {
+            TimeKind::Period
+        } else {
+            TimeKind::Cost
+        };
+        *value = times.optional(&fields, key, kind)?.unwrap_or_default();
     }
     Ok(overheads)
 }
@@ -194,7 +186,7 @@ impl<'a> Reader<'a> {
         self.resources.push(Declared {
             node,
             name,
-            length: self.times.optional(&fields, "length")?,
+            length: self.times.optional(&fields, "length", TimeKind::Cost)?,
             longest_request: None,
             has_default_request: false,
         });
@@ -202,35 +194,45 @@ impl<'a> Reader<'a> {
     }
 
     fn task(&mut self, node: &Node) -> Result<TaskDescription, Fault> {
-        let fields = node.fields("a task", TASK)?;
-        let background = fields.optional("background", Field::flag)?.unwrap_or(false);
-        let jitter = self.times.optional(&fields, "jitter")?.unwrap_or_default();
-        let non_preemptive =
-            fields.optional("non_preemptive", |field| self.non_preemptive(field))?;
-        let mut timing = |key| match fields.get(key) {
-            None if background => Ok(Duration::ZERO),
-            _ => self.times.read(fields.required(key)?),
-        };
-        Ok(TaskDescription {
-            name: fields.required("name")?.name()?,
-            wcet: timing("wcet")?,
-            period: timing("period")?,
-            cpu: fields.optional("cpu", |field| self.cpus.number(field))?,
-            priority: fields.optional("priority", Field::whole)?.map(Priority),
-            deadline: self.times.optional(&fields, "deadline")?,
-            offset: self.times.optional(&fields, "offset")?.unwrap_or_default(),
-            jitter,
-            non_preemptive: non_preemptive.unwrap_or_default(),
-            background,
-            pinned: fields.optional("pinned", Field::flag)?.unwrap_or(false),
-            requests: fields.each("requests", |node| self.request(node))?,
-        })
+        let fields = node.fields("a task", TASK_KEY_NAMES)?;
+        let mut task = TaskDescription::default();
+        for key in TASK_KEYS {
+            let is_required = matches!(key.kind, Kind::Name(_))
+                || matches!(key.kind, Kind::RequiredTime(..)) && !task.background;
+            let field = if is_required {
+                Some(fields.required(key.name)?)
+            } else {
+                fields.get(key.name)
+            };
+            let Some(field) = field else { continue };
+            let task = &mut task;
+            match &key.kind {
+                Kind::Name(at) => *(at.get_mut)(task) = field.name()?,
+                Kind::Cpu(at) => *(at.get_mut)(task) = Some(self.cpus.number(field)?),
+                Kind::Priority(at) => *(at.get_mut)(task) = Some(Priority(field.whole()?)),
+                Kind::Flag(at) => *(at.get_mut)(task) = field.flag()?,
+                Kind::RequiredTime(at, kind) | Kind::Time(at, kind) => {
+                    *(at.get_mut)(task) = self.times.read(field, *kind)?
+                }
+                Kind::OptionalTime(at, kind) => {
+                    *(at.get_mut)(task) = Some(self.times.read(field, *kind)?)
+                }
+                Kind::NonPreemptive(at) => *(at.get_mut)(task) = self.non_preemptive(field)?,
+                Kind::Requests(at) => {
+                    *(at.get_mut)(task) = fields.each(key.name, |node| self.request(node))?
+                }
+            }
+        }
+        Ok(task)
     }
 
     /// A word is a truth value, and a number is a time.
     fn non_preemptive(&mut self, field: Field<'_>) -> Result<NonPreemptive, Fault> {
         if !field.scalar()?.0.starts_with(char::is_alphabetic) {
-            return self.times.read(field).map(NonPreemptive::Stretch);
+            return self
+                .times
+                .read(field, TimeKind::Cost)
+                .map(NonPreemptive::Stretch);
         }
         match field.flag() {
             Ok(true) => Ok(NonPreemptive::WholeJob),
@@ -244,14 +246,15 @@ impl<'a> Reader<'a> {
         Ok(Interrupt::new(
             fields.required("name")?.name()?,
             self.cpus.number(fields.required("cpu")?)?,
-            self.times.read(fields.required("wcet")?)?,
-            self.times.read(fields.required("period")?)?,
+            self.times.read(fields.required("wcet")?, TimeKind::Cost)?,
+            self.times
+                .read(fields.required("period")?, TimeKind::Period)?,
         ))
     }
 
     fn request(&mut self, node: &Node) -> Result<Request, Fault> {
         let fields = node.fields("a request", REQUEST)?;
-        let length = self.times.optional(&fields, "length")?;
+        let length = self.times.optional(&fields, "length", TimeKind::Cost)?;
         let mut resource = fields.required("resource")?.name()?;
         if let Some(declared) = self.find(&resource) {
             declared.longest_request = declared.longest_request.max(length);

@@ -4,9 +4,22 @@ use frap_model::Duration;
 
 use crate::error::{Fault, clip};
 use crate::note::{Note, listed};
-use crate::number::Round;
-use crate::time::{self, TimeError, TimeUnit};
-use crate::tree::{Field, Fields};
+use crate::tree::node::{Field, Fields};
+use crate::value::number::Round;
+use crate::value::time::{self, TimeError, TimeUnit};
+
+/// What a time stands for, which decides on which side it is safe to round it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum TimeKind {
+    /// Work or a delay, which is rounded up.
+    Cost,
+    /// It is rounded down, and a rate may stand for it.
+    Period,
+    /// It is rounded down.
+    Deadline,
+    /// It is rounded down, even to zero.
+    Offset,
+}
 
 /// Reads times, and remembers those that it rounded.
 pub(crate) struct Times {
@@ -26,20 +39,18 @@ impl Times {
         &mut self,
         fields: &Fields<'_>,
         key: &str,
+        kind: TimeKind,
     ) -> Result<Option<Duration>, Fault> {
-        fields.optional(key, |field| self.read(field))
+        fields.optional(key, |field| self.read(field, kind))
     }
 
-    /// The field's key tells which side is safe, and whether a rate may stand for the time.
-    pub(crate) fn read(&mut self, field: Field<'_>) -> Result<Duration, Fault> {
+    pub(crate) fn read(&mut self, field: Field<'_>, kind: TimeKind) -> Result<Duration, Fault> {
         let (text, notation) = field.scalar()?;
-        let is_period = field.key.ends_with("period");
-        let round = match field.key {
-            "deadline" | "offset" => Round::Down,
-            _ if is_period => Round::Down,
-            _ => Round::Up,
+        let round = match kind {
+            TimeKind::Cost => Round::Up,
+            TimeKind::Period | TimeKind::Deadline | TimeKind::Offset => Round::Down,
         };
-        let rate = is_period.then(|| time::period_of_rate(text, notation));
+        let rate = (kind == TimeKind::Period).then(|| time::period_of_rate(text, notation));
         let read =
             (rate.flatten()).unwrap_or_else(|| time::parse_in(text, notation, self.unit, round));
         let read = read.map_err(|error| match error {
@@ -49,11 +60,11 @@ impl Times {
                  a heading such as `wcet (ms)` in a table, or --time-unit",
                 clip(text)
             )),
-            _ => field.fault(error),
+            TimeError::UnknownUnit | TimeError::TooFine => field.fault(error),
         })?;
         let time = Duration::from_ns(read.value);
         if !read.is_exact {
-            if time.is_zero() && field.key != "offset" {
+            if time.is_zero() && kind != TimeKind::Offset {
                 return Err(field.fault(TimeError::TooFine));
             }
             (self.rounded).push(format!("{} `{}` to {time}", field.key, clip(text)));

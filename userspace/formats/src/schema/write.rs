@@ -1,153 +1,135 @@
-//! Writes a system as a complete file, with every time exact.
+//! From the model's description to a tree, with every time exact.
 
 use frap_model::{
-    Description, Duration, Interrupt, NonPreemptive, Overheads, Priority, Request, Resource,
+    Cpu, Description, Duration, Interrupt, NonPreemptive, Overheads, Request, Resource,
     SpinPriority, TaskDescription,
 };
 
-use crate::item::Item;
-use crate::posix;
-use crate::priority::PriorityOrder;
-use crate::time::TimeUnit;
+use super::posix;
+use super::task_keys::{Kind, TASK_KEYS, TaskKey};
+use crate::tree::item::{Item, Pair};
+use crate::value::priority_order::PriorityOrder;
+use crate::value::time::TimeUnit;
 
-/// A description as TOML, with bare numbers in `unit` or else each time as a string.
-///
-/// Reading the text gives the same description. For a complete file, with every processor, priority
-/// and spin priority, pass [`System::describe`](frap_model::System::describe).
-pub fn to_toml(description: &Description, unit: Option<TimeUnit>) -> String {
-    Writer(unit).system(description, None).toml_file()
+/// How a description's values are written.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Writer<'a> {
+    /// The unit of bare numbers. Without one, each time has its own.
+    pub(crate) unit: Option<TimeUnit>,
+    /// The order that the priorities are in, which is declared unless it is the default.
+    pub(crate) order: PriorityOrder,
+    /// The processors' names, if they have any.
+    pub(crate) cpu_names: &'a [String],
 }
 
-/// Like [`to_toml`], as JSON on one line with no line end.
-pub fn to_json(description: &Description, unit: Option<TimeUnit>) -> String {
-    Writer(unit).system(description, None).json()
-}
-
-/// A spin priority that was given as a number.
-pub(crate) fn spin_number(spin: SpinPriority) -> Option<Priority> {
-    match spin {
-        SpinPriority::At(priority) => Some(priority),
-        SpinPriority::Max => None,
+impl<'a> Writer<'a> {
+    pub(crate) fn system(self, system: &'a Description) -> Vec<Pair<'a>> {
+        let order = Pair::new("priority_order", Item::Text(self.order.into()));
+        let resources = Item::list(&system.resources, |resource| self.resource(resource));
+        let tasks = Item::list(&system.tasks, |task| self.task(task));
+        let interrupts = Item::list(&system.interrupts, |interrupt| self.interrupt(interrupt));
+        let pairs = [
+            (self.unit).map(|unit| Pair::new("time_unit", Item::Text(unit.into()))),
+            Some(order.default_if(self.order == PriorityOrder::default())),
+            (system.processors).map(|processors| Pair::new("processors", count(processors))),
+            Some(Pair::new("resources", resources)),
+            Some(Pair::new("tasks", tasks)),
+            Some(Pair::new("interrupts", interrupts).default_if(system.interrupts.is_empty())),
+            system.overheads.as_ref().map(overheads),
+            Some(posix::write(&system.posix)),
+        ];
+        pairs.into_iter().flatten().collect()
     }
+
+    fn task(self, task: &'a TaskDescription) -> Item<'a> {
+        let mut pairs = Vec::with_capacity(TASK_KEYS.len());
+        pairs.extend(TASK_KEYS.iter().filter_map(|key| self.task_key(key, task)));
+        Item::Table(pairs)
+    }
+
+    /// One key of `task`, unless the task leaves it to the model.
+    #[inline]
+    pub(crate) fn task_key(self, key: &TaskKey, task: &'a TaskDescription) -> Option<Pair<'a>> {
+        let (item, is_default) = match &key.kind {
+            Kind::Name(at) => (Item::Text((at.get)(task)), false),
+            Kind::Cpu(at) => (self.cpu((*(at.get)(task))?), false),
+            Kind::Priority(at) => (Item::Whole((*(at.get)(task))?.0), false),
+            Kind::Flag(at) => {
+                let flag = *(at.get)(task);
+                (Item::Flag(flag), !flag)
+            }
+            Kind::RequiredTime(at, _) => {
+                let time = *(at.get)(task);
+                (self.time(time), time.is_zero() && task.background)
+            }
+            Kind::Time(at, _) => {
+                let time = *(at.get)(task);
+                (self.time(time), time.is_zero())
+            }
+            Kind::OptionalTime(at, _) => (self.time((*(at.get)(task))?), false),
+            Kind::NonPreemptive(at) => match *(at.get)(task) {
+                NonPreemptive::Never => (Item::Flag(false), true),
+                NonPreemptive::Stretch(stretch) => (self.time(stretch), false),
+                NonPreemptive::WholeJob => (Item::Flag(true), false),
+            },
+            Kind::Requests(at) => (self.requests((at.get)(task)), false),
+        };
+        Some(Pair::new(key.name, item).default_if(is_default))
+    }
+
+    fn interrupt(self, interrupt: &'a Interrupt) -> Item<'a> {
+        Item::Table(vec![
+            Pair::new("name", Item::Text(&interrupt.name)),
+            Pair::new("cpu", self.cpu(interrupt.cpu)),
+            Pair::new("wcet", self.time(interrupt.wcet)),
+            Pair::new("period", self.time(interrupt.period)),
+        ])
+    }
+
+    fn resource(self, resource: &'a Resource) -> Item<'a> {
+        Item::Table(vec![
+            Pair::new("name", Item::Text(&resource.name)),
+            Pair::new("length", self.time(resource.length)),
+        ])
+    }
+
+    fn requests(self, requests: &'a [Request]) -> Item<'a> {
+        Item::list(requests, |request| {
+            let mut pairs = Vec::with_capacity(5);
+            pairs.push(Pair::new("resource", Item::Text(&request.resource)));
+            pairs.push(Pair::new("count", Item::Whole(request.count)));
+            if let Some(length) = request.length {
+                pairs.push(Pair::new("length", self.time(length)));
+            }
+            if let Some(spin) = request.spin_priority {
+                let spin = match spin {
+                    SpinPriority::At(priority) => Item::Whole(priority.0),
+                    SpinPriority::Max => Item::Text("max"),
+                };
+                pairs.push(Pair::new("spin_priority", spin));
+            }
+            let nested = Pair::new("nested", self.requests(&request.nested));
+            pairs.push(nested.default_if(request.nested.is_empty()));
+            Item::Table(pairs)
+        })
+    }
+
+    fn cpu(self, cpu: Cpu) -> Item<'a> {
+        (self.cpu_names.get(cpu)).map_or(count(cpu), |name| Item::Text(name))
+    }
+
+    fn time(self, time: Duration) -> Item<'a> {
+        Item::Time(time, self.unit)
+    }
+}
+
+/// The model's limits are far below the point at which this saturates.
+fn count(count: usize) -> Item<'static> {
+    Item::Whole(count.try_into().unwrap_or(u32::MAX))
 }
 
 /// Each time carries its unit, so that the table can be moved to any file.
-pub(crate) fn overheads(overheads: &Overheads) -> Item<'static> {
-    let entries = overheads.entries().into_iter();
-    Item::Table(
-        entries
-            .map(|(key, time)| (key, Writer(None).time(time)))
-            .collect(),
-    )
-}
-
-fn table<'a, const N: usize>(entries: [(&'static str, Option<Item<'a>>); N]) -> Item<'a> {
-    let mut present = Vec::with_capacity(entries.iter().filter(|it| it.1.is_some()).count());
-    for (key, item) in entries {
-        present.extend(item.map(|item| (key, item)));
-    }
-    Item::Table(present)
-}
-
-fn list<'a, T>(items: &'a [T], write: impl Fn(&'a T) -> Item<'a>) -> Item<'a> {
-    Item::List(items.iter().map(write).collect())
-}
-
-/// Writes times as bare numbers in its unit, or else each with its own.
-#[derive(Clone, Copy)]
-pub(crate) struct Writer(pub(crate) Option<TimeUnit>);
-
-impl Writer {
-    pub(crate) fn time(self, time: Duration) -> Item<'static> {
-        Item::Time(time, self.0)
-    }
-
-    fn unless_zero(self, time: Duration) -> Option<Item<'static>> {
-        (!time.is_zero()).then(|| self.time(time))
-    }
-
-    /// `system`, with `order` if that is to be declared.
-    pub(crate) fn system(self, system: &Description, order: Option<PriorityOrder>) -> Item<'_> {
-        let interrupts = &system.interrupts;
-        table([
-            ("time_unit", self.0.map(Item::shown)),
-            ("priority_order", order.map(Item::shown)),
-            ("processors", system.processors.map(Item::count)),
-            (
-                "resources",
-                Some(list(&system.resources, |one| self.resource(one))),
-            ),
-            ("tasks", Some(list(&system.tasks, |task| self.task(task)))),
-            (
-                "interrupts",
-                (!interrupts.is_empty()).then(|| list(interrupts, |one| self.interrupt(one))),
-            ),
-            ("overheads", system.overheads.as_ref().map(overheads)),
-            ("posix", posix::item(&system.posix)),
-        ])
-    }
-
-    pub(crate) fn task(self, task: &TaskDescription) -> Item<'_> {
-        let timing = |time| match task.background {
-            true => self.unless_zero(time),
-            false => Some(self.time(time)),
-        };
-        let non_preemptive = match task.non_preemptive {
-            NonPreemptive::Never => None,
-            NonPreemptive::Stretch(stretch) => Some(self.time(stretch)),
-            NonPreemptive::WholeJob => Some(Item::True),
-        };
-        table([
-            ("name", Some(Item::text(&task.name))),
-            ("cpu", task.cpu.map(Item::count)),
-            ("pinned", task.pinned.then_some(Item::True)),
-            ("background", task.background.then_some(Item::True)),
-            ("priority", task.priority.map(priority)),
-            ("wcet", timing(task.wcet)),
-            ("period", timing(task.period)),
-            ("deadline", task.deadline.map(|time| self.time(time))),
-            ("offset", self.unless_zero(task.offset)),
-            ("jitter", self.unless_zero(task.jitter)),
-            ("non_preemptive", non_preemptive),
-            (
-                "requests",
-                Some(list(&task.requests, |one| self.request(one))),
-            ),
-        ])
-    }
-
-    fn interrupt(self, interrupt: &Interrupt) -> Item<'static> {
-        Item::Table(vec![
-            ("name", Item::shown(&interrupt.name)),
-            ("cpu", Item::count(interrupt.cpu)),
-            ("wcet", self.time(interrupt.wcet)),
-            ("period", self.time(interrupt.period)),
-        ])
-    }
-
-    pub(crate) fn resource(self, resource: &Resource) -> Item<'_> {
-        Item::Table(vec![
-            ("name", Item::text(&resource.name)),
-            ("length", self.time(resource.length)),
-        ])
-    }
-
-    pub(crate) fn request(self, request: &Request) -> Item<'_> {
-        let spin = |spin| spin_number(spin).map_or(Item::text("max"), priority);
-        let nested = &request.nested;
-        table([
-            ("resource", Some(Item::text(&request.resource))),
-            ("count", Some(Item::Whole(request.count.into()))),
-            ("length", request.length.map(|length| self.time(length))),
-            ("spin_priority", request.spin_priority.map(spin)),
-            (
-                "nested",
-                (!nested.is_empty()).then(|| list(nested, |one| self.request(one))),
-            ),
-        ])
-    }
-}
-
-fn priority<'a>(priority: Priority) -> Item<'a> {
-    Item::Whole(priority.0.into())
+pub(crate) fn overheads(overheads: &Overheads) -> Pair<'static> {
+    let times = (overheads.entries()).map(|(key, time)| Pair::new(key, Item::Time(time, None)));
+    Pair::new("overheads", Item::Table(times.into()))
 }

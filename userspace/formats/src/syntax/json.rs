@@ -1,118 +1,120 @@
-//! JSON text to a tree. Comments and trailing commas are allowed, as people write them.
+//! JSON text to a tree, and items to JSON text. Comments and trailing commas are allowed, as people
+//! write them.
 
-use jiter::{Jiter, Peek};
-use jsonc_parser::ast::Value as Json;
-use jsonc_parser::common::Ranged;
-use jsonc_parser::{CollectOptions, ParseOptions, parse_to_ast};
+use jiter::{Jiter, JiterError, JiterErrorType, JiterResult, JsonErrorType, Peek};
+use serde::ser::{Error, Serialize, Serializer};
+use serde_json::value::RawValue;
 
 use crate::error::{Fault, Span};
-use crate::number::Notation;
-use crate::tree::{Entry, Layout, Node, Value};
+use crate::tree::item::{self, Item};
+use crate::tree::node::{Entry, Node, Value};
+use crate::value::number::Notation;
 
-/// Programs write strict JSON, and much of it, so a faster parser has the first try. The lenient
-/// one takes what people write, and words every error.
+/// Deeper than any system, and shallow enough for the stack.
+const MAX_DEPTH: usize = 128;
+
 pub(crate) fn parse(text: &str) -> Result<Node, Fault> {
-    strict(text).map_or_else(|| lenient(text), Ok)
-}
-
-fn strict(text: &str) -> Option<Node> {
+    // Comments become spaces, so everything else keeps its place.
+    let mut strict = text.to_owned();
+    let stripped = json_strip_comments::strip(&mut strict);
+    // Stripping fails at a slash that starts no comment, and the parser then says where that is.
+    let text = stripped.map_or(text, |()| &strict);
     let mut json = Jiter::new(text.as_bytes());
-    let first = json.peek().ok()?;
-    let root = strict_node(&mut json, text, first, 0)?;
-    json.finish().ok().map(|()| root)
+    let root = json
+        .peek()
+        .and_then(|first| node(&mut json, text, first, 0));
+    let root = root.and_then(|root| json.finish().map(|()| root));
+    root.map_err(|JiterError { error_type, index }| {
+        Fault::at(&(index..index), format!("invalid JSON: {error_type}"))
+    })
 }
 
-fn strict_node(json: &mut Jiter<'_>, text: &str, peek: Peek, depth: usize) -> Option<Node> {
-    const MAX_DEPTH: usize = 64;
+fn node(json: &mut Jiter<'_>, text: &str, peek: Peek, depth: usize) -> JiterResult<Node> {
     let start = json.current_index();
     let scalar = |text: &str| Value::Scalar(text.into(), Notation::PointFirst);
     let value = match peek {
-        Peek::Array | Peek::Object if depth == MAX_DEPTH => return None,
+        Peek::Array | Peek::Object if depth == MAX_DEPTH => {
+            return Err(JiterError {
+                error_type: JiterErrorType::JsonError(JsonErrorType::RecursionLimitExceeded),
+                index: start,
+            });
+        }
         Peek::Array => {
-            let (mut items, mut next) = (Vec::new(), json.known_array().ok()?);
+            let (mut items, mut next) = (Vec::new(), json.known_array()?);
             while let Some(peek) = next {
-                items.push(strict_node(json, text, peek, depth + 1)?);
-                next = json.array_step().ok()?;
+                items.push(node(json, text, peek, depth + 1)?);
+                next = json.array_step()?;
             }
             Value::List(items)
         }
         Peek::Object => {
-            let (mut entries, mut next) = (Vec::with_capacity(8), json.known_object().ok()?);
+            let (mut entries, mut end) = (Vec::with_capacity(8), start);
+            let mut next = json.known_object()?;
             while let Some(key) = next {
-                // A key with escapes is a copy, which does not tell where it was written.
-                let at = key.as_ptr().addr().checked_sub(text.as_ptr().addr());
-                let at = at.filter(|&at| at > 0 && at < text.len())?;
-                let (key_span, key) = (at - 1..at + key.len() + 1, key.into());
-                let peek = json.peek().ok()?;
-                let node = strict_node(json, text, peek, depth + 1)?;
+                let key = key.into();
+                let key_span = quoted_within(text, end..json.current_index());
+                let peek = json.peek()?;
+                let node = node(json, text, peek, depth + 1)?;
+                end = node.span.end;
                 entries.push(Entry {
                     key,
                     key_span,
                     node,
                 });
-                next = json.next_key().ok()?;
+                next = json.next_key()?;
             }
-            Value::Table(entries, Layout::Json)
+            Value::Table(entries)
         }
-        Peek::String => scalar(json.known_str().ok()?),
-        Peek::Null => json.known_null().ok().map(|()| Value::Null)?,
+        Peek::String => scalar(json.known_str()?),
+        Peek::Null => json.known_null().map(|()| Value::Null)?,
+        // A number is kept as it is written, since a float would round it.
         _ => {
-            json.known_skip(peek).ok()?;
-            scalar(text.get(start..json.current_index())?)
+            json.known_skip(peek)?;
+            scalar(&text[start..json.current_index()])
         }
     };
     let span = start..json.current_index();
-    Some(Node { span, value })
+    Ok(Node { span, value })
 }
 
-fn lenient(text: &str) -> Result<Node, Fault> {
-    let options = ParseOptions {
-        allow_missing_commas: false,
-        allow_loose_object_property_names: false,
-        allow_hexadecimal_numbers: false,
-        ..ParseOptions::default()
-    };
-    let parsed = parse_to_ast(text, &CollectOptions::default(), &options).map_err(|error| {
-        let span = error.range().start..error.range().end;
-        Fault::at(&span, format!("invalid JSON: {}", error.kind()))
-    })?;
-    let root = parsed.value.map(node);
-    root.ok_or_else(|| Fault::at(&(0..0), "invalid JSON: there is no value"))
+/// The one string in `around`, with its quotes. The parser does not tell where a key is.
+fn quoted_within(text: &str, around: Span) -> Span {
+    let bytes = &text.as_bytes()[around.clone()];
+    let first = bytes.iter().position(|&byte| byte == b'"').unwrap_or(0);
+    let last = bytes.iter().rposition(|&byte| byte == b'"').unwrap_or(0);
+    around.start + first..around.start + last + 1
 }
 
-fn span_of(item: &impl Ranged) -> Span {
-    item.start()..item.end()
-}
-
-fn node(source: Json<'_>) -> Node {
-    let span = span_of(&source);
-    match source {
-        Json::NullKeyword(_) => Node {
-            span,
-            value: Value::Null,
-        },
-        Json::StringLit(string) => Node::scalar(span, string.value),
-        Json::NumberLit(number) => Node::scalar(span, number.value),
-        Json::BooleanLit(flag) => Node::scalar(span, flag.value.to_string()),
-        Json::Array(array) => Node::list(span, array.elements.into_iter().map(node).collect()),
-        Json::Object(object) => {
-            let entries = object.properties.into_iter().map(|property| Entry {
-                key_span: span_of(&property.name),
-                key: property.name.into_string().into(),
-                node: node(property.value),
-            });
-            Node::table(span, entries.collect(), Layout::Json)
+impl Serialize for Item<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Flag(flag) => out.serialize_bool(flag),
+            Self::Whole(number) => out.serialize_u32(number),
+            Self::Text(text) => out.serialize_str(text),
+            Self::Time(time, None) => out.collect_str(&time),
+            Self::Time(time, Some(unit)) if time.as_ns() % unit.nanoseconds() == 0 => {
+                out.serialize_u64(time.as_ns() / unit.nanoseconds())
+            }
+            // A float would lose digits.
+            Self::Time(time, Some(unit)) => RawValue::from_string(unit.number(time))
+                .map_err(S::Error::custom)?
+                .serialize(out),
+            Self::List(ref items) => out.collect_seq(items),
+            Self::Table(ref pairs) => {
+                out.collect_map(item::written(pairs).map(|pair| (pair.key, &pair.item)))
+            }
         }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn both_parsers_give_the_same_tree() {
-        let text =
-            r#" { "a" : [1, -2.50e3 ,true,null, "é\n\u00e9", []], "": {"b":{} }, "ü":false } "#;
-        let (strict, lenient) = (super::strict(text).unwrap(), super::lenient(text).unwrap());
-        assert_eq!(format!("{strict:?}"), format!("{lenient:?}"));
-    }
+const ALWAYS_JSON: &str = "an item's keys are strings, and its numbers are decimal";
+
+/// `item` on one line, with no line end.
+pub(crate) fn line(item: &Item<'_>) -> String {
+    serde_json::to_string(item).expect(ALWAYS_JSON)
+}
+
+/// `item` as a whole file, with a line for each value.
+pub(crate) fn file(item: &Item<'_>) -> String {
+    serde_json::to_string_pretty(item).expect(ALWAYS_JSON) + "\n"
 }

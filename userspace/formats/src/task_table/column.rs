@@ -33,7 +33,7 @@ impl Headed<'_> {
     pub(super) fn spelling(&self) -> Option<Spelling> {
         match self.heading.meaning? {
             Meaning::Key(_, spelling) => Some(spelling),
-            _ => None,
+            Meaning::Notes | Meaning::Irrelevant | Meaning::Kind | Meaning::Unmodelled(_) => None,
         }
     }
 }
@@ -47,21 +47,21 @@ pub(super) struct LengthsRow<'a> {
 
 pub(super) fn add(
     columns: &mut Vec<Column>,
-    it: &Headed<'_>,
+    headed: &Headed<'_>,
     key: &'static str,
     spelling: Spelling,
 ) -> Result<(), Fault> {
     if columns.iter().any(|earlier| earlier.key == key) {
         return Err(Fault::at(
-            &it.cell.span,
+            &headed.cell.span,
             format!("duplicate column for `{key}`"),
         ));
     }
     columns.push(Column {
-        index: it.index,
+        index: headed.index,
         key,
         spelling,
-        unit: it.heading.unit,
+        unit: headed.heading.unit,
     });
     Ok(())
 }

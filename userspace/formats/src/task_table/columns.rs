@@ -6,12 +6,12 @@ use frap_model::limits::{MAX_RESOURCES, MAX_TASKS};
 
 use super::column::{Column, Headed, LengthsRow, add};
 use super::grid::{Cell, Grid, Row};
-use super::headings::{Heading, Meaning, ORDINARY_KINDS, Spelling, TIME_KEYS, Unit};
+use super::headings::{Heading, Meaning, ORDINARY_KINDS, Spelling, Unit, takes_time};
 use super::resources::{self, ResourceColumns};
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
-use crate::priority::PriorityOrder;
-use crate::tree::{canonical, letters};
+use crate::value::priority_order::PriorityOrder;
+use crate::value::word::{canonical, letters};
 
 #[derive(Default)]
 pub(super) struct Columns {
@@ -48,18 +48,20 @@ impl Columns {
         Fault::at_most(header, tasks.len(), MAX_TASKS, "tasks")?;
 
         // Any other heading is a resource's name if the table gives it a length.
-        let labels = headed.iter().map(|it| resources::label(it.heading));
+        let labels = headed.iter().map(|headed| resources::label(headed.heading));
         let with_lengths: HashSet<String> = labels
             .filter_map(|label| Some(label.strip_suffix("_length")?.to_owned()))
             .collect();
-        let is_resource = |it: &Headed<'_>| match it.heading.meaning {
+        let is_resource = |headed: &Headed<'_>| match headed.heading.meaning {
             None => true,
             Some(Meaning::Key(_, Spelling::Reserved)) => false,
-            Some(Meaning::Notes) => it.heading.has_length(),
-            Some(_) => {
-                it.heading.has_length() && it.heading.key() != Some("priority")
-                    || lengths.is_some_and(|row| row.row.filled(it.index).is_some())
-                    || with_lengths.contains(&resources::label(it.heading))
+            Some(Meaning::Notes) => headed.heading.has_length(),
+            Some(
+                Meaning::Key(..) | Meaning::Irrelevant | Meaning::Kind | Meaning::Unmodelled(_),
+            ) => {
+                headed.heading.has_length() && headed.heading.key() != Some("priority")
+                    || lengths.is_some_and(|row| row.row.filled(headed.index).is_some())
+                    || with_lengths.contains(&resources::label(headed.heading))
             }
         };
         let (others, known): (Vec<_>, Vec<_>) = headed.into_iter().partition(is_resource);
@@ -89,26 +91,28 @@ impl Columns {
     }
 
     fn add_known(&mut self, known: &[Headed<'_>], tasks: &[&Row]) -> Result<(), Fault> {
-        let is_fallback =
-            |it: &Headed<'_>| matches!(it.spelling(), Some(Spelling::Fallback | Spelling::Rate));
-        let is_p = |it: &Headed<'_>| matches!(letters(it.heading.label).as_str(), "p" | "pi");
+        let is_fallback = |headed: &Headed<'_>| {
+            matches!(headed.spelling(), Some(Spelling::Fallback | Spelling::Rate))
+        };
+        let is_p =
+            |headed: &Headed<'_>| matches!(letters(headed.heading.label).as_str(), "p" | "pi");
         // `P` is the priority if the table has a period without it.
         let mut ordered = known.to_vec();
-        ordered.sort_by_key(|it| (is_fallback(it), is_p(it)));
+        ordered.sort_by_key(|headed| (is_fallback(headed), is_p(headed)));
         let (mut symbols, mut set_aside) = (Vec::new(), Vec::new());
-        for it in &ordered {
-            let mut cells = tasks.iter().filter_map(|row| row.value(it.index));
-            match it.heading.meaning {
-                Some(Meaning::Key(key, _)) if is_fallback(it) && self.of(key).is_some() => {}
+        for headed in &ordered {
+            let mut cells = tasks.iter().filter_map(|row| row.value(headed.index));
+            match headed.heading.meaning {
+                Some(Meaning::Key(key, _)) if is_fallback(headed) && self.of(key).is_some() => {}
                 Some(Meaning::Key(key, spelling)) => {
-                    let key = if is_p(it) && self.of(key).is_some() {
+                    let key = if is_p(headed) && self.of(key).is_some() {
                         "priority"
                     } else {
                         key
                     };
-                    self.add_key(it, key, spelling)?;
+                    self.add_key(headed, key, spelling)?;
                     if spelling == Spelling::Symbol {
-                        symbols.push(format!("{} as `{key}`", quoted(it.heading.label)));
+                        symbols.push(format!("{} as `{key}`", quoted(headed.heading.label)));
                     }
                     continue;
                 }
@@ -125,13 +129,13 @@ impl Columns {
                     }
                 }
                 Some(Meaning::Unmodelled(help)) if cells.any(|cell| !cell.is_zero()) => {
-                    return Err(it
+                    return Err(headed
                         .fault("bears on the bounds, but no key holds it")
                         .help(help));
                 }
-                _ => {}
+                None | Some(Meaning::Irrelevant | Meaning::Unmodelled(_)) => {}
             }
-            set_aside.push(quoted(&it.cell.text));
+            set_aside.push(quoted(&headed.cell.text));
         }
         if let Some(symbols) = listed(symbols) {
             let text = format!("columns are read by their usual symbols: {symbols}");
@@ -146,39 +150,39 @@ impl Columns {
 
     fn add_key(
         &mut self,
-        it: &Headed<'_>,
+        headed: &Headed<'_>,
         key: &'static str,
         spelling: Spelling,
     ) -> Result<(), Fault> {
-        let Heading { unit, remark, .. } = it.heading;
-        let is_time = TIME_KEYS.contains(&key) && spelling != Spelling::Opposite;
+        let Heading { unit, remark, .. } = headed.heading;
+        let is_time = takes_time(key) && spelling != Spelling::Opposite;
         match (unit, remark) {
             (_, Some(order)) if key == "priority" && order.parse::<PriorityOrder>().is_ok() => {
                 let text = order.to_owned();
                 self.priority_order = Some(Cell {
                     text,
-                    ..it.cell.clone()
+                    ..headed.cell.clone()
                 });
             }
             (_, Some(_)) if key == "priority" => {
                 let help = "write `priority (larger-first)` or `priority (smaller-first)`";
-                return Err(it.fault("has brackets that name no order").help(help));
+                return Err(headed.fault("has brackets that name no order").help(help));
             }
             (_, Some(_)) if is_time => {
                 let help = "convert the column's values to ns, us, ms or s, and name that unit";
-                return Err(it
+                return Err(headed
                     .fault("has brackets that hold no unit of time")
                     .help(help));
             }
             (Some(_), _) | (_, Some(_)) if !is_time => {
-                return Err(it.fault(&format!("has a unit, but `{key}` takes none")));
+                return Err(headed.fault(&format!("has a unit, but `{key}` takes none")));
             }
             (Some(Unit::Rate(_)), _) if key != "period" => {
-                return Err(it.fault("is a rate, and only a period can be one"));
+                return Err(headed.fault("is a rate, and only a period can be one"));
             }
             _ => {}
         }
-        add(&mut self.task, it, key, spelling)
+        add(&mut self.task, headed, key, spelling)
     }
 
     /// Without a column of names, an unheaded first one serves, as data frames write it.
@@ -206,9 +210,11 @@ fn split_rows<'a>(
     headed: &[Headed<'_>],
 ) -> Result<(Option<LengthsRow<'a>>, Vec<&'a Row>), Fault> {
     let likeliest = |key| {
-        let columns = headed.iter().filter(|it| it.heading.key() == Some(key));
-        let best = columns.min_by_key(|it| it.spelling().map(|spelling| spelling as u8));
-        best.map(|it| it.index)
+        let columns = headed
+            .iter()
+            .filter(|headed| headed.heading.key() == Some(key));
+        let best = columns.min_by_key(|headed| headed.spelling().map(|spelling| spelling as u8));
+        best.map(|headed| headed.index)
     };
     let [name, wcet, period] = ["name", "wcet", "period"].map(likeliest);
     let (mut lengths, mut tasks) = (None, Vec::new());

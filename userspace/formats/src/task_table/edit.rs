@@ -1,17 +1,15 @@
 //! Writes an assignment into the task table that it was made for.
 
-use frap_model::{Description, Request, TaskDescription};
+use frap_model::{Description, Request, SpinPriority, TaskDescription};
 
-use super::FORMULA_STARTS;
 use super::columns::Columns;
-use super::grid::{Grid, Row};
+use super::grid::{FORMULA_STARTS, Grid, Row};
 use super::titles;
-use crate::cpus::CpuNames;
-use crate::edit::Edits;
 use crate::error::Fault;
-use crate::priority::PriorityOrder;
-use crate::tree::Node;
-use crate::write::spin_number;
+use crate::file::edits::Edits;
+use crate::schema::cpus::CpuNames;
+use crate::tree::node::Node;
+use crate::value::priority_order::PriorityOrder;
 
 /// `text` with the processors, priorities and spin priorities of `assigned`, in new columns where
 /// it has none for them. Everything else stays as it was written.
@@ -20,15 +18,14 @@ pub(crate) fn edit(
     root: &Node,
     (assigned, order): (&Description, PriorityOrder),
 ) -> Result<String, Fault> {
-    let (names, assigned) = (CpuNames::of(root)?.kept_by(assigned), &assigned);
+    let cpus = CpuNames::of(root)?;
+    let names = cpus.kept_by(assigned);
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
     let mut sheet = Sheet::new(&grid, &rows);
     let tasks = || assigned.tasks.iter();
-    let cpus = tasks().map(|task| match &names {
-        Some(names) => Some(names[task.cpu?].clone()),
-        None => Some(task.cpu?.to_string()),
-    });
+    let label = |cpu: usize| names.get(cpu).cloned().unwrap_or_else(|| cpu.to_string());
+    let cpus = tasks().map(|task| task.cpu.map(label));
     sheet.fill(columns.index_of("cpu"), "cpu", cpus);
     let priorities = tasks().map(|task| Some(task.priority?.to_string()));
     sheet.fill(columns.index_of("priority"), "priority", priorities);
@@ -37,7 +34,10 @@ pub(crate) fn edit(
         let heading = format!("{} spin priority", found.name.text);
         let spins = tasks().map(|task| {
             let request = request_for(task, &resource.name)?;
-            Some(spin_number(request.spin_priority?)?.to_string())
+            Some(match request.spin_priority? {
+                SpinPriority::At(priority) => priority.to_string(),
+                SpinPriority::Max => "max".to_owned(),
+            })
         });
         sheet.fill(column, &heading, spins);
     }

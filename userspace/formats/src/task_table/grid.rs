@@ -2,13 +2,15 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::headings::{Heading, TIME_KEYS, Unit};
+use super::headings::{Heading, Unit, takes_time};
 use crate::error::{Fault, Span};
 use crate::note::quoted;
-use crate::number::{Decimal, Notation};
-use crate::time;
-use crate::tree::letters;
+use crate::value::number::{Decimal, Notation};
+use crate::value::time;
+use crate::value::word::letters;
 
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+pub(super) const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is looked for among so many rows.
 const TITLE_ROWS: usize = 100;
@@ -61,7 +63,7 @@ impl Row {
         let is_unit = |column| {
             let key = header
                 .filled(column)
-                .and_then(|it| Heading::parse(&it.text).key());
+                .and_then(|heading| Heading::parse(&heading.text).key());
             self.value(column).is_some_and(|cell| match key {
                 Some("name") => false,
                 Some("wcet" | "period") => true,
@@ -152,11 +154,13 @@ impl Grid {
             _ if heading.has_length() => true,
             (Some("non_preemptive"), _) => ["yesno", "truefalse", "bool"].contains(&word.as_str()),
             (Some("cpu"), _) => !cell.text.contains('%'),
-            (Some(key), _) => !TIME_KEYS.contains(&key),
+            (Some(key), _) => !takes_time(key),
             (None, Some(_)) => true,
             (None, None) => !cell.text.contains('%') && COUNTS.contains(&word.as_str()),
         };
-        let of_length = heading.remark.and_then(|it| Unit::parse(time::split(it).1));
+        let of_length = heading
+            .remark
+            .and_then(|remark| Unit::parse(time::split(remark).1));
         let own = heading.unit.or(of_length);
         match Unit::parse(&cell.text) {
             None if is_understood => {}
@@ -196,8 +200,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         // Valid UTF-8 in memory, with rows of any length, cannot fail to be read.
         reader.read_record(&mut record).ok().filter(|&more| more)?;
         let written = text.get(start..reader.position().byte() as usize)?;
-        let start = start + written.len() - written.trim_start_matches('\n').len();
-        let written = written.trim_matches('\n');
+        let start = start + written.len() - written.trim_start_matches(['\r', '\n']).len();
+        let written = written.trim_matches(['\r', '\n']);
         let span = start..start + written.len();
         let mut spans = cell_spans(written, start, delimiter).into_iter();
         let cells = record.iter().map(|cell| Cell {
@@ -220,7 +224,7 @@ fn unquote(cell: &str) -> &str {
         .and_then(|rest| rest.strip_suffix('"'));
     let guarded = cell
         .strip_prefix('\'')
-        .filter(|rest| rest.starts_with(super::FORMULA_STARTS));
+        .filter(|rest| rest.starts_with(FORMULA_STARTS));
     quoted
         .filter(|inside| !inside.contains('"'))
         .or(guarded)

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use crate::time::{self, TimeUnit};
-use crate::tree::{canonical, letters};
+use crate::schema::task_keys::TASK_KEYS;
+use crate::value::time::{self, TimeUnit};
+use crate::value::word::{canonical, letters};
 
 /// What a column holds, by its heading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +41,7 @@ pub(super) enum Spelling {
 use self::Meaning::{Irrelevant, Key, Kind, Notes, Unmodelled};
 use self::Spelling::{Fallback, Opposite, Rate, Reserved, Symbol, Synonym};
 
-/// Headings are listed by their [`letters`].
+/// Headings are listed by their [`letters`]. A key's own name is listed only if it is reserved.
 #[rustfmt::skip]
 const MEANINGS: &[(Meaning, &[&str])] = &[
     (Key("name", Reserved), &["name", "task", "taskname"]),
@@ -78,12 +79,11 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Key("offset", Synonym), &["arrival", "arrivaltime", "releasetime", "starttime", "firstrelease"]),
     (Key("offset", Symbol), &["o", "oi", "φ", "φi", "phi"]),
     (Key("pinned", Reserved), &["pinned"]),
-    (Key("jitter", Synonym), &["jitter", "releasejitter", "maxjitter"]),
+    (Key("jitter", Synonym), &["releasejitter", "maxjitter"]),
     (Key("jitter", Symbol), &["j", "ji"]),
-    (Key("non_preemptive", Synonym), &["nonpreemptive", "nonpreemptible", "nonpreemptable"]),
+    (Key("non_preemptive", Synonym), &["nonpreemptible", "nonpreemptable"]),
     (Key("non_preemptive", Symbol), &["np", "npr"]),
     (Key("non_preemptive", Opposite), &["preemptive", "preemptible", "preemptable"]),
-    (Key("background", Synonym), &["background"]),
     (Notes, &["note", "notes", "comment", "comments", "remark", "remarks", "description"]),
     (Irrelevant, &[
         "bcet", "acet", "cmin", "bestcaseexecutiontime", "minexecutiontime", "avgexecutiontime",
@@ -105,15 +105,13 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
 pub(super) const ORDINARY_KINDS: [&str; 6] =
     ["periodic", "sporadic", "hard", "firm", "soft", "task"];
 
-pub(super) const TIME_KEYS: [&str; 7] = [
-    "wcet",
-    "period",
-    "deadline",
-    "offset",
-    "jitter",
-    "non_preemptive",
-    "length",
-];
+/// Whether this key of a task or of a request can hold a time.
+pub(super) fn takes_time(key: &str) -> bool {
+    key == "length"
+        || TASK_KEYS
+            .iter()
+            .any(|known| known.name == key && known.takes_time())
+}
 
 fn meaning_of(label: &str) -> Option<Meaning> {
     // Every cell of the first rows is asked, and nearly all are blank or numbers.
@@ -125,20 +123,23 @@ fn meaning_of(label: &str) -> Option<Meaning> {
     } else {
         letters(label)
     };
-    let (meaning, _) = MEANINGS
+    let found = MEANINGS
         .iter()
-        .find(|(_, words)| words.contains(&word.as_str()))?;
-    Some(*meaning)
+        .find(|(_, words)| words.contains(&word.as_str()));
+    let listed = found.map(|&(meaning, _)| meaning);
+    // A key's own name means that key, whatever else the word may mean.
+    match keys().find(|key| key.chars().filter(|&c| c != '_').eq(word.chars())) {
+        Some(key) if listed != Some(Key(key, Reserved)) => Some(Key(key, Synonym)),
+        _ => listed,
+    }
 }
 
-/// The keys that have a heading of their own name.
+/// The keys of a task that a column can hold.
 pub(super) fn keys() -> impl Iterator<Item = &'static str> {
-    MEANINGS
+    TASK_KEYS
         .iter()
-        .filter_map(|&(meaning, words)| match meaning {
-            Key(key, _) if words.first() == Some(&letters(key).as_str()) => Some(key),
-            _ => None,
-        })
+        .filter(|key| key.is_scalar())
+        .map(|key| key.name)
 }
 
 /// The unit of a column's bare numbers.
@@ -191,7 +192,7 @@ impl<'a> Heading<'a> {
             let (label, unit) = text.rsplit_once(['_', ' ', '/'])?;
             let label = tidy(label).trim_end_matches(" in");
             let is_time = match meaning_of(label) {
-                Some(Key(key, _)) => TIME_KEYS.contains(&key),
+                Some(Key(key, _)) => takes_time(key),
                 Some(other) => other != Notes,
                 None => canonical(label).ends_with("length"),
             };
@@ -221,14 +222,15 @@ impl<'a> Heading<'a> {
     pub(super) fn key(self) -> Option<&'static str> {
         match self.meaning? {
             Key(key, _) => Some(key),
-            _ => None,
+            Notes | Irrelevant | Kind | Unmodelled(_) => None,
         }
     }
 
     /// Whether its brackets hold a number, as a resource's do.
     pub(super) fn has_length(self) -> bool {
-        let starts_as_number = |it: &str| {
-            it.trim()
+        let starts_as_number = |remark: &str| {
+            remark
+                .trim()
                 .starts_with(|c: char| c.is_ascii_digit() || c == '.')
         };
         self.remark.is_some_and(starts_as_number)

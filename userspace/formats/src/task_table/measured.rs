@@ -8,33 +8,43 @@ use super::edit::{Sheet, request_for};
 use super::grid::Grid;
 use super::headings::Unit;
 use crate::error::{Fault, clip};
-use crate::number::{DecimalMark, Notation};
+use crate::schema::task_keys::TASK_KEYS;
+use crate::schema::write::Writer;
+use crate::tree::item::Item;
+use crate::value::number::{DecimalMark, Notation};
+use crate::value::time;
 
 /// `text`, which reads as `before`, with the values in which `after` differs. Every request of
-/// `after` has a length of its own. `stretches` has each task's `non_preemptive`, if that is new.
+/// `after` has a length of its own.
 pub(crate) fn edit_measured(
     text: &str,
     mark: Option<DecimalMark>,
     (before, after): (&Description, &Description),
-    stretches: Vec<Option<Duration>>,
 ) -> Result<String, Fault> {
     after.tasks.iter().try_for_each(fits_a_row)?;
     let grid = Grid::parse(text)?;
     let (columns, rows) = Columns::find(&grid)?;
-    let notation = mark.map_or_else(|| super::notation(&grid, &columns, &rows), Notation::Known);
+    let notation = mark.map_or_else(
+        || super::read::notation(&grid, &columns, &rows),
+        Notation::Known,
+    );
     let mut sheet = Sheet::new(&grid, &rows);
     let pairs = || before.tasks.iter().zip(&after.tasks);
-    let wcet: fn(&TaskDescription) -> Duration = |task| task.wcet;
-    for (key, time) in [("wcet", wcet), ("period", |task| task.period)] {
-        let cells = pairs().map(|(old, new)| {
-            (time(old) != time(new)).then(|| cell(time(new), columns.of(key), notation))
-        });
-        sheet.fill(columns.index_of(key), key, cells);
-    }
-    if stretches.iter().any(Option::is_some) {
-        let key = "non_preemptive";
-        let cells = (stretches.iter()).map(|&it| Some(cell(it?, columns.of(key), notation)));
-        sheet.fill(columns.index_of(key), key, cells);
+    for key in TASK_KEYS {
+        let value = |task| Some(Writer::default().task_key(key, task)?.item);
+        let cells: Vec<_> = pairs()
+            .map(|(old, new)| {
+                let Item::Time(time, _) =
+                    value(new).filter(|new| value(old).as_ref() != Some(new))?
+                else {
+                    return None;
+                };
+                Some(cell(time, columns.of(key.name), notation))
+            })
+            .collect();
+        if cells.iter().any(Option::is_some) {
+            sheet.fill(columns.index_of(key.name), key.name, cells);
+        }
     }
     for (index, resource) in after.resources.iter().enumerate() {
         let (name, found) = (&resource.name, columns.resources.get(index));
@@ -87,15 +97,12 @@ fn fits_a_row(task: &TaskDescription) -> Result<(), Fault> {
 fn cell(time: Duration, column: Option<&Column>, notation: Notation) -> String {
     let written = match column.and_then(|column| column.unit) {
         Some(Unit::Time(unit)) => unit.number(time),
-        _ => time.to_string(),
+        Some(Unit::Rate(_)) | None => time.to_string(),
     };
-    let (number, unit) = crate::time::split(&written);
-    let mark = match notation {
-        Notation::Known(mark) => mark,
-        _ => DecimalMark::Point,
-    };
+    let (number, unit) = time::split(&written);
     match notation {
         Notation::PointFirst => written,
-        _ => mark.unmistakable(number) + unit,
+        Notation::Known(mark) => mark.unmistakable(number) + unit,
+        Notation::Unknown => DecimalMark::Point.unmistakable(number) + unit,
     }
 }

@@ -1,33 +1,18 @@
-//! A CSV or TSV task table to a tree: one task a row, and one column for each resource's count.
-
-mod column;
-mod columns;
-mod edit;
-mod grid;
-mod headings;
-mod measured;
-mod resources;
-mod summaries;
-mod titles;
+//! A task table to a tree.
 
 use frap_model::limits::MAX_REQUESTS;
 
-use self::column::Column;
-use self::columns::Columns;
-pub(crate) use self::edit::edit;
-use self::grid::{Cell, Grid, Row};
-use self::headings::{Spelling, TIME_KEYS, Unit};
-pub(crate) use self::measured::edit_measured;
-use self::resources::ResourceColumns;
-pub(crate) use self::summaries::refuse_summaries;
+use super::column::Column;
+use super::columns::Columns;
+use super::grid::{Cell, Grid, Row};
+use super::headings::{self, Spelling, Unit};
+use super::resources::ResourceColumns;
+use super::titles;
 use crate::error::{Fault, Span};
 use crate::note::{Note, listed, quoted};
-use crate::number::{Decimal, DecimalMark, Notation};
-use crate::time;
-use crate::tree::{Entry, Field, Layout, Node, Value};
-
-/// A spreadsheet takes a cell that starts with one of these for a formula.
-const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+use crate::tree::node::{Entry, Field, Node, Value};
+use crate::value::number::{Decimal, DecimalMark, Notation};
+use crate::value::time;
 
 /// Whether `text` has the header row of a task table.
 pub(crate) fn is_table(text: &str) -> bool {
@@ -74,7 +59,7 @@ pub(crate) fn parse(
         entries.extend(
             settings
                 .iter()
-                .map(|it| reader.entry(&it.key, &it.value, None)),
+                .map(|setting| reader.entry(&setting.key, &setting.value, None)),
         );
         unread.extend((!rest.is_empty()).then(|| quoted(&rest.join(" "))));
     }
@@ -94,14 +79,15 @@ pub(crate) fn parse(
 /// Whether the column `non_preemptive` has no unit, and some 1 beside nothing but 0.
 fn ones_are_flags(columns: &Columns, rows: &[&Row]) -> bool {
     let column = columns.of("non_preemptive");
-    let column = column.filter(|it| it.unit.is_none() && it.spelling != Spelling::Opposite);
+    let column =
+        column.filter(|column| column.unit.is_none() && column.spelling != Spelling::Opposite);
     let cells = rows.iter().filter_map(|row| row.value(column?.index));
     let mut others = cells.filter(|cell| !cell.is_zero()).peekable();
     others.peek().is_some() && others.all(|cell| ["1", "1.0", "1,0"].contains(&&*cell.text))
 }
 
 /// The decimal mark that the table's own numbers show, such as the comma of `0,5`.
-fn notation(grid: &Grid, columns: &Columns, rows: &[&Row]) -> Notation {
+pub(super) fn notation(grid: &Grid, columns: &Columns, rows: &[&Row]) -> Notation {
     let details = columns
         .resources
         .iter()
@@ -127,7 +113,7 @@ fn notation(grid: &Grid, columns: &Columns, rows: &[&Row]) -> Notation {
 }
 
 fn table(span: &Span, entries: Vec<Entry>) -> Node {
-    Node::table(span.clone(), entries, Layout::Derived)
+    Node::table(span.clone(), entries)
 }
 
 struct Reader<'a> {
@@ -138,7 +124,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn entry(&self, key: &str, cell: &Cell, unit: Option<Unit>) -> Entry {
-        let is_time = TIME_KEYS.contains(&key);
+        let is_time = headings::takes_time(key);
         let text = match unit {
             Some(unit) if is_time && time::split(&cell.text).1.is_empty() => {
                 format!("{} {unit}", cell.text)

@@ -7,7 +7,7 @@ use super::grid::{Cell, Row};
 use super::headings::{self, Heading, Meaning, Spelling, Unit};
 use crate::error::{Fault, nearest};
 use crate::note::{Note, listed, quoted};
-use crate::tree::canonical;
+use crate::value::word::canonical;
 
 /// Each key of a request, under the endings that follow its resource's name in a heading.
 const REQUEST_KEYS: [(&str, &str); 3] = [
@@ -44,26 +44,28 @@ pub(super) fn find(
     keys: &[Column],
 ) -> Result<Vec<ResourceColumns>, Fault> {
     let by_label: HashMap<String, usize> = (others.iter())
-        .map(|it| (label(it.heading), it.index))
+        .map(|headed| (label(headed.heading), headed.index))
         .collect();
     let (mut counts, mut details) = (Vec::new(), HashMap::<usize, Vec<Column>>::new());
-    for it in others {
+    for headed in others {
         let length = match (
-            it.heading.remark,
-            lengths.and_then(|row| row.row.filled(it.index)),
+            headed.heading.remark,
+            lengths.and_then(|row| row.row.filled(headed.index)),
         ) {
             (Some(_), Some(second)) => {
                 let cause = "the column's heading already gives a length";
                 return Err(Fault::at(&second.span, cause));
             }
-            (Some(_), None) if !it.heading.has_length() => return Err(unknown(it, tasks, keys)),
+            (Some(_), None) if !headed.heading.has_length() => {
+                return Err(unknown(headed, tasks, keys));
+            }
             (Some(text), None) => Some(Cell {
                 text: text.to_owned(),
-                ..it.cell.clone()
+                ..headed.cell.clone()
             }),
             (None, in_row) => in_row.cloned(),
         };
-        let label = label(it.heading);
+        let label = label(headed.heading);
         let detail = REQUEST_KEYS
             .iter()
             .find_map(|&(key, ending)| Some((key, *by_label.get(label.strip_suffix(ending)?)?)));
@@ -71,48 +73,48 @@ pub(super) fn find(
             Some((key, owner)) => {
                 column::add(
                     details.entry(owner).or_default(),
-                    it,
+                    headed,
                     key,
                     Spelling::Reserved,
                 )?;
             }
-            None => counts.push((it, length)),
+            None => counts.push((headed, length)),
         }
     }
     let mut resources = Vec::new();
-    for (it, length) in counts {
-        let unit = it.heading.unit.or(lengths.and_then(|row| row.unit));
+    for (headed, length) in counts {
+        let unit = headed.heading.unit.or(lengths.and_then(|row| row.unit));
         let resource = ResourceColumns {
             name: Cell {
-                text: it.heading.label.to_owned(),
-                ..it.cell.clone()
+                text: headed.heading.label.to_owned(),
+                ..headed.cell.clone()
             },
-            count: it.index,
+            count: headed.index,
             length: length.map(|length| (length, unit)),
-            details: details.remove(&it.index).unwrap_or_default(),
+            details: details.remove(&headed.index).unwrap_or_default(),
         };
         if resource.length.is_none() && resource.detail("length").is_none() {
-            return Err(unknown(it, tasks, keys));
+            return Err(unknown(headed, tasks, keys));
         }
         resources.push(resource);
     }
     // What is left belongs to a column that is no resource, as in `bus spin length`.
     let left = details.values().flatten().map(|column| column.index).min();
-    match others.iter().find(|it| Some(it.index) == left) {
-        Some(it) => Err(unknown(it, tasks, keys)),
+    match others.iter().find(|headed| Some(headed.index) == left) {
+        Some(headed) => Err(unknown(headed, tasks, keys)),
         None => Ok(resources),
     }
 }
 
 /// Any column could be read as a resource, so that is advised only where its cells can be counts.
-fn unknown(it: &Headed<'_>, tasks: &[&Row], keys: &[Column]) -> Fault {
+fn unknown(headed: &Headed<'_>, tasks: &[&Row], keys: &[Column]) -> Fault {
     let is_absent = |key: &&str| keys.iter().all(|column| column.key != *key);
     let absent: Vec<&str> = headings::keys().filter(is_absent).collect();
-    let mut cells = tasks.iter().filter_map(|row| row.value(it.index));
-    let may_count = (it.heading.unit.is_none() && it.heading.remark.is_none())
+    let mut cells = tasks.iter().filter_map(|row| row.value(headed.index));
+    let may_count = (headed.heading.unit.is_none() && headed.heading.remark.is_none())
         && cells.all(|cell| cell.text.parse::<u32>().is_ok());
     let mut help = Vec::new();
-    help.extend(nearest(it.heading.label, &absent).map(|key| format!("did you mean `{key}`?")));
+    help.extend(nearest(headed.heading.label, &absent).map(|key| format!("did you mean `{key}`?")));
     help.extend(may_count.then(|| {
         "Only if its cells count how often a job takes a lock, add the length of that lock's \
          critical section to the heading, in brackets."
@@ -122,26 +124,26 @@ fn unknown(it: &Headed<'_>, tasks: &[&Row], keys: &[Column]) -> Fault {
         "The keys that the table lacks are `{}`. Delete the column only if it has no bearing on timing",
         absent.join("`, `")
     ));
-    let cause = format!("unknown column {}", quoted(it.heading.label));
-    Fault::at(&it.cell.span, cause).help(help.join(" "))
+    let cause = format!("unknown column {}", quoted(headed.heading.label));
+    Fault::at(&headed.cell.span, cause).help(help.join(" "))
 }
 
 /// The note on resources that are named like a time of a task, such as `jitter (20 us)`, or that
 /// have a unit of time under their heading.
 pub(super) fn note_on_namesakes(resources: &[Headed<'_>]) -> Option<Note> {
-    let is_namesake = |it: &&Headed<'_>| {
+    let is_namesake = |headed: &&Headed<'_>| {
         let is_time = matches!(
-            it.heading.meaning,
+            headed.heading.meaning,
             Some(Meaning::Key(..) | Meaning::Unmodelled(_))
         );
-        is_time && it.heading.label.chars().count() > 2
-            || it.heading.has_length() && it.heading.unit.is_some()
+        is_time && headed.heading.label.chars().count() > 2
+            || headed.heading.has_length() && headed.heading.unit.is_some()
     };
     let names = listed(
         resources
             .iter()
             .filter(is_namesake)
-            .map(|it| quoted(it.heading.label)),
+            .map(|headed| quoted(headed.heading.label)),
     )?;
     let text = format!(
         "these columns have a length, so they are locks whose cells count requests, and not times: {names}"

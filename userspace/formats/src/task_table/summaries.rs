@@ -4,7 +4,7 @@ use frap_model::{Description, TaskDescription};
 
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
-use crate::tree::Node;
+use crate::tree::node::Node;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Statistic {
@@ -43,7 +43,7 @@ impl Statistic {
         let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
         let found = WORDS
             .iter()
-            .find(|(_, known)| words.iter().any(|it| known.contains(it)));
+            .find(|(_, known)| words.iter().any(|word| known.contains(word)));
         let found = found.map(|&(statistic, _)| (statistic, words.len() == 1));
         found.or(says_total(&name).then_some((Self::Sum, false)))
     }
@@ -83,7 +83,7 @@ pub(crate) fn refuse_summaries(
     let tasks = &description.tasks;
     let named: Vec<_> = tasks
         .iter()
-        .map(|it| Statistic::named_by(&it.name))
+        .map(|task| Statistic::named_by(&task.name))
         .collect();
     let is_plain = |id: &usize| named[*id].is_none();
     let mut doubtful = Vec::new();

@@ -2,9 +2,9 @@
 
 use super::grid::{Cell, Row};
 use crate::error::clip;
-use crate::priority::PriorityOrder;
-use crate::time::TimeUnit;
-use crate::tree::{canonical, letters};
+use crate::value::priority_order::PriorityOrder;
+use crate::value::time::TimeUnit;
+use crate::value::word::{canonical, letters};
 
 /// A key of the system, and the other names that it goes by.
 #[rustfmt::skip]

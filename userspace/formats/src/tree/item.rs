@@ -1,185 +1,51 @@
-//! Values to be written, and their text in TOML and in JSON.
-
-use std::borrow::Cow;
-use std::fmt::Display;
+//! Values to be written, in any syntax.
 
 use frap_model::Duration;
 
-use crate::time::TimeUnit;
+use crate::value::time::TimeUnit;
 
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) enum Item<'a> {
-    True,
-    Whole(u64),
-    Text(Cow<'a, str>),
+    Flag(bool),
+    Whole(u32),
+    Text(&'a str),
     /// A bare number in the unit, or else a string with a unit of its own.
     Time(Duration, Option<TimeUnit>),
     List(Vec<Self>),
-    Table(Vec<(&'static str, Self)>),
+    Table(Vec<Pair<'a>>),
 }
 
-/// About what a task with a few requests takes in JSON.
-const BYTES_PER_TASK: usize = 256;
-
-/// What sets TOML's inline values apart from JSON's.
-struct Punctuation {
-    open: &'static str,
-    close: &'static str,
-    before_key: &'static str,
-    after_key: &'static str,
-    comma: &'static str,
-}
-
-const JSON: Punctuation = Punctuation {
-    open: "{",
-    close: "}",
-    before_key: "\"",
-    after_key: "\":",
-    comma: ",",
-};
-const TOML: Punctuation = Punctuation {
-    open: "{ ",
-    close: " }",
-    before_key: "",
-    after_key: " = ",
-    comma: ", ",
-};
-
-fn join<T>(items: &[T], separator: &str, write: impl Fn(&T) -> String) -> String {
-    items.iter().map(write).collect::<Vec<_>>().join(separator)
+/// A key of a table, with its value.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Pair<'a> {
+    pub(crate) key: &'static str,
+    pub(crate) item: Item<'a>,
+    /// Leaving the key out says the same. So it is written only in place of another value.
+    pub(crate) is_default: bool,
 }
 
 impl<'a> Item<'a> {
-    pub(crate) fn count(count: usize) -> Self {
-        Self::Whole(count as u64)
-    }
-
-    pub(crate) fn text(text: &'a str) -> Self {
-        Self::Text(text.into())
-    }
-
-    pub(crate) fn shown(value: impl Display) -> Self {
-        Self::Text(value.to_string().into())
-    }
-
-    /// JSON on one line.
-    pub(crate) fn json(&self) -> String {
-        // Growing a long text by doubling would copy it several times.
-        let lists = self.entries().iter().map(|(_, item)| match item {
-            Self::List(items) => items.len(),
-            _ => 0,
-        });
-        let mut text = String::with_capacity(BYTES_PER_TASK * lists.sum::<usize>());
-        self.write::<true>(&mut text);
-        text
-    }
-
-    /// A TOML value on one line.
-    pub(crate) fn toml(&self) -> String {
-        let mut text = String::new();
-        self.write::<false>(&mut text);
-        text
-    }
-
-    /// The punctuation is a constant, so that writing it takes no call.
-    fn write<const IS_JSON: bool>(&self, out: &mut String) {
-        let marks = if IS_JSON { JSON } else { TOML };
-        match self {
-            Self::True => out.push_str("true"),
-            Self::Whole(number) => out.push_str(itoa::Buffer::new().format(*number)),
-            Self::Text(text) => write_string(out, text),
-            Self::Time(time, Some(unit)) => unit.write_number(out, *time),
-            Self::Time(time, None) => write_string(out, &time.to_string()),
-            Self::List(items) => {
-                out.push('[');
-                for (index, item) in items.iter().enumerate() {
-                    if index > 0 {
-                        out.push_str(marks.comma);
-                    }
-                    item.write::<IS_JSON>(out);
-                }
-                out.push(']');
-            }
-            Self::Table(entries) => {
-                out.push_str(marks.open);
-                for (index, (key, item)) in entries.iter().enumerate() {
-                    if index > 0 {
-                        out.push_str(marks.comma);
-                    }
-                    out.push_str(marks.before_key);
-                    out.push_str(key);
-                    out.push_str(marks.after_key);
-                    item.write::<IS_JSON>(out);
-                }
-                out.push_str(marks.close);
-            }
-        }
-    }
-
-    fn entries(&self) -> &[(&'static str, Self)] {
-        match self {
-            Self::Table(entries) => entries,
-            _ => &[],
-        }
-    }
-
-    /// A TOML value, with a line for each item of a list that has several.
-    pub(crate) fn toml_value(&self) -> String {
-        match self {
-            Self::List(items) if items.len() > 1 => {
-                format!("[\n  {},\n]", join(items, ",\n  ", Self::toml))
-            }
-            _ => self.toml(),
-        }
-    }
-
-    fn toml_line(&self, key: &str) -> String {
-        format!("{key} = {}\n", self.toml_value())
-    }
-
-    /// What follows this table's heading.
-    pub(crate) fn toml_lines(&self) -> String {
-        join(self.entries(), "", |(key, item)| item.toml_line(key))
-    }
-
-    /// This system as a TOML file, with a heading for each task and for the overheads.
-    pub(crate) fn toml_file(&self) -> String {
-        let (mut text, mut sections) = (String::new(), String::new());
-        for (key, item) in self.entries() {
-            match item {
-                Self::List(tasks) if *key == "tasks" => {
-                    sections += &join(tasks, "", |it| format!("\n[[{key}]]\n{}", it.toml_lines()));
-                }
-                Self::Table(_) => sections += &format!("\n[{key}]\n{}", item.toml_lines()),
-                _ => text += &item.toml_line(key),
-            }
-        }
-        text + &sections
-    }
-
-    /// This system as a JSON file, with a line for each resource and each task.
-    pub(crate) fn json_file(&self) -> String {
-        let entries = join(self.entries(), ",\n", |(key, item)| match item {
-            Self::List(items) if !items.is_empty() => {
-                let items = join(items, ",\n    ", Self::json);
-                format!("  \"{key}\": [\n    {items}\n  ]")
-            }
-            _ => format!("  \"{key}\": {}", item.json()),
-        });
-        format!("{{\n{entries}\n}}\n")
+    pub(crate) fn list<T>(all: &'a [T], item: impl Fn(&'a T) -> Self) -> Self {
+        Self::List(all.iter().map(item).collect())
     }
 }
 
-fn write_string(out: &mut String, text: &str) {
-    if text
-        .bytes()
-        .any(|byte| byte.is_ascii_control() || byte == b'"' || byte == b'\\')
-    {
-        // JSON's escapes are all TOML's too, which has one more character to escape.
-        let escaped = serde_json::Value::from(text).to_string();
-        out.push_str(&escaped.replace('\x7f', "\\u007f"));
-    } else {
-        out.push('"');
-        out.push_str(text);
-        out.push('"');
+impl<'a> Pair<'a> {
+    pub(crate) fn new(key: &'static str, item: Item<'a>) -> Self {
+        let is_default = false;
+        Self {
+            key,
+            item,
+            is_default,
+        }
     }
+
+    pub(crate) fn default_if(self, is_default: bool) -> Self {
+        Self { is_default, ..self }
+    }
+}
+
+/// The pairs of a table that a new file has.
+pub(crate) fn written<'a, 'b>(pairs: &'b [Pair<'a>]) -> impl Iterator<Item = &'b Pair<'a>> {
+    pairs.iter().filter(|pair| !pair.is_default)
 }

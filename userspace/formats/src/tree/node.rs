@@ -4,7 +4,8 @@ use compact_str::CompactString;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Fault, Span, clip, nearest};
-use crate::number::{Decimal, Notation, NumberError};
+use crate::value::number::{Decimal, Notation, NumberError};
+use crate::value::word::{canonical, trimmed};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
@@ -19,20 +20,7 @@ pub(crate) enum Value {
     /// A string, number or truth value, as text: the key decides what it must be.
     Scalar(CompactString, Notation),
     List(Vec<Node>),
-    Table(Vec<Entry>, Layout),
-}
-
-/// How a table is written, which decides how a key is added to it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Layout {
-    /// `{ "key": value }`
-    Json,
-    /// `{ key = value }`
-    Inline,
-    /// `key = value`, one on a line.
-    Lines,
-    /// Not as a table of its own, so nothing can be added.
-    Derived,
+    Table(Vec<Entry>),
 }
 
 #[derive(Clone, Debug)]
@@ -53,27 +41,6 @@ impl Entry {
     }
 }
 
-/// A key without its spelling: `Spin Priority` and `spin-priority` are `spin_priority`.
-pub(crate) fn canonical(key: &str) -> String {
-    let separator = |c: char| c == '-' || c.is_whitespace();
-    key.trim().to_lowercase().replace(separator, "_")
-}
-
-/// A word's letters and digits in lower case: `C_i`, `c i` and `Ci` are all `ci`.
-pub(crate) fn letters(word: &str) -> String {
-    let kept = word.nfkc().filter(|c| c.is_alphanumeric());
-    kept.flat_map(char::to_lowercase).collect()
-}
-
-/// `text.trim()`, without decoding the characters of text that plainly needs none.
-pub(crate) fn trimmed(text: &str) -> &str {
-    let is_solid = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
-    match is_solid(text.as_bytes().first()) && is_solid(text.as_bytes().last()) {
-        true => text,
-        false => text.trim(),
-    }
-}
-
 impl Node {
     pub(crate) fn scalar(span: Span, text: impl Into<CompactString>) -> Self {
         let value = Value::Scalar(text.into(), Notation::PointFirst);
@@ -85,34 +52,30 @@ impl Node {
         Self { span, value }
     }
 
-    pub(crate) fn table(span: Span, entries: Vec<Entry>, layout: Layout) -> Self {
-        let value = Value::Table(entries, layout);
+    pub(crate) fn table(span: Span, entries: Vec<Entry>) -> Self {
+        let value = Value::Table(entries);
         Self { span, value }
     }
 
     pub(crate) fn text(&self) -> Option<&str> {
         match &self.value {
             Value::Scalar(text, _) => Some(text),
-            _ => None,
+            Value::Null | Value::List(_) | Value::Table(_) => None,
         }
     }
 
-    /// Where the last value inside this one ends. The span of a TOML table is only its heading.
-    pub(crate) fn end(&self) -> usize {
-        let inner = match &self.value {
-            Value::List(items) => items.iter().map(Self::end).max(),
-            Value::Table(entries, _) => entries.iter().map(|entry| entry.node.end()).max(),
-            Value::Null | Value::Scalar(..) => None,
-        };
-        inner.unwrap_or(0).max(self.span.end)
+    /// The entries of this table, or none.
+    pub(crate) fn entries(&self) -> &[Entry] {
+        match &self.value {
+            Value::Table(entries) => entries,
+            Value::Null | Value::Scalar(..) | Value::List(_) => &[],
+        }
     }
 
     /// The value under `key`, if this is a table that has it.
     #[inline]
     pub(crate) fn get(&self, key: &str) -> Option<&Node> {
-        let Value::Table(entries, _) = &self.value else {
-            return None;
-        };
+        let entries = self.entries();
         let is_plain = |key: &str| key.bytes().all(|c| c.is_ascii_lowercase() || c == b'_');
         let respelt = |entry: &&Entry| !is_plain(&entry.key) && canonical(&entry.key) == key;
         let exact = entries.iter().find(|entry| entry.key == key);
@@ -123,7 +86,7 @@ impl Node {
     pub(crate) fn items_of(&self, key: &str) -> &[Node] {
         match self.get(key).map(|node| &node.value) {
             Some(Value::List(items)) => items,
-            _ => &[],
+            None | Some(Value::Null | Value::Scalar(..) | Value::Table(_)) => &[],
         }
     }
 
@@ -133,7 +96,7 @@ impl Node {
         what: &'static str,
         keys: &[&'static str],
     ) -> Result<Fields<'a>, Fault> {
-        let Value::Table(entries, _) = &self.value else {
+        let Value::Table(entries) = &self.value else {
             return Err(Fault::at(
                 &self.span,
                 format!("{what} must be a table of keys and values"),
@@ -229,7 +192,7 @@ impl<'a> Field<'a> {
     pub(crate) fn fault(self, complaint: impl std::fmt::Display) -> Fault {
         let subject = match &self.node.value {
             Value::Scalar(text, _) => format!("{} `{}`", self.key, clip(text.trim())),
-            _ => format!("`{}`", self.key),
+            Value::Null | Value::List(_) | Value::Table(_) => format!("`{}`", self.key),
         };
         Fault::at(&self.node.span, format!("{subject} {complaint}"))
     }
@@ -240,7 +203,11 @@ impl<'a> Field<'a> {
                 "write it without thousands separators and with a decimal point; \
                  for a CSV or TSV table, --decimal-mark says which mark it uses",
             ),
-            _ => self.fault(error),
+            NumberError::Malformed
+            | NumberError::Negative
+            | NumberError::Fraction
+            | NumberError::TooLarge
+            | NumberError::TooLong => self.fault(error),
         }
     }
 
@@ -248,23 +215,26 @@ impl<'a> Field<'a> {
     pub(crate) fn scalar(self) -> Result<(&'a str, Notation), Fault> {
         match &self.node.value {
             Value::Scalar(text, notation) => Ok((trimmed(text), *notation)),
-            _ => Err(self.fault("must be a single value")),
+            Value::Null | Value::List(_) | Value::Table(_) => {
+                Err(self.fault("must be a single value"))
+            }
         }
     }
 
     pub(crate) fn items(self) -> Result<&'a [Node], Fault> {
         match &self.node.value {
             Value::List(items) => Ok(items),
-            _ => Err(self.fault("must be a list")),
+            Value::Null | Value::Scalar(..) | Value::Table(_) => Err(self.fault("must be a list")),
         }
     }
 
     /// A name in composed form, so that names which look the same are the same.
     pub(crate) fn name(self) -> Result<String, Fault> {
         let text = self.scalar()?.0;
-        Ok(match text.is_ascii() {
-            true => text.to_owned(),
-            false => text.nfc().collect(),
+        Ok(if text.is_ascii() {
+            text.to_owned()
+        } else {
+            text.nfc().collect()
         })
     }
 

@@ -1,9 +1,11 @@
 //! Decimal numbers as people write them, read exactly: no floating point is involved.
 
+use bigdecimal::{BigDecimal, Signed, ToPrimitive};
 use thiserror::Error;
 
 /// The character between a number's whole part and its fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
 pub enum DecimalMark {
     /// `1,234.5`
     Point,
@@ -77,20 +79,20 @@ pub enum NumberError {
     /// It does not fit in 64 bits.
     #[error("is too large")]
     TooLarge,
+    /// It has hundreds of characters.
+    #[error("is too long for a number")]
+    TooLong,
 }
 
-/// `digits` times ten to the `exponent`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Decimal {
-    negative: bool,
-    digits: u128,
-    exponent: i64,
-    /// More digits followed, so the value lies between `digits` and the next number.
-    truncated: bool,
-}
+/// A number of at most [`MAX_BYTES`] digits, whose exponent is within [`MAX_EXPONENT`] of zero. So
+/// no arithmetic on it takes long.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Decimal(BigDecimal);
 
-/// More than 64 bits hold, and few enough to multiply by an hour's nanoseconds in 128.
-const KEPT_DIGITS: usize = 24;
+const MAX_BYTES: usize = 200;
+/// A number with this exponent is already too large or too fine for any use, whatever its digits
+/// are. So one with a more extreme exponent can be given this one, with no change to any result.
+const MAX_EXPONENT: i64 = 2 * MAX_BYTES as i64;
 
 /// The side on which a value is taken if it is not whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,12 +109,12 @@ pub(crate) struct Rounded {
 }
 
 /// Characters that only ever separate thousands.
-pub(crate) const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 impl Decimal {
     pub(crate) fn parse(text: &str, notation: Notation) -> Result<Self, NumberError> {
-        if let Some(plain) = Self::plain(text, notation) {
-            return Ok(plain);
+        if text.len() > MAX_BYTES {
+            return Err(NumberError::TooLong);
         }
         let under = |mark| Self::with_mark(text, mark);
         if let Notation::Known(mark) = notation {
@@ -132,64 +134,23 @@ impl Decimal {
         }
     }
 
-    /// A few digits, perhaps around a point that is sure to be decimal: nearly every number.
-    fn plain(text: &str, notation: Notation) -> Option<Self> {
-        let takes_point = matches!(
-            notation,
-            Notation::PointFirst | Notation::Known(DecimalMark::Point)
-        );
-        if !(1..=18).contains(&text.len()) {
-            return None;
-        }
-        let (mut digits, mut decimals) = (0_u64, None);
-        for (at, byte) in text.bytes().enumerate() {
-            match byte {
-                b'0'..=b'9' => digits = digits * 10 + u64::from(byte - b'0'),
-                b'.' if takes_point && at > 0 && decimals.is_none() => {
-                    decimals = Some(text.len() - at - 1);
-                }
-                _ => return None,
-            }
-        }
-        Some(Self {
-            negative: false,
-            digits: digits.into(),
-            exponent: -(decimals.unwrap_or(0) as i64),
-            truncated: false,
-        })
-    }
-
     fn with_mark(text: &str, mark: DecimalMark) -> Option<Self> {
-        let text = text.trim();
-        let (negative, text) = match text.strip_prefix(['-', '−']) {
-            Some(rest) => (true, rest),
-            None => (false, text.strip_prefix('+').unwrap_or(text)),
+        let text = Some(text.trim()).filter(|text| text.len() <= MAX_BYTES)?;
+        let (sign, text) = match text.strip_prefix(['-', '−']) {
+            Some(rest) => ("-", rest),
+            None => ("", text.strip_prefix('+').unwrap_or(text)),
         };
-        let (mantissa, exponent) = match text.split_once(['e', 'E']) {
-            Some((mantissa, exponent)) => (mantissa, exponent.parse::<i32>().ok()?),
-            None => (text, 0),
-        };
+        let text = text.replace('_', "");
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((&text, "0"));
         let (whole, fraction) = mantissa.split_once(mark.symbol()).unwrap_or((mantissa, ""));
-        let fraction = fraction.replace('_', "");
-        let all = ungroup(whole, mark.other().symbol())? + &fraction;
-        if all.is_empty() || !all.bytes().all(|byte| byte.is_ascii_digit()) {
+        let whole = ungroup(whole, mark.other().symbol())?;
+        // The library would take a sign after the point, as in `.+5`.
+        if !(whole.bytes().chain(fraction.bytes())).all(|byte| byte.is_ascii_digit()) {
             return None;
         }
-        let all = all.trim_start_matches('0');
-        let significant = all.trim_end_matches('0');
-        let kept = &significant[..significant.len().min(KEPT_DIGITS)];
-        let shift = (all.len() - kept.len()) as i64 - fraction.len() as i64;
-        let is_zero = kept.is_empty();
-        Some(Self {
-            negative: negative && !is_zero,
-            digits: kept.parse().unwrap_or(0),
-            exponent: if is_zero {
-                0
-            } else {
-                i64::from(exponent) + shift
-            },
-            truncated: kept.len() < significant.len(),
-        })
+        let exponent = (exponent.parse::<i64>().ok()?).clamp(-MAX_EXPONENT, MAX_EXPONENT);
+        let plain = format!("{sign}{whole}.{fraction}e{exponent}");
+        plain.parse().ok().map(Self)
     }
 
     /// The value times `factor`, which must come to a whole number.
@@ -199,54 +160,32 @@ impl Decimal {
     }
 
     pub(crate) fn times_rounded(&self, factor: u64, round: Round) -> Result<Rounded, NumberError> {
-        let digits = self.digits + u128::from(self.truncated && round == Round::Up);
-        let product = digits.checked_mul(factor.into());
-        self.ratio(
-            product.ok_or(NumberError::TooLarge)?,
-            1,
-            self.exponent,
-            round,
-        )
+        quotient(&(&self.0 * factor), &1.into(), round)
     }
 
     /// `dividend` over this value, rounded down.
     pub(crate) fn divided_into(&self, dividend: u64) -> Result<Rounded, NumberError> {
-        let divisor = self.digits + u128::from(self.truncated);
-        self.ratio(dividend.into(), divisor, -self.exponent, Round::Down)
+        quotient(&dividend.into(), &self.0, Round::Down)
     }
+}
 
-    /// `above / below` times ten to the `exponent`.
-    fn ratio(
-        &self,
-        mut above: u128,
-        mut below: u128,
-        exponent: i64,
-        round: Round,
-    ) -> Result<Rounded, NumberError> {
-        if self.negative {
-            return Err(NumberError::Negative);
-        }
-        let power = u32::try_from(exponent.unsigned_abs()).ok();
-        let power = power.and_then(|power| 10_u128.checked_pow(power));
-        if exponent >= 0 {
-            above =
-                (power.and_then(|power| above.checked_mul(power))).ok_or(NumberError::TooLarge)?;
-        } else {
-            below = power.map_or(u128::MAX, |power| below.saturating_mul(power));
-        }
-        let quotient = above.checked_div(below).ok_or(NumberError::TooLarge)?;
-        let is_whole = quotient * below == above;
-        let value = quotient + u128::from(!is_whole && round == Round::Up);
-        Ok(Rounded {
-            value: u64::try_from(value).map_err(|_| NumberError::TooLarge)?,
-            is_exact: is_whole && !self.truncated,
-        })
+/// The library's own division rounds to the nearest, so this divides whole numbers.
+fn quotient(above: &BigDecimal, below: &BigDecimal, round: Round) -> Result<Rounded, NumberError> {
+    if above.is_negative() || below.is_negative() {
+        return Err(NumberError::Negative);
     }
+    let scale = (above.fractional_digit_count()).max(below.fractional_digit_count());
+    let [above, below] =
+        [above, below].map(|part| part.with_scale(scale).into_bigint_and_scale().0);
+    let floor = above.checked_div(&below).ok_or(NumberError::TooLarge)?;
+    let is_exact = &floor * below == above;
+    let value = floor + u8::from(!is_exact && round == Round::Up);
+    let value = value.to_u64().ok_or(NumberError::TooLarge)?;
+    Ok(Rounded { value, is_exact })
 }
 
 /// Removes thousands separators, if they stand where such separators do.
 fn ungroup(whole: &str, separator: char) -> Option<String> {
-    let whole = whole.replace('_', "");
     let groups: Vec<&str> = whole
         .split(|c| c == separator || GROUPING.contains(&c))
         .collect();

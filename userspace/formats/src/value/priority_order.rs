@@ -5,10 +5,10 @@ use std::str::FromStr;
 use frap_model::{Cause, Cpu, Description, ModelError, Place, Priority, SpinPriority, System};
 use thiserror::Error;
 
-use crate::tree::letters;
+use super::word::letters;
 
 /// Which of two priorities a file means as the more urgent.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
 pub enum PriorityOrder {
     /// `larger-first`, as in POSIX, OSEK and the model.
@@ -101,7 +101,10 @@ impl FromStr for PriorityOrder {
     fn from_str(text: &str) -> Result<Self, UnknownOrder> {
         let word = letters(text);
         let legend = word.strip_prefix(['0', '1']);
-        match (word.as_str(), legend.map(|it| it.trim_start_matches("is"))) {
+        match (
+            word.as_str(),
+            legend.map(|rest| rest.trim_start_matches("is")),
+        ) {
             ("largerfirst", _) | (_, Some("lowest" | "low")) => Ok(Self::LargerFirst),
             ("smallerfirst", _) | (_, Some("highest" | "high")) => Ok(Self::SmallerFirst),
             _ => Err(UnknownOrder),

@@ -5,11 +5,11 @@ use std::str::FromStr;
 use frap_model::Duration;
 use thiserror::Error;
 
-use crate::number::{Decimal, Notation, NumberError, Round, Rounded};
-use crate::tree::trimmed;
+use super::number::{Decimal, Notation, NumberError, Round, Rounded};
+use super::word::trimmed;
 
 /// The unit of a file's bare numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::IntoStaticStr)]
 pub enum TimeUnit {
     /// `ns`
     #[strum(to_string = "ns")]
@@ -35,25 +35,18 @@ impl TimeUnit {
         }
     }
 
-    fn nanoseconds(self) -> u64 {
+    pub(crate) fn nanoseconds(self) -> u64 {
         10_u64.pow(self.decimals())
     }
 
     /// `time` as a bare number in this unit, with every digit that it needs.
     pub fn number(self, time: Duration) -> String {
-        let mut number = String::new();
-        self.write_number(&mut number, time);
+        let (ns, scale, width) = (time.as_ns(), self.nanoseconds(), self.decimals() as usize);
+        let number = format!("{}.{:0width$}", ns / scale, ns % scale);
         number
-    }
-
-    pub(crate) fn write_number(self, out: &mut String, time: Duration) {
-        let (ns, scale, mut digits) = (time.as_ns(), self.nanoseconds(), itoa::Buffer::new());
-        out.push_str(digits.format(ns / scale));
-        if ns % scale > 0 {
-            out.push('.');
-            // The leading 1 keeps the zeros that follow it.
-            out.push_str(digits.format(scale + ns % scale)[1..].trim_end_matches('0'));
-        }
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+            .to_owned()
     }
 }
 
@@ -142,6 +135,13 @@ pub(crate) fn parse_in(
     bare: Option<TimeUnit>,
     round: Round,
 ) -> Result<Rounded, TimeError> {
+    // Nearly every time of a long batch is a bare whole number.
+    if let (Ok(count), Some(bare)) = (text.parse::<u64>(), bare)
+        && let Some(value) = count.checked_mul(bare.nanoseconds())
+    {
+        let is_exact = true;
+        return Ok(Rounded { value, is_exact });
+    }
     let (number, unit) = split(text);
     let number = Decimal::parse(number, notation).map_err(TimeError::Number)?;
     let nanoseconds = match (unit, bare) {

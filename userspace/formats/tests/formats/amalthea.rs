@@ -2,10 +2,13 @@
 
 use std::fs;
 
-use frap_formats::{OpenOptions, ReadOptions, Source};
+use frap_formats::{OpenOptions, ReadOptions};
 use frap_model::{Duration, NonPreemptive, System};
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, read, refusal, try_open};
+use crate::{
+    assert_refused, assert_says, assigned, changed, notes, open_bytes, open_path, read, refusal,
+    try_open,
+};
 
 const MODEL: &str = include_str!("../data/brakes.amxmi");
 /// The system of [`MODEL`]. `Brake` runs at 100 MHz, and `Log` at 200 with two instructions a cycle.
@@ -58,7 +61,9 @@ fn holding(semaphore: &str, items: &str) -> String {
 /// The count and the nanoseconds of each kind of section of a task.
 fn sections(system: &System, task: usize) -> Vec<(u32, u64)> {
     let sections = system.tasks()[task].sections.iter();
-    sections.map(|it| (it.count, it.length.as_ns())).collect()
+    sections
+        .map(|section| (section.count, section.length.as_ns()))
+        .collect()
 }
 
 #[test]
@@ -74,7 +79,7 @@ fn a_model_gives_its_system_under_any_name() {
     ] {
         assert_says(&notes, words);
     }
-    let written = assigned(&crate::open_bytes("m.amxmi", MODEL).unwrap(), "m.toml");
+    let written = assigned(&open_bytes("m.amxmi", MODEL).unwrap(), "m.toml");
     assert_eq!(
         read("m.toml", written).interrupts(),
         read("s.toml", SYSTEM).interrupts()
@@ -118,7 +123,7 @@ fn a_folder_holds_one_model() {
     let folder = tempfile::tempdir().unwrap();
     let [one, two] = ["sw.amxmi", "rest.amxmi"].map(|name| folder.path().join(name));
     assert_says(
-        crate::open_path(folder.path()).unwrap_err().reason(),
+        open_path(folder.path()).unwrap_err().reason(),
         "no .amxmi file",
     );
     fs::write(
@@ -127,13 +132,13 @@ fn a_folder_holds_one_model() {
     )
     .unwrap();
     fs::write(&two, format!("{head}{rest}")).unwrap();
-    let file = crate::open_path(folder.path())
+    let file = open_path(folder.path())
         .unwrap()
         .reading(&ReadOptions::default());
     assert_eq!(file.unwrap().system, read("s.toml", SYSTEM));
     for part in [&one, &two] {
         assert_says(
-            crate::open_path(part).unwrap_err().advice().unwrap(),
+            open_path(part).unwrap_err().advice().unwrap(),
             "give their folder",
         );
     }
@@ -144,12 +149,12 @@ fn a_folder_holds_one_model() {
     )
     .unwrap();
     assert_says(
-        &crate::open_path(folder.path()).unwrap_err().to_string(),
+        &open_path(folder.path()).unwrap_err().to_string(),
         "rest.amxmi:33:",
     );
     fs::write(&two, MODEL).unwrap();
     assert_says(
-        crate::open_path(folder.path()).unwrap_err().reason(),
+        open_path(folder.path()).unwrap_err().reason(),
         "defined twice",
     );
 }

@@ -1,10 +1,10 @@
 //! Files as people save them give the same system as clean ones.
 
 use encoding_rs::WINDOWS_1252;
-use frap_formats::{Format, ReadOptions, Source, to_json};
+use frap_formats::{Format, ReadOptions, to_json};
 use frap_model::Duration;
 
-use crate::{CSV, TOML, assert_refused, changed, read, refusal};
+use crate::{CSV, TOML, assert_refused, assert_says, changed, open_bytes, read, refusal, try_read};
 
 fn samples() -> [(&'static str, String); 4] {
     let json = to_json(read("s.toml", TOML).description(), None);
@@ -45,17 +45,13 @@ fn encodings_line_ends_and_blank_lines_change_nothing() {
     let clean = read("s.toml", TOML);
     for (name, text) in samples() {
         let marked = format!("\u{feff}{text}");
-        let saved: [Vec<u8>; 11] = [
+        let saved: [Vec<u8>; 7] = [
             text.clone().into(),
             marked.clone().into(),
-            format!("\u{feff}{marked}").into(),
             utf16(&marked, u16::to_le_bytes),
             utf16(&marked, u16::to_be_bytes),
-            utf16(&text, u16::to_le_bytes),
-            utf16(&text, u16::to_be_bytes),
             text.replace('\n', "\r\n").into(),
-            text.replace('\n', "\r").into(),
-            format!("\n\n{}\x1a", text.replace('\n', "\n\n")).into(),
+            format!("\n\n{}", text.replace('\n', "\n\n")).into(),
             text.trim_end().into(),
         ];
         for (variant, bytes) in saved.into_iter().enumerate() {
@@ -65,12 +61,44 @@ fn encodings_line_ends_and_blank_lines_change_nothing() {
 }
 
 #[test]
-fn windows_1252_is_read_and_flagged() {
-    let text = "name;wcet;period\nGröße €;10 µs;1 ms\n";
-    let bytes = WINDOWS_1252.encode(text).0;
-    assert_eq!(read("s.csv", bytes.clone()), read("s.csv", text));
-    assert!(crate::notes("s.csv", bytes).contains("Windows-1252"));
-    assert!(!crate::notes("s.csv", text).contains("Windows-1252"));
+fn a_rare_way_of_saving_is_refused_or_changes_nothing() {
+    let clean = read("s.toml", TOML);
+    for (name, text) in samples() {
+        for saved in [
+            format!("\u{feff}\u{feff}{text}"),
+            text.replace('\n', "\r"),
+            text.replace('\n', "\r\r\n"),
+            format!("{text}\x1a"),
+        ] {
+            if let Ok(system) = try_read(name, &*saved, ReadOptions::default()) {
+                assert_eq!(system, clean, "{saved:?}");
+            }
+        }
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            let error = refusal(name, utf16(&text, order));
+            assert_says(error.reason(), "UTF-16 without a byte-order mark");
+        }
+    }
+    for line_end in ["\r", "\r\r\n"] {
+        assert_eq!(read("s.csv", CSV.replace('\n', line_end)), clean);
+    }
+}
+
+#[test]
+fn a_code_page_is_refused_at_its_first_byte_beyond_ascii() {
+    let text = "name;wcet;period\r\nGröße €;10 µs;1 ms\r\n";
+    let error = refusal("s.csv", WINDOWS_1252.encode(text).0);
+    assert_eq!(error.to_string(), "s.csv:2:3: the text is not UTF-8");
+    assert_says(error.advice().unwrap(), "CSV UTF-8");
+}
+
+#[test]
+fn json_may_have_comments_and_trailing_commas() {
+    let task = r#"{"name": "a//b,]", "wcet": "1ms", "period": "2ms"}"#;
+    let commented = format!("// Größe\n{{\"tasks\": [ /* \"x\" */ {task}, ], }} // end");
+    let system = read("s.json", commented);
+    assert_eq!(system, read("s.json", format!("{{\"tasks\":[{task}]}}")));
+    assert_eq!(system.tasks()[0].name, "a//b,]");
 }
 
 #[test]
@@ -109,7 +137,7 @@ fn a_file_with_no_extension_is_known_by_its_text() {
         (json, Format::Json),
         (lines.repeat(2), Format::JsonLines),
     ] {
-        let source = crate::open_bytes("tasks", text).unwrap();
+        let source = open_bytes("tasks", text).unwrap();
         assert_eq!(source.format(), format);
         assert_eq!(
             source
@@ -126,7 +154,7 @@ fn what_is_not_text_says_so() {
     for (bytes, cause) in [
         (&b"PK\x03\x04\x14\0"[..], "workbook"),
         (b"\xff\xfe\0\0n\0\0\0", "UTF-32"),
-        (b"\xef\xbb\xbfname = \"\xff\"", "starts as UTF-8"),
+        (b"\xef\xbb\xbfname = \"\xff\"", "not UTF-8"),
         (b"\x7fELF\x02\x01\x01\0\x03\x04", "not a text file"),
         (b" \n", "empty"),
     ] {

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use frap_formats::{ReadOptions, Source, TimeUnit, to_json, to_toml};
+use frap_formats::{ReadOptions, TimeUnit, to_json, to_toml};
 use frap_model::{Duration, Interrupt, NonPreemptive, SpinTable};
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, read};
+use crate::{assert_refused, assert_says, assigned, changed, notes, open_bytes, read};
 
 const TASKS: &str = r#"time_unit = "ms"
 resources = [{ name = "bus", length = 0.1 }]
@@ -66,7 +66,7 @@ fn neither_an_assignment_nor_a_measurement_drops_a_key() {
         ("s.jsonl", &json),
         ("s.csv", TABLE),
     ] {
-        let source = crate::open_bytes(name, text).unwrap();
+        let source = open_bytes(name, text).unwrap();
         let file = source.reading(&ReadOptions::default()).unwrap();
         let mut measured = file.system.description().clone();
         measured.tasks[0].wcet = Duration::from_us(1200);

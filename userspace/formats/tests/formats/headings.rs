@@ -1,9 +1,8 @@
 //! Task tables as other people write them: their headings, units, settings and last rows.
 
-use frap_formats::Source;
 use frap_model::Duration;
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, read, refusal};
+use crate::{assert_refused, assert_says, assigned, changed, notes, open_bytes, read, refusal};
 
 const ROWS: &str = "t1,1,2.5,2\nt2,3,20,18\n";
 
@@ -202,7 +201,7 @@ fn a_row_above_the_header_is_read_or_noted() {
             &format!("not read: `{}`", title.replace(',', " ")),
         );
     }
-    let source = crate::open_bytes("s.csv", format!("cores: 3\n{}", plain())).unwrap();
+    let source = open_bytes("s.csv", format!("cores: 3\n{}", plain())).unwrap();
     assert!(assigned(&source, "s.csv").starts_with("cores: 3\n"));
 }
 
@@ -257,7 +256,7 @@ fn cores_may_have_names_and_keep_them() {
         notes("s.csv", NAMED_CORES),
         "`core 2` is cpu 0, `Core10` is cpu 1\n"
     );
-    let source = crate::open_bytes("s.csv", NAMED_CORES).unwrap();
+    let source = open_bytes("s.csv", NAMED_CORES).unwrap();
     assert_says(&assigned(&source, "s.csv"), "a,Core10,1ms,9ms,1\nb,core 2,");
 
     for (name, cause) in [
@@ -277,7 +276,7 @@ fn cores_may_have_names_and_keep_them() {
 fn names_give_way_to_numbers_when_a_core_is_left_empty() {
     let text = "interrupts = [{ name = 'i', cpu = 'B', wcet = '1us', period = '1ms' }]\n\
                 tasks = [{ name = 'a', cpu = 'A', wcet = '1ms', period = '9ms' }]";
-    let source = crate::open_bytes("s.toml", text).unwrap();
+    let source = open_bytes("s.toml", text).unwrap();
     let file = source.reading(&Default::default()).unwrap();
     let mut moved = file.system.description().clone();
     moved.tasks[0].cpu = Some(1);

@@ -53,7 +53,7 @@ Größe,0,2,1.5,10,8,2,
 ";
 
 fn open_bytes(name: &str, bytes: impl Into<Vec<u8>>) -> Result<Source, Error> {
-    Source::from_bytes(name, bytes, &OpenOptions::default())
+    Source::from_bytes(name, bytes.into(), &OpenOptions::default())
 }
 
 fn open_path(path: &Path) -> Result<Source, Error> {
@@ -61,7 +61,7 @@ fn open_path(path: &Path) -> Result<Source, Error> {
 }
 
 fn try_read(name: &str, bytes: impl Into<Vec<u8>>, options: ReadOptions) -> Result<System, Error> {
-    Ok(crate::open_bytes(name, bytes)?.reading(&options)?.system)
+    Ok(open_bytes(name, bytes)?.reading(&options)?.system)
 }
 
 #[track_caller]
@@ -83,7 +83,7 @@ fn try_open(
     bytes: impl Into<Vec<u8>>,
     options: &OpenOptions,
 ) -> Result<(System, String), Error> {
-    let source = Source::from_bytes(name, bytes, options)?;
+    let source = Source::from_bytes(name, bytes.into(), options)?;
     let reading = source.reading(&ReadOptions::default())?;
     let notes = source.notes().iter().chain(&reading.notes);
     Ok((

@@ -2,19 +2,19 @@
 
 use std::path::Path;
 
-use frap_formats::{Error, ReadOptions, Source};
+use frap_formats::{Error, ReadOptions};
 use frap_model::{
     Description, Duration, NonPreemptive, Priority, Request, Resource, TaskDescription,
 };
 
-use crate::{changed, read};
+use crate::{changed, open_bytes, read};
 
 fn rewritten(
     (name, text): (&str, &str),
     output: &str,
     measure: impl FnOnce(&mut Description),
 ) -> Result<String, Error> {
-    let source = crate::open_bytes(name, text).unwrap();
+    let source = open_bytes(name, text).unwrap();
     let file = source.reading(&ReadOptions::default()).unwrap();
     let mut measured = file.system.description().clone();
     measure(&mut measured);
@@ -207,7 +207,7 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
     for (name, original) in [("s.toml", toml), ("s.json", json)] {
         let mut text = original.to_owned();
         for build in ["first", "second"] {
-            let source = crate::open_bytes(name, text.as_str()).unwrap();
+            let source = open_bytes(name, text.as_str()).unwrap();
             let file = source.reading(&ReadOptions::default()).unwrap();
             let mut observed = file.system.description().clone();
             let id = observed.tasks.len();
@@ -223,13 +223,16 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
                 format!("robot thread {id}"),
                 (id == 1).then(|| build.to_owned()),
             ));
-            observed.posix.omitted = Vec::from_iter((id == 1).then(|| "a \"sleeps\"".to_owned()));
+            observed.posix.omitted = (id == 1)
+                .then(|| "a \"sleeps\"".to_owned())
+                .into_iter()
+                .collect();
             observed.posix.language = (id == 1).then(|| "Rust".to_owned());
             observed.posix.mutexes = vec![("robot+0x40#1".to_owned(), "bus".to_owned())];
             text = source
                 .rewrite_measured(&file, &observed, source.format())
                 .unwrap();
-            let back = crate::open_bytes(name, text.as_str())
+            let back = open_bytes(name, text.as_str())
                 .unwrap()
                 .reading(&ReadOptions::default());
             assert_eq!(back.unwrap().system.description(), &observed, "{text}");
@@ -256,14 +259,26 @@ fn a_measured_stretch_is_written_in_every_format() {
         )
     });
     for (name, text) in tables.chain(files) {
-        let source = crate::open_bytes(name, text.as_str()).unwrap();
+        let source = open_bytes(name, text.as_str()).unwrap();
         let file = source.reading(&ReadOptions::default()).unwrap();
         let mut observed = file.system.description().clone();
         let stretch = NonPreemptive::Stretch(Duration::from_us(120));
         observed.tasks[0].non_preemptive = stretch;
         let written = source.rewrite_measured(&file, &observed, source.format());
-        let back = crate::open_bytes(name, written.expect(&text)).unwrap();
+        let back = open_bytes(name, written.expect(&text)).unwrap();
         let back = back.reading(&ReadOptions::default()).unwrap();
         assert_eq!(back.system.tasks()[0].non_preemptive, stretch, "{text}");
     }
+}
+
+#[test]
+fn any_time_of_a_task_gets_a_column() {
+    let table = "name,wcet,period\na,1ms,9ms\nb,1ms,9ms\n";
+    let written = rewritten(("s.csv", table), "s.csv", |system| {
+        system.tasks[1].jitter = Duration::from_us(30);
+    });
+    assert_eq!(
+        written.unwrap(),
+        "name,wcet,period,jitter\na,1ms,9ms,\nb,1ms,9ms,30us\n"
+    );
 }

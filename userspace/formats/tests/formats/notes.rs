@@ -1,9 +1,9 @@
 //! What is rounded or assumed gets a note, and a file that is plain gets none.
 
-use frap_formats::{OpenOptions, ReadOptions, Source, TimeUnit};
+use frap_formats::{OpenOptions, ReadOptions, TimeUnit};
 use frap_model::NonPreemptive;
 
-use crate::{TOML, assert_says, changed, notes, read, refusal, try_open};
+use crate::{TOML, assert_says, changed, notes, open_bytes, read, refusal, try_open};
 
 #[test]
 fn a_plain_file_gets_no_note() {
@@ -88,7 +88,7 @@ fn an_option_without_effect_gets_a_note() {
         time_unit: Some(TimeUnit::Seconds),
         ..ReadOptions::default()
     };
-    let reading = crate::open_bytes("s.toml", TOML)
+    let reading = open_bytes("s.toml", TOML)
         .unwrap()
         .reading(&options)
         .unwrap();

@@ -39,7 +39,12 @@ fn a_table_joins_a_system_and_leaves_the_rest() {
             "s.toml",
             format!("overheads = {{ lock = 9 }} # guessed\n{TOML}"),
         ),
+        ("s.toml", format!("{TOML}# Soon.\n[overheads] # empty\n")),
         ("s.json", to_json(clean.description(), None)),
+        (
+            "s.json",
+            to_json(clean.description(), None).replacen('{', "{\"overheads\": {},", 1),
+        ),
     ] {
         let path = folder.path().join(name);
         fs::write(&path, &text).unwrap();

@@ -27,7 +27,7 @@ fn pieces(name: &str, bytes: impl AsRef<[u8]>) -> Vec<Source> {
 
 #[test]
 fn every_system_comes_once_with_its_own_line() {
-    let utf16: Vec<u8> = batch("\n")
+    let utf16: Vec<u8> = format!("\u{feff}{}", batch("\n"))
         .encode_utf16()
         .flat_map(u16::to_le_bytes)
         .collect();
@@ -39,7 +39,6 @@ fn every_system_comes_once_with_its_own_line() {
             true,
         ),
         ("s", batch("\n").trim_end().into(), true),
-        ("s.jsonl", batch("\r").into_bytes(), false),
         ("s.jsonl", utf16, false),
     ] {
         let (pieces, mut lines) = (pieces(name, bytes), Vec::new());

@@ -3,7 +3,7 @@
 use frap_formats::{Format, OpenOptions, PriorityOrder, ReadOptions, Source};
 use frap_model::{Duration, Priority, System};
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, read, try_open};
+use crate::{assert_refused, assert_says, assigned, changed, notes, open_bytes, read, try_open};
 
 const UNDECLARED: &str = r#"time_unit = "ms"
 resources = [{ name = "bus", length = 0.1 }]
@@ -47,9 +47,9 @@ fn every_way_to_declare_the_order_gives_the_same_system() {
         system.tasks()[0].priority
     );
     let shown = system.tasks().iter();
-    let shown = shown.map(|it| {
+    let shown = shown.map(|task| {
         PriorityOrder::SmallerFirst
-            .shown(&system, it.cpu, it.priority.unwrap())
+            .shown(&system, task.cpu, task.priority.unwrap())
             .0
     });
     assert_eq!(shown.collect::<Vec<_>>(), [2, 0, 9, 5]);
@@ -110,11 +110,11 @@ fn what_is_written_keeps_the_numbers_and_declares_their_order() {
                 back.tasks()[2].uses[0].spin_priority,
                 Some(back.top_priority(0))
             );
-            let again = crate::open_bytes(output, &*written).unwrap();
+            let again = open_bytes(output, &*written).unwrap();
             assert_eq!(assigned(&again, output), written);
         }
     }
-    let source = crate::open_bytes("s.toml", declared()).unwrap();
+    let source = open_bytes("s.toml", declared()).unwrap();
     let after = changed(&declared(), "spin_priority = 2", "spin_priority = 0");
     let after = changed(&after, "\"bus\" }]", "\"bus\", spin_priority = 5 }]");
     assert_eq!(assigned(&source, "s.toml"), after);
@@ -123,13 +123,13 @@ fn what_is_written_keeps_the_numbers_and_declares_their_order() {
 #[test]
 fn priorities_by_deadline_are_written_from_1_as_the_most_urgent() {
     let table = "priority_order,smaller-first\nname,wcet,period\nslow,1ms,9ms\nfast,1ms,5ms\n";
-    let written = assigned(&crate::open_bytes("s.csv", table).unwrap(), "s.csv");
+    let written = assigned(&open_bytes("s.csv", table).unwrap(), "s.csv");
     assert_says(&written, "slow,1ms,9ms,0,2\nfast,1ms,5ms,0,1\n");
 }
 
 #[test]
 fn a_measurement_leaves_the_priorities_as_they_are_written() {
-    let source = crate::open_bytes("s.toml", declared()).unwrap();
+    let source = open_bytes("s.toml", declared()).unwrap();
     let file = source.reading(&ReadOptions::default()).unwrap();
     let mut measured = file.system.description().clone();
     measured.tasks[0].wcet = Duration::from_ms(3);

@@ -1,9 +1,9 @@
 //! A bad file is refused with its name, the line and the cause.
 
-use frap_formats::{MAX_FILE_BYTES, MAX_SYSTEM_BYTES, ReadOptions, Source, to_json};
+use frap_formats::{ReadOptions, to_json};
 use frap_model::limits::MAX_TASKS;
 
-use crate::{CSV, TOML, assert_refused, changed, read, refusal};
+use crate::{CSV, TOML, assert_refused, changed, open_bytes, open_path, read, refusal};
 
 #[test]
 fn faults_in_toml() {
@@ -87,6 +87,13 @@ fn faults_in_json() {
         ("\"1.2s\"", "1200", 5, "has no unit"),
         ("\"cpu\":1", "\"cpu\":1,\"cpu\":0", 5, "duplicate key"),
         ("\"cpu\":1,", "\"cpu\":1 ", 5, "invalid JSON"),
+        ("\"cpu\":1,", "\"cpu\":1, / ", 5, "invalid JSON"),
+        (
+            "\"cpu\":1,",
+            "/* \"ü\"\n */ \"c\\u0070\":1,",
+            6,
+            "unknown key `cp`",
+        ),
     ] {
         assert_refused("s.json", &changed(&json, from, to), line, cause);
     }
@@ -99,7 +106,7 @@ fn a_fault_in_a_batch_has_its_own_line_and_spares_the_rest() {
         "{good}\n# next\n{}\n\n\u{feff}{good}\n",
         changed(&good, "8ms", "0ms")
     );
-    let source = crate::open_bytes("s.jsonl", text).unwrap();
+    let source = open_bytes("s.jsonl", text).unwrap();
     let lines = (0..source.count()).map(|index| {
         source
             .reading_at(index, &ReadOptions::default())
@@ -172,15 +179,15 @@ fn sizes_are_limited() {
     assert_eq!(read("s.csv", table(MAX_TASKS)).tasks().len(), MAX_TASKS);
     assert_refused("s.csv", &table(MAX_TASKS + 1), 1, "limit of 4096");
     assert!(
-        refusal("s.toml", "#".repeat(MAX_SYSTEM_BYTES + 1))
+        refusal("s.toml", "#".repeat((16 << 20) + 1))
             .reason()
             .contains("limit of 16 MiB")
     );
 
     let sparse = tempfile::NamedTempFile::new().unwrap();
-    sparse.as_file().set_len(MAX_FILE_BYTES + 1).unwrap();
+    sparse.as_file().set_len((1 << 30) + 1).unwrap();
     assert!(
-        crate::open_path(sparse.path())
+        open_path(sparse.path())
             .unwrap_err()
             .reason()
             .contains("limit of 1024 MiB")

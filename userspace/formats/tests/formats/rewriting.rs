@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use frap_formats::{Format, ReadOptions, Source, TimeUnit, to_json, to_toml};
+use frap_formats::{Format, ReadOptions, TimeUnit, to_json, to_toml};
 use frap_model::{SpinTable, System};
 
-use crate::{CSV, TOML, changed, read};
+use crate::{CSV, TOML, changed, open_bytes, read};
 
 const EVERYTHING: &str = r#"
 processors = 3
@@ -25,7 +25,7 @@ requests = [{ resource = "a \"b\" \\ 𝛼", spin_priority = "max", nested = [{ r
 
 /// The file with MSRP's table, as it would be written to `output`.
 fn rewritten_with(name: &str, text: &str, output: &str, options: ReadOptions) -> String {
-    let source = crate::open_bytes(name, text).unwrap();
+    let source = open_bytes(name, text).unwrap();
     let file = source.reading(&options).unwrap();
     let assigned = file.system.describe(&SpinTable::msrp(&file.system));
     let format = source.output_format(Path::new(output)).unwrap();
@@ -153,7 +153,7 @@ fn the_output_extension_chooses_the_format() {
     assert!(rewritten("s.csv", CSV, "out.toml").contains("[[tasks]]"));
     assert!(rewritten("s.toml", TOML, "out.json").starts_with("{\n  \"time_unit\": \"ms\""));
     assert_eq!(rewritten("s.toml", TOML, "out.jsonl").lines().count(), 1);
-    let source = crate::open_bytes("s.toml", TOML).unwrap();
+    let source = open_bytes("s.toml", TOML).unwrap();
     assert_eq!(
         source.output_format(Path::new("out")).unwrap(),
         Format::Toml
@@ -161,4 +161,26 @@ fn the_output_extension_chooses_the_format() {
     for unfit in ["out.xml", "out.csv"] {
         assert!(source.output_format(Path::new(unfit)).is_err(), "{unfit}");
     }
+}
+
+#[test]
+fn a_table_keeps_its_mark_and_its_windows_line_ends() {
+    let before = "\u{feff}name,wcet,period\r\n\r\na,1ms,\"9ms\"\r\nb,1ms,5ms\r\n";
+    let after =
+        "\u{feff}name,wcet,period,cpu,priority\r\n\r\na,1ms,\"9ms\",0,1\r\nb,1ms,5ms,0,2\r\n";
+    assert_eq!(rewritten("s.csv", before, "out.csv"), after);
+    assert_eq!(rewritten("s.csv", after, "out.csv"), after);
+}
+
+#[test]
+fn the_opening_comment_stays_above_a_first_key() {
+    let options = ReadOptions {
+        processors: Some(2),
+        ..ReadOptions::default()
+    };
+    let task = "[[tasks]]\nname = 'a'\ncpu = 0\npriority = 1\nwcet = '1ms'\nperiod = '2ms'\n";
+    assert_eq!(
+        rewritten_with("s.toml", &format!("# Car.\n{task}"), "s.toml", options),
+        format!("# Car.\nprocessors = 2\n\n{task}")
+    );
 }

@@ -1,9 +1,9 @@
 //! SchedCAT's XML task sets.
 
-use frap_formats::{ReadOptions, Source, TimeUnit};
+use frap_formats::{ReadOptions, TimeUnit};
 use frap_model::Duration;
 
-use crate::{assert_refused, changed, read, try_read};
+use crate::{assert_refused, changed, open_bytes, read, try_read};
 
 const SET: &str = r#"<taskset>
   <properties count="2" utilization="0.3"/>
@@ -91,7 +91,7 @@ fn nested_sections_form_a_group_lock() {
 fn a_test_point_is_a_batch() {
     let bad = changed(SET, "8000", "0");
     let text = format!("<testpoint>\n<config cpus=\"2\"/>\n{SET}\n{bad}\n</testpoint>");
-    let source = crate::open_bytes("point.xml", text).unwrap();
+    let source = open_bytes("point.xml", text).unwrap();
     let options = ReadOptions::default();
     assert_eq!(source.count(), 2);
     assert_eq!(

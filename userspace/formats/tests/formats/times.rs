@@ -39,7 +39,7 @@ fn every_spelling_gives_the_exact_value() {
 
 #[test]
 fn each_fault_has_its_own_cause() {
-    use NumberError::{Ambiguous, Malformed, Negative, TooLarge};
+    use NumberError::{Ambiguous, Malformed, Negative, TooLarge, TooLong};
     use TimeError::{NoUnit, Number, TooFine, UnknownUnit};
     for (text, error) in [
         ("5", NoUnit),
@@ -56,6 +56,8 @@ fn each_fault_has_its_own_cause() {
         ("18446744073709551616ns", Number(TooLarge)),
         ("18446744074s", Number(TooLarge)),
         ("1e999999999s", Number(TooLarge)),
+        (&("1".repeat(1 << 20) + "s"), Number(TooLong)),
+        (".+5s", Number(Malformed)),
         ("", Number(Malformed)),
         ("ms", Number(Malformed)),
         ("inf", Number(Malformed)),

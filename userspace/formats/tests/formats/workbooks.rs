@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use frap_formats::{OpenOptions, Source};
+use frap_formats::OpenOptions;
 use frap_model::Duration;
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet};
 
-use crate::{CSV, TOML, assert_says, assigned, notes, read, refusal, try_open};
+use crate::{
+    CSV, TOML, assert_says, assigned, notes, open_bytes, open_path, read, refusal, try_open,
+};
 
 /// A sheet with the cells of `table`, numbers as numbers, from B2.
 fn sheet(name: &str, table: &str) -> Worksheet {
@@ -28,7 +30,7 @@ fn xlsx(sheets: impl IntoIterator<Item = Worksheet>) -> Vec<u8> {
     let mut workbook = Workbook::new();
     sheets
         .into_iter()
-        .for_each(|it| workbook.push_worksheet(it));
+        .for_each(|sheet| workbook.push_worksheet(sheet));
     workbook.save_to_buffer().unwrap()
 }
 
@@ -45,7 +47,7 @@ fn changed(
 fn each_kind_of_workbook_gives_the_tables_system() {
     let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data");
     for name in ["tasks.xls", "tasks.ods"] {
-        let file = crate::open_path(&data.join(name))
+        let file = open_path(&data.join(name))
             .unwrap()
             .reading(&Default::default());
         assert_eq!(file.unwrap().system, read("s.toml", TOML), "{name}");
@@ -95,11 +97,11 @@ fn the_sheet_with_the_table_is_found_or_asked_for() {
 fn a_cell_is_read_as_it_is_shown() {
     let wcet = |bytes| read("s.xlsx", bytes).tasks()[0].wcet;
     assert_eq!(
-        wcet(changed(|it| it.write(2, 4, 0.1 + 0.2))),
+        wcet(changed(|sheet| sheet.write(2, 4, 0.1 + 0.2))),
         Duration::from_us(300)
     );
     assert_eq!(
-        wcet(changed(|it| it.write(
+        wcet(changed(|sheet| sheet.write(
             2,
             4,
             Formula::new("=9/8").set_result("1.125")
@@ -108,11 +110,11 @@ fn a_cell_is_read_as_it_is_shown() {
     );
     let in_us = Format::new().set_num_format("0.0 \"µs\"");
     assert_eq!(
-        wcet(changed(|it| it.write_with_format(2, 4, 7, &in_us))),
+        wcet(changed(|sheet| sheet.write_with_format(2, 4, 7, &in_us))),
         Duration::from_us(7)
     );
 
-    let merged = changed(|it| it.merge_range(2, 2, 3, 2, "3", &Format::new()));
+    let merged = changed(|sheet| sheet.merge_range(2, 2, 3, 2, "3", &Format::new()));
     let cpus: Vec<_> = read("s.xlsx", merged)
         .tasks()
         .iter()
@@ -128,11 +130,11 @@ fn a_cell_that_holds_no_number_is_refused_at_its_row() {
     let date = Format::new().set_num_format("yyyy-mm-dd");
     for (bytes, cause) in [
         (
-            changed(|it| it.write_with_format(3, 6, 45_000, &date)),
+            changed(|sheet| sheet.write_with_format(3, 6, 45_000, &date)),
             "a date",
         ),
         (
-            changed(|it| it.write(3, 6, Formula::new("=1/0").set_result("#DIV/0!"))),
+            changed(|sheet| sheet.write(3, 6, Formula::new("=1/0").set_result("#DIV/0!"))),
             "#DIV/0!",
         ),
         (
@@ -141,8 +143,9 @@ fn a_cell_that_holds_no_number_is_refused_at_its_row() {
         ),
         // As text with a decimal comma, which must not make a thousand of the number 1.125.
         (
-            changed(|it| {
-                it.write(1, 8, "map (1ms)")?
+            changed(|sheet| {
+                sheet
+                    .write(1, 8, "map (1ms)")?
                     .write(2, 4, "1,5")?
                     .write(3, 4, 1.125)
             }),
@@ -157,7 +160,7 @@ fn a_cell_that_holds_no_number_is_refused_at_its_row() {
 
 #[test]
 fn a_stray_cell_in_the_far_corner_takes_no_memory() {
-    let error = refusal("s.xlsx", changed(|it| it.write(1_048_575, 16_383, 1)));
+    let error = refusal("s.xlsx", changed(|sheet| sheet.write(1_048_575, 16_383, 1)));
     assert_says(error.reason(), "under no heading");
 }
 
@@ -175,7 +178,7 @@ fn a_damaged_workbook_is_refused() {
 
 #[test]
 fn an_assignment_goes_to_a_table_and_never_over_the_workbook() {
-    let source = crate::open_bytes("s.xlsx", xlsx([sheet("Tasks", CSV)])).unwrap();
+    let source = open_bytes("s.xlsx", xlsx([sheet("Tasks", CSV)])).unwrap();
     assert_eq!(
         read("out.csv", assigned(&source, "out.csv")).tasks(),
         read("out.toml", assigned(&source, "out.toml")).tasks()

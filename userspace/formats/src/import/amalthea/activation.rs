@@ -71,7 +71,7 @@ fn range(deviation: Element<'_>) -> Result<'_, (Option<Picoseconds>, Option<Pico
         let holders = [deviation]
             .into_iter()
             .chain(children(deviation, "entries"));
-        let ends = holders.filter_map(|it| child(it, tag).or(child(it, "value")));
+        let ends = holders.filter_map(|holder| child(holder, tag).or(child(holder, "value")));
         ends.map(Picoseconds::of).collect::<Result<'_, Vec<_>>>()
     };
     Ok((

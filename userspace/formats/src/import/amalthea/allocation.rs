@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::hardware::Core;
 use super::model::{Element, Model, Refusal, Result, Role, child, entry, kind, name, references};
 use super::remarks::Remarks;
-use crate::cpus::sort_key;
 use crate::error::clip;
 use crate::note::quoted;
+use crate::schema::cpus::sort_key;
 
 /// Where a task runs.
 pub(super) struct Allocation<'a> {
@@ -38,7 +38,10 @@ pub(super) struct Allocations<'a> {
 
 impl<'a> Allocations<'a> {
     pub(super) fn new(model: &Model<'a>) -> Result<'a, Self> {
-        let cores = model.all(Role::Core).iter().map(|&it| Core::new(model, it));
+        let cores = model
+            .all(Role::Core)
+            .iter()
+            .map(|&core| Core::new(model, core));
         let mut cores = cores.collect::<Result<'_, Vec<_>>>()?;
         cores.retain(|core| core.is_cpu());
         cores.sort_by_cached_key(|core| sort_key(name(core.element)));
@@ -62,7 +65,7 @@ impl<'a> Allocations<'a> {
             cores,
             of_process,
             cores_of_scheduler,
-            priorities_are_in_tasks: processes.any(|it| it.has_attribute("priority")),
+            priorities_are_in_tasks: processes.any(|process| process.has_attribute("priority")),
         })
     }
 
@@ -84,7 +87,8 @@ impl<'a> Allocations<'a> {
             cores = model.targets(allocation, "affinity", Role::Core)?;
         }
         if cores.is_empty() {
-            let of_scheduler = scheduler.and_then(|it| self.cores_of_scheduler.get(name(it)));
+            let of_scheduler =
+                scheduler.and_then(|scheduler| self.cores_of_scheduler.get(name(scheduler)));
             cores = of_scheduler.cloned().unwrap_or_default();
         }
         cores.dedup();
@@ -103,7 +107,7 @@ impl<'a> Allocations<'a> {
                 Some(0)
             }
             [] => None,
-            [core] => match self.cores.iter().position(|it| it.element == core) {
+            [core] => match self.cores.iter().position(|known| known.element == core) {
                 None => {
                     let what = format!("runs on {}, which is no CPU", quoted(name(core)));
                     return Err(Refusal::misfit(core, what));
@@ -142,7 +146,8 @@ fn policy(scheduler: Element<'_>) -> Result<'_, Option<Urgency>> {
     if child(scheduler, "parentAssociation").is_some() {
         return Err(misfit("which runs under another scheduler".to_owned()));
     }
-    let algorithm = child(scheduler, "schedulingAlgorithm").map(|it| kind(it).to_owned());
+    let algorithm =
+        child(scheduler, "schedulingAlgorithm").map(|algorithm| kind(algorithm).to_owned());
     match algorithm
         .or(references(scheduler, "definition").next())
         .as_deref()
@@ -165,9 +170,9 @@ fn parameter<'a>(
     keys: &[&str],
 ) -> Result<'a, Option<i64>> {
     let found = keys.iter().find_map(|&key| {
-        let attribute = |it: Element<'a>| Some((it, it.attribute(key)?));
-        let value = |it: Element<'a>| (it, it.attribute("value").unwrap_or("0"));
-        (allocation.and_then(|it| attribute(child(it, "schedulingParameters")?)))
+        let attribute = |element: Element<'a>| Some((element, element.attribute(key)?));
+        let value = |element: Element<'a>| (element, element.attribute("value").unwrap_or("0"));
+        (allocation.and_then(|allocation| attribute(child(allocation, "schedulingParameters")?)))
             .or_else(|| entry(allocation?, "schedulingParameters", key).map(value))
             .or_else(|| attribute(process))
             .or_else(|| entry(process, "customProperties", key).map(value))

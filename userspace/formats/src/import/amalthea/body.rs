@@ -10,7 +10,7 @@ use super::model::{
 };
 use super::remarks::Remarks;
 use crate::note::quoted;
-use crate::number::Round;
+use crate::value::number::Round;
 
 /// Runnables that each call the next several times could take for ever to follow.
 const MAX_STEPS: u64 = 2_000_000;
@@ -178,7 +178,7 @@ impl<'a, 'b> Walk<'a, 'b> {
 
     fn call(&mut self, item: Element<'a>) -> Result<'a, ()> {
         let runnable = self.model.required(item, "runnable", Role::Runnable)?;
-        let prescaler = child(item, "counter").and_then(|it| it.attribute("prescaler"));
+        let prescaler = child(item, "counter").and_then(|counter| counter.attribute("prescaler"));
         if prescaler.is_some_and(|every| every != "1") {
             self.remark("a call that only some jobs make is charged to every job of");
         }
@@ -273,7 +273,7 @@ impl<'a, 'b> Walk<'a, 'b> {
     fn cycles(&self, item: Element<'a>) -> Result<'a, u64> {
         let definition = self.core.definition.map(name);
         let is_for_core =
-            |&entry: &Element<'_>| references(entry, "key").any(|it| Some(&*it) == definition);
+            |&entry: &Element<'_>| references(entry, "key").any(|key| Some(&*key) == definition);
         let (holder, tag) = match children(item, "extended").find(is_for_core) {
             Some(entry) => (entry, "value"),
             None if child(item, "needs").is_some() => (item, "needs"),
@@ -310,30 +310,31 @@ fn most(amount: Element<'_>) -> Result<'_, u64> {
         return number(amount, "value");
     }
     let inner = children(amount, "entries").chain(children(amount, "deviation"));
-    let bounds = [amount]
-        .into_iter()
-        .chain(inner)
-        .filter_map(|it| match child(it, "upperBound") {
-            Some(bound) => Some(number(bound, "value")),
-            None => it
-                .has_attribute("upperBound")
-                .then(|| number(it, "upperBound")),
-        });
+    let bounds =
+        [amount]
+            .into_iter()
+            .chain(inner)
+            .filter_map(|range| match child(range, "upperBound") {
+                Some(bound) => Some(number(bound, "value")),
+                None => range
+                    .has_attribute("upperBound")
+                    .then(|| number(range, "upperBound")),
+            });
     let most = bounds.collect::<Result<'_, Vec<_>>>()?.into_iter().max();
     most.ok_or_else(|| Refusal::misfit(amount, "has work with no upper bound"))
 }
 
 /// How often a call or an access is made at most, by its statistic.
 fn repeats(item: Element<'_>) -> Result<'_, u64> {
-    let statistic =
-        child(item, "statistic").and_then(|it| child(it, "value").or(child(it, "statistic")));
-    let count = statistic.map(|it| {
-        let key = if it.has_attribute("max") {
+    let statistic = child(item, "statistic")
+        .and_then(|statistic| child(statistic, "value").or(child(statistic, "statistic")));
+    let count = statistic.map(|statistic| {
+        let key = if statistic.has_attribute("max") {
             "max"
         } else {
             "value"
         };
-        model::number(it, key, 1, Round::Up)
+        model::number(statistic, key, 1, Round::Up)
     });
     Ok(count.transpose()?.unwrap_or(1).max(1))
 }

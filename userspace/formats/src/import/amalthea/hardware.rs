@@ -4,7 +4,7 @@ use frap_model::Duration;
 
 use super::model::{self, Element, Model, Refusal, Result, Role, child, name};
 use crate::note::quoted;
-use crate::number::Round;
+use crate::value::number::Round;
 
 /// Ratios and rates are counted in millionths, and rounded down, so a core is never too fast.
 const MILLIONTHS: u64 = 1_000_000;
@@ -27,7 +27,9 @@ impl<'a> Core<'a> {
 
     /// Whether it is neither a GPU nor another accelerator.
     pub(super) fn is_cpu(self) -> bool {
-        let kind = self.definition.and_then(|it| it.attribute("puType"));
+        let kind = self
+            .definition
+            .and_then(|definition| definition.attribute("puType"));
         matches!(kind, None | Some("CPU" | "_undefined_"))
     }
 
@@ -57,12 +59,16 @@ impl<'a> Core<'a> {
                 MILLIONTHS,
             ),
         };
-        let hertz =
-            match source.map(|it| (it, child(it, "defaultValue").or(child(it, "frequency")))) {
-                Some((_, Some(frequency))) => model::quantity(frequency, &UNITS, Round::Down)?,
-                Some((quartz, None)) => model::number(quartz, "frequency", 1, Round::Down)?,
-                None => 0,
-            };
+        let hertz = match source.map(|source| {
+            (
+                source,
+                child(source, "defaultValue").or(child(source, "frequency")),
+            )
+        }) {
+            Some((_, Some(frequency))) => model::quantity(frequency, &UNITS, Round::Down)?,
+            Some((quartz, None)) => model::number(quartz, "frequency", 1, Round::Down)?,
+            None => 0,
+        };
         match u128::from(hertz) * u128::from(ratio) / u128::from(MILLIONTHS) {
             0 => Err(self.lacks("frequency")),
             hertz => Ok(Clock { hertz }),
@@ -74,7 +80,8 @@ impl<'a> Core<'a> {
         let mut per_cycle = 0;
         if let Some(definition) = self.definition {
             let serves = |feature: &Element<'_>| {
-                (feature.parent_element()).is_some_and(|it| name(it).eq_ignore_ascii_case(need))
+                (feature.parent_element())
+                    .is_some_and(|category| name(category).eq_ignore_ascii_case(need))
             };
             let features = model.targets(definition, "features", Role::Feature)?;
             per_cycle = match features.into_iter().find(serves) {

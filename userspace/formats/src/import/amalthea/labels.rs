@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::model::{self, Element, Refusal, Result, child, name};
 use crate::note::quoted;
-use crate::number::Round;
+use crate::value::number::Round;
 
 /// Who uses each label, by its name.
 #[derive(Default)]
@@ -106,9 +106,12 @@ fn bits(label: Element<'_>) -> Result<'_, u64> {
         .iter()
         .map(|(unit, bits)| (unit.as_str(), *bits))
         .collect();
-    let bits = child(label, "size").map(|size| match size.has_attribute("numberBits") {
-        true => model::number(size, "numberBits", 1, Round::Up),
-        false => model::quantity(size, &units, Round::Up),
+    let bits = child(label, "size").map(|size| {
+        if size.has_attribute("numberBits") {
+            model::number(size, "numberBits", 1, Round::Up)
+        } else {
+            model::quantity(size, &units, Round::Up)
+        }
     });
     bits.transpose()?.filter(|&bits| bits > 0).ok_or_else(|| {
         let cause = format!(

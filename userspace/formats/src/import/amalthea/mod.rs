@@ -20,12 +20,13 @@ use std::path::Path;
 
 use self::model::Model;
 use super::{Converted, has_extension};
-use crate::bytes::{self, unreadable};
-use crate::encoding::Text;
 use crate::error::{Error, Fault, clip};
+use crate::file::bytes::{self, unreadable};
+use crate::file::text::Text;
+use crate::format::Format;
 use crate::options::OpenOptions;
-use crate::syntax::{Format, xml};
-use crate::write::to_toml;
+use crate::syntax::xml;
+use crate::writing::to_toml;
 
 const EXTENSION: &[&str] = &["amxmi"];
 /// Far deeper than any real model, and shallow enough for the stack.
@@ -38,7 +39,7 @@ pub(crate) fn is_model(name: &str, text: &str) -> bool {
 /// Converts the model that the `.amxmi` files of a folder make up.
 pub(crate) fn convert_folder(folder: &Path, options: &OpenOptions) -> Result<Converted, Error> {
     let name = bytes::name_of(folder);
-    let entries = fs::read_dir(folder).and_then(|all| all.map(|it| Ok(it?.path())).collect());
+    let entries = fs::read_dir(folder).and_then(|all| all.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<_> = entries.map_err(|error| unreadable(error).about(&name))?;
     paths.retain(|path| has_extension(path, EXTENSION));
     paths.sort();
@@ -48,9 +49,8 @@ pub(crate) fn convert_folder(folder: &Path, options: &OpenOptions) -> Result<Con
     }
     let files = paths.iter().map(|path| {
         let name = bytes::name_of(path);
-        let text = bytes::read(path).and_then(Text::decode);
-        text.map_err(|fault| fault.about(&name))
-            .map(|text| (name, text))
+        let bytes = bytes::read(path).map_err(|fault| fault.about(&name))?;
+        Text::decode(&bytes, &name, 1).map(|text| (name, text))
     });
     convert(&name, &files.collect::<Result<Vec<_>, _>>()?, options)
 }
@@ -76,16 +76,15 @@ pub(crate) fn convert(
         documents.push(document);
     }
     let model = Model::new(&documents);
-    let (description, mut notes) = system::build(&model, options).map_err(|refusal| {
+    let (description, notes) = system::build(&model, options).map_err(|refusal| {
         let is_in = |document: &_| {
-            (refusal.element).is_some_and(|it| std::ptr::eq(it.document(), document))
+            (refusal.element).is_some_and(|element| std::ptr::eq(element.document(), document))
         };
         match documents.iter().position(is_in).map(|index| &files[index]) {
             Some((name, text)) => refusal.fault.locate(name, &text.content, 1),
             None => refusal.fault.about(name),
         }
     })?;
-    notes.extend(files.iter().find_map(|(_, text)| text.note()));
     Ok(Converted {
         name: name.to_owned(),
         format: Format::Toml,

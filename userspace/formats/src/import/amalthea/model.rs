@@ -9,7 +9,7 @@ use roxmltree::Document;
 
 use crate::error::{Fault, clip};
 use crate::note::quoted;
-use crate::number::{Decimal, DecimalMark, Notation, Round};
+use crate::value::number::{Decimal, DecimalMark, Notation, Round};
 
 pub(super) type Element<'a> = roxmltree::Node<'a, 'a>;
 pub(super) type Result<'a, T> = std::result::Result<T, Refusal<'a>>;
@@ -228,7 +228,7 @@ pub(super) fn entry<'a>(element: Element<'a>, tag: &str, key: &str) -> Option<El
     let is_key = |name: String| {
         name.rsplit('/')
             .next()
-            .is_some_and(|it| it.eq_ignore_ascii_case(key))
+            .is_some_and(|last| last.eq_ignore_ascii_case(key))
     };
     let mut entries = children(element, tag);
     child(

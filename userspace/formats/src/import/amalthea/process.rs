@@ -64,9 +64,9 @@ pub(super) fn prioritise<'a>(
     described: &mut [TaskDescription],
 ) -> Result<'a, ()> {
     let urgencies = tasks.iter().map(|task| task.allocation.urgency);
-    let given = urgencies.filter_map(|it| match it {
+    let given = urgencies.filter_map(|urgency| match urgency {
         Urgency::Priority(priority) => Some(priority),
-        _ => None,
+        Urgency::ByDeadline | Urgency::ByPeriod | Urgency::Unknown => None,
     });
     let shift = -given.min().unwrap_or(0).min(0);
     if shift > 0 {
@@ -86,9 +86,9 @@ pub(super) fn prioritise<'a>(
         let priority = match task.allocation.urgency {
             Urgency::Priority(priority) => (priority + shift) as u32,
             Urgency::ByPeriod => periods.range(task.activation.period..).count() as u32,
-            urgency => {
+            urgency @ (Urgency::ByDeadline | Urgency::Unknown) => {
                 if let Some(other) = tasks.iter().find(is_prioritised) {
-                    let [own, other] = [task, other].map(|it| quoted(name(it.element)));
+                    let [own, other] = [task, other].map(|process| quoted(name(process.element)));
                     let cause = format!("task {own} has no priority, but {other} has one");
                     return Err(Refusal::at(task.element, cause));
                 }

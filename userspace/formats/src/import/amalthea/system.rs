@@ -14,10 +14,10 @@ use super::labels::{LabelLocks, LabelUses};
 use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
 use super::process::{self, Process};
 use super::remarks::Remarks;
-use crate::cpus::numbering_note;
 use crate::note::{Note, quoted};
-use crate::number::Round;
 use crate::options::OpenOptions;
+use crate::schema::cpus::numbering_note;
+use crate::value::number::Round;
 
 const ROUNDED: &str = "times are rounded to whole nanoseconds, on the safe side, in";
 
@@ -58,13 +58,15 @@ pub(super) fn build<'a>(
     if options.label_locks.is_some() {
         // Which labels need a lock is known only once every job has been followed.
         builder.label_locks = locks;
-        for process in processes.iter_mut().filter(|it| it.is_task()) {
+        for process in processes.iter_mut().filter(|process| process.is_task()) {
             *process = builder.process(process.element)?;
         }
     }
     let description = builder.description(&processes)?;
     for &overhead in model.all(Role::Overhead) {
-        let named = overhead.ancestors().find(|it| it.has_attribute("name"));
+        let named = overhead
+            .ancestors()
+            .find(|element| element.has_attribute("name"));
         let remark = "the operating system's costs in the model are not charged";
         builder.remarks.add(remark, named.map_or("", name));
     }
@@ -222,7 +224,8 @@ impl<'a> Builder<'a, '_> {
 
     fn description(&mut self, processes: &[Process<'a>]) -> Result<'a, Description> {
         let deadlines = activation::deadlines(self.model, &mut self.remarks)?;
-        let (tasks, interrupts): (Vec<_>, Vec<_>) = processes.iter().partition(|it| it.is_task());
+        let (tasks, interrupts): (Vec<_>, Vec<_>) =
+            processes.iter().partition(|process| process.is_task());
         let (mut description, mut lengths) = (Description::default(), BTreeMap::new());
         let are_alike = hardware::are_alike(self.model, &self.allocations.cores);
         for &task in &tasks {

@@ -7,10 +7,10 @@ use calamine::{Data, Dimensions, Reader, Sheets, Xlsx};
 
 use super::damaged;
 use super::ods::Merges;
-use crate::bytes::MAX_SYSTEM_BYTES;
 use crate::error::Fault;
-use crate::number::DecimalMark;
-use crate::time::{self, TimeUnit};
+use crate::file::bytes::MAX_SYSTEM_BYTES;
+use crate::value::number::DecimalMark;
+use crate::value::time::{self, TimeUnit};
 
 type Bytes<'a> = Cursor<&'a [u8]>;
 /// The cells that hold something, by row and column.
@@ -62,7 +62,7 @@ fn xlsx_cells(xlsx: &mut Xlsx<Bytes<'_>>, sheet: &str) -> Result<Cells, calamine
         let format = reader
             .styles()
             .get(style)
-            .and_then(|it| it.number_format.as_ref());
+            .and_then(|style| style.number_format.as_ref());
         if let Some(unit) = format.and_then(|format| unit_shown_by(&format.format_code))
             && let Some(cell @ (Data::Float(_) | Data::Int(_))) = cells.get_mut(&(row, column))
         {

@@ -12,11 +12,12 @@ use calamine::{Reader, SheetType, SheetVisible};
 
 use self::cells::{Cells, text};
 use super::Converted;
-use crate::bytes::{MAX_SYSTEM_BYTES, too_large};
 use crate::error::Fault;
+use crate::file::bytes::{MAX_SYSTEM_BYTES, too_large};
+use crate::format::Format;
 use crate::note::{Note, listed, quoted};
 use crate::options::OpenOptions;
-use crate::syntax::{Format, sheet};
+use crate::task_table;
 
 pub(crate) fn convert(name: &str, bytes: &[u8], options: &OpenOptions) -> Result<Converted, Fault> {
     let sheets = unless_it_panics(|| sheets(bytes));
@@ -73,12 +74,12 @@ fn choose(sheets: &[Sheet], wanted: Option<&str>) -> Result<usize, Fault> {
     if let Some(wanted) = wanted {
         let found = sheets
             .iter()
-            .position(|it| it.name.to_lowercase() == wanted.to_lowercase());
+            .position(|sheet| sheet.name.to_lowercase() == wanted.to_lowercase());
         let cause = format!("there is no sheet {}", quoted(wanted));
         return found.ok_or_else(|| Fault::anywhere(cause).help(format!("the sheets are {all}")));
     }
     let shown = (0..sheets.len()).filter(|&at| sheets[at].is_visible && !sheets[at].is_empty);
-    let is_table = |&at: &usize| sheets[at].text.as_deref().is_ok_and(sheet::is_table);
+    let is_table = |&at: &usize| sheets[at].text.as_deref().is_ok_and(task_table::is_table);
     let (shown, tables): (Vec<_>, Vec<_>) =
         (shown.clone().collect(), shown.filter(is_table).collect());
     match (&tables[..], &shown[..]) {
@@ -108,7 +109,7 @@ fn sheets(bytes: &[u8]) -> Result<Vec<Sheet>, Fault> {
     let listed = workbook.sheets_metadata().to_vec();
     let worksheets = listed
         .into_iter()
-        .filter(|it| it.typ == SheetType::WorkSheet);
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let read = worksheets.map(|sheet| {
         let cells = cells::of(&mut workbook, &sheet.name, &ods_merges)?;
         Ok(Sheet {

@@ -24,7 +24,8 @@ const MAX_DEPTH: usize = 64;
 pub(super) fn merged_cells(bytes: &[u8]) -> Result<Merges, Fault> {
     let mut text = String::new();
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).ok();
-    let Some(content) = (archive.as_mut()).and_then(|it| it.by_name("content.xml").ok()) else {
+    let Some(content) = (archive.as_mut()).and_then(|archive| archive.by_name("content.xml").ok())
+    else {
         return Ok(Merges::new());
     };
     (content.take(MAX_CONTENT_BYTES).read_to_string(&mut text)).map_err(damaged)?;
@@ -32,7 +33,7 @@ pub(super) fn merged_cells(bytes: &[u8]) -> Result<Merges, Fault> {
     let document = document.map_err(|_| damaged("its content is damaged, or too large"))?;
     let sheets = document
         .descendants()
-        .filter(|it| it.has_tag_name((TABLE, "table")));
+        .filter(|element| element.has_tag_name((TABLE, "table")));
     let name = |sheet: Element<'_, '_>| {
         sheet
             .attribute((TABLE, "name"))
@@ -46,13 +47,13 @@ fn merges(sheet: Element<'_, '_>) -> Vec<Dimensions> {
     let count = |element: Element<'_, '_>, key| {
         let count = element
             .attribute((TABLE, key))
-            .and_then(|it| it.parse().ok());
+            .and_then(|count| count.parse().ok());
         count.unwrap_or(1_u32)
     };
     let (mut merges, mut top) = (Vec::new(), 0_u32);
     for row in sheet
         .descendants()
-        .filter(|it| it.has_tag_name((TABLE, "table-row")))
+        .filter(|element| element.has_tag_name((TABLE, "table-row")))
     {
         let mut left = 0_u32;
         for cell in row.children().filter(Element::is_element) {
