@@ -10,6 +10,11 @@ use miette::{
 /// Byte offsets in the text of one system.
 pub(crate) type Span = Range<usize>;
 
+/// The character that lines are counted by. Spreadsheets for the Macintosh save no line feeds.
+pub(crate) fn line_end(text: &str) -> char {
+    if text.contains('\n') { '\n' } else { '\r' }
+}
+
 /// Characters shown on either side of a fault; a line of JSON can hold a whole system.
 const CONTEXT: usize = 50;
 
@@ -125,9 +130,11 @@ impl Place {
     fn of(span: &Span, text: &str, first_line: usize) -> Self {
         let boundary = |at: usize| (0..=at.min(text.len())).rfind(|&i| text.is_char_boundary(i));
         let start = boundary(span.start).unwrap_or(0);
-        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
-        let line_end = text[start..].find('\n').map_or(text.len(), |at| start + at);
-        let end = boundary(span.end).unwrap_or(0).clamp(start, line_end);
+        let line_start = text[..start].rfind(line_end(text)).map_or(0, |at| at + 1);
+        let last = text[start..]
+            .find(['\r', '\n'])
+            .map_or(text.len(), |at| start + at);
+        let end = boundary(span.end).unwrap_or(0).clamp(start, last);
 
         let before = &text[line_start..start];
         let lead = printable(&match before.char_indices().nth_back(CONTEXT) {
@@ -135,9 +142,9 @@ impl Place {
             None => before.to_owned(),
         });
         let marked = printable(&clip(&text[start..end]));
-        let rest = printable(&clip(&text[end..line_end]));
+        let rest = printable(&clip(&text[end..last]));
         Self {
-            line: first_line + text[..start].matches('\n').count(),
+            line: first_line + text[..start].matches(line_end(text)).count(),
             column: before.chars().count() + 1,
             marked: lead.len()..lead.len() + marked.len(),
             excerpt: format!("{lead}{marked}{rest}\n"),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Fault, Span};
+use crate::error::{Error, Fault, Span, line_end};
 use crate::file::bytes::{self, MAX_SYSTEM_BYTES, too_large};
 use crate::file::foreign;
 use crate::file::text::Text;
@@ -236,7 +236,7 @@ impl Source {
 /// leaves at their starts.
 fn lines(text: &str) -> Vec<Span> {
     let mut start = 0;
-    let spans = text.split_inclusive('\n').filter_map(|line| {
+    let spans = text.split_inclusive(line_end(text)).filter_map(|line| {
         start += line.len();
         let content = line.trim_start_matches('\u{feff}');
         let at = start - content.len();
@@ -247,9 +247,9 @@ fn lines(text: &str) -> Vec<Span> {
 }
 
 fn with_line_numbers(text: &str, spans: Vec<Span>, first_line: usize) -> Vec<(Span, usize)> {
-    let (mut line, mut counted) = (first_line, 0);
+    let (mut line, mut counted, line_end) = (first_line, 0, line_end(text));
     let numbered = spans.into_iter().map(|span| {
-        line += text[counted..span.start].matches('\n').count();
+        line += text[counted..span.start].matches(line_end).count();
         counted = span.start;
         (span, line)
     });

@@ -45,15 +45,16 @@ fn neighbour<'a>(table: &'a Node, earlier: &[Pair<'_>]) -> Option<&'a Entry> {
 
 fn append(edits: &mut Edits, text: &str, list: &Node, last: &Node, items: &[Item<'_>]) {
     let (items, end): (Vec<_>, _) = (items.iter().map(json::line).collect(), last.span.end);
-    let line_end = text[end..list.span.end].find(['\r', '\n']);
-    match indentation(text, last.span.start).zip(line_end) {
-        // A comment beside the last item stays beside it.
-        Some((indent, line_end)) => {
-            let has_comma = text[end..].trim_start().starts_with(',');
+    let beside = text[end..list.span.end].split_once(['\r', '\n']);
+    let beside = (beside.map(|(beside, _)| beside)).filter(|beside| !beside.contains("/*"));
+    match indentation(text, last.span.start).zip(beside) {
+        // A comment beside the last item stays beside it, unless it may go on past its line.
+        Some((indent, beside)) => {
+            let has_comma = beside.trim_start().starts_with(',');
             let (before, behind) = if has_comma { ("", ",") } else { (",", "") };
             let lines = items.join(&format!(",\n{indent}"));
             edits.insert(end, before);
-            edits.insert(end + line_end, format!("\n{indent}{lines}{behind}"));
+            edits.insert(end + beside.len(), format!("\n{indent}{lines}{behind}"));
         }
         None => edits.insert(end, format!(", {}", items.join(", "))),
     }

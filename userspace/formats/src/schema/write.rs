@@ -24,12 +24,13 @@ pub(crate) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub(crate) fn system(self, system: &'a Description) -> Vec<Pair<'a>> {
+        let unit = Pair::new("time_unit", Item::Text(self.unit.map_or("", Into::into)));
         let order = Pair::new("priority_order", Item::Text(self.order.into()));
         let resources = Item::list(&system.resources, |resource| self.resource(resource));
         let tasks = Item::list(&system.tasks, |task| self.task(task));
         let interrupts = Item::list(&system.interrupts, |interrupt| self.interrupt(interrupt));
         let pairs = [
-            (self.unit).map(|unit| Pair::new("time_unit", Item::Text(unit.into()))),
+            Some(unit.default_if(self.unit.is_none())),
             Some(order.default_if(self.order == PriorityOrder::default())),
             (system.processors).map(|processors| Pair::new("processors", count(processors))),
             Some(Pair::new("resources", resources)),

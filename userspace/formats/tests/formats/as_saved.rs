@@ -74,13 +74,23 @@ fn a_rare_way_of_saving_is_refused_or_changes_nothing() {
                 assert_eq!(system, clean, "{saved:?}");
             }
         }
+        if name != "s.toml" {
+            for line_end in ["\r", "\r\r\n"] {
+                assert_eq!(read(name, text.replace('\n', line_end)), clean, "{name}");
+            }
+        }
         for order in [u16::to_le_bytes, u16::to_be_bytes] {
             let error = refusal(name, utf16(&text, order));
             assert_says(error.reason(), "UTF-16 without a byte-order mark");
         }
     }
-    for line_end in ["\r", "\r\r\n"] {
-        assert_eq!(read("s.csv", CSV.replace('\n', line_end)), clean);
+}
+
+#[test]
+fn an_error_has_its_place_whatever_ends_the_lines() {
+    for line_end in ["\n", "\r\n", "\r"] {
+        let table = changed(CSV, "1200", "0").replace('\n', line_end);
+        assert_says(&refusal("s.csv", table).to_string(), "s.csv:3:13:");
     }
 }
 

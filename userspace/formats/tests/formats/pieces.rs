@@ -39,6 +39,7 @@ fn every_system_comes_once_with_its_own_line() {
             true,
         ),
         ("s", batch("\n").trim_end().into(), true),
+        ("s.jsonl", batch("\r").into_bytes(), false),
         ("s.jsonl", utf16, false),
     ] {
         let (pieces, mut lines) = (pieces(name, bytes), Vec::new());
