@@ -1,7 +1,7 @@
 //! The Rust side of the kernel interface, which bindgen makes from the C header.
 
 use anyhow::{Result, ensure};
-use frap_vm::setup;
+use frap_host::setup;
 use xshell::Shell;
 
 const HEADER: &str = "kmod/include/frap.h";

@@ -1,13 +1,13 @@
 //! The example program, from its rough file to a checked run with a report.
 
 use anyhow::Result;
-use frap_vm::setup::{self, Need};
+use frap_host::setup::{self, Need};
 use xshell::{Shell, cmd};
 
 const NEEDS: &[Need] = &[Need::program("pkg-config", "pkgconf")];
 
 /// Which of the example's two versions to run.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Language {
     C,
     Rust,

@@ -1,11 +1,11 @@
 //! Every check that runs none of the product's code.
 
 use anyhow::Result;
-use frap_vm::Kernel;
-use frap_vm::setup::{self, Need};
+use frap_host::setup::{self, Need};
+use frap_kbuild::Kernel;
 use xshell::{Shell, cmd};
 
-use crate::{bindings, layers};
+use crate::{bindings, imports};
 
 pub const NEEDS: &[Need] = &[
     Need::program("shellcheck", "shellcheck"),
@@ -17,6 +17,7 @@ pub const NEEDS: &[Need] = &[
 pub fn everything(sh: &Shell) -> Result<()> {
     setup::require(&[NEEDS, setup::BUILD, setup::LINT].concat())?;
     cmd!(sh, "cargo fmt --all --check").run()?;
+    imports::check_user_space(sh)?;
     let scripts = sh.read_dir("scripts")?;
     cmd!(sh, "shellcheck .ci/run {scripts...}").run()?;
     cmd!(
@@ -40,7 +41,7 @@ pub fn everything(sh: &Shell) -> Result<()> {
 
 pub fn module(sh: &Shell) -> Result<()> {
     bindings::check(sh)?;
-    layers::check(sh)?;
+    imports::check_module(sh)?;
     Kernel::lint_module()?;
     // Linux 6.12 compiles Rust as the 2021 edition. rustfmt follows the root's modules.
     Ok(cmd!(sh, "rustfmt --check --edition 2021 kmod/src/main.rs").run()?)

@@ -3,42 +3,80 @@
 mod bindings;
 mod dist;
 mod example;
-mod layers;
+mod imports;
 mod lint;
 mod test;
 
-use std::env;
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, ExitCode};
 
-use anyhow::{Context, Result, bail};
-use frap_vm::{Kernel, Variant, setup};
+use anyhow::{Context, Result};
+use clap::{Parser, ValueEnum};
+use frap_host::setup;
+use frap_kbuild::{Kernel, Variant};
 use xshell::{Shell, cmd};
 
-const USAGE: &str = "\
-Usage: cargo xtask TASK
+const KERNELS: &str =
+    "FRAP_KERNEL=debug, rt or debian selects that kernel for run, example, exec, build and bench.";
 
-  run FILE [OPTIONS]           Set up, build, then `frap run --vm FILE [OPTIONS]`
-  example [c|rust]             Measure the example program, then run and check it
-  exec [OPTIONS] -- COMMAND    Set up, build, then `frap vm exec ...`
-  build                        Set up, then build the kernel and the module
-  test                         Set up, lint, and run every test, those in the VM included
-  test --kernel rt|debian      Run the VM tests under PREEMPT_RT, or on Debian's configuration
-  test --debug-kernel          Stress the module under lockdep, KASAN and kmemleak
-  lint [--module]              Check formatting, lints, types and docs; or only the module's
-  bindings                     Regenerate kmod/include/frap.rs from frap.h
-  bench [ARGUMENTS]            Run the benchmarks
-  dist                         Build the Debian package
-  dist --try deb|cargo         Install the last commit that way, and run an example
-  dist --try kernel            Boot the kernel's packages in a new Debian system, as root
+/// What it takes to run, test and package frap from a checkout
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask", after_help = KERNELS)]
+enum Task {
+    /// Set up, build, then `frap run --vm ARGUMENTS`
+    #[command(disable_help_flag = true)]
+    Run(PassedOn),
+    /// Measure the example program, then run and check it
+    Example {
+        #[arg(default_value = "c")]
+        language: example::Language,
+    },
+    /// Set up, build, then `frap vm exec ARGUMENTS`
+    #[command(disable_help_flag = true)]
+    Exec(PassedOn),
+    /// Set up, then build the kernel and the module
+    Build,
+    /// Set up, lint, and run every test, those in the VM included
+    Test(test::Suite),
+    /// Check formatting, lints, types, docs and the direction of imports
+    Lint {
+        /// Check only the module
+        #[arg(long)]
+        module: bool,
+    },
+    /// Regenerate kmod/include/frap.rs from frap.h
+    Bindings,
+    /// Run the benchmarks
+    Bench(PassedOn),
+    /// Build the Debian package
+    Dist {
+        /// Install the last commit this way, and run an example
+        #[arg(long = "try", value_name = "WAY")]
+        trial: Option<Trial>,
+    },
+}
 
-FRAP_KERNEL=debug, rt or debian selects that kernel for run, example, exec, build and bench.";
+/// Lets clap accept any arguments. They are taken from the command line itself, since clap drops a `--`.
+#[derive(clap::Args)]
+struct PassedOn {
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Trial {
+    /// As the Debian package
+    Deb,
+    /// With `cargo install`
+    Cargo,
+    /// As the kernel's packages, booted in a new Debian system; this needs root
+    Kernel,
+}
 
 fn main() -> ExitCode {
-    let arguments: Vec<_> = env::args_os().skip(1).collect();
-    match dispatch(&arguments) {
+    match run(Task::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
@@ -47,43 +85,33 @@ fn main() -> ExitCode {
     }
 }
 
-fn dispatch(arguments: &[OsString]) -> Result<()> {
+fn run(task: Task) -> Result<()> {
     let sh = Shell::new()?;
     sh.change_dir(checkout());
-    let words: Vec<_> = arguments
-        .iter()
-        .map(|word| word.to_str().unwrap_or_default())
-        .collect();
-    let rest = arguments.get(1..).unwrap_or_default();
-    match words[..] {
-        ["run", _, ..] => frap(&["run", "--vm"], rest),
-        ["example"] | ["example", "c"] => example::run(&sh, example::Language::C),
-        ["example", "rust"] => example::run(&sh, example::Language::Rust),
-        ["exec", _, ..] => frap(&["vm", "exec"], rest),
-        ["build"] => {
-            let kernel = build(Variant::from_environment()?)?;
+    let rest: Vec<_> = std::env::args_os().skip(2).collect();
+    match task {
+        Task::Run(_) => frap(&["run", "--vm"], &rest),
+        Task::Example { language } => example::run(&sh, language),
+        Task::Exec(_) => frap(&["vm", "exec"], &rest),
+        Task::Build => {
+            let variant = Variant::from_environment()?;
+            // In one go, so that sudo asks for a password only once.
+            setup::require(&[setup::BOOT, &variant.needs()].concat())?;
+            let kernel = Kernel::build(variant)?;
             println!("{}\n{}", kernel.image.display(), kernel.module.display());
             Ok(())
         }
-        ["test"] => test::everything(&sh),
-        ["test", "--debug-kernel"] => test::on_debug_kernel(&sh),
-        ["test", "--kernel", name] => test::on_kernel(&sh, name.parse()?),
-        ["lint"] => lint::everything(&sh),
-        ["lint", "--module"] => lint::module(&sh),
-        ["bindings"] => bindings::regenerate(&sh),
-        ["bench", ..] => Ok(cmd!(sh, "cargo bench --workspace {rest...}").run()?),
-        ["dist"] => {
-            println!("{}", dist::package(&sh)?.display());
-            Ok(())
-        }
-        ["dist", "--try", "deb"] => dist::trial::deb(&sh),
-        ["dist", "--try", "cargo"] => dist::trial::cargo(&sh),
-        ["dist", "--try", "kernel"] => dist::machine::trial(&sh),
-        ["help" | "--help" | "-h"] => {
-            println!("{USAGE}");
-            Ok(())
-        }
-        _ => bail!("expected one of these tasks\n\n{USAGE}"),
+        Task::Test(suite) => suite.run(&sh),
+        Task::Lint { module: false } => lint::everything(&sh),
+        Task::Lint { module: true } => lint::module(&sh),
+        Task::Bindings => bindings::regenerate(&sh),
+        Task::Bench(_) => Ok(cmd!(sh, "cargo bench --workspace {rest...}").run()?),
+        Task::Dist { trial } => match trial {
+            None => dist::package(&sh).map(|path| println!("{}", path.display())),
+            Some(Trial::Deb) => dist::trial::deb(&sh),
+            Some(Trial::Cargo) => dist::trial::cargo(&sh),
+            Some(Trial::Kernel) => dist::machine::trial(&sh),
+        },
     }
 }
 
@@ -91,12 +119,6 @@ fn checkout() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .parent()
         .expect("xtask is inside the checkout")
-}
-
-/// Installs what building and booting need, in one go, and builds.
-fn build(variant: Variant) -> Result<Kernel> {
-    setup::require(&[setup::BOOT, &variant.needs()].concat())?;
-    Ok(Kernel::build_variant(variant)?)
 }
 
 /// Becomes `frap`, in the caller's folder. It checks its input first, and then sets up and builds.

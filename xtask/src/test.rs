@@ -1,11 +1,11 @@
 //! The test suites. Those that need the kernel are ordinary tests that boot it through `frap-vm`.
 
 use anyhow::Result;
-use frap_vm::Variant;
-use frap_vm::setup::{self, Need};
+use frap_host::setup::{self, Need};
+use frap_kbuild::{Kernel, Variant};
 use xshell::{Shell, cmd};
 
-use crate::{build, lint};
+use crate::lint;
 
 /// The report's tests open it in a real browser, C programs are built as the manual says, and
 /// `--posix` is tried on Debian's own programs.
@@ -16,33 +16,66 @@ const NEEDS: &[Need] = &[
     Need::program("rt-app", "rt-app"),
 ];
 
-pub fn everything(sh: &Shell) -> Result<()> {
-    setup::require(&[setup::BOOT, setup::BUILD, setup::LINT, lint::NEEDS, NEEDS].concat())?;
-    // Built here, where its progress shows, and not inside the first test that boots.
-    build(Variant::from_environment()?)?;
-    lint::everything(sh)?;
-    Ok(cmd!(sh, "cargo test --workspace --no-fail-fast").run()?)
+/// A test program boots a guest if and only if it has one of these names.
+const BOOTS: &str = "binary(=kernel) or binary(=stress)";
+
+/// Installed if the machine has none.
+const NEXTEST: &str = "cargo-nextest@0.9.143";
+
+#[derive(clap::Args)]
+#[group(multiple = false)]
+pub struct Suite {
+    /// Only the tests that boot nothing
+    #[arg(long)]
+    host: bool,
+    /// Only the tests that boot, on this kernel: rt, or debian
+    #[arg(long, value_name = "KERNEL")]
+    kernel: Option<Variant>,
+    /// Only the stress tests, under lockdep, KASAN and kmemleak
+    #[arg(long)]
+    debug_kernel: bool,
 }
 
-/// The test programs that boot a guest. Their names are those of their files.
-const IN_THE_VM: [&str; 5] = ["guest", "kernel", "recordings", "stress", "vm"];
-
-pub fn on_kernel(sh: &Shell, variant: Variant) -> Result<()> {
-    setup::require(&[setup::BOOT, &variant.needs(), lint::NEEDS, NEEDS].concat())?;
-    build(variant)?;
-    let tests = IN_THE_VM.map(|name| format!("--test={name}"));
-    let debians_own = (variant == Variant::Debian).then_some("--include-ignored");
-    Ok(cmd!(
-        sh,
-        "cargo test --workspace --no-fail-fast {tests...} -- {debians_own...}"
-    )
-    .env("FRAP_KERNEL", variant.to_string())
-    .run()?)
+impl Suite {
+    pub fn run(&self, sh: &Shell) -> Result<()> {
+        if self.host {
+            setup::require(NEEDS)?;
+            // No kernel has this name, so a test that tried to boot one would fail.
+            sh.set_var("FRAP_KERNEL", "none");
+            return nextest(sh, &["--filterset", &format!("not ({BOOTS})")]);
+        }
+        let chosen = self.kernel.or(self.debug_kernel.then_some(Variant::Debug));
+        let variant = chosen.map_or_else(Variant::from_environment, Ok)?;
+        setup::require(
+            &[
+                setup::BOOT,
+                &variant.needs(),
+                setup::LINT,
+                lint::NEEDS,
+                NEEDS,
+            ]
+            .concat(),
+        )?;
+        // Built here, where its progress shows, and not inside the first test that boots.
+        Kernel::build(variant)?;
+        sh.set_var("FRAP_KERNEL", variant.to_string());
+        match chosen {
+            None => {
+                lint::everything(sh)?;
+                nextest(sh, &[])?;
+                Ok(cmd!(sh, "cargo test --workspace --doc").run()?)
+            }
+            Some(Variant::Debug) => nextest(sh, &["--filterset", "binary(=stress)"]),
+            Some(Variant::Debian) => nextest(sh, &["--filterset", BOOTS, "--run-ignored=all"]),
+            Some(Variant::Standard | Variant::Rt) => nextest(sh, &["--filterset", BOOTS]),
+        }
+    }
 }
 
-pub fn on_debug_kernel(sh: &Shell) -> Result<()> {
-    build(Variant::Debug)?;
-    Ok(cmd!(sh, "cargo test --package frap-client --test stress")
-        .env("FRAP_KERNEL", "debug")
-        .run()?)
+fn nextest(sh: &Shell, arguments: &[&str]) -> Result<()> {
+    let version = cmd!(sh, "cargo nextest --version");
+    if version.ignore_stderr().read().is_err() {
+        cmd!(sh, "cargo install --locked {NEXTEST}").run()?;
+    }
+    Ok(cmd!(sh, "cargo nextest run --workspace {arguments...}").run()?)
 }

@@ -1,42 +1,17 @@
-//! What can go wrong between an empty machine and a finished guest.
+//! Why a guest gave no result.
 
-use std::path::Path;
-use std::process::ExitStatus;
+use std::fmt;
 use std::time::Duration;
-use std::{fmt, io};
 
 /// The result of this crate's operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failure to set up, build or boot. A command that merely fails in the guest is not one.
+/// A failure to build or boot. A command that merely fails in the guest is not one.
 #[derive(thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
-    /// A file or process could not be used.
-    #[error("cannot {action}: {cause}")]
-    Io {
-        /// What was tried.
-        action: String,
-        /// What the system answered.
-        cause: io::Error,
-    },
-    /// A setting makes no sense.
-    #[error("{0}")]
-    Invalid(String),
-    /// The host lacks software that could not be installed.
-    #[error("please install what is missing:\n{0}")]
-    Missing(String),
-    /// A tool failed, after printing its own messages.
-    #[error("{step} failed ({status}); see the messages above")]
-    Tool {
-        /// What the tool was doing.
-        step: String,
-        /// How it ended.
-        status: ExitStatus,
-    },
-    /// Kconfig dropped options, because their dependencies are not met.
-    #[error("the kernel's configuration does not take these settings:\n{0}")]
-    Config(String),
+    /// The guest could not be built or started.
+    #[error(transparent)]
+    Host(#[from] frap_host::Error),
     /// The guest did not come to a clean end.
     #[error("{failure}\n--- kernel log ---\n{}{}", .log.trim_end(), Captured(.output))]
     Guest {
@@ -78,23 +53,5 @@ impl fmt::Display for Captured<'_> {
             "" => Ok(()),
             output => write!(f, "\n--- the command's output ---\n{output}"),
         }
-    }
-}
-
-/// Adds what was being tried to an I/O error.
-pub(crate) trait Context<T>: Sized {
-    fn trying(self, action: impl fmt::Display) -> Result<T>;
-
-    fn on(self, verb: &str, path: &Path) -> Result<T> {
-        self.trying(format_args!("{verb} {}", path.display()))
-    }
-}
-
-impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
-    fn trying(self, action: impl fmt::Display) -> Result<T> {
-        self.map_err(|cause| Error::Io {
-            action: action.to_string(),
-            cause: cause.into(),
-        })
     }
 }

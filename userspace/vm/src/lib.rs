@@ -1,31 +1,21 @@
-//! Builds frap's kernel and module, and runs commands on them under QEMU.
-//!
-//! The first use installs what the host lacks ([`setup`]) and builds the kernel ([`Kernel`]),
-//! which takes minutes. After that a guest ([`Vm`]) boots in seconds. [`MachineKernel`] builds one
-//! for a real machine.
-//!
-//! ```
-//! use std::time::Duration;
-//!
-//! let guest = frap_vm::Vm::new().cpus(3).time_limit(Duration::from_secs(120));
-//! let outcome = guest.output(["sh", "-c", "nproc; cat /proc/litmus/active_plugin"])?;
-//! assert_eq!(outcome.stdout_text(), "3\nP-FP\n");
-//! # Ok::<(), frap_vm::Error>(())
-//! ```
-//!
-//! A kernel warning, a panic or a hang is an [`Error::Guest`] that carries the kernel's log.
+//! Runs commands on frap's kernel under QEMU. A guest ([`Vm`]) boots in seconds, once its kernel has
+//! been built. A kernel warning, a panic or a hang is an [`Error::Guest`] that carries the kernel's log.
 
-mod build;
-mod cache;
+mod channel;
+mod environment;
 mod error;
-mod files;
-mod guest;
-mod process;
-mod progress;
-pub mod setup;
-mod sources;
+mod initramfs;
+mod invocation;
+mod kvm;
+mod log;
+mod output;
+mod qemu;
+mod run;
+mod session;
+mod settings;
+mod tsc;
 
-pub use build::{Built, Change, Flavour, Kernel, MachineKernel, Variant};
-pub use cache::cache_folder;
+pub use environment::{data_port, identity_here, is_variable_name, platform_here};
 pub use error::{Error, Failure, Result};
-pub use guest::{Clock, DEFAULT_SHIFT, MAX_CPUS, Outcome, Vm, is_variable_name};
+pub use output::Output;
+pub use settings::{Clock, DEFAULT_SHIFT, MAX_CPUS, Platform, Vm};

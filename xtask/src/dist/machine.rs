@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use frap_vm::setup::{self, Need};
+use frap_host::setup::{self, Need};
 use xshell::{Shell, cmd};
 
 use super::{package, target_folder};

@@ -6,8 +6,8 @@ pub mod trial;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use frap_vm::Kernel;
-use frap_vm::setup::{self, Need};
+use frap_host::setup::{self, Need};
+use frap_kbuild::Kernel;
 use xshell::{Shell, cmd};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");

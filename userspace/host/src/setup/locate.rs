@@ -1,0 +1,104 @@
+//! Where the host keeps the things that building and booting need.
+
+use std::env;
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::process;
+
+/// The emulator.
+pub const QEMU: &str = "qemu-system-x86_64";
+/// The configuration of Debian's own kernel.
+pub const DEBIAN_CONFIG: &str = "/usr/src/linux-config-6.12/config.amd64_none_amd64.xz";
+
+/// The minor version of the oldest rustc that the module is known to build with.
+const OLDEST_RUST: u32 = 85;
+
+/// A Rust compiler that can build the kernel.
+pub struct Rust {
+    /// The compiler.
+    pub rustc: PathBuf,
+    /// Where its Clippy is, if that is installed.
+    pub clippy: PathBuf,
+    /// What `rustc --version` says.
+    pub version: String,
+}
+
+pub(crate) fn is_debian_12() -> bool {
+    let release = fs::read_to_string("/etc/os-release").unwrap_or_default();
+    let has = |wanted| release.lines().any(|line| line == wanted);
+    has("ID=debian") && has("VERSION_ID=\"12\"")
+}
+
+/// The archive of Linux's source.
+pub fn kernel_source() -> PathBuf {
+    env::var_os("FRAP_KERNEL_SOURCE")
+        .map_or_else(|| "/usr/src/linux-source-6.12.tar.xz".into(), PathBuf::from)
+}
+
+/// The Rust compiler for the kernel, if it is new enough and has its source.
+pub fn rust() -> Option<Rust> {
+    // Debian keeps its compiler able to build its kernel; rustup's may be too new for it.
+    let default = if is_debian_12() {
+        "/usr/bin/rustc"
+    } else {
+        "rustc"
+    };
+    let rustc = env::var_os("FRAP_RUSTC").unwrap_or_else(|| default.into());
+    let ask = |question| process::read("rustc", Command::new(&rustc).arg(question)).ok();
+
+    let version = ask("--version")?;
+    let minor: u32 = version.split('.').nth(1)?.parse().ok()?;
+    let sysroot = PathBuf::from(ask("--print=sysroot")?);
+    let has_source = sysroot
+        .join("lib/rustlib/src/rust/library/core/src/lib.rs")
+        .is_file();
+    (minor >= OLDEST_RUST && has_source).then(|| Rust {
+        rustc: sysroot.join("bin/rustc"),
+        clippy: sysroot.join("bin/clippy-driver"),
+        version,
+    })
+}
+
+/// The folder that holds libclang.
+pub fn libclang() -> Option<PathBuf> {
+    env::var_os("LIBCLANG_PATH").map(PathBuf::from).or_else(|| {
+        ["/usr/lib/llvm-19/lib", "/usr/lib64", "/usr/lib"]
+            .into_iter()
+            .map(PathBuf::from)
+            .find(|folder| folder.join("libclang.so").exists())
+    })
+}
+
+/// The name of a Clang that suits libclang.
+pub fn clang() -> Option<&'static str> {
+    // Debian 12's plain `clang` is older than the libclang that reads the same headers.
+    let names: &[_] = if is_debian_12() {
+        &["clang-19"]
+    } else {
+        &["clang-19", "clang"]
+    };
+    names
+        .iter()
+        .copied()
+        .find(|name| which::which(name).is_ok())
+}
+
+/// A busybox that runs with no libraries, as it must in the initial RAM disk.
+pub fn busybox() -> Option<PathBuf> {
+    ["busybox", "busybox.static"]
+        .into_iter()
+        .flat_map(which::which)
+        .find(|path| is_static(path))
+}
+
+/// A dynamically linked program names its loader right after its headers.
+fn is_static(program: &Path) -> bool {
+    let mut start = [0; 2048];
+    File::open(program)
+        .and_then(|mut file| file.read_exact(&mut start))
+        .is_ok()
+        && !start.windows(4).any(|text| text == b"/ld-")
+}

@@ -1,0 +1,85 @@
+//! The environment variables by which a guest tells its command where it runs.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use frap_host::cache::cache_folder;
+use frap_kbuild::Kernel;
+
+use crate::{Platform, Vm};
+
+/// Where `scripts/init` puts the module and the programs that it adds.
+pub(crate) const TOOLS: &str = "/run/frap";
+
+/// The last of the ports in `qemu.rs`.
+const DATA_PORT: &str = "/dev/vport0p5";
+
+const INHERITED: [&str; 7] = [
+    "HOME",
+    "LANG",
+    "LC_ALL",
+    "LD_LIBRARY_PATH",
+    "NO_COLOR",
+    "RUST_BACKTRACE",
+    "TERM",
+];
+
+const CLOCK: &str = "FRAP_CLOCK";
+const LOCKSTEP: &str = "FRAP_LOCKSTEP";
+const MACHINE: &str = "FRAP_MACHINE";
+const DATA: &str = "FRAP_DATA";
+
+/// What this process runs on.
+pub fn platform_here() -> Platform {
+    let clock = env::var(CLOCK).ok().and_then(|name| name.parse().ok());
+    clock.map_or(Platform::Hardware, |clock| {
+        Platform::of_guest(clock, env::var_os(LOCKSTEP).is_some())
+    })
+}
+
+/// The [identity](Vm::identity) of the guest that this process is in.
+pub fn identity_here() -> Option<String> {
+    env::var(MACHINE).ok()
+}
+
+/// The device by which this process, in a guest, writes [data](Vm::run_with_data) for the host.
+pub fn data_port() -> Option<PathBuf> {
+    env::var_os(DATA).map(PathBuf::from)
+}
+
+/// Every variable of the command in a guest. A later one overrides an earlier one.
+pub(crate) fn variables(vm: &Vm, kernel: &Kernel) -> impl Iterator<Item = (OsString, OsString)> {
+    let mut path = OsString::from(format!("{TOOLS}/bin:"));
+    path.push(env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin".into()));
+    path.push(format!(":/usr/sbin:/usr/bin:/sbin:/bin:{TOOLS}/applets"));
+    let own = [
+        ("PATH", path),
+        (CLOCK, vm.clock.to_string().into()),
+        ("FRAP_MODULE", format!("{TOOLS}/frap.ko").into()),
+        (MACHINE, vm.identity_with(kernel).into()),
+        (DATA, DATA_PORT.into()),
+    ];
+    let lockstep = vm.lockstep.then(|| (LOCKSTEP, "1".into()));
+    // A `frap` in the guest looks there for the overheads that were measured from outside.
+    let cache = cache_folder()
+        .ok()
+        .map(|folder| ("FRAP_CACHE", folder.into()));
+    let inherited = INHERITED
+        .into_iter()
+        .filter_map(|name| Some((name, env::var_os(name)?)));
+    inherited
+        .chain(own)
+        .chain(lockstep)
+        .chain(cache)
+        .map(|(name, value)| (name.into(), value))
+        .chain(vm.environment.iter().cloned())
+}
+
+/// Whether a guest can be given a variable of this name.
+pub fn is_variable_name(name: &OsStr) -> bool {
+    let bytes = name.as_bytes();
+    bytes.first().is_some_and(|first| !first.is_ascii_digit())
+        && (bytes.iter()).all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+}

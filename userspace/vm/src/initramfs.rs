@@ -1,0 +1,131 @@
+//! The guest's first file system: busybox, the module, `scripts/init` and what it is to do.
+
+use std::env;
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{self, Cursor};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use cpio::NewcBuilder;
+use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::termios::tcgetwinsize;
+
+use frap_host::setup::locate;
+use frap_host::{Context, Error, Result};
+use frap_kbuild::Kernel;
+
+use crate::channel::EndMark;
+use crate::environment::{self, TOOLS, is_variable_name};
+use crate::invocation::{Input, Invocation};
+
+const INIT: &str = include_str!("../../../scripts/init");
+
+/// The archive, in a file with no name, so that nothing is left however this process ends.
+pub(crate) fn create(invocation: &Invocation, kernel: &Kernel, mark: &EndMark) -> Result<File> {
+    let busybox = locate::busybox().ok_or_else(|| Error::Missing("  busybox".into()))?;
+    let files = [
+        ("bin/busybox", fs::read(&busybox).on("read", &busybox)?),
+        (
+            "frap.ko",
+            fs::read(&kernel.module).on("read", &kernel.module)?,
+        ),
+        ("init", INIT.into()),
+        ("settings", settings(invocation)?.0),
+        ("job", command_script(invocation, kernel)?.0),
+        ("end-mark", mark.bytes().into()),
+    ];
+    let folder = (NewcBuilder::new("bin").mode(0o040_755), Cursor::default());
+    let files =
+        files.map(|(name, data)| (NewcBuilder::new(name).mode(0o100_755), Cursor::new(data)));
+    let action = "create the initial RAM disk";
+    let archive = File::from(memfd_create("initramfs", MemfdFlags::CLOEXEC).trying(action)?);
+    cpio::write_cpio([folder].into_iter().chain(files), archive).trying(action)
+}
+
+/// The part of `scripts/init` that differs from guest to guest.
+fn settings(invocation: &Invocation) -> Result<Script> {
+    let mut script = Script::default();
+    match invocation.input {
+        Input::None => {}
+        Input::Stream => script.line("input=stream", [""; 0])?,
+        Input::Terminal => script.line("input=terminal", [""; 0])?,
+    }
+    if invocation.vm.lockstep {
+        script.line("lockstep=1", [""; 0])?;
+    }
+    for (index, folder) in invocation.shares.iter().enumerate() {
+        script.line(&format!("share share{index}"), [folder])?;
+    }
+    if let Some(frap) = frap_program() {
+        script.line("put_on_path frap", [frap])?;
+    }
+    Ok(script)
+}
+
+/// What the host's `/bin/sh` runs in the guest. Busybox's would prefer its own applets.
+fn command_script(invocation: &Invocation, kernel: &Kernel) -> Result<Script> {
+    let mut script = Script::default();
+    script.line("set -e", [""; 0])?;
+    for (mut name, value) in environment::variables(invocation.vm, kernel) {
+        check_variable_name(&name)?;
+        name.push("=");
+        name.push(value);
+        script.line("export", [name])?;
+    }
+    if invocation.input == Input::Terminal
+        && let Ok(size) = tcgetwinsize(io::stdin())
+    {
+        script.line(
+            &format!("stty rows {} cols {}", size.ws_row, size.ws_col),
+            [""; 0],
+        )?;
+    }
+    // The guest's own /dev and /sys lack the host's folders.
+    script.line(&format!("{TOOLS}/busybox mkdir -p"), [&invocation.folder])?;
+    script.line("cd", [&invocation.folder])?;
+    script.line("exec", &invocation.command)?;
+    Ok(script)
+}
+
+/// This program if it is `frap`; for a test or xtask, the one that Cargo built beside it.
+fn frap_program() -> Option<PathBuf> {
+    let this = env::current_exe().ok()?;
+    this.ancestors()
+        .skip(1)
+        .take(2)
+        .map(|folder| folder.join("frap"))
+        .find(|path| path.is_file())
+}
+
+fn check_variable_name(name: &OsStr) -> Result<()> {
+    if is_variable_name(name) {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "{name:?} is not a name for an environment variable"
+    )))
+}
+
+/// Shell commands whose arguments stay text, whatever bytes they hold.
+#[derive(Default)]
+struct Script(Vec<u8>);
+
+impl Script {
+    fn line(
+        &mut self,
+        code: &str,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Result<()> {
+        self.0.extend(code.as_bytes());
+        for argument in arguments {
+            let argument = argument.as_ref();
+            let quoted = shlex::bytes::try_quote(argument.as_bytes())
+                .map_err(|_| Error::Invalid(format!("{argument:?} holds a NUL character")))?;
+            self.0.push(b' ');
+            self.0.extend(&*quoted);
+        }
+        self.0.push(b'\n');
+        Ok(())
+    }
+}

@@ -1,0 +1,276 @@
+//! QEMU's command line, and a QEMU process that cannot outlive its owner.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, PipeReader};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::Signal;
+use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
+
+use frap_host::setup::locate;
+use frap_host::{Context, Result, process};
+use frap_kbuild::Kernel;
+
+use crate::invocation::{Input, Invocation};
+use crate::tsc;
+
+/// x86-64-v2 without the vector units that are slow to emulate, with a timer that never stops
+/// and a source of random numbers, so that no program waits for entropy.
+const EMULATED_CPU: &str = "Nehalem,+rdtscp,+arat,+rdrand";
+
+/// Only warnings reach the console, since printing there takes guest time. A panic ends QEMU.
+const KERNEL_ARGUMENTS: &str = "console=ttyS0 loglevel=5 printk.devkmsg=on panic=-1 oops=panic \
+                                reboot=t no_timer_check tsc=reliable sysrq_always_enabled \
+                                lapic_timer_khz=1000000";
+
+/// How long one CPU runs at a time in lockstep, in microseconds.
+const TURN_US: u32 = 10;
+
+/// Without lockstep, the longest that a kernel thread or an exit holds up the other CPUs. End a turn
+/// takes an interrupt, so this must be several times as long as one.
+const KERNEL_TURN_INSTRUCTIONS: u64 = 10_000;
+
+/// How QEMU runs the guest's CPUs.
+#[derive(Clone, Copy)]
+pub(crate) enum Accelerator {
+    Counted { shift: u32, lockstep: bool },
+    Threads,
+    Kvm,
+}
+
+/// The host's ends of the connections to a guest.
+pub(crate) struct Channels {
+    pub(crate) console: UnixStream,
+    pub(crate) monitor: UnixStream,
+    pub(crate) stdin: UnixStream,
+    pub(crate) stdout: UnixStream,
+    pub(crate) stderr: UnixStream,
+    pub(crate) report: UnixStream,
+    pub(crate) data: UnixStream,
+    /// QEMU's own standard error.
+    pub(crate) messages: PipeReader,
+}
+
+/// A running QEMU. Dropping this kills it, and so does the end of the thread that started it.
+pub(crate) struct Qemu {
+    child: Child,
+    terminal: Option<Termios>,
+}
+
+impl Qemu {
+    pub(crate) fn start(
+        invocation: &Invocation,
+        kernel: &Kernel,
+        accelerator: Accelerator,
+        initramfs: File,
+    ) -> Result<(Self, Channels)> {
+        let mut line = CommandLine {
+            command: Command::new(locate::QEMU),
+            inherited: Vec::new(),
+        };
+        line.machine(invocation, accelerator);
+        line.kernel(invocation, kernel, accelerator, initramfs);
+
+        let console = line.socket("console")?;
+        line.option("-serial", "chardev:console");
+        let monitor = line.socket("monitor")?;
+        line.option("-mon", "monitor");
+
+        // `scripts/init` finds the ports by number, on the first virtio device.
+        line.option("-device", "virtio-serial-pci,max_ports=8");
+        let stdin = line.port(1)?;
+        let stdout = line.port(2)?;
+        let stderr = line.port(3)?;
+        let report = line.port(4)?;
+        let data = line.port(5)?;
+
+        line.folder("root", Path::new("/"), ",readonly=on");
+        for (index, folder) in invocation.shares.iter().enumerate() {
+            line.folder(&format!("share{index}"), folder, "");
+        }
+
+        let mut terminal = None;
+        if invocation.input == Input::Terminal {
+            terminal = tcgetattr(io::stdin()).ok();
+            line.option("-chardev", "stdio,id=terminal,signal=off");
+            line.option("-device", "virtconsole,chardev=terminal,nr=0");
+        } else {
+            line.command.stdin(Stdio::null()).stdout(Stdio::null());
+        }
+        let (messages, writer) = io::pipe().trying("create a pipe")?;
+        line.command.stderr(writer);
+
+        let qemu = Self {
+            child: line.spawn()?,
+            terminal,
+        };
+        Ok((
+            qemu,
+            Channels {
+                console,
+                monitor,
+                stdin,
+                stdout,
+                stderr,
+                report,
+                data,
+                messages,
+            },
+        ))
+    }
+}
+
+impl Drop for Qemu {
+    fn drop(&mut self) {
+        // These fail only if QEMU or the terminal has gone already.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if let Some(settings) = &self.terminal {
+            let _ = tcsetattr(io::stdin(), OptionalActions::Now, settings);
+            // QEMU also makes the terminal non-blocking.
+            let _ = rustix::io::ioctl_fionbio(io::stdin(), false);
+        }
+    }
+}
+
+struct CommandLine {
+    command: Command,
+    inherited: Vec<OwnedFd>,
+}
+
+impl CommandLine {
+    fn option(&mut self, name: &str, value: impl Into<OsString>) {
+        self.command.arg(name).arg(value.into());
+    }
+
+    fn machine(&mut self, invocation: &Invocation, accelerator: Accelerator) {
+        self.command
+            .args(["-nodefaults", "-no-user-config", "-no-reboot"]);
+        self.option("-machine", "q35,sata=off,smbus=off");
+        self.option("-display", "none");
+        self.option("-nic", "none");
+        match accelerator {
+            Accelerator::Counted { lockstep: true, .. } => self.lockstep(invocation.vm.cpus),
+            _ => self.option("-smp", invocation.vm.cpus.to_string()),
+        }
+        self.option("-m", invocation.vm.memory_mib.to_string());
+        let (accel, cpu) = match accelerator {
+            Accelerator::Counted { shift, .. } => {
+                self.option("-icount", format!("shift={shift},sleep=off"));
+                ("tcg,thread=single", EMULATED_CPU)
+            }
+            Accelerator::Threads => ("tcg,thread=multi", EMULATED_CPU),
+            Accelerator::Kvm => ("kvm", "host"),
+        };
+        self.option("-accel", accel);
+        self.option("-cpu", cpu);
+    }
+
+    /// Makes the CPUs take short turns, whatever they run.
+    fn lockstep(&mut self, cpus: u32) {
+        // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
+        // effect on the guest: its hub has no other port, so there is still no network.
+        self.option("-netdev", "hubport,id=turns,hubid=0");
+        let filter = format!("filter-buffer,id=turn,netdev=turns,interval={TURN_US}");
+        self.option("-object", filter);
+        // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
+        // CPU is followed, in the order in which they are made, by a spare that Linux never starts.
+        self.option("-smp", format!("1,cores={0},maxcpus={0}", 2 * cpus));
+        let model = EMULATED_CPU.split(',').next().unwrap_or_default();
+        for core in (0..cpus).flat_map(|real| [real, cpus + real]).skip(1) {
+            let place = format!("socket-id=0,core-id={core},thread-id=0");
+            self.option("-device", format!("{model}-x86_64-cpu,{place}"));
+        }
+    }
+
+    fn kernel(
+        &mut self,
+        invocation: &Invocation,
+        kernel: &Kernel,
+        accelerator: Accelerator,
+        initramfs: File,
+    ) {
+        self.option("-kernel", &kernel.image);
+        let initramfs = self.inherit(initramfs.into());
+        self.option("-initrd", format!("/proc/self/fd/{initramfs}"));
+        let tsc_khz = match accelerator {
+            // This counter is the virtual clock's nanoseconds.
+            Accelerator::Counted { .. } => Some(1_000_000),
+            Accelerator::Threads => tsc::host_khz(),
+            // KVM tells the guest itself.
+            Accelerator::Kvm => None,
+        };
+        let tsc = tsc_khz.map_or(String::new(), |khz| format!(" tsc_early_khz={khz}"));
+        let clock = match accelerator {
+            Accelerator::Counted { lockstep: true, .. } => {
+                format!(" counted_clock=lockstep nr_cpus={}", invocation.vm.cpus)
+            }
+            Accelerator::Counted { shift, .. } => {
+                let turn_ns = KERNEL_TURN_INSTRUCTIONS << shift;
+                format!(" counted_clock=turns kernel_turn_ns={turn_ns}")
+            }
+            _ => String::new(),
+        };
+        let own = invocation.vm.boot_options.join(" ");
+        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock} {own}"));
+    }
+
+    fn socket(&mut self, id: &str) -> Result<UnixStream> {
+        let (ours, theirs) = UnixStream::pair().trying("create a socket")?;
+        let theirs = self.inherit(theirs.into());
+        self.option("-chardev", format!("socket,id={id},fd={theirs}"));
+        Ok(ours)
+    }
+
+    fn port(&mut self, number: u32) -> Result<UnixStream> {
+        self.option(
+            "-device",
+            format!("virtserialport,chardev=port{number},nr={number}"),
+        );
+        self.socket(&format!("port{number}"))
+    }
+
+    fn folder(&mut self, tag: &str, path: &Path, options: &str) {
+        let mut value =
+            format!("local,id={tag},security_model=none,multidevs=remap{options},path=")
+                .into_bytes();
+        for &byte in path.as_os_str().as_bytes() {
+            // A comma would start another option, unless it is doubled.
+            value.extend(std::iter::repeat_n(byte, if byte == b',' { 2 } else { 1 }));
+        }
+        self.option("-fsdev", OsString::from_vec(value));
+        self.option(
+            "-device",
+            format!("virtio-9p-pci,fsdev={tag},mount_tag={tag}"),
+        );
+    }
+
+    fn inherit(&mut self, descriptor: OwnedFd) -> i32 {
+        let number = descriptor.as_raw_fd();
+        self.inherited.push(descriptor);
+        number
+    }
+
+    fn spawn(self) -> Result<Child> {
+        let Self {
+            mut command,
+            inherited,
+        } = self;
+        // Done in the child, so that no process started by another thread gets them too.
+        let keep_open = move || {
+            Ok(inherited
+                .iter()
+                .try_for_each(|fd| fcntl_setfd(fd, FdFlags::empty()))?)
+        };
+        // SAFETY: `keep_open` only makes system calls, which is safe between fork and exec.
+        unsafe { command.pre_exec(keep_open) };
+        process::spawn(&mut command, Signal::KILL)
+    }
+}

@@ -1,0 +1,203 @@
+//! The settings of a guest.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use frap_host::{Result, setup};
+use frap_kbuild::{Kernel, Variant};
+
+/// The kernel's `NR_CPUS`.
+pub const MAX_CPUS: u32 = 64;
+/// The CPUs share one virtual clock, so their kernel work adds up. At 2 ns an instruction, releasing
+/// thirty tasks at once takes about 200 µs.
+pub const DEFAULT_SHIFT: u32 = 1;
+
+/// Where the guest's time comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum Clock {
+    /// Counted instructions, whatever the host's load: the clock for checking bounds.
+    ///
+    /// The CPUs take turns. Unless they are in [lockstep](Vm::lockstep), a turn ends only at a
+    /// `pause` instruction, so every busy loop needs one.
+    #[default]
+    Virtual,
+    /// The host's time, with CPUs that are truly parallel: the clock for races.
+    Host,
+}
+
+/// What a workload runs on, as far as that bears on its timing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Platform {
+    /// No guest of frap's.
+    Hardware,
+    /// A guest on the virtual clock whose processors advance together.
+    Lockstep,
+    /// A guest on the virtual clock whose processors each stand still until another reaches a `pause`
+    /// instruction.
+    Turns,
+    /// A guest on the host's clock, which can stall, so that its times mean nothing.
+    HostClock,
+}
+
+impl Platform {
+    pub(crate) fn of_guest(clock: Clock, lockstep: bool) -> Self {
+        match clock {
+            Clock::Virtual if lockstep => Self::Lockstep,
+            Clock::Virtual => Self::Turns,
+            Clock::Host => Self::HostClock,
+        }
+    }
+
+    /// The guest's clock.
+    pub fn clock(self) -> Option<Clock> {
+        match self {
+            Self::Hardware => None,
+            Self::Lockstep | Self::Turns => Some(Clock::Virtual),
+            Self::HostClock => Some(Clock::Host),
+        }
+    }
+}
+
+/// The settings of a guest. Each command boots a new one, with the module loaded and P-FP active.
+///
+/// The guest has no network. It sees the host's files at their own paths, and starts in the
+/// current folder. It may write anywhere, but only writes to a [shared](Vm::share) folder last.
+/// `$FRAP_MODULE` is the path of `frap.ko` and `$FRAP_CLOCK` names the [`Clock`]. Busybox stands in
+/// for programs that the host lacks.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Vm {
+    pub(crate) cpus: u32,
+    pub(crate) memory_mib: u32,
+    pub(crate) clock: Clock,
+    pub(crate) shift: u32,
+    pub(crate) lockstep: bool,
+    pub(crate) time_limit: Duration,
+    pub(crate) variant: Option<Variant>,
+    pub(crate) boot_options: Vec<String>,
+    pub(crate) shares: Vec<PathBuf>,
+    pub(crate) environment: Vec<(OsString, OsString)>,
+}
+
+impl Default for Vm {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Vm {
+    /// Two CPUs and 2 GiB on the virtual clock, for at most ten minutes.
+    pub fn new() -> Self {
+        Self {
+            cpus: 2,
+            memory_mib: 2048,
+            clock: Clock::Virtual,
+            shift: DEFAULT_SHIFT,
+            lockstep: false,
+            time_limit: Duration::from_secs(600),
+            variant: None,
+            boot_options: Vec::new(),
+            shares: Vec::new(),
+            environment: Vec::new(),
+        }
+    }
+
+    /// The number of CPUs, from 1 to [`MAX_CPUS`].
+    pub fn cpus(self, cpus: u32) -> Self {
+        Self { cpus, ..self }
+    }
+
+    /// The memory in MiB, which also holds the files that the guest writes.
+    pub fn memory_mib(self, memory_mib: u32) -> Self {
+        Self { memory_mib, ..self }
+    }
+
+    /// Where the guest's time comes from.
+    pub fn clock(self, clock: Clock) -> Self {
+        Self { clock, ..self }
+    }
+
+    /// On the virtual clock an instruction takes 2<sup>`shift`</sup> ns; by default [`DEFAULT_SHIFT`].
+    pub fn shift(self, shift: u32) -> Self {
+        Self { shift, ..self }
+    }
+
+    /// Whether the CPUs of the virtual clock advance together, as code with no `pause` needs.
+    ///
+    /// Each is then a steady machine that takes 2<sup>`shift`</sup> ns for an instruction, times the
+    /// number of CPUs. `$FRAP_LOCKSTEP` is set in such a guest.
+    pub fn lockstep(self, lockstep: bool) -> Self {
+        Self { lockstep, ..self }
+    }
+
+    /// How long the guest may run, on the host's clock. Building the kernel does not count.
+    pub fn time_limit(self, time_limit: Duration) -> Self {
+        Self { time_limit, ..self }
+    }
+
+    /// Which kernel to boot; by default [`Variant::from_environment`].
+    pub fn variant(self, variant: Variant) -> Self {
+        Self {
+            variant: Some(variant),
+            ..self
+        }
+    }
+
+    /// Adds to the kernel's command line, as in `preempt=none`.
+    pub fn boot_option(mut self, option: impl Into<String>) -> Self {
+        self.boot_options.push(option.into());
+        self
+    }
+
+    /// Lets the guest write to a folder of the host, at the same path.
+    pub fn share(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.shares.push(folder.into());
+        self
+    }
+
+    /// Sets a variable for the command. Only a few, such as `PATH`, come from the host.
+    pub fn env(mut self, name: impl Into<OsString>, value: impl Into<OsString>) -> Self {
+        self.environment.push((name.into(), value.into()));
+        self
+    }
+
+    /// What a workload in it runs on.
+    pub fn platform(&self) -> Platform {
+        Platform::of_guest(self.clock, self.lockstep)
+    }
+
+    /// Text that is the same for two guests exactly if their kernels and processors are, so that
+    /// their timing is too. The guest has it as `$FRAP_MACHINE`. This builds the kernel if need be.
+    pub fn identity(&self) -> Result<String> {
+        Ok(self.identity_with(&self.kernel()?))
+    }
+
+    pub(crate) fn identity_with(&self, kernel: &Kernel) -> String {
+        let Self {
+            cpus,
+            clock,
+            shift,
+            lockstep,
+            boot_options,
+            ..
+        } = self;
+        // A kernel's folders are named by all that it was built from.
+        format!(
+            "{} {cpus} {clock} {shift} {lockstep} {boot_options:?}",
+            kernel.module.display()
+        )
+    }
+
+    /// The kernel that it boots. This builds it if need be.
+    pub fn kernel(&self) -> Result<Kernel> {
+        let variant = self.variant.map_or_else(Variant::from_environment, Ok)?;
+        // All packages are asked for at once, so that sudo asks for a password only once.
+        let to_build = Kernel::installed(variant)
+            .is_none()
+            .then(|| variant.needs());
+        setup::require(&[setup::BOOT, &to_build.unwrap_or_default()].concat())?;
+        Kernel::obtain(variant)
+    }
+}
