@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use frap_rig::Summary;
-use frap_rig::feather::{OVERHEADS, decode, encode};
+use frap_trace::Summary;
+use frap_trace::feather::{OVERHEADS, decode, encode};
 
 fn check(bytes: &[u8]) {
     let Ok(records) = decode(bytes) else { return };

@@ -286,6 +286,11 @@ struct frap_thread_page {
 	__u64 descheduled;		/* time between its turns on the CPU */
 	/* Written by the thread: the kernel need not record this section. */
 	__u64 section_is_known;
+	/*
+	 * Written by the thread: its next sleep ends its job, and the next job
+	 * is due at this time. The kernel clears it when it records that.
+	 */
+	__u64 next_release;
 };
 
 /* Traces. */
@@ -403,8 +408,8 @@ enum frap_event_kind {
 	FRAP_EVENT_ACQUIRE,
 	FRAP_EVENT_UNLOCK,
 	FRAP_EVENT_BLOCK,		/* argument: enum frap_block */
-	FRAP_EVENT_RESUME,		/* argument: the end of its absolute sleep, or 0 */
-	FRAP_EVENT_LEAVE,		/* argument: 1 if by exit */
+	FRAP_EVENT_RESUME,
+	FRAP_EVENT_LEAVE,
 	FRAP_EVENT_INTRUSION,		/* argument: enum frap_intruder */
 	FRAP_EVENT_ADMIT,		/* argument: enum frap_admission */
 	FRAP_EVENT_ADOPT,		/* argument: section << 32 | lock id */
@@ -415,8 +420,8 @@ enum frap_event_kind {
 	FRAP_EVENT_REFUSED_NESTING,	/* by the thread; held << 32 | resource */
 	FRAP_EVENT_KILLED,		/* argument: the watchdog's limit */
 	FRAP_EVENT_GIVE_UP,		/* a time limit or a signal cancels its request */
-	FRAP_EVENT_WAIT,		/* by the thread; argument: when its next job is due */
-	FRAP_EVENT_WAITED,		/* by the thread, whether or not it slept */
+	FRAP_EVENT_START_UP,		/* the job is its thread's start-up */
+	FRAP_EVENT_SHUT_DOWN,		/* the job has its thread's shutdown in it */
 	FRAP_EVENT_THREAD,		/* it takes up the task; process << 32 | thread */
 	FRAP_EVENT_PROCESS_EXIT,	/* of no task; process << 32 | wait status */
 	FRAP_EVENT_REFUSED_CALL,	/* errno << 48 | frap_refused << 32 | resource */
@@ -450,7 +455,7 @@ enum frap_block {
 	FRAP_BLOCK_KERNEL,		/* on a page, a lock of Linux or a device */
 	FRAP_BLOCK_STOP,
 	FRAP_BLOCK_QUEUE,		/* behind a holder that is suspended */
-	FRAP_BLOCK_START,		/* for a synchronous release */
+	FRAP_BLOCK_START,		/* for a synchronous release, holding a lock */
 };
 
 /* What took a CPU from its real-time tasks. */

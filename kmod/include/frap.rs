@@ -251,6 +251,7 @@ pub struct frap_thread_page {
     pub interrupted: __u64,
     pub descheduled: __u64,
     pub section_is_known: __u64,
+    pub next_release: __u64,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -353,8 +354,8 @@ pub const FRAP_EVENT_REFUSED_LOCK: frap_event_kind = 18;
 pub const FRAP_EVENT_REFUSED_NESTING: frap_event_kind = 19;
 pub const FRAP_EVENT_KILLED: frap_event_kind = 20;
 pub const FRAP_EVENT_GIVE_UP: frap_event_kind = 21;
-pub const FRAP_EVENT_WAIT: frap_event_kind = 22;
-pub const FRAP_EVENT_WAITED: frap_event_kind = 23;
+pub const FRAP_EVENT_START_UP: frap_event_kind = 22;
+pub const FRAP_EVENT_SHUT_DOWN: frap_event_kind = 23;
 pub const FRAP_EVENT_THREAD: frap_event_kind = 24;
 pub const FRAP_EVENT_PROCESS_EXIT: frap_event_kind = 25;
 pub const FRAP_EVENT_REFUSED_CALL: frap_event_kind = 26;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::process::Command;
 
 const SOURCES: [&str; 7] = [
-    "../preload",
-    "../board",
+    "../posix/preload",
+    "../posix/shared",
     "../client/src",
     "../uapi/src",
     "../../kmod/protocol/src",
@@ -26,7 +26,7 @@ fn main() {
             "build",
             "--quiet",
             "--profile=preload",
-            "--manifest-path=../preload/Cargo.toml",
+            "--manifest-path=../posix/preload/Cargo.toml",
         ])
         .arg("--target")
         .arg(variable("TARGET"))

@@ -47,7 +47,9 @@ pub use self::jobs::{first_release, is_due, Jobs, Timing};
 pub use self::journal::{layout as journal_layout, Journal, Record};
 pub use self::priority::{Access, Priority};
 pub use self::processor::{Attempt, LockPhase, Processor};
-pub use self::queue::{Acquired, LockQueue, Parting, QueueEntry, QueueStorage, Seat, MAX_CPUS};
+pub use self::queue::{
+    Acquired, LockQueue, QueueEntry, QueueStorage, ReleaseCause, TaskSlot, MAX_CPUS,
+};
 pub use self::rank::Rank;
 pub use self::ready::Slot;
 pub use self::table::{Entry, Fault, Refusal, Table, TableError};

@@ -10,15 +10,15 @@
 //!   It comes back when that place is the first again and it has none elsewhere, or when it unlocks.
 //!
 //! It is the waiters that pull a holder, in time that they would have spent spinning. After a move
-//! the holder is non-preemptive for [`SHELTER_NS`], which limits how often one section can be
+//! the holder is non-preemptive for [`NON_PREEMPTIVE_NS`], which limits how often one section can be
 //! moved.
 
 use super::{
-    Access, Acquired, LockPhase, LockQueue, Priority, Processor, QueueStorage, Rank, Seat, Slot,
+    Access, Acquired, LockPhase, LockQueue, Priority, Processor, QueueStorage, Rank, Slot, TaskSlot,
 };
 
 /// For how long a holder runs non-preemptively after a move.
-pub const SHELTER_NS: u64 = 50_000;
+pub const NON_PREEMPTIVE_NS: u64 = 50_000;
 
 /// What becomes of a request for a global lock when its task is preempted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,7 +57,7 @@ impl<const TASKS: usize> Processor<TASKS> {
         access: Access,
         lock: &mut LockQueue<impl QueueStorage>,
     ) -> Option<Acquired> {
-        if lock.spinner_on_offer() == Some(self.seat(slot)) {
+        if lock.spinner_to_grant() == Some(self.task_slot(slot)) {
             self.try_lock(slot, access, lock).acquired
         } else {
             None
@@ -65,7 +65,7 @@ impl<const TASKS: usize> Processor<TASKS> {
     }
 
     /// Begins or ends the time in which a holder is non-preemptive after a move.
-    pub fn shelter(&mut self, slot: Slot, non_preemptive: bool) {
+    pub fn set_non_preemptive(&mut self, slot: Slot, non_preemptive: bool) {
         self.boost(slot, non_preemptive.then_some(Rank::NON_PREEMPTIVE));
     }
 }
@@ -80,7 +80,7 @@ pub struct Help {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Stalled {
-    home: Seat,
+    home: TaskSlot,
     cpu: u8,
 }
 
@@ -89,7 +89,7 @@ impl Help {
     /// waiters are notified, so that they pull it.
     pub fn stall(
         &mut self,
-        home: Seat,
+        home: TaskSlot,
         cpu: u8,
         lock: &LockQueue<impl QueueStorage>,
         notify: impl FnMut(usize),
@@ -107,7 +107,7 @@ impl Help {
         cpu: u8,
         lock: &mut LockQueue<impl QueueStorage>,
         notify: impl FnMut(usize),
-    ) -> Option<Seat> {
+    ) -> Option<TaskSlot> {
         let stalled = self.stalled?;
         if stalled.cpu == cpu {
             lock.holder_suspends(notify);
@@ -118,7 +118,7 @@ impl Help {
     }
 
     /// Whether the stalled holder would be the one to run if it came to `host`.
-    pub fn is_welcome<const TASKS: usize>(
+    pub fn would_run_on<const TASKS: usize>(
         &self,
         host: &Processor<TASKS>,
         lock: &LockQueue<impl QueueStorage>,
@@ -126,7 +126,7 @@ impl Help {
         let (Some(stalled), Some(urgent)) = (self.stalled, host.most_urgent()) else {
             return false;
         };
-        let location = host.seat(urgent);
+        let location = host.task_slot(urgent);
         let spins = host.lock_phase(urgent) == LockPhase::Spinning && !host.is_parked(urgent);
         let is_open = if location.cpu == stalled.home.cpu {
             location == stalled.home
@@ -147,7 +147,9 @@ impl Help {
         lock: &LockQueue<impl QueueStorage>,
         id: u32,
     ) -> Option<Slot> {
-        let urgent = host.most_urgent().filter(|_| self.is_welcome(host, lock))?;
+        let urgent = host
+            .most_urgent()
+            .filter(|_| self.would_run_on(host, lock))?;
         let slot = if host.is_absent(urgent) {
             urgent
         } else {
@@ -157,14 +159,14 @@ impl Help {
             added
         };
         host.set_absent(slot, false);
-        host.shelter(slot, true);
+        host.set_non_preemptive(slot, true);
         host.wake(slot);
         (self.stalled, self.called) = (None, true);
         Some(slot)
     }
 
     /// The holder runs again, or needs no help for another reason. Returns whether it is now to be
-    /// non-preemptive for [`SHELTER_NS`].
+    /// non-preemptive for [`NON_PREEMPTIVE_NS`].
     ///
     /// That is so too if it never left its processor, but a waiter had begun to pull it. Otherwise
     /// many short preemptions could each waste that waiter's time.

@@ -2,7 +2,9 @@
 
 use super::rank::Precedence;
 use super::ready::ReadyQueue;
-use super::{Access, Acquired, LockQueue, Parting, Priority, QueueStorage, Rank, Seat, Slot};
+use super::{
+    Access, Acquired, LockQueue, Priority, QueueStorage, Rank, ReleaseCause, Slot, TaskSlot,
+};
 
 /// How far a task is with a lock. At equal priority the earlier variant runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -250,8 +252,8 @@ impl<const TASKS: usize> Processor<TASKS> {
 
     /// How a lock's queue knows a task.
     #[inline(always)]
-    pub fn seat(&self, slot: Slot) -> Seat {
-        Seat {
+    pub fn task_slot(&self, slot: Slot) -> TaskSlot {
+        TaskSlot {
             cpu: self.cpu,
             slot,
         }
@@ -291,7 +293,10 @@ impl<const TASKS: usize> Processor<TASKS> {
         access: Access,
         lock: &mut LockQueue<impl QueueStorage>,
     ) -> Attempt {
-        let (location, requested) = (self.seat(slot), self.precedence(slot) == Precedence::Plain);
+        let (location, requested) = (
+            self.task_slot(slot),
+            self.precedence(slot) == Precedence::Plain,
+        );
         let acquired = if requested {
             lock.take_if_idle()
         } else {
@@ -364,7 +369,7 @@ impl<const TASKS: usize> Processor<TASKS> {
         self.set_precedence(slot, Precedence::Plain, Priority::LOWEST);
         // So that it asks again when it resumes.
         notify(self.cpu.into());
-        lock.withdraw(self.seat(slot), notify);
+        lock.withdraw(self.task_slot(slot), notify);
         true
     }
 
@@ -375,7 +380,7 @@ impl<const TASKS: usize> Processor<TASKS> {
         &mut self,
         slot: Slot,
         lock: &mut LockQueue<impl QueueStorage>,
-        parting: Parting,
+        parting: ReleaseCause,
         notify: impl FnMut(usize),
     ) -> bool {
         lock.release(parting, notify);

@@ -15,7 +15,7 @@ pub const MAX_CPUS: usize = 256;
 
 /// How a holder gave up a lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Parting {
+pub enum ReleaseCause {
     /// It finished its critical section.
     Unlocked,
     /// It died or lost its address space inside the critical section.
@@ -26,12 +26,12 @@ pub enum Parting {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Acquired {
     /// How the holder before it left.
-    pub previous: Parting,
+    pub previous: ReleaseCause,
 }
 
 /// A task, by its processor and its slot there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Seat {
+pub struct TaskSlot {
     /// The processor's number.
     pub cpu: u8,
     /// The task's place on it.
@@ -41,14 +41,14 @@ pub struct Seat {
 /// Room for one waiter in a [`LockQueue`].
 #[derive(Clone, Copy, Debug)]
 pub struct QueueEntry {
-    location: Seat,
+    location: TaskSlot,
     asleep: bool,
 }
 
 impl QueueEntry {
     /// What a queue's storage is filled with at first.
     pub const EMPTY: Self = Self {
-        location: Seat {
+        location: TaskSlot {
             cpu: 0,
             slot: Slot(0),
         },
@@ -86,7 +86,7 @@ impl<const CAPACITY: usize> QueueStorage for [QueueEntry; CAPACITY] {
 pub struct LockQueue<S = [QueueEntry; MAX_CPUS]> {
     held: bool,
     holder_is_suspended: bool,
-    previous: Parting,
+    previous: ReleaseCause,
     waiting: usize,
     sleeping: usize,
     storage: S,
@@ -111,7 +111,7 @@ impl<S: QueueStorage> LockQueue<S> {
         Self {
             held: false,
             holder_is_suspended: false,
-            previous: Parting::Unlocked,
+            previous: ReleaseCause::Unlocked,
             waiting: 0,
             sleeping: 0,
             storage,
@@ -144,7 +144,7 @@ impl<S: QueueStorage> LockQueue<S> {
     }
 
     /// How the last holder left.
-    pub fn previous(&self) -> Parting {
+    pub fn previous(&self) -> ReleaseCause {
         self.previous
     }
 
@@ -152,7 +152,7 @@ impl<S: QueueStorage> LockQueue<S> {
     /// is left to forget.
     #[inline(always)]
     pub fn needs_no_unlock_call(&self) -> bool {
-        self.sleeping == 0 && self.previous == Parting::Unlocked
+        self.sleeping == 0 && self.previous == ReleaseCause::Unlocked
     }
 
     /// The waiting processors, first in line first.
@@ -164,13 +164,13 @@ impl<S: QueueStorage> LockQueue<S> {
     ///
     /// Ask after every step that frees the lock or takes a waiter out.
     #[inline(always)]
-    pub fn sleeper_to_wake(&self) -> Option<Seat> {
+    pub fn sleeper_to_wake(&self) -> Option<TaskSlot> {
         let first = self.queued().first().filter(|_| !self.held)?;
         first.asleep.then_some(first.location)
     }
 
     /// The first waiter, if the lock is free and that waiter is not asleep.
-    pub fn spinner_on_offer(&self) -> Option<Seat> {
+    pub fn spinner_to_grant(&self) -> Option<TaskSlot> {
         let first = self.queued().first().filter(|_| !self.held)?;
         (!first.asleep).then_some(first.location)
     }
@@ -190,7 +190,7 @@ impl<S: QueueStorage> LockQueue<S> {
     ///
     /// A holder that still has a slot calls [`Processor::unlock`](super::Processor::unlock).
     #[inline(always)]
-    pub fn release(&mut self, parting: Parting, notify: impl FnMut(usize)) {
+    pub fn release(&mut self, parting: ReleaseCause, notify: impl FnMut(usize)) {
         self.held = false;
         self.holder_is_suspended = false;
         self.previous = parting;
@@ -209,7 +209,7 @@ impl<S: QueueStorage> LockQueue<S> {
     }
 
     #[inline(always)]
-    pub(super) fn join(&mut self, location: Seat) {
+    pub(super) fn join(&mut self, location: TaskSlot) {
         if let Some(tail) = self.storage.entries_mut().get_mut(self.waiting) {
             *tail = QueueEntry {
                 location,
@@ -221,7 +221,7 @@ impl<S: QueueStorage> LockQueue<S> {
 
     /// Takes the lock if it is free and this waiter is first.
     #[inline(always)]
-    pub(super) fn take_if_first(&mut self, location: Seat) -> Option<Acquired> {
+    pub(super) fn take_if_first(&mut self, location: TaskSlot) -> Option<Acquired> {
         if self.held || self.queued().first()?.location != location {
             return None;
         }
@@ -231,12 +231,12 @@ impl<S: QueueStorage> LockQueue<S> {
 
     /// Marks a waiter as asleep if spinning cannot help it, and returns whether it is.
     #[inline(always)]
-    pub(super) fn must_sleep(&mut self, location: Seat) -> bool {
+    pub(super) fn must_sleep(&mut self, location: TaskSlot) -> bool {
         (self.holder_is_suspended || self.sleeping > 0) && self.put_to_sleep(location)
     }
 
     #[cold]
-    fn put_to_sleep(&mut self, location: Seat) -> bool {
+    fn put_to_sleep(&mut self, location: TaskSlot) -> bool {
         let Some(index) = self.index_of(location) else {
             return false;
         };
@@ -248,7 +248,7 @@ impl<S: QueueStorage> LockQueue<S> {
         sleeps
     }
 
-    pub(super) fn withdraw(&mut self, location: Seat, notify: impl FnMut(usize)) {
+    pub(super) fn withdraw(&mut self, location: TaskSlot, notify: impl FnMut(usize)) {
         if let Some(index) = self.index_of(location) {
             self.remove(index);
             // This very waiter may have been the one that was told of a free lock.
@@ -261,7 +261,7 @@ impl<S: QueueStorage> LockQueue<S> {
         &self.storage.entries()[..self.waiting]
     }
 
-    pub(super) fn index_of(&self, location: Seat) -> Option<usize> {
+    pub(super) fn index_of(&self, location: TaskSlot) -> Option<usize> {
         self.queued()
             .iter()
             .position(|entry| entry.location == location)

@@ -23,7 +23,7 @@
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 
-use super::{LockQueue, Parting, QueueStorage};
+use super::{LockQueue, QueueStorage, ReleaseCause};
 
 /// The word's value while every lock and unlock must go through the kernel.
 pub const SLOW: u64 = 1 << 31;
@@ -109,16 +109,16 @@ impl Claim {
         word.exchange(0, self.0, AcqRel)
     }
 
-    /// In user space: frees the lock, if nobody has waited for it. Otherwise [pass it on](Self::pass_on).
+    /// In user space: frees the lock, if nobody has waited for it. Otherwise [pass it on](Self::hand_off).
     #[inline(always)]
-    pub fn give_back(self, word: &impl Word) -> bool {
+    pub fn unlock(self, word: &impl Word) -> bool {
         // Release is for the protected data. Acquire keeps the retraction behind this.
         word.exchange(self.0, 0, AcqRel)
     }
 
     /// In user space: leaves the lock to the first waiter. If this fails too, call the kernel.
     #[inline(always)]
-    pub fn pass_on(self, word: &impl Word) -> bool {
+    pub fn hand_off(self, word: &impl Word) -> bool {
         // A thread that has no token would take `SLOW` alone for its own claim.
         self.token() != 0 && word.exchange(self.0 | SLOW, VACATED, AcqRel)
     }
@@ -229,7 +229,7 @@ impl WordState {
     ) -> bool {
         if self.unadopted.is_some() && word.swap(SLOW, Acquire) == VACATED {
             self.unadopted = None;
-            queue.release(Parting::Unlocked, notify);
+            queue.release(ReleaseCause::Unlocked, notify);
         }
         self.unadopted.is_some()
     }
@@ -249,7 +249,7 @@ impl WordState {
         if self.slow {
             self.unadopted = Some(claim)
         } else {
-            queue.release(Parting::Unlocked, |_| ())
+            queue.release(ReleaseCause::Unlocked, |_| ())
         }
         word.store(claim.0 | (u64::from(self.slow) * SLOW), Relaxed);
     }
@@ -292,7 +292,7 @@ impl WordState {
     ) {
         if self.revoke_fast_unlock(word, queue, &mut notify) {
             self.unadopted = None;
-            queue.release(Parting::Died, notify);
+            queue.release(ReleaseCause::Died, notify);
         }
     }
 
@@ -300,7 +300,7 @@ impl WordState {
     /// overtake a waiter, or hide a holder's death from the next one.
     #[inline(always)]
     pub fn leave_slow_path(&mut self, word: &impl Word, queue: &LockQueue<impl QueueStorage>) {
-        if queue.is_idle() && queue.previous() == Parting::Unlocked && self.slow {
+        if queue.is_idle() && queue.previous() == ReleaseCause::Unlocked && self.slow {
             self.slow = false;
             word.store(0, Release);
         }
@@ -317,9 +317,9 @@ mod tests {
         let claim = Claim::new(token(3, 0), 7);
         assert!(claim.take(&word, &announcement, 0));
         let (mut queue, mut seen) = (<LockQueue>::default(), None);
-        let on_found = |found| seen = Some((found, claim.give_back(&word), claim.pass_on(&word)));
+        let on_found = |found| seen = Some((found, claim.unlock(&word), claim.hand_off(&word)));
         let found = WordState::default().enter_slow_path(&word, &mut queue, |_| (), on_found);
         assert_eq!((found, seen), (Some(claim), Some((claim, false, false))));
-        assert!(claim.pass_on(&word));
+        assert!(claim.hand_off(&word));
     }
 }

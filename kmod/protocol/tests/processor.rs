@@ -1,6 +1,6 @@
 //! Which of a processor's tasks runs, and what a spin lock does to that.
 
-use frap_protocol::{Access, LockQueue, Parting, Priority, Processor, Slot};
+use frap_protocol::{Access, LockQueue, Priority, Processor, ReleaseCause, Slot};
 
 fn priority(number: u32) -> Priority {
     Priority::base(number).unwrap()
@@ -34,7 +34,7 @@ fn a_ceiling_holds_off_its_equal_until_the_unlock() {
     assert_eq!(cpu.most_urgent(), Some(above));
     cpu.block(above);
     assert_eq!(cpu.most_urgent(), Some(holder));
-    assert!(cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ()));
+    assert!(cpu.unlock(holder, &mut lock, ReleaseCause::Unlocked, |_| ()));
     assert_eq!(cpu.most_urgent(), Some(equal));
 }
 
@@ -63,8 +63,8 @@ fn a_holder_that_wakes_does_not_displace_a_running_one() {
     let _ = cpu.try_lock(running, access, &mut locks[1]);
     cpu.wake(sleeper);
     assert_eq!(cpu.most_urgent(), Some(running));
-    assert!(cpu.unlock(running, &mut locks[1], Parting::Unlocked, |_| ()));
-    assert!(!cpu.unlock(sleeper, &mut locks[0], Parting::Unlocked, |_| ()));
+    assert!(cpu.unlock(running, &mut locks[1], ReleaseCause::Unlocked, |_| ()));
+    assert!(!cpu.unlock(sleeper, &mut locks[0], ReleaseCause::Unlocked, |_| ()));
     cpu.block(sleeper);
     assert_eq!(cpu.most_urgent(), Some(running));
 }
@@ -85,13 +85,13 @@ fn waiters_sleep_in_their_places_while_the_holder_is_suspended() {
     let _ = cpu.try_lock(late, access, &mut lock);
     assert!(cpu.is_parked(late) && lock.sleeper_to_wake().is_none());
 
-    let _ = cpu.unlock(holder, &mut lock, Parting::Unlocked, |_| ());
-    assert_eq!(lock.sleeper_to_wake(), Some(cpu.seat(first)));
+    let _ = cpu.unlock(holder, &mut lock, ReleaseCause::Unlocked, |_| ());
+    assert_eq!(lock.sleeper_to_wake(), Some(cpu.task_slot(first)));
     assert!(cpu.withdraw(first, &mut lock, |_| ()));
     for waiter in [second, late] {
-        assert_eq!(lock.sleeper_to_wake(), Some(cpu.seat(waiter)));
+        assert_eq!(lock.sleeper_to_wake(), Some(cpu.task_slot(waiter)));
         assert!(cpu.try_lock(waiter, access, &mut lock).acquired.is_some());
-        let _ = cpu.unlock(waiter, &mut lock, Parting::Unlocked, |_| ());
+        let _ = cpu.unlock(waiter, &mut lock, ReleaseCause::Unlocked, |_| ());
     }
     let _ = cpu.try_lock(holder, access, &mut lock);
     let _ = cpu.try_lock(first, access, &mut lock);
@@ -105,7 +105,7 @@ fn an_inheritance_outlasts_a_section_and_overrides_the_throttle() {
     let _ = cpu.try_lock(owner, Access::global(priority(9)), &mut lock);
     let middle = ready(&mut cpu, 5, 2);
     cpu.inherit(owner, Some(priority(1)));
-    assert!(!cpu.unlock(owner, &mut lock, Parting::Unlocked, |_| ()));
+    assert!(!cpu.unlock(owner, &mut lock, ReleaseCause::Unlocked, |_| ()));
     cpu.throttle(owner, true);
     assert_eq!(cpu.most_urgent(), Some(owner));
     cpu.inherit(owner, None);

@@ -3,7 +3,7 @@
 use frap_protocol::semaphore::{
     Caller, CpuSemaphores, Held, HeldLocks, Protocol, SemaphoreState, Sleeper, Waiter,
 };
-use frap_protocol::{Priority, Processor, Rank, Seat};
+use frap_protocol::{Priority, Processor, Rank, TaskSlot};
 
 type Lock = SemaphoreState<Vec<Option<Waiter>>>;
 
@@ -28,7 +28,7 @@ impl Cpu {
         let slot = self.processor.add(priority, self.made as u32).unwrap();
         Caller {
             owner: self.made as usize,
-            location: self.processor.seat(slot),
+            location: self.processor.task_slot(slot),
             priority,
         }
     }
@@ -53,11 +53,11 @@ impl Cpu {
     }
 
     /// Returns the tasks that are woken.
-    fn free(&mut self, lock: &mut Lock) -> Vec<Seat> {
+    fn free(&mut self, lock: &mut Lock) -> Vec<TaskSlot> {
         self.semaphores.on_unlock(lock);
         let mut woken = lock.free().into_iter().collect::<Vec<_>>();
         while let Some(slot) = self.semaphores.next_to_wake() {
-            woken.push(self.processor.seat(slot));
+            woken.push(self.processor.task_slot(slot));
         }
         self.semaphores.update_inheritance(&mut self.processor);
         woken

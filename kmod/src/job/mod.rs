@@ -7,5 +7,6 @@ pub(crate) mod budget;
 pub(crate) mod completion;
 pub(crate) mod np_section;
 pub(crate) mod sequence;
+mod sleep;
 pub(crate) mod sync_release;
 pub(crate) mod watchdog;

@@ -2,6 +2,7 @@
 
 //! A thread's jobs: the rules of `kmod/protocol`, applied with timers. Nothing here sleeps.
 
+use super::sleep;
 use crate::partition::partition;
 use crate::protocol::{first_release, Timing};
 use crate::sys::cpu;
@@ -63,6 +64,10 @@ pub(crate) fn begin_first(state: &mut Locked<'_>, runnable: bool) {
         state.thread.release_timer.start(release);
     } else {
         events::released(state);
+        // Only a periodic task that begins by name does its start-up before its first job.
+        if !state.is_named() || timing.sporadic {
+            events::journal(state, uapi::FRAP_EVENT_START_UP, 0);
+        }
     }
     if !runnable {
         on_block(state, Block::Sleep);
@@ -182,6 +187,7 @@ pub(crate) fn on_block(state: &mut Locked<'_>, why: Block) {
     }
     // A stop between jobs matters only if it lasts until the release.
     if !awaited {
+        sleep::begin(state, reason);
         events::blocked(state, reason);
     }
 }
@@ -193,6 +199,7 @@ pub(crate) fn on_wake(state: &mut Locked<'_>) {
     };
     events::resumed(state);
     let (now, asked) = (cpu::now(), state.absolute_sleep_end());
+    sleep::end(state, now);
     if suspension.between_jobs
         && state.job().sync_release() == SyncRelease::None
         && state.jobs().waking_begins_a_job(now)

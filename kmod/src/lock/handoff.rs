@@ -73,7 +73,7 @@ impl NextWaiter {
         let queue = &contention.queue;
         match queue.sleeper_to_wake() {
             Some(location) => Self::Sleeper(location.into()),
-            None if lock.discipline.is_persistent() => (queue.spinner_on_offer())
+            None if lock.discipline.is_persistent() => (queue.spinner_to_grant())
                 .map_or(Self::None, |location| Self::Persistent(location.into())),
             None => Self::None,
         }

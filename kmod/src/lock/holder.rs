@@ -4,7 +4,7 @@
 
 use super::handoff::{notify, NextWaiter};
 use crate::partition::{migration, partition};
-use crate::protocol::{persistent::Discipline, Parting};
+use crate::protocol::{persistent::Discipline, ReleaseCause};
 use crate::thread::{events, Binding, Hold, Locked};
 use crate::uapi;
 
@@ -20,7 +20,7 @@ pub(crate) struct AfterUnlock {
 
 /// Frees the lock that the thread holds, if any.
 #[inline(always)]
-pub(crate) fn release(state: &mut Locked<'_>, parting: Parting) -> AfterUnlock {
+pub(crate) fn release(state: &mut Locked<'_>, parting: ReleaseCause) -> AfterUnlock {
     let (after, next) = free(state, parting);
     next.wake(state.off());
     after
@@ -28,7 +28,7 @@ pub(crate) fn release(state: &mut Locked<'_>, parting: Parting) -> AfterUnlock {
 
 /// Like [`release`], but leaves the next holder to the caller.
 #[inline(always)]
-pub(super) fn free(state: &mut Locked<'_>, parting: Parting) -> (AfterUnlock, NextWaiter) {
+pub(super) fn free(state: &mut Locked<'_>, parting: ReleaseCause) -> (AfterUnlock, NextWaiter) {
     let Some(lock) = state.held() else {
         return (AfterUnlock::default(), NextWaiter::None);
     };
@@ -42,7 +42,7 @@ pub(super) fn free(state: &mut Locked<'_>, parting: Parting) -> (AfterUnlock, Ne
         if helped {
             contention.help.resume();
             (local.iter_mut())
-                .for_each(|(partition, slot)| partition.processor.shelter(*slot, false));
+                .for_each(|(partition, slot)| partition.processor.set_non_preemptive(*slot, false));
         }
         let queue = &mut contention.queue;
         let must_yield = match &mut local {

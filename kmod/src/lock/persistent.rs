@@ -5,8 +5,8 @@
 use super::handoff::{notify, NextWaiter};
 use super::holder::{free, AfterUnlock};
 use crate::partition::{migration, partition, thread_at, Partition};
-use crate::protocol::persistent::{Discipline, SHELTER_NS};
-use crate::protocol::{is_due, Parting};
+use crate::protocol::persistent::{Discipline, NON_PREEMPTIVE_NS};
+use crate::protocol::{is_due, ReleaseCause};
 use crate::shared::{Contention, Lock};
 use crate::sys::{cpu, plugin};
 use crate::thread::{events, Hold, Location, Locked, Thread};
@@ -17,7 +17,7 @@ use kernel::sync::Arc;
 #[inline(never)]
 pub(super) fn unlock(state: Locked<'_>) -> AfterUnlock {
     let (after, _next) = state.keeping_interrupts_off(|mut state| {
-        let (after, next) = free(&mut state, Parting::Unlocked);
+        let (after, next) = free(&mut state, ReleaseCause::Unlocked);
         let NextWaiter::Persistent(location) = next else {
             next.wake(state.off());
             return (after, None);
@@ -139,7 +139,7 @@ fn stall_holder(state: &mut Locked<'_>) -> Option<usize> {
     let (lock, location) = (helped_lock(state)?, state.location()?);
     {
         let mut partition = partition(state.off(), location.cpu);
-        partition.processor.shelter(location.slot, false);
+        partition.processor.set_non_preemptive(location.slot, false);
         if !partition.processor.is_ready(location.slot) {
             return None;
         }
@@ -162,7 +162,7 @@ fn available_home(state: &Locked<'_>) -> Option<usize> {
     let contention = lock.contention.lock_nested(state.off());
     (contention
         .help
-        .is_welcome(&partition.processor, &contention.queue))
+        .would_run_on(&partition.processor, &contention.queue))
     .then_some(home.cpu)
 }
 
@@ -182,8 +182,8 @@ fn resume_holder(state: &mut Locked<'_>) {
     if lock.contention.lock_nested(state.off()).help.resume() {
         partition(state.off(), location.cpu)
             .processor
-            .shelter(location.slot, true);
-        let end = cpu::now() + SHELTER_NS;
+            .set_non_preemptive(location.slot, true);
+        let end = cpu::now() + NON_PREEMPTIVE_NS;
         if let Some(hold) = state.hold_mut() {
             hold.begin_non_preemptive(end);
         }
@@ -202,7 +202,7 @@ fn end_non_preemptive_if_due(state: &mut Locked<'_>) -> bool {
     let due = is_due(end, cpu::now());
     if due {
         state.hold_mut().map(Hold::end_non_preemptive);
-        (partition(state.off(), location.cpu).processor).shelter(location.slot, false);
+        (partition(state.off(), location.cpu).processor).set_non_preemptive(location.slot, false);
     } else {
         // The timer was taken for something else.
         state.thread.persistent_timer.start(end);

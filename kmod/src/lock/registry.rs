@@ -2,7 +2,7 @@
 
 //! Every lock that is open by a file and an id, and the global table that such locks follow.
 
-use crate::protocol::Parting;
+use crate::protocol::ReleaseCause;
 use crate::shared::{Lock, Table};
 use crate::sys::{memory::Global, path::HeldFile};
 use kernel::prelude::*;
@@ -86,7 +86,10 @@ impl Registry {
             .insert(RBTreeNode::new(key, opened, GFP_KERNEL_ACCOUNT)?);
         if !lock.is_of_a_system() && inner.owner_died.remove(&name).is_some() {
             inner.owner_died_count -= 1;
-            lock.contention.lock().queue.release(Parting::Died, |_| ());
+            lock.contention
+                .lock()
+                .queue
+                .release(ReleaseCause::Died, |_| ());
         }
         Ok(lock)
     }
@@ -102,7 +105,7 @@ impl Registry {
             return;
         }
         let died =
-            !lock.is_of_a_system() && lock.contention.lock().queue.previous() == Parting::Died;
+            !lock.is_of_a_system() && lock.contention.lock().queue.previous() == ReleaseCause::Died;
         if let Some(closed) = inner.locks.remove(&key).filter(|_| died) {
             inner.remember_owner_died(closed);
         }

@@ -7,7 +7,7 @@ use super::handoff::{notify, NextWaiter, Poller};
 use super::holder::{release, AfterUnlock};
 use super::persistent;
 use crate::partition::partition;
-use crate::protocol::{is_due, Access, Acquired, Parting, Priority};
+use crate::protocol::{is_due, Access, Acquired, Priority, ReleaseCause};
 use crate::shared::{Contention, Lock};
 use crate::sys::task::{self, Signals, ThreadFlags};
 use crate::sys::{self, cpu};
@@ -91,8 +91,8 @@ pub(crate) fn try_lock(mut state: Locked<'_>, name: LockName) -> Result {
 #[inline(always)]
 fn acquisition_result(acquired: Acquired) -> Result {
     match acquired.previous {
-        Parting::Unlocked => Ok(()),
-        Parting::Died => Err(sys::error(bindings::EOWNERDEAD)),
+        ReleaseCause::Unlocked => Ok(()),
+        ReleaseCause::Died => Err(sys::error(bindings::EOWNERDEAD)),
     }
 }
 
@@ -326,7 +326,7 @@ pub(crate) fn unlock(mut state: Locked<'_>, name: LockName) -> Result<AfterUnloc
     {
         Ok(persistent::unlock(state))
     } else {
-        Ok(release(&mut state, Parting::Unlocked))
+        Ok(release(&mut state, ReleaseCause::Unlocked))
     }
 }
 

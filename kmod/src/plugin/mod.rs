@@ -5,7 +5,7 @@
 use crate::job::{binding, budget, completion, np_section, sequence, watchdog};
 use crate::lock::{self, adoption, persistent};
 use crate::partition::{migration, partition, priority_of, urgency_of, PARTITIONS};
-use crate::protocol::{Parting, Priority};
+use crate::protocol::{Priority, ReleaseCause};
 use crate::shared::{RunState, ADMISSION};
 use crate::sys::plugin::{self, Block, Pick, Plugin, Rivals};
 use crate::sys::{cpu, spinlock::InterruptsOff, task};
@@ -298,7 +298,7 @@ impl Plugin for Pfp {
             if !state.is_holding() {
                 break;
             }
-            let after = lock::release(&mut state, Parting::Died);
+            let after = lock::release(&mut state, ReleaseCause::Died);
             drop(state);
             migration::return_home(thread);
             if after.must_yield {

@@ -44,6 +44,7 @@ impl ControlPage {
     pub(crate) fn forget(&self) {
         self.mapped.store(false, Relaxed);
         (self.frap_word(offset_of!(FrapPage, section_is_known))).store(0, Relaxed);
+        self.take_next_release();
         word::retract(self.frap_word(offset_of!(FrapPage, announcement)));
     }
 
@@ -62,6 +63,12 @@ impl ControlPage {
         self.frap_word(offset_of!(FrapPage, section_is_known))
             .load(Relaxed)
             != 0
+    }
+
+    /// When the next job is due, if the thread has said that the sleep which it now begins ends a job.
+    pub(crate) fn take_next_release(&self) -> Option<u64> {
+        let word = self.frap_word(offset_of!(FrapPage, next_release));
+        Some(word.swap(0, Relaxed)).filter(|&due| due != 0)
     }
 
     pub(crate) fn end_section(&self) {

@@ -2,7 +2,7 @@
 
 //! What happens to a thread's jobs and locks, as plain values for the traces and its system's journal.
 
-use super::{handle::Locked, job_state::Completion, member::Binding};
+use super::{handle::Locked, job_state::Completion};
 use crate::sys::task;
 use crate::trace::schedule::RecordKind;
 use crate::uapi::*;
@@ -65,8 +65,7 @@ pub(crate) fn refused(state: &Locked<'_>, call: frap_refused, errno: u16) {
 
 pub(crate) fn admitted(state: &Locked<'_>) {
     let (task, params) = (&state.thread.task, state.params());
-    let named = state.binding().is_some_and(Binding::is_named);
-    let sporadic = params.release_policy == LITMUS_RELEASE_SPORADIC;
+    let (named, sporadic) = (state.is_named(), state.is_sporadic());
     let how =
         u32::from(named) * FRAP_ADMITTED_BY_NAME + u32::from(sporadic) * FRAP_ADMITTED_SPORADIC;
     journal(state, FRAP_EVENT_ADMIT, how.into());
@@ -118,14 +117,15 @@ pub(crate) fn ran_on(state: &Locked<'_>, executed: u64) {
 
 pub(crate) fn completed(state: &Locked<'_>, completion: Completion) {
     let forced = (completion == Completion::Forced).into();
-    journal(state, FRAP_EVENT_COMPLETION, forced);
+    if state.job().wait().is_none() {
+        journal(state, FRAP_EVENT_COMPLETION, forced);
+    }
     of_job(COMPLETION, state, |now| {
         [now, state.jobs().executed(now) << 1 | forced]
     });
 }
 
-/// A wake-up began a new job, so the last one ended when the thread fell asleep. The journal gets
-/// neither this nor that release, since its reader sees both in the sleep itself.
+/// A wake-up began a new job, so the last one ended when the thread fell asleep.
 pub(crate) fn completed_by_sleep(state: &Locked<'_>, suspended_at: u64) {
     let kind = RecordKind(LITMUS_ID_SPORADIC_COMPLETION, LITMUS_ST_COMPLETION);
     of_job(kind, state, |now| {
@@ -134,8 +134,11 @@ pub(crate) fn completed_by_sleep(state: &Locked<'_>, suspended_at: u64) {
 }
 
 pub(crate) fn left(state: &Locked<'_>) {
-    let by_exit = task::is_exiting(&state.thread.task);
-    journal(state, FRAP_EVENT_LEAVE, by_exit.into());
+    // A POSIX thread gives its task back only after it has left its loop.
+    if state.is_named() && state.is_sporadic() && !task::is_exiting(&state.thread.task) {
+        journal(state, FRAP_EVENT_SHUT_DOWN, 0);
+    }
+    journal(state, FRAP_EVENT_LEAVE, 0);
     if !state.jobs().awaits_release() {
         of_job(COMPLETION, state, |now| {
             [now, state.jobs().executed(now) << 1 | 1]
@@ -144,18 +147,18 @@ pub(crate) fn left(state: &Locked<'_>) {
 }
 
 pub(crate) fn blocked(state: &Locked<'_>, why: frap_block) {
-    journal(state, FRAP_EVENT_BLOCK, why.into());
+    if state.job().wait().is_none() {
+        journal(state, FRAP_EVENT_BLOCK, why.into());
+    }
     of_job(RecordKind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), state, |now| {
         [now, 0]
     });
 }
 
 pub(crate) fn resumed(state: &Locked<'_>) {
-    journal(
-        state,
-        FRAP_EVENT_RESUME,
-        state.absolute_sleep_end().unwrap_or(0),
-    );
+    if state.job().wait().is_none() {
+        journal(state, FRAP_EVENT_RESUME, 0);
+    }
     of_job(
         RecordKind(LITMUS_ID_RESUME, LITMUS_ST_RESUME),
         state,

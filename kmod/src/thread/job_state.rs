@@ -30,6 +30,16 @@ pub(crate) struct Suspension {
     pub(crate) between_jobs: bool,
 }
 
+/// Why the journal has a job as completed while the thread only sleeps. LITMUS^RT's own rules end such
+/// a job later, when the next one is set up, but its response time ends here.
+#[derive(Clone, Copy)]
+pub(crate) enum JobWait {
+    /// Waking releases the next job, which is due at this time if the thread has said when.
+    Sleep(Option<u64>),
+    /// The thread waits for a synchronous release.
+    SyncRelease,
+}
+
 /// By default no job is set up or running, and nothing is pending.
 ///
 /// # Invariants
@@ -47,6 +57,9 @@ pub(crate) struct JobState {
     throttled: bool,
     sync_release: SyncRelease,
     suspension: Option<Suspension>,
+    wait: Option<JobWait>,
+    /// A job has ended in another way than by a sleep, so a sleep is taken to be part of a job.
+    ends_by_call: bool,
 }
 
 impl JobState {
@@ -75,6 +88,19 @@ impl JobState {
         self.suspension.is_some()
     }
 
+    #[inline(always)]
+    pub(crate) fn wait(&self) -> Option<JobWait> {
+        self.wait
+    }
+
+    pub(crate) fn set_wait(&mut self, wait: Option<JobWait>) {
+        self.wait = wait;
+    }
+
+    pub(crate) fn ends_by_call(&self) -> bool {
+        self.ends_by_call
+    }
+
     /// Sets up job 1, which is due at `release`.
     pub(crate) fn begin(&mut self, timing: Timing, release: u64, now: u64) {
         *self = Self {
@@ -90,6 +116,7 @@ impl JobState {
             Some(release) => self.jobs.end_until(release, now),
             None => self.jobs.end(now),
         }
+        self.ends_by_call |= self.wait.take().is_none();
         self.pending = None;
     }
 

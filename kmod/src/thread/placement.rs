@@ -11,8 +11,8 @@ pub(crate) struct Location {
     pub(crate) slot: Slot,
 }
 
-impl From<protocol::Seat> for Location {
-    fn from(location: protocol::Seat) -> Self {
+impl From<protocol::TaskSlot> for Location {
+    fn from(location: protocol::TaskSlot) -> Self {
         Self {
             cpu: location.cpu.into(),
             slot: location.slot,
@@ -20,7 +20,7 @@ impl From<protocol::Seat> for Location {
     }
 }
 
-impl From<Location> for protocol::Seat {
+impl From<Location> for protocol::TaskSlot {
     fn from(location: Location) -> Self {
         Self {
             cpu: location.cpu as u8,

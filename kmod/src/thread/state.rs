@@ -10,7 +10,7 @@ use super::np_section::NpSection;
 use super::placement::{Location, Placement};
 use crate::protocol::{Access, Jobs};
 use crate::shared::{Limits, Lock, RunState, System, SystemTask};
-use crate::uapi::litmus_task_params as Params;
+use crate::uapi::{litmus_task_params as Params, LITMUS_RELEASE_SPORADIC};
 use kernel::{prelude::*, sync::Arc};
 
 /// # Invariants
@@ -55,6 +55,10 @@ impl State {
     #[inline(always)]
     pub(crate) fn params(&self) -> &Params {
         &self.params
+    }
+
+    pub(crate) fn is_sporadic(&self) -> bool {
+        self.params.release_policy == LITMUS_RELEASE_SPORADIC
     }
 
     pub(crate) fn set_params(&mut self, params: Params) -> Result {
@@ -185,6 +189,11 @@ impl State {
     #[inline(always)]
     pub(crate) fn binding(&self) -> Option<Binding> {
         self.member.as_ref()?.binding()
+    }
+
+    /// Whether the thread began its task by name, and was not matched to it by its parameters.
+    pub(crate) fn is_named(&self) -> bool {
+        self.binding().is_some_and(|binding| binding.is_named())
     }
 
     /// The task to which the thread is bound.

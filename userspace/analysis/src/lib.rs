@@ -33,6 +33,7 @@ mod analyze;
 mod assign;
 mod bounds;
 mod budget;
+pub mod experiment;
 mod explain;
 mod fixed_point;
 mod generate;
@@ -40,7 +41,7 @@ mod place;
 mod scaling;
 
 pub use analyze::{analyze, analyze_table, is_schedulable};
-pub use assign::{Assignment, Method, Verdict, assign, verdict};
+pub use assign::{Assignment, Feasibility, Method, assign, verdict};
 pub use bounds::{
     Analysis, Schedulability, Solver, TaskResult, Term, Terms, mrsp, with_interrupts,
 };

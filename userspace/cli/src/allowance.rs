@@ -25,18 +25,15 @@ impl Allowance {
     /// `system` with the allowance added, if one was asked for.
     pub fn charge<'a>(&self, system: &'a System) -> Result<Cow<'a, System>> {
         Ok(match self.allowance {
-            Some(allowance) => Cow::Owned(charge(system, allowance)?),
+            Some(allowance) => Cow::Owned(
+                (system
+                    .with_allowance(allowance, allowance)
+                    .into_diagnostic())
+                .wrap_err("cannot add the allowance")?,
+            ),
             None => Cow::Borrowed(system),
         })
     }
-}
-
-/// `system` with `allowance` added to each job and critical section.
-pub fn charge(system: &System, allowance: Duration) -> Result<System> {
-    let charged = system.with_allowance(allowance, allowance);
-    charged
-        .into_diagnostic()
-        .wrap_err("cannot add the allowance")
 }
 
 /// Puts the times of `original` back into `assigned`, which was made from it with an allowance.

@@ -6,13 +6,14 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use frap_formats::{Note, Pieces, ReadOptions, Reading, Source};
+use frap_report::{style, units};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Report, Result, WrapErr};
 use rayon::prelude::*;
 use serde_json::json;
 
 use crate::status::{self, Status};
-use crate::{output, terminal, units};
+use crate::{output, terminal};
 
 /// Results wait in memory for at most this many others.
 const CHUNK: u64 = 128;
@@ -200,6 +201,6 @@ fn refusal(error: &Report, json: bool) -> String {
     if json {
         json!({ "error": error.to_string() }).to_string()
     } else {
-        terminal::bad("refused")
+        style::bad("refused")
     }
 }

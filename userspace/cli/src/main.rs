@@ -6,26 +6,21 @@
 #![allow(rustdoc::broken_intra_doc_links)]
 
 mod allowance;
+mod analysis_options;
 mod args;
 mod batch;
-mod bounds;
-mod calibration;
 mod commands;
 mod guest;
-mod health;
 mod input;
-mod launch;
-mod outcome;
 mod output;
+mod program;
 mod report;
 mod status;
-mod table;
 mod terminal;
 
 use std::process::ExitCode;
 
 use clap::Parser;
-use frap_report::units;
 
 use crate::commands::Command;
 

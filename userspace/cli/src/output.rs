@@ -13,7 +13,7 @@ pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
 /// Like [`write()`], for contents that `fill` writes piece by piece.
 pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     check_place(path)?;
-    frap_formats::write_whole_with(path, fill)
+    frap_host::files::replace(path, fill)
         .into_diagnostic()
         .wrap_err_with(|| format!("cannot write {}", path.display()))
 }

@@ -3,11 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use frap_formats::PriorityOrder;
-use frap_report::{Comparison, MAX_TRACE_EVENTS, Page, Run, write_perfetto_of_run};
+use frap_report::{Bounds, Comparison, MAX_TRACE_EVENTS, Page, Schedule, write_perfetto};
 use miette::{Result, ensure};
 
-use crate::bounds::Bounds;
 use crate::{output, terminal};
 
 /// Flatten this into a command that has an analysis to show.
@@ -44,17 +42,16 @@ impl ReportFile {
     }
 
     /// Writes the page, if it was asked for.
-    pub fn write(&self, title: &str, bounds: &Bounds, run: Option<&Run>) -> Result<()> {
+    pub fn write<'a>(
+        &self,
+        title: &'a str,
+        bounds: &Bounds<'a>,
+        schedule: Option<Schedule<'a>>,
+    ) -> Result<()> {
         let Some(path) = &self.report else {
             return Ok(());
         };
-        let shown = |cpu, priority| bounds.order.shown(bounds.system, cpu, priority);
-        let mut page = Page::new(title, bounds.system, bounds.analysis);
-        (page.run, page.costs) = (run, Some(bounds.costs().sentence()));
-        if bounds.order == PriorityOrder::SmallerFirst {
-            page.smaller_first = Some(&shown);
-        }
-        output::write_with(path, |out| page.write(out))
+        output::write_with(path, |out| Page::new(title, bounds, schedule).write(out))
     }
 }
 
@@ -77,8 +74,13 @@ impl ScheduleFiles {
     }
 
     /// Writes the files that were asked for.
-    pub fn write(&self, title: &str, bounds: &Bounds, run: &Run) -> Result<()> {
-        self.page.write(title, bounds, Some(run))?;
+    pub fn write<'a>(
+        &self,
+        title: &'a str,
+        bounds: &Bounds<'a>,
+        schedule: Schedule<'a>,
+    ) -> Result<()> {
+        self.page.write(title, bounds, Some(schedule))?;
         let Some(path) = &self.trace else {
             return Ok(());
         };
@@ -87,13 +89,17 @@ impl ScheduleFiles {
             "--report and --trace both name {}; only the report was written",
             path.display()
         );
-        if run.total_events > MAX_TRACE_EVENTS as u64 {
+        let mut events = 0;
+        output::write_with(path, |out| {
+            events = write_perfetto(out, bounds.system, &schedule)?;
+            Ok(())
+        })?;
+        if events > MAX_TRACE_EVENTS {
             terminal::note(format!(
-                "note: of {} events, {} holds those around the worst jobs, the overruns and the violations",
-                run.total_events,
+                "note: of {events} events, {} holds those around the worst jobs, the overruns and the violations",
                 path.display()
             ));
         }
-        output::write_with(path, |out| write_perfetto_of_run(out, bounds.system, run))
+        Ok(())
     }
 }

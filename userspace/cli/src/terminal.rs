@@ -8,7 +8,6 @@ use std::io::{ErrorKind, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use miette::{IntoDiagnostic, Result, WrapErr};
 use serde::Serialize;
@@ -43,7 +42,7 @@ fn write_line(mut stdout: impl Write, mut line: String) -> Result<()> {
 
 /// Prints `value` as one line of JSON on standard output.
 pub fn print_json(value: &impl Serialize) -> Result<()> {
-    print(serde_json::to_string(value).into_diagnostic()?)
+    print(to_json(value)?)
 }
 
 /// Whether nobody reads standard output any more, so that endless output can stop.
@@ -82,28 +81,14 @@ pub fn spinner(label: &str) -> ProgressBar {
     spinner
 }
 
-fn styled(style: Style, text: impl Display) -> String {
-    format!("{style}{text}{style:#}")
-}
-
-/// `text` in the colour of success.
-pub fn good(text: impl Display) -> String {
-    styled(AnsiColor::Green.on_default(), text)
-}
-
-/// `text` in the colour of failure.
-pub fn bad(text: impl Display) -> String {
-    styled(AnsiColor::Red.on_default().bold(), text)
-}
-
-/// `text` in bold.
-pub fn strong(text: impl Display) -> String {
-    styled(Style::new().bold(), text)
-}
-
 /// Prints each of `notes` on a line of its own, with the `place` that it is about.
 pub fn notes_on(place: impl Display, notes: impl IntoIterator<Item = impl Display>) {
     for text in notes {
         note(format!("note: {place}: {text}"));
     }
+}
+
+/// `value` as one line of JSON.
+pub fn to_json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).into_diagnostic()
 }

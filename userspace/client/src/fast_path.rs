@@ -101,7 +101,7 @@ impl FastPath {
         }
         // SAFETY: Only `new` makes one that is enabled.
         let page = unsafe { self.state() }.page();
-        if !Claim::new(page.token.load(Relaxed), 0).give_back(self.word) {
+        if !Claim::new(page.token.load(Relaxed), 0).unlock(self.word) {
             return unlock_slow(self);
         }
         word::retract(&page.announcement);

@@ -216,7 +216,7 @@ impl RawMutex {
     fn free_in_user_space(&self, state: &ThreadState, section: u32) -> i32 {
         let page = state.page();
         let claim = Claim::new(page.token.load(Relaxed), section);
-        if !claim.give_back(self.word.first()) {
+        if !claim.unlock(self.word.first()) {
             return self.hand_over(state, section);
         }
         word::retract(&page.announcement);
@@ -227,7 +227,7 @@ impl RawMutex {
     #[inline(never)]
     extern "C" fn hand_over(&self, state: &ThreadState, section: u32) -> i32 {
         let claim = Claim::new(state.page().token.load(Relaxed), section);
-        if !claim.pass_on(self.word.first()) {
+        if !claim.hand_off(self.word.first()) {
             return self.unlock_in_kernel(state);
         }
         word::retract(&state.page().announcement);

@@ -15,6 +15,7 @@ pub(crate) struct ThreadPage {
     interrupted: AtomicU64,
     descheduled: AtomicU64,
     section_is_known: AtomicU64,
+    pub(crate) next_release: AtomicU64,
 }
 
 const _: () = assert!(size_of::<ThreadPage>() == size_of::<bindings::frap_thread_page>());
@@ -69,4 +70,5 @@ pub(crate) static NO_PAGE: ThreadPage = ThreadPage {
     interrupted: AtomicU64::new(0),
     descheduled: AtomicU64::new(0),
     section_is_known: AtomicU64::new(0),
+    next_release: AtomicU64::new(0),
 };

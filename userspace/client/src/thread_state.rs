@@ -11,6 +11,7 @@ use frap_uapi::{Error, Explain, Result, bindings, clock, ioctl, sched};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::Once;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 /// It is beyond the tasks of every system, also after a system's first task is subtracted from it.
@@ -261,12 +262,23 @@ pub fn wait_for_job<R>(system: &LoadedSystem, due: Duration, sleep: impl FnOnce(
     if !ends_a_job {
         return sleep();
     }
-    let mark = |kind, argument: u64| {
-        STATE.with(|state| state.record(system, kind, (argument >> 32) as u32, argument as u32));
-    };
-    mark(bindings::FRAP_EVENT_WAIT, clock::nanoseconds(due));
+    // Zero means that no sleep is announced.
+    let due = clock::nanoseconds(due).max(1);
+    STATE.with(|state| state.page().next_release.store(due, Relaxed));
     let result = sleep();
-    mark(bindings::FRAP_EVENT_WAITED, 0);
+    STATE.with(|state| {
+        // The kernel takes this when the thread falls asleep, and then makes both records itself.
+        if state.page().next_release.swap(0, Relaxed) != 0 && system.journal().is_some() {
+            let due = due.min(clock::nanoseconds(clock::now()));
+            state.record(system, bindings::FRAP_EVENT_COMPLETION, 0, 0);
+            state.record(
+                system,
+                bindings::FRAP_EVENT_RELEASE,
+                (due >> 32) as u32,
+                due as u32,
+            );
+        }
+    });
     // A thread that is late has not slept, so the tasks that its last job kept waiting run now.
     if STATE.with(|state| state.whole_job.get()) {
         with_page(|page| {

@@ -1,21 +1,12 @@
 //! The result of an analysis, for people and for programs.
 
-mod costs;
-mod json;
-mod options;
-mod scaling;
-mod text;
-
 use std::cell::OnceCell;
 
 use frap_analysis::{Analysis, Explainer};
 use frap_formats::PriorityOrder;
 use frap_model::{Duration, Priority, System, TaskId};
 
-pub use self::costs::KernelCosts;
-pub use self::json::Json;
-pub use self::options::Options;
-pub use self::scaling::Factors;
+use crate::KernelCosts;
 
 /// A system's tasks and requests together, which the time for most work on it follows.
 pub fn size(system: &System) -> usize {
@@ -27,16 +18,19 @@ pub fn size(system: &System) -> usize {
 
 /// An analysed system, with an explanation for the tasks that need one.
 pub struct Bounds<'a> {
+    /// The system, with the kernel's costs.
     pub system: &'a System,
+    /// Its bounds.
     pub analysis: &'a Analysis,
     /// Tasks to explain although they may pass.
-    asked: &'a [TaskId],
-    pub order: PriorityOrder,
+    pub(crate) asked: &'a [TaskId],
+    pub(crate) order: PriorityOrder,
     allowance: Duration,
     explainer: OnceCell<Explainer<'a>>,
 }
 
 impl<'a> Bounds<'a> {
+    /// `asked` are tasks to explain although they may pass.
     pub fn new(system: &'a System, analysis: &'a Analysis, asked: &'a [TaskId]) -> Self {
         Self {
             system,
@@ -59,7 +53,7 @@ impl<'a> Bounds<'a> {
     }
 
     /// Why the system is only a part of its program.
-    fn omissions(&self) -> Vec<String> {
+    pub(crate) fn omissions(&self) -> Vec<String> {
         self.system.description().posix.omissions()
     }
 
@@ -74,15 +68,15 @@ impl<'a> Bounds<'a> {
     }
 
     /// A task's base priority or one of its spin priorities, as it is shown.
-    fn shown(&self, task: TaskId, priority: Priority) -> Priority {
+    pub(crate) fn shown(&self, task: TaskId, priority: Priority) -> Priority {
         (self.order).shown(self.system, self.system.tasks()[task].cpu, priority)
     }
 
-    fn failing(&self) -> impl Iterator<Item = TaskId> {
+    pub(crate) fn failing(&self) -> impl Iterator<Item = TaskId> {
         (0..self.system.tasks().len()).filter(|&task| self.analysis.tasks[task].fails())
     }
 
-    fn explainer(&self) -> &Explainer<'a> {
+    pub(crate) fn explainer(&self) -> &Explainer<'a> {
         (self.explainer).get_or_init(|| Explainer::new(self.system, self.analysis))
     }
 }

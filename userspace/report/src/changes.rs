@@ -83,6 +83,7 @@ impl<'a> Row<'a> {
 }
 
 impl<'a> Changes<'a> {
+    /// Those of this placement.
     pub fn of(placed: &'a Placed) -> Self {
         let changes = placed.changes.iter();
         Self(changes.map(|change| Row::new(placed, change)).collect())

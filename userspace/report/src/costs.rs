@@ -2,10 +2,12 @@
 
 use frap_analysis::mrsp;
 use frap_model::{Duration, Overheads, PreemptedWaiter, Protocol, System};
+use frap_runner::Run;
 use serde::Serialize;
 
 use crate::units;
 
+/// The kernel's costs that some bounds include.
 #[derive(Serialize)]
 pub struct KernelCosts {
     /// Whether there are any.
@@ -17,9 +19,13 @@ pub struct KernelCosts {
     /// The protocol pays for migrations, and the table gives no cost for them.
     #[serde(skip)]
     assumes_migration: bool,
+    /// They were measured for this run.
+    #[serde(skip)]
+    measured: bool,
 }
 
 impl KernelCosts {
+    /// Those of a system that has had `allowance` added.
     pub fn new(system: &System, protocol: Protocol, allowance: Duration) -> Self {
         let stated = system.overheads().into_iter().flat_map(Overheads::entries);
         let costs = stated.filter(|&(key, time)| !time.is_zero() && key != "tick_period");
@@ -33,7 +39,20 @@ impl KernelCosts {
                 && !overheads.contains(&"migration"),
             charged: !overheads.is_empty() || !allowance.is_zero(),
             overheads,
+            measured: false,
             allowance_ns: allowance.as_ns(),
+        }
+    }
+
+    /// Those of a run.
+    pub(crate) fn of_run(run: &Run) -> Self {
+        Self {
+            measured: run.costs.measured,
+            ..Self::new(
+                &run.costs.charged,
+                run.analysis.protocol,
+                run.costs.allowance,
+            )
         }
     }
 
@@ -54,6 +73,12 @@ impl KernelCosts {
 
     /// The sentence that goes with each verdict of a batch.
     pub fn sentence(&self) -> String {
+        if self.measured {
+            let assumption = self.assumption();
+            return format!(
+                "The bounds include the overheads that were measured on this kernel.{assumption}"
+            );
+        }
         let caveat = match self.overheads.contains(&"fast_path") {
             true => {
                 " With `fast_path`, they hold only for a program that opens its locks by name, which rtspin does not."
@@ -68,7 +93,7 @@ impl KernelCosts {
     }
 
     /// A sentence, with a space before it, on a cost that had to be assumed. It is usually empty.
-    pub fn assumption(&self) -> String {
+    fn assumption(&self) -> String {
         let time = units::time(mrsp::MIGRATION);
         match self.assumes_migration {
             true => format!(" The table has no `migration`, so that is taken to be {time}."),

@@ -1,21 +1,37 @@
 //! The parts of a long trace that are worth keeping: its overruns, its violations and each
 //! task's worst job.
 
+use std::io;
 use std::ops::Range;
 
-use crate::{Run, Schedule};
+use crate::Schedule;
 
-/// Disjoint stretches of time, in order.
-pub(crate) struct Excerpt(Vec<Range<u64>>);
+/// The time of one event in this many is kept, from which the place of any time is known nearly enough.
+const SAMPLING: usize = 16;
+
+/// The part of a trace that is shown.
+pub(crate) struct Excerpt {
+    /// Disjoint stretches of time, in order.
+    spans: Vec<Range<u64>>,
+    /// How many events the whole schedule has.
+    pub total: usize,
+}
 
 impl Excerpt {
     /// Stretches that hold about `limit` events at most; the whole trace if it fits.
-    pub fn choose(run: &Run, limit: usize) -> Self {
-        let Schedule { outcome, events } = run.schedule();
-        if events.len() <= limit {
-            return Self(std::iter::once(0..u64::MAX).collect());
+    pub fn choose(run: &Schedule, limit: usize) -> io::Result<Self> {
+        let (judgement, mut times, mut total) = (run.judgement, Vec::new(), 0);
+        run.events.replay(&mut |event| {
+            if event.kind.is_of_schedule() {
+                times.extend((total % SAMPLING == 0).then_some(event.time_ns));
+                total += 1;
+            }
+        })?;
+        if total <= limit {
+            let spans = std::iter::once(0..u64::MAX).collect();
+            return Ok(Self { spans, total });
         }
-        let mut tasks: Vec<_> = outcome.tasks.iter().collect();
+        let mut tasks: Vec<_> = judgement.tasks.iter().collect();
         tasks.sort_by(|a, b| a.cmp_severity(b).reverse());
         let mut jobs = tasks.into_iter().filter_map(|task| {
             let (release, response) = (task.worst_job?.release_ns, task.max_response_ns);
@@ -26,12 +42,12 @@ impl Excerpt {
             ))
         });
         let overrunning = run.worst_overruns().map(|(id, overrun)| {
-            let (time, response) = (overrun.time_ns, outcome.tasks[id].max_response_ns);
+            let (time, response) = (overrun.time_ns, judgement.tasks[id].max_response_ns);
             let end = time.saturating_add(response);
             (time, time.saturating_sub(response)..end.saturating_add(1))
         });
-        let violations = outcome.violations.iter().map(|found| found.time_ns);
-        let index = |time: u64| events.partition_point(|event| event.time_ns < time);
+        let violations = judgement.violations.iter().map(|found| found.time_ns);
+        let index = |time: u64| times.partition_point(|&sampled| sampled < time) * SAMPLING;
         // No one stretch may crowd out the rest.
         let share = limit / 4;
         let around_violations = violations.map(|time| {
@@ -48,13 +64,15 @@ impl Excerpt {
             .chain(around_violations)
             .chain(jobs.map(around_job));
 
-        let time = |index: usize| events[index.min(events.len() - 1)].time_ns;
+        // From the sample before, to the one after or else the end of the trace.
+        let time = |index: usize| times.get(index / SAMPLING).copied().unwrap_or(u64::MAX);
+        let earlier = |index: usize| time(index.saturating_sub(SAMPLING).min(total - 1));
         let mut room = limit;
         let mut spans = Vec::new();
         for indices in wanted {
             if let Some(rest) = room.checked_sub(indices.len()) {
                 room = rest;
-                spans.push(time(indices.start)..time(indices.end).saturating_add(1));
+                spans.push(earlier(indices.start)..time(indices.end).saturating_add(1));
             }
         }
         if spans.is_empty() {
@@ -68,16 +86,16 @@ impl Excerpt {
             }
             overlaps
         });
-        Self(spans)
+        Ok(Self { spans, total })
     }
 
     /// Whether any of `start..=end` is kept.
     pub fn touches(&self, start: u64, end: u64) -> bool {
-        let next = self.0.partition_point(|span| span.end <= start);
-        self.0.get(next).is_some_and(|span| span.start <= end)
+        let next = self.spans.partition_point(|span| span.end <= start);
+        self.spans.get(next).is_some_and(|span| span.start <= end)
     }
 
     pub fn spans(&self) -> &[Range<u64>] {
-        &self.0
+        &self.spans
     }
 }

@@ -2,12 +2,11 @@
 
 use std::io::{self, Write};
 
-use frap_check::Judgement;
 use frap_model::System;
 use serde_json::{Value, json};
 
+use crate::Schedule;
 use crate::timeline::{Activity, Timeline};
-use crate::{Run, Schedule};
 
 /// A longer trace is cut down to its overruns, its violations and each task's worst job.
 pub const MAX_TRACE_EVENTS: usize = 1_000_000;
@@ -17,21 +16,9 @@ pub const MAX_TRACE_EVENTS: usize = 1_000_000;
 /// A task's track shows it running, spinning and holding, and marks its releases, completions
 /// and cancellations. Violations are marked across all tracks. Time counts from the trace's start.
 ///
-/// # Errors
-///
-/// Those of `out`.
-pub fn write_perfetto(out: &mut dyn Write, system: &System, schedule: Schedule) -> io::Result<()> {
-    let judgement = Judgement::from(schedule.outcome.clone());
-    write_perfetto_of_run(out, system, &Run::new(&judgement, schedule.events))
-}
-
-/// Like [`write_perfetto`], for a run that was judged: a long one also keeps the jobs that overran.
-///
-/// # Errors
-///
-/// Those of `out`.
-pub fn write_perfetto_of_run(out: &mut dyn Write, system: &System, run: &Run) -> io::Result<()> {
-    let timeline = Timeline::new(system, run, MAX_TRACE_EVENTS);
+/// Returns how many events the whole schedule has.
+pub fn write_perfetto(out: &mut dyn Write, system: &System, run: &Schedule) -> io::Result<usize> {
+    let timeline = Timeline::new(system, run, MAX_TRACE_EVENTS)?;
     let micros = |ns: u64| ns as f64 / 1000.0;
     let at = |ns: u64| micros(ns.saturating_sub(timeline.start));
     // Perfetto takes process 0 for the idle task, and a thread with a process's id for its main one.
@@ -92,11 +79,12 @@ pub fn write_perfetto_of_run(out: &mut dyn Write, system: &System, run: &Run) ->
             emit(mark("cancellation", time, json!({"lock": lock_name(lock)})))?;
         }
     }
-    for violation in &run.judgement.outcome.violations {
+    for violation in &run.judgement.violations {
         emit(json!({
             "ph": "i", "s": "g", "name": format!("violation: {}", violation.rule), "pid": pid(0),
             "ts": at(violation.time_ns), "args": {"message": violation.message},
         }))?;
     }
-    writeln!(out, "]}}")
+    writeln!(out, "]}}")?;
+    Ok(timeline.excerpt.total)
 }

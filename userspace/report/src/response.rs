@@ -1,7 +1,7 @@
 //! A task's worst response and its bound, in words.
 
-use frap_check::TaskOutcome;
 use frap_model::Duration;
+use frap_trace::Responses;
 
 use crate::units::{exact_time, time};
 
@@ -18,7 +18,7 @@ pub struct Response {
 
 impl Response {
     /// That of this task.
-    pub fn of(task: &TaskOutcome) -> Self {
+    pub fn of(task: &Responses) -> Self {
         // Rounding could hide by how much a bound was exceeded.
         let shown = if task.over_bound > 0 {
             exact_time

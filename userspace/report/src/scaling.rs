@@ -2,7 +2,6 @@
 
 use frap_analysis::Scaling;
 use frap_model::Factor;
-use indicatif::ProgressBar;
 use serde::{Serialize, Serializer};
 
 /// Each is `None` if even a thousandth of the execution times would fail.
@@ -21,14 +20,13 @@ fn as_number<S: Serializer>(factor: &Option<Factor>, out: S) -> Result<S::Ok, S:
 }
 
 impl Factors {
-    pub fn find(scaling: &Scaling, progress: Option<&ProgressBar>) -> Self {
+    /// Looks for both, and tells `progress` what it is trying.
+    pub fn find(scaling: &Scaling, progress: &dyn Fn(String)) -> Self {
         let trying = |spin_priorities| {
             move |factor| {
-                if let Some(progress) = progress {
-                    let message =
-                        format!("scaling by {factor} with {spin_priorities} spin priorities");
-                    progress.set_message(message);
-                }
+                progress(format!(
+                    "scaling by {factor} with {spin_priorities} spin priorities"
+                ))
             }
         };
         let of_table = scaling.of_table(trying("these"));
@@ -42,6 +40,7 @@ impl Factors {
         }
     }
 
+    /// Both in words.
     pub fn sentence(&self) -> String {
         let kept = match self.of_table {
             Some(factor) if factor >= Factor::ONE => {

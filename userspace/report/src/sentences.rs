@@ -1,43 +1,35 @@
 //! A judgement in sentences, alike on the page and in the terminal.
 
-use frap_check::{Findings, Judgement, OverrunKind, Overruns, Verdict};
 use frap_model::Duration;
+use frap_trace::{Finding, Findings, Judgement, OverrunKind, Overruns, Verdict};
 
+use crate::findings::clause;
 use crate::units::{count, findings, sentence, time};
-
-/// `Passed`, `Failed` or `Inconclusive`.
-pub fn word(verdict: Verdict) -> &'static str {
-    match verdict {
-        Verdict::Passed => "Passed",
-        Verdict::Failed => "Failed",
-        Verdict::Inconclusive => "Inconclusive",
-    }
-}
 
 /// What follows the verdict's word, with the cause first.
 pub fn summary(judgement: &Judgement) -> String {
-    let (outcome, protocol) = (&judgement.outcome, judgement.outcome.protocol);
+    let protocol = judgement.protocol;
     let overran = list(
-        outcome
+        judgement
             .tasks
             .iter()
             .map(|task| &*task.name)
             .filter(|name| judgement.overran(name)),
     );
     let trouble = (overran.map(|tasks| format!("{tasks} did not keep to the file")))
-        .or(leading_finding(judgement).cloned());
-    let lead = match (outcome.schedulable, trouble) {
+        .or(leading_finding(judgement).map(clause));
+    let lead = match (judgement.schedulable, trouble) {
         (false, None) => format!("not schedulable under {protocol}"),
         (false, Some(cause)) => format!("not schedulable under {protocol}, and {cause}"),
         (true, Some(cause)) => {
             format!("{cause}. The file's tasks are schedulable under {protocol}")
         }
-        (true, None) if outcome.failed() => {
+        (true, None) if judgement.went_wrong() => {
             format!("schedulable under {protocol}, but the trace does not bear that out")
         }
         (true, None) => format!("schedulable under {protocol}"),
     };
-    let mut text = format!("{lead}. {}.", findings(outcome, judgement.times_checked));
+    let mut text = format!("{lead}. {}.", findings(judgement));
     if !judgement.times_checked {
         text +=
             " Bounds, deadlines and execution times were not checked, since this clock can stall.";
@@ -46,7 +38,7 @@ pub fn summary(judgement: &Judgement) -> String {
 }
 
 /// The fault or the doubt that the summary names, if any.
-fn leading_finding(judgement: &Judgement) -> Option<&String> {
+fn leading_finding(judgement: &Judgement) -> Option<&Finding> {
     let Findings { faults, doubts, .. } = &judgement.findings;
     match judgement.verdict() {
         Verdict::Failed => faults.first().filter(|_| judgement.overruns.is_empty()),
@@ -104,8 +96,8 @@ pub fn overrun(sort: &Overruns) -> String {
 
 /// Whose fault the violations are, if there were overruns.
 pub fn blame(judgement: &Judgement) -> Option<String> {
-    let tasks = &judgement.outcome.tasks;
-    let names = |wanted: &dyn Fn(&frap_check::TaskOutcome) -> bool| {
+    let tasks = &judgement.tasks;
+    let names = |wanted: &dyn Fn(&frap_trace::Responses) -> bool| {
         list(
             tasks
                 .iter()
@@ -143,7 +135,7 @@ pub fn caveats(judgement: &Judgement) -> Vec<String> {
     } = &judgement.findings;
     let all = [faults, doubts, remarks].into_iter().flatten();
     let others = all.skip(leading_finding(judgement).is_some().into());
-    let mut lines: Vec<_> = others.map(|it| sentence(it)).collect();
+    let mut lines: Vec<_> = others.map(|finding| sentence(&clause(finding))).collect();
     if lines.len() > MOST {
         let more = lines.split_off(MOST - 1).len();
         lines.push(format!("The JSON lists {more} more such findings."));
@@ -153,7 +145,7 @@ pub fn caveats(judgement: &Judgement) -> Vec<String> {
 
 /// What went wrong, in a few lines: the overruns, the first violation, and the caveats.
 pub fn problems(judgement: &Judgement) -> Vec<String> {
-    let violation = judgement.outcome.violations.first().map(|first| {
+    let violation = judgement.violations.first().map(|first| {
         let at = time(Duration::from_ns(first.time_ns));
         format!(
             "The first violation was of the rule \"{}\", at {at}: {}",

@@ -1,9 +1,11 @@
 //! A trace's events, joined into the stretches and marks that a picture shows.
 
-use frap_check::{Event, EventKind};
-use frap_model::{LockId, System};
+use std::io;
 
-use crate::Run;
+use frap_model::{LockId, System};
+use frap_trace::{Event, EventKind};
+
+use crate::Schedule;
 use crate::excerpt::Excerpt;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,21 +62,23 @@ struct Open {
 
 impl Timeline {
     /// Keeps about `limit` events' worth at most.
-    pub fn new(system: &System, run: &Run, limit: usize) -> Self {
-        let events = run.events;
-        let earliest = |event: &Event| match event.kind {
-            EventKind::Release { nominal_ns } => nominal_ns.min(event.time_ns),
-            _ => event.time_ns,
-        };
-        let first = events.first().map_or(0, |event| event.time_ns);
+    pub fn new(system: &System, run: &Schedule, limit: usize) -> io::Result<Self> {
         let mut timeline = Self {
             rows: vec![Row::default(); system.tasks().len()],
-            start: events.iter().map(earliest).min().unwrap_or(0),
-            end: first.saturating_add(run.judgement.outcome.duration_ns),
-            excerpt: Excerpt::choose(run, limit),
+            start: u64::MAX,
+            end: 0,
+            excerpt: Excerpt::choose(run, limit)?,
         };
-        let mut open = vec![Open::default(); system.tasks().len()];
-        for event in events {
+        let (mut open, mut first) = (vec![Open::default(); system.tasks().len()], None);
+        run.events.replay(&mut |event| {
+            if !event.kind.is_of_schedule() {
+                return;
+            }
+            first.get_or_insert(event.time_ns);
+            timeline.start = timeline.start.min(event.time_ns);
+            if let EventKind::Release { nominal_ns } = event.kind {
+                timeline.start = timeline.start.min(nominal_ns);
+            }
             let task = event.task as usize;
             // The checker has reported any event that names what the system does not have.
             let known =
@@ -82,12 +86,14 @@ impl Timeline {
             if let Some(open) = open.get_mut(task).filter(|_| known) {
                 timeline.follow(task, open, event);
             }
-        }
+        })?;
+        timeline.start = first.map_or(0, |_| timeline.start);
+        timeline.end = first.unwrap_or(0).saturating_add(run.judgement.duration_ns);
         for (task, open) in open.into_iter().enumerate() {
             timeline.close_slice(task, open.slice, timeline.end);
             timeline.close_job(task, open.job, timeline.end, false);
         }
-        timeline
+        Ok(timeline)
     }
 
     fn follow(&mut self, task: usize, open: &mut Open, event: &Event) {
@@ -118,7 +124,8 @@ impl Timeline {
                     self.rows[task].cancellations.push((now, lock as LockId));
                 }
             }
-            EventKind::Block | EventKind::Resume => return,
+            // A sleep shows as the switch that follows it, and the rest are no part of the schedule.
+            _ => return,
         }
         let next = cpu.map(|cpu| Slice {
             start: now,

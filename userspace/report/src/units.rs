@@ -1,7 +1,7 @@
 //! Quantities as people read them, alike on the page and in the terminal.
 
-use frap_check::Outcome;
 use frap_model::Duration;
+use frap_trace::Judgement;
 
 /// A time to four significant digits, in the largest unit that it reaches: `127 ms`, `1.235 µs`.
 ///
@@ -50,37 +50,37 @@ pub fn sentence(clause: &str) -> String {
 }
 
 /// What went wrong in a schedule: `In 5 s, no rule was broken and 20 deadlines were missed`.
-pub fn findings(outcome: &Outcome, times_checked: bool) -> String {
-    let violations = match outcome.violation_count {
+pub fn findings(judgement: &Judgement) -> String {
+    let violations = match judgement.violation_count {
         0 => "no rule was broken".to_owned(),
         1 => "there was 1 violation".to_owned(),
         found => format!("there were {found} violations"),
     };
-    let misses = match outcome.deadline_misses() {
-        _ if !times_checked => String::new(),
+    let misses = match judgement.deadline_misses() {
+        _ if !judgement.times_checked => String::new(),
         0 => " and no deadline was missed".to_owned(),
         1 => " and 1 deadline was missed".to_owned(),
         misses => format!(" and {misses} deadlines were missed"),
     };
-    let duration = time(Duration::from_ns(outcome.duration_ns));
+    let duration = time(Duration::from_ns(judgement.duration_ns));
     format!("In {duration}, {violations}{misses}")
 }
 
 /// What happened in a schedule: `80 jobs, 90 requests (7 contended), 2 cancellations`.
-pub fn activity(outcome: &Outcome) -> String {
+pub fn activity(judgement: &Judgement) -> String {
     let count = |number: u64, noun| count(number as usize, noun);
-    let jobs = count(outcome.tasks.iter().map(|task| task.jobs).sum(), "job");
-    let requests = count(outcome.requests, "request");
+    let jobs = count(judgement.tasks.iter().map(|task| task.jobs).sum(), "job");
+    let requests = count(judgement.requests, "request");
     let mut parts = vec![
         jobs,
-        format!("{requests} ({} contended)", outcome.contended_requests),
-        count(outcome.cancellations, "cancellation"),
+        format!("{requests} ({} contended)", judgement.contended_requests),
+        count(judgement.cancellations, "cancellation"),
     ];
-    if outcome.migrations > 0 {
-        parts.push(count(outcome.migrations, "migration"));
+    if judgement.migrations > 0 {
+        parts.push(count(judgement.migrations, "migration"));
     }
-    if outcome.sleeps > 0 {
-        let sleeps = count(outcome.sleeps, "sleep");
+    if judgement.sleeps > 0 {
+        let sleeps = count(judgement.sleeps, "sleep");
         parts.push(format!(
             "{sleeps} in mid-job, which the bounds do not allow for"
         ));

@@ -6,11 +6,12 @@ use frap_model::{
 };
 use frap_uapi::bindings::*;
 use frap_uapi::{proc, table};
+use serde::Serialize;
 use std::collections::HashMap;
 
 /// What the kernel is told about a system. A lock's id is its index in the system.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct GlobalTable {
     /// For each task, its rank on its processor, from 1.
     pub priorities: Vec<u32>,
     /// The spin-priority table.
@@ -18,13 +19,65 @@ pub struct Layout {
     processors: usize,
 }
 
-impl Layout {
+/// A row of the table, in the kernel's priorities.
+#[derive(Serialize)]
+pub struct TableEntry {
+    /// The lock.
+    pub lock_id: u32,
+    /// The task's processor.
+    pub cpu: u32,
+    /// Its base priority.
+    pub priority: u32,
+    /// Its spin priority, or the ceiling of a local lock.
+    pub raised: u32,
+    /// Whether the lock is local.
+    pub local: bool,
+}
+
+/// The global table that the kernel has.
+#[derive(Serialize)]
+pub struct LoadedTable {
+    /// `None` if there is none.
+    pub table: Option<Vec<TableEntry>>,
+    /// Absent if the table is one of FRAP, MSRP or PWLP, which the kernel does not tell apart.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table_protocol: Option<&'static str>,
+}
+
+impl LoadedTable {
+    /// Asks the kernel.
+    pub fn read() -> Result<Self> {
+        let entry = |entry: frap_table_entry| TableEntry {
+            lock_id: entry.lock_id,
+            cpu: entry.cpu,
+            priority: entry.priority,
+            raised: entry.raised,
+            local: entry.flags & FRAP_ENTRY_LOCAL != 0,
+        };
+        let (discipline, table) = table::read()?.unzip();
+        Ok(Self {
+            table_protocol: match discipline {
+                Some(FRAP_MRSP) => Some(Protocol::Mrsp.into()),
+                Some(FRAP_HYBRID) => Some(Protocol::Hybrid.into()),
+                _ => None,
+            },
+            table: table.map(|entries| entries.into_iter().map(entry).collect()),
+        })
+    }
+
+    /// Removes it, so that any task may take any lock, and spins non-preemptively.
+    pub fn clear() -> Result<()> {
+        Ok(table::clear()?)
+    }
+}
+
+impl GlobalTable {
     /// Fails if the system is beyond the kernel's limits.
     ///
     /// The global table knows a task only by its processor and priority. So it cannot hold a
     /// background task, nor equals that spin for one lock at different priorities.
     pub fn new(system: &System, spins: &SpinTable) -> Result<Self> {
-        let mut layout = Self {
+        let mut global = Self {
             priorities: Self::priorities(system)?,
             entries: Vec::new(),
             processors: system.processors(),
@@ -33,7 +86,7 @@ impl Layout {
         for (id, task) in system.tasks().iter().enumerate() {
             let refuse = |what| {
                 let name = &task.name;
-                Error::Limit(format!(
+                Error::Invalid(format!(
                     "the global table cannot take {what} (task {name:?}); give a program after `--`"
                 ))
             };
@@ -49,23 +102,23 @@ impl Layout {
                     }
                     None => {}
                 }
-                layout.entries.push(frap_table_entry {
+                global.entries.push(frap_table_entry {
                     lock_id: lock as u32,
                     cpu: task.cpu as u32,
-                    priority: layout.priorities[id],
+                    priority: global.priorities[id],
                     raised,
                     flags,
                 });
             }
         }
-        Ok(layout)
+        Ok(global)
     }
 
     /// For each task, its rank on its processor. Fails if a processor has too many.
     pub fn priorities(system: &System) -> Result<Vec<u32>> {
         let rank = |id: TaskId| match system.rank_of(id) {
             rank @ ..=LITMUS_LOWEST_PRIORITY => Ok(rank),
-            _ => Err(Error::Limit(format!(
+            _ => Err(Error::Invalid(format!(
                 "CPU {} has more tasks than the kernel's {LITMUS_LOWEST_PRIORITY} priorities",
                 system.tasks()[id].cpu
             ))),
@@ -73,13 +126,8 @@ impl Layout {
         (0..system.tasks().len()).map(rank).collect()
     }
 
-    /// Activates P-FP and loads the table.
-    pub fn load(&self) -> Result<()> {
-        self.load_under(Protocol::Frap)
-    }
-
-    /// Like [`Layout::load`], for spin priorities that are those of `protocol`.
-    pub fn load_under(&self, protocol: Protocol) -> Result<()> {
+    /// Activates P-FP and loads the table, whose spin priorities are those of `protocol`.
+    pub fn load(&self, protocol: Protocol) -> Result<()> {
         require_processors(self.processors)?;
         Ok(table::load(discipline(protocol), &self.entries)?)
     }
@@ -181,9 +229,9 @@ mod tests {
         .unwrap();
         for (spin, raised) in [(10, 3), (49, 3), (50, 2), (899, 2), (900, 0)] {
             let spins = SpinTable::from_fn(&system, |_, _| Priority(spin));
-            let layout = Layout::new(&system, &spins).unwrap();
-            assert_eq!(layout.priorities, [3, 1, 2, 1]);
-            let entries = layout.entries.iter();
+            let global = GlobalTable::new(&system, &spins).unwrap();
+            assert_eq!(global.priorities, [3, 1, 2, 1]);
+            let entries = global.entries.iter();
             let entries = entries.map(|e| (e.lock_id, e.cpu, e.priority, e.raised, e.flags));
             let expected = [
                 (0, 0, 3, raised, 0),

@@ -1,57 +1,41 @@
-//! Runs a FRAP system on the kernel, and measures the kernel's overheads.
+//! Loads, runs and measures systems on the kernel, on this machine or in a guest: the [`Target`].
 //!
-//! A [`Setup`] loads a system. [`trace_synthetic`] and [`trace_program`] run one and give its
-//! records, which a [`Judge`] turns into a verdict. Judging, [`Layout`] and [`feather`] work
-//! anywhere. The rest needs the frap module.
-//!
-//! ```
-//! use frap_analysis::Generator;
-//! use frap_model::SpinTable;
-//! use frap_rig::Layout;
-//!
-//! let system = Generator::millisecond(2).system(1, 0)?;
-//! let layout = Layout::new(&system, &SpinTable::msrp(&system))?;
-//! let most_urgent = system.tasks_on(0)[0];
-//! assert_eq!(layout.priorities[most_urgent], 1);
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+//! A [`Runner`] runs some [`Work`] as a system's tasks, and judges it. [`measure`] and [`infer`] find
+//! a program's times, and a [`Deployment`] starts one for good. [`overheads`] measures the kernel, and
+//! [`doctor`] looks at the machine.
 
-mod burn;
-mod census;
+mod calibration_cache;
+mod costs;
+mod deploy;
 pub mod doctor;
-mod ending;
 mod error;
-mod excerpt;
-mod family;
-pub mod feather;
-mod incidents;
-mod judge;
-mod layout;
+mod global_table;
+mod guest;
+mod measure;
 pub mod overheads;
 mod pacer;
 pub mod posix;
+mod process_scan;
+mod processes;
 mod program;
 mod recorder;
-mod recording;
+mod request;
+mod rtspin;
+mod run;
 mod setup;
-mod statistics;
-pub mod stream;
-mod translator;
-mod workload;
+mod synthetic;
+mod target;
+mod work;
 
-pub use burn::Burner;
-pub use census::RealTimeThread;
-pub use ending::{Ending, Exit, PosixEnding};
+pub use costs::{Costs, StatedCosts};
+pub use deploy::{Deployment, Loaded};
 pub use error::{Error, Result};
-pub use excerpt::Excerpt;
-pub use family::cannot_start;
-pub use frap_uapi::journal::Record;
-pub use judge::{Judge, tolerance};
-pub use layout::Layout;
-pub use program::trace_program;
-pub use recorder::Sink;
-pub use recording::{Recording, record};
+pub use frap_vm::Platform;
+pub use global_table::{GlobalTable, LoadedTable, TableEntry};
+pub use guest::serve;
+pub use measure::{infer, measure};
+pub use rtspin::{Rtspin, RtspinJobs, release_waiting_tasks};
+pub use run::{Run, Runner};
 pub use setup::Setup;
-pub use statistics::Summary;
-pub use translator::{Observer, Translator};
-pub use workload::trace_synthetic;
+pub use target::Target;
+pub use work::Work;

@@ -1,14 +1,14 @@
 //! Runs a workload in a traced system, and passes on the records of its journal.
 
-use crate::ending::{Ending, Exit};
 use crate::{Result, Setup, pacer};
-use frap_check::Stop;
 use frap_model::System;
+use frap_trace::journal::{Sink, Trailer};
+use frap_trace::{Exit, Stop};
 use frap_uapi::bindings::*;
 use frap_uapi::clock::{nanoseconds, now};
 use frap_uapi::journal::{Journal, Record};
 use frap_uapi::system::{LoadedSystem, SystemConfig, discovered};
-use std::io;
+use frap_vm::Platform;
 use std::time::Duration;
 
 /// How often the recorder looks at the journal and the workload.
@@ -20,11 +20,8 @@ pub(crate) const POSIX_START_UP: Duration = Duration::from_secs(30);
 const FEWEST_RECORDS: f64 = (1 << 17) as f64;
 const MOST_RECORDS: f64 = (1 << 21) as f64;
 
-/// Takes each record, in order. Times count from the start of the run.
-pub type Sink<'a> = &'a mut (dyn FnMut(&Record) -> io::Result<()> + Send);
-
 /// Threads or processes that run as a system's tasks.
-pub(crate) trait Running {
+pub(crate) trait Workload {
     /// Why the run should stop now, if it should.
     fn poll(&mut self) -> Result<Option<Stop>>;
     /// Ends whatever still runs, and says how the program ended if it did so by itself.
@@ -42,30 +39,30 @@ fn capacity(system: &System, duration: Duration) -> u32 {
     ((2.0 * expected).clamp(FEWEST_RECORDS, MOST_RECORDS) as u32).next_power_of_two()
 }
 
-/// Makes the traced system, with at least the blueprint's journal, and runs `work` as a member. The
+/// Makes the traced system, with at least the config's journal, and runs `work` as a member. The
 /// caller does not become one.
 pub(crate) fn in_traced_system<T: Send>(
     setup: &Setup,
-    mut blueprint: SystemConfig,
+    mut config: SystemConfig,
     duration: Duration,
     work: impl FnOnce(&LoadedSystem) -> Result<T> + Send,
 ) -> Result<T> {
-    blueprint.journal_capacity = capacity(setup.system, duration).max(blueprint.journal_capacity);
-    as_member(setup, &blueprint, work)
+    config.journal_capacity = capacity(setup.system, duration).max(config.journal_capacity);
+    in_system(setup, &config, work)
 }
 
 /// Makes a system, and runs `work` on a thread that is its first member.
-pub(crate) fn as_member<T: Send>(
+pub(crate) fn in_system<T: Send>(
     setup: &Setup,
-    blueprint: &SystemConfig,
+    config: &SystemConfig,
     work: impl FnOnce(&LoadedSystem) -> Result<T> + Send,
 ) -> Result<T> {
     std::thread::scope(|scope| {
-        let member = scope.spawn(|| {
-            setup.make(blueprint)?;
+        let thread = scope.spawn(|| {
+            setup.make(config)?;
             work(&LoadedSystem::of_this_thread()?)
         });
-        (member.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        (thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
 
@@ -74,6 +71,7 @@ pub(crate) struct Recorder<'a, 'b> {
     journal: Journal<'a>,
     sink: Sink<'b>,
     duration: Duration,
+    pauses: bool,
     pub(crate) start_up: Duration,
     start: Option<u64>,
     position: u64,
@@ -82,12 +80,18 @@ pub(crate) struct Recorder<'a, 'b> {
 }
 
 impl<'a, 'b> Recorder<'a, 'b> {
-    pub(crate) fn new(system: &'a LoadedSystem, duration: Duration, sink: Sink<'b>) -> Self {
+    pub(crate) fn new(
+        system: &'a LoadedSystem,
+        duration: Duration,
+        platform: Platform,
+        sink: Sink<'b>,
+    ) -> Self {
         Self {
             system,
             journal: system.journal().expect("the system is traced"),
             sink,
             duration,
+            pauses: pacer::pauses(platform),
             start_up: START_UP,
             start: None,
             position: 0,
@@ -97,7 +101,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     }
 
     /// Records until the time is up or the workload ends, and stops it.
-    pub(crate) fn follow(mut self, workload: &mut dyn Running) -> Result<Ending> {
+    pub(crate) fn follow(mut self, workload: &mut dyn Workload) -> Result<Trailer> {
         let stop = self.watch(workload);
         let stopped_at = nanoseconds(now());
         let exit = workload.stop()?;
@@ -110,7 +114,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         if !whole {
             stop = Stop::Lost(self.journal.dropped().max(1));
         }
-        Ok(Ending {
+        Ok(Trailer {
             start_ns: self.start.unwrap_or(0),
             duration_ns,
             length_ns: match self.reached_end || stop == Stop::TimeUp {
@@ -120,19 +124,17 @@ impl<'a, 'b> Recorder<'a, 'b> {
             records: self.position,
             stop,
             exit,
-            lost_updates: Vec::new(),
             discovered: discovered(self.journal),
-            real_time_threads: Vec::new(),
-            posix: None,
+            ..Trailer::default()
         })
     }
 
-    fn watch(&mut self, workload: &mut dyn Running) -> Result<Stop> {
+    fn watch(&mut self, workload: &mut dyn Workload) -> Result<Stop> {
         // The timer then comes with a tick, and adds no interrupt of its own to a busy processor.
         // SAFETY: It takes a number.
         unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 4_000_000) };
-        let patience = self.start_up.max(self.duration);
-        let give_up = now().saturating_add(patience);
+        let start_up = self.start_up.max(self.duration);
+        let give_up = now().saturating_add(start_up);
         loop {
             let backlog = self.journal.written().wrapping_sub(self.position);
             if backlog > self.journal.capacity() / 2 {
@@ -147,7 +149,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
                 (Some(stop), _) => return Ok(stop),
                 _ if self.journal.dropped() > 0 => return Ok(Stop::Lost(self.journal.dropped())),
                 (_, None) if now() >= give_up && self.first_admission().is_none() => {
-                    return Ok(Stop::NeverBegan(patience.as_secs()));
+                    return Ok(Stop::NeverBegan(start_up.as_secs()));
                 }
                 _ => {
                     std::thread::sleep(end.map_or(POLL, |end| POLL.min(end.saturating_sub(now()))))
@@ -178,7 +180,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         let origin = self.system.origin()?.map_or(first.time, nanoseconds);
         let begins_at_once = |record: Record| {
             u32::from(record.kind) == FRAP_EVENT_ADMIT
-                && record.argument != FRAP_ADMITTED_BY_NAME.into()
+                && record.argument != u64::from(FRAP_ADMITTED_BY_NAME)
         };
         if must || nanoseconds(now()) >= origin {
             let early = self
@@ -193,7 +195,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     fn drain(&mut self) -> Result<()> {
         self.find_start(true)?;
         // What comes before the start is dated to it.
-        let (start, pauses) = (self.start.unwrap_or(u64::MAX), pacer::pauses());
+        let start = self.start.unwrap_or(u64::MAX);
         while let Some(mut record) = self
             .journal
             .peek(self.position)
@@ -207,9 +209,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             if self.reached_end {
                 break;
             }
-            if [FRAP_EVENT_RELEASE, FRAP_EVENT_RESUME, FRAP_EVENT_WAIT]
-                .contains(&record.kind.into())
-            {
+            if u32::from(record.kind) == FRAP_EVENT_RELEASE {
                 record.argument = record.argument.saturating_sub(start);
             }
             self.position += 1;
@@ -220,7 +220,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             (self.sink)(&record)?;
             // Where emulated processors take turns, this is where the others get theirs. In lockstep it
             // would give away the rest of the recorder's turn for each record.
-            if pauses {
+            if self.pauses {
                 std::hint::spin_loop();
             }
         }

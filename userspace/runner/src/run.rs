@@ -1,144 +1,120 @@
-//! One traced and judged run of a system, under one protocol.
-
-use std::collections::BTreeMap;
-use std::fs::File;
+//! One recorded and judged run of a system, under one protocol.
 
 use frap_analysis::{Analysis, Budget, Solver, analyze, analyze_table, is_schedulable};
-use frap_check::{Claim, Judgement};
-use frap_model::{Duration, Protocol, SpinRule, System};
-use frap_rig::{Ending, Judge, Setup, stream};
-use miette::{IntoDiagnostic, Result};
-use serde_json::Value;
+use frap_model::{Protocol, SpinRule, System};
+use frap_trace::journal::{Recording, Translator, Writer};
+use frap_trace::{Guarantee, Judge, Judgement};
+use frap_vm::Platform;
 
-use super::costs::Costs;
-use crate::guest::Guest;
-use crate::launch::Work;
-use crate::{calibration, outcome, terminal};
+use crate::{Costs, Result, Setup, Target, Work};
 
-/// All that the runs of one command have in common.
-pub struct Plan<'a> {
+/// All that the runs of one system have in common.
+pub struct Runner<'a> {
+    /// The system, as its file declares it.
     pub system: &'a System,
     /// The file's name.
     pub file: String,
+    /// What the kernel costs there.
     pub costs: Costs,
+    /// What runs.
     pub work: Work,
-    pub guest: &'a Guest,
+    /// Where it runs.
+    pub target: &'a Target,
 }
 
 /// A run that has been made.
-pub struct Trial {
-    /// Those that the bounds include.
+pub struct Run {
+    /// What it ran on.
+    pub platform: Platform,
+    /// The costs that its bounds include.
     pub costs: Costs,
+    /// Those bounds.
     pub analysis: Analysis,
+    /// Whether the system is not schedulable, and would be without those costs.
+    pub fails_by_costs: bool,
+    /// How it went.
     pub judgement: Judgement,
-    pub ending: Ending,
+    /// Its records, if they were to be kept.
+    pub recording: Option<Recording>,
 }
 
-/// What `run` adds to the JSON of a checked schedule.
-#[derive(serde::Serialize)]
-struct Json {
-    allowance_ns: u64,
-    overheads_measured: bool,
-    overheads_ns: Option<BTreeMap<&'static str, u64>>,
-    /// `null` if times were not checked.
-    tolerance_ns: Option<u64>,
-    /// Absent outside a guest.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    emulated_clock: Option<String>,
-    lockstep: bool,
-    preempted_waiters: Option<u64>,
-}
-
-impl Plan<'_> {
-    /// Runs the system. The records also go to `spool`, from which a report is made.
-    pub fn run(&self, protocol: Protocol, spool: Option<&mut File>) -> Result<Trial> {
-        let cases = self.cases(protocol)?;
-        let mut setup = Setup::new(self.system, &cases[0].1.table);
-        (setup.protocol, setup.file) = (protocol, self.file.clone());
-        let busy = cases.iter().map(|(_, it)| it.longest_busy_period());
-        setup.longest_busy = busy.max().unwrap_or_default();
-
-        let claims = cases
+impl Runner<'_> {
+    /// Runs the system, and judges the records as they come.
+    pub fn run(&self, protocol: Protocol, keep_records: bool) -> Result<Run> {
+        let mut cases = self.cases(protocol)?;
+        let busy = cases
             .iter()
-            .map(|(costs, it)| Claim::new(&costs.charged, it));
-        let claims = Vec::from_iter(claims);
-        let judge = |claim| Judge::new(claim, self.system, self.costs.terms);
-        let mut judges = Vec::from_iter(claims.iter().map(judge));
-        let mut spool = spool.map(stream::Writer::new);
-        let ending = self.work.trace(&setup, self.guest, &mut |record| {
-            judges.iter_mut().for_each(|judge| judge.take(record));
-            spool.as_mut().map_or(Ok(()), |spool| spool.record(record))
-        })?;
-        spool
-            .map_or(Ok(()), |spool| spool.finish(&ending))
-            .into_diagnostic()?;
+            .map(|(_, analysis)| analysis.longest_busy_period());
+        let setup = Setup {
+            protocol,
+            file: self.file.clone(),
+            longest_busy: busy.max().unwrap_or_default(),
+            ..Setup::new(self.system, &cases[0].1.table)
+        };
+        let guarantees = cases
+            .iter()
+            .map(|(costs, analysis)| Guarantee::new(&costs.charged, analysis));
+        let guarantees: Vec<_> = guarantees.collect();
+        let judge = |guarantee| Judge::new(guarantee, self.system, self.costs.tolerances);
+        let mut judges: Vec<_> = guarantees.iter().map(judge).collect();
+        let mut translator = Translator::new(self.system);
+        let file = keep_records.then(tempfile::tempfile).transpose()?;
+        let mut writer = file.as_ref().map(Writer::new);
+        let cpus = self.system.processors();
+        let trailer = self
+            .target
+            .record(&self.work, Some(&setup), cpus, &mut |record| {
+                translator.take(record, &mut |event| {
+                    judges.iter_mut().for_each(|judge| judge.observe(event))
+                });
+                writer
+                    .as_mut()
+                    .map_or(Ok(()), |writer| writer.record(record))
+            })?;
+        writer.map(|writer| writer.finish(&trailer)).transpose()?;
 
-        let chosen = (cases.len() - 1) * usize::from(judges[0].saw_numbered_locks());
-        let (costs, analysis) = cases[chosen].clone();
-        Ok(Trial {
-            judgement: judges.swap_remove(chosen).finish(&ending),
+        let chosen = if translator.saw_numbered_locks() {
+            cases.len() - 1
+        } else {
+            0
+        };
+        let judgement = judges
+            .swap_remove(chosen)
+            .finish(translator.finish(&trailer));
+        let (costs, analysis) = cases.swap_remove(chosen);
+        Ok(Run {
+            platform: self.target.platform(),
+            fails_by_costs: !analysis.schedulable()
+                && is_schedulable(self.system, protocol, Solver::default(), Budget::UNLIMITED),
             costs,
             analysis,
-            ending,
+            judgement,
+            recording: file.map(Recording),
         })
     }
 
     /// The bounds, and then, if they differ, those of the same table for a program that takes its
     /// locks by number. Only the trace shows which kind of program it is.
     fn cases(&self, protocol: Protocol) -> Result<Vec<(Costs, Analysis)>> {
-        let analysis = analyze(
-            &self.costs.charged,
-            protocol,
-            Solver::default(),
-            Budget::UNLIMITED,
-        );
-        if !analysis.schedulable()
-            && is_schedulable(self.system, protocol, Solver::default(), Budget::UNLIMITED)
-        {
-            let cause = match self.costs.measured {
-                true => "the kernel's overheads make",
-                false => "the allowance makes",
-            };
-            terminal::note(format!(
-                "note: only {cause} this system unschedulable under {protocol}"
-            ));
-        }
-        let numbered = self.costs.for_numbered_locks()?.map(|costs| {
-            let analysis = if protocol.properties().spin_rule == SpinRule::PerRequest {
-                analyze_table(&costs.charged, &analysis.table, Solver::default())
-            } else {
-                analyze(
-                    &costs.charged,
-                    protocol,
-                    Solver::default(),
-                    Budget::UNLIMITED,
-                )
-            };
-            (costs, analysis)
-        });
-        // Hybrid chooses its spin priorities by the costs, and only one table can be loaded.
-        match numbered {
-            Some(numbered) if numbered.1.table != analysis.table => Ok(vec![numbered]),
-            _ => Ok(Vec::from_iter(
-                [(self.costs.clone(), analysis)].into_iter().chain(numbered),
-            )),
-        }
-    }
-}
-
-impl Trial {
-    pub fn json(&self, guest: &Guest) -> Result<Value> {
-        let costs = &self.costs;
-        let more = Json {
-            allowance_ns: costs.allowance.as_ns(),
-            overheads_measured: costs.measured,
-            overheads_ns: costs.charged.overheads().map(calibration::in_ns),
-            tolerance_ns: costs.terms.tolerance.map(Duration::as_ns),
-            emulated_clock: guest.clock().map(|clock| clock.to_string()),
-            lockstep: guest.clock().is_some() && guest.is_lockstep(),
-            preempted_waiters: self.judgement.preempted_waiters,
+        let bounds = |costs: &Costs| {
+            analyze(
+                &costs.charged,
+                protocol,
+                Solver::default(),
+                Budget::UNLIMITED,
+            )
         };
-        let included = costs.included(self.analysis.protocol);
-        outcome::json(&self.judgement, &included, &more)
+        let named = (self.costs.clone(), bounds(&self.costs));
+        let Some(costs) = self.costs.for_numbered_locks()? else {
+            return Ok(vec![named]);
+        };
+        let analysis = if protocol.properties().spin_rule == SpinRule::PerRequest {
+            analyze_table(&costs.charged, &named.1.table, Solver::default())
+        } else {
+            bounds(&costs)
+        };
+        // Hybrid chooses its spin priorities by the costs, and only one table can be loaded.
+        let named = (analysis.table == named.1.table).then_some(named);
+        Ok(named.into_iter().chain([(costs, analysis)]).collect())
     }
 }

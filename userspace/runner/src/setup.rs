@@ -1,7 +1,7 @@
 //! A system with a table and processors of its own, in the kernel's terms.
 
-use crate::layout::{discipline, longest_section, raised, require_processors};
-use crate::{Layout, Result};
+use crate::global_table::{discipline, longest_section, raised, require_processors};
+use crate::{GlobalTable, Result};
 use frap_client::litmus::Params;
 use frap_model::limits::MAX_TIME;
 use frap_model::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
@@ -13,7 +13,6 @@ const LEAD: Duration = Duration::from_ms(100);
 
 /// What the kernel needs to run a system.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Setup<'a> {
     /// The system, as its file declares it.
     pub system: &'a System,
@@ -52,38 +51,38 @@ impl<'a> Setup<'a> {
     /// Makes the system with no tracing. The calling thread is its first member, and what that
     /// thread starts or executes belongs to it too.
     pub fn load(&self) -> Result<()> {
-        self.make(&self.blueprint()?)
+        self.make(&self.config()?)
     }
 
-    pub(crate) fn make(&self, blueprint: &SystemConfig) -> Result<()> {
+    pub(crate) fn make(&self, config: &SystemConfig) -> Result<()> {
         let highest = self.system.tasks().iter().map(|task| task.cpu + 1).max();
         require_processors(highest.unwrap_or(0))?;
-        Ok(blueprint.load()?)
+        Ok(config.load()?)
     }
 
     /// Fails if the system is beyond the kernel's limits.
-    pub fn blueprint(&self) -> Result<SystemConfig> {
+    pub fn config(&self) -> Result<SystemConfig> {
         let system = self.system;
-        let priorities = Layout::priorities(system)?;
-        let mut blueprint = SystemConfig {
+        let priorities = GlobalTable::priorities(system)?;
+        let mut config = SystemConfig {
             locks: system.locks().len() as u32,
             ..Default::default()
         };
-        blueprint.manifest.file.clone_from(&self.file);
+        config.manifest.file.clone_from(&self.file);
         if self.discovers {
-            blueprint.manifest.first_spare_lock = Some(blueprint.locks);
-            blueprint.locks += SPARE_LOCKS;
+            config.manifest.first_spare_lock = Some(config.locks);
+            config.locks += SPARE_LOCKS;
         }
         for (id, task) in system.tasks().iter().enumerate() {
-            let uses = self.uses(id, blueprint.locks);
-            blueprint.manifest.tasks.push(ManifestTask {
+            let uses = self.uses(id, config.locks);
+            config.manifest.tasks.push(ManifestTask {
                 name: task.name.clone(),
                 cpu: task.cpu as u32,
                 non_preemptive: system.tasks()[id].non_preemptive == NonPreemptive::WholeJob,
                 locks: uses.iter().map(|used| used.lock_id).collect(),
             });
-            blueprint.uses.extend(uses);
-            blueprint.tasks.push(frap_system_task {
+            config.uses.extend(uses);
+            config.tasks.push(frap_system_task {
                 params: (&self.params(id, priorities[id])).into(),
                 flags: u32::from(system.tasks()[id].is_background()) * FRAP_TASK_BACKGROUND
                     + u32::from(self.named_only) * FRAP_TASK_NAMED_ONLY,
@@ -91,16 +90,16 @@ impl<'a> Setup<'a> {
             });
         }
         for (index, resource) in system.description().resources.iter().enumerate() {
-            blueprint.manifest.resources.push(ManifestResource {
+            config.manifest.resources.push(ManifestResource {
                 name: resource.name.clone(),
                 lock: system.lock_of(index) as u32,
             });
         }
-        blueprint.discipline = discipline(self.protocol);
-        blueprint.lead = LEAD.into();
-        blueprint.watchdog = (longest_section(system, self.longest_busy) * 2).into();
-        blueprint.starvation = (self.longest_busy * 2).into();
-        Ok(blueprint)
+        config.discipline = discipline(self.protocol);
+        config.lead = LEAD.into();
+        config.watchdog = (longest_section(system, self.longest_busy) * 2).into();
+        config.starvation = (self.longest_busy * 2).into();
+        Ok(config)
     }
 
     fn uses(&self, task: TaskId, locks: u32) -> Vec<frap_system_use> {

@@ -1,6 +1,6 @@
 //! The doctor on copies of `/proc` and `/sys`, for hardware that no guest has.
 
-use frap_rig::doctor::{Finding, Machine, Severity};
+use frap_runner::doctor::{Machine, Problem, Severity};
 use std::fs;
 
 const CPU: &str = "sys/devices/system/cpu";
@@ -29,7 +29,7 @@ const HEALTHY: [(&str, &str); 19] = [
 ];
 
 /// The findings once these files have these contents. A file whose contents are `-` is absent.
-fn findings(changes: &[(&str, &str)]) -> Vec<(&'static str, Finding)> {
+fn findings(changes: &[(&str, &str)]) -> Vec<(&'static str, Problem)> {
     let root = tempfile::tempdir().unwrap();
     for (path, contents) in HEALTHY.iter().chain(changes) {
         let prefix = if path.starts_with('/') { CPU } else { "" };

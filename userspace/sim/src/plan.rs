@@ -30,11 +30,11 @@ pub(crate) enum Spread {
 /// random points of its `wcet`. They add up to exactly [`Task::execution`].
 ///
 /// If the task has non-preemptive stretches, each run of computing starts with one, which
-/// [`Plan::is_in_stretch`] tells.
+/// [`JobSteps::is_in_stretch`] tells.
 ///
 /// ```
 /// use frap_model::{Description, Duration, Request, Resource, System, TaskDescription};
-/// use frap_sim::{Plan, Step};
+/// use frap_sim::{JobSteps, Step};
 ///
 /// let ms = Duration::from_ms;
 /// let system = System::new(Description {
@@ -45,12 +45,12 @@ pub(crate) enum Spread {
 ///     }],
 ///     ..Description::default()
 /// })?;
-/// let steps = Plan::new(&system.tasks()[0], 7, 0);
+/// let steps = JobSteps::new(&system.tasks()[0], 7, 0);
 /// assert_eq!(steps.filter(|step| matches!(step, Step::Hold { .. })).count(), 3);
 /// # Ok::<(), frap_model::ModelError>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct JobSteps {
     random: ChaCha8Rng,
     /// What is left of the job.
     compute: Duration,
@@ -63,7 +63,7 @@ pub struct Plan {
     after_stretch: Option<Duration>,
 }
 
-impl Iterator for Plan {
+impl Iterator for JobSteps {
     type Item = Step;
 
     fn next(&mut self) -> Option<Step> {
@@ -99,7 +99,7 @@ impl Iterator for Plan {
     }
 }
 
-impl Plan {
+impl JobSteps {
     /// Job number `job` of `task`. Give each task a seed of its own. Only this call allocates; the
     /// steps are drawn as they are needed.
     pub fn new(task: &Task, seed: u64, job: u64) -> Self {

@@ -3,7 +3,7 @@
 use frap_model::{
     Description, Duration, NonPreemptive, Request, Resource, System, Task, TaskDescription,
 };
-use frap_sim::{Plan, Step};
+use frap_sim::{JobSteps, Step};
 
 fn task(wcet_ns: u64, counts: [u32; 2]) -> Task {
     let requests = ["a", "b"].into_iter().zip(counts);
@@ -34,7 +34,7 @@ fn steps_add_up_to_the_task() {
     ] {
         for job in 0..200 {
             let (mut computed, mut taken) = (0, [0, 0]);
-            for step in Plan::new(&task(wcet, counts), 1, job) {
+            for step in JobSteps::new(&task(wcet, counts), 1, job) {
                 match step {
                     Step::Compute(length) => {
                         assert!(!length.is_zero());
@@ -54,7 +54,7 @@ fn steps_add_up_to_the_task() {
 #[test]
 fn the_seed_and_the_job_decide() {
     let task = task(1_000_000, [3, 3]);
-    let steps = |seed, job| Plan::new(&task, seed, job).collect::<Vec<_>>();
+    let steps = |seed, job| JobSteps::new(&task, seed, job).collect::<Vec<_>>();
     assert_eq!(steps(1, 1), steps(1, 1));
     assert_ne!(steps(1, 1), steps(1, 2));
     assert_ne!(steps(1, 1), steps(2, 1));
@@ -63,7 +63,7 @@ fn the_seed_and_the_job_decide() {
 #[test]
 fn requests_are_spread_evenly() {
     let task = task(1_000_000, [3, 0]);
-    let first_gap = |job| match Plan::new(&task, 1, job).next() {
+    let first_gap = |job| match JobSteps::new(&task, 1, job).next() {
         Some(Step::Compute(gap)) => gap.as_ns(),
         _ => 0,
     };
@@ -74,7 +74,7 @@ fn requests_are_spread_evenly() {
 #[test]
 fn a_billion_requests_need_no_memory() {
     let task = task(1_000_000, [1_000_000_000, 0]);
-    assert_eq!(Plan::new(&task, 1, 0).take(100).count(), 100);
+    assert_eq!(JobSteps::new(&task, 1, 0).take(100).count(), 100);
 }
 
 #[test]
@@ -95,7 +95,7 @@ fn a_job_keeps_each_sections_length_and_begins_its_computing_with_a_stretch() {
     description.tasks[0].non_preemptive = NonPreemptive::Stretch(ms(3));
     let system = System::new(description).unwrap();
     for job in 0..20 {
-        let mut plan = Plan::new(&system.tasks()[0], 7, job);
+        let mut plan = JobSteps::new(&system.tasks()[0], 7, job);
         let (mut holds, mut stretches, mut computed) = (Vec::new(), Vec::new(), Duration::ZERO);
         while let Some(step) = plan.next() {
             match step {

@@ -5,7 +5,8 @@ use frap_model::{
     Description, Duration, Priority, Protocol, Request, Resource, SpinPriority, System,
     TaskDescription, limits,
 };
-use frap_sim::{Claim, EventKind, Releases, Scenario, Simulation, TooLarge, simulate};
+use frap_sim::{Releases, Scenario, Simulation, TooLarge, simulate};
+use frap_trace::{EventKind, Guarantee, Verdict};
 use strum::VariantArray;
 
 fn us(us: u64) -> Duration {
@@ -18,13 +19,13 @@ fn try_run(
     scenario: &Scenario,
 ) -> Result<Simulation, TooLarge> {
     let analysis = analyze(system, protocol, Solver::default(), Budget::UNLIMITED);
-    simulate(&Claim::new(system, &analysis), scenario)
+    simulate(&Guarantee::new(system, &analysis), scenario)
 }
 
 #[track_caller]
 fn run(system: &System, protocol: Protocol, scenario: &Scenario) -> Simulation {
     let simulation = try_run(system, protocol, scenario).unwrap();
-    assert_eq!(simulation.outcome.violations, []);
+    assert_eq!(simulation.judgement.violations, []);
     simulation
 }
 
@@ -70,7 +71,7 @@ fn race(protocol: Protocol, spin_priority: u32) -> [u64; 4] {
         locker("third", 2, 200),
     ];
     let system = system(lockers.into_iter().chain([urgent]));
-    let tasks = run(&system, protocol, &periodic(us(1000))).outcome.tasks;
+    let tasks = run(&system, protocol, &periodic(us(1000))).judgement.tasks;
     std::array::from_fn(|id| tasks[id].max_response_ns / 1000)
 }
 
@@ -123,7 +124,7 @@ fn an_overrun_is_followed_at_once_by_the_next_job() {
             off
         ]
     );
-    let slow = &simulation.outcome.tasks[0];
+    let slow = &simulation.judgement.tasks[0];
     assert_eq!((slow.deadline_misses, slow.max_response_ns), (3, 25_000));
 }
 
@@ -232,7 +233,7 @@ fn a_system_too_large_for_the_kernel_is_refused() {
     let attempt = |system: System| {
         let result = try_run(&system, Protocol::Msrp, &periodic(us(1)));
         result
-            .map(|simulation| simulation.outcome.passed())
+            .map(|simulation| simulation.judgement.verdict() == Verdict::Passed)
             .map_err(|error| error.to_string())
     };
     assert_eq!(attempt(system([task(0, 255)])), Ok(true));

@@ -4,7 +4,7 @@
 
 use frap_model::{Duration, Instant, LockId, TaskId};
 
-use crate::{EventKind, Observation, Sign};
+use crate::{Event, EventKind};
 
 /// How many of the longest sections on one resource are kept apart.
 const RANKS: usize = 32;
@@ -67,7 +67,8 @@ impl Sections {
 pub(crate) struct Job {
     pub number: u64,
     pub due: Instant,
-    pub start_up: bool,
+    /// Whether it has its thread's start-up or shutdown in it, and so is not held to the file.
+    pub exempt: bool,
     /// Its own time outside critical sections.
     pub computed: Duration,
     /// Its own time inside them.
@@ -86,7 +87,7 @@ impl Job {
 }
 
 /// Something that has just ended.
-pub(crate) enum Reading<'a> {
+pub(crate) enum Completed<'a> {
     /// A critical section, with those nested in it.
     Section {
         job: &'a Job,
@@ -132,7 +133,7 @@ struct Stretch {
 }
 
 #[derive(Clone, Default)]
-struct TaskMeter {
+struct TaskAccount {
     job: Option<Job>,
     last_step: Instant,
     interrupted: Duration,
@@ -145,42 +146,36 @@ struct TaskMeter {
     asleep_since: Option<Instant>,
 }
 
-/// Is told of each reading, with its task and its time.
-pub(crate) type Reader<'a> = &'a mut dyn FnMut(TaskId, Instant, Reading<'_>);
+/// Is told of everything that ends, with its task and its time.
+pub(crate) type Reader<'a> = &'a mut dyn FnMut(TaskId, Instant, Completed<'_>);
 
-pub(crate) struct Meter(Vec<TaskMeter>);
+pub(crate) struct Accounts(Vec<TaskAccount>);
 
-impl Meter {
+impl Accounts {
     pub fn new(tasks: usize) -> Self {
-        Self(vec![TaskMeter::default(); tasks])
+        Self(vec![TaskAccount::default(); tasks])
     }
 
-    pub fn observe(&mut self, observation: &Observation, reader: Reader) {
-        let id = observation.task();
+    pub fn observe(&mut self, event: &Event, reader: Reader) {
+        let id = event.task as TaskId;
         let Some(task) = self.0.get_mut(id) else {
             return;
         };
-        if let Observation::Sign {
-            sign: Sign::Interrupted(time),
-            ..
-        } = observation
-        {
-            task.interrupted += *time;
+        if let EventKind::Interrupted(time) = event.kind {
+            task.interrupted += time;
             return;
         }
-        let now = task.advance(Instant::from_ns(observation.time_ns()));
-        let read = &mut |reading: Reading<'_>| reader(id, now, reading);
-        match *observation {
-            Observation::Event(event) => task.take_event(event.kind, event.job, read),
-            Observation::Sign { sign, .. } => task.take_sign(sign, read),
-        }
+        let now = task.advance(Instant::from_ns(event.time_ns));
+        task.take(event.kind, event.job, &mut |completed| {
+            reader(id, now, completed)
+        });
     }
 
     /// Reads whatever is under way at `end`.
     pub fn finish(&mut self, end: Instant, reader: Reader) {
         for (id, task) in self.0.iter_mut().enumerate() {
             let now = task.advance(end);
-            task.end_job(false, &mut |reading| reader(id, now, reading));
+            task.end_job(false, &mut |completed| reader(id, now, completed));
         }
     }
 
@@ -190,7 +185,7 @@ impl Meter {
     }
 }
 
-impl TaskMeter {
+impl TaskAccount {
     /// Books the time since the task's last step.
     fn advance(&mut self, to: Instant) -> Instant {
         let now = to.max(self.last_step);
@@ -219,7 +214,7 @@ impl TaskMeter {
         now
     }
 
-    fn take_event(&mut self, kind: EventKind, number: u64, read: &mut dyn FnMut(Reading<'_>)) {
+    fn take(&mut self, kind: EventKind, number: u64, read: &mut dyn FnMut(Completed<'_>)) {
         match kind {
             EventKind::Release { nominal_ns } => {
                 self.job = Some(Job {
@@ -257,52 +252,40 @@ impl TaskMeter {
                 self.end_job(false, read);
                 (self.running, self.waiting, self.stretch) = (false, false, None);
             }
-        }
-    }
-
-    fn take_sign(&mut self, sign: Sign, read: &mut dyn FnMut(Reading<'_>)) {
-        match (sign, &mut self.hold) {
-            (Sign::StartUp | Sign::Ending, _) => {
-                self.job.iter_mut().for_each(|job| job.start_up = true)
+            EventKind::StartUp | EventKind::ShutDown => {
+                self.job.iter_mut().for_each(|job| job.exempt = true)
             }
-            (Sign::LockCall, _) => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
-            (Sign::PreemptDisable, hold) => {
+            EventKind::LockCall => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
+            EventKind::PreemptDisable => {
                 let new = Stretch {
                     length: Duration::ZERO,
-                    within_request: hold.as_ref().map(|_| self.since_request),
+                    within_request: self.hold.as_ref().map(|_| self.since_request),
                     awaits_unlock: false,
                 };
                 self.stretch.get_or_insert(new).awaits_unlock = false;
             }
-            (Sign::PreemptEnable, hold) => match &mut self.stretch {
-                Some(stretch) if hold.is_some() && stretch.within_request.is_none() => {
+            EventKind::PreemptEnable => match &mut self.stretch {
+                Some(stretch) if self.hold.is_some() && stretch.within_request.is_none() => {
                     stretch.awaits_unlock = true;
                 }
                 _ => self.end_stretch(read),
             },
-            (Sign::Enter { resource }, Some(hold)) => match &mut hold.frames[..] {
-                [outermost] if outermost.resource.is_none() => outermost.resource = Some(resource),
-                _ => hold.frames.push(Frame {
-                    resource: Some(resource),
-                    ..Frame::default()
-                }),
-            },
-            // The outermost resource stands for the whole section, in whatever order they are left.
-            (Sign::Exit { resource }, Some(hold)) => {
-                let depth = hold
-                    .frames
-                    .iter()
-                    .rposition(|it| it.resource == Some(resource));
-                if let Some(depth @ 1..) = depth {
-                    hold.close_down_to(depth);
-                }
+            EventKind::Enter { resource } => {
+                self.hold.iter_mut().for_each(|hold| hold.enter(resource))
             }
-            _ => {}
+            EventKind::Leave { resource } => {
+                self.hold.iter_mut().for_each(|hold| hold.leave(resource))
+            }
+            EventKind::Interrupted(_)
+            | EventKind::Unlisted { .. }
+            | EventKind::GiveUp
+            | EventKind::Sporadic
+            | EventKind::Intrusion => {}
         }
     }
 
     /// Follows an unlock.
-    fn end_overlap(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+    fn end_overlap(&mut self, read: &mut dyn FnMut(Completed<'_>)) {
         match &mut self.stretch {
             Some(stretch) if stretch.awaits_unlock => self.end_stretch(read),
             Some(stretch) => stretch.length += stretch.within_request.take().unwrap_or_default(),
@@ -310,16 +293,16 @@ impl TaskMeter {
         }
     }
 
-    fn end_stretch(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+    fn end_stretch(&mut self, read: &mut dyn FnMut(Completed<'_>)) {
         if let (Some(Stretch { length, .. }), Some(job)) = (self.stretch.take(), &self.job) {
-            read(Reading::Stretch { job, length });
+            read(Completed::Stretch { job, length });
         }
     }
 
-    fn end_sleep(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+    fn end_sleep(&mut self, read: &mut dyn FnMut(Completed<'_>)) {
         if let (Some(since), Some(job)) = (self.asleep_since.take(), &self.job) {
             let holding = self.hold.as_ref().map(|hold| hold.lock);
-            read(Reading::Sleep {
+            read(Completed::Sleep {
                 job,
                 since,
                 holding,
@@ -327,7 +310,7 @@ impl TaskMeter {
         }
     }
 
-    fn end_hold(&mut self, read: &mut dyn FnMut(Reading<'_>)) {
+    fn end_hold(&mut self, read: &mut dyn FnMut(Completed<'_>)) {
         let (Some(mut hold), Some(job)) = (self.hold.take(), &mut self.job) else {
             return;
         };
@@ -338,7 +321,7 @@ impl TaskMeter {
         };
         section.add_to(&mut job.sections);
         let resource = section.resource;
-        read(Reading::Section {
+        read(Completed::Section {
             job,
             lock,
             resource,
@@ -346,7 +329,7 @@ impl TaskMeter {
         });
     }
 
-    fn end_job(&mut self, finished: bool, read: &mut dyn FnMut(Reading<'_>)) {
+    fn end_job(&mut self, finished: bool, read: &mut dyn FnMut(Completed<'_>)) {
         self.end_sleep(read);
         self.end_hold(read);
         // A thread may sleep between two jobs without having ended its stretch.
@@ -357,12 +340,33 @@ impl TaskMeter {
             ..stretch
         });
         if let Some(job) = &self.job.take() {
-            read(Reading::Job { job, finished });
+            read(Completed::Job { job, finished });
         }
     }
 }
 
 impl Hold {
+    fn enter(&mut self, resource: u32) {
+        match &mut self.frames[..] {
+            [outermost] if outermost.resource.is_none() => outermost.resource = Some(resource),
+            _ => self.frames.push(Frame {
+                resource: Some(resource),
+                ..Frame::default()
+            }),
+        }
+    }
+
+    /// The outermost resource stands for the whole section, in whatever order they are left.
+    fn leave(&mut self, resource: u32) {
+        let depth = self
+            .frames
+            .iter()
+            .rposition(|frame| frame.resource == Some(resource));
+        if let Some(depth @ 1..) = depth {
+            self.close_down_to(depth);
+        }
+    }
+
     fn pop(&mut self) -> Option<Sections> {
         self.frames.pop().map(|frame| Sections {
             resource: frame.resource,

@@ -1,12 +1,14 @@
 //! The one event type: what the kernel's trace and the simulator both produce.
 
-use serde::{Deserialize, Serialize};
+use std::io;
+
+use frap_model::Duration;
 
 /// One step of a schedule.
 ///
 /// A trace is a list of events in the order in which they happened. That order
 /// is what counts: the times of different processors may differ slightly.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
     /// When it happened.
     pub time_ns: u64,
@@ -20,9 +22,11 @@ pub struct Event {
     pub kind: EventKind,
 }
 
-/// What happened to a task. A `lock` is an index into the system's locks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+/// What happened to a task. A `lock` is an index into the system's locks, and a `resource` one into
+/// its description's resources.
+///
+/// The kinds up to `Exit` make the [schedule](Self::is_of_schedule). Only a real run has the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EventKind {
     /// A job became ready. After an overrun this directly follows the last
     /// job's `Completion`, and the task keeps running.
@@ -62,17 +66,93 @@ pub enum EventKind {
     Resume,
     /// The task stopped being real-time. An open job counts only if it is late.
     Exit,
+    /// Interrupts took this much of the time for which the task has run since its last event.
+    Interrupted(Duration),
+    /// The task entered a resource of the lock that it holds.
+    Enter {
+        /// The resource.
+        resource: u32,
+    },
+    /// The task left a resource, and still holds its lock.
+    Leave {
+        /// The resource.
+        resource: u32,
+    },
+    /// The task made a system call to take or free the lock that it holds.
+    LockCall,
+    /// The task asked for a lock for which the system lists no request of it, and was refused.
+    Unlisted {
+        /// The lock.
+        lock: u32,
+    },
+    /// The task's current job is its thread's start-up, which is not held to the file.
+    StartUp,
+    /// Its current job has its thread's shutdown in it, and is not held to the file either.
+    ShutDown,
+    /// The task's request has run out of time or has met a signal, so the next `Cancel` is its own doing.
+    GiveUp,
+    /// The task begins a non-preemptive stretch.
+    PreemptDisable,
+    /// It ends that stretch.
+    PreemptEnable,
+    /// The task's jobs need not come every period.
+    Sporadic,
+    /// Linux is taking the task's processor, for its stop class or for a slice.
+    Intrusion,
 }
 
 impl EventKind {
-    /// The lock that the event is about, if any.
+    /// The lock that a step of the schedule is about, if any.
     pub fn lock(self) -> Option<u32> {
+        let (Self::Request { lock }
+        | Self::Cancel { lock }
+        | Self::Acquire { lock }
+        | Self::Unlock { lock }) = self
+        else {
+            return None;
+        };
+        Some(lock)
+    }
+
+    /// Whether it changes which job runs, or who holds or waits for a lock.
+    pub fn is_of_schedule(self) -> bool {
         match self {
-            Self::Request { lock }
-            | Self::Cancel { lock }
-            | Self::Acquire { lock }
-            | Self::Unlock { lock } => Some(lock),
-            _ => None,
+            Self::Release { .. }
+            | Self::SwitchTo
+            | Self::SwitchAway
+            | Self::Completion
+            | Self::Request { .. }
+            | Self::Cancel { .. }
+            | Self::Acquire { .. }
+            | Self::Unlock { .. }
+            | Self::Block
+            | Self::Resume
+            | Self::Exit => true,
+            Self::Interrupted(_)
+            | Self::Enter { .. }
+            | Self::Leave { .. }
+            | Self::LockCall
+            | Self::Unlisted { .. }
+            | Self::StartUp
+            | Self::ShutDown
+            | Self::GiveUp
+            | Self::PreemptDisable
+            | Self::PreemptEnable
+            | Self::Sporadic
+            | Self::Intrusion => false,
         }
+    }
+}
+
+/// A trace that can be read more than once, though it may be too long to keep in memory.
+pub trait Events {
+    /// Gives each event to `take`, in order.
+    fn replay(&self, take: &mut dyn FnMut(&Event)) -> io::Result<()>;
+}
+
+impl Events for Vec<Event> {
+    fn replay(&self, take: &mut dyn FnMut(&Event)) -> io::Result<()> {
+        self.iter().for_each(take);
+        Ok(())
     }
 }

@@ -107,7 +107,7 @@ pub fn encode(records: &[Record]) -> &[u8] {
 }
 
 /// The records from the first to the last that was stamped during `cycles`.
-pub(crate) fn within<'a>(records: &'a [Record], cycles: &Range<u64>) -> &'a [Record] {
+pub fn within<'a>(records: &'a [Record], cycles: &Range<u64>) -> &'a [Record] {
     let inside = |record: &Record| {
         let since_start = stamp(record).wrapping_sub(cycles.start) & STAMP_MASK;
         u32::from(record.event) < FIRST_SINGLE_ID
@@ -218,7 +218,7 @@ mod tests {
     }
 
     fn samples_of(id: u8, records: &[Record]) -> Vec<u64> {
-        let overhead = OVERHEADS.iter().find(|it| it.id == id.into()).unwrap();
+        let overhead = OVERHEADS.iter().find(|it| it.id == u32::from(id)).unwrap();
         overhead.samples(&decode(encode(records)).unwrap())
     }
 
@@ -226,8 +226,11 @@ mod tests {
     fn a_processor_sample_spans_other_records_but_no_interrupt() {
         let spanning = [(100, 10, HIT), (140, 12, RT), (101, 17, PLAIN)];
         assert_eq!(samples(100, &spanning), [7]);
-        assert_eq!(samples(100, &[(100, 10, RT), (101, 17, HIT)]), []);
-        assert_eq!(samples(100, &[(100, 10, PLAIN), (101, 17, PLAIN)]), []);
+        assert_eq!(samples(100, &[(100, 10, RT), (101, 17, HIT)]), [0_u64; 0]);
+        assert_eq!(
+            samples(100, &[(100, 10, PLAIN), (101, 17, PLAIN)]),
+            [0_u64; 0]
+        );
         let restarted = [(100, 1, RT), (100, 10, RT), (101, 12, RT)];
         assert_eq!(samples(100, &restarted), [2]);
     }
@@ -241,7 +244,7 @@ mod tests {
     fn a_dropped_record_spoils_its_sample() {
         let mut records = records(100, &[(100, 10, RT), (140, 12, RT), (101, 17, RT)]);
         records.remove(2);
-        assert_eq!(samples_of(100, &records), []);
+        assert_eq!(samples_of(100, &records), [0_u64; 0]);
     }
 
     #[test]
@@ -259,8 +262,11 @@ mod tests {
         assert_eq!(samples(30, &[lock, locked].concat()), [7]);
         let pass = [(100, 20, HIT), (101, 25, RT)];
         assert_eq!(samples(30, &[lock, pass, locked].concat()), [7]);
-        assert_eq!(samples(30, &[lock, pass, pass, locked].concat()), []);
-        assert_eq!(samples(30, &[(30, 10, RT), (31, 14, HIT)]), []);
+        assert_eq!(
+            samples(30, &[lock, pass, pass, locked].concat()),
+            [0_u64; 0]
+        );
+        assert_eq!(samples(30, &[(30, 10, RT), (31, 14, HIT)]), [0_u64; 0]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use frap_model::{Duration, PreemptedWaiter, Protocol, SpinTable, System};
 
 /// What the analysis says about every schedule of a system.
 #[derive(Clone, Debug)]
-pub struct Claim<'a> {
+pub struct Guarantee<'a> {
     /// The system.
     pub system: &'a System,
     /// The protocol whose rules apply.
@@ -18,7 +18,7 @@ pub struct Claim<'a> {
     pub schedulable: bool,
 }
 
-impl<'a> Claim<'a> {
+impl<'a> Guarantee<'a> {
     /// What `analysis` says about `system`.
     pub fn new(system: &'a System, analysis: &'a Analysis) -> Self {
         Self {

@@ -1,28 +1,44 @@
-//! The events of a schedule, and the checker that judges them.
+//! From what a run or a simulation did to its verdict. Nothing here needs the kernel.
 //!
-//! The kernel and the simulator both produce [`Event`]s. [`check`] holds a list of them to a
-//! [`Claim`], and a [`Checker`] does the same for events that come one at a time. An [`Audit`] judges a
-//! real run: it also holds the program to its file, and gives a [`Verdict`]. [`Usage`] measures one.
+//! ```text
+//! journal records → Translator ┐          ┌→ Judge → Judgement → Verdict
+//!                              ├→ Events ─┤
+//!                    simulator ┘          └→ Usage → Measured
+//! ```
+//!
+//! [`check`] holds events to the protocol's rules and to a [`Guarantee`]. A [`Judge`] does that for a
+//! real run, and also holds the program to its file. [`Usage`] measures a program in place of judging it.
 
-mod audit;
-mod claim;
+mod accounting;
 mod event;
+pub mod feather;
+mod finding;
+mod guarantee;
+pub mod journal;
+mod judge;
 mod judgement;
-mod meter;
-mod observation;
-mod outcome;
+mod measurement;
+mod overrun;
+mod process;
 mod progress;
+mod responses;
 mod rules;
+mod statistics;
 mod usage;
 mod verdict;
+mod violation;
 
-pub use audit::{Audit, Slack, Terms, Workload};
-pub use claim::Claim;
-pub use event::{Event, EventKind};
-pub use judgement::{Judgement, Overrun, OverrunKind, Overruns};
-pub use observation::{Observation, Sign};
-pub use outcome::{MAX_LISTED_VIOLATIONS, Outcome, Rule, TaskOutcome, Violation, WorstJob};
+pub use event::{Event, EventKind, Events};
+pub use finding::{Call, Finding, Findings, Intruder};
+pub use guarantee::Guarantee;
+pub use judge::{Judge, Slack, Tolerances, Workload, check, reaction_time};
+pub use judgement::Judgement;
+pub use measurement::Measurement;
+pub use overrun::{Overrun, OverrunKind, Overruns};
+pub use process::{Exit, RealTimeThread};
 pub use progress::Progress;
-pub use rules::{Checker, check};
+pub use responses::{Responses, WorstJob};
+pub use statistics::Summary;
 pub use usage::{Measured, TaskUsage, Usage};
-pub use verdict::{Findings, RunFacts, Stop, Verdict};
+pub use verdict::{RunFacts, Stop, Verdict};
+pub use violation::{MAX_LISTED_VIOLATIONS, Rule, Violation};

@@ -2,15 +2,15 @@
 
 use frap_model::{Duration, Instant, Task};
 
-use crate::{EventKind, Observation, Sign};
+use crate::{Event, EventKind};
 
 /// A task's jobs, as far as they show whether it kept working.
 #[derive(Clone, Debug, Default)]
 pub struct Progress {
     /// The jobs that it finished, without its thread's start-up.
     jobs: u64,
-    /// The response time of a last job that had its thread's ending in it.
-    with_ending: Option<Duration>,
+    /// The response time of a last job that had its thread's shutdown in it.
+    with_shutdown: Option<Duration>,
     /// Whether its program times its jobs, so that they need not come every period.
     sporadic: bool,
     starting_up: bool,
@@ -40,32 +40,23 @@ impl Progress {
         }
     }
 
-    /// The jobs that finished. A last one counts if it met the deadline even with its thread's ending.
+    /// The jobs that finished. A last one counts if it met the deadline even with its thread's shutdown.
     pub(crate) fn jobs(&self, task: &Task) -> u64 {
         let in_time = self
-            .with_ending
+            .with_shutdown
             .is_some_and(|time| task.deadline.is_none_or(|deadline| time <= deadline));
         self.jobs + u64::from(in_time && self.jobs > 0)
     }
 
-    /// Takes the task's next observation.
-    pub fn observe(&mut self, observation: &Observation) {
-        let now = Instant::from_ns(observation.time_ns());
-        match *observation {
-            Observation::Event(event) => self.take_event(event.kind, now),
-            Observation::Sign { sign, .. } => match sign {
-                Sign::Sporadic => self.sporadic = true,
-                Sign::StartUp => (self.starting_up, self.last_due) = (true, None),
-                Sign::Ending if matches!(self.state, State::InJob) => {
-                    self.with_ending = self.last_due.map(|due| now - due);
-                }
-                _ => {}
-            },
-        }
-    }
-
-    fn take_event(&mut self, kind: EventKind, now: Instant) {
-        match kind {
+    /// Takes the task's next event.
+    pub(crate) fn observe(&mut self, event: &Event) {
+        let now = Instant::from_ns(event.time_ns);
+        match event.kind {
+            EventKind::Sporadic => self.sporadic = true,
+            EventKind::StartUp => (self.starting_up, self.last_due) = (true, None),
+            EventKind::ShutDown if matches!(self.state, State::InJob) => {
+                self.with_shutdown = self.last_due.map(|due| now - due);
+            }
             EventKind::Release { nominal_ns } => {
                 let due = Instant::from_ns(nominal_ns);
                 if let Some(last) = self.last_due.replace(due) {

@@ -4,8 +4,8 @@ use frap_model::{
     Description, Duration, Instant, LockId, NonPreemptive, Request, Resource, System, TaskId,
 };
 
-use crate::meter::{Meter, Reading, Sections};
-use crate::{EventKind, Observation, Progress};
+use crate::accounting::{Accounts, Completed, Sections};
+use crate::{Event, EventKind, Progress};
 
 /// The most that any job of one task was seen to do.
 #[derive(Clone, Debug, Default)]
@@ -28,9 +28,9 @@ pub struct TaskUsage {
     last_due: Option<Instant>,
 }
 
-/// Measures a run, one observation at a time.
+/// Measures a run, one event at a time.
 pub struct Usage {
-    meter: Meter,
+    accounts: Accounts,
     tasks: Vec<TaskUsage>,
 }
 
@@ -51,22 +51,22 @@ impl Usage {
     /// For a system of this many tasks.
     pub fn new(tasks: usize) -> Self {
         Self {
-            meter: Meter::new(tasks),
+            accounts: Accounts::new(tasks),
             tasks: vec![TaskUsage::default(); tasks],
         }
     }
 
-    /// Takes in the next observation.
-    pub fn observe(&mut self, observation: &Observation) {
+    /// Takes in the next event.
+    pub fn observe(&mut self, event: &Event) {
         let tasks = &mut self.tasks;
-        (self.meter).observe(observation, &mut |task, now, reading| {
-            tasks[task].read(now, reading)
+        (self.accounts).observe(event, &mut |task, now, completed| {
+            tasks[task].read(now, completed)
         });
-        let Some(task) = tasks.get_mut(observation.task()) else {
+        let Some(task) = tasks.get_mut(event.task as TaskId) else {
             return;
         };
-        task.progress.observe(observation);
-        if matches!(observation, Observation::Event(event) if event.kind == EventKind::Exit) {
+        task.progress.observe(event);
+        if event.kind == EventKind::Exit {
             task.last_due = None;
         }
     }
@@ -83,8 +83,8 @@ impl Usage {
         margin: f64,
     ) -> Measured {
         let tasks = &mut self.tasks;
-        (self.meter).finish(end, &mut |task, now, reading| {
-            tasks[task].read(now, reading)
+        (self.accounts).finish(end, &mut |task, now, completed| {
+            tasks[task].read(now, completed)
         });
         let mut description = system.description().clone();
         let known = description.resources.iter().map(|it| &it.name);
@@ -124,9 +124,9 @@ impl Usage {
 }
 
 impl TaskUsage {
-    fn read(&mut self, now: Instant, reading: Reading<'_>) {
-        match reading {
-            Reading::Job { job, finished } if !job.start_up => {
+    fn read(&mut self, now: Instant, completed: Completed<'_>) {
+        match completed {
+            Completed::Job { job, finished } if !job.exempt => {
                 self.jobs += u64::from(finished);
                 self.wcet = self.wcet.max(job.computed);
                 Sections::cover(&mut self.sections, &job.sections);
@@ -135,13 +135,13 @@ impl TaskUsage {
                     self.shortest_period = Some(self.shortest_period.map_or(gap, |it| it.min(gap)));
                 }
             }
-            Reading::Sleep { job, holding, .. } if !job.start_up || holding.is_some() => {
+            Completed::Sleep { job, holding, .. } if !job.exempt || holding.is_some() => {
                 self.sleeps += 1;
                 // No jitter allows for a sleep in a critical section.
                 let wake_up = holding.map_or(now - job.due, |_| Duration::MAX);
                 self.latest_wake_up = self.latest_wake_up.max(wake_up);
             }
-            Reading::Stretch { length, .. } => self.stretch = self.stretch.max(length),
+            Completed::Stretch { length, .. } => self.stretch = self.stretch.max(length),
             _ => {}
         }
     }

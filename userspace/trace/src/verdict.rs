@@ -12,12 +12,12 @@
 use frap_model::{Duration, Instant, System};
 use serde::{Deserialize, Serialize};
 
-use crate::{Judgement, Progress};
+use crate::{Finding, Findings, Judgement, Progress};
 
 const ENOUGH_JOBS: u64 = 10;
 
 /// What a run or a simulation shows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     /// It met every condition.
@@ -29,9 +29,10 @@ pub enum Verdict {
 }
 
 /// Why the tracing stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stop {
     /// The run had lasted its time.
+    #[default]
     TimeUp,
     /// The program ended by itself.
     Ended,
@@ -43,7 +44,7 @@ pub enum Stop {
     Lost(u64),
 }
 
-/// What is known of a run besides its schedule. Each text is a clause for the user.
+/// What is known of a run besides its schedule.
 #[derive(Clone, Debug)]
 pub struct RunFacts {
     /// How long it was meant to last.
@@ -53,26 +54,17 @@ pub struct RunFacts {
     /// Why it ends there.
     pub stop: Stop,
     /// The real-time threads that have no bound, and the locks and waits that the file lacks.
-    pub omissions: Vec<String>,
+    pub omissions: Vec<Finding>,
     /// The calls to frap that were refused.
-    pub refusals: Vec<String>,
+    pub refusals: Vec<Finding>,
     /// The processes and tasks that ended badly.
-    pub deaths: Vec<String>,
+    pub deaths: Vec<Finding>,
     /// How many records had no meaning.
     pub unreadable: u64,
     /// What else took a processor. Each job was held to its bound all the same.
-    pub intrusions: Vec<String>,
-}
-
-/// What bears on a verdict, as clauses with the likeliest cause first.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Findings {
-    /// What went wrong with the program.
-    pub faults: Vec<String>,
-    /// Why the run cannot be called a pass, though nothing went wrong.
-    pub doubts: Vec<String>,
-    /// What a reader should know, though it breaks none of the conditions.
-    pub remarks: Vec<String>,
+    pub intrusions: Vec<Finding>,
+    /// For each lock of a synthetic workload, the updates that a second holder wiped out.
+    pub lost_updates: Vec<u64>,
 }
 
 impl Findings {
@@ -91,7 +83,7 @@ impl Findings {
 impl Judgement {
     /// The verdict that follows from the rest.
     pub fn verdict(&self) -> Verdict {
-        if self.outcome.failed() || !self.overruns.is_empty() {
+        if !self.schedulable || self.went_wrong() {
             Verdict::Failed
         } else {
             self.findings.verdict()
@@ -111,12 +103,17 @@ impl RunFacts {
             deaths: Vec::new(),
             unreadable: 0,
             intrusions: Vec::new(),
+            lost_updates: Vec::new(),
         }
     }
 
     /// Holds the run to each condition that is not about single jobs. `tasks` has each task of the
     /// system with its progress, and a release may come `lateness` after its time.
-    pub fn judge(self, tasks: Option<(&System, &[Progress])>, lateness: Duration) -> Findings {
+    pub(crate) fn judge(
+        self,
+        tasks: Option<(&System, &[Progress])>,
+        lateness: Duration,
+    ) -> Findings {
         let unread = self.unread();
         let mut shortfalls = Findings::default();
         // Where the trace breaks off, every task seems to have too few jobs.
@@ -142,23 +139,15 @@ impl RunFacts {
         }
     }
 
-    fn unread(&self) -> Vec<String> {
-        let length = self.end - Instant::ZERO;
+    fn unread(&self) -> Vec<Finding> {
+        let (after, records) = (self.end - Instant::ZERO, self.unreadable);
         let cut_short = match self.stop {
             Stop::TimeUp | Stop::Ended => None,
-            Stop::NeverBegan(seconds) => Some(format!(
-                "no thread had become a task after {seconds} s, so the program was stopped"
-            )),
-            Stop::Interrupted => Some(format!("the run was interrupted after {length}")),
-            Stop::Lost(records) => Some(format!(
-                "the trace breaks off after {length}, where {records} records were lost; either no \
-                 CPU was free to read them, or the program overwrote them"
-            )),
+            Stop::NeverBegan(seconds) => Some(Finding::NeverBegan { seconds }),
+            Stop::Interrupted => Some(Finding::Interrupted { after }),
+            Stop::Lost(records) => Some(Finding::RecordsLost { after, records }),
         };
-        let count = self.unreadable;
-        let damaged = (count > 0).then(|| {
-            format!("the trace has records that mean nothing ({count}); the program may have overwritten them")
-        });
+        let damaged = (records > 0).then_some(Finding::Unreadable { records });
         cut_short.into_iter().chain(damaged).collect()
     }
 
@@ -169,30 +158,37 @@ impl RunFacts {
         lateness: Duration,
         findings: &mut Findings,
     ) {
-        let (name, jobs) = (&task.name, progress.jobs(task));
         let room_in = |length: Duration| task.activation.jobs_due_in(length - task.offset);
-        let room = room_in(self.duration);
-        let enough = room.div_ceil(2).min(ENOUGH_JOBS);
-        let stopped = progress.stopped_at(task, self.end, lateness).map(|time| {
-            let (ms, room) = (time.as_ns() / 1_000_000, room_in(self.end - Instant::ZERO));
-            format!("{name} stopped after {jobs} of {room} jobs, at {ms} ms")
-        });
+        let (room, room_so_far) = (room_in(self.duration), room_in(self.end - Instant::ZERO));
+        let (jobs, needs) = (progress.jobs(task), room.div_ceil(2).min(ENOUGH_JOBS));
+        let stopped_at = progress.stopped_at(task, self.end, lateness);
+        let stopped = |went_on, needs| {
+            stopped_at.map(|time| Finding::Stopped {
+                task: task.name.clone(),
+                jobs,
+                room: room_so_far,
+                at: time - Instant::ZERO,
+                went_on,
+                needs,
+            })
+        };
+        let task = task.name.clone();
         if jobs == 0 {
-            findings.doubts.push(format!("{name} finished no job"));
-        } else if let Some(stopped) = stopped.as_ref().filter(|_| self.stop == Stop::TimeUp) {
-            let doubt = format!("{stopped}, but the program went on until frap stopped it");
-            findings.doubts.push(doubt);
-        } else if jobs < enough {
-            let finished = stopped.unwrap_or_else(|| {
-                format!(
-                    "{name} finished only {jobs} of the {room} jobs that --duration has room for"
-                )
-            });
-            (findings.doubts).push(format!("{finished}, and a pass needs {enough}"));
-        } else {
+            findings.doubts.push(Finding::NoJob { task });
+        } else if stopped_at.is_some() && self.stop == Stop::TimeUp {
+            findings.doubts.extend(stopped(true, None));
+        } else if jobs < needs {
+            let too_few = Finding::TooFewJobs {
+                task,
+                jobs,
+                room,
+                needs,
+            };
             findings
-                .remarks
-                .extend(stopped.filter(|_| jobs * 2 < room_in(self.end - Instant::ZERO)));
+                .doubts
+                .push(stopped(false, Some(needs)).unwrap_or(too_few));
+        } else if jobs * 2 < room_so_far {
+            findings.remarks.extend(stopped(false, None));
         }
     }
 }

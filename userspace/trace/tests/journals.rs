@@ -1,9 +1,10 @@
 //! The verdict on journals that are written here, which needs no kernel.
 
 use frap_analysis::{Budget, Solver, analyze};
-use frap_check::{Claim, Judgement, Slack, Stop, Terms, Verdict, Workload};
 use frap_model::{Description, Duration, Protocol, System, TaskDescription};
-use frap_rig::{Ending, Judge, RealTimeThread, Record};
+use frap_trace::journal::{Record, Trailer, Translator};
+use frap_trace::{Exit, Finding, Judge, RealTimeThread};
+use frap_trace::{Guarantee, Judgement, Slack, Stop, Tolerances, Verdict, Workload};
 use frap_uapi::bindings::*;
 
 const MS: u64 = 1_000_000;
@@ -15,7 +16,7 @@ const NO_TASK: u16 = FRAP_RECORD_NO_TASK as u16;
 /// Tasks 0 and 1 are `a` and `b`. Each has a processor, and a process whose id is that of its thread.
 struct Run {
     records: Vec<Record>,
-    ending: Ending,
+    trailer: Trailer,
 }
 
 fn id_of(task: u16) -> u64 {
@@ -25,21 +26,15 @@ fn id_of(task: u16) -> u64 {
 impl Run {
     /// Each task has this many jobs of 100 µs.
     fn new(jobs: [u64; 2], stop: Stop) -> Self {
-        let ending = Ending {
-            start_ns: 0,
+        let trailer = Trailer {
             duration_ns: DURATION,
             length_ns: DURATION,
-            records: 0,
             stop,
-            exit: None,
-            lost_updates: Vec::new(),
-            discovered: Vec::new(),
-            real_time_threads: Vec::new(),
-            posix: None,
+            ..Trailer::default()
         };
         let mut run = Self {
             records: Vec::new(),
-            ending,
+            trailer,
         };
         for (task, jobs) in (0..).zip(jobs) {
             run.add(0, task, FRAP_EVENT_THREAD, id_of(task) << 32 | id_of(task));
@@ -73,7 +68,7 @@ impl Run {
             id_of(task) << 32 | status,
         );
         self.add(time, task, FRAP_EVENT_SWITCH_TO, 0);
-        self.add(time + 1, task, FRAP_EVENT_LEAVE, 1);
+        self.add(time + 1, task, FRAP_EVENT_LEAVE, 0);
         self
     }
 
@@ -94,26 +89,49 @@ impl Run {
             Solver::default(),
             Budget::UNLIMITED,
         );
-        let claim = Claim::new(&system, &analysis);
-        let terms = Terms::new(
-            Workload::Program,
-            Some(Duration::ZERO),
-            Some(Slack::default()),
-        );
-        let mut judge = Judge::new(&claim, &system, terms);
+        let guarantee = Guarantee::new(&system, &analysis);
+        let tolerances = Tolerances {
+            workload: Workload::Program,
+            reaction: Some(Duration::ZERO),
+            slack: Some(Slack::default()),
+        };
+        let mut judge = Judge::new(&guarantee, &system, tolerances);
         self.records.sort_by_key(|record| record.time);
-        self.records.iter().for_each(|record| judge.take(record));
-        judge.finish(&self.ending)
+        let mut translator = Translator::new(&system);
+        for record in &self.records {
+            translator.take(record, &mut |event| judge.observe(event));
+        }
+        judge.finish(translator.finish(&self.trailer))
     }
 
     #[track_caller]
-    fn assert(self, verdict: Verdict, cause: &str) {
+    fn assert(self, verdict: Verdict, cause: Option<Finding>) {
         let judgement = self.judge();
         let findings = &judgement.findings;
         let first = findings.faults.iter().chain(&findings.doubts).next();
         assert_eq!(judgement.verdict(), verdict, "{judgement:?}");
-        assert!(first.map_or("", |it| it).starts_with(cause), "{findings:?}");
+        assert_eq!(first, cause.as_ref());
     }
+}
+
+/// `a` stopped this many µs into the run. Without a number that a pass `needs`, the program went on.
+fn stopped(jobs: u64, us: u64, needs: Option<u64>) -> Option<Finding> {
+    let (task, at) = ("a".to_owned(), Duration::from_us(us));
+    Some(Finding::Stopped {
+        task,
+        jobs,
+        room: 40,
+        at,
+        went_on: needs.is_none(),
+        needs,
+    })
+}
+
+fn death(exit: Exit) -> Option<Finding> {
+    Some(Finding::Death {
+        of: Some("a".to_owned()),
+        exit: Some(exit),
+    })
 }
 
 fn whole() -> Run {
@@ -123,33 +141,32 @@ fn whole() -> Run {
 #[test]
 fn a_program_that_ends_by_itself_needs_ten_jobs_or_half_of_the_room() {
     let ended = |jobs| Run::new([jobs, 40], Stop::Ended).exit(0, jobs, 0);
-    ended(10).assert(Verdict::Passed, "");
-    ended(9).assert(Verdict::Inconclusive, "a stopped after 9 of 40 jobs");
+    ended(10).assert(Verdict::Passed, None);
+    ended(9).assert(Verdict::Inconclusive, stopped(9, 44_000, Some(10)));
     for (jobs, verdict) in [(4, Verdict::Passed), (3, Verdict::Inconclusive)] {
         let mut short = Run::new([jobs, 7], Stop::Ended).exit(0, jobs, 0);
-        (short.ending.duration_ns, short.ending.length_ns) = (7 * PERIOD, 7 * PERIOD);
+        (short.trailer.duration_ns, short.trailer.length_ns) = (7 * PERIOD, 7 * PERIOD);
         assert_eq!(short.judge().verdict(), verdict);
     }
 }
 
 #[test]
 fn if_frap_stops_the_program_every_task_must_be_at_work() {
-    whole().assert(Verdict::Passed, "");
-    let stopped = "a stopped after 38 of 40 jobs";
-    Run::new([38, 40], Stop::TimeUp).assert(Verdict::Inconclusive, stopped);
+    whole().assert(Verdict::Passed, None);
+    Run::new([38, 40], Stop::TimeUp).assert(Verdict::Inconclusive, stopped(38, 185_100, None));
     Run::new([38, 40], Stop::TimeUp)
         .exit(0, 38, 0)
-        .assert(Verdict::Inconclusive, stopped);
+        .assert(Verdict::Inconclusive, stopped(38, 189_000, None));
 }
 
 #[test]
 fn only_a_process_with_a_task_must_end_with_status_0() {
     let ended = |status| Run::new([30, 40], Stop::Ended).exit(0, 30, status);
-    ended(3 << 8).assert(Verdict::Failed, "the process of a exited with status 3");
-    ended(15).assert(Verdict::Failed, "the process of a was killed by SIGTERM");
+    ended(3 << 8).assert(Verdict::Failed, death(Exit::Status(3)));
+    ended(15).assert(Verdict::Failed, death(Exit::Signal(15)));
     let mut helper = whole();
     helper.add(MS, NO_TASK, FRAP_EVENT_PROCESS_EXIT, 7 << 32 | 1 << 8);
-    helper.assert(Verdict::Passed, "");
+    helper.assert(Verdict::Passed, None);
 }
 
 #[test]
@@ -158,13 +175,19 @@ fn a_job_that_never_ends_is_judged_after_another_process_has_exited() {
     run.add(20 * PERIOD, 1, FRAP_EVENT_RELEASE, 20 * PERIOD);
     run.add(20 * PERIOD, 1, FRAP_EVENT_SWITCH_TO, 0);
     let judgement = run.judge();
-    assert_eq!(judgement.outcome.tasks[1].deadline_misses, 1);
+    assert_eq!(judgement.tasks[1].deadline_misses, 1);
     assert!(judgement.overran("b"));
 }
 
 #[test]
 fn a_record_that_is_lost_or_means_nothing_keeps_a_run_from_passing() {
-    Run::new([40, 40], Stop::Lost(1)).assert(Verdict::Inconclusive, "the trace breaks off");
+    Run::new([40, 40], Stop::Lost(1)).assert(
+        Verdict::Inconclusive,
+        Some(Finding::RecordsLost {
+            after: Duration::from_ns(DURATION),
+            records: 1,
+        }),
+    );
     for (task, kind) in [
         (0, 0),
         (0, 200),
@@ -175,20 +198,21 @@ fn a_record_that_is_lost_or_means_nothing_keeps_a_run_from_passing() {
         run.add(MS, task, kind, 0);
         run.assert(
             Verdict::Inconclusive,
-            "the trace has records that mean nothing (1)",
+            Some(Finding::Unreadable { records: 1 }),
         );
     }
 }
 
 #[test]
 fn a_real_time_thread_needs_to_have_been_a_task() {
-    for (tid, verdict, cause) in [
-        (100, Verdict::Passed, ""),
-        (7, Verdict::Inconclusive, "a thread named"),
-    ] {
+    for (tid, verdict) in [(100, Verdict::Passed), (7, Verdict::Inconclusive)] {
         let mut run = whole();
         let (name, policy) = ("servo".to_owned(), "SCHED_FIFO".to_owned());
-        run.ending.real_time_threads = vec![RealTimeThread { tid, name, policy }];
-        run.assert(verdict, cause);
+        let thread = RealTimeThread { tid, name, policy };
+        run.trailer.real_time_threads = vec![thread.clone()];
+        run.assert(
+            verdict,
+            (tid == 7).then_some(Finding::UnboundedThread(thread)),
+        );
     }
 }

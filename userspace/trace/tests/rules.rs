@@ -1,12 +1,12 @@
 //! For each rule, a trace that breaks it, beside the nearest trace that does not.
 
-use frap_check::{
-    Audit, Claim, Event, EventKind, MAX_LISTED_VIOLATIONS, Observation, Outcome, Rule, RunFacts,
-    Sign, Terms, Workload, WorstJob, check,
-};
 use frap_model::{
     Description, Duration, Instant, Interrupt, NonPreemptive, Priority, Protocol, Request,
     Resource, SpinTable, System, TaskDescription,
+};
+use frap_trace::{
+    Event, EventKind, Guarantee, Judge, Judgement, MAX_LISTED_VIOLATIONS, Rule, RunFacts,
+    Tolerances, Verdict, Workload, WorstJob, check,
 };
 use strum::VariantArray;
 
@@ -98,34 +98,40 @@ fn parse(script: &str) -> Vec<Event> {
 }
 
 impl Bench {
-    fn judge(&self, judge: impl FnOnce(&Claim, Instant) -> Outcome) -> Outcome {
+    fn judge(&self, judge: impl FnOnce(&Guarantee, Instant) -> Judgement) -> Judgement {
         let mut description = description();
         (self.change)(&mut description);
         let system = System::new(description).unwrap();
-        let claim = Claim {
+        let guarantee = Guarantee {
             system: &system,
             protocol: self.protocol,
             table: &SpinTable::from_fn(&system, |_, _| Priority(2)),
             bounds: vec![self.bound.map(Duration::from_us); TASKS.len()],
             schedulable: true,
         };
-        judge(&claim, Instant::from_ns(self.end * 1000))
+        judge(&guarantee, Instant::from_ns(self.end * 1000))
     }
 
-    fn check_events(&self, events: &[Event]) -> Outcome {
-        self.judge(|claim, end| check(claim, events, Duration::from_us(self.tolerance), end))
+    fn check_events(&self, events: &[Event]) -> Judgement {
+        self.judge(|guarantee, end| {
+            check(guarantee, events, Duration::from_us(self.tolerance), end)
+        })
     }
 
-    fn check(&self, script: &str) -> Outcome {
+    fn check(&self, script: &str) -> Judgement {
         self.check_events(&parse(script))
     }
 
     #[track_caller]
     fn finds(&self, expected: &[Rule], script: &str) {
-        let outcome = self.check(script);
-        let rules: Vec<Rule> = outcome.violations.iter().map(|found| found.rule).collect();
-        assert_eq!(rules, expected, "{:#?}", outcome.violations);
-        assert!(expected.is_empty() || !outcome.passed());
+        let judgement = self.check(script);
+        let rules: Vec<Rule> = judgement
+            .violations
+            .iter()
+            .map(|found| found.rule)
+            .collect();
+        assert_eq!(rules, expected, "{:#?}", judgement.violations);
+        assert!(expected.is_empty() || judgement.verdict() != Verdict::Passed);
     }
 }
 
@@ -134,18 +140,21 @@ const SPINNING: &str = "0 far release on ask:g get:g; 0 low release on; 1 low as
 
 #[test]
 fn a_right_schedule_breaks_no_rule_and_is_counted() {
-    let outcome = EXACT.check(&format!(
+    let judgement = EXACT.check(&format!(
         "{SPINNING} 2 other release on ask:g; 3 high release; 3 low cancel:g off; 3 high on;
          5 high done off; 5 low on ask:g; 10 far put:g; 10 other get:g; 11 far done off;
          20 other put:g done off; 20 low get:g; 30 low put:g; 35 low done off"
     ));
-    assert_eq!(outcome.violations, []);
-    assert!(!outcome.failed() && !outcome.passed(), "`mid` had no job");
-    let counts = (outcome.requests, outcome.contended_requests);
-    assert_eq!((counts, outcome.cancellations), ((4, 3), 1));
-    assert_eq!(outcome.tasks[0].cancellations, 1);
-    let column = |pick: fn(&frap_check::TaskOutcome) -> u64| -> Vec<u64> {
-        outcome.tasks.iter().map(pick).collect()
+    assert_eq!(judgement.violations, []);
+    assert!(
+        judgement.verdict() == Verdict::Inconclusive,
+        "`mid` had no job"
+    );
+    let counts = (judgement.requests, judgement.contended_requests);
+    assert_eq!((counts, judgement.cancellations), ((4, 3), 1));
+    assert_eq!(judgement.tasks[0].cancellations, 1);
+    let column = |pick: fn(&frap_trace::Responses) -> u64| -> Vec<u64> {
+        judgement.tasks.iter().map(pick).collect()
     };
     assert_eq!(column(|task| task.jobs), [1, 0, 1, 1, 1]);
     assert_eq!(
@@ -153,7 +162,7 @@ fn a_right_schedule_breaks_no_rule_and_is_counted() {
         [35, 0, 2, 11, 18]
     );
     assert_eq!(
-        (outcome.worst_task(), outcome.duration_ns),
+        (judgement.worst_task(), judgement.duration_ns),
         (Some(0), 35_000)
     );
 }
@@ -351,11 +360,11 @@ fn within_bound() {
 
 #[test]
 fn overruns_count_from_the_nominal_release() {
-    let outcome = EXACT.check(
+    let judgement = EXACT.check(
         "0 far release on; 1200 far done release:1000; 2300 far done release:2000; 2400 far done off",
     );
-    let far = &outcome.tasks[3];
-    assert_eq!(outcome.violations, []);
+    let far = &judgement.tasks[3];
+    assert_eq!(judgement.violations, []);
     assert_eq!(
         (far.jobs, far.deadline_misses, far.max_response_ns),
         (3, 2, 1_300_000)
@@ -366,7 +375,7 @@ fn overruns_count_from_the_nominal_release() {
         finished: true,
     };
     assert_eq!(far.worst_job, Some(worst));
-    assert!(!outcome.passed());
+    assert!(judgement.verdict() != Verdict::Passed);
 }
 
 #[test]
@@ -455,8 +464,8 @@ fn mrsp_helps_a_preempted_holder() {
     );
     let helped = format!("{preempted} 3 far off; 3 low@1 on; 9 high done off;");
     let end = "20 low@1 put:g off; 20 far get:g on;";
-    let outcome = mrsp.check(&format!("{helped} {end} 20 mid on"));
-    assert_eq!((outcome.violations, outcome.migrations), (vec![], 1));
+    let judgement = mrsp.check(&format!("{helped} {end} 20 mid on"));
+    assert_eq!((judgement.violations, judgement.migrations), (vec![], 1));
     // Its own processor stays closed to tasks up to the ceiling.
     mrsp.finds(
         &[Rule::MostUrgentRuns],
@@ -484,9 +493,9 @@ fn any_events_are_judged_without_a_panic() {
                 ..*pool.choose(&mut random).unwrap()
             })
             .collect();
-        let outcome = Bench { protocol, ..EXACT }.check_events(&events);
-        assert_eq!(outcome.violations.len(), MAX_LISTED_VIOLATIONS);
-        assert!(outcome.violation_count > 10_000);
+        let judgement = Bench { protocol, ..EXACT }.check_events(&events);
+        assert_eq!(judgement.violations.len(), MAX_LISTED_VIOLATIONS);
+        assert!(judgement.violation_count > 10_000);
     }
 }
 
@@ -583,23 +592,27 @@ fn what_linux_does_with_a_processor_breaks_no_rule_until_a_task_runs_again() {
     let before = format!("{SPINNING} 2 mid release;");
     let violations = |after: &str, intrudes: bool| {
         let events = parse(&format!("{before} {after}"));
-        let mut steps: Vec<_> = events.into_iter().map(Observation::Event).collect();
-        let sign = Observation::Sign {
+        let mut steps = events;
+        let sign = Event {
             time_ns: 3000,
+            cpu: 0,
             task: 0,
-            sign: Sign::Intrusion,
+            job: 0,
+            kind: EventKind::Intrusion,
         };
         let at = parse(&before).len();
         steps.splice(at..at, intrudes.then_some(sign));
-        let outcome = EXACT.judge(|claim, end| {
-            let terms = Terms::new(Workload::Program, Some(Duration::ZERO), None);
-            let mut audit = Audit::new(claim, claim.system, terms);
-            steps.iter().for_each(|step| audit.observe(step));
-            audit
-                .finish(RunFacts::uneventful(end - Instant::ZERO))
-                .outcome
+        let judgement = EXACT.judge(|guarantee, end| {
+            let tolerances = Tolerances {
+                workload: Workload::Program,
+                reaction: Some(Duration::ZERO),
+                slack: None,
+            };
+            let mut judge = Judge::new(guarantee, guarantee.system, tolerances);
+            steps.iter().for_each(|step| judge.observe(step));
+            judge.finish(RunFacts::uneventful(end - Instant::ZERO))
         });
-        outcome.violation_count
+        judgement.violation_count
     };
     for after in ["3 low cancel:g off; 50 mid on", "3 low off; 5 low on"] {
         assert_eq!(violations(after, true), 0, "{after}");

@@ -1,9 +1,9 @@
 //! How long a task counts as non-preemptive, where its stretches and its requests overlap.
 
-use frap_check::{Event, EventKind, Observation, Sign, Usage};
 use frap_model::{
     Description, Duration, Instant, NonPreemptive, Request, Resource, System, TaskDescription,
 };
+use frap_trace::{Event, EventKind, Usage};
 
 /// The longest stretch of one job, in µs. Each step is its time in µs and a word.
 fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
@@ -18,32 +18,24 @@ fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
     });
     let mut usage = Usage::new(1);
     for &(us, word) in [(0, "release"), (0, "on")].iter().chain(steps) {
-        let time_ns = us * 1000;
-        let sign = |sign| Observation::Sign {
-            time_ns,
-            task: 0,
-            sign,
-        };
-        let event = |kind| {
-            Observation::Event(Event {
-                time_ns,
-                cpu: 0,
-                task: 0,
-                job: 0,
-                kind,
-            })
-        };
-        usage.observe(&match word {
-            "release" => event(EventKind::Release { nominal_ns: 0 }),
-            "on" => event(EventKind::SwitchTo),
-            "off" => event(EventKind::SwitchAway),
-            "request" => event(EventKind::Request { lock: 0 }),
-            "acquire" => event(EventKind::Acquire { lock: 0 }),
-            "unlock" => event(EventKind::Unlock { lock: 0 }),
-            "interrupt" => sign(Sign::Interrupted(Duration::from_us(5))),
-            "disable" => sign(Sign::PreemptDisable),
-            "enable" => sign(Sign::PreemptEnable),
+        let kind = match word {
+            "release" => EventKind::Release { nominal_ns: 0 },
+            "on" => EventKind::SwitchTo,
+            "off" => EventKind::SwitchAway,
+            "request" => EventKind::Request { lock: 0 },
+            "acquire" => EventKind::Acquire { lock: 0 },
+            "unlock" => EventKind::Unlock { lock: 0 },
+            "interrupt" => EventKind::Interrupted(Duration::from_us(5)),
+            "disable" => EventKind::PreemptDisable,
+            "enable" => EventKind::PreemptEnable,
             _ => panic!("{word}"),
+        };
+        usage.observe(&Event {
+            time_ns: us * 1000,
+            cpu: 0,
+            task: 0,
+            job: 0,
+            kind,
         });
     }
     let measured = usage.finish(Instant::from_ns(100_000), &system.unwrap(), &[], 0.0);

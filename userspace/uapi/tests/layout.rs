@@ -38,7 +38,7 @@ fn the_header_has_the_layout_of_the_interface() {
         frap_system_use = 16 { lock_id = 4 raised = 8 flags = 12 }
         frap_system = 88 { task_count = 12 journal_capacity = 28 tasks = 32 lead = 56 fault = 80 }
         frap_system_notes = 32 { notes_size = 8 journal_capacity = 12 notes = 16 origin = 24 }
-        frap_thread_page = 40 { announcement = 8 interrupted = 16 descheduled = 24 section_is_known = 32 }
+        frap_thread_page = 48 { announcement = 8 interrupted = 16 descheduled = 24 section_is_known = 32 next_release = 40 }
         frap_lock_page = 8 {}
         frap_journal_header = 192 { tail = 64 dropped = 128 }
         frap_journal_record = 32 { time = 8 argument = 16 interrupted = 24 task = 28 cpu = 30 kind = 31 }

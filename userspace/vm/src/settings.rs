@@ -137,6 +137,20 @@ impl Vm {
         Self { time_limit, ..self }
     }
 
+    /// Sets a time limit that is enough for work which lasts `duration` on the guest's own clock. It
+    /// is generous, for a slow and busy host, since it is only there to end a hang.
+    pub fn time_limit_for(self, duration: Duration) -> Self {
+        let slowdown = match self.clock {
+            Clock::Virtual => 50 + (400 >> self.shift.min(5)),
+            Clock::Host => 10,
+        };
+        self.time_limit(
+            duration
+                .saturating_mul(slowdown)
+                .saturating_add(Duration::from_secs(600)),
+        )
+    }
+
     /// Which kernel to boot; by default [`Variant::from_environment`].
     pub fn variant(self, variant: Variant) -> Self {
         Self {

@@ -22,7 +22,7 @@ pub use self::list::Storage;
 pub use self::per_cpu::{CpuSemaphores, Held, Sleeper};
 pub use self::state::{SemaphoreState, Waiter};
 
-use super::{Priority, Seat};
+use super::{Priority, TaskSlot};
 
 /// One of the protocols.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -81,7 +81,7 @@ pub struct Caller {
     /// Its thread.
     pub owner: Owner,
     /// Where it is now.
-    pub location: Seat,
+    pub location: TaskSlot,
     /// Its base priority.
     pub priority: Priority,
 }

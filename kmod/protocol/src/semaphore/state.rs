@@ -1,6 +1,6 @@
 //! One lock: its holder, its ceilings, and the waiters to which an unlock hands it.
 
-use super::super::{Priority, Rank, Seat};
+use super::super::{Priority, Rank, TaskSlot};
 use super::list::{SortedList, Storage};
 use super::{Caller, Owner, Protocol};
 
@@ -80,7 +80,7 @@ impl<S: Storage<Waiter>> SemaphoreState<S> {
     /// Frees the lock, and makes the first of its own waiters the holder. If the lock has a
     /// processor, that one [must be told](super::CpuSemaphores::on_unlock) too.
     #[must_use = "the new holder sleeps until it is woken"]
-    pub fn free(&mut self) -> Option<Seat> {
+    pub fn free(&mut self) -> Option<TaskSlot> {
         let next = self.waiters.remove(|_| true).map(|waiter| waiter.0);
         self.holder = next.map(|next| next.owner);
         next.map(|next| next.location)

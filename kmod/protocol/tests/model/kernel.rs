@@ -8,7 +8,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use frap_protocol::{Access, LockPhase, LockQueue, Parting, Priority, Processor, Slot};
+use frap_protocol::{Access, LockPhase, LockQueue, Priority, Processor, ReleaseCause, Slot};
 
 use crate::notifier::Notifier;
 use crate::oracle::{Oracle, Seen};
@@ -195,7 +195,7 @@ impl Kernel {
                     None => break,
                 }
             }
-            let gives_way = self.unlock(cpu, *task, Parting::Unlocked);
+            let gives_way = self.unlock(cpu, *task, ReleaseCause::Unlocked);
             assert_eq!(gives_way, arrival.is_some(), "wrong about giving way");
             if let Some(disturbance) = arrival.filter(|_| !self.has(Fault::UnlockKeepsProcessor)) {
                 assert!(
@@ -237,11 +237,15 @@ impl Kernel {
             .then(|| self.cpus[cpu].notifier.read())
     }
 
-    fn unlock(&self, cpu: usize, slot: Slot, parting: Parting) -> bool {
+    fn unlock(&self, cpu: usize, slot: Slot, parting: ReleaseCause) -> bool {
         let Lock { queue, oracle } = &mut *self.lock.lock().unwrap();
-        oracle.unlocked(parting == Parting::Died);
+        oracle.unlocked(parting == ReleaseCause::Died);
         let hidden = self.has(Fault::DeathHidden);
-        let parting = if hidden { Parting::Unlocked } else { parting };
+        let parting = if hidden {
+            ReleaseCause::Unlocked
+        } else {
+            parting
+        };
         let gives_way = self
             .processor(cpu)
             .unlock(slot, queue, parting, self.notify_if(|_| true));
@@ -273,7 +277,7 @@ impl Kernel {
             while let Some(seen_count) = self.try_lock(cpu, *urgent) {
                 notifier.poll(seen_count);
             }
-            assert!(!self.unlock(cpu, *urgent, Parting::Unlocked));
+            assert!(!self.unlock(cpu, *urgent, ReleaseCause::Unlocked));
         }
         self.processor(cpu).block(*urgent);
         true
@@ -288,7 +292,7 @@ impl Kernel {
                 .processor(cpu)
                 .cancel(self.cpus[cpu].task, queue, &notify);
         if cancelled && self.has(Fault::CancelFreesLock) {
-            queue.release(Parting::Unlocked, notify);
+            queue.release(ReleaseCause::Unlocked, notify);
         }
         oracle.seen.preemptions_put_off += u64::from(!cancelled);
         oracle.switched_away(cpu, queue);
@@ -298,7 +302,7 @@ impl Kernel {
         let task = self.cpus[cpu].task;
         let holds = self.processor(cpu).lock_phase(task) == LockPhase::Holding;
         if holds {
-            let _gives_way = self.unlock(cpu, task, Parting::Died);
+            let _gives_way = self.unlock(cpu, task, ReleaseCause::Died);
         } else {
             self.switch_away(cpu);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use frap_protocol::{Attempt, LockQueue, Parting};
+use frap_protocol::{Attempt, LockQueue, ReleaseCause};
 
 /// How often the cases that matter came up.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,7 +53,7 @@ impl Oracle {
         };
         assert!(self.holder.replace(cpu).is_none(), "two holders");
         assert!(self.waiting.pop_front() == Some(cpu), "a grant out of turn");
-        let told = acquired.previous == Parting::Died;
+        let told = acquired.previous == ReleaseCause::Died;
         assert!(
             told == self.holder_died,
             "wrong about how the last holder left"

@@ -28,7 +28,7 @@ pub enum Method {
 /// What an assignment found out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Display, IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
-pub enum Verdict {
+pub enum Feasibility {
     /// The table passes the analysis.
     Schedulable,
     /// No table passes the analysis with this placement and these base priorities.

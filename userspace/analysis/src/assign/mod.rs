@@ -4,7 +4,7 @@ mod method;
 mod paper;
 pub(crate) mod search;
 
-pub use self::method::{Method, Verdict};
+pub use self::method::{Feasibility, Method};
 use crate::bounds::workload::{Spin, Workload};
 use crate::bounds::{passes, results, tiers};
 use crate::{Analysis, Budget, Schedulability, Solver};
@@ -13,8 +13,8 @@ use frap_model::{Protocol, SpinTable, System};
 /// A table, and what is known about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Assignment {
-    /// Only [`Method::Search`] can answer [`Verdict::Infeasible`].
-    pub verdict: Verdict,
+    /// Only [`Method::Search`] can answer [`Feasibility::Infeasible`].
+    pub verdict: Feasibility,
     /// The table and its bounds. If none passes, the best attempt.
     pub analysis: Analysis,
 }
@@ -31,7 +31,7 @@ pub fn assign(system: &System, method: Method, budget: Budget) -> Assignment {
             Method::Paper => (paper::assign(workload), false),
             Method::Search => {
                 let (verdict, spin) = search::best_table(workload, &search::all_free(workload));
-                (spin, verdict == Verdict::Infeasible)
+                (spin, verdict == Feasibility::Infeasible)
             }
         };
         let tasks = results(workload, Protocol::Frap, &spin, Solver::Greedy);
@@ -52,35 +52,35 @@ pub fn assign(system: &System, method: Method, budget: Budget) -> Assignment {
         tasks,
     };
     let verdict = match (analysis.schedulable(), infeasible) {
-        (true, _) => Verdict::Schedulable,
-        (false, true) => Verdict::Infeasible,
-        (false, false) => Verdict::Undecided,
+        (true, _) => Feasibility::Schedulable,
+        (false, true) => Feasibility::Infeasible,
+        (false, false) => Feasibility::Undecided,
     };
     Assignment { verdict, analysis }
 }
 
 /// The verdict of [`assign`] alone, which is quicker: it stops at the first task that fails.
-pub fn verdict(system: &System, method: Method) -> Verdict {
+pub fn verdict(system: &System, method: Method) -> Feasibility {
     verdict_on(&Workload::new(system), method)
 }
 
 /// Whether [`assign`] would find a table that passes.
 pub(crate) fn can_assign(system: &System, method: Method, budget: Budget) -> bool {
     let workload = &Workload::new(system);
-    let fully = || verdict_on(workload, method) == Verdict::Schedulable;
+    let fully = || verdict_on(workload, method) == Feasibility::Schedulable;
     let coarsely = || tiers::coarse_verdict(workload, &search::all_free(workload));
     tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely)
 }
 
-fn verdict_on(workload: &Workload, method: Method) -> Verdict {
+fn verdict_on(workload: &Workload, method: Method) -> Feasibility {
     match method {
         Method::Search => search::decide(workload, &search::all_free(workload)).0,
         Method::Paper => {
             let spin = paper::assign(workload);
             if passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
-                Verdict::Schedulable
+                Feasibility::Schedulable
             } else {
-                Verdict::Undecided
+                Feasibility::Undecided
             }
         }
     }
@@ -120,6 +120,6 @@ pub(crate) fn can_complete_table(workload: &Workload) -> bool {
     let given = given(workload);
     match given.iter().copied().collect() {
         Some(spin) => passes(workload, Protocol::Frap, &spin, Solver::Greedy),
-        None => search::decide(workload, &given).0 == Verdict::Schedulable,
+        None => search::decide(workload, &given).0 == Feasibility::Schedulable,
     }
 }

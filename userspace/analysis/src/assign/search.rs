@@ -14,7 +14,7 @@ use crate::bounds::response::Responder;
 use crate::bounds::workload::{Slot, Spin, Timing, Workload};
 use crate::bounds::{coarse, passes};
 use crate::fixed_point::Effort;
-use crate::{Solver, TaskResult, Verdict};
+use crate::{Feasibility, Solver, TaskResult};
 use frap_model::{Cpu, Duration, LockId, Protocol, TaskId};
 
 /// For each access, its entry if the search may not change it.
@@ -26,14 +26,14 @@ pub(crate) fn all_free(workload: &Workload) -> Vec<Option<usize>> {
 }
 
 /// The verdict, with the table if one passes.
-pub(crate) fn decide(workload: &Workload, given: &Given) -> (Verdict, Option<Spin>) {
+pub(crate) fn decide(workload: &Workload, given: &Given) -> (Feasibility, Option<Spin>) {
     let mut search = Search::new(workload, given, 0.0);
     let refuted = !search.repeat(Search::lower_what_is_necessary);
     if workload.meter.is_spent() {
-        return (Verdict::Undecided, None);
+        return (Feasibility::Undecided, None);
     }
     if refuted && search.responder.effort.exact {
-        return (Verdict::Infeasible, None);
+        return (Feasibility::Infeasible, None);
     }
     if !refuted {
         search.repeat(Search::lower_until_it_passes);
@@ -52,18 +52,18 @@ pub(crate) fn decide(workload: &Workload, given: &Given) -> (Verdict, Option<Spi
     let mut failed = Vec::new();
     for spin in [search.spin].into_iter().chain(others) {
         if !failed.contains(&spin) && passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
-            return (Verdict::Schedulable, Some(spin));
+            return (Feasibility::Schedulable, Some(spin));
         }
         if workload.meter.is_spent() {
             break;
         }
         failed.push(spin);
     }
-    (Verdict::Undecided, None)
+    (Feasibility::Undecided, None)
 }
 
 /// The verdict, with a table that passes or else the best attempt.
-pub(crate) fn best_table(workload: &Workload, given: &Given) -> (Verdict, Spin) {
+pub(crate) fn best_table(workload: &Workload, given: &Given) -> (Feasibility, Spin) {
     let (verdict, spin) = decide(workload, given);
     let attempt = || {
         let mut search = Search::new(workload, given, f64::INFINITY);

@@ -1,30 +1,33 @@
 //! Totals over random systems, in parallel. They are integers, so their order does not matter.
 
-use frap_analysis::Generator;
 use frap_model::System;
-use indicatif::ProgressBar;
-use miette::{IntoDiagnostic, Result};
 use rayon::prelude::*;
 use rustix::time::{ClockId, clock_gettime};
 
-pub struct Sampler {
+use crate::{GenerateError, Generator};
+
+/// Which random systems are drawn for each setting.
+pub struct Sampler<'a> {
+    /// The same seed gives the same systems.
     pub seed: u64,
+    /// How many.
     pub count: u64,
-    pub progress: ProgressBar,
+    /// Called after each.
+    pub progress: &'a (dyn Fn() + Sync),
 }
 
-impl Sampler {
+impl Sampler<'_> {
     /// The mean of each of the figures that `measure` gives for a system.
-    pub fn means<const N: usize>(
+    pub(super) fn means<const N: usize>(
         &self,
         generator: &Generator,
         measure: impl Fn(&System) -> [u64; N] + Sync,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Vec<f64>, GenerateError> {
         let one = |index| {
             let figures = generator
                 .system(self.seed, index)
                 .map(|system| measure(&system));
-            self.progress.inc(1);
+            (self.progress)();
             figures
         };
         let add = |a: [u64; N], b: [u64; N]| Ok(std::array::from_fn(|n| a[n].saturating_add(b[n])));
@@ -33,17 +36,17 @@ impl Sampler {
             .map(one)
             .try_reduce(|| [0; N], add);
         let mean = |total| total as f64 / self.count as f64;
-        Ok(totals.into_diagnostic()?.map(mean).to_vec())
+        Ok(totals?.map(mean).to_vec())
     }
 }
 
 /// The figure whose mean is the percentage of systems for which something holds.
-pub fn percent(holds: bool) -> u64 {
+pub(super) fn percent(holds: bool) -> u64 {
     100 * u64::from(holds)
 }
 
 /// The result of `work`, and the nanoseconds of CPU time that this thread spent on it.
-pub fn timed<T>(work: impl FnOnce() -> T) -> (T, u64) {
+pub(super) fn timed<T>(work: impl FnOnce() -> T) -> (T, u64) {
     let now =
         || std::time::Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default();
     let start = now();

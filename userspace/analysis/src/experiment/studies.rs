@@ -1,17 +1,20 @@
 //! What each experiment varies, and what it measures. The rest is the paper's default.
 
-use clap::ValueEnum;
-use frap_analysis::{
-    Budget, Generator, GivenPriorities, Method, Placement, Solver, Verdict, is_schedulable, place,
-    verdict,
-};
 use frap_model::{Duration, Protocol, System};
-use miette::Result;
+use strum::{Display, EnumMessage, EnumString, IntoStaticStr, VariantArray};
 
+use super::results::{Results, Row};
 use super::sample::{Sampler, percent, timed};
-use super::sheet::{Row, Sheet};
+use crate::{
+    Budget, Feasibility, GenerateError, Generator, GivenPriorities, Method, Placement, Solver,
+    is_schedulable, place, verdict,
+};
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+/// One experiment. Each variant's line is also its help text.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Display, EnumMessage, EnumString, IntoStaticStr, VariantArray,
+)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Study {
     /// Sweep the tasks for each processor (N)
     Tasks,
@@ -52,7 +55,7 @@ const TIMED: [(&str, Protocol, Solver); 5] = [
 ];
 
 /// A row's label, and the systems that it draws.
-pub type Setting = (String, Generator);
+type Setting = (String, Generator);
 
 fn vary<T: Copy + ToString>(label: &str, values: &[T], set: fn(&mut Generator, T)) -> Vec<Setting> {
     let setting = |&value: &T| {
@@ -64,15 +67,12 @@ fn vary<T: Copy + ToString>(label: &str, values: &[T], set: fn(&mut Generator, T
 }
 
 impl Study {
-    pub fn name(self) -> String {
-        let value = self.to_possible_value();
-        value.map_or_else(String::new, |value| value.get_name().to_owned())
-    }
-
+    /// Whether it varies one parameter, so that a line chart suits it.
     pub fn is_sweep(self) -> bool {
         (self as usize) < Self::RequestsTable as usize
     }
 
+    /// How many systems the paper draws for each row.
     pub fn default_count(self) -> u64 {
         match self {
             Self::RequestsTable | Self::LengthTable => 10_000,
@@ -92,7 +92,12 @@ impl Study {
         }
     }
 
-    pub fn settings(self) -> Vec<Setting> {
+    /// How many rows it has.
+    pub fn rows(self) -> usize {
+        self.settings().len()
+    }
+
+    fn settings(self) -> Vec<Setting> {
         let tasks = |generator: &mut Generator, n| generator.tasks_per_processor = n;
         let processors = |generator: &mut Generator, m| generator.processors = m;
         let length = |generator: &mut Generator, us| {
@@ -115,7 +120,8 @@ impl Study {
         }
     }
 
-    pub fn run(self, settings: &[Setting], sampler: &Sampler, method: Method) -> Result<Sheet> {
+    /// Carries it out. `method` is FRAP's assignment in the two tables.
+    pub fn run(self, sampler: &Sampler, method: Method) -> Result<Results, GenerateError> {
         let row = |(setting, generator): &Setting| {
             let values = match self {
                 Self::RequestsTable | Self::LengthTable => {
@@ -136,15 +142,19 @@ impl Study {
             Ok(Row { setting, values })
         };
         let (title, columns) = self.headings(method);
-        Ok(Sheet {
-            name: self.name(),
+        Ok(Results {
+            name: self.to_string(),
             title: format!(
                 "{title} ({} systems each, seed {})",
                 sampler.count, sampler.seed
             ),
             parameter: self.parameter(),
             columns,
-            rows: settings.iter().map(row).collect::<Result<_>>()?,
+            rows: self
+                .settings()
+                .iter()
+                .map(row)
+                .collect::<Result<_, GenerateError>>()?,
         })
     }
 
@@ -176,7 +186,7 @@ impl Study {
 }
 
 fn frap_passes(system: &System, method: Method) -> bool {
-    verdict(system, method) == Verdict::Schedulable
+    verdict(system, method) == Feasibility::Schedulable
 }
 
 fn baselines_pass(system: &System) -> [bool; 4] {
@@ -216,9 +226,9 @@ fn improvements(system: &System) -> [u64; 5] {
     });
     [
         percent(frap_passes(system, Method::Paper)),
-        percent(search == Verdict::Schedulable),
-        percent(search == Verdict::Undecided),
-        percent(placed.assignment.verdict == Verdict::Schedulable),
+        percent(search == Feasibility::Schedulable),
+        percent(search == Feasibility::Undecided),
+        percent(placed.assignment.verdict == Feasibility::Schedulable),
         ns,
     ]
 }

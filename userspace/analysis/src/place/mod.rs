@@ -17,7 +17,7 @@ use self::order::Order;
 pub use self::trials::Progress;
 use self::trials::Trials;
 use crate::assign::can_assign;
-use crate::{Assignment, Budget, Method, Solver, Verdict, analyze, assign, is_schedulable};
+use crate::{Assignment, Budget, Feasibility, Method, Solver, analyze, assign, is_schedulable};
 use frap_model::{Cpu, Description, Protocol, System, TaskId};
 
 /// The settings of [`place`].
@@ -127,19 +127,19 @@ pub fn place(
     moved.move_to(&cpus, &priorities);
     let mut assignment = assign(&moved, method, each_analysis);
     assignment.verdict = match assignment.verdict {
-        Verdict::Schedulable => {
+        Feasibility::Schedulable => {
             restore::spin_priorities(&mut trials, given, &moved, &mut assignment.analysis);
-            Verdict::Schedulable
+            Feasibility::Schedulable
         }
-        Verdict::Infeasible | Verdict::Undecided if hopeless => Verdict::Infeasible,
-        Verdict::Infeasible
+        Feasibility::Infeasible | Feasibility::Undecided if hopeless => Feasibility::Infeasible,
+        Feasibility::Infeasible
             if !can_move && proof::no_order_is_better(&moved, given, settings.reorder) =>
         {
-            Verdict::Infeasible
+            Feasibility::Infeasible
         }
-        Verdict::Infeasible | Verdict::Undecided => Verdict::Undecided,
+        Feasibility::Infeasible | Feasibility::Undecided => Feasibility::Undecided,
     };
-    let reorder_may_help = assignment.verdict != Verdict::Schedulable
+    let reorder_may_help = assignment.verdict != Feasibility::Schedulable
         && orders_differ
         && !settings.reorder
         && !hopeless;
@@ -159,13 +159,13 @@ fn assignment_as_given(
     // The analysis fills in spin priorities by search, which is second best if it was not asked for.
     if method == Method::Paper && !given.has_spin_priorities() {
         let assignment = assign(system, method, budget);
-        if assignment.verdict == Verdict::Schedulable {
+        if assignment.verdict == Feasibility::Schedulable {
             return Some(assignment);
         }
     }
     let analysis = analyze(system, Protocol::Frap, Solver::Greedy, budget);
     analysis.schedulable().then_some(Assignment {
-        verdict: Verdict::Schedulable,
+        verdict: Feasibility::Schedulable,
         analysis,
     })
 }

@@ -60,18 +60,18 @@ fn infeasible_means_that_no_table_passes() {
     for (seed, within, beyond) in borderline_systems(1500) {
         assert_eq!(
             assign(&within, Method::Search, Budget::UNLIMITED).verdict,
-            Verdict::Schedulable,
+            Feasibility::Schedulable,
             "seed {seed}"
         );
         only_flexible +=
             usize::from(!passes(&within, Protocol::Msrp) && !passes(&within, Protocol::Pwlp));
         match assign(&beyond, Method::Search, Budget::UNLIMITED).verdict {
-            Verdict::Infeasible => {
+            Feasibility::Infeasible => {
                 assert!(!some_table_passes(&beyond), "seed {seed}");
                 proofs += 1;
             }
-            Verdict::Undecided => undecided += 1,
-            Verdict::Schedulable => panic!("seed {seed}: the scaling factor is too low"),
+            Feasibility::Undecided => undecided += 1,
+            Feasibility::Schedulable => panic!("seed {seed}: the scaling factor is too low"),
         }
     }
     assert!(
@@ -92,19 +92,19 @@ fn search_schedules_whatever_the_other_methods_do() {
     for system in systems(&default, 600).chain(systems(&long, 400)) {
         let [paper, search] = [Method::Paper, Method::Search]
             .map(|method| assign(&system, method, Budget::UNLIMITED));
-        let others = paper.verdict == Verdict::Schedulable
+        let others = paper.verdict == Feasibility::Schedulable
             || passes(&system, Protocol::Msrp)
             || passes(&system, Protocol::Pwlp);
         assert!(search.analysis.schedulable() || !others);
         assert_eq!(
             search.analysis.schedulable(),
-            search.verdict == Verdict::Schedulable
+            search.verdict == Feasibility::Schedulable
         );
         assert_eq!(verdict(&system, Method::Search), search.verdict);
         assert_eq!(verdict(&system, Method::Paper), paper.verdict);
         assert_eq!(frap(&system), search.analysis);
         gained += usize::from(search.analysis.schedulable() && !others);
-        undecided += usize::from(search.verdict == Verdict::Undecided);
+        undecided += usize::from(search.verdict == Feasibility::Undecided);
     }
     assert!(
         gained > 0 && undecided <= 3,
@@ -155,7 +155,7 @@ fn an_infeasible_system_still_gets_a_table_that_helps_the_other_tasks() {
         Method::Search,
         Budget::UNLIMITED,
     );
-    assert_eq!(assignment.verdict, Verdict::Infeasible);
+    assert_eq!(assignment.verdict, Feasibility::Infeasible);
     assert_eq!(assignment.analysis.table.get(1, 0), Some(Priority(2)));
     assert_eq!(
         bounds(&assignment.analysis),

@@ -118,7 +118,7 @@ fn every_protocol_solver_and_method_survives_any_budget() {
             for &method in Method::VARIANTS {
                 let found = assign(&system, method, budget).verdict;
                 let best = verdict(&system, Method::Search);
-                assert!(found == Verdict::Undecided || found == best, "{method}");
+                assert!(found == Feasibility::Undecided || found == best, "{method}");
             }
         }
     }

@@ -37,7 +37,7 @@ fn full_load_above_a_deadline_of_hours_is_a_miss() {
     assert_eq!(answer(&system).schedulability, Schedulability::Misses);
     assert_eq!(
         assign(&system, Method::Search, Budget::UNLIMITED).verdict,
-        Verdict::Infeasible
+        Feasibility::Infeasible
     );
 }
 

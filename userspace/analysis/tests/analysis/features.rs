@@ -230,7 +230,7 @@ fn the_search_finds_a_table_whenever_a_random_one_passes() {
         let (system, random) = wide_system(Feature::VARIANTS, seed);
         let found = assign(&system, Method::Search, Budget::UNLIMITED);
         assert!(
-            !random.schedulable() || found.verdict == Verdict::Schedulable,
+            !random.schedulable() || found.verdict == Feasibility::Schedulable,
             "system {seed}"
         );
         for method in [Method::Search, Method::Paper] {

@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::support::*;
 
 fn failing_systems(count: usize) -> Vec<System> {
-    let fails = |system: &System| verdict(system, Method::Search) != Verdict::Schedulable;
+    let fails = |system: &System| verdict(system, Method::Search) != Feasibility::Schedulable;
     systems(&Generator::default(), 1000)
         .filter(fails)
         .take(count)
@@ -45,7 +45,7 @@ fn placement_rescues_most_failing_systems() {
         }
         let moved = (0..60).filter(|&id| reread.tasks()[id].cpu != system.tasks()[id].cpu);
         assert_eq!(moved.collect::<Vec<_>>(), placed.moved());
-        rescued += usize::from(placed.assignment.verdict == Verdict::Schedulable);
+        rescued += usize::from(placed.assignment.verdict == Feasibility::Schedulable);
     }
     assert!(rescued >= 17, "{rescued}");
 }
@@ -76,7 +76,7 @@ fn a_passing_system_is_not_disturbed() {
     );
     assert_eq!(
         (placed.assignment.verdict, placed.moved()),
-        (Verdict::Schedulable, vec![])
+        (Feasibility::Schedulable, vec![])
     );
 }
 
@@ -97,10 +97,10 @@ fn infeasible_is_said_only_when_no_placement_can_pass() {
         };
         place_fully(&system.unwrap(), &settings).assignment.verdict
     };
-    assert_eq!(verdict(&[6, 6], false, 100), Verdict::Schedulable);
-    assert_eq!(verdict(&[6, 6], false, 0), Verdict::Undecided);
-    assert_eq!(verdict(&[6, 6], true, 100), Verdict::Infeasible);
-    assert_eq!(verdict(&[7, 7, 7], false, 100), Verdict::Infeasible);
+    assert_eq!(verdict(&[6, 6], false, 100), Feasibility::Schedulable);
+    assert_eq!(verdict(&[6, 6], false, 0), Feasibility::Undecided);
+    assert_eq!(verdict(&[6, 6], true, 100), Feasibility::Infeasible);
+    assert_eq!(verdict(&[7, 7, 7], false, 100), Feasibility::Infeasible);
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn placement_schedules_95_in_100_of_the_papers_systems() {
 }
 
 fn passes(placed: &Placed) -> bool {
-    placed.assignment.verdict == Verdict::Schedulable
+    placed.assignment.verdict == Feasibility::Schedulable
 }
 
 fn place_quickly(system: &System, reorder: bool) -> Placed {
@@ -417,8 +417,8 @@ fn infeasible_is_said_only_of_the_orders_that_are_allowed() {
         task("slow", (0, 2), (ms(10), ms(100)), &[]),
         task("fast", (0, 1), (ms(1), ms(5)), &[]),
     ];
-    assert_eq!(outcome(&inverted, false), (Verdict::Infeasible, true));
-    assert_eq!(outcome(&inverted, true), (Verdict::Schedulable, false));
+    assert_eq!(outcome(&inverted, false), (Feasibility::Infeasible, true));
+    assert_eq!(outcome(&inverted, true), (Feasibility::Schedulable, false));
 
     // Lehoczky's tasks, whose deadlines are past their periods, pass only against deadline order.
     let late = |priorities: [Option<u32>; 2]| {
@@ -432,14 +432,23 @@ fn infeasible_is_said_only_of_the_orders_that_are_allowed() {
         tasks.map(late).collect::<Vec<_>>()
     };
     let (by_deadline, against) = (late([Some(2), Some(1)]), late([Some(1), Some(2)]));
-    assert_eq!(outcome(&against, false).0, Verdict::Schedulable);
-    assert_eq!(outcome(&by_deadline, false), (Verdict::Infeasible, false));
-    assert_eq!(outcome(&by_deadline, true).0, Verdict::Undecided);
-    assert_eq!(outcome(&late([None, None]), false).0, Verdict::Undecided);
+    assert_eq!(outcome(&against, false).0, Feasibility::Schedulable);
+    assert_eq!(
+        outcome(&by_deadline, false),
+        (Feasibility::Infeasible, false)
+    );
+    assert_eq!(outcome(&by_deadline, true).0, Feasibility::Undecided);
+    assert_eq!(
+        outcome(&late([None, None]), false).0,
+        Feasibility::Undecided
+    );
 
     let independent = [
         TaskDescription::new("a", ms(2), ms(4)),
         TaskDescription::new("b", ms(3), ms(6)),
     ];
-    assert_eq!(outcome(&independent, true), (Verdict::Infeasible, false));
+    assert_eq!(
+        outcome(&independent, true),
+        (Feasibility::Infeasible, false)
+    );
 }

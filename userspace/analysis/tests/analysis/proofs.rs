@@ -28,7 +28,7 @@ fn a_task_on_the_fast_path_can_end_sooner_than_the_one_above_it() {
         .with_overheads(Some(overheads))
         .unwrap();
     let assignment = assign(&system, Method::Search, Budget::UNLIMITED);
-    assert_eq!(assignment.verdict, Verdict::Schedulable);
+    assert_eq!(assignment.verdict, Feasibility::Schedulable);
     assert_eq!(bounds(&assignment.analysis), [Some(us(92)), Some(us(73))]);
 }
 
@@ -63,7 +63,7 @@ fn coarse_charges_for_system_calls_prove_nothing() {
         .unwrap();
     let assignment = assign(&system, Method::Search, Budget::STANDARD);
     assert!(assignment.analysis.is_coarse());
-    assert_eq!(assignment.verdict, Verdict::Schedulable);
+    assert_eq!(assignment.verdict, Feasibility::Schedulable);
     // Its sections take 120 ns each, and one of them enters the kernel, for its own release.
     let calls = 300 + 300 + 2 * 200;
     let others = 200 + (200 + 300) + 100;
@@ -148,7 +148,7 @@ fn no_budget_refutes_a_system_that_a_table_just_schedules() {
         let tight = with_deadlines_at(&system, &bounds(&analysis));
         for budget in budgets().step_by(2).chain([Budget::UNLIMITED]) {
             let Assignment { verdict, analysis } = assign(&tight, Method::Search, budget);
-            assert_ne!(verdict, Verdict::Infeasible, "seed {seed}, {budget:?}");
+            assert_ne!(verdict, Feasibility::Infeasible, "seed {seed}, {budget:?}");
             if analysis.is_coarse() {
                 let misses = |task: &TaskResult| task.schedulability == Schedulability::Misses;
                 assert!(!analysis.tasks.iter().any(misses), "seed {seed}");
@@ -171,7 +171,7 @@ fn no_table_passes_where_any_budget_says_infeasible() {
         let passes = some_table_passes(&tight);
         for budget in budgets().step_by(2).chain([Budget::UNLIMITED]) {
             let Assignment { verdict, analysis } = assign(&tight, Method::Search, budget);
-            if verdict == Verdict::Infeasible {
+            if verdict == Feasibility::Infeasible {
                 assert!(!passes, "seed {seed}, {budget:?}");
                 coarse_proofs += usize::from(analysis.is_coarse());
                 proofs += usize::from(budget == Budget::UNLIMITED);

@@ -5,20 +5,20 @@ use std::borrow::Cow;
 use frap_analysis::{Analysis, Scaling, Solver, analyze};
 use frap_formats::Reading;
 use frap_model::{System, TaskId};
+use frap_report::{Bounds, Factors, json, size};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result, miette};
-use serde::Serialize;
 use strum::VariantArray;
 
+use crate::analysis_options::Options;
 use crate::args::{AnyProtocol, choice};
 use crate::batch::Answer;
-use crate::bounds::{self, Bounds, Factors, Options};
 use crate::input::{self, Systems};
 use crate::report::ReportFile;
 use crate::status::Status;
 use crate::terminal;
 
-/// From this [size](bounds::size) on the scaling factors can take seconds, so the verdict is shown
+/// From this [size] on the scaling factors can take seconds, so the verdict is shown
 /// first.
 const LARGE: usize = 2_000;
 /// From this size on they can take minutes. One line of JSON cannot show the verdict first, so it
@@ -61,15 +61,6 @@ pub struct Args {
 
     #[command(flatten)]
     options: Options,
-}
-
-#[derive(Serialize)]
-struct Json<'a> {
-    #[serde(flatten)]
-    bounds: bounds::Json<'a>,
-    /// Absent if they were not looked for.
-    #[serde(flatten)]
-    factors: Option<Factors>,
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -127,11 +118,13 @@ impl Args {
         let allowance = self.options.allowance.time();
         (scaling.per_job, scaling.per_section) = (allowance, allowance);
         scaling.budget = self.options.budget();
-        Factors::find(&scaling, progress)
+        Factors::find(&scaling, &|message| {
+            progress.inspect(|progress| progress.set_message(message));
+        })
     }
 
     fn print(&self, read: &Reading, bounds: &Bounds) -> Result<()> {
-        let size = bounds::size(&read.system);
+        let size = size(&read.system);
         let find = || self.factors(read, bounds, Some(&terminal::spinner("scaling")));
         let verdict = format!("{}.", bounds.verdict());
         if self.options.json {
@@ -144,7 +137,7 @@ impl Args {
             } else if wanted && size >= LARGE {
                 terminal::note(format!("{verdict} {SEARCHING}"));
             }
-            return terminal::print(json(bounds, wanted.then(find))?);
+            return terminal::print_json(&json::analysis(bounds, wanted.then(find)));
         }
 
         let (paragraphs, costs) = (bounds.paragraphs().join("\n\n"), bounds.costs().advice());
@@ -166,7 +159,7 @@ impl Args {
         let bounds = self.bounds(read, &system, &analysis, &asked);
         let factors = self.scaling.then(|| self.factors(read, &bounds, None));
         let text = if self.options.json {
-            json(&bounds, factors)?
+            terminal::to_json(&json::analysis(&bounds, factors))?
         } else {
             let verdict = format!("{}.", bounds.verdict());
             let sentences = [verdict].into_iter().chain(factors.map(|it| it.sentence()));
@@ -179,11 +172,6 @@ impl Args {
             written: String::new(),
         })
     }
-}
-
-fn json(bounds: &Bounds, factors: Option<Factors>) -> Result<String> {
-    let bounds = bounds.json();
-    serde_json::to_string(&Json { bounds, factors }).into_diagnostic()
 }
 
 fn task_named(system: &System, name: &str) -> Result<TaskId> {

@@ -1,30 +1,27 @@
 //! `frap assign`: spin priorities chosen afresh, and processors too if asked.
 
-mod changes;
-
 use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ValueHint;
-use frap_analysis::{GivenPriorities, Method, Placed, Placement, Progress, Verdict, assign, place};
+use frap_analysis::{
+    Feasibility, GivenPriorities, Method, Placed, Placement, Progress, assign, place,
+};
 use frap_formats::{Format, PriorityOrder, Reading, Source};
 use frap_model::{Duration, System};
+use frap_report::text::Assigned;
+use frap_report::{Bounds, json};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
-use serde::Serialize;
 use strum::VariantArray;
 
-use self::changes::Changes;
 use crate::allowance;
+use crate::analysis_options::Options;
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
-use crate::bounds::{self, Bounds, Options};
 use crate::input::Systems;
 use crate::status::Status;
-use crate::{output, terminal, units};
-
-/// About how long an answer in JSON is.
-const BYTES_PER_BYTE_OF_SYSTEM: usize = 4;
+use crate::{output, terminal};
 
 const EXAMPLE: &str = "\
 Examples:
@@ -66,18 +63,6 @@ pub struct Args {
 
     #[command(flatten)]
     options: Options,
-}
-
-#[derive(Serialize)]
-struct Json<'a> {
-    verdict: &'static str,
-    #[serde(flatten)]
-    bounds: bounds::Json<'a>,
-    moved: Vec<&'a str>,
-    /// Absent without `--place`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    changes: Option<&'a Changes<'a>>,
-    timed_out: bool,
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -158,69 +143,22 @@ impl Args {
         };
         drop(spinner);
         let analysis = &assignment.analysis;
-        let changes = placed.map(Changes::of);
-        let reorder_may_help = placed.is_some_and(|placed| placed.reorder_may_help);
         let mut assigned = system.describe(&analysis.table);
         allowance::refund(&mut assigned, read.system.description());
-        let bounds = (Bounds::new(system, analysis, &[]).in_order(read.priority_order))
-            .with_allowance(self.options.allowance.time());
-        // The tasks that the file has may pass while it leaves out a part of the program.
-        let verdict = match assignment.verdict {
-            Verdict::Schedulable if !bounds.schedulable() => Verdict::Undecided,
-            verdict => verdict,
+        let result = Assigned {
+            bounds: (Bounds::new(system, analysis, &[]).in_order(read.priority_order))
+                .with_allowance(self.options.allowance.time()),
+            found: assignment.verdict,
+            method: self.method,
+            placed,
+            timed_out: timed_out.then_some(self.time_limit),
         };
         let text = if self.options.json {
-            let moved = placed.map(Placed::moved).unwrap_or_default();
-            let json = Json {
-                verdict: verdict.into(),
-                bounds: bounds.json(),
-                moved: (moved.iter())
-                    .map(|&task| &*system.tasks()[task].name)
-                    .collect(),
-                changes: changes.as_ref(),
-                timed_out,
-            };
-            let system = read.to_json(&assigned)?;
-            // Growing by doubling would copy the text several times.
-            let mut text = Vec::with_capacity(BYTES_PER_BYTE_OF_SYSTEM * system.len());
-            serde_json::to_writer(&mut text, &json).into_diagnostic()?;
-            // The system is JSON already, which serde would parse again before it took it in.
-            text.pop();
-            let mut text = String::from_utf8(text).into_diagnostic()?;
-            text.extend([",\"system\":", &system, "}"]);
-            text
+            json::assignment(&result, &read.to_json(&assigned)?).into_diagnostic()?
         } else if source.is_none() {
-            let mut line = format!("{verdict}, with {}", bounds.costs().phrase());
-            line.extend(
-                (verdict != assignment.verdict)
-                    .then_some(", as the file has only a part of its program"),
-            );
-            line.extend(timed_out.then_some(", at the time limit"));
-            line.extend(reorder_may_help.then_some("; --reorder may help"));
-            line.extend(changes.map(|changes| format!("; {}", changes.phrase())));
-            line
+            result.line()
         } else {
-            let mut paragraphs = bounds.paragraphs();
-            paragraphs.extend(changes.map(|changes| changes.paragraph()));
-            paragraphs.extend(timed_out.then(|| {
-                format!(
-                    "Placement stopped at its --time-limit of {}. This is its best so far, and \
-                     another run may get further.",
-                    units::time(self.time_limit)
-                )
-            }));
-            let mut last = format!("{}\n{}.", bounds.costs().advice(), bounds.verdict());
-            if let Some(advice) =
-                self.advice(system, assignment.verdict, timed_out, reorder_may_help)
-            {
-                last += &format!("\nThe verdict is {verdict}: {advice}.");
-            }
-            if reorder_may_help {
-                last += "\nThe file's order of priorities was kept, and it is not the order of the \
-                         deadlines. If it may change, try --reorder.";
-            }
-            paragraphs.push(last);
-            paragraphs.join("\n\n")
+            result.text()
         };
         // JSON has a number for each spin priority, but a file keeps a `"max"` that still holds.
         if let Some(placed) = placed {
@@ -234,44 +172,9 @@ impl Args {
             })
             .transpose()?;
         Ok(Answer {
-            passed: verdict == Verdict::Schedulable,
+            passed: result.verdict() == Feasibility::Schedulable,
             text,
             written: written.unwrap_or_default(),
-        })
-    }
-
-    /// What a verdict other than `schedulable` means, and what to try next.
-    fn advice(
-        &self,
-        system: &System,
-        verdict: Verdict,
-        timed_out: bool,
-        reorder_may_help: bool,
-    ) -> Option<&'static str> {
-        Some(match (verdict, self.place, self.method) {
-            (Verdict::Schedulable, ..) => return None,
-            (Verdict::Infeasible, false, _) => {
-                "no spin priorities pass with this placement. Try --place"
-            }
-            (Verdict::Infeasible, true, _) if reorder_may_help => {
-                "no task can move, and no spin priorities pass with these priorities"
-            }
-            (Verdict::Infeasible, true, _) => {
-                "no placement passes. `frap analyze` says how much shorter the execution times would have to be"
-            }
-            (Verdict::Undecided, ..) if timed_out => {
-                "another placement may pass. Try a longer --time-limit"
-            }
-            (Verdict::Undecided, _, Method::Paper) => {
-                "other spin priorities may pass. Try --method search"
-            }
-            (Verdict::Undecided, false, _) => "other spin priorities may pass. Try --place",
-            (Verdict::Undecided, true, _) if system.movable_tasks().is_empty() => {
-                "no task can move, but other priorities or spin priorities may pass"
-            }
-            (Verdict::Undecided, true, _) => {
-                "another placement may pass. Try another --seed or a larger --budget"
-            }
         })
     }
 }

@@ -1,20 +1,16 @@
 //! `frap experiment`: the paper's sweeps and tables.
 
-mod plot;
-mod sample;
-mod sheet;
-mod studies;
-
 use std::fs;
 use std::path::PathBuf;
 
-use clap::{ValueEnum, ValueHint};
+use clap::ValueHint;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use frap_analysis::Method;
+use frap_analysis::experiment::{Sampler, Study};
+use frap_report::experiment;
 use miette::{IntoDiagnostic, Result, WrapErr};
-use strum::VariantArray;
+use strum::{EnumMessage, VariantArray};
 
-use self::sample::Sampler;
-use self::studies::Study;
 use crate::args::choice;
 use crate::status::Status;
 use crate::{output, terminal};
@@ -29,7 +25,7 @@ Examples:
 #[command(after_help = EXAMPLE)]
 pub struct Args {
     /// What to run [default: all but `placement`]
-    #[arg(value_name = "EXPERIMENT")]
+    #[arg(value_name = "EXPERIMENT", value_parser = study())]
     studies: Vec<Study>,
 
     /// Systems for each row [default: 10000 for the two tables, else 1000]
@@ -57,9 +53,16 @@ pub struct Args {
     json: bool,
 }
 
+fn study() -> impl TypedValueParser<Value = Study> {
+    let with_help = |study: &Study| {
+        PossibleValue::new(<&str>::from(study)).help(study.get_documentation().unwrap_or_default())
+    };
+    PossibleValuesParser::new(Study::VARIANTS.iter().map(with_help)).try_map(|name| name.parse())
+}
+
 pub fn run(args: Args) -> Result<Status> {
     let studies = match args.studies.as_slice() {
-        [] => &Study::value_variants()[..Study::Placement as usize],
+        [] => &Study::VARIANTS[..Study::Placement as usize],
         chosen => chosen,
     };
     fs::create_dir_all(&args.out)
@@ -72,24 +75,30 @@ pub fn run(args: Args) -> Result<Status> {
 
     for &study in studies {
         let count = args.count.unwrap_or(study.default_count());
-        let settings = study.settings();
+        let progress = terminal::progress(study.into(), count * study.rows() as u64);
         let sampler = Sampler {
             seed: args.seed,
             count,
-            progress: terminal::progress(&study.name(), count * settings.len() as u64),
+            progress: &|| progress.inc(1),
         };
-        let sheet = threads.install(|| study.run(&settings, &sampler, args.method))?;
-        drop(sampler);
+        let results = threads
+            .install(|| study.run(&sampler, args.method))
+            .into_diagnostic()?;
+        drop(progress);
 
-        let path = args.out.join(&sheet.name);
-        output::write(&path.with_extension("csv"), sheet.csv()?)?;
+        let path = args.out.join(&results.name);
+        output::write_with(&path.with_extension("csv"), |out| {
+            experiment::csv(&results, out)
+        })?;
         if study.is_sweep() {
-            output::write(&path.with_extension("svg"), plot::svg(&sheet)?)?;
+            output::write_with(&path.with_extension("svg"), |out| {
+                experiment::svg(&results, out)
+            })?;
         }
         if args.json {
-            terminal::print_json(&sheet)?;
+            terminal::print_json(&results)?;
         } else {
-            terminal::print(format!("{sheet}\n"))?;
+            terminal::print(experiment::text(&results) + "\n")?;
         }
     }
     terminal::note(format!("The files are in {}", args.out.display()));

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::{Subcommand, ValueHint};
-use frap_vm::{Built, Change, MachineKernel};
+use frap_kbuild::{Built, Change, MachineKernel};
 use miette::{IntoDiagnostic, Result, miette};
 
 use crate::status::Status;
-use crate::table::Column::Left;
-use crate::table::Table;
 use crate::terminal;
+use frap_report::table::Column::Left;
+use frap_report::table::Table;
 
 const EXAMPLE: &str = "\
 It installs the compilers and tools that it needs, and never installs the kernel.

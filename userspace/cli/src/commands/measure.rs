@@ -1,28 +1,18 @@
 //! `frap measure`: a program's execution times and requests, written into its system file.
 
-mod findings;
-mod show;
-
 use std::path::PathBuf;
 
 use clap::{ValueHint, value_parser};
-use frap_check::{Findings, Measured, TaskUsage, Usage, Verdict};
 use frap_formats::Format;
-use frap_model::{Duration, SpinTable, System, TaskDescription};
-use frap_rig::posix::{Survey, Surveyor};
-use frap_rig::{Setup, Translator, stream};
-use frap_vm::Clock;
-use miette::{IntoDiagnostic, Result};
+use frap_report::{json, text};
+use frap_runner::Work;
+use miette::Result;
 
 use crate::guest::{self, Guest};
 use crate::input::{self, Input};
-use crate::launch::{Length, Program, Work};
+use crate::program::{Length, Program, review_machine};
 use crate::status::Status;
-use crate::{health, output};
-
-/// How long after its time a job may come without its task seeming to have stopped. A measurement
-/// knows no kernel costs, and may be on an ordinary kernel.
-const LATENESS: Duration = Duration::from_ms(50);
+use crate::{output, terminal};
 
 const EXAMPLE: &str = "\
 The file needs each task's name and period, and any guess at its other times.
@@ -73,26 +63,7 @@ fn percentage(text: &str) -> Result<f64, String> {
         .ok_or("it must be a percentage that is not negative, such as 20%".to_owned())
 }
 
-struct Measurement {
-    /// The system to write, and what its tasks did.
-    found: Option<Measured>,
-    length: Duration,
-    findings: Findings,
-}
-
-impl Measurement {
-    fn tasks(&self) -> impl Iterator<Item = (&TaskDescription, &TaskUsage)> {
-        (self.found.iter()).flat_map(|it| it.description.tasks.iter().zip(&it.tasks))
-    }
-
-    /// Figures from a program that went wrong, or from nothing at all, must not replace the file's.
-    fn is_sound(&self) -> bool {
-        self.findings.faults.is_empty() && self.tasks().any(|(_, usage)| usage.jobs > 0)
-    }
-}
-
-pub fn run(mut args: Args) -> Result<Status> {
-    args.guest.suit_a_program();
+pub fn run(args: Args) -> Result<Status> {
     let read = |input: &Input| -> Result<_> {
         let (source, options) = input.open()?;
         let file = input::read(&source, &options)?;
@@ -108,12 +79,30 @@ pub fn run(mut args: Args) -> Result<Status> {
     output::check_place(&args.output)?;
 
     let before = read.as_ref().map(|(_, file)| &file.system);
+    let target = args.guest.target(true);
+    let work = Work {
+        duration: args.length.duration.into(),
+        ..args.program.work(args.json)
+    };
+    args.program.note_turns(&target);
     let measurement = match args.input.as_ref().zip(before) {
-        Some((input, system)) if !args.program.posix => args.measure(input, system)?,
-        _ => args.survey(before)?,
+        Some((input, system)) if !args.program.posix => {
+            review_machine(system, &target)?;
+            frap_runner::measure(
+                system,
+                input.file.display().to_string(),
+                &work,
+                &target,
+                args.margin,
+            )?
+        }
+        _ => {
+            args.program.check(None)?;
+            frap_runner::infer(before, args.cpus.into(), &work, &target, args.margin)?
+        }
     };
     if let Some(found) = measurement
-        .found
+        .measured
         .as_ref()
         .filter(|_| measurement.is_sound())
     {
@@ -125,81 +114,19 @@ pub fn run(mut args: Args) -> Result<Status> {
         };
         output::write(&args.output, text)?;
     }
-    match args.json {
-        true => show::json(&args, &measurement)?,
-        false => show::text(&args, &measurement, before)?,
+    let platform = target.platform();
+    if args.json {
+        terminal::note(format!("note: {}", text::no_proof(platform)));
+        terminal::print_json(&json::measurement(&measurement, args.margin))?;
+    } else {
+        let written = (args.output.as_path(), args.margin);
+        terminal::print(text::measurement(
+            &measurement,
+            before,
+            &work,
+            platform,
+            written,
+        ))?;
     }
-    Ok(Status::of(
-        measurement.is_sound() && measurement.findings.verdict() == Verdict::Passed,
-    ))
-}
-
-impl Args {
-    fn work(&self) -> Work {
-        Work::new(&self.program, &self.length, self.json)
-    }
-
-    fn lateness(&self) -> Duration {
-        match self.guest.clock() {
-            Some(Clock::Host) => Duration::MAX,
-            Some(Clock::Virtual) | None => LATENESS,
-        }
-    }
-
-    /// A program that names its tasks and locks.
-    fn measure(&self, input: &Input, system: &System) -> Result<Measurement> {
-        if !self.guest.is_wanted() {
-            health::review(system)?;
-        }
-        let table = SpinTable::msrp(system);
-        let mut setup = Setup::new(system, &table);
-        (setup.file, setup.discovers) = (input.file.display().to_string(), true);
-        let (mut translator, mut usage) =
-            (Translator::new(system), Usage::new(system.tasks().len()));
-        let ending = self.work().trace(&setup, &self.guest, &mut |record| {
-            translator.take(record, &mut |observation| usage.observe(observation));
-            Ok(())
-        })?;
-        let facts = translator.finish(&ending);
-        let measured = usage.finish(facts.end, system, &ending.discovered, self.margin);
-        Ok(Measurement {
-            findings: findings::of(
-                facts,
-                (system, &measured),
-                &ending.discovered,
-                self.lateness(),
-            ),
-            found: Some(measured),
-            length: Duration::from_ns(ending.length_ns),
-        })
-    }
-
-    /// An unmodified POSIX program.
-    fn survey(&self, file: Option<&System>) -> Result<Measurement> {
-        self.program.check(None)?;
-        let mut surveyor = Surveyor::default();
-        (surveyor.file, surveyor.margin) = (file, self.margin);
-        surveyor.processors = match self.guest.is_wanted() {
-            true => file.map_or(self.cpus.into(), System::processors),
-            false => std::thread::available_parallelism().map_or(1, usize::from),
-        };
-
-        let spool = tempfile::tempfile().into_diagnostic()?;
-        let mut writer = stream::Writer::new(&spool);
-        let ending = (self.work()).watch(&self.guest, surveyor.processors, &mut |record| {
-            writer.record(record)
-        })?;
-        writer.finish(&ending).into_diagnostic()?;
-        let Survey { found, facts, .. } = surveyor.survey(&spool, &ending).into_diagnostic()?;
-        Ok(Measurement {
-            findings: match &found {
-                Some((system, measured)) => {
-                    findings::of(facts, (system, measured), &[], self.lateness())
-                }
-                None => facts.judge(None, self.lateness()),
-            },
-            found: found.map(|(_, measured)| measured),
-            length: Duration::from_ns(ending.length_ns),
-        })
-    }
+    Ok(Status::of(measurement.passed()))
 }

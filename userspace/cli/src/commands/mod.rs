@@ -40,8 +40,8 @@ pub enum Command {
     Doctor(doctor::Args),
     Completions(completions::Args),
     Man(man::Args),
-    #[command(subcommand, hide = true)]
-    Inside(inside::Action),
+    #[command(hide = true)]
+    Inside(inside::Args),
 }
 
 impl Command {
@@ -55,7 +55,7 @@ impl Command {
             Self::Vm(args) => vm::run(args),
             Self::Load(args) => load::run(args),
             Self::Measure(args) => measure::run(args),
-            Self::Inside(action) => inside::run(action),
+            Self::Inside(args) => inside::run(args),
             Self::Run(args) => run::run(args),
             Self::Spin(args) => spin::run(args),
             Self::Overheads(args) => overheads::run(args),

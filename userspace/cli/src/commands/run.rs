@@ -1,28 +1,18 @@
 //! `frap run`: a system's tasks on the kernel, checked against the protocol, the bounds and the file.
 
-mod compare;
-mod costs;
-mod trial;
+use frap_model::{Duration, Protocol};
+use frap_report::{Bounds, Schedule, json, text};
+use frap_runner::{Costs, GlobalTable, Run, Runner, StatedCosts, Work};
+use frap_trace::journal::Translated;
+use frap_trace::{Verdict, Workload};
+use miette::Result;
 
-use std::fs::File;
-use std::io::Seek;
-
-use frap_check::{Verdict, Workload};
-use frap_formats::PriorityOrder;
-use frap_model::Duration;
-use frap_report::Run;
-use frap_rig::{Excerpt, stream};
-use miette::{IntoDiagnostic, Result, WrapErr};
-
-use self::costs::{Costs, Stated};
-use self::trial::{Plan, Trial};
-use crate::bounds::Bounds;
-use crate::guest::Guest;
+use crate::guest::{self, Guest};
 use crate::input::Input;
-use crate::launch::{Length, Program, Work};
+use crate::program::{Length, Program, review_machine};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
-use crate::{args, health, outcome, terminal, units};
+use crate::{args, terminal};
 
 const EXAMPLE: &str = "\
 Without a program, a synthetic thread runs for each task.
@@ -48,8 +38,12 @@ pub struct Args {
     /// Decides where in each synthetic job its requests fall
     #[arg(long, default_value_t)]
     seed: u64,
-    #[command(flatten)]
-    stated: Stated,
+    /// Add this to each job and critical section for the kernel's costs, in place of measuring them
+    #[arg(long, value_name = "TIME", value_parser = args::time)]
+    allowance: Option<Duration>,
+    /// How long the kernel may take to run the most urgent task [default: what its overheads add up to]
+    #[arg(long, value_name = "TIME", value_parser = args::time)]
+    tolerance: Option<Duration>,
     /// Print JSON. The program's own output then goes to standard error
     #[arg(long)]
     json: bool,
@@ -63,87 +57,105 @@ pub struct Args {
     program: Program,
 }
 
-pub fn run(mut args: Args) -> Result<Status> {
-    let protocol = args.protocol.protocol;
-    let read = args.input.load(protocol)?;
-    let (system, order) = (read.system, read.priority_order);
-    let workload = match args.program.program.is_empty() {
-        true => Workload::Synthetic,
-        false => Workload::Program,
+pub fn run(args: Args) -> Result<Status> {
+    let read = args.input.load(args.protocol.protocol)?;
+    let system = &read.system;
+    let work = Work {
+        seed: args.seed,
+        duration: args.length.duration.into(),
+        ..args.program.work(args.json)
     };
-    if workload == Workload::Program {
-        args.guest.suit_a_program();
-    }
+    let target = args.guest.target(work.workload() == Workload::Program);
     // A system that the kernel cannot take is refused before anything slow is done.
-    frap_rig::Layout::priorities(&system).into_diagnostic()?;
-    args.program.check(Some(&system))?;
-    if !args.guest.is_wanted() {
-        health::review(&system)?;
-    }
+    GlobalTable::priorities(system)?;
+    args.program.check(Some(system))?;
+    review_machine(system, &target)?;
     if !system.interrupts().is_empty() {
         terminal::note(
             "note: the bounds allow for the file's interrupts, but a run does not raise them",
         );
     }
-    let plan = Plan {
-        system: &system,
+    args.program.note_turns(&target);
+    let stated = StatedCosts {
+        allowance: args.allowance,
+        tolerance: args.tolerance,
+    };
+    let runner = Runner {
+        system,
         file: args.input.file.display().to_string(),
-        costs: Costs::new(&system, &args.stated, &args.guest, workload)?,
-        work: Work {
-            seed: args.seed,
-            ..Work::new(&args.program, &args.length, args.json)
-        },
-        guest: &args.guest,
+        costs: Costs::new(system, stated, &target, work.workload())?,
+        work,
+        target: &target,
     };
     if args.compare {
-        return compare::run(&plan, &args.files, args.json);
+        return args.compare(&runner);
     }
 
-    let spool = args.files.are_wanted().then(tempfile::tempfile);
-    let mut spool = spool.transpose().into_diagnostic()?;
-    let trial = plan.run(protocol, spool.as_mut())?;
-    match args.json {
-        true => terminal::print(trial.json(&args.guest)?.to_string())?,
-        false => print(&trial, &args.guest)?,
+    let run = run_under(&runner, args.protocol.protocol, args.files.are_wanted())?;
+    if args.json {
+        terminal::print_json(&json::run(&run))?;
+    } else {
+        terminal::print(text::run(&run))?;
     }
-    if let Some(spool) = &mut spool {
-        write_files(&args.files, &plan, &trial, order, spool)?;
+    if let Some(recording) = &run.recording {
+        let title = format!("Run of {}{}", runner.file, text::setting(run.platform));
+        let bounds =
+            Bounds::new(&run.costs.charged, &run.analysis, &[]).in_order(read.priority_order);
+        let schedule = Schedule {
+            judgement: &run.judgement,
+            events: &Translated(recording, system),
+        };
+        (args.files).write(
+            &title,
+            &bounds.with_allowance(run.costs.allowance),
+            schedule,
+        )?;
     }
-    Ok(Status::of(trial.judgement.verdict() == Verdict::Passed))
+    Ok(Status::of(run.judgement.verdict() == Verdict::Passed))
 }
 
-fn print(trial: &Trial, guest: &Guest) -> Result<()> {
-    let length = units::time(Duration::from_ns(trial.judgement.outcome.duration_ns));
-    let (setting, costs) = (
-        guest.setting(),
-        trial.costs.sentence(trial.analysis.protocol),
-    );
-    terminal::print(format!(
-        "Ran on the kernel for {length}{setting}.\n{costs}\n"
-    ))?;
-    outcome::print(&trial.judgement)
+fn run_under(runner: &Runner, protocol: Protocol, keep_records: bool) -> Result<Run> {
+    // A program's own output would be in the spinner's way.
+    let is_silent = runner.work.workload() == Workload::Synthetic;
+    let spinner = is_silent
+        .then(|| guest::spinner(runner.target))
+        .transpose()?;
+    let run = runner.run(protocol, keep_records)?;
+    drop(spinner);
+    if run.fails_by_costs {
+        let cause = if run.costs.measured {
+            "the kernel's overheads make"
+        } else {
+            "the allowance makes"
+        };
+        terminal::note(format!(
+            "note: only {cause} this system unschedulable under {protocol}"
+        ));
+    }
+    Ok(run)
 }
 
-fn write_files(
-    files: &ScheduleFiles,
-    plan: &Plan,
-    trial: &Trial,
-    order: PriorityOrder,
-    spool: &mut File,
-) -> Result<()> {
-    let mut excerpt = Excerpt::new(plan.system, &trial.judgement, trial.ending.records);
-    let read = spool.rewind().and_then(|()| {
-        stream::read(spool, &mut |record| {
-            excerpt.take(record);
-            Ok(())
-        })
-    });
-    read.into_diagnostic()
-        .wrap_err("cannot read the trace again for the report")?;
-    let (events, total) = excerpt.finish();
-    let mut run = Run::new(&trial.judgement, &events);
-    run.total_events = total;
-    let title = format!("Run of {}{}", plan.file, plan.guest.setting());
-    let bounds = Bounds::new(&trial.costs.charged, &trial.analysis, &[]).in_order(order);
-    files.write(&title, &bounds.with_allowance(trial.costs.allowance), &run)
+impl Args {
+    fn compare(&self, runner: &Runner) -> Result<Status> {
+        let (mut runs, mut refused) = (Vec::new(), Vec::new());
+        for &protocol in args::kernel_protocols() {
+            match protocol.admit(runner.system) {
+                Ok(()) => {
+                    terminal::note(format!("frap: running under {protocol}"));
+                    runs.push(run_under(runner, protocol, false)?);
+                }
+                Err(reason) => refused.push((protocol, reason.to_string())),
+            }
+        }
+        let platform = runner.target.platform();
+        let title = format!("Comparison of {}{}", runner.file, text::setting(platform));
+        let comparison = text::compare(&title, runner.system, &runs, refused);
+        if self.json {
+            terminal::print_json(&json::comparison(&comparison, &runs))?;
+        } else {
+            terminal::print(text::comparison(&comparison, platform))?;
+        }
+        self.files.write_comparison(&comparison)?;
+        Ok(Status::of(comparison.verdict() == Verdict::Passed))
+    }
 }

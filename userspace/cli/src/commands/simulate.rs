@@ -2,19 +2,18 @@
 
 use clap::{ValueEnum, value_parser};
 use frap_analysis::{Analysis, Budget, Solver, analyze};
-use frap_check::{Judgement, Outcome, Verdict};
 use frap_model::{Duration, System};
-use frap_report::Run;
-use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
+use frap_report::{Bounds, KernelCosts, Schedule, json, text};
+use frap_sim::{Releases, Scenario, Simulation, simulate};
+use frap_trace::{Guarantee, Verdict};
 use miette::{IntoDiagnostic, Result, WrapErr};
 
 use crate::args::{AnyProtocol, positive_time};
 use crate::batch::Answer;
-use crate::bounds::{Bounds, KernelCosts};
 use crate::input::{self, Input, Systems};
 use crate::report::ScheduleFiles;
 use crate::status::Status;
-use crate::{outcome, terminal};
+use crate::terminal;
 
 const EXAMPLE: &str = "\
 Examples:
@@ -96,29 +95,24 @@ pub fn run(args: Args) -> Result<Status> {
             "note: the simulation was cut short, at {events} events in all; see --max-events"
         ));
     }
-    let judgement = judge(&system, simulation.outcome);
+    let judgement = simulation.judgement;
     let costs = KernelCosts::new(&system, args.chosen.protocol, Duration::ZERO);
     if args.json {
-        terminal::print(outcome::json(&judgement, &costs, &())?.to_string())?;
+        terminal::print_json(&json::simulation(&judgement, costs))?;
     } else {
-        terminal::print(format!(
-            "Simulated on an ideal machine. {}\n",
-            costs.sentence()
-        ))?;
-        outcome::print(&judgement)?;
+        terminal::print(text::simulation(&judgement, &costs))?;
     }
     let title = format!("Simulation of {}", source.name());
     let bounds = Bounds::new(&system, &analysis, &[]).in_order(read.priority_order);
-    args.files
-        .write(&title, &bounds, &Run::new(&judgement, &simulation.events))?;
+    args.files.write(
+        &title,
+        &bounds,
+        Schedule {
+            judgement: &judgement,
+            events: &simulation.events,
+        },
+    )?;
     Ok(Status::of(judgement.verdict() == Verdict::Passed))
-}
-
-fn judge(system: &System, outcome: Outcome) -> Judgement {
-    let mut judgement = Judgement::from(outcome);
-    let omissions = system.description().posix.omissions();
-    judgement.findings.doubts.splice(..0, omissions);
-    judgement
 }
 
 impl Args {
@@ -142,7 +136,7 @@ impl Args {
             Solver::default(),
             Budget::UNLIMITED,
         );
-        let simulation = simulate(&Claim::new(system, &analysis), &scenario);
+        let simulation = simulate(&Guarantee::new(system, &analysis), &scenario);
         Ok((
             analysis,
             simulation.into_diagnostic().wrap_err("cannot simulate")?,
@@ -150,11 +144,11 @@ impl Args {
     }
 
     fn answer(&self, system: &System) -> Result<Answer> {
-        let judgement = judge(system, self.simulate(system)?.1.outcome);
+        let judgement = self.simulate(system)?.1.judgement;
         let costs = KernelCosts::new(system, self.chosen.protocol, Duration::ZERO);
         let text = match self.json {
-            true => outcome::json(&judgement, &costs, &())?.to_string(),
-            false => format!("{} {}", outcome::verdict(&judgement), costs.sentence()),
+            true => terminal::to_json(&json::simulation(&judgement, costs))?,
+            false => format!("{} {}", text::verdict(&judgement), costs.sentence()),
         };
         Ok(Answer {
             passed: judgement.verdict() == Verdict::Passed,

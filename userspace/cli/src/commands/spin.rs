@@ -5,15 +5,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::value_parser;
-use frap_client::litmus::{Budget, Lock, LockType, Params, RealTime};
+use frap_client::litmus::{Budget, LockType, Params};
 use frap_formats::TimeUnit;
-use frap_rig::Burner;
-use frap_uapi::{clock, ioctl};
+use frap_report::units;
+use frap_runner::{Rtspin, Target, release_waiting_tasks};
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
-use crate::guest::kernel_error;
 use crate::status::Status;
-use crate::{args, terminal, units};
+use crate::{args, terminal};
 
 const EXAMPLE: &str = "\
 As with rtspin, bare times are milliseconds, and DURATION is seconds. A unit may be given.
@@ -22,9 +21,6 @@ The exit status is 1 if a job missed its deadline.
 Examples:
   frap vm exec -- frap spin -p 1 -q 3 -X FRAP -L 1 -Q 0 5 20 2
   frap vm exec -- sh -c 'frap spin -w -p 0 1 10 1 & frap spin -W 1; wait'";
-
-/// From `--release` until the first jobs.
-const RELEASE_DELAY: Duration = Duration::from_millis(100);
 
 /// Run one periodic task that burns time and may take a lock, like rtspin
 #[derive(clap::Args)]
@@ -139,7 +135,9 @@ fn share(text: &str) -> Result<f64, String> {
 }
 
 fn shown(time: Duration) -> String {
-    units::time(frap_model::Duration::from_ns(clock::nanoseconds(time)))
+    units::time(frap_model::Duration::from_ns(
+        time.as_nanos().try_into().unwrap_or(u64::MAX),
+    ))
 }
 
 pub fn run(args: Args) -> Result<Status> {
@@ -174,8 +172,18 @@ pub fn run(args: Args) -> Result<Status> {
         .into_diagnostic()
         .wrap_err_with(|| format!("cannot open {}", args.namespace.display()))
     });
-    let jobs = args.jobs(&params, duration, namespace.transpose()?);
-    let jobs = jobs.map_err(kernel_error)?;
+    let lock_cpu = args.lock_cpu.unwrap_or(args.cpu);
+    let lock = namespace.transpose()?.zip(args.protocol);
+    let task = Rtspin {
+        params,
+        work: wcet.mul_f64(args.scale),
+        lock: lock.map(|(file, protocol)| (file, args.lock, protocol.lock_type(lock_cpu))),
+        section: args.length,
+        waits: args.wait,
+        duration,
+        lists_jobs: args.verbose,
+    };
+    let jobs = task.run(Target::here().platform())?;
 
     for (number, &response) in (1..).zip(&jobs.responses) {
         terminal::print(format!("job {number}: response {}", shown(response)))?;
@@ -190,70 +198,10 @@ pub fn run(args: Args) -> Result<Status> {
 }
 
 fn release(tasks: u64) -> Result<Status> {
-    while frap_uapi::proc::waiting_tasks().map_err(kernel_error)? < tasks {
-        std::thread::sleep(RELEASE_DELAY);
-    }
-    let released = ioctl::release_tasks(clock::now() + RELEASE_DELAY).map_err(kernel_error)?;
+    let released = release_waiting_tasks(tasks)?;
     terminal::print(format!(
         "Released {}.",
         units::count(released as usize, "task")
     ))?;
     Ok(Status::PASSED)
-}
-
-#[derive(Default)]
-struct Jobs {
-    count: usize,
-    late: usize,
-    worst: Duration,
-    /// Kept only for `--verbose`.
-    responses: Vec<Duration>,
-}
-
-impl Args {
-    fn jobs(
-        &self,
-        params: &Params,
-        duration: Duration,
-        namespace: Option<File>,
-    ) -> frap_client::Result<Jobs> {
-        let mut task = RealTime::enter(params)?;
-        let lock_cpu = self.lock_cpu.unwrap_or(self.cpu);
-        let lock = (namespace.zip(self.protocol))
-            .map(|(file, protocol)| Lock::open_as(file, self.lock, protocol.lock_type(lock_cpu)))
-            .transpose()?;
-        let work = params.execution.mul_f64(self.scale);
-        let section = lock
-            .as_ref()
-            .map_or(Duration::ZERO, |_| self.length.min(work));
-        match self.wait {
-            true => task.wait_for_release()?,
-            // The first job paid for the start-up.
-            false => task.wait_next_period()?,
-        }
-
-        let end = task.page().release().saturating_add(duration);
-        let (mut jobs, mut burner) = (Jobs::default(), Burner::until(Duration::MAX));
-        loop {
-            let release = task.page().release();
-            burner.begin_job();
-            burner.burn((work - section) / 2);
-            if let Some(lock) = &lock {
-                let _guard = task.lock(lock)?;
-                burner.burn(section);
-            }
-            burner.burn((work - section) / 2);
-
-            let response = clock::now().saturating_sub(release);
-            jobs.count += 1;
-            jobs.late += usize::from(response > params.deadline);
-            jobs.worst = jobs.worst.max(response);
-            jobs.responses.extend(self.verbose.then_some(response));
-            let next = task.page().release().saturating_add(params.period);
-            if next.max(clock::now()) >= end {
-                return Ok(jobs);
-            }
-            task.wait_next_period()?;
-        }
-    }
 }

@@ -86,7 +86,7 @@ impl Guest {
 }
 
 pub fn run(args: Args) -> Result<Status> {
-    let (guest, outcome) = match &args.action {
+    let (guest, output) = match &args.action {
         Action::Exec { guest, command } => (guest, guest.vm().run(command)),
         Action::Shell { guest } => {
             // The host's start-up files would be slow here, and would replace the PATH.
@@ -97,9 +97,9 @@ pub fn run(args: Args) -> Result<Status> {
             )
         }
     };
-    let outcome = outcome.into_diagnostic()?;
+    let output = output.into_diagnostic()?;
     if guest.kernel_log {
-        terminal::note(outcome.kernel_log.trim_end());
+        terminal::note(output.kernel_log.trim_end());
     }
-    Ok(Status(outcome.status))
+    Ok(Status(output.status))
 }

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use frap_vm::{Kernel, Variant};
+use frap_kbuild::{Kernel, Variant};
 
 use crate::support::*;
 
@@ -66,7 +66,7 @@ fn the_governor_asks_for_full_speed_even_for_a_light_real_time_task() {
     let folder = Folder::new();
     folder.write("dial.c", include_str!("c/dial.c"));
     folder.write("Kbuild", "obj-m := dial.o");
-    let kernel = Kernel::obtain_variant(Variant::Debian).unwrap();
+    let kernel = Kernel::obtain(Variant::Debian).unwrap();
     let mut make = Command::new("make");
     make.arg("-C").arg(kernel.image.with_file_name("kit"));
     succeed(make.arg(format!("M={}", folder.0.path().display())));

@@ -3,7 +3,8 @@
 use crate::support::*;
 use frap_analysis::{Budget, Generator, Solver, is_schedulable};
 use frap_model::{Duration, Protocol, System, TaskDescription};
-use frap_sim::{Claim, Releases, Scenario};
+use frap_sim::{Releases, Scenario};
+use frap_trace::Guarantee;
 
 /// How often a simulation has what `protocol` does about a preemption: under MrsP a migration, and
 /// otherwise a cancellation. Hybrid does neither, so for it this counts what PWLP would cancel.
@@ -18,8 +19,8 @@ fn simulated_mishaps(system: &System, protocol: Protocol, duration: Duration) ->
         ..Scenario::default()
     };
     let analysis = frap_analysis::analyze(system, protocol, Solver::default(), Budget::UNLIMITED);
-    let simulation = frap_sim::simulate(&Claim::new(system, &analysis), &scenario);
-    let outcome = simulation.unwrap().outcome;
+    let simulation = frap_sim::simulate(&Guarantee::new(system, &analysis), &scenario);
+    let outcome = simulation.unwrap().judgement;
     outcome.cancellations + outcome.migrations
 }
 

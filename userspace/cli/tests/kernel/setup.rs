@@ -1,7 +1,7 @@
 //! The first run on a machine that lacks something. That machine is a guest, whose files can be
 //! spoiled freely, and whose apt and sudo are stand-ins that install nothing.
 
-use frap_vm::{Outcome, Vm};
+use frap_vm::{Output, Vm};
 
 const MACHINE: &str = r#"
     mkdir -m 777 /trial
@@ -21,7 +21,7 @@ END
     printf "$RELEASE" >/etc/os-release
     PATH=/trial FRAP_CACHE=/trial/cache setpriv --reuid=65534 frap vm exec -- true"#;
 
-fn first_run_without_qemu(release: &str) -> Outcome {
+fn first_run_without_qemu(release: &str) -> Output {
     let vm = Vm::new()
         .cpus(1)
         .env("FRAP", env!("CARGO_BIN_EXE_frap"))

@@ -7,29 +7,31 @@ use std::ops::Range;
 /// The bytes of a build id that the preloaded library uses.
 const BUILD_ID_BYTES: usize = 8;
 
-pub(super) struct Elf<'a>(ElfFile64<'a, Endianness>);
+/// A parsed ELF file.
+pub struct Elf<'a>(ElfFile64<'a, Endianness>);
 
 impl<'a> Elf<'a> {
     /// `None` unless it is an ELF file for x86-64.
-    pub(super) fn parse(bytes: &'a [u8]) -> Option<Self> {
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let file = ElfFile64::parse(bytes).ok()?;
         (file.architecture() == Architecture::X86_64).then_some(Self(file))
     }
 
     /// The dynamic loader that it names. A statically linked program has none.
-    pub(super) fn interpreter(&self) -> Option<String> {
+    pub fn interpreter(&self) -> Option<String> {
         let mut headers = self.0.elf_program_headers().iter();
         let path = headers.find_map(|it| it.interpreter(self.0.endian(), self.0.data()).ok()?)?;
         Some(String::from_utf8_lossy(path).into_owned())
     }
 
-    pub(super) fn build_id(&self) -> Option<String> {
+    /// The start of its build id, as the preloaded library gives it.
+    pub fn build_id(&self) -> Option<String> {
         let bytes = self.0.build_id().ok()??.iter().take(BUILD_ID_BYTES);
         Some(bytes.map(|byte| format!("{byte:02x}")).collect())
     }
 
     /// Each static variable's addresses, and its name as its source has it.
-    pub(super) fn variables(&self) -> impl Iterator<Item = (Range<u64>, String)> {
+    pub fn variables(&self) -> impl Iterator<Item = (Range<u64>, String)> {
         let symbols = self.0.symbols().chain(self.0.dynamic_symbols());
         let large_enough = |size| size >= size_of::<libc::pthread_mutex_t>() as u64;
         let symbols = symbols.filter(move |it| {

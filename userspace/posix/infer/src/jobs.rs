@@ -1,13 +1,13 @@
-//! The third reading: each task's jobs and sections, as the observations that a run gives.
+//! The third reading: each task's jobs and sections, as the events that a run gives.
 
-use super::replay::{MutexId, Step, ThreadId};
-use super::sharing::Window;
-use frap_check::{Event, EventKind, Observation, Sign, Usage};
+use crate::replay::{MutexId, Step, ThreadId};
+use crate::sharing::Window;
+use frap_trace::{Event, EventKind, Usage};
 use std::collections::BTreeMap;
 
 /// A thread that is a task. Its clock runs only while it does something that the file must cover: a
 /// whole job of its loop, or any section. Outside its loop, each section is a job of its own.
-pub(super) struct Player {
+pub(crate) struct TaskClock {
     task: usize,
     /// How often it waits for a period in all. A background task never does.
     waits: u64,
@@ -22,53 +22,53 @@ pub(super) struct Player {
     last_refused: Option<u32>,
 }
 
-pub(super) struct Jobs<'a> {
-    pub(super) window: Window,
-    pub(super) resources: &'a BTreeMap<MutexId, usize>,
-    pub(super) players: BTreeMap<ThreadId, Player>,
-    pub(super) usage: Usage,
+pub(crate) struct Jobs<'a> {
+    pub(crate) window: Window,
+    pub(crate) resources: &'a BTreeMap<MutexId, usize>,
+    pub(crate) clocks: BTreeMap<ThreadId, TaskClock>,
+    pub(crate) usage: Usage,
 }
 
 impl Jobs<'_> {
-    pub(super) fn take(&mut self, thread: ThreadId, step: Step) {
+    pub(crate) fn take(&mut self, thread: ThreadId, step: Step) {
         let counts = self.window.covers(thread, step);
-        let Some(player) = self.players.get_mut(&thread) else {
+        let Some(clock) = self.clocks.get_mut(&thread) else {
             return;
         };
         let (usage, resource) = (&mut self.usage, |mutex| {
             self.resources.get(&mutex).map(|&it| it as u32)
         });
         match step {
-            Step::Waits { own, .. } if player.waits > 0 => {
-                player.advance(own);
-                player.event(usage, EventKind::Completion);
-                (player.waited, player.last_refused) = (player.waited + 1, None);
-                if player.is_in_loop() {
-                    player.begin_job(usage);
+            Step::Waits { own, .. } if clock.waits > 0 => {
+                clock.advance(own);
+                clock.event(usage, EventKind::Completion);
+                (clock.waited, clock.last_refused) = (clock.waited + 1, None);
+                if clock.is_in_loop() {
+                    clock.begin_job(usage);
                 }
             }
             Step::Locked { own, mutex } if counts => {
-                resource(mutex).inspect(|&it| player.enter(usage, own, it));
-                player.last_refused = None;
+                resource(mutex).inspect(|&it| clock.enter(usage, own, it));
+                clock.last_refused = None;
             }
             Step::Refused { own, mutex } if counts => {
                 if let Some(resource) =
-                    resource(mutex).filter(|&it| player.last_refused.replace(it) != Some(it))
+                    resource(mutex).filter(|&it| clock.last_refused.replace(it) != Some(it))
                 {
-                    player.enter(usage, own, resource);
-                    player.leave(usage, own, resource);
+                    clock.enter(usage, own, resource);
+                    clock.leave(usage, own, resource);
                 }
             }
             Step::Unlocked { own, mutex } => {
-                _ = resource(mutex).inspect(|&it| player.leave(usage, own, it))
+                _ = resource(mutex).inspect(|&it| clock.leave(usage, own, it))
             }
             _ => {}
         }
     }
 }
 
-impl Player {
-    pub(super) fn new(task: usize, waits: u64) -> Self {
+impl TaskClock {
+    pub(crate) fn new(task: usize, waits: u64) -> Self {
         Self {
             task,
             waits,
@@ -95,21 +95,12 @@ impl Player {
 
     fn event(&self, usage: &mut Usage, kind: EventKind) {
         let (time_ns, task) = (self.clock, self.task as u32);
-        usage.observe(&Observation::Event(Event {
+        usage.observe(&Event {
             time_ns,
             cpu: 0,
             task,
             job: self.waited,
             kind,
-        }));
-    }
-
-    fn sign(&self, usage: &mut Usage, sign: Sign) {
-        let (time_ns, task) = (self.clock, self.task);
-        usage.observe(&Observation::Sign {
-            time_ns,
-            task,
-            sign,
         });
     }
 
@@ -134,7 +125,7 @@ impl Player {
         }
         // Hand over hand, it may come back to the first, whose section is still being timed.
         if self.held.is_empty() || resource != self.outermost {
-            self.sign(usage, Sign::Enter { resource });
+            self.event(usage, EventKind::Enter { resource });
         }
         self.held.push(resource);
     }
@@ -146,7 +137,7 @@ impl Player {
         self.advance(own);
         self.held.remove(index);
         if !self.held.is_empty() {
-            return self.sign(usage, Sign::Exit { resource });
+            return self.event(usage, EventKind::Leave { resource });
         }
         self.event(
             usage,

@@ -1,10 +1,10 @@
 //! Readable names for threads and mutexes, and the names by which a run knows them again.
 
-use super::replay::{MutexId, ThreadId, World};
-use super::threads::Threads;
-use crate::posix::elf::Elf;
-use frap_board::ThreadName;
+use crate::elf::Elf;
+use crate::replay::{MutexId, Program, ThreadId};
+use crate::threads::Threads;
 use frap_model::limits::MAX_NAME_BYTES;
+use frap_posix::ThreadName;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -12,11 +12,11 @@ use std::ops::Range;
 const LONGEST_STEM: usize = MAX_NAME_BYTES - 16;
 
 /// Hands out names that a system file takes, each once.
-pub(super) struct Register(pub(super) BTreeSet<String>);
+pub(crate) struct UniqueNames(pub(crate) BTreeSet<String>);
 
-impl Register {
+impl UniqueNames {
     /// `wish` if it is free and not `numbered`, and otherwise the first free one of `wish-1`, `wish-2`…
-    pub(super) fn grant(&mut self, wish: &str, numbered: bool) -> String {
+    pub(crate) fn grant(&mut self, wish: &str, numbered: bool) -> String {
         let mut stem = wish.replace(char::is_control, " ").trim().to_owned();
         while stem.len() > LONGEST_STEM {
             stem.pop();
@@ -31,45 +31,45 @@ impl Register {
     }
 }
 
-pub(super) struct Names<'a> {
-    world: &'a World,
+pub(crate) struct Names<'a> {
+    program: &'a Program,
     threads: &'a Threads,
     /// The static variables of each file that has been read.
     variables: BTreeMap<String, Vec<(Range<u64>, String)>>,
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn new(world: &'a World, threads: &'a Threads) -> Self {
+    pub(crate) fn new(program: &'a Program, threads: &'a Threads) -> Self {
         Self {
-            world,
+            program,
             threads,
             variables: BTreeMap::new(),
         }
     }
 
     /// A thread's name in Linux, and whether another thread has it too.
-    pub(super) fn of_thread(&self, id: ThreadId) -> (&'a str, bool) {
+    pub(crate) fn of_thread(&self, id: ThreadId) -> (&'a str, bool) {
         let name = |id: &ThreadId| match &*self.threads[id].name {
-            "" => &*self.world.threads[id].name.program,
+            "" => &*self.program.threads[id].name.program,
             name => name,
         };
-        let is_first = self.world.threads[&id].name.lineage == "0";
+        let is_first = self.program.threads[&id].name.lineage == "0";
         let rivals = |other: &&ThreadId| **other != id && name(other) == name(&id);
         let mut namesakes = self.threads.keys().filter(rivals);
         // The threads that a main thread starts have its name until they get their own.
         (
             name(&id),
-            namesakes.any(|other| !is_first || self.world.threads[other].name.lineage == "0"),
+            namesakes.any(|other| !is_first || self.program.threads[other].name.lineage == "0"),
         )
     }
 
     /// The arguments are part of it only if they are needed to tell threads apart.
-    pub(super) fn identity(&self, id: ThreadId) -> ThreadName {
-        let mut name = self.world.threads[&id].name.clone();
+    pub(crate) fn identity(&self, id: ThreadId) -> ThreadName {
+        let mut name = self.program.threads[&id].name.clone();
         let others = self
             .threads
             .keys()
-            .map(|other| &self.world.threads[other].name);
+            .map(|other| &self.program.threads[other].name);
         let mut alike =
             others.filter(|it| (&it.program, &it.lineage) == (&name.program, &name.lineage));
         if alike.all(|it| it.arguments == name.arguments) {
@@ -79,13 +79,13 @@ impl<'a> Names<'a> {
     }
 
     /// The symbol of a static mutex, or of the variable that it is a part of.
-    pub(super) fn of_mutex(&mut self, mutex: MutexId) -> Option<String> {
-        let place = self.world.mutexes[mutex]
+    pub(crate) fn of_mutex(&mut self, mutex: MutexId) -> Option<String> {
+        let place = self.program.mutexes[mutex]
             .places
             .first()
             .filter(|it| it.ordinal.is_none())?;
         let variables = self.variables.entry(place.file.clone()).or_insert_with(|| {
-            let module = self.world.modules(&place.file).next();
+            let module = self.program.modules(&place.file).next();
             let bytes = module
                 .and_then(|it| std::fs::read(&it.path).ok())
                 .unwrap_or_default();

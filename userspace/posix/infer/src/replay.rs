@@ -1,22 +1,21 @@
 //! Reads the records again, and turns addresses into mutexes that are the same in every run.
 
-use crate::stream;
-use frap_board::{ForeignLock, Note, NoteReader, Place, Sleep, Standing, ThreadName};
+use frap_posix::{ForeignLock, Message, MessageReader, Place, Scheduling, Sleep, ThreadName};
+use frap_trace::journal::Recording;
 use std::collections::{BTreeMap, HashMap};
-use std::fs::File;
-use std::io::{self, Seek};
+use std::io;
 use std::ops::Range;
 
 const PAGE_SIZE: u64 = 4096;
 
-pub(super) type ThreadId = u16;
-pub(super) type MutexId = usize;
+pub(crate) type ThreadId = u16;
+pub(crate) type MutexId = usize;
 
 /// One thing that a thread did. `own` is the processor time that it has had.
 #[derive(Clone, Copy)]
-pub(super) enum Step {
+pub(crate) enum Step {
     Created,
-    Stands(Standing),
+    Scheduled(Scheduling),
     /// Only the outermost hold of a recursive mutex is a step.
     Locked {
         own: u64,
@@ -42,9 +41,9 @@ pub(super) enum Step {
 
 /// A program or a library.
 #[derive(Clone)]
-pub(super) struct Module {
-    pub(super) path: String,
-    pub(super) build: String,
+pub(crate) struct Module {
+    pub(crate) path: String,
+    pub(crate) build: String,
     base: u64,
     addresses: Range<u64>,
 }
@@ -85,62 +84,60 @@ impl Process {
     }
 }
 
-pub(super) struct Thread {
-    pub(super) name: ThreadName,
+pub(crate) struct Thread {
+    pub(crate) name: ThreadName,
     /// It has become another program, under another number.
-    pub(super) has_execed: bool,
+    pub(crate) has_execed: bool,
     process: usize,
     /// The outermost first, each with how often.
     held: Vec<(MutexId, u32)>,
 }
 
-pub(super) struct Mutex {
+pub(crate) struct Mutex {
     /// The ways to know it. The first is how it was first seen.
-    pub(super) places: Vec<Place>,
+    pub(crate) places: Vec<Place>,
     /// Whether a thread unlocked it for another.
-    pub(super) is_passed_on: bool,
+    pub(crate) is_passed_on: bool,
     /// It is neither static nor initialised, so whichever thread comes first gives its place.
     is_known_by_use: bool,
 }
 
 /// The program's threads, mutexes and files.
 #[derive(Default)]
-pub(super) struct World {
-    pub(super) threads: BTreeMap<ThreadId, Thread>,
-    pub(super) mutexes: Vec<Mutex>,
+pub(crate) struct Program {
+    pub(crate) threads: BTreeMap<ThreadId, Thread>,
+    pub(crate) mutexes: Vec<Mutex>,
     processes: Vec<Process>,
-    pub(super) by_tid: HashMap<i32, ThreadId>,
+    pub(crate) by_tid: HashMap<i32, ThreadId>,
     by_place: HashMap<Place, MutexId>,
     /// Process-shared mutexes, by their place in the page, each with the last process to meet it.
     shared: HashMap<u64, (MutexId, usize)>,
 }
 
 /// Is given each step with its thread, and the other mutexes that the thread holds.
-pub(super) type Follower<'a> = &'a mut dyn FnMut(ThreadId, Step, &[MutexId]);
+pub(crate) type Visitor<'a> = &'a mut dyn FnMut(ThreadId, Step, &[MutexId]);
 
-impl World {
+impl Program {
     /// The numbers of the mutexes are the same each time.
-    pub(super) fn replay(mut spool: &File, follower: Follower<'_>) -> io::Result<Self> {
-        let (mut world, mut reader, mut held) =
-            (Self::default(), NoteReader::default(), Vec::new());
-        spool.rewind()?;
-        stream::read(spool, &mut |record| {
-            if let Some((id, note)) = reader.take(record)
-                && let Some(step) = world.take(id, note)
+    pub(crate) fn replay(recording: &Recording, visit: Visitor<'_>) -> io::Result<Self> {
+        let (mut program, mut reader, mut held) =
+            (Self::default(), MessageReader::default(), Vec::new());
+        recording.replay(&mut |record| {
+            if let Some((id, message)) = reader.take(record)
+                && let Some(step) = program.take(id, message)
             {
                 held.clear();
-                held.extend(world.threads[&id].held.iter().map(|it| it.0));
+                held.extend(program.threads[&id].held.iter().map(|it| it.0));
                 held.truncate(held.len() - usize::from(matches!(step, Step::Locked { .. })));
-                follower(id, step, &held);
+                visit(id, step, &held);
             }
-            Ok(())
         })?;
-        world.add_other_places();
-        Ok(world)
+        program.add_other_places();
+        Ok(program)
     }
 
     /// Each file of this name that some process loaded.
-    pub(super) fn modules<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Module> {
+    pub(crate) fn modules<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Module> {
         let all = self.processes.iter().flat_map(|process| &process.modules);
         all.filter(move |module| module.name() == name)
     }
@@ -158,15 +155,15 @@ impl World {
         Some(Step::Created)
     }
 
-    fn take(&mut self, id: ThreadId, note: Note<'_>) -> Option<Step> {
-        match note {
-            Note::Program { file, arguments } => {
+    fn take(&mut self, id: ThreadId, message: Message<'_>) -> Option<Step> {
+        match message {
+            Message::Program { file, arguments } => {
                 let mut process = Process::default();
                 (process.name.program, process.name.arguments) = (file.to_owned(), Some(arguments));
                 self.processes.push(process);
                 self.add_thread(id, self.processes.len() - 1, "0")
             }
-            Note::Created {
+            Message::Created {
                 parent,
                 lineage,
                 forked,
@@ -178,13 +175,13 @@ impl World {
                 }
                 self.add_thread(id, process, lineage)
             }
-            Note::Began { tid, .. } => {
+            Message::Began { tid, .. } => {
                 let former = self.by_tid.insert(tid, id)?;
                 let is_main = self.threads.get(&id)?.name.lineage == "0";
                 self.threads.get_mut(&former)?.has_execed = is_main;
                 None
             }
-            Note::Met {
+            Message::Met {
                 mutex,
                 site,
                 serial,
@@ -198,15 +195,15 @@ impl World {
                 );
                 None
             }
-            _ => self.take_of_known_thread(id, note),
+            _ => self.take_of_known_thread(id, message),
         }
     }
 
-    fn take_of_known_thread(&mut self, id: ThreadId, note: Note<'_>) -> Option<Step> {
+    fn take_of_known_thread(&mut self, id: ThreadId, message: Message<'_>) -> Option<Step> {
         let thread = self.threads.get_mut(&id)?;
         let process = &mut self.processes[thread.process];
-        match note {
-            Note::Loaded {
+        match message {
+            Message::Loaded {
                 path,
                 build,
                 base,
@@ -223,13 +220,13 @@ impl World {
                 });
                 None
             }
-            Note::FirstUse { mutex, serial } => {
+            Message::FirstUse { mutex, serial } => {
                 process
                     .mutexes
                     .insert(mutex, *process.initialised.get(&serial)?);
                 None
             }
-            Note::Locked { own, mutex, site } => {
+            Message::Locked { own, mutex, site } => {
                 let mutex = *process.mutexes.get(&mutex)?;
                 if self.mutexes[mutex].is_known_by_use {
                     let only = process.locked_at.entry(site).or_insert(Some(mutex));
@@ -242,11 +239,11 @@ impl World {
                 thread.held.push((mutex, 1));
                 Some(Step::Locked { own, mutex })
             }
-            Note::Refused { own, mutex } => {
+            Message::Refused { own, mutex } => {
                 let mutex = *process.mutexes.get(&mutex)?;
                 (thread.held.iter().all(|it| it.0 != mutex)).then_some(Step::Refused { own, mutex })
             }
-            Note::Unlocked { own, mutex } => {
+            Message::Unlocked { own, mutex } => {
                 let mutex = *process.mutexes.get(&mutex)?;
                 let Some(index) = thread.held.iter().position(|it| it.0 == mutex) else {
                     let process = thread.process;
@@ -259,11 +256,11 @@ impl World {
                     Step::Unlocked { own, mutex }
                 })
             }
-            Note::Stands(standing) => Some(Step::Stands(standing)),
-            Note::Waits { own, sleep, sleeps } => Some(Step::Waits { own, sleep, sleeps }),
-            Note::Asks(kind) => Some(Step::Asks(kind)),
-            Note::Sleeps => Some(Step::Sleeps),
-            Note::Ended => Some(Step::Ended),
+            Message::Scheduled(scheduling) => Some(Step::Scheduled(scheduling)),
+            Message::Waits { own, sleep, sleeps } => Some(Step::Waits { own, sleep, sleeps }),
+            Message::Asks(kind) => Some(Step::Asks(kind)),
+            Message::Sleeps => Some(Step::Sleeps),
+            Message::Ended => Some(Step::Ended),
             _ => None,
         }
     }

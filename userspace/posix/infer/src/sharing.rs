@@ -1,19 +1,19 @@
 //! The second reading: which mutexes can delay a job.
 
-use super::replay::{MutexId, Step, ThreadId};
-use frap_board::ForeignLock;
+use crate::replay::{MutexId, Step, ThreadId};
+use frap_posix::ForeignLock;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Knows whether any periodic thread lives. A section at another time can delay no job, and a run
 /// leaves it to the C library.
 #[derive(Clone)]
-pub(super) struct Window {
+pub(crate) struct Window {
     periodic: BTreeSet<ThreadId>,
     live: BTreeSet<ThreadId>,
 }
 
 impl Window {
-    pub(super) fn new(periodic: BTreeSet<ThreadId>) -> Self {
+    pub(crate) fn new(periodic: BTreeSet<ThreadId>) -> Self {
         Self {
             periodic,
             live: BTreeSet::new(),
@@ -21,7 +21,7 @@ impl Window {
     }
 
     /// Takes the next step, and says whether it falls in that time.
-    pub(super) fn covers(&mut self, thread: ThreadId, step: Step) -> bool {
+    pub(crate) fn covers(&mut self, thread: ThreadId, step: Step) -> bool {
         match step {
             Step::Created if self.periodic.contains(&thread) => _ = self.live.insert(thread),
             Step::Ended => _ = self.live.remove(&thread),
@@ -31,7 +31,7 @@ impl Window {
     }
 }
 
-pub(super) struct Sharing {
+pub(crate) struct Sharing {
     window: Window,
     /// The periodic threads that have begun their loops.
     looping: BTreeSet<ThreadId>,
@@ -39,13 +39,13 @@ pub(super) struct Sharing {
     in_jobs: BTreeSet<MutexId>,
     /// Each mutex, with one that was taken while it was held.
     nested: BTreeSet<(MutexId, MutexId)>,
-    pub(super) slept_holding: BTreeSet<(ThreadId, MutexId)>,
+    pub(crate) slept_holding: BTreeSet<(ThreadId, MutexId)>,
     /// Each mutex, with the other locks that a thread asked for while it held that.
-    pub(super) foreign_inside: BTreeSet<(MutexId, ThreadId, ForeignLock)>,
+    pub(crate) foreign_inside: BTreeSet<(MutexId, ThreadId, ForeignLock)>,
 }
 
 impl Sharing {
-    pub(super) fn new(window: Window) -> Self {
+    pub(crate) fn new(window: Window) -> Self {
         Self {
             window,
             looping: BTreeSet::new(),
@@ -57,7 +57,7 @@ impl Sharing {
         }
     }
 
-    pub(super) fn take(&mut self, thread: ThreadId, step: Step, held: &[MutexId]) {
+    pub(crate) fn take(&mut self, thread: ThreadId, step: Step, held: &[MutexId]) {
         if !self.window.covers(thread, step) {
             return;
         }
@@ -82,13 +82,13 @@ impl Sharing {
         }
     }
 
-    pub(super) fn users(&self, mutex: MutexId) -> impl Iterator<Item = ThreadId> {
+    pub(crate) fn users(&self, mutex: MutexId) -> impl Iterator<Item = ThreadId> {
         self.users.get(&mutex).into_iter().flatten().copied()
     }
 
     /// The mutexes that a job shares with another thread, and the shared ones that anybody takes
     /// while holding one of those.
-    pub(super) fn that_delay_jobs(&self) -> BTreeSet<MutexId> {
+    pub(crate) fn that_delay_jobs(&self) -> BTreeSet<MutexId> {
         let is_shared = |mutex: &MutexId| self.users(*mutex).count() > 1;
         let mut unread = Vec::from_iter(self.in_jobs.iter().copied().filter(is_shared));
         let mut found = BTreeSet::new();

@@ -2,7 +2,7 @@
 
 use crate::glibc::keeping_errno;
 use crate::{mode, real};
-use frap_board::ForeignLock::{self, *};
+use frap_posix::ForeignLock::{self, *};
 use libc::{c_int, c_void, clockid_t, off_t, sembuf};
 
 type Object = *mut c_void;

@@ -4,7 +4,7 @@ use crate::glibc::{Condition, Mutex, keeping_errno, tid_of};
 use crate::real::{self, Routine};
 use crate::time::{Patience, Until, sleep_for, sleep_of, wait_in_libc};
 use crate::{mode, running, thread};
-use frap_board::{Sleep, is_real_time};
+use frap_posix::{Sleep, is_real_time};
 use libc::{c_int, c_uint, c_void, clockid_t, pid_t, pthread_t, sched_param, timespec};
 use std::time::Duration;
 

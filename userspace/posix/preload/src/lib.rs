@@ -1,7 +1,7 @@
 //! The library that `--posix` preloads into an unmodified program.
 //!
 //! It stands in front of the C library's mutexes, condition variables and sleeps. While a program is
-//! measured, it passes every call on and notes what it saw. While one is run, it turns the listed
+//! measured, it passes every call on and reports what it saw. While one is run, it turns the listed
 //! threads into tasks and the listed mutexes into FRAP locks. It knows glibc on x86-64, and nothing
 //! that a job calls allocates.
 //!
@@ -20,7 +20,7 @@ mod tag;
 mod thread;
 mod time;
 
-use frap_board::Board;
+use frap_posix::SharedMemory;
 use std::error::Error;
 use std::fs::File;
 use std::io::Write;
@@ -33,14 +33,15 @@ static CONSTRUCTOR: extern "C" fn() = start;
 extern "C" fn start() {
     real::find_all();
     foreign_locks::find_all();
-    let Some(path) = std::env::var_os(frap_board::VARIABLE) else {
+    let Some(path) = std::env::var_os(frap_posix::VARIABLE) else {
         return;
     };
     let begin = || -> Result<(), Box<dyn Error>> {
-        let (board, plan) = Board::open(&File::options().read(true).write(true).open(path)?)?;
-        mode::set(match plan.measures {
-            true => measuring::start(board),
-            false => running::start(board, plan)?,
+        let (shared, config) =
+            SharedMemory::open(&File::options().read(true).write(true).open(path)?)?;
+        mode::set(match config.measures {
+            true => measuring::start(shared),
+            false => running::start(shared, config)?,
         });
         // After a fork, the client library must forget the parent before this one looks at the child.
         thread::adopt_main();

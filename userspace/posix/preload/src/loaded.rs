@@ -77,15 +77,16 @@ impl Module<'_> {
     /// The start of the id that the linker gave it, if any.
     pub(crate) fn linked_id(&self) -> Option<BuildId> {
         let in_segment = |segment: &Elf64_Phdr| {
-            let (mut notes, align) = (self.contents(segment), segment.p_align.max(4) as usize);
+            let (mut messages, align) = (self.contents(segment), segment.p_align.max(4) as usize);
             loop {
-                let field =
-                    |at: usize| Some(u32::from_le_bytes(*notes.get(at..)?.first_chunk()?) as usize);
+                let field = |at: usize| {
+                    Some(u32::from_le_bytes(*messages.get(at..)?.first_chunk()?) as usize)
+                };
                 let (start, length) = ((12 + field(0)?).next_multiple_of(align), field(4)?);
-                if field(8)? == NT_GNU_BUILD_ID && notes.get(12..16)? == b"GNU\0" {
-                    return notes.get(start..start + length);
+                if field(8)? == NT_GNU_BUILD_ID && messages.get(12..16)? == b"GNU\0" {
+                    return messages.get(start..start + length);
                 }
-                notes = notes.get((start + length).next_multiple_of(align)..)?;
+                messages = messages.get((start + length).next_multiple_of(align)..)?;
             }
         };
         let (bytes, mut id) = (

@@ -1,11 +1,11 @@
-//! Measuring: every call goes to the C library, and frap gets a note of it. This needs no module.
+//! Measuring: every call goes to the C library, and frap gets a message of it. This needs no module.
 
 use crate::glibc::{Condition, Mutex, holds, keeping_errno, without_cancellation};
 use crate::mode::{Mode, Ticket};
 use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real, thread};
-use frap_board::{Board, ForeignLock, Note, Sleep, Standing, is_real_time};
+use frap_posix::{ForeignLock, Message, Scheduling, SharedMemory, Sleep, is_real_time};
 use frap_uapi::clock::{self, nanoseconds};
 use frap_uapi::sched;
 use libc::c_int;
@@ -13,7 +13,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
 
 struct Measuring {
-    board: Board,
+    shared: SharedMemory,
     /// The number of the process's first thread.
     first_thread: AtomicU16,
     initialisations: AtomicU32,
@@ -21,7 +21,7 @@ struct Measuring {
 }
 
 struct Tally {
-    /// `None` until the thread has asked the board for one.
+    /// `None` until the thread has asked the shared memory for one.
     number: Cell<Option<Ticket>>,
     /// The processor time that went on waiting for mutexes, and on work that a run does not do.
     unbilled: Cell<u64>,
@@ -43,16 +43,19 @@ thread_local! {
     };
 }
 
-pub(crate) fn start(board: Board) -> &'static dyn Mode {
-    let number = board.number_a_thread();
+pub(crate) fn start(shared: SharedMemory) -> &'static dyn Mode {
+    let number = shared.number_a_thread();
     let it = Box::leak(Box::new(Measuring {
-        board,
+        shared,
         first_thread: AtomicU16::new(number.unwrap_or_default()),
         initialisations: AtomicU32::new(0),
         memory_is_locked: AtomicBool::new(false),
     }));
     let (file, arguments) = (loaded::program_name(), loaded::hash_of_arguments());
-    number.inspect(|&number| it.board.note(number, &Note::Program { file, arguments }));
+    number.inspect(|&number| {
+        it.shared
+            .send(number, &Message::Program { file, arguments })
+    });
     it.thread_began(number);
     it.note_modules();
     it
@@ -93,28 +96,28 @@ impl Measuring {
     }
 
     fn announce(&self, parent: u16, lineage: &str, forked: bool) -> Ticket {
-        let note = Note::Created {
+        let message = Message::Created {
             parent,
             lineage,
             forked,
         };
-        (self.board.number_a_thread()).inspect(|&number| self.board.note(number, &note))
+        (self.shared.number_a_thread()).inspect(|&number| self.shared.send(number, &message))
     }
 
-    fn note(&self, note: &Note<'_>) {
+    fn send(&self, message: &Message<'_>) {
         self.number()
-            .inspect(|&number| self.board.note(number, note));
+            .inspect(|&number| self.shared.send(number, message));
     }
 
     fn note_standing(&self) {
-        without_cancellation(|| Standing::of(sched::tid()))
-            .inspect(|&it| self.note(&Note::Stands(it)));
+        without_cancellation(|| Scheduling::of(sched::tid()))
+            .inspect(|&it| self.send(&Message::Scheduled(it)));
     }
 
     fn note_modules(&self) {
         loaded::each_after_a_load(|module| {
             let addresses = module.addresses();
-            self.note(&Note::Loaded {
+            self.send(&Message::Loaded {
                 path: module.path,
                 build: &module.build_id(),
                 base: module.base,
@@ -127,7 +130,7 @@ impl Measuring {
     fn note_new(&self, mutex: &Mutex, site: usize, serial: Option<u32>) {
         unbilled(|| self.note_modules());
         let (mutex, site, shared) = (mutex.address() as u64, site as u64, mutex.is_shared());
-        self.note(&Note::Met {
+        self.send(&Message::Met {
             mutex,
             site,
             serial,
@@ -138,19 +141,19 @@ impl Measuring {
     fn note_first_use(&self, mutex: &Mutex, site: usize) {
         let used = |state| Some(State::Known(0)).filter(|&used| used != state);
         match Tag::of(mutex).map(|tag| tag.update(used)) {
-            Some(Ok(State::Unused(serial))) => self.note(&Note::FirstUse {
+            Some(Ok(State::Unused(serial))) => self.send(&Message::FirstUse {
                 mutex: mutex.address() as u64,
                 serial,
             }),
             Some(Ok(_)) => self.note_new(mutex, site, None),
             Some(Err(_)) => {}
-            None => self.note(&Note::Complaint(TOO_MANY_SHARED)),
+            None => self.send(&Message::Complaint(TOO_MANY_SHARED)),
         }
     }
 
     fn note_locked(&self, mutex: &Mutex, site: usize) {
         TALLY.with(|it| it.foreign_locks.take());
-        self.note(&Note::Locked {
+        self.send(&Message::Locked {
             own: own_time(),
             mutex: mutex.address() as u64,
             site: site as u64,
@@ -177,7 +180,7 @@ impl Measuring {
     fn note_sleep(&self, sleep: Sleep) {
         // SAFETY: It takes a number.
         if !is_real_time(unsafe { libc::sched_getscheduler(0) }) {
-            return self.note(&Note::Sleeps);
+            return self.send(&Message::Sleeps);
         }
         let waits = TALLY.with(|it| it.waits.replace(it.waits.get() + 1) + 1);
         // Another thread may name or move this one late.
@@ -185,11 +188,11 @@ impl Measuring {
             unbilled(|| {
                 self.lock_memory();
                 self.note_standing();
-                loaded::each_path_after_a_load(|path| self.note(&Note::HasCode(path)));
+                loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
             });
         }
         TALLY.with(|it| it.foreign_locks.take());
-        self.note(&Note::Waits {
+        self.send(&Message::Waits {
             own: own_time(),
             sleep,
             sleeps: sleeps_so_far().saturating_sub(TALLY.with(|it| it.unbilled_sleeps.get())),
@@ -210,7 +213,7 @@ impl Mode for Measuring {
     }
 
     fn forget_thread(&self, ticket: Ticket) {
-        ticket.inspect(|&number| self.board.note(number, &Note::Ended));
+        ticket.inspect(|&number| self.shared.send(number, &Message::Ended));
     }
 
     fn thread_began(&self, ticket: Ticket) {
@@ -219,16 +222,16 @@ impl Mode for Measuring {
             [&it.unbilled, &it.unbilled_sleeps, &it.waits].map(Cell::take)
         });
         let (tid, pid) = (sched::tid(), std::process::id() as i32);
-        self.note(&Note::Began { tid, pid });
+        self.send(&Message::Began { tid, pid });
     }
 
     fn thread_ends(&self) {
         self.note_standing();
-        self.note(&Note::Ended);
+        self.send(&Message::Ended);
     }
 
     fn process_exits(&self, status: u8) {
-        self.board.note_exit(std::process::id() as i32, status);
+        self.shared.note_exit(std::process::id() as i32, status);
     }
 
     fn foreign_lock(&self, kind: ForeignLock) {
@@ -237,7 +240,7 @@ impl Mode for Measuring {
                 .replace(it.foreign_locks.get() | kind.bit())
         });
         if noted & kind.bit() == 0 {
-            self.note(&Note::Asks(kind));
+            self.send(&Message::Asks(kind));
         }
     }
 
@@ -258,7 +261,7 @@ impl Mode for Measuring {
             self.note_locked(mutex, site);
         } else if [libc::EBUSY, libc::ETIMEDOUT].contains(&result) {
             let (own, mutex) = (own_time(), mutex.address() as u64);
-            self.note(&Note::Refused { own, mutex });
+            self.send(&Message::Refused { own, mutex });
         }
         result
     }
@@ -268,7 +271,7 @@ impl Mode for Measuring {
         // SAFETY: The program vouches for the mutex.
         let result = unsafe { real::pthread_mutex_unlock(mutex) };
         if result == 0 {
-            self.note(&Note::Unlocked {
+            self.send(&Message::Unlocked {
                 own,
                 mutex: address,
             });
@@ -284,11 +287,11 @@ impl Mode for Measuring {
         until: Option<Until<'_>>,
     ) -> c_int {
         let (own, address) = (own_time(), mutex.address() as u64);
-        self.note(&Note::Unlocked {
+        self.send(&Message::Unlocked {
             own,
             mutex: address,
         });
-        self.note(&Note::Sleeps);
+        self.send(&Message::Sleeps);
         let result = wait_in_libc(condition, mutex, until);
         if holds(result) || result == libc::ETIMEDOUT {
             self.note_locked(mutex, site);

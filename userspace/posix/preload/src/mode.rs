@@ -2,7 +2,7 @@
 
 use crate::glibc::{Condition, Mutex};
 use crate::time::{Patience, Until};
-use frap_board::{ForeignLock, Sleep};
+use frap_posix::{ForeignLock, Sleep};
 use libc::c_int;
 use std::sync::OnceLock;
 

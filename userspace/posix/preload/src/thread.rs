@@ -7,7 +7,7 @@ use libc::{c_int, c_void, pthread_t};
 use std::cell::Cell;
 use std::fmt::Write;
 
-/// As in [`frap_board::ThreadName`]. Threads that are deeper than this has room for share a name.
+/// As in [`frap_posix::ThreadName`]. Threads that are deeper than this has room for share a name.
 pub(crate) type Lineage = ArrayString<48>;
 pub(crate) type Name = [u8; 16];
 

@@ -2,7 +2,7 @@
 
 use crate::glibc::{Condition, Mutex};
 use crate::real;
-use frap_board::Sleep;
+use frap_posix::Sleep;
 use frap_uapi::clock::{nanoseconds, now};
 use libc::{c_int, clockid_t, timespec};
 use std::time::Duration;

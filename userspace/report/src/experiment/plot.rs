@@ -1,9 +1,9 @@
 //! A sweep as a line chart.
 
-use miette::{IntoDiagnostic, Result};
-use plotters::prelude::*;
+use std::io::{self, Write};
 
-use super::sheet::Sheet;
+use frap_analysis::experiment::Results;
+use plotters::prelude::*;
 
 /// Okabe and Ito's colours, which stay distinct with colour blindness.
 const COLOURS: [RGBColor; 6] = [
@@ -18,37 +18,42 @@ const FONT: &str = "sans-serif";
 const CHART: (u32, u32) = (640, 440);
 const LEGEND_WIDTH: u32 = 180;
 
-pub fn svg(sheet: &Sheet) -> Result<String> {
+/// Writes a sweep's chart as SVG.
+pub fn svg(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let mut svg = String::new();
-    draw(sheet, &mut svg).into_diagnostic()?;
-    Ok(svg)
+    draw(results, &mut svg).map_err(io::Error::other)?;
+    out.write_all(svg.as_bytes())
 }
 
-fn draw(sheet: &Sheet, svg: &mut String) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+fn draw(results: &Results, svg: &mut String) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
     let page = SVGBackend::with_string(svg, (CHART.0 + LEGEND_WIDTH, CHART.1)).into_drawing_area();
     page.fill(&WHITE)?;
     let (left, legend) = page.split_horizontally(CHART.0);
     let mut chart = ChartBuilder::on(&left)
-        .caption(&sheet.title, (FONT, 18))
+        .caption(&results.title, (FONT, 18))
         .margin(16)
         .x_label_area_size(48)
         .y_label_area_size(56)
-        .build_cartesian_2d(0..sheet.rows.len() - 1, 0.0..100.0)?;
+        .build_cartesian_2d(0..results.rows.len() - 1, 0.0..100.0)?;
     chart
         .configure_mesh()
         .light_line_style(TRANSPARENT)
         .bold_line_style(BLACK.mix(0.1))
         .label_style((FONT, 16))
-        .x_labels(sheet.rows.len())
-        .x_label_formatter(&|&row| sheet.rows[row].setting.clone())
+        .x_labels(results.rows.len())
+        .x_label_formatter(&|&row| results.rows[row].setting.clone())
         .y_label_formatter(&|percent| format!("{percent:.0}"))
-        .x_desc(sheet.parameter)
+        .x_desc(results.parameter)
         .y_desc("schedulable, %")
         .draw()?;
 
     // Where lines meet, each narrower one lies on a wider one, so all of them stay in sight.
-    for (column, (label, colour)) in sheet.columns.iter().zip(COLOURS).enumerate().rev() {
-        let values = sheet.rows.iter().map(|row| row.values[column]).enumerate();
+    for (column, (label, colour)) in results.columns.iter().zip(COLOURS).enumerate().rev() {
+        let values = results
+            .rows
+            .iter()
+            .map(|row| row.values[column])
+            .enumerate();
         let points: Vec<_> = values.map(|point| chart.backend_coord(&point)).collect();
         let (x, y) = (CHART.0 as i32, 66 + 26 * column as i32);
         let line = colour.stroke_width(1 + column as u32);

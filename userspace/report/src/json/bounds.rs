@@ -4,14 +4,15 @@ use frap_analysis::Schedulability;
 use frap_model::{Duration, TaskId};
 use serde::Serialize;
 
-use super::{Bounds, KernelCosts, size};
+use crate::{Bounds, KernelCosts, size};
 
 /// An explanation can name every task and lock. So that the output stays within reason, the failing
 /// tasks that get one unasked are at most this divided by the system's [`size`].
 const ROOM_FOR_EXPLANATIONS: usize = 4_000_000;
 
+/// An analysis.
 #[derive(Serialize)]
-pub struct Json<'a> {
+pub struct BoundsJson<'a> {
     schedulable: bool,
     /// What of the program the file leaves out. Absent if it is whole.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -32,7 +33,7 @@ struct TaskJson<'a> {
     cpu: usize,
     /// This and the deadline are `null` for a background task.
     priority: Option<u32>,
-    outcome: &'static str,
+    judgement: &'static str,
     deadline_ns: Option<u64>,
     /// `null` unless it is a true bound. The terms are then the demand up to the deadline.
     response_time_ns: Option<u64>,
@@ -90,13 +91,14 @@ fn costs<T>(costs: Vec<(T, Duration)>, name: impl Fn(T) -> String) -> Vec<Cost> 
 }
 
 impl<'a> Bounds<'a> {
-    pub fn json(&self) -> Json<'a> {
+    /// The bounds as JSON.
+    pub fn json(&self) -> BoundsJson<'a> {
         let mut explained = vec![false; self.system.tasks().len()];
         let unasked = self
             .failing()
             .take(ROOM_FOR_EXPLANATIONS / size(self.system));
         (unasked.chain(self.asked.iter().copied())).for_each(|task| explained[task] = true);
-        Json {
+        BoundsJson {
             schedulable: self.schedulable(),
             doubts: self.omissions(),
             protocol: self.analysis.protocol.into(),
@@ -126,7 +128,7 @@ impl<'a> Bounds<'a> {
             name: &task.name,
             cpu: task.cpu,
             priority: task.priority.map(|base| self.shown(id, base).0),
-            outcome: match result.schedulability {
+            judgement: match result.schedulability {
                 _ if !real_time => "background",
                 Schedulability::Meets => "meets",
                 Schedulability::Misses => "misses",

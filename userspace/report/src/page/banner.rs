@@ -1,13 +1,13 @@
 //! The verdict, and the tasks that a reader should look at first.
 
 use frap_analysis::Explainer;
-use frap_check::{Judgement, Verdict};
 use frap_model::TaskId;
+use frap_trace::{Judgement, Verdict};
 use maud::{Markup, html};
 
 use super::{Page, with_keys};
 use crate::units::{count, percent, sentence};
-use crate::{Reasons, story};
+use crate::{Reasons, sentences};
 
 /// How many failing tasks are explained.
 const EXPLAINED: usize = 3;
@@ -44,39 +44,39 @@ pub(super) fn section(page: &Page) -> Markup {
                 },
             }
             @if judgement.is_none() { @for clause in &omissions { p { (with_keys(&sentence(clause))) } } }
-            @match story::list(names) {
+            @match sentences::list(names) {
                 Some(names) => p { "There is no bound for " bdi { (names) } "." },
                 None if passed => p { "By the analysis, this task comes nearest to its deadline:" },
                 None => {},
             }
             (explanations(page, explained))
-            @if let Some(costs) = &page.costs { p.note { (with_keys(costs)) } }
+            p.note { (with_keys(&page.costs.sentence())) }
         }
     }
 }
 
 fn of_run(judgement: &Judgement) -> Markup {
-    let tasks = &judgement.outcome.tasks;
-    let late = story::list(
+    let tasks = &judgement.tasks;
+    let late = sentences::list(
         tasks
             .iter()
             .filter(|it| it.deadline_misses > 0)
             .map(|it| &*it.name),
     );
-    let over = story::list(
+    let over = sentences::list(
         tasks
             .iter()
             .filter(|it| it.over_bound > 0)
             .map(|it| &*it.name),
     );
-    let worst = judgement.outcome.worst_task().map(|id| &tasks[id]);
+    let worst = judgement.worst_task().map(|id| &tasks[id]);
     let nearest = worst.filter(|_| late.is_none() && over.is_none() && judgement.times_checked);
     html! {
-        p { strong { (story::word(judgement.verdict())) ":" } " " (story::summary(judgement)) }
-        @for sort in &judgement.overruns { p { (with_keys(&story::overrun(sort))) } }
+        p { strong { (judgement.verdict()) ":" } " " (sentences::summary(judgement)) }
+        @for sort in &judgement.overruns { p { (with_keys(&sentences::overrun(sort))) } }
         @if let Some(names) = late { p { "Deadlines were missed by " bdi { (names) } "." } }
         @if let Some(names) = over { p { "Bounds were exceeded by " bdi { (names) } "." } }
-        @for line in story::blame(judgement).into_iter().chain(story::caveats(judgement)) { p { (with_keys(&line)) } }
+        @for line in sentences::blame(judgement).into_iter().chain(sentences::caveats(judgement)) { p { (with_keys(&line)) } }
         @if let Some((task, share)) = nearest.and_then(|it| Some((it, it.share_of_bound()?))) {
             p { "The job that came nearest to its bound was one of " bdi { (task.name) } ", at " (percent(share)) "." }
         }

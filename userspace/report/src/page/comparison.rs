@@ -2,18 +2,20 @@
 
 use std::io::{self, Write};
 
-use frap_check::{Judgement, Verdict};
 use frap_model::{Duration, Protocol, System, TaskId};
+use frap_trace::{Judgement, Verdict};
 use maud::{Markup, html};
 
 use super::{share, with_keys, write_document};
 use crate::units::{activity, time};
-use crate::{Response, story};
+use crate::{Response, sentences};
 
 /// One system under several protocols.
 pub struct Comparison<'a> {
-    title: &'a str,
-    system: &'a System,
+    /// The page's title.
+    pub title: &'a str,
+    /// The system.
+    pub system: &'a System,
     /// The run under each protocol.
     pub runs: Vec<&'a Judgement>,
     /// The protocols that cannot take the system, each with the reason.
@@ -22,18 +24,7 @@ pub struct Comparison<'a> {
     pub costs: Option<String>,
 }
 
-impl<'a> Comparison<'a> {
-    /// A comparison with no runs yet.
-    pub fn new(title: &'a str, system: &'a System) -> Self {
-        Self {
-            title,
-            system,
-            runs: Vec::new(),
-            refused: Vec::new(),
-            costs: None,
-        }
-    }
-
+impl Comparison<'_> {
     /// The worst verdict of any run.
     pub fn verdict(&self) -> Verdict {
         let any = |verdict| self.runs.iter().any(|run| run.verdict() == verdict);
@@ -48,10 +39,10 @@ impl<'a> Comparison<'a> {
     }
 
     /// Each real-time task's name, its deadline, and its response in each run.
-    pub fn rows(&self) -> impl Iterator<Item = (&str, String, Vec<Response>)> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (&str, String, Vec<Response>)> {
         self.tasks().map(|(id, deadline)| {
             let task = &self.system.tasks()[id];
-            let responses = self.runs.iter().map(|run| &run.outcome.tasks[id]);
+            let responses = self.runs.iter().map(|run| &run.tasks[id]);
             (
                 &*task.name,
                 time(deadline),
@@ -103,11 +94,8 @@ impl<'a> Comparison<'a> {
 
     /// The longest time that any of a task's bars must show.
     fn scale(&self, id: TaskId) -> Duration {
-        let tasks = self.runs.iter().map(|run| &run.outcome.tasks[id]);
-        let times = tasks.map(|it| {
-            it.max_response_ns
-                .max(it.bound_ns.unwrap_or(it.deadline_ns))
-        });
+        let tasks = self.runs.iter().map(|run| &run.tasks[id]);
+        let times = tasks.map(|it| it.max_response_ns.max(it.limit_ns()));
         Duration::from_ns(times.max().unwrap_or_default())
     }
 
@@ -117,10 +105,10 @@ impl<'a> Comparison<'a> {
             div #verdict .passed[passed] .failed[!passed] {
                 @for run in &self.runs {
                     p {
-                        strong.bad[run.verdict() != Verdict::Passed] { (story::word(run.verdict())) ":" }
-                        " " (story::summary(run)) " " span.note { (activity(&run.outcome)) "." }
+                        strong.bad[run.verdict() != Verdict::Passed] { (run.verdict()) ":" }
+                        " " (sentences::summary(run)) " " span.note { (activity(run)) "." }
                     }
-                    @for line in story::problems(run) { p.reasons { (with_keys(&line)) } }
+                    @for line in sentences::problems(run) { p.reasons { (with_keys(&line)) } }
                 }
                 @for (_, reason) in &self.refused { p { strong { "Not run:" } " " (reason) "." } }
                 @if let Some(costs) = &self.costs { p.note { (with_keys(costs)) } }
@@ -133,12 +121,12 @@ impl<'a> Comparison<'a> {
         html! {
             tbody {
                 @for (index, run) in self.runs.iter().enumerate() {
-                    @let task = &run.outcome.tasks[id];
+                    @let task = &run.tasks[id];
                     @let response = Response::of(task);
-                    @let limit = Duration::from_ns(task.bound_ns.unwrap_or(task.deadline_ns));
+                    @let limit = Duration::from_ns(task.limit_ns());
                     tr {
                         th.text scope="row" { @if index == 0 { bdi { (declared.name) } } }
-                        td.text { (run.outcome.protocol) }
+                        td.text { (run.protocol) }
                         td.chart { div.bar {
                             span.observed.over[response.went_wrong]
                                 style=(share("width", Duration::from_ns(task.max_response_ns), whole)) {}

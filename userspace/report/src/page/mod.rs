@@ -9,76 +9,51 @@ mod spin;
 use std::io::{self, Write};
 
 use frap_analysis::Analysis;
-use frap_check::Judgement;
-use frap_model::{Cpu, Duration, Priority, System, TaskId};
+use frap_formats::PriorityOrder;
+use frap_model::{Duration, Priority, System, TaskId};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use self::comparison::Comparison;
 use crate::units::count;
-use crate::{Run, Schedule};
+use crate::{Bounds, KernelCosts, Schedule};
 
 /// A longer schedule is cut down to its violations and each task's worst job.
 pub const MAX_PAGE_EVENTS: usize = 200_000;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 
-/// Writes the verdict, the bounds and the spin priorities; with a schedule, also what was observed
-/// and a picture of it that can be zoomed.
-///
-/// # Errors
-///
-/// Those of `out`.
-pub fn write_page(
-    out: &mut dyn Write,
-    title: &str,
-    system: &System,
-    analysis: &Analysis,
-    schedule: Option<Schedule>,
-) -> io::Result<()> {
-    let judgement = schedule.map(|seen| Judgement::from(seen.outcome.clone()));
-    let run = judgement
-        .as_ref()
-        .zip(schedule)
-        .map(|(judgement, seen)| Run::new(judgement, seen.events));
-    let mut page = Page::new(title, system, analysis);
-    page.run = run.as_ref();
-    page.write(out)
-}
-
-/// Like [`write_page`], with more to say.
+/// The verdict, the bounds and the spin priorities; with a schedule, also what was observed and a
+/// picture of it that can be zoomed.
 pub struct Page<'a> {
     title: &'a str,
+    order: PriorityOrder,
+    costs: KernelCosts,
     system: &'a System,
     analysis: &'a Analysis,
-    /// The schedule, and all that its judgement says.
-    pub run: Option<&'a Run<'a>>,
-    /// A sentence that says which of the kernel's costs the bounds include.
-    pub costs: Option<String>,
-    /// For a file in which the smaller priority is the more urgent: how it writes each priority.
-    pub smaller_first: Option<&'a dyn Fn(Cpu, Priority) -> Priority>,
+    run: Option<Schedule<'a>>,
 }
 
 impl<'a> Page<'a> {
-    /// The page of an analysis alone.
-    pub fn new(title: &'a str, system: &'a System, analysis: &'a Analysis) -> Self {
+    /// The page of these bounds.
+    pub fn new(title: &'a str, bounds: &Bounds<'a>, run: Option<Schedule<'a>>) -> Self {
         Self {
             title,
-            system,
-            analysis,
-            run: None,
-            costs: None,
-            smaller_first: None,
+            order: bounds.order,
+            costs: bounds.costs(),
+            system: bounds.system,
+            analysis: bounds.analysis,
+            run,
         }
     }
 
     /// Writes it as HTML.
-    ///
-    /// # Errors
-    ///
-    /// Those of `out`.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let observed = self
+            .run
+            .map(|run| observed::sections(self.system, &run))
+            .transpose()?;
         let body = html! {
-            @if let Some(run) = self.run { (observed::sections(self.system, run)) }
+            @if let Some(observed) = observed { (observed) }
             (bounds::section(self))
             (spin::section(self))
         };
@@ -87,9 +62,7 @@ impl<'a> Page<'a> {
 
     /// A task's base priority or one of its spin priorities, as its file would have it.
     fn shown(&self, task: TaskId, priority: Priority) -> Priority {
-        let cpu = self.system.tasks()[task].cpu;
-        self.smaller_first
-            .map_or(priority, |shown| shown(cpu, priority))
+        (self.order).shown(self.system, self.system.tasks()[task].cpu, priority)
     }
 
     /// The tasks that fail, and then the others by the share of its deadline that each needs.

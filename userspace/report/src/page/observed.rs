@@ -1,33 +1,33 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
-use frap_check::{Judgement, Outcome};
 use frap_model::{Duration, System, TaskId};
+use frap_trace::Judgement;
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
 use crate::timeline::{Activity, Timeline};
 use crate::units::{activity, percent, time};
-use crate::{Run, viewer};
+use crate::{Schedule, viewer};
 
-pub(super) fn sections(system: &System, run: &Run) -> Markup {
-    let outcome = &run.judgement.outcome;
-    let timeline = Timeline::new(system, run, MAX_PAGE_EVENTS);
-    html! {
-        @if outcome.violation_count > 0 { (violations(outcome, &timeline)) }
+pub(super) fn sections(system: &System, run: &Schedule) -> std::io::Result<Markup> {
+    let judgement = run.judgement;
+    let timeline = Timeline::new(system, run, MAX_PAGE_EVENTS)?;
+    Ok(html! {
+        @if judgement.violation_count > 0 { (violations(judgement, &timeline)) }
         (picture(run, &timeline))
         (responses(system, run, &timeline))
         script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
-    }
+    })
 }
 
-fn violations(outcome: &Outcome, timeline: &Timeline) -> Markup {
-    let unlisted = outcome.violation_count - outcome.violations.len() as u64;
+fn violations(judgement: &Judgement, timeline: &Timeline) -> Markup {
+    let unlisted = judgement.violation_count - judgement.violations.len() as u64;
     html! {
         section #violations {
             h2 { "Violations" }
             div.scroll.short { table { tbody {
-                @for violation in &outcome.violations {
+                @for violation in &judgement.violations {
                     @let at = violation.time_ns.saturating_sub(timeline.start);
                     tr {
                         td { (time(Duration::from_ns(at))) }
@@ -42,12 +42,12 @@ fn violations(outcome: &Outcome, timeline: &Timeline) -> Markup {
     }
 }
 
-fn picture(run: &Run, timeline: &Timeline) -> Markup {
+fn picture(run: &Schedule, timeline: &Timeline) -> Markup {
     html! {
         section #schedule {
             h2 { "Schedule" }
             @let opening = opening_job(run, timeline);
-            div.controls #opening data-wait[!went_wrong(run.judgement)] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
+            div.controls #opening data-wait[!run.judgement.went_wrong()] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
@@ -66,8 +66,8 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
                     li { b { "↓" } "deadline" }
                     li { b.cancel { "✕" } "cancellation" }
                     li { span.focus {} "the job shown" }
-                    @if run.judgement.outcome.violation_count > 0 { li { i.violation {} "the violation shown" } }
-                    @if run.total_events > MAX_PAGE_EVENTS as u64 { li { span.left-out {} "not on this page" } }
+                    @if run.judgement.violation_count > 0 { li { i.violation {} "the violation shown" } }
+                    @if timeline.excerpt.total > MAX_PAGE_EVENTS { li { span.left-out {} "not on this page" } }
                 }
                 div #viewport tabindex="0" { div #extent {
                     canvas #picture role="img" aria-label="What each task did over time" {}
@@ -75,9 +75,9 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
             }
             p #detail.note { "Drag or use the arrow keys to move. Zoom with Ctrl and the wheel, or with + and −." }
             noscript { p { "The schedule needs JavaScript." } }
-            @if run.total_events > MAX_PAGE_EVENTS as u64 {
+            @if timeline.excerpt.total > MAX_PAGE_EVENTS {
                 p #excerpt.note {
-                    "All " (run.total_events) " events were checked. "
+                    "All " (timeline.excerpt.total) " events were checked. "
                     "This page holds those around the worst jobs, the overruns and the violations."
                 }
             }
@@ -88,12 +88,12 @@ fn picture(run: &Run, timeline: &Timeline) -> Markup {
 /// The task and the number of the job that the picture opens on. An overrun comes first, as the
 /// likely cause of whatever else went wrong, and then the worst job. If nothing went wrong, it is a
 /// job that waited for a lock, of the task nearest to its bound.
-fn opening_job(run: &Run, timeline: &Timeline) -> Option<(TaskId, u64)> {
-    let outcome = &run.judgement.outcome;
+fn opening_job(run: &Schedule, timeline: &Timeline) -> Option<(TaskId, u64)> {
+    let judgement = run.judgement;
     if let Some((id, overrun)) = run.worst_overruns().next() {
         return Some((id, overrun.job));
     }
-    let worst_job = |id: TaskId| Some((id, outcome.tasks[id].worst_job?.job));
+    let worst_job = |id: TaskId| Some((id, judgement.tasks[id].worst_job?.job));
     let waited = |id: TaskId| {
         let slices = timeline.rows[id].slices.iter();
         let mut waits = slices.filter(|it| matches!(it.activity, Activity::Spinning(_)));
@@ -102,36 +102,31 @@ fn opening_job(run: &Run, timeline: &Timeline) -> Option<(TaskId, u64)> {
             .filter(|&(_, job)| waits.any(|it| it.job == job))
             .or(Some((id, longest.job)))
     };
-    let waiting = worst_first(outcome)
+    let waiting = worst_first(judgement)
         .into_iter()
-        .filter(|_| !went_wrong(run.judgement))
+        .filter(|_| !run.judgement.went_wrong())
         .find_map(waited);
-    waiting.or_else(|| worst_job(outcome.worst_task()?))
+    waiting.or_else(|| worst_job(judgement.worst_task()?))
 }
 
-fn went_wrong(judgement: &Judgement) -> bool {
-    let outcome = &judgement.outcome;
-    outcome.violation_count + outcome.deadline_misses() > 0 || !judgement.overruns.is_empty()
-}
-
-fn worst_first(outcome: &Outcome) -> Vec<TaskId> {
-    let mut tasks = Vec::from_iter(0..outcome.tasks.len());
-    tasks.sort_by(|&a, &b| outcome.tasks[b].cmp_severity(&outcome.tasks[a]));
+fn worst_first(judgement: &Judgement) -> Vec<TaskId> {
+    let mut tasks = Vec::from_iter(0..judgement.tasks.len());
+    tasks.sort_by(|&a, &b| judgement.tasks[b].cmp_severity(&judgement.tasks[a]));
     tasks
 }
 
-fn responses(system: &System, run: &Run, timeline: &Timeline) -> Markup {
-    let outcome = &run.judgement.outcome;
+fn responses(system: &System, run: &Schedule, timeline: &Timeline) -> Markup {
+    let judgement = run.judgement;
     let headings = html! {
         th.text { "Response" }
         th { "Worst" } th.wide { "Bound" } th { "Share" }
         th.wide { "Jobs" } th.wide { "Misses" } th.wide { "Cancellations" } th { "Job" }
     };
-    let worst_task = outcome.worst_task();
+    let worst_task = judgement.worst_task();
     let cells = |id: usize| {
-        let task = &outcome.tasks[id];
+        let task = &judgement.tasks[id];
         let worst = Duration::from_ns(task.max_response_ns);
-        let limit = Duration::from_ns(task.bound_ns.unwrap_or(task.deadline_ns));
+        let limit = Duration::from_ns(task.limit_ns());
         let whole = worst.max(limit);
         html! {
             td.chart { div.bar {
@@ -167,14 +162,14 @@ fn responses(system: &System, run: &Run, timeline: &Timeline) -> Markup {
     html! {
         section #responses {
             h2 { "Observed response times" }
-            p.note { (activity(outcome)) "." }
+            p.note { (activity(judgement)) "." }
             ul.legend {
                 li { span.observed {} "worst response" }
                 li { span.over {} "too long" }
                 li { i.bound {} "bound" }
-                @if !outcome.schedulable { li { i.deadline {} "deadline, for a task with no bound" } }
+                @if !judgement.schedulable { li { i.deadline {} "deadline, for a task with no bound" } }
             }
-            (task_table(system, &worst_first(outcome), headings, cells))
+            (task_table(system, &worst_first(judgement), headings, cells))
         }
     }
 }

@@ -40,7 +40,7 @@ pub(super) fn section(page: &Page) -> Markup {
                 li { span.entry.local { "ceiling of a local lock" } }
             }
             (task_table(system, &page.tightest_first(), headings, cells))
-            p.note { "A " (if page.smaller_first.is_some() { "smaller" } else { "larger" }) " priority is more urgent." }
+            p.note { "A " (if page.order == frap_formats::PriorityOrder::SmallerFirst { "smaller" } else { "larger" }) " priority is more urgent." }
         }
     }
 }

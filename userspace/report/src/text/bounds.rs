@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use crate::Reasons;
 use frap_analysis::{Schedulability, TaskResult};
 use frap_model::{Duration, TaskId};
-use frap_report::Reasons;
 
-use super::Bounds;
+use crate::Bounds;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{terminal, units};
+use crate::{style, units};
 
 /// Failing tasks that are explained unasked.
 const EXPLAINED: usize = 3;
@@ -64,15 +64,15 @@ impl Bounds<'_> {
         let (protocol, tasks) = (self.analysis.protocol, self.system.tasks().len());
         match self.failing().count() {
             0 if self.schedulable() => {
-                format!("{} under {protocol}", terminal::good("Schedulable"))
+                format!("{} under {protocol}", style::good("Schedulable"))
             }
             0 => format!(
                 "{} under {protocol}: the file's tasks meet their deadlines, but they are only a part of the program",
-                terminal::bad("Inconclusive")
+                style::bad("Inconclusive")
             ),
             failing => format!(
                 "{} under {protocol}: {failing} of {} may miss a deadline",
-                terminal::bad("Not schedulable"),
+                style::bad("Not schedulable"),
                 units::count(tasks, "task"),
             ),
         }
@@ -111,9 +111,9 @@ impl Bounds<'_> {
             row.push(result.bound().map_or("none".to_owned(), units::time));
             row.push(units::time(deadline));
             row.push(match result.schedulability {
-                Schedulability::Meets => terminal::good("ok"),
-                Schedulability::Misses => terminal::bad("may miss"),
-                Schedulability::GaveUp => terminal::bad("gave up"),
+                Schedulability::Meets => style::good("ok"),
+                Schedulability::Misses => style::bad("may miss"),
+                Schedulability::GaveUp => style::bad("gave up"),
             });
             table.row(row);
         }
@@ -154,7 +154,7 @@ impl Bounds<'_> {
 
     fn explanation_text(&self, id: TaskId) -> String {
         let reasons = Reasons::new(self.system, self.analysis, self.explainer(), id);
-        let name = terminal::strong(&self.system.tasks()[id].name);
+        let name = style::strong(&self.system.tasks()[id].name);
         let causes = reasons.causes.iter();
         let causes = causes.map(|(label, costs)| format!("\n  {label:<12}  {costs}"));
         format!("{name} {}{}", reasons.finding, causes.collect::<String>())

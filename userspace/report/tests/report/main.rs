@@ -5,12 +5,13 @@ mod page;
 mod perfetto;
 
 use frap_analysis::{Analysis, Budget, Generator, Solver, analyze};
-use frap_check::{Audit, Judgement, Observation, RunFacts, Slack, Terms, Workload};
 use frap_model::{
     Description, Duration, Priority, Protocol, Request, Resource, System, TaskDescription,
 };
 use frap_report::Schedule;
-use frap_sim::{Claim, Releases, Scenario, Simulation, simulate};
+use frap_sim::{Releases, Scenario, Simulation, simulate};
+use frap_trace::Guarantee;
+use frap_trace::{Judge, Judgement, RunFacts, Slack, Tolerances, Workload};
 
 struct Sample {
     system: System,
@@ -67,7 +68,7 @@ impl Sample {
 
     fn simulate(system: System, protocol: Protocol, scenario: &Scenario) -> Self {
         let analysis = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED);
-        let simulation = simulate(&Claim::new(&system, &analysis), scenario).unwrap();
+        let simulation = simulate(&Guarantee::new(&system, &analysis), scenario).unwrap();
         Self {
             system,
             analysis,
@@ -83,25 +84,25 @@ impl Sample {
             *wcet = Duration::from_ns(wcet.as_ns() / 2);
         }
         let declared = System::new(declared).unwrap();
-        let claim = Claim::new(&self.system, &self.analysis);
-        let terms = Terms::new(
-            Workload::Program,
-            Some(Duration::ZERO),
-            Some(Slack::default()),
-        );
-        let mut audit = Audit::new(&claim, &declared, terms);
+        let guarantee = Guarantee::new(&self.system, &self.analysis);
+        let terms = Tolerances {
+            workload: Workload::Program,
+            reaction: Some(Duration::ZERO),
+            slack: Some(Slack::default()),
+        };
+        let mut judge = Judge::new(&guarantee, &declared, terms);
         let events = &self.simulation.events;
         for &event in events {
-            audit.observe(&Observation::Event(event));
+            judge.observe(&event);
         }
-        audit.finish(RunFacts::uneventful(Duration::from_ns(
+        judge.finish(RunFacts::uneventful(Duration::from_ns(
             events.last().unwrap().time_ns,
         )))
     }
 
     fn schedule(&self) -> Schedule<'_> {
         Schedule {
-            outcome: &self.simulation.outcome,
+            judgement: &self.simulation.judgement,
             events: &self.simulation.events,
         }
     }

@@ -1,10 +1,10 @@
 //! What a reader of the page sees and can do.
 
 use frap_analysis::{Budget, Solver, analyze};
-use frap_check::{EventKind, Judgement};
 use frap_model::{Duration, Instant, Protocol, System};
-use frap_report::{MAX_PAGE_EVENTS, Page, Run, Schedule, write_page};
-use frap_sim::{Claim, check};
+use frap_report::{Bounds, MAX_PAGE_EVENTS, Page, Schedule};
+use frap_trace::{EventKind, Judgement};
+use frap_trace::{Guarantee, check};
 use serde_json::{Value, json};
 
 use crate::browser::{visit, visit_in};
@@ -15,7 +15,10 @@ const MS: f64 = 1e6;
 impl Sample {
     fn page(&self, title: &str, schedule: Option<Schedule>) -> Vec<u8> {
         let mut page = Vec::new();
-        write_page(&mut page, title, &self.system, &self.analysis, schedule).unwrap();
+        let bounds = Bounds::new(&self.system, &self.analysis, &[]);
+        Page::new(title, &bounds, schedule)
+            .write(&mut page)
+            .unwrap();
         page
     }
 
@@ -24,12 +27,11 @@ impl Sample {
     }
 
     fn visit_judged(&self, judgement: &Judgement, actions: Value) -> Vec<Value> {
-        let run = Run::new(judgement, &self.simulation.events);
-        let mut page = Page::new("sample", &self.system, &self.analysis);
-        page.run = Some(&run);
-        let mut html = Vec::new();
-        page.write(&mut html).unwrap();
-        visit(&html, actions)
+        let events = &self.simulation.events;
+        visit(
+            &self.page("sample", Some(Schedule { judgement, events })),
+            actions,
+        )
     }
 }
 
@@ -127,17 +129,17 @@ fn names_stay_text() {
 #[test]
 fn lists_violations_and_goes_to_them() {
     let mut sample = Sample::plain();
-    let claim = Claim {
+    let guarantee = Guarantee {
         bounds: vec![Some(Duration::from_ms(5)); 3],
-        ..Claim::new(&sample.system, &sample.analysis)
+        ..Guarantee::new(&sample.system, &sample.analysis)
     };
-    let outcome = check(
-        &claim,
+    let judgement = check(
+        &guarantee,
         &sample.simulation.events,
         Duration::ZERO,
         Instant::ZERO,
     );
-    sample.simulation.outcome = outcome;
+    sample.simulation.judgement = judgement;
     let seen = sample.visit(json!([{"click": "#violations button"}]));
     assert_eq!(seen[0]["passed"], false);
     let verdict = "Failed: schedulable under pwlp, but the trace does not bear that out. In ";
@@ -170,7 +172,7 @@ fn a_late_job_is_marked_for_its_whole_length_though_it_never_waits_for_its_proce
 fn opens_on_the_job_that_overran_though_no_job_was_late() {
     let sample = Sample::plain();
     let judgement = sample.with_overruns(&[2]);
-    assert!(!judgement.outcome.failed());
+    assert!(judgement.schedulable && judgement.violation_count + judgement.deadline_misses() == 0);
     let seen = sample.visit_judged(
         &judgement,
         json!([{"click": "#worst-job"}, {"click": "button.overrun"}]),
@@ -241,8 +243,8 @@ fn an_analysis_alone_needs_no_script() {
 #[test]
 fn an_empty_trace_still_gives_a_page() {
     let mut sample = Sample::plain();
-    let claim = Claim::new(&sample.system, &sample.analysis);
-    sample.simulation.outcome = check(&claim, &[], Duration::ZERO, Instant::ZERO);
+    let guarantee = Guarantee::new(&sample.system, &sample.analysis);
+    sample.simulation.judgement = check(&guarantee, &[], Duration::ZERO, Instant::ZERO);
     sample.simulation.events.clear();
     let seen = sample.visit(json!([{"click": "#worst-job"}, {"click": "#zoom-in"}]));
     assert_eq!(seen[2]["responses"][0][3], "no job");
@@ -263,7 +265,7 @@ fn a_long_trace_of_sixty_tasks_keeps_each_worst_job() {
         (&json!(0), &json!(false))
     );
 
-    let task = &sample.simulation.outcome.tasks[last];
+    let task = &sample.simulation.judgement.tasks[last];
     let named = format!("Job {} of {} ", task.worst_job.unwrap().job, task.name);
     assert!(text(&seen[2], "view").starts_with(&named));
     assert!(seen[2]["scrolled"].as_f64().unwrap() > 500.0);

@@ -1,15 +1,16 @@
 //! The trace holds the schedule, in the shapes of the Trace Event format.
 
 use frap_model::{Duration, Protocol};
-use frap_report::{MAX_TRACE_EVENTS, Run, write_perfetto, write_perfetto_of_run};
-use frap_sim::{Event, EventKind, Releases, Scenario};
+use frap_report::{MAX_TRACE_EVENTS, Schedule, write_perfetto};
+use frap_sim::{Releases, Scenario};
+use frap_trace::{Event, EventKind};
 use serde_json::Value;
 
 use crate::{HOSTILE, Sample};
 
 fn trace_events(sample: &Sample) -> Vec<Value> {
     let mut bytes = Vec::new();
-    write_perfetto(&mut bytes, &sample.system, sample.schedule()).unwrap();
+    write_perfetto(&mut bytes, &sample.system, &sample.schedule()).unwrap();
     let trace: Value = serde_json::from_slice(&bytes).unwrap();
     trace["traceEvents"].as_array().unwrap().clone()
 }
@@ -117,7 +118,15 @@ fn a_long_trace_keeps_the_job_that_overran() {
     judgement.overruns[0].worst.time_ns = 500_003_000_000;
 
     let mut bytes = Vec::new();
-    write_perfetto_of_run(&mut bytes, &sample.system, &Run::new(&judgement, events)).unwrap();
+    write_perfetto(
+        &mut bytes,
+        &sample.system,
+        &Schedule {
+            judgement: &judgement,
+            events,
+        },
+    )
+    .unwrap();
     let trace: Value = serde_json::from_slice(&bytes).unwrap();
     let kept = trace["traceEvents"].as_array().unwrap();
     assert!(kept.len() < 1000);

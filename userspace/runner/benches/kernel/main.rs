@@ -4,7 +4,9 @@
 mod programs;
 
 use frap_model::{Description, Duration, SpinTable, System, TaskDescription};
-use frap_rig::{Summary, feather::OVERHEADS, record};
+use frap_runner::{Platform, Setup, Target, Work};
+use frap_trace::Summary;
+use frap_trace::feather::OVERHEADS;
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;
 use std::error::Error;
@@ -14,7 +16,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const CPUS: usize = 8;
 
 fn main() -> Result<()> {
-    if std::env::var_os("FRAP_MODULE").is_some() {
+    if frap_vm::platform_here() != Platform::Hardware {
         scheduling()?;
         return rivals();
     }
@@ -100,11 +102,16 @@ fn scheduling() -> Result<()> {
         ] {
             trace.enable(id).and(trace.enable(id + 1))?;
         }
-        record(
-            &system,
-            &SpinTable::msrp(&system),
-            Duration::from_ms(200).into(),
-            0,
+        let work = Work {
+            duration: Duration::from_ms(200).into(),
+            ..Work::default()
+        };
+        let table = SpinTable::msrp(&system);
+        Target::here().record(
+            &work,
+            Some(&Setup::new(&system, &table)),
+            1,
+            &mut |_| Ok(()),
         )?;
         trace.drain()?;
         medians.push(overheads.map(|overhead| {

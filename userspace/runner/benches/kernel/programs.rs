@@ -2,7 +2,7 @@
 
 use crate::Result;
 use frap_model::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
-use frap_rig::{Setup, posix::Preload};
+use frap_runner::{Setup, posix::Preload};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 

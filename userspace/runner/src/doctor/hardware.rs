@@ -1,14 +1,14 @@
 //! The checks of the processors and the devices.
 
 use super::machine::{Cpus, list, named};
-use super::{Finding, Machine};
+use super::{Machine, Problem};
 
 /// An idle state that takes longer to leave than this, in microseconds, costs more than a release.
 const SHALLOW_US: u64 = 10;
 /// The most devices that a finding names.
 const DEVICES_NAMED: usize = 4;
 
-pub(super) fn frequency(machine: &Machine) -> Option<Finding> {
+pub(super) fn frequency(machine: &Machine) -> Option<Problem> {
     let varying = machine.cpus_where(|cpu| {
         let read = |file| machine.read(&format!("{cpu}/cpufreq/scaling_{file}"));
         read("governor").is_some_and(|it| it != "performance")
@@ -32,14 +32,14 @@ pub(super) fn frequency(machine: &Machine) -> Option<Finding> {
         false => format!("a governor varies the speed of {}", named(&varying)),
     };
     (!cures.is_empty()).then(|| {
-        Finding::warning(
+        Problem::warning(
             format!("{cause}, so measured times may not hold"),
             format!("run {}", cures.join(" and ")),
         )
     })
 }
 
-pub(super) fn idle_states(machine: &Machine) -> Option<Finding> {
+pub(super) fn idle_states(machine: &Machine) -> Option<Problem> {
     let deepest = |cpu: &str| {
         let states = machine.folders_in(&format!("{cpu}/cpuidle"));
         let latencies = states.iter().filter_map(|state| {
@@ -55,7 +55,7 @@ pub(super) fn idle_states(machine: &Machine) -> Option<Finding> {
         .iter()
         .map(|cpu| format!("sys/devices/system/cpu/cpu{cpu}"));
     let latency = folders.filter_map(|cpu| deepest(&cpu)).max()?;
-    Some(Finding::warning(
+    Some(Problem::warning(
         format!(
             "waking from an idle state can delay a release on {} by {latency} µs",
             named(&sleepy)
@@ -68,7 +68,7 @@ pub(super) fn idle_states(machine: &Machine) -> Option<Finding> {
     ))
 }
 
-pub(super) fn siblings(machine: &Machine) -> Option<Finding> {
+pub(super) fn siblings(machine: &Machine) -> Option<Problem> {
     let shared = machine.cpus_where(|cpu| {
         machine
             .cpus_in(&format!("{cpu}/topology/thread_siblings_list"))
@@ -76,7 +76,7 @@ pub(super) fn siblings(machine: &Machine) -> Option<Finding> {
             > 1
     });
     (!shared.is_empty()).then(|| {
-        Finding::warning(
+        Problem::warning(
             format!(
                 "a second hardware thread shares the core of {}, and slows its tasks",
                 named(&shared)
@@ -86,7 +86,7 @@ pub(super) fn siblings(machine: &Machine) -> Option<Finding> {
     })
 }
 
-pub(super) fn interrupts(machine: &Machine) -> Option<Finding> {
+pub(super) fn interrupts(machine: &Machine) -> Option<Problem> {
     let (mut hit, mut devices) = (Cpus::new(), Vec::new());
     for number in machine.folders_in("proc/irq") {
         let [effective, allowed] = ["effective", "smp"]
@@ -117,7 +117,7 @@ pub(super) fn interrupts(machine: &Machine) -> Option<Finding> {
         ),
     };
     (!hit.is_empty()).then(|| {
-        Finding::warning(
+        Problem::warning(
             format!(
                 "devices can interrupt {}: {}",
                 named(&hit),

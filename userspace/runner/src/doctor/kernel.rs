@@ -1,19 +1,19 @@
 //! The checks of the kernel's own settings.
 
 use super::machine::{Cpus, list, named};
-use super::{Finding, Machine};
+use super::{Machine, Problem};
 use std::fs::File;
 use std::io::ErrorKind;
 
 const BUILD: &str = "build a kernel with `frap kernel build --deb`, install it and boot it";
 
-pub(super) fn module(machine: &Machine) -> Option<Finding> {
+pub(super) fn module(machine: &Machine) -> Option<Problem> {
     if !machine.has_module() {
         let cure = format!("{BUILD}; on such a kernel, run `modprobe frap`");
-        return Some(Finding::refusal("the frap module is not loaded", cure));
+        return Some(Problem::refusal("the frap module is not loaded", cure));
     }
     let denied = File::open(machine.path("dev/litmus/system")).err()?;
-    Some(Finding::refusal(
+    Some(Problem::refusal(
         format!("this user cannot open /dev/litmus/system: {denied}"),
         match denied.kind() {
             ErrorKind::PermissionDenied => {
@@ -40,7 +40,7 @@ fn preemption_model(machine: &Machine) -> Option<String> {
         .or_else(by_version)
 }
 
-pub(super) fn preemption(machine: &Machine) -> Option<Finding> {
+pub(super) fn preemption(machine: &Machine) -> Option<Problem> {
     let version = machine.read("proc/sys/kernel/version").unwrap_or_default();
     let cure = match version.contains("PREEMPT_DYNAMIC") {
         true => "boot with preempt=full, or run `echo full > /sys/kernel/debug/sched/preempt`",
@@ -48,20 +48,20 @@ pub(super) fn preemption(machine: &Machine) -> Option<Finding> {
     };
     match preemption_model(machine).as_deref() {
         Some("full" | "rt") => None,
-        Some(model) => Some(Finding::refusal(
+        Some(model) => Some(Problem::refusal(
             format!(
                 "the preemption model is {model}, so a thread in a system call keeps its CPU from more urgent tasks"
             ),
             cure,
         )),
-        None => Some(Finding::warning(
+        None => Some(Problem::warning(
             "the preemption model is chosen at boot, and only root or the module can read it",
             cure,
         )),
     }
 }
 
-pub(super) fn lockup_detectors(machine: &Machine) -> Option<Finding> {
+pub(super) fn lockup_detectors(machine: &Machine) -> Option<Problem> {
     let watched = machine.cpus_in("proc/sys/kernel/watchdog_cpumask");
     let hit: Cpus = &watched & &machine.cpus;
     let hard = machine.is_on("proc/sys/kernel/nmi_watchdog");
@@ -75,7 +75,7 @@ pub(super) fn lockup_detectors(machine: &Machine) -> Option<Finding> {
         (false, false) => return None,
     };
     let others = &(&watched & &machine.online()) - &hit;
-    Some(Finding::warning(
+    Some(Problem::warning(
         format!("{what} {} every few seconds", named(&hit)),
         match others.is_empty() {
             true => "run `sysctl kernel.watchdog=0`".to_owned(),
@@ -85,17 +85,17 @@ pub(super) fn lockup_detectors(machine: &Machine) -> Option<Finding> {
 }
 
 /// A finding if the setting of this name, such as `vm.swappiness`, is not zero.
-fn must_be_off(machine: &Machine, setting: &str, problem: &str) -> Option<Finding> {
+fn must_be_off(machine: &Machine, setting: &str, problem: &str) -> Option<Problem> {
     let on = machine.is_on(&format!("proc/sys/{}", setting.replace('.', "/")));
-    on.then(|| Finding::warning(problem, format!("run `sysctl {setting}=0`")))
+    on.then(|| Problem::warning(problem, format!("run `sysctl {setting}=0`")))
 }
 
-pub(super) fn numa_balancing(machine: &Machine) -> Option<Finding> {
+pub(super) fn numa_balancing(machine: &Machine) -> Option<Problem> {
     let problem = "NUMA balancing unmaps pages to see who uses them, so tasks take page faults";
     must_be_off(machine, "kernel.numa_balancing", problem)
 }
 
-pub(super) fn compaction(machine: &Machine) -> Option<Finding> {
+pub(super) fn compaction(machine: &Machine) -> Option<Problem> {
     let problem = "compaction may move locked pages, and a task that touches one meanwhile waits";
     must_be_off(machine, "vm.compact_unevictable_allowed", problem)
 }

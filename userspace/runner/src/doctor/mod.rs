@@ -6,13 +6,15 @@ mod hardware;
 mod kernel;
 mod machine;
 
+use frap_model::{Cpu, System};
 pub use machine::Machine;
 use serde::Serialize;
+
+use crate::{Error, Result};
 
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Severity {
     /// The protocol holds, but a task may be delayed for longer than the bounds allow.
     Warning,
@@ -22,8 +24,7 @@ pub enum Severity {
 
 /// Something that is wrong with a machine.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Finding {
+pub struct Problem {
     /// How much it matters.
     pub severity: Severity,
     /// What is wrong, and what follows from it.
@@ -34,15 +35,14 @@ pub struct Finding {
 
 /// One thing that was looked at.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Check {
     /// What it is, such as `idle states`.
     pub topic: &'static str,
     /// `None` if all is well.
-    pub finding: Option<Finding>,
+    pub finding: Option<Problem>,
 }
 
-impl Finding {
+impl Problem {
     fn warning(problem: impl Into<String>, cure: impl Into<String>) -> Self {
         Self {
             severity: Severity::Warning,
@@ -82,4 +82,33 @@ impl Machine {
         ];
         Vec::from(checks.map(|(topic, finding)| Check { topic, finding }))
     }
+}
+
+/// The processors that have tasks.
+pub fn cpus_of(system: &System) -> Vec<Cpu> {
+    (0..system.processors())
+        .filter(|&cpu| !system.tasks_on(cpu).is_empty())
+        .collect()
+}
+
+/// Fails if the protocol cannot hold on these processors of this machine, and otherwise returns the
+/// warnings.
+pub fn require(cpus: &[Cpu]) -> Result<Vec<Problem>> {
+    let machine = Machine::this().on(cpus.iter().copied());
+    // Loading the system says that the module is absent, and until then the rest is beside the point.
+    if !machine.has_module() {
+        return Ok(Vec::new());
+    }
+    let found = machine
+        .check_settings()
+        .into_iter()
+        .filter_map(|check| check.finding);
+    let admit = |found: Problem| match found.severity {
+        Severity::Warning => Ok(found),
+        Severity::Refusal => Err(Error::Curable {
+            problem: format!("no system can be loaded here: {}", found.problem),
+            cure: found.cure,
+        }),
+    };
+    found.map(admit).collect()
 }

@@ -1,18 +1,26 @@
 //! A kernel's overheads together with those of the client library, as one `[overheads]` table.
 
 use super::direct::fast_path;
-use super::{Calls, Measurement, Pairs, TraceFile, UnderLoad, Unit};
-use crate::{Result, Summary};
+use super::protocols::protocol_costs;
+use super::{Calls, KernelSamples, Pairs, TraceFile, UnderLoad, Unit, all_processors};
+use crate::Result;
+use crate::doctor;
 use frap_model::{Duration, Overheads};
+use frap_trace::Summary;
+use frap_trace::feather;
+use frap_vm::Platform;
 use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// How long the contended system is traced for the overheads that a system is charged.
+pub(crate) const FOR_A_SYSTEM: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// All that goes into an `[overheads]` table.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Calibration {
     /// The kernel's part.
     #[serde(flatten)]
-    pub kernel: Measurement,
+    pub kernel: KernelSamples,
     /// Taking and freeing a free lock in a traced program; each sample is the mean of a hundred.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast_path_ns: Option<Summary>,
@@ -28,8 +36,8 @@ pub struct Calibration {
 }
 
 /// Every lock call is then charged as one that enters the kernel.
-impl From<Measurement> for Calibration {
-    fn from(kernel: Measurement) -> Self {
+impl From<KernelSamples> for Calibration {
+    fn from(kernel: KernelSamples) -> Self {
         Self {
             kernel,
             fast_path_ns: None,
@@ -41,16 +49,43 @@ impl From<Measurement> for Calibration {
 }
 
 impl Calibration {
+    /// Measures what a system on these processors is charged.
+    pub(crate) fn for_system(cpus: &[usize], loaded: bool, platform: Platform) -> Result<Self> {
+        doctor::require(cpus)?;
+        Ok(Self::take_on(cpus, FOR_A_SYSTEM, loaded, platform)?.0)
+    }
+
+    /// Measures every processor, and compares locks and protocols too. The traces go to the folder `save`.
+    pub(crate) fn in_full(
+        duration: std::time::Duration,
+        loaded: bool,
+        save: Option<&Path>,
+        platform: Platform,
+    ) -> Result<Self> {
+        let cpus = all_processors()?;
+        let (calibration, traces) = Self::take_on(&cpus, duration, loaded, platform)?;
+        for (folder, trace) in save.into_iter().cycle().zip(traces) {
+            let bytes = feather::encode(&trace.records);
+            frap_host::files::replace(&folder.join(trace.name), |file| file.write_all(bytes))?;
+        }
+        Ok(Self {
+            uncontended_pair_ns: Some(Pairs::measure(cpus[0])?),
+            protocols: protocol_costs(cpus[0], cpus[1])?,
+            ..calibration
+        })
+    }
+
     /// Measures the running kernel on these processors, and then, if `loaded`, what ordinary work on
     /// them adds. Other systems may run on the rest.
-    pub fn take_on(
+    fn take_on(
         cpus: &[usize],
         duration: std::time::Duration,
         loaded: bool,
+        platform: Platform,
     ) -> Result<(Self, Vec<TraceFile>)> {
-        let (kernel, files) = Measurement::take_on(cpus, duration)?;
+        let (kernel, files) = KernelSamples::take_on(cpus, duration, platform)?;
         let fast_path_ns = Some(fast_path(cpus[0])?);
-        let under_load = loaded.then(|| UnderLoad::measure(cpus, duration));
+        let under_load = loaded.then(|| UnderLoad::measure(cpus, duration, platform));
         let calibration = Self {
             fast_path_ns,
             under_load: under_load.transpose()?,
@@ -59,7 +94,7 @@ impl Calibration {
         Ok((calibration, files))
     }
 
-    /// Like [`Measurement::table`], with the costs that only a calibration shows, and with
+    /// Like [`KernelSamples::table`], with the costs that only a calibration shows, and with
     /// `complete` apart from `release`.
     pub fn table(&self) -> (Overheads, Vec<&'static str>) {
         let largest = |samples: Option<Summary>| {

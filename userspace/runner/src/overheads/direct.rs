@@ -2,11 +2,12 @@
 
 use super::mutex::{Mutex, enter_fifo};
 use super::systems::lone_system;
-use crate::recorder::{as_member, in_traced_system};
-use crate::{Error, Result, Setup, Summary};
+use crate::recorder::{in_system, in_traced_system};
+use crate::{Error, Result, Setup};
 use frap_client::litmus::ControlPage;
 use frap_client::{Task, raw};
 use frap_model::SpinTable;
+use frap_trace::Summary;
 use frap_uapi::{clock, ioctl};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -98,7 +99,7 @@ pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
     let system = lone_system(cpu)?;
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
-    in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |system| {
+    in_traced_system(&setup, setup.config()?, Duration::ZERO, |system| {
         let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
         let _task = raw::begin_task(system, "task")?;
         cost(|| page.read().irq_count, || lock.lock().map(drop))
@@ -113,10 +114,10 @@ fn as_lone_task<T: Send>(
     let system = lone_system(cpu)?;
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
-    let mut blueprint = setup.blueprint()?;
+    let mut config = setup.config()?;
     // Linux is still freeing what earlier threads left.
-    blueprint.lead = SETTLING;
-    as_member(&setup, &blueprint, |system| {
+    config.lead = SETTLING;
+    in_system(&setup, &config, |system| {
         let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
         work(raw::begin_task(system, "task")?, &page, &lock)
     })

@@ -4,12 +4,14 @@
 //! times it from user space.
 
 use super::systems::probing_system;
-use crate::recorder::as_member;
-use crate::{Result, Setup, Summary};
+use crate::recorder::in_system;
+use crate::{Result, Setup};
 use frap_client::raw;
 use frap_model::SpinTable;
+use frap_trace::Summary;
 use frap_uapi::system::LoadedSystem;
 use frap_uapi::{clock, sched};
+use frap_vm::Platform;
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use serde::{Deserialize, Serialize};
 use std::ptr::null_mut;
@@ -26,7 +28,6 @@ const PIPES: usize = 300;
 
 /// Delays that were seen beside a loop of `mmap`, `fork`, `munmap` and `pipe`, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct UnderLoad {
     /// From a release to the task's first instruction.
     pub latency_ns: Summary,
@@ -62,7 +63,7 @@ impl Load {
             | process::WaitIdOptions::NOWAIT;
         match process::waitid(process::WaitId::Pid(self.0), ended) {
             Ok(None) => Ok(()),
-            _ => Err(crate::Error::Limit(
+            _ => Err(crate::Error::Invalid(
                 "the background load ran out of memory or processes".to_owned(),
             )),
         }
@@ -118,11 +119,13 @@ fn probe(system: &LoadedSystem, name: &str, jobs: usize) -> Result<[Vec<u64>; 2]
 
 impl UnderLoad {
     /// Runs a task beside the load on each of `cpus`, for about `duration`.
-    pub fn measure(cpus: &[usize], duration: Duration) -> Result<Self> {
+    pub(super) fn measure(cpus: &[usize], duration: Duration, platform: Platform) -> Result<Self> {
         // Where emulated processors take turns, one with the load would hold up all the others.
-        let take_turns = std::env::var_os("FRAP_CLOCK").is_some_and(|it| it == "virtual")
-            && crate::pacer::pauses();
-        let cpus = &cpus[..if take_turns { 1 } else { cpus.len() }];
+        let cpus = &cpus[..if platform == Platform::Turns {
+            1
+        } else {
+            cpus.len()
+        }];
         let system = probing_system(cpus, WATCH, PERIOD)?;
         let table = SpinTable::msrp(&system);
         let setup = Setup::new(&system, &table);
@@ -131,11 +134,11 @@ impl UnderLoad {
         // This also gives the process its own copy of each page that it shares with the loads.
         sched::lock_memory()?;
         let jobs = duration.div_duration_f64(PERIOD).clamp(1.0, 1e6) as usize;
-        let samples = as_member(&setup, &setup.blueprint()?, |member| {
+        let samples = in_system(&setup, &setup.config()?, |loaded| {
             std::thread::scope(|scope| {
                 let names = system.tasks().iter().map(|task| &task.name);
                 let probes = Vec::from_iter(
-                    names.map(|name| scope.spawn(move || probe(member, name, jobs))),
+                    names.map(|name| scope.spawn(move || probe(loaded, name, jobs))),
                 );
                 let joined = probes
                     .into_iter()

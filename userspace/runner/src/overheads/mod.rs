@@ -10,16 +10,19 @@ mod systems;
 mod traced;
 
 pub use calibration::Calibration;
+pub(crate) use calibration::FOR_A_SYSTEM;
 pub use direct::{Direct, Pairs};
 pub use load::UnderLoad;
-pub use protocols::{Calls, protocol_costs};
-pub use traced::TraceFile;
+pub use protocols::Calls;
+use traced::TraceFile;
 
-use crate::feather;
-use crate::layout::require_processors;
-use crate::{Error, Result, Summary};
+use crate::global_table::require_processors;
+use crate::{Error, Result};
 use frap_model::{Duration, Overheads};
+use frap_trace::Summary;
+use frap_trace::feather;
 use frap_uapi::bindings::litmus_overhead_record;
+use frap_vm::Platform;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -45,7 +48,7 @@ pub struct Samples {
 
 /// All that is known of a kernel's overheads.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Measurement {
+pub struct KernelSamples {
     /// Each event that has samples, by name.
     pub events: BTreeMap<String, Samples>,
     /// The rate of the cycle counter.
@@ -56,7 +59,7 @@ pub struct Measurement {
 }
 
 /// Every processor of the machine. Fails if real-time tasks are running on any.
-pub fn all_processors() -> Result<Vec<usize>> {
+fn all_processors() -> Result<Vec<usize>> {
     let cpus = require_processors(2)?;
     match frap_uapi::proc::real_time_tasks()? {
         0 => Ok(Vec::from_iter(0..cpus)),
@@ -64,13 +67,13 @@ pub fn all_processors() -> Result<Vec<usize>> {
     }
 }
 
-impl Measurement {
+impl KernelSamples {
     /// Measures the running kernel: it traces a contended system for `duration`, then times calls.
-    pub fn take(duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
-        Self::take_on(&all_processors()?, duration)
-    }
-
-    fn take_on(cpus: &[usize], duration: std::time::Duration) -> Result<(Self, Vec<TraceFile>)> {
+    fn take_on(
+        cpus: &[usize],
+        duration: std::time::Duration,
+        platform: Platform,
+    ) -> Result<(Self, Vec<TraceFile>)> {
         let (&first, &last) = cpus
             .first()
             .zip(cpus.iter().max())
@@ -80,12 +83,12 @@ impl Measurement {
             })?;
         require_processors(last + 1)?;
         let clock = clock::CycleClock::calibrate()?;
-        let files = traced::trace(cpus, duration, &clock)?;
-        let measurement = Self {
+        let files = traced::trace(cpus, duration, &clock, platform)?;
+        let kernel = Self {
             direct: Some(Direct::measure(first)?),
             ..Self::of_traces(files.iter().map(|file| &file.records[..]), Some(clock.mhz))
         };
-        Ok((measurement, files))
+        Ok((kernel, files))
     }
 
     /// Summarises the samples of all these traces together.
@@ -165,7 +168,7 @@ mod tests {
             summary,
         };
         let names = feather::all().map(|overhead| overhead.name.to_owned());
-        let mut measurement = Measurement {
+        let mut kernel = KernelSamples {
             events: names
                 .map(|name| (name, samples(summary(10, 100))))
                 .collect(),
@@ -176,15 +179,15 @@ mod tests {
                 tick_period_ns: 1000,
             }),
         };
-        let charged = |measurement: &Measurement| {
-            let (table, missing) = measurement.table();
+        let charged = |kernel: &KernelSamples| {
+            let (table, missing) = kernel.table();
             let times = [table.release, table.schedule, table.syscall, table.tick];
             (times.map(Duration::as_ns), missing)
         };
-        assert_eq!(charged(&measurement), ([220, 200, 4, 120], vec![]));
-        measurement.events.remove("TICK");
-        assert_eq!(charged(&measurement), ([230, 200, 4, 50], vec![]));
-        measurement.events.remove("CANCEL");
-        assert_eq!(charged(&measurement).1, ["CANCEL"]);
+        assert_eq!(charged(&kernel), ([220, 200, 4, 120], vec![]));
+        kernel.events.remove("TICK");
+        assert_eq!(charged(&kernel), ([230, 200, 4, 50], vec![]));
+        kernel.events.remove("CANCEL");
+        assert_eq!(charged(&kernel).1, ["CANCEL"]);
     }
 }

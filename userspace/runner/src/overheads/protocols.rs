@@ -1,12 +1,13 @@
 //! What a lock call and an unlock call cost under each protocol, when nobody else wants the lock.
 
 use super::systems::shared_system;
-use crate::recorder::as_member;
-use crate::{Error, Result, Setup, Summary};
+use crate::recorder::in_system;
+use crate::{Error, Result, Setup};
 use frap_analysis::{Budget, Solver, analyze};
 use frap_client::litmus::{Lock, LockType, Params, RealTime};
 use frap_client::raw;
 use frap_model::Protocol;
+use frap_trace::Summary;
 use frap_uapi::clock;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -15,7 +16,6 @@ const PAIRS: usize = 301;
 
 /// The calls of one protocol, as a task sees them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Calls {
     /// The protocol, and the case if it has several.
     pub protocol: String,
@@ -71,9 +71,9 @@ fn by_name(name: &str, protocol: Protocol, own: usize, other: usize) -> Result<C
     let table = analyze(&system, protocol, Solver::default(), Budget::UNLIMITED).table;
     let mut setup = Setup::new(&system, &table);
     setup.protocol = protocol;
-    as_member(&setup, &setup.blueprint()?, |member| {
-        let mutex = raw::open_mutex(member, "lock", ())?;
-        let _task = raw::begin_task(member, "task")?;
+    in_system(&setup, &setup.config()?, |loaded| {
+        let mutex = raw::open_mutex(loaded, "lock", ())?;
+        let _task = raw::begin_task(loaded, "task")?;
         Calls::time(name, |inside| mutex.lock().map(|_guard| inside()))
     })
 }

@@ -89,5 +89,5 @@ pub(super) fn probing_system(cpus: &[usize], wcet: Duration, period: Duration) -
 }
 
 fn system_of(description: Description) -> Result<System> {
-    System::new(description).map_err(|error| Error::Limit(error.to_string()))
+    System::new(description).map_err(|error| Error::Invalid(error.to_string()))
 }

@@ -2,17 +2,19 @@
 
 use super::clock::CycleClock;
 use super::systems::{contended_system, helping_system, lone_system};
-use crate::feather;
-use crate::pacer::{idle, pauses};
+use crate::pacer::{Pacer, idle, pauses};
 use crate::recorder::in_traced_system;
-use crate::{Burner, Result, Setup, trace_synthetic};
+use crate::synthetic::record_synthetic;
+use crate::{Result, Setup};
 use frap_analysis::{Budget, Solver, analyze};
 use frap_client::litmus::{Params, RealTime};
 use frap_client::raw;
 use frap_model::{Protocol, SpinTable, System};
+use frap_trace::feather;
 use frap_uapi::bindings::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
 use frap_uapi::trace::Trace;
 use frap_uapi::{clock, ioctl, sched};
+use frap_vm::Platform;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc;
@@ -27,7 +29,7 @@ const SETTLING: Duration = Duration::from_millis(50);
 
 /// What one trace device gave.
 #[derive(Clone, Debug)]
-pub struct TraceFile {
+pub(super) struct TraceFile {
     /// A file name in the style of `ft-trace-overheads`.
     pub name: String,
     /// The records.
@@ -35,14 +37,14 @@ pub struct TraceFile {
 }
 
 /// A free lock is taken in user space, so without contention only this enters the kernel for one.
-fn lock_in_kernel(cpu: usize) -> Result<Range<Duration>> {
+fn lock_in_kernel(cpu: usize, platform: Platform) -> Result<Range<Duration>> {
     let system = lone_system(cpu)?;
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
-    in_traced_system(&setup, setup.blueprint()?, Duration::ZERO, |member| {
-        let _task = raw::begin_task(member, "task")?;
+    in_traced_system(&setup, setup.config()?, Duration::ZERO, |loaded| {
+        let _task = raw::begin_task(loaded, "task")?;
         let start = clock::now();
-        let pause = pauses();
+        let pause = pauses(platform);
         for _ in 0..KERNEL_LOCKS {
             ioctl::lock_named(0).and_then(|()| ioctl::unlock_named(0))?;
             // On the virtual clock, a sample on another processor would otherwise hold this whole loop.
@@ -53,7 +55,7 @@ fn lock_in_kernel(cpu: usize) -> Result<Range<Duration>> {
 }
 
 /// Releases are local timers, so only a task that wakes one on another processor sends interrupts.
-fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
+fn wake_remotely(from: usize, to: usize, platform: Platform) -> Result<Range<Duration>> {
     let period = Duration::from_millis(1);
     let enter = |cpu| RealTime::enter(&Params::periodic(cpu as u32, 1, period, period));
     let (sender, receiver) = mpsc::sync_channel(REMOTE_WAKE_UPS);
@@ -61,20 +63,20 @@ fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
     std::thread::scope(|scope| {
         // An idle processor may be polling for work, and then needs no interrupt.
         scope.spawn(|| {
-            let (pinned, pause) = (sched::pin(0, to as u32).is_ok(), pauses());
+            let (pinned, pause) = (sched::pin(0, to as u32).is_ok(), pauses(platform));
             while pinned && !done.load(Relaxed) {
                 idle(pause);
             }
         });
         let sleeper = scope.spawn(move || enter(to).map(|_task| receiver.iter().count()));
         let waker = scope.spawn(move || {
-            let mut task = enter(from)?;
+            let (mut pacer, mut task) = (Pacer::new(platform), enter(from)?);
             let start = clock::now() + SETTLING;
             while clock::now() < start + period * REMOTE_WAKE_UPS as u32 {
                 task.wait_next_period()?;
                 let _ = sender.send(());
                 // On the virtual clock, this lets the other processor answer at once.
-                Burner::until(Duration::MAX).burn(period / 10);
+                pacer.run(clock::thread_time, period / 10);
             }
             Ok(start..clock::now())
         });
@@ -84,17 +86,22 @@ fn wake_remotely(from: usize, to: usize) -> Result<Range<Duration>> {
     })
 }
 
-fn run(setup: &Setup, seed: u64, duration: Duration) -> Result<Range<Duration>> {
-    let ending = trace_synthetic(setup, seed, duration, &mut |_| Ok(()))?;
-    let start = Duration::from_nanos(ending.start_ns);
+fn run(
+    setup: &Setup,
+    seed: u64,
+    duration: Duration,
+    platform: Platform,
+) -> Result<Range<Duration>> {
+    let trailer = record_synthetic(setup, seed, duration, platform, &mut |_| Ok(()))?;
+    let start = Duration::from_nanos(trailer.start_ns);
     Ok(start..start + duration)
 }
 
-fn help(system: &System) -> Result<Range<Duration>> {
+fn help(system: &System, platform: Platform) -> Result<Range<Duration>> {
     let table = analyze(system, Protocol::Mrsp, Solver::default(), Budget::UNLIMITED).table;
     let mut setup = Setup::new(system, &table);
     setup.protocol = Protocol::Mrsp;
-    run(&setup, 0, HELPING)
+    run(&setup, 0, HELPING, platform)
 }
 
 /// Traces the workload on `cpus` for about `duration`. One alone has no cancellations, migrations or
@@ -105,6 +112,7 @@ pub(super) fn trace(
     cpus: &[usize],
     duration: Duration,
     clock: &CycleClock,
+    platform: Platform,
 ) -> Result<Vec<TraceFile>> {
     let system = contended_system(cpus)?;
     let (mut traces, mut files) = (Vec::new(), Vec::new());
@@ -135,18 +143,20 @@ pub(super) fn trace(
     let (spins, mut left) = (SpinTable::pwlp(&system), duration);
     for seed in 0.. {
         let round = left.min(ROUND);
-        traced(&ids, &|| run(&Setup::new(&system, &spins), seed, round))?;
+        traced(&ids, &|| {
+            run(&Setup::new(&system, &spins), seed, round, platform)
+        })?;
         left -= round;
         if left.is_zero() {
             break;
         }
     }
-    traced(&ids, &|| lock_in_kernel(cpus[0]))?;
+    traced(&ids, &|| lock_in_kernel(cpus[0], platform))?;
     if let &[from, to, ..] = cpus {
-        traced(&ids, &|| wake_remotely(from, to))?;
+        traced(&ids, &|| wake_remotely(from, to, platform))?;
         // Its other samples hold work that only MrsP does, and which the analysis charges apart.
         let (system, id) = (helping_system(from, to)?, feather::MIGRATE.id);
-        traced(&[id, id + 1], &|| help(&system))?;
+        traced(&[id, id + 1], &|| help(&system, platform))?;
     }
     Ok(files)
 }

@@ -1,7 +1,7 @@
 //! Whether a library can be preloaded into a program, and whether it is the one that was measured.
 
-use super::elf::Elf;
 use crate::{Error, Result};
+use frap_infer::elf::Elf;
 use frap_model::System;
 use std::ffi::OsStr;
 use std::os::unix::fs::MetadataExt;
@@ -9,17 +9,7 @@ use std::path::{Path, PathBuf};
 
 /// The file that a command of this name would run, with its links followed.
 pub(super) fn locate(program: &OsStr) -> Option<PathBuf> {
-    let is_runnable = |path: &PathBuf| {
-        path.metadata()
-            .is_ok_and(|it| it.is_file() && it.mode() & 0o111 != 0)
-    };
-    let path = match program.as_encoded_bytes().contains(&b'/') {
-        true => PathBuf::from(program),
-        false => std::env::split_paths(&std::env::var_os("PATH")?)
-            .map(|it| it.join(program))
-            .find(is_runnable)?,
-    };
-    path.canonicalize().ok()
+    which::which(program).ok()?.canonicalize().ok()
 }
 
 pub(super) fn file_name(path: &Path) -> String {
@@ -67,7 +57,7 @@ pub fn check_program(program: &OsStr, measured: Option<&System>) -> Result<()> {
     };
     let (bytes, shown) = (std::fs::read(&path).unwrap_or_default(), program.display());
     if let Some(obstacle) = obstacle(&path, &bytes) {
-        return Err(Error::Limit(format!(
+        return Err(Error::Invalid(format!(
             "--posix cannot be used with {shown}, which {obstacle}"
         )));
     }
@@ -81,7 +71,7 @@ pub fn check_program(program: &OsStr, measured: Option<&System>) -> Result<()> {
             .map(|build| &build.1),
     );
     match Elf::parse(&bytes).and_then(|elf| elf.build_id()) {
-        Some(id) if !ids.is_empty() && !ids.contains(&&id) => Err(Error::Limit(format!(
+        Some(id) if !ids.is_empty() && !ids.contains(&&id) => Err(Error::Invalid(format!(
             "{shown} has changed since the system file was measured from it; run `frap measure --posix` again"
         ))),
         _ => Ok(()),

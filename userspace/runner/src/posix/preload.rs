@@ -1,12 +1,13 @@
-//! Gives a program the preloaded library and its board.
+//! Gives a program the preloaded library and its shared memory.
 //!
 //! Both are files in memory, which a process finds by way of frap's descriptors. So they need no
 //! folder that is writable and allows programs, and nothing is left behind.
 
+use super::config::config;
 use super::language::language_in;
-use super::plan::plan;
-use crate::{PosixEnding, Result, Setup};
-use frap_board::{Board, Note, NoteReader, Plan};
+use crate::{Result, Setup};
+use frap_posix::{Config, Message, MessageReader, SharedMemory};
+use frap_trace::journal::PosixTrailer;
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::io::{FdFlags, fcntl_dupfd_cloexec, fcntl_setfd};
 use std::collections::BTreeSet;
@@ -21,10 +22,10 @@ static LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libfrap_preloa
 /// Shell scripts and programs pick low descriptors for themselves.
 const LOWEST_DESCRIPTOR: i32 = 500;
 
-/// A program's library and board. They last while this does, or if this process becomes the program.
+/// A program's library and shared memory. They last while this does, or if this process becomes the program.
 #[derive(Debug)]
 pub struct Preload {
-    pub(super) board: Board,
+    pub(super) shared: SharedMemory,
     _files: [File; 2],
 }
 
@@ -43,15 +44,15 @@ impl Preload {
     /// Makes `program` run its threads and mutexes as the system of `setup`. If it `is_followed`, its
     /// complaints are kept here, and otherwise it prints them.
     pub fn to_run(setup: &Setup, program: &mut Command, is_followed: bool) -> Result<Self> {
-        let mut plan = plan(setup.system, program.get_program())?;
-        plan.is_followed = is_followed;
-        Self::new(&plan, program)
+        let mut config = config(setup.system, program.get_program())?;
+        config.is_followed = is_followed;
+        Self::new(&config, program)
     }
 
-    pub(super) fn new(plan: &Plan, program: &mut Command) -> Result<Self> {
+    pub(super) fn new(config: &Config, program: &mut Command) -> Result<Self> {
         let (mut library, memory) = (
             file_in_memory("libfrap_preload.so")?,
-            file_in_memory("frap-board")?,
+            file_in_memory("frap-shared")?,
         );
         library.write_all(LIBRARY)?;
         let mut libraries = path_of(&library);
@@ -60,52 +61,54 @@ impl Preload {
         }
         program
             .env("LD_PRELOAD", libraries)
-            .env(frap_board::VARIABLE, path_of(&memory));
+            .env(frap_posix::VARIABLE, path_of(&memory));
         Ok(Self {
-            board: Board::create(&memory, plan)?,
+            shared: SharedMemory::create(&memory, config)?,
             _files: [library, memory],
         })
     }
 
     /// What the library has told of a run.
-    pub(crate) fn ending(&self) -> PosixEnding {
-        let (journal, mut reader, mut notes) = (
-            self.board.journal(),
-            NoteReader::default(),
-            ProgramNotes::default(),
+    pub(crate) fn trailer(&self) -> PosixTrailer {
+        let (journal, mut reader, mut messages) = (
+            self.shared.journal(),
+            MessageReader::default(),
+            ProgramMessages::default(),
         );
         for record in (0..journal.capacity()).filter_map(|position| journal.peek(position)) {
-            reader.take(&record).inspect(|(_, note)| notes.take(note));
+            reader
+                .take(&record)
+                .inspect(|(_, message)| messages.take(message));
         }
         if journal.dropped() > 0 {
-            notes.take(&Note::Complaint(
+            messages.take(&Message::Complaint(
                 "the program has too many processes and libraries for frap to follow",
             ));
         }
-        notes.finish()
+        messages.finish()
     }
 }
 
-/// Gathers the notes that are about the program as a whole.
+/// Gathers the messages that are about the program as a whole.
 #[derive(Default)]
-pub(super) struct ProgramNotes {
+pub(super) struct ProgramMessages {
     complaints: Vec<String>,
     code: BTreeSet<String>,
 }
 
-impl ProgramNotes {
-    pub(super) fn take(&mut self, note: &Note<'_>) {
-        match *note {
-            Note::Complaint(text) if self.complaints.iter().all(|known| known != text) => {
+impl ProgramMessages {
+    pub(super) fn take(&mut self, message: &Message<'_>) {
+        match *message {
+            Message::Complaint(text) if self.complaints.iter().all(|known| known != text) => {
                 self.complaints.push(text.to_owned());
             }
-            Note::HasCode(path) => _ = self.code.insert(path.to_owned()),
+            Message::HasCode(path) => _ = self.code.insert(path.to_owned()),
             _ => {}
         }
     }
 
-    pub(super) fn finish(self) -> PosixEnding {
-        PosixEnding {
+    pub(super) fn finish(self) -> PosixTrailer {
+        PosixTrailer {
             complaints: self.complaints,
             language: language_in(self.code),
             deaths: Vec::new(),

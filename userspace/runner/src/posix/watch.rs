@@ -1,12 +1,12 @@
 //! Runs a program under Linux's own policies, and passes on the preloaded library's records.
 
-use super::preload::{Preload, ProgramNotes};
+use super::preload::{Preload, ProgramMessages};
 use crate::Result;
-use crate::ending::{Ending, Exit, PosixEnding};
-use crate::family::Family;
-use crate::recorder::{POSIX_START_UP, Running, Sink};
-use frap_board::{Board, Note, NoteReader, Plan, Standing};
-use frap_check::Stop;
+use crate::processes::Processes;
+use crate::recorder::{POSIX_START_UP, Workload};
+use frap_posix::{Config, Message, MessageReader, Scheduling, SharedMemory};
+use frap_trace::journal::{PosixTrailer, Sink, Trailer};
+use frap_trace::{Exit, Stop};
 use frap_uapi::clock::{nanoseconds, now};
 use frap_uapi::journal::Record;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -17,50 +17,50 @@ use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(20);
 /// How often every thread's name and scheduling are read, which another thread may have set.
-const ROLL_CALL: Duration = Duration::from_millis(100);
+const SCHEDULING_POLL: Duration = Duration::from_millis(100);
 
-/// Starts `program`, and gives `sink` the records for a [`Surveyor`](super::Surveyor) until it has
+/// Starts `program`, and gives `sink` the records for an [inference](frap_infer::Inference) until it has
 /// ended, or has had a real-time thread for `duration`. Then it stops it. This needs no module.
 ///
-/// Like [`trace_program`](crate::trace_program), it is for a command that runs nothing else.
-pub fn watch(mut program: Command, duration: Duration, sink: Sink) -> Result<Ending> {
-    let mut plan = Plan::default();
-    plan.measures = true;
-    let preload = Preload::new(&plan, &mut program)?;
+/// Like `record_program`, it is for a command that runs nothing else.
+pub(crate) fn watch(mut program: Command, duration: Duration, sink: Sink) -> Result<Trailer> {
+    let mut config = Config::default();
+    config.measures = true;
+    let preload = Preload::new(&config, &mut program)?;
     let mut watcher = Watcher {
-        board: &preload.board,
+        shared: &preload.shared,
         sink,
-        reader: NoteReader::default(),
+        reader: MessageReader::default(),
         position: 0,
         records: 0,
         threads: BTreeMap::new(),
         start: None,
         ids: BTreeMap::new(),
         processes: BTreeMap::new(),
-        notes: ProgramNotes::default(),
+        messages: ProgramMessages::default(),
     };
-    let mut family = Family::start(&mut program)?;
-    let stop = watcher.follow(&mut family, duration);
+    let mut processes = Processes::start(&mut program)?;
+    let stop = watcher.follow(&mut processes, duration);
     let length = watcher.start.map_or(Duration::ZERO, |start| now() - start);
     let others = watcher
         .processes
         .keys()
-        .filter(|&&pid| pid != family.first());
+        .filter(|&&pid| pid != processes.first());
     let ended = Vec::from_iter(others.copied().filter(|&pid| has_ended(pid)));
-    let written = preload.board.journal().written();
-    let exit = family.stop()?;
+    let written = preload.shared.journal().written();
+    let exit = processes.stop()?;
     let stop = stop?;
     if !matches!(stop, Stop::Lost(_)) {
         watcher.drain(written, true)?;
     }
-    if preload.board.ran_out_of_numbers() {
-        watcher.notes.take(&Note::Complaint(
+    if preload.shared.ran_out_of_numbers() {
+        watcher.messages.take(&Message::Complaint(
             "the program started more than 65,536 threads, and the later ones were not measured",
         ));
     }
     let ends = ended.iter().filter_map(|pid| watcher.processes.get(pid));
     let deaths = ends.filter(|it| it.exit != Some(Exit::CLEAN));
-    Ok(Ending {
+    Ok(Trailer {
         start_ns: watcher.start.map_or(0, nanoseconds),
         duration_ns: nanoseconds(duration),
         length_ns: nanoseconds(length.min(duration)),
@@ -69,10 +69,10 @@ pub fn watch(mut program: Command, duration: Duration, sink: Sink) -> Result<End
         exit,
         lost_updates: Vec::new(),
         discovered: Vec::new(),
-        real_time_threads: family.real_time_threads(),
-        posix: Some(PosixEnding {
+        real_time_threads: processes.real_time_threads(),
+        posix: Some(PosixTrailer {
             deaths: deaths.map(|it| (it.sleeper, it.exit)).collect(),
-            ..watcher.notes.finish()
+            ..watcher.messages.finish()
         }),
     })
 }
@@ -95,9 +95,9 @@ struct Process {
 }
 
 struct Watcher<'a, 'b> {
-    board: &'a Board,
+    shared: &'a SharedMemory,
     sink: Sink<'b>,
-    reader: NoteReader,
+    reader: MessageReader,
     position: u64,
     records: u64,
     /// The number of each live thread, by its id. A thread that execs gets a new number.
@@ -107,30 +107,32 @@ struct Watcher<'a, 'b> {
     /// For each thread's number, its id and that of its process.
     ids: BTreeMap<u16, (i32, i32)>,
     processes: BTreeMap<i32, Process>,
-    notes: ProgramNotes,
+    messages: ProgramMessages,
 }
 
 impl Watcher<'_, '_> {
-    fn follow(&mut self, family: &mut Family, duration: Duration) -> Result<Stop> {
-        let patience = POSIX_START_UP.max(duration);
-        let (give_up, mut next_roll_call) = (now().saturating_add(patience), now());
+    fn follow(&mut self, processes: &mut Processes, duration: Duration) -> Result<Stop> {
+        let start_up = POSIX_START_UP.max(duration);
+        let (give_up, mut next_look) = (now().saturating_add(start_up), now());
         loop {
-            let stop = family.poll()?;
-            let journal = self.board.journal();
+            let stop = processes.poll()?;
+            let journal = self.shared.journal();
             self.drain(journal.written(), stop == Some(Stop::Ended))?;
             match (stop, self.start) {
                 _ if journal.dropped() > 0 => return Ok(Stop::Lost(journal.dropped())),
                 (Some(stop), _) => return Ok(stop),
                 (_, Some(start)) if now() - start >= duration => return Ok(Stop::TimeUp),
-                (_, None) if now() >= give_up => return Ok(Stop::NeverBegan(patience.as_secs())),
+                (_, None) if now() >= give_up => return Ok(Stop::NeverBegan(start_up.as_secs())),
                 _ => std::thread::sleep(POLL),
             }
-            if now() >= next_roll_call {
-                next_roll_call = now() + ROLL_CALL;
+            if now() >= next_look {
+                next_look = now() + SCHEDULING_POLL;
                 self.threads.retain(|&tid, &mut number| {
-                    let note =
-                        |it: &Standing| self.board.note_from_outside(number, &Note::Stands(*it));
-                    Standing::of(tid).inspect(note).is_some()
+                    let message = |it: &Scheduling| {
+                        self.shared
+                            .send_from_outside(number, &Message::Scheduled(*it))
+                    };
+                    Scheduling::of(tid).inspect(message).is_some()
                 });
             }
         }
@@ -138,11 +140,11 @@ impl Watcher<'_, '_> {
 
     fn take(&mut self, record: &Record) {
         match self.reader.take(record) {
-            Some((number, Note::Began { tid, pid })) => {
+            Some((number, Message::Began { tid, pid })) => {
                 self.threads.insert(tid, number);
                 self.ids.insert(number, (tid, pid));
             }
-            Some((number, Note::Waits { .. })) => {
+            Some((number, Message::Waits { .. })) => {
                 self.start.get_or_insert_with(now);
                 if let Some(&(sleeper, pid)) = self.ids.get(&number) {
                     let process = Process {
@@ -152,12 +154,12 @@ impl Watcher<'_, '_> {
                     self.processes.entry(pid).or_insert(process);
                 }
             }
-            Some((_, Note::Exits { pid, status })) => {
+            Some((_, Message::Exits { pid, status })) => {
                 if let Some(process) = self.processes.get_mut(&pid) {
                     process.exit = Some(Exit::Status(status.into()));
                 }
             }
-            Some((_, note)) => self.notes.take(&note),
+            Some((_, message)) => self.messages.take(&message),
             None => {}
         }
     }
@@ -165,7 +167,7 @@ impl Watcher<'_, '_> {
     /// Passes on the records before `end`. Once every process `has_ended`, a record that one was killed
     /// in the middle of is skipped.
     fn drain(&mut self, end: u64, has_ended: bool) -> Result<()> {
-        let journal = self.board.journal();
+        let journal = self.shared.journal();
         let end = end.min(self.position + journal.capacity());
         while self.position < end {
             match journal.peek(self.position) {

@@ -7,19 +7,19 @@ mod machine;
 mod persistent;
 mod releases;
 mod runtime;
-mod seating;
+mod slots;
 
 use frap_model::Duration;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Claim, Event, Outcome, check};
 use cancelling::Cancelling;
 use frap_model::PreemptedWaiter;
+use frap_trace::{Event, Guarantee, Judgement, check};
 use machine::Machine;
 use persistent::Persistent;
 use runtime::Runtime;
-use seating::Seating;
+use slots::Slots;
 
 /// When jobs are released, and where in them their requests lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +65,7 @@ impl Default for Scenario {
 #[derive(Clone, Debug)]
 pub struct Simulation {
     /// What the checker found, with no tolerance.
-    pub outcome: Outcome,
+    pub judgement: Judgement,
     /// The trace.
     pub events: Vec<Event>,
     /// Whether [`Scenario::max_events`], or the end of the clock, cut the scenario short.
@@ -81,7 +81,7 @@ pub struct TooLarge {
     limit: usize,
 }
 
-/// Simulates the claim's system under its protocol, and checks the schedule against the claim.
+/// Simulates the guarantee's system under its protocol, and checks the schedule against the guarantee.
 ///
 /// The protocol must [admit](frap_model::Protocol::admit) the system. Interrupts and
 /// non-preemptive stretches take their time, but leave no events. A background task has a job
@@ -90,17 +90,17 @@ pub struct TooLarge {
 /// # Errors
 ///
 /// If there are more processors, or tasks on one, than the kernel could run.
-pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLarge> {
-    let (system, seating) = (claim.system, Seating::new(claim, scenario.seed)?);
-    let runtime: Box<dyn Runtime> = match claim.preempted_waiter() {
-        PreemptedWaiter::Cancelled => Box::new(Cancelling::new(system, seating)),
+pub fn simulate(guarantee: &Guarantee, scenario: &Scenario) -> Result<Simulation, TooLarge> {
+    let (system, slots) = (guarantee.system, Slots::new(guarantee, scenario.seed)?);
+    let runtime: Box<dyn Runtime> = match guarantee.preempted_waiter() {
+        PreemptedWaiter::Cancelled => Box::new(Cancelling::new(system, slots)),
         kept @ (PreemptedWaiter::Helped | PreemptedWaiter::Boosted) => {
-            Box::new(Persistent::new(system, seating, kept))
+            Box::new(Persistent::new(system, slots, kept))
         }
     };
-    let mut machine = Machine::new(claim.system, runtime);
+    let mut machine = Machine::new(guarantee.system, runtime);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
-    let tasks = claim.system.tasks();
+    let tasks = guarantee.system.tasks();
     let duration = scenario.duration.unwrap_or_else(|| {
         let spans = (tasks.iter()).map(|task| task.offset + task.activation.min_distance(20));
         spans.max().unwrap_or_default()
@@ -113,7 +113,7 @@ pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLar
             Releases::Random => releases::sporadic(&mut machine, duration, &mut random),
             Releases::Adversarial => {
                 let most = scenario.attempts.unwrap_or(50);
-                let made = adversary::provoke(&mut machine, claim, most, &mut random);
+                let made = adversary::provoke(&mut machine, guarantee, most, &mut random);
                 cut_short |= made < scenario.attempts.unwrap_or(1);
             }
         }
@@ -123,7 +123,7 @@ pub fn simulate(claim: &Claim, scenario: &Scenario) -> Result<Simulation, TooLar
     let end = machine.now();
     let events = machine.into_events();
     Ok(Simulation {
-        outcome: check(claim, &events, Duration::ZERO, end),
+        judgement: check(guarantee, &events, Duration::ZERO, end),
         events,
         cut_short,
     })

@@ -5,19 +5,19 @@
 
 use frap_analysis::mrsp;
 use frap_model::{Cpu, Duration, Instant, LockId, PreemptedWaiter, System, TaskId};
-use frap_protocol::persistent::{Help, SHELTER_NS};
-use frap_protocol::{LockQueue, Parting, Seat};
+use frap_protocol::persistent::{Help, NON_PREEMPTIVE_NS};
+use frap_protocol::{LockQueue, ReleaseCause, TaskSlot};
 
 use super::runtime::{Effect, Effects, Runtime};
-use super::seating::Seating;
+use super::slots::Slots;
 
-const SHELTER: Duration = Duration::from_ns(SHELTER_NS);
-const _: () = assert!(SHELTER_NS == mrsp::NON_PREEMPTIVE.as_ns());
+const SHELTER: Duration = Duration::from_ns(NON_PREEMPTIVE_NS);
+const _: () = assert!(NON_PREEMPTIVE_NS == mrsp::NON_PREEMPTIVE.as_ns());
 
 pub(super) struct Persistent<'a> {
     system: &'a System,
     helps: bool,
-    seating: Seating,
+    slots: Slots,
     locks: Vec<Lock>,
 }
 
@@ -32,7 +32,7 @@ struct Lock {
 struct Holder {
     task: TaskId,
     /// Where it runs, or last ran.
-    seat: Seat,
+    task_slot: TaskSlot,
     /// If a waiter has set out to fetch it, from when it can land.
     arrival: Option<Instant>,
     sheltered_until: Option<Instant>,
@@ -41,11 +41,11 @@ struct Holder {
 fn no_bell(_: usize) {}
 
 impl<'a> Persistent<'a> {
-    pub fn new(system: &'a System, seating: Seating, preempted: PreemptedWaiter) -> Self {
+    pub fn new(system: &'a System, slots: Slots, preempted: PreemptedWaiter) -> Self {
         Self {
             system,
             helps: preempted == PreemptedWaiter::Helped,
-            seating,
+            slots,
             locks: vec![Lock::default(); system.locks().len()],
         }
     }
@@ -53,55 +53,61 @@ impl<'a> Persistent<'a> {
     fn acquired(&mut self, task: TaskId, lock: LockId, effects: &mut Effects) {
         self.locks[lock].holder = Some(Holder {
             task,
-            seat: self.seating.homes[task],
+            task_slot: self.slots.homes[task],
             arrival: None,
             sheltered_until: None,
         });
         effects.push((task, Effect::Acquired));
     }
 
-    fn task_at(&self, seat: Seat) -> Option<TaskId> {
-        let own = self.system.tasks_on(seat.cpu.into()).get(seat.slot.index());
+    fn task_at(&self, task_slot: TaskSlot) -> Option<TaskId> {
+        let own = self
+            .system
+            .tasks_on(task_slot.cpu.into())
+            .get(task_slot.slot.index());
         let mut holders = self.locks.iter().filter_map(|lock| lock.holder);
-        (own.copied()).or_else(|| Some(holders.find(|holder| holder.seat == seat)?.task))
+        (own.copied()).or_else(|| Some(holders.find(|holder| holder.task_slot == task_slot)?.task))
     }
 
     /// Takes a holder off the processor where it is, or puts it back.
     fn set_present(&mut self, holder: Holder, present: bool) {
-        match holder.seat == self.seating.homes[holder.task] {
-            true => (self.seating.processor(holder.seat)).set_absent(holder.seat.slot, !present),
-            false => self.seating.set_ready(holder.seat, present),
+        match holder.task_slot == self.slots.homes[holder.task] {
+            true => {
+                (self.slots.processor(holder.task_slot)).set_absent(holder.task_slot.slot, !present)
+            }
+            false => self.slots.set_ready(holder.task_slot, present),
         }
     }
 
     fn end_visit(&mut self, holder: Holder) {
-        if holder.seat != self.seating.homes[holder.task] {
-            (self.seating.processor(holder.seat)).remove(holder.seat.slot);
+        if holder.task_slot != self.slots.homes[holder.task] {
+            (self.slots.processor(holder.task_slot)).remove(holder.task_slot.slot);
         }
     }
 
     fn would_run(&mut self, holder: Holder) -> bool {
-        self.seating.processor(holder.seat).most_urgent() == Some(holder.seat.slot)
+        self.slots.processor(holder.task_slot).most_urgent() == Some(holder.task_slot.slot)
     }
 
     /// The first processor, from the holder's own to that of the last waiter, that would run it.
     fn host(&self, lock: LockId, holder: Holder) -> Option<Cpu> {
         let Lock { queue, help, .. } = &self.locks[lock];
-        let home = self.seating.homes[holder.task].cpu.into();
+        let home = self.slots.homes[holder.task].cpu.into();
         let mut hosts = [home].into_iter().chain(queue.waiters());
-        hosts.find(|&cpu| help.is_welcome(&self.seating.processors[cpu], queue))
+        hosts.find(|&cpu| help.would_run_on(&self.slots.processors[cpu], queue))
     }
 
     /// Finds the holder of `lock` a processor, if it has none.
     fn help(&mut self, lock: LockId, mut holder: Holder, now: Instant) -> Holder {
         if holder.sheltered_until.take_if(|end| *end <= now).is_some() {
-            (self.seating.processor(holder.seat)).shelter(holder.seat.slot, false);
+            (self.slots.processor(holder.task_slot))
+                .set_non_preemptive(holder.task_slot.slot, false);
         }
         if holder.arrival.is_none() && !self.would_run(holder) {
             let Lock { queue, help, .. } = &mut self.locks[lock];
             help.stall(
-                self.seating.homes[holder.task],
-                holder.seat.cpu,
+                self.slots.homes[holder.task],
+                holder.task_slot.cpu,
                 queue,
                 no_bell,
             );
@@ -120,7 +126,8 @@ impl<'a> Persistent<'a> {
         if self.would_run(holder) {
             holder.arrival = None;
             if self.locks[lock].help.resume() {
-                (self.seating.processor(holder.seat)).shelter(holder.seat.slot, true);
+                (self.slots.processor(holder.task_slot))
+                    .set_non_preemptive(holder.task_slot.slot, true);
                 holder.sheltered_until = Some(now + SHELTER);
             }
         }
@@ -131,14 +138,14 @@ impl<'a> Persistent<'a> {
     fn land(&mut self, lock: LockId, holder: Holder) -> Holder {
         let landing = self.host(lock, holder).and_then(|cpu| {
             let (Lock { queue, help, .. }, host) =
-                (&mut self.locks[lock], &mut self.seating.processors[cpu]);
+                (&mut self.locks[lock], &mut self.slots.processors[cpu]);
             let slot = help.receive(host, queue, holder.task as u32)?;
-            Some(host.seat(slot))
+            Some(host.task_slot(slot))
         });
         self.set_present(holder, landing.is_none());
         landing.inspect(|_| self.end_visit(holder));
         Holder {
-            seat: landing.unwrap_or(holder.seat),
+            task_slot: landing.unwrap_or(holder.task_slot),
             ..holder
         }
     }
@@ -146,11 +153,11 @@ impl<'a> Persistent<'a> {
 
 impl Runtime for Persistent<'_> {
     fn wake(&mut self, task: TaskId) {
-        self.seating.set_ready(self.seating.homes[task], true);
+        self.slots.set_ready(self.slots.homes[task], true);
     }
 
     fn sleep(&mut self, task: TaskId) {
-        self.seating.set_ready(self.seating.homes[task], false);
+        self.slots.set_ready(self.slots.homes[task], false);
     }
 
     fn choose(&mut self, now: Instant, chosen: &mut [Option<TaskId>]) {
@@ -160,17 +167,17 @@ impl Runtime for Persistent<'_> {
                 self.locks[lock].holder = Some(self.help(lock, holder, now));
             }
         }
-        for (processor, choice) in self.seating.processors.iter().zip(chosen) {
+        for (processor, choice) in self.slots.processors.iter().zip(chosen) {
             let slot = processor.most_urgent();
             let slot = slot.filter(|&slot| !processor.is_absent(slot));
-            *choice = slot.and_then(|slot| self.task_at(processor.seat(slot)));
+            *choice = slot.and_then(|slot| self.task_at(processor.task_slot(slot)));
         }
     }
 
     fn poll(&mut self, task: TaskId, lock: LockId, effects: &mut Effects) {
-        let (seat, access) = (self.seating.homes[task], self.seating.access(task, lock));
+        let (task_slot, access) = (self.slots.homes[task], self.slots.access(task, lock));
         let queue = &mut self.locks[lock].queue;
-        let attempt = (self.seating.processor(seat)).try_lock(seat.slot, access, queue);
+        let attempt = (self.slots.processor(task_slot)).try_lock(task_slot.slot, access, queue);
         effects.extend(attempt.requested.then_some((task, Effect::Requested)));
         if attempt.acquired.is_some() {
             self.acquired(task, lock, effects);
@@ -180,23 +187,28 @@ impl Runtime for Persistent<'_> {
     fn preempt(&mut self, _: TaskId, _: LockId, _: &mut Effects) {}
 
     fn unlock(&mut self, task: TaskId, lock: LockId, _: Cpu, effects: &mut Effects) {
-        let (home, holder) = (self.seating.homes[task], self.locks[lock].holder.take());
+        let (home, holder) = (self.slots.homes[task], self.locks[lock].holder.take());
         holder.inspect(|&holder| self.end_visit(holder));
         let Lock { queue, help, .. } = &mut self.locks[lock];
         help.resume();
-        let own = self.seating.processor(home);
+        let own = self.slots.processor(home);
         own.set_absent(home.slot, false);
-        own.shelter(home.slot, false);
+        own.set_non_preemptive(home.slot, false);
         // The machine chooses afresh before any task locks again.
-        let _gives_way = own.unlock(home.slot, queue, Parting::Unlocked, no_bell);
+        let _gives_way = own.unlock(home.slot, queue, ReleaseCause::Unlocked, no_bell);
 
-        let Some(seat) = queue.spinner_on_offer() else {
+        let Some(task_slot) = queue.spinner_to_grant() else {
             return;
         };
-        let heir = self.system.tasks_on(seat.cpu.into())[seat.slot.index()];
-        let access = self.seating.access(heir, lock);
-        if (self.seating.processor(seat).grant(seat.slot, access, queue)).is_some() {
-            self.acquired(heir, lock, effects);
+        let next = self.system.tasks_on(task_slot.cpu.into())[task_slot.slot.index()];
+        let access = self.slots.access(next, lock);
+        if (self
+            .slots
+            .processor(task_slot)
+            .grant(task_slot.slot, access, queue))
+        .is_some()
+        {
+            self.acquired(next, lock, effects);
         }
     }
 

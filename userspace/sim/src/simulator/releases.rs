@@ -9,7 +9,7 @@ use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::machine::Machine;
-use crate::Plan;
+use crate::JobSteps;
 use crate::plan::Spread;
 
 pub(super) fn periodic(machine: &mut Machine, duration: Duration, random: &mut ChaCha8Rng) {
@@ -25,7 +25,7 @@ pub(super) fn periodic(machine: &mut Machine, duration: Duration, random: &mut C
         random,
         |id, random| {
             (
-                Plan::new(&system.tasks()[id], random.random(), 0),
+                JobSteps::new(&system.tasks()[id], random.random(), 0),
                 periods[id],
             )
         },
@@ -45,7 +45,7 @@ pub(super) fn sporadic(machine: &mut Machine, duration: Duration, random: &mut C
         random,
         |id, random| {
             let mut plan =
-                Plan::new(&system.tasks()[id], random.random(), 0).spread(any_spread(random));
+                JobSteps::new(&system.tasks()[id], random.random(), 0).spread(any_spread(random));
             // A shorter job is not always harmless: its requests come at other times.
             if random.random_ratio(1, 5) {
                 plan = plan.shortened();
@@ -95,7 +95,7 @@ fn run(
     Range { start, end }: Range<Instant>,
     mut due: Vec<Instant>,
     random: &mut ChaCha8Rng,
-    mut next_job: impl FnMut(TaskId, &mut ChaCha8Rng) -> (Plan, Duration),
+    mut next_job: impl FnMut(TaskId, &mut ChaCha8Rng) -> (JobSteps, Duration),
 ) {
     let jitter = |id: TaskId| machine.system.tasks()[id].activation.jitter();
     let jitters: Vec<Duration> = (0..due.len()).map(jitter).collect();

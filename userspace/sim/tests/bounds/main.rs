@@ -8,7 +8,8 @@ mod systems;
 
 use frap_analysis::{Analysis, Budget, Scaling, Solver, Terms, analyze};
 use frap_model::{Duration, Feature, Protocol, System};
-use frap_sim::{Claim, Outcome, Releases, Rule, Scenario, simulate};
+use frap_sim::{Releases, Scenario, simulate};
+use frap_trace::{Guarantee, Judgement, Rule, Verdict};
 use strum::VariantArray;
 
 fn system_count() -> usize {
@@ -38,10 +39,10 @@ fn tight_systems(
     })
 }
 
-fn run(claim: &Claim, releases: &[Releases], seed: u64) -> Outcome {
-    let real_time = claim.system.real_time_tasks();
+fn run(guarantee: &Guarantee, releases: &[Releases], seed: u64) -> Judgement {
+    let real_time = guarantee.system.real_time_tasks();
     let longest = real_time
-        .filter_map(|id| claim.system.tasks()[id].activation.period())
+        .filter_map(|id| guarantee.system.tasks()[id].activation.period())
         .max();
     let scenario = Scenario {
         releases: releases.to_vec(),
@@ -50,23 +51,23 @@ fn run(claim: &Claim, releases: &[Releases], seed: u64) -> Outcome {
         seed,
         ..Scenario::default()
     };
-    let simulation = simulate(claim, &scenario).unwrap();
+    let simulation = simulate(guarantee, &scenario).unwrap();
     assert!(!simulation.cut_short);
-    simulation.outcome
+    simulation.judgement
 }
 
 #[track_caller]
-fn assert_sound(seed: u64, system: &System, analysis: &Analysis) -> Outcome {
+fn assert_sound(seed: u64, system: &System, analysis: &Analysis) -> Judgement {
     let all = Scenario::default().releases;
-    let outcome = run(&Claim::new(system, analysis), &all, seed);
+    let judgement = run(&Guarantee::new(system, analysis), &all, seed);
     assert!(
-        outcome.violations.is_empty(),
+        judgement.violations.is_empty(),
         "system {seed} under {}: {:#?}\n{:?}",
         analysis.protocol,
-        outcome.violations[0],
+        judgement.violations[0],
         system.describe(&analysis.table),
     );
-    outcome
+    judgement
 }
 
 fn blocking(terms: &Terms) -> Duration {
@@ -79,15 +80,15 @@ fn sweep(protocol: Protocol, random_table: bool) {
     let mut shares = Vec::new();
     for (seed, system, analysis) in tight_systems(protocol, random_table, &[]).take(system_count())
     {
-        let outcome = assert_sound(seed, &system, &analysis);
-        assert!(outcome.passed());
-        cancellations += outcome.cancellations;
-        migrations += outcome.migrations;
+        let judgement = assert_sound(seed, &system, &analysis);
+        assert_eq!(judgement.verdict(), Verdict::Passed);
+        cancellations += judgement.cancellations;
+        migrations += judgement.migrations;
         let locks = || system.locks().iter().enumerate();
         local +=
             usize::from(locks().any(|(lock, _)| system.is_used(lock) && !system.is_global(lock)));
         grouped += usize::from(locks().any(|(_, lock)| lock.resources.len() > 1));
-        for (task, result) in outcome.tasks.iter().zip(&analysis.tasks) {
+        for (task, result) in judgement.tasks.iter().zip(&analysis.tasks) {
             jobs += task.jobs;
             shares.extend(
                 task.share_of_bound()
@@ -167,10 +168,10 @@ fn sweep_with(features: &[Feature], protocol: Protocol, random_table: bool) {
     let systems = tight_systems(protocol, random_table, features).filter(|drawn| has_any(&drawn.1));
     let mut shares = Vec::new();
     for (seed, system, analysis) in systems.take(system_count() / 2) {
-        let outcome = assert_sound(seed, &system, &analysis);
-        assert!(outcome.passed());
+        let judgement = assert_sound(seed, &system, &analysis);
+        assert_eq!(judgement.verdict(), Verdict::Passed);
         shares.extend(
-            outcome
+            judgement
                 .tasks
                 .iter()
                 .filter_map(|task| task.share_of_bound()),
@@ -238,12 +239,12 @@ fn the_adversary_beats_a_bound_that_lacks_any_blocking_term() {
             if all.clone().all(|terms| term(terms).is_zero()) {
                 continue;
             }
-            let claim = Claim {
+            let guarantee = Guarantee {
                 bounds: all.map(|terms| Some(terms.total() - term(terms))).collect(),
-                ..Claim::new(&system, &analysis)
+                ..Guarantee::new(&system, &analysis)
             };
             let beaten = |releases| {
-                let violations = run(&claim, &[releases], seed).violations;
+                let violations = run(&guarantee, &[releases], seed).violations;
                 usize::from(
                     violations
                         .iter()

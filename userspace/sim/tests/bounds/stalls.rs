@@ -4,7 +4,8 @@ use frap_analysis::{Analysis, Budget, Solver, analyze, mrsp};
 use frap_model::{
     Cpu, Description, Duration, Priority, Protocol, Request, Resource, System, TaskDescription,
 };
-use frap_sim::{Claim, Releases, Scenario, simulate};
+use frap_sim::{Releases, Scenario, simulate};
+use frap_trace::Guarantee;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -59,9 +60,9 @@ fn analyzed(tasks: Vec<TaskDescription>) -> (System, Analysis) {
 /// The victim's longest response time, in a simulation that breaks no rule and no bound.
 #[track_caller]
 fn worst_response(system: &System, analysis: &Analysis, scenario: &Scenario) -> Duration {
-    let simulation = simulate(&Claim::new(system, analysis), scenario).unwrap();
-    assert_eq!(simulation.outcome.violations, [], "{system:?}");
-    Duration::from_ns(simulation.outcome.tasks[VICTIM].max_response_ns)
+    let simulation = simulate(&Guarantee::new(system, analysis), scenario).unwrap();
+    assert_eq!(simulation.judgement.violations, [], "{system:?}");
+    Duration::from_ns(simulation.judgement.tasks[VICTIM].max_response_ns)
 }
 
 fn adversarial(seed: u64) -> Scenario {

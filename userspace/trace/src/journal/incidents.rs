@@ -1,11 +1,13 @@
 //! What a journal says besides the schedule: refused calls, the ends of processes, and intrusions.
 
-use crate::ending::{Ending, Exit};
-use frap_check::RunFacts;
+use std::collections::{BTreeMap, BTreeSet};
+
 use frap_model::{Duration, System, TaskId};
 use frap_uapi::bindings::*;
 use frap_uapi::journal::Record;
-use std::collections::{BTreeMap, BTreeSet};
+
+use super::Trailer;
+use crate::{Call, Exit, Finding, Intruder, RunFacts};
 
 /// The most refusals that are listed, and likewise deaths.
 const MOST_LISTED: usize = 20;
@@ -16,16 +18,16 @@ pub(crate) struct Incidents<'a> {
     bounded_threads: BTreeSet<i32>,
     /// Each live process that has had a task, with the first of those.
     processes: BTreeMap<u32, TaskId>,
-    refusals: Vec<String>,
-    deaths: Vec<String>,
-    intrusions: [u64; 2],
+    refusals: Vec<Finding>,
+    deaths: Vec<Finding>,
+    intrusions: BTreeMap<Intruder, u64>,
     /// How many records had no meaning.
     pub(crate) unreadable: u64,
 }
 
-fn list(clauses: &mut Vec<String>, clause: String) {
-    if clauses.len() < MOST_LISTED && !clauses.contains(&clause) {
-        clauses.push(clause);
+fn list(findings: &mut Vec<Finding>, finding: Finding) {
+    if findings.len() < MOST_LISTED && !findings.contains(&finding) {
+        findings.push(finding);
     }
 }
 
@@ -37,19 +39,24 @@ impl<'a> Incidents<'a> {
             processes: BTreeMap::new(),
             refusals: Vec::new(),
             deaths: Vec::new(),
-            intrusions: [0; 2],
+            intrusions: BTreeMap::new(),
             unreadable: 0,
         }
     }
 
-    fn task(&self, id: TaskId) -> &'a str {
+    fn task(&self, id: TaskId) -> String {
         let task = self.system.tasks().get(id);
         task.map_or("a thread that is no task", |task| &task.name)
+            .to_owned()
     }
 
-    fn resource(&self, index: u32) -> &'a str {
-        let resource = self.system.description().resources.get(index as usize);
-        resource.map_or("a resource that the file lacks", |it| &it.name)
+    fn resource(&self, index: u32) -> String {
+        let name = match self.system.description().resources.get(index as usize) {
+            Some(resource) => &resource.name,
+            None if index == FRAP_RECORD_NO_RESOURCE => "a mutex",
+            None => "a resource that the file lacks",
+        };
+        name.to_owned()
     }
 
     pub(crate) fn take(&mut self, record: &Record) {
@@ -65,96 +72,89 @@ impl<'a> Incidents<'a> {
             FRAP_EVENT_PROCESS_EXIT => {
                 let exit = Exit::of_wait_status(low as i32);
                 if let Some(id) = self.processes.remove(&high).filter(|_| exit != Exit::CLEAN) {
-                    let death = format!("the process of {} {exit}", self.task(id));
+                    let death = Finding::Death {
+                        of: Some(self.task(id)),
+                        exit: Some(exit),
+                    };
                     list(&mut self.deaths, death);
                 }
             }
             FRAP_EVENT_KILLED => {
-                let (task, length) = (self.task(id), Duration::from_ns(argument));
-                let death = format!(
-                    "the watchdog killed {task}, which stayed in a critical or non-preemptive section for {length}"
-                );
-                list(&mut self.deaths, death);
+                let (task, limit) = (self.task(id), Duration::from_ns(argument));
+                list(&mut self.deaths, Finding::Watchdog { task, limit });
             }
-            FRAP_EVENT_INTRUSION => match self.intrusions.get_mut(low as usize) {
-                Some(count) => *count += 1,
-                None => self.unreadable += 1,
+            FRAP_EVENT_INTRUSION => match low {
+                FRAP_INTRUDER_STOP_CLASS => {
+                    *self.intrusions.entry(Intruder::StopClass).or_default() += 1
+                }
+                FRAP_INTRUDER_SLICE => *self.intrusions.entry(Intruder::Slice).or_default() += 1,
+                _ => self.unreadable += 1,
             },
-            FRAP_EVENT_REFUSED_TASK | FRAP_EVENT_REFUSED_NESTING | FRAP_EVENT_REFUSED_CALL => {
-                let refusal = self.refusal(record, high, low);
-                list(&mut self.refusals, refusal);
+            FRAP_EVENT_REFUSED_TASK => {
+                let (priority, cpu) = (low, record.cpu);
+                list(
+                    &mut self.refusals,
+                    Finding::RefusedPriority { priority, cpu },
+                );
+            }
+            FRAP_EVENT_REFUSED_NESTING => {
+                let (task, resource, held) =
+                    (self.task(id), self.resource(low), self.resource(high));
+                list(
+                    &mut self.refusals,
+                    Finding::RefusedNesting {
+                        task,
+                        resource,
+                        held,
+                    },
+                );
+            }
+            FRAP_EVENT_REFUSED_CALL => {
+                let call = match high & 0xffff {
+                    FRAP_REFUSED_BEGIN => Call::Begin,
+                    FRAP_REFUSED_END_JOB => Call::EndJob,
+                    FRAP_REFUSED_OPEN => Call::Open(self.resource(low)),
+                    FRAP_REFUSED_LOCK => Call::Lock(self.resource(low)),
+                    FRAP_REFUSED_UNLOCK => Call::Unlock(self.resource(low)),
+                    FRAP_REFUSED_PREEMPT => Call::Preempt,
+                    _ => Call::Other,
+                };
+                let (task, errno) = (self.task(id), (high >> 16) as i32);
+                list(
+                    &mut self.refusals,
+                    Finding::RefusedCall { task, call, errno },
+                );
             }
             _ => {}
         }
     }
 
-    fn refusal(&self, record: &Record, high: u32, low: u32) -> String {
-        let task = self.task(record.task.into());
-        let resource = match low {
-            FRAP_RECORD_NO_RESOURCE => "a mutex",
-            index => self.resource(index),
-        };
-        let call = match (u32::from(record.kind), high & 0xffff) {
-            (FRAP_EVENT_REFUSED_TASK, _) => {
-                return format!(
-                    "a thread was refused real-time priority {low} on CPU {}, where the file has no \
-                     vacant task with it; `frap load` prints each task's options",
-                    record.cpu
-                );
-            }
-            (FRAP_EVENT_REFUSED_NESTING, _) => {
-                return format!(
-                    "{task} was refused {resource} while it held {}, in which the file does not list it as `nested`",
-                    self.resource(high)
-                );
-            }
-            (_, FRAP_REFUSED_BEGIN) => "begin a task".to_owned(),
-            (_, FRAP_REFUSED_END_JOB) => "end a job".to_owned(),
-            (_, FRAP_REFUSED_OPEN) => format!("open {resource}"),
-            (_, FRAP_REFUSED_LOCK) => format!("lock {resource}"),
-            (_, FRAP_REFUSED_UNLOCK) => format!("unlock {resource}"),
-            (_, FRAP_REFUSED_PREEMPT) => "begin or end a non-preemptive stretch".to_owned(),
-            _ => "use frap".to_owned(),
-        };
-        let error = std::io::Error::from_raw_os_error((high >> 16) as i32);
-        format!("{task} was refused a call to {call}: {error}")
-    }
-
     /// The rest of that section is in no record, and the lock's waiters sleep meanwhile.
     pub(crate) fn left_holding(&mut self, task: TaskId, lock: u32) {
         let lock = self.system.locks().get(lock as usize);
-        let lock = lock.map_or("a lock", |lock| &lock.name);
-        let death = format!(
-            "{} stopped being a task while it held {lock}",
-            self.task(task)
+        let (task, lock) = (
+            self.task(task),
+            lock.map_or("a lock", |lock| &lock.name).to_owned(),
         );
-        list(&mut self.deaths, death);
+        list(&mut self.deaths, Finding::LeftHolding { task, lock });
     }
 
-    pub(crate) fn finish(self, ending: &Ending) -> RunFacts {
-        let what = [
-            "Linux's stop class took a processor",
-            "Linux, kept waiting for too long, was given a processor",
-        ];
-        let intrusions = what.into_iter().zip(self.intrusions);
-        let remark = |(what, count)| match count {
-            0 => None,
-            1 => Some(format!("{what} once, which the bounds do not allow for")),
-            _ => Some(format!(
-                "{what} {count} times, which the bounds do not allow for"
-            )),
-        };
-        let mut facts = ending.facts(&self.system.description().posix, &self.bounded_threads);
+    pub(crate) fn finish(self, trailer: &Trailer) -> RunFacts {
+        let mut facts = trailer.facts(&self.system.description().posix, &self.bounded_threads);
         // The program's first process is often that of a task, which says more.
-        let told = |exit: Exit| self.deaths.iter().any(|it| it.ends_with(&exit.to_string()));
-        if ending.exit.is_some_and(told) {
+        let is_the_programs =
+            |death: &Finding| matches!(death, Finding::Death { exit, .. } if *exit == trailer.exit);
+        if self.deaths.iter().any(is_the_programs) {
             facts.deaths.clear();
         }
         facts.deaths.splice(..0, self.deaths);
+        let intrusions = self.intrusions.into_iter();
         RunFacts {
             refusals: self.refusals,
             unreadable: self.unreadable,
-            intrusions: intrusions.filter_map(remark).collect(),
+            intrusions: intrusions
+                .map(|(by, count)| Finding::Intrusions { by, count })
+                .collect(),
             ..facts
         }
     }

@@ -1,14 +1,35 @@
 //! A run's records as bytes: to pass from a guest to its host, or to read a second time.
 //!
-//! Each record takes 24 bytes. One that is all zero ends them, and the [`Ending`] follows.
+//! Each record takes 24 bytes. One that is all zero ends them, and the [`Trailer`] follows as JSON.
 
-use crate::Ending;
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, Write};
+
 use frap_uapi::journal::Record;
-use std::io::{self, BufWriter, Read, Write};
+
+use super::Trailer;
 
 const RECORD_BYTES: usize = 24;
 /// On the virtual clock, the other processors stand still while one write is copied.
 const WRITE_BYTES: usize = 4080;
+
+/// Takes each record, in order. Times count from the start of the run.
+pub type Sink<'a> = &'a mut (dyn FnMut(&Record) -> io::Result<()> + Send);
+
+/// A run in a file, as a [`Writer`] left it.
+#[derive(Debug)]
+pub struct Recording(pub File);
+
+impl Recording {
+    /// Gives each record to `take`, from the first, and returns the trailer.
+    pub fn replay(&self, take: &mut dyn FnMut(&Record)) -> io::Result<Trailer> {
+        (&self.0).rewind()?;
+        read(&self.0, &mut |record| {
+            take(record);
+            Ok(())
+        })
+    }
+}
 
 /// Writes a run.
 #[derive(Debug)]
@@ -29,18 +50,18 @@ impl<W: Write> Writer<W> {
     }
 
     /// Ends the run.
-    pub fn finish(mut self, ending: &Ending) -> io::Result<()> {
+    pub fn finish(mut self, trailer: &Trailer) -> io::Result<()> {
         self.0.write_all(&[0; RECORD_BYTES])?;
-        postcard::to_io(ending, &mut self.0).map_err(io::Error::other)?;
+        serde_json::to_writer(&mut self.0, trailer)?;
         self.0.flush()
     }
 }
 
-/// Gives each record to `sink`, and returns the ending. It fails unless the run is whole.
+/// Gives each record to `sink`, and returns the trailer. It fails unless the run is whole.
 pub fn read(
     from: impl Read,
     sink: &mut dyn FnMut(&Record) -> io::Result<()>,
-) -> io::Result<Ending> {
+) -> io::Result<Trailer> {
     let damaged =
         |what: &str| io::Error::new(io::ErrorKind::InvalidData, format!("the trace {what}"));
     let (mut from, mut count) = (io::BufReader::new(from), 0);
@@ -59,9 +80,10 @@ pub fn read(
     }
     let mut rest = Vec::new();
     from.read_to_end(&mut rest)?;
-    let ending: Ending = postcard::from_bytes(&rest).map_err(|_| damaged("has no proper end"))?;
-    match ending.records {
-        records if records == count => Ok(ending),
+    let trailer: Trailer =
+        serde_json::from_slice(&rest).map_err(|_| damaged("has no proper end"))?;
+    match trailer.records {
+        records if records == count => Ok(trailer),
         records => Err(damaged(&format!(
             "has {count} records in place of {records}"
         ))),
@@ -71,12 +93,12 @@ pub fn read(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use frap_check::Stop;
+    use crate::Stop;
 
     #[test]
     fn a_run_is_read_whole_or_refused() {
         let records = [[1, 2, 3], [4, 5, 6]].map(Record::from_words);
-        let ending = Ending {
+        let trailer = Trailer {
             start_ns: 7,
             length_ns: u64::MAX,
             records: 2,
@@ -91,7 +113,7 @@ mod tests {
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes);
         records.iter().for_each(|it| writer.record(it).unwrap());
-        writer.finish(&ending).unwrap();
+        writer.finish(&trailer).unwrap();
 
         let mut words = Vec::new();
         let whole = read(&bytes[..], &mut |record| {
@@ -100,7 +122,7 @@ mod tests {
         });
         assert_eq!(
             (whole.unwrap(), words),
-            (ending, vec![[1, 2, 3], [4, 5, 6]])
+            (trailer, vec![[1, 2, 3], [4, 5, 6]])
         );
         let cut_short = (0..bytes.len()).map(|length| &bytes[..length]);
         for damaged in cut_short.chain([&bytes[RECORD_BYTES..]]) {

@@ -1,49 +1,16 @@
-//! How a traced run ended.
+//! What follows the records of a run.
 
-use crate::census::RealTimeThread;
-use frap_check::{Rule, RunFacts, Stop};
-use frap_model::{Duration, Instant, PosixNames, System};
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use std::fmt;
 
-/// How a process ended by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Exit {
-    /// With this status.
-    Status(i32),
-    /// By this signal.
-    Signal(i32),
-}
+use frap_model::{Duration, Instant, PosixNames};
+use serde::{Deserialize, Serialize};
 
-impl Exit {
-    pub(crate) const CLEAN: Self = Self::Status(0);
-
-    /// That of a status as `wait` gives it.
-    pub(crate) fn of_wait_status(status: i32) -> Self {
-        match libc::WTERMSIG(status) {
-            0 => Self::Status(libc::WEXITSTATUS(status)),
-            signal => Self::Signal(signal),
-        }
-    }
-}
-
-/// What follows the name of the process.
-impl fmt::Display for Exit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Status(status) => write!(f, "exited with status {status}"),
-            Self::Signal(signal) => match signal_hook::low_level::signal_name(signal) {
-                Some(name) => write!(f, "was killed by {name}"),
-                None => write!(f, "was killed by signal {signal}"),
-            },
-        }
-    }
-}
+use crate::{Exit, Finding, RealTimeThread, RunFacts, Stop};
 
 /// What a traced run leaves besides its records.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ending {
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Trailer {
     /// When the run began, on the kernel's monotonic clock.
     pub start_ns: u64,
     /// How long it was meant to last.
@@ -63,12 +30,12 @@ pub struct Ending {
     /// The program's threads that were seen under Linux's own real-time policies.
     pub real_time_threads: Vec<RealTimeThread>,
     /// What the preloaded library saw of a POSIX program.
-    pub posix: Option<PosixEnding>,
+    pub posix: Option<PosixTrailer>,
 }
 
 /// What the preloaded library saw of a program as a whole.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct PosixEnding {
+pub struct PosixTrailer {
     /// What the program did that its file does not allow for.
     pub complaints: Vec<String>,
     /// A language of the program whose locks bypass the C library.
@@ -77,45 +44,34 @@ pub struct PosixEnding {
     pub deaths: Vec<(i32, Option<Exit>)>,
 }
 
-impl Ending {
-    /// What the ending says of the run of a program whose file has the table `posix`, and whose
-    /// threads with the ids `accounted_for` were tasks or are named among the table's omissions.
-    pub(crate) fn facts(&self, posix: &PosixNames, accounted_for: &BTreeSet<i32>) -> RunFacts {
-        let (mut posix, seen) = (posix.clone(), self.posix.clone().unwrap_or_default());
-        let new = seen
-            .complaints
-            .into_iter()
-            .filter(|it| !posix.omitted.contains(it));
-        posix.omitted.extend(Vec::from_iter(new));
+impl Trailer {
+    /// What it says of the run of a program whose file has the table `posix`, and whose threads with
+    /// the ids `accounted_for` were tasks or are named among the table's omissions.
+    pub fn facts(&self, posix: &PosixNames, accounted_for: &BTreeSet<i32>) -> RunFacts {
+        let (mut posix, mut seen) = (posix.clone(), self.posix.clone().unwrap_or_default());
+        seen.complaints
+            .retain(|complaint| !posix.omitted.contains(complaint));
+        posix.omitted.extend(seen.complaints);
         posix.language = seen.language.or(posix.language);
-        let mut omissions = posix.omissions();
-        let unbounded =
-            (self.real_time_threads.iter()).filter(|it| !accounted_for.contains(&it.tid));
-        omissions.extend(BTreeSet::from_iter(unbounded.map(ToString::to_string)));
+        let mut unbounded = self.real_time_threads.clone();
+        let mut named = BTreeSet::new();
+        unbounded.retain(|thread| {
+            !accounted_for.contains(&thread.tid) && named.insert(thread.to_string())
+        });
+        let omissions = posix.omissions().into_iter().map(Finding::Omission);
         let exit = self.exit.filter(|&exit| exit != Exit::CLEAN);
         RunFacts {
             end: Instant::from_ns(self.length_ns),
             stop: self.stop,
-            omissions,
-            deaths: Vec::from_iter(exit.map(|exit| format!("the program {exit}"))),
+            omissions: omissions
+                .chain(unbounded.into_iter().map(Finding::UnboundedThread))
+                .collect(),
+            deaths: exit
+                .iter()
+                .map(|_| Finding::Death { of: None, exit })
+                .collect(),
+            lost_updates: self.lost_updates.clone(),
             ..RunFacts::uneventful(Duration::from_ns(self.duration_ns))
         }
-    }
-}
-
-pub(crate) fn report_lost_updates(
-    outcome: &mut frap_check::Outcome,
-    system: &System,
-    lost: &[u64],
-    time_ns: u64,
-) {
-    for (lock, &lost) in system
-        .locks()
-        .iter()
-        .zip(lost)
-        .filter(|(_, lost)| **lost > 0)
-    {
-        let message = format!("{lost} updates under {} were lost", lock.name);
-        outcome.violate(Rule::MutualExclusion, time_ns, message);
     }
 }

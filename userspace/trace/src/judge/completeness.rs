@@ -3,13 +3,13 @@
 
 use frap_model::{Instant, LockId, System, TaskId};
 
-use super::terms::{Terms, Workload};
-use crate::meter::{Job, Reading};
-use crate::{Event, EventKind, Findings};
+use super::tolerances::{Tolerances, Workload};
+use crate::accounting::{Completed, Job};
+use crate::{Event, EventKind, Finding, Findings};
 
-pub(super) struct Evidence<'a> {
+pub(super) struct Completeness<'a> {
     system: &'a System,
-    terms: Terms,
+    tolerances: Tolerances,
     tasks: Vec<Seen>,
 }
 
@@ -21,30 +21,27 @@ struct Seen {
     last: Option<(u64, Instant)>,
     locks: Vec<LockId>,
     /// The first thing that was missing.
-    gap: Option<String>,
+    gap: Option<Finding>,
 }
 
-impl<'a> Evidence<'a> {
-    pub fn new(system: &'a System, terms: Terms) -> Self {
+impl<'a> Completeness<'a> {
+    pub fn new(system: &'a System, tolerances: Tolerances) -> Self {
         Self {
             system,
-            terms,
+            tolerances,
             tasks: vec![Seen::default(); system.tasks().len()],
         }
     }
 
-    pub fn note_sporadic(&mut self, task: TaskId) {
-        self.tasks[task].sporadic = true;
-    }
-
-    pub fn observe(&mut self, id: TaskId, event: &Event) {
+    pub fn observe(&mut self, event: &Event) {
+        let id = event.task as TaskId;
         let (task, seen) = (&self.system.tasks()[id], &mut self.tasks[id]);
         match event.kind {
             EventKind::Release { nominal_ns } => {
                 let due = Instant::from_ns(nominal_ns);
                 // On a clock that can stall, a thread may be late for the origin.
-                let punctual =
-                    self.terms.workload == Workload::Synthetic && self.terms.tolerance.is_some();
+                let punctual = self.tolerances.workload == Workload::Synthetic
+                    && self.tolerances.reaction.is_some();
                 let whole = match seen.last.replace((event.job, due)) {
                     Some((job, last)) => {
                         let in_time = task
@@ -56,13 +53,12 @@ impl<'a> Evidence<'a> {
                     None => seen.sporadic || !punctual || due - Instant::ZERO <= task.offset,
                 };
                 if !whole {
-                    let at = due - Instant::ZERO;
-                    seen.gap.get_or_insert(format!(
-                        "has no record of the job before the one due at {at}"
-                    ));
+                    let (task, before) = (task.name.clone(), due - Instant::ZERO);
+                    seen.gap.get_or_insert(Finding::MissingJob { task, before });
                 }
                 seen.released = true;
             }
+            EventKind::Sporadic => seen.sporadic = true,
             EventKind::Exit => seen.last = None,
             EventKind::Acquire { lock } if !seen.locks.contains(&(lock as LockId)) => {
                 seen.locks.push(lock as LockId);
@@ -72,64 +68,69 @@ impl<'a> Evidence<'a> {
     }
 
     /// frap's own jobs do all that the file allows, so one that seems to do less has lost records.
-    pub fn read(&mut self, task: TaskId, reading: &Reading<'_>) {
+    pub fn read(&mut self, task: TaskId, completed: &Completed<'_>) {
         if let (
-            Reading::Job {
+            Completed::Job {
                 job,
                 finished: true,
             },
             Workload::Synthetic,
-        ) = (reading, self.terms.workload)
+        ) = (completed, self.tolerances.workload)
             && self.tasks[task].gap.is_none()
         {
             self.tasks[task].gap = self.lack_of(task, job);
         }
     }
 
-    fn lack_of(&self, task: TaskId, job: &Job) -> Option<String> {
-        let number = job.number;
-        let requests: u64 = self.system.tasks()[task]
+    fn lack_of(&self, task: TaskId, job: &Job) -> Option<Finding> {
+        let task = &self.system.tasks()[task];
+        let declared: u64 = task
             .sections
             .iter()
-            .map(|it| u64::from(it.count))
+            .map(|section| u64::from(section.count))
             .sum();
         let (made, executed) = (job.section_count(), job.computed + job.held);
-        if made < requests {
-            return Some(format!(
-                "has records of only {made} of the {requests} requests of job {number}"
-            ));
+        if made < declared {
+            return Some(Finding::MissingRequests {
+                task: task.name.clone(),
+                job: job.number,
+                found: made,
+                declared,
+            });
         }
         // A job stops each of its steps a little early, so as never to overrun.
-        let (declared, early) = (
-            self.system.tasks()[task].execution(),
-            self.terms.tolerance? * (made + 1),
-        );
-        ((executed + early) * 2 < declared).then(|| {
-            format!("has records of only {executed} of the {declared} that job {number} runs for")
+        let early = self.tolerances.reaction? * (made + 1);
+        ((executed + early) * 2 < task.execution()).then(|| Finding::MissingExecution {
+            task: task.name.clone(),
+            job: job.number,
+            found: executed,
+            declared: task.execution(),
         })
     }
 
     /// Adds what the trace lacks to `findings`.
     pub fn finish(self, findings: &mut Findings) {
-        for (task, seen) in self.system.tasks().iter().zip(&self.tasks) {
-            let name = &task.name;
-            let gap = seen.gap.iter();
-            (findings.doubts).extend(gap.map(|gap| format!("the trace of {name} {gap}")));
+        for (task, seen) in self.system.tasks().iter().zip(self.tasks) {
+            findings.doubts.extend(seen.gap);
             if !seen.released && !task.is_background() {
                 continue;
             }
             if seen.locks.is_empty() && !task.uses.is_empty() {
-                findings.doubts.push(format!(
-                    "{name} never took a lock, though the file says that it does"
-                ));
+                findings.doubts.push(Finding::NeverLocked {
+                    task: task.name.clone(),
+                });
                 continue;
             }
             let untaken = task
                 .uses
                 .iter()
                 .filter(|used| !seen.locks.contains(&used.lock));
-            let untaken = untaken.map(|used| &self.system.locks()[used.lock].name);
-            (findings.remarks).extend(untaken.map(|lock| format!("{name} never took {lock}")));
+            findings
+                .remarks
+                .extend(untaken.map(|used| Finding::NeverTook {
+                    task: task.name.clone(),
+                    lock: self.system.locks()[used.lock].name.clone(),
+                }));
         }
     }
 }

@@ -1,152 +1,148 @@
 //! Judges a real run: the kernel by the protocol's rules, the program by its file, and the trace by
 //! whether it shows enough to call the run a pass.
 
-mod evidence;
+mod completeness;
 mod overruns;
-mod terms;
+mod tolerances;
 
-pub use terms::{Slack, Terms, Workload};
+pub use tolerances::{Slack, Tolerances, Workload, reaction_time};
 
-use frap_model::{Duration, Instant, System};
+use frap_model::{Duration, Instant, System, TaskId};
 
-use crate::meter::{Meter, Reading};
-use crate::{
-    Checker, Claim, EventKind, Judgement, Observation, Outcome, Progress, Rule, RunFacts, Sign,
-};
-use evidence::Evidence;
-use overruns::Watch;
+use crate::accounting::Accounts;
+use crate::rules::Checker;
+use crate::{Event, EventKind, Finding, Guarantee, Judgement, Progress, Rule, RunFacts};
+use completeness::Completeness;
+use overruns::OverrunDetector;
 
-/// Takes a run's observations one at a time. Its memory does not grow with their number.
-pub struct Audit<'a> {
+/// Judges a schedule that is known to keep to its file, such as a simulated one, by every [`Rule`].
+///
+/// A real kernel needs time to react, so a processor may run the wrong task, a free lock may keep
+/// its waiter, and a lower task may delay a job uncounted, for up to `tolerance` at a time. It does
+/// not loosen the bounds or any rule about order. [`Duration::MAX`] suits a clock that can stall.
+///
+/// The system's interrupts and non-preemptive stretches leave no events, so a processor may be
+/// later still, by the longest that they can take. A background task must have a job around its
+/// requests; nothing is asked of that job's response time.
+///
+/// The trace ends at `end` or at its last event, whichever is later.
+pub fn check(
+    guarantee: &Guarantee,
+    events: &[Event],
+    tolerance: Duration,
+    end: Instant,
+) -> Judgement {
+    let mut checker = Checker::new(guarantee, Some(tolerance));
+    events.iter().for_each(|event| checker.observe(event));
+    let mut judgement = checker.finish(end);
+    let omissions = guarantee.system.description().posix.omissions().into_iter();
+    let idle = judgement
+        .tasks
+        .iter()
+        .filter(|task| task.jobs == 0 && task.deadline_ns.is_some());
+    let idle = idle.map(|task| Finding::NoJob {
+        task: task.name.clone(),
+    });
+    judgement.findings.doubts = omissions.map(Finding::Omission).chain(idle).collect();
+    judgement
+}
+
+/// Takes a run's events one at a time. Its memory does not grow with their number.
+pub struct Judge<'a> {
     declared: &'a System,
-    terms: Terms,
+    tolerances: Tolerances,
     checker: Checker<'a>,
-    meter: Meter,
-    watch: Watch<'a>,
-    evidence: Evidence<'a>,
+    accounts: Accounts,
+    detector: OverrunDetector<'a>,
+    completeness: Completeness<'a>,
     progress: Vec<Progress>,
-    /// Each task's latest job.
-    jobs: Vec<u64>,
-    blame: Blame,
 }
 
-/// Which violations an overrun brought about.
-#[derive(Default)]
-struct Blame {
-    follows_overrun: Vec<bool>,
-    judged: u64,
-    after_overruns: u64,
-}
-
-impl<'a> Audit<'a> {
-    /// `declared` is the system as its file has it. That of `claim` may have an allowance added.
-    pub fn new(claim: &'a Claim<'a>, declared: &'a System, terms: Terms) -> Self {
-        let mut checker = Checker::new(claim, terms.tolerance.unwrap_or(Duration::MAX));
-        if terms.tolerance.is_none() {
-            checker.ignore_times();
-        }
+impl<'a> Judge<'a> {
+    /// `declared` is the system as its file has it. That of `guarantee` may have an allowance added.
+    pub fn new(guarantee: &'a Guarantee<'a>, declared: &'a System, tolerances: Tolerances) -> Self {
         Self {
             declared,
-            terms,
-            checker,
-            meter: Meter::new(declared.tasks().len()),
-            watch: Watch::new(declared, terms),
-            evidence: Evidence::new(declared, terms),
+            tolerances,
+            checker: Checker::new(guarantee, tolerances.reaction),
+            accounts: Accounts::new(declared.tasks().len()),
+            detector: OverrunDetector::new(declared, tolerances),
+            completeness: Completeness::new(declared, tolerances),
             progress: vec![Progress::default(); declared.tasks().len()],
-            jobs: vec![0; declared.tasks().len()],
-            blame: Blame::default(),
         }
     }
 
-    /// Judges the next observation.
-    pub fn observe(&mut self, observation: &Observation) {
-        let (watch, evidence) = (&mut self.watch, &mut self.evidence);
-        let mut read = |task, now, reading: Reading<'_>| {
-            watch.read(task, now, &reading);
-            evidence.read(task, &reading);
-        };
-        self.meter.observe(observation, &mut read);
-        let (task, now) = (observation.task(), Instant::from_ns(observation.time_ns()));
-        let known = task < self.jobs.len();
-        if known {
-            self.progress[task].observe(observation);
+    /// Judges the next event.
+    pub fn observe(&mut self, event: &Event) {
+        let (detector, completeness) = (&mut self.detector, &mut self.completeness);
+        self.accounts.observe(event, &mut |task, now, completed| {
+            detector.read(task, now, &completed);
+            completeness.read(task, &completed);
+        });
+        if let Some(progress) = self.progress.get_mut(event.task as TaskId) {
+            progress.observe(event);
+            detector.observe(event);
+            completeness.observe(event);
         }
-        match *observation {
-            Observation::Event(event) => {
-                match event.kind {
-                    EventKind::Release { nominal_ns } if known => {
-                        self.jobs[task] = event.job;
-                        watch.release(task, event.job, Instant::from_ns(nominal_ns));
-                    }
-                    EventKind::Exit if known => watch.forget_release(task),
-                    _ => {}
-                }
-                if known {
-                    evidence.observe(task, &event);
-                }
-                self.checker.observe(&event);
-                self.blame.share_out(self.checker.outcome(), watch);
-                // Once no job is pending, no earlier overrun can delay a later one.
-                if watch.broken && event.kind == EventKind::Completion && self.meter.is_idle() {
-                    watch.broken = false;
-                }
-            }
-            Observation::Sign { sign, .. } if known => match sign {
-                Sign::Unlisted { lock } => watch.unlisted(task, self.jobs[task], now, lock),
-                Sign::StartUp | Sign::Ending => self.checker.excuse_job(task),
-                Sign::GivesUp => self.checker.excuse_cancellation(task),
-                Sign::Intrusion => self.checker.lend_processor_of(task),
-                Sign::Sporadic => evidence.note_sporadic(task),
-                _ => {}
-            },
-            Observation::Sign { .. } => {}
+        let earlier = self.checker.judgement.violation_count;
+        self.checker.observe(event);
+        attribute(&mut self.checker.judgement, earlier, detector);
+        // Once no job is pending, no earlier overrun can delay a later one.
+        if detector.broken && event.kind == EventKind::Completion && self.accounts.is_idle() {
+            detector.broken = false;
         }
     }
 
     /// Ends the run, of which `facts` says the rest.
     pub fn finish(mut self, facts: RunFacts) -> Judgement {
-        let end = facts.end;
-        let (watch, evidence) = (&mut self.watch, &mut self.evidence);
-        self.meter.finish(end, &mut |task, now, reading| {
-            watch.read(task, now, &reading);
-            evidence.read(task, &reading);
-        });
-        let preempted_waiters = Some(self.checker.preempted_waiters);
-        let mut outcome = self.checker.finish(end);
-        outcome.sleeps = outcome.sleeps.saturating_sub(watch.excused_sleeps);
-        self.blame.share_out(&outcome, watch);
-        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
-        let mut findings = facts.judge(Some((self.declared, &self.progress)), lateness);
-        self.evidence.finish(&mut findings);
-        Judgement {
-            overruns: self.watch.found,
-            follows_overrun: self.blame.follows_overrun,
-            violations_after_overruns: self.blame.after_overruns,
-            outcome,
-            findings,
-            preempted_waiters,
-            times_checked: self.terms.tolerance.is_some(),
+        let (detector, completeness) = (&mut self.detector, &mut self.completeness);
+        self.accounts
+            .finish(facts.end, &mut |task, now, completed| {
+                detector.read(task, now, &completed);
+                completeness.read(task, &completed);
+            });
+        let earlier = self.checker.judgement.violation_count;
+        let mut judgement = self.checker.finish(facts.end);
+        attribute(&mut judgement, earlier, detector);
+        judgement.sleeps = judgement.sleeps.saturating_sub(detector.excused_sleeps);
+        for (lock, &lost) in self.declared.locks().iter().zip(&facts.lost_updates) {
+            if lost > 0 {
+                let message = format!("{lost} updates under {} were lost", lock.name);
+                judgement.violate(Rule::MutualExclusion, facts.end.as_ns(), message);
+            }
         }
+        let lateness = self.tolerances.reaction.unwrap_or(Duration::MAX);
+        judgement.findings = facts.judge(Some((self.declared, &self.progress)), lateness);
+        self.completeness.finish(&mut judgement.findings);
+        judgement.overruns = self.detector.found;
+        judgement
     }
 }
 
-impl Blame {
-    /// Looks at the violations that are new in `outcome`.
-    fn share_out(&mut self, outcome: &Outcome, watch: &Watch) {
-        for index in self.judged..outcome.violation_count {
-            let rule = outcome.violations.get(index as usize).map(|it| it.rule);
-            let follows = match rule {
-                Some(Rule::HolderAwake) => true,
-                // Past the end of the list, nearly all are bounds.
-                Some(Rule::WithinBound) | None => watch.broken,
-                Some(Rule::PromptHandOver | Rule::OneArrivalBlocking | Rule::OneRequestPerCpu) => {
-                    watch.broken && watch.slept
-                }
-                Some(_) => false,
-            };
-            self.follows_overrun.extend(rule.map(|_| follows));
-            self.after_overruns += u64::from(follows);
+/// Of each violation after the `earlier` ones, decides whether an overrun brought it about.
+fn attribute(judgement: &mut Judgement, earlier: u64, detector: &OverrunDetector) {
+    for index in earlier..judgement.violation_count {
+        let listed = judgement.violations.get_mut(index as usize);
+        // Past the end of the list, nearly all are bounds.
+        let follows = match listed
+            .as_ref()
+            .map_or(Rule::WithinBound, |violation| violation.rule)
+        {
+            Rule::HolderAwake => true,
+            Rule::WithinBound => detector.broken,
+            Rule::PromptHandOver | Rule::OneArrivalBlocking | Rule::OneRequestPerCpu => {
+                detector.broken && detector.slept
+            }
+            Rule::MutualExclusion
+            | Rule::FifoOrder
+            | Rule::NoPreemptedHolder
+            | Rule::SpinnerCancelled
+            | Rule::MostUrgentRuns
+            | Rule::SoundTrace => false,
+        };
+        if let Some(violation) = listed {
+            violation.after_overrun = follows;
         }
-        self.judged = outcome.violation_count;
+        judgement.violations_after_overruns += u64::from(follows);
     }
 }

@@ -2,19 +2,19 @@
 
 use frap_model::{Activation, Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
 
-use super::terms::Terms;
-use crate::meter::{Job, Reading};
-use crate::{Overrun, OverrunKind, Overruns};
+use super::tolerances::Tolerances;
+use crate::accounting::{Completed, Job};
+use crate::{Event, EventKind, Overrun, OverrunKind, Overruns};
 
 /// How many overruns of one sort are listed, besides the worst.
 const LISTED: usize = 20;
 /// Keeps the memory small for a job that never ends.
 const MOST_SLEEPS_PUT_OFF: usize = 1000;
 
-pub(super) struct Watch<'a> {
+pub(super) struct OverrunDetector<'a> {
     system: &'a System,
-    terms: Terms,
-    tasks: Vec<TaskWatch>,
+    tolerances: Tolerances,
+    tasks: Vec<TaskState>,
     pub found: Vec<Overruns>,
     /// Whether a job has broken the file since this was last cleared.
     pub broken: bool,
@@ -25,12 +25,12 @@ pub(super) struct Watch<'a> {
 }
 
 #[derive(Clone, Default)]
-struct TaskWatch {
+struct TaskState {
     /// The declared sections that the current job has yet to use, the shortest first.
     unused: Option<Vec<Section>>,
     /// For each lock that the job has taken too often, when it first did.
     too_often: Vec<(LockId, Option<u32>, Instant)>,
-    /// The job's sleeps outside sections. They are excused if it turns out to be its thread's ending.
+    /// The job's sleeps outside sections. They are excused if it turns out to be its thread's shutdown.
     sleeps: Vec<Breach>,
     last_due: Option<Instant>,
     /// The last job that an overrun was reported of.
@@ -47,12 +47,12 @@ struct Breach {
     time: Instant,
 }
 
-impl<'a> Watch<'a> {
-    pub fn new(system: &'a System, terms: Terms) -> Self {
+impl<'a> OverrunDetector<'a> {
+    pub fn new(system: &'a System, tolerances: Tolerances) -> Self {
         Self {
             system,
-            terms,
-            tasks: vec![TaskWatch::default(); system.tasks().len()],
+            tolerances,
+            tasks: vec![TaskState::default(); system.tasks().len()],
             found: Vec::new(),
             broken: false,
             slept: false,
@@ -60,30 +60,41 @@ impl<'a> Watch<'a> {
         }
     }
 
-    pub fn read(&mut self, task: TaskId, now: Instant, reading: &Reading<'_>) {
-        match *reading {
-            Reading::Section {
+    pub fn read(&mut self, task: TaskId, now: Instant, completed: &Completed<'_>) {
+        match *completed {
+            Completed::Section {
                 job,
                 lock,
                 resource,
                 length,
             } => self.section(task, now, job, lock, resource, length),
-            Reading::Sleep {
+            Completed::Sleep {
                 job,
                 since,
                 holding,
             } => self.sleep(task, since..now, job, holding),
-            Reading::Stretch { job, length } => self.stretch(task, now, job, length),
-            Reading::Job { job, .. } => self.job(task, now, job),
+            Completed::Stretch { job, length } => self.stretch(task, now, job, length),
+            Completed::Job { job, .. } => self.job(task, now, job),
+        }
+    }
+
+    pub fn observe(&mut self, event: &Event) {
+        let (task, now) = (event.task as TaskId, Instant::from_ns(event.time_ns));
+        if let EventKind::Release { nominal_ns } = event.kind {
+            self.release(task, event.job, Instant::from_ns(nominal_ns));
+        } else if let EventKind::Unlisted { lock } = event.kind {
+            self.unlisted(task, event.job, now, lock as LockId);
+        } else if event.kind == EventKind::Exit {
+            self.forget_release(task);
         }
     }
 
     /// A task whose thread has just begun has had no job yet.
-    pub fn forget_release(&mut self, task: TaskId) {
+    fn forget_release(&mut self, task: TaskId) {
         self.tasks[task].last_due = None;
     }
 
-    pub fn release(&mut self, task: TaskId, job: u64, due: Instant) {
+    fn release(&mut self, task: TaskId, job: u64, due: Instant) {
         let Some(last) = self.tasks[task].last_due.replace(due) else {
             return;
         };
@@ -92,14 +103,14 @@ impl<'a> Watch<'a> {
         };
         let gap = due - last;
         // A job that is dated by its wake-up is dated late by up to its jitter and the tolerance.
-        let lateness = self.terms.tolerance.unwrap_or(period) + jitter;
+        let lateness = self.tolerances.reaction.unwrap_or(period) + jitter;
         if gap + lateness < period {
             let breach = Breach::of_time(OverrunKind::Period, None, period, gap, due);
             self.report(task, job, breach);
         }
     }
 
-    pub fn unlisted(&mut self, task: TaskId, job: u64, now: Instant, lock: LockId) {
+    fn unlisted(&mut self, task: TaskId, job: u64, now: Instant, lock: LockId) {
         let breach = Breach {
             kind: OverrunKind::Count,
             resource: Some(self.name(lock, None)),
@@ -120,9 +131,9 @@ impl<'a> Watch<'a> {
         resource: Option<u32>,
         length: Duration,
     ) {
-        let (system, slack) = (self.system, self.terms.slack);
-        let watch = &mut self.tasks[task];
-        let unused = watch.unused.get_or_insert_with(|| {
+        let (system, slack) = (self.system, self.tolerances.slack);
+        let detector = &mut self.tasks[task];
+        let unused = detector.unused.get_or_insert_with(|| {
             let mut sections = system.tasks()[task].sections.to_vec();
             sections.sort_by_key(|section| section.length);
             sections
@@ -140,15 +151,12 @@ impl<'a> Watch<'a> {
                 break;
             }
         }
-        if declared.is_none() && watch.too_often.iter().all(|it| it.0 != lock) {
-            watch.too_often.push((lock, resource, now));
+        if declared.is_none() && detector.too_often.iter().all(|it| it.0 != lock) {
+            detector.too_often.push((lock, resource, now));
             self.broken = true;
         }
         let longest = system.tasks()[task].use_of(lock).map(|used| used.length);
-        if let Some(declared) = declared
-            .or(longest)
-            .filter(|&it| !fits(it) && !job.start_up)
-        {
+        if let Some(declared) = declared.or(longest).filter(|&it| !fits(it) && !job.exempt) {
             let (name, at) = (self.name(lock, resource), earlier(now, length - declared));
             let breach = Breach::of_time(OverrunKind::Length, Some(name), declared, length, at);
             self.report(task, job.number, breach);
@@ -162,7 +170,7 @@ impl<'a> Watch<'a> {
             NonPreemptive::Stretch(declared) => declared,
             NonPreemptive::Never => Duration::ZERO,
         };
-        if (self.terms.slack).is_some_and(|slack| length > declared + slack.section) {
+        if (self.tolerances.slack).is_some_and(|slack| length > declared + slack.section) {
             let at = earlier(now, length - declared);
             let breach = Breach::of_time(OverrunKind::NonPreemptive, None, declared, length, at);
             self.report(task, job.number, breach);
@@ -177,9 +185,9 @@ impl<'a> Watch<'a> {
         holding: Option<LockId>,
     ) {
         let jitter = self.system.tasks()[task].activation.jitter();
-        let lateness = self.terms.tolerance.unwrap_or(Duration::MAX);
+        let lateness = self.tolerances.reaction.unwrap_or(Duration::MAX);
         let within_jitter = !jitter.is_zero() && sleep.end - job.due <= jitter + lateness;
-        if holding.is_none() && (job.start_up || within_jitter) {
+        if holding.is_none() && (job.exempt || within_jitter) {
             self.excused_sleeps += 1;
             return;
         }
@@ -204,19 +212,19 @@ impl<'a> Watch<'a> {
     fn job(&mut self, task: TaskId, now: Instant, job: &Job) {
         self.tasks[task].unused = None;
         for sleep in std::mem::take(&mut self.tasks[task].sleeps) {
-            match job.start_up {
+            match job.exempt {
                 true => self.excused_sleeps += 1,
                 false => self.report(task, job.number, sleep),
             }
         }
         let too_often = std::mem::take(&mut self.tasks[task].too_often);
         let declared = &self.system.tasks()[task];
-        let too_long = self.terms.slack.is_some_and(|slack| {
+        let too_long = self.tolerances.slack.is_some_and(|slack| {
             let kernel =
                 slack.job + slack.section * job.section_count() + slack.switch * job.switches;
             job.computed > declared.wcet + kernel && !declared.is_background()
         });
-        if job.start_up {
+        if job.exempt {
             // Others may have been delayed by it all the same.
             self.broken |= too_long;
             return self.forget_release(task);
@@ -247,7 +255,7 @@ impl<'a> Watch<'a> {
     /// only for the calls that are made. So the whole job is held to the file too.
     fn sum_of_small_excesses(&self, task: TaskId, now: Instant, job: &Job) -> Option<Breach> {
         let slack = self
-            .terms
+            .tolerances
             .slack
             .filter(|_| !self.system.tasks()[task].is_background())?;
         let declared = &self.system.tasks()[task];

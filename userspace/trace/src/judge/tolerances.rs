@@ -75,23 +75,33 @@ impl Slack {
 
 /// How strictly a real run is judged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Terms {
+pub struct Tolerances {
     /// What ran.
     pub workload: Workload,
     /// How long the kernel may take to react, as for [`check`](crate::check). `None` suits a clock
     /// that can stall: then only order and counts are checked.
-    pub tolerance: Option<Duration>,
+    pub reaction: Option<Duration>,
     /// `None` if the run does not show a job's own time, which is then not held to the file.
     pub slack: Option<Slack>,
 }
 
-impl Terms {
-    /// Terms with these three values.
-    pub fn new(workload: Workload, tolerance: Option<Duration>, slack: Option<Slack>) -> Self {
-        Self {
-            workload,
-            tolerance,
-            slack: slack.filter(|_| tolerance.is_some()),
-        }
-    }
+/// The longest that a kernel with the overheads of `system` takes to run the most urgent task, or to
+/// hand a lock over.
+///
+/// All tasks of a processor can be released in one interrupt. Where the processors `take_turns` on one
+/// clock, as in a guest that is not in lockstep, those of the others delay it too.
+pub fn reaction_time(system: &System, take_turns: bool) -> Duration {
+    let costs = system.overheads().copied().unwrap_or_default();
+    let counts = (0..system.processors()).map(|cpu| system.real_time_tasks_on(cpu).len() as u64);
+    let releases = if take_turns {
+        counts.sum()
+    } else {
+        counts.max().unwrap_or(0)
+    };
+    let call = costs.syscall + costs.lock.max(costs.unlock).max(costs.complete);
+    let switch = costs.ipi + costs.cancel + costs.schedule + costs.context_switch;
+    // A measured latency is that of the last of several releases, so the two overlap.
+    let interrupt =
+        (costs.release_latency + costs.release).max(costs.tick + costs.release * releases);
+    interrupt + call + switch
 }

@@ -4,7 +4,7 @@
 use frap_analysis::{mrsp, with_interrupts};
 use frap_model::{Cpu, Duration, NonPreemptive, PreemptedWaiter, TaskId};
 
-use crate::Claim;
+use crate::Guarantee;
 
 pub(super) struct Delays {
     /// For each processor, the longest run of handlers.
@@ -16,9 +16,9 @@ pub(super) struct Delays {
 }
 
 impl Delays {
-    pub fn new(claim: &Claim) -> Self {
-        let system = claim.system;
-        let moves = claim.preempted_waiter() == PreemptedWaiter::Helped;
+    pub fn new(guarantee: &Guarantee) -> Self {
+        let system = guarantee.system;
+        let moves = guarantee.preempted_waiter() == PreemptedWaiter::Helped;
         let moving = system
             .overheads()
             .map_or(Duration::ZERO, |costs| costs.migration)

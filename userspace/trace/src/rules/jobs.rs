@@ -10,7 +10,7 @@ use frap_model::PreemptedWaiter;
 pub(super) struct Job {
     number: u64,
     due: Instant,
-    pub excused: bool,
+    excused: bool,
     /// The requests of lower tasks that have run while this job was ready.
     blockings: Vec<Blocking>,
 }
@@ -49,11 +49,18 @@ impl Checker<'_> {
         }
     }
 
+    /// Leaves the task's current job out of the response times.
+    pub(super) fn excuse_job(&mut self, id: TaskId) {
+        if let Some(job) = &mut self.tasks[id].job {
+            job.excused = true;
+        }
+    }
+
     pub(super) fn block(&mut self, id: TaskId) {
         self.tasks[id].asleep = true;
         // A waiter sleeps only behind a holder that does.
         let request = self.tasks[id].request;
-        self.outcome.sleeps += u64::from(request.is_none_or(|request| request.held));
+        self.judgement.sleeps += u64::from(request.is_none_or(|request| request.held));
         if let Some(request) = request.filter(|request| request.held) {
             let (task, lock) = (self.name(id), self.lock_name(request.lock));
             self.violate(Rule::HolderAwake, format!("{task} slept holding {lock}"));
@@ -91,11 +98,16 @@ impl Checker<'_> {
     }
 
     fn bound(&self, id: TaskId) -> Option<Duration> {
-        self.claim.bound(id).filter(|_| self.judges_times)
+        self.guarantee
+            .bound(id)
+            .filter(|_| self.judgement.times_checked)
     }
 
     fn deadline(&self, id: TaskId) -> Duration {
-        let deadline = self.task(id).deadline.filter(|_| self.judges_times);
+        let deadline = self
+            .task(id)
+            .deadline
+            .filter(|_| self.judgement.times_checked);
         deadline.unwrap_or(Duration::MAX)
     }
 
@@ -104,7 +116,7 @@ impl Checker<'_> {
             return;
         }
         let (deadline, bound) = (self.deadline(id), self.bound(id));
-        let statistics = &mut self.outcome.tasks[id];
+        let statistics = &mut self.judgement.tasks[id];
         statistics.jobs += 1;
         statistics.deadline_misses += u64::from(response > deadline);
         if statistics.worst_job.is_none() || response.as_ns() > statistics.max_response_ns {
@@ -144,7 +156,7 @@ impl Checker<'_> {
         if self.is_whole_job(by) {
             return;
         }
-        let system = self.claim.system;
+        let system = self.guarantee.system;
         for &id in &system.tasks_on(cpu)[..system.rank_of(by) as usize - 1] {
             if self.tasks[id].is_ready() {
                 self.charge(id, by, request.serial, elapsed);
@@ -171,7 +183,7 @@ impl Checker<'_> {
         if before > tolerance || blockings[index].length <= tolerance {
             return;
         }
-        let once_for_each_task = self.claim.preempted_waiter() == PreemptedWaiter::Boosted;
+        let once_for_each_task = self.guarantee.preempted_waiter() == PreemptedWaiter::Boosted;
         let earlier = blockings.iter().find(|seen| {
             seen.request != request
                 && seen.length > tolerance

@@ -28,20 +28,20 @@ impl Checker<'_> {
             self.violate(Rule::OneRequestPerCpu, message);
         }
         let state = &mut self.locks[lock];
-        self.outcome.requests += 1;
-        self.outcome.contended_requests +=
+        self.judgement.requests += 1;
+        self.judgement.contended_requests +=
             u64::from(!state.holders.is_empty() || !state.waiters.is_empty());
         state.waiters.push_back(id);
         self.tasks[id].request = Some(Request {
             lock,
             held: false,
-            serial: self.outcome.requests,
+            serial: self.judgement.requests,
         });
     }
 
     fn rival_on_same_cpu(&self, id: TaskId, lock: LockId) -> Option<TaskId> {
-        let system = self.claim.system;
-        let conflicts = |other: Request| match self.claim.preempted_waiter() {
+        let system = self.guarantee.system;
+        let conflicts = |other: Request| match self.guarantee.preempted_waiter() {
             PreemptedWaiter::Cancelled => system.is_global(lock) && system.is_global(other.lock),
             PreemptedWaiter::Helped => system.is_global(lock) && other.lock == lock,
             PreemptedWaiter::Boosted => false,
@@ -61,9 +61,9 @@ impl Checker<'_> {
             return;
         }
         self.tasks[id].cancelled = Some(request);
-        self.outcome.cancellations += 1;
-        self.outcome.tasks[id].cancellations += 1;
-        if self.claim.preempted_waiter() != PreemptedWaiter::Cancelled {
+        self.judgement.cancellations += 1;
+        self.judgement.tasks[id].cancellations += 1;
+        if self.guarantee.preempted_waiter() != PreemptedWaiter::Cancelled {
             let message = format!("{} lost its place in the queue", self.name(id));
             self.violate(Rule::FifoOrder, message);
         }
@@ -95,7 +95,7 @@ impl Checker<'_> {
                 self.violate(Rule::FifoOrder, message);
             }
         }
-        if self.claim.preempted_waiter() == PreemptedWaiter::Cancelled
+        if self.guarantee.preempted_waiter() == PreemptedWaiter::Cancelled
             && self.tasks[id].running_on.is_none()
         {
             let message = format!("{task} was given {name} while it was not running");
@@ -106,7 +106,7 @@ impl Checker<'_> {
         self.tasks[id].request = Some(Request {
             lock,
             held: true,
-            serial: request.map_or(self.outcome.requests, |request| request.serial),
+            serial: request.map_or(self.judgement.requests, |request| request.serial),
         });
     }
 
@@ -131,7 +131,7 @@ impl Checker<'_> {
             return;
         }
         let (task, lock) = (self.name(id), self.lock_name(request.lock));
-        let preempted = self.claim.preempted_waiter();
+        let preempted = self.guarantee.preempted_waiter();
         if request.held && preempted != PreemptedWaiter::Helped && !self.tasks[id].asleep {
             let message = format!("{task} was preempted holding {lock}");
             self.violate(Rule::NoPreemptedHolder, message);
@@ -164,7 +164,7 @@ impl Checker<'_> {
         let holder = state.holders.first().copied();
         let kept_waiting = state.waiters.front().copied().filter(|_| holder.is_none());
         let neglected = holder.filter(|holder| {
-            self.claim.preempted_waiter() == PreemptedWaiter::Helped
+            self.guarantee.preempted_waiter() == PreemptedWaiter::Helped
                 && !runs(holder)
                 && state.waiters.iter().any(runs)
         });
@@ -187,7 +187,7 @@ impl Checker<'_> {
         if let Some(lapse) = self.locks[lock].idle.end(self.now, self.tolerance) {
             let (task, lock) = (self.name(lapse.victim), self.lock_name(lock));
             let message = format!("{task} waited {} while {lock} was free", lapse.length);
-            (self.outcome).violate(Rule::PromptHandOver, lapse.since.as_ns(), message);
+            (self.judgement).violate(Rule::PromptHandOver, lapse.since.as_ns(), message);
         }
     }
 
@@ -196,7 +196,7 @@ impl Checker<'_> {
             let (task, lock, length) =
                 (self.name(lapse.victim), self.lock_name(lock), lapse.length);
             let message = format!("{task} held {lock} for {length} without a waiter's help");
-            (self.outcome).violate(Rule::NoPreemptedHolder, lapse.since.as_ns(), message);
+            (self.judgement).violate(Rule::NoPreemptedHolder, lapse.since.as_ns(), message);
         }
     }
 }

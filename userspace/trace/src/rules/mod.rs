@@ -3,7 +3,6 @@
 //! It must stay independent of `frap-protocol`, whose faults it is there to find.
 
 mod delays;
-mod exemptions;
 mod jobs;
 mod lapse;
 mod locks;
@@ -13,35 +12,17 @@ use std::collections::VecDeque;
 
 use frap_model::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 
-use crate::{Claim, Event, EventKind, Outcome, Rule};
+use crate::{Event, EventKind, Guarantee, Judgement, Rule};
 use delays::Delays;
 use jobs::Job;
 use lapse::Lapse;
 use locks::Request;
 use processors::Processor;
 
-/// Judges `events` by every [`Rule`], and gathers their statistics.
-///
-/// A real kernel needs time to react, so a processor may run the wrong task, a free lock may keep
-/// its waiter, and a lower task may delay a job uncounted, for up to `tolerance` at a time. It does
-/// not loosen the bounds or any rule about order. [`Duration::MAX`] suits a clock that can stall.
-///
-/// The system's interrupts and non-preemptive stretches leave no events, so a processor may be
-/// later still, by the longest that they can take. A background task must have a job around its
-/// requests; nothing is asked of that job's response time.
-///
-/// The trace ends at `end` or at its last event, whichever is later.
-pub fn check(claim: &Claim, events: &[Event], tolerance: Duration, end: Instant) -> Outcome {
-    let mut checker = Checker::new(claim, tolerance);
-    events.iter().for_each(|event| checker.observe(event));
-    checker.finish(end)
-}
-
-/// [`check`] for events that come one at a time. Its memory does not grow with their number.
-pub struct Checker<'a> {
-    claim: &'a Claim<'a>,
+/// Takes events one at a time. Its memory does not grow with their number.
+pub(crate) struct Checker<'a> {
+    guarantee: &'a Guarantee<'a>,
     tolerance: Duration,
-    judges_times: bool,
     delays: Delays,
     /// The time of the first event.
     start: Option<Instant>,
@@ -50,9 +31,8 @@ pub struct Checker<'a> {
     tasks: Vec<TaskState>,
     processors: Vec<Processor>,
     locks: Vec<LockState>,
-    outcome: Outcome,
-    /// How often a waiter was switched away, and kept its place.
-    pub(crate) preempted_waiters: u64,
+    /// What has been found so far.
+    pub judgement: Judgement,
 }
 
 #[derive(Clone, Default)]
@@ -87,26 +67,33 @@ struct LockState {
 }
 
 impl<'a> Checker<'a> {
-    /// A checker that has seen no event. [`check`] explains `tolerance`.
-    pub fn new(claim: &'a Claim<'a>, tolerance: Duration) -> Self {
-        let system = claim.system;
+    /// A checker that has seen no event. With no `tolerance`, it judges no time.
+    pub fn new(guarantee: &'a Guarantee<'a>, tolerance: Option<Duration>) -> Self {
+        let system = guarantee.system;
         Self {
-            claim,
-            tolerance,
-            judges_times: true,
-            delays: Delays::new(claim),
+            guarantee,
+            tolerance: tolerance.unwrap_or(Duration::MAX),
+            delays: Delays::new(guarantee),
             start: None,
             now: Instant::ZERO,
             tasks: vec![TaskState::default(); system.tasks().len()],
             processors: vec![Processor::default(); system.processors()],
             locks: vec![LockState::default(); system.locks().len()],
-            outcome: Outcome::empty(claim),
-            preempted_waiters: 0,
+            judgement: Judgement::empty(guarantee, tolerance.is_some()),
         }
     }
 
     /// Judges the next event.
     pub fn observe(&mut self, event: &Event) {
+        if event.kind.is_of_schedule() {
+            self.follow(event);
+        } else if (event.task as TaskId) < self.tasks.len() {
+            self.apply(event);
+        }
+    }
+
+    /// Applies a step of the schedule, and looks at the processors and the lock that it concerns.
+    fn follow(&mut self, event: &Event) {
         self.now = self.now.max(Instant::from_ns(event.time_ns));
         self.start.get_or_insert(self.now);
         if let Err(fault) = self.in_range(event) {
@@ -120,6 +107,19 @@ impl<'a> Checker<'a> {
         if !matches!(event.kind, EventKind::SwitchAway | EventKind::Exit) {
             self.expect_no_cancellation(id);
         }
+        self.apply(event);
+
+        self.review_processor(home);
+        if cpu != home {
+            self.review_processor(cpu);
+        }
+        if let Some(lock) = lock_before.or(self.tasks[id].request.map(|request| request.lock)) {
+            self.review_lock(lock);
+        }
+    }
+
+    fn apply(&mut self, event: &Event) {
+        let (id, cpu) = (event.task as TaskId, event.cpu as Cpu);
         match event.kind {
             EventKind::Release { nominal_ns } => self.release(id, event.job, nominal_ns),
             EventKind::Completion => self.complete(id, Instant::from_ns(event.time_ns)),
@@ -132,20 +132,23 @@ impl<'a> Checker<'a> {
             EventKind::Cancel { lock } => self.cancel(id, lock as LockId),
             EventKind::Acquire { lock } => self.acquire(id, lock as LockId),
             EventKind::Unlock { lock } => self.unlock(id, lock as LockId),
-        }
-
-        self.review_processor(home);
-        if cpu != home {
-            self.review_processor(cpu);
-        }
-        if let Some(lock) = lock_before.or(self.tasks[id].request.map(|request| request.lock)) {
-            self.review_lock(lock);
+            EventKind::StartUp | EventKind::ShutDown => self.excuse_job(id),
+            EventKind::GiveUp => self.tasks[id].gives_up = true,
+            EventKind::Intrusion => self.lend_processor_of(id),
+            EventKind::Interrupted(_)
+            | EventKind::Enter { .. }
+            | EventKind::Leave { .. }
+            | EventKind::LockCall
+            | EventKind::Unlisted { .. }
+            | EventKind::PreemptDisable
+            | EventKind::PreemptEnable
+            | EventKind::Sporadic => {}
         }
     }
 
     /// Makes sure that every index in the event can be used.
     fn in_range(&self, event: &Event) -> Result<(), String> {
-        let system = self.claim.system;
+        let system = self.guarantee.system;
         let task = (system.tasks().get(event.task as TaskId))
             .ok_or_else(|| format!("the system has no task {}", event.task))?;
         if event.cpu as Cpu >= system.processors() {
@@ -160,7 +163,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Ends the trace at `end` or at its last event, whichever is later.
-    pub fn finish(mut self, end: Instant) -> Outcome {
+    pub fn finish(mut self, end: Instant) -> Judgement {
         self.now = self.now.max(end);
         for cpu in 0..self.processors.len() {
             self.account_blocking(cpu);
@@ -173,21 +176,21 @@ impl<'a> Checker<'a> {
         for id in 0..self.tasks.len() {
             self.abandon_job(id);
         }
-        self.outcome.duration_ns = (self.now - self.start.unwrap_or(self.now)).as_ns();
-        self.outcome
+        self.judgement.duration_ns = (self.now - self.start.unwrap_or(self.now)).as_ns();
+        self.judgement
     }
 
     fn task(&self, id: TaskId) -> &'a Task {
-        &self.claim.system.tasks()[id]
+        &self.guarantee.system.tasks()[id]
     }
 
     fn is_whole_job(&self, id: TaskId) -> bool {
-        self.claim.system.tasks()[id].non_preemptive == NonPreemptive::WholeJob
+        self.guarantee.system.tasks()[id].non_preemptive == NonPreemptive::WholeJob
     }
 
     /// Whether the task runs without preemption while it holds the lock, MrsP apart.
     fn holds_non_preemptively(&self, id: TaskId, lock: LockId) -> bool {
-        self.claim.system.is_global(lock) || self.claim.system.tasks()[id].is_background()
+        self.guarantee.system.is_global(lock) || self.guarantee.system.tasks()[id].is_background()
     }
 
     fn name(&self, id: TaskId) -> &'a str {
@@ -195,11 +198,11 @@ impl<'a> Checker<'a> {
     }
 
     fn lock_name(&self, lock: LockId) -> &'a str {
-        &self.claim.system.locks()[lock].name
+        &self.guarantee.system.locks()[lock].name
     }
 
     fn violate(&mut self, rule: Rule, message: String) {
-        self.outcome.violate(rule, self.now.as_ns(), message);
+        self.judgement.violate(rule, self.now.as_ns(), message);
     }
 
     /// Reports an event that cannot follow from those before it.

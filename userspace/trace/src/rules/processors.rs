@@ -13,7 +13,7 @@ pub(super) struct Processor {
     /// Blocking has been charged up to this time.
     pub accounted: Instant,
     /// Whether Linux has taken the processor from the tasks.
-    pub lent: bool,
+    lent: bool,
     /// A waiter that has just been cancelled, to compare with its successor.
     displaced: Option<(TaskId, Urgency)>,
     /// The end of the non-preemptive section after a migration.
@@ -39,9 +39,9 @@ enum Tie {
 impl Checker<'_> {
     fn may_migrate(&self, id: TaskId) -> bool {
         let holds_global =
-            |request: Request| request.held && self.claim.system.is_global(request.lock);
+            |request: Request| request.held && self.guarantee.system.is_global(request.lock);
         self.tasks[id].request.is_some_and(holds_global)
-            && self.claim.preempted_waiter() == PreemptedWaiter::Helped
+            && self.guarantee.preempted_waiter() == PreemptedWaiter::Helped
     }
 
     pub(super) fn switch_to(&mut self, id: TaskId, cpu: Cpu) {
@@ -61,7 +61,7 @@ impl Checker<'_> {
         self.processors[cpu].lent = false;
         let last = self.tasks[id].last_ran_on.replace(cpu);
         if may_migrate {
-            self.outcome.migrations += u64::from(last != Some(cpu));
+            self.judgement.migrations += u64::from(last != Some(cpu));
             // It may have set out and landed where it was, so any arrival can start the section.
             self.processors[cpu].protected_until = self.now + mrsp::NON_PREEMPTIVE;
             self.end_inversion(cpu);
@@ -90,7 +90,8 @@ impl Checker<'_> {
             return;
         }
         if let Some(request) = self.tasks[id].request {
-            self.preempted_waiters += u64::from(!request.held && self.tasks[id].is_ready());
+            self.judgement.preempted_waiters +=
+                u64::from(!request.held && self.tasks[id].is_ready());
             self.leave_with_request(id, request);
         }
         let ran = self.now - self.tasks[id].running_since;
@@ -104,8 +105,16 @@ impl Checker<'_> {
         }
     }
 
+    /// Until some task next runs there, what does not run on the task's processor is Linux's doing.
+    /// Jobs are still held to their bounds.
+    pub(super) fn lend_processor_of(&mut self, id: TaskId) {
+        let cpu = self.task(id).cpu;
+        self.end_inversion(cpu);
+        self.processors[cpu].lent = self.tasks[id].is_ready();
+    }
+
     fn urgency(&self, id: TaskId, request: Option<Request>, cpu: Cpu) -> Urgency {
-        let (system, task) = (self.claim.system, self.task(id));
+        let (system, task) = (self.guarantee.system, self.task(id));
         let Some(base) = task.priority else {
             return match request.is_some_and(|request| request.held) {
                 true => Urgency::NonPreemptive,
@@ -115,13 +124,13 @@ impl Checker<'_> {
         let Some(Request { lock, held, .. }) = request else {
             return Urgency::At(base, Tie::Base);
         };
-        let helped = self.claim.preempted_waiter() == PreemptedWaiter::Helped;
+        let helped = self.guarantee.preempted_waiter() == PreemptedWaiter::Helped;
         let priority = if helped || !system.is_global(lock) {
             system.ceiling(lock, cpu)
         } else if held {
             return Urgency::NonPreemptive;
         } else {
-            self.claim.table.get(id, lock)
+            self.guarantee.table.get(id, lock)
         };
         let tie = if cpu == task.cpu {
             Tie::Raised
@@ -143,7 +152,7 @@ impl Checker<'_> {
             let ready = self.tasks[id].ready_since + self.tolerance;
             whole_job.is_some_and(|running| ready >= self.tasks[running].running_since)
         };
-        let local = self.claim.system.tasks_on(cpu).iter().copied();
+        let local = self.guarantee.system.tasks_on(cpu).iter().copied();
         let rivals = local.filter(|&id| !came_too_late(id));
         let (best, id) = rivals.filter_map(|id| Some((urgency(id)?, id))).max()?;
         match running {
@@ -181,7 +190,7 @@ impl Checker<'_> {
         if let Some(lapse) = inversion.end(self.now, self.tolerance) {
             let (task, length) = (self.name(lapse.victim), lapse.length);
             let message = format!("{task} was the most urgent on CPU {cpu}, but waited {length}");
-            (self.outcome).violate(Rule::MostUrgentRuns, lapse.since.as_ns(), message);
+            (self.judgement).violate(Rule::MostUrgentRuns, lapse.since.as_ns(), message);
         }
     }
 }

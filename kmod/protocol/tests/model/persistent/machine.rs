@@ -7,7 +7,9 @@ use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use frap_protocol::persistent::{Discipline, Help};
-use frap_protocol::{Access, LockQueue, Parting, Priority, Processor, QueueEntry, Seat, Slot};
+use frap_protocol::{
+    Access, LockQueue, Priority, Processor, QueueEntry, ReleaseCause, Slot, TaskSlot,
+};
 
 const MAX_CPUS: usize = 3;
 
@@ -55,7 +57,7 @@ struct Cpu {
 #[derive(Clone, Copy, Debug)]
 struct User {
     /// Where it is now.
-    location: Seat,
+    location: TaskSlot,
     next: Next,
     notified: bool,
     non_preemptive: bool,
@@ -91,7 +93,7 @@ impl Machine {
             processor.wake(own[0]);
             processor.wake(own[2]);
             let user = User {
-                location: processor.seat(own[0]),
+                location: processor.task_slot(own[0]),
                 next: Next::Ask,
                 notified: false,
                 non_preemptive: false,
@@ -239,8 +241,8 @@ impl Machine {
         self.discipline.access(Access::global(priority(5)))
     }
 
-    fn home(&self, user: usize) -> Seat {
-        self.cpus[user].processor.seat(self.cpus[user].own[0])
+    fn home(&self, user: usize) -> TaskSlot {
+        self.cpus[user].processor.task_slot(self.cpus[user].own[0])
     }
 
     fn has_migrated(&self, user: usize) -> bool {
@@ -270,10 +272,10 @@ impl Machine {
         )
     }
 
-    fn shelter(&mut self, user: usize, non_preemptive: bool) {
+    fn set_non_preemptive(&mut self, user: usize, non_preemptive: bool) {
         self.cpus[user].user.non_preemptive = non_preemptive;
         let (processor, slot) = self.place(user);
-        processor.shelter(slot, non_preemptive);
+        processor.set_non_preemptive(slot, non_preemptive);
     }
 
     fn stall(&mut self, user: usize) {
@@ -318,7 +320,7 @@ impl Machine {
         let Some(location) = self
             .help
             .receive(host, &self.queue, 0)
-            .map(|slot| host.seat(slot))
+            .map(|slot| host.task_slot(slot))
         else {
             return false;
         };
@@ -364,7 +366,7 @@ impl Machine {
         }
         self.cpus[cpu].running = choice;
         if let Some(user) = before.filter(|&user| self.is_helped(user)) {
-            self.shelter(user, false);
+            self.set_non_preemptive(user, false);
             self.stall(user);
         } else if let Some(user) = before.filter(|user| self.waiting.contains(user)) {
             self.cpus[user].user.notified |= !self.has(Fault::ResumedWaiterDoesNotLook);
@@ -374,7 +376,7 @@ impl Machine {
             .filter(|&user| self.is_helped(user))
         {
             if self.help.resume() {
-                self.shelter(user, true);
+                self.set_non_preemptive(user, true);
             }
         }
         true
@@ -432,13 +434,15 @@ impl Machine {
             return false;
         }
         self.help.resume();
-        self.shelter(user, false);
+        self.set_non_preemptive(user, false);
         let (location, home, mut notified) = (self.cpus[user].user.location, self.home(user), None);
         let processor = &mut self.cpus[usize::from(location.cpu)].processor;
-        let _gives_way =
-            processor.unlock(location.slot, &mut self.queue, Parting::Unlocked, |cpu| {
-                notified = Some(cpu)
-            });
+        let _gives_way = processor.unlock(
+            location.slot,
+            &mut self.queue,
+            ReleaseCause::Unlocked,
+            |cpu| notified = Some(cpu),
+        );
         if location != home {
             processor.block(location.slot);
             self.cpus[user].processor.lower(home.slot);
@@ -446,7 +450,7 @@ impl Machine {
         notified.inspect(|&cpu| self.cpus[cpu].user.notified = true);
         let next_holder = self
             .queue
-            .spinner_on_offer()
+            .spinner_to_grant()
             .filter(|_| !self.has(Fault::NoGrant));
         self.cpus[user].user.next = next_holder.map_or(Next::Return, |next| Next::Grant(next.cpu));
         self.holder = None;
@@ -471,6 +475,8 @@ impl Machine {
 
     fn end_non_preemptive(&mut self, user: usize) -> bool {
         let non_preemptive = self.cpus[user].user.non_preemptive;
-        non_preemptive.then(|| self.shelter(user, false)).is_some()
+        non_preemptive
+            .then(|| self.set_non_preemptive(user, false))
+            .is_some()
     }
 }

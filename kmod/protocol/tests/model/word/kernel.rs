@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
 use frap_protocol::word::{self, WordState};
-use frap_protocol::{Access, LockPhase, LockQueue, Parting, Priority, Processor, Slot};
+use frap_protocol::{Access, LockPhase, LockQueue, Priority, Processor, ReleaseCause, Slot};
 use loom::cell::UnsafeCell;
 use loom::sync::atomic::AtomicU64;
 
@@ -163,7 +163,7 @@ impl Kernel {
     }
 
     /// Returns how the last holder left, or else the count of notifications to wait on.
-    pub fn try_lock(&self, cpu: usize) -> Result<Parting, u32> {
+    pub fn try_lock(&self, cpu: usize) -> Result<ReleaseCause, u32> {
         let Contention { queue, word_state } = &mut *self.contention.lock().unwrap();
         let (word, Cpu { task, access, .. }) = (self.view(&self.word), &self.cpus[cpu]);
         if self.vacated.load(Relaxed) {
@@ -196,14 +196,14 @@ impl Kernel {
     }
 
     /// Frees the task's lock, if it holds one. Returns whether the task must give way.
-    pub fn unlock(&self, cpu: usize, parting: Parting) -> bool {
+    pub fn unlock(&self, cpu: usize, parting: ReleaseCause) -> bool {
         let contention = &mut *self.contention.lock().unwrap();
-        if parting == Parting::Unlocked || !self.has(Fault::ExitDoesNotLook) {
+        if parting == ReleaseCause::Unlocked || !self.has(Fault::ExitDoesNotLook) {
             self.adopt(cpu, contention);
         }
         let (task, queue) = (self.cpus[cpu].task, &mut contention.queue);
         if self.lock_phase(cpu) != LockPhase::Holding {
-            assert_eq!(parting, Parting::Died, "a holder's unlock was refused");
+            assert_eq!(parting, ReleaseCause::Died, "a holder's unlock was refused");
             self.processor(cpu).withdraw(task, queue, self.notify());
             self.leave_slow_path(contention);
             return false;

@@ -10,8 +10,8 @@ use super::Fault;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     Take,
-    GiveBack,
-    PassOn,
+    Unlock,
+    HandOff,
     EnterSlowPath,
     LeaveSlowPath,
 }
@@ -63,8 +63,8 @@ impl Word for View<'_> {
                 return true;
             }
             (SLOW, _) => order,
-            (VACATED, _) => self.order(Access::PassOn, order),
-            (0, _) => self.order(Access::GiveBack, order),
+            (VACATED, _) => self.order(Access::HandOff, order),
+            (0, _) => self.order(Access::Unlock, order),
             _ => self.order(Access::Take, order),
         };
         (self.before)() && (self.word.compare_exchange(old, new, order, Relaxed)).is_ok()

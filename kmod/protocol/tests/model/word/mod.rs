@@ -259,8 +259,8 @@ fn catches_waiting_for_a_claim_that_a_program_made_up() {
 
 #[test]
 fn catches_each_access_to_the_word_if_it_is_relaxed() {
-    use Access::{EnterSlowPath, GiveBack, LeaveSlowPath, PassOn, Take};
-    for access in [Take, GiveBack, PassOn, EnterSlowPath, LeaveSlowPath] {
+    use Access::{EnterSlowPath, HandOff, LeaveSlowPath, Take, Unlock};
+    for access in [Take, Unlock, HandOff, EnterSlowPath, LeaveSlowPath] {
         let adopted = Script {
             disturbance: Some((Disturbance::Ticks, 0)),
             ..PLAIN

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use frap_protocol::word::{self, Claim};
-use frap_protocol::{LockPhase, Parting};
+use frap_protocol::{LockPhase, ReleaseCause};
 
 use super::kernel::{token, Kernel};
 use super::memory::View;
@@ -52,24 +52,27 @@ impl<'a> Task<'a> {
             assert!(!urgent, "a request while a more urgent task was ready");
             let previous = if claim.take(&lock, &announcement, 0) {
                 assert!(kernel.waiters.load(Relaxed) == 0, "it overtook a waiter");
-                Some(Parting::Unlocked)
+                Some(ReleaseCause::Unlocked)
             } else {
                 self.wait_in_kernel()
             };
             let Some(previous) = previous else { return };
             self.holding.set(true);
             let died = kernel.holder_died.swap(false, Relaxed);
-            assert!(died == (previous == Parting::Died), "wrong about a death");
+            assert!(
+                died == (previous == ReleaseCause::Died),
+                "wrong about a death"
+            );
             kernel.data.with_mut(|_| ());
 
-            let gave_back = claim.give_back(&lock) || self.pass_on(claim, &lock);
+            let gave_back = claim.unlock(&lock) || self.hand_off(claim, &lock);
             if !gave_back && !self.survives_point() {
                 return;
             }
             self.holding.set(false);
             if !gave_back {
                 self.watched_since.set(None);
-                if kernel.unlock(cpu, Parting::Unlocked) {
+                if kernel.unlock(cpu, ReleaseCause::Unlocked) {
                     assert!(kernel.preempt(cpu), "the urgent task did not run");
                 }
             }
@@ -80,13 +83,13 @@ impl<'a> Task<'a> {
         }
     }
 
-    fn pass_on(&self, claim: Claim, lock: &View) -> bool {
-        let passed = claim.pass_on(lock);
+    fn hand_off(&self, claim: Claim, lock: &View) -> bool {
+        let passed = claim.hand_off(lock);
         passed.then(|| self.kernel.show_vacated()).is_some()
     }
 
     /// Returns how the last holder left, unless this task dies first.
-    fn wait_in_kernel(&self) -> Option<Parting> {
+    fn wait_in_kernel(&self) -> Option<ReleaseCause> {
         self.survives_point().then_some(())?;
         loop {
             let seen_count = match self.kernel.try_lock(self.cpu) {
@@ -118,7 +121,7 @@ impl<'a> Task<'a> {
             }
             Some((Disturbance::Exit, at)) if at == point => {
                 kernel.holder_died.fetch_or(self.holding.get(), Relaxed);
-                kernel.unlock(cpu, Parting::Died);
+                kernel.unlock(cpu, ReleaseCause::Died);
                 self.dead.set(true);
             }
             Some((Disturbance::Ticks, at)) if at <= point && kernel.tick(cpu) => {

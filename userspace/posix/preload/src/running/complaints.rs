@@ -2,26 +2,26 @@
 
 use crate::loaded;
 use arrayvec::ArrayString;
-use frap_board::{Board, Note, Plan};
+use frap_posix::{Config, Message, SharedMemory};
 use std::fmt::{Arguments, Write};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// One process makes no more than this many, so that the board has room for them.
+/// One process makes no more than this many, so that the shared memory has room for them.
 const MOST: u32 = 20;
 
 pub(super) struct Complaints {
     /// The system file's name.
     pub(super) file: &'static str,
     /// `None` if nobody reads it.
-    board: Option<&'static Board>,
+    shared: Option<&'static SharedMemory>,
     made: AtomicU32,
 }
 
 impl Complaints {
-    pub(super) fn new(board: &'static Board, plan: &Plan, file: &'static str) -> Self {
+    pub(super) fn new(shared: &'static SharedMemory, config: &Config, file: &'static str) -> Self {
         Self {
             file,
-            board: plan.is_followed.then_some(board),
+            shared: config.is_followed.then_some(shared),
             made: AtomicU32::new(0),
         }
     }
@@ -38,12 +38,12 @@ impl Complaints {
         }
         let mut text = ArrayString::<1024>::new();
         match self
-            .board
-            .and_then(|board| Some((board, board.number_a_thread()?)))
+            .shared
+            .and_then(|shared| Some((shared, shared.number_a_thread()?)))
         {
-            Some((board, number)) => {
+            Some((shared, number)) => {
                 let _cut_short = text.write_fmt(complaint);
-                board.note(number, &Note::Complaint(&text));
+                shared.send(number, &Message::Complaint(&text));
             }
             None => {
                 let _cut_short = writeln!(
@@ -57,12 +57,12 @@ impl Complaints {
 
     /// Tells frap which files the process has code from, if it is listening.
     pub(super) fn list_code(&self) {
-        let Some(board) = self.board else {
+        let Some(shared) = self.shared else {
             return;
         };
-        let number = std::cell::LazyCell::new(|| board.number_a_thread());
+        let number = std::cell::LazyCell::new(|| shared.number_a_thread());
         loaded::each_path_after_a_load(|path| {
-            number.inspect(|&number| board.note(number, &Note::HasCode(path)));
+            number.inspect(|&number| shared.send(number, &Message::HasCode(path)));
         });
     }
 

@@ -1,12 +1,12 @@
 //! Condition variables whose mutex is a FRAP lock.
 //!
 //! The C library cannot free such a mutex for a waiter, and its signal can block. So these waiters
-//! sleep on a word of the board, whose low half counts them and whose high half counts signals. A
+//! sleep on a word of the shared memory, whose low half counts them and whose high half counts signals. A
 //! signal wakes them all, which POSIX allows, and never waits.
 
 use crate::glibc::Condition;
 use crate::time::Until;
-use frap_board::Board;
+use frap_posix::SharedMemory;
 use libc::{c_int, c_long, c_void, timespec};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
@@ -66,7 +66,7 @@ fn sleep_cancellably(word: *mut u32, operation: c_int, seen: u32, until: *const 
 }
 
 pub(super) fn wait(
-    board: &Board,
+    shared: &SharedMemory,
     condition: &Condition,
     until: Option<Until<'_>>,
     unlock: &dyn Fn() -> c_int,
@@ -78,7 +78,7 @@ pub(super) fn wait(
         unsafe { (*come_back.cast::<Return<'_>>())() };
     }
 
-    let word = board.condition(condition.address());
+    let word = shared.condition(condition.address());
     let (clock, time) = match until {
         Some(Until(libc::CLOCK_REALTIME, time)) => (libc::FUTEX_CLOCK_REALTIME, Some(*time)),
         other => (0, other.map(|it| *it.1)),
@@ -121,9 +121,13 @@ pub(super) fn wait(
     }
 }
 
-pub(super) fn signal(board: &Board, condition: &Condition, in_libc: &dyn Fn() -> c_int) -> c_int {
+pub(super) fn signal(
+    shared: &SharedMemory,
+    condition: &Condition,
+    in_libc: &dyn Fn() -> c_int,
+) -> c_int {
     // A waiter that wakes may destroy the condition variable, so it is read first.
-    let (word, scope) = (board.condition(condition.address()), scope(condition));
+    let (word, scope) = (shared.condition(condition.address()), scope(condition));
     let result = in_libc();
     if word.load(SeqCst) as u32 != 0 {
         word.fetch_add(ONE_SIGNAL, SeqCst);

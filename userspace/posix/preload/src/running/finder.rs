@@ -9,7 +9,7 @@ use crate::glibc::Mutex;
 use crate::loaded::{self, Module};
 use crate::tag::{State, TOO_MANY_SHARED, Tag};
 use crate::time::nap;
-use frap_board::{Place, Plan};
+use frap_posix::{Config, Place};
 use std::cell::LazyCell;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
@@ -32,7 +32,7 @@ struct Sought {
 }
 
 pub(super) struct Finder {
-    plan: &'static Plan,
+    config: &'static Config,
     resources: &'static [Resource],
     sought: Vec<Sought>,
     program: OnceLock<&'static str>,
@@ -41,18 +41,18 @@ pub(super) struct Finder {
 
 impl Finder {
     pub(super) fn new(
-        plan: &'static Plan,
+        config: &'static Config,
         resources: &'static [Resource],
         complaints: &'static Complaints,
     ) -> Self {
-        let sought = plan.mutexes.iter().map(|(place, resource)| Sought {
+        let sought = config.mutexes.iter().map(|(place, resource)| Sought {
             place,
             resource: *resource,
             address: AtomicUsize::new(0),
             seen: AtomicU32::new(0),
         });
         let it = Self {
-            plan,
+            config,
             resources,
             sought: sought.collect(),
             program: OnceLock::new(),
@@ -69,7 +69,7 @@ impl Finder {
 
     /// A file that has been renamed is known by its build's id.
     fn measured_name(&self, module: &Module<'_>) -> Option<&'static str> {
-        let (builds, name) = (&self.plan.builds, module.name());
+        let (builds, name) = (&self.config.builds, module.name());
         let has_namesake = builds.iter().any(|build| build.0 == name);
         let id = match has_namesake || module.is_program && !builds.is_empty() {
             true => module.build_id(),

@@ -7,47 +7,56 @@ mod complaints;
 mod conditions;
 mod finder;
 mod gate;
-mod player;
 mod resource;
+mod task;
 
 pub(crate) use self::gate::{free_if_simple, take_if_free};
 
 use self::complaints::Complaints;
 use self::finder::Finder;
-use self::player::{Cast, Player};
 use self::resource::Resource;
+use self::task::{Cast, PosixTask};
 use crate::glibc::{Condition, Mutex, holds};
 use crate::mode::{Mode, Ticket};
 use crate::time::{Patience, Until, wait_in_libc};
 use crate::{loaded, real};
-use frap_board::{Board, ForeignLock, Plan, Sleep};
 use frap_client::raw;
+use frap_posix::{Config, ForeignLock, SharedMemory, Sleep};
 use libc::c_int;
 use std::fmt::Arguments;
 use std::sync::atomic::Ordering::Relaxed;
 
 struct Running {
-    board: &'static Board,
+    shared: &'static SharedMemory,
     complaints: &'static Complaints,
     resources: &'static [Resource],
     finder: Finder,
     cast: Cast,
 }
 
-pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dyn Mode> {
-    let (system, board) = (raw::process_system()?, &*Box::leak(Box::new(board)));
-    let plan = &*Box::leak(Box::new(plan));
+pub(crate) fn start(
+    shared: SharedMemory,
+    config: Config,
+) -> frap_client::Result<&'static dyn Mode> {
+    let (system, shared) = (raw::process_system()?, &*Box::leak(Box::new(shared)));
+    let config = &*Box::leak(Box::new(config));
     let complaints = &*Box::leak(Box::new(Complaints::new(
-        board,
-        plan,
+        shared,
+        config,
         &system.manifest().file,
     )));
     Condition::learn_layout();
     let resources = Resource::open_all(system)?;
-    let finder = Finder::new(plan, resources, complaints);
-    let cast = Cast::new(system, board, plan, finder.measured_program(), complaints);
+    let finder = Finder::new(config, resources, complaints);
+    let cast = Cast::new(
+        system,
+        shared,
+        config,
+        finder.measured_program(),
+        complaints,
+    );
     let it = Box::leak(Box::new(Running {
-        board,
+        shared,
         complaints,
         resources,
         finder,
@@ -60,12 +69,12 @@ pub(crate) fn start(board: Board, plan: Plan) -> frap_client::Result<&'static dy
 impl Running {
     /// While no periodic thread lives, there is no bound to keep, and the C library serves everybody.
     fn has_live_tasks(&self) -> bool {
-        self.board.live_tasks().load(Relaxed) > 0
+        self.shared.live_tasks().load(Relaxed) > 0
     }
 
     fn take_listed(
         &self,
-        player: &Player,
+        player: &PosixTask,
         resource: &Resource,
         mutex: &Mutex,
         patience: Patience<'_>,
@@ -90,7 +99,7 @@ impl Running {
 
     fn take_as_task(
         &self,
-        player: &Player,
+        player: &PosixTask,
         resource: &Resource,
         mutex: &Mutex,
         patience: Patience<'_>,
@@ -136,7 +145,7 @@ impl Running {
     }
 
     /// A mutex that a job shares with another thread can delay it, and no bound counts that.
-    fn watch_unlisted(&self, player: &Player, mutex: &Mutex, site: usize) {
+    fn watch_unlisted(&self, player: &PosixTask, mutex: &Mutex, site: usize) {
         if !self.has_live_tasks()
             || !finder::becomes_shared_with_a_job(mutex, player.number(), player.is_looping())
         {
@@ -159,7 +168,7 @@ impl Running {
 impl Mode for Running {
     fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
         if forked {
-            Player::with(Player::forget_part);
+            PosixTask::with(PosixTask::forget_part);
             self.resources.iter().for_each(Resource::take_care_in_child);
         }
         if !forked && lineage != "0" {
@@ -169,13 +178,13 @@ impl Mode for Running {
     }
 
     fn forget_thread(&self, ticket: Ticket) {
-        self.board
+        self.shared
             .live_tasks()
             .fetch_sub(ticket.is_some().into(), Relaxed);
     }
 
     fn thread_began(&self, ticket: Ticket) {
-        Player::with(|player| player.is_counted.set(ticket.is_some()));
+        PosixTask::with(|player| player.is_counted.set(ticket.is_some()));
         if ticket.is_some() {
             self.cast.prepare_for_tasks();
         }
@@ -185,11 +194,11 @@ impl Mode for Running {
         self.resources
             .iter()
             .for_each(Resource::forget_ending_holder);
-        Player::with(|player| self.cast.dismiss(player));
+        PosixTask::with(|player| self.cast.dismiss(player));
     }
 
     fn policy_to_inherit(&self) -> Option<(c_int, libc::sched_param)> {
-        Player::with(Player::policy_to_inherit)
+        PosixTask::with(PosixTask::policy_to_inherit)
     }
 
     fn foreign_lock(&self, kind: ForeignLock) {
@@ -198,16 +207,16 @@ impl Mode for Running {
                 .iter()
                 .any(|it| it.gate.is_held_by_this_thread())
         };
-        Player::with(|player| self.cast.note_foreign_lock(player, kind, in_section));
+        PosixTask::with(|player| self.cast.note_foreign_lock(player, kind, in_section));
     }
 
     fn initialised(&self, mutex: &Mutex, site: usize) {
         self.finder
-            .initialised(mutex, site, Player::with(Player::is_looping));
+            .initialised(mutex, site, PosixTask::with(PosixTask::is_looping));
     }
 
     fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
-        Player::with(
+        PosixTask::with(
             |player| match self.finder.find(mutex, site, player.is_looping()) {
                 Some(resource) => self.take_listed(player, resource, mutex, patience),
                 None => {
@@ -223,7 +232,7 @@ impl Mode for Running {
             // SAFETY: The program vouches for the mutex.
             return unsafe { real::pthread_mutex_unlock(mutex) };
         };
-        Player::with(|player| {
+        PosixTask::with(|player| {
             if resource.gate.is_held_by_this_thread() {
                 let (result, freed) = resource.free_as_task(mutex);
                 player.count_section(-i32::from(freed));
@@ -251,11 +260,11 @@ impl Mode for Running {
             || self.unlock(mutex),
             || self.lock(mutex, site, Patience::Wait),
         );
-        conditions::wait(self.board, condition, until, &unlock, &lock)
+        conditions::wait(self.shared, condition, until, &unlock, &lock)
     }
 
     fn signal(&self, condition: &Condition, call: &dyn Fn() -> c_int) -> c_int {
-        conditions::signal(self.board, condition, call)
+        conditions::signal(self.shared, condition, call)
     }
 
     fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int {
@@ -263,6 +272,6 @@ impl Mode for Running {
     }
 
     fn governs(&self, tid: c_int) -> bool {
-        player::is_under_plugin(tid)
+        task::is_under_plugin(tid)
     }
 }

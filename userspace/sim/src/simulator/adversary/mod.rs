@@ -25,8 +25,9 @@ use rand_chacha::ChaCha8Rng;
 use self::stalling::Stalling;
 use super::machine::Machine;
 use super::releases::{any_spread, up_to};
+use crate::JobSteps;
 use crate::plan::Spread;
-use crate::{Claim, Plan};
+use frap_trace::Guarantee;
 
 /// How many more jobs of a victim one attempt follows, if its deadline is past its period.
 const JOBS_IN_A_ROW: usize = 16;
@@ -34,12 +35,12 @@ const JOBS_IN_A_ROW: usize = 16;
 /// Makes `attempts` on each task, and returns how many of them every task got.
 pub(super) fn provoke(
     machine: &mut Machine,
-    claim: &Claim,
+    guarantee: &Guarantee,
     attempts: u32,
     random: &mut ChaCha8Rng,
 ) -> u32 {
-    let tasks = claim.system.tasks();
-    let real_time = || claim.system.real_time_tasks();
+    let tasks = guarantee.system.tasks();
+    let real_time = || guarantee.system.real_time_tasks();
     let victims = |round| real_time().map(move |victim| (round, victim));
     for (round, victim) in (0..attempts).flat_map(victims) {
         // Jobs are left under way only for want of events.
@@ -47,16 +48,17 @@ pub(super) fn provoke(
             return round;
         }
         let cpu = tasks[victim].cpu;
-        let local = claim.system.tasks_on(cpu);
-        let rank = |id| claim.system.rank_of(id);
+        let local = guarantee.system.tasks_on(cpu);
+        let rank = |id| guarantee.system.rank_of(id);
         let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
         let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
-        let stalls = claim.preempted_waiter() == PreemptedWaiter::Helped && random.random_bool(0.5);
+        let stalls =
+            guarantee.preempted_waiter() == PreemptedWaiter::Helped && random.random_bool(0.5);
         // Stalling needs each release at its own moment, so no task is spent on anything else.
         let share = |random: &mut ChaCha8Rng| if stalls { 0.0 } else { any_share(random) };
         let lurking = share(random);
         let mut attempt = Attempt {
-            claim,
+            guarantee,
             victim,
             cpu,
             higher: &higher,
@@ -86,7 +88,7 @@ fn any_share(random: &mut ChaCha8Rng) -> f64 {
 
 struct Attempt<'a, 'm> {
     machine: &'a mut Machine<'m>,
-    claim: &'a Claim<'a>,
+    guarantee: &'a Guarantee<'a>,
     random: &'a mut ChaCha8Rng,
     victim: TaskId,
     cpu: Cpu,
@@ -103,12 +105,12 @@ struct Attempt<'a, 'm> {
 
 impl<'a> Attempt<'a, '_> {
     fn task(&self, id: TaskId) -> &'a Task {
-        &self.claim.system.tasks()[id]
+        &self.guarantee.system.tasks()[id]
     }
 
     fn remote_cpus(&self) -> impl Iterator<Item = Cpu> + use<> {
         let own = self.cpu;
-        (0..self.claim.system.processors()).filter(move |&cpu| cpu != own)
+        (0..self.guarantee.system.processors()).filter(move |&cpu| cpu != own)
     }
 
     /// Releases the task now, if the model allows it.
@@ -118,7 +120,7 @@ impl<'a> Attempt<'a, '_> {
         if let Some(from) = allowed {
             self.release(
                 id,
-                from.max(now - self.claim.system.tasks()[id].activation.jitter()),
+                from.max(now - self.guarantee.system.tasks()[id].activation.jitter()),
                 spread,
             );
         }
@@ -126,7 +128,7 @@ impl<'a> Attempt<'a, '_> {
     }
 
     fn release(&mut self, id: TaskId, due: Instant, spread: Spread) {
-        let plan = Plan::new(&self.claim.system.tasks()[id], self.random.random(), 0);
+        let plan = JobSteps::new(&self.guarantee.system.tasks()[id], self.random.random(), 0);
         self.machine.release(id, due, plan.spread(spread));
     }
 
@@ -142,7 +144,7 @@ impl<'a> Attempt<'a, '_> {
     fn warm_up(&mut self, share: f64) {
         let mut leads: Vec<(Duration, TaskId)> = Vec::new();
         for cpu in self.remote_cpus() {
-            let local = self.claim.system.tasks_on(cpu);
+            let local = self.guarantee.system.tasks_on(cpu);
             if let Some(&id) = local.choose(self.random)
                 && self.random.random_bool(share)
             {
@@ -164,7 +166,7 @@ impl<'a> Attempt<'a, '_> {
 
     /// Lets one lower task, or sometimes each in turn, make a request or become non-preemptive.
     fn block_arrival(&mut self) {
-        let system = self.claim.system;
+        let system = self.guarantee.system;
         let has_locks = |id: TaskId| !system.tasks()[id].uses.is_empty();
         let has_stretch = |id: TaskId| system.tasks()[id].non_preemptive != NonPreemptive::Never;
         let lower = self.lower.iter().rev().copied();
@@ -264,7 +266,7 @@ impl<'a> Attempt<'a, '_> {
         if last_moment > self.machine.now() {
             return last_moment;
         }
-        let spin_priority = self.claim.table.get(waiter, lock);
+        let spin_priority = self.guarantee.table.get(waiter, lock);
         // The least urgent that can do it, which leaves the others for harder cases.
         for &id in self.higher.iter().rev() {
             if self.task(id).priority > spin_priority && self.try_release(id, Spread::AtEnd) {
@@ -279,7 +281,7 @@ impl<'a> Attempt<'a, '_> {
     fn settle_with_ambush(&mut self) {
         self.machine.settle(Some(self.cpu));
         let wanted = self.machine.about_to_request(self.cpu);
-        if let Some(lock) = wanted.filter(|&lock| self.claim.system.is_global(lock)) {
+        if let Some(lock) = wanted.filter(|&lock| self.guarantee.system.is_global(lock)) {
             let ahead = match &self.stalling {
                 Some(stalling) => stalling.ahead.clone(),
                 None => self.remote_cpus().collect(),
@@ -297,7 +299,7 @@ impl<'a> Attempt<'a, '_> {
 
     fn ambush(&mut self, cpu: Cpu, lock: LockId) {
         // From the bottom up, so that a later recruit can preempt an earlier one.
-        let mut recruits = self.claim.system.tasks_on(cpu).iter().rev();
+        let mut recruits = self.guarantee.system.tasks_on(cpu).iter().rev();
         while !self.machine.hasten(cpu, lock) {
             let recruited = recruits.any(|&id| {
                 self.task(id).use_of(lock).is_some() && self.try_release(id, Spread::AtEnd)
@@ -311,7 +313,7 @@ impl<'a> Attempt<'a, '_> {
     }
 
     fn harass(&mut self, cpu: Cpu) {
-        for &id in self.claim.system.tasks_on(cpu).iter().rev() {
+        for &id in self.guarantee.system.tasks_on(cpu).iter().rev() {
             if self.random.random_bool(self.harassment) {
                 let spread = self.local_spread();
                 self.try_release(id, spread);

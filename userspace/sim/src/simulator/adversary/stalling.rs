@@ -102,7 +102,7 @@ impl<'a> Attempt<'a, '_> {
 
     /// The global locks that a local task waits for or holds.
     fn requested_locks(&self) -> Vec<LockId> {
-        let system = self.claim.system;
+        let system = self.guarantee.system;
         let local = system.tasks_on(self.cpu).iter();
         let locks = local.filter_map(|&id| self.machine.requested_lock(id));
         locks.filter(|&lock| system.is_global(lock)).collect()
@@ -111,7 +111,7 @@ impl<'a> Attempt<'a, '_> {
     /// The other processors that could run the lock's holder.
     fn hosts(&self, lock: LockId) -> Vec<Cpu> {
         let has_request = |&cpu: &Cpu| {
-            let mut tasks = self.claim.system.tasks_on(cpu).iter();
+            let mut tasks = self.guarantee.system.tasks_on(cpu).iter();
             tasks.any(|&id| self.machine.requested_lock(id) == Some(lock))
         };
         self.remote_cpus().filter(has_request).collect()
@@ -127,7 +127,7 @@ impl<'a> Attempt<'a, '_> {
 
     /// The tasks of a processor that are above the lock's ceiling there.
     fn preemptors(&self, cpu: Cpu, lock: LockId) -> &'a [TaskId] {
-        let system = self.claim.system;
+        let system = self.guarantee.system;
         let (tasks, ceiling) = (system.tasks_on(cpu), system.ceiling(lock, cpu));
         &tasks[..tasks.partition_point(|&id| self.task(id).priority > ceiling)]
     }

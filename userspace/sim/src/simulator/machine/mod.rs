@@ -7,7 +7,8 @@ use frap_model::{Cpu, Duration, Instant, Interrupt, LockId, NonPreemptive, Syste
 
 use super::interrupts::Interrupts;
 use super::runtime::{Effect, Effects, Runtime};
-use crate::{Event, EventKind, Plan, Step};
+use crate::{JobSteps, Step};
+use frap_trace::{Event, EventKind};
 
 /// No job is released after this, so that no time saturates.
 const END_OF_TIME: Instant = Instant::from_ns(u64::MAX / 2);
@@ -40,7 +41,7 @@ struct Thread {
 }
 
 struct Job {
-    plan: Plan,
+    plan: JobSteps,
     activity: Activity,
     /// What is left of the step; this does not shrink while the job waits.
     left: Duration,
@@ -156,7 +157,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Starts a job that was due at `due`.
-    pub fn release(&mut self, task: TaskId, due: Instant, plan: Plan) {
+    pub fn release(&mut self, task: TaskId, due: Instant, plan: JobSteps) {
         debug_assert!(self.eligible(task).is_some_and(|from| from <= due) && due <= self.now);
         let declared = &self.system.tasks()[task];
         let mut job = Job {

@@ -1,0 +1,72 @@
+//! The guest's half of `--vm`.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use frap_model::{Duration, SpinTable};
+use frap_trace::journal::{Sink, Trailer, Writer};
+use frap_vm::Platform;
+
+use crate::overheads::Calibration;
+use crate::request::{Request, WrittenSetup};
+use crate::{Error, Result, Setup, Work, doctor};
+
+/// Carries out the request in the file at `path`, and sends the answer to the host.
+pub fn serve(path: &Path) -> Result<()> {
+    let request = serde_json::from_slice(&fs::read(path)?).map_err(io::Error::from)?;
+    let port = frap_vm::data_port().ok_or_else(|| invalid("this is no guest of frap"))?;
+    let (port, platform) = (
+        File::options().write(true).open(port)?,
+        frap_vm::platform_here(),
+    );
+    let calibration = match request {
+        Request::Calibrate { cpus, loaded } => Calibration::for_system(&cpus, loaded, platform)?,
+        Request::Overheads {
+            duration,
+            loaded,
+            save,
+        } => Calibration::in_full(duration, loaded, save.as_deref(), platform)?,
+        Request::Record { work, setup } => {
+            let mut writer = Writer::new(port);
+            let trailer = record(&work, setup, platform, &mut |record| writer.record(record))?;
+            return Ok(writer.finish(&trailer)?);
+        }
+    };
+    let mut port = BufWriter::new(port);
+    serde_json::to_writer(&mut port, &calibration).map_err(io::Error::from)?;
+    Ok(port.flush()?)
+}
+
+fn invalid(cause: impl ToString) -> Error {
+    Error::Invalid(cause.to_string())
+}
+
+fn record(
+    work: &Work,
+    written: Option<WrittenSetup>,
+    platform: Platform,
+    sink: Sink,
+) -> Result<Trailer> {
+    let Some(written) = written else {
+        return work.record(None, platform, sink);
+    };
+    let source = frap_formats::Source::from_bytes(
+        "system.json",
+        written.system.as_str(),
+        &Default::default(),
+    )
+    .map_err(invalid)?;
+    let system = source.reading(&Default::default()).map_err(invalid)?.system;
+    let table = SpinTable::from_fn(&system, |_, used| used.spin_priority.unwrap_or_default());
+    let setup = Setup {
+        protocol: written.protocol.parse().map_err(invalid)?,
+        file: written.file,
+        longest_busy: Duration::from_ns(written.longest_busy_ns),
+        discovers: written.discovers,
+        ..Setup::new(&system, &table)
+    };
+    // This guest runs nothing else, and its user could cure nothing, so it gives no warnings.
+    doctor::require(&doctor::cpus_of(&system))?;
+    work.record(Some(&setup), platform, sink)
+}

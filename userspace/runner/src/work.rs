@@ -1,0 +1,75 @@
+//! What runs as a system's tasks, and running it on this machine.
+
+use std::ffi::OsString;
+use std::io;
+use std::process::Command;
+use std::time::Duration;
+
+use frap_trace::Workload;
+use frap_trace::journal::{Sink, Trailer};
+use frap_vm::Platform;
+use serde::{Deserialize, Serialize};
+
+use crate::program::record_program;
+use crate::synthetic::record_synthetic;
+use crate::{Error, Result, Setup, posix};
+
+/// What runs as a system's tasks, and for how long.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Work {
+    /// A program and its arguments. Without one, a synthetic thread runs for each task.
+    pub program: Vec<OsString>,
+    /// Whether the program is an unmodified POSIX one.
+    pub posix: bool,
+    /// Whether its standard output goes to standard error, since frap's own is JSON.
+    pub divert_output: bool,
+    /// Decides where in each synthetic job its requests fall.
+    pub seed: u64,
+    /// How long it runs, unless the program ends sooner.
+    pub duration: Duration,
+}
+
+impl Work {
+    /// Whether it is a program.
+    pub fn workload(&self) -> Workload {
+        if self.program.is_empty() {
+            Workload::Synthetic
+        } else {
+            Workload::Program
+        }
+    }
+
+    /// The command that starts the program, if there is one.
+    pub fn command(&self) -> Option<Command> {
+        let (program, arguments) = self.program.split_first()?;
+        let mut command = Command::new(program);
+        command.args(arguments);
+        if self.divert_output {
+            command.stdout(io::stderr());
+        }
+        Some(command)
+    }
+
+    /// Runs it as the tasks of `setup`. With none, a POSIX program runs under Linux's own policies.
+    pub(crate) fn record(
+        &self,
+        setup: Option<&Setup>,
+        platform: Platform,
+        sink: Sink,
+    ) -> Result<Trailer> {
+        match (setup, self.command()) {
+            (Some(setup), Some(program)) => {
+                let setup = Setup {
+                    posix: self.posix,
+                    ..setup.clone()
+                };
+                record_program(&setup, program, self.duration, platform, sink)
+            }
+            (Some(setup), None) => {
+                record_synthetic(setup, self.seed, self.duration, platform, sink)
+            }
+            (None, Some(program)) => posix::watch(program, self.duration, sink),
+            (None, None) => Err(Error::Invalid("there is no program".to_owned())),
+        }
+    }
+}
