@@ -84,8 +84,8 @@ pub enum NumberError {
     TooLong,
 }
 
-/// A number of at most [`MAX_BYTES`] digits, whose exponent is within [`MAX_EXPONENT`] of zero. So
-/// no arithmetic on it takes long.
+/// A number that was written in at most [`MAX_BYTES`], with an exponent within [`MAX_EXPONENT`] of
+/// zero. So no arithmetic on it takes long.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Decimal(BigDecimal);
 
@@ -115,6 +115,17 @@ impl Decimal {
     pub(crate) fn parse(text: &str, notation: Notation) -> Result<Self, NumberError> {
         if text.len() > MAX_BYTES {
             return Err(NumberError::TooLong);
+        }
+        // Nearly every number needs no rewriting before the library reads it.
+        if matches!(
+            notation,
+            Notation::PointFirst | Notation::Known(DecimalMark::Point)
+        ) && text
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'.')
+            && let Ok(plain) = text.parse()
+        {
+            return Ok(Self(plain));
         }
         let under = |mark| Self::with_mark(text, mark);
         if let Notation::Known(mark) = notation {
