@@ -51,7 +51,7 @@ impl Meter {
         self.limit.set(steps);
     }
 
-    pub fn spend(&self, steps: usize) {
+    pub(crate) fn spend(&self, steps: usize) {
         self.used.set(self.used.get().saturating_add(steps as u64));
     }
 

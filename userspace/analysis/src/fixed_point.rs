@@ -21,9 +21,9 @@ pub(crate) struct Effort {
 
 impl Effort {
     /// For the analysis of one table: some ten milliseconds.
-    pub const FULL: Self = Self::of(2_000_000);
+    pub(crate) const FULL: Self = Self::of(2_000_000);
     /// For what is repeated many times over, such as a search among tables.
-    pub const SLIGHT: Self = Self::of(20_000);
+    pub(crate) const SLIGHT: Self = Self::of(20_000);
     /// For a search that runs inside another.
     pub const NONE: Self = Self::of(0);
 

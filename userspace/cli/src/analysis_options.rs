@@ -27,9 +27,10 @@ pub struct Options {
 impl Options {
     /// For each analysis.
     pub fn budget(&self) -> Budget {
-        match self.thorough {
-            true => Budget::UNLIMITED,
-            false => Budget::STANDARD,
+        if self.thorough {
+            Budget::UNLIMITED
+        } else {
+            Budget::STANDARD
         }
     }
 }

@@ -65,12 +65,12 @@ impl Config {
             [0x1f, 0x8b, ..] => unpack("gzip")?,
             _ => String::from_utf8_lossy(&bytes).into_owned(),
         });
-        let fault = match config.0.is_empty() {
-            true => "it sets no CONFIG_ option, so it is not a kernel's configuration",
-            false if config.is_on("X86_64") => return Ok(config),
-            false => {
-                "it lacks CONFIG_X86_64=y, and frap needs the whole configuration of an x86-64 kernel"
-            }
+        let fault = if config.0.is_empty() {
+            "it sets no CONFIG_ option, so it is not a kernel's configuration"
+        } else if config.is_on("X86_64") {
+            return Ok(config);
+        } else {
+            "it lacks CONFIG_X86_64=y, and frap needs the whole configuration of an x86-64 kernel"
         };
         let path = path.display();
         Err(Error::Invalid(format!("cannot use {path}: {fault}")))
@@ -114,12 +114,14 @@ impl Config {
     pub(crate) fn changes_to(&self, result: &Self, asked: &Self) -> Vec<Change> {
         let options = self.clone().with(result).0.into_keys();
         let changed = options.filter(|option| self.value(option) != result.value(option));
-        Vec::from_iter(changed.map(|option| Change {
-            from: self.value(&option).to_owned(),
-            to: result.value(&option).to_owned(),
-            asked: asked.0.contains_key(&option),
-            option: format!("CONFIG_{option}"),
-        }))
+        changed
+            .map(|option| Change {
+                from: self.value(&option).to_owned(),
+                to: result.value(&option).to_owned(),
+                asked: asked.0.contains_key(&option),
+                option: format!("CONFIG_{option}"),
+            })
+            .collect()
     }
 }
 
@@ -153,11 +155,11 @@ mod tests {
         let changes = before.changes_to(&after, &Config::parse("CONFIG_NEW=\"a=b\""));
         let changes = changes
             .iter()
-            .map(|it| (&*it.option, &*it.from, &*it.to, it.asked));
+            .map(|change| (&*change.option, &*change.from, &*change.to, change.asked));
         let expected = [
             ("CONFIG_GONE", "m", "n", false),
             ("CONFIG_NEW", "n", "\"a=b\"", true),
         ];
-        assert_eq!(Vec::from_iter(changes), expected);
+        assert_eq!(changes.collect::<Vec<_>>(), expected);
     }
 }

@@ -98,9 +98,10 @@ impl MachineKernel {
             let release = linux.join("include/config/kernel.release");
             let release = fs::read_to_string(&release).on("read", &release)?;
             let release = release.trim().to_owned();
-            let paths = match self.packages {
-                true => package::debian(make, linux, &release, out)?,
-                false => vec![package::folder(make, linux, &release, out)?],
+            let paths = if self.packages {
+                package::debian(make, linux, &release, out)?
+            } else {
+                vec![package::folder(make, linux, &release, out)?]
             };
             Ok(Built { release, paths })
         })
@@ -139,9 +140,10 @@ impl MachineKernel {
     }
 
     fn settings(&self) -> Config {
-        let mut settings = Config::of_fragments(match self.real_time {
-            true => &["frap", "machine", "rt"],
-            false => &["frap", "machine"],
+        let mut settings = Config::of_fragments(if self.real_time {
+            &["frap", "machine", "rt"]
+        } else {
+            &["frap", "machine"]
         });
         for (option, without) in KEY_FILES {
             let value = self.base.value(option);
@@ -167,8 +169,9 @@ mod tests {
 
     #[test]
     fn a_real_time_configuration_stays_one() {
-        let models =
-            |kernel: MachineKernel| ["PREEMPT", "PREEMPT_RT"].map(|it| kernel.settings().is_on(it));
+        let models = |kernel: MachineKernel| {
+            ["PREEMPT", "PREEMPT_RT"].map(|model| kernel.settings().is_on(model))
+        };
         let plain = read("CONFIG_X86_64=y\nCONFIG_PREEMPT_VOLUNTARY=y").unwrap();
         assert_eq!(models(plain.clone()), [true, false]);
         assert_eq!(models(plain.real_time()), [false, true]);

@@ -44,9 +44,10 @@ impl Kbuild {
     /// The compilers that a kernel with these options needs.
     pub(crate) fn new(settings: &Config) -> Result<Self> {
         // With Rust, KASAN needs Clang.
-        let cc = match settings.is_on("KASAN") {
-            true => locate::clang().ok_or_else(|| Error::Missing("  clang".into()))?,
-            false => "gcc",
+        let cc = if settings.is_on("KASAN") {
+            locate::clang().ok_or_else(|| Error::Missing("  clang".into()))?
+        } else {
+            "gcc"
         };
         Ok(Self {
             cc,

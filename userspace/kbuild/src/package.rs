@@ -109,7 +109,7 @@ pub(crate) fn debian(make: &Make, linux: &Path, release: &str, out: &Path) -> Re
     let editable = sources::machine_settings()
         .into_iter()
         .filter(|(path, _)| path.starts_with("etc/"));
-    let editable = String::from_iter(editable.map(|(path, _)| format!("/{path}\n")));
+    let editable: String = editable.map(|(path, _)| format!("/{path}\n")).collect();
     files::write(&root.join("DEBIAN/conffiles"), editable.as_bytes())?;
     let fields = "Depends: passwd, udev\nDescription: loads the frap module at boot, and gives its devices to the group frap";
     seal(COMMON, fields, "groupadd --force --system frap")?;

@@ -82,7 +82,15 @@ impl Tree {
             }
         }
         // Recorded before any of them changes, in case of an interruption.
-        files::write(&list, Vec::from_iter(paths.clone()).join("\n").as_bytes())?;
+        files::write(
+            &list,
+            paths
+                .iter()
+                .cloned()
+                .collect::<Vec<_>>()
+                .join("\n")
+                .as_bytes(),
+        )?;
 
         files::empty_folder(&staging)?;
         for path in &paths {

@@ -90,7 +90,7 @@ impl<'a> Changes<'a> {
     }
 
     /// A table with a row for each change.
-    pub fn paragraph(&self) -> String {
+    pub(crate) fn paragraph(&self) -> String {
         if self.0.is_empty() {
             return "No processor, priority or given spin priority was changed.".to_owned();
         }
@@ -103,7 +103,7 @@ impl<'a> Changes<'a> {
     }
 
     /// The same within one line, which is all that a system of a batch has.
-    pub fn phrase(&self) -> String {
+    pub(crate) fn phrase(&self) -> String {
         if self.0.is_empty() {
             return "nothing changed".to_owned();
         }

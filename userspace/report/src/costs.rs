@@ -32,7 +32,7 @@ impl KernelCosts {
         let shares = (0..system.locks().len()).any(|lock| system.is_global(lock));
         let migrates = protocol.properties().preempted_waiter == PreemptedWaiter::Helped && shares;
         let keys = costs.map(|(key, _)| key);
-        let overheads = Vec::from_iter(keys.filter(|&key| migrates || key != "migration"));
+        let overheads: Vec<_> = keys.filter(|&key| migrates || key != "migration").collect();
         Self {
             assumes_migration: migrates
                 && !overheads.is_empty()
@@ -57,7 +57,7 @@ impl KernelCosts {
     }
 
     /// The costs in words, to follow "with".
-    pub fn phrase(&self) -> String {
+    pub(crate) fn phrase(&self) -> String {
         let overheads = format!("the kernel's overheads ({})", self.overheads.join(", "));
         let allowance = format!(
             "an allowance of {} on each job and critical section",
@@ -79,11 +79,10 @@ impl KernelCosts {
                 "The bounds include the overheads that were measured on this kernel.{assumption}"
             );
         }
-        let caveat = match self.overheads.contains(&"fast_path") {
-            true => {
-                " With `fast_path`, they hold only for a program that opens its locks by name, which rtspin does not."
-            }
-            false => "",
+        let caveat = if self.overheads.contains(&"fast_path") {
+            " With `fast_path`, they hold only for a program that opens its locks by name, which rtspin does not."
+        } else {
+            ""
         };
         format!(
             "The bounds include {}.{caveat}{}",
@@ -95,9 +94,10 @@ impl KernelCosts {
     /// A sentence, with a space before it, on a cost that had to be assumed. It is usually empty.
     fn assumption(&self) -> String {
         let time = units::time(mrsp::MIGRATION);
-        match self.assumes_migration {
-            true => format!(" The table has no `migration`, so that is taken to be {time}."),
-            false => String::new(),
+        if self.assumes_migration {
+            format!(" The table has no `migration`, so that is taken to be {time}.")
+        } else {
+            String::new()
         }
     }
 

@@ -12,21 +12,27 @@ const COSTS: usize = 3;
 
 /// The explanation of one task's result.
 #[derive(Clone, Debug, Default)]
-pub struct Reasons {
+pub(crate) struct Reasons {
     /// The sentences that follow the task's name.
-    pub finding: String,
+    pub(crate) finding: String,
     /// For each kind of cause, such as `resources`, the largest few with their costs.
-    pub causes: Vec<(&'static str, String)>,
+    pub(crate) causes: Vec<(&'static str, String)>,
 }
 
 impl Reasons {
     /// `explainer` must be of this system and analysis.
-    pub fn new(system: &System, analysis: &Analysis, explainer: &Explainer, id: TaskId) -> Self {
+    pub(crate) fn new(
+        system: &System,
+        analysis: &Analysis,
+        explainer: &Explainer,
+        id: TaskId,
+    ) -> Self {
         let result = &analysis.tasks[id];
         let Some(deadline) = system.tasks()[id].deadline.filter(|_| result.jobs() > 0) else {
-            let finding = match system.tasks()[id].is_background() {
-                true => "is a background task, with no deadline to meet.",
-                false => "has no bound: the analysis was given up before it came to this task.",
+            let finding = if system.tasks()[id].is_background() {
+                "is a background task, with no deadline to meet."
+            } else {
+                "has no bound: the analysis was given up before it came to this task."
             };
             return Self {
                 finding: finding.to_owned(),
@@ -62,9 +68,10 @@ fn finding(analysis: &Analysis, id: TaskId, deadline: Duration) -> String {
     let result = &analysis.tasks[id];
     let total = result.demand();
     // Rounding must not hide or inflate a narrow margin.
-    let shown = match (total.ratio(deadline) - 1.0).abs() < 0.002 {
-        true => units::exact_time,
-        false => units::time,
+    let shown = if (total.ratio(deadline) - 1.0).abs() < 0.002 {
+        units::exact_time
+    } else {
+        units::time
     };
     let (total, deadline) = (shown(total), shown(deadline));
     let mut text = match result.schedulability {

@@ -30,9 +30,10 @@ impl Factors {
             }
         };
         let of_table = scaling.of_table(trying("these"));
-        let of_system = match scaling.has_choice() {
-            true => scaling.of_system(trying("other")),
-            false => of_table,
+        let of_system = if scaling.has_choice() {
+            scaling.of_system(trying("other"))
+        } else {
+            of_table
         };
         Self {
             of_table,

@@ -125,7 +125,7 @@ pub fn blame(judgement: &Judgement) -> Option<String> {
 }
 
 /// The faults, then the doubts, then the remarks, without the one that the summary names.
-pub fn caveats(judgement: &Judgement) -> Vec<String> {
+pub(crate) fn caveats(judgement: &Judgement) -> Vec<String> {
     /// A run in which nothing began has a doubt for every task.
     const MOST: usize = 12;
     let Findings {
@@ -144,7 +144,7 @@ pub fn caveats(judgement: &Judgement) -> Vec<String> {
 }
 
 /// What went wrong, in a few lines: the overruns, the first violation, and the caveats.
-pub fn problems(judgement: &Judgement) -> Vec<String> {
+pub(crate) fn problems(judgement: &Judgement) -> Vec<String> {
     let violation = judgement.violations.first().map(|first| {
         let at = time(Duration::from_ns(first.time_ns));
         format!(
@@ -168,8 +168,9 @@ pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
         names.push(format!("{more} more"));
     }
     let last = names.pop()?;
-    Some(match names.is_empty() {
-        true => last,
-        false => format!("{} and {last}", names.join(", ")),
+    Some(if names.is_empty() {
+        last
+    } else {
+        format!("{} and {last}", names.join(", "))
     })
 }

@@ -16,7 +16,7 @@ pub fn time(time: Duration) -> String {
 }
 
 /// Like [`time`], with every digit.
-pub fn exact_time(time: Duration) -> String {
+pub(crate) fn exact_time(time: Duration) -> String {
     let text = time.to_string();
     let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
     format!("{number} {}", unit.replace('u', "µ"))

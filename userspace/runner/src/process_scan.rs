@@ -20,9 +20,9 @@ pub(crate) struct ProcessScan {
 
 fn numbers_in(folder: &str) -> io::Result<Vec<i32>> {
     let entries = fs::read_dir(folder)?.flatten();
-    Ok(Vec::from_iter(entries.filter_map(|entry| {
-        entry.file_name().to_str()?.parse::<i32>().ok()
-    })))
+    Ok(entries
+        .filter_map(|entry| entry.file_name().to_str()?.parse::<i32>().ok())
+        .collect())
 }
 
 fn parent_of(pid: i32) -> Option<i32> {
@@ -57,7 +57,9 @@ impl ProcessScan {
         all.sort_unstable();
         (self.is_below).retain(|pid, _| all.binary_search(pid).is_ok());
         let new = all.iter().filter(|pid| !self.is_below.contains_key(pid));
-        let mut new = Vec::from_iter(new.filter_map(|&pid| Some((pid, parent_of(pid)?))));
+        let mut new: Vec<_> = new
+            .filter_map(|&pid| Some((pid, parent_of(pid)?)))
+            .collect();
         loop {
             let unsettled = new.len();
             new.retain(|&(pid, parent)| {
@@ -68,7 +70,7 @@ impl ProcessScan {
                     }
                     _ => self.is_below.get(&parent).copied(),
                 };
-                self.is_below.extend(is_below.map(|it| (pid, it)));
+                self.is_below.extend(is_below.map(|below| (pid, below)));
                 is_below.is_none()
             });
             if new.len() == unsettled {

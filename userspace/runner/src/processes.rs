@@ -17,12 +17,13 @@ const POLL: Duration = Duration::from_millis(5);
 /// Says that `program` could not be started.
 pub(crate) fn cannot_start(program: &Command, cause: &std::io::Error) -> Error {
     let name = program.get_program().to_string_lossy();
-    let advice = match cause.kind() == std::io::ErrorKind::NotFound
+    let advice = if cause.kind() == std::io::ErrorKind::NotFound
         && std::path::Path::new(&*name).is_file()
         && !name.contains('/')
     {
-        true => format!("; for the one in this folder, write ./{name}"),
-        false => String::new(),
+        format!("; for the one in this folder, write ./{name}")
+    } else {
+        String::new()
     };
     Error::Invalid(format!("cannot start {name}: {cause}{advice}"))
 }
@@ -85,9 +86,10 @@ impl Workload for Processes {
     fn poll(&mut self) -> Result<Option<Stop>> {
         let alive = self.reap();
         self.scan.look()?;
-        Ok(match self.interrupted.load(Relaxed) {
-            true => Some(Stop::Interrupted),
-            false => (!alive).then_some(Stop::Ended),
+        Ok(if self.interrupted.load(Relaxed) {
+            Some(Stop::Interrupted)
+        } else {
+            (!alive).then_some(Stop::Ended)
         })
     }
 

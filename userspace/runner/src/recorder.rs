@@ -117,9 +117,10 @@ impl<'a, 'b> Recorder<'a, 'b> {
         Ok(Trailer {
             start_ns: self.start.unwrap_or(0),
             duration_ns,
-            length_ns: match self.reached_end || stop == Stop::TimeUp {
-                true => nanoseconds(self.duration),
-                false => self.last_time,
+            length_ns: if self.reached_end || stop == Stop::TimeUp {
+                nanoseconds(self.duration)
+            } else {
+                self.last_time
             },
             records: self.position,
             stop,
@@ -161,7 +162,8 @@ impl<'a, 'b> Recorder<'a, 'b> {
     /// The records that have not been passed on.
     fn unread(&self) -> impl Iterator<Item = Record> + use<'a> {
         let journal = self.journal;
-        (self.position..self.position + journal.capacity()).map_while(move |it| journal.peek(it))
+        (self.position..self.position + journal.capacity())
+            .map_while(move |position| journal.peek(position))
     }
 
     /// Processes may end, and calls may be refused, before any thread is a task.

@@ -110,12 +110,13 @@ impl<'a> Setup<'a> {
             flags,
         };
         if self.discovers {
-            return Vec::from_iter((0..locks).map(|lock| entry(lock, (FRAP_NON_PREEMPTIVE, 0))));
+            return (0..locks)
+                .map(|lock| entry(lock, (FRAP_NON_PREEMPTIVE, 0)))
+                .collect();
         }
         let row = self.table.row(task).iter();
-        Vec::from_iter(
-            row.map(|&(lock, spin)| entry(lock as u32, raised(self.system, task, lock, spin))),
-        )
+        row.map(|&(lock, spin)| entry(lock as u32, raised(self.system, task, lock, spin)))
+            .collect()
     }
 
     fn params(&self, id: TaskId, priority: u32) -> Params {

@@ -45,7 +45,7 @@ struct Shared<'a> {
     protected: Vec<Protected>,
     tids: Vec<AtomicI32>,
     /// Held while the threads are being made, so that they begin close together.
-    gate: RwLock<()>,
+    start_lock: RwLock<()>,
     stopping: AtomicBool,
 }
 
@@ -80,7 +80,7 @@ pub(crate) fn record_synthetic(
                 .collect::<frap_client::Result<_>>()?,
             protected: (system.locks().iter().map(|_| Protected::default())).collect(),
             tids: system.tasks().iter().map(|_| AtomicI32::new(0)).collect(),
-            gate: RwLock::new(()),
+            start_lock: RwLock::new(()),
             stopping: AtomicBool::new(false),
         };
         let trailer = thread::scope(|scope| {
@@ -93,7 +93,12 @@ pub(crate) fn record_synthetic(
                 Err(error) => threads.stop().and(Err(error)),
             }
         })?;
-        let lost = |it: &Protected| it.updates.load(Relaxed).abs_diff(it.value.load(Relaxed));
+        let lost = |protected: &Protected| {
+            protected
+                .updates
+                .load(Relaxed)
+                .abs_diff(protected.value.load(Relaxed))
+        };
         Ok(Trailer {
             lost_updates: run.protected.iter().map(lost).collect(),
             ..trailer
@@ -109,7 +114,7 @@ struct Threads<'scope> {
 impl<'scope> Threads<'scope> {
     fn start(&mut self, scope: &'scope thread::Scope<'scope, '_>) -> Result<()> {
         let run = self.run;
-        let _closed = run.gate.write();
+        let _held = run.start_lock.write();
         for task in 0..run.system.tasks().len() {
             let (builder, jobs) = (
                 thread::Builder::new().stack_size(STACK_SIZE),
@@ -138,8 +143,8 @@ impl Workload for Threads<'_> {
     fn stop(&mut self) -> Result<Option<Exit>> {
         self.run.stopping.store(true, Relaxed);
         while !self.handles.iter().all(ScopedJoinHandle::is_finished) {
-            for (_, tid) in
-                (self.handles.iter().zip(&self.run.tids)).filter(|it| !it.0.is_finished())
+            for (_, tid) in (self.handles.iter().zip(&self.run.tids))
+                .filter(|(handle, _)| !handle.is_finished())
             {
                 // It fails only if the thread has just ended. Thread 0 is this one, which is unchanged.
                 let _ = sched::set_real_time(tid.load(Relaxed), false);
@@ -180,7 +185,7 @@ impl Shared<'_> {
 
     fn task(&self, id: TaskId, jobs: &[Job]) -> Result<()> {
         self.tids[id].store(sched::tid(), Relaxed);
-        drop(self.gate.read());
+        drop(self.start_lock.read());
         match self.jobs(id, jobs) {
             Err(_) if self.stopping.load(Relaxed) => Ok(()),
             result => result.map_err(|cause| Error::Task {
@@ -213,9 +218,10 @@ impl Shared<'_> {
             if pacer.is_over() || self.stopping.load(Relaxed) {
                 break;
             }
-            match self.system.tasks()[id].is_background() {
-                true => thread::sleep(BACKGROUND_PAUSE),
-                false => task.wait_next_period()?,
+            if self.system.tasks()[id].is_background() {
+                thread::sleep(BACKGROUND_PAUSE)
+            } else {
+                task.wait_next_period()?
             }
         }
         Ok(())

@@ -24,8 +24,8 @@ pub(crate) struct Sections {
 
 impl Sections {
     fn entry<'a>(list: &'a mut Vec<Self>, like: &Self) -> &'a mut Self {
-        let key = |it: &Self| (it.resource, it.lock);
-        let index = list.iter().position(|it| key(it) == key(like));
+        let key = |sections: &Self| (sections.resource, sections.lock);
+        let index = list.iter().position(|known| key(known) == key(like));
         let index = index.unwrap_or_else(|| {
             list.push(Self {
                 resource: like.resource,
@@ -81,8 +81,11 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    pub fn section_count(&self) -> u64 {
-        self.sections.iter().map(|it| u64::from(it.count)).sum()
+    pub(crate) fn section_count(&self) -> u64 {
+        self.sections
+            .iter()
+            .map(|sections| u64::from(sections.count))
+            .sum()
     }
 }
 
@@ -204,10 +207,9 @@ impl TaskAccount {
                 Some(hold) => {
                     job.held += own;
                     hold.length += own;
-                    hold.frames
-                        .last_mut()
-                        .into_iter()
-                        .for_each(|it| it.own += own);
+                    if let Some(frame) = hold.frames.last_mut() {
+                        frame.own += own;
+                    }
                 }
             }
         }
@@ -225,7 +227,9 @@ impl TaskAccount {
             }
             EventKind::SwitchTo => {
                 self.running = true;
-                self.job.iter_mut().for_each(|job| job.switches += 1);
+                if let Some(job) = &mut self.job {
+                    job.switches += 1;
+                }
             }
             EventKind::SwitchAway => (self.running, self.interrupted) = (false, Duration::ZERO),
             EventKind::Request { .. } => {
@@ -253,9 +257,15 @@ impl TaskAccount {
                 (self.running, self.waiting, self.stretch) = (false, false, None);
             }
             EventKind::StartUp | EventKind::ShutDown => {
-                self.job.iter_mut().for_each(|job| job.exempt = true)
+                if let Some(job) = &mut self.job {
+                    job.exempt = true;
+                }
             }
-            EventKind::LockCall => self.job.iter_mut().for_each(|job| job.lock_calls += 1),
+            EventKind::LockCall => {
+                if let Some(job) = &mut self.job {
+                    job.lock_calls += 1;
+                }
+            }
             EventKind::PreemptDisable => {
                 let new = Stretch {
                     length: Duration::ZERO,
@@ -271,10 +281,14 @@ impl TaskAccount {
                 _ => self.end_stretch(read),
             },
             EventKind::Enter { resource } => {
-                self.hold.iter_mut().for_each(|hold| hold.enter(resource))
+                if let Some(hold) = &mut self.hold {
+                    hold.enter(resource);
+                }
             }
             EventKind::Leave { resource } => {
-                self.hold.iter_mut().for_each(|hold| hold.leave(resource))
+                if let Some(hold) = &mut self.hold {
+                    hold.leave(resource);
+                }
             }
             EventKind::Interrupted(_)
             | EventKind::Unlisted { .. }

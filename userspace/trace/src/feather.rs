@@ -69,9 +69,12 @@ impl Overhead {
         let first_end = records.iter().position(|record| is(record, self.id + 1));
         (first_end.unwrap_or(records.len())..records.len())
             .filter(|&start| is(&records[start], self.id))
-            .filter_map(|start| match self.id < FIRST_PROCESSOR_ID {
-                true => thread_sample(&records[start..], self.id),
-                false => processor_sample(&records[start..], self.id),
+            .filter_map(|start| {
+                if self.id < FIRST_PROCESSOR_ID {
+                    thread_sample(&records[start..], self.id)
+                } else {
+                    processor_sample(&records[start..], self.id)
+                }
             })
             .collect()
     }
@@ -95,9 +98,10 @@ pub fn decode(bytes: &[u8]) -> Result<Vec<Record>, DecodeError> {
         return Err(DecodeError::Length(bytes.len()));
     }
     let records: Vec<Record> = chunks.map(bytemuck::pod_read_unaligned).collect();
-    match records.len() < 2 || records.windows(2).any(in_sequence) {
-        true => Ok(records),
-        false => Err(DecodeError::Sequence),
+    if records.len() < 2 || records.windows(2).any(in_sequence) {
+        Ok(records)
+    } else {
+        Err(DecodeError::Sequence)
     }
 }
 
@@ -218,7 +222,10 @@ mod tests {
     }
 
     fn samples_of(id: u8, records: &[Record]) -> Vec<u64> {
-        let overhead = OVERHEADS.iter().find(|it| it.id == u32::from(id)).unwrap();
+        let overhead = OVERHEADS
+            .iter()
+            .find(|overhead| overhead.id == u32::from(id))
+            .unwrap();
         overhead.samples(&decode(encode(records)).unwrap())
     }
 

@@ -87,7 +87,7 @@ impl Usage {
             tasks[task].read(now, completed)
         });
         let mut description = system.description().clone();
-        let known = description.resources.iter().map(|it| &it.name);
+        let known = description.resources.iter().map(|resource| &resource.name);
         let mut writer = Writer {
             system,
             names: known.chain(new_resources).cloned().collect(),
@@ -132,7 +132,10 @@ impl TaskUsage {
                 Sections::cover(&mut self.sections, &job.sections);
                 if let Some(last) = self.last_due.replace(job.due) {
                     let gap = job.due - last;
-                    self.shortest_period = Some(self.shortest_period.map_or(gap, |it| it.min(gap)));
+                    self.shortest_period = Some(
+                        self.shortest_period
+                            .map_or(gap, |shortest| shortest.min(gap)),
+                    );
                 }
             }
             Completed::Sleep { job, holding, .. } if !job.exempt || holding.is_some() => {
@@ -169,8 +172,11 @@ impl Writer<'_> {
     /// A program that names only the lock is taken to use the first of its resources that it declares.
     fn resource_of(&self, lock: LockId, requests: &[Request]) -> Option<usize> {
         let resources = &self.system.locks().get(lock)?.resources;
-        let declared =
-            |&&index: &&usize| requests.iter().any(|it| it.resource == self.names[index]);
+        let declared = |&&index: &&usize| {
+            requests
+                .iter()
+                .any(|request| request.resource == self.names[index])
+        };
         resources
             .iter()
             .find(declared)
@@ -184,7 +190,7 @@ impl Writer<'_> {
             let named = sections.resource.map(|resource| resource as usize);
             let resource = named.or_else(|| self.resource_of(sections.lock, requests));
             let Some((resource, name)) =
-                resource.and_then(|it| Some((it, self.names.get(it)?.clone())))
+                resource.and_then(|index| Some((index, self.names.get(index)?.clone())))
             else {
                 continue;
             };
@@ -195,7 +201,7 @@ impl Writer<'_> {
             self.share_out(
                 requests
                     .iter_mut()
-                    .filter(|it| it.resource == name)
+                    .filter(|request| request.resource == name)
                     .collect(),
                 sections,
             );
@@ -206,7 +212,9 @@ impl Writer<'_> {
             }
             seen.push(name);
         }
-        let unseen = requests.iter().filter(|it| !seen.contains(&it.resource));
+        let unseen = requests
+            .iter()
+            .filter(|request| !seen.contains(&request.resource));
         (self.unseen).extend(unseen.map(|request| (self.task, request.resource.clone())));
     }
 
@@ -214,8 +222,18 @@ impl Writer<'_> {
     /// count and gets the longest sections, and so on; the last gets all that are left.
     fn share_out(&mut self, mut requests: Vec<&mut Request>, sections: &Sections) {
         let resources = &self.system.description().resources;
-        let default = |it: &Request| resources.iter().find(|known| known.name == it.resource);
-        requests.sort_by_key(|it| std::cmp::Reverse(it.length.or(default(it).map(|it| it.length))));
+        let default = |request: &Request| {
+            resources
+                .iter()
+                .find(|known| known.name == request.resource)
+        };
+        requests.sort_by_key(|request| {
+            std::cmp::Reverse(
+                request
+                    .length
+                    .or(default(request).map(|resource| resource.length)),
+            )
+        });
         let (mut given, last) = (0, requests.len().saturating_sub(1));
         for (place, request) in requests.into_iter().enumerate() {
             let left = sections.count.saturating_sub(given);

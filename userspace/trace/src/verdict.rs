@@ -130,7 +130,9 @@ impl RunFacts {
         // Ctrl-C reaches the program too, so a death may then be no fault of its own.
         let (deaths, maybe_killed) = match self.stop {
             Stop::Interrupted => (Vec::new(), self.deaths),
-            _ => (self.deaths, Vec::new()),
+            Stop::TimeUp | Stop::Ended | Stop::NeverBegan(_) | Stop::Lost(_) => {
+                (self.deaths, Vec::new())
+            }
         };
         Findings {
             faults: [self.refusals, deaths].concat(),

@@ -158,7 +158,9 @@ impl CommandLine {
         self.option("-nic", "none");
         match accelerator {
             Accelerator::Counted { lockstep: true, .. } => self.lockstep(invocation.vm.cpus),
-            _ => self.option("-smp", invocation.vm.cpus.to_string()),
+            Accelerator::Counted { .. } | Accelerator::Threads | Accelerator::Kvm => {
+                self.option("-smp", invocation.vm.cpus.to_string())
+            }
         }
         self.option("-m", invocation.vm.memory_mib.to_string());
         let (accel, cpu) = match accelerator {
@@ -216,7 +218,7 @@ impl CommandLine {
                 let turn_ns = KERNEL_TURN_INSTRUCTIONS << shift;
                 format!(" counted_clock=turns kernel_turn_ns={turn_ns}")
             }
-            _ => String::new(),
+            Accelerator::Threads | Accelerator::Kvm => String::new(),
         };
         let own = invocation.vm.boot_options.join(" ");
         self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock} {own}"));

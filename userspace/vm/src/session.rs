@@ -99,7 +99,9 @@ pub(crate) fn run(
         (End::Finished, Ok(status)) => status,
         (End::WriteFailed(error), _) if error.kind() == ErrorKind::BrokenPipe => BROKEN_PIPE,
         (End::WriteFailed(error), _) => return Ok(Err(error).trying("write the command's output")?),
-        _ => return fail(Failure::Stopped(messages.trim_end().into()), console),
+        (End::Finished, Err(_)) | (End::Stopped | End::TimeLimit, _) => {
+            return fail(Failure::Stopped(messages.trim_end().into()), console);
+        }
     };
     Ok(Output {
         status,

@@ -86,7 +86,7 @@ fn kernel_packages(sh: &Shell, folder: &Path) -> Result<Vec<PathBuf>> {
         _ => format!("{line}\n"),
     });
     let (config, out) = (folder.join("config"), folder.join("packages"));
-    sh.write_file(&config, String::from_iter(lines))?;
+    sh.write_file(&config, lines.collect::<String>())?;
     let frap = target_folder(sh).join("release/frap");
     cmd!(sh, "{frap} kernel build --config {config} --deb -o {out}").run()?;
     Ok(sh.read_dir(out)?)

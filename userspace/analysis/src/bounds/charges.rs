@@ -56,7 +56,7 @@ impl Charges {
         }
     }
 
-    pub fn of_devices(system: &System) -> Self {
+    pub(crate) fn of_devices(system: &System) -> Self {
         let mut charges = Self::default();
         for device in system.interrupts() {
             charges.devices.resize_with(system.processors(), Vec::new);
@@ -129,7 +129,7 @@ impl Charges {
     }
 
     /// How many ticks can come in a window.
-    pub fn ticks_within(&self, window: Duration) -> u64 {
+    pub(crate) fn ticks_within(&self, window: Duration) -> u64 {
         (self.ticks).map_or(0, |ticks| ticks.jobs_in(window + self.per_window))
     }
 
@@ -138,16 +138,16 @@ impl Charges {
         on(&self.kernel, cpu).iter().chain(on(&self.devices, cpu))
     }
 
-    pub fn interrupt_count(&self, cpu: Cpu) -> usize {
+    pub(crate) fn interrupt_count(&self, cpu: Cpu) -> usize {
         on(&self.kernel, cpu).len() + on(&self.devices, cpu).len()
     }
 
-    pub fn has_devices(&self, cpu: Cpu) -> bool {
+    pub(crate) fn has_devices(&self, cpu: Cpu) -> bool {
         !on(&self.devices, cpu).is_empty()
     }
 
     /// The time in the kernel's handlers that can overlap a window on `cpu`.
-    pub fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
+    pub(crate) fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
         on(&self.kernel, cpu)
             .iter()
             .map(|interrupt| interrupt.within(window))
@@ -155,7 +155,7 @@ impl Charges {
     }
 
     /// Likewise for the devices' handlers.
-    pub fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
+    pub(crate) fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
         on(&self.devices, cpu)
             .iter()
             .map(|interrupt| interrupt.within(window))
@@ -163,7 +163,7 @@ impl Charges {
     }
 
     /// How long a section on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
-    pub fn stretched(&self, cpu: Cpu, section: Duration, effort: &mut Effort) -> Duration {
+    pub(crate) fn stretched(&self, cpu: Cpu, section: Duration, effort: &mut Effort) -> Duration {
         if self.interrupt_count(cpu) == 0 {
             return section;
         }
@@ -174,7 +174,7 @@ impl Charges {
 
     /// [Stretches](Self::stretched) sections that come shortest first, each to at most `limit`.
     /// Most are hit by the same interrupts as the one before, and need no search.
-    pub fn stretch_all<'s>(
+    pub(crate) fn stretch_all<'s>(
         &self,
         cpu: Cpu,
         sections: impl Iterator<Item = &'s mut Duration>,

@@ -122,7 +122,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The jobs behind ξ: those released in the window, and one released before that ends late.
-    pub fn count_remote_jobs(&mut self, slot: Slot, window: Duration) -> u128 {
+    pub(crate) fn count_remote_jobs(&mut self, slot: Slot, window: Duration) -> u128 {
         self.workload
             .meter
             .spend(self.workload.steps_to_count_remote());

@@ -27,7 +27,11 @@ impl Arrival {
     }
 
     /// The longest such blocking by a task under `slot`, of the accesses that `blocks` picks.
-    pub fn longest_hold(workload: &Workload, slot: Slot, blocks: impl Fn(&Access) -> bool) -> Self {
+    pub(crate) fn longest_hold(
+        workload: &Workload,
+        slot: Slot,
+        blocks: impl Fn(&Access) -> bool,
+    ) -> Self {
         (workload.accesses_below(slot))
             .filter(|&access| blocks(&workload.accesses[access]))
             .max_by_key(|&access| workload.accesses[access].length)
@@ -59,7 +63,7 @@ pub(crate) struct Level {
 
 impl Level {
     /// A level for the coarse analysis at which nothing blocks or waits.
-    pub fn unblocked(slot: Slot) -> Self {
+    pub(crate) fn unblocked(slot: Slot) -> Self {
         Self {
             slot,
             preemptors: Vec::new(),

@@ -106,7 +106,7 @@ impl<'a> Queues<'a> {
     }
 
     /// Lists what is left of a queue, so that the last step is the first to run out.
-    pub fn list_steps(&mut self, index: usize) {
+    pub(crate) fn list_steps(&mut self, index: usize) {
         let (queue, start) = (&mut self.queues[index], self.steps.len());
         for_each_step(self.workload, &self.locks[index], &self.jobs, |step| {
             if step.items > queue.requests && !step.drop.is_zero() {

@@ -241,7 +241,7 @@ impl<'a> Responder<'a> {
     /// blocks that one is in this one's demand too. That is not so for a stretch of this task or an
     /// equal. Nor need it be on the fast path, where a section pays for its system calls when it
     /// blocks another task, but not always in its own job.
-    pub fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
+    pub(crate) fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
         let workload = self.evaluator.workload;
         let task = &workload.tasks[slot];
         let above = bounds[workload.above(slot)].last().and_then(Option::as_ref);

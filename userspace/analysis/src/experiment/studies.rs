@@ -76,7 +76,14 @@ impl Study {
     pub fn default_count(self) -> u64 {
         match self {
             Self::RequestsTable | Self::LengthTable => 10_000,
-            _ => 1000,
+            Self::Tasks
+            | Self::Processors
+            | Self::Requests
+            | Self::Length
+            | Self::Sharing
+            | Self::Resources
+            | Self::Cost
+            | Self::Placement => 1000,
         }
     }
 
@@ -133,10 +140,17 @@ impl Study {
                 }
                 Self::Placement => {
                     let mut values = sampler.means(generator, improvements)?;
-                    values.last_mut().into_iter().for_each(|ns| *ns /= 1e6);
+                    if let Some(ns) = values.last_mut() {
+                        *ns /= 1e6;
+                    }
                     values
                 }
-                _ => sampler.means(generator, schedulability)?,
+                Self::Tasks
+                | Self::Processors
+                | Self::Requests
+                | Self::Length
+                | Self::Sharing
+                | Self::Resources => sampler.means(generator, schedulability)?,
             };
             let setting = setting.clone();
             Ok(Row { setting, values })
@@ -177,7 +191,12 @@ impl Study {
                 let columns = ["paper", "search", "undecided", "placed", "ms to place"];
                 ("Percent of systems".into(), owned(&columns))
             }
-            _ => {
+            Self::Tasks
+            | Self::Processors
+            | Self::Requests
+            | Self::Length
+            | Self::Sharing
+            | Self::Resources => {
                 let columns = [&["FRAP (search)", "FRAP (paper)"][..], &baselines].concat();
                 ("Percent schedulable".into(), owned(&columns))
             }

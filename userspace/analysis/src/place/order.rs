@@ -66,7 +66,7 @@ impl Order {
     }
 
     /// Whether the two rules differ about any two tasks that share one of `cpus`.
-    pub fn differs_from(&self, other: &Self, cpus: &[Cpu]) -> bool {
+    pub(crate) fn differs_from(&self, other: &Self, cpus: &[Cpu]) -> bool {
         let (ours, theirs) = (self.priorities(cpus), other.priorities(cpus));
         let mut tasks: Vec<TaskId> = (0..cpus.len()).collect();
         tasks.sort_by_key(|&task| (cpus[task], ours[task]));

@@ -119,7 +119,9 @@ impl Args {
         (scaling.per_job, scaling.per_section) = (allowance, allowance);
         scaling.budget = self.options.budget();
         Factors::find(&scaling, &|message| {
-            progress.inspect(|progress| progress.set_message(message));
+            if let Some(progress) = progress {
+                progress.set_message(message);
+            }
         })
     }
 
@@ -162,7 +164,9 @@ impl Args {
             terminal::to_json(&json::analysis(&bounds, factors))?
         } else {
             let verdict = format!("{}.", bounds.verdict());
-            let sentences = [verdict].into_iter().chain(factors.map(|it| it.sentence()));
+            let sentences = [verdict]
+                .into_iter()
+                .chain(factors.map(|factors| factors.sentence()));
             let sentences: Vec<_> = sentences.chain([bounds.costs().sentence()]).collect();
             sentences.join(" ")
         };

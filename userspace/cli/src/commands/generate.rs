@@ -125,7 +125,9 @@ impl Args {
             let (system, unit) = (system.description(), Some(TimeUnit::Microseconds));
             Ok(match format {
                 Format::Toml => frap_formats::to_toml(system, unit).trim_end().to_owned(),
-                _ => frap_formats::to_json(system, unit),
+                Format::Json | Format::JsonLines | Format::Sheet | Format::SchedCat => {
+                    frap_formats::to_json(system, unit)
+                }
             })
         };
         let stopped =

@@ -97,12 +97,14 @@ fn listing(changes: &[Change]) -> String {
             .peekable();
         changes.peek()?;
         let mut table = Table::new(["option", "was", "now"].map(Left));
-        changes.for_each(|it| table.row([&it.option, &it.from, &it.to].map(String::clone)));
+        changes.for_each(|change| {
+            table.row([&change.option, &change.from, &change.to].map(String::clone))
+        });
         Some(format!("{heading}\n{table}"))
     });
     match changes {
         [] => "No option changes.".to_owned(),
-        _ => Vec::from_iter(parts).join("\n\n"),
+        _ => parts.collect::<Vec<_>>().join("\n\n"),
     }
 }
 
@@ -113,13 +115,14 @@ fn advice(built: &Built, packages: bool) -> String {
         .paths
         .iter()
         .map(|path| format!("{:?}", PathBuf::from(".").join(path)));
-    let paths = Vec::from_iter(paths).join(" ");
-    let steps = match packages {
-        true => format!("apt install {paths}"),
-        false => format!(
+    let paths = paths.collect::<Vec<_>>().join(" ");
+    let steps = if packages {
+        format!("apt install {paths}")
+    } else {
+        format!(
             "tar -C {paths} --owner=0 --group=0 -c . | tar -C / --keep-directory-symlink --no-overwrite-dir -x\n  \
              groupadd --force --system frap\n  # Make an initramfs for {release}, and add it to the boot loader."
-        ),
+        )
     };
     format!(
         "\nBuilt Linux {release}. It has not been installed. To do that, run as root:\n\n  {steps}\n  \

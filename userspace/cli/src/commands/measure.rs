@@ -57,9 +57,9 @@ fn percentage(text: &str) -> Result<f64, String> {
     let number = text
         .strip_suffix('%')
         .or(Some(text).filter(|&text| text == "0"));
-    let percent = number.and_then(|it| it.trim().parse().ok());
-    let percent: Option<f64> = percent.filter(|it| (0.0..=100_000.0).contains(it));
-    (percent.map(|it| it / 100.0))
+    let percent = number.and_then(|number| number.trim().parse().ok());
+    let percent: Option<f64> = percent.filter(|percent| (0.0..=100_000.0).contains(percent));
+    (percent.map(|percent| percent / 100.0))
         .ok_or("it must be a percentage that is not negative, such as 20%".to_owned())
 }
 

@@ -58,7 +58,7 @@ pub struct Args {
 }
 
 fn rate(text: &str) -> Result<f64, String> {
-    let rate = text.parse().ok().filter(|it| (1.0..=1e6).contains(it));
+    let rate = text.parse().ok().filter(|rate| (1.0..=1e6).contains(rate));
     rate.ok_or("it must be a number from 1 to 1000000".to_owned())
 }
 

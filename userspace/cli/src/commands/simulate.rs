@@ -146,9 +146,10 @@ impl Args {
     fn answer(&self, system: &System) -> Result<Answer> {
         let judgement = self.simulate(system)?.1.judgement;
         let costs = KernelCosts::new(system, self.chosen.protocol, Duration::ZERO);
-        let text = match self.json {
-            true => terminal::to_json(&json::simulation(&judgement, costs))?,
-            false => format!("{} {}", text::verdict(&judgement), costs.sentence()),
+        let text = if self.json {
+            terminal::to_json(&json::simulation(&judgement, costs))?
+        } else {
+            format!("{} {}", text::verdict(&judgement), costs.sentence())
         };
         Ok(Answer {
             passed: judgement.verdict() == Verdict::Passed,

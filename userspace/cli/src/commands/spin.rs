@@ -130,7 +130,10 @@ fn seconds(text: &str) -> Result<Duration, String> {
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    let share = text.parse().ok().filter(|it| (0.0..=1000.0).contains(it));
+    let share = text
+        .parse()
+        .ok()
+        .filter(|share| (0.0..=1000.0).contains(share));
     share.ok_or("it must be a number from 0 to 1000".to_owned())
 }
 

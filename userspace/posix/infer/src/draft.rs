@@ -43,12 +43,18 @@ impl<'a> Draft<'a> {
             threads,
             names: Names::new(program, threads),
             has_file: file.is_some(),
-            task_names: UniqueNames(description.tasks.iter().map(|it| it.name.clone()).collect()),
+            task_names: UniqueNames(
+                description
+                    .tasks
+                    .iter()
+                    .map(|task| task.name.clone())
+                    .collect(),
+            ),
             resource_names: UniqueNames(
                 description
                     .resources
                     .iter()
-                    .map(|it| it.name.clone())
+                    .map(|resource| resource.name.clone())
                     .collect(),
             ),
             old,
@@ -87,16 +93,20 @@ impl<'a> Draft<'a> {
             self.names.identity(thread).to_string(),
             self.names.of_thread(thread),
         );
-        let earlier = self.old.threads.iter().filter(|it| it.0 == identity);
+        let earlier = self
+            .old
+            .threads
+            .iter()
+            .filter(|(known, _)| *known == identity);
         let names = Some(name)
             .filter(|_| !is_common)
             .into_iter()
-            .chain(earlier.filter_map(|it| it.1.as_deref()));
+            .chain(earlier.filter_map(|(_, name)| name.as_deref()));
         let tasks = &self.description.tasks;
         let mut ids = names.filter_map(|name| tasks.iter().position(|task| task.name == name));
         ids.find(|&id| {
             self.description.tasks[id].background == background
-                && self.tasks.values().all(|&it| it != id)
+                && self.tasks.values().all(|&taken| taken != id)
         })
     }
 
@@ -155,7 +165,7 @@ impl<'a> Draft<'a> {
 
     pub(crate) fn add_mutex(&mut self, mutex: MutexId, sharing: &Sharing) {
         let (found, symbol) = (&self.program.mutexes[mutex], self.names.of_mutex(mutex));
-        let places = Vec::from_iter(found.places.iter().map(ToString::to_string));
+        let places: Vec<_> = found.places.iter().map(ToString::to_string).collect();
         if found.is_passed_on {
             let name = symbol.as_ref().unwrap_or(&places[0]);
             return self.omit(format!(
@@ -176,8 +186,9 @@ impl<'a> Draft<'a> {
         let name = self.description.resources[index].name.clone();
         self.resources.insert(mutex, index);
         self.files
-            .extend(found.places.iter().map(|it| it.file.clone()));
-        (self.description.posix.mutexes).extend(places.into_iter().map(|it| (it, name.clone())));
+            .extend(found.places.iter().map(|place| place.file.clone()));
+        (self.description.posix.mutexes)
+            .extend(places.into_iter().map(|place| (place, name.clone())));
         for thread in sharing.users(mutex) {
             if !self.tasks.contains_key(&thread)
                 && !matches!(self.threads[&thread].timing(), Some(Ok(_)))
@@ -191,7 +202,11 @@ impl<'a> Draft<'a> {
                 ));
             }
         }
-        for &(_, thread, kind) in sharing.foreign_inside.iter().filter(|it| it.0 == mutex) {
+        for &(_, thread, kind) in sharing
+            .foreign_inside
+            .iter()
+            .filter(|&&(outer, ..)| outer == mutex)
+        {
             self.omit(format!("{} {kind}", self.describe(thread)));
         }
     }
@@ -200,14 +215,15 @@ impl<'a> Draft<'a> {
     /// that had none. Every time is measured afresh, so a wrong guess only swaps two names.
     fn resource_in_file(&self, symbol: Option<&str>, places: &[String]) -> Option<usize> {
         let earlier = self.old.mutexes.iter();
-        let by_place = earlier.clone().filter(|it| places.contains(&it.0));
-        let by_order = earlier.filter(|it| symbol.is_none() && it.0.contains('#'));
+        let by_place = earlier.clone().filter(|(place, _)| places.contains(place));
+        let by_order = earlier.filter(|(place, _)| symbol.is_none() && place.contains('#'));
         let resources = &self.description.resources;
         let names = symbol
             .into_iter()
-            .chain(by_place.chain(by_order).map(|it| &*it.1));
-        let mut indices = names.filter_map(|name| resources.iter().position(|it| it.name == name));
-        indices.find(|&index| self.resources.values().all(|&it| it != index))
+            .chain(by_place.chain(by_order).map(|(_, name)| &**name));
+        let mut indices =
+            names.filter_map(|name| resources.iter().position(|resource| resource.name == name));
+        indices.find(|&index| self.resources.values().all(|&taken| taken != index))
     }
 
     /// A background task must have a request, so it starts with one for `resource`.
@@ -234,9 +250,14 @@ impl<'a> Draft<'a> {
         let builds = |file| {
             self.program
                 .modules(file)
-                .map(move |it| (file.to_owned(), it.build.clone()))
+                .map(move |module| (file.to_owned(), module.build.clone()))
         };
-        let builds = BTreeSet::from_iter(self.files.iter().map(|it| &**it).flat_map(builds));
+        let builds: BTreeSet<_> = self
+            .files
+            .iter()
+            .map(|file| &**file)
+            .flat_map(builds)
+            .collect();
         self.description.posix.builds.extend(builds);
     }
 }

@@ -20,7 +20,8 @@ impl<'a> Elf<'a> {
     /// The dynamic loader that it names. A statically linked program has none.
     pub fn interpreter(&self) -> Option<String> {
         let mut headers = self.0.elf_program_headers().iter();
-        let path = headers.find_map(|it| it.interpreter(self.0.endian(), self.0.data()).ok()?)?;
+        let path = headers
+            .find_map(|header| header.interpreter(self.0.endian(), self.0.data()).ok()?)?;
         Some(String::from_utf8_lossy(path).into_owned())
     }
 
@@ -34,13 +35,15 @@ impl<'a> Elf<'a> {
     pub fn variables(&self) -> impl Iterator<Item = (Range<u64>, String)> {
         let symbols = self.0.symbols().chain(self.0.dynamic_symbols());
         let large_enough = |size| size >= size_of::<libc::pthread_mutex_t>() as u64;
-        let symbols = symbols.filter(move |it| {
-            it.kind() == SymbolKind::Data && it.is_definition() && large_enough(it.size())
+        let symbols = symbols.filter(move |symbol| {
+            symbol.kind() == SymbolKind::Data
+                && symbol.is_definition()
+                && large_enough(symbol.size())
         });
-        symbols.filter_map(|it| {
+        symbols.filter_map(|symbol| {
             Some((
-                it.address()..it.address().saturating_add(it.size()),
-                readable(it.name().ok()?),
+                symbol.address()..symbol.address().saturating_add(symbol.size()),
+                readable(symbol.name().ok()?),
             ))
         })
     }
@@ -50,14 +53,17 @@ fn readable(symbol: &str) -> String {
     // A C compiler numbers the static variables of functions, and a linker may add a version.
     let symbol = symbol.split(['.', '@']).next().unwrap_or(symbol);
     let demangled = Some(symbol)
-        .filter(|it| it.starts_with("_Z"))
-        .and_then(|it| {
+        .filter(|mangled| mangled.starts_with("_Z"))
+        .and_then(|mangled| {
             let options = cpp_demangle::DemangleOptions::new().no_params();
-            cpp_demangle::Symbol::new(it).ok()?.demangle(&options).ok()
+            cpp_demangle::Symbol::new(mangled)
+                .ok()?
+                .demangle(&options)
+                .ok()
         });
     demangled.map_or_else(
         || symbol.to_owned(),
-        |it| it.replace("(anonymous namespace)::", ""),
+        |name| name.replace("(anonymous namespace)::", ""),
     )
 }
 

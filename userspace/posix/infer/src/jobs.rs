@@ -36,7 +36,7 @@ impl Jobs<'_> {
             return;
         };
         let (usage, resource) = (&mut self.usage, |mutex| {
-            self.resources.get(&mutex).map(|&it| it as u32)
+            self.resources.get(&mutex).map(|&index| index as u32)
         });
         match step {
             Step::Waits { own, .. } if clock.waits > 0 => {
@@ -48,19 +48,23 @@ impl Jobs<'_> {
                 }
             }
             Step::Locked { own, mutex } if counts => {
-                resource(mutex).inspect(|&it| clock.enter(usage, own, it));
+                if let Some(resource) = resource(mutex) {
+                    clock.enter(usage, own, resource);
+                }
                 clock.last_refused = None;
             }
             Step::Refused { own, mutex } if counts => {
-                if let Some(resource) =
-                    resource(mutex).filter(|&it| clock.last_refused.replace(it) != Some(it))
+                if let Some(resource) = resource(mutex)
+                    .filter(|&resource| clock.last_refused.replace(resource) != Some(resource))
                 {
                     clock.enter(usage, own, resource);
                     clock.leave(usage, own, resource);
                 }
             }
             Step::Unlocked { own, mutex } => {
-                _ = resource(mutex).inspect(|&it| clock.leave(usage, own, it))
+                if let Some(resource) = resource(mutex) {
+                    clock.leave(usage, own, resource);
+                }
             }
             _ => {}
         }
@@ -131,7 +135,7 @@ impl TaskClock {
     }
 
     fn leave(&mut self, usage: &mut Usage, own: u64, resource: u32) {
-        let Some(index) = self.held.iter().position(|&it| it == resource) else {
+        let Some(index) = self.held.iter().position(|&held| held == resource) else {
             return;
         };
         self.advance(own);

@@ -76,18 +76,17 @@ impl Inference<'_> {
                 None => unknown_threads.push(seen),
             }
         }
-        let timings = Vec::from_iter(
-            threads
-                .iter()
-                .filter_map(|(&id, it)| Some((id, it.timing()?))),
-        );
+        let timings: Vec<_> = threads
+            .iter()
+            .filter_map(|(&id, thread)| Some((id, thread.timing()?)))
+            .collect();
         let periodic = || {
             timings
                 .iter()
-                .filter_map(|(id, it)| Some((*id, *it.as_ref().ok()?)))
+                .filter_map(|(id, timing)| Some((*id, *timing.as_ref().ok()?)))
         };
 
-        let window = Window::new(periodic().map(|it| it.0).collect());
+        let window = Window::new(periodic().map(|(id, _)| id).collect());
         let mut sharing = Sharing::new(window.clone());
         Program::replay(recording, &mut |id, step, held| {
             if threads.contains_key(&id) {
@@ -101,10 +100,9 @@ impl Inference<'_> {
         }
         (sharing.that_delay_jobs().into_iter()).for_each(|mutex| draft.add_mutex(mutex, &sharing));
         for (id, timing) in &timings {
-            timing
-                .as_ref()
-                .err()
-                .inspect(|reason| draft.add_unbounded(*id, reason));
+            if let Err(reason) = timing {
+                draft.add_unbounded(*id, reason);
+            }
         }
         draft.add_builds();
         let seen = trailer.posix.clone().unwrap_or_default();
@@ -114,21 +112,26 @@ impl Inference<'_> {
             .for_each(|clause| draft.omit(clause));
         draft.description.posix.language = seen.language;
 
-        let mut found = match periodic().any(|it| draft.tasks.contains_key(&it.0)) {
-            true => Some(self.time(recording, &draft, &threads, window)?),
-            false => None,
+        let mut found = if periodic().any(|(id, _)| draft.tasks.contains_key(&id)) {
+            Some(self.time(recording, &draft, &threads, window)?)
+        } else {
+            None
         };
         if let Some((system, measured)) = &mut found {
             let times = trailer.start_ns..trailer.start_ns.saturating_add(trailer.length_ns);
             for (thread, &task) in draft
                 .tasks
                 .iter()
-                .filter(|it| !system.tasks()[*it.1].is_background())
+                .filter(|&(_, &task)| !system.tasks()[task].is_background())
             {
                 measured.tasks[task].progress = threads[thread].progress(times.clone());
             }
         }
-        let all_threads = BTreeSet::from_iter(trailer.real_time_threads.iter().map(|it| it.tid));
+        let all_threads: BTreeSet<_> = trailer
+            .real_time_threads
+            .iter()
+            .map(|thread| thread.tid)
+            .collect();
         let mut facts = trailer.facts(&draft.description.posix, &all_threads);
         for (tid, exit) in seen.deaths {
             let thread = program
@@ -162,7 +165,7 @@ impl Inference<'_> {
         if self.file.is_none() {
             let pinned = threads
                 .values()
-                .filter_map(|it| Some(it.scheduling.cpu? as usize + 1));
+                .filter_map(|thread| Some(thread.scheduling.cpu? as usize + 1));
             let useful = description.tasks.len().min(self.processors);
             description.processors = pinned.chain([useful]).max();
         }
@@ -194,10 +197,11 @@ impl Inference<'_> {
     /// Takes out what the draft had only so that it would be a system.
     fn drop_placeholders(&self, measured: &mut Measured) {
         fn longest(requests: &[Request], resource: &str) -> Option<Duration> {
-            let each = |it: &Request| {
-                it.length
-                    .filter(|_| it.resource == resource)
-                    .max(longest(&it.nested, resource))
+            let each = |request: &Request| {
+                request
+                    .length
+                    .filter(|_| request.resource == resource)
+                    .max(longest(&request.nested, resource))
             };
             requests.iter().filter_map(each).max()
         }
@@ -209,15 +213,15 @@ impl Inference<'_> {
         for resource in description
             .resources
             .iter_mut()
-            .filter(|it| it.length == UNKNOWN)
+            .filter(|resource| resource.length == UNKNOWN)
         {
             let lengths = description
                 .tasks
                 .iter()
-                .filter_map(|it| longest(&it.requests, &resource.name));
+                .filter_map(|task| longest(&task.requests, &resource.name));
             resource.length = lengths.max().unwrap_or(UNKNOWN);
         }
-        measured.found.retain(|it| it.0 < old_tasks);
-        measured.unseen.retain(|it| it.0 < old_tasks);
+        measured.found.retain(|&(task, ..)| task < old_tasks);
+        measured.unseen.retain(|&(task, ..)| task < old_tasks);
     }
 }

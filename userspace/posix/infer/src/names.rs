@@ -21,7 +21,7 @@ impl UniqueNames {
         while stem.len() > LONGEST_STEM {
             stem.pop();
         }
-        let plain = Some(stem.clone()).filter(|it| !numbered && !it.is_empty());
+        let plain = Some(stem.clone()).filter(|stem| !numbered && !stem.is_empty());
         let mut names = plain
             .into_iter()
             .chain((1..).map(|number| format!("{stem}-{number}")));
@@ -54,8 +54,8 @@ impl<'a> Names<'a> {
             name => name,
         };
         let is_first = self.program.threads[&id].name.lineage == "0";
-        let rivals = |other: &&ThreadId| **other != id && name(other) == name(&id);
-        let mut namesakes = self.threads.keys().filter(rivals);
+        let is_namesake = |other: &&ThreadId| **other != id && name(other) == name(&id);
+        let mut namesakes = self.threads.keys().filter(is_namesake);
         // The threads that a main thread starts have its name until they get their own.
         (
             name(&id),
@@ -70,9 +70,9 @@ impl<'a> Names<'a> {
             .threads
             .keys()
             .map(|other| &self.program.threads[other].name);
-        let mut alike =
-            others.filter(|it| (&it.program, &it.lineage) == (&name.program, &name.lineage));
-        if alike.all(|it| it.arguments == name.arguments) {
+        let mut alike = others
+            .filter(|other| (&other.program, &other.lineage) == (&name.program, &name.lineage));
+        if alike.all(|other| other.arguments == name.arguments) {
             name.arguments = None;
         }
         name
@@ -83,16 +83,16 @@ impl<'a> Names<'a> {
         let place = self.program.mutexes[mutex]
             .places
             .first()
-            .filter(|it| it.ordinal.is_none())?;
+            .filter(|place| place.ordinal.is_none())?;
         let variables = self.variables.entry(place.file.clone()).or_insert_with(|| {
             let module = self.program.modules(&place.file).next();
             let bytes = module
-                .and_then(|it| std::fs::read(&it.path).ok())
+                .and_then(|module| std::fs::read(&module.path).ok())
                 .unwrap_or_default();
             // A guest may have had another file at that path.
             let is_same = |elf: &Elf| {
                 elf.build_id()
-                    .is_none_or(|id| module.is_some_and(|it| it.build == id))
+                    .is_none_or(|id| module.is_some_and(|module| module.build == id))
             };
             Elf::parse(&bytes)
                 .filter(is_same)
@@ -100,7 +100,9 @@ impl<'a> Names<'a> {
                 .flat_map(Elf::variables)
                 .collect()
         });
-        let (addresses, name) = variables.iter().find(|it| it.0.contains(&place.offset))?;
+        let (addresses, name) = variables
+            .iter()
+            .find(|(addresses, _)| addresses.contains(&place.offset))?;
         Some(match place.offset - addresses.start {
             0 => name.clone(),
             offset => format!("{name}@{offset}"),

@@ -32,7 +32,7 @@ fn roundest(value: u64, slack: u64) -> u64 {
         .map(|digits| 10u64.pow(digits));
     let mut rounded = steps.map(|step| (value + step / 2) / step * step);
     rounded
-        .find(|it| it.abs_diff(value) <= slack)
+        .find(|candidate| candidate.abs_diff(value) <= slack)
         .unwrap_or(value)
 }
 
@@ -44,7 +44,7 @@ impl SleepTimes {
         };
         let gap = sleep.due.saturating_sub(last);
         self.gaps.extend((self.gaps.len() < SAMPLE).then_some(gap));
-        self.shortest_gap = Some(self.shortest_gap.map_or(gap, |it| it.min(gap)));
+        self.shortest_gap = Some(self.shortest_gap.map_or(gap, |shortest| shortest.min(gap)));
         match (sleep.length, self.lengths) {
             (None, _) => self.absolute_sleeps += 1,
             (Some(new), None) => self.lengths = Some((new, new)),
@@ -112,7 +112,7 @@ mod tests {
             .for_each(|&(due, length)| sleep_times.add(Sleep::new(due, length)));
         sleep_times
             .timing()
-            .map(|it| [it.period, it.jitter].map(Duration::as_ns))
+            .map(|timing| [timing.period, timing.jitter].map(Duration::as_ns))
     }
 
     #[test]
@@ -122,7 +122,7 @@ mod tests {
         let fixed = [0, 1300, 2500, 9000].map(|due| (due, Some(1000)));
         assert_eq!(timing(&fixed), Ok([1000, 0]));
         let until = [(0, 5), (4_000_090, 7), (7_999_990, 8), (12_000_020, 9)]
-            .map(|(due, it)| (due, Some(it)));
+            .map(|(due, length)| (due, Some(length)));
         assert_eq!(timing(&until), Ok([4_000_000, 100]));
     }
 

@@ -75,7 +75,7 @@ impl Process {
             .modules
             .iter()
             .rev()
-            .find(|it| it.addresses.contains(&address))?;
+            .find(|module| module.addresses.contains(&address))?;
         Some(Place::new(
             module.name(),
             address.wrapping_sub(module.base),
@@ -127,7 +127,7 @@ impl Program {
                 && let Some(step) = program.take(id, message)
             {
                 held.clear();
-                held.extend(program.threads[&id].held.iter().map(|it| it.0));
+                held.extend(program.threads[&id].held.iter().map(|&(mutex, _)| mutex));
                 held.truncate(held.len() - usize::from(matches!(step, Step::Locked { .. })));
                 visit(id, step, &held);
             }
@@ -210,7 +210,9 @@ impl Program {
                 start,
                 end,
             } => {
-                process.modules.retain(|it| it.addresses.start != start);
+                process
+                    .modules
+                    .retain(|module| module.addresses.start != start);
                 let (path, build) = (path.to_owned(), build.to_owned());
                 process.modules.push(Module {
                     path,
@@ -232,7 +234,7 @@ impl Program {
                     let only = process.locked_at.entry(site).or_insert(Some(mutex));
                     only.take_if(|other| *other != mutex);
                 }
-                if let Some(again) = thread.held.iter_mut().find(|it| it.0 == mutex) {
+                if let Some(again) = thread.held.iter_mut().find(|(held, _)| *held == mutex) {
                     again.1 += 1;
                     return None;
                 }
@@ -241,11 +243,12 @@ impl Program {
             }
             Message::Refused { own, mutex } => {
                 let mutex = *process.mutexes.get(&mutex)?;
-                (thread.held.iter().all(|it| it.0 != mutex)).then_some(Step::Refused { own, mutex })
+                (thread.held.iter().all(|&(held, _)| held != mutex))
+                    .then_some(Step::Refused { own, mutex })
             }
             Message::Unlocked { own, mutex } => {
                 let mutex = *process.mutexes.get(&mutex)?;
-                let Some(index) = thread.held.iter().position(|it| it.0 == mutex) else {
+                let Some(index) = thread.held.iter().position(|&(held, _)| held == mutex) else {
                     let process = thread.process;
                     self.take_from_holder(process, mutex);
                     return None;
@@ -268,8 +271,12 @@ impl Program {
     /// A thread that is cancelled in a condition wait also unlocks what it was not seen to lock, but
     /// then nobody else holds the mutex.
     fn take_from_holder(&mut self, process: usize, mutex: MutexId) {
-        for thread in self.threads.values_mut().filter(|it| it.process == process) {
-            if let Some(index) = thread.held.iter().position(|it| it.0 == mutex) {
+        for thread in self
+            .threads
+            .values_mut()
+            .filter(|thread| thread.process == process)
+        {
+            if let Some(index) = thread.held.iter().position(|&(held, _)| held == mutex) {
                 thread.held.remove(index);
                 self.mutexes[mutex].is_passed_on = true;
             }
@@ -297,9 +304,9 @@ impl Program {
         };
         let in_page = Some(address % PAGE_SIZE).filter(|_| shared);
         let elsewhere = in_page
-            .and_then(|it| self.shared.get(&it))
-            .filter(|it| it.1 != index && !initialised);
-        let known = self.by_place.get(&place).or(elsewhere.map(|it| &it.0));
+            .and_then(|key| self.shared.get(&key))
+            .filter(|&&(_, owner)| owner != index && !initialised);
+        let known = self.by_place.get(&place).or(elsewhere.map(|(id, _)| id));
         let id = known.copied().unwrap_or_else(|| {
             self.mutexes.push(Mutex {
                 places: Vec::new(),
@@ -309,8 +316,10 @@ impl Program {
             self.mutexes.len() - 1
         });
         process.mutexes.insert(address, id);
-        process.initialised.extend(serial.map(|it| (it, id)));
-        self.shared.extend(in_page.map(|it| (it, (id, index))));
+        process
+            .initialised
+            .extend(serial.map(|serial| (serial, id)));
+        self.shared.extend(in_page.map(|key| (key, (id, index))));
         self.add_place(id, place);
     }
 
@@ -330,7 +339,7 @@ impl Program {
                 .locked_at
                 .iter()
                 .filter_map(|(&site, &only)| Some((site, only?)));
-            let sites = BTreeMap::from_iter(sites);
+            let sites: BTreeMap<_, _> = sites.collect();
             found.extend(
                 sites
                     .into_iter()

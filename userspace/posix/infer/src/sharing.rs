@@ -90,7 +90,7 @@ impl Sharing {
     /// while holding one of those.
     pub(crate) fn that_delay_jobs(&self) -> BTreeSet<MutexId> {
         let is_shared = |mutex: &MutexId| self.users(*mutex).count() > 1;
-        let mut unread = Vec::from_iter(self.in_jobs.iter().copied().filter(is_shared));
+        let mut unread: Vec<_> = self.in_jobs.iter().copied().filter(is_shared).collect();
         let mut found = BTreeSet::new();
         while let Some(outer) = unread.pop() {
             if found.insert(outer) {

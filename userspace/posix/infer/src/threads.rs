@@ -94,12 +94,13 @@ impl ThreadProfile {
             ));
         }
         Some(self.sleep_times.timing().and_then(|timing| {
-            match self.jobs_that_slept * 2 > self.waits {
-                true => Err(
+            if self.jobs_that_slept * 2 > self.waits {
+                Err(
                     "most of its jobs also sleep in mid-job, for input, output or another thread"
                         .to_owned(),
-                ),
-                false => Ok(timing),
+                )
+            } else {
+                Ok(timing)
             }
         }))
     }

@@ -38,26 +38,26 @@ fn waiting_in(operations: *const sembuf, count: usize) -> Option<ForeignLock> {
 }
 
 noted! {
-    sem_wait(it: Object), Semaphore;
-    sem_trywait(it: Object), Semaphore;
-    sem_timedwait(it: Object, until: Time), Semaphore;
-    sem_clockwait(it: Object, clock: clockid_t, until: Time), Semaphore;
+    sem_wait(object: Object), Semaphore;
+    sem_trywait(object: Object), Semaphore;
+    sem_timedwait(object: Object, until: Time), Semaphore;
+    sem_clockwait(object: Object, clock: clockid_t, until: Time), Semaphore;
     semop(id: c_int, operations: *const sembuf, count: usize), waiting_in(operations, count);
     semtimedop(id: c_int, operations: *const sembuf, count: usize, limit: Time), waiting_in(operations, count);
-    pthread_spin_lock(it: Object), Spin;
-    pthread_spin_trylock(it: Object), Spin;
-    pthread_rwlock_rdlock(it: Object), ReadWrite;
-    pthread_rwlock_wrlock(it: Object), ReadWrite;
-    pthread_rwlock_tryrdlock(it: Object), ReadWrite;
-    pthread_rwlock_trywrlock(it: Object), ReadWrite;
-    pthread_rwlock_timedrdlock(it: Object, until: Time), ReadWrite;
-    pthread_rwlock_timedwrlock(it: Object, until: Time), ReadWrite;
-    pthread_rwlock_clockrdlock(it: Object, clock: clockid_t, until: Time), ReadWrite;
-    pthread_rwlock_clockwrlock(it: Object, clock: clockid_t, until: Time), ReadWrite;
-    mtx_lock(it: Object), C11;
-    mtx_trylock(it: Object), C11;
-    mtx_timedlock(it: Object, until: Time), C11;
-    pthread_barrier_wait(it: Object), Barrier;
+    pthread_spin_lock(object: Object), Spin;
+    pthread_spin_trylock(object: Object), Spin;
+    pthread_rwlock_rdlock(object: Object), ReadWrite;
+    pthread_rwlock_wrlock(object: Object), ReadWrite;
+    pthread_rwlock_tryrdlock(object: Object), ReadWrite;
+    pthread_rwlock_trywrlock(object: Object), ReadWrite;
+    pthread_rwlock_timedrdlock(object: Object, until: Time), ReadWrite;
+    pthread_rwlock_timedwrlock(object: Object, until: Time), ReadWrite;
+    pthread_rwlock_clockrdlock(object: Object, clock: clockid_t, until: Time), ReadWrite;
+    pthread_rwlock_clockwrlock(object: Object, clock: clockid_t, until: Time), ReadWrite;
+    mtx_lock(object: Object), C11;
+    mtx_trylock(object: Object), C11;
+    mtx_timedlock(object: Object, until: Time), C11;
+    pthread_barrier_wait(object: Object), Barrier;
     flock(file: c_int, operation: c_int), File;
     lockf(file: c_int, operation: c_int, length: off_t), File;
     lockf64(file: c_int, operation: c_int, length: off_t), File;

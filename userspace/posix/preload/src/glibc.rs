@@ -17,7 +17,7 @@ pub(crate) struct Mutex {
     /// The links of a robust mutex's list. glibc does not use them in any other.
     pub(crate) spare: AtomicU64,
     _link: [AtomicU8; 7],
-    /// The top byte of the second link, so it is 0 in a robust mutex too. `running::gate` uses it.
+    /// The top byte of the second link, so it is 0 in a robust mutex too. `running::exclusion` uses it.
     pub(crate) hint: AtomicU8,
 }
 

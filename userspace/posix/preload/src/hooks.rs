@@ -71,9 +71,10 @@ extern "C" fn timed_lock(mutex: &Mutex, until: &timespec, site: usize) -> c_int 
 }
 
 extern "C" fn clock_lock(mutex: &Mutex, clock: clockid_t, until: &timespec, site: usize) -> c_int {
-    match LOCK_CLOCKS.contains(&clock) {
-        true => take(mutex, site, Patience::Until(Until(clock, until))),
-        false => libc::EINVAL,
+    if LOCK_CLOCKS.contains(&clock) {
+        take(mutex, site, Patience::Until(Until(clock, until)))
+    } else {
+        libc::EINVAL
     }
 }
 
@@ -118,9 +119,10 @@ extern "C-unwind" fn clock_wait(
     site: usize,
 ) -> c_int {
     let until = Until(clock, until);
-    match LOCK_CLOCKS.contains(&clock) && until.monotonic().is_some() {
-        true => wait_for(condition, mutex, site, Some(until)),
-        false => libc::EINVAL,
+    if LOCK_CLOCKS.contains(&clock) && until.monotonic().is_some() {
+        wait_for(condition, mutex, site, Some(until))
+    } else {
+        libc::EINVAL
     }
 }
 
@@ -202,7 +204,9 @@ unsafe extern "C" fn pthread_create(
 }
 
 extern "C" fn note_exit(status: c_int, _: *mut c_void) {
-    mode::get().inspect(|mode| mode.process_exits(status as u8));
+    if let Some(mode) = mode::get() {
+        mode.process_exits(status as u8);
+    }
 }
 
 /// `exit` does not call the `_exit` below.
@@ -232,10 +236,11 @@ macro_rules! unless_governed {
     ($($name:ident($($argument:ident: $kind:ty),*), $tid:expr;)*) => {$(
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $name($($argument: $kind),*) -> c_int {
-            match mode::get().is_some_and(|mode| $tid.is_some_and(|tid| mode.governs(tid))) {
-                true => 0,
+            if mode::get().is_some_and(|mode| $tid.is_some_and(|tid| mode.governs(tid))) {
+                0
+            } else {
                 // SAFETY: The program vouches for the arguments.
-                false => unsafe { real::$name($($argument),*) },
+                unsafe { real::$name($($argument),*) }
             }
         }
     )*};

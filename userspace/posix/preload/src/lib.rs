@@ -39,9 +39,10 @@ extern "C" fn start() {
     let begin = || -> Result<(), Box<dyn Error>> {
         let (shared, config) =
             SharedMemory::open(&File::options().read(true).write(true).open(path)?)?;
-        mode::set(match config.measures {
-            true => measuring::start(shared),
-            false => running::start(shared, config)?,
+        mode::set(if config.measures {
+            measuring::start(shared)
+        } else {
+            running::start(shared, config)?
         });
         // After a fork, the client library must forget the parent before this one looks at the child.
         thread::adopt_main();

@@ -56,7 +56,9 @@ impl Module<'_> {
     }
 
     fn segments(&self, kind: u32) -> impl Iterator<Item = &Elf64_Phdr> {
-        self.headers.iter().filter(move |it| it.p_type == kind)
+        self.headers
+            .iter()
+            .filter(move |segment| segment.p_type == kind)
     }
 
     fn contents(&self, segment: &Elf64_Phdr) -> &[u8] {
@@ -66,10 +68,13 @@ impl Module<'_> {
     }
 
     pub(crate) fn addresses(&self) -> Range<u64> {
-        let start = self.segments(libc::PT_LOAD).map(|it| it.p_vaddr).min();
+        let start = self
+            .segments(libc::PT_LOAD)
+            .map(|segment| segment.p_vaddr)
+            .min();
         let end = self
             .segments(libc::PT_LOAD)
-            .map(|it| it.p_vaddr + it.p_memsz)
+            .map(|segment| segment.p_vaddr + segment.p_memsz)
             .max();
         self.base + start.unwrap_or(0)..self.base + end.unwrap_or(0)
     }
@@ -105,12 +110,12 @@ impl Module<'_> {
     pub(crate) fn build_id(&self) -> BuildId {
         self.linked_id().unwrap_or_else(|| {
             let fixed = (self.segments(libc::PT_LOAD))
-                .filter(|it| it.p_flags & (libc::PF_R | libc::PF_W) == libc::PF_R);
+                .filter(|segment| segment.p_flags & (libc::PF_R | libc::PF_W) == libc::PF_R);
             let mut id = BuildId::new();
             let _ = write!(
                 id,
                 "{:016x}",
-                hash(fixed.flat_map(|it| self.contents(it)).copied())
+                hash(fixed.flat_map(|segment| self.contents(segment)).copied())
             );
             id
         })
@@ -132,9 +137,10 @@ pub(crate) fn each(mut visit: impl FnMut(&Module<'_>) -> bool) {
                 &mut *visit.cast::<Visit<'_>>(),
             )
         };
-        let path = match name.is_empty() {
-            true => &PROGRAM,
-            false => name.to_str().unwrap_or("?"),
+        let path = if name.is_empty() {
+            &PROGRAM
+        } else {
+            name.to_str().unwrap_or("?")
         };
         c_int::from(!visit(&Module {
             path,

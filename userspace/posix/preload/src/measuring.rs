@@ -45,24 +45,25 @@ thread_local! {
 
 pub(crate) fn start(shared: SharedMemory) -> &'static dyn Mode {
     let number = shared.number_a_thread();
-    let it = Box::leak(Box::new(Measuring {
+    let measuring = Box::leak(Box::new(Measuring {
         shared,
         first_thread: AtomicU16::new(number.unwrap_or_default()),
         initialisations: AtomicU32::new(0),
         memory_is_locked: AtomicBool::new(false),
     }));
     let (file, arguments) = (loaded::program_name(), loaded::hash_of_arguments());
-    number.inspect(|&number| {
-        it.shared
-            .send(number, &Message::Program { file, arguments })
-    });
-    it.thread_began(number);
-    it.note_modules();
-    it
+    if let Some(number) = number {
+        measuring
+            .shared
+            .send(number, &Message::Program { file, arguments });
+    }
+    measuring.thread_began(number);
+    measuring.note_modules();
+    measuring
 }
 
 fn own_time() -> u64 {
-    nanoseconds(clock::thread_time()).saturating_sub(TALLY.with(|it| it.unbilled.get()))
+    nanoseconds(clock::thread_time()).saturating_sub(TALLY.with(|tally| tally.unbilled.get()))
 }
 
 fn sleeps_so_far() -> u64 {
@@ -79,16 +80,16 @@ fn sleeps_so_far() -> u64 {
 fn unbilled<R>(work: impl FnOnce() -> R) -> R {
     let (time, sleeps, result) = (own_time(), sleeps_so_far(), work());
     let (slept, spent) = (sleeps_so_far() - sleeps, own_time() - time);
-    TALLY.with(|it| {
-        it.unbilled.update(|sum| sum + spent);
-        it.unbilled_sleeps.update(|sum| sum + slept);
+    TALLY.with(|tally| {
+        tally.unbilled.update(|sum| sum + spent);
+        tally.unbilled_sleeps.update(|sum| sum + slept);
     });
     result
 }
 
 impl Measuring {
     fn number(&self) -> Ticket {
-        TALLY.with(|it| it.number.get()).unwrap_or_else(|| {
+        TALLY.with(|tally| tally.number.get()).unwrap_or_else(|| {
             let number = self.announce(self.first_thread.load(Relaxed), &thread::lineage(), false);
             self.thread_began(number);
             number
@@ -105,13 +106,15 @@ impl Measuring {
     }
 
     fn send(&self, message: &Message<'_>) {
-        self.number()
-            .inspect(|&number| self.shared.send(number, message));
+        if let Some(number) = self.number() {
+            self.shared.send(number, message);
+        }
     }
 
     fn note_standing(&self) {
-        without_cancellation(|| Scheduling::of(sched::tid()))
-            .inspect(|&it| self.send(&Message::Scheduled(it)));
+        if let Some(scheduling) = without_cancellation(|| Scheduling::of(sched::tid())) {
+            self.send(&Message::Scheduled(scheduling));
+        }
     }
 
     fn note_modules(&self) {
@@ -152,7 +155,7 @@ impl Measuring {
     }
 
     fn note_locked(&self, mutex: &Mutex, site: usize) {
-        TALLY.with(|it| it.foreign_locks.take());
+        TALLY.with(|tally| tally.foreign_locks.take());
         self.send(&Message::Locked {
             own: own_time(),
             mutex: mutex.address() as u64,
@@ -182,7 +185,7 @@ impl Measuring {
         if !is_real_time(unsafe { libc::sched_getscheduler(0) }) {
             return self.send(&Message::Sleeps);
         }
-        let waits = TALLY.with(|it| it.waits.replace(it.waits.get() + 1) + 1);
+        let waits = TALLY.with(|tally| tally.waits.replace(tally.waits.get() + 1) + 1);
         // Another thread may name or move this one late.
         if waits.is_power_of_two() {
             unbilled(|| {
@@ -191,11 +194,11 @@ impl Measuring {
                 loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
             });
         }
-        TALLY.with(|it| it.foreign_locks.take());
+        TALLY.with(|tally| tally.foreign_locks.take());
         self.send(&Message::Waits {
             own: own_time(),
             sleep,
-            sleeps: sleeps_so_far().saturating_sub(TALLY.with(|it| it.unbilled_sleeps.get())),
+            sleeps: sleeps_so_far().saturating_sub(TALLY.with(|tally| tally.unbilled_sleeps.get())),
         });
     }
 }
@@ -213,13 +216,15 @@ impl Mode for Measuring {
     }
 
     fn forget_thread(&self, ticket: Ticket) {
-        ticket.inspect(|&number| self.shared.send(number, &Message::Ended));
+        if let Some(number) = ticket {
+            self.shared.send(number, &Message::Ended);
+        }
     }
 
     fn thread_began(&self, ticket: Ticket) {
-        TALLY.with(|it| {
-            it.number.set(Some(ticket));
-            [&it.unbilled, &it.unbilled_sleeps, &it.waits].map(Cell::take)
+        TALLY.with(|tally| {
+            tally.number.set(Some(ticket));
+            [&tally.unbilled, &tally.unbilled_sleeps, &tally.waits].map(Cell::take)
         });
         let (tid, pid) = (sched::tid(), std::process::id() as i32);
         self.send(&Message::Began { tid, pid });
@@ -235,9 +240,10 @@ impl Mode for Measuring {
     }
 
     fn foreign_lock(&self, kind: ForeignLock) {
-        let noted = TALLY.with(|it| {
-            it.foreign_locks
-                .replace(it.foreign_locks.get() | kind.bit())
+        let noted = TALLY.with(|tally| {
+            tally
+                .foreign_locks
+                .replace(tally.foreign_locks.get() | kind.bit())
         });
         if noted & kind.bit() == 0 {
             self.send(&Message::Asks(kind));
@@ -246,7 +252,9 @@ impl Mode for Measuring {
 
     fn initialised(&self, mutex: &Mutex, site: usize) {
         let serial = self.initialisations.fetch_add(1, Relaxed);
-        Tag::of(mutex).inspect(|tag| tag.set(State::Unused(serial)));
+        if let Some(tag) = Tag::of(mutex) {
+            tag.set(State::Unused(serial));
+        }
         self.note_new(mutex, site, Some(serial));
     }
 

@@ -39,12 +39,13 @@ impl<'a> Tag<'a> {
         let address = mutex.address();
         let is_ours = |slot: &AtomicUsize| match slot.load(Relaxed) {
             0 => (slot.compare_exchange(0, address, Relaxed, Relaxed))
-                .map_or_else(|it| it == address, |_| true),
+                .map_or_else(|owner| owner == address, |_| true),
             other => other == address,
         };
-        let word = match mutex.is_shared() {
-            true => &SHARED_TAGS.iter().find(|it| is_ours(&it.0))?.1,
-            false => &mutex.spare,
+        let word = if mutex.is_shared() {
+            &SHARED_TAGS.iter().find(|(owner, _)| is_ours(owner))?.1
+        } else {
+            &mutex.spare
         };
         Some(Self {
             word,

@@ -36,12 +36,14 @@ thread_local! {
 
 impl Drop for Farewell {
     fn drop(&mut self) {
-        mode::get().inspect(|mode| mode.thread_ends());
+        if let Some(mode) = mode::get() {
+            mode.thread_ends();
+        }
     }
 }
 
 pub(crate) fn lineage() -> Lineage {
-    let known = DESCENT.with(|it| it.lineage.get());
+    let known = DESCENT.with(|descent| descent.lineage.get());
     known.or(Lineage::from(UNKNOWN).ok()).unwrap_or_default()
 }
 
@@ -54,15 +56,15 @@ fn name() -> Name {
 
 /// The thread's name, if it has been given one.
 pub(crate) fn own_name() -> Option<Name> {
-    Some(name()).filter(|&name| name != DESCENT.with(|it| it.inherited_name.get()))
+    Some(name()).filter(|&name| name != DESCENT.with(|descent| descent.inherited_name.get()))
 }
 
 extern "C" fn count_child() {
-    DESCENT.with(|it| it.children.set(it.children.get().wrapping_add(1)));
+    DESCENT.with(|descent| descent.children.set(descent.children.get().wrapping_add(1)));
 }
 
 fn last_child() -> Lineage {
-    let (mut lineage, number) = (lineage(), DESCENT.with(|it| it.children.get()));
+    let (mut lineage, number) = (lineage(), DESCENT.with(|descent| descent.children.get()));
     if lineage.as_str() == "0" {
         lineage.clear();
     }
@@ -71,10 +73,10 @@ fn last_child() -> Lineage {
 }
 
 fn settle(lineage: Lineage, inherited_name: Name) {
-    DESCENT.with(|it| {
-        it.lineage.set(Some(lineage));
-        it.children.set(0);
-        it.inherited_name.set(inherited_name);
+    DESCENT.with(|descent| {
+        descent.lineage.set(Some(lineage));
+        descent.children.set(0);
+        descent.inherited_name.set(inherited_name);
     });
     let _registered = FAREWELL.try_with(|_| ());
 }
@@ -84,7 +86,9 @@ pub(crate) fn adopt_main() {
     extern "C" fn in_child() {
         let lineage = last_child();
         settle(lineage, name());
-        mode::get().inspect(|mode| mode.thread_began(mode.expect_thread(&lineage, true)));
+        if let Some(mode) = mode::get() {
+            mode.thread_began(mode.expect_thread(&lineage, true));
+        }
     }
     settle(Lineage::from("0").unwrap_or_default(), name());
     // SAFETY: The handlers touch only the thread's own variables and atomics.
@@ -103,7 +107,9 @@ extern "C-unwind" fn begin(start: *mut c_void) -> *mut c_void {
     // SAFETY: `create` has given this box away.
     let start = *unsafe { Box::from_raw(start.cast::<Start>()) };
     settle(start.lineage, start.inherited_name);
-    mode::get().inspect(|mode| mode.thread_began(start.ticket));
+    if let Some(mode) = mode::get() {
+        mode.thread_began(start.ticket);
+    }
     (start.routine)(start.argument)
 }
 
@@ -157,15 +163,17 @@ pub(crate) unsafe fn create(
         ticket,
     }));
     // SAFETY: As above.
-    let explicit = (mode.policy_to_inherit()).and_then(|it| unsafe { with_policy(attributes, it) });
-    let attributes = (explicit.as_ref()).map_or(attributes, |it| std::ptr::from_ref(it).cast());
+    let explicit =
+        (mode.policy_to_inherit()).and_then(|policy| unsafe { with_policy(attributes, policy) });
+    let attributes =
+        (explicit.as_ref()).map_or(attributes, |explicit| std::ptr::from_ref(explicit).cast());
     // SAFETY: As above.
     let result = unsafe { real::pthread_create(thread, attributes, begin, start.cast()) };
     if result != 0 {
         // SAFETY: No thread has taken the box.
         drop(unsafe { Box::from_raw(start) });
         // A program that tries again with other attributes gets the same lineage as if it had not failed.
-        DESCENT.with(|it| it.children.set(it.children.get().wrapping_sub(1)));
+        DESCENT.with(|descent| descent.children.set(descent.children.get().wrapping_sub(1)));
         mode.forget_thread(ticket);
     }
     result

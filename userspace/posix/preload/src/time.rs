@@ -17,8 +17,11 @@ const WALL_CLOCKS: [clockid_t; 4] = [
 fn duration(time: &timespec) -> Option<Duration> {
     let fraction = u32::try_from(time.tv_nsec)
         .ok()
-        .filter(|&it| it < 1_000_000_000)?;
-    Some(u64::try_from(time.tv_sec).map_or(Duration::ZERO, |it| Duration::new(it, fraction)))
+        .filter(|&nanoseconds| nanoseconds < 1_000_000_000)?;
+    Some(
+        u64::try_from(time.tv_sec)
+            .map_or(Duration::ZERO, |seconds| Duration::new(seconds, fraction)),
+    )
 }
 
 /// A time on any clock.

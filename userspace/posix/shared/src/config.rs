@@ -5,7 +5,6 @@ use std::fmt;
 
 /// What the library is to do. Tasks and resources are indices into the system.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Config {
     /// Whether it only watches the program. The other fields are then unused.
     pub measures: bool,
@@ -23,7 +22,6 @@ pub struct Config {
 
 /// A thread, by its order of creation: `robot thread 2.1` is the first that the second one started.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ThreadName {
     /// The file name of its program.
     pub program: String,
@@ -60,7 +58,6 @@ impl fmt::Display for ThreadName {
 /// A static mutex, by its address in a file: `robot+0x4040`. Any other is known by the call that
 /// initialised or first took it: `robot+0x12a4#2` is the second such mutex at that call.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Place {
     /// The file name of a program or a library.
     pub file: String,
@@ -84,7 +81,10 @@ impl Place {
     pub fn parse(text: &str) -> Option<Self> {
         let (file, rest) = text.rsplit_once("+0x")?;
         let (offset, ordinal) = match rest.split_once('#') {
-            Some((offset, ordinal)) => (offset, Some(ordinal.parse().ok().filter(|&it| it > 0)?)),
+            Some((offset, ordinal)) => (
+                offset,
+                Some(ordinal.parse().ok().filter(|&ordinal| ordinal > 0)?),
+            ),
             None => (rest, None),
         };
         Some(Self::new(

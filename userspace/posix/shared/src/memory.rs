@@ -33,9 +33,10 @@ unsafe impl Sync for SharedMemory {}
 
 fn words_for(config: &Config, config_bytes: usize) -> (usize, usize) {
     let start = (WORD + config_bytes).next_multiple_of(PAGE_SIZE) / WORD;
-    let records = match config.measures {
-        true => RECORDS_WHILE_MEASURING,
-        false => RECORDS_WHILE_RUNNING,
+    let records = if config.measures {
+        RECORDS_WHILE_MEASURING
+    } else {
+        RECORDS_WHILE_RUNNING
     };
     (start, start + Journal::words_for(records))
 }
@@ -54,7 +55,7 @@ impl SharedMemory {
         let foreign = || io::Error::other("it is not shared memory that frap made");
         let (size, mut length) = (file.metadata()?.len() as usize, [0; WORD]);
         file.read_exact_at(&mut length, 0)?;
-        let length = Some(usize::from_le_bytes(length)).filter(|&it| it < size);
+        let length = Some(usize::from_le_bytes(length)).filter(|&length| length < size);
         let mut bytes = vec![0; length.ok_or_else(foreign)?];
         file.read_exact_at(&mut bytes, WORD as u64)?;
         let config = postcard::from_bytes(&bytes).map_err(|_| foreign())?;
@@ -151,7 +152,7 @@ mod tests {
         let (theirs, read) = SharedMemory::open(&file).unwrap();
         assert_eq!(read, config);
 
-        let texts = Vec::from_iter((0..70).map(|length| "é".repeat(length)));
+        let texts: Vec<_> = (0..70).map(|length| "é".repeat(length)).collect();
         texts
             .iter()
             .for_each(|text| theirs.send(7, &Message::Complaint(text)));

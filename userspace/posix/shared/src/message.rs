@@ -12,7 +12,6 @@ const LAST: u8 = 2;
 
 /// What a thread asked of a sleep, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Sleep {
     /// When it is to end, on the monotonic clock.
     pub due: u64,
@@ -31,7 +30,6 @@ impl Sleep {
 /// `site` is the address that its call returns to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[allow(missing_docs)]
-#[non_exhaustive]
 pub enum Message<'a> {
     /// It is the main thread of a program that has just started.
     Program { file: &'a str, arguments: u32 },

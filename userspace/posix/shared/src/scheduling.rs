@@ -5,7 +5,6 @@ use std::io::{Read, Write};
 
 /// A thread's name and scheduling.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Scheduling {
     /// Its name, padded with NULs.
     pub name: [u8; 16],

@@ -62,7 +62,7 @@ fn draw(results: &Results, svg: &mut String) -> Result<(), DrawingAreaErrorKind<
         for (x, y) in points.into_iter().chain([(x + 16, y)]) {
             let corners = marker(column).map(|(right, down)| (x + right, y + down));
             page.draw(&PathElement::new(
-                Vec::from_iter(corners),
+                corners.collect::<Vec<_>>(),
                 colour.stroke_width(2),
             ))?;
         }
@@ -79,7 +79,7 @@ fn marker(column: usize) -> impl Iterator<Item = (i32, i32)> {
     let radius = 2.5 + 1.5 * column as f64;
     (0..=corners).map(move |corner| {
         let angle = (f64::from(corner) + turn) * std::f64::consts::TAU / f64::from(corners);
-        let [right, up] = [angle.sin(), angle.cos()].map(|it| (radius * it).round() as i32);
+        let [right, up] = [angle.sin(), angle.cos()].map(|part| (radius * part).round() as i32);
         (right, -up)
     })
 }

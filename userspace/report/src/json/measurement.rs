@@ -39,17 +39,19 @@ struct RequestJson<'a> {
 /// A measurement whose times have `margin` added.
 pub fn measurement(measurement: &Measurement, margin: f64) -> impl Serialize {
     fn requests(list: &[Request]) -> Vec<RequestJson<'_>> {
-        Vec::from_iter(list.iter().map(|request| RequestJson {
-            resource: &request.resource,
-            count: request.count,
-            length_ns: request.length.map(Duration::as_ns),
-            nested: requests(&request.nested),
-        }))
+        list.iter()
+            .map(|request| RequestJson {
+                resource: &request.resource,
+                count: request.count,
+                length_ns: request.length.map(Duration::as_ns),
+                nested: requests(&request.nested),
+            })
+            .collect()
     }
     let tasks = measurement.tasks().map(|(task, usage)| TaskJson {
         name: &task.name,
         jobs: usage.jobs,
-        period_ns: Some(task.period.as_ns()).filter(|&it| it > 0),
+        period_ns: Some(task.period.as_ns()).filter(|&period| period > 0),
         observed_wcet_ns: (usage.jobs > 0).then(|| usage.wcet.as_ns()),
         wcet_ns: task.wcet.as_ns(),
         requests: requests(&task.requests),

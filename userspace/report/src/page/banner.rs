@@ -15,19 +15,21 @@ const EXPLAINED: usize = 3;
 pub(super) fn section(page: &Page) -> Markup {
     let (analysis, judgement) = (page.analysis, page.run.map(|run| run.judgement));
     let tightest = page.tightest_first();
-    let failing = Vec::from_iter(
-        tightest
-            .iter()
-            .copied()
-            .filter(|&id| analysis.tasks[id].fails()),
-    );
+    let failing: Vec<_> = tightest
+        .iter()
+        .copied()
+        .filter(|&id| analysis.tasks[id].fails())
+        .collect();
     let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
     let omissions = page.system.description().posix.omissions();
     let schedulable = failing.is_empty() && omissions.is_empty();
-    let passed = judgement.map_or(schedulable, |it| it.verdict() == Verdict::Passed);
-    let explained = match failing.is_empty() {
-        true => &tightest[..tightest.len().min(passed.into())],
-        false => &failing[..failing.len().min(EXPLAINED)],
+    let passed = judgement.map_or(schedulable, |judgement| {
+        judgement.verdict() == Verdict::Passed
+    });
+    let explained = if failing.is_empty() {
+        &tightest[..tightest.len().min(passed.into())]
+    } else {
+        &failing[..failing.len().min(EXPLAINED)]
     };
     html! {
         div #verdict .passed[passed] .failed[!passed] {
@@ -60,14 +62,14 @@ fn of_run(judgement: &Judgement) -> Markup {
     let late = sentences::list(
         tasks
             .iter()
-            .filter(|it| it.deadline_misses > 0)
-            .map(|it| &*it.name),
+            .filter(|task| task.deadline_misses > 0)
+            .map(|task| &*task.name),
     );
     let over = sentences::list(
         tasks
             .iter()
-            .filter(|it| it.over_bound > 0)
-            .map(|it| &*it.name),
+            .filter(|task| task.over_bound > 0)
+            .map(|task| &*task.name),
     );
     let worst = judgement.worst_task().map(|id| &tasks[id]);
     let nearest = worst.filter(|_| late.is_none() && over.is_none() && judgement.times_checked);
@@ -77,7 +79,7 @@ fn of_run(judgement: &Judgement) -> Markup {
         @if let Some(names) = late { p { "Deadlines were missed by " bdi { (names) } "." } }
         @if let Some(names) = over { p { "Bounds were exceeded by " bdi { (names) } "." } }
         @for line in sentences::blame(judgement).into_iter().chain(sentences::caveats(judgement)) { p { (with_keys(&line)) } }
-        @if let Some((task, share)) = nearest.and_then(|it| Some((it, it.share_of_bound()?))) {
+        @if let Some((task, share)) = nearest.and_then(|task| Some((task, task.share_of_bound()?))) {
             p { "The job that came nearest to its bound was one of " bdi { (task.name) } ", at " (percent(share)) "." }
         }
     }

@@ -87,7 +87,7 @@ impl Comparison<'_> {
 
     fn tightest_first(&self) -> Vec<(TaskId, Duration)> {
         let need = |&(id, deadline): &(TaskId, Duration)| self.scale(id).ratio(deadline);
-        let mut tasks = Vec::from_iter(self.tasks());
+        let mut tasks: Vec<_> = self.tasks().collect();
         tasks.sort_by(|a, b| need(b).total_cmp(&need(a)));
         tasks
     }
@@ -95,7 +95,7 @@ impl Comparison<'_> {
     /// The longest time that any of a task's bars must show.
     fn scale(&self, id: TaskId) -> Duration {
         let tasks = self.runs.iter().map(|run| &run.tasks[id]);
-        let times = tasks.map(|it| it.max_response_ns.max(it.limit_ns()));
+        let times = tasks.map(|task| task.max_response_ns.max(task.limit_ns()));
         Duration::from_ns(times.max().unwrap_or_default())
     }
 

@@ -75,7 +75,7 @@ impl<'a> Page<'a> {
                     .map_or(0.0, |deadline| result.demand().ratio(deadline)),
             )
         };
-        let mut tasks = Vec::from_iter(0..self.system.tasks().len());
+        let mut tasks: Vec<_> = (0..self.system.tasks().len()).collect();
         tasks.sort_by(|&a, &b| {
             share(b)
                 .0
@@ -146,7 +146,7 @@ fn task_table(
 /// A sentence of the terminal's, with the keys that it quotes in backticks set as code.
 fn with_keys(sentence: &str) -> Markup {
     let mut pieces = sentence.split('`').peekable();
-    let is_key = |it: &&str| it.chars().all(|c| c.is_ascii_lowercase() || c == '_');
+    let is_key = |word: &&str| word.chars().all(|c| c.is_ascii_lowercase() || c == '_');
     html! {
         (pieces.next().unwrap_or_default())
         @while let Some(piece) = pieces.next() {

@@ -47,7 +47,7 @@ fn picture(run: &Schedule, timeline: &Timeline) -> Markup {
         section #schedule {
             h2 { "Schedule" }
             @let opening = opening_job(run, timeline);
-            div.controls #opening data-wait[!run.judgement.went_wrong()] data-task=[opening.map(|it| it.0)] data-job=[opening.map(|it| it.1)] {
+            div.controls #opening data-wait[!run.judgement.went_wrong()] data-task=[opening.map(|(task, _)| task)] data-job=[opening.map(|(_, job)| job)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
@@ -96,10 +96,10 @@ fn opening_job(run: &Schedule, timeline: &Timeline) -> Option<(TaskId, u64)> {
     let worst_job = |id: TaskId| Some((id, judgement.tasks[id].worst_job?.job));
     let waited = |id: TaskId| {
         let slices = timeline.rows[id].slices.iter();
-        let mut waits = slices.filter(|it| matches!(it.activity, Activity::Spinning(_)));
-        let longest = waits.clone().max_by_key(|it| it.end - it.start)?;
+        let mut waits = slices.filter(|slice| matches!(slice.activity, Activity::Spinning(_)));
+        let longest = waits.clone().max_by_key(|slice| slice.end - slice.start)?;
         worst_job(id)
-            .filter(|&(_, job)| waits.any(|it| it.job == job))
+            .filter(|&(_, job)| waits.any(|slice| slice.job == job))
             .or(Some((id, longest.job)))
     };
     let waiting = worst_first(judgement)
@@ -110,7 +110,7 @@ fn opening_job(run: &Schedule, timeline: &Timeline) -> Option<(TaskId, u64)> {
 }
 
 fn worst_first(judgement: &Judgement) -> Vec<TaskId> {
-    let mut tasks = Vec::from_iter(0..judgement.tasks.len());
+    let mut tasks: Vec<_> = (0..judgement.tasks.len()).collect();
     tasks.sort_by(|&a, &b| judgement.tasks[b].cmp_severity(&judgement.tasks[a]));
     tasks
 }
@@ -150,7 +150,7 @@ fn responses(system: &System, run: &Schedule, timeline: &Timeline) -> Markup {
                         disabled[!timeline.excerpt.touches(job.release_ns, job.release_ns)]
                     { "Show" }
                 }
-                @if let Some((_, overrun)) = run.worst_overruns().find(|it| it.0 == id) {
+                @if let Some((_, overrun)) = run.worst_overruns().find(|&(task, _)| task == id) {
                     " "
                     button.overrun data-task=(id) data-job=(overrun.job)
                         disabled[!timeline.excerpt.touches(overrun.time_ns, overrun.time_ns)]

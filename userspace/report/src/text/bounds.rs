@@ -18,15 +18,17 @@ const EXPLAINED: usize = 3;
 type Part = (&'static str, &'static str, fn(&TaskResult) -> Duration);
 
 const TERMS: [Part; 5] = [
-    ("C", "C execution", |it| it.terms.execution),
-    ("E", ", E spin delay", |it| it.terms.spin_delay),
-    ("B", ", B arrival blocking", |it| it.terms.arrival_blocking),
-    ("W", ", W additional blocking", |it| {
-        it.terms.additional_blocking
+    ("C", "C execution", |result| result.terms.execution),
+    ("E", ", E spin delay", |result| result.terms.spin_delay),
+    ("B", ", B arrival blocking", |result| {
+        result.terms.arrival_blocking
     }),
-    ("I", ", I interference", |it| it.terms.interference),
+    ("W", ", W additional blocking", |result| {
+        result.terms.additional_blocking
+    }),
+    ("I", ", I interference", |result| result.terms.interference),
 ];
-const OVERHEAD: Part = ("overhead", "", |it| it.terms.overhead);
+const OVERHEAD: Part = ("overhead", "", |result| result.terms.overhead);
 const JITTER: Part = ("J", ", J jitter", TaskResult::jitter);
 const LEAD: Part = (
     "lead",
@@ -54,7 +56,11 @@ impl Bounds<'_> {
             ));
         }
         paragraphs.extend(self.analysis.is_coarse().then(|| COARSE.to_owned()));
-        let omissions = Vec::from_iter(self.omissions().iter().map(|it| units::sentence(it)));
+        let omissions: Vec<_> = self
+            .omissions()
+            .iter()
+            .map(|clause| units::sentence(clause))
+            .collect();
         paragraphs.extend((!omissions.is_empty()).then(|| omissions.join("\n")));
         paragraphs
     }
@@ -84,7 +90,12 @@ impl Bounds<'_> {
     }
 
     fn bounds_table(&self) -> String {
-        let occurs = |part: &Part| self.analysis.tasks.iter().any(|it| !part.2(it).is_zero());
+        let occurs = |part: &Part| {
+            self.analysis
+                .tasks
+                .iter()
+                .any(|result| !part.2(result).is_zero())
+        };
         let parts: Vec<Part> = (TERMS.into_iter())
             .chain(self.system.overheads().map(|_| OVERHEAD))
             .chain([JITTER, LEAD].into_iter().filter(occurs))

@@ -60,12 +60,15 @@ fn table(comparison: &Comparison) -> Table {
     let columns = protocols.flat_map(|name| [Right(name), Left("")]);
     let mut table = Table::new([Left("task"), Right("deadline")].into_iter().chain(columns));
     for (name, deadline, responses) in comparison.rows() {
-        let pair = |it: &Response| match it.went_wrong {
-            true => [
-                style::bad(format!("! {}", it.worst)),
-                format!("/ {}", it.bound),
-            ],
-            false => [it.worst.clone(), format!("/ {}", it.bound)],
+        let pair = |response: &Response| {
+            if response.went_wrong {
+                [
+                    style::bad(format!("! {}", response.worst)),
+                    format!("/ {}", response.bound),
+                ]
+            } else {
+                [response.worst.clone(), format!("/ {}", response.bound)]
+            }
         };
         let first = [name.to_owned(), deadline];
         table.row(first.into_iter().chain(responses.iter().flat_map(pair)));

@@ -50,7 +50,10 @@ fn schedule(judgement: &Judgement) -> String {
         sentences::caveats(judgement).join("\n"),
         verdict(judgement),
     ];
-    let paragraphs: Vec<_> = paragraphs.into_iter().filter(|it| !it.is_empty()).collect();
+    let paragraphs: Vec<_> = paragraphs
+        .into_iter()
+        .filter(|paragraph| !paragraph.is_empty())
+        .collect();
     paragraphs.join("\n\n")
 }
 

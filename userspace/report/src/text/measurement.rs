@@ -61,12 +61,13 @@ pub fn measurement(
         .collect();
     paragraphs.extend((!lines.is_empty()).then(|| lines.join("\n")));
     let (out, margin) = (out.display(), (margin * 100.0) as f32);
-    paragraphs.push(match measurement.is_sound() {
-        true => format!(
+    paragraphs.push(if measurement.is_sound() {
+        format!(
             "Wrote {out}, with a margin of {margin}% on each time.\n{}",
             no_proof(platform)
-        ),
-        false => format!("{}: {out} was not written.", style::bad("Failed")),
+        )
+    } else {
+        format!("{}: {out} was not written.", style::bad("Failed"))
     });
     if measurement.is_sound() && !doubts.is_empty() {
         let word = style::bad("Inconclusive");
@@ -95,7 +96,7 @@ fn table(measurement: &Measurement, before: Option<&System>) -> Table {
         }
     };
     for (id, (task, usage)) in measurement.tasks().enumerate() {
-        let was = before.and_then(|it| it.description().tasks.get(id));
+        let was = before.and_then(|system| system.description().tasks.get(id));
         table.row([
             task.name.clone(),
             usage.jobs.to_string(),
@@ -104,7 +105,7 @@ fn table(measurement: &Measurement, before: Option<&System>) -> Table {
             } else {
                 time(task.period)
             },
-            time(was.map(|it| it.wcet).unwrap_or_default()),
+            time(was.map(|task| task.wcet).unwrap_or_default()),
             time(if usage.jobs > 0 {
                 usage.wcet
             } else {
@@ -120,12 +121,13 @@ fn table(measurement: &Measurement, before: Option<&System>) -> Table {
 /// `2 × state for 120 µs (1 × log for 10 µs)`.
 fn requests(list: &[Request]) -> String {
     let text = |request: &Request| {
-        let length = request
-            .length
-            .map_or(String::new(), |it| format!(" for {}", units::time(it)));
-        let nested = match request.nested.is_empty() {
-            true => String::new(),
-            false => format!(" ({})", requests(&request.nested)),
+        let length = request.length.map_or(String::new(), |length| {
+            format!(" for {}", units::time(length))
+        });
+        let nested = if request.nested.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", requests(&request.nested))
         };
         format!("{} × {}{length}{nested}", request.count, request.resource)
     };

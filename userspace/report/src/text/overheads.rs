@@ -39,10 +39,10 @@ fn events_table(calibration: &Calibration) -> Table {
     let mut table = Table::new([Left("event")].into_iter().chain(numbers));
     let names = feather::all().map(|overhead| overhead.name);
     let traced = names.filter_map(|name| Some((name, *calibration.kernel.events.get(name)?)));
-    let loaded = calibration.under_load.iter().flat_map(|it| {
+    let loaded = calibration.under_load.iter().flat_map(|loaded| {
         [
-            ("release to task, under load", it.latency_ns),
-            ("interruption, under load", it.interruption_ns),
+            ("release to task, under load", loaded.latency_ns),
+            ("interruption, under load", loaded.interruption_ns),
         ]
     });
     let loaded = loaded.map(|(name, summary)| {

@@ -47,7 +47,7 @@ fn rivals() -> Result<()> {
     let (system, protocols) = (programs::system(CPUS)?, ["0", "1", "2"]);
     let replaced = protocols.map(|protocol| programs::run("converted", &[protocol]));
     heading("Uncontended pair, with --posix", "glibc");
-    let names = ["NONE", "INHERIT", "PROTECT"].map(|it| format!("PTHREAD_PRIO_{it}"));
+    let names = ["NONE", "INHERIT", "PROTECT"].map(|protocol| format!("PTHREAD_PRIO_{protocol}"));
     for ((name, protocol), replaced) in names.iter().zip(protocols).zip(replaced) {
         let ([ours], [theirs]) = (
             programs::run_converted("converted", &[protocol], &system)?,
@@ -81,7 +81,7 @@ fn rivals() -> Result<()> {
 /// All tasks are released together, so the ready queue is as long as it can be.
 fn scheduling() -> Result<()> {
     let names = ["SCHED", "CXS", "RELEASE", "COMPLETE"];
-    let overheads = names.map(|name| OVERHEADS.iter().find(|it| it.name == name));
+    let overheads = names.map(|name| OVERHEADS.iter().find(|overhead| overhead.name == name));
     let mut medians = Vec::new();
     for tasks in [10, 100] {
         let (wcet, period) = (Duration::from_us(10), Duration::from_ms(5));
@@ -115,7 +115,8 @@ fn scheduling() -> Result<()> {
         )?;
         trace.drain()?;
         medians.push(overheads.map(|overhead| {
-            let samples = overhead.and_then(|it| Summary::of(it.samples(&trace.records)));
+            let samples =
+                overhead.and_then(|overhead| Summary::of(overhead.samples(&trace.records)));
             samples.map_or(f64::NAN, |summary| summary.median)
         }));
     }

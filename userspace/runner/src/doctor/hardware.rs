@@ -11,7 +11,7 @@ const DEVICES_NAMED: usize = 4;
 pub(super) fn frequency(machine: &Machine) -> Option<Problem> {
     let varying = machine.cpus_where(|cpu| {
         let read = |file| machine.read(&format!("{cpu}/cpufreq/scaling_{file}"));
-        read("governor").is_some_and(|it| it != "performance")
+        read("governor").is_some_and(|governor| governor != "performance")
             && read("min_freq") != read("max_freq")
     });
     let no_turbo = "sys/devices/system/cpu/intel_pstate/no_turbo";
@@ -26,10 +26,11 @@ pub(super) fn frequency(machine: &Machine) -> Option<Problem> {
         (machine.number(no_turbo) == Some(0)).then(|| format!("`echo 1 > /{no_turbo}`")),
         machine.is_on(boost).then(|| format!("`echo 0 > /{boost}`")),
     ];
-    let cures = Vec::from_iter(cures.into_iter().flatten());
-    let cause = match varying.is_empty() {
-        true => format!("turbo mode varies the speed of {}", named(&machine.cpus)),
-        false => format!("a governor varies the speed of {}", named(&varying)),
+    let cures: Vec<_> = cures.into_iter().flatten().collect();
+    let cause = if varying.is_empty() {
+        format!("turbo mode varies the speed of {}", named(&machine.cpus))
+    } else {
+        format!("a governor varies the speed of {}", named(&varying))
     };
     (!cures.is_empty()).then(|| {
         Problem::warning(
@@ -92,7 +93,7 @@ pub(super) fn interrupts(machine: &Machine) -> Option<Problem> {
         let [effective, allowed] = ["effective", "smp"]
             .map(|kind| machine.cpus_in(&format!("proc/irq/{number}/{kind}_affinity_list")));
         // An interrupt that has been told to move does so only when it next comes.
-        let targets = Some(&effective & &allowed).filter(|it| !it.is_empty());
+        let targets = Some(&effective & &allowed).filter(|cpus| !cpus.is_empty());
         let on_ours = &targets.unwrap_or(allowed) & &machine.cpus;
         // Each handler has a folder. The legacy timer cannot be moved, and is silent after the boot.
         let mut handlers = machine.folders_in(&format!("proc/irq/{number}"));
@@ -107,14 +108,13 @@ pub(super) fn interrupts(machine: &Machine) -> Option<Problem> {
     let more = devices.drain(DEVICES_NAMED.min(devices.len())..).count();
     devices.extend((more > 0).then(|| format!("and {more} more")));
     let others = &machine.online() - &machine.cpus;
-    let elsewhere = match others.is_empty() {
-        true => {
-            "leave one CPU without real-time tasks, and boot with irqaffinity= naming it".to_owned()
-        }
-        false => format!(
+    let elsewhere = if others.is_empty() {
+        "leave one CPU without real-time tasks, and boot with irqaffinity= naming it".to_owned()
+    } else {
+        format!(
             "stop irqbalance, and run `echo {0} > /proc/irq/NUMBER/smp_affinity_list` for each, or boot with irqaffinity={0}",
             list(&others)
-        ),
+        )
     };
     (!hit.is_empty()).then(|| {
         Problem::warning(

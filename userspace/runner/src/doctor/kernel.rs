@@ -42,9 +42,10 @@ fn preemption_model(machine: &Machine) -> Option<String> {
 
 pub(super) fn preemption(machine: &Machine) -> Option<Problem> {
     let version = machine.read("proc/sys/kernel/version").unwrap_or_default();
-    let cure = match version.contains("PREEMPT_DYNAMIC") {
-        true => "boot with preempt=full, or run `echo full > /sys/kernel/debug/sched/preempt`",
-        false => BUILD,
+    let cure = if version.contains("PREEMPT_DYNAMIC") {
+        "boot with preempt=full, or run `echo full > /sys/kernel/debug/sched/preempt`"
+    } else {
+        BUILD
     };
     match preemption_model(machine).as_deref() {
         Some("full" | "rt") => None,
@@ -77,9 +78,10 @@ pub(super) fn lockup_detectors(machine: &Machine) -> Option<Problem> {
     let others = &(&watched & &machine.online()) - &hit;
     Some(Problem::warning(
         format!("{what} {} every few seconds", named(&hit)),
-        match others.is_empty() {
-            true => "run `sysctl kernel.watchdog=0`".to_owned(),
-            false => format!("run `sysctl kernel.watchdog_cpumask={}`", list(&others)),
+        if others.is_empty() {
+            "run `sysctl kernel.watchdog=0`".to_owned()
+        } else {
+            format!("run `sysctl kernel.watchdog_cpumask={}`", list(&others))
         },
     ))
 }

@@ -44,7 +44,7 @@ impl Machine {
     }
 
     /// Whether the module is loaded, whoever may use it.
-    pub fn has_module(&self) -> bool {
+    pub(crate) fn has_module(&self) -> bool {
         self.path("proc/litmus/frap_stats").exists()
     }
 
@@ -88,7 +88,7 @@ impl Machine {
             .flatten();
         let folders = entries.filter(|entry| entry.path().is_dir());
         folders
-            .map(|it| it.file_name().to_string_lossy().into_owned())
+            .map(|entry| entry.file_name().to_string_lossy().into_owned())
             .collect()
     }
 
@@ -101,13 +101,13 @@ impl Machine {
 
 /// `0-3,8`.
 pub(super) fn list(cpus: &Cpus) -> String {
-    let cpus = Vec::from_iter(cpus);
+    let cpus: Vec<_> = cpus.iter().collect();
     let run = |run: &[&usize]| match run {
         [first, .., last] => format!("{first}-{last}"),
         _ => run[0].to_string(),
     };
     let runs = cpus.chunk_by(|a, b| **a + 1 == **b).map(run);
-    Vec::from_iter(runs).join(",")
+    runs.collect::<Vec<_>>().join(",")
 }
 
 /// `CPU 1`, or `CPUs 1-3`.

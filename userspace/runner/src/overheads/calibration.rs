@@ -102,16 +102,18 @@ impl Calibration {
         };
         let (mut table, missing) = self.kernel.table();
         let traced = |name| {
-            let samples = (self.kernel.events.get(name)).filter(|it| it.unit == Unit::Ns);
-            largest(samples.map(|it| it.summary))
+            let samples = (self.kernel.events.get(name)).filter(|event| event.unit == Unit::Ns);
+            largest(samples.map(|event| event.summary))
         };
         (table.complete, table.migration) = (traced("COMPLETE"), traced("MIGRATE"));
         table.fast_path = largest(self.fast_path_ns);
         table.release -= table.complete;
         let under_load = |samples: fn(UnderLoad) -> Summary| largest(self.under_load.map(samples));
         // The latency that the task saw holds its release and the switch too, which errs on the safe side.
-        table.release_latency = table.release_latency.max(under_load(|it| it.latency_ns));
-        table.tick = table.tick.max(under_load(|it| it.interruption_ns));
+        table.release_latency = table
+            .release_latency
+            .max(under_load(|loaded| loaded.latency_ns));
+        table.tick = table.tick.max(under_load(|loaded| loaded.interruption_ns));
         (table, missing)
     }
 }

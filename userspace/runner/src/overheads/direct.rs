@@ -17,7 +17,7 @@ const BATCH: u32 = 100;
 const INTERRUPTS: usize = 100;
 const SETTLING: Duration = Duration::from_millis(200);
 
-/// The median cost of locking and unlocking with no rival, in nanoseconds.
+/// The median cost of locking and unlocking with no contention, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Pairs {
     /// A named FRAP lock, through the client library.
@@ -94,7 +94,7 @@ fn tick_period() -> u64 {
     resolution.tv_nsec as u64
 }
 
-/// A lock and unlock with no rival. A checked run also records each, so this does too.
+/// A lock and unlock with no contention. A checked run also records each, so this does too.
 pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
     let system = lone_system(cpu)?;
     let table = SpinTable::msrp(&system);

@@ -137,12 +137,12 @@ impl UnderLoad {
         let samples = in_system(&setup, &setup.config()?, |loaded| {
             std::thread::scope(|scope| {
                 let names = system.tasks().iter().map(|task| &task.name);
-                let probes = Vec::from_iter(
-                    names.map(|name| scope.spawn(move || probe(loaded, name, jobs))),
-                );
+                let probes: Vec<_> = names
+                    .map(|name| scope.spawn(move || probe(loaded, name, jobs)))
+                    .collect();
                 let joined = probes
                     .into_iter()
-                    .map(|it| it.join().expect("a probe does not panic"));
+                    .map(|probe| probe.join().expect("a probe does not panic"));
                 joined.collect::<Result<Vec<_>>>()
             })
         })?;

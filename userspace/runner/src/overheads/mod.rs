@@ -62,7 +62,7 @@ pub struct KernelSamples {
 fn all_processors() -> Result<Vec<usize>> {
     let cpus = require_processors(2)?;
     match frap_uapi::proc::real_time_tasks()? {
-        0 => Ok(Vec::from_iter(0..cpus)),
+        0 => Ok((0..cpus).collect()),
         others => Err(Error::Occupied(others)),
     }
 }
@@ -119,9 +119,9 @@ impl KernelSamples {
         let time = |ns: f64| Duration::from_ns(ns.ceil() as u64);
         let mut missing = Vec::new();
         let mut largest = |name| {
-            let samples = self.events.get(name).filter(|it| it.unit == Unit::Ns);
+            let samples = self.events.get(name).filter(|event| event.unit == Unit::Ns);
             missing.extend(samples.is_none().then_some(name));
-            samples.map_or(Duration::ZERO, |it| time(it.summary.max))
+            samples.map_or(Duration::ZERO, |event| time(event.summary.max))
         };
         let mut table = Overheads {
             release_latency: largest("RELEASE_LATENCY"),
@@ -139,8 +139,9 @@ impl KernelSamples {
             Some(direct) => {
                 // The traces start and end inside the handlers.
                 // A short trace may have no tick, and then all of one counts as entry and exit.
-                let handler = self.events.get("TICK").map(|it| it.summary);
-                let (median, max) = handler.map_or((0.0, 0.0), |it| (it.median, it.max));
+                let handler = self.events.get("TICK").map(|event| event.summary);
+                let (median, max) =
+                    handler.map_or((0.0, 0.0), |summary| (summary.median, summary.max));
                 let entry_and_exit = time(direct.interrupt_ns.median) - time(median);
                 table.release += entry_and_exit;
                 table.tick = (time(max) + entry_and_exit).max(time(direct.interrupt_ns.max));

@@ -32,7 +32,7 @@ impl Calls {
         mut pair: impl FnMut(&mut dyn FnMut()) -> frap_client::Result<()>,
     ) -> Result<Self> {
         let mut samples = [const { Vec::new() }; 3];
-        samples.iter_mut().for_each(|it| it.reserve(PAIRS));
+        samples.iter_mut().for_each(|series| series.reserve(PAIRS));
         for _ in 0..PAIRS {
             let (earlier, before) = (clock::now(), clock::now());
             let mut between = before;
@@ -42,7 +42,8 @@ impl Calls {
                 samples.push(clock::nanoseconds(time));
             }
         }
-        let [clock, lock, unlock] = samples.map(|it| Summary::of(it).map_or(0.0, |it| it.median));
+        let [clock, lock, unlock] =
+            samples.map(|series| Summary::of(series).map_or(0.0, |summary| summary.median));
         Ok(Self {
             protocol: protocol.to_owned(),
             lock_ns: (lock - clock).max(0.0),
@@ -52,7 +53,7 @@ impl Calls {
 }
 
 /// Times every protocol on processor `own`. Those that move a task are timed with the lock on `other` too.
-pub fn protocol_costs(own: usize, other: usize) -> Result<Vec<Calls>> {
+pub(crate) fn protocol_costs(own: usize, other: usize) -> Result<Vec<Calls>> {
     let spinning = [
         ("FRAP, MSRP and PWLP", Protocol::Frap),
         ("MrsP", Protocol::Mrsp),

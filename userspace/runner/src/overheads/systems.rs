@@ -10,7 +10,10 @@ pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
     let tasks = cpus.iter().flat_map(|&cpu| {
         [3, 5, 10, 15, 30].map(|period| TaskDescription {
             cpu: Some(cpu),
-            requests: Vec::from_iter((period > 3).then(|| Request::new("shared", 2))),
+            requests: (period > 3)
+                .then(|| Request::new("shared", 2))
+                .into_iter()
+                .collect(),
             ..TaskDescription::new(
                 format!("t{cpu}.{period}"),
                 Time::from_us(40 * period),

@@ -6,6 +6,7 @@ use frap_infer::elf::Elf;
 use frap_model::System;
 use frap_posix::{Config, Place, ThreadName};
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::ops::Range;
 
@@ -33,7 +34,7 @@ pub(super) fn config(system: &System, program: &OsStr) -> Result<Config> {
             ))
         })?;
         let index = |name: &String| {
-            let index = description.tasks.iter().position(|it| it.name == *name);
+            let index = description.tasks.iter().position(|task| task.name == *name);
             index.ok_or_else(|| refusal(format!("names the task {name:?}, which the file lacks")))
         };
         config
@@ -46,7 +47,10 @@ pub(super) fn config(system: &System, program: &OsStr) -> Result<Config> {
                 "has the mutex {mutex:?}, which is not of the form \"robot+0x4040\""
             ))
         })?;
-        let index = description.resources.iter().position(|it| it.name == *name);
+        let index = description
+            .resources
+            .iter()
+            .position(|resource| resource.name == *name);
         config.mutexes.push((
             place,
             index.ok_or_else(|| {
@@ -55,12 +59,16 @@ pub(super) fn config(system: &System, program: &OsStr) -> Result<Config> {
         ));
     }
     let path = locate(program).unwrap_or_default();
-    let variables = LazyCell::new(|| {
+    let variables: LazyCell<Vec<_>, _> = LazyCell::new(|| {
         let bytes = std::fs::read(&path).unwrap_or_default();
-        Vec::from_iter(Elf::parse(&bytes).iter().flat_map(Elf::variables))
+        Elf::parse(&bytes).iter().flat_map(Elf::variables).collect()
     });
     for (index, resource) in description.resources.iter().enumerate() {
-        if config.mutexes.iter().all(|it| it.1 != index) {
+        if config
+            .mutexes
+            .iter()
+            .all(|&(_, resource)| resource != index)
+        {
             let address = address_of_symbol(&resource.name, program, &variables)?;
             (config.mutexes).push((Place::new(&file_name(&path), address, None), index));
         }
@@ -74,8 +82,8 @@ fn address_of_symbol(
     program: &OsStr,
     variables: &[(Range<u64>, String)],
 ) -> Result<u64> {
-    let namesakes = variables.iter().filter(|it| it.1 == name);
-    let addresses = std::collections::BTreeSet::from_iter(namesakes.map(|it| it.0.start));
+    let namesakes = variables.iter().filter(|(_, symbol)| symbol == name);
+    let addresses: BTreeSet<_> = namesakes.map(|(addresses, _)| addresses.start).collect();
     match (addresses.len(), addresses.first()) {
         (1, Some(&address)) => Ok(address),
         (count, _) => Err(Error::Invalid(format!(

@@ -65,11 +65,10 @@ pub fn check_program(program: &OsStr, measured: Option<&System>) -> Result<()> {
     let builds = measured
         .iter()
         .flat_map(|system| &system.description().posix.builds);
-    let ids = Vec::from_iter(
-        builds
-            .filter(|build| build.0 == file_name(&path))
-            .map(|build| &build.1),
-    );
+    let ids: Vec<_> = builds
+        .filter(|build| build.0 == file_name(&path))
+        .map(|build| &build.1)
+        .collect();
     match Elf::parse(&bytes).and_then(|elf| elf.build_id()) {
         Some(id) if !ids.is_empty() && !ids.contains(&&id) => Err(Error::Invalid(format!(
             "{shown} has changed since the system file was measured from it; run `frap measure --posix` again"

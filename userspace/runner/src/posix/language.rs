@@ -19,6 +19,6 @@ pub(super) fn language_in(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> 
 }
 
 /// That of the file which this command would run.
-pub fn language_of(program: &OsStr) -> Option<String> {
+pub(crate) fn language_of(program: &OsStr) -> Option<String> {
     language_in(locate(program))
 }

@@ -76,9 +76,9 @@ impl Preload {
             ProgramMessages::default(),
         );
         for record in (0..journal.capacity()).filter_map(|position| journal.peek(position)) {
-            reader
-                .take(&record)
-                .inspect(|(_, message)| messages.take(message));
+            if let Some((_, message)) = reader.take(&record) {
+                messages.take(&message);
+            }
         }
         if journal.dropped() > 0 {
             messages.take(&Message::Complaint(

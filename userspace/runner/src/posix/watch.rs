@@ -24,8 +24,10 @@ const SCHEDULING_POLL: Duration = Duration::from_millis(100);
 ///
 /// Like `record_program`, it is for a command that runs nothing else.
 pub(crate) fn watch(mut program: Command, duration: Duration, sink: Sink) -> Result<Trailer> {
-    let mut config = Config::default();
-    config.measures = true;
+    let config = Config {
+        measures: true,
+        ..Config::default()
+    };
     let preload = Preload::new(&config, &mut program)?;
     let mut watcher = Watcher {
         shared: &preload.shared,
@@ -46,7 +48,7 @@ pub(crate) fn watch(mut program: Command, duration: Duration, sink: Sink) -> Res
         .processes
         .keys()
         .filter(|&&pid| pid != processes.first());
-    let ended = Vec::from_iter(others.copied().filter(|&pid| has_ended(pid)));
+    let ended: Vec<_> = others.copied().filter(|&pid| has_ended(pid)).collect();
     let written = preload.shared.journal().written();
     let exit = processes.stop()?;
     let stop = stop?;
@@ -59,7 +61,7 @@ pub(crate) fn watch(mut program: Command, duration: Duration, sink: Sink) -> Res
         ));
     }
     let ends = ended.iter().filter_map(|pid| watcher.processes.get(pid));
-    let deaths = ends.filter(|it| it.exit != Some(Exit::CLEAN));
+    let deaths = ends.filter(|end| end.exit != Some(Exit::CLEAN));
     Ok(Trailer {
         start_ns: watcher.start.map_or(0, nanoseconds),
         duration_ns: nanoseconds(duration),
@@ -71,7 +73,7 @@ pub(crate) fn watch(mut program: Command, duration: Duration, sink: Sink) -> Res
         discovered: Vec::new(),
         real_time_threads: processes.real_time_threads(),
         posix: Some(PosixTrailer {
-            deaths: deaths.map(|it| (it.sleeper, it.exit)).collect(),
+            deaths: deaths.map(|end| (end.sleeper, end.exit)).collect(),
             ..watcher.messages.finish()
         }),
     })
@@ -128,9 +130,9 @@ impl Watcher<'_, '_> {
             if now() >= next_look {
                 next_look = now() + SCHEDULING_POLL;
                 self.threads.retain(|&tid, &mut number| {
-                    let message = |it: &Scheduling| {
+                    let message = |scheduling: &Scheduling| {
                         self.shared
-                            .send_from_outside(number, &Message::Scheduled(*it))
+                            .send_from_outside(number, &Message::Scheduled(*scheduling))
                     };
                     Scheduling::of(tid).inspect(message).is_some()
                 });

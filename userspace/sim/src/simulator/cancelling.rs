@@ -12,7 +12,7 @@ pub(super) struct Cancelling<'a> {
     notifications: Vec<u64>,
     locks: Vec<LockQueue>,
     /// For each task, its processor's count of notifications when it last failed to get the lock.
-    heard: Vec<Option<u64>>,
+    notifications_seen: Vec<Option<u64>>,
 }
 
 impl<'a> Cancelling<'a> {
@@ -22,7 +22,7 @@ impl<'a> Cancelling<'a> {
             slots,
             notifications: vec![0; system.processors()],
             locks: vec![LockQueue::new(); system.locks().len()],
-            heard: vec![None; system.tasks().len()],
+            notifications_seen: vec![None; system.tasks().len()],
         }
     }
 }
@@ -47,7 +47,7 @@ impl Runtime for Cancelling<'_> {
         let task_slot = self.slots.homes[task];
         let notified = self.notifications[usize::from(task_slot.cpu)];
         // Only a ring makes it try again, so a lost ring shows in the schedule.
-        if self.heard[task] == Some(notified) {
+        if self.notifications_seen[task] == Some(notified) {
             return;
         }
         let access = self.slots.access(task, lock);
@@ -56,7 +56,7 @@ impl Runtime for Cancelling<'_> {
             access,
             &mut self.locks[lock],
         );
-        self.heard[task] = attempt.acquired.is_none().then_some(notified);
+        self.notifications_seen[task] = attempt.acquired.is_none().then_some(notified);
         effects.extend(attempt.requested.then_some((task, Effect::Requested)));
         effects.extend(attempt.acquired.map(|_| (task, Effect::Acquired)));
     }

@@ -33,7 +33,7 @@ impl<'a> Interrupts<'a> {
     }
 
     /// Begins the handlers that are due, and returns how many there were.
-    pub fn begin_due(&mut self, now: Instant) -> usize {
+    pub(crate) fn begin_due(&mut self, now: Instant) -> usize {
         let mut begun = 0;
         for (index, source) in self.sources.iter().enumerate() {
             if self.next[index] <= now {
@@ -51,8 +51,11 @@ impl<'a> Interrupts<'a> {
     }
 
     /// When a handler next begins or ends.
-    pub fn next_change(&self, now: Instant) -> Instant {
-        let ends = self.sources.iter().map(|it| self.busy_until[it.cpu]);
+    pub(crate) fn next_change(&self, now: Instant) -> Instant {
+        let ends = self
+            .sources
+            .iter()
+            .map(|source| self.busy_until[source.cpu]);
         let changes = ends
             .filter(|&end| end > now)
             .chain(self.next.iter().copied());
@@ -60,7 +63,7 @@ impl<'a> Interrupts<'a> {
     }
 
     /// The first time at which every source may come.
-    pub fn all_eligible(&self) -> Instant {
+    pub(crate) fn all_eligible(&self) -> Instant {
         self.eligible.iter().copied().max().unwrap_or_default()
     }
 }

@@ -71,11 +71,10 @@ impl<'a> Persistent<'a> {
 
     /// Takes a holder off the processor where it is, or puts it back.
     fn set_present(&mut self, holder: Holder, present: bool) {
-        match holder.task_slot == self.slots.homes[holder.task] {
-            true => {
-                (self.slots.processor(holder.task_slot)).set_absent(holder.task_slot.slot, !present)
-            }
-            false => self.slots.set_ready(holder.task_slot, present),
+        if holder.task_slot == self.slots.homes[holder.task] {
+            (self.slots.processor(holder.task_slot)).set_absent(holder.task_slot.slot, !present)
+        } else {
+            self.slots.set_ready(holder.task_slot, present)
         }
     }
 
@@ -143,7 +142,9 @@ impl<'a> Persistent<'a> {
             Some(host.task_slot(slot))
         });
         self.set_present(holder, landing.is_none());
-        landing.inspect(|_| self.end_visit(holder));
+        if landing.is_some() {
+            self.end_visit(holder);
+        }
         Holder {
             task_slot: landing.unwrap_or(holder.task_slot),
             ..holder
@@ -188,7 +189,9 @@ impl Runtime for Persistent<'_> {
 
     fn unlock(&mut self, task: TaskId, lock: LockId, _: Cpu, effects: &mut Effects) {
         let (home, holder) = (self.slots.homes[task], self.locks[lock].holder.take());
-        holder.inspect(|&holder| self.end_visit(holder));
+        if let Some(holder) = holder {
+            self.end_visit(holder);
+        }
         let Lock { queue, help, .. } = &mut self.locks[lock];
         help.resume();
         let own = self.slots.processor(home);

@@ -13,7 +13,7 @@ use frap_trace::Guarantee;
 
 const MAX_TASKS_ON_CPU: usize = Priority::LOWEST.number() as usize;
 
-/// Each task of a processor can bring one visitor.
+/// Each task of a processor can bring one lock holder from another processor.
 pub(super) type Rules = Processor<{ 2 * MAX_TASKS_ON_CPU }>;
 
 /// Slots are handed out in order, so the index of a task's own slot is its place in `tasks_on`.
@@ -42,8 +42,8 @@ impl Slots {
                 return Err(TooLarge { what, found, limit });
             }
         }
-        let mut processors = Vec::from_iter(cpus.map(|cpu| Rules::new(cpu as u8)));
-        let mut thread_ids = Vec::from_iter(0..tasks.len() as u32);
+        let mut processors: Vec<_> = cpus.map(|cpu| Rules::new(cpu as u8)).collect();
+        let mut thread_ids: Vec<_> = (0..tasks.len() as u32).collect();
         thread_ids.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
         let mut homes = Vec::new();
         for (cpu, processor) in processors.iter_mut().enumerate() {
@@ -75,9 +75,10 @@ impl Slots {
     }
 
     pub fn set_ready(&mut self, task_slot: TaskSlot, ready: bool) {
-        match ready {
-            true => self.processor(task_slot).wake(task_slot.slot),
-            false => self.processor(task_slot).block(task_slot.slot),
+        if ready {
+            self.processor(task_slot).wake(task_slot.slot)
+        } else {
+            self.processor(task_slot).block(task_slot.slot)
         }
     }
 }
@@ -90,7 +91,7 @@ fn accesses(guarantee: &Guarantee, id: TaskId) -> Vec<(LockId, Access)> {
     let (system, cpu) = (guarantee.system, guarantee.system.tasks()[id].cpu);
     let in_kernel = |priority| of_rank(system.rank(cpu, priority));
     let row = guarantee.table.row(id).iter();
-    Vec::from_iter(row.map(|&(lock, spin)| {
+    row.map(|&(lock, spin)| {
         let access = match system.local_ceiling(lock) {
             _ if system.tasks()[id].is_background() => Access::global(of_rank(system.rank_of(id))),
             Some(ceiling) => Access::local(in_kernel(ceiling)),
@@ -100,5 +101,6 @@ fn accesses(guarantee: &Guarantee, id: TaskId) -> Vec<(LockId, Access)> {
             PreemptedWaiter::Helped => (lock, Discipline::Mrsp.access(access)),
             PreemptedWaiter::Cancelled | PreemptedWaiter::Boosted => (lock, access),
         }
-    }))
+    })
+    .collect()
 }

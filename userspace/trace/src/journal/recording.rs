@@ -112,7 +112,9 @@ mod tests {
         };
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes);
-        records.iter().for_each(|it| writer.record(it).unwrap());
+        records
+            .iter()
+            .for_each(|record| writer.record(record).unwrap());
         writer.finish(&trailer).unwrap();
 
         let mut words = Vec::new();

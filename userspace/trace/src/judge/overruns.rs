@@ -141,7 +141,7 @@ impl<'a> OverrunDetector<'a> {
         let fits =
             |declared: Duration| slack.is_none_or(|slack| length <= declared + slack.section);
         let mut left = (unused.iter_mut())
-            .filter(|it| it.lock == lock && it.count > 0)
+            .filter(|allowed| allowed.lock == lock && allowed.count > 0)
             .peekable();
         let mut declared = None;
         while let Some(section) = left.next() {
@@ -151,12 +151,15 @@ impl<'a> OverrunDetector<'a> {
                 break;
             }
         }
-        if declared.is_none() && detector.too_often.iter().all(|it| it.0 != lock) {
+        if declared.is_none() && detector.too_often.iter().all(|&(known, ..)| known != lock) {
             detector.too_often.push((lock, resource, now));
             self.broken = true;
         }
         let longest = system.tasks()[task].use_of(lock).map(|used| used.length);
-        if let Some(declared) = declared.or(longest).filter(|&it| !fits(it) && !job.exempt) {
+        if let Some(declared) = declared
+            .or(longest)
+            .filter(|&length| !fits(length) && !job.exempt)
+        {
             let (name, at) = (self.name(lock, resource), earlier(now, length - declared));
             let breach = Breach::of_time(OverrunKind::Length, Some(name), declared, length, at);
             self.report(task, job.number, breach);
@@ -203,18 +206,20 @@ impl<'a> OverrunDetector<'a> {
             sleep.start,
         );
         (self.broken, self.slept) = (true, true);
-        match holding.is_none() && self.tasks[task].sleeps.len() < MOST_SLEEPS_PUT_OFF {
-            true => self.tasks[task].sleeps.push(breach),
-            false => self.report(task, job.number, breach),
+        if holding.is_none() && self.tasks[task].sleeps.len() < MOST_SLEEPS_PUT_OFF {
+            self.tasks[task].sleeps.push(breach)
+        } else {
+            self.report(task, job.number, breach)
         }
     }
 
     fn job(&mut self, task: TaskId, now: Instant, job: &Job) {
         self.tasks[task].unused = None;
         for sleep in std::mem::take(&mut self.tasks[task].sleeps) {
-            match job.exempt {
-                true => self.excused_sleeps += 1,
-                false => self.report(task, job.number, sleep),
+            if job.exempt {
+                self.excused_sleeps += 1
+            } else {
+                self.report(task, job.number, sleep)
             }
         }
         let too_often = std::mem::take(&mut self.tasks[task].too_often);
@@ -230,12 +235,12 @@ impl<'a> OverrunDetector<'a> {
             return self.forget_release(task);
         }
         for (lock, resource, time) in too_often {
-            let on_lock = job.sections.iter().filter(|it| it.lock == lock);
+            let on_lock = job.sections.iter().filter(|sections| sections.lock == lock);
             let breach = Breach {
                 kind: OverrunKind::Count,
                 resource: Some(self.name(lock, resource)),
                 declared: declared.use_of(lock).map_or(0, |used| used.count.into()),
-                observed: on_lock.map(|it| u64::from(it.count)).sum(),
+                observed: on_lock.map(|sections| u64::from(sections.count)).sum(),
                 time,
             };
             self.report(task, job.number, breach);
@@ -273,12 +278,17 @@ impl<'a> OverrunDetector<'a> {
                 at,
             ));
         }
-        let lengths = job
-            .sections
-            .iter()
-            .filter_map(|it| Some((it, declared.use_of(it.lock)?.length, *it.lengths.first()?)));
-        let (sections, declared, longest) = lengths
-            .max_by_key(|&(it, declared, longest)| (longest - declared) * it.count.into())?;
+        let lengths = job.sections.iter().filter_map(|sections| {
+            Some((
+                sections,
+                declared.use_of(sections.lock)?.length,
+                *sections.lengths.first()?,
+            ))
+        });
+        let (sections, declared, longest) =
+            lengths.max_by_key(|&(sections, declared, longest)| {
+                (longest - declared) * sections.count.into()
+            })?;
         let name = self.name(sections.lock, sections.resource);
         Some(Breach::of_time(
             OverrunKind::Length,
@@ -292,9 +302,11 @@ impl<'a> OverrunDetector<'a> {
     fn name(&self, lock: LockId, resource: Option<u32>) -> String {
         let resources = &self.system.description().resources;
         let resource = resource.and_then(|index| resources.get(index as usize));
-        let name = resource
-            .map(|it| &it.name)
-            .or(self.system.locks().get(lock).map(|it| &it.name));
+        let name = resource.map(|resource| &resource.name).or(self
+            .system
+            .locks()
+            .get(lock)
+            .map(|lock| &lock.name));
         name.cloned().unwrap_or_else(|| format!("lock {lock}"))
     }
 
@@ -309,8 +321,9 @@ impl<'a> OverrunDetector<'a> {
             time_ns: breach.time.as_ns(),
             job,
         };
-        let alike = |it: &Overrun| {
-            (&it.task, it.kind, &it.resource) == (&overrun.task, overrun.kind, &overrun.resource)
+        let alike = |known: &Overrun| {
+            (&known.task, known.kind, &known.resource)
+                == (&overrun.task, overrun.kind, &overrun.resource)
         };
         let Some(sort) = self.found.iter_mut().find(|sort| alike(&sort.worst)) else {
             return self.found.push(Overruns {
@@ -320,7 +333,7 @@ impl<'a> OverrunDetector<'a> {
             });
         };
         sort.count += 1;
-        let excess = |it: &Overrun| it.observed.abs_diff(it.declared);
+        let excess = |overrun: &Overrun| overrun.observed.abs_diff(overrun.declared);
         if excess(&overrun) > excess(&sort.worst) {
             sort.worst = overrun.clone();
         }

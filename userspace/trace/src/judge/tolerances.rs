@@ -30,12 +30,13 @@ impl Slack {
         let costs = system.overheads().copied().unwrap_or_default();
         let fast_path = costs.fast_path;
         let call = costs.lock.max(costs.unlock) + costs.syscall;
-        let (calls, lock_call) = match fast_path.is_zero() {
-            true => (
+        let (calls, lock_call) = if fast_path.is_zero() {
+            (
                 costs.lock + costs.unlock + costs.syscall * 2,
                 Duration::ZERO,
-            ),
-            false => (call * 2, call),
+            )
+        } else {
+            (call * 2, call)
         };
         Self {
             lock_call,

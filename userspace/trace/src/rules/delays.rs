@@ -43,7 +43,7 @@ impl Delays {
     }
 
     /// How late `cpu` may react, whatever it runs.
-    pub fn of_processor(&self, cpu: Cpu) -> Duration {
+    pub(crate) fn of_processor(&self, cpu: Cpu) -> Duration {
         self.by_interrupts[cpu]
     }
 

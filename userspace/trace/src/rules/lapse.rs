@@ -21,7 +21,7 @@ impl Lapse {
 
     /// Like `begin`, for a victim that may itself be late by `delay`. One that takes over a lapse
     /// from another adds its own delay.
-    pub fn begin_or_take_over(&mut self, now: Instant, victim: TaskId, delay: Duration) {
+    pub(crate) fn begin_or_take_over(&mut self, now: Instant, victim: TaskId, delay: Duration) {
         match &mut self.0 {
             Some((since, last)) if *last != victim => {
                 (*since, *last) = (*since + delay, victim);

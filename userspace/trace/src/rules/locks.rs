@@ -22,9 +22,9 @@ impl Checker<'_> {
         if self.drop_request(id) {
             self.unsound(id, "made a request while it held or waited for a lock");
         }
-        if let Some(rival) = self.rival_on_same_cpu(id, lock) {
-            let (task, rival, cpu) = (self.name(id), self.name(rival), self.task(id).cpu);
-            let message = format!("{task} made a request while {rival} had one on CPU {cpu}");
+        if let Some(other) = self.other_requester_on_cpu(id, lock) {
+            let (task, other, cpu) = (self.name(id), self.name(other), self.task(id).cpu);
+            let message = format!("{task} made a request while {other} had one on CPU {cpu}");
             self.violate(Rule::OneRequestPerCpu, message);
         }
         let state = &mut self.locks[lock];
@@ -39,7 +39,7 @@ impl Checker<'_> {
         });
     }
 
-    fn rival_on_same_cpu(&self, id: TaskId, lock: LockId) -> Option<TaskId> {
+    fn other_requester_on_cpu(&self, id: TaskId, lock: LockId) -> Option<TaskId> {
         let system = self.guarantee.system;
         let conflicts = |other: Request| match self.guarantee.preempted_waiter() {
             PreemptedWaiter::Cancelled => system.is_global(lock) && system.is_global(other.lock),

@@ -116,9 +116,10 @@ impl Checker<'_> {
     fn urgency(&self, id: TaskId, request: Option<Request>, cpu: Cpu) -> Urgency {
         let (system, task) = (self.guarantee.system, self.task(id));
         let Some(base) = task.priority else {
-            return match request.is_some_and(|request| request.held) {
-                true => Urgency::NonPreemptive,
-                false => Urgency::Background,
+            return if request.is_some_and(|request| request.held) {
+                Urgency::NonPreemptive
+            } else {
+                Urgency::Background
             };
         };
         let Some(Request { lock, held, .. }) = request else {
@@ -153,8 +154,8 @@ impl Checker<'_> {
             whole_job.is_some_and(|running| ready >= self.tasks[running].running_since)
         };
         let local = self.guarantee.system.tasks_on(cpu).iter().copied();
-        let rivals = local.filter(|&id| !came_too_late(id));
-        let (best, id) = rivals.filter_map(|id| Some((urgency(id)?, id))).max()?;
+        let candidates = local.filter(|&id| !came_too_late(id));
+        let (best, id) = candidates.filter_map(|id| Some((urgency(id)?, id))).max()?;
         match running {
             // Other ordinary threads may have the processor.
             _ if best == Urgency::Background => None,

@@ -75,7 +75,7 @@ impl<'a> Holders<'a> {
     }
 
     /// The disturbances, if they are the same for every span. That saves finding the span.
-    pub fn regardless_of_span(&self) -> Option<Disturbances> {
+    pub(crate) fn regardless_of_span(&self) -> Option<Disturbances> {
         let sites = self.preemptible().count();
         let preemptors: usize = self.preemptible().map(|site| site.preemptors.len()).sum();
         let by_progress = (self.longest()).div_ceil(self.workload.helping.non_preemptive);
@@ -110,7 +110,7 @@ impl<'a> Holders<'a> {
     }
 
     /// A holder can visit each processor that uses the lock, and so meet its interrupts.
-    pub fn remote_interrupts(&self, interrupts_on: impl Fn(Cpu) -> Duration) -> Duration {
+    pub(crate) fn remote_interrupts(&self, interrupts_on: impl Fn(Cpu) -> Duration) -> Duration {
         let remote = self.sites.iter().filter(|site| site.cpu != self.cpu);
         remote.map(|site| interrupts_on(site.cpu)).sum()
     }
@@ -133,7 +133,7 @@ impl<'a> Holders<'a> {
     }
 
     /// The most that one request can lose, with the longest section of every processor.
-    pub fn most_lost(&self, met: Disturbances) -> Duration {
+    pub(crate) fn most_lost(&self, met: Disturbances) -> Duration {
         let of = |site: &Site| self.migrating(site.users[0].length, met) + met.remote_interrupts;
         self.preemptible().map(of).sum()
     }

@@ -222,7 +222,7 @@ impl<'a> Workload<'a> {
     }
 
     /// The sum of [`longest_wait`](Self::longest_wait) over the requests of one job.
-    pub fn longest_waits(&self, slot: Slot) -> Duration {
+    pub(crate) fn longest_waits(&self, slot: Slot) -> Duration {
         let accesses = self.accesses[self.tasks[slot].accesses.clone()].iter();
         accesses
             .map(|access| self.longest_wait(access) * access.count)
@@ -230,18 +230,18 @@ impl<'a> Workload<'a> {
     }
 
     /// The global locks used on a processor, in the order in which its tasks first use them.
-    pub fn shared_on(&self, cpu: Cpu) -> &[Shared] {
+    pub(crate) fn shared_on(&self, cpu: Cpu) -> &[Shared] {
         &self.shared[self.processors[cpu].shared.clone()]
     }
 
     /// The global locks used by the tasks of a [level](Self::level_of).
-    pub fn shared_down_to(&self, slot: Slot) -> &[Shared] {
+    pub(crate) fn shared_down_to(&self, slot: Slot) -> &[Shared] {
         let task = &self.tasks[slot];
         &self.shared_on(task.cpu)[..task.shared_so_far]
     }
 
     /// The slots and activations of the users of global locks, before and after a task's processor.
-    pub fn remote_sharers(&self, slot: Slot) -> [&[(Slot, Activation)]; 2] {
+    pub(crate) fn remote_sharers(&self, slot: Slot) -> [&[(Slot, Activation)]; 2] {
         let local = &self.processors[self.tasks[slot].cpu].sharers;
         [&self.sharers[..local.start], &self.sharers[local.end..]]
     }
@@ -267,19 +267,19 @@ impl<'a> Workload<'a> {
     }
 
     /// A task's level: the slots of the local tasks that are at least as urgent, its own included.
-    pub fn level_of(&self, slot: Slot) -> Range<Slot> {
+    pub(crate) fn level_of(&self, slot: Slot) -> Range<Slot> {
         let task = &self.tasks[slot];
         task.top..task.top + task.reach
     }
 
     /// The accesses of a task's level.
-    pub fn accesses_down_to(&self, slot: Slot) -> Range<usize> {
+    pub(crate) fn accesses_down_to(&self, slot: Slot) -> Range<usize> {
         let level = self.level_of(slot);
         self.tasks[level.start].accesses.start..self.tasks[level.end - 1].accesses.end
     }
 
     /// The accesses of the local tasks that are less urgent.
-    pub fn accesses_below(&self, slot: Slot) -> Range<usize> {
+    pub(crate) fn accesses_below(&self, slot: Slot) -> Range<usize> {
         self.accesses_down_to(slot).end..self.processors[self.tasks[slot].cpu].accesses.end
     }
 
@@ -305,7 +305,7 @@ impl<'a> Workload<'a> {
     }
 
     /// Every access waits at its task's base priority.
-    pub fn base_spin(&self) -> Spin {
+    pub(crate) fn base_spin(&self) -> Spin {
         (self
             .accesses
             .iter()
@@ -313,7 +313,7 @@ impl<'a> Workload<'a> {
         .collect()
     }
 
-    pub fn spin_of(&self, table: &SpinTable) -> Spin {
+    pub(crate) fn spin_of(&self, table: &SpinTable) -> Spin {
         let rows = self.tasks.iter().flat_map(|task| table.row(task.id));
         (rows.enumerate())
             .map(|(access, &(_, priority))| self.preemptors(access, priority))
@@ -321,7 +321,7 @@ impl<'a> Workload<'a> {
     }
 
     /// The table of `spin`, with local locks at base priority.
-    pub fn table_of(&self, spin: &Spin) -> SpinTable {
+    pub(crate) fn table_of(&self, spin: &Spin) -> SpinTable {
         let mut next_access = vec![0; self.tasks.len()];
         for task in &self.tasks {
             next_access[task.id] = task.accesses.start;

@@ -14,25 +14,25 @@ const FOR_A_QUEUE: usize = 24;
 
 impl Workload<'_> {
     /// Finding what can block a task.
-    pub fn steps_to_lay_out(&self, slot: Slot) -> usize {
+    pub(crate) fn steps_to_lay_out(&self, slot: Slot) -> usize {
         let processor = &self.processors[self.tasks[slot].cpu];
         2 * FOR_AN_ACCESS * (processor.accesses.len() + processor.shared.len())
     }
 
     /// Counting the local jobs and the interrupts in a window.
-    pub fn steps_to_count_local(&self, slot: Slot) -> usize {
+    pub(crate) fn steps_to_count_local(&self, slot: Slot) -> usize {
         let task = &self.tasks[slot];
         let local = self.processors[task.cpu].slots.len();
         local / 4 + DIVISION * (2 * task.reach + self.charges.interrupt_count(task.cpu))
     }
 
     /// Counting the remote jobs in a window.
-    pub fn steps_to_count_remote(&self) -> usize {
+    pub(crate) fn steps_to_count_remote(&self) -> usize {
         DIVISION * self.sharers.len()
     }
 
     /// Building a task's queues, and choosing from them.
-    pub fn steps_to_queue(&self, slot: Slot) -> usize {
+    pub(crate) fn steps_to_queue(&self, slot: Slot) -> usize {
         let locks = self.shared_down_to(slot);
         let users = locks.last().map_or(0, |last| last.users_so_far);
         let accesses = self.accesses_down_to(slot).len();
@@ -45,7 +45,7 @@ impl Workload<'_> {
     }
 
     /// For each task, finding its demand in one window.
-    pub fn steps_by_task(&self) -> Vec<u64> {
+    pub(crate) fn steps_by_task(&self) -> Vec<u64> {
         let steps = |slot: Slot| {
             let remote = usize::from(self.tasks[slot].shared_so_far > 0);
             self.steps_to_lay_out(slot)

@@ -79,7 +79,7 @@ impl Timing {
     }
 
     /// The longest window in which a job meets its deadline, if so many `earlier` jobs precede it.
-    pub fn longest_window(&self, earlier: u64) -> Duration {
+    pub(crate) fn longest_window(&self, earlier: u64) -> Duration {
         self.activation.min_distance(earlier) + self.deadline - self.activation.jitter()
     }
 }

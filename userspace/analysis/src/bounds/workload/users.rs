@@ -160,12 +160,12 @@ impl Workload<'_> {
         }
     }
 
-    pub fn local_users(&self, shared: &Shared) -> &[User] {
+    pub(crate) fn local_users(&self, shared: &Shared) -> &[User] {
         &self.users[shared.local.clone()]
     }
 
     /// The requests in one job of each local task that has any.
-    pub fn local_requests(&self, shared: &Shared) -> impl Iterator<Item = (Slot, u64)> {
+    pub(crate) fn local_requests(&self, shared: &Shared) -> impl Iterator<Item = (Slot, u64)> {
         let users = self.local_users(shared).iter();
         (users.filter(|user| user.count != User::ANY_NUMBER)).map(|user| (user.slot, user.count))
     }
@@ -175,7 +175,7 @@ impl Workload<'_> {
     }
 
     /// The remote users, one processor at a time.
-    pub fn remote_processors(&self, shared: &Shared) -> impl Iterator<Item = &[User]> {
+    pub(crate) fn remote_processors(&self, shared: &Shared) -> impl Iterator<Item = &[User]> {
         let sides = [
             shared.all.start..shared.local.start,
             shared.local.end..shared.all.end,
@@ -184,7 +184,7 @@ impl Workload<'_> {
         sides.flat_map(|users| users.chunk_by(|_, next| !next.first))
     }
 
-    pub fn user_count(&self) -> usize {
+    pub(crate) fn user_count(&self) -> usize {
         self.users.len()
     }
 }

@@ -31,7 +31,7 @@ impl Complaints {
     pub(super) fn add(&self, complaint: Arguments<'_>) {
         if self
             .made
-            .fetch_update(Relaxed, Relaxed, |it| (it < MOST).then_some(it + 1))
+            .fetch_update(Relaxed, Relaxed, |made| (made < MOST).then_some(made + 1))
             .is_err()
         {
             return;
@@ -62,7 +62,9 @@ impl Complaints {
         };
         let number = std::cell::LazyCell::new(|| shared.number_a_thread());
         loaded::each_path_after_a_load(|path| {
-            number.inspect(|&number| shared.send(number, &Message::HasCode(path)));
+            if let Some(number) = *number {
+                shared.send(number, &Message::HasCode(path));
+            }
         });
     }
 

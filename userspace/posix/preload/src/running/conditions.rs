@@ -81,7 +81,7 @@ pub(super) fn wait(
     let word = shared.condition(condition.address());
     let (clock, time) = match until {
         Some(Until(libc::CLOCK_REALTIME, time)) => (libc::FUTEX_CLOCK_REALTIME, Some(*time)),
-        other => (0, other.map(|it| *it.1)),
+        other => (0, other.map(|Until(_, time)| *time)),
     };
     let operation = libc::FUTEX_WAIT_BITSET | scope(condition) | clock;
     let time = time.map(|time| timespec {

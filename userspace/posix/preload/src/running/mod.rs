@@ -5,15 +5,15 @@
 
 mod complaints;
 mod conditions;
-mod finder;
-mod gate;
+mod exclusion;
+mod resolver;
 mod resource;
 mod task;
 
-pub(crate) use self::gate::{free_if_simple, take_if_free};
+pub(crate) use self::exclusion::{free_if_simple, take_if_free};
 
 use self::complaints::Complaints;
-use self::finder::Finder;
+use self::resolver::Resolver;
 use self::resource::Resource;
 use self::task::{Cast, PosixTask};
 use crate::glibc::{Condition, Mutex, holds};
@@ -30,7 +30,7 @@ struct Running {
     shared: &'static SharedMemory,
     complaints: &'static Complaints,
     resources: &'static [Resource],
-    finder: Finder,
+    resolver: Resolver,
     cast: Cast,
 }
 
@@ -47,23 +47,23 @@ pub(crate) fn start(
     )));
     Condition::learn_layout();
     let resources = Resource::open_all(system)?;
-    let finder = Finder::new(config, resources, complaints);
+    let resolver = Resolver::new(config, resources, complaints);
     let cast = Cast::new(
         system,
         shared,
         config,
-        finder.measured_program(),
+        resolver.measured_program(),
         complaints,
     );
-    let it = Box::leak(Box::new(Running {
+    let running = Box::leak(Box::new(Running {
         shared,
         complaints,
         resources,
-        finder,
+        resolver,
         cast,
     }));
-    it.thread_began(it.expect_thread("0", false));
-    Ok(it)
+    running.thread_began(running.expect_thread("0", false));
+    Ok(running)
 }
 
 impl Running {
@@ -79,7 +79,7 @@ impl Running {
         mutex: &Mutex,
         patience: Patience<'_>,
     ) -> c_int {
-        if resource.gate.is_held_by_this_thread() {
+        if resource.exclusion.is_held_by_this_thread() {
             return resource.take_again(mutex, patience);
         }
         // A holder of the FRAP lock may be waiting for a mutex that this thread has as a stranger.
@@ -93,7 +93,7 @@ impl Running {
         let result = resource.take_as_stranger(mutex, patience);
         player
             .held_as_stranger
-            .update(|it| it + u32::from(holds(result)));
+            .update(|held| held + u32::from(holds(result)));
         result
     }
 
@@ -147,7 +147,7 @@ impl Running {
     /// A mutex that a job shares with another thread can delay it, and no bound counts that.
     fn watch_unlisted(&self, player: &PosixTask, mutex: &Mutex, site: usize) {
         if !self.has_live_tasks()
-            || !finder::becomes_shared_with_a_job(mutex, player.number(), player.is_looping())
+            || !resolver::becomes_shared_with_a_job(mutex, player.number(), player.is_looping())
         {
             return;
         }
@@ -205,19 +205,19 @@ impl Mode for Running {
         let in_section = || {
             self.resources
                 .iter()
-                .any(|it| it.gate.is_held_by_this_thread())
+                .any(|resource| resource.exclusion.is_held_by_this_thread())
         };
         PosixTask::with(|player| self.cast.note_foreign_lock(player, kind, in_section));
     }
 
     fn initialised(&self, mutex: &Mutex, site: usize) {
-        self.finder
+        self.resolver
             .initialised(mutex, site, PosixTask::with(PosixTask::is_looping));
     }
 
     fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
         PosixTask::with(
-            |player| match self.finder.find(mutex, site, player.is_looping()) {
+            |player| match self.resolver.find(mutex, site, player.is_looping()) {
                 Some(resource) => self.take_listed(player, resource, mutex, patience),
                 None => {
                     self.watch_unlisted(player, mutex, site);
@@ -228,12 +228,12 @@ impl Mode for Running {
     }
 
     fn unlock(&self, mutex: &Mutex) -> c_int {
-        let Some(resource) = self.finder.known(mutex) else {
+        let Some(resource) = self.resolver.known(mutex) else {
             // SAFETY: The program vouches for the mutex.
             return unsafe { real::pthread_mutex_unlock(mutex) };
         };
         PosixTask::with(|player| {
-            if resource.gate.is_held_by_this_thread() {
+            if resource.exclusion.is_held_by_this_thread() {
                 let (result, freed) = resource.free_as_task(mutex);
                 player.count_section(-i32::from(freed));
                 return result;
@@ -241,7 +241,7 @@ impl Mode for Running {
             let result = resource.free_as_stranger(mutex, self.complaints);
             player
                 .held_as_stranger
-                .update(|it| it.saturating_sub((result == 0).into()));
+                .update(|held| held.saturating_sub((result == 0).into()));
             result
         })
     }
@@ -253,7 +253,7 @@ impl Mode for Running {
         site: usize,
         until: Option<Until<'_>>,
     ) -> c_int {
-        if self.finder.known(mutex).is_none() {
+        if self.resolver.known(mutex).is_none() {
             return wait_in_libc(condition, mutex, until);
         }
         let (unlock, lock) = (

@@ -1,7 +1,7 @@
 //! A listed mutex: a FRAP lock for the tasks, and the C library's mutex for any other thread.
 
 use super::complaints::Complaints;
-use super::gate::{self, Gate};
+use super::exclusion::{self, Exclusion};
 use crate::glibc::{Mutex, holds};
 use crate::real;
 use crate::time::{Patience, nap};
@@ -13,7 +13,7 @@ use std::fmt::Arguments;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 pub(super) struct Resource {
-    pub(super) gate: Gate,
+    pub(super) exclusion: Exclusion,
     pub(super) name: &'static str,
     lock: &'static RawMutex,
     /// How often the holder has taken a recursive mutex again.
@@ -27,16 +27,20 @@ impl Resource {
             let lock = &*Box::leak(Box::new(RawMutex::open(system, name)?));
             Ok(Self {
                 // SAFETY: A preloaded library is loaded with the program, which frap put in one system.
-                gate: Gate::new(unsafe { FastPath::new(lock) }),
+                exclusion: Exclusion::new(unsafe { FastPath::new(lock) }),
                 name,
                 lock,
                 retaken: AtomicU32::new(0),
                 complained: AtomicBool::new(false),
             })
         };
-        let all = system.manifest().resources.iter().map(|it| open(&it.name));
+        let all = system
+            .manifest()
+            .resources
+            .iter()
+            .map(|resource| open(&resource.name));
         let all = &*all.collect::<frap_client::Result<Vec<_>>>()?.leak();
-        gate::publish(all.iter().map(|it| &it.gate));
+        exclusion::publish(all.iter().map(|resource| &resource.exclusion));
         Ok(all)
     }
 
@@ -47,7 +51,7 @@ impl Resource {
     }
 
     fn give_back(&self) {
-        self.gate.leave();
+        self.exclusion.leave();
         // In the child of a fork it is the parent that has the FRAP lock.
         if self.lock.is_held() {
             let _cannot_fail = self.lock.unlock();
@@ -56,16 +60,16 @@ impl Resource {
 
     /// The kernel frees the lock of a thread that ends, and a later thread may get the same pointer.
     pub(super) fn forget_ending_holder(&self) {
-        if self.gate.is_held_by_this_thread() {
+        if self.exclusion.is_held_by_this_thread() {
             self.retaken.store(0, Relaxed);
-            self.gate.leave();
+            self.exclusion.leave();
         }
     }
 
     /// A thread may unlock in its child what it locked before a fork, but the FRAP lock is the parent's.
     pub(super) fn take_care_in_child(&self) {
-        if self.gate.is_held_by_this_thread() {
-            self.gate.ask_for_care();
+        if self.exclusion.is_held_by_this_thread() {
+            self.exclusion.ask_for_care();
         }
     }
 
@@ -79,16 +83,17 @@ impl Resource {
         let result = match patience {
             Patience::Wait => self.lock.lock(),
             Patience::Try => self.lock.try_lock(),
-            Patience::Until(until) => until
-                .monotonic()
-                .map_or_else(|| self.lock.try_lock(), |it| self.lock.lock_until(it)),
+            Patience::Until(until) => until.monotonic().map_or_else(
+                || self.lock.try_lock(),
+                |deadline| self.lock.lock_until(deadline),
+            ),
         };
         match result {
             libc::EBUSY => Ok(patience.refusal().unwrap_or(libc::EBUSY)),
             libc::ETIMEDOUT => Ok(result),
             _ if !holds(result) => Err(result),
             // Only a robust mutex reports a dead holder, and the C library sees to that.
-            _ if self.gate.enter(needs_care) => Ok(0),
+            _ if self.exclusion.enter(needs_care) => Ok(0),
             _ => {
                 let result = patience.lock_in_libc(mutex);
                 if !holds(result) {
@@ -104,11 +109,11 @@ impl Resource {
         match patience {
             _ if mutex.is_recursive() => {
                 self.retaken.fetch_add(1, Relaxed);
-                self.gate.ask_for_care();
+                self.exclusion.ask_for_care();
                 0
             }
             Patience::Try => libc::EBUSY,
-            _ => libc::EDEADLK,
+            Patience::Wait | Patience::Until(_) => libc::EDEADLK,
         }
     }
 
@@ -116,24 +121,25 @@ impl Resource {
     pub(super) fn free_as_task(&self, mutex: &Mutex) -> (c_int, bool) {
         if self
             .retaken
-            .fetch_update(Relaxed, Relaxed, |it| it.checked_sub(1))
+            .fetch_update(Relaxed, Relaxed, |depth| depth.checked_sub(1))
             .is_ok()
         {
             return (0, false);
         }
-        let result = match self.gate.is_doubled() {
+        let result = if self.exclusion.is_doubled() {
             // SAFETY: The program vouches for the mutex.
-            true => unsafe { real::pthread_mutex_unlock(mutex) },
-            false => 0,
+            unsafe { real::pthread_mutex_unlock(mutex) }
+        } else {
+            0
         };
         self.give_back();
         (result, true)
     }
 
     pub(super) fn take_as_stranger(&self, mutex: &Mutex, patience: Patience<'_>) -> c_int {
-        self.gate.add_stranger(mutex);
+        self.exclusion.add_stranger(mutex);
         let result = loop {
-            if self.gate.admits_strangers(mutex) {
+            if self.exclusion.admits_strangers(mutex) {
                 break patience.lock_in_libc(mutex);
             }
             match patience.refusal() {
@@ -142,13 +148,13 @@ impl Resource {
             }
         };
         if !holds(result) {
-            self.gate.remove_stranger();
+            self.exclusion.remove_stranger();
         }
         result
     }
 
     pub(super) fn free_as_stranger(&self, mutex: &Mutex, complaints: &Complaints) -> c_int {
-        if self.gate.is_held() && !mutex.is_locked_by(sched::tid()) {
+        if self.exclusion.is_held() && !mutex.is_locked_by(sched::tid()) {
             if !mutex.checks_its_holder() {
                 let name = self.name;
                 self.complain_once(
@@ -162,7 +168,7 @@ impl Resource {
         // SAFETY: The program vouches for the mutex.
         let result = unsafe { real::pthread_mutex_unlock(mutex) };
         if result == 0 && was_locked {
-            self.gate.remove_stranger();
+            self.exclusion.remove_stranger();
         }
         result
     }

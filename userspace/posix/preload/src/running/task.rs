@@ -5,7 +5,7 @@
 //! and after it has gone back to an ordinary policy, it only borrows the task for each section.
 
 use super::complaints::Complaints;
-use super::gate::announce_task;
+use super::exclusion::announce_task;
 use crate::glibc::{keeping_errno, without_cancellation};
 use crate::{loaded, real, thread};
 use frap_client::{Task, raw};
@@ -233,7 +233,7 @@ impl Cast {
             loaded::hash_of_arguments(),
         );
         let threads = config.threads.iter().filter(|(name, _)| {
-            name.program == program && name.arguments.is_none_or(|it| it == arguments)
+            name.program == program && name.arguments.is_none_or(|expected| expected == arguments)
         });
         Self {
             system,
@@ -251,8 +251,8 @@ impl Cast {
     fn listed<'a>(&'a self, lineage: &'a str) -> impl Iterator<Item = Option<usize>> + 'a {
         self.threads
             .iter()
-            .filter(move |it| it.0 == lineage)
-            .map(|it| it.1)
+            .filter(move |(listed, _)| *listed == lineage)
+            .map(|&(_, task)| task)
     }
 
     /// Counts a thread that is about to be created if it will be a periodic task, and says whether.
@@ -347,7 +347,7 @@ impl Cast {
         let new = kinds & !player.reported_locks.replace(kinds);
         for kind in ForeignLock::ALL
             .into_iter()
-            .filter(|it| new & it.bit() != 0)
+            .filter(|kind| new & kind.bit() != 0)
         {
             (self.complaints).add(format_args!("{} {kind}", self.describe(player)));
         }
@@ -373,17 +373,21 @@ impl Cast {
     fn begin(&self, player: &PosixTask, part: Part) -> bool {
         let mut failure = None;
         let is_listed = self.offer(|task| {
-            let part = match self.config.background[task] {
-                true if part == Part::Looping => return true,
-                true => Part::Background,
-                false => part,
+            let part = if !self.config.background[task] {
+                part
+            } else if part == Part::Looping {
+                return true;
+            } else {
+                Part::Background
             };
             failure = self.begin_as(player, task, part).err();
             failure
                 .as_ref()
                 .is_none_or(|error| error.errno() != libc::EEXIST)
         });
-        failure.inspect(|error| self.refuse(player, format_args!("stays with Linux: {error}")));
+        if let Some(error) = failure {
+            self.refuse(player, format_args!("stays with Linux: {error}"));
+        }
         is_listed
     }
 
@@ -445,7 +449,7 @@ impl Cast {
             let is_waited_for = player.is_counted.get() && player.task.get().is_none();
             player
                 .ordinary_sleeps
-                .update(|it| it.saturating_add(is_waited_for.into()));
+                .update(|sleeps| sleeps.saturating_add(is_waited_for.into()));
             if player.ordinary_sleeps.get() == MOST_ORDINARY_SLEEPS {
                 player.ordinary_sleeps.set(u32::MAX);
                 let thread = self.describe(player);

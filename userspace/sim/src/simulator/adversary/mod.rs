@@ -232,9 +232,10 @@ impl<'a> Attempt<'a, '_> {
     }
 
     fn local_spread(&mut self) -> Spread {
-        match self.random.random_ratio(2, 3) {
-            true => Spread::AtStart,
-            false => any_spread(self.random),
+        if self.random.random_ratio(2, 3) {
+            Spread::AtStart
+        } else {
+            any_spread(self.random)
         }
     }
 

@@ -6,7 +6,7 @@ use super::{Activity, Job, Machine};
 
 impl Machine<'_> {
     /// The lock that the task on `cpu` will ask for as soon as it is let.
-    pub fn about_to_request(&self, cpu: Cpu) -> Option<LockId> {
+    pub(crate) fn about_to_request(&self, cpu: Cpu) -> Option<LockId> {
         match self.job_on(cpu)?.1.activity {
             Activity::Wanting(lock, None) => Some(lock),
             Activity::Wanting(_, Some(_)) | Activity::Computing | Activity::Holding(_) => None,
@@ -14,7 +14,7 @@ impl Machine<'_> {
     }
 
     /// Whether the task has a job that still has to get a lock.
-    pub fn will_wait(&self, task: TaskId) -> bool {
+    pub(crate) fn will_wait(&self, task: TaskId) -> bool {
         let job = self.threads[task].job.as_ref();
         job.is_some_and(|job| job.wanted().is_some() || job.plan.requests_left() > 0)
     }
@@ -25,7 +25,7 @@ impl Machine<'_> {
     }
 
     /// The lock that the task holds or is in the queue for.
-    pub fn requested_lock(&self, task: TaskId) -> Option<LockId> {
+    pub(crate) fn requested_lock(&self, task: TaskId) -> Option<LockId> {
         match self.threads[task].job.as_ref()?.activity {
             Activity::Wanting(lock, Some(_)) | Activity::Holding(lock) => Some(lock),
             Activity::Wanting(_, None) | Activity::Computing => None,
@@ -44,14 +44,14 @@ impl Machine<'_> {
     }
 
     /// When the task's job will end, if it is running and has only computing left.
-    pub fn end_of_job(&self, task: TaskId) -> Option<Instant> {
+    pub(crate) fn end_of_job(&self, task: TaskId) -> Option<Instant> {
         let (running, job) = self.executing_on(self.home(task))?;
         let is_last = job.activity == Activity::Computing && job.plan.is_finished();
         (running == task && is_last).then(|| self.now + job.left)
     }
 
     /// Leaves the task's job, if it is computing, one nanosecond of that and its requests.
-    pub fn skip_computing(&mut self, task: TaskId) {
+    pub(crate) fn skip_computing(&mut self, task: TaskId) {
         let job = self.job_mut(task);
         if job.activity == Activity::Computing {
             job.left = Duration::from_ns(1);
@@ -60,7 +60,7 @@ impl Machine<'_> {
     }
 
     /// If the task on `cpu` is the next to get a lock whose holder runs: it, the lock, and when.
-    pub fn next_grant(&self, cpu: Cpu) -> Option<(TaskId, LockId, Instant)> {
+    pub(crate) fn next_grant(&self, cpu: Cpu) -> Option<(TaskId, LockId, Instant)> {
         let (task, job) = self.job_on(cpu)?;
         let Activity::Wanting(lock, Some(place)) = job.activity else {
             return None;
@@ -79,7 +79,7 @@ impl Machine<'_> {
     }
 
     /// Makes the job on `cpu` ask for `lock` now, if it can. Returns whether it holds or wants it.
-    pub fn hasten(&mut self, cpu: Cpu, lock: LockId) -> bool {
+    pub(crate) fn hasten(&mut self, cpu: Cpu, lock: LockId) -> bool {
         let Some((task, _)) = self.job_on(cpu) else {
             return false;
         };

@@ -101,12 +101,12 @@ impl<'a> Machine<'a> {
         self.now
     }
 
-    pub fn into_events(self) -> Vec<Event> {
+    pub(crate) fn into_events(self) -> Vec<Event> {
         self.events
     }
 
     /// Allows `count` more events, a tenth of them kept for finishing the jobs under way.
-    pub fn allow_events(&mut self, count: usize) {
+    pub(crate) fn allow_events(&mut self, count: usize) {
         self.halt_limit = self.used().saturating_add(count);
         self.release_limit = self.halt_limit - count / 10;
     }
@@ -117,7 +117,7 @@ impl<'a> Machine<'a> {
 
     /// Makes each interrupt come every period from about the time that `first` gives, until the
     /// machine is drained.
-    pub fn start_interrupts(&mut self, first: impl FnMut(&Interrupt) -> Instant) {
+    pub(crate) fn start_interrupts(&mut self, first: impl FnMut(&Interrupt) -> Instant) {
         self.interrupts.start(first);
         self.handlers += self.interrupts.begin_due(self.now);
     }
@@ -143,7 +143,7 @@ impl<'a> Machine<'a> {
     }
 
     /// The first time from now at which every task may be released, with all its jitter.
-    pub fn all_eligible(&self) -> Instant {
+    pub(crate) fn all_eligible(&self) -> Instant {
         let threads = self.threads.iter().enumerate();
         let times = threads
             .map(|(id, thread)| thread.eligible + self.system.tasks()[id].activation.jitter());
@@ -151,7 +151,7 @@ impl<'a> Machine<'a> {
     }
 
     /// When the task may be released again, unless it still has a job.
-    pub fn eligible(&self, task: TaskId) -> Option<Instant> {
+    pub(crate) fn eligible(&self, task: TaskId) -> Option<Instant> {
         let thread = &self.threads[task];
         thread.job.is_none().then_some(thread.eligible)
     }

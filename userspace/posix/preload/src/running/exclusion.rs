@@ -23,10 +23,10 @@ pub(crate) type Fallback = extern "C" fn(&Mutex, usize) -> c_int;
 static HAS_HAD_A_TASK: AtomicBool = AtomicBool::new(false);
 
 /// It stands for no mutex, so a call needs no other test for an empty slot.
-static NO_GATE: Gate = Gate::new(FastPath::DISABLED);
+static UNBOUND: Exclusion = Exclusion::new(FastPath::DISABLED);
 /// A private mutex of one of the first resources has that one's index plus 1 as its hint.
-static BY_HINT: [AtomicPtr<Gate>; 256] =
-    [const { AtomicPtr::new((&raw const NO_GATE).cast_mut()) }; 256];
+static BY_HINT: [AtomicPtr<Exclusion>; 256] =
+    [const { AtomicPtr::new((&raw const UNBOUND).cast_mut()) }; 256];
 
 /// A thread calls this before it first takes a FRAP lock.
 pub(super) fn announce_task() {
@@ -38,21 +38,21 @@ fn membarrier(command: c_int) -> bool {
     unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
 }
 
-/// Lets the lock calls find the gates, which are in the order of their resources.
-pub(super) fn publish(gates: impl Iterator<Item = &'static Gate>) {
+/// Lets the lock calls find the exclusions, which are in the order of their resources.
+pub(super) fn publish(exclusions: impl Iterator<Item = &'static Exclusion>) {
     let has_barrier = membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
-    for (index, gate) in gates.enumerate() {
-        gate.strangers.store((!has_barrier).into(), Relaxed);
-        BY_HINT
-            .get(index + 1)
-            .inspect(|slot| slot.store(std::ptr::from_ref(gate).cast_mut(), Release));
+    for (index, exclusion) in exclusions.enumerate() {
+        exclusion.strangers.store((!has_barrier).into(), Relaxed);
+        if let Some(slot) = BY_HINT.get(index + 1) {
+            slot.store(std::ptr::from_ref(exclusion).cast_mut(), Release);
+        }
     }
 }
 
-/// The gate that the mutex may have. An `Option` would cost each call a test for null.
+/// The exclusion that the mutex may have. An `Option` would cost each call a test for null.
 #[inline(always)]
-fn hinted_at(mutex: &Mutex) -> &'static Gate {
-    // SAFETY: Every slot points to a gate that lives for ever.
+fn hinted_at(mutex: &Mutex) -> &'static Exclusion {
+    // SAFETY: Every slot points to an exclusion that lives for ever.
     unsafe { &*BY_HINT[usize::from(mutex.hint.load(Relaxed))].load(Acquire) }
 }
 
@@ -62,29 +62,42 @@ pub(crate) fn take_if_free(mutex: &Mutex, site: usize, fallback: Fallback) -> c_
     // Kept apart, so that the common case needs no stack frame.
     #[cold]
     #[inline(never)]
-    extern "C" fn retreat(mutex: &Mutex, site: usize, gate: &Gate, fallback: Fallback) -> c_int {
-        let _ = gate.free_if_simple();
+    extern "C" fn retreat(
+        mutex: &Mutex,
+        site: usize,
+        exclusion: &Exclusion,
+        fallback: Fallback,
+    ) -> c_int {
+        let _ = exclusion.free_if_simple();
         fallback(mutex, site)
     }
-    let gate = hinted_at(mutex);
-    // SAFETY: Only the gate of a resource stands for a mutex, and its way is from `FastPath::new`.
-    match gate.stands_for(mutex) && unsafe { gate.fast_path.try_lock() } {
-        true if gate.mark(0) => 0,
-        true => retreat(mutex, site, gate, fallback),
-        false => fallback(mutex, site),
+    let exclusion = hinted_at(mutex);
+    // SAFETY: Only the exclusion of a resource stands for a mutex, and its way is from `FastPath::new`.
+    if exclusion.stands_for(mutex) && unsafe { exclusion.fast_path.try_lock() } {
+        if exclusion.mark(0) {
+            0
+        } else {
+            retreat(mutex, site, exclusion, fallback)
+        }
+    } else {
+        fallback(mutex, site)
     }
 }
 
 /// Frees a listed mutex in the common case.
 #[inline(always)]
 pub(crate) fn free_if_simple(mutex: &Mutex) -> Option<c_int> {
-    let gate = hinted_at(mutex);
-    gate.stands_for(mutex).then(|| gate.free_if_simple())?
+    let exclusion = hinted_at(mutex);
+    exclusion
+        .stands_for(mutex)
+        .then(|| exclusion.free_if_simple())?
 }
 
+/// The mutual exclusion between the tasks and the strangers of one listed mutex.
+///
 /// Only the holder of the FRAP lock writes `holder`.
 #[repr(align(64))]
-pub(super) struct Gate {
+pub(super) struct Exclusion {
     fast_path: FastPath,
     address: AtomicUsize,
     /// The holder's thread pointer and the two flags, or 0.
@@ -92,7 +105,7 @@ pub(super) struct Gate {
     strangers: AtomicU32,
 }
 
-impl Gate {
+impl Exclusion {
     pub(super) const fn new(fast_path: FastPath) -> Self {
         Self {
             fast_path,
@@ -102,7 +115,7 @@ impl Gate {
         }
     }
 
-    /// Makes this the gate of `mutex`, unless it is another's. `number` is its resource's index plus 1.
+    /// Makes this the exclusion of `mutex`, unless it is another's. `number` is its resource's index plus 1.
     ///
     /// A process-shared or robust mutex always counts a stranger. Another program may be using it, and
     /// the C library keeps track of a holder's death.
@@ -111,10 +124,10 @@ impl Gate {
             .address
             .compare_exchange(0, mutex.address(), Relaxed, Relaxed);
         let bound = self.stands_for(mutex);
-        match (bound, mutex.is_shared()) {
-            (true, true) => _ = self.strangers.fetch_add(1, Relaxed),
-            (true, false) => mutex.hint.store(number.try_into().unwrap_or(0), Relaxed),
-            (false, _) => {}
+        if bound && mutex.is_shared() {
+            self.strangers.fetch_add(1, Relaxed);
+        } else if bound {
+            mutex.hint.store(number.try_into().unwrap_or(0), Relaxed);
         }
         bound
     }

@@ -31,7 +31,7 @@ struct Sought {
     seen: AtomicU32,
 }
 
-pub(super) struct Finder {
+pub(super) struct Resolver {
     config: &'static Config,
     resources: &'static [Resource],
     sought: Vec<Sought>,
@@ -39,7 +39,7 @@ pub(super) struct Finder {
     complaints: &'static Complaints,
 }
 
-impl Finder {
+impl Resolver {
     pub(super) fn new(
         config: &'static Config,
         resources: &'static [Resource],
@@ -51,15 +51,15 @@ impl Finder {
             address: AtomicUsize::new(0),
             seen: AtomicU32::new(0),
         });
-        let it = Self {
+        let resolver = Self {
             config,
             resources,
             sought: sought.collect(),
             program: OnceLock::new(),
             complaints,
         };
-        loaded::each_after_a_load(|module| it.locate(module));
-        it
+        loaded::each_after_a_load(|module| resolver.locate(module));
+        resolver
     }
 
     /// The name that this process's program was measured under, if it was.
@@ -71,9 +71,10 @@ impl Finder {
     fn measured_name(&self, module: &Module<'_>) -> Option<&'static str> {
         let (builds, name) = (&self.config.builds, module.name());
         let has_namesake = builds.iter().any(|build| build.0 == name);
-        let id = match has_namesake || module.is_program && !builds.is_empty() {
-            true => module.build_id(),
-            false => module.linked_id()?,
+        let id = if has_namesake || module.is_program && !builds.is_empty() {
+            module.build_id()
+        } else {
+            module.linked_id()?
         };
         let same = builds.iter().filter(|build| build.1 == *id);
         let same = same.max_by_key(|build| build.0 == name);
@@ -92,7 +93,11 @@ impl Finder {
             self.program.get_or_init(|| name);
         }
         let name = measured.unwrap_or(module.name());
-        for sought in self.sought.iter().filter(|it| it.place.file == name) {
+        for sought in self
+            .sought
+            .iter()
+            .filter(|sought| sought.place.file == name)
+        {
             (sought.address).store(
                 module.base.wrapping_add(sought.place.offset) as usize,
                 Relaxed,
@@ -115,12 +120,14 @@ impl Finder {
             State::Unused(value) => value as u16,
             State::Known(value) => value,
         };
-        self.resource(value).filter(|it| it.gate.stands_for(mutex))
+        self.resource(value)
+            .filter(|resource| resource.exclusion.stands_for(mutex))
     }
 
     pub(super) fn initialised(&self, mutex: &Mutex, site: usize, in_job: bool) {
-        Tag::of(mutex)
-            .inspect(|tag| tag.set(State::Unused(self.look_up(mutex, site, in_job).into())));
+        if let Some(tag) = Tag::of(mutex) {
+            tag.set(State::Unused(self.look_up(mutex, site, in_job).into()));
+        }
     }
 
     /// The resource of a mutex that the program takes at `site`.
@@ -143,7 +150,9 @@ impl Finder {
                 Err(state) => return self.bound(state, mutex),
             }
         };
-        let resource = self.resource(value).filter(|it| it.gate.bind(mutex, value));
+        let resource = self
+            .resource(value)
+            .filter(|resource| resource.exclusion.bind(mutex, value));
         tag.set(State::Known(resource.map_or(UNLISTED, |_| value)));
         resource
     }
@@ -151,12 +160,18 @@ impl Finder {
     #[cold]
     fn look_up(&self, mutex: &Mutex, site: usize, in_job: bool) -> u16 {
         // Asking the loader takes its lock, so a job does that only if a listed file is still missing.
-        if !in_job || self.sought.iter().any(|it| it.address.load(Relaxed) == 0) {
+        if !in_job
+            || self
+                .sought
+                .iter()
+                .any(|sought| sought.address.load(Relaxed) == 0)
+        {
             loaded::each_after_a_load(|module| self.locate(module));
         }
-        let at =
-            |address| (self.sought.iter()).filter(move |it| it.address.load(Relaxed) == address);
-        let by_address = at(mutex.address()).find(|it| it.place.ordinal.is_none());
+        let at = |address| {
+            (self.sought.iter()).filter(move |sought| sought.address.load(Relaxed) == address)
+        };
+        let by_address = at(mutex.address()).find(|sought| sought.place.ordinal.is_none());
         // Which call a static mutex first meets is a race, so it must not shift the count of any. The
         // loader is asked about that only until the call has had its mutex.
         let is_static = LazyCell::new(|| loaded::has_address(mutex.address()));
@@ -171,7 +186,8 @@ impl Finder {
                 found = Some(sought);
             }
         }
-        let index = (found.map(|it| it.resource)).filter(|&index| index + 1 < PENDING.into());
+        let index =
+            (found.map(|sought| sought.resource)).filter(|&index| index + 1 < PENDING.into());
         index.map_or(UNLISTED, |index| index as u16 + 1)
     }
 }
@@ -191,7 +207,7 @@ pub(super) fn becomes_shared_with_a_job(mutex: &Mutex, thread: u32, in_job: bool
         State::Known(value @ UNLISTED..) if widened(value) != value => {
             Some(State::Known(widened(value)))
         }
-        _ => None,
+        State::New | State::Unused(_) | State::Known(_) => None,
     };
     let before = Tag::of(mutex).and_then(|tag| tag.update(change).ok());
     before.and_then(change) == Some(State::Known(UNLISTED | USED_BY_A_JOB | SEVERAL_USERS))
