@@ -8,7 +8,6 @@ use crate::error::{Error, Fault};
 use crate::format::Format;
 use crate::note::Note;
 use crate::options::OpenOptions;
-use crate::output;
 use crate::rewrite::in_place;
 use crate::schema::times::Times;
 use crate::schema::{check, read, write};
@@ -66,11 +65,11 @@ pub fn overheads_to_toml(overheads: &Overheads) -> String {
     new_file(vec![write::overheads(overheads)], Format::Toml)
 }
 
-/// Writes the `[overheads]` table to `path`, as JSON if its name says so and else as TOML.
+/// What the file at `path` is to hold with this `[overheads]` table, as JSON if its name says so and else as TOML.
 ///
 /// An existing file keeps everything else, comments included. One that is not a system file or a
-/// table of overheads is refused, and stays as it was.
-pub fn write_overheads(path: &Path, overheads: &Overheads) -> Result<(), Error> {
+/// table of overheads is refused.
+pub fn with_overheads(path: &Path, overheads: &Overheads) -> Result<String, Error> {
     crate::import::refuse_as_output(path)?;
     let name = path.display().to_string();
     let text = if path
@@ -90,8 +89,7 @@ pub fn write_overheads(path: &Path, overheads: &Overheads) -> Result<(), Error> 
             }
         }
     };
-    let written = output::write_whole(path, text.as_bytes());
-    written.map_err(|error| Fault::anywhere(format!("cannot write: {error}")).about(&name))
+    Ok(text)
 }
 
 fn merge(source: &Source, overheads: &Overheads) -> Result<String, Fault> {

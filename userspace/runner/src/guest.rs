@@ -3,6 +3,8 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread;
 
 use frap_model::{Duration, SpinTable};
 use frap_trace::journal::{Sink, Trailer, Writer};
@@ -11,6 +13,11 @@ use frap_vm::Platform;
 use crate::overheads::Calibration;
 use crate::request::{Request, WrittenSetup};
 use crate::{Error, Result, Setup, Work, doctor};
+
+/// A recording comes in chunks of 4 KiB, so this is 256 MiB.
+const BACKLOG_CHUNKS: usize = 1 << 16;
+/// The most that a virtio port takes at once.
+const LONGEST_WRITE: usize = 32 << 10;
 
 /// Carries out the request in the file at `path`, and sends the answer to the host.
 pub fn serve(path: &Path) -> Result<()> {
@@ -28,14 +35,63 @@ pub fn serve(path: &Path) -> Result<()> {
             save,
         } => Calibration::in_full(duration, loaded, save.as_deref(), platform)?,
         Request::Record { work, setup } => {
-            let mut writer = Writer::new(port);
-            let trailer = record(&work, setup, platform, &mut |record| writer.record(record))?;
-            return Ok(writer.finish(&trailer)?);
+            return through_backlog(port, platform, |backlog| {
+                let mut writer = Writer::new(backlog);
+                let trailer = record(&work, setup, platform, &mut |record| writer.record(record))?;
+                Ok(writer.finish(&trailer)?)
+            });
         }
     };
     let mut port = BufWriter::new(port);
     serde_json::to_writer(&mut port, &calibration).map_err(io::Error::from)?;
     Ok(port.flush()?)
+}
+
+/// What has been written, and has yet to reach the host.
+struct Backlog(SyncSender<Vec<u8>>);
+
+impl Write for Backlog {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0
+            .send(bytes.to_vec())
+            .map_err(|_| io::ErrorKind::BrokenPipe)?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Passes on to `port` what `write` writes, from another thread.
+///
+/// The guest's clock runs on while it waits for the host. If the journal's reader had to wait too, a
+/// busy host would make it lose records.
+fn through_backlog(
+    port: File,
+    platform: Platform,
+    write: impl FnOnce(Backlog) -> Result<()>,
+) -> Result<()> {
+    let (sender, chunks) = mpsc::sync_channel::<Vec<u8>>(BACKLOG_CHUNKS);
+    // Where processors take turns, the others stand still while one write is copied.
+    let mut port = BufWriter::with_capacity(
+        if platform == Platform::Turns {
+            0
+        } else {
+            LONGEST_WRITE
+        },
+        port,
+    );
+    thread::scope(|scope| {
+        let sent = scope.spawn(move || {
+            chunks.iter().try_for_each(|chunk| port.write_all(&chunk))?;
+            port.flush()
+        });
+        let written = write(Backlog(sender));
+        sent.join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        written
+    })
 }
 
 fn invalid(cause: impl ToString) -> Error {

@@ -13,7 +13,7 @@ use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
 use crate::guest::{self, Guest};
 use crate::status::Status;
-use crate::{args, terminal};
+use crate::{args, output, terminal};
 
 const EXAMPLE: &str = "\
 Examples:
@@ -89,7 +89,7 @@ pub fn run(args: Args) -> Result<Status> {
             path.display(),
             missing.join(", ")
         );
-        frap_formats::write_overheads(path, &table)?;
+        output::write(path, frap_formats::with_overheads(path, &table)?)?;
     }
     Ok(Status::PASSED)
 }

@@ -116,7 +116,7 @@ fn a_program_that_shows_too_little_is_inconclusive() {
     assert!(
         stopped["doubts"]
             .to_string()
-            .contains("culprit stopped after 5 of"),
+            .contains("culprit stopped after 4 of"),
         "{stopped}"
     );
     let empty = folder.json("run system.toml --vm -- true", 1);

@@ -160,9 +160,8 @@ fn contended_systems(stretch: u64) -> impl Iterator<Item = System> {
         .map(move |system| with_frequent_tasks(system, stretch))
 }
 
-/// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
 #[test]
-fn random_systems_keep_their_bounds_with_measured_overheads() {
+fn every_overhead_is_measured_and_its_saved_traces_give_the_same_samples() {
     let folder = Folder::new();
     let measured = folder.json(
         "overheads --vm --no-load -o overheads.toml --save traces",
@@ -217,8 +216,21 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         refusal.contains("no times for RELEASE, COMPLETE, SCHED"),
         "{refusal}"
     );
+}
 
-    let shortest = std::env::var("FRAP_SECTION_US").map_or(100, |it| it.parse().unwrap());
+const MEASURED: &str = "--overheads overheads.toml";
+
+/// Measures the overheads into `folder`, and returns how they are charged.
+fn measure_overheads(folder: &Folder) -> impl Fn(&System) -> System + use<> {
+    folder.json("overheads --vm --no-load -o overheads.toml", 0);
+    let table = frap_formats::read_overheads(&folder.0.path().join("overheads.toml")).unwrap();
+    move |system| system.with_overheads(Some(table.overheads)).unwrap()
+}
+
+/// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
+#[test]
+fn random_systems_keep_their_bounds_with_measured_overheads() {
+    let shortest = std::env::var("FRAP_SECTION_US").map_or(100, |us| us.parse().unwrap());
     let generator = |cpus| Generator {
         length: Duration::from_us(shortest)..=Duration::from_us(2 * shortest),
         period: Duration::from_ms(5)..=Duration::from_ms(60),
@@ -226,55 +238,63 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
         sharing: 0.9,
         ..Generator::millisecond(cpus)
     };
-    let table = frap_formats::read_overheads(&folder.0.path().join("overheads.toml")).unwrap();
-    let charged = |system: &System| system.with_overheads(Some(table.overheads)).unwrap();
-    let costs = (
-        &charged as &dyn Fn(&System) -> System,
-        "--overheads overheads.toml",
+    // Shorter sections are hardly ever waited for when a release comes.
+    let cancels = shortest >= 100;
+    let protocols = BOTH.map(|(protocol, mishaps)| (protocol, mishaps * u64::from(cancels)));
+    let folder = Folder::new();
+    let (charged, runs) = (measure_overheads(&folder), (50, Duration::from_ms(180)));
+    let totals = run_random_systems(
+        &folder,
+        runs,
+        draw(generator),
+        &protocols,
+        (&charged, MEASURED),
     );
-    let duration = Duration::from_ms(180);
-    if shortest < 100 {
-        // Such short sections are hardly ever waited for when a release comes.
-        let protocols = BOTH.map(|(protocol, _)| (protocol, 0));
-        run_random_systems(&folder, (50, duration), draw(generator), &protocols, costs);
-        return;
-    }
-    assert!(
-        run_random_systems(&folder, (50, duration), draw(generator), &BOTH, costs).cancellations
-            > 0
-    );
+    assert!(totals.cancellations > 0 || !cancels);
+}
 
+/// Runs so many systems whose waiters are often preempted, with measured overheads.
+fn run_contended_systems(count: usize, protocol: Protocol) -> Totals {
+    let folder = Folder::new();
+    let charged = measure_overheads(&folder);
     // The measured maxima differ from run to run, and large ones leave no room beside a frequent task.
     // Slower systems have that room, and as many preemptions in each section.
-    let contended = |count, protocol| {
-        let (duration, kind) = (|stretch| Duration::from_ms(480) * stretch, (protocol, 24));
-        let has_enough = |&stretch: &u64| {
-            let suited = contended_systems(stretch)
-                .filter(|it| suits(it, &charged, kind, duration(stretch)));
-            suited.take(count).count() == count
-        };
-        let stretch = (1..=8)
-            .find(has_enough)
-            .expect("some systems suit the overheads");
-        println!("under {protocol}, times are multiplied by {stretch}");
-        run_random_systems(
-            &folder,
-            (count, duration(stretch)),
-            contended_systems(stretch),
-            &[kind],
-            costs,
-        )
+    let (duration, kind) = (|stretch| Duration::from_ms(480) * stretch, (protocol, 24));
+    let has_enough = |&stretch: &u64| {
+        let suited = contended_systems(stretch)
+            .filter(|system| suits(system, &charged, kind, duration(stretch)));
+        suited.take(count).count() == count
     };
-    let pwlp = contended(30, Protocol::Pwlp);
+    let stretch = (1..=8)
+        .find(has_enough)
+        .expect("some systems suit the overheads");
+    println!("under {protocol}, times are multiplied by {stretch}");
+    let (runs, systems) = ((count, duration(stretch)), contended_systems(stretch));
+    run_random_systems(&folder, runs, systems, &[kind], (&charged, MEASURED))
+}
+
+#[test]
+fn random_systems_keep_their_bounds_when_waiters_are_cancelled() {
+    let pwlp = run_contended_systems(30, Protocol::Pwlp);
     assert!(pwlp.cancellations >= 500, "{pwlp:?}");
-    let [mrsp, hybrid] = [Protocol::Mrsp, Protocol::Hybrid].map(|it| contended(20, it));
+}
+
+#[test]
+fn random_systems_keep_their_bounds_when_holders_migrate() {
+    let mrsp = run_contended_systems(20, Protocol::Mrsp);
     assert!(
         mrsp.migrations >= 300 && mrsp.preempted_waiters >= 300,
         "{mrsp:?}"
     );
+    assert_eq!(mrsp.cancellations, 0);
+}
+
+#[test]
+fn random_systems_keep_their_bounds_when_waiters_keep_their_places() {
+    let hybrid = run_contended_systems(20, Protocol::Hybrid);
     assert!(
         hybrid.migrations == 0 && hybrid.preempted_waiters >= 300,
         "{hybrid:?}"
     );
-    assert_eq!(mrsp.cancellations + hybrid.cancellations, 0);
+    assert_eq!(hybrid.cancellations, 0);
 }

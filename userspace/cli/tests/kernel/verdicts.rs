@@ -56,10 +56,20 @@ fn a_refused_call_fails_a_run_and_a_measurement() {
             ("taken_task", &format!("{no_task} begin a task")),
             ("wait_by_no_task", &format!("{no_task} end a job")),
             ("lock_by_number", &format!("{no_task} lock a mutex")),
-            ("null", &format!("{no_task} open a mutex")),
             ("lock_twice", "a was refused a call to lock state"),
             ("unlock_twice", "a was refused a call to unlock state"),
         ],
+    );
+}
+
+/// A measurement takes the name for that of a new resource.
+#[test]
+fn opening_a_mutex_that_the_file_lacks_fails_a_run() {
+    let run = conduct().json("run system.toml --vm -- ./conduct null", 1);
+    let fault = run["faults"][0].as_str().unwrap_or_default();
+    assert!(
+        fault.contains("was refused a call to open a mutex"),
+        "{run}"
     );
 }
 

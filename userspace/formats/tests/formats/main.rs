@@ -6,7 +6,6 @@ mod features;
 mod headings;
 mod measured;
 mod notes;
-mod output;
 mod overheads;
 mod pieces;
 mod priorities;

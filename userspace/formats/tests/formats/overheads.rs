@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use frap_formats::{ReadOptions, read_overheads, to_json, write_overheads};
+use frap_formats::{ReadOptions, read_overheads, to_json, with_overheads};
 use frap_model::{Duration, Overheads};
 
 use crate::{CSV, TOML, assert_says, changed, notes, read, try_read};
@@ -21,7 +21,7 @@ fn a_table_stands_alone() {
     for name in ["costs.toml", "costs.json"] {
         let path = folder.path().join(name);
         for overheads in [Overheads::default(), measured()] {
-            write_overheads(&path, &overheads).unwrap();
+            fs::write(&path, with_overheads(&path, &overheads).unwrap()).unwrap();
             assert_eq!(read_overheads(&path).unwrap().overheads, overheads);
         }
     }
@@ -48,7 +48,7 @@ fn a_table_joins_a_system_and_leaves_the_rest() {
     ] {
         let path = folder.path().join(name);
         fs::write(&path, &text).unwrap();
-        write_overheads(&path, &measured()).unwrap();
+        fs::write(&path, with_overheads(&path, &measured()).unwrap()).unwrap();
         let written = fs::read_to_string(&path).unwrap();
         let system = read(name, &*written);
         assert_eq!(
@@ -73,7 +73,7 @@ fn another_kind_of_file_is_left_as_it_was() {
     ] {
         let path = folder.path().join(name);
         fs::write(&path, text).unwrap();
-        assert!(write_overheads(&path, &measured()).is_err(), "{name}");
+        assert!(with_overheads(&path, &measured()).is_err(), "{name}");
         assert_eq!(fs::read_to_string(&path).unwrap(), text);
     }
 }
@@ -114,7 +114,7 @@ fn the_end_of_a_job_is_charged_or_noted() {
             "`release` is taken to cover the end of a job",
         );
 
-        write_overheads(&path, &measured()).unwrap();
+        fs::write(&path, with_overheads(&path, &measured()).unwrap()).unwrap();
         let table = read_overheads(&path).unwrap();
         assert_eq!((table.overheads, table.notes), (measured(), vec![]));
     }

@@ -33,7 +33,7 @@ struct TaskJson<'a> {
     cpu: usize,
     /// This and the deadline are `null` for a background task.
     priority: Option<u32>,
-    judgement: &'static str,
+    outcome: &'static str,
     deadline_ns: Option<u64>,
     /// `null` unless it is a true bound. The terms are then the demand up to the deadline.
     response_time_ns: Option<u64>,
@@ -128,7 +128,7 @@ impl<'a> Bounds<'a> {
             name: &task.name,
             cpu: task.cpu,
             priority: task.priority.map(|base| self.shown(id, base).0),
-            judgement: match result.schedulability {
+            outcome: match result.schedulability {
                 _ if !real_time => "background",
                 Schedulability::Meets => "meets",
                 Schedulability::Misses => "misses",

@@ -15,6 +15,8 @@ use std::time::Duration;
 const BATCHES: usize = 101;
 const BATCH: u32 = 100;
 const INTERRUPTS: usize = 100;
+/// Far more than any of these measurements takes.
+const LONGEST: Duration = Duration::from_secs(5);
 const SETTLING: Duration = Duration::from_millis(200);
 
 /// The median cost of locking and unlocking with no contention, in nanoseconds.
@@ -117,6 +119,8 @@ fn as_lone_task<T: Send>(
     let mut config = setup.config()?;
     // Linux is still freeing what earlier threads left.
     config.lead = SETTLING;
+    // A slice for Linux would be taken for the cost of an interrupt, whatever limit the machine has.
+    config.starvation = LONGEST;
     in_system(&setup, &config, |system| {
         let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
         work(raw::begin_task(system, "task")?, &page, &lock)

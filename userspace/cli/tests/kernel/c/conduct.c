@@ -68,8 +68,6 @@ static void in_job_12(void)
 {
 	if (is("killed"))
 		raise(SIGKILL);
-	if (is("exits"))
-		_exit(0);
 	if (is("lock_twice"))
 		frap_mutex_lock(state);
 	if (is("unlock_twice"))
@@ -94,6 +92,8 @@ static void run(const char *name)
 		frap_mutex_unlock(state);
 		if (is_a && job == 12 && is("leaves_holding"))
 			return;
+		if (is_a && job == 12 && is("exits"))
+			_exit(0);
 		/* After the other process has gone. */
 		if (!is_a && job == 15 && is("exits"))
 			burn(8000);
