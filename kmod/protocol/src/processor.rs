@@ -380,10 +380,10 @@ impl<const TASKS: usize> Processor<TASKS> {
         &mut self,
         slot: Slot,
         lock: &mut LockQueue<impl QueueStorage>,
-        parting: ReleaseCause,
+        cause: ReleaseCause,
         notify: impl FnMut(usize),
     ) -> bool {
-        lock.release(parting, notify);
+        lock.release(cause, notify);
         self.lower(slot);
         self.most_urgent() != Some(slot)
     }

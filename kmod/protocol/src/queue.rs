@@ -190,10 +190,10 @@ impl<S: QueueStorage> LockQueue<S> {
     ///
     /// A holder that still has a slot calls [`Processor::unlock`](super::Processor::unlock).
     #[inline(always)]
-    pub fn release(&mut self, parting: ReleaseCause, notify: impl FnMut(usize)) {
+    pub fn release(&mut self, cause: ReleaseCause, notify: impl FnMut(usize)) {
         self.held = false;
         self.holder_is_suspended = false;
-        self.previous = parting;
+        self.previous = cause;
         self.notify_first(notify);
     }
 

@@ -101,7 +101,7 @@ impl Device for TraceDevice {
         let mut users = self.users.lock();
         let buffer = self.buffer();
         if buffer.ring.get().is_none() {
-            let notify = Ring::new(self.stream.capacity(), self.stream.record_size() / 8)?;
+            let ring = Ring::new(self.stream.capacity(), self.stream.record_size() / 8)?;
             buffer.ring.set(KBox::pin(ring, GFP_KERNEL)?)?;
         }
         if users.files == 0 {

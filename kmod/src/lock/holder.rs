@@ -20,15 +20,15 @@ pub(crate) struct AfterUnlock {
 
 /// Frees the lock that the thread holds, if any.
 #[inline(always)]
-pub(crate) fn release(state: &mut Locked<'_>, parting: ReleaseCause) -> AfterUnlock {
-    let (after, next) = free(state, parting);
+pub(crate) fn release(state: &mut Locked<'_>, cause: ReleaseCause) -> AfterUnlock {
+    let (after, next) = free(state, cause);
     next.wake(state.off());
     after
 }
 
 /// Like [`release`], but leaves the next holder to the caller.
 #[inline(always)]
-pub(super) fn free(state: &mut Locked<'_>, parting: ReleaseCause) -> (AfterUnlock, NextWaiter) {
+pub(super) fn free(state: &mut Locked<'_>, cause: ReleaseCause) -> (AfterUnlock, NextWaiter) {
     let Some(lock) = state.held() else {
         return (AfterUnlock::default(), NextWaiter::None);
     };
@@ -47,11 +47,11 @@ pub(super) fn free(state: &mut Locked<'_>, parting: ReleaseCause) -> (AfterUnloc
         let queue = &mut contention.queue;
         let must_yield = match &mut local {
             Some((partition, slot)) => {
-                partition.processor.unlock(*slot, queue, parting, notify)
+                partition.processor.unlock(*slot, queue, cause, notify)
                     || partition.linux_may_preempt()
             }
             None => {
-                queue.release(parting, notify);
+                queue.release(cause, notify);
                 false
             }
         };

@@ -135,7 +135,7 @@ fn a_posix_program_is_recorded_whole() {
         let work = Work {
             program: vec!["/arms".into()],
             posix: true,
-            duration: guest::ms(400),
+            duration: guest::ms(1200),
             ..Work::default()
         };
         let recording = Recording(tempfile::tempfile().unwrap());

@@ -237,18 +237,18 @@ impl Kernel {
             .then(|| self.cpus[cpu].notifier.read())
     }
 
-    fn unlock(&self, cpu: usize, slot: Slot, parting: ReleaseCause) -> bool {
+    fn unlock(&self, cpu: usize, slot: Slot, cause: ReleaseCause) -> bool {
         let Lock { queue, oracle } = &mut *self.lock.lock().unwrap();
-        oracle.unlocked(parting == ReleaseCause::Died);
+        oracle.unlocked(cause == ReleaseCause::Died);
         let hidden = self.has(Fault::DeathHidden);
-        let parting = if hidden {
+        let cause = if hidden {
             ReleaseCause::Unlocked
         } else {
-            parting
+            cause
         };
         let gives_way = self
             .processor(cpu)
-            .unlock(slot, queue, parting, self.notify_if(|_| true));
+            .unlock(slot, queue, cause, self.notify_if(|_| true));
         let next = queue.waiters().next();
         if let Some(next) = next.filter(|_| self.has(Fault::GrantRacesWithSwitch)) {
             let attempt = self

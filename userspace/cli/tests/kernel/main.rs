@@ -15,5 +15,6 @@ mod setup;
 mod support;
 mod synthetic;
 mod systems;
+mod tutorial;
 mod verdicts;
 mod vm;

@@ -196,19 +196,19 @@ impl Kernel {
     }
 
     /// Frees the task's lock, if it holds one. Returns whether the task must give way.
-    pub fn unlock(&self, cpu: usize, parting: ReleaseCause) -> bool {
+    pub fn unlock(&self, cpu: usize, cause: ReleaseCause) -> bool {
         let contention = &mut *self.contention.lock().unwrap();
-        if parting == ReleaseCause::Unlocked || !self.has(Fault::ExitDoesNotLook) {
+        if cause == ReleaseCause::Unlocked || !self.has(Fault::ExitDoesNotLook) {
             self.adopt(cpu, contention);
         }
         let (task, queue) = (self.cpus[cpu].task, &mut contention.queue);
         if self.lock_phase(cpu) != LockPhase::Holding {
-            assert_eq!(parting, ReleaseCause::Died, "a holder's unlock was refused");
+            assert_eq!(cause, ReleaseCause::Died, "a holder's unlock was refused");
             self.processor(cpu).withdraw(task, queue, self.notify());
             self.leave_slow_path(contention);
             return false;
         }
-        let gives_way = (self.processor(cpu)).unlock(task, queue, parting, self.notify());
+        let gives_way = (self.processor(cpu)).unlock(task, queue, cause, self.notify());
         self.leave_slow_path(contention);
         gives_way
     }
