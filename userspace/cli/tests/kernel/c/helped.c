@@ -18,8 +18,10 @@ static void work(long microseconds)
 {
 	long end = own_microseconds() + microseconds;
 
+	/* An emulator runs plain instructions far faster than it reads a clock. */
 	while (own_microseconds() < end)
-		;
+		for (volatile int step = 0; step < 200; step++)
+			;
 }
 
 static void *user(void *name)

@@ -41,8 +41,10 @@ static inline void compute(long time)
 {
 	long end = read_clock(CLOCK_THREAD_CPUTIME_ID) + time;
 
+	/* An emulator runs plain instructions far faster than it reads a clock. */
 	while (read_clock(CLOCK_THREAD_CPUTIME_ID) < end)
-		;
+		for (volatile int step = 0; step < 200; step++)
+			;
 }
 
 /* The affinity comes after the policy, as in many real programs. */
