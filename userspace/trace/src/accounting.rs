@@ -38,7 +38,7 @@ impl Sections {
     }
 
     /// Adds more sections of the same job, or of the same enclosing section, to `list`.
-    fn add_to(&self, list: &mut Vec<Self>) {
+    pub fn add_to(&self, list: &mut Vec<Self>) {
         let entry = Self::entry(list, self);
         entry.count = entry.count.saturating_add(self.count);
         entry.lengths.extend(&self.lengths);

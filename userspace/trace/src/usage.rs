@@ -129,7 +129,11 @@ impl TaskUsage {
             Completed::Job { job, finished } if !job.exempt => {
                 self.jobs += u64::from(finished);
                 self.wcet = self.wcet.max(job.computed);
-                Sections::cover(&mut self.sections, &job.sections);
+                // A trace can end between the kernel's grant and the thread's record of the resource.
+                let names_resources = self.sections.iter().any(|seen| seen.resource.is_some());
+                let mut sections = job.sections.clone();
+                sections.retain(|new| finished || !names_resources || new.resource.is_some());
+                Sections::cover(&mut self.sections, &sections);
                 if let Some(last) = self.last_due.replace(job.due) {
                     let gap = job.due - last;
                     self.shortest_period = Some(
@@ -184,9 +188,31 @@ impl Writer<'_> {
             .copied()
     }
 
+    /// A task may take one resource both by its name and by its lock's number. One request covers both.
+    fn merged(&self, observed: &[Sections], requests: &[Request]) -> Vec<Sections> {
+        let mut merged = Vec::new();
+        for sections in observed {
+            let meant = self
+                .resource_of(sections.lock, requests)
+                .map(|index| index as u32);
+            let is_named = |resource: &u32| {
+                observed
+                    .iter()
+                    .any(|other| other.resource == Some(*resource))
+            };
+            let resource = sections.resource.or(meant.filter(is_named));
+            Sections {
+                resource,
+                ..sections.clone()
+            }
+            .add_to(&mut merged);
+        }
+        merged
+    }
+
     fn write(&mut self, requests: &mut Vec<Request>, observed: &[Sections]) {
         let mut seen = Vec::new();
-        for sections in observed {
+        for sections in &self.merged(observed, requests) {
             let named = sections.resource.map(|resource| resource as usize);
             let resource = named.or_else(|| self.resource_of(sections.lock, requests));
             let Some((resource, name)) =

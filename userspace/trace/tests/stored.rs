@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use frap_analysis::{Budget, Solver, analyze};
 use frap_formats::Source;
-use frap_model::{Duration, Protocol, System};
+use frap_model::{Duration, Instant, Protocol, System};
 use frap_trace::journal::{Record, Recording, Trailer, Translator};
 use frap_trace::{
-    Guarantee, Judge, Judgement, Stop, Tolerances, Usage, Verdict, Workload, reaction_time,
+    EventKind, Guarantee, Judge, Judgement, Stop, Tolerances, Usage, Verdict, Workload,
+    reaction_time,
 };
 use frap_uapi::bindings::*;
 use rand::{Rng, SeedableRng};
@@ -184,4 +185,50 @@ fn overwritten_records_are_judged_without_a_panic() {
             "round {round}"
         );
     }
+}
+
+#[test]
+fn wherever_it_ends_it_gives_every_request_of_the_jobs_before() {
+    let Stored {
+        system, records, ..
+    } = Stored::read();
+    let is_in_third_job = |record: &Record| record.time / PERIOD == 2;
+    let ends = (0..records.len()).filter(|&end| is_in_third_job(&records[end]));
+    for end in ends {
+        let (mut translator, mut usage) = (Translator::new(&system), Usage::new(3));
+        for record in &records[..=end] {
+            translator.take(record, &mut |event| usage.observe(event));
+        }
+        let measured = usage.finish(Instant::from_ns(records[end].time), &system, &[], 0.0);
+        for task in &measured.description.tasks[1..] {
+            let request = &task.requests[0];
+            assert!(
+                request.count == 8 && request.length > Some(Duration::from_us(85)),
+                "{end}: {request:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn sections_by_name_and_by_number_add_up() {
+    let Stored {
+        system,
+        records,
+        trailer,
+    } = Stored::read();
+    let (mut translator, mut usage, mut entries) = (Translator::new(&system), Usage::new(3), 0);
+    for record in &records {
+        translator.take(record, &mut |event| {
+            // Without this event, a section looks like one that was taken by number.
+            let is_entry =
+                event.task == u32::from(REMOTE) && matches!(event.kind, EventKind::Enter { .. });
+            entries += usize::from(is_entry);
+            if !is_entry || entries % 4 != 0 {
+                usage.observe(event);
+            }
+        });
+    }
+    let measured = usage.finish(translator.finish(&trailer).end, &system, &[], 0.0);
+    assert_eq!(measured.description.tasks[2].requests[0].count, 8);
 }

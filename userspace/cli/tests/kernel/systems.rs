@@ -166,12 +166,14 @@ fn loading_a_system_lets_it_keep_linux_waiting_for_its_longest_busy_period() {
         "long.csv",
         "name,cpu,wcet (ms),period (ms)\nlong,0,60,200\n",
     );
+    // Measuring the overheads would meet slices of its own.
+    folder.write("costs.toml", "[overheads]\nrelease = '10us'");
     let script = "
         echo 20 >/proc/litmus/starvation_ms
         taskset 1 sh -c 'while :; do :; done' &
         job='frap spin -p 0 -q 1 60 200 0.2'
         slices() { grep slices /proc/litmus/frap_stats; }
-        frap load long.csv -- $job >/dev/null; slices
+        frap load long.csv --overheads costs.toml -- $job >/dev/null; slices
         $job >/dev/null; slices
         kill $!";
     let output = folder.script("--cpus 1 --shift 3", script);

@@ -128,6 +128,11 @@ fn a_waiter_that_gets_a_signal_asks_again_and_passes() {
 #[test]
 fn a_hundred_thousand_locks_a_second_are_all_recorded() {
     let folder = conduct();
+    // Out of step, the tasks do not wait for each other so long that they use up both processors.
+    folder.write(
+        "system.toml",
+        FILE.replace("cpu = 1,", "cpu = 1, offset = 2.5,"),
+    );
     // That is more records than the journal holds at once.
     let command = "measure system.toml -o out.toml --vm --duration 3s -- ./conduct many_locks";
     let measured = folder.json(command, 0);

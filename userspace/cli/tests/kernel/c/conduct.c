@@ -85,7 +85,8 @@ static void run(const char *name)
 		burn(is_a ? 1 : 20);
 		for (int more = 0; is("many_locks") && more < 250; more++)
 			MUST(frap_mutex_lock(state) || frap_mutex_unlock(state));
-		MUST(frap_mutex_lock(state));
+		/* The next holder after a dead one is told, and has the lock. */
+		MUST(frap_mutex_lock(state) && !is("killed"));
 		burn(150);
 		if (is_a && job == 12)
 			in_job_12();
