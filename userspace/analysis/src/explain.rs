@@ -22,6 +22,8 @@ pub struct Explanation {
     /// The interference of each local task that is more urgent or equal, and the section or
     /// non-preemptive stretch of the one that blocks.
     pub local_tasks: Vec<(TaskId, Duration)>,
+    /// The part of B that the system gives, which is no lock's and no task's.
+    pub given_blocking: Duration,
 }
 
 /// Explains the results of any number of tasks, laying out the system only once.
@@ -56,6 +58,7 @@ impl<'a> Explainer<'a> {
             locks: ranked(shares.locks),
             remote_tasks: ranked(shares.remote),
             local_tasks: ranked(shares.local),
+            given_blocking: self.workload.tasks[self.slots[task]].blocking,
         }
     }
 

@@ -20,7 +20,7 @@ const HEADING: &str = "Reading the file";
 /// Flatten this into a command that takes a system.
 #[derive(Args, Debug)]
 pub struct Input {
-    /// The system: TOML, JSON, JSON Lines, a table, a workbook, SchedCAT XML, or an Amalthea file or folder; - is standard input
+    /// The system: TOML, JSON, JSON Lines, a table, a workbook, Markdown, SchedCAT XML, or an Amalthea file or folder; - is standard input
     #[arg(value_hint = ValueHint::AnyPath)]
     pub file: PathBuf,
 
@@ -48,7 +48,11 @@ pub struct Input {
           value_parser = |text: &str| text.parse::<PriorityOrder>().map_err(|error| format!("it {error}")))]
     priority_order: Option<PriorityOrder>,
 
-    /// The sheet of a workbook, if several hold a task table
+    /// Each wcet has the task's critical sections in it, as in textbooks
+    #[arg(long, help_heading = HEADING)]
+    wcet_includes_sections: bool,
+
+    /// The sheet of a workbook or the section of a Markdown file, if several hold a task table
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     sheet: Option<String>,
 
@@ -60,6 +64,10 @@ pub struct Input {
     /// Leave out the tasks of an Amalthea model that frap cannot hold; no bound then counts their time
     #[arg(long, help_heading = HEADING)]
     skip_unfit: bool,
+
+    /// Neither check nor charge this requirement or cost of an Amalthea model; may be repeated
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    set_aside: Vec<String>,
 }
 
 /// What a file holds. A batch of one system is a system.
@@ -109,6 +117,8 @@ impl Input {
             sheet: self.sheet.clone(),
             label_locks: self.label_locks,
             skip_unfit: self.skip_unfit,
+            set_aside: self.set_aside.clone(),
+            wcet_includes_sections: self.wcet_includes_sections,
         };
         let mut options = ReadOptions {
             time_unit: self.time_unit,
@@ -150,4 +160,12 @@ pub fn note_unused_spins(source: &Source, system: &System, protocol: Protocol) {
         let note = format!("--protocol {protocol} sets the file's spin priorities aside");
         terminal::notes_on(source.name(), [note]);
     }
+}
+
+/// For a table that fails, the sentence on execution times that may hold the sections.
+pub fn advice_on_sections(read: &Reading, passed: bool) -> Option<&'static str> {
+    (!passed && read.may_count_sections_twice()).then_some(
+        "The critical sections were added to each wcet. If the table's times include them, as a \
+         textbook's do, give --wcet-includes-sections.",
+    )
 }

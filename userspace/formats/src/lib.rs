@@ -1,10 +1,10 @@
 //! Reads and writes frap's system files: TOML, JSON, JSON Lines, CSV or TSV task tables, and
-//! SchedCAT's XML. It reads workbooks and Amalthea models too, by converting them to one of those.
+//! SchedCAT's XML. It reads workbooks, Markdown and Amalthea models too, by converting them.
 //!
 //! Bytes are decoded to text, each format is parsed into one kind of tree, and one schema turns
 //! that into the description which [`frap_model`] checks. So every format has the same rules,
-//! and every [`Error`] names the file, the line and the cause. Whatever is assumed, rounded or set
-//! aside gets a [`Note`].
+//! and every [`Error`] names the file, the line and the cause. What could change a bound is read or
+//! refused, and never guessed. What is rounded or set aside gets a [`Note`].
 //!
 //! ```
 //! use frap_model::Duration;

@@ -1,4 +1,7 @@
-//! What was assumed, rounded, set aside or ignored while a file was read.
+//! What was rounded or set aside while a file was read.
+//!
+//! A note is only for what changes no bound, can only raise one, or was asked for. Whatever else
+//! cannot be read is refused.
 
 use std::fmt::{self, Display};
 

@@ -24,11 +24,16 @@ pub struct ReadOptions {
 pub struct OpenOptions {
     /// The order of the file's priorities. A file that declares the other order is refused.
     pub priority_order: Option<PriorityOrder>,
-    /// The sheet of a workbook, in place of the only one that holds a task table.
+    /// Each `wcet` has the task's critical sections in it. A file that says otherwise is refused.
+    pub wcet_includes_sections: bool,
+    /// The sheet of a workbook or the section of a Markdown file, in place of the only one that
+    /// holds a task table.
     pub sheet: Option<String>,
     /// Guard the shared labels of an Amalthea model with locks, held for so many cycles for each
     /// four bytes of a label.
     pub label_locks: Option<u32>,
     /// Leave out the tasks of an Amalthea model that do not fit, in place of refusing the model.
     pub skip_unfit: bool,
+    /// The names of what an Amalthea model states, and frap is neither to check nor to charge.
+    pub set_aside: Vec<String>,
 }

@@ -1,6 +1,6 @@
 //! One system as read from a file.
 
-use frap_model::System;
+use frap_model::{Description, System};
 
 use crate::error::Fault;
 use crate::format::Format;
@@ -8,7 +8,7 @@ use crate::import::schedcat;
 use crate::note::Note;
 use crate::options::{OpenOptions, ReadOptions};
 use crate::schema::write::Writer;
-use crate::schema::{self, check, doubts};
+use crate::schema::{self, check, doubts, sections};
 use crate::syntax::{json, toml};
 use crate::task_table;
 use crate::tree::node::Node;
@@ -24,6 +24,9 @@ pub struct Reading {
     pub time_unit: Option<TimeUnit>,
     /// The order of the file's priorities, in which results should show them.
     pub priority_order: PriorityOrder,
+    /// Whether each `wcet` of the file has the sections in it, if that was said. The system's never has.
+    wcet_includes_sections: Option<bool>,
+    is_table: bool,
     /// Notes on this system. [`Source::notes`](crate::Source::notes) has those on the whole file.
     pub notes: Vec<Note>,
     /// The options that it was read with, which hold for what is written from it too.
@@ -55,13 +58,18 @@ impl Reading {
         let mut notes = Vec::new();
         let root = tree(text, format, options, &mut notes)?;
         let of_format = (format == Format::SchedCat).then_some(schedcat::UNIT);
-        let written = schema::read::system(&root, options.time_unit.or(of_format), &mut notes)?;
+        let unit = options.time_unit.or(of_format);
+        let written = schema::read::system(&root, unit, options.processors, &mut notes)?;
         let (mut description, time_unit) = (written.description, written.time_unit);
         let declared = schema::read::priority_order(&root, opened.priority_order)?;
-        if format == Format::Sheet {
+        let is_table = format == Format::Sheet;
+        if is_table {
             task_table::refuse_summaries(&description, &root, &mut notes)?;
         }
-        description.processors = options.processors.or(description.processors);
+        let wcet_includes_sections = sections::are_included(&root, opened.wcet_includes_sections)?;
+        if wcet_includes_sections == Some(true) {
+            sections::exclude(&mut description, &root)?;
+        }
         if options.overheads.is_some() {
             description.overheads = options.overheads;
         } else {
@@ -70,27 +78,76 @@ impl Reading {
                     .and_then(schema::read::completion_note),
             );
         }
-        let priority_order = declared.unwrap_or_default();
+        let priority_order = match declared {
+            None if is_table => task_table::evident_order(&description, &root)?,
+            _ => declared.unwrap_or_default(),
+        };
         let system = check::system(description, priority_order, &root)?;
-        if declared.is_none() {
-            notes.extend(doubts::priority_order(&system, format == Format::Sheet));
+        if is_table {
+            task_table::refuse_ambiguities(text, options.decimal_mark, &system, time_unit)?;
+        } else if declared.is_none() {
+            notes.extend(doubts::priority_order(&system));
         }
         notes.extend(doubts::placement(&system, format == Format::SchedCat));
         Ok(Self {
             system,
             time_unit,
             priority_order,
+            wcet_includes_sections,
+            is_table,
             notes,
             options: *options,
         })
     }
 
-    /// The writer for the file's unit and order of priorities.
+    /// Whether this is a table whose execution times may have the sections in them, as a
+    /// textbook's do. If they have, the sections were counted twice.
+    pub fn may_count_sections_twice(&self) -> bool {
+        self.is_table
+            && self.wcet_includes_sections.is_none()
+            && sections::could_be_included(self.system.description())
+    }
+
+    /// The writer for the file's unit, order of priorities and meaning of `wcet`.
     pub(crate) fn writer(&self) -> Writer<'static> {
         Writer {
             unit: self.time_unit,
             order: self.priority_order,
+            wcet_includes_sections: self.wcet_includes_sections == Some(true),
             cpu_names: &[],
         }
+    }
+
+    /// The writers of what the file `root` says now and of what it is to say, with each time in its
+    /// own unit. They differ in what came from an option, so that an edit writes that down.
+    pub(crate) fn editing_writers(&self, root: &Node) -> [Writer<'static>; 2] {
+        let new = Writer {
+            unit: None,
+            ..self.writer()
+        };
+        let has = |key| root.get(key).and_then(Node::text).is_some();
+        let old = Writer {
+            order: if has("priority_order") {
+                new.order
+            } else {
+                PriorityOrder::default()
+            },
+            wcet_includes_sections: new.wcet_includes_sections && has(sections::KEY),
+            ..new
+        };
+        [old, new]
+    }
+
+    /// `description` with each `wcet` as this file means it.
+    pub(crate) fn with_own_wcets(&self, mut description: Description) -> Description {
+        if self.writer().wcet_includes_sections {
+            sections::include(&mut description);
+        }
+        description
+    }
+
+    /// The description as the file has it.
+    pub(crate) fn written(&self) -> Description {
+        self.with_own_wcets(self.priority_order.written(&self.system))
     }
 }

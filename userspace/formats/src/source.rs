@@ -7,7 +7,7 @@ use crate::file::bytes::{self, MAX_SYSTEM_BYTES, too_large};
 use crate::file::foreign;
 use crate::file::text::Text;
 use crate::format::Format;
-use crate::import::{self, Converted, amalthea, schedcat, workbook};
+use crate::import::{self, Converted, amalthea, markdown, schedcat, workbook};
 use crate::note::Note;
 use crate::options::{OpenOptions, ReadOptions};
 use crate::reading::Reading;
@@ -32,8 +32,8 @@ enum Origin {
     File,
     /// It is some lines of a longer batch.
     Piece,
-    /// It has a line for each row of a sheet.
-    Workbook,
+    /// It has a line for each row of a sheet, or for each line of a Markdown file.
+    Sheet,
     /// It was made from a model, whose lines are not its own.
     Model,
 }
@@ -53,7 +53,7 @@ impl Source {
 
     /// Decodes a file's bytes. The extension of `name` gives the format, or else the text does.
     ///
-    /// A workbook is converted to a task table, and an Amalthea model to TOML.
+    /// A workbook or Markdown is converted to a task table, and an Amalthea model to TOML.
     pub fn from_bytes(
         name: &str,
         bytes: impl AsRef<[u8]>,
@@ -63,7 +63,7 @@ impl Source {
         if bytes::is_container(bytes) {
             let sheet =
                 workbook::convert(name, bytes, options).map_err(|fault| fault.about(name))?;
-            return Ok(Self::converted(sheet, Origin::Workbook, options));
+            return Ok(Self::converted(sheet, Origin::Sheet, options));
         }
         let text = Text::decode(bytes, name, 1)?;
         if text.content.trim().is_empty() {
@@ -72,6 +72,10 @@ impl Source {
         if amalthea::is_model(name, &text.content) {
             let model = amalthea::convert(name, &[(name.to_owned(), text)], options)?;
             return Ok(Self::converted(model, Origin::Model, options));
+        }
+        if markdown::is_markdown(name, &text.content) {
+            let table = markdown::convert(name, &text.content, options)?;
+            return Ok(Self::converted(table, Origin::Sheet, options));
         }
         let format = Format::of(name, &text.content);
         let source = Self::of_text(name, format, text, (Origin::File, 1), options)?;
@@ -112,7 +116,7 @@ impl Source {
             Format::Toml | Format::Json | Format::Sheet => None,
         };
         let notes = [
-            import::unused_options(options, false, false),
+            import::unused_options(options, false, false, format == Format::SchedCat),
             (format == Format::SchedCat && spans.is_some()).then(schedcat::test_point_note),
         ];
         Ok(Self {
@@ -121,19 +125,21 @@ impl Source {
             batch: spans.map(|spans| with_line_numbers(&text.content, spans, first_line)),
             notes: notes.into_iter().flatten().collect(),
             text,
-            options: options.clone(),
+            options: in_effect(options, format == Format::SchedCat),
             origin,
         })
     }
 
     fn converted(mut converted: Converted, origin: Origin, options: &OpenOptions) -> Self {
-        let is_workbook = origin == Origin::Workbook;
-        (converted.notes).extend(import::unused_options(options, is_workbook, !is_workbook));
+        let is_model = origin == Origin::Model;
+        (converted.notes).extend(import::unused_options(
+            options, !is_model, is_model, is_model,
+        ));
         Self {
             name: converted.name,
             format: converted.format,
             text: Text::plain(converted.text),
-            options: options.clone(),
+            options: in_effect(options, is_model),
             batch: None,
             origin,
             notes: converted.notes,
@@ -152,7 +158,7 @@ impl Source {
 
     /// Whether the text was made from a file in another format.
     pub(crate) fn is_converted(&self) -> bool {
-        matches!(self.origin, Origin::Workbook | Origin::Model)
+        matches!(self.origin, Origin::Sheet | Origin::Model)
     }
 
     /// The file's name, as errors give it.
@@ -225,10 +231,18 @@ impl Source {
     fn locate_in(&self, fault: Fault, text: &str, first_line: usize) -> Error {
         match self.origin {
             Origin::Model => fault.about(&self.name),
-            Origin::File | Origin::Piece | Origin::Workbook => {
+            Origin::File | Origin::Piece | Origin::Sheet => {
                 fault.locate(&self.name, text, first_line)
             }
         }
+    }
+}
+
+/// The sections must not be taken out again where the format's own reader has done so.
+fn in_effect(options: &OpenOptions, defines_wcet: bool) -> OpenOptions {
+    OpenOptions {
+        wcet_includes_sections: options.wcet_includes_sections && !defines_wcet,
+        ..options.clone()
     }
 }
 

@@ -5,12 +5,12 @@ use std::cmp::Reverse;
 use crate::{Cpu, Interrupt, Priority, Task};
 
 /// Puts each task that has no processor, by falling utilisation, on the least loaded
-/// of the first `open` processors.
+/// of the `open` processors.
 pub fn worst_fit(
     tasks: &[(Option<Cpu>, f64)],
     interrupts: &[Interrupt],
     processors: usize,
-    open: usize,
+    open: &[Cpu],
 ) -> Vec<Cpu> {
     let mut load = vec![0.0; processors];
     for interrupt in interrupts {
@@ -24,7 +24,11 @@ pub fn worst_fit(
     });
     for task in order {
         let (given, utilisation) = tasks[task];
-        let emptiest = || (0..open).min_by(|&a, &b| f64::total_cmp(&load[a], &load[b]));
+        let emptiest = || {
+            open.iter()
+                .copied()
+                .min_by(|&a, &b| f64::total_cmp(&load[a], &load[b]))
+        };
         cpus[task] = given.or_else(emptiest).unwrap_or(0);
         load[cpus[task]] += utilisation;
     }

@@ -69,8 +69,8 @@ impl System {
         }))
     }
 
-    /// The system with every `wcet`, critical section and non-preemptive stretch multiplied,
-    /// rounding up. The interrupts' `wcet` is among them.
+    /// The system with every `wcet`, critical section, non-preemptive stretch and given
+    /// `blocking` multiplied, rounding up. The interrupts' `wcet` is among them.
     pub fn scaled(&self, factor: Factor) -> Result<Self, ModelError> {
         fn scale_all(requests: &mut [Request], factor: Factor) {
             for request in requests {
@@ -84,6 +84,7 @@ impl System {
         }
         for task in &mut description.tasks {
             task.wcet = factor.times(task.wcet);
+            task.blocking = factor.times(task.blocking);
             scale_all(&mut task.requests, factor);
         }
         for interrupt in &mut description.interrupts {
@@ -97,9 +98,9 @@ impl System {
     /// many thousands of times, so the system is not checked again.
     ///
     /// # Panics
-    /// Unless each task gets a processor of the system, and exactly the real-time tasks a priority.
+    /// Unless each task gets a usable processor, and exactly the real-time tasks a priority.
     pub fn move_to(&mut self, cpus: &[Cpu], priorities: &[Option<Priority>]) {
-        let processors = self.processors();
+        let processors = self.stated_processors();
         for (id, task) in self.tasks.iter_mut().enumerate() {
             assert_eq!(priorities[id].is_none(), task.is_background());
             (task.cpu, task.priority) = (cpus[id], priorities[id]);
@@ -114,13 +115,18 @@ impl System {
     /// The description with every processor and priority written out.
     fn placed_description(&self) -> Description {
         let mut description = self.description.clone();
-        write_placement(&mut description, &self.tasks, self.processors());
+        write_placement(&mut description, &self.tasks, self.stated_processors());
         description
+    }
+
+    /// The number of processors, unless stating it would make one usable that is not.
+    fn stated_processors(&self) -> Option<usize> {
+        Some(self.processors()).filter(|&count| count == self.usable_cpus().len())
     }
 }
 
-fn write_placement(description: &mut Description, tasks: &[Task], processors: usize) {
-    description.processors = Some(processors);
+fn write_placement(description: &mut Description, tasks: &[Task], processors: Option<usize>) {
+    description.processors = processors;
     for (described, task) in description.tasks.iter_mut().zip(tasks) {
         (described.cpu, described.priority) = (Some(task.cpu), task.priority);
     }

@@ -7,7 +7,7 @@ use crate::{
 /// An unchecked system. [`System::new`](super::System::new) checks it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Description {
-    /// By default the highest `cpu` plus one, or one if no task has a `cpu`.
+    /// By default the highest `cpu` plus one, of which only [those named](Self::named_cpus) are used.
     pub processors: Option<usize>,
     /// What the tasks share.
     pub resources: Vec<Resource>,
@@ -19,6 +19,18 @@ pub struct Description {
     pub overheads: Option<Overheads>,
     /// The threads and mutexes of an unmodified program.
     pub posix: PosixNames,
+}
+
+impl Description {
+    /// The processors that a task or an interrupt is given, in rising order, or else processor 0.
+    pub fn named_cpus(&self) -> Vec<Cpu> {
+        let of_tasks = self.tasks.iter().filter_map(|task| task.cpu);
+        let of_interrupts = self.interrupts.iter().map(|interrupt| interrupt.cpu);
+        let mut cpus: Vec<Cpu> = of_tasks.chain(of_interrupts).collect();
+        cpus.sort_unstable();
+        cpus.dedup();
+        if cpus.is_empty() { vec![0] } else { cpus }
+    }
 }
 
 /// Something that one task at a time may use.
@@ -57,6 +69,8 @@ pub struct TaskDescription {
     pub offset: Duration,
     /// A job may become ready this long after it is due. Its bound counts from when it is due.
     pub jitter: Duration,
+    /// A wait for less urgent work that the author has bounded elsewhere.
+    pub blocking: Duration,
     /// For how long no other task can preempt it.
     pub non_preemptive: NonPreemptive,
     /// Whether it is an [ordinary thread](Activation::Background). It then has only a name, requests

@@ -12,7 +12,9 @@ use crate::{
 /// # Invariants
 ///
 /// - It is within the [limits](crate::limits), and has a task.
-/// - Checking its [description](Self::description) again gives the same system.
+/// - Checking its [description](Self::description) again gives the same system, unless a
+///   [move](Self::move_to) has emptied a processor that only its tasks named.
+/// - Every task is on one of the [usable processors](Self::usable_cpus).
 ///
 /// ```
 /// use frap_model::{Description, Duration, Priority, System, TaskDescription};
@@ -34,6 +36,7 @@ pub struct System {
     locks: Vec<Lock>,
     lock_of: Vec<LockId>,
     pub(super) tasks: Vec<Task>,
+    usable_cpus: Vec<Cpu>,
     tasks_on: Vec<Vec<TaskId>>,
     /// For each lock, the processors that use it and its most urgent user's priority on each.
     ceilings: Vec<Vec<(Cpu, Option<Priority>)>>,
@@ -49,7 +52,8 @@ impl System {
         }
         let parts = check::check(&description)?;
         let mut system = Self {
-            tasks_on: vec![Vec::new(); parts.processors],
+            tasks_on: vec![Vec::new(); parts.usable_cpus.last().map_or(0, |last| last + 1)],
+            usable_cpus: parts.usable_cpus,
             ceilings: vec![Vec::new(); parts.locks.len()],
             description,
             locks: parts.locks,
@@ -88,6 +92,12 @@ impl System {
     /// How many processors there are; some may have no task.
     pub fn processors(&self) -> usize {
         self.tasks_on.len()
+    }
+
+    /// The processors that a task may be put on, in rising order. Unless the description says how
+    /// many there are, these are only the ones that it names: another may not exist.
+    pub fn usable_cpus(&self) -> &[Cpu] {
+        &self.usable_cpus
     }
 
     /// The tasks, in the description's order; never empty.
@@ -135,7 +145,7 @@ impl System {
     /// The tasks that placement can put on another processor.
     pub fn movable_tasks(&self) -> Vec<TaskId> {
         (0..self.tasks.len())
-            .filter(|&task| !self.tasks[task].pinned && self.processors() > 1)
+            .filter(|&task| !self.tasks[task].pinned && self.usable_cpus.len() > 1)
             .collect()
     }
 

@@ -80,6 +80,8 @@ pub struct Task {
     pub deadline: Option<Duration>,
     /// When the first job is due. Bounds hold for every offset.
     pub offset: Duration,
+    /// A wait for less urgent work that is bounded elsewhere. It adds to the arrival blocking.
+    pub blocking: Duration,
     /// For how long no other task can preempt it. A stretch is never empty.
     pub non_preemptive: NonPreemptive,
     /// Whether placement must leave it where it is.

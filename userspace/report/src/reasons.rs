@@ -53,6 +53,11 @@ impl Reasons {
             }),
             largest("remote tasks", explanation.remote_tasks, remote),
             largest("local tasks", explanation.local_tasks, task),
+            largest(
+                "given",
+                vec![("blocking", explanation.given_blocking)],
+                str::to_owned,
+            ),
             largest("interrupts", explainer.interrupts(id), |index| {
                 system.interrupts()[index].name.clone()
             }),

@@ -41,7 +41,7 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
         return;
     }
     let interference = workload.interference(slot, task.window(task.activation.min_distance(1), 1));
-    let slack = ns(task.longest_window(0) - task.execution - interference);
+    let slack = ns(task.longest_window(0) - task.execution - task.blocking - interference);
     if rates.most_blocking(slot) <= slack {
         return;
     }

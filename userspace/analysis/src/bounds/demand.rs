@@ -20,8 +20,8 @@ pub(crate) enum Rules {
     Helping,
     /// As when cancelling, with each wait as long as it can ever be.
     Coarse,
-    /// Nothing waits or blocks, and no remote task sends a section into the kernel. This is a lower
-    /// bound of the demand when cancelling, under every table.
+    /// Only the given blocking is counted, and no remote task sends a section into the kernel. This
+    /// is a lower bound of the demand when cancelling, under every table.
     Uncontended,
 }
 
@@ -91,6 +91,7 @@ impl<'a> Evaluator<'a> {
                     evaluator.helped_blocking(level, window)
                 }),
             };
+            memo.terms.arrival_blocking += task.blocking;
             memo.provisional = self.migrations.grow_with_window;
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
             memo.overhead = task.overhead * window.jobs + memo.terms.overhead;

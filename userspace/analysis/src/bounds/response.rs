@@ -239,8 +239,8 @@ impl<'a> Responder<'a> {
     ///
     /// With cancellation, a task's demand is at least that of the one just above it, if whatever
     /// blocks that one is in this one's demand too. That is not so for a stretch of this task or an
-    /// equal. Nor need it be on the fast path, where a section pays for its system calls when it
-    /// blocks another task, but not always in its own job.
+    /// equal, or for a longer given blocking. Nor need it be on the fast path, where a section pays
+    /// for its system calls when it blocks another task, but not always in its own job.
     pub(crate) fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
         let workload = self.evaluator.workload;
         let task = &workload.tasks[slot];
@@ -248,6 +248,8 @@ impl<'a> Responder<'a> {
         let mut sections = workload.accesses[task.accesses.clone()].iter();
         let comparable = task.reach == task.rank + 1
             && task.stretch.is_zero()
+            && (workload.tasks[workload.above(slot)].last())
+                .is_none_or(|above| above.blocking <= task.blocking)
             && sections.all(|section| section.length <= task.execution);
         let cancels = matches!(self.evaluator.rules, Rules::Cancelling(_));
         match above {

@@ -13,7 +13,7 @@ pub struct Terms {
     /// E: waiting for remote tasks, by the job and by those that preempt it.
     pub spin_delay: Duration,
     /// B: a less urgent local task that waits for or holds a lock, or is non-preemptive, when the
-    /// job arrives.
+    /// job arrives; and the task's given [blocking](frap_model::Task::blocking).
     pub arrival_blocking: Duration,
     /// W: waiting again after a cancellation; under MrsP, migrations.
     pub additional_blocking: Duration,

@@ -3,7 +3,7 @@
 use super::given::GivenPriorities;
 use frap_model::{Feature, System, Task};
 
-/// Whether the system fails anywhere and with any priorities, even with no blocking.
+/// Whether the system fails anywhere and with any priorities, even if no lock blocks.
 pub(super) fn is_hopeless(system: &System) -> bool {
     let tasks = || system.tasks().iter().filter(|task| !task.is_background());
     let (mut movable_load, mut fixed_loads) = (0.0, vec![0.0; system.processors()]);
@@ -17,9 +17,11 @@ pub(super) fn is_hopeless(system: &System) -> bool {
     for interrupt in system.interrupts() {
         fixed_loads[interrupt.cpu] += interrupt.utilisation();
     }
-    let too_long = |task: &Task| Some(task.activation.jitter() + task.execution()) > task.deadline;
+    let too_long = |task: &Task| {
+        Some(task.activation.jitter() + task.blocking + task.execution()) > task.deadline
+    };
     let rounding = 1e-9;
-    movable_load + fixed_loads.iter().sum::<f64>() > system.processors() as f64 + rounding
+    movable_load + fixed_loads.iter().sum::<f64>() > system.usable_cpus().len() as f64 + rounding
         || fixed_loads.iter().any(|&load| load > 1.0 + rounding)
         || tasks().any(too_long)
 }
@@ -36,7 +38,10 @@ pub(super) fn no_order_is_better(
         [task, ..] => !reorder && given.has_priority(*task),
     };
     // Deadline order is optimal for independent tasks with deadlines within their periods.
-    let deadline_order_is_optimal = placed.tasks().iter().all(|task| task.uses.is_empty())
+    let deadline_order_is_optimal = placed
+        .tasks()
+        .iter()
+        .all(|task| task.uses.is_empty() && task.blocking.is_zero())
         && placed.overheads().is_none()
         && (placed.features().iter()).all(|&feature| feature == Feature::EqualPriorities);
     deadline_order_is_optimal || (0..placed.processors()).all(has_one_order)

@@ -30,7 +30,7 @@ pub(super) fn run(
     let system = &trials.system;
     let movable = system.movable_tasks();
     let size: usize = system.tasks().iter().map(|task| 1 + task.uses.len()).sum();
-    let neighbours = movable.len() * (movable.len() + system.processors());
+    let neighbours = movable.len() * (movable.len() + system.usable_cpus().len());
     let budget = (settings.budget.div_ceil(size.div_ceil(SIZE_OF_A_MOVE)))
         .min(TRIES_FOR_EACH_MOVE * neighbours);
     let mut walker = Walker {
@@ -87,14 +87,16 @@ impl Walker<'_, '_> {
         }
         let share = budget / (2 * (RESTARTS + 1));
         let mut best = self.walk(home, share)?;
-        let processors = self.trials.system.processors();
+        let usable = self.trials.system.usable_cpus().to_vec();
         let mut starts = Vec::new();
-        for few in (1..processors).step_by(processors.div_ceil(16)) {
+        for few in (1..usable.len()).step_by(usable.len().div_ceil(16)) {
             if self.trials.must_stop() {
                 break;
             }
             let start = self.start(self.gathered(few))?;
-            let overloaded = (0..few).any(|cpu| self.load_of_users(cpu) > 1.0);
+            let overloaded = usable[..few]
+                .iter()
+                .any(|&cpu| self.load_of_users(cpu) > 1.0);
             starts.push((overloaded, start));
         }
         starts.sort_by_key(|&(overloaded, _)| overloaded);
@@ -200,13 +202,14 @@ impl Walker<'_, '_> {
             .unwrap_or_else(|| self.movable[rng.random_range(0..self.movable.len())]);
         let source = cpus[task];
 
-        let processors = self.trials.system.processors();
+        let usable = self.trials.system.usable_cpus();
         let alike = |id| uses_locks(id) == uses_locks(task) && cpus[id] != source;
         let companion = rng
             .random_bool(TO_ITS_LIKE)
             .then(|| any(rng, &alike))
             .flatten();
-        let elsewhere = (source + rng.random_range(1..processors)) % processors;
+        let place = usable.partition_point(|&cpu| cpu < source);
+        let elsewhere = usable[(place + rng.random_range(1..usable.len())) % usable.len()];
         let target = companion.map_or(elsewhere, |id| cpus[id]);
         if let Some(other) = any(rng, &|id| cpus[id] == target).filter(|_| rng.random_bool(0.5)) {
             cpus[other] = source;
@@ -234,7 +237,12 @@ impl Walker<'_, '_> {
                 },
             );
         }
-        let users = worst_fit(&loads, system.interrupts(), processors, few);
+        let users = worst_fit(
+            &loads,
+            system.interrupts(),
+            processors,
+            &system.usable_cpus()[..few],
+        );
         for &id in self.movable {
             loads[id] = if tasks[id].uses.is_empty() {
                 (None, utilisation(id))
@@ -242,7 +250,12 @@ impl Walker<'_, '_> {
                 (Some(users[id]), utilisation(id) * 2.0)
             };
         }
-        worst_fit(&loads, system.interrupts(), processors, processors)
+        worst_fit(
+            &loads,
+            system.interrupts(),
+            processors,
+            system.usable_cpus(),
+        )
     }
 
     fn undo_needless_moves(&mut self, mut cpus: Vec<Cpu>, home: &[Cpu]) -> Vec<Cpu> {

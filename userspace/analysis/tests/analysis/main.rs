@@ -2,6 +2,7 @@
 
 mod assignment;
 mod baselines;
+mod blocking;
 mod budgets;
 #[path = "../../../model/tests/model/builders.rs"]
 mod builders;

@@ -129,7 +129,9 @@ impl Args {
         let size = size(&read.system);
         let find = || self.factors(read, bounds, Some(&terminal::spinner("scaling")));
         let verdict = format!("{}.", bounds.verdict());
+        let advice = input::advice_on_sections(read, bounds.schedulable());
         if self.options.json {
+            advice.into_iter().for_each(terminal::note);
             let too_slow = size >= VERY_LARGE && !self.scaling && !self.no_scaling;
             let wanted = !too_slow && !self.no_scaling;
             if too_slow {
@@ -142,7 +144,9 @@ impl Args {
             return terminal::print_json(&json::analysis(bounds, wanted.then(find)));
         }
 
-        let (paragraphs, costs) = (bounds.paragraphs().join("\n\n"), bounds.costs().advice());
+        let mut paragraphs = bounds.paragraphs();
+        paragraphs.extend(advice.map(str::to_owned));
+        let (paragraphs, costs) = (paragraphs.join("\n\n"), bounds.costs().advice());
         let text = format!("{paragraphs}\n\n{costs}\n{verdict}");
         if self.no_scaling {
             terminal::print(text)

@@ -19,7 +19,7 @@ use crate::allowance;
 use crate::analysis_options::Options;
 use crate::args::{choice, positive_time};
 use crate::batch::Answer;
-use crate::input::Systems;
+use crate::input::{self, Systems};
 use crate::status::Status;
 use crate::{output, terminal};
 
@@ -73,6 +73,7 @@ pub fn run(args: Args) -> Result<Status> {
             let (source, read) = *one;
             let answer = args.answer(&read, Some(&source), format_for(&source)?)?;
             terminal::print(answer.text)?;
+            (input::advice_on_sections(&read, answer.passed).into_iter()).for_each(terminal::note);
             path.map_or(Ok(()), |path| output::write(path, answer.written))?;
             Status::of(answer.passed)
         }

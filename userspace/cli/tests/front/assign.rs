@@ -241,7 +241,9 @@ fn emergency_stop(processors: u32, telemetry_wcet: f64) -> Folder {
         ("telemetry", 10, telemetry_wcet, 10),
     ];
     let mut toml = format!("time_unit = 'ms'\nprocessors = {processors}\n");
-    let mut csv = format!("processors,{processors}\nname,cpu,priority,wcet (ms),period (ms)\n");
+    let mut csv = format!(
+        "processors,{processors}\nname,cpu,priority (larger-first),wcet (ms),period (ms)\n"
+    );
     let cpu = processors - 1;
     for (name, priority, wcet, period) in tasks {
         toml += &format!(

@@ -37,10 +37,17 @@ const ONE_IS_FIRST: &str =
     "name,wcet (ms),period (ms),deadline (ms),priority\nfill,5,12,12,1\nwarn,3,50,7,2\n";
 
 #[test]
-fn a_table_with_priorities_says_which_order_it_took() {
-    let notes = assert_bounds("s.csv", ONE_IS_FIRST, &[8000, 3000]);
-    assert_eq!(notes.lines().count(), 1, "{notes}");
-    assert_says(&notes, "`warn` (2) comes first; --priority-order");
+fn a_table_with_priorities_is_refused_until_their_order_is_given() {
+    assert_says(
+        &analyze("s.csv", ONE_IS_FIRST, 2).stderr,
+        "--priority-order larger-first",
+    );
+    let notes = assert_bounds(
+        "s.csv --priority-order larger-first",
+        ONE_IS_FIRST,
+        &[8000, 3000],
+    );
+    assert_eq!(notes, "");
 
     let reversed = analyze("s.csv --priority-order smaller-first", ONE_IS_FIRST, 1);
     assert_says(
@@ -129,7 +136,7 @@ fn sections_on_one_lock_keep_their_own_lengths() {
 
 #[test]
 fn equal_priorities_late_deadlines_and_non_preemptive_jobs_are_bounded() {
-    let equal = "name,priority,wcet (ms),period (ms)\na,5,2,12\nb,5,3,12\nc,1,4,60\n";
+    let equal = "name,priority (1 = lowest),wcet (ms),period (ms)\na,5,2,12\nb,5,3,12\nc,1,4,60\n";
     assert_bounds("s.csv", equal, &[5000, 5000, 9000]);
     let late = "name,wcet (ms),period (ms),deadline (ms)\na,6,16,16\nb,14,24,40\n";
     assert_bounds("s.csv", late, &[6000, 26_000]);
@@ -245,4 +252,91 @@ fn spin_priorities_that_a_protocol_sets_aside_get_a_note() {
             "--protocol pwlp sets the file's spin priorities aside",
         );
     }
+}
+
+#[test]
+fn ordinary_tables_have_their_textbook_bounds() {
+    let labelled = "name,wcet (ms),period (ms),priority\na,2,8,1 (highest)\nb,3,20,2 (lowest)\n";
+    assert_bounds("s.csv", labelled, &[2000, 5000]);
+    assert_bounds(
+        "s.csv",
+        "routine,T (ms),C (ms)\na,8,2\nb,20,3\n",
+        &[2000, 5000],
+    );
+    assert_bounds(
+        "s.md",
+        "| Task | T | C |\n|-|-|-|\n| a | 8 ms | 2 ms |\n| b | 20 ms | 3 ms |\n",
+        &[2000, 5000],
+    );
+    let blocked = "name,C (ms),T (ms),B (ms)\na,2,8,5\nb,3,20,4\nc,1,40,\n";
+    assert_bounds("s.csv", blocked, &[7000, 11_000, 6000]);
+    assert_says(
+        &analyze("s.csv --explain a", blocked, 0).stdout,
+        "given         blocking 5 ms",
+    );
+}
+
+#[test]
+fn a_rate_beside_p_is_the_period() {
+    let table = "name,C (ms),rate (Hz),P\na,3,200,40\nb,3,200,10\n";
+    analyze("s.csv --time-unit ms", table, 2);
+    assert_says(
+        &analyze("s.csv --priority-order larger-first", table, 1).stdout,
+        "b may need 6 ms",
+    );
+}
+
+#[test]
+fn a_failure_mentions_times_that_may_include_the_sections() {
+    let table = "name,C (ms),T (ms),bus (2 ms)\na,4,10,1\nb,10,24,2\n";
+    assert_says(
+        &analyze("s.csv", table, 1).stdout,
+        "--wcet-includes-sections",
+    );
+    assert_bounds("s.csv --wcet-includes-sections", table, &[6000, 18_000]);
+    let denied = analyze("s.csv", format!("wcet_includes_sections,no\n{table}"), 1);
+    assert!(!denied.stdout.contains("--wcet-includes-sections"));
+
+    let folder = Folder::new().with("s.csv", table);
+    folder.frap(
+        "assign s.csv --wcet-includes-sections --allowance 1us -o s.csv",
+        0,
+    );
+    assert_bounds("s.csv", folder.read("s.csv"), &[6000, 18_000]);
+}
+
+#[test]
+fn placement_uses_no_processor_that_the_file_does_not_name() {
+    let table = "name,core,wcet (ms),period (ms)\na,1,3,5\nb,3,3,5\nc,3,3,5\n";
+    let folder =
+        (Folder::new().with("full.csv", table)).with("s.csv", table.replace("a,1,3", "a,1,1"));
+    for option in ["", "--allowance 1us"] {
+        folder.frap(&format!("assign full.csv --place {option}"), 1);
+        let placed = folder
+            .frap(&format!("assign s.csv --place --json {option}"), 0)
+            .json();
+        assert!(
+            column(&placed, "cpu")
+                .iter()
+                .all(|cpu| cpu == 1 || cpu == 3),
+            "{placed}"
+        );
+    }
+    folder.frap("assign full.csv --place --processors 4", 0);
+}
+
+#[test]
+fn a_requirement_that_is_not_checked_is_no_pass_until_it_is_set_aside() {
+    let model = String::from_utf8(test_data("brakes.amxmi")).unwrap();
+    let model = model
+        .replace("ResponseTime", "StartDelay")
+        .replace("In time", "Prompt");
+    assert_says(
+        &analyze("m.amxmi", &model, 2).stderr,
+        "--set-aside \"Prompt\"",
+    );
+    assert_says(
+        &assert_bounds("m.amxmi --set-aside Prompt", &model, &[1007, 320]),
+        "set aside: `Prompt`",
+    );
 }

@@ -29,7 +29,7 @@ pub(crate) fn refusal(text: &str) -> Option<Fault> {
     } else if is_xml && has(&["<cheddar"]) {
         (
             "a Cheddar model",
-            "a task's `capacity` includes its critical sections, and `wcet` does not",
+            "a task's `capacity` includes its critical sections, so add `wcet_includes_sections`",
         )
     } else if has(&["Processing_Resource(", "<mast_mdl:"]) {
         ("a MAST model", "each transaction must be a single task")
@@ -38,13 +38,29 @@ pub(crate) fn refusal(text: &str) -> Option<Fault> {
             "an AADL model",
             "`wcet` is the upper end of Compute_Execution_Time",
         )
-    } else if has(&["tasks:-"]) && !has(&["tasks="]) {
+    } else if has(&["tasks:-"]) && !has(&["tasks="]) || is_yaml(text) {
         ("YAML", "JSON with those keys is read too")
     } else {
         return None;
     };
     let cause = format!("this is {format}, which frap does not read");
     Some(Fault::anywhere(cause).help(format!("{LIST_TASKS}; {hint}")))
+}
+
+/// Whether every line is a key or an item, and some key opens a block.
+fn is_yaml(text: &str) -> bool {
+    let lines = text.split(['\n', '\r']).map(str::trim);
+    let mut lines =
+        lines.filter(|line| !line.is_empty() && !line.starts_with('#') && *line != "---");
+    let is_entry = |line: &str| {
+        let key = line.split_once(':').map(|(key, _)| key);
+        line.starts_with("- ")
+            || key.is_some_and(|key| !key.contains([',', ';', '=', '{', '[', '<', '|', '\t']))
+    };
+    lines
+        .clone()
+        .any(|line| line.ends_with(':') || line.starts_with("- "))
+        && lines.all(is_entry)
 }
 
 /// The refusal of a compressed file.

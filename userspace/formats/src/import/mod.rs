@@ -1,7 +1,9 @@
 //! The formats of other tools, which are read but never written.
 
 pub(crate) mod amalthea;
+pub(crate) mod markdown;
 pub(crate) mod schedcat;
+mod sheets;
 pub(crate) mod workbook;
 
 use std::path::Path;
@@ -27,9 +29,11 @@ fn has_extension(path: &Path, extensions: &[&str]) -> bool {
         .any(|known| own.eq_ignore_ascii_case(known))
 }
 
-/// Text under such a name would replace a workbook or a model with something that is neither.
+/// Text under such a name would replace a workbook, a document or a model with something else.
 pub(crate) fn refuse_as_output(path: &Path) -> Result<(), Error> {
-    if has_extension(path, &["xlsx", "xlsm", "xlsb", "xls", "ods", "amxmi"]) {
+    if has_extension(path, &["xlsx", "xlsm", "xlsb", "xls", "ods", "amxmi"])
+        || has_extension(path, markdown::EXTENSIONS)
+    {
         let fault = Fault::anywhere("frap reads this format, but does not write it");
         return Err(fault
             .help("name the output .toml")
@@ -38,16 +42,23 @@ pub(crate) fn refuse_as_output(path: &Path) -> Result<(), Error> {
     Ok(())
 }
 
-/// The note on options that are for another kind of file.
+/// The note on options that are for another kind of file. A format `defines_wcet` if it says
+/// itself whether that includes the sections.
 pub(crate) fn unused_options(
     options: &OpenOptions,
-    is_workbook: bool,
+    has_sheets: bool,
     is_model: bool,
+    defines_wcet: bool,
 ) -> Option<Note> {
     let unused = [
-        ("--sheet", options.sheet.is_some() && !is_workbook),
+        ("--sheet", options.sheet.is_some() && !has_sheets),
         ("--label-locks", options.label_locks.is_some() && !is_model),
         ("--skip-unfit", options.skip_unfit && !is_model),
+        ("--set-aside", !options.set_aside.is_empty() && !is_model),
+        (
+            "--wcet-includes-sections",
+            options.wcet_includes_sections && defines_wcet,
+        ),
     ];
     let unused = listed(
         unused

@@ -1,7 +1,7 @@
 //! SchedCAT's XML task sets to a tree.
 //!
 //! Their `wcet` includes the critical sections, which ours does not. They hold no priorities and no
-//! unit. A read counts as a write, since our locks are exclusive.
+//! unit. A read keeps its own length, but excludes other reads, since our locks are exclusive.
 
 use std::collections::{HashMap, HashSet};
 
@@ -99,7 +99,7 @@ fn simplifications(set: Element<'_, '_>) -> impl Iterator<Item = Note> {
     let notes = [
         (
             "max_reads",
-            "locks are exclusive here, so reads count as writes, at the longer length",
+            "locks are exclusive here, so reads wait for each other as writes do",
         ),
         (
             "wss",
@@ -271,29 +271,33 @@ impl Reader {
     fn requirement<'a, 'text>(
         &mut self,
         element: Element<'a, 'text>,
-    ) -> Result<Option<Sections<'a, 'text>>, Fault> {
+    ) -> Result<Vec<Sections<'a, 'text>>, Fault> {
         let attributes = attributes(element);
         let fields = attributes.fields("a <requirement>", REQUIREMENT)?;
-        let (mut count, mut length) = (0, Duration::ZERO);
+        let resource = name(fields.required("res_id")?, 'r')?;
+        let mut all: Vec<Sections<'a, 'text>> = Vec::new();
         let kinds = [
             ("max_writes", 1, "max_write_length"),
             ("max_reads", 0, "max_read_length"),
         ];
         for (count_key, default, length_key) in kinds {
             let requests: u32 = fields.optional(count_key, Field::whole)?.unwrap_or(default);
-            if requests > 0 {
-                count += u64::from(requests);
-                length = length.max(self.cost(&fields, length_key)?);
+            if requests == 0 {
+                continue;
+            }
+            let (count, length) = (u64::from(requests), self.cost(&fields, length_key)?);
+            match all.last_mut().filter(|writes| writes.length == length) {
+                Some(writes) => writes.count += count,
+                None => all.push(Sections {
+                    element,
+                    resource: resource.clone(),
+                    count,
+                    length,
+                    nested: Vec::new(),
+                }),
             }
         }
-        let resource = name(fields.required("res_id")?, 'r')?;
-        Ok((count > 0).then_some(Sections {
-            element,
-            resource,
-            count,
-            length,
-            nested: Vec::new(),
-        }))
+        Ok(all)
     }
 
     fn sections<'a, 'text>(

@@ -8,13 +8,12 @@ use super::in_place;
 use crate::error::{Error, Fault};
 use crate::format::Format;
 use crate::reading::{self, Reading};
-use crate::schema::cpus::{CpuNames, used_cpus};
+use crate::schema::cpus::{CpuNames, count_to_state};
 use crate::schema::write::Writer;
 use crate::source::Source;
 use crate::syntax::json;
 use crate::task_table;
 use crate::tree::item::Item;
-use crate::tree::node::Node;
 use crate::value::priority_order::PriorityOrder;
 use crate::writing::new_file;
 
@@ -30,7 +29,7 @@ impl Source {
         assigned: &Description,
         format: Format,
     ) -> Result<String, Error> {
-        let written = in_order(read.priority_order, assigned).and_then(|assigned| {
+        let written = read.as_written(assigned).and_then(|assigned| {
             if self.is_edited_for(format) {
                 Ok(self.text.restyle(&self.with_assignment(read, &assigned)?))
             } else {
@@ -40,55 +39,52 @@ impl Source {
         written.map_err(|fault| self.locate(fault))
     }
 
-    /// The priorities of `assigned` are in the file's order.
+    /// `assigned` is [as the file would have it](Reading::as_written).
     fn with_assignment(&self, read: &Reading, assigned: &Description) -> Result<String, Fault> {
-        let (text, order) = (&self.text.content, read.priority_order);
+        let text = &self.text.content;
         let root = reading::tree(text, self.format(), &read.options, &mut Vec::new())?;
         if self.format() == Format::Sheet {
-            return task_table::edit(text, &root, (assigned, order));
+            return task_table::edit(text, &root, (assigned, read.writer()));
         }
-        // The number of processors and the order may have come from options, and not from the file.
-        let (mut old, mut new) = (order.written(&read.system), assigned.clone());
-        let implied = used_cpus(assigned).max().map(|cpu| cpu + 1);
+        // The number of processors may have come from an option, and not from the file.
+        let (mut old, mut new) = (read.written(), assigned.clone());
         old.processors = None;
-        if root.get("processors").is_none() && new.processors == implied {
-            new.processors = None;
+        if root.get("processors").is_none() {
+            new.processors = count_to_state(assigned);
         }
-        let declared = root
-            .get("priority_order")
-            .and_then(Node::text)
-            .map(|_| order);
-        let cpus = CpuNames::of(&root)?;
-        let writer = |order, cpu_names| Writer {
-            unit: None,
-            order,
+        let (cpus, [before, after]) = (CpuNames::of(&root)?, read.editing_writers(&root));
+        let named = |cpu_names, writer| Writer {
             cpu_names,
+            ..writer
         };
-        let old = writer(declared.unwrap_or_default(), &cpus.names).system(&old);
-        let new = writer(order, cpus.kept_by(assigned)).system(&new);
+        let old = named(&cpus.names, before).system(&old);
+        let new = named(cpus.kept_by(assigned), after).system(&new);
         in_place::edit(self, &root, (&old, &new), read.time_unit)
     }
 }
 
 impl Reading {
     /// `assigned`, which was made for this system, as JSON on one line with no line end. It has
-    /// the file's unit and order of priorities.
+    /// the file's unit, order of priorities and meaning of `wcet`.
     ///
     /// # Errors
     ///
     /// If `assigned` breaks a rule of the model, and its priorities must be reversed.
     pub fn to_json(&self, assigned: &Description) -> Result<String, Error> {
-        let assigned = in_order(self.priority_order, assigned);
+        let assigned = self.as_written(assigned);
         let assigned = assigned.map_err(|fault| fault.about("the assignment"))?;
         Ok(json::line(&Item::Table(self.writer().system(&assigned))))
     }
-}
 
-/// `assigned` with its priorities in `order`.
-fn in_order(order: PriorityOrder, assigned: &Description) -> Result<Cow<'_, Description>, Fault> {
-    if order == PriorityOrder::default() {
-        return Ok(Cow::Borrowed(assigned));
+    /// `assigned` with its priorities and each `wcet` as this file means them.
+    fn as_written<'a>(&self, assigned: &'a Description) -> Result<Cow<'a, Description>, Fault> {
+        let writer = self.writer();
+        if writer.order == PriorityOrder::default() && !writer.wcet_includes_sections {
+            return Ok(Cow::Borrowed(assigned));
+        }
+        let system = System::new(assigned.clone()).map_err(Fault::anywhere)?;
+        Ok(Cow::Owned(
+            self.with_own_wcets(writer.order.written(&system)),
+        ))
     }
-    let system = System::new(assigned.clone()).map_err(Fault::anywhere)?;
-    Ok(Cow::Owned(order.written(&system)))
 }

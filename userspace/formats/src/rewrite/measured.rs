@@ -9,7 +9,6 @@ use crate::error::{Error, Fault, clip};
 use crate::format::Format;
 use crate::options::ReadOptions;
 use crate::reading::{self, Reading};
-use crate::schema::write::Writer;
 use crate::source::Source;
 use crate::task_table;
 use crate::tree::node::Node;
@@ -34,8 +33,8 @@ impl Source {
         measured: &Description,
         format: Format,
     ) -> Result<String, Error> {
-        let old = read.priority_order.written(&read.system);
-        let wanted = merged(&old, measured).map_err(|fault| self.locate(fault))?;
+        let (old, measured) = (read.written(), read.with_own_wcets(measured.clone()));
+        let wanted = merged(&old, &measured).map_err(|fault| self.locate(fault))?;
         if !self.is_edited_for(format) {
             let written = new_file(read.writer().system(&wanted), format);
             self.verify(&written, format, &read.options, &wanted)?;
@@ -56,11 +55,13 @@ impl Source {
     ) -> Result<String, Fault> {
         let text = &self.text.content;
         if self.format() == Format::Sheet {
-            return task_table::edit_measured(text, read.options.decimal_mark, (old, &new));
+            let mark = read.options.decimal_mark;
+            return task_table::edit_measured(text, (mark, read.writer()), (old, &new));
         }
         let root = reading::tree(text, self.format(), &read.options, &mut Vec::new())?;
         leave_lengths_implied(&root, old, &mut new);
-        let [old, new] = [old, &new].map(|system| Writer::default().system(system));
+        let [before, after] = read.editing_writers(&root);
+        let (old, new) = (before.system(old), after.system(&new));
         in_place::edit(self, &root, (&old, &new), read.time_unit)
     }
 
@@ -72,7 +73,7 @@ impl Source {
         wanted: &Description,
     ) -> Result<(), Error> {
         let back = Reading::parse(written, format, options, &self.options);
-        let cause = match back.map(|back| back.priority_order.written(&back.system)) {
+        let cause = match back.map(|back| back.written()) {
             Ok(back) if meaning(&back) == meaning(wanted) => return Ok(()),
             Ok(_) => "it would hold another system".to_owned(),
             Err(fault) => fault.about(self.name()).reason().to_owned(),

@@ -1,35 +1,34 @@
 //! Processors that a file calls by name, such as `Core0`.
 
-use std::collections::BTreeSet;
-
-use frap_model::{Cpu, Description};
+use frap_model::Description;
 
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
 use crate::tree::node::{Field, Node};
-use crate::value::word::letters;
+use crate::value::word::{letters, mentions, words};
 
 /// These stand where a processor's name would, and say that there is no one processor.
-const NO_NAMES: [&str; 12] = [
-    "all",
-    "any",
-    "auto",
-    "both",
-    "either",
-    "global",
-    "na",
-    "nan",
-    "none",
-    "null",
-    "tbd",
-    "unassigned",
+#[rustfmt::skip]
+const NO_NAMES: &[&str] = &[
+    "all", "any", "anywhere", "auto", "automatic", "both", "cluster", "default", "dontcare",
+    "dynamic", "either", "float", "floating", "free", "global", "group", "mask", "migrating", "na",
+    "nan", "nil", "no", "noaffinity", "none", "not", "null", "or", "os", "partition", "pool",
+    "shared", "smp", "tbd", "tsknoaffinity", "unassigned", "unbound", "undefined", "unknown",
+    "unmapped", "unpinned", "unset",
 ];
+/// Words that mean a processor and no more.
+const GENERIC: [&str; 3] = ["cpu", "core", "processor"];
+/// Kinds of processor, which are names even without a number.
+const KINDS: &[&str] = &["big", "little", "procpu", "appcpu"];
 
 /// The names of a file's processors, in the order of their numbers. Most files have none.
 pub(crate) struct CpuNames {
     /// The sort key of each name; they rise strictly.
     keys: Vec<SortKey>,
     pub(crate) names: Vec<String>,
+    /// The refusal of a name that may be a word for any processor. No list has all such words, so
+    /// only the number of processors shows that it is none.
+    pub(crate) unconfirmed: Option<Fault>,
 }
 
 /// A name's letters, and then its number, so that `core 10` follows `Core2`.
@@ -58,26 +57,58 @@ impl CpuNames {
             (owners.chain(root.items_of("interrupts"))).filter_map(|owner| owner.get("cpu"));
         let mut cpus = nodes.filter_map(|node| Some((Field { key: "cpu", node }, node.text()?)));
         let number = cpus.clone().find(|(_, text)| !is_name(text));
-        let mut names = Vec::new();
+        let (mut names, mut plain_word, mut generic) = (Vec::new(), None, None);
+        let not_one = |field: Field<'_>| {
+            let help = "a task stays on one processor; without a `cpu`, frap chooses it";
+            field.fault("does not name one processor").help(help)
+        };
         for (field, text) in cpus.by_ref().filter(|(_, text)| is_name(text)) {
-            let words = text.split([' ', '-', '–', '.']);
-            let numbered = words.filter(|word| word.ends_with(|c: char| c.is_ascii_digit()));
-            if text.contains([',', ';', '|', '/', '+', '&'])
+            let parts = text.split([' ', '-', '–', '.']);
+            let numbered = parts.filter(|part| part.ends_with(|c: char| c.is_ascii_digit()));
+            let (key, words) = (sort_key(text), words(text));
+            let (stem, has_number) = (key.0.as_str(), key.1 > 0);
+            if text.contains([',', ';', '|', '/', '+', '&', '*', '?', '%'])
                 || numbered.count() > 1
-                || NO_NAMES.contains(&letters(text).as_str())
+                || NO_NAMES.contains(&stem)
+                || mentions(&words, NO_NAMES)
             {
-                let help = "a task stays on one processor; without a `cpu`, frap chooses it";
-                return Err(field.fault("does not name one processor").help(help));
+                return Err(not_one(field));
             }
             if number.is_some() {
                 return Err(field.fault("is not a number, as other processors in the file are"));
             }
-            names.push((sort_key(text), text.trim().to_owned()));
+            if let Some(own) = GENERIC.into_iter().find(|&word| word == stem)
+                && *generic.get_or_insert(own) != own
+            {
+                let fault = field.fault("may be another name for one of the other processors");
+                return Err(fault.help("call them all `cpu` or all `core`"));
+            }
+            let is_letter = stem.len() == 1 && stem != "x";
+            if !has_number && !is_letter && !mentions(&words, KINDS) {
+                plain_word.get_or_insert(field);
+            }
+            names.push((key, text.trim().to_owned()));
+        }
+        if let Some(field) = plain_word
+            && names.iter().any(|(key, _)| key.1 > 0)
+        {
+            return Err(not_one(field));
         }
         names.sort_by(|a, b| a.0.cmp(&b.0));
         names.dedup_by(|a, b| a.0 == b.0);
+        let unconfirmed = plain_word.filter(|_| names.len() > 1).map(|field| {
+            let count = names.len();
+            field.fault("may not name one processor").help(format!(
+                "if each of the {count} names does, say that there are {count}: with `processors` \
+                 in the file, or --processors {count}"
+            ))
+        });
         let (keys, names) = names.into_iter().unzip();
-        Ok(Self { keys, names })
+        Ok(Self {
+            keys,
+            names,
+            unconfirmed,
+        })
     }
 
     pub(crate) fn number(&self, cpu: Field<'_>) -> Result<usize, Fault> {
@@ -91,8 +122,7 @@ impl CpuNames {
     /// The names, if `assigned` uses exactly these processors, so that they keep their numbers.
     /// Otherwise there are none.
     pub(crate) fn kept_by(&self, assigned: &Description) -> &[String] {
-        let used: BTreeSet<Cpu> = used_cpus(assigned).collect();
-        let keeps = used.into_iter().eq(0..self.names.len());
+        let keeps = assigned.named_cpus().into_iter().eq(0..self.names.len());
         if keeps { &self.names } else { &[] }
     }
 
@@ -101,11 +131,9 @@ impl CpuNames {
     }
 }
 
-/// The processor of each task that has one, and of each interrupt.
-pub(crate) fn used_cpus(description: &Description) -> impl Iterator<Item = Cpu> {
-    let tasks = description.tasks.iter();
-    (tasks.filter_map(|task| task.cpu))
-        .chain(description.interrupts.iter().map(|interrupt| interrupt.cpu))
+/// The number of processors, unless a file that does not give it would have the same ones.
+pub(crate) fn count_to_state(description: &Description) -> Option<usize> {
+    (description.processors).filter(|&count| !description.named_cpus().into_iter().eq(0..count))
 }
 
 /// Says which number each of the processors with these names has.

@@ -6,30 +6,23 @@ use frap_model::System;
 
 use crate::note::{Note, listed, quoted};
 
-/// For a file that does not say in which order its priorities are. Tables come from people who
-/// mean either; in other formats, only priorities that run against the deadlines raise a doubt.
-pub(crate) fn priority_order(system: &System, is_table: bool) -> Option<Note> {
+/// For a file in one of our own formats, which are larger-first unless they say otherwise.
+pub(crate) fn priority_order(system: &System) -> Option<Note> {
     let tasks = system.description().tasks.iter().rev();
     let first = tasks.max_by_key(|task| task.priority)?;
     let priority = first.priority?;
-    let reversed = runs_against_deadlines(system);
-    (is_table || reversed).then(|| {
-        let doubt = if reversed {
-            ", which runs against the deadlines"
-        } else {
-            ""
-        };
+    (against_deadlines(system) > 0).then(|| {
         let text = format!(
-            "a larger priority is taken as more urgent, so {} ({priority}) comes first{doubt}; \
-             --priority-order smaller-first reverses that, and larger-first confirms it",
+            "a larger priority is more urgent, so {} ({priority}) comes first, which runs against \
+             the deadlines; --priority-order smaller-first reverses that, and larger-first confirms it",
             quoted(&first.name)
         );
         Note::new("the order of priorities", text)
     })
 }
 
-/// Whether the more urgent of two tasks on a processor has the later deadline more often than not.
-fn runs_against_deadlines(system: &System) -> bool {
+/// How much more often than not the more urgent of two tasks on a processor has the later deadline.
+pub(crate) fn against_deadlines(system: &System) -> i64 {
     let (tasks, mut against) = (system.tasks(), 0_i64);
     for local in (0..system.processors()).map(|cpu| system.real_time_tasks_on(cpu)) {
         let given = |&&id: &&usize| system.description().tasks[id].priority.is_some();
@@ -44,7 +37,7 @@ fn runs_against_deadlines(system: &System) -> bool {
             }
         }
     }
-    against > 0
+    against
 }
 
 /// For tasks without a processor. `expects_several` is for a format that is about multiprocessors.

@@ -5,6 +5,7 @@ pub(crate) mod cpus;
 pub(crate) mod doubts;
 mod posix;
 pub(crate) mod read;
+pub(crate) mod sections;
 pub(crate) mod task_keys;
 pub(crate) mod times;
 pub(crate) mod write;

@@ -8,9 +8,9 @@ use frap_model::{
 };
 
 use super::cpus::CpuNames;
-use super::posix;
 use super::task_keys::{Kind, TASK_KEY_NAMES, TASK_KEYS};
 use super::times::{TimeKind, Times};
+use super::{posix, sections};
 use crate::error::{Fault, clip};
 use crate::note::Note;
 use crate::tree::node::{Field, Fields, Node, Value};
@@ -26,6 +26,7 @@ const SYSTEM: &[&str] = &[
     "priority_order",
     "interrupts",
     "posix",
+    sections::KEY,
 ];
 const RESOURCE: &[&str] = &["name", "length"];
 const REQUEST: &[&str] = &["resource", "count", "length", "spin_priority", "nested"];
@@ -37,10 +38,12 @@ pub(crate) struct Written {
     pub(crate) time_unit: Option<TimeUnit>,
 }
 
-/// The unit of bare numbers is the file's own, or else `fallback`.
+/// The unit of bare numbers is the file's own, or else `fallback`. A number of `processors`
+/// replaces the file's.
 pub(crate) fn system(
     root: &Node,
     fallback: Option<TimeUnit>,
+    processors: Option<usize>,
     notes: &mut Vec<Note>,
 ) -> Result<Written, Fault> {
     let (fields, time_unit) = top_level(root, fallback)?;
@@ -74,13 +77,16 @@ pub(crate) fn system(
     })?;
     let resources = reader.resources.into_iter().map(Declared::finish);
     let description = Description {
-        processors: fields.optional("processors", Field::whole)?,
+        processors: processors.or(fields.optional("processors", Field::whole)?),
         resources: resources.collect::<Result<_, _>>()?,
         tasks,
         interrupts,
         overheads,
         posix: (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default(),
     };
+    if let (None, Some(unconfirmed)) = (description.processors, &reader.cpus.unconfirmed) {
+        return Err(unconfirmed.clone());
+    }
     notes.extend(reader.cpus.note());
     notes.extend(reader.times.note());
     Ok(Written {
@@ -106,19 +112,19 @@ pub(crate) fn priority_order(
     root: &Node,
     given: Option<PriorityOrder>,
 ) -> Result<Option<PriorityOrder>, Fault> {
-    let own = top_level(root, None)?
-        .0
-        .optional("priority_order", |field| {
-            let own = (field.scalar()?.0.parse()).map_err(|error| field.fault(error))?;
-            match given {
-                Some(given) if given != own => {
-                    let fault = field.fault(format!("contradicts --priority-order {given}"));
-                    Err(fault.help("leave the option out, or change the file"))
-                }
-                _ => Ok(own),
-            }
-        })?;
-    Ok(own.or(given))
+    let key = "priority_order";
+    let Some(node) = root.get(key).filter(|node| !node.is_null()) else {
+        return Ok(given);
+    };
+    let field = Field { key, node };
+    let own = (field.scalar()?.0.parse()).map_err(|error| field.fault(error))?;
+    match given {
+        Some(given) if given != own => {
+            let fault = field.fault(format!("contradicts --priority-order {given}"));
+            Err(fault.help("leave the option out, or change the file"))
+        }
+        _ => Ok(Some(own)),
+    }
 }
 
 pub(crate) fn overheads(node: &Node, times: &mut Times) -> Result<Overheads, Fault> {

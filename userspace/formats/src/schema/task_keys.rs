@@ -64,6 +64,7 @@ task_keys! {
     deadline: OptionalTime(Deadline),
     offset: Time(Offset),
     jitter: Time(Cost),
+    blocking: Time(Cost),
     non_preemptive: NonPreemptive,
     requests: Requests,
 }

@@ -5,8 +5,8 @@ use frap_model::{
     SpinPriority, TaskDescription,
 };
 
-use super::posix;
 use super::task_keys::{Kind, TASK_KEYS, TaskKey};
+use super::{posix, sections};
 use crate::tree::item::{Item, Pair};
 use crate::value::priority_order::PriorityOrder;
 use crate::value::time::TimeUnit;
@@ -18,6 +18,8 @@ pub(crate) struct Writer<'a> {
     pub(crate) unit: Option<TimeUnit>,
     /// The order that the priorities are in, which is declared unless it is the default.
     pub(crate) order: PriorityOrder,
+    /// Whether each `wcet` has the sections in it, which is then declared.
+    pub(crate) wcet_includes_sections: bool,
     /// The processors' names, if they have any.
     pub(crate) cpu_names: &'a [String],
 }
@@ -26,12 +28,14 @@ impl<'a> Writer<'a> {
     pub(crate) fn system(self, system: &'a Description) -> Vec<Pair<'a>> {
         let unit = Pair::new("time_unit", Item::Text(self.unit.map_or("", Into::into)));
         let order = Pair::new("priority_order", Item::Text(self.order.into()));
+        let included = Pair::new(sections::KEY, Item::Flag(self.wcet_includes_sections));
         let resources = Item::list(&system.resources, |resource| self.resource(resource));
         let tasks = Item::list(&system.tasks, |task| self.task(task));
         let interrupts = Item::list(&system.interrupts, |interrupt| self.interrupt(interrupt));
         let pairs = [
             Some(unit.default_if(self.unit.is_none())),
             Some(order.default_if(self.order == PriorityOrder::default())),
+            Some(included.default_if(!self.wcet_includes_sections)),
             (system.processors).map(|processors| Pair::new("processors", count(processors))),
             Some(Pair::new("resources", resources)),
             Some(Pair::new("tasks", tasks)),

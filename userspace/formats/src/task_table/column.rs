@@ -33,7 +33,7 @@ impl Headed<'_> {
     pub(super) fn spelling(&self) -> Option<Spelling> {
         match self.heading.meaning? {
             Meaning::Key(_, spelling) => Some(spelling),
-            Meaning::Notes | Meaning::Irrelevant | Meaning::Kind | Meaning::Unmodelled(_) => None,
+            Meaning::Notes | Meaning::Irrelevant | Meaning::Kind | Meaning::Unmodelled(..) => None,
         }
     }
 }

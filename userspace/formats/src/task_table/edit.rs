@@ -1,22 +1,29 @@
 //! Writes an assignment into the task table that it was made for.
 
+use std::collections::HashSet;
+use std::fmt::Display;
+
 use frap_model::{Description, Request, SpinPriority, TaskDescription};
 
 use super::columns::Columns;
 use super::grid::{FORMULA_STARTS, Grid, Row};
-use super::titles;
+use super::priorities;
+use super::titles::Titles;
 use crate::error::Fault;
 use crate::file::edits::Edits;
-use crate::schema::cpus::CpuNames;
+use crate::schema::cpus::{CpuNames, count_to_state};
+use crate::schema::sections;
+use crate::schema::write::Writer;
 use crate::tree::node::Node;
-use crate::value::priority_order::PriorityOrder;
+use crate::value::number::{Decimal, Notation, NumberError};
 
 /// `text` with the processors, priorities and spin priorities of `assigned`, in new columns where
-/// it has none for them. Everything else stays as it was written.
+/// it has none for them. Everything else stays as it was written. `writer` says what the
+/// values mean.
 pub(crate) fn edit(
     text: &str,
     root: &Node,
-    (assigned, order): (&Description, PriorityOrder),
+    (assigned, writer): (&Description, Writer<'_>),
 ) -> Result<String, Fault> {
     let cpus = CpuNames::of(root)?;
     let names = cpus.kept_by(assigned);
@@ -42,24 +49,18 @@ pub(crate) fn edit(
         sheet.fill(column, &heading, spins);
     }
 
+    let titles = Titles::read(&grid, &columns)?;
     let mut edits = sheet.edits();
-    for setting in grid.titles.iter().flat_map(|row| titles::read(row).0) {
-        if let ("processors", Some(count)) = (setting.key.as_str(), assigned.processors) {
-            edits.replace(setting.value.span, format!("{}{count}", setting.lead));
+    match (titles.setting("processors"), assigned.processors) {
+        (Some(setting), Some(count)) if setting.value.text != count.to_string() => {
+            let cell = sheet.as_text(&format!("{}{count}", setting.lead));
+            edits.replace(setting.value.span.clone(), cell);
         }
+        (Some(_), _) => {}
+        (None, _) => (count_to_state(assigned).into_iter())
+            .for_each(|count| sheet.state(&mut edits, "processors", count)),
     }
-    if order != PriorityOrder::default() && root.get("priority_order").is_none() {
-        let row = format!("priority_order{}{order}\n", sheet.delimiter);
-        edits.insert(grid.header.span.start, row);
-    }
-    let names = rows
-        .iter()
-        .filter_map(|row| row.filled(columns.index_of("name")?));
-    for cell in grid.header.all_filled().chain(names) {
-        if cell.text.starts_with(FORMULA_STARTS) {
-            edits.replace(cell.span.clone(), sheet.as_text(&cell.text));
-        }
-    }
+    sheet.state_meanings(&mut edits, (&columns, &titles), writer, true);
     Ok(edits.apply(text))
 }
 
@@ -72,6 +73,7 @@ type Cells = Vec<(usize, String)>;
 
 /// The changes to a table, gathered column by column.
 pub(super) struct Sheet<'a> {
+    grid: &'a Grid,
     delimiter: char,
     width: usize,
     header: (&'a Row, Cells),
@@ -81,6 +83,7 @@ pub(super) struct Sheet<'a> {
 impl<'a> Sheet<'a> {
     pub(super) fn new(grid: &'a Grid, tasks: &[&'a Row]) -> Self {
         Self {
+            grid,
             delimiter: char::from(grid.delimiter),
             width: grid.header.cells.len(),
             header: (&grid.header, Vec::new()),
@@ -108,12 +111,54 @@ impl<'a> Sheet<'a> {
         }
     }
 
+    /// The new values, and a guard for each other cell that a spreadsheet would take for a formula.
     pub(super) fn edits(&self) -> Edits {
-        let mut edits = Edits::default();
+        let (mut edits, mut replaced) = (Edits::default(), HashSet::new());
         for (row, cells) in [&self.header].into_iter().chain(&self.tasks) {
             self.set(&mut edits, row, cells);
+            replaced.extend(
+                cells
+                    .iter()
+                    .filter_map(|(column, _)| Some(&row.cells.get(*column)?.span)),
+            );
+        }
+        for cell in self.grid.all_rows().flat_map(Row::all_filled) {
+            let number = Decimal::parse(&cell.text, Notation::Unknown);
+            let is_text =
+                number == Err(NumberError::Malformed) || number == Err(NumberError::TooLong);
+            if cell.text.starts_with(FORMULA_STARTS)
+                && is_text
+                && !cell.is_dash()
+                && !replaced.contains(&cell.span)
+            {
+                edits.replace(cell.span.clone(), self.as_text(&cell.text));
+            }
         }
         edits
+    }
+
+    /// Adds a setting above the header.
+    fn state(&self, edits: &mut Edits, key: &str, value: impl Display) {
+        edits.insert(
+            self.grid.header.span.start,
+            format!("{key}{}{value}\n", self.delimiter),
+        );
+    }
+
+    /// Says what the values of `writer` mean, where the table does not yet.
+    pub(super) fn state_meanings(
+        &self,
+        edits: &mut Edits,
+        (columns, titles): (&Columns, &Titles),
+        writer: Writer<'_>,
+        has_priorities: bool,
+    ) {
+        if has_priorities && priorities::lasting_statements(self.grid, columns, titles).is_empty() {
+            self.state(edits, "priority_order", writer.order);
+        }
+        if writer.wcet_includes_sections && titles.setting(sections::KEY).is_none() {
+            self.state(edits, sections::KEY, true);
+        }
     }
 
     /// A cell that a spreadsheet shows as `text`, whatever it holds.
@@ -123,7 +168,7 @@ impl<'a> Sheet<'a> {
         } else {
             ""
         };
-        if text.contains([self.delimiter, '"', '\n']) {
+        if text.contains([self.delimiter, '"', '\n', '\r']) {
             format!("\"{guard}{}\"", text.replace('"', "\"\""))
         } else {
             format!("{guard}{text}")

@@ -6,8 +6,8 @@ use super::headings::{Heading, Unit, takes_time};
 use crate::error::{Fault, Span};
 use crate::note::quoted;
 use crate::value::number::{Decimal, Notation};
-use crate::value::time;
 use crate::value::word::letters;
+use crate::value::{legend, time};
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub(super) const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
@@ -25,6 +25,11 @@ impl Cell {
     /// Whether it says that there is nothing.
     pub(super) fn is_dash(&self) -> bool {
         ["-", "–", "—"].contains(&self.text.as_str())
+    }
+
+    /// Whether it states the order of priorities.
+    pub(super) fn is_legend(&self) -> bool {
+        self.text.contains(char::is_alphabetic) && legend::stated(&self.text).is_some()
     }
 
     /// Whether it is zero, in any unit.
@@ -58,7 +63,9 @@ impl Row {
     /// Whether this row holds no number, and a unit or any word where `header` promises a time.
     fn is_units(&self, header: &Row) -> bool {
         let is_number = |cell: &Cell| {
-            cell.text.contains(|c: char| c.is_ascii_digit()) && Unit::parse(&cell.text).is_none()
+            cell.text.contains(|c: char| c.is_ascii_digit())
+                && Unit::parse(&cell.text).is_none()
+                && !cell.is_legend()
         };
         let is_unit = |column| {
             let key = header
@@ -73,13 +80,30 @@ impl Row {
         !self.all_filled().any(is_number) && (0..self.cells.len()).any(is_unit)
     }
 
-    /// Blank, or a lone `# comment`. A row with more cells may be a task named `#1`.
-    fn says_nothing(&self) -> bool {
-        let mut filled = self.all_filled().filter(|cell| !cell.is_dash());
-        filled
-            .next()
-            .is_none_or(|first| first.text.starts_with('#'))
-            && filled.next().is_none()
+    /// Its cells as one line of text.
+    pub(super) fn text(&self) -> String {
+        let cells: Vec<&str> = self.all_filled().map(|cell| &*cell.text).collect();
+        cells.join(" ")
+    }
+
+    pub(super) fn starts_as_comment(&self) -> bool {
+        (self.all_filled().next()).is_some_and(|first| first.text.starts_with('#'))
+    }
+
+    /// A comment or a legend. A row of several cells may be a task named `#1`.
+    fn is_remark(&self) -> bool {
+        let mark = if self.all_filled().count() > 1 {
+            "# "
+        } else {
+            "#"
+        };
+        let is_marked = |first: &Cell| first.text.starts_with(mark) || first.is_legend();
+        !self
+            .all_filled()
+            .skip(1)
+            .any(|cell| time::is_number(&cell.text))
+            && (self.all_filled().next().is_some_and(is_marked)
+                || legend::stated(&self.text()).is_some())
     }
 
     fn task_headings(&self) -> usize {
@@ -93,8 +117,10 @@ pub(super) struct Grid {
     pub(super) titles: Vec<Row>,
     pub(super) header: Row,
     /// A row of units under the header.
-    units: Option<Row>,
+    pub(super) units: Option<Row>,
     pub(super) body: Vec<Row>,
+    /// The comments and legends under the header.
+    pub(super) remarks: Vec<Row>,
 }
 
 impl Grid {
@@ -102,7 +128,9 @@ impl Grid {
     pub(super) fn parse(text: &str) -> Result<Self, Fault> {
         let mut best = (1, None);
         for delimiter in DELIMITERS {
-            for (index, row) in rows(text, delimiter).take(TITLE_ROWS).enumerate() {
+            let all = rows(text, delimiter).enumerate();
+            let wide = all.filter(|(_, row)| row.cells.len() > 1 || !row.starts_as_comment());
+            for (index, row) in wide.take(TITLE_ROWS) {
                 let headings = row.task_headings();
                 if headings > best.0 {
                     best = (headings, Some((delimiter, index, row)));
@@ -115,11 +143,11 @@ impl Grid {
         };
         let mut rows = rows(text, delimiter);
         let titles = rows.by_ref().take(index).collect();
-        let mut rows = rows.skip(1).peekable();
-        let units = rows.next_if(|row| row.is_units(&header));
-        let body: Vec<Row> = rows.collect();
-        if let Some(cell) = body
-            .iter()
+        let (remarks, body): (Vec<Row>, Vec<Row>) = rows.skip(1).partition(Row::is_remark);
+        let mut body = body.into_iter().peekable();
+        let units = body.next_if(|row| row.is_units(&header));
+        let body: Vec<Row> = body.collect();
+        if let Some(cell) = (body.iter().chain(&remarks))
             .flat_map(|row| &row.cells)
             .find(|c| is_unclosed(c, text))
         {
@@ -134,7 +162,13 @@ impl Grid {
             header,
             units,
             body,
+            remarks,
         })
+    }
+
+    pub(super) fn all_rows(&self) -> impl Iterator<Item = &Row> {
+        let head = self.titles.iter().chain([&self.header]).chain(&self.units);
+        head.chain(&self.body).chain(&self.remarks)
     }
 
     /// The heading of a column, with the unit that stands under it.
@@ -153,7 +187,8 @@ impl Grid {
         let is_understood = match (heading.key(), heading.meaning) {
             _ if heading.has_length() => true,
             (Some("non_preemptive"), _) => ["yesno", "truefalse", "bool"].contains(&word.as_str()),
-            (Some("cpu"), _) => !cell.text.contains('%'),
+            (Some(_), _) if cell.text.contains('%') => false,
+            (Some("cpu"), _) => ["", "n", "no", "number", "id", "index", "name"].contains(&&*word),
             (Some(key), _) => !takes_time(key),
             (None, Some(_)) => true,
             (None, None) => !cell.text.contains('%') && COUNTS.contains(&word.as_str()),
@@ -187,7 +222,7 @@ fn is_unclosed(cell: &Cell, text: &str) -> bool {
     })
 }
 
-fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut builder = ReaderBuilder::new();
     builder
         .delimiter(delimiter)
@@ -213,7 +248,12 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
             span,
         })
     });
-    all.filter(|row| !row.says_nothing())
+    // A table that is copied from Markdown may still have the fence of its code block.
+    let is_fence = |cell: &Cell| cell.text.starts_with("```");
+    all.filter(move |row| {
+        !row.all_filled()
+            .all(|cell| cell.is_dash() || is_fence(cell))
+    })
 }
 
 /// Removes quotes that followed a space, and the apostrophe that keeps a spreadsheet from taking

@@ -17,8 +17,18 @@ pub(super) enum Meaning {
     Irrelevant,
     /// A kind of task, which is irrelevant if it is one of [`ORDINARY_KINDS`].
     Kind,
-    /// A time that bears on the bounds but that no key holds, and what to do about it.
-    Unmodelled(&'static str),
+    /// Something that can bear on the bounds but that no key holds, and what to do about it.
+    Unmodelled(Harmless, &'static str),
+}
+
+/// When a column that no key holds changes no bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Harmless {
+    IfZero,
+    IfOne,
+    /// It follows from the deadlines, so it adds nothing to a table that has them.
+    BesideDeadlines,
+    Never,
 }
 
 /// How a heading stands for a key.
@@ -32,14 +42,24 @@ pub(super) enum Spelling {
     Symbol,
     /// It serves only if no other column has the key.
     Fallback,
+    /// A fallback whose cells may be numbers of instances, unless they number the rows.
+    Ordinal,
     /// One over the key. It too serves only if no other column has the key.
     Rate,
     /// The key's opposite.
     Opposite,
+    /// Its numbers may be masks of processors.
+    Affinity,
+    /// A point in time, beside which a deadline may be one too.
+    Instant,
+    /// It says that the deadline counts from each release.
+    Relative,
 }
 
 use self::Meaning::{Irrelevant, Key, Kind, Notes, Unmodelled};
-use self::Spelling::{Fallback, Opposite, Rate, Reserved, Symbol, Synonym};
+use self::Spelling::{
+    Affinity, Fallback, Instant, Opposite, Ordinal, Rate, Relative, Reserved, Symbol, Synonym,
+};
 
 /// Headings are listed by their [`letters`]. A key's own name is listed only if it is reserved.
 #[rustfmt::skip]
@@ -47,14 +67,16 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Key("name", Reserved), &["name", "task", "taskname"]),
     (Key("name", Synonym), &["tasks", "thread", "threadname", "process", "processname", "taskτi"]),
     (Key("name", Fallback), &[
-        "id", "taskid", "tid", "pid", "threadid", "taskno", "tasknumber", "no", "nr", "number",
-        "index", "i", "label", "τ", "τi", "tau",
+        "id", "taskid", "tid", "pid", "threadid", "taskno", "tasknumber", "index", "i",
+        "label", "τ", "τi", "tau",
     ]),
+    (Key("name", Ordinal), &["no", "nr", "number"]),
     (Key("cpu", Reserved), &["cpu", "core", "processor"]),
     (Key("cpu", Synonym), &[
         "cpuid", "coreid", "processorid", "cpuname", "corename", "assignedcore", "assignedcpu",
-        "partition", "affinity", "cpuaffinity", "coreaffinity", "pe",
+        "pe",
     ]),
+    (Key("cpu", Affinity), &["affinity", "cpuaffinity", "coreaffinity"]),
     (Key("priority", Reserved), &["priority", "prio"]),
     (Key("priority", Synonym), &["pri", "basepriority", "taskpriority", "fixedpriority"]),
     (Key("priority", Symbol), &["π", "πi"]),
@@ -73,14 +95,17 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Key("period", Symbol), &["t", "ti", "p", "pi"]),
     (Key("period", Rate), &["rate", "frequency", "freq", "hz"]),
     (Key("deadline", Reserved), &["deadline"]),
-    (Key("deadline", Synonym), &["relativedeadline", "reldeadline", "taskdeadline"]),
+    (Key("deadline", Synonym), &["taskdeadline"]),
+    (Key("deadline", Relative), &["relativedeadline", "reldeadline"]),
     (Key("deadline", Symbol), &["d", "di", "dl"]),
     (Key("offset", Reserved), &["offset", "phase"]),
-    (Key("offset", Synonym), &["arrival", "arrivaltime", "releasetime", "starttime", "firstrelease"]),
+    (Key("offset", Instant), &["arrival", "arrivaltime", "releasetime", "starttime", "firstrelease"]),
     (Key("offset", Symbol), &["o", "oi", "φ", "φi", "phi"]),
     (Key("pinned", Reserved), &["pinned"]),
     (Key("jitter", Synonym), &["releasejitter", "maxjitter"]),
     (Key("jitter", Symbol), &["j", "ji"]),
+    (Key("blocking", Synonym), &["blockingtime", "maxblocking", "blockingterm"]),
+    (Key("blocking", Symbol), &["b", "bi"]),
     (Key("non_preemptive", Synonym), &["nonpreemptible", "nonpreemptable"]),
     (Key("non_preemptive", Symbol), &["np", "npr"]),
     (Key("non_preemptive", Opposite), &["preemptive", "preemptible", "preemptable"]),
@@ -88,19 +113,25 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Irrelevant, &[
         "bcet", "acet", "cmin", "bestcaseexecutiontime", "minexecutiontime", "avgexecutiontime",
         "averageexecutiontime", "meanexecutiontime", "utilization", "utilisation", "util", "u",
-        "ui", "load", "cpuload", "cpuutilization", "cpuutilisation", "density", "wcrt", "bcrt",
-        "responsetime", "worstcaseresponsetime", "r", "ri", "slack", "laxity", "schedulable",
+        "ui", "load", "cpuload", "cpuutilization", "cpuutilisation", "wcrt", "bcrt",
+        "responsetime", "worstcaseresponsetime", "r", "ri", "slack", "schedulable",
         "hyperperiod", "color", "colour", "stack", "stacksize", "owner", "asil",
     ]),
     (Kind, &["type", "kind", "tasktype"]),
-    (Unmodelled("frap works blocking out: give the locks that cause it, or a `non_preemptive` \
-                 column with the stretches of the tasks that block"),
-     &["blocking", "blockingtime", "maxblocking", "b", "bi"]),
-    (Unmodelled("a job never suspends here: adding that time to its `wcet` is safe"),
+    (Unmodelled(Harmless::Never, "a partition need not be a processor. If each is one, call the \
+                 column `cpu`; frap has no bounds for partitions that share a processor's time"),
+     &["partition", "partitionid"]),
+    (Unmodelled(Harmless::IfOne, INSTANCES),
+     &["instances", "copies", "count", "quantity", "qty", "multiplicity", "numberofinstances"]),
+    (Unmodelled(Harmless::BesideDeadlines, "add a column `deadline`"), &["laxity", "density"]),
+    (Unmodelled(Harmless::IfZero, "a job never suspends here: adding that time to its `wcet` is safe"),
      &["suspension", "selfsuspension", "suspensiontime", "sleep", "iotime"]),
-    (Unmodelled("add it to each `wcet`, or give the kernel's costs with --overheads"),
+    (Unmodelled(Harmless::IfZero, "add it to each `wcet`, or give the kernel's costs with --overheads"),
      &["overhead", "overheads", "contextswitch", "contextswitchtime", "crpd"]),
 ];
+
+pub(super) const INSTANCES: &str = "give each instance of a task a row of its own. If the cells \
+                                    only tell the rows apart, call the column `id`";
 
 pub(super) const ORDINARY_KINDS: [&str; 6] =
     ["periodic", "sporadic", "hard", "firm", "soft", "task"];
@@ -118,10 +149,10 @@ fn meaning_of(label: &str) -> Option<Meaning> {
     if !label.contains(|c: char| c.is_alphabetic() || c == '#') {
         return None;
     }
-    let word = if label == "#" {
-        "no".to_owned()
-    } else {
-        letters(label)
+    let word = match (label.starts_with('#'), letters(label)) {
+        (true, word) if word.is_empty() => "no".to_owned(),
+        (true, word) if word == "tasks" => "instances".to_owned(),
+        (_, word) => word,
     };
     let found = MEANINGS
         .iter()
@@ -211,18 +242,24 @@ impl<'a> Heading<'a> {
             (Some(Key(key, _)), Some(Key(same, _))) => key == same,
             _ => false,
         };
+        // A symbol that changes what a key's word means is kept, so that the column is refused.
+        let symbol = match meaning {
+            Some(Key(..)) if label.contains(['%', '％', '‰']) => Some("%"),
+            Some(Key("cpu", _)) if label.starts_with('#') => Some("#"),
+            _ => None,
+        };
         Self {
             label,
             meaning,
             unit,
-            remark: inside.filter(|inside| unit.is_none() && !is_symbol(inside)),
+            remark: symbol.or(inside.filter(|inside| unit.is_none() && !is_symbol(inside))),
         }
     }
 
     pub(super) fn key(self) -> Option<&'static str> {
         match self.meaning? {
             Key(key, _) => Some(key),
-            Notes | Irrelevant | Kind | Unmodelled(_) => None,
+            Notes | Irrelevant | Kind | Unmodelled(..) => None,
         }
     }
 

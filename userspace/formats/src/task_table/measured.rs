@@ -7,6 +7,7 @@ use super::columns::Columns;
 use super::edit::{Sheet, request_for};
 use super::grid::Grid;
 use super::headings::Unit;
+use super::titles::Titles;
 use crate::error::{Fault, clip};
 use crate::schema::task_keys::TASK_KEYS;
 use crate::schema::write::Writer;
@@ -18,7 +19,7 @@ use crate::value::time;
 /// `after` has a length of its own.
 pub(crate) fn edit_measured(
     text: &str,
-    mark: Option<DecimalMark>,
+    (mark, writer): (Option<DecimalMark>, Writer<'_>),
     (before, after): (&Description, &Description),
 ) -> Result<String, Fault> {
     after.tasks.iter().try_for_each(fits_a_row)?;
@@ -73,7 +74,11 @@ pub(crate) fn edit_measured(
             sheet.fill(column, &format!("{name} length"), lengths);
         }
     }
-    Ok(sheet.edits().apply(text))
+    let (mut edits, titles) = (sheet.edits(), Titles::read(&grid, &columns)?);
+    let has_spins = (columns.resources.iter()).any(|found| found.detail("spin_priority").is_some());
+    let has_priorities = has_spins || columns.of("priority").is_some();
+    sheet.state_meanings(&mut edits, (&columns, &titles), writer, has_priorities);
+    Ok(edits.apply(text))
 }
 
 fn fits_a_row(task: &TaskDescription) -> Result<(), Fault> {

@@ -6,13 +6,14 @@ use super::column::Column;
 use super::columns::Columns;
 use super::grid::{Cell, Grid, Row};
 use super::headings::{self, Spelling, Unit};
+use super::priorities;
 use super::resources::ResourceColumns;
-use super::titles;
+use super::titles::{self, Titles};
 use crate::error::{Fault, Span};
-use crate::note::{Note, listed, quoted};
+use crate::note::{Note, listed};
 use crate::tree::node::{Entry, Field, Node, Value};
 use crate::value::number::{Decimal, DecimalMark, Notation};
-use crate::value::time;
+use crate::value::{legend, time};
 
 /// Whether `text` has the header row of a task table.
 pub(crate) fn is_table(text: &str) -> bool {
@@ -50,34 +51,27 @@ pub(crate) fn parse(
         Entry::implied("tasks", list(tasks.collect::<Result<_, _>>()?)),
         Entry::implied("resources", list(resources.collect())),
     ];
-    let order = columns.priority_order.iter();
-    entries.extend(order.map(|cell| reader.entry("priority_order", cell, None)));
-    let mut unread = Vec::new();
-    for row in &grid.titles {
-        reader.refuse_task(row)?;
-        let (settings, rest) = titles::read(row);
-        entries.extend(
-            settings
-                .iter()
-                .map(|setting| reader.entry(&setting.key, &setting.value, None)),
-        );
-        unread.extend((!rest.is_empty()).then(|| quoted(&rest.join(" "))));
-    }
-    if let Some(unread) = listed(unread) {
+    grid.titles
+        .iter()
+        .try_for_each(|row| reader.refuse_task(row))?;
+    let titles = Titles::read(&grid, &columns)?;
+    let order = priorities::stated(&grid, (&columns, &rows), &titles)?;
+    entries.extend(order.map(|(order, span)| {
+        Entry::implied("priority_order", Node::scalar(span, order.to_string()))
+    }));
+    let settings = titles.settings.iter();
+    entries.extend(settings.map(|setting| reader.entry(setting.key, &setting.value, None)));
+    if let Some(unread) = listed(&titles.unread) {
         let text =
             format!("this text above the header is taken for a title, and not read: {unread}");
         notes.push(Note::new("titles", text));
-    }
-    if reader.ones_are_flags {
-        let text = "a `non_preemptive` of 1 is read as the whole job; a stretch needs its unit";
-        notes.push(Note::new("1 as true", text));
     }
     notes.extend_from_slice(&columns.notes);
     Ok(table(&grid.header.span, entries))
 }
 
 /// Whether the column `non_preemptive` has no unit, and some 1 beside nothing but 0.
-fn ones_are_flags(columns: &Columns, rows: &[&Row]) -> bool {
+pub(super) fn ones_are_flags(columns: &Columns, rows: &[&Row]) -> bool {
     let column = columns.of("non_preemptive");
     let column =
         column.filter(|column| column.unit.is_none() && column.spelling != Spelling::Opposite);
@@ -159,6 +153,11 @@ impl Reader<'_> {
             match (column.spelling, column.key) {
                 (Spelling::Opposite, _) => entry.node = flag(!field("preemptive").flag()?),
                 (_, "non_preemptive") if self.ones_are_flags => entry.node = flag(!cell.is_zero()),
+                (_, "priority") => {
+                    if let Some((number, _)) = legend::labelled(&cell.text) {
+                        entry.node = Node::scalar(cell.span.clone(), number.to_string());
+                    }
+                }
                 (Spelling::Rate, _) if is_bare => {
                     let help = "name the column's unit, as in `rate (Hz)`";
                     return Err(field("rate").fault("has no unit").help(help));
@@ -180,7 +179,7 @@ impl Reader<'_> {
                 Decimal::parse(time::split(&cell.text).0, self.notation).is_ok()
             })
         };
-        if is_number("wcet") && is_number("period") && !titles::read(row).1.is_empty() {
+        if is_number("wcet") && is_number("period") && !titles::split(row).1.is_empty() {
             return Err(Fault::at(
                 &row.span,
                 "this looks like a task, but it is above the header row",

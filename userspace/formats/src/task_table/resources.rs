@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::column::{self, Column, Headed, LengthsRow};
 use super::grid::{Cell, Row};
-use super::headings::{self, Heading, Meaning, Spelling, Unit};
+use super::headings::{self, Harmless, Heading, Meaning, Spelling, Unit};
 use crate::error::{Fault, nearest};
 use crate::note::{Note, listed, quoted};
 use crate::value::word::canonical;
@@ -128,25 +128,36 @@ fn unknown(headed: &Headed<'_>, tasks: &[&Row], keys: &[Column]) -> Fault {
     Fault::at(&headed.cell.span, cause).help(help.join(" "))
 }
 
-/// The note on resources that are named like a time of a task, such as `jitter (20 us)`, or that
-/// have a unit of time under their heading.
-pub(super) fn note_on_namesakes(resources: &[Headed<'_>]) -> Option<Note> {
+/// Refuses a resource that is named like a time of a task. The cells under `jitter (20 us)` may
+/// count requests, or steps of 20 µs.
+pub(super) fn refuse_namesakes(resources: &[Headed<'_>]) -> Result<(), Fault> {
     let is_namesake = |headed: &&Headed<'_>| {
-        let is_time = matches!(
-            headed.heading.meaning,
-            Some(Meaning::Key(..) | Meaning::Unmodelled(_))
-        );
+        let is_time = match headed.heading.meaning {
+            Some(Meaning::Key(key, spelling)) => {
+                headings::takes_time(key) && spelling != Spelling::Rate
+            }
+            Some(Meaning::Unmodelled(harmless, _)) => harmless == Harmless::IfZero,
+            None | Some(Meaning::Notes | Meaning::Irrelevant | Meaning::Kind) => false,
+        };
         is_time && headed.heading.label.chars().count() > 2
-            || headed.heading.has_length() && headed.heading.unit.is_some()
     };
-    let names = listed(
-        resources
-            .iter()
-            .filter(is_namesake)
-            .map(|headed| quoted(headed.heading.label)),
-    )?;
+    resources.iter().find(is_namesake).map_or(Ok(()), |headed| {
+        Err(headed
+            .fault("has a length, as a lock does, but is named like a time")
+            .help(
+                "if its cells count requests for a lock, give the lock another name; if they are \
+             times, give only their unit",
+            ))
+    })
+}
+
+/// The note on resources that have a unit of time under their heading.
+pub(super) fn note_on_units(resources: &[Headed<'_>]) -> Option<Note> {
+    let headings = resources.iter().map(|headed| headed.heading);
+    let with_units = headings.filter(|heading| heading.has_length() && heading.unit.is_some());
+    let names = listed(with_units.map(|heading| quoted(heading.label)))?;
     let text = format!(
         "these columns have a length, so they are locks whose cells count requests, and not times: {names}"
     );
-    Some(Note::new("locks named like keys", text))
+    Some(Note::new("locks with units", text))
 }

@@ -64,6 +64,10 @@ impl Node {
         }
     }
 
+    pub(crate) fn is_null(&self) -> bool {
+        matches!(self.value, Value::Null)
+    }
+
     /// The entries of this table, or none.
     pub(crate) fn entries(&self) -> &[Entry] {
         match &self.value {
@@ -127,7 +131,7 @@ impl Node {
             }
             found.push(Field { key, node });
         }
-        found.retain(|field| !matches!(field.node.value, Value::Null));
+        found.retain(|field| !field.node.is_null());
         Ok(Fields {
             what,
             span: &self.span,

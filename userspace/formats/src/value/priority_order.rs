@@ -1,11 +1,12 @@
 //! Files in which the smaller priority is the more urgent. In the model it is always the larger.
 
+use std::cmp::Ordering;
 use std::str::FromStr;
 
 use frap_model::{Cause, Cpu, Description, ModelError, Place, Priority, SpinPriority, System};
 use thiserror::Error;
 
-use super::word::letters;
+use super::legend;
 
 /// Which of two priorities a file means as the more urgent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::IntoStaticStr)]
@@ -24,6 +25,15 @@ pub enum PriorityOrder {
 pub struct UnknownOrder;
 
 impl PriorityOrder {
+    /// The order in which a more urgent task's number compares so with a less urgent one's.
+    pub(crate) fn of(comparison: Ordering) -> Option<Self> {
+        match comparison {
+            Ordering::Greater => Some(Self::LargerFirst),
+            Ordering::Equal => None,
+            Ordering::Less => Some(Self::SmallerFirst),
+        }
+    }
+
     /// A base or spin priority of `system` on `cpu`, as a file in this order has it.
     pub fn shown(self, system: &System, cpu: Cpu, priority: Priority) -> Priority {
         match self {
@@ -99,15 +109,6 @@ impl FromStr for PriorityOrder {
     type Err = UnknownOrder;
 
     fn from_str(text: &str) -> Result<Self, UnknownOrder> {
-        let word = letters(text);
-        let legend = word.strip_prefix(['0', '1']);
-        match (
-            word.as_str(),
-            legend.map(|rest| rest.trim_start_matches("is")),
-        ) {
-            ("largerfirst", _) | (_, Some("lowest" | "low")) => Ok(Self::LargerFirst),
-            ("smallerfirst", _) | (_, Some("highest" | "high")) => Ok(Self::SmallerFirst),
-            _ => Err(UnknownOrder),
-        }
+        legend::stated(text).and_then(Self::of).ok_or(UnknownOrder)
     }
 }

@@ -155,3 +155,10 @@ pub(crate) fn parse_in(
     };
     (number.times_rounded(nanoseconds, round)).map_err(TimeError::Number)
 }
+
+/// Whether `text` is a number, with or without a unit after it.
+pub(crate) fn is_number(text: &str) -> bool {
+    let number = split(text).0;
+    (Decimal::parse(number, Notation::Unknown).err())
+        .is_none_or(|error| error == NumberError::Ambiguous)
+}

@@ -23,3 +23,16 @@ pub(crate) fn trimmed(text: &str) -> &str {
         text.trim()
     }
 }
+
+/// The runs of letters and digits in `text`, in lower case.
+pub(crate) fn words(text: &str) -> Vec<String> {
+    let runs = text.split(|c: char| !c.is_alphanumeric());
+    runs.filter(|run| !run.is_empty()).map(letters).collect()
+}
+
+/// Whether `words` have one of the `phrases`, which are given by their [`letters`]. So
+/// `non-preemptive` and `Nonpreemptive` are the same phrase.
+pub(crate) fn mentions(words: &[String], phrases: &[&str]) -> bool {
+    let mut runs = (1..=3).flat_map(|length| words.windows(length));
+    runs.any(|run| phrases.contains(&run.concat().as_str()))
+}

@@ -31,7 +31,7 @@ pinned = true
 priority = 2
 wcet = 300
 period = 20000
-non_preemptive = 300
+non_preemptive = 320
 requests = [{ resource = "Flash", length = 20 }]
 "#;
 
@@ -75,7 +75,7 @@ fn a_model_gives_its_system_under_any_name() {
     for words in [
         "`Core0` is cpu 0",
         "2 are written and shared; --label-locks",
-        "longest runnable: `Log`",
+        "next schedule point: `Log`",
     ] {
         assert_says(&notes, words);
     }
@@ -167,7 +167,10 @@ fn sections_nest_and_keep_their_lengths() {
         with(&(nested + &holding("Flash", &work(20)) + &holding("Bus", ""))),
     );
     assert_eq!(system.locks()[0].name, "Bus+Flash");
-    assert_eq!(sections(&system, 1), [(1, 5), (2, 20_000), (1, 3_000)]);
+    assert_eq!(sections(&system, 1), [(1, 1), (2, 20_000), (1, 3_000)]);
+    assert_eq!(system.tasks()[1].execution(), Duration::from_us(343));
+    let never_held = read("m.amxmi", with(&holding("Bus", "")));
+    assert_eq!(never_held, read("m.amxmi", MODEL));
 }
 
 #[test]
@@ -201,7 +204,26 @@ fn what_cannot_be_preempted_becomes_a_stretch() {
         stretch(changed(MODEL, "cooperative", "non_preemptive")),
         NonPreemptive::WholeJob
     );
-    assert_eq!(stretch(with(&(work(200) + &work(200)))), us(400));
+    let point = r#"<items xsi:type="am:SchedulePoint"/>"#;
+    let (twice, yielding) = (
+        work(200) + &work(200),
+        format!("{point}{}", work(200).repeat(2)),
+    );
+    assert_eq!(stretch(with(&twice)), us(720));
+    assert_eq!(stretch(with(&yielding)), us(400));
+    assert_eq!(
+        stretch(changed(&with(&yielding), "cooperative", "non_preemptive")),
+        us(400)
+    );
+    let sometimes =
+        format!(r#"<items xsi:type="am:ModeSwitch"><entries>{point}</entries></items>"#);
+    assert_eq!(stretch(with(&(sometimes + &twice))), us(720));
+    let unsaid = changed(MODEL, r#" preemption="cooperative""#, "");
+    assert_eq!(stretch(unsaid.clone()), us(320));
+    assert_eq!(
+        stretch(changed(&unsaid, "am:OSEK", "am:FixedPriorityPreemptive")),
+        NonPreemptive::Never
+    );
     let group = format!(
         r#"<items xsi:type="am:Group" interruptible="false">{}</items>"#,
         work(7)

@@ -5,7 +5,7 @@ use std::path::Path;
 use frap_formats::{ReadOptions, TimeUnit, to_json, to_toml};
 use frap_model::{Duration, Interrupt, NonPreemptive, SpinTable};
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, open_bytes, read};
+use crate::{assert_refused, assigned, changed, open_bytes, read};
 
 const TASKS: &str = r#"time_unit = "ms"
 resources = [{ name = "bus", length = 0.1 }]
@@ -115,7 +115,7 @@ fn a_table_may_mark_non_preemptive_tasks_in_other_ways() {
         format!("time_unit,ms\nname,wcet,period,{heading}\na,2,9,{first}\nb,2,9,{second}\n")
     };
     for text in [
-        table("NP", "1", "0"),
+        "name,wcet,period,NP\na,2ms,9ms,1\nb,2ms,9ms,0\n".to_owned(),
         table("Preemptive", "no", "yes"),
         table("preemptible", "0", ""),
     ] {
@@ -127,7 +127,7 @@ fn a_table_may_mark_non_preemptive_tasks_in_other_ways() {
             "{text}"
         );
     }
-    assert_says(&notes("s.csv", table("NP", "1", "0")), "whole job");
+    assert_refused("s.csv", &table("NP", "1", "0"), 2, "the whole job or 1 ms");
     let stretch = read("s.csv", table("NP", "1", "2")).tasks()[0].non_preemptive;
     assert_eq!(stretch, NonPreemptive::Stretch(Duration::from_ms(1)));
 }

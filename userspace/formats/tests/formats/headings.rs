@@ -47,10 +47,7 @@ fn a_heading_with_a_length_is_a_resource_whatever_its_name() {
     );
     assert_eq!(system.tasks()[0].execution(), Duration::from_ms(7));
     let table = "name,wcet,period,jitter (20 us)\na,1ms,9ms,8\n";
-    assert_says(
-        &notes("s.csv", table),
-        "count requests, and not times: `jitter`",
-    );
+    assert_refused("s.csv", table, 1, "is named like a time");
 }
 
 #[test]
@@ -65,12 +62,12 @@ fn a_unit_under_a_resource_may_repeat_its_headings() {
 
 #[test]
 fn columns_that_no_bound_depends_on_are_set_aside_with_a_note() {
-    let table = "id,name,BCET,wcet (ms),period (ms),rate (Hz),deadline (ms),U (%),Type,Blocking (ms)\n\
+    let table = "id,name,BCET,wcet (ms),period (ms),rate (Hz),deadline (ms),U (%),Type,Overhead (ms)\n\
                  7,t1,1,1,2.5,400,2,40,periodic,0\n8,t2,2,3,20,50,18,15,Sporadic,\n";
     assert_eq!(read("s.csv", table), read("s.csv", plain()));
     assert_says(
         &notes("s.csv", table),
-        "set aside: `BCET`, `U (%)`, `Type`, `Blocking (ms)`, `id`, `rate (Hz)`",
+        "set aside: `BCET`, `U (%)`, `Type`, `Overhead (ms)`, `id`, `rate (Hz)`",
     );
     assert_refused(
         "s.csv",
@@ -161,7 +158,7 @@ fn no_advice_leads_to_a_misreading() {
         let advice = error.advice().unwrap();
         assert_says(error.reason(), "unknown column");
         assert!(
-            !advice.contains("lock") && !advice.contains("`wcet`"),
+            !advice.contains(" lock") && !advice.contains("`wcet`"),
             "{advice}"
         );
     }
@@ -188,12 +185,7 @@ fn a_row_above_the_header_is_read_or_noted() {
         assert_eq!(read("s.csv", &*table).processors(), 3, "{title}");
         assert_eq!(notes("s.csv", table), "", "{title}");
     }
-    for title in [
-        "clock,200 MHz",
-        "A system on 3 cores",
-        "cores,ARM",
-        "core,3",
-    ] {
+    for title in ["clock,200 MHz", "A system on 3 cores", "cores,ARM"] {
         let table = format!("{title}\n{}", plain());
         assert_eq!(read("s.csv", &*table).processors(), 1, "{title}");
         assert_says(
@@ -285,4 +277,92 @@ fn names_give_way_to_numbers_when_a_core_is_left_empty() {
         source.rewrite(&file, &moved, source.format()).unwrap(),
     );
     assert_eq!((back.tasks()[0].cpu, back.interrupts()[0].cpu), (1, 1));
+}
+
+#[test]
+fn names_may_stand_under_any_heading() {
+    for table in [
+        "Function,wcet,period\nt1,1ms,2.5ms\nt2,3ms,20ms\n",
+        "wcet,period,Aufgabe\n1ms,2.5ms,t1\n3ms,20ms,t2\n",
+        "#,runnable,wcet,period\n1,t1,1ms,2.5ms\n2,t2,3ms,20ms\n",
+    ] {
+        let clean = "name,wcet,period\nt1,1ms,2.5ms\nt2,3ms,20ms\n";
+        assert_eq!(read("s.csv", table), read("s.csv", clean), "{table}");
+    }
+    for (heading, first, second) in [
+        ("lock", "bus", "log"),
+        ("manner", "preemptive", "non-preemptive"),
+        ("level", "A", "A"),
+        ("wait", "1ms", "2ms"),
+    ] {
+        let table = format!("{heading},wcet,period\n{first},1ms,5ms\n{second},1ms,9ms\n");
+        assert_refused("s.csv", &table, 1, "unknown column");
+    }
+}
+
+#[test]
+fn a_column_that_bears_on_a_bound_is_not_dropped() {
+    let table = |heading: &str, first: &str, second: &str| {
+        format!("time_unit,ms\nname,wcet,period,{heading}\na,1,10,{first}\nb,2,20,{second}\n")
+    };
+    for (heading, first, second, cause) in [
+        ("deadline %", "50", "80", "`%`"),
+        ("%jitter", "5", "8", "`%`"),
+        ("instances", "4", "1", "bears on the bounds"),
+        ("# tasks", "4", "1", "bears on the bounds"),
+        ("number", "1", "2", "numbers of instances"),
+        ("#", "4", "4", "numbers of instances"),
+        ("laxity", "2", "3", "bears on the bounds"),
+        ("rate (Hz)", "100", "100", "does not agree"),
+        ("frequency", "1 kHz", "50", "does not agree"),
+    ] {
+        assert_says(
+            refusal("s.csv", table(heading, first, second)).reason(),
+            cause,
+        );
+    }
+    for (heading, first, second) in [("instances", "1", "1"), ("rate (Hz)", "100", "50")] {
+        assert_eq!(
+            read("s.csv", table(heading, first, second)),
+            read("s.csv", table("notes", "", ""))
+        );
+    }
+    let blocked = read("s.csv", table("Blocking time (us)", "30", ""));
+    assert_eq!(blocked.tasks()[0].blocking, Duration::from_us(30));
+}
+
+#[test]
+fn p_beside_a_rate_is_the_period_only_if_it_is_that_rates() {
+    let table = "time_unit,ms\nname,C,rate (Hz),P\na,1,100,10\n";
+    assert_eq!(read("s.csv", table).description().tasks[0].priority, None);
+    let system = read("s.csv", changed(table, "100,10", "100,30"));
+    let task = &system.description().tasks[0];
+    assert_eq!(
+        (task.period, task.priority.unwrap().0),
+        (Duration::from_ms(10), 30)
+    );
+}
+
+#[test]
+fn deadlines_that_may_be_absolute_are_refused() {
+    let table = |start: &str, deadline: &str, times: &str| {
+        format!("time_unit,ms\nname,wcet,period,{start},{deadline}\na,1,10,0,4\nb,1,10,{times}\n")
+    };
+    for (start, times) in [
+        ("arrival", "2,9"),
+        ("release time", "20,25"),
+        ("phase", "20,25"),
+        ("r", "20,25"),
+    ] {
+        assert_refused("s.csv", &table(start, "D", times), 2, "from time zero");
+        read("s.csv", table(start, "relative deadline", times));
+    }
+    for (start, times) in [
+        ("arrival", "0,9"),
+        ("arrival", "20,9"),
+        ("offset", "2,9"),
+        ("offset", "2,25"),
+    ] {
+        read("s.csv", table(start, "deadline", times));
+    }
 }

@@ -1,18 +1,23 @@
 //! Reading and writing system files, through the crate's public interface.
 
 mod amalthea;
+mod amalthea_constraints;
 mod as_saved;
 mod features;
 mod headings;
+mod markdown;
 mod measured;
 mod notes;
 mod overheads;
 mod pieces;
 mod priorities;
+mod processors;
 mod refusals;
 mod rewriting;
 mod schedcat;
+mod sections;
 mod sheets;
+mod surroundings;
 mod times;
 mod workbooks;
 

@@ -74,7 +74,7 @@ fn schedcat_says_what_it_simplifies() {
         </resources></task></taskset>"#;
     for words in [
         "microseconds",
-        "reads count as writes",
+        "reads wait for each other",
         "`wss`",
         "--processors",
     ] {
@@ -112,6 +112,7 @@ fn a_format_that_is_not_read_is_named_under_any_file_name() {
         ("<?xml version=\"1.0\"?>\n<AUTOSAR></AUTOSAR>", "AUTOSAR"),
         ("<simulation duration=\"1\"/>", "SimSo"),
         ("tasks:\n  - name: a\n    wcet: 1ms\n", "YAML"),
+        ("---\nthreads:\r\n  a: {wcet: 1, period: 5}\r\n", "YAML"),
     ] {
         for name in ["system", "system.json", "system.xml"] {
             let error = refusal(name, text);

@@ -3,7 +3,9 @@
 use frap_formats::{Format, OpenOptions, PriorityOrder, ReadOptions, Source};
 use frap_model::{Duration, Priority, System};
 
-use crate::{assert_refused, assert_says, assigned, changed, notes, open_bytes, read, try_open};
+use crate::{
+    assert_refused, assert_says, assigned, changed, notes, open_bytes, read, refusal, try_open,
+};
 
 const UNDECLARED: &str = r#"time_unit = "ms"
 resources = [{ name = "bus", length = 0.1 }]
@@ -157,7 +159,7 @@ fn the_largest_numbers_do_not_overflow() {
 }
 
 #[test]
-fn an_undeclared_order_gets_a_note_in_a_table_or_against_the_deadlines() {
+fn an_undeclared_order_is_refused_in_a_table_and_noted_against_the_deadlines() {
     let plain = changed(UNDECLARED, ", spin_priority = 2", "");
     assert_says(
         &notes("s.toml", &*plain),
@@ -177,13 +179,123 @@ fn an_undeclared_order_gets_a_note_in_a_table_or_against_the_deadlines() {
 
     let table = "name,wcet,period,priority\na,1ms,5ms,2\nb,1ms,9ms,1\n";
     assert_says(
-        &notes("s.csv", table),
-        "`a` (2) comes first; --priority-order",
+        refusal("s.csv", table).advice().unwrap(),
+        "suggest that the larger",
     );
+    let reversed = refusal("s.csv", changed(table, "5ms,2", "5ms,0"));
+    assert_says(reversed.advice().unwrap(), "--priority-order smaller-first");
     assert_eq!(
         try_open("s.csv", table, &given(PriorityOrder::LargerFirst))
             .unwrap()
             .1,
         ""
     );
+}
+
+const UNSTATED: &str = "name,wcet,period,priority,notes\nslow,1ms,9ms,1,\nfast,1ms,5ms,2,\n";
+
+#[test]
+fn a_legend_anywhere_in_a_table_gives_the_order() {
+    let smaller = [
+        "1 = highest",
+        "Priority 1 is the highest",
+        "Lower number = higher priority",
+        "Note: a smaller value means more urgent.",
+        "Brakes (priorities: 0 is highest)",
+        "1 = high, 5 = low",
+    ];
+    let larger = [
+        "1 = lowest",
+        "Higher number means higher priority",
+        "LARGER FIRST",
+        "99 = highest, 1 = lowest",
+    ];
+    for (legends, first) in [(&smaller[..], "slow"), (&larger[..], "fast")] {
+        for legend in legends {
+            for table in [
+                format!("{legend}\n{UNSTATED}"),
+                format!("# {legend}\n{UNSTATED}"),
+                format!("{UNSTATED}# {legend}\n"),
+                format!("{UNSTATED}{legend}\n"),
+                changed(UNSTATED, "9ms,1,", &format!("9ms,1,\"{legend}\"")),
+            ] {
+                let source = open_bytes("s.csv", &*table).unwrap();
+                assert_eq!(by_urgency(&read("s.csv", &*table))[0], first, "{table}");
+                assert_eq!(
+                    by_urgency(&read("s.csv", assigned(&source, "s.csv")))[0],
+                    first
+                );
+            }
+        }
+    }
+    for text in [
+        "Task 1 has the highest priority",
+        "1 is not the highest",
+        "Highest priority first",
+        "Criticality: 1 = highest",
+        "From high to low",
+    ] {
+        assert_refused(
+            "s.csv",
+            &format!("{text}\n{UNSTATED}"),
+            3,
+            "does not say which",
+        );
+    }
+    assert_refused(
+        "s.csv",
+        &format!("1 = highest\n{UNSTATED}# 1 = lowest"),
+        5,
+        "but the table also says",
+    );
+}
+
+#[test]
+fn labels_in_the_cells_give_the_order_and_an_assignment_keeps_it() {
+    for (slow, fast, first) in [
+        ("1 (highest),", "2 (lowest),", "slow"),
+        ("1,", "2 - Highest,", "fast"),
+        ("1 (low),", "2 (medium),", "fast"),
+        ("1,highest priority", "2,", "slow"),
+    ] {
+        let table = changed(
+            &changed(UNSTATED, "9ms,1,", &format!("9ms,{slow}")),
+            "5ms,2,",
+            &format!("5ms,{fast}"),
+        );
+        let written = assigned(&open_bytes("s.csv", &*table).unwrap(), "s.csv");
+        for text in [table, written] {
+            assert_eq!(by_urgency(&read("s.csv", &*text))[0], first, "{text}");
+        }
+    }
+}
+
+#[test]
+fn a_table_needs_no_order_where_only_one_can_be_meant() {
+    assert_eq!(read("s.csv", TABLE), read("s.toml", declared()));
+    let larger = changed(TABLE, "30,1,2", "30,1,10");
+    assert_eq!(
+        by_urgency(&read("s.csv", larger)),
+        ["last", "middle", "first"]
+    );
+    assert_refused(
+        "s.csv",
+        &changed(TABLE, "30,1,2", "30,1,9"),
+        2,
+        "does not say which",
+    );
+
+    read("s.csv", changed(UNSTATED, "5ms,2", "5ms,1"));
+    read("s.csv", format!("processors,2\n{UNSTATED}"));
+    let once_assigned =
+        "name,wcet,period,cpu,priority\nslow,1ms,9ms,0,1\nfast,1ms,5ms,0,2\nfar,1ms,5ms,1,1\n";
+    assert_eq!(by_urgency(&read("s.csv", once_assigned)), ["fast", "slow"]);
+    for (from, to) in [("0,2", "0,3"), ("9ms", "4ms")] {
+        assert_refused(
+            "s.csv",
+            &changed(once_assigned, from, to),
+            2,
+            "does not say which",
+        );
+    }
 }

@@ -142,7 +142,7 @@ fn idle_processors_are_written_down() {
 #[test]
 fn a_table_keeps_its_title_and_notes_and_names_stay_text() {
     let before = "Car\nname;wcet;period;notes;=bus (1us)\n=1+1;0,5ms;9ms;\"a;b\";1\nb;1ms;5ms\n";
-    let after = "Car\nname;wcet;period;notes;'=bus (1us);cpu;priority;'=bus spin priority\n\
+    let after = "Car\npriority_order;larger-first\nname;wcet;period;notes;'=bus (1us);cpu;priority;'=bus spin priority\n\
         '=1+1;0,5ms;9ms;\"a;b\";1;0;1;2\nb;1ms;5ms;;;0;2;\n";
     assert_eq!(rewritten("s.csv", before, "out.csv"), after);
     assert_eq!(rewritten("s.csv", after, "out.csv"), after);
@@ -166,8 +166,7 @@ fn the_output_extension_chooses_the_format() {
 #[test]
 fn a_table_keeps_its_mark_and_its_windows_line_ends() {
     let before = "\u{feff}name,wcet,period\r\n\r\na,1ms,\"9ms\"\r\nb,1ms,5ms\r\n";
-    let after =
-        "\u{feff}name,wcet,period,cpu,priority\r\n\r\na,1ms,\"9ms\",0,1\r\nb,1ms,5ms,0,2\r\n";
+    let after = "\u{feff}priority_order,larger-first\r\nname,wcet,period,cpu,priority\r\n\r\na,1ms,\"9ms\",0,1\r\nb,1ms,5ms,0,2\r\n";
     assert_eq!(rewritten("s.csv", before, "out.csv"), after);
     assert_eq!(rewritten("s.csv", after, "out.csv"), after);
 }
@@ -183,4 +182,16 @@ fn the_opening_comment_stays_above_a_first_key() {
         rewritten_with("s.toml", &format!("# Car.\n{task}"), "s.toml", options),
         format!("# Car.\nprocessors = 2\n\n{task}")
     );
+}
+
+#[test]
+fn every_text_cell_stays_text() {
+    let before = "=title\nname,wcet,period,owner,notes,slack\na,1ms,9ms,@me,\"=SUM(1,2)\",-2\nb,1ms,5ms,-,+ more,\n";
+    let after = rewritten("s.csv", before, "out.csv");
+    assert!(after.starts_with("'=title\n"), "{after}");
+    assert!(
+        after.ends_with("a,1ms,9ms,'@me,\"'=SUM(1,2)\",-2,0,1\nb,1ms,5ms,-,'+ more,,0,2\n"),
+        "{after}"
+    );
+    assert_eq!(rewritten("s.csv", &after, "out.csv"), after);
 }

@@ -30,7 +30,7 @@ fn wcet_includes_the_critical_sections() {
         (&*first.name, first.cpu, first.deadline.unwrap()),
         ("t4", 1, us(8000))
     );
-    assert_eq!((first.wcet, first.execution()), (us(910), us(1000)));
+    assert_eq!((first.wcet, first.execution()), (us(930), us(1000)));
     assert_eq!(
         (first.uses.len(), first.uses[0].count, first.uses[0].length),
         (1, 3, us(30))
@@ -106,9 +106,9 @@ fn faults_have_a_line() {
     for (from, to, line, cause) in [
         (
             "wcet=\"1000\"",
-            "wcet=\"89\"",
+            "wcet=\"69\"",
             3,
-            "less than the 90us of critical sections",
+            "less than the 70us of critical sections",
         ),
         ("8000", "0", 3, "is zero"),
         ("deadline=", "dealine=", 3, "unknown key `dealine`"),

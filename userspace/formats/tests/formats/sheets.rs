@@ -15,6 +15,7 @@ fn tables_as_spreadsheets_write_them_give_the_same_system() {
         CSV.replace(',', ";"),
         german.replace("1200", "1.200"),
         format!("sep=;\n{german}"),
+        format!("```csv\n{CSV}```\n"),
         changed(CSV, "1200", "\"1,200.00\""),
         changed(&changed(CSV, "1.5", "\"1,5\""), "0.25", "\"0,25\"").replace("0.5ms", "500us"),
         format!(

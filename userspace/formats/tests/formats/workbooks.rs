@@ -186,3 +186,25 @@ fn an_assignment_goes_to_a_table_and_never_over_the_workbook() {
     let error = source.output_format(Path::new("s.xlsx")).unwrap_err();
     assert_says(error.reason(), "does not write it");
 }
+
+#[test]
+fn a_share_or_a_setting_on_another_sheet_is_not_dropped() {
+    let percent = Format::new().set_num_format("0%");
+    let share = changed(|sheet| sheet.write_with_format(2, 4, 0.4, &percent));
+    assert_says(
+        refusal("s.xlsx", share).reason(),
+        "`40% ms` is not a number",
+    );
+    let bytes = xlsx([sheet("Setup", "Scheduler,EDF"), sheet("Tasks", CSV)]);
+    assert_says(
+        refusal("s.xlsx", bytes).reason(),
+        "in the sheet `Setup` may bear",
+    );
+}
+
+#[test]
+fn text_that_looks_like_a_formula_stays_text_in_a_table() {
+    let bytes = xlsx([sheet("Tasks", "name,wcet,period,notes\n=A1,1ms,9ms,=2+3")]);
+    let written = assigned(&open_bytes("s.xlsx", bytes).unwrap(), "out.csv");
+    assert_says(&written, "'=A1,1ms,9ms,'=2+3,");
+}

@@ -114,6 +114,7 @@ fn real_time_task(task: &TaskDescription) -> Checked {
     key("deadline", task.deadline.map_or(Ok(()), positive))?;
     key("offset", in_range(task.offset))?;
     key("jitter", in_range(task.jitter))?;
+    key("blocking", in_range(task.blocking))?;
     if let NonPreemptive::Stretch(stretch) = task.non_preemptive {
         key("non_preemptive", in_range(stretch))?;
     }
@@ -134,6 +135,7 @@ fn background_task(task: &TaskDescription) -> Checked {
         deadline,
         offset,
         jitter,
+        blocking,
         non_preemptive,
         requests,
     } = task;
@@ -151,6 +153,7 @@ fn background_task(task: &TaskDescription) -> Checked {
         ("deadline", deadline.is_some()),
         ("offset", !offset.is_zero()),
         ("jitter", !jitter.is_zero()),
+        ("blocking", !blocking.is_zero()),
         ("non_preemptive", *non_preemptive != NonPreemptive::Never),
         ("spin_priority", spins),
     ];

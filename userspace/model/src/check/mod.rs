@@ -19,7 +19,8 @@ type Checked<T = ()> = Result<T, Fault>;
 
 /// All that checking works out.
 pub(super) struct Parts {
-    pub processors: usize,
+    /// The processors that may have tasks, in rising order; never empty.
+    pub usable_cpus: Vec<Cpu>,
     pub locks: Vec<Lock>,
     /// Each resource's lock.
     pub lock_of: Vec<LockId>,
@@ -121,11 +122,12 @@ impl<'a> Checker<'a> {
             let sections = task.requests.iter().zip(held).map(on_lock);
             tasks.push(builder.unplaced_task(id, sections.collect())?);
         }
-        let processors = processors(description);
-        place_and_prioritise(description, processors, &mut tasks)?;
+        let usable_cpus = (description.processors)
+            .map_or_else(|| description.named_cpus(), |count| (0..count).collect());
+        place_and_prioritise(description, &usable_cpus, &mut tasks)?;
         take_spin_priorities(description, &locks, &mut tasks)?;
         Ok(Parts {
-            processors,
+            usable_cpus,
             locks,
             lock_of,
             tasks,
@@ -192,14 +194,6 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn processors(description: &Description) -> usize {
-    description.processors.unwrap_or_else(|| {
-        let of_tasks = description.tasks.iter().filter_map(|task| task.cpu);
-        let of_interrupts = description.interrupts.iter().map(|interrupt| interrupt.cpu);
-        of_tasks.chain(of_interrupts).max().unwrap_or(0) + 1
-    })
-}
-
 struct TaskBuilder<'a> {
     description: &'a Description,
     /// For each lock, its index among the uses of the task being built.
@@ -243,6 +237,7 @@ impl TaskBuilder<'_> {
             activation,
             deadline: described.deadline.or(activation.period()),
             offset: described.offset,
+            blocking: described.blocking,
             non_preemptive: described.non_preemptive,
             pinned: described.pinned,
             sections,
@@ -257,14 +252,15 @@ impl TaskBuilder<'_> {
 
 fn place_and_prioritise(
     description: &Description,
-    processors: usize,
+    usable_cpus: &[Cpu],
     tasks: &mut [Task],
 ) -> Checked {
+    let processors = usable_cpus.last().map_or(0, |last| last + 1);
     let given = &description.tasks;
     let loads: Vec<_> = (given.iter().zip(&*tasks))
         .map(|(given, task)| (given.cpu, task.utilisation()))
         .collect();
-    let cpus = defaults::worst_fit(&loads, &description.interrupts, processors, processors);
+    let cpus = defaults::worst_fit(&loads, &description.interrupts, processors, usable_cpus);
     let by_deadline = defaults::deadline_monotonic(tasks, &cpus, processors);
 
     let mut first_with_priority: Vec<Option<TaskId>> = vec![None; processors];

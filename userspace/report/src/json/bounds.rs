@@ -70,6 +70,8 @@ struct Explanation {
     local_tasks: Vec<Cost>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     interrupts: Vec<Cost>,
+    #[serde(skip_serializing_if = "is_zero")]
+    given_blocking_ns: u64,
 }
 
 #[derive(Serialize)]
@@ -160,6 +162,7 @@ impl<'a> Bounds<'a> {
             }),
             remote_tasks: costs(explanation.remote_tasks, task),
             local_tasks: costs(explanation.local_tasks, task),
+            given_blocking_ns: explanation.given_blocking.as_ns(),
             interrupts: costs(self.explainer().interrupts(id), |index| {
                 self.system.interrupts()[index].name.clone()
             }),

@@ -176,6 +176,7 @@ impl<'a> Workload<'a> {
             deadline: task.deadline.unwrap_or(Duration::MAX),
             execution: execution + overhead,
             overhead,
+            blocking: task.blocking,
             sections,
             stretch: Duration::ZERO,
             stretch_below: None,

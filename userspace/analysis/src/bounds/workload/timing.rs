@@ -20,6 +20,8 @@ pub(crate) struct Timing {
     pub execution: Duration,
     /// The part of `execution` that is overhead.
     pub overhead: Duration,
+    /// The part of B that the system gives.
+    pub blocking: Duration,
     /// How many critical sections a job has.
     pub sections: u64,
     /// The longest that it keeps its processor by being non-preemptive, waits included.

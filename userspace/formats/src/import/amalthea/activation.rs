@@ -1,11 +1,8 @@
-//! When a task is released, and by when it must end.
-
-use std::collections::HashMap;
+//! When a task is released.
 
 use super::model::{
     Element, Model, Picoseconds, Refusal, Result, Role, child, children, kind, name,
 };
-use super::remarks::Remarks;
 use crate::note::quoted;
 
 #[derive(Clone, Copy, Default)]
@@ -78,34 +75,4 @@ fn range(deviation: Element<'_>) -> Result<'_, (Option<Picoseconds>, Option<Pico
         ends("lowerBound")?.into_iter().min(),
         ends("upperBound")?.into_iter().max(),
     ))
-}
-
-/// The earliest deadline of each task that has any, by its name. No other constraint is checked.
-pub(super) fn deadlines<'a>(
-    model: &Model<'a>,
-    remarks: &mut Remarks,
-) -> Result<'a, HashMap<&'a str, Picoseconds>> {
-    let mut deadlines = HashMap::new();
-    for &constraint in model.all(Role::Constraint) {
-        let limit = child(constraint, "limit").filter(|limit| {
-            kind(constraint) == "ProcessRequirement"
-                && limit.attribute("metric") == Some("ResponseTime")
-                && limit.attribute("limitType") == Some("UpperLimit")
-        });
-        let Some(value) = limit.and_then(|limit| child(limit, "limitValue")) else {
-            let name = constraint
-                .attribute("name")
-                .unwrap_or(constraint.tag_name().name());
-            remarks.add(
-                "only tasks' deadlines are checked, and not these constraints",
-                name,
-            );
-            continue;
-        };
-        let process = name(model.required(constraint, "process", Role::Process)?);
-        let deadline = Picoseconds::of(value)?;
-        let earliest = deadlines.entry(process).or_insert(deadline);
-        *earliest = deadline.min(*earliest);
-    }
-    Ok(deadlines)
 }

@@ -31,6 +31,8 @@ pub(super) struct Job<'a> {
     pub(super) demand: Demand,
     /// The longest time between two points at which it can be preempted.
     pub(super) longest_stretch: u64,
+    /// Whether it calls the scheduler anywhere.
+    pub(super) has_schedule_point: bool,
     pub(super) labels: LabelUses<'a>,
 }
 
@@ -45,7 +47,7 @@ pub(super) struct Walk<'a, 'b> {
     held: Vec<(Element<'a>, Demand)>,
     /// How many of those the branch that is being followed has not taken itself.
     held_before_branch: usize,
-    /// How many runnables or groups that cannot be preempted enclose this point.
+    /// How many groups that cannot be preempted enclose this point.
     unpreemptable: usize,
     stretch: u64,
     depth: usize,
@@ -68,6 +70,7 @@ impl<'a, 'b> Walk<'a, 'b> {
             job: Job {
                 demand: Demand::default(),
                 longest_stretch: 0,
+                has_schedule_point: false,
                 labels: LabelUses::default(),
             },
             held: Vec::new(),
@@ -86,8 +89,12 @@ impl<'a, 'b> Walk<'a, 'b> {
         self.remarks.add(remark, name(self.process));
     }
 
-    fn is_cooperative(&self) -> bool {
-        self.process.attribute("preemption") == Some("cooperative")
+    /// Whether it gives its core up only at schedule points.
+    fn keeps_its_core(&self) -> bool {
+        matches!(
+            self.process.attribute("preemption"),
+            Some("cooperative" | "non_preemptive")
+        )
     }
 
     fn sequence(&mut self, parent: Element<'a>) -> Result<'a, ()> {
@@ -134,7 +141,10 @@ impl<'a, 'b> Walk<'a, 'b> {
             "ChannelSend" | "ChannelReceive" => {
                 self.remark("using a channel takes no time and no lock in")
             }
-            // These take no time. Ending early, or yielding, only makes the bounds safer.
+            "SchedulePoint" if self.unpreemptable == 0 => {
+                (self.stretch, self.job.has_schedule_point) = (0, true);
+            }
+            // These take no time. Ending early only makes the bounds safer.
             "ModeLabelAccess"
             | "ModeLabelAssignment"
             | "LocalModeLabelAssignment"
@@ -160,7 +170,7 @@ impl<'a, 'b> Walk<'a, 'b> {
 
     /// Lets `cycles` go by.
     fn pass(&mut self, cycles: u64) {
-        if self.unpreemptable > 0 || self.is_cooperative() {
+        if self.unpreemptable > 0 || self.keeps_its_core() {
             self.stretch = self.stretch.saturating_add(cycles);
             self.job.longest_stretch = self.job.longest_stretch.max(self.stretch);
         }
@@ -170,7 +180,7 @@ impl<'a, 'b> Walk<'a, 'b> {
         self.unpreemptable += usize::from(is_unpreemptable);
         self.sequence(parent)?;
         self.unpreemptable -= usize::from(is_unpreemptable);
-        if is_unpreemptable && self.unpreemptable == 0 {
+        if is_unpreemptable && self.unpreemptable == 0 && !self.keeps_its_core() {
             self.stretch = 0;
         }
         Ok(())
@@ -182,8 +192,21 @@ impl<'a, 'b> Walk<'a, 'b> {
         if prescaler.is_some_and(|every| every != "1") {
             self.remark("a call that only some jobs make is charged to every job of");
         }
+        let before = self.stretch;
         for _ in 0..repeats(item)? {
-            self.enclosed(runnable, self.is_cooperative())?;
+            self.sequence(runnable)?;
+        }
+        // A job that skips the call skips the schedule points in it too.
+        let conditions = [
+            (item, "counter"),
+            (item, "statistic"),
+            (runnable, "executionCondition"),
+        ];
+        if conditions
+            .iter()
+            .any(|&(owner, tag)| child(owner, tag).is_some())
+        {
+            self.stretch = self.stretch.max(before);
         }
         Ok(())
     }
@@ -242,12 +265,7 @@ impl<'a, 'b> Walk<'a, 'b> {
             }
             Some("release") if own.last().is_some_and(|&(held, _)| held == semaphore) => {
                 let (_, before) = self.held.pop().unwrap_or((semaphore, Demand::default()));
-                let mut section = std::mem::replace(&mut self.job.demand, before);
-                if section.work == 0 {
-                    self.remark("a critical section with no work of its own takes one cycle in");
-                    section.work = 1;
-                    self.pass(1);
-                }
+                let section = std::mem::replace(&mut self.job.demand, before);
                 self.job.demand.add_sections(name(semaphore), section, 1);
             }
             Some("release") => return misfit("releases", ", which is not what it took last"),

@@ -1,6 +1,6 @@
 //! What a job, or one critical section of it, demands of its core and of the locks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Amounts of work are in one unit throughout: cycles at first, and later nanoseconds.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,6 +34,43 @@ impl Demand {
         self.sections.into_iter().flat_map(|(lock, kinds)| {
             (kinds.into_iter()).map(move |(section, count)| (lock.clone(), section, count))
         })
+    }
+
+    /// Adds the locks that it holds for any time, or while it takes another.
+    pub(super) fn add_held_locks(&self, held: &mut BTreeSet<String>) {
+        for (lock, kinds) in &self.sections {
+            for section in kinds.keys().filter(|&section| *section != Self::default()) {
+                held.insert(lock.clone());
+                section.add_held_locks(held);
+            }
+        }
+    }
+
+    /// The same demand with no section that lacks work of its own, which a system cannot have.
+    ///
+    /// Nobody waits for a lock that is never `held`, so its sections go. Any other section still
+    /// waits for its lock. It gets one unit of the work around it, so the total stays the same
+    /// wherever there is such work.
+    pub(super) fn without_empty_sections(self, held: &BTreeSet<String>) -> Self {
+        let total = self.total();
+        let mut filled = self.filled(held);
+        filled.work = filled
+            .work
+            .saturating_sub(filled.total().saturating_sub(total));
+        filled
+    }
+
+    fn filled(self, held: &BTreeSet<String>) -> Self {
+        let mut filled = Self::of_work(self.work);
+        for (lock, section, count) in self
+            .into_sections()
+            .filter(|(lock, ..)| held.contains(lock))
+        {
+            let mut section = section.filled(held);
+            section.work = section.work.max(1);
+            filled.add_sections(&lock, section, count);
+        }
+        filled
     }
 
     /// This demand followed by `next`.

@@ -2,11 +2,13 @@
 //!
 //! `model` finds the elements. `hardware`, `allocation` and `activation` say where, at what
 //! priority and how often each task runs, and `body` what one of its jobs demands. `system` puts
-//! these together.
+//! these together. `deadlines` and `affinity` read the constraints, and `unmet` refuses the rest.
 
 mod activation;
+mod affinity;
 mod allocation;
 mod body;
+mod deadlines;
 mod demand;
 mod hardware;
 mod labels;
@@ -14,6 +16,7 @@ mod model;
 mod process;
 mod remarks;
 mod system;
+mod unmet;
 
 use std::fs;
 use std::path::Path;

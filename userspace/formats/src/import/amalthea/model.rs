@@ -1,6 +1,6 @@
 //! The elements of a model, found by their names, and the values that they hold.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
 use frap_model::Duration;
@@ -71,8 +71,15 @@ pub(super) enum Role {
     Allocation,
     /// A scheduler's place on cores.
     CoreAllocation,
+    /// A runnable's place on a scheduler.
+    RunnableAllocation,
     Constraint,
+    /// A cost of the operating system.
     Overhead,
+    /// A latency or a data rate on the way to a memory.
+    MemoryCost,
+    /// A read or a write of data in memory.
+    DataAccess,
 }
 
 impl Role {
@@ -87,7 +94,20 @@ impl Role {
             ("stimuliModel", "stimuli", _) => Self::Stimulus,
             ("osModel", "semaphores", _) => Self::Semaphore,
             ("osModel", "osOverheads" | "osInstructions", _) => Self::Overhead,
-            ("taskSchedulers", "computationItems" | "runnableItems", _) => Self::Overhead,
+            ("taskSchedulers", "computationItems" | "runnableItems", _)
+            | ("interruptControllers", "computationItems" | "runnableItems", _)
+            | (_, "schedulingUnit", _) => Self::Overhead,
+            (_, "readLatency" | "writeLatency" | "accessLatency" | "latencies" | "dataRate", _) => {
+                Self::MemoryCost
+            }
+            (_, "osDataConsistency", _) => Self::Overhead,
+            (_, "ports", "ComplexPort") => Self::MemoryCost,
+            (.., "LabelAccess" | "ChannelSend" | "ChannelReceive")
+            | (.., "SenderReceiverRead" | "SenderReceiverWrite") => Self::DataAccess,
+            ("mappingModel", "runnableAllocation", _) => Self::RunnableAllocation,
+            // A chain of events asks for nothing, unless a constraint refers to it.
+            ("constraintsModel", "eventChains" | "customProperties", _) => return None,
+            ("runnables", "deadline", _) => Self::Constraint,
             (_, "taskSchedulers" | "interruptControllers", _) => Self::Scheduler,
             ("microcontrollers", "cores", _) | (_, "modules", "ProcessingUnit") => Self::Core,
             (_, "coreTypes", _) | (_, "definitions", "ProcessingUnitDefinition") => Self::CoreType,
@@ -133,6 +153,22 @@ impl<'a> Model<'a> {
 
     pub(super) fn all(&self, role: Role) -> &[Element<'a>] {
         self.by_role.get(&role).map_or(&[], Vec::as_slice)
+    }
+
+    /// The runnables that `process` calls, itself or through others.
+    pub(super) fn called_by(&self, process: Element<'a>) -> Result<'a, Vec<Element<'a>>> {
+        let (mut called, mut seen, mut next) = (vec![process], HashSet::new(), 0);
+        while let Some(&caller) = called.get(next) {
+            for call in caller
+                .descendants()
+                .filter(|item| kind(*item).ends_with("RunnableCall"))
+            {
+                let runnable = self.required(call, "runnable", Role::Runnable)?;
+                called.extend(seen.insert(name(runnable)).then_some(runnable));
+            }
+            next += 1;
+        }
+        Ok(called.split_off(1))
     }
 
     /// The elements that `element` refers to under `key`.

@@ -18,6 +18,7 @@ pub(super) struct Process<'a> {
     pub(super) activation: Activation,
     pub(super) demand: Demand,
     pub(super) longest_stretch: Duration,
+    pub(super) has_schedule_point: bool,
 }
 
 impl Process<'_> {
@@ -40,18 +41,23 @@ pub(super) fn non_preemptive(
         _ => task.element != other.element,
     };
     let mut remark = |remark| remarks.add(remark, name(task.element));
+    // A stretch blocks the others as a whole job does, but does not count on not being preempted.
+    let whole_stretch = NonPreemptive::Stretch(Duration::from_ns(task.demand.total()));
     match preemption {
-        Some("non_preemptive") => return NonPreemptive::WholeJob,
-        Some("preemptive" | "cooperative") => {}
-        _ => remark("what does not say whether it is preemptive is taken to be"),
+        Some("non_preemptive") if !task.has_schedule_point => return NonPreemptive::WholeJob,
+        Some("preemptive" | "cooperative" | "non_preemptive") => {}
+        _ if own.is_preemptive => {}
+        _ => {
+            remark("what does not say whether it is preemptive is taken to hold off all others");
+            return whole_stretch;
+        }
     }
     if all.iter().any(holds_off) {
         remark("a task that its OSEK group does not preempt is taken to hold off all others too");
-        // As a stretch, since tasks outside the group do preempt it.
-        return NonPreemptive::Stretch(Duration::from_ns(task.demand.total()));
+        return whole_stretch;
     }
     if preemption == Some("cooperative") {
-        remark("a cooperative task is taken to hold off all others for its longest runnable");
+        remark("a cooperative task is taken to hold off all others up to its next schedule point");
     }
     NonPreemptive::Stretch(task.longest_stretch)
 }

@@ -6,14 +6,17 @@ use frap_model::limits::MAX_TASKS;
 use frap_model::{Description, Duration, Interrupt, Request, Resource, TaskDescription};
 
 use super::activation::{self, Activation};
+use super::affinity;
 use super::allocation::Allocations;
 use super::body::Walk;
+use super::deadlines;
 use super::demand::Demand;
 use super::hardware;
 use super::labels::{LabelLocks, LabelUses};
 use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
 use super::process::{self, Process};
 use super::remarks::Remarks;
+use super::unmet::Unmet;
 use crate::note::{Note, quoted};
 use crate::options::OpenOptions;
 use crate::schema::cpus::numbering_note;
@@ -28,6 +31,9 @@ struct Builder<'a, 'b> {
     label_uses: LabelUses<'a>,
     /// The scheduler of the first task on each processor.
     schedulers: HashMap<usize, Element<'a>>,
+    /// The processes that have no work.
+    idle: Vec<Element<'a>>,
+    unmet: Unmet,
     remarks: Remarks,
     notes: Vec<Note>,
 }
@@ -37,9 +43,13 @@ pub(super) fn build<'a>(
     options: &OpenOptions,
 ) -> Result<'a, (Description, Vec<Note>)> {
     check_processes(model)?;
+    let (mut allocations, mut unmet) = (Allocations::new(model)?, Unmet::new(model));
+    allocations.bound = affinity::bind(model, &allocations, &mut unmet)?;
     let mut builder = Builder {
         model,
-        allocations: Allocations::new(model)?,
+        allocations,
+        idle: Vec::new(),
+        unmet,
         label_locks: LabelLocks::default(),
         label_uses: LabelUses::default(),
         schedulers: HashMap::new(),
@@ -62,14 +72,11 @@ pub(super) fn build<'a>(
             *process = builder.process(process.element)?;
         }
     }
+    builder.settle_empty_sections(&mut processes);
     let description = builder.description(&processes)?;
-    for &overhead in model.all(Role::Overhead) {
-        let named = overhead
-            .ancestors()
-            .find(|element| element.has_attribute("name"));
-        let remark = "the operating system's costs in the model are not charged";
-        builder.remarks.add(remark, named.map_or("", name));
-    }
+    builder
+        .notes
+        .extend(builder.unmet.settle(&options.set_aside)?);
     builder.notes.extend(builder.remarks.notes());
     Ok((description, builder.notes))
 }
@@ -103,10 +110,6 @@ impl<'a> Builder<'a, '_> {
         let (mut fitting, mut misfits) = (Vec::new(), Vec::new());
         for &element in self.model.all(Role::Process) {
             match self.process(element) {
-                Ok(process) if process.demand == Demand::default() => {
-                    self.remarks
-                        .add("what has no work is left out", name(element));
-                }
                 Ok(process) => fitting.push(process),
                 Err(Refusal {
                     misfit: Some(what), ..
@@ -116,7 +119,9 @@ impl<'a> Builder<'a, '_> {
                 Err(fault) => return Err(fault),
             }
         }
-        let any_task = fitting.iter().any(Process::is_task);
+        let any_task = fitting
+            .iter()
+            .any(|process| process.is_task() && process.demand != Demand::default());
         if !(misfits.is_empty() || skip_unfit && any_task) {
             let (count, all) = (misfits.len(), self.model.all(Role::Process).len());
             let advice = "--skip-unfit leaves them out, and bounds the rest as if they did not run";
@@ -132,15 +137,37 @@ impl<'a> Builder<'a, '_> {
         Ok(fitting)
     }
 
+    /// Leaves no section and no process without work.
+    fn settle_empty_sections(&mut self, processes: &mut Vec<Process<'a>>) {
+        let mut held = BTreeSet::new();
+        processes
+            .iter()
+            .for_each(|process| process.demand.add_held_locks(&mut held));
+        processes.retain_mut(|process| {
+            process.demand = std::mem::take(&mut process.demand).without_empty_sections(&held);
+            let is_idle = process.demand == Demand::default();
+            if is_idle {
+                self.remarks
+                    .add("what has no work is left out", name(process.element));
+                self.idle.push(process.element);
+            }
+            !is_idle
+        });
+    }
+
     fn process(&mut self, element: Element<'a>) -> Result<'a, Process<'a>> {
+        let activation = activation::of(self.model, element)?;
         let mut process = Process {
             element,
-            activation: activation::of(self.model, element)?,
-            allocation: self
-                .allocations
-                .of(self.model, element, &mut self.remarks)?,
+            activation,
+            allocation: self.allocations.of(
+                self.model,
+                (element, activation.period),
+                &mut self.remarks,
+            )?,
             demand: Demand::default(),
             longest_stretch: Duration::ZERO,
+            has_schedule_point: false,
         };
         let cores = match process.allocation.cpu {
             Some(cpu) => &self.allocations.cores[cpu..=cpu],
@@ -166,7 +193,7 @@ impl<'a> Builder<'a, '_> {
             process.longest_stretch = process
                 .longest_stretch
                 .max(clock.time(job.longest_stretch).0);
-            labels = job.labels;
+            (labels, process.has_schedule_point) = (job.labels, job.has_schedule_point);
         }
         if process.is_task() {
             self.admit_task(&process)?;
@@ -223,7 +250,7 @@ impl<'a> Builder<'a, '_> {
     }
 
     fn description(&mut self, processes: &[Process<'a>]) -> Result<'a, Description> {
-        let deadlines = activation::deadlines(self.model, &mut self.remarks)?;
+        let deadlines = deadlines::of_tasks(self.model, processes, &self.idle, &mut self.unmet)?;
         let (tasks, interrupts): (Vec<_>, Vec<_>) =
             processes.iter().partition(|process| process.is_task());
         let (mut description, mut lengths) = (Description::default(), BTreeMap::new());
@@ -243,7 +270,7 @@ impl<'a> Builder<'a, '_> {
             description.tasks.push(TaskDescription {
                 name: name(task.element).to_owned(),
                 cpu: task.allocation.cpu,
-                pinned,
+                pinned: pinned || self.allocations.bound.contains_key(name(task.element)),
                 wcet: Duration::from_ns(task.demand.work),
                 period: self.time(task, period, Round::Down),
                 deadline: deadline.map(|&deadline| self.time(task, deadline, Round::Down)),
@@ -262,10 +289,6 @@ impl<'a> Builder<'a, '_> {
         )?;
         for &interrupt in &interrupts {
             let (name, activation) = (name(interrupt.element), interrupt.activation);
-            if deadlines.contains_key(name) {
-                self.remarks
-                    .add("the deadlines of interrupts are not checked", name);
-            }
             let least_gap = Picoseconds(activation.period.0 - activation.jitter.0);
             description.interrupts.push(Interrupt::new(
                 name,

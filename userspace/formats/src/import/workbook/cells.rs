@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::Cursor;
 
-use calamine::{Data, Dimensions, Reader, Sheets, Xlsx};
+use calamine::{Data, DataType, Dimensions, Reader, Sheets, Xlsx};
 
 use super::damaged;
 use super::ods::Merges;
@@ -63,10 +63,15 @@ fn xlsx_cells(xlsx: &mut Xlsx<Bytes<'_>>, sheet: &str) -> Result<Cells, calamine
             .styles()
             .get(style)
             .and_then(|style| style.number_format.as_ref());
-        if let Some(unit) = format.and_then(|format| unit_shown_by(&format.format_code))
-            && let Some(cell @ (Data::Float(_) | Data::Int(_))) = cells.get_mut(&(row, column))
-        {
+        let (Some(format), Some(cell @ (Data::Float(_) | Data::Int(_)))) =
+            (format, cells.get_mut(&(row, column)))
+        else {
+            continue;
+        };
+        if let Some(unit) = unit_shown_by(&format.format_code) {
             *cell = Data::String(format!("{} {unit}", text(cell)));
+        } else if let Some(share) = cell.as_f64().filter(|_| format.format_code.ends_with('%')) {
+            *cell = Data::String(format!("{}%", text(&Data::Float(share * 100.0))));
         }
     }
     Ok(cells)
