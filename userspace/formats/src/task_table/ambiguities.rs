@@ -91,16 +91,20 @@ impl Table<'_> {
         let processors = self.system.processors();
         let are_scattered =
             processors - named.len() > MOST_UNNAMED && processors - named[0] > named.len();
-        (are_scattered && self.system.description().processors.is_none()).then(|| {
-            self.fault(
+        let is_load = |task: &Task| (task.utilisation() * 100.0 - task.cpu as f64).abs() < 1.0;
+        let are_loads = named.len() > 1 && named[0] > 1 && self.system.tasks().iter().all(is_load);
+        ((are_scattered || are_loads) && self.system.description().processors.is_none()).then(
+            || {
+                self.fault(
                 column,
-                "has numbers so far apart that they may be loads or masks",
+                "has numbers that may be loads or masks",
             )
             .help(
                 "if they are loads, call the column `load`. If they are processors, say how many \
                  there are, with a row `processors` or --processors",
             )
-        })
+            },
+        )
     }
 
     /// An absolute deadline is after its release. Beside a word for an instant that is enough for

@@ -13,8 +13,8 @@ use super::resources::{self, ResourceColumns};
 use crate::error::Fault;
 use crate::note::{Note, listed, quoted};
 use crate::value::priority_order::PriorityOrder;
-use crate::value::time;
 use crate::value::word::{canonical, letters, mentions, words};
+use crate::value::{legend, time};
 
 /// Text under a heading with one of these words says something about a task, and is not its name.
 #[rustfmt::skip]
@@ -33,7 +33,7 @@ pub(super) struct Columns {
     pub(super) spare_rates: Vec<Column>,
     /// The indices of the columns of free text.
     pub(super) of_notes: Vec<usize>,
-    /// The order that the heading of the priorities gives.
+    /// What the heading of the priorities says of their order.
     pub(super) priority_order: Option<Cell>,
     pub(super) notes: Vec<Note>,
 }
@@ -232,7 +232,11 @@ impl Columns {
                 let complaint = format!("has a `{symbol}`, but `{key}` takes none");
                 return Err(headed.fault(&complaint).help(help));
             }
-            (_, Some(order)) if key == "priority" && order.parse::<PriorityOrder>().is_ok() => {
+            (_, Some(order))
+                if key == "priority"
+                    && (order.parse::<PriorityOrder>().is_ok()
+                        || legend::labelled(order).is_some()) =>
+            {
                 let text = order.to_owned();
                 self.priority_order = Some(Cell {
                     text,

@@ -37,7 +37,8 @@ pub(super) fn lasting_statements(
 }
 
 /// The order that labels show, as in `1 (highest)`, or in the note `highest priority` beside a 1.
-fn shown_by_labels(columns: &Columns, rows: &[&Row]) -> Option<Statement> {
+/// A legend such as `99 = highest` is a label too, since only the table's numbers show its end.
+fn shown_by_labels(grid: &Grid, columns: &Columns, rows: &[&Row]) -> Option<Statement> {
     let column = columns.index_of("priority")?;
     let (mut numbers, mut labelled, mut span) = (Vec::new(), Vec::new(), None);
     for (row, cell) in rows
@@ -61,6 +62,18 @@ fn shown_by_labels(columns: &Columns, rows: &[&Row]) -> Option<Statement> {
             span.get_or_insert(cell.span.clone());
         }
     }
+    let around = grid
+        .titles
+        .iter()
+        .chain(&grid.remarks)
+        .map(|row| (row.text(), &row.span));
+    let in_heading = (columns.priority_order.iter()).map(|cell| (cell.text.clone(), &cell.span));
+    for (text, at) in in_heading.chain(around) {
+        if let Some(label) = legend::labelled(&text).filter(|&(number, _)| number > 1) {
+            labelled.push(label);
+            span.get_or_insert(at.clone());
+        }
+    }
     let scale = *numbers.iter().min()?..=*numbers.iter().max()?;
     PriorityOrder::of(legend::of_labels(&labelled, scale)?).zip(span)
 }
@@ -72,7 +85,7 @@ pub(super) fn stated(
     titles: &Titles,
 ) -> Result<Option<Statement>, Fault> {
     let lasting = lasting_statements(grid, columns, titles).into_iter();
-    let mut all = lasting.chain(shown_by_labels(columns, rows));
+    let mut all = lasting.chain(shown_by_labels(grid, columns, rows));
     let Some(first) = all.next() else {
         return Ok(None);
     };

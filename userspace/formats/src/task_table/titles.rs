@@ -28,6 +28,14 @@ const ABOUT_TIMES: &[&str] = &[
     "all", "the", "time", "times", "values", "units", "are", "is", "given", "expressed", "in", "note",
 ];
 
+/// These say that the order of the rows is that of the priorities.
+#[rustfmt::skip]
+const ROWS_BY_PRIORITY: &[&str] = &[
+    "inpriorityorder", "orderofpriority", "bypriority", "highestpriorityfirst",
+    "lowestpriorityfirst", "decreasingpriority", "descendingpriority", "increasingpriority",
+    "ascendingpriority",
+];
+
 pub(super) struct Setting {
     pub(super) key: &'static str,
     /// What stands before the value in its cell, as in `cores: 2`.
@@ -134,6 +142,12 @@ impl Titles {
         }
         if let Some(advice) = stipulations::advice(&rest, columns.of("non_preemptive").is_some()) {
             return Err(stipulations::refusal(row, advice));
+        }
+        if columns.of("priority").is_none() && mentions(&all, ROWS_BY_PRIORITY) {
+            return Err(stipulations::refusal(
+                row,
+                "add a column `priority`, with its order",
+            ));
         }
         let names_unit = |pair: &[String]| pair[0] == "in" && pair[1].parse::<TimeUnit>().is_ok();
         let lacks_unit = |key| columns.of(key).is_some_and(|column| column.unit.is_none());

@@ -299,3 +299,27 @@ fn a_table_needs_no_order_where_only_one_can_be_meant() {
         );
     }
 }
+
+#[test]
+fn the_tables_numbers_show_at_which_end_a_legends_number_is() {
+    let table = changed(&changed(UNSTATED, "9ms,1", "9ms,10"), "5ms,2", "5ms,20");
+    for (legend, first) in [
+        ("99 = highest", "fast"),
+        ("10 = highest", "slow"),
+        ("20 is lowest", "slow"),
+    ] {
+        let in_heading = changed(&table, "priority", &format!("priority ({legend})"));
+        for text in [in_heading, format!("# {legend}\n{table}")] {
+            let written = assigned(&open_bytes("s.csv", &*text).unwrap(), "s.csv");
+            for text in [text, written] {
+                assert_eq!(by_urgency(&read("s.csv", &*text))[0], first, "{text}");
+            }
+        }
+    }
+    assert_refused(
+        "s.csv",
+        &format!("15 = highest\n{table}"),
+        3,
+        "does not say which",
+    );
+}

@@ -32,6 +32,8 @@ fn a_load_a_mask_a_partition_or_a_word_for_any_is_refused() {
     ] {
         assert_says(refusal("s.csv", table(heading, cells)).reason(), cause);
     }
+    let light = "name,wcet,period,CPU\na,0.7ms,10ms,7\nb,1ms,20ms,5\n";
+    assert_says(refusal("s.csv", light).reason(), "may be loads");
 }
 
 #[test]

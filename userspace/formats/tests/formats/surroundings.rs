@@ -19,6 +19,7 @@ fn a_stipulation_is_refused_in_a_title_and_in_a_comment() {
         "Each context switch takes 0.05 ms",
         "Kontextwechsel: 50 us",
         "Deadlines are absolute",
+        "The tasks are listed in priority order",
         "WCET in us and periods in ms",
     ] {
         for mark in ["", "# "] {
