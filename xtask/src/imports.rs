@@ -33,6 +33,7 @@ pub fn check_user_space(sh: &Shell) -> Result<()> {
     let page = sh.read_file("docs/architecture.md")?;
     let crates = rows(&page, "| `userspace/");
     let manifests = files(sh, &sh.current_dir().join("userspace"), "Cargo.toml")?;
+    let mut found = Vec::new();
     for folder in manifests.iter().filter_map(|manifest| manifest.parent()) {
         let name = folder.display();
         let place = crates.iter().position(|listed| folder.ends_with(listed));
@@ -56,23 +57,31 @@ pub fn check_user_space(sh: &Shell) -> Result<()> {
                 "{name} depends on {path}, which is listed after it"
             );
         }
-        check_folder(sh, &folder.join("src"), "crate::")?;
+        found.extend(circles(sh, &folder.join("src"), "crate::")?);
     }
+    ensure!(
+        found.is_empty(),
+        "imports run in a circle in\n{}",
+        found.join("\n")
+    );
     Ok(())
 }
 
-fn check_folder(sh: &Shell, folder: &Path, prefix: &str) -> Result<()> {
+/// A line for `folder`, and for each folder in it, whose modules import each other.
+fn circles(sh: &Shell, folder: &Path, prefix: &str) -> Result<Vec<String>> {
     let circle = in_circles(graph(sh, folder, prefix)?);
-    ensure!(
-        circle.is_empty(),
-        "in {}, imports run in a circle: {circle:?}",
-        folder.display()
-    );
-    let mut inner = sh
+    let mut lines: Vec<_> = (!circle.is_empty())
+        .then(|| format!("{}: {circle:?}", folder.display()))
+        .into_iter()
+        .collect();
+    for inner in sh
         .read_dir(folder)?
         .into_iter()
-        .filter(|entry| entry.is_dir());
-    inner.try_for_each(|inner| check_folder(sh, &inner, "super::"))
+        .filter(|entry| entry.is_dir())
+    {
+        lines.extend(circles(sh, &inner, "super::")?);
+    }
+    Ok(lines)
 }
 
 /// The first cell of each row that starts this way.
@@ -105,7 +114,10 @@ fn graph(sh: &Shell, folder: &Path, prefix: &str) -> Result<Graph> {
             .into_owned();
         // Further down, `super` is another module.
         let sources = if entry.is_dir() && prefix == "super::" {
-            vec![entry.join("mod.rs")]
+            Some(entry.join("mod.rs"))
+                .filter(|root| root.is_file())
+                .into_iter()
+                .collect()
         } else {
             files(sh, &entry, ".rs")?
         };
@@ -210,9 +222,9 @@ mod tests {
         write("a.rs", "use crate::b::B;");
         write("b/mod.rs", "use crate::C;");
         write("c.rs", "/// Unlike [`crate::A`].\npub struct C;");
-        check_folder(&sh, folder.path(), "crate::").unwrap();
+        assert!(circles(&sh, folder.path(), "crate::").unwrap().is_empty());
         write("c.rs", "use crate::Other;");
-        let error = check_folder(&sh, folder.path(), "crate::").unwrap_err();
-        assert!(error.to_string().contains(r#""c": {"a"}"#), "{error}");
+        let found = circles(&sh, folder.path(), "crate::").unwrap();
+        assert!(found[0].contains(r#""c": {"a"}"#), "{found:?}");
     }
 }

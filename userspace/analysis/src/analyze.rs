@@ -4,7 +4,7 @@ use crate::bounds::result::Basis;
 use crate::bounds::workload::{Spin, Workload};
 use crate::bounds::{hybrid, mrsp, passes, results, tiers};
 use crate::{Analysis, Budget, Schedulability, Solver, TaskResult, assign};
-use frap_model::{PreemptedWaiter, Protocol, SpinRule, SpinTable, System};
+use frap_model::{PreemptedWaiter, Protocol, SpinRule, SpinTable, System, Unsupported};
 
 /// Bounds every task's response time, charging the system's overheads if it has any.
 ///
@@ -69,7 +69,7 @@ fn given(workload: &Workload, protocol: Protocol) -> Option<Vec<Option<usize>>> 
     })
 }
 
-pub(crate) fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
+fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Analysis {
     let system = workload.system;
     let table = match protocol.properties().spin_rule {
         SpinRule::PerRequest => assign::complete_table(workload),
@@ -153,4 +153,19 @@ fn analyze_workload(
         table,
         tasks,
     }
+}
+
+/// Like [`analyze`] under MrsP, with other times than the kernel's. With short ones,
+/// a system in which holders migrate often is small enough to search exhaustively.
+///
+/// # Errors
+/// If MrsP does not [admit](Protocol::admit) the system.
+///
+/// # Panics
+/// May panic if the non-preemptive time is zero.
+pub fn analyze_mrsp_with(system: &System, times: mrsp::Times) -> Result<Analysis, Unsupported> {
+    Protocol::Mrsp.admit(system)?;
+    let mut workload = Workload::under(system, Protocol::Mrsp);
+    workload.helping = times;
+    Ok(analyze_fully(&workload, Protocol::Mrsp, Solver::Greedy))
 }

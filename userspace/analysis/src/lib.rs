@@ -40,7 +40,7 @@ mod generate;
 mod place;
 mod scaling;
 
-pub use analyze::{analyze, analyze_table, is_schedulable};
+pub use analyze::{analyze, analyze_mrsp_with, analyze_table, is_schedulable};
 pub use assign::{Assignment, Feasibility, Method, assign, verdict};
 pub use bounds::{
     Analysis, Schedulability, Solver, TaskResult, Term, Terms, mrsp, with_interrupts,

@@ -8,6 +8,7 @@ pub(crate) mod demand;
 mod flow;
 mod fluid;
 mod greedy;
+mod helping;
 pub(crate) mod hybrid;
 pub(crate) mod level;
 pub mod mrsp;

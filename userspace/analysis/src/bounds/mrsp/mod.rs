@@ -9,61 +9,11 @@ mod migrations;
 
 pub(crate) use self::migrations::Migrations;
 pub use super::charges::MIGRATION;
-use super::charges::moving;
+pub use super::helping::{NON_PREEMPTIVE, Times, migration_time};
 use super::level::{Arrival, Level};
 use super::queues::Queues;
 use super::workload::{Slot, Spin, Workload};
-use crate::analyze::analyze_fully;
-use crate::{Analysis, Solver};
-use frap_model::{Duration, Protocol, System, Unsupported};
-
-/// How long a holder runs non-preemptively after it has migrated.
-pub const NON_PREEMPTIVE: Duration = Duration::from_us(50);
-
-/// The two times on which MrsP's bound depends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Times {
-    /// The longest that one migration keeps a holder from running.
-    pub migration: Duration,
-    /// How long the holder then runs non-preemptively.
-    pub non_preemptive: Duration,
-}
-
-impl Times {
-    pub(crate) fn of(system: &System) -> Self {
-        Self {
-            migration: migration_time(system),
-            non_preemptive: NON_PREEMPTIVE,
-        }
-    }
-}
-
-/// The longest that one migration keeps a holder from running.
-///
-/// With a table of overheads, that is all that the kernel does for it: a waiter notices, and moves the
-/// holder, perhaps after another waiter has tried; there is a switch on each side; and a timer ends the
-/// non-preemptive time.
-pub fn migration_time(system: &System) -> Duration {
-    system.overheads().map_or(MIGRATION, |o| {
-        let switch = o.schedule + o.context_switch;
-        o.lock + moving(system) * 2 + o.ipi + switch * 2 + o.release + o.schedule
-    })
-}
-
-/// Like [`analyze`](crate::analyze) under MrsP, with other times than the kernel's. With short ones,
-/// a system in which holders migrate often is small enough to search exhaustively.
-///
-/// # Errors
-/// If MrsP does not [admit](Protocol::admit) the system.
-///
-/// # Panics
-/// May panic if the non-preemptive time is zero.
-pub fn analyze_with(system: &System, times: Times) -> Result<Analysis, Unsupported> {
-    Protocol::Mrsp.admit(system)?;
-    let mut workload = Workload::under(system, Protocol::Mrsp);
-    workload.helping = times;
-    Ok(analyze_fully(&workload, Protocol::Mrsp, Solver::Greedy))
-}
+use frap_model::Duration;
 
 pub(crate) fn spin(workload: &Workload) -> Spin {
     (workload.accesses.iter().map(|access| access.ceiling)).collect()

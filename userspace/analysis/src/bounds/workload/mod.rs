@@ -12,7 +12,7 @@ use std::ops::Range;
 pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
 use super::charges::Charges;
-use super::mrsp;
+use super::helping;
 use crate::budget::{DIVISION, Meter};
 use frap_model::{
     Activation, Cpu, Duration, LockId, LockUse, NonPreemptive, Priority, Protocol, SpinTable,
@@ -60,7 +60,7 @@ pub(crate) struct Workload<'a> {
     pub system: &'a System,
     pub charges: Charges,
     /// Only MrsP's analysis uses these.
-    pub helping: mrsp::Times,
+    pub helping: helping::Times,
     pub meter: Meter,
     pub processors: Vec<Processor>,
     pub tasks: Vec<Timing>,
@@ -86,7 +86,7 @@ impl<'a> Workload<'a> {
         let mut workload = Self {
             system,
             charges: Charges::new(system, protocol),
-            helping: mrsp::Times::of(system),
+            helping: helping::Times::of(system),
             meter: Meter::unlimited(),
             processors: Vec::with_capacity(system.processors()),
             tasks: Vec::with_capacity(system.tasks().len()),

@@ -31,7 +31,7 @@ fn under_mrsp(system: System, non_preemptive: u8) -> Case {
         non_preemptive: us(non_preemptive.into()),
     };
     Case {
-        analysis: mrsp::analyze_with(&system, times).unwrap(),
+        analysis: analyze_mrsp_with(&system, times).unwrap(),
         preempted: Preempted::Helped(Helping {
             migration: 1,
             non_preemptive,
