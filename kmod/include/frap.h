@@ -318,6 +318,8 @@ enum frap_call {
 	FRAP_TIMEDLOCK_NAMED = _IOW('F', 0xa9, struct frap_timed_lock),
 	/* LITMUS_COMPLETE_JOB, which first ends the non-preemptive section. */
 	FRAP_COMPLETE_NON_PREEMPTIVE = _IO('F', 0xaa),
+	/* When this thread exits, the system's members in other processes are killed. */
+	FRAP_SUPERVISE = _IO('F', 0xab),
 };
 
 /* ioctls on trace devices. The argument is an event id. */

@@ -272,6 +272,7 @@ pub const FRAP_TRYLOCK_NAMED: frap_call = 18087;
 pub const FRAP_UNLOCK_NAMED: frap_call = 18088;
 pub const FRAP_TIMEDLOCK_NAMED: frap_call = 1074808489;
 pub const FRAP_COMPLETE_NON_PREEMPTIVE: frap_call = 18090;
+pub const FRAP_SUPERVISE: frap_call = 18091;
 pub type frap_call = ::core::ffi::c_uint;
 pub const LITMUS_TRACE_ENABLE: litmus_trace_call = 0;
 pub const LITMUS_TRACE_DISABLE: litmus_trace_call = 1;

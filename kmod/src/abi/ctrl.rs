@@ -3,7 +3,7 @@
 //! `/dev/litmus/ctrl`: decodes each call. Calls act on the calling thread, not on the open file.
 
 use super::{locking, params, refusal, system, table};
-use crate::job::{binding, budget, completion, sync_release::WAITERS};
+use crate::job::{binding, budget, completion, supervisor, sync_release::WAITERS};
 use crate::plugin::thread_of;
 use crate::sys::{self, cpu, device::Device, page::Mapping, plugin, user};
 use crate::thread::LockName::{Descriptor, OfSystem};
@@ -67,6 +67,7 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::FRAP_GET_TABLE => table::get_table(argument).map(|()| 0),
         uapi::FRAP_GET_SYSTEM => on_member(|thread| system::get_notes(thread, argument)),
         uapi::FRAP_BEGIN_TASK => on_member(|thread| binding::begin(thread, number)),
+        uapi::FRAP_SUPERVISE => on_member(supervisor::appoint),
         uapi::FRAP_COMPLETE_NON_PREEMPTIVE => on_caller(completion::complete_non_preemptive),
         uapi::FRAP_TRYLOCK_NAMED => on_caller(|thread| locking::try_lock(thread, OfSystem(number))),
         uapi::FRAP_TIMEDLOCK_NAMED => {

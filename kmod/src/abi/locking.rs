@@ -57,7 +57,7 @@ fn semaphore_descriptor(state: &Locked<'_>, name: LockName) -> Option<u32> {
 pub(super) fn lock(thread: &Thread, name: LockName) -> Result {
     overhead::call_entered(|| thread.page.take_call_start());
     overhead::stamp(uapi::LITMUS_TS_LOCK);
-    let state = thread.lock();
+    let state = completion::before_request(thread)?;
     let locked = match semaphore_descriptor(&state, name) {
         Some(descriptor) => semaphore::lock(state, descriptor),
         None => match lock::lock(state, name, None) {
@@ -81,7 +81,7 @@ pub(super) fn lock_until(thread: &Thread, name: LockName, until: u64) -> Result 
 }
 
 fn take_or_promote(thread: &Thread, take: impl Fn(Locked<'_>) -> Result) -> Result {
-    match take(thread.lock()) {
+    match take(completion::before_request(thread)?) {
         Err(error) if error == EPERM => promote_and_take(thread, take),
         locked => locked,
     }

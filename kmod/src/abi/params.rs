@@ -36,6 +36,7 @@ pub(super) fn set(args: &uapi::litmus_params_args) -> Result {
     }
     let params = check(params)?;
     thread_of(&target)?.lock().set_params(params)?;
+    task::disable_huge_pages(&target);
     Ok(())
 }
 

@@ -7,6 +7,7 @@ use crate::partition::starvation;
 use crate::shared::ADMISSION;
 use crate::sys::procfs::{Entry, File, Text};
 use crate::sys::{cpu, settings, task};
+use crate::thread::Thread;
 use crate::{lock, semaphore};
 use core::fmt::{self, Write};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -20,7 +21,7 @@ const ACTIVE: &str = "P-FP";
 pub(crate) struct Files {
     _active_plugin: File<ActivePlugin>,
     _limits: [File<Limit>; 2],
-    _reports: [File<Report>; 4],
+    _reports: [File<Report>; 5],
     _subdirectories: [Entry; 3],
     _directory: Entry,
 }
@@ -48,6 +49,7 @@ impl Files {
                 File::new(fmt!("litmus/plugins/loaded"), Report(plugins))?,
                 File::new(fmt!("litmus/stats"), Report(stats))?,
                 File::new(fmt!("litmus/frap_stats"), Report(frap_stats))?,
+                File::new(fmt!("litmus/cpu_users"), Report(cpu_users))?,
                 File::new(fmt!("litmus/preemption"), Report(preemption))?,
             ],
             _subdirectories: subdirectories,
@@ -85,6 +87,26 @@ fn frap_stats(out: &mut dyn Write) -> fmt::Result {
     writeln!(out, "holder sleeps  = {holder_sleeps}")?;
     writeln!(out, "watchdog kills = {}", watchdog::KILLS.load(Relaxed))?;
     writeln!(out, "Linux slices   = {}", starvation::SLICES.load(Relaxed))
+}
+
+/// A line for each thread that keeps a system off some processors: its process, and those.
+fn cpu_users(out: &mut dyn Write) -> fmt::Result {
+    for thread in Thread::all() {
+        let state = thread.lock();
+        let (system, location) = (state.system().cloned(), state.location());
+        drop(state);
+        let uses = |&cpu: &usize| match &system {
+            Some(system) => system.lease.covers(cpu),
+            None => location.is_some_and(|location| location.cpu == cpu),
+        };
+        let process = task::visible_process_id(&thread.task);
+        if process != 0 && (system.is_some() || location.is_some()) {
+            write!(out, "{process}")?;
+            (cpu::online().filter(uses)).try_for_each(|cpu| write!(out, " {cpu}"))?;
+            writeln!(out)?;
+        }
+    }
+    Ok(())
 }
 
 struct ActivePlugin {

@@ -14,7 +14,7 @@ use crate::sys::{cpu, device::Device, user};
 use crate::thread::{Member, Thread};
 use crate::uapi::{self, frap_system as Header};
 use core::mem::size_of;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use kernel::uaccess::{UserSlice, UserSliceReader};
 use kernel::{page::PAGE_SIZE, prelude::*, sync::Arc};
 
@@ -97,6 +97,8 @@ fn read_system(header: &Header) -> Result<System, SystemError> {
         },
         lead: header.lead,
         origin: AtomicU64::new(0),
+        supervisor: AtomicU32::new(0),
+        has_ended: AtomicBool::new(false),
     })
 }
 

@@ -38,7 +38,7 @@ impl Users {
 
 pub(crate) fn register_devices(module: &ThisModule) -> Result<KVec<Registration<TraceDevice>>> {
     let mut devices = KVec::new();
-    for cpu in cpu::online() {
+    for cpu in cpu::present() {
         for stream in Stream::ALL {
             let users = new_mutex!(Users {
                 files: 0,

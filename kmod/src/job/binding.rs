@@ -5,7 +5,7 @@
 use super::completion;
 use crate::lock::adoption::adopt_any;
 use crate::shared::{RunState, SystemTask};
-use crate::sys::task::Policy;
+use crate::sys::task::{self, Policy};
 use crate::thread::{events, Locked, Member, Thread};
 use crate::uapi;
 use kernel::prelude::*;
@@ -28,6 +28,7 @@ pub(crate) fn begin(thread: &Thread, index: u32) -> Result {
     bind(&mut state, index as u16, true).ok_or(EEXIST)?;
     state.set_params(params)?;
     drop(state);
+    task::disable_huge_pages(&thread.task);
     if !background {
         let entered = Policy::real_time().apply();
         entered.inspect_err(|_| _ = unbind(&mut thread.lock()))?;
@@ -146,4 +147,26 @@ pub(crate) fn after_section(thread: &Thread) {
     drop(state);
     // A task can always go back to the policy that it had.
     let _ = policy.map(Policy::apply);
+}
+
+/// The current thread's program has ended, and its lock has been freed.
+///
+/// A task that was begun by name ends with its program, so that the next one can begin it again.
+/// Any other keeps its policy, which is how LITMUS^RT's launcher passes that on.
+pub(crate) fn on_program_end(thread: &Thread) {
+    let state = thread.lock();
+    let (is_real_time, is_named) = (state.is_real_time(), state.is_named());
+    drop(state);
+    // The class itself takes a dying thread out, and gives it the time to die.
+    if is_real_time && (task::is_dying(&thread.task) || !task::is_in_exec()) {
+        return;
+    }
+    after_section(thread);
+    if is_named {
+        if task::is_real_time(&thread.task) {
+            // A task can always leave.
+            let _ = Policy::normal().apply();
+        }
+        unbind(&mut thread.lock());
+    }
 }

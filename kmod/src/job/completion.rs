@@ -76,7 +76,8 @@ fn yield_between_jobs(mut state: Locked<'_>) {
 /// Sleeps until the job that is set up is released.
 ///
 /// A signal sends the thread through Linux's handling of it, so that it can stop or die at once. It
-/// then comes back here before it runs any code of its own, a handler included.
+/// then comes back here before it runs any code of its own, a handler included. Only a thread that
+/// is cancelled goes on at once, and it then runs below everything else until the release.
 pub(super) fn await_release(mut state: Locked<'_>) {
     let thread = state.thread;
     if !state.jobs().awaits_release() {
@@ -85,9 +86,45 @@ pub(super) fn await_release(mut state: Locked<'_>) {
     // It is about to sleep, and then must be able to answer a signal.
     let _sleeps = sequence::throttle(&mut state, false);
     drop(state);
-    if task::sleep_until(Signals::Any, || !thread.lock().jobs().awaits_release()).is_err() {
+    if task::sleep_until(Signals::Any, || !thread.lock().jobs().awaits_release()).is_ok() {
+        return;
+    }
+    if task::is_cancelled() {
+        unwind_before_release(thread);
+    } else {
         plugin::call_on_user_return(&thread.task);
     }
+}
+
+/// The thread's clean-up may take locks, which the bounds allow for only in a job. Without its token
+/// it must ask the kernel for them, where it [waits for the release](before_request).
+#[cold]
+fn unwind_before_release(thread: &Thread) {
+    let mut state = thread.lock();
+    let awaited = state.jobs().awaits_release();
+    let changed = sequence::throttle(&mut state, awaited);
+    thread.page.publish_token(0);
+    drop(state);
+    if let Some(cpu) = changed {
+        plugin::reconsider(cpu);
+    }
+}
+
+/// Locks the current thread's state for a request, once the thread is in a job.
+#[inline(always)]
+pub(crate) fn before_request(thread: &Thread) -> Result<Locked<'_>> {
+    #[cold]
+    fn wait(thread: &Thread) -> Result<Locked<'_>> {
+        task::sleep_until(Signals::Any, || !thread.lock().job().is_throttled())
+            .or(Err(ERESTARTNOINTR))?;
+        Ok(thread.lock())
+    }
+    let state = thread.lock();
+    if state.job().is_throttled() {
+        drop(state);
+        return wait(thread);
+    }
+    Ok(state)
 }
 
 /// On the way to user mode: ends a job that is due to end, unless a section puts that off, and waits

@@ -5,8 +5,10 @@
 pub(crate) mod binding;
 pub(crate) mod budget;
 pub(crate) mod completion;
+pub(crate) mod dying;
 pub(crate) mod np_section;
 pub(crate) mod sequence;
 mod sleep;
+pub(crate) mod supervisor;
 pub(crate) mod sync_release;
 pub(crate) mod watchdog;

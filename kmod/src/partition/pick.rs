@@ -5,9 +5,10 @@
 use super::starvation::{Level, Starvation};
 use crate::protocol::semaphore::{CpuSemaphores, Held, Sleeper};
 use crate::protocol::{LockPhase, Priority, Processor, Slot};
-use crate::sys::cpu;
+use crate::shared::Lease;
 use crate::sys::memory::boxed_copy;
-use crate::sys::plugin::{Pick, Rivals};
+use crate::sys::plugin::{Pick, Rivals, DOMAIN_BITS};
+use crate::sys::{cpu, task};
 use crate::thread::Thread;
 use crate::trace::overhead;
 use kernel::{prelude::*, sync::Arc};
@@ -28,15 +29,26 @@ pub(crate) struct Partition {
     /// What runs, or what only Linux's stop class has interrupted.
     picked: Pick<Slot>,
     pub(super) starvation: Starvation,
+    /// No slot from this index on has ever had a thread.
+    slots_used: usize,
+    /// The index of the slot that the last tick looked at for a killed thread.
+    inspected: usize,
 }
 
-/// Linux counts urgency upward from 1, and the module counts priorities downward to 1.
-pub(crate) fn urgency_of(priority: Priority) -> i32 {
+/// Linux counts urgency upward, and the module counts priorities downward to 1. Each system is a
+/// domain of its own, so that its priorities count only on its own processors.
+pub(crate) fn urgency_of(priority: Priority, lease: Option<&Lease>) -> i32 {
+    let domain = lease.map_or(0, |lease| 1 + lease.number() % ((1 << DOMAIN_BITS) - 1));
+    level_of(priority) << DOMAIN_BITS | domain as i32
+}
+
+/// The part of an urgency above its domain.
+fn level_of(priority: Priority) -> i32 {
     (Priority::LOWEST.number() + 1 - priority.number()) as i32
 }
 
 pub(crate) fn priority_of(urgency: i32) -> Option<Priority> {
-    Priority::base((Priority::LOWEST.number() + 1).wrapping_sub(urgency as u32))
+    Priority::base((Priority::LOWEST.number() + 1).wrapping_sub(urgency as u32 >> DOMAIN_BITS))
 }
 
 impl Partition {
@@ -53,6 +65,8 @@ impl Partition {
             rivals: Rivals::default(),
             picked: Pick::Linux,
             starvation: Starvation::default(),
+            slots_used: 0,
+            inspected: 0,
         })
     }
 
@@ -65,6 +79,7 @@ impl Partition {
     ) -> Option<Slot> {
         let slot = self.processor.add(priority, thread.task.pid() as u32)?;
         self.threads[slot.index()] = Some(thread);
+        self.slots_used = self.slots_used.max(slot.index() + 1);
         self.starvation.min_limit = min_limit;
         Some(slot)
     }
@@ -72,6 +87,7 @@ impl Partition {
     /// A thread has come from another processor to a slot that has been given to it, or kept for it.
     pub(super) fn migrate_in(&mut self, slot: Slot, thread: Arc<Thread>) {
         self.threads[slot.index()] = Some(thread);
+        self.slots_used = self.slots_used.max(slot.index() + 1);
         self.processor.set_absent(slot, false);
         self.set_ready(slot, true);
     }
@@ -124,7 +140,7 @@ impl Partition {
             urgent.is_some()
         };
         if !any {
-            self.starvation.reset();
+            self.starvation.pause();
         }
         overhead::note_ready(self.cpu, any);
     }
@@ -152,6 +168,25 @@ impl Partition {
         } else {
             self.starvation.reset();
         }
+        self.inspect_next_slot();
+    }
+
+    /// No hook tells of a signal to a thread that is ready already, so the ticks look for one that has
+    /// been killed. Each looks at one thread, and so takes the same time however many there are.
+    fn inspect_next_slot(&mut self) {
+        self.inspected = (self.inspected + 1) % self.slots_used.max(1);
+        let slot = Slot::at(self.inspected as u16);
+        let is_preempted = self.processor.is_ready(slot) && !self.has_picked(slot);
+        if let Some(thread) = self.thread(slot).filter(|_| is_preempted) {
+            if task::is_killed(&thread.task) {
+                thread.evict_soon();
+            }
+        }
+    }
+
+    /// A job is still under way at its deadline.
+    pub(crate) fn note_overrun(&mut self) {
+        self.starvation.note_overrun();
     }
 
     pub(crate) fn should_preempt(&mut self, rivals: Rivals) -> bool {
@@ -172,7 +207,7 @@ impl Partition {
             Pick::Guest => true,
             Pick::Linux => false,
         };
-        let linux_competes = rivals.guest_urgency != 0 || self.starvation.level != Level::None;
+        let linux_competes = rivals.guest_urgency != 0 || self.starvation.has_claim();
         if contested
             || linux_competes
             || self.processor.is_throttled(urgent)
@@ -193,8 +228,8 @@ impl Partition {
         self.rivals = rivals;
         if !rivals.linux_waits {
             self.starvation.reset();
-        } else if self.picked == Pick::Guest {
-            // The class gets no ticks while a guest runs.
+        } else if self.picked == Pick::Guest || self.starvation.is_paused() {
+            // The class gets no ticks while a guest runs, and may get none between two short naps.
             self.starvation.account(cpu::now());
         }
         self.picked = self.next_pick();
@@ -202,7 +237,7 @@ impl Partition {
         if self.picked == Pick::Linux {
             self.recall_absent(self.processor.most_urgent());
             match self.starvation.level {
-                Level::None => self.starvation.reset(),
+                Level::None => self.starvation.pause(),
                 Level::Starved | Level::Critical => slice = self.starvation.begin_slice(cpu::now()),
             }
         }
@@ -240,7 +275,7 @@ impl Partition {
         };
         match self.processor.priority(urgent) {
             _ if starved => Pick::Linux,
-            Some(priority) if urgency_of(priority) >= self.rivals.guest_urgency => {
+            Some(priority) if level_of(priority) >= self.rivals.guest_urgency >> DOMAIN_BITS => {
                 Pick::Own(urgent)
             }
             None if self.rivals.guest_urgency == 0 => Pick::Linux,

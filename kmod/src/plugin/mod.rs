@@ -2,12 +2,12 @@
 
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
-use crate::job::{binding, budget, completion, np_section, sequence, watchdog};
+use crate::job::{binding, budget, completion, dying, np_section, sequence, supervisor, watchdog};
 use crate::lock::{self, adoption, persistent};
 use crate::partition::{migration, partition, priority_of, urgency_of, PARTITIONS};
-use crate::protocol::{Priority, ReleaseCause};
+use crate::protocol::{is_due, Priority, ReleaseCause};
 use crate::shared::{RunState, ADMISSION};
-use crate::sys::plugin::{self, Block, Pick, Plugin, Rivals};
+use crate::sys::plugin::{self, Block, Pick, Plugin, Reserve, Rivals};
 use crate::sys::{cpu, spinlock::InterruptsOff, task};
 use crate::thread::{events, Handlers, Location, Locked, Thread};
 use crate::trace::overhead;
@@ -26,6 +26,7 @@ pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
         watchdog: watchdog::on_timer,
         persistent: persistent::update,
         kill: watchdog::kill_if_pending,
+        evict: dying::evict_if_killed,
     };
     Thread::of(task, handlers)
 }
@@ -73,6 +74,12 @@ fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Location> {
     Some(location)
 }
 
+/// Whether the thread's job has been released, and has not ended by its deadline.
+#[inline(always)]
+fn overruns(state: &Locked<'_>) -> bool {
+    !state.jobs().awaits_release() && is_due(state.jobs().deadline(), cpu::now())
+}
+
 #[cold]
 fn adopt_at_pick(thread: &Thread, off: InterruptsOff<'_>) {
     with_real_time(thread, off, |state, _| adoption::adopt(state));
@@ -99,6 +106,7 @@ impl Plugin for Pfp {
         }
         binding::on_admit(&mut state)?;
         let lease = state.system().map(|system| &system.lease);
+        let urgency = urgency_of(priority, lease);
         let slot = ADMISSION.enter(off, cpu, lease).and_then(|()| {
             let slot = partition(off, cpu).add(thread.clone(), priority, state.limits().starvation);
             slot.ok_or(ENOSPC)
@@ -106,7 +114,7 @@ impl Plugin for Pfp {
         });
         let slot = slot.inspect_err(|_| binding::on_leave(&mut state))?;
         state.enter_policy(Location { cpu, slot });
-        Ok(urgency_of(priority))
+        Ok(urgency)
     }
 
     fn enter(thread: &Thread, off: InterruptsOff<'_>, runnable: bool, running: bool) {
@@ -159,7 +167,12 @@ impl Plugin for Pfp {
     fn block(thread: &Thread, off: InterruptsOff<'_>, why: Block) {
         with_real_time(thread, off, |state, location| {
             adoption::adopt(state);
-            partition(off, location.cpu).set_ready(location.slot, false);
+            let mut partition = partition(off, location.cpu);
+            if overruns(state) {
+                partition.note_overrun();
+            }
+            partition.set_ready(location.slot, false);
+            drop(partition);
             sequence::on_block(state, why);
             lock::holder_suspends(state);
             watchdog::on_block(state, why);
@@ -191,7 +204,11 @@ impl Plugin for Pfp {
             watchdog::on_tick(state);
             np_section::on_tick(state);
             budget::check(state);
-            partition(off, location.cpu).tick();
+            let mut partition = partition(off, location.cpu);
+            if overruns(state) {
+                partition.note_overrun();
+            }
+            partition.tick();
         });
     }
 
@@ -261,6 +278,11 @@ impl Plugin for Pfp {
         }
     }
 
+    /// A background task is real-time only while it has a lock, but it needs its processor then.
+    fn needs_cpu(cpu: usize) -> bool {
+        ADMISSION.is_leased(cpu)
+    }
+
     fn user_return(thread: &Thread) {
         watchdog::kill_if_pending(thread);
         completion::run_deferred(thread);
@@ -282,7 +304,8 @@ impl Plugin for Pfp {
         if system.is_some() || params.is_some() {
             // Without the memory for this, the child is refused later, as any stranger would be.
             if let Ok(child) = thread_of(child) {
-                child.lock().inherit(system, params.unwrap_or_default());
+                (child.lock()).inherit(system.clone(), params.unwrap_or_default());
+                system.inspect(|system| supervisor::on_fork(system, &child.task));
             }
         }
     }
@@ -305,14 +328,19 @@ impl Plugin for Pfp {
                 task::reschedule();
             }
         }
-        binding::after_section(thread);
+        binding::on_program_end(thread);
     }
 
     fn exit(thread: &Thread) {
+        supervisor::on_exit(thread);
         if let Some(status) = task::process_status() {
             events::process_exits(&thread.lock(), status);
         }
         descriptors::close_all(thread);
+    }
+
+    fn reserve(thread: &Thread) -> Reserve {
+        dying::reserve(&thread.lock())
     }
 
     #[inline(always)]

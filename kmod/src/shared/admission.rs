@@ -82,6 +82,12 @@ impl Admission {
         leased.count()
     }
 
+    /// Whether `cpu` belongs to a system.
+    pub(crate) fn is_leased(&self, cpu: usize) -> bool {
+        let inner = self.inner.lock();
+        (inner.processors.get(cpu)).is_some_and(|usage| usage.leased_to.is_some())
+    }
+
     /// A lease of no processors yet.
     pub(crate) fn lease(&self) -> Lease {
         let mut inner = self.inner.lock();
@@ -135,6 +141,16 @@ impl Inner {
 }
 
 impl Lease {
+    /// A number that no other lease has.
+    pub(crate) fn number(&self) -> u64 {
+        self.0.get()
+    }
+
+    pub(crate) fn covers(&self, cpu: usize) -> bool {
+        let inner = ADMISSION.inner.lock();
+        (inner.processors.get(cpu)).is_some_and(|usage| usage.leased_to == Some(self.0))
+    }
+
     /// Adds a processor. `EBUSY` if another system has it, or it has real-time threads of none.
     pub(crate) fn extend(&self, cpu: usize) -> Result {
         let mut inner = ADMISSION.inner.lock();

@@ -5,7 +5,7 @@
 use super::{admission::Lease, lock::Lock, task::SystemTask};
 use crate::protocol::{Journal, Record};
 use crate::sys::{cpu, page::SharedArea};
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc};
 
 /// # Invariants
@@ -25,6 +25,10 @@ pub(crate) struct System {
     /// The time from which offsets and periods count; 0 until a task has begun.
     pub(crate) origin: AtomicU64,
     pub(crate) lease: Lease,
+    /// The id of the thread with which the members end, or 0.
+    pub(crate) supervisor: AtomicU32,
+    /// Whether that thread has exited.
+    pub(crate) has_ended: AtomicBool,
 }
 
 /// What a system needs of the machine's limits, in nanoseconds. The larger value applies.

@@ -29,6 +29,11 @@ pub(crate) fn online() -> impl Iterator<Item = usize> {
     (0..limit()).filter(|&cpu| is_online(cpu))
 }
 
+/// The processors that are online, and those that can be brought online.
+pub(crate) fn present() -> impl Iterator<Item = usize> {
+    (0..limit()).filter(|&cpu| ffi::frap_cpu_present(cpu as u32))
+}
+
 /// Runs `work` with this processor's interrupts off.
 pub(crate) fn without_interrupts<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: The state is restored below, in the same function.

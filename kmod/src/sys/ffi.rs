@@ -39,9 +39,11 @@ unsafe extern "C" {
     pub(super) safe fn frap_this_cpu() -> u32;
     pub(super) safe fn frap_cpu_limit() -> u32;
     pub(super) safe fn frap_cpu_online(cpu: u32) -> bool;
+    pub(super) safe fn frap_cpu_present(cpu: u32) -> bool;
     pub(super) safe fn frap_tick_length() -> u64;
     pub(super) fn frap_task_cpu(task: *const task_struct) -> u32;
     pub(super) safe fn frap_get_task(tid: i32) -> *mut task_struct;
+    pub(super) safe fn frap_get_next_task(tid: &mut i32) -> *mut task_struct;
     pub(super) safe fn frap_current_data() -> *mut c_void;
     pub(super) safe fn frap_current_flags() -> *const usize;
     pub(super) safe static frap_signal_flags: usize;
@@ -52,6 +54,11 @@ unsafe extern "C" {
     pub(super) safe fn frap_process_status() -> i32;
     pub(super) fn frap_visible_id(task: *mut task_struct) -> i32;
     pub(super) fn frap_task_is_stopped(task: *mut task_struct) -> bool;
+    pub(super) fn frap_task_is_killed(task: *mut task_struct) -> bool;
+    pub(super) safe fn frap_in_exec() -> bool;
+    pub(super) safe fn frap_cancellation_pending() -> bool;
+    pub(super) fn frap_disable_huge_pages(task: *mut task_struct);
+    pub(super) fn frap_visible_process_id(task: *mut task_struct) -> i32;
     pub(super) safe fn frap_get_policy(
         policy: &mut u32,
         nice: &mut i32,

@@ -7,6 +7,9 @@
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
 #include <linux/pid.h>
+#include <linux/pid_namespace.h>
+#include <linux/sched/coredump.h>
+#include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/spinlock.h>
 #include <linux/vmalloc.h>
@@ -93,6 +96,11 @@ bool frap_cpu_online(unsigned int cpu)
 	return cpu < nr_cpu_ids && cpu_online(cpu);
 }
 
+bool frap_cpu_present(unsigned int cpu)
+{
+	return cpu < nr_cpu_ids && cpu_present(cpu);
+}
+
 u64 frap_tick_length(void)
 {
 	return TICK_NSEC;
@@ -107,6 +115,20 @@ struct task_struct *frap_get_task(pid_t tid)
 {
 	guard(rcu)();
 	return get_pid_task(find_vpid(tid), PIDTYPE_PID);
+}
+
+/* The thread with the lowest id from *tid on, in the first namespace. *tid is moved past it. */
+struct task_struct *frap_get_next_task(pid_t *tid)
+{
+	struct task_struct *task = NULL;
+	struct pid *pid;
+
+	guard(rcu)();
+	while (!task && (pid = find_ge_pid(*tid, &init_pid_ns))) {
+		*tid = pid_nr(pid) + 1;
+		task = get_pid_task(pid, PIDTYPE_PID);
+	}
+	return task;
 }
 
 void *frap_current_data(void)
@@ -125,6 +147,40 @@ const unsigned long frap_resched_flag = _TIF_NEED_RESCHED;
 bool frap_task_is_stopped(struct task_struct *task)
 {
 	return task_is_stopped_or_traced(task);
+}
+
+bool frap_task_is_killed(struct task_struct *task)
+{
+	return fatal_signal_pending(task);
+}
+
+bool frap_in_exec(void)
+{
+	return current->in_execve;
+}
+
+/* The GNU C library cancels a thread with the first real-time signal, which it keeps for itself. */
+bool frap_cancellation_pending(void)
+{
+	return sigismember(&current->pending.signal, SIGRTMIN) &&
+	       !sigismember(&current->blocked, SIGRTMIN);
+}
+
+/* Does what PR_SET_THP_DISABLE does, for any task. */
+void frap_disable_huge_pages(struct task_struct *task)
+{
+	struct mm_struct *mm = get_task_mm(task);
+
+	if (mm) {
+		set_bit(MMF_DISABLE_THP, &mm->flags);
+		mmput(mm);
+	}
+}
+
+/* The id of the task's process in the caller's namespace, or 0. */
+int frap_visible_process_id(struct task_struct *task)
+{
+	return task_tgid_vnr(task);
 }
 
 /* -1 unless the current task's whole process is exiting; then its status, as wait() gives it. */

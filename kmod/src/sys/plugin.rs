@@ -21,6 +21,12 @@ pub(crate) unsafe trait Data: Send + Sync + 'static {
 /// What else could run on a processor.
 pub(crate) type Rivals = bindings::sched_rivals;
 
+/// For how long a dying task keeps its urgency.
+pub(crate) type Reserve = bindings::sched_reserve;
+
+/// How many of an urgency's low bits are its domain.
+pub(crate) const DOMAIN_BITS: u32 = bindings::SCHED_DOMAIN_BITS;
+
 /// Why a task of the class stopped being runnable.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Block {
@@ -69,12 +75,15 @@ pub(crate) trait Plugin {
     fn switch_out(data: &Self::Data, off: InterruptsOff<'_>, to_stop_class: bool) -> Option<usize>;
     /// Returns whether the task moves, which it must not unless that is `possible`.
     fn move_to(data: Arc<Self::Data>, off: InterruptsOff<'_>, cpu: usize, possible: bool) -> bool;
+    /// Whether `cpu` must stay online although it has no task of the class.
+    fn needs_cpu(cpu: usize) -> bool;
 
     fn user_return(data: &Self::Data);
     fn sleep_until(data: &Self::Data, wake_time: i64);
     fn fork(data: &Self::Data, child: &Task);
     fn program_ended(data: &Self::Data);
     fn exit(data: &Self::Data);
+    fn reserve(data: &Self::Data) -> Reserve;
 
     /// Returns whether `interrupt_done` is to follow.
     fn interrupt() -> bool;
@@ -108,8 +117,8 @@ macro_rules! with_data {
         }
         Some(operation::<P>)
     }};
-    ($hook:ident $(, $argument:ident: $type:ty)*) => {{
-        extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) {
+    ($hook:ident $(, $argument:ident: $type:ty)* $(=> $result:ty)?) => {{
+        extern "C" fn operation<P: Plugin>(data: *mut c_void $(, $argument: $type)*) $(-> $result)? {
             // SAFETY: `data` is from `attach`, and stays attached during an operation.
             P::$hook(unsafe { &*data.cast() } $(, $argument)*)
         }
@@ -134,11 +143,13 @@ impl Registration {
             switch_in: with_data!(locked switch_in),
             switch_out: Some(switch_out::<P>),
             move_: Some(move_to::<P>),
+            needs_cpu: Some(needs_cpu::<P>),
             user_return: with_data!(user_return),
             sleep_until: with_data!(sleep_until, wake_time: i64),
             fork: Some(fork::<P>),
             program_ended: with_data!(program_ended),
             exit: with_data!(exit),
+            reserve: with_data!(reserve => Reserve),
             detach: Some(detach::<P::Data>),
             interrupt: Some(interrupt::<P>),
             interrupt_done: Some(interrupt_done::<P>),
@@ -185,6 +196,10 @@ extern "C" fn move_to<P: Plugin>(data: *mut c_void, cpu: c_int, possible: bool) 
     // SAFETY: As in `admit`.
     let (data, off) = unsafe { (shared(data), InterruptsOff::new()) };
     P::move_to(data, off, cpu as usize, possible)
+}
+
+extern "C" fn needs_cpu<P: Plugin>(cpu: c_int) -> bool {
+    P::needs_cpu(cpu as usize)
 }
 
 extern "C" fn block<P: Plugin>(data: *mut c_void, why: bindings::sched_block) {
@@ -294,6 +309,12 @@ pub(crate) fn offer_move(task: &Task, cpu: usize) {
         // SAFETY: The task is alive, and the processor is a possible one.
         unsafe { bindings::sched_plugin_move(task::raw(task), cpu as c_int) };
     }
+}
+
+/// Makes an ordinary task, which may run on any processor, of one that has been killed. It may sleep.
+pub(crate) fn evict(task: &Task) {
+    // SAFETY: The task is alive.
+    unsafe { bindings::sched_plugin_evict(task::raw(task)) };
 }
 
 pub(crate) fn enable_probes(on: bool) {

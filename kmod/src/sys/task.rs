@@ -17,6 +17,16 @@ pub(crate) fn find(tid: i32) -> Result<ARef<Task>> {
     Ok(unsafe { ARef::from_raw(task.cast()) })
 }
 
+/// Every thread of the machine. One that is made meanwhile may be left out.
+pub(crate) fn all() -> impl Iterator<Item = ARef<Task>> {
+    let mut tid = 1;
+    core::iter::from_fn(move || {
+        let task = NonNull::new(ffi::frap_get_next_task(&mut tid))?;
+        // SAFETY: The helper took a reference, and `Task` is transparent.
+        Some(unsafe { ARef::from_raw(task.cast()) })
+    })
+}
+
 pub(crate) fn cpu(task: &Task) -> usize {
     // SAFETY: `task` is alive.
     unsafe { ffi::frap_task_cpu(raw(task)) as usize }
@@ -48,10 +58,34 @@ pub(crate) fn is_stopped(task: &Task) -> bool {
     unsafe { ffi::frap_task_is_stopped(raw(task)) }
 }
 
-pub(crate) fn is_exiting(task: &Task) -> bool {
-    // SAFETY: `task` is alive, and the flag is never cleared.
+/// Whether the task has been killed, and has yet to notice.
+pub(crate) fn is_killed(task: &Task) -> bool {
+    // SAFETY: `task` is alive.
+    unsafe { ffi::frap_task_is_killed(raw(task)) }
+}
+
+/// Whether the task is exiting, or is dumping its core before that.
+pub(crate) fn is_dying(task: &Task) -> bool {
+    // SAFETY: `task` is alive, and the flags are never cleared.
     let flags = unsafe { ptr::addr_of!((*raw(task)).flags).read_volatile() };
-    flags & bindings::PF_EXITING != 0
+    flags & (bindings::PF_EXITING | bindings::PF_SIGNALED) != 0
+}
+
+/// Whether the current task is replacing its program.
+pub(crate) fn is_in_exec() -> bool {
+    ffi::frap_in_exec()
+}
+
+/// Whether `pthread_cancel` has sent the current task the signal that ends it.
+pub(crate) fn is_cancelled() -> bool {
+    ffi::frap_cancellation_pending()
+}
+
+/// Keeps khugepaged away from the task's process. To make a huge page, it unmaps the small ones even
+/// if they are locked, and a thread that touches one meanwhile sleeps. This may sleep too.
+pub(crate) fn disable_huge_pages(task: &Task) {
+    // SAFETY: `task` is alive.
+    unsafe { ffi::frap_disable_huge_pages(raw(task)) };
 }
 
 /// `None` unless the current task's whole process is exiting; then its status, as `wait` gives it.
@@ -69,6 +103,12 @@ pub(crate) fn process_id(task: &Task) -> u32 {
 pub(crate) fn visible_id(task: &Task) -> u32 {
     // SAFETY: `task` is alive.
     unsafe { ffi::frap_visible_id(raw(task)) as u32 }
+}
+
+/// Likewise, the id of its process. It is 0 for one in a namespace that the current task cannot see.
+pub(crate) fn visible_process_id(task: &Task) -> u32 {
+    // SAFETY: `task` is alive.
+    unsafe { ffi::frap_visible_process_id(raw(task)) as u32 }
 }
 
 /// A scheduling policy, with its parameter.
@@ -97,6 +137,14 @@ impl Policy {
             policy: bindings::SCHED_PLUGIN,
             priority: 0,
             ..Self::current().unwrap_or_default()
+        }
+    }
+
+    /// Likewise, Linux's normal policy.
+    pub(crate) fn normal() -> Self {
+        Self {
+            policy: bindings::SCHED_NORMAL,
+            ..Self::real_time()
         }
     }
 

@@ -135,7 +135,7 @@ pub(crate) fn completed_by_sleep(state: &Locked<'_>, suspended_at: u64) {
 
 pub(crate) fn left(state: &Locked<'_>) {
     // A POSIX thread gives its task back only after it has left its loop.
-    if state.is_named() && state.is_sporadic() && !task::is_exiting(&state.thread.task) {
+    if state.is_named() && state.is_sporadic() && !task::is_dying(&state.thread.task) {
         journal(state, FRAP_EVENT_SHUT_DOWN, 0);
     }
     journal(state, FRAP_EVENT_LEAVE, 0);

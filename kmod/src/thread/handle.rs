@@ -5,18 +5,19 @@
 use super::{control_page::ControlPage, placement::Location, state::State};
 use crate::protocol::Slot;
 use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
-use crate::sys::{plugin, timer::Timer, work::Work};
+use crate::sys::{plugin, task, timer::Timer, work::Work};
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
 
-/// What a thread's timers and its work item do.
+/// What a thread's timers and its work items do.
 pub(crate) struct Handlers {
     pub(crate) release: fn(&Thread),
     pub(crate) budget: fn(&Thread),
     pub(crate) watchdog: fn(&Thread),
     pub(crate) persistent: fn(&Thread),
     pub(crate) kill: fn(&Thread),
+    pub(crate) evict: fn(&Thread),
 }
 
 /// # Invariants
@@ -40,6 +41,11 @@ pub(crate) struct Thread {
     /// Kills it for the watchdog. It follows the timer that queues it.
     #[pin]
     pub(crate) kill_work: Work<Thread>,
+    #[pin]
+    evict_timer: Timer<Thread>,
+    /// Takes it out of the policy, if it has been killed. It follows the timer that queues it.
+    #[pin]
+    evict_work: Work<Thread>,
     pub(crate) task: ARef<Task>,
     pub(crate) page: ControlPage,
     /// While a sleep lasts whose end changes nothing but the ready queue: where the thread is. This
@@ -77,6 +83,10 @@ impl Thread {
             persistent_timer <- unsafe { Timer::new(this, handlers.persistent) },
             // SAFETY: As above.
             kill_work <- unsafe { Work::new(this, handlers.kill) },
+            // SAFETY: As above.
+            evict_timer <- unsafe { Timer::new(this, |thread| thread.evict_work.queue()) },
+            // SAFETY: As above.
+            evict_work <- unsafe { Work::new(this, handlers.evict) },
             task: task.into(),
             page: ControlPage::new()?,
             wake_location: AtomicU64::new(NO_LOCATION),
@@ -85,6 +95,11 @@ impl Thread {
         // If another task attaches one first, that one serves.
         let attached = plugin::attach(Arc::pin_init(thread, GFP_KERNEL_ACCOUNT)?);
         plugin::attached(task).ok_or(attached.err().unwrap_or(ESRCH))
+    }
+
+    /// That of each task that has one. The last reference to a `Thread` may sleep as it is dropped.
+    pub(crate) fn all() -> impl Iterator<Item = Arc<Self>> {
+        task::all().filter_map(|task| plugin::attached(&task))
     }
 
     #[inline(always)]
@@ -126,6 +141,11 @@ impl Thread {
     /// Likewise, has MrsP or Hybrid do what is due for it.
     pub(crate) fn update_soon(&self) {
         self.persistent_timer.start(0);
+    }
+
+    /// Likewise, has a worker take it out of the policy if it has been killed.
+    pub(crate) fn evict_soon(&self) {
+        self.evict_timer.start(0);
     }
 }
 

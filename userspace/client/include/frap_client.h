@@ -22,9 +22,9 @@ extern "C" {
  * failure is also explained on standard error.
  */
 int frap_begin(const char *task);
-/* Ends the job, and returns when the next one runs. */
+/* Ends the job, and returns when the next one runs. It is a cancellation point. */
 int frap_wait_next_period(void);
-/* Makes the thread an ordinary one again. The end of the thread does this too. */
+/* Makes the thread an ordinary one again. Its end does this too, and so does exec. */
 int frap_leave(void);
 
 struct frap_mutex;
@@ -63,7 +63,10 @@ int frap_preempt_enable(void);
 
 /* Moves to params->cpu, locks the process in memory, and releases job 1. */
 int frap_enter(const struct litmus_task_params *params);
-/* Waits for a synchronous release, and returns when the released job runs. */
+/*
+ * Waits for a synchronous release, and returns when the released job runs. It
+ * is a cancellation point.
+ */
 int frap_wait_for_release(void);
 
 /*

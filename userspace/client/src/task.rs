@@ -5,7 +5,7 @@ use crate::system::process_system;
 use crate::thread_setup::NOT_REAL_TIME;
 use crate::{refusal, thread_state};
 use frap_uapi::system::LoadedSystem;
-use frap_uapi::{Explain, Result, bindings};
+use frap_uapi::{Explain, Result, bindings, ioctl};
 use std::marker::PhantomData;
 use std::time::Duration;
 
@@ -37,7 +37,8 @@ impl Task {
 
     /// Ends the job, and returns when the next one runs.
     pub fn wait_next_period(&mut self) -> Result<()> {
-        thread_state::wait_next_period().explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
+        thread_state::wait_next_period(complete_job)
+            .explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
     }
 
     /// When the current job was due, on `CLOCK_MONOTONIC`.
@@ -72,4 +73,9 @@ impl Drop for Task {
         // Leaving needs no privilege, so it cannot fail.
         let _ = thread_state::leave();
     }
+}
+
+fn complete_job(command: u32) -> std::io::Result<()> {
+    // SAFETY: The commands that end a job take no argument.
+    unsafe { ioctl::raw(command, 0) }.map(drop)
 }

@@ -123,7 +123,12 @@ impl ThreadState {
 impl Drop for ExitHook {
     fn drop(&mut self) {
         // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
-        let _ = leave();
+        // But as an ordinary thread, a holder would keep its waiters waiting for as long as other tasks
+        // kept it from its end. The kernel frees the lock there, once no destructor can write the data.
+        if STATE.with(|state| word::announced(&state.page().announcement).is_none()) {
+            let _ = leave();
+        }
+        drop(TRACED.take().map(ManuallyDrop::into_inner));
         STATE.with(ThreadState::reset);
         drop(PAGE.take().map(ManuallyDrop::into_inner));
     }
@@ -237,13 +242,13 @@ pub(crate) fn enable_preemption() -> Option<()> {
     })
 }
 
-/// Ends the job, and returns when the next one runs.
-#[inline]
-pub(crate) fn wait_next_period() -> std::io::Result<()> {
+/// Ends the job, and returns when the next one runs. `wait` makes the ioctl that it is given.
+#[inline(always)]
+pub(crate) fn wait_next_period(wait: fn(u32) -> std::io::Result<()>) -> std::io::Result<()> {
     if !STATE.with(|state| state.whole_job.get()) {
-        return ioctl::complete_job();
+        return wait(bindings::LITMUS_COMPLETE_JOB);
     }
-    ioctl::complete_non_preemptive_job()?;
+    wait(bindings::FRAP_COMPLETE_NON_PREEMPTIVE)?;
     set_in_job(true);
     Ok(())
 }

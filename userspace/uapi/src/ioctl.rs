@@ -82,11 +82,6 @@ pub fn complete_job() -> Result<()> {
     by_value(LITMUS_COMPLETE_JOB, 0)
 }
 
-/// Like [`complete_job`], for a job that is one non-preemptive section, which ends with it.
-pub fn complete_non_preemptive_job() -> Result<()> {
-    by_value(FRAP_COMPLETE_NON_PREEMPTIVE, 0)
-}
-
 /// Waits for [`release_tasks`].
 pub fn wait_for_release() -> Result<()> {
     by_value(LITMUS_WAIT_FOR_RELEASE, 0)
@@ -140,6 +135,12 @@ pub fn unlock(descriptor: u32) -> Result<()> {
 /// Makes the calling thread its system's task of this index, and returns in the task's first job.
 pub fn begin_task(index: u32) -> Result<()> {
     by_value(FRAP_BEGIN_TASK, index)
+}
+
+/// Has the members of the calling thread's system killed when this thread exits, except those in its
+/// own process.
+pub fn supervise() -> Result<()> {
+    by_value(FRAP_SUPERVISE, 0)
 }
 
 /// Like [`lock`], for the system's lock with this id. No signal ends the wait.

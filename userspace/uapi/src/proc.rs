@@ -1,6 +1,7 @@
 //! The settings and counters in `/proc/litmus`.
 
 use crate::error::{Error, Explain, Result};
+use std::collections::BTreeSet;
 use std::fs;
 use std::time::Duration;
 
@@ -51,6 +52,29 @@ pub fn waiting_tasks() -> Result<u64> {
 /// The number of processors that belong to a system.
 pub fn processors_of_systems() -> Result<u64> {
     number("frap_stats", "systems' CPUs")
+}
+
+/// The processes that keep a system off some processor that `is_wanted`, as in `sleep (pid 71)`. Each
+/// is a member of the system that has that processor, or has a real-time thread on it.
+pub fn users_of(is_wanted: impl Fn(u32) -> bool) -> Result<String> {
+    let text = read("cpu_users")?;
+    let user = |line: &str| {
+        let mut numbers = line.split(' ').filter_map(|word| word.parse().ok());
+        numbers.next().filter(|_| numbers.any(&is_wanted))
+    };
+    let processes: BTreeSet<u32> = text.lines().filter_map(user).collect();
+    let named = processes.iter().filter_map(|pid| {
+        // It fails only for a process that has just ended.
+        let name = fs::read(format!("/proc/{pid}/comm")).ok()?;
+        let name = String::from_utf8_lossy(name.trim_ascii_end());
+        Some(format!("{} (pid {pid})", name.escape_debug()))
+    });
+    let named: Vec<_> = named.collect();
+    Ok(if named.is_empty() {
+        "processes that have just ended, or are in another container".to_owned()
+    } else {
+        named.join(", ")
+    })
 }
 
 /// How long real-time tasks may keep Linux off a processor. Zero means for ever.

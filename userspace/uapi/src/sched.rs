@@ -27,6 +27,15 @@ pub fn pin(tid: i32, cpu: u32) -> Result<()> {
         .map(drop)
 }
 
+/// The online processors on which the calling thread may run.
+pub fn allowed_cpus() -> Result<Vec<usize>> {
+    let mut mask = [0u64; 16];
+    // SAFETY: The size is the mask's.
+    checked(unsafe { libc::sched_getaffinity(0, size_of_val(&mask), mask.as_mut_ptr().cast()) })?;
+    let is_allowed = |cpu: &usize| mask[cpu / 64] >> (cpu % 64) & 1 != 0;
+    Ok((0..64 * mask.len()).filter(is_allowed).collect())
+}
+
 /// Keeps all of the process in memory, now and later, so that no job waits for a page.
 pub fn lock_memory() -> Result<()> {
     // `mlockall` leaves out the page from which the clock is read, and Linux maps that on first use.

@@ -1,5 +1,6 @@
 //! How C is told of a failure.
 
+use super::cancellation;
 use frap_uapi::Error;
 use std::ffi::c_int;
 use std::io::{self, Write};
@@ -24,5 +25,5 @@ pub(super) fn status(result: io::Result<()>) -> c_int {
 /// An error number cannot say which name was meant, or what to do, so this goes to standard error.
 #[cold]
 pub(super) fn report(error: &Error) {
-    let _ = io::stderr().write_all(format!("frap: {error}\n").as_bytes());
+    cancellation::held_off(|| _ = io::stderr().write_all(format!("frap: {error}\n").as_bytes()));
 }

@@ -1,5 +1,6 @@
 //! The calls for C programs that name their tasks and locks as the system file does.
 
+use super::cancellation;
 use super::errno::{fail, report, status};
 use crate::raw_mutex::{RawMutex, Timeout};
 use crate::system::process_system;
@@ -44,9 +45,10 @@ unsafe fn by_name<T>(
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn frap_begin(name: *const c_char) -> c_int {
+unsafe extern "C-unwind" fn frap_begin(name: *const c_char) -> c_int {
     // SAFETY: The header asks for a C string.
-    unsafe { by_name(FRAP_REFUSED_BEGIN, name, thread_state::begin) }.map_or(-1, |()| 0)
+    let begin = || unsafe { by_name(FRAP_REFUSED_BEGIN, name, thread_state::begin) };
+    cancellation::held_off(begin).map_or(-1, |()| 0)
 }
 
 #[unsafe(no_mangle)]
@@ -55,8 +57,8 @@ extern "C" fn frap_leave() -> c_int {
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn frap_wait_next_period() -> c_int {
-    status(thread_state::wait_next_period())
+extern "C-unwind" fn frap_wait_next_period() -> c_int {
+    status(thread_state::wait_next_period(cancellation::wait))
 }
 
 fn refuse_section() -> c_int {
@@ -75,7 +77,7 @@ extern "C" fn frap_preempt_enable() -> c_int {
 
 /// A handle lasts as long as the process, and opening a name again gives the same one.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
+unsafe extern "C-unwind" fn frap_mutex_open(name: *const c_char) -> *const Handle {
     static HANDLES: Mutex<BTreeMap<String, &Handle>> = Mutex::new(BTreeMap::new());
     let open = |system: &LoadedSystem, name: &str| {
         let mut handles = HANDLES.lock().unwrap_or_else(PoisonError::into_inner);
@@ -90,7 +92,8 @@ unsafe extern "C" fn frap_mutex_open(name: *const c_char) -> *const Handle {
         Ok(handle)
     };
     // SAFETY: The header asks for a C string.
-    unsafe { by_name(FRAP_REFUSED_OPEN, name, open) }.map_or(null(), std::ptr::from_ref)
+    cancellation::held_off(|| unsafe { by_name(FRAP_REFUSED_OPEN, name, open) })
+        .map_or(null(), std::ptr::from_ref)
 }
 
 impl Handle {

@@ -1,5 +1,6 @@
 //! The calls for C programs that give the kernel's numbers themselves.
 
+use super::cancellation;
 use super::errno::{fail, status, value};
 use crate::litmus::enter;
 use crate::refusal;
@@ -34,7 +35,11 @@ fn with_descriptor(handle: c_int, call: impl Fn(u32) -> io::Result<()>) -> c_int
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn frap_enter(params: Option<&bindings::litmus_task_params>) -> c_int {
+extern "C-unwind" fn frap_enter(params: Option<&bindings::litmus_task_params>) -> c_int {
+    cancellation::held_off(|| enter_or_fail(params))
+}
+
+fn enter_or_fail(params: Option<&bindings::litmus_task_params>) -> c_int {
     let errno = match params.map(enter) {
         Some(Ok(())) => return 0,
         Some(Err(error)) => error.errno(),
@@ -44,16 +49,26 @@ extern "C" fn frap_enter(params: Option<&bindings::litmus_task_params>) -> c_int
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn frap_wait_for_release() -> c_int {
-    status(uninterrupted(ioctl::wait_for_release))
+extern "C-unwind" fn frap_wait_for_release() -> c_int {
+    status(uninterrupted(|| {
+        cancellation::wait(bindings::LITMUS_WAIT_FOR_RELEASE)
+    }))
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn frap_open(path: *const c_char, id: u32) -> c_int {
+unsafe extern "C-unwind" fn frap_open(path: *const c_char, id: u32) -> c_int {
+    // SAFETY: The header asks for a C string.
+    cancellation::held_off(|| unsafe { open(path, id) })
+}
+
+/// # Safety
+///
+/// `path` is null or a C string.
+unsafe fn open(path: *const c_char, id: u32) -> c_int {
     if path.is_null() {
         return fail(refusal::record(bindings::FRAP_REFUSED_OPEN, libc::EINVAL));
     }
-    // SAFETY: The header asks for a C string.
+    // SAFETY: The caller vouches for it.
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
     let namespace =
         File::open(path).or_else(|_| File::options().append(true).create(true).open(path));

@@ -2,14 +2,18 @@
 
 use crate::case::kernel_log;
 use crate::support::*;
+use frap_client::litmus::{Params, RealTime};
 use frap_uapi::bindings::*;
 use frap_uapi::{clock, ioctl, proc, sched};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::thread::sleep;
 use std::time::Duration;
 
 cases! {
     2: linuxs_tasks_move_to_a_free_cpu;
     2: a_task_that_cannot_move_gets_a_slice_at_the_limit;
+    1: linux_gets_its_share_however_a_runaway_naps;
+    1: a_task_that_keeps_its_deadlines_meets_no_slice_however_little_it_leaves;
     2: admission_narrows_a_threads_affinity;
     1: only_the_child_of_an_ordinary_thread_gets_its_parameters;
     2: a_thread_can_pass_between_the_policy_and_each_of_linuxs;
@@ -45,7 +49,7 @@ fn longest_stall(policy: i32, priority: i32, cpus: &[usize], length: u64) -> Dur
     let hog = fork(|| {
         let _task = enter(1, 5);
         // Linux is slowest to move a task that it has come to see as fully busy.
-        std::thread::sleep(ms(200));
+        sleep(ms(200));
         burn(ms(length));
     });
     assert_eq!([hog.wait(), worker.wait()], [OK; 2]);
@@ -71,6 +75,58 @@ fn a_task_that_cannot_move_gets_a_slice_at_the_limit() {
 
     proc::set_starvation_limit(ms(0)).unwrap();
     assert!(longest_stall(libc::SCHED_OTHER, 0, &[1], 250) >= ms(250));
+}
+
+/// How much of 700 ms a busy ordinary thread gets beside a task that repeats `step`.
+fn time_for_linux(params: Params, step: impl Fn(&mut RealTime)) -> Duration {
+    let got: &AtomicU64 = shared();
+    let ordinary = fork(|| {
+        loop {
+            got.store(clock::nanoseconds(clock::thread_time()), SeqCst);
+        }
+    });
+    sleep(ms(5));
+    let mut task = RealTime::enter(&params).unwrap();
+    let (before, end) = (got.load(SeqCst), clock::now() + ms(700));
+    while clock::now() < end {
+        step(&mut task);
+    }
+    let got = got.load(SeqCst) - before;
+    signal(ordinary.0, libc::SIGKILL);
+    drop(task);
+    assert_eq!(ordinary.wait(), KILLED);
+    Duration::from_nanos(got)
+}
+
+fn linux_gets_its_share_however_a_runaway_naps() {
+    proc::set_starvation_limit(ms(100)).unwrap();
+    for (work_us, nap_us) in [(90_000, 1), (90_000, 1000), (5000, 60), (300, 10)] {
+        for sporadic in [false, true] {
+            let params = Params {
+                sporadic,
+                ..Params::periodic(0, 1, ms(1), ms(10))
+            };
+            let got = time_for_linux(params, |_| {
+                burn(Duration::from_micros(work_us));
+                sleep(Duration::from_micros(nap_us));
+            });
+            assert!(
+                got > ms(20),
+                "{work_us} µs, {nap_us} µs, {sporadic}: {got:?}"
+            );
+        }
+    }
+}
+
+fn a_task_that_keeps_its_deadlines_meets_no_slice_however_little_it_leaves() {
+    proc::set_starvation_limit(ms(100)).unwrap();
+    let work = Duration::from_micros(19_700);
+    let got = time_for_linux(Params::periodic(0, 1, work, ms(20)), |task| {
+        burn(work);
+        task.wait_next_period().unwrap();
+    });
+    assert!(got < ms(15), "{got:?}");
+    assert_eq!(counter("Linux slices"), 0);
 }
 
 fn admission_narrows_a_threads_affinity() {
@@ -105,10 +161,10 @@ fn a_thread_can_pass_between_the_policy_and_each_of_linuxs() {
         (libc::SCHED_FIFO, 99),
     ] {
         set_policy(policy, priority);
-        std::thread::sleep(ms(1));
+        sleep(ms(1));
         assert_eq!(proc::real_time_tasks().unwrap(), 0);
         set_policy(LITMUS_POLICY as i32, 0);
-        std::thread::sleep(ms(1));
+        sleep(ms(1));
         assert_eq!(proc::real_time_tasks().unwrap(), 1);
     }
 }
@@ -125,7 +181,7 @@ fn a_thread_moves_between_cgroups_that_allow_its_cpu() {
         write(&format!("{group}/cgroup.procs"), "0").unwrap();
     }
     assert_eq!(errno(write("other/cgroup.procs", "0")), libc::EINVAL);
-    std::thread::sleep(ms(5));
+    sleep(ms(5));
     assert_eq!((policy(0), current_cpu()), (7, 1));
 
     write("cgroup.procs", "0").unwrap();

@@ -91,12 +91,6 @@ fn a_cpu_takes_512_tasks() {
     assert_eq!(errno(sleeper()), libc::ENOSPC);
 }
 
-/// A priority-inheriting futex, which is an `rt_mutex` in the kernel.
-fn inheriting(word: &AtomicU32, operation: i32) {
-    // SAFETY: The word is valid, and there is no time limit.
-    os(unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, 0, 0) }).unwrap();
-}
-
 fn enter_deadline_class() {
     // Size and policy; flags; nice and priority; runtime; deadline; period.
     let attributes: [u64; 6] = [48 | 6 << 32, 0, 0, 5_000_000, 100_000_000, 100_000_000];

@@ -15,6 +15,7 @@ mod scenario;
 mod budgets;
 mod calls;
 mod control_page;
+mod dying;
 mod examples;
 mod fast_path;
 mod faults;
@@ -28,6 +29,7 @@ mod persistent;
 mod protocol;
 mod signals;
 mod stop_class;
+mod systems;
 mod table;
 mod traces;
 mod watchdog;
@@ -37,6 +39,7 @@ fn all_cases() -> Vec<case::Case> {
         budgets::cases(),
         calls::cases(),
         control_page::cases(),
+        dying::cases(),
         fast_path::cases(),
         faults::cases(),
         holders::cases(),
@@ -49,6 +52,7 @@ fn all_cases() -> Vec<case::Case> {
         protocol::cases(),
         signals::cases(),
         stop_class::cases(),
+        systems::cases(),
         table::cases(),
         traces::cases(),
         watchdog::cases(),

@@ -1,13 +1,14 @@
 //! Random calls, kills, signals and tracing on four parallel CPUs, between loads of the module.
 //!
 //! It is short on the ordinary kernel, and ten minutes on the debug kernel. `FRAP_SEED` changes the
-//! calls, though not how they interleave.
+//! calls, though not how they interleave. A second guest has bystanders, whose bound must hold meanwhile.
 
 #[path = "../guest/mod.rs"]
 mod guest;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bystander;
 mod counters;
 mod interference;
 mod misuse;
@@ -150,18 +151,41 @@ fn assert_the_debug_kernel_found_nothing() {
     assert!(lockdep.lines().any(still_on), "{lockdep}");
 }
 
-#[test]
-fn random_calls_kills_and_signals() {
+/// The guest with this process's settings, whether it has the debug kernel, and the seed.
+fn with_settings(machine: Vm) -> (Vm, bool, u64) {
     let setting = |name| std::env::var(name).unwrap_or_default();
     let (kernel, seed) = (setting("FRAP_KERNEL"), setting("FRAP_SEED"));
-    let cycles = if kernel == "debug" { 100 } else { 8 };
-    let machine = Vm::new().cpus(CPUS).clock(Clock::Host);
     let machine = machine.env("FRAP_KERNEL", &kernel).env("FRAP_SEED", &seed);
-    let seed: u64 = if seed.is_empty() {
+    let seed = if seed.is_empty() {
         0
     } else {
         seed.parse().unwrap()
     };
+    (machine, kernel == "debug", seed)
+}
+
+#[test]
+fn bystanders_keep_their_bound_while_others_are_killed_and_stopped() {
+    let (machine, is_debug, seed) =
+        with_settings(guest::machine(bystander::CPUS).lockstep(true).shift(1));
+    // The debug kernel checks each access and each lock, so its own work takes many times as long.
+    let (machine, allowance) = if is_debug {
+        (machine.shift(0).time_limit(ms(1_800_000)), ms(5))
+    } else {
+        (machine, ms(1))
+    };
+    in_machine(machine, || {
+        assert_eq!(fork(|| bystander::run(seed, allowance)).wait(), OK);
+        if is_debug {
+            assert_the_debug_kernel_found_nothing();
+        }
+    });
+}
+
+#[test]
+fn random_calls_kills_and_signals() {
+    let (machine, is_debug, seed) = with_settings(Vm::new().cpus(CPUS).clock(Clock::Host));
+    let cycles = if is_debug { 100 } else { 8 };
     in_machine(
         machine.time_limit(CYCLE.end * 5 * cycles + ms(300_000)),
         || {
@@ -192,7 +216,7 @@ fn random_calls_kills_and_signals() {
                 println!("{name}: {}", count.load(SeqCst));
                 assert_ne!(count.load(SeqCst), 0, "the stress had no {name}");
             }
-            if kernel == "debug" {
+            if is_debug {
                 assert_the_debug_kernel_found_nothing();
             }
         },

@@ -1,6 +1,7 @@
 //! Linux's processes, signals and policies.
 
 use std::io;
+use std::sync::atomic::AtomicU32;
 
 #[track_caller]
 pub fn errno<T: std::fmt::Debug>(result: io::Result<T>) -> i32 {
@@ -56,6 +57,12 @@ pub fn handle(signal: i32, flags: i32) {
         (action.sa_sigaction, action.sa_flags) = (nothing as *const () as usize, flags);
         os(libc::sigaction(signal, &action, std::ptr::null_mut())).unwrap();
     }
+}
+
+/// A priority-inheriting futex, which is an `rt_mutex` in the kernel.
+pub fn inheriting(word: &AtomicU32, operation: i32) {
+    // SAFETY: The word is valid, and there is no time limit.
+    os(unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, 0, 0) }).unwrap();
 }
 
 /// Default values that forked children share.

@@ -5,6 +5,7 @@ use crate::bindings::*;
 use crate::clock::nanoseconds;
 use crate::error::{Error, Explain, Result};
 use crate::ioctl::checked;
+use crate::proc;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::time::Duration;
@@ -92,7 +93,8 @@ impl SystemConfig {
             }
             FRAP_FAULT_TAKEN => format!(
                 "needs CPU {cpu}, which another system or other real-time threads are using; \
-                 sharing it would void the bounds of both"
+                 sharing it would void the bounds of both. In the way: {}",
+                proc::users_of(|used| used == cpu).unwrap_or_else(|error| error.to_string())
             ),
             FRAP_FAULT_CPU => format!("needs CPU {cpu}, which is not online"),
             FRAP_FAULT_PRIORITY => "has a priority outside 1 to 511".into(),
