@@ -118,10 +118,11 @@ fn with_costs(system: &System, forced: bool) -> Result<System> {
         Ok(system.clone())
     } else {
         Err(Error::Curable {
-            problem:
+            problem: format!(
                 "the kernel's overheads on these CPUs are not known, and measuring them now would \
-                      disturb another system that is running"
-                    .to_owned(),
+                 disturb another system that is running: {}",
+                proc::users_of(|_| true)?
+            ),
             cure: "give a table with --overheads; `frap overheads -o FILE` measures one while no \
                    system is running"
                 .to_owned(),

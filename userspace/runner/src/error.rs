@@ -25,9 +25,19 @@ pub enum Error {
         /// How many there are.
         online: usize,
     },
+    /// A processor is not among those that are online, whose numbers have gaps.
+    #[error("this needs CPU {0}, which is not online")]
+    Offline(usize),
     /// Other real-time tasks would disturb the run.
-    #[error("{0} other real-time tasks are running, which the bounds do not allow for")]
-    Occupied(u64),
+    #[error(
+        "{tasks} other real-time tasks are running, which the bounds do not allow for: {users}"
+    )]
+    Occupied {
+        /// How many there are.
+        tasks: u64,
+        /// Their processes.
+        users: String,
+    },
     /// The system or the program is one that cannot be run.
     #[error("{0}")]
     Invalid(String),
@@ -73,7 +83,8 @@ impl miette::Diagnostic for Error {
             Self::Kernel(_)
             | Self::Task { .. }
             | Self::Processors { .. }
-            | Self::Occupied(_)
+            | Self::Offline(_)
+            | Self::Occupied { .. }
             | Self::Invalid(_)
             | Self::Vm(_)
             | Self::Model(_)

@@ -1,8 +1,10 @@
 //! A system as the kernel's global table, and the priorities that every way of loading shares.
 
+use crate::doctor::{Machine, cpus_of};
 use crate::{Error, Result};
 use frap_model::{
-    Duration, LockId, NonPreemptive, PreemptedWaiter, Priority, Protocol, SpinTable, System, TaskId,
+    Cpu, Duration, LockId, NonPreemptive, PreemptedWaiter, Priority, Protocol, SpinTable, System,
+    TaskId,
 };
 use frap_uapi::bindings::*;
 use frap_uapi::{proc, table};
@@ -16,7 +18,7 @@ pub struct GlobalTable {
     pub priorities: Vec<u32>,
     /// The spin-priority table.
     pub entries: Vec<frap_table_entry>,
-    processors: usize,
+    cpus: Vec<Cpu>,
 }
 
 /// A row of the table, in the kernel's priorities.
@@ -80,7 +82,7 @@ impl GlobalTable {
         let mut global = Self {
             priorities: Self::priorities(system)?,
             entries: Vec::new(),
-            processors: system.processors(),
+            cpus: cpus_of(system),
         };
         let mut rows = HashMap::new();
         for (id, task) in system.tasks().iter().enumerate() {
@@ -128,7 +130,7 @@ impl GlobalTable {
 
     /// Activates P-FP and loads the table, whose spin priorities are those of `protocol`.
     pub fn load(&self, protocol: Protocol) -> Result<()> {
-        require_processors(self.processors)?;
+        require_processors(&self.cpus)?;
         Ok(table::load(discipline(protocol), &self.entries)?)
     }
 
@@ -167,12 +169,17 @@ pub(crate) fn raised(system: &System, id: TaskId, lock: LockId, spin: Priority) 
     }
 }
 
-/// Activates P-FP, and returns the number of processors if there are enough.
-pub(crate) fn require_processors(needed: usize) -> Result<usize> {
+/// Activates P-FP, and fails unless each of these processors is online.
+pub(crate) fn require_processors(needed: &[Cpu]) -> Result<()> {
     proc::activate()?;
-    match proc::processors()? {
-        online if online < needed => Err(Error::Processors { needed, online }),
-        online => Ok(online),
+    let online = Machine::this().online();
+    match needed.iter().filter(|cpu| !online.contains(cpu)).max() {
+        None => Ok(()),
+        Some(&cpu) if online.iter().copied().eq(0..online.len()) => Err(Error::Processors {
+            needed: cpu + 1,
+            online: online.len(),
+        }),
+        Some(&cpu) => Err(Error::Offline(cpu)),
     }
 }
 

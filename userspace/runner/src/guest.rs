@@ -1,7 +1,7 @@
 //! The guest's half of `--vm`.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread;
@@ -12,7 +12,7 @@ use frap_vm::Platform;
 
 use crate::overheads::Calibration;
 use crate::request::{Request, WrittenSetup};
-use crate::{Error, Result, Setup, Work, doctor};
+use crate::{Error, Result, Setup, Work, doctor, interruption};
 
 /// A recording comes in chunks of 4 KiB, so this is 256 MiB.
 const BACKLOG_CHUNKS: usize = 1 << 16;
@@ -24,7 +24,7 @@ pub fn serve(path: &Path) -> Result<()> {
     let request = serde_json::from_slice(&fs::read(path)?).map_err(io::Error::from)?;
     let port = frap_vm::data_port().ok_or_else(|| invalid("this is no guest of frap"))?;
     let (port, platform) = (
-        File::options().write(true).open(port)?,
+        File::options().read(true).write(true).open(port)?,
         frap_vm::platform_here(),
     );
     let calibration = match request {
@@ -35,6 +35,7 @@ pub fn serve(path: &Path) -> Result<()> {
             save,
         } => Calibration::in_full(duration, loaded, save.as_deref(), platform)?,
         Request::Record { work, setup } => {
+            pass_on_interruption(port.try_clone()?)?;
             return through_backlog(port, platform, |backlog| {
                 let mut writer = Writer::new(backlog);
                 let trailer = record(&work, setup, platform, &mut |record| writer.record(record))?;
@@ -45,6 +46,16 @@ pub fn serve(path: &Path) -> Result<()> {
     let mut port = BufWriter::new(port);
     serde_json::to_writer(&mut port, &calibration).map_err(io::Error::from)?;
     Ok(port.flush()?)
+}
+
+/// The host writes to the port when its user presses Ctrl-C.
+fn pass_on_interruption(mut port: File) -> io::Result<()> {
+    let listen = move || port.read_exact(&mut [0]).map(|()| interruption::request());
+    // Never joined, since in most runs nothing comes. Its stack is locked in memory with the tasks'.
+    thread::Builder::new()
+        .stack_size(64 << 10)
+        .spawn(listen)
+        .map(drop)
 }
 
 /// What has been written, and has yet to reach the host.

@@ -11,6 +11,7 @@ pub mod doctor;
 mod error;
 mod global_table;
 mod guest;
+mod interruption;
 mod measure;
 pub mod overheads;
 mod pacer;

@@ -4,6 +4,7 @@ use frap_infer::{Inference, Inferred};
 use frap_model::{Duration, SpinTable, System};
 use frap_trace::journal::{Recording, Translator, Writer};
 use frap_trace::{Measurement, Usage};
+use frap_uapi::sched;
 use frap_vm::Platform;
 
 use crate::{Result, Setup, Target, Work};
@@ -57,9 +58,10 @@ pub fn infer(
     target: &Target,
     margin: f64,
 ) -> Result<Measurement> {
-    let processors = match target {
-        Target::Here(_) => std::thread::available_parallelism().map_or(1, usize::from),
-        Target::Guest(_) => file.map_or(cpus, System::processors),
+    let processors = file.map_or(cpus, System::processors);
+    let cpus = match target {
+        Target::Here(_) => sched::allowed_cpus()?,
+        Target::Guest(_) => (0..processors).collect(),
     };
     let recording = Recording(tempfile::tempfile()?);
     let mut writer = Writer::new(&recording.0);
@@ -68,7 +70,7 @@ pub fn infer(
     let Inferred { found, facts } = Inference {
         file,
         margin,
-        processors,
+        cpus: &cpus,
     }
     .infer(&recording, &trailer)?;
     let (system, measured) = found.unzip();

@@ -2,12 +2,10 @@
 
 use crate::process_scan::ProcessScan;
 use crate::recorder::Workload;
-use crate::{Error, Result};
+use crate::{Error, Result, interruption};
 use frap_trace::{Exit, RealTimeThread, Stop};
 use rustix::process::{self, Pid, Signal, WaitOptions};
 use std::process::Command;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// How long a program has to end after `SIGTERM`, before it is killed.
@@ -31,18 +29,12 @@ pub(crate) fn cannot_start(program: &Command, cause: &std::io::Error) -> Error {
 pub(crate) struct Processes {
     first: Pid,
     exit: Option<Exit>,
-    interrupted: Arc<AtomicBool>,
     scan: ProcessScan,
 }
 
 impl Processes {
-    /// This takes over `SIGINT`, `SIGTERM` and the reaping of children. The program dies with the
-    /// calling thread.
+    /// This takes over the reaping of children. The first process dies with the calling thread.
     pub(crate) fn start(program: &mut Command) -> Result<Self> {
-        let interrupted = Arc::new(AtomicBool::new(false));
-        for signal in [libc::SIGINT, libc::SIGTERM] {
-            signal_hook::flag::register(signal, interrupted.clone())?;
-        }
         // A process that outlives its parent must not get out of reach, with its real-time threads.
         process::set_child_subreaper(Some(process::getpid())).map_err(std::io::Error::from)?;
         let child = frap_host::process::end_with_parent(program, Signal::KILL)
@@ -51,7 +43,6 @@ impl Processes {
         Ok(Self {
             first: Pid::from_child(&child),
             exit: None,
-            interrupted,
             scan: ProcessScan::default(),
         })
     }
@@ -86,7 +77,7 @@ impl Workload for Processes {
     fn poll(&mut self) -> Result<Option<Stop>> {
         let alive = self.reap();
         self.scan.look()?;
-        Ok(if self.interrupted.load(Relaxed) {
+        Ok(if interruption::take() {
             Some(Stop::Interrupted)
         } else {
             (!alive).then_some(Stop::Ended)

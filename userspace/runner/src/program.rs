@@ -5,6 +5,7 @@ use crate::processes::Processes;
 use crate::recorder::{POSIX_START_UP, Recorder, in_traced_system};
 use crate::{Result, Setup};
 use frap_trace::journal::{Sink, Trailer};
+use frap_uapi::{Explain, ioctl};
 use frap_vm::Platform;
 use std::process::Command;
 use std::time::Duration;
@@ -16,8 +17,8 @@ const FEWEST_RECORDS: u32 = 1 << 19;
 /// Starts `program` in a traced system, and gives `sink` the records until the program and all its
 /// children have ended, or `duration` is over. Then it stops them.
 ///
-/// This is for a command that runs nothing else: it reaps every child of the process, and takes
-/// over `SIGINT` and `SIGTERM`.
+/// This is for a command that runs nothing else: it reaps every child of the process. If that
+/// process is killed, the kernel ends the program's.
 pub(crate) fn record_program(
     setup: &Setup,
     mut program: Command,
@@ -36,6 +37,7 @@ pub(crate) fn record_program(
         if setup.posix {
             recorder.start_up = POSIX_START_UP;
         }
+        ioctl::supervise().explain("tie the program to frap", &[])?;
         let mut processes = Processes::start(&mut program)?;
         let trailer = recorder.follow(&mut processes)?;
         Ok(Trailer {

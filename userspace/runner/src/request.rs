@@ -8,7 +8,7 @@ use frap_model::Cpu;
 use frap_vm::Vm;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, Setup, Work};
+use crate::{Error, Result, Setup, Work, interruption};
 
 /// The guest's variables of these names are its own, as are those that start with `FRAP_`.
 const NOT_PASSED_ON: [&str; 5] = ["PATH", "PWD", "OLDPWD", "SHLVL", "_"];
@@ -60,13 +60,17 @@ impl Request {
         vm: Vm,
         read: impl FnOnce(PipeReader) -> io::Result<T> + Send,
     ) -> Result<T> {
-        let file = tempfile::NamedTempFile::with_suffix(".json")?;
-        serde_json::to_writer(io::BufWriter::new(&file), self).map_err(io::Error::from)?;
+        let request = serde_json::to_vec(self).map_err(io::Error::from)?;
         let command = [
             std::env::current_exe()?,
             "inside".into(),
-            file.path().into(),
+            frap_vm::REQUEST_FILE.into(),
         ];
+        // Half a calibration is of no use, and nor is half a kernel, so there Ctrl-C just ends frap.
+        if let Self::Record { .. } = self {
+            vm.kernel().map_err(frap_vm::Error::from)?;
+            interruption::catch(&[libc::SIGINT])?;
+        }
         // A program gets the variables that it would here, so far as a shell can pass them on.
         let variables = std::env::vars_os().filter(|(name, _)| {
             let is_own = name.as_encoded_bytes().starts_with(b"FRAP_")
@@ -78,7 +82,7 @@ impl Request {
         let (output, answer) = std::thread::scope(|scope| {
             let answer = scope.spawn(|| read(reader));
             (
-                vm.run_with_data(command, io::stdout(), writer),
+                vm.run_request(command, &request, writer, interruption::take),
                 answer.join(),
             )
         });

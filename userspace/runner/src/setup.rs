@@ -1,5 +1,6 @@
 //! A system with a table and processors of its own, in the kernel's terms.
 
+use crate::doctor::cpus_of;
 use crate::global_table::{discipline, longest_section, raised, require_processors};
 use crate::{GlobalTable, Result};
 use frap_client::litmus::Params;
@@ -55,8 +56,7 @@ impl<'a> Setup<'a> {
     }
 
     pub(crate) fn make(&self, config: &SystemConfig) -> Result<()> {
-        let highest = self.system.tasks().iter().map(|task| task.cpu + 1).max();
-        require_processors(highest.unwrap_or(0))?;
+        require_processors(&cpus_of(self.system))?;
         Ok(config.load()?)
     }
 

@@ -2,7 +2,7 @@
 
 use crate::pacer::Pacer;
 use crate::recorder::{Recorder, Workload, in_traced_system};
-use crate::{Error, Result, Setup};
+use crate::{Error, Result, Setup, interruption};
 use frap_client::{Mutex, Task, raw};
 use frap_model::{System, TaskId};
 use frap_sim::{JobSteps, Step};
@@ -132,6 +132,9 @@ impl<'scope> Threads<'scope> {
 impl Workload for Threads<'_> {
     /// A thread ends before its time only with an error, which comes out when it is joined.
     fn poll(&mut self) -> Result<Option<Stop>> {
+        if interruption::take() {
+            return Ok(Some(Stop::Interrupted));
+        }
         Ok(self
             .handles
             .iter()

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::program::record_program;
 use crate::synthetic::record_synthetic;
-use crate::{Error, Result, Setup, posix};
+use crate::{Error, Result, Setup, interruption, posix};
 
 /// What runs as a system's tasks, and for how long.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -51,12 +51,14 @@ impl Work {
     }
 
     /// Runs it as the tasks of `setup`. With none, a POSIX program runs under Linux's own policies.
+    /// This takes over `SIGINT` and `SIGTERM`.
     pub(crate) fn record(
         &self,
         setup: Option<&Setup>,
         platform: Platform,
         sink: Sink,
     ) -> Result<Trailer> {
+        interruption::catch(&[libc::SIGINT, libc::SIGTERM])?;
         match (setup, self.command()) {
             (Some(setup), Some(program)) => {
                 let setup = Setup {

@@ -124,6 +124,12 @@ fn each_fault_is_found_alone_with_its_cure() {
             "CPU 3: 9 (eth0)",
             "irqaffinity=0-1",
         ),
+        (
+            ("proc/irq/9/effective_affinity_list", "2"),
+            "device interrupts",
+            "CPU 2: 9 (eth0)",
+            "isolcpus=managed_irq,2-3 ",
+        ),
     ] {
         let found = findings(&[change]);
         let [(found_topic, finding)] = &found[..] else {

@@ -44,7 +44,10 @@ pub fn identity_here() -> Option<String> {
     env::var(MACHINE).ok()
 }
 
-/// The device by which this process, in a guest, writes [data](Vm::run_with_data) for the host.
+/// Where a command in a guest finds its [request](Vm::run_request).
+pub const REQUEST_FILE: &str = "/run/frap/request";
+
+/// The device by which this process, in a guest, writes [data](Vm::run_request) for the host.
 pub fn data_port() -> Option<PathBuf> {
     env::var_os(DATA).map(PathBuf::from)
 }

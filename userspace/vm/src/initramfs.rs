@@ -33,6 +33,7 @@ pub(crate) fn create(invocation: &Invocation, kernel: &Kernel, mark: &EndMark) -
         ("init", INIT.into()),
         ("settings", settings(invocation)?.0),
         ("job", command_script(invocation, kernel)?.0),
+        ("request", invocation.request.into()),
         ("end-mark", mark.bytes().into()),
     ];
     let folder = (NewcBuilder::new("bin").mode(0o040_755), Cursor::default());

@@ -42,6 +42,9 @@ pub(crate) struct Invocation<'a> {
     pub(crate) input: Input,
     pub(crate) shares: Vec<PathBuf>,
     pub(crate) folder: PathBuf,
+    pub(crate) request: &'a [u8],
+    /// For a command that is to be told of Ctrl-C, and not ended by it.
+    pub(crate) is_interrupted: Option<fn() -> bool>,
 }
 
 impl<'a> Invocation<'a> {
@@ -85,6 +88,8 @@ impl<'a> Invocation<'a> {
             input,
             shares,
             folder,
+            request: &[],
+            is_interrupted: None,
         })
     }
 }

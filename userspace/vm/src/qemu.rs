@@ -104,6 +104,10 @@ impl Qemu {
         } else {
             line.command.stdin(Stdio::null()).stdout(Stdio::null());
         }
+        if invocation.is_interrupted.is_some() {
+            // A terminal sends Ctrl-C to a whole group, and QEMU would end at it.
+            line.command.process_group(0);
+        }
         let (messages, writer) = io::pipe().trying("create a pipe")?;
         line.command.stderr(writer);
 

@@ -41,16 +41,25 @@ impl Vm {
         self.launch(invocation, [&mut stdout, &mut stderr, &mut io::sink()])
     }
 
-    /// Like [`Vm::run`], but standard output goes to `stdout`, and the command has a third stream
-    /// for data. What it writes to the device that `$FRAP_DATA` names goes to `data` as it comes.
-    pub fn run_with_data(
+    /// Like [`Vm::run`], for a command that finds `request` in [`REQUEST_FILE`](crate::REQUEST_FILE).
+    /// What it writes to the device that `$FRAP_DATA` names goes to `answer` as it comes. Once
+    /// `is_interrupted` has said so, it can read a byte from that device.
+    pub fn run_request(
         &self,
         command: impl IntoIterator<Item = impl AsRef<OsStr>>,
-        mut stdout: impl Write + Send,
-        mut data: impl Write + Send,
+        request: &[u8],
+        mut answer: impl Write + Send,
+        is_interrupted: fn() -> bool,
     ) -> Result<Output> {
-        let invocation = Invocation::new(self, command, Input::own_or(Input::None))?;
-        self.launch(invocation, [&mut stdout, &mut io::stderr(), &mut data])
+        let invocation = Invocation {
+            request,
+            is_interrupted: Some(is_interrupted),
+            ..Invocation::new(self, command, Input::own_or(Input::None))?
+        };
+        self.launch(
+            invocation,
+            [&mut io::stdout(), &mut io::stderr(), &mut answer],
+        )
     }
 
     /// Like [`Vm::output`], but with this process's standard output and error, and its standard

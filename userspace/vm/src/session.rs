@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,8 @@ pub(crate) type Sink<'a> = &'a mut (dyn Write + Send);
 
 /// After a fault, how long the kernel gets to finish its report.
 const AFTER_FAULT: Duration = Duration::from_secs(5);
+/// How often it is asked whether the user has interrupted the command.
+const POLL: Duration = Duration::from_millis(100);
 /// How much of the console is kept. The first report is the one that matters.
 const CONSOLE_BYTES: usize = 1 << 20;
 /// Standard output, standard error, data and the report.
@@ -69,7 +71,7 @@ pub(crate) fn run(
         scope.spawn(|| console = watch_console(&channels.console, &events));
         scope.spawn(|| (&channels.messages).read_to_string(&mut messages));
 
-        let end = wait(&received, invocation.vm.time_limit);
+        let end = wait(&received, invocation, &channels.data);
         if matches!(end, End::TimeLimit) {
             // Best effort: a guest with interrupts off does not answer.
             let _ = dump_stacks(&channels.monitor, &channels.console);
@@ -110,12 +112,19 @@ pub(crate) fn run(
     })
 }
 
-fn wait(events: &Receiver<Event>, time_limit: Duration) -> End {
-    let mut deadline = Instant::now() + time_limit;
+fn wait(events: &Receiver<Event>, invocation: &Invocation, mut data: &UnixStream) -> End {
+    let mut deadline = Instant::now() + invocation.vm.time_limit;
+    let mut interrupted = false;
     let mut at_deadline = End::TimeLimit;
     let mut open = STREAMS;
     while open > 0 {
-        match events.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+        interrupted |= invocation.is_interrupted.is_some_and(|ask| ask());
+        if interrupted {
+            // What comes before the guest has opened the port is lost, so it is told again and again.
+            let _ = (data.set_write_timeout(Some(POLL))).and_then(|()| data.write_all(b"\n"));
+        }
+        let left = deadline.saturating_duration_since(Instant::now());
+        match events.recv_timeout(left.min(POLL)) {
             Ok(Event::StreamEnded) => open -= 1,
             Ok(Event::WriteFailed(error)) => return End::WriteFailed(error),
             Ok(Event::QemuEnded) => return End::Stopped,
@@ -123,6 +132,7 @@ fn wait(events: &Receiver<Event>, time_limit: Duration) -> End {
                 deadline = deadline.min(Instant::now() + AFTER_FAULT);
                 at_deadline = End::Stopped;
             }
+            Err(RecvTimeoutError::Timeout) if left > POLL => {}
             Err(_) => return at_deadline,
         }
     }

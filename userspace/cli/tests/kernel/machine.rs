@@ -55,3 +55,33 @@ fn load_and_run_give_the_doctors_warnings_until_the_cure_is_taken() {
     assert_eq!(findings[1]["problem"], "the frap module is not loaded");
     assert!(output.contains("Nothing was found"), "{output}");
 }
+
+#[test]
+fn every_command_takes_the_cpus_that_are_online_whatever_their_numbers() {
+    let folder = Folder::new();
+    for cpu in ["1", "2"] {
+        let system = ONE_TASK.replace("cpu = 0", &format!("cpu = {cpu}"));
+        folder.write(&format!("on{cpu}.toml"), system);
+    }
+    let script = "
+        echo 0 >/sys/devices/system/cpu/cpu1/online
+        rmmod frap; insmod $FRAP_MODULE active=1
+        frap load on2.toml >/dev/null
+        frap load on2.toml -- true
+        frap overheads --duration 100ms --no-load --save traces >/dev/null
+        ls traces
+        frap load on1.toml 2>&1 || test $? = 2
+        frap load on1.toml -- true 2>&1 || test $? = 2
+        echo 1 >/sys/devices/system/cpu/cpu1/online
+        frap load on1.toml -- true";
+    let output = folder.script("--cpus 3", script);
+    assert!(
+        output.contains("cpu=2.bin") && !output.contains("cpu=1.bin"),
+        "{output}"
+    );
+    assert_eq!(
+        output.matches("CPU 1, which is not online").count(),
+        2,
+        "{output}"
+    );
+}

@@ -2,6 +2,7 @@
 
 mod commands;
 mod debian;
+mod endings;
 mod guides;
 mod litmus;
 mod machine;

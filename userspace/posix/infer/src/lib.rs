@@ -44,8 +44,9 @@ pub struct Inference<'a> {
     pub file: Option<&'a System>,
     /// What is added to each time, where 0.2 is 20%.
     pub margin: f64,
-    /// The processors of the machine. A new system has as many as its threads can use.
-    pub processors: usize,
+    /// The processors that the program may use, in order. A new system has as many as its threads
+    /// can use.
+    pub cpus: &'a [usize],
 }
 
 /// A system that covers what a program was seen to do.
@@ -163,11 +164,18 @@ impl Inference<'_> {
     ) -> Result<(System, Measured)> {
         let mut description = draft.description.clone();
         if self.file.is_none() {
-            let pinned = threads
-                .values()
-                .filter_map(|thread| Some(thread.scheduling.cpu? as usize + 1));
-            let useful = description.tasks.len().min(self.processors);
-            description.processors = pinned.chain([useful]).max();
+            let pinned =
+                (threads.values()).filter_map(|thread| Some(thread.scheduling.cpu? as usize));
+            let useful = &self.cpus[..description.tasks.len().min(self.cpus.len())];
+            let highest = pinned.chain(useful.iter().copied()).max();
+            description.processors = highest.map(|cpu| cpu + 1);
+            // A file's default placement takes every processor up to the highest to be there.
+            if highest.is_some_and(|highest| (0..highest).any(|cpu| !self.cpus.contains(&cpu))) {
+                let unplaced = (description.tasks.iter_mut()).filter(|task| task.cpu.is_none());
+                for (task, &cpu) in unplaced.zip(useful.iter().cycle()) {
+                    task.cpu = Some(cpu);
+                }
+            }
         }
         let system = System::new(description)?;
         let clock = |(&thread, &task): (_, &TaskId)| {

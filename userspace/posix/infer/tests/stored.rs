@@ -36,7 +36,7 @@ fn infer(records: &[Record], trailer: &Trailer, file: Option<&System>) -> Result
     Inference {
         file,
         margin: 0.0,
-        processors: 2,
+        cpus: &[0, 1],
     }
     .infer(&recording, &trailer)
 }

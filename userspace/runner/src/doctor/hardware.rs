@@ -109,11 +109,14 @@ pub(super) fn interrupts(machine: &Machine) -> Option<Problem> {
     devices.extend((more > 0).then(|| format!("and {more} more")));
     let others = &machine.online() - &machine.cpus;
     let elsewhere = if others.is_empty() {
-        "leave one CPU without real-time tasks, and boot with irqaffinity= naming it".to_owned()
+        "leave one CPU without real-time tasks, and boot with irqaffinity= naming it and with isolcpus=managed_irq naming the others".to_owned()
     } else {
         format!(
-            "stop irqbalance, and run `echo {0} > /proc/irq/NUMBER/smp_affinity_list` for each, or boot with irqaffinity={0}",
-            list(&others)
+            "stop irqbalance, and run `echo {0} > /proc/irq/NUMBER/smp_affinity_list` for each, or boot with irqaffinity={0}; \
+             the queues of NVMe and the like heed neither, so for those boot with isolcpus=managed_irq,{1} and do no I/O from {2}",
+            list(&others),
+            list(&machine.cpus),
+            named(&machine.cpus)
         )
     };
     (!hit.is_empty()).then(|| {

@@ -11,7 +11,7 @@ pub struct Machine {
     pub(super) cpus: Cpus,
 }
 
-pub(super) type Cpus = BTreeSet<usize>;
+pub(crate) type Cpus = BTreeSet<usize>;
 
 impl Machine {
     /// This machine, with real-time tasks on every processor that is online.
@@ -48,7 +48,7 @@ impl Machine {
         self.path("proc/litmus/frap_stats").exists()
     }
 
-    pub(super) fn online(&self) -> Cpus {
+    pub(crate) fn online(&self) -> Cpus {
         self.cpus_in("sys/devices/system/cpu/online")
     }
 

@@ -16,12 +16,14 @@ pub use load::UnderLoad;
 pub use protocols::Calls;
 use traced::TraceFile;
 
+use crate::doctor::Machine;
 use crate::global_table::require_processors;
 use crate::{Error, Result};
 use frap_model::{Duration, Overheads};
 use frap_trace::Summary;
 use frap_trace::feather;
 use frap_uapi::bindings::litmus_overhead_record;
+use frap_uapi::proc;
 use frap_vm::Platform;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -58,12 +60,22 @@ pub struct KernelSamples {
     pub direct: Option<Direct>,
 }
 
-/// Every processor of the machine. Fails if real-time tasks are running on any.
+/// Every processor that is online. Fails if real-time tasks are running on any.
 fn all_processors() -> Result<Vec<usize>> {
-    let cpus = require_processors(2)?;
-    match frap_uapi::proc::real_time_tasks()? {
-        0 => Ok((0..cpus).collect()),
-        others => Err(Error::Occupied(others)),
+    proc::activate()?;
+    let cpus: Vec<_> = Machine::this().online().into_iter().collect();
+    if cpus.len() < 2 {
+        return Err(Error::Processors {
+            needed: 2,
+            online: cpus.len(),
+        });
+    }
+    match proc::real_time_tasks()? {
+        0 => Ok(cpus),
+        tasks => Err(Error::Occupied {
+            tasks,
+            users: proc::users_of(|_| true)?,
+        }),
     }
 }
 
@@ -74,14 +86,11 @@ impl KernelSamples {
         duration: std::time::Duration,
         platform: Platform,
     ) -> Result<(Self, Vec<TraceFile>)> {
-        let (&first, &last) = cpus
-            .first()
-            .zip(cpus.iter().max())
-            .ok_or(Error::Processors {
-                needed: 1,
-                online: 0,
-            })?;
-        require_processors(last + 1)?;
+        let &first = cpus.first().ok_or(Error::Processors {
+            needed: 1,
+            online: 0,
+        })?;
+        require_processors(cpus)?;
         let clock = clock::CycleClock::calibrate()?;
         let files = traced::trace(cpus, duration, &clock, platform)?;
         let kernel = Self {
