@@ -119,8 +119,8 @@ fn with_costs(system: &System, forced: bool) -> Result<System> {
     } else {
         Err(Error::Curable {
             problem: format!(
-                "the kernel's overheads on these CPUs are not known, and measuring them now would \
-                 disturb another system that is running: {}",
+                "CPUs are in use by {}. The kernel's overheads on this system's are not known, and \
+                 measuring them now would disturb another system that is running",
                 proc::users_of(|_| true)?
             ),
             cure: "give a table with --overheads; `frap overheads -o FILE` measures one while no \
