@@ -146,7 +146,8 @@ fn hundreds_of_short_sections_in_a_job_keep_their_bound() {
 #[test]
 fn interrupts_delay_a_job_and_are_in_its_bound() {
     let folder = Folder::new();
-    let header = "name,priority,wcet (us),period (ms),offset (us)\nhigh,500,5000,200,0\n";
+    let header =
+        "name,priority (larger-first),wcet (us),period (ms),offset (us)\nhigh,500,5000,200,0\n";
     let rows = (0..200).map(|it| format!("low{it},{},10,200,{}\n", 200 - it, 200 + 20 * it));
     folder.write(
         "releases.csv",
