@@ -402,7 +402,7 @@ struct litmus_schedule_record {
 /* The kind of a record in a journal. */
 enum frap_event_kind {
 	FRAP_EVENT_RELEASE = 1,		/* argument: the nominal release time */
-	FRAP_EVENT_SWITCH_TO,
+	FRAP_EVENT_SWITCH_TO,		/* argument: if Linux had the CPU, 8 bytes of its thread's name */
 	FRAP_EVENT_SWITCH_AWAY,
 	FRAP_EVENT_COMPLETION,		/* argument: 1 if forced */
 	FRAP_EVENT_REQUEST,		/* argument, here to UNLOCK: the lock id */

@@ -9,6 +9,7 @@ use crate::sys::task::{self, Signals};
 use crate::thread::{Completion, Locked, Thread};
 use crate::trace::overhead;
 use crate::uapi;
+use core::sync::atomic::Ordering::{Acquire, Relaxed};
 use kernel::prelude::*;
 
 /// Ends the job. The thread does not run in user mode again before the next one is released.
@@ -85,8 +86,10 @@ pub(super) fn await_release(mut state: Locked<'_>) {
     }
     // It is about to sleep, and then must be able to answer a signal.
     let _sleeps = sequence::throttle(&mut state, false);
+    thread.released.store(false, Relaxed);
     drop(state);
-    if task::sleep_until(Signals::Any, || !thread.lock().jobs().awaits_release()).is_ok() {
+    let is_released = || thread.released.load(Acquire) || !thread.lock().jobs().awaits_release();
+    if task::sleep_until(Signals::Any, is_released).is_ok() {
         return;
     }
     if task::is_cancelled() {

@@ -10,6 +10,7 @@ use crate::sys::plugin::{self, Block};
 use crate::thread::{events, Completion, JobState, Locked, Suspension, SyncRelease, Thread};
 use crate::trace::overhead;
 use crate::uapi;
+use core::sync::atomic::Ordering::Release;
 use kernel::prelude::*;
 
 /// A smaller budget is rounded up to this, so that its timer cannot keep a processor to itself.
@@ -133,6 +134,7 @@ pub(crate) fn on_release_timer(thread: &Thread) {
     if let Some(release) = job.and_then(JobState::release) {
         overhead::release_latency(release);
         events::released(&state);
+        thread.released.store(true, Release);
         let job = state.job();
         is_unready = job.jobs().is_running() || job.is_suspended() || job.is_throttled();
     }

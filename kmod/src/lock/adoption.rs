@@ -155,10 +155,22 @@ fn found(state: &Locked<'_>, lock: &Lock, contention: &mut Contention, claim: Cl
     validate_claim(system, lock, contention);
 }
 
-/// A tick has found the thread running. It adopts the thread's own lock, and checks the claim for
-/// which the thread is spinning.
+/// A tick has found the thread running. It checks the claim for which the thread is spinning.
+///
+/// The second tick in one section adopts the thread's own lock, for the watchdog. If the first did,
+/// any short section that a tick happened to meet would have to be unlocked in the kernel.
 pub(crate) fn on_tick(state: &mut Locked<'_>) {
-    adopt(state);
+    let announcement = if state.uses_spin_lock() {
+        0
+    } else {
+        state.thread.page.announcement()
+    };
+    if state
+        .job_mut()
+        .is_some_and(|job| job.note_tick(announcement))
+    {
+        adopt(state);
+    }
     state.system_task().map(SystemTask::count_tick);
     if let (Some(system), Some(lock)) = (state.system(), state.awaited()) {
         let mut contention = lock.contention.lock_nested(state.off());
@@ -171,7 +183,7 @@ pub(crate) fn on_tick(state: &mut Locked<'_>) {
 
 /// Makes sure that nobody waits for ever for a claim that a program made up.
 ///
-/// A true claim's thread is adopted before it loses its processor, and at the first tick that looks
+/// A true claim's thread is adopted before it loses its processor, and at the second tick that looks
 /// after the claim was found. A tick that was under way at that moment may have missed it.
 fn validate_claim(system: &System, lock: &Lock, contention: &mut Contention) {
     let Contention {
@@ -185,7 +197,7 @@ fn validate_claim(system: &System, lock: &Lock, contention: &mut Contention) {
     };
     let ticks = |system_task: &SystemTask| system_task.ticks().wrapping_sub(*found_at_tick);
     match claimed_by(system, lock, claim) {
-        Some(system_task) if system_task.is(RunState::Running) && ticks(system_task) < 2 => {}
+        Some(system_task) if system_task.is(RunState::Running) && ticks(system_task) < 3 => {}
         Some(system_task) if system_task.is(RunState::NotRealTime) => {
             if word_state.revoke_fast_unlock(word, queue, notify) {
                 queue.holder_suspends(notify);

@@ -46,6 +46,17 @@ pub(crate) fn name(task: &Task) -> [u8; 16] {
     core::array::from_fn(|index| if index < length { name[index] } else { 0 })
 }
 
+/// The first eight bytes of the command name, the first of them lowest. Linux fills it up with zeros.
+pub(crate) fn short_name(task: &Task) -> u64 {
+    // SAFETY: As for `name`.
+    let name = unsafe {
+        ptr::addr_of!((*raw(task)).comm)
+            .cast::<[u8; 8]>()
+            .read_volatile()
+    };
+    u64::from_le_bytes(name)
+}
+
 /// Sends `SIGKILL`. On a real-time kernel this may sleep.
 pub(crate) fn kill(task: &Task) {
     // SAFETY: `task` is alive.
@@ -228,6 +239,10 @@ pub(crate) fn sleep_until(signals: Signals, mut done: impl FnMut() -> bool) -> R
             break Err(ERESTARTSYS);
         }
         reschedule();
+        // Waking has made the task's state that of a running one.
+        if done() {
+            return Ok(());
+        }
     };
     // SAFETY: The current task is running.
     unsafe { ffi::frap_set_state(bindings::TASK_RUNNING) };

@@ -100,6 +100,12 @@ impl ControlPage {
         word::announced(self.frap_word(offset_of!(FrapPage, announcement)))
     }
 
+    /// A value that stays the same throughout a critical section, and is zero outside one.
+    pub(crate) fn announcement(&self) -> u64 {
+        self.frap_word(offset_of!(FrapPage, announcement))
+            .load(Relaxed)
+    }
+
     /// The claim that the thread would have made on this lock, if it has announced the lock.
     #[inline(always)]
     pub(crate) fn announced_claim(&self, lock: u32) -> Option<word::Claim> {

@@ -6,6 +6,7 @@ use super::{handle::Locked, job_state::Completion};
 use crate::sys::task;
 use crate::trace::schedule::RecordKind;
 use crate::uapi::*;
+use kernel::current;
 
 const SWITCH_TO: RecordKind = RecordKind(LITMUS_ID_SWITCH_TO, LITMUS_ST_SWITCH_TO);
 const SWITCH_AWAY: RecordKind = RecordKind(LITMUS_ID_SWITCH_AWAY, LITMUS_ST_SWITCH_AWAY);
@@ -96,7 +97,12 @@ pub(crate) fn released(state: &Locked<'_>) {
 
 #[inline(always)]
 pub(crate) fn switch_to(state: &Locked<'_>) {
-    journal(state, FRAP_EVENT_SWITCH_TO, 0);
+    if state.is_traced() {
+        // The switch has yet to be made.
+        let previous = current!();
+        let name = (!task::is_real_time(previous)).then(|| task::short_name(previous));
+        journal(state, FRAP_EVENT_SWITCH_TO, name.unwrap_or(0));
+    }
     of_job(SWITCH_TO, state, |now| {
         [now, (state.jobs().executed(now) as u32).into()]
     });

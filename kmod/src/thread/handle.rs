@@ -7,7 +7,7 @@ use crate::protocol::Slot;
 use crate::sys::spinlock::{spinlock, Guard, InterruptsOff, SpinLock};
 use crate::sys::{plugin, task, timer::Timer, work::Work};
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use kernel::{prelude::*, sync::Arc, task::Task, types::ARef};
 
 /// What a thread's timers and its work items do.
@@ -51,6 +51,9 @@ pub(crate) struct Thread {
     /// While a sleep lasts whose end changes nothing but the ready queue: where the thread is. This
     /// spares a release the state's lock. Only hooks use it, so the run-queue lock orders them.
     wake_location: AtomicU64,
+    /// The job for which the thread last fell asleep has been released. It changes under the state's
+    /// lock, and spares the thread that lock as it wakes.
+    pub(crate) released: AtomicBool,
     state: SpinLock<State>,
 }
 
@@ -90,6 +93,7 @@ impl Thread {
             task: task.into(),
             page: ControlPage::new()?,
             wake_location: AtomicU64::new(NO_LOCATION),
+            released: AtomicBool::new(false),
             state: spinlock!("frap_thread", State::default()),
         });
         // If another task attaches one first, that one serves.

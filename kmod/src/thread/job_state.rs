@@ -60,6 +60,8 @@ pub(crate) struct JobState {
     wait: Option<JobWait>,
     /// A job has ended in another way than by a sleep, so a sleep is taken to be part of a job.
     ends_by_call: bool,
+    /// The thread's announcement of a lock, as the job's last tick found it.
+    announced_at_tick: u64,
 }
 
 impl JobState {
@@ -117,7 +119,12 @@ impl JobState {
             None => self.jobs.end(now),
         }
         self.ends_by_call |= self.wait.take().is_none();
-        self.pending = None;
+        (self.pending, self.announced_at_tick) = (None, 0);
+    }
+
+    /// A tick has found this announcement. Returns whether the job's last tick did too.
+    pub(crate) fn note_tick(&mut self, announcement: u64) -> bool {
+        core::mem::replace(&mut self.announced_at_tick, announcement) == announcement
     }
 
     /// The job is to end as soon as the thread is outside all sections and the kernel.
@@ -155,7 +162,7 @@ impl JobState {
     }
 
     pub(crate) fn suspend(&mut self, suspension: Suspension) {
-        self.suspension = Some(suspension);
+        (self.suspension, self.announced_at_tick) = (Some(suspension), 0);
     }
 
     /// Ends any suspension, and returns it.

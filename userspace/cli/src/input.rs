@@ -86,6 +86,11 @@ impl Input {
         Ok(reading)
     }
 
+    /// Whether the command line gives the system its overheads.
+    pub fn chose_overheads(&self) -> bool {
+        self.overheads.is_some()
+    }
+
     /// The file's text and how to read it, for a command that writes it back. [`read`] reads it.
     pub fn open(&self) -> Result<(Source, ReadOptions)> {
         let (opening, options) = self.options()?;

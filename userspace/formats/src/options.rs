@@ -7,7 +7,7 @@ use crate::value::priority_order::PriorityOrder;
 use crate::value::time::TimeUnit;
 
 /// What a file may leave unsaid, or what replaces its word.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
     /// The unit of bare numbers, if the file gives none. For SchedCAT it is microseconds otherwise.
     pub time_unit: Option<TimeUnit>,

@@ -95,8 +95,10 @@ pub fn with_overheads(path: &Path, overheads: &Overheads) -> Result<String, Erro
 fn merge(source: &Source, overheads: &Overheads) -> Result<String, Fault> {
     let root = tree(source)?;
     read::top_level(&root, None)?;
-    // Compared with an empty table, every key is written.
-    let old = Pair::new("overheads", Item::Table(Vec::new()));
+    // Compared with a table that has no times, each is written. A machine's name must not outlast them.
+    let named = root.get("overheads").and_then(|table| table.get("machine"));
+    let machine = named.map(|_| Pair::new("machine", Item::Text("")));
+    let old = Pair::new("overheads", Item::Table(machine.into_iter().collect()));
     in_place::edit(
         source,
         &root,

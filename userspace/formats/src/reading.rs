@@ -71,7 +71,7 @@ impl Reading {
             sections::exclude(&mut description, &root)?;
         }
         if options.overheads.is_some() {
-            description.overheads = options.overheads;
+            description.overheads.clone_from(&options.overheads);
         } else {
             notes.extend(
                 root.get("overheads")
@@ -96,7 +96,7 @@ impl Reading {
             wcet_includes_sections,
             is_table,
             notes,
-            options: *options,
+            options: options.clone(),
         })
     }
 

@@ -63,10 +63,17 @@ impl System {
 
     /// The system as it is for programs that enter the kernel for every lock, as `rtspin` does.
     pub fn without_fast_path(&self) -> Result<Self, ModelError> {
-        self.with_overheads(self.overheads().map(|&overheads| Overheads {
+        self.with_overheads(self.overheads().map(|overheads| Overheads {
             fast_path: Duration::ZERO,
-            ..overheads
+            ..overheads.clone()
         }))
+    }
+
+    /// The system as it is for threads that the kernel releases, whatever program it was measured from.
+    pub fn without_posix_threads(&self) -> Result<Self, ModelError> {
+        let mut description = self.description.clone();
+        (description.posix.threads).retain(|(_, task)| task.is_none());
+        Self::new(description)
     }
 
     /// The system with every `wcet`, critical section, non-preemptive stretch and given

@@ -4,7 +4,7 @@ use crate::limits::MAX_TIME;
 use crate::{Cause, Duration, ModelError, Place};
 
 /// The longest time that each of the kernel's steps takes. Zero means free.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Overheads {
     /// From the time a job is due until its release interrupt starts.
     pub release_latency: Duration,
@@ -36,17 +36,25 @@ pub struct Overheads {
     /// Moving a task to another processor, on the processor that does it. Only MrsP pays this. If it
     /// is zero, the analysis assumes a cost of its own.
     pub migration: Duration,
+    /// How long an emulated processor can stand still while the others take their turns. The other
+    /// times leave that out.
+    pub turn: Duration,
+    /// Whether the kernel's work on one processor holds up all the others, as in a guest that is not
+    /// in lockstep.
+    pub serial: bool,
+    /// The kernel and machine on which frap measured the table. A table that a person wrote has none.
+    pub machine: Option<String>,
 }
 
 impl Overheads {
-    /// Each value under its key in a system file.
-    pub fn entries(&self) -> [(&'static str, Duration); 14] {
-        let mut copy = *self;
+    /// Each time under its key in a system file.
+    pub fn entries(&self) -> [(&'static str, Duration); 15] {
+        let mut copy = self.clone();
         copy.entries_mut().map(|(key, value)| (key, *value))
     }
 
-    /// Each field under its key in a system file.
-    pub fn entries_mut(&mut self) -> [(&'static str, &mut Duration); 14] {
+    /// Likewise, to change them.
+    pub fn entries_mut(&mut self) -> [(&'static str, &mut Duration); 15] {
         [
             ("release_latency", &mut self.release_latency),
             ("release", &mut self.release),
@@ -62,7 +70,23 @@ impl Overheads {
             ("complete", &mut self.complete),
             ("fast_path", &mut self.fast_path),
             ("migration", &mut self.migration),
+            ("turn", &mut self.turn),
         ]
+    }
+
+    /// One pass through the scheduler that ends in a context switch.
+    pub fn switch(&self) -> Duration {
+        self.schedule + self.context_switch
+    }
+
+    /// The longest system call that a job makes to lock, to unlock or to end.
+    pub fn longest_call(&self) -> Duration {
+        self.syscall + self.lock.max(self.unlock).max(self.complete)
+    }
+
+    /// The longest that a release can be held up by what its processor was doing.
+    pub fn longest_hold_up(&self) -> Duration {
+        (self.release_latency.max(self.longest_call())).max(self.switch() + self.cancel)
     }
 
     /// Refuses a table that no system could have.

@@ -1,7 +1,7 @@
 //! Which threads and mutexes of an unmodified program a system's tasks and resources stand for, and
 //! what of the program the system leaves out.
 
-/// A file's `[posix]` table. No bound depends on it.
+/// A file's `[posix]` table.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PosixNames {
     /// The file names of the programs and libraries that were measured, each with its build's id.

@@ -76,6 +76,9 @@ pub struct Task {
     pub wcet: Duration,
     /// When its jobs come.
     pub activation: Activation,
+    /// Whether the kernel wakes a job when it is due, and the job then sleeps through its jitter. A
+    /// POSIX thread times its own jobs, and so wakes only when one is ready.
+    pub sleeps_until_ready: bool,
     /// From when a job is due; never zero. It may be past the period.
     pub deadline: Option<Duration>,
     /// When the first job is due. Bounds hold for every offset.

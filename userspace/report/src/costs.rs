@@ -19,7 +19,10 @@ pub struct KernelCosts {
     /// The protocol pays for migrations, and the table gives no cost for them.
     #[serde(skip)]
     assumes_migration: bool,
-    /// They were measured for this run.
+    /// Where frap measured them, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    machine: Option<String>,
+    /// That is where this run was made.
     #[serde(skip)]
     measured: bool,
 }
@@ -39,6 +42,7 @@ impl KernelCosts {
                 && !overheads.contains(&"migration"),
             charged: !overheads.is_empty() || !allowance.is_zero(),
             overheads,
+            machine: system.overheads().and_then(|table| table.machine.clone()),
             measured: false,
             allowance_ns: allowance.as_ns(),
         }
@@ -58,7 +62,10 @@ impl KernelCosts {
 
     /// The costs in words, to follow "with".
     pub(crate) fn phrase(&self) -> String {
-        let overheads = format!("the kernel's overheads ({})", self.overheads.join(", "));
+        let overheads = match &self.machine {
+            Some(machine) => format!("the kernel's overheads, as measured on {machine:?}"),
+            None => format!("the kernel's overheads ({})", self.overheads.join(", ")),
+        };
         let allowance = format!(
             "an allowance of {} on each job and critical section",
             units::time(Duration::from_ns(self.allowance_ns))
@@ -73,7 +80,7 @@ impl KernelCosts {
 
     /// The sentence that goes with each verdict of a batch.
     pub fn sentence(&self) -> String {
-        if self.measured {
+        if self.measured && self.allowance_ns == 0 {
             let assumption = self.assumption();
             return format!(
                 "The bounds include the overheads that were measured on this kernel.{assumption}"

@@ -5,81 +5,97 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 
 use frap_host::{cache, files, say};
-use frap_model::{Cpu, System};
+use frap_model::{Cpu, Overheads, System};
+use frap_uapi::proc;
 use frap_vm::Platform;
 
-use crate::doctor::cpus_of;
+use crate::machine_name::MachineName;
 use crate::overheads::Calibration;
 use crate::{Error, Result, Target};
 
-/// What sets one real machine and its kernel apart from another.
-const MARKS: [&str; 5] = [
-    "/proc/version",
-    "/proc/cmdline",
-    "/etc/machine-id",
-    "/sys/module/frap/notes/.note.gnu.build-id",
-    "/sys/devices/system/cpu/modalias",
-];
-
-/// The cache's entry for the processors of one system on one target.
+/// The cache's entry for some processors of one target.
 pub(crate) struct CachedOverheads<'a> {
-    system: &'a System,
     target: &'a Target,
+    /// How many a guest has.
+    processors: usize,
     cpus: Vec<Cpu>,
     loaded: bool,
+    machine: MachineName,
     /// In the cache's folder.
     file: PathBuf,
 }
 
 impl<'a> CachedOverheads<'a> {
-    pub(crate) fn new(system: &'a System, target: &'a Target) -> Result<Self> {
+    /// Those on these `cpus` of the target that would run `system`.
+    pub(crate) fn new(system: &System, cpus: Vec<Cpu>, target: &'a Target) -> Result<Self> {
         // Such a guest is booted for synthetic tasks, and does no ordinary work beside them.
         let loaded = !matches!(target, Target::Guest(vm) if vm.platform() == Platform::Turns);
-        let (cpus, mut hasher) = (cpus_of(system), DefaultHasher::new());
-        match target.identity(system.processors())? {
-            Some(guest) => guest.hash(&mut hasher),
-            None => MARKS.map(|path| fs::read(path).ok()).hash(&mut hasher),
-        }
-        (env!("CARGO_PKG_VERSION"), &cpus, loaded).hash(&mut hasher);
-        let file = format!("overheads/{:016x}.json", hasher.finish()).into();
+        let (machine, mut hasher) = (
+            MachineName::of(target, system.processors())?,
+            DefaultHasher::new(),
+        );
+        (&machine, &cpus, loaded).hash(&mut hasher);
         Ok(Self {
-            system,
             target,
+            processors: system.processors(),
             cpus,
             loaded,
-            file,
+            machine,
+            file: format!("overheads/{:016x}.json", hasher.finish()).into(),
         })
     }
 
-    /// The system with these overheads, if they have been measured before.
-    pub(crate) fn charge_if_known(&self) -> Result<Option<System>> {
-        let bytes = cache::cache_folder()
-            .ok()
-            .and_then(|folder| fs::read(folder.join(&self.file)).ok());
-        let known = bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        known
-            .map(|calibration| self.apply(&calibration))
-            .transpose()
+    /// Whether frap measured this table on the target.
+    pub(crate) fn are(&self, table: &Overheads) -> bool {
+        (table.machine.as_ref()).is_some_and(|machine| self.machine.is_in(machine, &self.cpus))
     }
 
-    /// The system with these overheads, which are measured now if need be. With the user's `options`,
-    /// they would not have been.
-    pub(crate) fn charge(&self, options: &'static str) -> Result<System> {
-        let charged = self
-            .charge_if_known()
-            .transpose()
-            .unwrap_or_else(|| self.measure());
-        charged.map_err(|cause| Error::Calibration {
+    /// Whether the system's table is to be replaced, since it is of another machine. One that the user
+    /// `chose` for this command stays. Either way, the user is told.
+    pub(crate) fn replace_table_of(&self, system: &System, chosen: bool) -> bool {
+        let foreign = system.overheads().filter(|table| !self.are(table));
+        let Some(there) = foreign.and_then(|table| table.machine.as_ref()) else {
+            return false;
+        };
+        let here = self.machine.with(&self.cpus);
+        let (whose, so) = if chosen {
+            ("those of --overheads", "the bounds may not hold here")
+        } else {
+            ("the file's", "its own are charged in their place")
+        };
+        say(format_args!(
+            "of the kernel's overheads, {whose} are from {there:?}, but this is {here:?}, so {so}"
+        ));
+        !chosen
+    }
+
+    fn known(&self) -> Option<Calibration> {
+        let bytes = fs::read(cache::cache_folder().ok()?.join(&self.file)).ok()?;
+        serde_json::from_slice(&bytes).ok()
+    }
+
+    /// Whether getting them would take a measurement beside real-time tasks that are running.
+    pub(crate) fn would_disturb(&self) -> Result<bool> {
+        let measures_here = matches!(self.target, Target::Here(_)) && self.known().is_none();
+        Ok(measures_here && proc::processors_of_systems()? + proc::real_time_tasks()? > 0)
+    }
+
+    /// The table, which is measured now if need be. With the user's `options`, it would not have been.
+    pub(crate) fn table(&self, options: &'static str) -> Result<Overheads> {
+        let table = match self.known() {
+            Some(calibration) => self.table_of(&calibration),
+            None => self.measure(),
+        };
+        table.map_err(|cause| Error::Calibration {
             options,
             cause: cause.into(),
         })
     }
 
-    fn measure(&self) -> Result<System> {
+    fn measure(&self) -> Result<Overheads> {
         say("measuring the kernel's overheads, which is done once for each kernel and machine");
-        let calibration =
-            (self.target).calibrate(self.system.processors(), &self.cpus, self.loaded)?;
-        let charged = self.apply(&calibration)?;
+        let calibration = (self.target).calibrate(self.processors, &self.cpus, self.loaded)?;
+        let table = self.table_of(&calibration)?;
         let json = serde_json::to_vec(&calibration).map_err(std::io::Error::from)?;
         if let Err(error) =
             cache::cache_folder().and_then(|folder| files::write(&folder.join(&self.file), &json))
@@ -88,10 +104,10 @@ impl<'a> CachedOverheads<'a> {
                 "the overheads will be measured again next time: {error}"
             ));
         }
-        Ok(charged)
+        Ok(table)
     }
 
-    fn apply(&self, calibration: &Calibration) -> Result<System> {
+    fn table_of(&self, calibration: &Calibration) -> Result<Overheads> {
         let (table, mut missing) = calibration.table();
         // One processor alone has no waiter to cancel, and no other to interrupt it.
         if self.cpus.len() == 1 {
@@ -106,6 +122,6 @@ impl<'a> CachedOverheads<'a> {
                 cure: "give a table with --overheads".to_owned(),
             });
         }
-        Ok(self.system.with_overheads(Some(table))?)
+        Ok(table)
     }
 }

@@ -9,6 +9,7 @@ use frap_uapi::proc;
 use frap_vm::Platform;
 
 use crate::calibration_cache::CachedOverheads;
+use crate::doctor::cpus_of;
 use crate::posix::{Preload, language_of};
 use crate::processes::cannot_start;
 use crate::{Error, Result, Setup, Target};
@@ -33,16 +34,18 @@ pub struct Loaded {
 }
 
 impl Deployment {
-    /// This measures the kernel's overheads if they are not known. If it is `forced`, it goes on
-    /// where the bounds would not hold.
+    /// This measures the kernel's overheads if they are not known, unless the user chose those of
+    /// `system` for this command. If it is `forced`, it goes on where the bounds would not hold.
     pub fn new(
-        system: &System,
+        (system, chose_overheads): (&System, bool),
         protocol: Protocol,
         program: &Command,
         posix: bool,
         forced: bool,
     ) -> Result<Self> {
-        let mut description = with_costs(system, forced)?.description().clone();
+        let mut description = with_costs(system, chose_overheads, forced)?
+            .description()
+            .clone();
         let names = &mut description.posix;
         if posix {
             names.language = language_of(program.get_program()).or(names.language.take());
@@ -103,19 +106,18 @@ impl Loaded {
 }
 
 /// The system with the kernel's costs: its own table, those measured before, or those measured now.
-fn with_costs(system: &System, forced: bool) -> Result<System> {
+fn with_costs(system: &System, chose_overheads: bool, forced: bool) -> Result<System> {
     let target = Target::here();
-    if system.overheads().is_some() || target.platform() == Platform::HostClock {
+    if target.platform() == Platform::HostClock {
         return Ok(system.clone());
     }
-    let overheads = CachedOverheads::new(system, &target)?;
-    if let Some(charged) = overheads.charge_if_known()? {
-        return Ok(charged);
-    }
-    if proc::processors_of_systems()? + proc::real_time_tasks()? == 0 {
-        overheads.charge("--overheads")
-    } else if forced {
+    let overheads = CachedOverheads::new(system, cpus_of(system), &target)?;
+    if system.overheads().is_some() && !overheads.replace_table_of(system, chose_overheads) {
         Ok(system.clone())
+    } else if !overheads.would_disturb()? {
+        Ok(system.with_overheads(Some(overheads.table("--overheads")?))?)
+    } else if forced {
+        Ok(system.with_overheads(None)?)
     } else {
         Err(Error::Curable {
             problem: format!(

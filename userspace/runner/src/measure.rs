@@ -7,7 +7,9 @@ use frap_trace::{Measurement, Usage};
 use frap_uapi::sched;
 use frap_vm::Platform;
 
-use crate::{Result, Setup, Target, Work};
+use crate::calibration_cache::CachedOverheads;
+use crate::doctor::Machine;
+use crate::{Error, Result, Setup, Target, Work};
 
 /// How long after its time a job may come without its task seeming to have stopped. A measurement
 /// knows no kernel costs, and may be on an ordinary kernel.
@@ -39,14 +41,18 @@ pub fn measure(
         translator.take(record, &mut |event| usage.observe(event));
         Ok(())
     })?;
+    let numbered_locks = translator.saw_numbered_locks();
     let facts = translator.finish(&trailer);
     let measured = usage.finish(facts.end, system, &trailer.discovered, margin);
-    Ok(Measurement::new(
-        facts,
-        Some((system, measured)),
-        &trailer.discovered,
-        lateness(target),
-    ))
+    Ok(Measurement {
+        numbered_locks,
+        ..Measurement::new(
+            facts,
+            Some((system, measured)),
+            &trailer.discovered,
+            lateness(target),
+        )
+    })
 }
 
 /// Likewise for an unmodified POSIX program, whose tasks are found by watching it. `file` is a system
@@ -80,4 +86,41 @@ pub fn infer(
         &[],
         lateness(target),
     ))
+}
+
+/// Gives a measured system the overheads that a run on `target` will charge it, unless a person wrote
+/// its table. They are those of every processor on which its tasks may be placed.
+pub fn add_overheads(measurement: &mut Measurement, target: &Target) -> Result<()> {
+    let Some(description) = measurement
+        .measured
+        .as_mut()
+        .map(|found| &mut found.description)
+    else {
+        return Ok(());
+    };
+    if (description.overheads.as_ref()).is_some_and(|table| table.machine.is_none()) {
+        return Ok(());
+    }
+    let refuse = |cause: &str| Err(Error::Invalid(cause.to_owned()));
+    match target {
+        _ if target.platform() == Platform::HostClock => {
+            return refuse("the host's clock can stall");
+        }
+        Target::Here(_) if !Machine::this().has_module() => {
+            return refuse("frap's module is not loaded");
+        }
+        Target::Here(_) => frap_uapi::proc::activate()?,
+        Target::Guest(_) => {}
+    }
+    let system = System::new(description.clone())?;
+    let cached = CachedOverheads::new(&system, system.usable_cpus().to_vec(), target)?;
+    if cached.would_disturb()? {
+        return refuse("measuring them would disturb a system that is running");
+    }
+    let mut table = cached.table("--overheads")?;
+    if measurement.numbered_locks {
+        table.fast_path = Duration::ZERO;
+    }
+    description.overheads = Some(table);
+    Ok(())
 }

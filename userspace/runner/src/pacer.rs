@@ -81,8 +81,7 @@ impl Pacer {
         // Reading the clock takes about a third of a poll, and the first reading is not counted.
         let length = (length - repaid).saturating_sub(self.poll / 3);
         if length < self.poll {
-            // Even a job of steps too short to time must give the other processors their turn.
-            return self.pause.then(std::hint::spin_loop).unwrap_or_default();
+            return self.give_way(own_time, length);
         }
         let mut last = own_time();
         let end = last.saturating_add(length);
@@ -95,6 +94,16 @@ impl Pacer {
                 self.overshoot += time.saturating_sub(end);
                 return;
             }
+        }
+    }
+
+    /// Even a job of steps too short to time must give the other processors their turn. That takes
+    /// far longer than such a step, so the job's next steps make up for it.
+    fn give_way(&mut self, own_time: impl Fn() -> Duration, length: Duration) {
+        if self.pause && self.overshoot.is_zero() {
+            let start = own_time();
+            std::hint::spin_loop();
+            self.overshoot = own_time().saturating_sub(start).saturating_sub(length);
         }
     }
 }

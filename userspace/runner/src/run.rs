@@ -82,10 +82,15 @@ impl Runner<'_> {
             .swap_remove(chosen)
             .finish(translator.finish(&trailer));
         let (costs, analysis) = cases.swap_remove(chosen);
+        let is_schedulable_at_no_cost = || {
+            let free = self.system.with_overheads(None);
+            free.is_ok_and(|free| {
+                is_schedulable(&free, protocol, Solver::default(), Budget::UNLIMITED)
+            })
+        };
         Ok(Run {
             platform: self.target.platform(),
-            fails_by_costs: !analysis.schedulable()
-                && is_schedulable(self.system, protocol, Solver::default(), Budget::UNLIMITED),
+            fails_by_costs: !analysis.schedulable() && is_schedulable_at_no_cost(),
             costs,
             analysis,
             judgement,

@@ -210,7 +210,7 @@ impl Shared<'_> {
         for job in 0.. {
             // A late job and then a punctual one are the worst for less urgent tasks.
             if job % 2 == 1 && !jitter.is_zero() {
-                thread::sleep((task.release() + jitter).saturating_sub(clock::now()));
+                clock::sleep_until(task.release() + jitter);
             }
             pacer.begin_job();
             let mut take = |step| self.take(&task, &mut pacer, step);

@@ -80,10 +80,10 @@ fn the_tolerance_is_too_small_to_hide_the_protocol() {
     guest::in_machine(machine, || {
         let target = &Target::here();
         let system = &short_waits(kernel, target);
-        let tolerance = Some(reaction_time(system, true));
+        let tolerance = Some(reaction_time(system));
         let stated = StatedCosts {
-            allowance: None,
             tolerance,
+            ..StatedCosts::default()
         };
         let runner = Runner {
             system,

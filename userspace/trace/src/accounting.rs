@@ -294,6 +294,7 @@ impl TaskAccount {
             | EventKind::Unlisted { .. }
             | EventKind::GiveUp
             | EventKind::Sporadic
+            | EventKind::Displaces { .. }
             | EventKind::Intrusion => {}
         }
     }

@@ -97,6 +97,11 @@ pub enum EventKind {
     PreemptEnable,
     /// The task's jobs need not come every period.
     Sporadic,
+    /// The processor that the task is about to get has a thread of Linux on it.
+    Displaces {
+        /// The start of the thread's name, filled up with zeros.
+        thread: [u8; 8],
+    },
     /// Linux is taking the task's processor, for its stop class or for a slice.
     Intrusion,
 }
@@ -139,6 +144,7 @@ impl EventKind {
             | Self::PreemptDisable
             | Self::PreemptEnable
             | Self::Sporadic
+            | Self::Displaces { .. }
             | Self::Intrusion => false,
         }
     }

@@ -24,13 +24,19 @@ pub const OVERHEADS: [Overhead; 12] = {
         overhead("RELEASE", LITMUS_TS_RELEASE),
         overhead("RELEASE_LATENCY", LITMUS_TS_RELEASE_LATENCY),
         overhead("SEND_RESCHED", LITMUS_TS_SEND_RESCHED),
-        overhead("TICK", LITMUS_TS_TICK),
+        TICK,
         overhead("SYSCALL_IN", LITMUS_TS_SYSCALL_IN),
         overhead("LOCK", LITMUS_TS_LOCK),
         overhead("UNLOCK", LITMUS_TS_UNLOCK),
         overhead("CANCEL", FRAP_TS_CANCEL),
         overhead("COMPLETE", FRAP_TS_COMPLETE),
     ]
+};
+
+/// The tick's handler.
+pub const TICK: Overhead = Overhead {
+    name: "TICK",
+    id: LITMUS_TS_TICK,
 };
 
 /// Moving a task to another processor, which only MrsP, DPCP and DFLP do.
@@ -62,6 +68,11 @@ impl Overhead {
     /// first, whose start may precede the trace. Of those that pair by processor, only those of real-time
     /// tasks count, except for SEND_RESCHED. These are the rules of `ft-extract-samples`.
     pub fn samples(self, records: &[Record]) -> Vec<u64> {
+        self.samples_where(records, &|_| true)
+    }
+
+    /// Of those, the ones that were timed only over stretches of cycles that are `clean`.
+    pub fn samples_where(self, records: &[Record], clean: &dyn Fn(Range<u64>) -> bool) -> Vec<u64> {
         if self.is_in_nanoseconds() {
             let singles = records.iter().filter(|r| is(r, self.id) && is_real_time(r));
             return singles.map(stamp).collect();
@@ -71,9 +82,11 @@ impl Overhead {
             .filter(|&start| is(&records[start], self.id))
             .filter_map(|start| {
                 if self.id < FIRST_PROCESSOR_ID {
-                    thread_sample(&records[start..], self.id)
+                    thread_sample(&records[start..], self.id, clean)
                 } else {
+                    let begin = stamp(&records[start]);
                     processor_sample(&records[start..], self.id)
+                        .filter(|length| clean(begin..begin + length))
                 }
             })
             .collect()
@@ -114,8 +127,7 @@ pub fn encode(records: &[Record]) -> &[u8] {
 pub fn within<'a>(records: &'a [Record], cycles: &Range<u64>) -> &'a [Record] {
     let inside = |record: &Record| {
         let since_start = stamp(record).wrapping_sub(cycles.start) & STAMP_MASK;
-        u32::from(record.event) < FIRST_SINGLE_ID
-            && since_start < cycles.end.wrapping_sub(cycles.start)
+        is_stamped(record) && since_start < cycles.end.wrapping_sub(cycles.start)
     };
     match (
         records.iter().position(inside),
@@ -124,6 +136,29 @@ pub fn within<'a>(records: &'a [Record], cycles: &Range<u64>) -> &'a [Record] {
         (Some(first), Some(last)) => &records[first..=last],
         _ => &[],
     }
+}
+
+/// The latency of each release that came first in its interrupt. That of a later one holds the
+/// handlers before it, which the analysis charges apart.
+pub fn first_release_latencies(records: &[Record]) -> Vec<u64> {
+    let firsts = records.windows(2).filter(|pair| {
+        is(&pair[0], LITMUS_TS_RELEASE)
+            && is_interrupted(&pair[0])
+            && is(&pair[1], LITMUS_TS_RELEASE_LATENCY)
+    });
+    firsts.map(|pair| stamp(&pair[1])).collect()
+}
+
+/// When each record was made, in cycles.
+pub fn stamps(records: &[Record]) -> impl Iterator<Item = u64> {
+    records
+        .iter()
+        .filter(|record| is_stamped(record))
+        .map(stamp)
+}
+
+fn is_stamped(record: &Record) -> bool {
+    u32::from(record.event) < FIRST_SINGLE_ID
 }
 
 fn is(record: &Record, id: u32) -> bool {
@@ -176,10 +211,15 @@ fn threads_next(records: &[Record], executing: bool) -> Option<&[Record]> {
 }
 
 /// Adds up the stretches between spins. A spin may hold one pass through the scheduler.
-fn thread_sample(mut records: &[Record], id: u32) -> Option<u64> {
+fn thread_sample(
+    mut records: &[Record],
+    id: u32,
+    clean: &dyn Fn(Range<u64>) -> bool,
+) -> Option<u64> {
     let mut total = 0u64;
     loop {
         let mut next = threads_next(records, true)?;
+        clean(stamp(&records[0])..stamp(&next[0])).then_some(())?;
         total = total.saturating_add(stamp(&next[0]) - stamp(&records[0]));
         if is(&next[0], id + 1) {
             return Some(total);
@@ -279,6 +319,29 @@ mod tests {
     #[test]
     fn a_latency_stands_alone() {
         assert_eq!(samples(208, &[(208, 55, RT), (208, 66, PLAIN)]), [55]);
+    }
+
+    #[test]
+    fn only_the_first_release_of_an_interrupt_has_a_latency_of_its_own() {
+        let release = LITMUS_TS_RELEASE as u8;
+        let events = [
+            (release, 10, HIT),
+            (208, 55, RT),
+            (release, 20, RT),
+            (208, 66, RT),
+        ];
+        assert_eq!(first_release_latencies(&records(release, &events)), [55]);
+    }
+
+    #[test]
+    fn what_happens_during_a_spin_spoils_no_sample() {
+        let records = records(
+            30,
+            &[(30, 10, RT), (38, 13, RT), (39, 900, RT), (31, 904, RT)],
+        );
+        let lock = all().find(|overhead| overhead.name == "LOCK").unwrap();
+        let without = |time| lock.samples_where(&records, &|stretch| !stretch.contains(&time));
+        assert_eq!([11, 500, 902].map(without), [vec![], vec![7], vec![]]);
     }
 
     #[test]

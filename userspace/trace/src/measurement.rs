@@ -13,6 +13,8 @@ pub struct Measurement {
     pub length: Duration,
     /// What bears on its verdict, and where the program differs from its file.
     pub findings: Findings,
+    /// Whether it took a lock by its number, which always enters the kernel.
+    pub numbered_locks: bool,
 }
 
 impl Measurement {
@@ -31,6 +33,7 @@ impl Measurement {
                 measured: None,
                 length,
                 findings,
+                numbered_locks: false,
             };
         };
         let progress: Vec<_> = measured
@@ -48,6 +51,7 @@ impl Measurement {
             measured: Some(measured),
             length,
             findings,
+            numbered_locks: false,
         }
     }
 

@@ -19,7 +19,7 @@ impl Summary {
     /// `None` if there are no samples.
     ///
     /// ```
-    /// let summary = frap_runner::Summary::of(vec![40, 10, 30, 20]).unwrap();
+    /// let summary = frap_trace::Summary::of(vec![40, 10, 30, 20]).unwrap();
     /// assert_eq!((summary.count, summary.median, summary.max), (4, 25.0, 40.0));
     /// assert!((summary.p99 - 39.7).abs() < 1e-9);
     /// ```

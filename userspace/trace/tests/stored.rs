@@ -49,7 +49,7 @@ impl Stored {
         let guarantee = Guarantee::new(system, &analysis);
         let tolerances = Tolerances {
             workload: Workload::Synthetic,
-            reaction: Some(reaction_time(system, true)),
+            reaction: Some(reaction_time(system)),
             slack: None,
         };
         let (mut translator, mut judge) = (

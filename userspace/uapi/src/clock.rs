@@ -25,6 +25,23 @@ fn read_clock(clock: libc::clockid_t) -> Duration {
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
+/// Sleeps until this time on the monotonic clock, or until a signal is handled.
+pub fn sleep_until(time: Duration) {
+    let time = libc::timespec {
+        tv_sec: time.as_secs() as i64,
+        tv_nsec: time.subsec_nanos().into(),
+    };
+    // SAFETY: `time` is valid, and an absolute sleep writes nothing back.
+    unsafe {
+        libc::clock_nanosleep(
+            libc::CLOCK_MONOTONIC,
+            libc::TIMER_ABSTIME,
+            &time,
+            std::ptr::null_mut(),
+        )
+    };
+}
+
 /// A time as the kernel takes it. It saturates at 292 years, beyond which times compare as past.
 #[inline]
 pub fn nanoseconds(time: Duration) -> u64 {

@@ -4,6 +4,7 @@ use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use frap_host::cache::cache_folder;
 use frap_kbuild::Kernel;
@@ -29,6 +30,7 @@ const INHERITED: [&str; 7] = [
 const CLOCK: &str = "FRAP_CLOCK";
 const LOCKSTEP: &str = "FRAP_LOCKSTEP";
 const MACHINE: &str = "FRAP_MACHINE";
+const TURN: &str = "FRAP_TURN_NS";
 const DATA: &str = "FRAP_DATA";
 
 /// What this process runs on.
@@ -42,6 +44,12 @@ pub fn platform_here() -> Platform {
 /// The [identity](Vm::identity) of the guest that this process is in.
 pub fn identity_here() -> Option<String> {
     env::var(MACHINE).ok()
+}
+
+/// How long a CPU of this guest runs at a time, if they take turns. Without lockstep, that limits
+/// only Linux's own threads.
+pub fn turn_here() -> Option<Duration> {
+    env::var(TURN).ok()?.parse().ok().map(Duration::from_nanos)
 }
 
 /// Where a command in a guest finds its [request](Vm::run_request).
@@ -65,6 +73,9 @@ pub(crate) fn variables(vm: &Vm, kernel: &Kernel) -> impl Iterator<Item = (OsStr
         (DATA, DATA_PORT.into()),
     ];
     let lockstep = vm.lockstep.then(|| (LOCKSTEP, "1".into()));
+    let turn = vm
+        .turn()
+        .map(|turn| (TURN, turn.as_nanos().to_string().into()));
     // A `frap` in the guest looks there for the overheads that were measured from outside.
     let cache = cache_folder()
         .ok()
@@ -75,6 +86,7 @@ pub(crate) fn variables(vm: &Vm, kernel: &Kernel) -> impl Iterator<Item = (OsStr
     inherited
         .chain(own)
         .chain(lockstep)
+        .chain(turn)
         .chain(cache)
         .map(|(name, value)| (name.into(), value))
         .chain(vm.environment.iter().cloned())

@@ -15,7 +15,9 @@ mod session;
 mod settings;
 mod tsc;
 
-pub use environment::{REQUEST_FILE, data_port, identity_here, is_variable_name, platform_here};
+pub use environment::{
+    REQUEST_FILE, data_port, identity_here, is_variable_name, platform_here, turn_here,
+};
 pub use error::{Error, Failure, Result};
 pub use output::Output;
 pub use settings::{Clock, DEFAULT_SHIFT, MAX_CPUS, Platform, Vm};

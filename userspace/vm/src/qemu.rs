@@ -19,6 +19,7 @@ use frap_host::{Context, Result, process};
 use frap_kbuild::Kernel;
 
 use crate::invocation::{Input, Invocation};
+use crate::settings::{LOCKSTEP_TURN, kernel_turn};
 use crate::tsc;
 
 /// x86-64-v2 without the vector units that are slow to emulate, with a timer that never stops
@@ -26,16 +27,10 @@ use crate::tsc;
 const EMULATED_CPU: &str = "Nehalem,+rdtscp,+arat,+rdrand";
 
 /// Only warnings reach the console, since printing there takes guest time. A panic ends QEMU.
+/// RCU's callbacks run in threads, as on a real machine, and so interrupt no task.
 const KERNEL_ARGUMENTS: &str = "console=ttyS0 loglevel=5 printk.devkmsg=on panic=-1 oops=panic \
                                 reboot=t no_timer_check tsc=reliable sysrq_always_enabled \
-                                lapic_timer_khz=1000000";
-
-/// How long one CPU runs at a time in lockstep, in microseconds.
-const TURN_US: u32 = 10;
-
-/// Without lockstep, the longest that a kernel thread or an exit holds up the other CPUs. End a turn
-/// takes an interrupt, so this must be several times as long as one.
-const KERNEL_TURN_INSTRUCTIONS: u64 = 10_000;
+                                lapic_timer_khz=1000000 rcutree.use_softirq=0";
 
 /// How QEMU runs the guest's CPUs.
 #[derive(Clone, Copy)]
@@ -184,7 +179,10 @@ impl CommandLine {
         // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
         // effect on the guest: its hub has no other port, so there is still no network.
         self.option("-netdev", "hubport,id=turns,hubid=0");
-        let filter = format!("filter-buffer,id=turn,netdev=turns,interval={TURN_US}");
+        let filter = format!(
+            "filter-buffer,id=turn,netdev=turns,interval={}",
+            LOCKSTEP_TURN.as_micros()
+        );
         self.option("-object", filter);
         // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
         // CPU is followed, in the order in which they are made, by a spare that Linux never starts.
@@ -219,7 +217,7 @@ impl CommandLine {
                 format!(" counted_clock=lockstep nr_cpus={}", invocation.vm.cpus)
             }
             Accelerator::Counted { shift, .. } => {
-                let turn_ns = KERNEL_TURN_INSTRUCTIONS << shift;
+                let turn_ns = kernel_turn(shift).as_nanos();
                 format!(" counted_clock=turns kernel_turn_ns={turn_ns}")
             }
             Accelerator::Threads | Accelerator::Kvm => String::new(),

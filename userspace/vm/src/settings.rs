@@ -13,6 +13,15 @@ pub const MAX_CPUS: u32 = 64;
 /// thirty tasks at once takes about 200 µs.
 pub const DEFAULT_SHIFT: u32 = 1;
 
+/// How long one CPU runs at a time in lockstep.
+pub(crate) const LOCKSTEP_TURN: Duration = Duration::from_micros(10);
+
+/// Without lockstep, the longest that a kernel thread or an exit holds up the other CPUs. Ending a turn
+/// takes an interrupt, so this must be several times as long as one.
+pub(crate) fn kernel_turn(shift: u32) -> Duration {
+    Duration::from_nanos(10_000 << shift)
+}
+
 /// Where the guest's time comes from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]
@@ -180,6 +189,15 @@ impl Vm {
     /// What a workload in it runs on.
     pub fn platform(&self) -> Platform {
         Platform::of_guest(self.clock, self.lockstep)
+    }
+
+    /// How long the emulator lets one CPU run at a time, if they take turns.
+    pub(crate) fn turn(&self) -> Option<Duration> {
+        match self.platform() {
+            Platform::Lockstep => Some(LOCKSTEP_TURN),
+            Platform::Turns => Some(kernel_turn(self.shift)),
+            Platform::Hardware | Platform::HostClock => None,
+        }
     }
 
     /// Text that is the same for two guests exactly if their kernels and processors are, so that

@@ -3,7 +3,9 @@
 
 use crate::fixed_point::{Effort, least_window};
 use frap_model::limits::MAX_TIME;
-use frap_model::{Activation, Cpu, Duration, PreemptedWaiter, Protocol, System};
+use frap_model::{
+    Activation, Cpu, Duration, NonPreemptive, PreemptedWaiter, Protocol, System, Task,
+};
 
 /// An interrupt that recurs, whatever is running.
 pub(crate) struct Interrupt {
@@ -27,25 +29,43 @@ impl Interrupt {
 /// The overheads, grouped by how often they are paid. All are zero without a table.
 #[derive(Default)]
 pub(crate) struct Charges {
-    /// Being switched in, completing, and being switched out.
-    pub per_job: Duration,
+    /// Waking, being switched in, going back to sleep, and being switched out.
+    pub per_wake_up: Duration,
     /// Taking and releasing a lock, at the most.
     pub per_section: Duration,
+    /// What a task that waits for a section loses besides.
+    pub per_hand_over: Duration,
     /// The part of `per_section` that only [some sections](super::contended) pay.
     pub per_kernel_section: Duration,
-    /// A late release, and the kernel's work for a less urgent task at that moment.
+    /// What the processor was doing when the window began, less the last job's going back to sleep,
+    /// which comes after its end.
     pub per_window: Duration,
+    /// How long after it is due a release or a tick can come.
+    pub latency: Duration,
     /// Leaving a queue and joining it again.
     pub per_cancellation: Duration,
     /// How long a free lock waits for a head of its queue that is cancelled instead.
     pub per_abandonment: Duration,
-    /// Whether a job with jitter wakes twice, as on our kernel: when it is due, and when it is ready.
-    jitter_is_a_sleep: bool,
     ticks: Option<Activation>,
-    /// By processor, the kernel's own interrupts; empty without a table.
+    /// By processor, the kernel's interrupts that delay its tasks; empty without a table.
     kernel: Vec<Vec<Interrupt>>,
+    /// By processor, those that delay only the tasks which wait for it, and so are in no other
+    /// processor's `kernel`.
+    exported: Vec<Vec<Interrupt>>,
     /// By processor, the system's interrupts; empty if it has none.
     devices: Vec<Vec<Interrupt>>,
+}
+
+/// The time in handlers that can fall in some work for which remote tasks wait.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Interruptions {
+    pub kernel: Duration,
+    pub devices: Duration,
+}
+
+/// How often each job of a task wakes. Without a table, waiting out its jitter is taken to be free.
+pub(crate) fn wake_ups(system: &System, task: &Task) -> u64 {
+    1 + u64::from(task.sleeps_until_ready && system.overheads().is_some())
 }
 
 impl Charges {
@@ -73,14 +93,10 @@ impl Charges {
         let Some(o) = system.overheads() else {
             return Self::default();
         };
-        let switch = o.schedule + o.context_switch;
-        let latency = o.release_latency + o.ipi;
-        let interrupt = |cost, due: Activation| Interrupt {
-            cost,
-            activation: due.delayed_by(latency + cost),
-        };
+        let latency = o.longest_hold_up() + o.ipi + o.turn;
         let ticks = (!o.tick_period.is_zero()).then(|| Activation::sporadic(o.tick_period));
         let preempted_waiter = protocol.properties().preempted_waiter;
+        let cancels = preempted_waiter == PreemptedWaiter::Cancelled;
         // Under MrsP a release can send a holder away, and later let it back in. Each move locks this
         // processor's run queue. The release can also be put off by a shelter, which a timer ends.
         let (moving, for_help) = if preempted_waiter == PreemptedWaiter::Helped {
@@ -88,52 +104,64 @@ impl Charges {
         } else {
             Default::default()
         };
-        let per_release = o.release + o.complete + o.schedule + for_help;
-        let interrupts_on = |cpu| {
-            let releases = system.real_time_tasks_on(cpu).iter().map(|&task| {
-                let activation = system.tasks()[task].activation;
-                // The job runs until it falls asleep, and a second interrupt wakes it.
-                let sleep = switch * 2 + o.syscall + per_release;
-                let sleeps = u64::from(!activation.jitter().is_zero());
-                interrupt(per_release + sleep * sleeps, activation)
-            });
-            let all = releases.chain(ticks.map(|ticks| interrupt(o.tick, ticks)));
-            all.filter(|interrupt| !interrupt.cost.is_zero()).collect()
+        let interrupts_on = |cpu, cancellation: Duration| {
+            let local = system.tasks_on(cpu).iter().map(|&id| &system.tasks()[id]);
+            // A release that finds a section under way passes through the scheduler in vain.
+            let has_sections =
+                |task: &Task| !task.uses.is_empty() || task.non_preemptive != NonPreemptive::Never;
+            let in_vain = o.schedule * local.clone().any(has_sections).into();
+            let per_release = o.release + in_vain + cancellation + for_help;
+            let ticks = ticks.filter(|_| local.len() > 0).map(|due| (o.tick, due));
+            let releases = (local.filter(|task| !task.is_background()))
+                .map(move |task| (per_release * wake_ups(system, task), task.activation));
+            let all = releases.chain(ticks).filter(|(cost, _)| !cost.is_zero());
+            all.map(move |(cost, due)| Interrupt {
+                cost,
+                activation: due.delayed_by(latency + cost),
+            })
         };
-        let (calls, fast_path) = (o.lock + o.unlock + o.syscall * 2, o.fast_path);
+        let cpus = || 0..system.processors();
+        let local = |cpu| interrupts_on(cpu, Duration::ZERO);
+        // A release that cancels the head of a queue leaves the lock idle until it has done so.
+        let exported = |cpu| interrupts_on(cpu, o.cancel * cancels.into());
+        let delaying = |cpu| {
+            let others = cpus().filter(|&other| o.serial && other != cpu);
+            local(cpu).chain(others.flat_map(exported)).collect()
+        };
+
+        let calls = o.lock + o.unlock + o.syscall * 2;
         // Where waiters keep their places, an unlock takes the lock for the next one. Under Hybrid,
         // that one may then have to take its processor back.
         let grant = match preempted_waiter {
             PreemptedWaiter::Cancelled => Duration::ZERO,
             PreemptedWaiter::Helped => o.lock,
-            PreemptedWaiter::Boosted => o.lock + o.ipi + switch * 2,
+            PreemptedWaiter::Boosted => o.lock + o.ipi + o.switch() * 2,
         };
-        let cancels = preempted_waiter == PreemptedWaiter::Cancelled;
+        let falling_asleep = o.complete + o.switch();
         Self {
-            per_job: switch * 2 + o.syscall,
-            per_section: calls + fast_path + grant,
-            per_kernel_section: calls * u64::from(cancels && !fast_path.is_zero()),
-            ticks,
-            per_window: latency + o.syscall + o.lock.max(o.unlock) + o.cancel + switch + moving,
+            per_wake_up: o.turn + o.switch() + o.syscall + falling_asleep,
+            per_section: calls + o.fast_path + grant,
+            per_hand_over: o.turn,
+            per_kernel_section: calls * u64::from(cancels && !o.fast_path.is_zero()),
+            per_window: o.longest_hold_up() + o.ipi + o.cancel + moving - falling_asleep,
+            latency: latency + moving,
             per_cancellation: o.cancel + o.lock,
             per_abandonment: (o.schedule + o.cancel) * u64::from(cancels),
-            jitter_is_a_sleep: true,
-            kernel: (0..system.processors()).map(interrupts_on).collect(),
+            ticks,
+            kernel: cpus().map(delaying).collect(),
+            exported: (cpus().filter(|_| !o.serial))
+                .map(|cpu| exported(cpu).collect())
+                .collect(),
             devices: Vec::new(),
         }
     }
 
-    /// How often each job of a task wakes.
-    pub fn wake_ups(&self, activation: Activation) -> u64 {
-        1 + u64::from(self.jitter_is_a_sleep && !activation.jitter().is_zero())
-    }
-
     /// How many ticks can come in a window.
     pub(crate) fn ticks_within(&self, window: Duration) -> u64 {
-        (self.ticks).map_or(0, |ticks| ticks.jobs_in(window + self.per_window))
+        (self.ticks).map_or(0, |ticks| ticks.jobs_in(window + self.latency))
     }
 
-    /// The kernel's and the devices' together.
+    /// The kernel's and the devices' that delay the tasks of `cpu`.
     pub fn interrupts(&self, cpu: Cpu) -> impl Iterator<Item = &Interrupt> {
         on(&self.kernel, cpu).iter().chain(on(&self.devices, cpu))
     }
@@ -142,61 +170,66 @@ impl Charges {
         on(&self.kernel, cpu).len() + on(&self.devices, cpu).len()
     }
 
+    /// How many kinds of interrupt delay the remote tasks that wait for `cpu`.
+    pub(crate) fn exported_count(&self, cpu: Cpu) -> usize {
+        on(&self.exported, cpu).len() + on(&self.devices, cpu).len()
+    }
+
     pub(crate) fn has_devices(&self, cpu: Cpu) -> bool {
         !on(&self.devices, cpu).is_empty()
     }
 
-    /// The time in the kernel's handlers that can overlap a window on `cpu`.
+    /// The time in the kernel's handlers that can delay a task of `cpu` in a window.
     pub(crate) fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        on(&self.kernel, cpu)
-            .iter()
-            .map(|interrupt| interrupt.within(window))
-            .sum()
+        within(on(&self.kernel, cpu), window)
     }
 
-    /// Likewise for the devices' handlers.
+    /// The time in the kernel's handlers on `cpu` that can delay its remote waiters besides.
+    pub(crate) fn exported_within(&self, cpu: Cpu, window: Duration) -> Duration {
+        within(on(&self.exported, cpu), window)
+    }
+
+    /// The time in the devices' handlers that can overlap a window on `cpu`.
     pub(crate) fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        on(&self.devices, cpu)
-            .iter()
-            .map(|interrupt| interrupt.within(window))
-            .sum()
+        within(on(&self.devices, cpu), window)
     }
 
-    /// How long a section on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
-    pub(crate) fn stretched(&self, cpu: Cpu, section: Duration, effort: &mut Effort) -> Duration {
-        if self.interrupt_count(cpu) == 0 {
-            return section;
-        }
+    /// How long `work` on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
+    pub(crate) fn stretched(&self, cpu: Cpu, work: Duration, effort: &mut Effort) -> Duration {
         let mut demand =
-            |window| section + self.kernel_within(cpu, window) + self.devices_within(cpu, window);
-        least_window(&mut demand, section, MAX_TIME, effort).unwrap_or(Duration::MAX)
+            |window| work + self.exported_within(cpu, window) + self.devices_within(cpu, window);
+        least_window(&mut demand, work, MAX_TIME, effort).unwrap_or(Duration::MAX)
     }
 
-    /// [Stretches](Self::stretched) sections that come shortest first, each to at most `limit`.
-    /// Most are hit by the same interrupts as the one before, and need no search.
-    pub(crate) fn stretch_all<'s>(
+    /// Gives what can fall in work of any length on `cpu`, if that is asked shortest first. Most
+    /// lengths are hit by the same interrupts as the one before, and need no search.
+    pub(crate) fn interruptions(
         &self,
         cpu: Cpu,
-        sections: impl Iterator<Item = &'s mut Duration>,
-        limit: Duration,
-        effort: &mut Effort,
-    ) {
-        let (mut added, mut holds_up_to) = (Duration::ZERO, Duration::ZERO);
-        for section in sections {
-            if *section + added > holds_up_to {
-                let window = self.stretched(cpu, *section, effort);
-                let unchanged = self
-                    .interrupts(cpu)
-                    .map(|interrupt| interrupt.unchanged_up_to(window));
-                added = window - *section;
-                holds_up_to = match window {
-                    Duration::MAX => window,
-                    _ => unchanged.min().unwrap_or(Duration::MAX),
+    ) -> impl FnMut(Duration, &mut Effort) -> Interruptions {
+        let (mut last, mut holds_up_to) = (Interruptions::default(), None);
+        move |work, effort| {
+            if Some(work + last.kernel + last.devices) > holds_up_to {
+                let window = self.stretched(cpu, work, effort);
+                let all = on(&self.exported, cpu).iter().chain(on(&self.devices, cpu));
+                let unchanged = all.map(|interrupt| interrupt.unchanged_up_to(window));
+                (last.kernel, last.devices, holds_up_to) = match window {
+                    Duration::MAX => (window, window, Some(window)),
+                    _ => (
+                        self.exported_within(cpu, window),
+                        self.devices_within(cpu, window),
+                        unchanged.min().or(Some(Duration::MAX)),
+                    ),
                 };
             }
-            *section = limit.min(*section + added);
+            last
         }
     }
+}
+
+fn within(interrupts: &[Interrupt], window: Duration) -> Duration {
+    let each = interrupts.iter().map(|interrupt| interrupt.within(window));
+    each.sum()
 }
 
 /// The cost of one migration where the system states none.

@@ -46,12 +46,11 @@ pub(super) fn local_reasons(workload: &Workload, slot: Slot, window: Duration) -
 fn wake_ups(workload: &Workload, slots: std::ops::Range<Slot>, window: Duration) -> u64 {
     workload.meter.spend(DIVISION * slots.len());
     // A release that was due before the window can come late, and so inside it.
-    let window = Window::open(window + workload.charges.per_window, 1);
+    let window = Window::open(window + workload.charges.latency, 1);
     let tasks = workload.tasks[slots]
         .iter()
         .filter(|task| !task.is_background());
-    let each = |activation| workload.charges.wake_ups(activation);
-    sum(tasks.map(|task| task.releases(window).saturating_mul(each(task.activation))))
+    sum(tasks.map(|task| task.releases(window).saturating_mul(task.wake_ups)))
 }
 
 fn sum(counts: impl Iterator<Item = u64>) -> u64 {

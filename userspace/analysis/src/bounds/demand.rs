@@ -3,7 +3,7 @@
 use super::greedy::Greedy;
 use super::level::Level;
 use super::queues::{Blocking, Queues};
-use super::workload::{Slot, Window, Workload};
+use super::workload::{Shared, Slot, Window, Workload};
 use super::{Terms, contended, flow, mrsp};
 use crate::Solver;
 use frap_model::Duration;
@@ -35,6 +35,8 @@ pub(crate) struct Memo {
     /// The overhead and the interference but for interrupts, which come whether jobs do or not.
     overhead: Duration,
     interference: Duration,
+    /// What the waits would lose if each met the kernel's interrupts on every other processor.
+    interrupted: Duration,
     pub terms: Terms,
 }
 
@@ -92,6 +94,7 @@ impl<'a> Evaluator<'a> {
                 }),
             };
             memo.terms.arrival_blocking += task.blocking;
+            memo.interrupted = self.interrupted(level);
             memo.provisional = self.migrations.grow_with_window;
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
             memo.overhead = task.overhead * window.jobs + memo.terms.overhead;
@@ -104,6 +107,10 @@ impl<'a> Evaluator<'a> {
         memo.terms.interference =
             memo.interference + charges.devices_within(task.cpu, window.length);
         memo.terms.overhead = memo.overhead + charges.kernel_within(task.cpu, window.length);
+        if !memo.interrupted.is_zero() {
+            memo.terms.overhead +=
+                workload.remote_interrupts(task.cpu, window.length, memo.interrupted);
+        }
         if !charges.per_kernel_section.is_zero() {
             memo.terms.overhead += charges.per_kernel_section * self.kernel_sections(level, window);
         }
@@ -155,7 +162,7 @@ impl<'a> Evaluator<'a> {
                 workload.tasks[other].releases(window)
             };
             queues.releases.push(releases);
-            let each = workload.charges.wake_ups(workload.tasks[other].activation);
+            let each = workload.tasks[other].wake_ups;
             queues.wake_ups.push(releases.saturating_mul(each));
             total += u128::from(releases);
         }
@@ -227,19 +234,36 @@ impl<'a> Evaluator<'a> {
         if self.workload.system.overheads().is_none() {
             return Duration::ZERO;
         }
-        let (task, charges) = (&self.workload.tasks[level.slot], &self.workload.charges);
-        let shared = self.workload.shared_on(task.cpu);
-        let abandoned = (shared.iter().zip(&self.queues.queues))
-            .map(|(shared, queue)| shared.abandoned * queue.requests);
-        // An arrival or a cancellation adds one more wait, for any of the processor's locks.
-        let any_abandoned = shared
-            .iter()
-            .map(|shared| shared.abandoned)
-            .max()
-            .unwrap_or_default();
+        let charges = &self.workload.charges;
+        let cancellations = charges.per_cancellation * self.cancellations(level);
+        charges.per_window + cancellations + self.in_waits(level, |shared| shared.abandoned)
+    }
+
+    /// Coarse waits have these interrupts in them already.
+    fn interrupted(&self, level: &Level) -> Duration {
+        let has_queues = matches!(self.rules, Rules::Cancelling(_) | Rules::Helping);
+        if has_queues && self.workload.system.overheads().is_some() {
+            self.in_waits(level, |shared| shared.interrupted)
+        } else {
+            Duration::ZERO
+        }
+    }
+
+    /// The wake-ups that can cancel a request of the level.
+    fn cancellations(&self, level: &Level) -> u64 {
         let cancelling = level.preemptors.iter().copied().max().unwrap_or(0);
-        let cancellations = (self.queues.wake_ups[..cancelling].iter())
-            .map(|&releases| (charges.per_cancellation + any_abandoned) * releases);
-        charges.per_window + any_abandoned + abandoned.sum() + cancellations.sum()
+        let wake_ups = self.queues.wake_ups[..cancelling].iter().copied();
+        wake_ups.fold(0, u64::saturating_add)
+    }
+
+    /// The sum of what each wait in the window can lose.
+    fn in_waits(&self, level: &Level, lost: impl Fn(&Shared) -> Duration) -> Duration {
+        let shared = self.workload.shared_on(self.workload.tasks[level.slot].cpu);
+        let by_requests = (shared.iter().zip(&self.queues.queues))
+            .map(|(shared, queue)| lost(shared) * queue.requests);
+        // An arrival or a cancellation adds one more wait, for any of the processor's locks.
+        let arrivals = level.arrivals.iter().any(|arrival| arrival.waits);
+        let more = self.cancellations(level).saturating_add(arrivals.into());
+        by_requests.sum::<Duration>() + shared.iter().map(&lost).max().unwrap_or_default() * more
     }
 }

@@ -32,7 +32,6 @@ impl Times {
 /// non-preemptive time.
 pub fn migration_time(system: &System) -> Duration {
     system.overheads().map_or(MIGRATION, |o| {
-        let switch = o.schedule + o.context_switch;
-        o.lock + moving(system) * 2 + o.ipi + switch * 2 + o.release + o.schedule
+        o.turn + o.lock + moving(system) * 2 + o.ipi + o.switch() * 2 + o.release + o.schedule
     })
 }

@@ -23,7 +23,7 @@ fn small_systems() -> impl Iterator<Item = System> {
     let wide = (0..300).map(move |seed| {
         let system = wide_system(Feature::VARIANTS, seed).0;
         system
-            .with_overheads((seed % 5 == 0).then_some(overheads))
+            .with_overheads((seed % 5 == 0).then(|| overheads.clone()))
             .unwrap()
     });
     (wide.chain((0..100).map(tiny_system))).chain(systems(&Generator::default(), 10))
@@ -31,11 +31,11 @@ fn small_systems() -> impl Iterator<Item = System> {
 
 /// The two analyses charge cancellations by the kernel differently, so those are left out here.
 fn assert_safe(system: &System, coarse: &Analysis) {
-    let uncancelled = |&overheads| Overheads {
+    let uncancelled = |overheads: &Overheads| Overheads {
         schedule: ns(0),
         cancel: ns(0),
         release: ns(0),
-        ..overheads
+        ..overheads.clone()
     };
     let ideal = system
         .with_overheads(system.overheads().map(uncancelled))

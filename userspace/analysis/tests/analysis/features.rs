@@ -175,7 +175,7 @@ fn a_background_task_blocks_its_processor_once_and_meets_every_remote_request() 
 }
 
 #[test]
-fn completing_a_job_is_charged_as_its_release_is() {
+fn a_table_that_has_completion_in_its_release_gives_no_lower_bound() {
     let with = |release, complete| {
         let mut description = paper_example();
         description.overheads = Some(Overheads {
@@ -185,9 +185,9 @@ fn completing_a_job_is_charged_as_its_release_is() {
         });
         bounds(&frap(&System::new(description).unwrap()))
     };
-    assert_eq!(with(30, 20), with(50, 0));
-    assert_eq!(with(0, 50), with(50, 0));
-    assert_ne!(with(30, 20), with(30, 0));
+    for (task, bound) in with(30, 20).into_iter().enumerate() {
+        assert!(with(30, 0)[task] < bound && bound <= with(50, 0)[task]);
+    }
 }
 
 #[test]
@@ -198,7 +198,7 @@ fn no_derived_system_loses_a_feature() {
             complete: ns(1),
             ..Overheads::default()
         };
-        let system = system.with_overheads(Some(overheads)).unwrap();
+        let system = system.with_overheads(Some(overheads.clone())).unwrap();
         let specified = System::new(system.describe(&analysis.table)).unwrap();
         assert_eq!(
             bounds(&frap(&specified)),
@@ -208,7 +208,7 @@ fn no_derived_system_loses_a_feature() {
         let derived = [
             specified,
             system.with_allowance(us(1), us(1)).unwrap(),
-            system.with_overheads(Some(overheads)).unwrap(),
+            system.with_overheads(Some(overheads.clone())).unwrap(),
             system.scaled(Factor::from_thousandths(1500)).unwrap(),
             System::new(placed.description().clone()).unwrap(),
         ];
@@ -216,7 +216,7 @@ fn no_derived_system_loses_a_feature() {
         let kept = |system: &System| {
             let mut features = system.features();
             features.retain(|&feature| feature != Feature::EqualPriorities);
-            (features, system.overheads().copied())
+            (features, system.overheads().cloned())
         };
         derived
             .iter()
@@ -288,8 +288,8 @@ fn on_the_kernel_a_job_with_jitter_wakes_twice() {
         ..Overheads::default()
     });
     for solver in [Solver::Greedy, Solver::Mcmf] {
-        let [ideal, punctual, twice] =
-            [(5, None), (0, table), (5, table)].map(|(jitter, table)| terms(jitter, table, solver));
+        let [ideal, punctual, twice] = [(5, None), (0, table.clone()), (5, table.clone())]
+            .map(|(jitter, table)| terms(jitter, table, solver));
         assert_eq!(ideal.additional_blocking, ms(2));
         assert_eq!(twice.additional_blocking, punctual.additional_blocking * 2);
         assert_eq!(twice.overhead, punctual.overhead + us(10));

@@ -44,17 +44,23 @@ fn latencies_delay_each_job_once() {
 }
 
 #[test]
-fn interrupts_hit_every_local_task_and_every_remote_section() {
-    // `waiter` meets three sections of `remote`, which meets two of `waiter`.
-    assert_eq!(charged("release"), [2, 2 + 3, 1 + 2 * 2 + 4 * 2]);
-    assert_eq!(charged("tick"), [1, 1 + 3, 1 + 2 + 4]);
+fn an_interrupt_counts_once_however_many_sections_it_could_meet() {
+    assert_eq!(charged("release"), [2, 2 + 1, 1 + 2]);
+    assert_eq!(charged("tick"), [1, 1 + 1, 1 + 1]);
 }
 
 #[test]
-fn each_job_pays_two_switches_and_may_wait_for_one() {
-    assert_eq!(charged("context_switch"), [3, 5, 3]);
-    // Each release interrupt may also pass through the scheduler.
-    assert_eq!(charged("schedule"), [3 + 2, 5 + 5, 3 + 5 + 4 * 3]);
+fn each_job_pays_two_switches_but_the_last_one_comes_after_its_end() {
+    // It may wait for one as well.
+    assert_eq!(charged("context_switch"), [2, 4, 2]);
+    // A release may also pass through the scheduler in vain.
+    assert_eq!(charged("schedule"), [2 + 2, 4 + 2 + 1, 2 + 1 + 2]);
+    assert_eq!(charged("complete"), [1, 2, 1]);
+}
+
+#[test]
+fn a_turn_is_lost_at_each_wake_up_and_at_each_hand_over() {
+    assert_eq!(charged("turn"), [1 + 1, 2 + 3, 1 + 2]);
 }
 
 #[test]
@@ -66,7 +72,56 @@ fn lock_calls_lengthen_every_section() {
         charged("syscall"),
         [2 + 2, 3 + 2 * (2 + 3), 2 + 2 * (3 + 2)]
     );
-    assert_eq!(charged("cancel"), [1, 2, 1 + 4]);
+    // Each release on the other processor can leave the lock idle.
+    assert_eq!(charged("cancel"), [2, 2 + 1 + 1, 2 + 2]);
+}
+
+#[test]
+fn a_serial_machine_charges_every_processors_interrupts() {
+    let tasks = [("a", 0), ("b", 1), ("c", 1)]
+        .map(|(name, cpu)| task(name, (cpu, 1), (ms(1), ms(100)), &[]));
+    let overhead = |serial| {
+        let overheads = Overheads {
+            release: us(1),
+            serial,
+            ..Overheads::default()
+        };
+        frap(
+            &build(&[], tasks.to_vec())
+                .with_overheads(Some(overheads))
+                .unwrap(),
+        )
+        .tasks[0]
+            .terms
+            .overhead
+    };
+    assert_eq!([false, true].map(overhead), [us(1), us(3)]);
+}
+
+#[test]
+fn jitter_costs_a_second_wake_up_unless_the_thread_times_its_own_jobs() {
+    let overhead = |jitter, posix: bool| {
+        let task = TaskDescription {
+            jitter,
+            ..task("only", (0, 1), (ms(1), ms(100)), &[])
+        };
+        let mut description = build(&[], vec![task]).description().clone();
+        description.overheads = Some(Overheads {
+            release: us(10),
+            syscall: us(1),
+            ..Overheads::default()
+        });
+        description
+            .posix
+            .threads
+            .extend(posix.then(|| ("thread".to_owned(), Some("only".to_owned()))));
+        frap(&System::new(description).unwrap()).tasks[0]
+            .terms
+            .overhead
+    };
+    assert_eq!(overhead(us(0), false), us(12));
+    assert_eq!(overhead(us(1), false), us(23));
+    assert_eq!(overhead(us(1), true), us(12));
 }
 
 #[test]

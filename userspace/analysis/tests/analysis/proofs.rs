@@ -66,7 +66,7 @@ fn coarse_charges_for_system_calls_prove_nothing() {
     assert_eq!(assignment.verdict, Feasibility::Schedulable);
     // Its sections take 120 ns each, and one of them enters the kernel, for its own release.
     let calls = 300 + 300 + 2 * 200;
-    let others = 200 + (200 + 300) + 100;
+    let others = 200 + (200 + 300);
     assert_eq!(
         assignment.analysis.tasks[2000].bound(),
         Some(us(100) + ns(1000 * 120 + calls + others))

@@ -103,7 +103,13 @@ impl Args {
     /// Gives the verdict, and becomes the program if that may start.
     fn deploy(&self, input: &Input, read: &Reading, program: Command) -> Result<Status> {
         let (protocol, posix) = (self.protocol.protocol, self.program.posix);
-        let deployment = Deployment::new(&read.system, protocol, &program, posix, self.force)?;
+        let deployment = Deployment::new(
+            (&read.system, input.chose_overheads()),
+            protocol,
+            &program,
+            posix,
+            self.force,
+        )?;
         let bounds = Bounds::new(&deployment.system, &deployment.analysis, &[])
             .in_order(read.priority_order);
         if !bounds.schedulable() && !self.force {

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::{ValueHint, value_parser};
 use frap_formats::Format;
 use frap_report::{json, text};
-use frap_runner::Work;
+use frap_runner::{Target, Work};
+use frap_trace::Measurement;
 use miette::Result;
 
 use crate::guest::{self, Guest};
@@ -85,7 +86,7 @@ pub fn run(args: Args) -> Result<Status> {
         ..args.program.work(args.json)
     };
     args.program.note_turns(&target);
-    let measurement = match args.input.as_ref().zip(before) {
+    let mut measurement = match args.input.as_ref().zip(before) {
         Some((input, system)) if !args.program.posix => {
             review_machine(system, &target)?;
             frap_runner::measure(
@@ -101,6 +102,9 @@ pub fn run(args: Args) -> Result<Status> {
             frap_runner::infer(before, args.cpus.into(), &work, &target, args.margin)?
         }
     };
+    if measurement.is_sound() && !args.input.as_ref().is_some_and(Input::chose_overheads) {
+        add_overheads(&mut measurement, &target, format);
+    }
     if let Some(found) = measurement
         .measured
         .as_ref()
@@ -129,4 +133,20 @@ pub fn run(args: Args) -> Result<Status> {
         ))?;
     }
     Ok(Status::of(measurement.passed()))
+}
+
+/// With the kernel's overheads in the file, `analyze` and `assign` charge what `run` will.
+fn add_overheads(measurement: &mut Measurement, target: &Target, format: Format) {
+    let cause = if format == Format::Sheet {
+        "a task table cannot hold them, as a .toml file can".to_owned()
+    } else {
+        match frap_runner::add_overheads(measurement, target) {
+            Ok(()) => return,
+            Err(error) => error.to_string(),
+        }
+    };
+    terminal::note(format!(
+        "note: the file does not get the kernel's overheads here, so `frap run` may give higher bounds \
+         than `frap analyze`: {cause}"
+    ));
 }

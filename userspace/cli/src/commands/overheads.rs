@@ -7,7 +7,7 @@ use clap::{ValueHint, value_parser};
 use frap_model::Duration;
 use frap_report::{json, text};
 use frap_runner::Platform;
-use frap_runner::overheads::KernelSamples;
+use frap_runner::overheads::Calibration;
 use frap_trace::feather;
 use miette::{IntoDiagnostic, Result, WrapErr, ensure};
 
@@ -72,7 +72,7 @@ pub fn run(args: Args) -> Result<Status> {
         let (_spinner, save) = (guest::spinner(&target)?, args.save.as_deref());
         target.measure_overheads(args.cpus.into(), args.duration.into(), !args.no_load, save)?
     } else {
-        read(&args.files, args.cpu_mhz)?.into()
+        read(&args.files, args.cpu_mhz)?
     };
     let emulated = args.files.is_empty() && target.platform() != Platform::Hardware;
     if args.json {
@@ -94,7 +94,7 @@ pub fn run(args: Args) -> Result<Status> {
     Ok(Status::PASSED)
 }
 
-fn read(files: &[PathBuf], cpu_mhz: Option<f64>) -> Result<KernelSamples> {
+fn read(files: &[PathBuf], cpu_mhz: Option<f64>) -> Result<Calibration> {
     let decode = |path: &Path| {
         ensure!(!path.exists() || path.is_file(), "it is not a regular file");
         feather::decode(&fs::read(path).into_diagnostic()?).into_diagnostic()
@@ -102,7 +102,8 @@ fn read(files: &[PathBuf], cpu_mhz: Option<f64>) -> Result<KernelSamples> {
     let traces = (files.iter())
         .map(|path| decode(path).wrap_err_with(|| format!("cannot read {}", path.display())));
     let traces = traces.collect::<Result<Vec<_>>>()?;
-    let samples = KernelSamples::of_traces(traces.iter().map(Vec::as_slice), cpu_mhz);
+    let traces: Vec<_> = traces.iter().map(Vec::as_slice).collect();
+    let samples = Calibration::of_traces(&traces, cpu_mhz);
     ensure!(
         !samples.events.is_empty(),
         help = "as in ft2csv, only samples of real-time tasks count",

@@ -5,7 +5,7 @@ use frap_report::{Bounds, Schedule, json, text};
 use frap_runner::{Costs, GlobalTable, Run, Runner, StatedCosts, Work};
 use frap_trace::journal::Translated;
 use frap_trace::{Verdict, Workload};
-use miette::Result;
+use miette::{IntoDiagnostic, Result};
 
 use crate::guest::{self, Guest};
 use crate::input::Input;
@@ -79,6 +79,13 @@ pub fn run(args: Args) -> Result<Status> {
     let stated = StatedCosts {
         allowance: args.allowance,
         tolerance: args.tolerance,
+        chose_overheads: args.input.chose_overheads(),
+    };
+    let released_by_kernel = system.without_posix_threads().into_diagnostic()?;
+    let system = if work.posix {
+        system
+    } else {
+        &released_by_kernel
     };
     let runner = Runner {
         system,
@@ -123,7 +130,7 @@ fn run_under(runner: &Runner, protocol: Protocol, keep_records: bool) -> Result<
     let run = runner.run(protocol, keep_records)?;
     drop(spinner);
     if run.fails_by_costs {
-        let cause = if run.costs.measured {
+        let cause = if run.costs.charged.overheads().is_some() {
             "the kernel's overheads make"
         } else {
             "the allowance makes"

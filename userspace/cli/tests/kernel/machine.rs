@@ -3,14 +3,14 @@
 use crate::support::*;
 
 #[test]
-fn measured_bounds_hold_beside_a_loop_of_fork_and_munmap() {
+fn measured_bounds_hold_beside_a_loop_of_fork_munmap_and_mlock() {
     let folder = Folder::new();
     folder.write("one.toml", ONE_TASK);
     folder.compile("userspace/cli/tests/kernel/c/forking.c");
     let script = "
         frap overheads --duration 500ms --json -o overheads.toml
         ./forking &
-        frap run one.toml --overheads overheads.toml --tolerance 400us --duration 2s --json
+        frap run one.toml --overheads overheads.toml --tolerance 400us --duration 4s --json
         kill $!";
     let [overheads, run] = &json_lines(&folder.script("--cpus 2 --lockstep", script))[..] else {
         panic!()
@@ -18,9 +18,9 @@ fn measured_bounds_hold_beside_a_loop_of_fork_and_munmap() {
     let loaded = overheads["under_load"]["latency_ns"]["max"]
         .as_f64()
         .unwrap();
-    assert!(number(&overheads["overheads_ns"]["release_latency"]) as f64 >= loaded);
-    assert_within_bounds(run);
-    // Large batches of free pages would make it 1.8 ms.
+    assert!(number(&tasks(run)[0]["bound_ns"]) as f64 >= loaded + 50_000.0);
+    assert!(assert_within_bounds(run) > 0.6, "{run}");
+    // Large batches of free pages would make it 1.8 ms, and locking a page table's worth 0.8 ms.
     assert!(number(&tasks(run)[0]["max_response_ns"]) < 400_000, "{run}");
 }
 

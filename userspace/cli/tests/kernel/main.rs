@@ -8,6 +8,7 @@ mod litmus;
 mod machine;
 mod measure;
 mod non_preemptive;
+mod overheads;
 mod posix;
 mod programs;
 mod protocols;

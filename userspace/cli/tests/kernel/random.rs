@@ -4,7 +4,8 @@ use crate::support::*;
 use frap_analysis::{Budget, Generator, Solver, is_schedulable};
 use frap_model::{Duration, Protocol, System, TaskDescription};
 use frap_sim::{Releases, Scenario};
-use frap_trace::Guarantee;
+use frap_trace::{EventKind, Guarantee};
+use serde_json::Value;
 
 /// How often a simulation has what `protocol` does about a preemption: under MrsP a migration, and
 /// otherwise a cancellation. Hybrid does neither, so for it this counts what PWLP would cancel.
@@ -66,7 +67,7 @@ fn run_random_systems(
     }
     let output = folder.script("--cpus 4 --time-limit 2400s", &script);
     let runs = json_lines(&output);
-    let nearest = runs.iter().map(assert_within_bounds).fold(0.0, f64::max);
+    runs.iter().for_each(|run| _ = assert_within_bounds(run));
     assert_eq!(
         (runs.len(), output.lines().count()),
         (count, count),
@@ -78,17 +79,19 @@ fn run_random_systems(
         .flat_map(tasks)
         .map(|it| number(&it["jobs"]))
         .sum();
+    let is_user = |task: &&Value| !task["name"].as_str().unwrap().starts_with("frequent");
+    let users = runs.iter().flat_map(tasks).filter(is_user);
+    let nearest = users.map(share_of_bound).fold(0.0, f64::max);
     let totals = Totals {
         cancellations: total("cancellations"),
         migrations: total("migrations"),
         preempted_waiters: total("preempted_waiters"),
+        nearest,
     };
     let contended = total("contended_requests");
     println!(
-        "{count} systems: {jobs} jobs, {} requests, {contended} contended, {totals:?}; \
-         at most {:.2}% of a bound",
+        "{count} systems: {jobs} jobs, {} requests, {contended} contended, {totals:.3?}",
         total("requests"),
-        100.0 * nearest
     );
     assert!(contended > 0);
     totals
@@ -99,6 +102,8 @@ struct Totals {
     cancellations: u64,
     migrations: u64,
     preempted_waiters: u64,
+    /// The largest share of its bound that a job took, without the frequent tasks, which take no lock.
+    nearest: f64,
 }
 
 /// The search raises spin priorities where it can, so base priorities bring the cancellations.
@@ -125,16 +130,16 @@ fn random_systems_keep_their_bounds_with_the_allowance() {
 
 /// The system with all its tasks released together, so that they contend, and with a short, frequent
 /// and most urgent task on each CPU, which preempts those that wait.
-fn with_frequent_tasks(system: System, stretch: u64) -> System {
+fn with_frequent_tasks(system: System) -> System {
     let mut description = system.description().clone();
     for task in &mut description.tasks {
         (task.priority, task.deadline) = (None, None);
-        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(120) * stretch);
+        (task.wcet, task.period) = (Duration::from_us(500), Duration::from_ms(120));
     }
     description
         .tasks
         .extend((0..system.processors()).map(|cpu| {
-            let period = Duration::from_us(2330 + 170 * cpu as u64) * stretch;
+            let period = Duration::from_us(2330 + 170 * cpu as u64);
             TaskDescription {
                 cpu: Some(cpu),
                 ..TaskDescription::new(format!("frequent{cpu}"), Duration::from_us(20), period)
@@ -143,88 +148,64 @@ fn with_frequent_tasks(system: System, stretch: u64) -> System {
     System::new(description).unwrap()
 }
 
-/// Long sections and few of them. Sections and periods are multiplied by `stretch`.
-fn contended_systems(stretch: u64) -> impl Iterator<Item = System> {
-    let systems = draw(move |cpus| Generator {
+/// Long sections and few of them.
+fn contended_systems() -> impl Iterator<Item = System> {
+    let systems = draw(|cpus| Generator {
         resources: Some(1),
         tasks_per_processor: 2,
         task_utilisation: 0.2,
-        length: Duration::from_us(300 * stretch)..=Duration::from_us(600 * stretch),
-        period: Duration::from_ms(40 * stretch)..=Duration::from_ms(120 * stretch),
+        length: Duration::from_us(300)..=Duration::from_us(600),
+        period: Duration::from_ms(40)..=Duration::from_ms(120),
         max_count: 20,
         sharing: 1.0,
         ..Generator::millisecond(cpus)
     });
-    systems
-        .take(5000)
-        .map(move |system| with_frequent_tasks(system, stretch))
+    systems.take(5000).map(with_frequent_tasks)
 }
 
-#[test]
-fn every_overhead_is_measured_and_its_saved_traces_give_the_same_samples() {
-    let folder = Folder::new();
-    let measured = folder.json(
-        "overheads --vm --no-load -o overheads.toml --save traces",
-        0,
-    );
-    for (event, samples) in measured["events"].as_object().unwrap() {
-        assert!(number(&samples["count"]) > 10, "{event}: {samples}");
+/// The system with offsets that release its tasks as the simulator's adversary did, when it brought a
+/// user of the lock nearest to its bound, and how near that was. There is none if the system is not schedulable as `charged`.
+fn arranged(system: &System, charged: &System, protocol: Protocol) -> Option<(System, f64)> {
+    let analysis = frap_analysis::analyze(charged, protocol, Solver::default(), Budget::UNLIMITED);
+    analysis.schedulable().then_some(())?;
+    let scenario = Scenario {
+        releases: vec![Releases::Adversarial],
+        attempts: Some(10),
+        ..Scenario::default()
+    };
+    let simulation = frap_sim::simulate(&Guarantee::new(charged, &analysis), &scenario).unwrap();
+    let responses = system.tasks().iter().zip(&simulation.judgement.tasks);
+    let users = responses.filter(|(task, _)| !task.uses.is_empty());
+    let victim = users
+        .map(|(_, responses)| responses)
+        .max_by(|a, b| a.cmp_severity(b))?;
+    // What blocks the victim was released a little earlier, and must stay ahead on a real kernel.
+    let (arrival, lead) = (victim.worst_job?.release_ns, 1_000_000);
+    let mut description = system.description().clone();
+    let mut order = 0;
+    let mut is_placed = vec![false; description.tasks.len()];
+    for event in &simulation.events {
+        let is_near = (arrival.saturating_sub(lead)..arrival + victim.max_response_ns)
+            .contains(&event.time_ns);
+        let task = event.task as usize;
+        if is_near
+            && matches!(event.kind, EventKind::Release { .. })
+            && !std::mem::replace(&mut is_placed[task], true)
+        {
+            description.tasks[task].offset =
+                Duration::from_ns(event.time_ns + lead - arrival) + Duration::from_us(30) * order;
+            order += 1;
+        }
     }
-    let events = [
-        "SCHED",
-        "SCHED2",
-        "CXS",
-        "RELEASE",
-        "RELEASE_LATENCY",
-        "SEND_RESCHED",
-    ];
-    for event in events
-        .into_iter()
-        .chain(["LOCK", "UNLOCK", "CANCEL", "MIGRATE"])
-    {
-        assert!(
-            measured["events"][event]["median"].as_f64().unwrap() > 0.0,
-            "{event}"
-        );
-    }
-    for lock in ["frap", "pthread_prio_protect", "pthread_prio_inherit"] {
-        assert!(
-            measured["uncontended_pair_ns"][lock].as_f64().unwrap() > 0.0,
-            "{lock}"
-        );
-    }
-    let protocols = measured["protocols"].as_array().unwrap();
-    assert_eq!(protocols.len(), 11);
-    for calls in protocols {
-        assert!(
-            ["lock_ns", "unlock_ns"]
-                .iter()
-                .all(|key| calls[key].as_f64() > Some(0.0)),
-            "{calls}"
-        );
-    }
-    let saved =
-        (0..4).map(|cpu| format!("traces/overheads_cpu={cpu}.bin traces/overheads_msg={cpu}.bin"));
-    let saved = saved.collect::<Vec<_>>().join(" ");
-    let read = folder.json(
-        &format!("overheads {saved} --cpu-mhz {}", measured["cpu_mhz"]),
-        0,
-    );
-    assert_eq!(read["events"], measured["events"]);
-    let [_, refusal] = folder.frap(format!("overheads {saved} -o low.toml").split(' '), 2);
-    assert!(
-        refusal.contains("no times for RELEASE, COMPLETE, SCHED"),
-        "{refusal}"
-    );
+    System::new(description).ok().zip(victim.share_of_bound())
 }
 
-const MEASURED: &str = "--overheads overheads.toml";
-
-/// Measures the overheads into `folder`, and returns how they are charged.
-fn measure_overheads(folder: &Folder) -> impl Fn(&System) -> System + use<> {
-    folder.json("overheads --vm --no-load -o overheads.toml", 0);
-    let table = frap_formats::read_overheads(&folder.0.path().join("overheads.toml")).unwrap();
-    move |system| system.with_overheads(Some(table.overheads)).unwrap()
+/// Writes the guest's overheads into `folder`. Returns how they are charged, and the options for that.
+fn with_overheads(folder: &Folder) -> (impl Fn(&System) -> System + use<>, &'static str) {
+    let table = crate::overheads::of_the_guest(folder);
+    folder.write("overheads.toml", frap_formats::overheads_to_toml(&table));
+    let charged = move |system: &System| system.with_overheads(Some(table.clone())).unwrap();
+    (charged, "--overheads overheads.toml")
 }
 
 /// `FRAP_SECTION_US` sets the shortest critical section; sections are up to twice as long.
@@ -242,46 +223,47 @@ fn random_systems_keep_their_bounds_with_measured_overheads() {
     let cancels = shortest >= 100;
     let protocols = BOTH.map(|(protocol, mishaps)| (protocol, mishaps * u64::from(cancels)));
     let folder = Folder::new();
-    let (charged, runs) = (measure_overheads(&folder), (50, Duration::from_ms(180)));
+    let ((charged, options), runs) = (with_overheads(&folder), (50, Duration::from_ms(180)));
     let totals = run_random_systems(
         &folder,
         runs,
         draw(generator),
         &protocols,
-        (&charged, MEASURED),
+        (&charged, options),
     );
     assert!(totals.cancellations > 0 || !cancels);
 }
 
-/// Runs so many systems whose waiters are often preempted, with measured overheads.
-fn run_contended_systems(count: usize, protocol: Protocol) -> Totals {
+/// Runs so many systems whose waiters are often preempted. Some job must come `near` to its bound, so
+/// that one which was too low would show.
+fn run_contended_systems(count: usize, protocol: Protocol, near: f64) -> Totals {
     let folder = Folder::new();
-    let charged = measure_overheads(&folder);
-    // The measured maxima differ from run to run, and large ones leave no room beside a frequent task.
-    // Slower systems have that room, and as many preemptions in each section.
-    let (duration, kind) = (|stretch| Duration::from_ms(480) * stretch, (protocol, 24));
-    let has_enough = |&stretch: &u64| {
-        let suited = contended_systems(stretch)
-            .filter(|system| suits(system, &charged, kind, duration(stretch)));
-        suited.take(count).count() == count
-    };
-    let stretch = (1..=8)
-        .find(has_enough)
-        .expect("some systems suit the overheads");
-    println!("under {protocol}, times are multiplied by {stretch}");
-    let (runs, systems) = ((count, duration(stretch)), contended_systems(stretch));
-    run_random_systems(&folder, runs, systems, &[kind], (&charged, MEASURED))
+    let (charged, options) = with_overheads(&folder);
+    let systems =
+        contended_systems().filter_map(|system| arranged(&system, &charged(&system), protocol));
+    let mut systems: Vec<_> = systems.take(count * 4).collect();
+    systems.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let runs = (count, Duration::from_ms(480));
+    let totals = run_random_systems(
+        &folder,
+        runs,
+        systems.into_iter().map(|(system, _)| system),
+        &[(protocol, 24)],
+        (&charged, options),
+    );
+    assert!(totals.nearest >= near, "{totals:?}");
+    totals
 }
 
 #[test]
 fn random_systems_keep_their_bounds_when_waiters_are_cancelled() {
-    let pwlp = run_contended_systems(30, Protocol::Pwlp);
+    let pwlp = run_contended_systems(30, Protocol::Pwlp, 0.8);
     assert!(pwlp.cancellations >= 500, "{pwlp:?}");
 }
 
 #[test]
 fn random_systems_keep_their_bounds_when_holders_migrate() {
-    let mrsp = run_contended_systems(20, Protocol::Mrsp);
+    let mrsp = run_contended_systems(20, Protocol::Mrsp, 0.6);
     assert!(
         mrsp.migrations >= 300 && mrsp.preempted_waiters >= 300,
         "{mrsp:?}"
@@ -291,7 +273,7 @@ fn random_systems_keep_their_bounds_when_holders_migrate() {
 
 #[test]
 fn random_systems_keep_their_bounds_when_waiters_keep_their_places() {
-    let hybrid = run_contended_systems(20, Protocol::Hybrid);
+    let hybrid = run_contended_systems(20, Protocol::Hybrid, 0.8);
     assert!(
         hybrid.migrations == 0 && hybrid.preempted_waiters >= 300,
         "{hybrid:?}"

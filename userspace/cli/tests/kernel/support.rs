@@ -135,6 +135,10 @@ pub fn json_lines(text: &str) -> Vec<Value> {
     lines.map(|it| serde_json::from_str(it).unwrap()).collect()
 }
 
+pub fn share_of_bound(task: &Value) -> f64 {
+    number(&task["max_response_ns"]) as f64 / number(&task["bound_ns"]) as f64
+}
+
 /// Returns the largest share of its bound that any response took.
 #[track_caller]
 pub fn assert_within_bounds(run: &Value) -> f64 {
@@ -143,7 +147,7 @@ pub fn assert_within_bounds(run: &Value) -> f64 {
         let [worst, bound] = ["max_response_ns", "bound_ns"].map(|key| number(&task[key]));
         assert!(number(&task["jobs"]) > 0 && worst <= bound, "{task}");
         assert_eq!(task["deadline_misses"], 0);
-        worst as f64 / bound as f64
+        share_of_bound(task)
     });
     shares.fold(0.0, f64::max)
 }

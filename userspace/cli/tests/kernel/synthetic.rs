@@ -131,16 +131,13 @@ fn short_jobs_pass_with_measured_overheads_and_not_with_a_large_allowance() {
 #[test]
 fn hundreds_of_short_sections_in_a_job_keep_their_bound() {
     let folder = Folder::new();
-    // The longest measured interrupt varies, and the bound counts it for each remote section. With a
-    // period of 2 ms, that would decide whether there is a bound.
     folder.write(
         "signals.csv",
-        "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,10000,400\nconsume,1,500,10000,20",
+        "name,cpu,wcet (us),period (us),signals (50 ns)\nproduce,0,300,2000,400\nconsume,1,500,2000,20",
     );
-    let run = folder.json("run signals.csv --vm --duration 300ms", 0);
+    let run = folder.json("run signals.csv --vm --shift 0 --duration 300ms", 0);
     assert_within_bounds(&run);
-    assert!(number(&tasks(&run)[0]["max_response_ns"]) < 2_000_000);
-    assert_eq!(run["requests"], 30 * (400 + 20));
+    assert_eq!(run["requests"], 150 * (400 + 20));
 }
 
 #[test]
@@ -181,8 +178,30 @@ fn the_wider_model_keeps_its_bounds() {
     );
     let run = folder.json("run wide.toml --vm --duration 300ms", 0);
     let worst = |task: usize| number(&tasks(&run)[task]["max_response_ns"]);
-    assert!(worst(0) > 1_500_000, "jitter or blocking delays it: {run}");
+    assert!(
+        worst(0) > 1_500_000,
+        "a non-preemptive job delays it: {run}"
+    );
     assert!(worst(5) > 5_000_000, "a job outlasts its period: {run}");
+}
+
+#[test]
+fn a_lone_task_is_late_by_its_jitter_and_pays_for_one_more_wake_up() {
+    let folder = Folder::new();
+    let [punctual, late] = [0, 1500].map(|jitter| {
+        folder.write(
+            "lone.csv",
+            format!("name,wcet (us),period (us),jitter (us)\nlone,300,7000,{jitter}"),
+        );
+        let run = folder.json("run lone.csv --vm --duration 300ms", 0);
+        assert!(assert_within_bounds(&run) > 0.85, "{run}");
+        ["max_response_ns", "bound_ns"].map(|key| number(&tasks(&run)[0][key]) / 1000)
+    });
+    assert!(
+        punctual[0] < 400 && late[0] >= 1800,
+        "{punctual:?}, {late:?}"
+    );
+    assert!(late[1] - punctual[1] < 1500 + 60, "{punctual:?}, {late:?}");
 }
 
 #[test]

@@ -15,6 +15,7 @@ cases! {
     2: a_waiter_that_held_another_task_off_gives_way_at_its_unlock;
     1: a_local_lock_holds_off_the_tasks_up_to_its_ceiling_and_no_others;
     2: the_watchdog_kills_a_long_holder_and_not_one_with_many_short_sections;
+    1: a_section_that_meets_one_tick_stays_out_of_the_kernel;
     1: a_spent_budget_ends_the_job_at_the_unlock;
     3: a_holder_that_got_the_lock_by_waiting_can_sleep_or_die;
 }
@@ -125,13 +126,23 @@ fn the_watchdog_kills_a_long_holder_and_not_one_with_many_short_sections() {
         });
     check(long, &[KILLED, OK], [1, 1]);
 
-    // Each section lasts past a tick, so nearly every tick finds the lock held.
+    // Each section lasts past two ticks, so the kernel learns of each, and every tick finds one held.
     let busy = scenario().task(0, 5, 0, |task| {
         for _ in 0..60 {
-            task.holding(|| task.run_until(task.time() + us(1100)));
+            task.holding(|| task.run_until(task.time() + us(2100)));
         }
     });
     check(busy, &[OK], [0, 60]);
+}
+
+fn a_section_that_meets_one_tick_stays_out_of_the_kernel() {
+    let scenario = scenario().task(0, 5, 0, |task| {
+        for _ in 0..10 {
+            task.holding(|| task.run_until(task.time() + us(900)));
+            task.run_until(task.time() + us(1200));
+        }
+    });
+    check(scenario, &[OK], [0, 0]);
 }
 
 fn a_spent_budget_ends_the_job_at_the_unlock() {

@@ -124,10 +124,13 @@ pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
             2..4 => sleep(micros(random, 8000)),
             _ => {}
         }
-        let result = match random.random_range(0..8) {
-            0 => mutex.try_lock(),
-            1 => mutex.lock_until(clock::now() + micros(random, 500)),
-            _ => mutex.lock(),
+        let (result, may_give_up) = match random.random_range(0..8) {
+            0 => (mutex.try_lock(), Some(libc::EBUSY)),
+            1 => (
+                mutex.lock_until(clock::now() + micros(random, 500)),
+                Some(libc::ETIMEDOUT),
+            ),
+            _ => (mutex.lock(), None),
         };
         match (result, &targets) {
             (libc::EPERM | libc::EINVAL, _) if result == libc::EPERM || worker == BACKGROUND => {
@@ -156,7 +159,7 @@ pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
                 });
                 assert_eq!(mutex.unlock(), 0);
             }
-            _ => assert!([libc::EBUSY, libc::ETIMEDOUT].contains(&result), "{result}"),
+            _ => assert_eq!(Some(result), may_give_up),
         }
     }
 }

@@ -20,7 +20,7 @@ impl Source {
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
     /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`,
-    /// `non_preemptive`, `count` and `length` is taken from it, as is the `[posix]` table, and all
+    /// `non_preemptive`, `count` and `length` is taken from it, as are the `[posix]` and `[overheads]` tables, and all
     /// else from `read`. In this file's own format, only the values that differ are written, so
     /// comments, order and layout are kept.
     ///
@@ -111,6 +111,7 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
     }
     let mut after = before.clone();
     after.posix.clone_from(&measured.posix);
+    after.overheads.clone_from(&measured.overheads);
     after
         .tasks
         .extend_from_slice(&measured.tasks[before.tasks.len()..]);

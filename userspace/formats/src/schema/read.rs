@@ -130,7 +130,8 @@ pub(crate) fn priority_order(
 pub(crate) fn overheads(node: &Node, times: &mut Times) -> Result<Overheads, Fault> {
     let mut overheads = Overheads::default();
     let entries = overheads.entries_mut();
-    let keys = entries.each_ref().map(|&(key, _)| key);
+    let keys = entries.iter().map(|&(key, _)| key);
+    let keys: Vec<_> = keys.chain(["serial", "machine"]).collect();
     let fields = node.fields("the overheads", &keys)?;
     for (key, value) in entries {
         let kind = if key == "tick_period" {
@@ -140,6 +141,8 @@ pub(crate) fn overheads(node: &Node, times: &mut Times) -> Result<Overheads, Fau
         };
         *value = times.optional(&fields, key, kind)?.unwrap_or_default();
     }
+    overheads.serial = fields.optional("serial", Field::flag)?.unwrap_or_default();
+    overheads.machine = fields.optional("machine", Field::name)?;
     Ok(overheads)
 }
 

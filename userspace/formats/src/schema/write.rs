@@ -134,7 +134,10 @@ fn count(count: usize) -> Item<'static> {
 }
 
 /// Each time carries its unit, so that the table can be moved to any file.
-pub(crate) fn overheads(overheads: &Overheads) -> Pair<'static> {
+pub(crate) fn overheads(overheads: &Overheads) -> Pair<'_> {
+    let machine = (overheads.machine.iter()).map(|name| Pair::new("machine", Item::Text(name)));
     let times = (overheads.entries()).map(|(key, time)| Pair::new(key, Item::Time(time, None)));
-    Pair::new("overheads", Item::Table(times.into()))
+    let serial = Pair::new("serial", Item::Flag(overheads.serial));
+    let pairs = machine.chain(times).chain([serial]);
+    Pair::new("overheads", Item::Table(pairs.collect()))
 }

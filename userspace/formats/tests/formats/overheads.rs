@@ -131,7 +131,7 @@ fn other_overheads_replace_the_whole_table() {
         ..measured()
     };
     let options = ReadOptions {
-        overheads: Some(other),
+        overheads: Some(other.clone()),
         ..ReadOptions::default()
     };
     let system = try_read(
@@ -141,4 +141,21 @@ fn other_overheads_replace_the_whole_table() {
     )
     .unwrap();
     assert_eq!(system.overheads(), Some(&other));
+}
+
+#[test]
+fn a_machines_name_goes_with_its_times() {
+    let folder = tempfile::tempdir().unwrap();
+    let named = Overheads {
+        machine: Some("guest \"1\", CPUs 0-1".to_owned()),
+        serial: true,
+        ..measured()
+    };
+    for name in ["o.toml", "o.json"] {
+        let path = folder.path().join(name);
+        for table in [&named, &named, &measured(), &named] {
+            std::fs::write(&path, with_overheads(&path, table).unwrap()).unwrap();
+            assert_eq!(&read_overheads(&path).unwrap().overheads, table);
+        }
+    }
 }

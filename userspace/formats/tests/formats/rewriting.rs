@@ -133,7 +133,7 @@ fn idle_processors_are_written_down() {
         ("s.csv", &table),
     ] {
         assert_eq!(
-            read(name, rewritten_with(name, text, name, options)).processors(),
+            read(name, rewritten_with(name, text, name, options.clone())).processors(),
             5
         );
     }

@@ -111,6 +111,9 @@ impl<'a> Checker<'a> {
         let mut builder = TaskBuilder {
             description,
             use_of: vec![None; locks.len()],
+            posix_tasks: (description.posix.threads.iter())
+                .filter_map(|(_, task)| task.as_deref())
+                .collect(),
         };
         let on_lock = |(request, (resource, length)): (&Request, Held)| Section {
             lock: lock_of[resource],
@@ -198,6 +201,7 @@ struct TaskBuilder<'a> {
     description: &'a Description,
     /// For each lock, its index among the uses of the task being built.
     use_of: Vec<Option<usize>>,
+    posix_tasks: HashSet<&'a str>,
 }
 
 impl TaskBuilder<'_> {
@@ -235,6 +239,8 @@ impl TaskBuilder<'_> {
             priority: None,
             wcet: described.wcet,
             activation,
+            sleeps_until_ready: !described.jitter.is_zero()
+                && !self.posix_tasks.contains(described.name.as_str()),
             deadline: described.deadline.or(activation.period()),
             offset: described.offset,
             blocking: described.blocking,

@@ -1,6 +1,7 @@
 //! FRAP's costs beside those of POSIX's mutexes and `SCHED_FIFO`. It boots itself in a guest where
-//! each instruction takes a nanosecond.
+//! each instruction takes a nanosecond, and then in one that is in lockstep.
 
+mod charges;
 mod programs;
 
 use frap_model::{Description, Duration, SpinTable, System, TaskDescription};
@@ -9,6 +10,7 @@ use frap_trace::Summary;
 use frap_trace::feather::OVERHEADS;
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;
+use frap_vm::Vm;
 use std::error::Error;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -16,9 +18,10 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const CPUS: usize = 8;
 
 fn main() -> Result<()> {
-    if frap_vm::platform_here() != Platform::Hardware {
-        scheduling()?;
-        return rivals();
+    match frap_vm::platform_here() {
+        Platform::Turns => return scheduling().and_then(|()| rivals()),
+        Platform::Lockstep => return charges::show(),
+        Platform::Hardware | Platform::HostClock => {}
     }
     programs::build()?;
     heading("Nanoseconds, on the host", "PRIO_INHERIT");
@@ -27,7 +30,12 @@ fn main() -> Result<()> {
         programs::run("native_pair", &["ordinary"])?,
     );
     println!("\nThe rest are instructions, counted under emulation.");
-    let machine = frap_vm::Vm::new().cpus(CPUS as u32).shift(0);
+    boot(Vm::new().cpus(CPUS as u32).shift(0))?;
+    println!("\nThe rest are from emulation in lockstep.");
+    boot(Vm::new().cpus(2).lockstep(true))
+}
+
+fn boot(machine: Vm) -> Result<()> {
     let outcome = machine.run([std::env::current_exe()?])?;
     outcome.success().then_some(()).ok_or("it failed".into())
 }
@@ -67,6 +75,10 @@ fn rivals() -> Result<()> {
         let costs = programs::run("hand_over", &[&cpus.to_string()])?;
         row(&format!("{cpus} CPUs"), costs);
     }
+    row(
+        "2 CPUs, a tick in the section",
+        programs::run("hand_over", &["2", "tick"])?,
+    );
 
     heading("From a release to the task", "SCHED_FIFO");
     for (busy, fifo) in busy_threads.into_iter().zip(fifo) {

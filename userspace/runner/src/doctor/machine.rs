@@ -72,12 +72,7 @@ impl Machine {
 
     /// The processors of a file that holds a list such as `0-3,8`.
     pub(super) fn cpus_in(&self, path: &str) -> Cpus {
-        let range = |part: &str| {
-            let (first, last) = part.split_once('-').unwrap_or((part, part));
-            Some(first.parse().ok()?..=last.parse::<u16>().ok()?.into())
-        };
-        let text = self.read(path).unwrap_or_default();
-        text.split(',').filter_map(range).flatten().collect()
+        parse_list(&self.read(path).unwrap_or_default())
     }
 
     /// The names of the folders inside one, in order.
@@ -99,8 +94,17 @@ impl Machine {
     }
 }
 
+/// The inverse of [`list`].
+pub(crate) fn parse_list(text: &str) -> Cpus {
+    let range = |part: &str| {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        Some(first.parse().ok()?..=last.parse::<u16>().ok()?.into())
+    };
+    text.split(',').filter_map(range).flatten().collect()
+}
+
 /// `0-3,8`.
-pub(super) fn list(cpus: &Cpus) -> String {
+pub(crate) fn list(cpus: &Cpus) -> String {
     let cpus: Vec<_> = cpus.iter().collect();
     let run = |run: &[&usize]| match run {
         [first, .., last] => format!("{first}-{last}"),

@@ -8,6 +8,7 @@ mod machine;
 
 use frap_model::{Cpu, System};
 pub use machine::Machine;
+pub(crate) use machine::{list, parse_list};
 use serde::Serialize;
 
 use crate::{Error, Result};

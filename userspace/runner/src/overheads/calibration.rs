@@ -1,32 +1,49 @@
-//! A kernel's overheads together with those of the client library, as one `[overheads]` table.
+//! Measuring a kernel's overheads, together with those of the client library.
 
-use super::direct::fast_path;
+use super::clock::CycleClock;
+use super::counted_clock::CountedClock;
+use super::events::{self, Events};
 use super::protocols::protocol_costs;
-use super::{Calls, KernelSamples, Pairs, TraceFile, UnderLoad, Unit, all_processors};
-use crate::Result;
-use crate::doctor;
-use frap_model::{Duration, Overheads};
-use frap_trace::Summary;
+use super::traced::{self, TraceFile};
+use super::{Calls, Delays, Direct, Pairs};
+use crate::doctor::{self, Machine};
+use crate::global_table::require_processors;
+use crate::machine_name::MachineName;
+use crate::{Error, Result, Target};
 use frap_trace::feather;
+use frap_uapi::bindings::litmus_overhead_record as Record;
+use frap_uapi::proc;
 use frap_vm::Platform;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
+use std::time::Duration;
 
 /// How long the contended system is traced for the overheads that a system is charged.
-pub(crate) const FOR_A_SYSTEM: std::time::Duration = std::time::Duration::from_secs(1);
+pub(crate) const FOR_A_SYSTEM: Duration = Duration::from_secs(1);
 
-/// All that goes into an `[overheads]` table.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// All that is known of a kernel's overheads.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Calibration {
-    /// The kernel's part.
+    /// Every sample of the traces.
+    pub events: Events,
+    /// Those that go into the table.
+    pub charged_events: Events,
+    /// The rate of the cycle counter.
+    pub cpu_mhz: Option<f64>,
+    /// The machine, unless the traces came from files.
+    pub machine: Option<String>,
+    /// How its processors take turns, if they are emulated so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub counted_clock: Option<CountedClock>,
+    /// What no trace holds.
     #[serde(flatten)]
-    pub kernel: KernelSamples,
-    /// Taking and freeing a free lock in a traced program; each sample is the mean of a hundred.
+    pub direct: Option<Direct>,
+    /// What a task met beside the background load.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub fast_path_ns: Option<Summary>,
-    /// Without this, the table holds only on a machine that does nothing else.
+    pub under_load: Option<Delays>,
+    /// With this in its place, the table holds only on a machine that does nothing else.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub under_load: Option<UnderLoad>,
+    pub without_load: Option<Delays>,
     /// Locks compared. This does not go into the table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uncontended_pair_ns: Option<Pairs>,
@@ -35,20 +52,38 @@ pub struct Calibration {
     pub protocols: Vec<Calls>,
 }
 
-/// Every lock call is then charged as one that enters the kernel.
-impl From<KernelSamples> for Calibration {
-    fn from(kernel: KernelSamples) -> Self {
-        Self {
-            kernel,
-            fast_path_ns: None,
-            under_load: None,
-            uncontended_pair_ns: None,
-            protocols: Vec::new(),
-        }
+/// Every processor that is online. Fails if real-time tasks are running on any.
+fn all_processors() -> Result<Vec<usize>> {
+    proc::activate()?;
+    let cpus: Vec<_> = Machine::this().online().into_iter().collect();
+    if cpus.len() < 2 {
+        return Err(Error::Processors {
+            needed: 2,
+            online: cpus.len(),
+        });
+    }
+    match proc::real_time_tasks()? {
+        0 => Ok(cpus),
+        tasks => Err(Error::Occupied {
+            tasks,
+            users: proc::users_of(|_| true)?,
+        }),
     }
 }
 
 impl Calibration {
+    /// Summarises the traces of any machine. Every lock call is then charged as one that enters the
+    /// kernel.
+    pub fn of_traces(traces: &[&[Record]], cpu_mhz: Option<f64>) -> Self {
+        let events = events::all(traces, cpu_mhz);
+        Self {
+            charged_events: events.clone(),
+            events,
+            cpu_mhz,
+            ..Self::default()
+        }
+    }
+
     /// Measures what a system on these processors is charged.
     pub(crate) fn for_system(cpus: &[usize], loaded: bool, platform: Platform) -> Result<Self> {
         doctor::require(cpus)?;
@@ -57,7 +92,7 @@ impl Calibration {
 
     /// Measures every processor, and compares locks and protocols too. The traces go to the folder `save`.
     pub(crate) fn in_full(
-        duration: std::time::Duration,
+        duration: Duration,
         loaded: bool,
         save: Option<&Path>,
         platform: Platform,
@@ -75,45 +110,40 @@ impl Calibration {
         })
     }
 
-    /// Measures the running kernel on these processors, and then, if `loaded`, what ordinary work on
-    /// them adds. Other systems may run on the rest.
+    /// Traces a contended system on these processors, times calls, and probes them, beside ordinary
+    /// work if `loaded`. Other systems may run on the rest.
     fn take_on(
         cpus: &[usize],
-        duration: std::time::Duration,
+        duration: Duration,
         loaded: bool,
         platform: Platform,
     ) -> Result<(Self, Vec<TraceFile>)> {
-        let (kernel, files) = KernelSamples::take_on(cpus, duration, platform)?;
-        let fast_path_ns = Some(fast_path(cpus[0])?);
-        let under_load = loaded.then(|| UnderLoad::measure(cpus, duration, platform));
+        let &first = cpus.first().ok_or(Error::Processors {
+            needed: 1,
+            online: 0,
+        })?;
+        require_processors(cpus)?;
+        let (clock, counted) = (CycleClock::calibrate()?, CountedClock::here(platform));
+        let files = traced::trace(cpus, duration, &clock, platform)?;
+        let traces: Vec<_> = files.iter().map(|file| &file.records[..]).collect();
+        let alone = counted.map(CountedClock::alone).transpose()?;
+        let direct = Direct::measure(
+            first,
+            clock.mhz,
+            counted.map_or(1.0, CountedClock::slowdown),
+        )?;
+        // With no load, there is little for a longer probe to find.
+        let probing = if loaded { duration } else { duration / 4 };
+        let delays = Delays::measure(cpus, probing, loaded, alone.as_ref())?;
         let calibration = Self {
-            fast_path_ns,
-            under_load: under_load.transpose()?,
-            ..kernel.into()
+            charged_events: events::charged(&traces, clock.mhz, counted),
+            machine: Some(MachineName::of(&Target::Here(platform), 0)?.with(cpus)),
+            counted_clock: counted,
+            direct: Some(direct),
+            under_load: loaded.then_some(delays),
+            without_load: (!loaded).then_some(delays),
+            ..Self::of_traces(&traces, Some(clock.mhz))
         };
         Ok((calibration, files))
-    }
-
-    /// Like [`KernelSamples::table`], with the costs that only a calibration shows, and with
-    /// `complete` apart from `release`.
-    pub fn table(&self) -> (Overheads, Vec<&'static str>) {
-        let largest = |samples: Option<Summary>| {
-            Duration::from_ns(samples.map_or(0, |summary| summary.max.ceil() as u64))
-        };
-        let (mut table, missing) = self.kernel.table();
-        let traced = |name| {
-            let samples = (self.kernel.events.get(name)).filter(|event| event.unit == Unit::Ns);
-            largest(samples.map(|event| event.summary))
-        };
-        (table.complete, table.migration) = (traced("COMPLETE"), traced("MIGRATE"));
-        table.fast_path = largest(self.fast_path_ns);
-        table.release -= table.complete;
-        let under_load = |samples: fn(UnderLoad) -> Summary| largest(self.under_load.map(samples));
-        // The latency that the task saw holds its release and the switch too, which errs on the safe side.
-        table.release_latency = table
-            .release_latency
-            .max(under_load(|loaded| loaded.latency_ns));
-        table.tick = table.tick.max(under_load(|loaded| loaded.interruption_ns));
-        (table, missing)
     }
 }

@@ -8,6 +8,9 @@ use frap_client::litmus::ControlPage;
 use frap_client::{Task, raw};
 use frap_model::SpinTable;
 use frap_trace::Summary;
+use frap_trace::feather::TICK;
+use frap_uapi::system::LoadedSystem;
+use frap_uapi::trace::Trace;
 use frap_uapi::{clock, ioctl};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -35,8 +38,12 @@ pub struct Pairs {
 pub struct Direct {
     /// A call that does nothing; each sample is the mean of a hundred.
     pub null_call_ns: Summary,
+    /// Taking and freeing a free lock in a traced program; likewise.
+    pub fast_path_ns: Summary,
     /// What a running task loses to one interrupt, nearly always the tick.
     pub interrupt_ns: Summary,
+    /// The part of those ticks that a trace shows.
+    pub tick_handler_ns: Option<Summary>,
     /// The time between ticks.
     pub tick_period_ns: u64,
 }
@@ -86,31 +93,21 @@ fn interrupt_cost(page: &ControlPage) -> Summary {
     summary(gaps)
 }
 
-fn tick_period() -> u64 {
+pub(super) fn tick_period() -> Duration {
     let mut resolution = libc::timespec {
         tv_sec: 0,
         tv_nsec: 0,
     };
     // SAFETY: `resolution` is writable. The coarse clock always exists, and moves at each tick.
     unsafe { libc::clock_getres(libc::CLOCK_MONOTONIC_COARSE, &mut resolution) };
-    resolution.tv_nsec as u64
+    Duration::from_nanos(resolution.tv_nsec as u64)
 }
 
-/// A lock and unlock with no contention. A checked run also records each, so this does too.
-pub(super) fn fast_path(cpu: usize) -> Result<Summary> {
-    let system = lone_system(cpu)?;
-    let table = SpinTable::msrp(&system);
-    let setup = Setup::new(&system, &table);
-    in_traced_system(&setup, setup.config()?, Duration::ZERO, |system| {
-        let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
-        let _task = raw::begin_task(system, "task")?;
-        cost(|| page.read().irq_count, || lock.lock().map(drop))
-    })
-}
-
-/// Runs `work` as a lone task on `cpu`, with its control page and its lock.
+/// Runs `work` as a lone task on `cpu`, with its control page and its lock. A checked run is `traced`,
+/// which adds to its costs.
 fn as_lone_task<T: Send>(
     cpu: usize,
+    traced: bool,
     work: impl FnOnce(Task, &ControlPage, &frap_client::Mutex<()>) -> Result<T> + Send,
 ) -> Result<T> {
     let system = lone_system(cpu)?;
@@ -121,19 +118,33 @@ fn as_lone_task<T: Send>(
     config.lead = SETTLING;
     // A slice for Linux would be taken for the cost of an interrupt, whatever limit the machine has.
     config.starvation = LONGEST;
-    in_system(&setup, &config, |system| {
+    let work = |system: &LoadedSystem| {
         let (page, lock) = (ControlPage::map()?, raw::open_mutex(system, "lock", ())?);
         work(raw::begin_task(system, "task")?, &page, &lock)
-    })
+    };
+    if traced {
+        in_traced_system(&setup, config, Duration::ZERO, work)
+    } else {
+        in_system(&setup, &config, work)
+    }
 }
 
 impl Direct {
-    pub(super) fn measure(cpu: usize) -> Result<Self> {
-        as_lone_task(cpu, |_task, page, _| {
+    /// Every time is multiplied by `slowdown`.
+    pub(super) fn measure(cpu: usize, cpu_mhz: f64, slowdown: f64) -> Result<Self> {
+        let mut trace = Trace::overheads(cpu)?;
+        as_lone_task(cpu, true, |_task, page, lock| {
+            let interrupts = || page.read().irq_count;
+            trace.enable(TICK.id).and(trace.enable(TICK.id + 1))?;
+            let interrupt_ns = interrupt_cost(page).times(slowdown);
+            trace.drain()?;
+            let handlers = Summary::of(TICK.samples(&trace.records));
             Ok(Self {
-                null_call_ns: cost(|| page.read().irq_count, ioctl::null_call)?,
-                interrupt_ns: interrupt_cost(page),
-                tick_period_ns: tick_period(),
+                interrupt_ns,
+                tick_handler_ns: handlers.map(|cycles| cycles.times(slowdown * 1000.0 / cpu_mhz)),
+                fast_path_ns: cost(interrupts, || lock.lock().map(drop))?.times(slowdown),
+                null_call_ns: cost(interrupts, ioctl::null_call)?.times(slowdown),
+                tick_period_ns: clock::nanoseconds(tick_period()),
             })
         })
     }
@@ -142,7 +153,7 @@ impl Direct {
 impl Pairs {
     /// Unlike the overheads, this needs the right to use `SCHED_FIFO`.
     pub fn measure(cpu: usize) -> Result<Self> {
-        as_lone_task(cpu, |task, page, lock| {
+        as_lone_task(cpu, false, |task, page, lock| {
             let interrupts = || page.read().irq_count;
             let frap = cost(interrupts, || lock.lock().map(drop))?.median;
             drop(task);

@@ -3,13 +3,14 @@
 use crate::{Error, Result};
 use frap_model::Duration as Time;
 use frap_model::{Description, Request, Resource, System, TaskDescription, limits};
-use std::time::Duration;
 
 /// On each processor, five tasks that share one lock. They are often released together.
 pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
     let tasks = cpus.iter().flat_map(|&cpu| {
         [3, 5, 10, 15, 30].map(|period| TaskDescription {
             cpu: Some(cpu),
+            // A sleep's timer wakes a task by another path than a release does.
+            jitter: Time::from_us(if period == 5 { 100 } else { 0 }),
             requests: (period > 3)
                 .then(|| Request::new("shared", 2))
                 .into_iter()
@@ -78,12 +79,11 @@ pub(super) fn lone_system(cpu: usize) -> Result<System> {
     })
 }
 
-/// One task on each processor, which takes no lock.
-pub(super) fn probing_system(cpus: &[usize], wcet: Duration, period: Duration) -> Result<System> {
-    let time = |time: Duration| Time::from_ns(time.as_nanos() as u64);
+/// One task on each processor, which takes no lock and never has a second job.
+pub(super) fn probing_system(cpus: &[usize]) -> Result<System> {
     let tasks = cpus.iter().map(|&cpu| TaskDescription {
         cpu: Some(cpu),
-        ..TaskDescription::new(format!("t{cpu}"), time(wcet), time(period))
+        ..TaskDescription::new(format!("t{cpu}"), Time::from_secs(1), limits::MAX_TIME)
     });
     system_of(Description {
         tasks: tasks.collect(),

@@ -141,7 +141,13 @@ impl<'a> Translator<'a> {
             FRAP_EVENT_COMPLETION => step.event(EventKind::Completion),
             FRAP_EVENT_START_UP => step.event(EventKind::StartUp),
             FRAP_EVENT_SHUT_DOWN => step.event(EventKind::ShutDown),
-            FRAP_EVENT_SWITCH_TO => step.event(EventKind::SwitchTo),
+            FRAP_EVENT_SWITCH_TO => {
+                if record.argument != 0 {
+                    let thread = record.argument.to_le_bytes();
+                    step.event(EventKind::Displaces { thread });
+                }
+                step.event(EventKind::SwitchTo);
+            }
             FRAP_EVENT_SWITCH_AWAY => step.event(EventKind::SwitchAway),
             FRAP_EVENT_BLOCK => step.event(EventKind::Block),
             FRAP_EVENT_RESUME => step.event(EventKind::Resume),

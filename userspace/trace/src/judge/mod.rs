@@ -64,7 +64,7 @@ impl<'a> Judge<'a> {
         Self {
             declared,
             tolerances,
-            checker: Checker::new(guarantee, tolerances.reaction),
+            checker: Checker::new(guarantee, tolerances.reaction).with_history(),
             accounts: Accounts::new(declared.tasks().len()),
             detector: OverrunDetector::new(declared, tolerances),
             completeness: Completeness::new(declared, tolerances),

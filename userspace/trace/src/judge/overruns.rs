@@ -35,6 +35,8 @@ struct TaskState {
     last_due: Option<Instant>,
     /// The last job that an overrun was reported of.
     overran: Option<u64>,
+    /// The last job that slept through its jitter.
+    slept_until_ready: Option<u64>,
 }
 
 /// One overrun, before it has names.
@@ -187,10 +189,14 @@ impl<'a> OverrunDetector<'a> {
         job: &Job,
         holding: Option<LockId>,
     ) {
-        let jitter = self.system.tasks()[task].activation.jitter();
+        let declared = &self.system.tasks()[task];
         let lateness = self.tolerances.reaction.unwrap_or(Duration::MAX);
-        let within_jitter = !jitter.is_zero() && sleep.end - job.due <= jitter + lateness;
-        if holding.is_none() && (job.exempt || within_jitter) {
+        // The bounds allow for one such sleep in a job.
+        let is_jitter = declared.sleeps_until_ready
+            && self.tasks[task].slept_until_ready != Some(job.number)
+            && sleep.end - job.due <= declared.activation.jitter() + lateness;
+        if holding.is_none() && (job.exempt || is_jitter) {
+            self.tasks[task].slept_until_ready = Some(job.number);
             self.excused_sleeps += 1;
             return;
         }

@@ -27,12 +27,12 @@ pub struct Slack {
 impl Slack {
     /// What the bounds of `system` charge for these, with this allowance.
     pub fn charged(system: &System, allowance: Duration) -> Self {
-        let costs = system.overheads().copied().unwrap_or_default();
+        let costs = system.overheads().cloned().unwrap_or_default();
         let fast_path = costs.fast_path;
-        let call = costs.lock.max(costs.unlock) + costs.syscall;
+        let call = costs.lock.max(costs.unlock) + costs.syscall + costs.turn;
         let (calls, lock_call) = if fast_path.is_zero() {
             (
-                costs.lock + costs.unlock + costs.syscall * 2,
+                costs.lock + costs.unlock + (costs.syscall + costs.turn) * 2,
                 Duration::ZERO,
             )
         } else {
@@ -40,9 +40,9 @@ impl Slack {
         };
         Self {
             lock_call,
-            job: allowance + costs.syscall + costs.complete + costs.release,
+            job: allowance + costs.syscall + costs.complete + costs.release + costs.turn,
             section: allowance + fast_path + calls,
-            switch: costs.schedule + costs.context_switch + costs.cancel,
+            switch: costs.switch() + costs.cancel + costs.turn,
         }
     }
 
@@ -89,20 +89,19 @@ pub struct Tolerances {
 /// The longest that a kernel with the overheads of `system` takes to run the most urgent task, or to
 /// hand a lock over.
 ///
-/// All tasks of a processor can be released in one interrupt. Where the processors `take_turns` on one
-/// clock, as in a guest that is not in lockstep, those of the others delay it too.
-pub fn reaction_time(system: &System, take_turns: bool) -> Duration {
-    let costs = system.overheads().copied().unwrap_or_default();
-    let counts = (0..system.processors()).map(|cpu| system.real_time_tasks_on(cpu).len() as u64);
-    let releases = if take_turns {
-        counts.sum()
+/// All tasks of a processor can be released in one interrupt, and with `serial` those of the others
+/// delay it too. A processor may lose a turn before it begins to react, and in lockstep another
+/// before it is done.
+pub fn reaction_time(system: &System) -> Duration {
+    let costs = system.overheads().cloned().unwrap_or_default();
+    let interrupts = (0..system.processors())
+        .map(|cpu| costs.tick + costs.release * system.real_time_tasks_on(cpu).len() as u64);
+    let interrupts = if costs.serial {
+        interrupts.sum()
     } else {
-        counts.max().unwrap_or(0)
+        interrupts.max().unwrap_or_default()
     };
-    let call = costs.syscall + costs.lock.max(costs.unlock).max(costs.complete);
-    let switch = costs.ipi + costs.cancel + costs.schedule + costs.context_switch;
-    // A measured latency is that of the last of several releases, so the two overlap.
-    let interrupt =
-        (costs.release_latency + costs.release).max(costs.tick + costs.release * releases);
-    interrupt + call + switch
+    let turns = if costs.serial { 1 } else { 2 };
+    let switch = costs.ipi + costs.cancel + costs.switch();
+    costs.longest_hold_up() + interrupts + costs.longest_call() + switch + costs.turn * turns
 }

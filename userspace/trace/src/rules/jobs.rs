@@ -3,7 +3,7 @@
 use frap_model::{Cpu, Duration, Instant, TaskId};
 
 use super::Checker;
-use crate::{Rule, WorstJob};
+use crate::{MAX_LISTED_VIOLATIONS, Rule, WorstJob};
 use frap_model::PreemptedWaiter;
 
 #[derive(Clone)]
@@ -135,7 +135,14 @@ impl Checker<'_> {
                 "was unfinished after"
             };
             let (number, task) = (job.number, self.name(id));
-            let message = format!("job {number} of {task} {took} {response}; its bound is {bound}");
+            let mut message =
+                format!("job {number} of {task} {took} {response}; its bound is {bound}");
+            let (system, cpu) = (self.guarantee.system, self.task(id).cpu);
+            let is_listed = self.judgement.violations.len() < MAX_LISTED_VIOLATIONS;
+            let history = self.history.as_mut().filter(|_| is_listed);
+            let users = history
+                .and_then(|history| history.describe(system, cpu, job.due..job.due + response));
+            message.extend(users.map(|users| format!("; {users}")));
             self.violate(Rule::WithinBound, message);
         }
     }

@@ -3,6 +3,7 @@
 //! It must stay independent of `frap-protocol`, whose faults it is there to find.
 
 mod delays;
+mod history;
 mod jobs;
 mod lapse;
 mod locks;
@@ -14,6 +15,7 @@ use frap_model::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 
 use crate::{Event, EventKind, Guarantee, Judgement, Rule};
 use delays::Delays;
+use history::History;
 use jobs::Job;
 use lapse::Lapse;
 use locks::Request;
@@ -31,6 +33,8 @@ pub(crate) struct Checker<'a> {
     tasks: Vec<TaskState>,
     processors: Vec<Processor>,
     locks: Vec<LockState>,
+    /// Only a real run has all that it needs.
+    history: Option<History>,
     /// What has been found so far.
     pub judgement: Judgement,
 }
@@ -79,12 +83,26 @@ impl<'a> Checker<'a> {
             tasks: vec![TaskState::default(); system.tasks().len()],
             processors: vec![Processor::default(); system.processors()],
             locks: vec![LockState::default(); system.locks().len()],
+            history: None,
             judgement: Judgement::empty(guarantee, tolerance.is_some()),
+        }
+    }
+
+    /// Makes it say what had the processor of a job that passes its bound.
+    pub fn with_history(self) -> Self {
+        Self {
+            history: Some(History::new(self.guarantee.system)),
+            ..self
         }
     }
 
     /// Judges the next event.
     pub fn observe(&mut self, event: &Event) {
+        if let Some(history) =
+            (self.history.as_mut()).filter(|_| (event.task as TaskId) < self.tasks.len())
+        {
+            history.observe(event);
+        }
         if event.kind.is_of_schedule() {
             self.follow(event);
         } else if (event.task as TaskId) < self.tasks.len() {
@@ -142,6 +160,7 @@ impl<'a> Checker<'a> {
             | EventKind::Unlisted { .. }
             | EventKind::PreemptDisable
             | EventKind::PreemptEnable
+            | EventKind::Displaces { .. }
             | EventKind::Sporadic => {}
         }
     }

@@ -93,7 +93,7 @@ impl<'a> Holders<'a> {
         })
     }
 
-    /// `interrupts_on` gives each processor's interrupts within the same span.
+    /// `interrupts_on` gives each remote processor's interrupts within the same span.
     pub fn within(&self, span: Duration, interrupts_on: impl Fn(Cpu) -> Duration) -> Disturbances {
         let mut releases = 0_u64;
         for site in self.preemptible() {
@@ -102,9 +102,11 @@ impl<'a> Holders<'a> {
                 releases = releases.saturating_add(self.releases(slot, span));
             }
         }
+        let charges = &self.workload.charges;
+        (self.workload.meter).spend(DIVISION * charges.interrupt_count(self.cpu));
         Disturbances {
             releases,
-            local_interrupts: interrupts_on(self.cpu),
+            local_interrupts: charges.kernel_within(self.cpu, span),
             remote_interrupts: self.remote_interrupts(interrupts_on),
         }
     }
@@ -117,7 +119,7 @@ impl<'a> Holders<'a> {
 
     /// A release that was due before the span can come late, and so inside it.
     fn releases(&self, slot: Slot, span: Duration) -> u64 {
-        (self.workload.tasks[slot].activation).jobs_in(span + self.workload.charges.per_window)
+        (self.workload.tasks[slot].activation).jobs_in(span + self.workload.charges.latency)
     }
 
     /// The time that a section of this length spends migrating.
@@ -156,15 +158,15 @@ impl<'a> Holders<'a> {
             let stalled = (top..).zip(stalls);
             let stalled = stalled.map(|(slot, &stall)| stall * self.releases(slot, span));
             let interrupted = met.local_interrupts + met.remote_interrupts;
-            let delayed = earlier + workload.charges.per_window + interrupted + stalled.sum();
+            let delayed = earlier + workload.charges.latency + interrupted + stalled.sum();
             longest + self.migrating(longest, met) + delayed
         };
         least_window(&mut demand, longest, limit, &mut { Effort::NONE }).unwrap_or(Duration::MAX)
     }
 }
 
-/// The time in the kernel's handlers. MrsP admits no others.
+/// The time in the kernel's handlers on a remote processor. MrsP admits no others.
 pub(super) fn interrupts_within(workload: &Workload, cpu: Cpu, span: Duration) -> Duration {
-    (workload.meter).spend(DIVISION * workload.charges.interrupt_count(cpu));
-    workload.charges.kernel_within(cpu, span)
+    (workload.meter).spend(DIVISION * workload.charges.exported_count(cpu));
+    workload.charges.exported_within(cpu, span)
 }

@@ -38,7 +38,7 @@ pub(crate) fn level(workload: &Workload, slot: Slot) -> Level {
 fn blocking_above_ceiling(workload: &Workload) -> Duration {
     let times = workload.helping;
     // A real holder is non-preemptive from the move on, and the timer that ends that can be late.
-    let longer = (workload.system.overheads()).map(|o| times.migration + o.release_latency);
+    let longer = (workload.system.overheads()).map(|o| times.migration + o.longest_hold_up());
     times.non_preemptive + longer.unwrap_or_default()
 }
 

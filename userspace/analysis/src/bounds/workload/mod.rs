@@ -11,7 +11,7 @@ use std::ops::Range;
 
 pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
-use super::charges::Charges;
+use super::charges::{Charges, wake_ups};
 use super::helping;
 use crate::budget::{DIVISION, Meter};
 use frap_model::{
@@ -153,7 +153,7 @@ impl<'a> Workload<'a> {
                 slot,
                 lock: used.lock,
                 count: used.count.into(),
-                length: used.length + self.charges.per_section,
+                length: used.length + self.charges.per_section + self.charges.per_hand_over,
                 ceiling: if task.is_background() { 0 } else { first.rank },
                 shared: first.shared,
                 fixed_spin: (whole_job.then_some(0)).or(task.is_background().then_some(rank)),
@@ -164,8 +164,9 @@ impl<'a> Workload<'a> {
         }
         let (execution, charges) = (task.execution(), &self.charges);
         let sections = task.uses.iter().map(|used| u64::from(used.count)).sum();
-        let overhead =
-            charges.per_job + (charges.per_section - charges.per_kernel_section) * sections;
+        let wake_ups = wake_ups(self.system, task);
+        let overhead = charges.per_wake_up * wake_ups
+            + (charges.per_section - charges.per_kernel_section) * sections;
         self.tasks.push(Timing {
             id,
             cpu: task.cpu,
@@ -178,6 +179,7 @@ impl<'a> Workload<'a> {
             overhead,
             blocking: task.blocking,
             sections,
+            wake_ups,
             stretch: Duration::ZERO,
             stretch_below: None,
             // A release at the very instant at which the job would start still comes first.
@@ -218,8 +220,8 @@ impl<'a> Workload<'a> {
     /// The longest that one request of an access can wait, whatever the other processors ask for.
     pub fn longest_wait(&self, access: &Access) -> Duration {
         let shared = self.shared_on(self.tasks[access.slot].cpu);
-        let wait = |index: usize| shared[index].longest_wait + shared[index].abandoned;
-        access.shared.map_or(Duration::ZERO, wait)
+        let wait = |shared: &Shared| shared.longest_wait + shared.abandoned + shared.interrupted;
+        (access.shared).map_or(Duration::ZERO, |index| wait(&shared[index]))
     }
 
     /// The sum of [`longest_wait`](Self::longest_wait) over the requests of one job.

@@ -24,6 +24,8 @@ pub(crate) struct Timing {
     pub blocking: Duration,
     /// How many critical sections a job has.
     pub sections: u64,
+    /// How often a job wakes, and so can cancel a request.
+    pub wake_ups: u64,
     /// The longest that it keeps its processor by being non-preemptive, waits included.
     pub stretch: Duration,
     /// The less urgent local task with the longest `stretch`, if any has one.

@@ -1,9 +1,11 @@
 //! The global locks as other processors see them: who may be ahead in a queue, and for how long.
 
 use std::cmp::Reverse;
+use std::collections::HashMap;
 use std::ops::Range;
 
 use super::{INSTANT, Slot, Workload};
+use crate::budget::DIVISION;
 use crate::fixed_point::Effort;
 use frap_model::limits::{MAX_PROCESSORS, MAX_TIME};
 use frap_model::{Cpu, Duration, LockId};
@@ -44,8 +46,11 @@ pub(crate) struct Shared {
     pub ceiling: usize,
     /// The longest that one request can wait.
     pub longest_wait: Duration,
-    /// The longest that one request can wait for the kernel to cancel remote waiters at their turn.
+    /// What it can lose besides, however seldom the other processors' tasks are released: the lock
+    /// stands idle while a remote waiter is cancelled at its turn.
     pub abandoned: Duration,
+    /// What it can lose to the kernel's interrupts on the other processors.
+    pub interrupted: Duration,
     /// The users of this lock and of the processor's earlier ones.
     pub users_so_far: usize,
     local: Range<usize>,
@@ -85,7 +90,7 @@ impl Workload<'_> {
         }
 
         next.copy_from_slice(&starts);
-        let mut totals = vec![(Duration::ZERO, Duration::ZERO); self.system.locks().len()];
+        let mut totals = vec![[Duration::ZERO; 3]; self.system.locks().len()];
         for processor in &self.processors {
             let mut users_so_far = 0;
             for shared in &mut self.shared[processor.shared.clone()] {
@@ -97,18 +102,22 @@ impl Workload<'_> {
                 shared.local = next[shared.lock]..next[shared.lock] + count;
                 next[shared.lock] += count;
                 order_by_length(&mut rest[..count]);
-                totals[shared.lock].0 += rest[0].length;
-                totals[shared.lock].1 += shared.abandoned;
+                let [longest, abandoned, interrupted] = &mut totals[shared.lock];
+                *longest += rest[0].length;
+                *abandoned += shared.abandoned;
+                *interrupted += shared.interrupted;
             }
         }
         for shared in &mut self.shared {
-            let (longest, abandoned) = totals[shared.lock];
+            let [longest, abandoned, interrupted] = totals[shared.lock];
             shared.longest_wait = longest - self.users[shared.local.start].length;
             shared.abandoned = abandoned - shared.abandoned;
+            shared.interrupted = interrupted - shared.interrupted;
         }
     }
 
-    /// Lists a processor's users, and leaves in `abandoned` what it adds to the waits of others.
+    /// Lists a processor's users, and leaves in `abandoned` and `interrupted` what it adds to the
+    /// waits of others.
     fn find_users(&mut self, cpu: Cpu, found: &mut Vec<(LockId, User)>, effort: &mut Effort) {
         let (system, charges, processor) = (self.system, &self.charges, &self.processors[cpu]);
         let user = |slot, count, length| User {
@@ -121,43 +130,74 @@ impl Workload<'_> {
         for slot in processor.slots.clone() {
             let sections = system.tasks()[self.tasks[slot].id].sections.iter();
             for section in sections.filter(|section| system.is_global(section.lock)) {
-                let length = ENDLESS.min(section.length + charges.per_section);
+                let length =
+                    ENDLESS.min(section.length + charges.per_section + charges.per_hand_over);
                 found.push((section.lock, user(slot, section.count.into(), length)));
             }
         }
 
-        if charges.interrupt_count(cpu) > 0 {
-            found[first..].sort_by_key(|(_, user)| user.length);
-            let lengths = found[first..].iter_mut().map(|(_, user)| &mut user.length);
-            charges.stretch_all(cpu, lengths, ENDLESS, effort);
+        if charges.exported_count(cpu) == 0 && charges.per_abandonment.is_zero() {
+            return;
+        }
+        found[first..].sort_by_key(|(_, user)| user.length);
+        let (mut in_section, mut in_longest) = (charges.interruptions(cpu), HashMap::new());
+        for (lock, user) in &mut found[first..] {
+            let met = in_section(user.length, effort);
+            user.length = ENDLESS.min(user.length + met.devices);
+            in_longest.insert(*lock, met.kernel);
+        }
+        let shared = &mut self.shared[processor.shared.clone()];
+        for shared in &mut *shared {
+            shared.interrupted = ENDLESS.min(in_longest[&shared.lock]);
         }
 
-        let mut stretched = |length| ENDLESS.min(charges.stretched(cpu, length, effort));
-        let by_kernel = stretched(charges.per_abandonment);
+        let in_abandonment = charges.interruptions(cpu)(charges.per_abandonment, effort);
         // A cancellation that is free must still wait for devices, as an instant of work does.
-        let by_interrupts = if charges.per_abandonment.is_zero() && charges.has_devices(cpu) {
-            stretched(INSTANT) - INSTANT
+        let by_devices = if charges.per_abandonment.is_zero() && charges.has_devices(cpu) {
+            ENDLESS.min(charges.interruptions(cpu)(INSTANT, effort).devices)
         } else {
             Duration::ZERO
         };
-        if (by_kernel + by_interrupts).is_zero() {
-            return;
-        }
-        let shared = &mut self.shared[processor.shared.clone()];
         let mut seen = vec![false; shared.len()];
         for access in &self.accesses[processor.accesses.clone()] {
             let task = &self.tasks[access.slot];
-            // Other ordinary threads preempt a background task.
+            // Other ordinary threads preempt a background task, and no release is charged for that.
             let preemptible = access.fixed_spin.unwrap_or(task.rank) > 0 || task.is_background();
-            if let Some(index) = access.shared.filter(|&index| preemptible && !seen[index]) {
-                seen[index] = true;
-                shared[index].abandoned = by_kernel;
-                if !by_interrupts.is_zero() {
-                    let held_up = user(access.slot, User::ANY_NUMBER, by_interrupts);
-                    found.push((access.lock, held_up));
+            let Some(index) = access.shared.filter(|_| preemptible) else {
+                continue;
+            };
+            let (shared, unreleased) = (&mut shared[index], task.is_background().into());
+            let abandoned = in_abandonment.devices + charges.per_abandonment * unreleased;
+            shared.abandoned = ENDLESS.min(abandoned).max(shared.abandoned);
+            if !std::mem::replace(&mut seen[index], true) {
+                shared.interrupted = ENDLESS.min(shared.interrupted + in_abandonment.kernel);
+                if !by_devices.is_zero() {
+                    found.push((access.lock, user(access.slot, User::ANY_NUMBER, by_devices)));
                 }
             }
         }
+    }
+
+    /// The time for which the kernel's interrupts on other processors keep `cpu` waiting in a window.
+    /// Each takes its time only once, however many of the waits it could meet `at_most`.
+    pub(crate) fn remote_interrupts(
+        &self,
+        cpu: Cpu,
+        window: Duration,
+        at_most: Duration,
+    ) -> Duration {
+        let mut total = Duration::ZERO;
+        for (other, processor) in self.processors.iter().enumerate() {
+            if total >= at_most {
+                break;
+            }
+            if other != cpu && !processor.shared.is_empty() {
+                self.meter
+                    .spend(DIVISION * self.charges.exported_count(other));
+                total += self.charges.exported_within(other, window);
+            }
+        }
+        total.min(at_most)
     }
 
     pub(crate) fn local_users(&self, shared: &Shared) -> &[User] {

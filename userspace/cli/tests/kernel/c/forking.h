@@ -1,4 +1,4 @@
-/* Ordinary work that keeps the kernel busy with page tables and free pages. */
+/* Ordinary work that keeps the kernel busy with page tables, free pages and locked memory. */
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -20,5 +20,10 @@ static void fork_for_ever(int cpu)
 			_exit(1);
 		wait(NULL);
 		munmap(memory, size);
+
+		memory = mmap(NULL, size / 4, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+		if (mlock(memory, size / 4) || munlock(memory, size / 4) || mlock(memory, size / 4))
+			_exit(1);
+		munmap(memory, size / 4);
 	}
 }

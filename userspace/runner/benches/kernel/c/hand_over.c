@@ -1,6 +1,7 @@
 /*
  * From the end of one section to the start of the next, both in user mode, while a thread on each of
  * N CPUs wants the lock. It prints the cycles for FRAP, and for a mutex that inherits priority.
+ * With a second argument, a tick falls in every section.
  */
 #include "rivals.h"
 
@@ -11,7 +12,7 @@
 
 static struct frap_mutex *lock;
 static pthread_mutex_t mutex;
-static int posix;
+static int posix, meets_a_tick;
 static uint64_t start, ended, samples[MOST_CPUS * SECTIONS];
 static size_t sample_count;
 static long last_holder;
@@ -23,6 +24,20 @@ static void let_others_run(int turns)
 		_mm_pause();
 }
 
+/* Ticks come at each whole multiple of their period. */
+static void wait_for_tick(void)
+{
+	struct timespec period;
+	uint64_t end;
+
+	clock_getres(CLOCK_MONOTONIC_COARSE, &period);
+	end = (now() / period.tv_nsec + 1) * period.tv_nsec + 50000;
+	while (now() < end)
+		for (volatile int step = 0; step < 500; step++)
+			if (step == 0)
+				_mm_pause();
+}
+
 static inline __attribute__((always_inline)) void take_turns(long cpu, int posix)
 {
 	for (int section = 0; section < SECTIONS; section++) {
@@ -32,6 +47,8 @@ static inline __attribute__((always_inline)) void take_turns(long cpu, int posix
 		if (last_holder != cpu && section > 0)
 			samples[sample_count++] = began - ended;
 		last_holder = cpu;
+		if (meets_a_tick)
+			wait_for_tick();
 		let_others_run(20);
 		ended = __rdtsc();
 		failed |= posix ? pthread_mutex_unlock(&mutex) : frap_mutex_unlock(lock);
@@ -55,7 +72,7 @@ static void *contend(void *argument)
 	else
 		take_turns(cpu, 0);
 	/* On the virtual clock, a thread's exit would slow down those that are still at work. */
-	sleep_until(start + 200000000);
+	sleep_until(start + (meets_a_tick ? 1000000000 : 200000000));
 	return NULL;
 }
 
@@ -65,6 +82,7 @@ int main(int count, char **arguments)
 	pthread_t threads[MOST_CPUS];
 
 	MUST(cpus >= 2 && cpus <= MOST_CPUS);
+	meets_a_tick = count > 2;
 	MUST(lock = frap_mutex_open("lock"));
 	make_mutex(&mutex, PTHREAD_PRIO_INHERIT);
 	for (posix = 0; posix < 2; posix++) {

@@ -12,7 +12,9 @@
 int __real_open64(const char *path, int flags, int mode);
 void *__real_mmap(void *start, size_t size, int access, int flags, int fd, off_t offset);
 
-static const char notes[] = "task 0,0 t0\0locks 0 \0resource 0 lock";
+static const char notes[] =
+	"file  the program was linked against another version of frap's library, so build it again. "
+	"To its library, this system\0VERSION 2 \0TASK 0,0 t0\0LOCKS 0 \0RESOURCE 0 lock";
 static int device = -1;
 
 int __wrap_open64(const char *path, int flags, int mode)
