@@ -15,6 +15,9 @@ use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
+/// A time that is seen so many times is that of a path through the kernel.
+const OFTEN: usize = 4;
+
 /// How the processors of a guest share its clock, on which a cycle is a nanosecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CountedClock {
@@ -89,17 +92,26 @@ impl CountedClock {
     }
 
     /// Another processor's turn need not leave a record. But a path through the kernel takes exactly
-    /// as long each time, and a sample that holds part of a turn does not.
+    /// as long each time, and a sample that holds part of a turn seldom does.
     fn recurring(self, mut samples: Vec<u64>) -> Vec<u64> {
         samples.sort_unstable();
         if let Some(&least) = samples
             .first()
             .filter(|_| self.lockstep && self.processors > 1)
         {
-            samples.retain(|&sample| sample < least + self.turn_ns);
+            // A timer of the emulator's can cut a turn a little short.
+            samples.retain(|&sample| sample < least + self.turn_ns * 3 / 4);
         }
-        if let Some(last) = samples.windows(2).rposition(|pair| pair[0] == pair[1]) {
-            samples.truncate(last + 2);
+        let longest_seen = |samples: &[u64], times: usize| {
+            let mut runs = samples.windows(times).rev();
+            runs.find(|run| run[0] == run[times - 1]).map(|run| run[0])
+        };
+        // Part of a turn can recur by chance. A rare variant of a path is near to the common one.
+        if let Some(common) = longest_seen(&samples, OFTEN) {
+            samples.retain(|&sample| sample <= common + common / 10);
+        }
+        if let Some(longest) = longest_seen(&samples, 2) {
+            samples.retain(|&sample| sample <= longest);
         }
         samples
     }
@@ -139,6 +151,10 @@ mod tests {
         let samples = vec![900, 800, 20_800, 20_800, 850, 900, 1_234];
         assert_eq!(LOCKSTEP.recurring(samples), [800, 850, 900, 900]);
         assert_eq!(LOCKSTEP.recurring(vec![900, 800]), [800, 900]);
+        let longest = |rare: &[u64]| LOCKSTEP.recurring([&[2_000; 9], rare].concat()).pop();
+        assert_eq!(longest(&[2_100, 2_100, 4_200, 4_200]), Some(2_100));
+        assert_eq!(longest(&[4_200; 4]), Some(4_200));
+        assert_eq!(longest(&[10_800; 9]), Some(2_000));
     }
 
     #[test]

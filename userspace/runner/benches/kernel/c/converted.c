@@ -27,7 +27,7 @@ static void *time_pairs(void *unused)
 		samples[batch] = now() - start;
 		MUST(!failed);
 	}
-	MUST((sched_getscheduler(0) == LITMUS_POLICY) == (getenv("FRAP_BOARD") != NULL));
+	MUST((sched_getscheduler(0) == LITMUS_POLICY) == (getenv("FRAP_SHARED_MEMORY") != NULL));
 	return unused;
 }
 
