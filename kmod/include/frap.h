@@ -153,6 +153,7 @@ enum frap_table_fault {
 	FRAP_FAULT_TIMES,		/* a task's parameters */
 	FRAP_FAULT_INDEX,		/* no such task or lock */
 	FRAP_FAULT_TAKEN,		/* others are real-time on the task's CPU */
+	FRAP_FAULT_AFTER,		/* it or its predecessor is not plainly periodic */
 };
 
 struct frap_table {
@@ -188,7 +189,8 @@ struct frap_system_task {
 	__u32 flags;
 #define FRAP_TASK_BACKGROUND 1u		/* real-time only inside its sections */
 #define FRAP_TASK_NAMED_ONLY 2u		/* no thread is matched to it by CPU and priority */
-	__u32 unused;
+#define FRAP_TASK_AFTER 4u		/* each job of the task `after` releases one */
+	__u32 after;
 };
 
 struct frap_system_use {
@@ -320,6 +322,10 @@ enum frap_call {
 	FRAP_COMPLETE_NON_PREEMPTIVE = _IO('F', 0xaa),
 	/* When this thread exits, the system's members in other processes are killed. */
 	FRAP_SUPERVISE = _IO('F', 0xab),
+	/* Releases the task's successors. The job ends when the thread next sleeps. */
+	FRAP_END_JOB = _IO('F', 0xac),
+	/* Waking began the next job. If the thread has not slept, this does. */
+	FRAP_START_JOB = _IO('F', 0xad),
 };
 
 /* ioctls on trace devices. The argument is an event id. */
@@ -429,6 +435,9 @@ enum frap_event_kind {
 	FRAP_EVENT_REFUSED_CALL,	/* errno << 48 | frap_refused << 32 | resource */
 	FRAP_EVENT_PREEMPT_DISABLE,	/* a non-preemptive section begins, or has begun */
 	FRAP_EVENT_PREEMPT_ENABLE,
+	FRAP_EVENT_TRIGGER,		/* the job releases its successors; argument: a number */
+	FRAP_EVENT_TRIGGERED_RELEASE,	/* argument: that number */
+	FRAP_EVENT_SPORADIC_RELEASE,	/* argument: when it woke, or 0 if it had not slept */
 };
 
 /* The task of a record that has none, and likewise its resource. */
@@ -444,6 +453,7 @@ enum frap_refused {
 	FRAP_REFUSED_LOCK,
 	FRAP_REFUSED_UNLOCK,
 	FRAP_REFUSED_PREEMPT,
+	FRAP_REFUSED_WAIT,		/* for a lock that the task may only try */
 };
 
 enum frap_admission {
@@ -458,6 +468,7 @@ enum frap_block {
 	FRAP_BLOCK_STOP,
 	FRAP_BLOCK_QUEUE,		/* behind a holder that is suspended */
 	FRAP_BLOCK_START,		/* for a synchronous release, holding a lock */
+	FRAP_BLOCK_FUTEX,		/* a sleep that another thread ends */
 };
 
 /* What took a CPU from its real-time tasks. */

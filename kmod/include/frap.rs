@@ -21,6 +21,7 @@ pub const FRAP_MAX_SYSTEM_NOTES: u32 = 67108864;
 pub const FRAP_MAX_JOURNAL_RECORDS: u32 = 16777216;
 pub const FRAP_TASK_BACKGROUND: u32 = 1;
 pub const FRAP_TASK_NAMED_ONLY: u32 = 2;
+pub const FRAP_TASK_AFTER: u32 = 4;
 pub const FRAP_JOURNAL_OFFSET: u32 = 1048576;
 pub const FRAP_LOCK_OFFSET: u64 = 4294967296;
 pub const FRAP_WORD_SLOW: u32 = 2147483648;
@@ -153,6 +154,7 @@ pub const FRAP_FAULT_LOCAL: frap_table_fault = 8;
 pub const FRAP_FAULT_TIMES: frap_table_fault = 9;
 pub const FRAP_FAULT_INDEX: frap_table_fault = 10;
 pub const FRAP_FAULT_TAKEN: frap_table_fault = 11;
+pub const FRAP_FAULT_AFTER: frap_table_fault = 12;
 pub type frap_table_fault = ::core::ffi::c_uint;
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -170,7 +172,7 @@ pub struct frap_table {
 pub struct frap_system_task {
     pub params: litmus_task_params,
     pub flags: __u32,
-    pub unused: __u32,
+    pub after: __u32,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -273,6 +275,8 @@ pub const FRAP_UNLOCK_NAMED: frap_call = 18088;
 pub const FRAP_TIMEDLOCK_NAMED: frap_call = 1074808489;
 pub const FRAP_COMPLETE_NON_PREEMPTIVE: frap_call = 18090;
 pub const FRAP_SUPERVISE: frap_call = 18091;
+pub const FRAP_END_JOB: frap_call = 18092;
+pub const FRAP_START_JOB: frap_call = 18093;
 pub type frap_call = ::core::ffi::c_uint;
 pub const LITMUS_TRACE_ENABLE: litmus_trace_call = 0;
 pub const LITMUS_TRACE_DISABLE: litmus_trace_call = 1;
@@ -362,6 +366,9 @@ pub const FRAP_EVENT_PROCESS_EXIT: frap_event_kind = 25;
 pub const FRAP_EVENT_REFUSED_CALL: frap_event_kind = 26;
 pub const FRAP_EVENT_PREEMPT_DISABLE: frap_event_kind = 27;
 pub const FRAP_EVENT_PREEMPT_ENABLE: frap_event_kind = 28;
+pub const FRAP_EVENT_TRIGGER: frap_event_kind = 29;
+pub const FRAP_EVENT_TRIGGERED_RELEASE: frap_event_kind = 30;
+pub const FRAP_EVENT_SPORADIC_RELEASE: frap_event_kind = 31;
 pub type frap_event_kind = ::core::ffi::c_uint;
 pub const FRAP_REFUSED_OTHER: frap_refused = 0;
 pub const FRAP_REFUSED_BEGIN: frap_refused = 1;
@@ -370,6 +377,7 @@ pub const FRAP_REFUSED_OPEN: frap_refused = 3;
 pub const FRAP_REFUSED_LOCK: frap_refused = 4;
 pub const FRAP_REFUSED_UNLOCK: frap_refused = 5;
 pub const FRAP_REFUSED_PREEMPT: frap_refused = 6;
+pub const FRAP_REFUSED_WAIT: frap_refused = 7;
 pub type frap_refused = ::core::ffi::c_uint;
 pub const FRAP_ADMITTED_BY_NAME: frap_admission = 1;
 pub const FRAP_ADMITTED_SPORADIC: frap_admission = 2;
@@ -379,6 +387,7 @@ pub const FRAP_BLOCK_KERNEL: frap_block = 1;
 pub const FRAP_BLOCK_STOP: frap_block = 2;
 pub const FRAP_BLOCK_QUEUE: frap_block = 3;
 pub const FRAP_BLOCK_START: frap_block = 4;
+pub const FRAP_BLOCK_FUTEX: frap_block = 5;
 pub type frap_block = ::core::ffi::c_uint;
 pub const FRAP_INTRUDER_STOP_CLASS: frap_intruder = 0;
 pub const FRAP_INTRUDER_SLICE: frap_intruder = 1;

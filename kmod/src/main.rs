@@ -18,6 +18,7 @@
 //! | `sys` | Wrappers for Linux |
 //!
 //! Spinlocks nest in this order: Linux's run queue, a thread's state, a processor, a lock's queue.
+//! Those of a task's stage are taken under a thread's state, and nothing is taken under them.
 
 mod abi;
 mod job;

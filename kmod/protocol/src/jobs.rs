@@ -65,6 +65,16 @@ impl Jobs {
         jobs
     }
 
+    /// Sets up job 1, which waits for its [date](Self::date).
+    pub fn begin_undated(timing: Timing) -> Self {
+        let mut jobs = Self {
+            timing,
+            ..Self::default()
+        };
+        jobs.end_undated();
+        jobs
+    }
+
     /// The number of the job that is set up, from 1.
     pub fn number(&self) -> u32 {
         self.number
@@ -141,6 +151,18 @@ impl Jobs {
         self.set_up(release, now);
     }
 
+    /// Ends the job, and sets up the next one, which waits for its [date](Self::date).
+    pub fn end_undated(&mut self) {
+        self.number = self.number.wrapping_add(1);
+        self.awaits_release = true;
+    }
+
+    /// Says when the job that is set up is due, and releases it if that is past.
+    pub fn date(&mut self, release: u64, now: u64) {
+        self.release = release;
+        self.release_if_due(now);
+    }
+
     /// Releases the awaited job if it is due, and returns whether it did.
     pub fn release_if_due(&mut self, now: u64) -> bool {
         let due = self.awaits_release && is_due(self.release, now);
@@ -174,9 +196,7 @@ impl Jobs {
     }
 
     fn set_up(&mut self, release: u64, now: u64) {
-        self.number = self.number.wrapping_add(1);
-        self.release = release;
-        self.awaits_release = true;
-        self.release_if_due(now);
+        self.end_undated();
+        self.date(release, now);
     }
 }

@@ -3,7 +3,7 @@
 //! `/dev/litmus/ctrl`: decodes each call. Calls act on the calling thread, not on the open file.
 
 use super::{locking, params, refusal, system, table};
-use crate::job::{binding, budget, completion, supervisor, sync_release::WAITERS};
+use crate::job::{binding, budget, completion, sporadic, supervisor, sync_release::WAITERS};
 use crate::plugin::thread_of;
 use crate::sys::{self, cpu, device::Device, page::Mapping, plugin, user};
 use crate::thread::LockName::{Descriptor, OfSystem};
@@ -69,6 +69,8 @@ fn other_call(command: u32, argument: u64) -> Result<usize> {
         uapi::FRAP_BEGIN_TASK => on_member(|thread| binding::begin(thread, number)),
         uapi::FRAP_SUPERVISE => on_member(supervisor::appoint),
         uapi::FRAP_COMPLETE_NON_PREEMPTIVE => on_caller(completion::complete_non_preemptive),
+        uapi::FRAP_END_JOB => on_caller(sporadic::end_job),
+        uapi::FRAP_START_JOB => on_caller(sporadic::start_job),
         uapi::FRAP_TRYLOCK_NAMED => on_caller(|thread| locking::try_lock(thread, OfSystem(number))),
         uapi::FRAP_TIMEDLOCK_NAMED => {
             let args: uapi::frap_timed_lock = user::read(argument)?;

@@ -22,6 +22,8 @@ pub(super) fn record(command: u32, error: Error) -> Error {
         uapi::LITMUS_COMPLETE_JOB
         | uapi::LITMUS_WAIT_FOR_JOB
         | uapi::LITMUS_WAIT_FOR_RELEASE
+        | uapi::FRAP_END_JOB
+        | uapi::FRAP_START_JOB
         | uapi::FRAP_COMPLETE_NON_PREEMPTIVE => uapi::FRAP_REFUSED_END_JOB,
         uapi::LITMUS_NULL_CALL..=uapi::LITMUS_GET_BUDGET => uapi::FRAP_REFUSED_OTHER,
         _ => return error,

@@ -103,21 +103,52 @@ fn read_system(header: &Header) -> Result<System, SystemError> {
 }
 
 fn read_tasks(header: &Header) -> Result<KVVec<SystemTask>, SystemError> {
-    const TASK_FLAGS: u32 = uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY;
+    const TASK_FLAGS: u32 =
+        uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY | uapi::FRAP_TASK_AFTER;
     let mut reader = array::<uapi::frap_system_task>(header.tasks, header.task_count);
     let mut tasks = KVVec::with_capacity(header.task_count as usize, GFP_KERNEL_ACCOUNT)?;
     for index in 0..header.task_count as usize {
         let task: uapi::frap_system_task = reader.read()?;
+        let after = (task.flags & uapi::FRAP_TASK_AFTER != 0).then_some(task.after);
         let checked = match params::check(task.params) {
+            _ if after >= Some(header.task_count) => Err(uapi::FRAP_FAULT_AFTER),
             _ if task.flags & !TASK_FLAGS != 0 => Err(uapi::FRAP_FAULT_FLAGS),
             _ if !cpu::is_online(task.params.cpu as usize) => Err(uapi::FRAP_FAULT_CPU),
             _ if Priority::base(task.params.priority).is_none() => Err(uapi::FRAP_FAULT_PRIORITY),
             checked => checked.or(Err(uapi::FRAP_FAULT_TIMES)),
         };
         let params = checked.map_err(|fault| SystemError::invalid(fault, index))?;
-        tasks.push(SystemTask::new(params, task.flags), GFP_KERNEL_ACCOUNT)?;
+        let task = SystemTask::new(params, task.flags, after.map(|index| index as u16));
+        tasks.push(task, GFP_KERNEL_ACCOUNT)?;
     }
+    link_stages(&mut tasks)?;
     Ok(tasks)
+}
+
+/// Gives each task its successors. One on its own processor may preempt it as soon as it is woken, so
+/// those come last.
+fn link_stages(tasks: &mut [SystemTask]) -> Result<(), SystemError> {
+    // A budget or a wake-up would end a job where no successor can be woken.
+    let ends_by_call = |task: &SystemTask| {
+        !task.background
+            && task.params.budget_policy == uapi::LITMUS_BUDGET_NONE
+            && task.params.release_policy == uapi::LITMUS_RELEASE_PERIODIC
+    };
+    for local in [false, true] {
+        for index in 0..tasks.len() {
+            let Some(after) = tasks[index].stage.after.map(usize::from) else {
+                continue;
+            };
+            if !ends_by_call(&tasks[index]) || !ends_by_call(&tasks[after]) {
+                return Err(SystemError::invalid(uapi::FRAP_FAULT_AFTER, index));
+            }
+            if (tasks[index].params.cpu == tasks[after].params.cpu) == local {
+                (tasks[index].named_only, tasks[after].named_only) = (true, true);
+                (tasks[after].stage.successors).push(index as u16, GFP_KERNEL_ACCOUNT)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 #[derive(Clone, Default)]

@@ -2,7 +2,7 @@
 
 //! The calls by which the current thread ends a job and waits for the next.
 
-use super::{np_section, sequence, watchdog};
+use super::{np_section, pipeline, sequence, watchdog};
 use crate::lock::adoption::adopt;
 use crate::sys::plugin;
 use crate::sys::task::{self, Signals};
@@ -56,6 +56,12 @@ pub(super) fn complete_and_wait(
     overhead::stamp(uapi::FRAP_TS_COMPLETE);
     let ended = sequence::end(&mut state, completion, start);
     overhead::stamp(uapi::FRAP_TS_COMPLETE + 1);
+    if state.triggered().is_some() {
+        let thread = state.thread;
+        drop(state);
+        pipeline::wake_successors(thread);
+        state = thread.lock();
+    }
     if state.jobs().awaits_release() {
         await_release(state);
     } else {
@@ -67,7 +73,7 @@ pub(super) fn complete_and_wait(
 /// The next job is due already. A task that a section of the last one kept waiting must run first,
 /// and nothing else would make the scheduler choose again.
 #[cold]
-fn yield_between_jobs(mut state: Locked<'_>) {
+pub(super) fn yield_between_jobs(mut state: Locked<'_>) {
     watchdog::on_yield(&mut state);
     np_section::on_yield(&mut state);
     drop(state);
@@ -88,7 +94,13 @@ pub(super) fn await_release(mut state: Locked<'_>) {
     let _sleeps = sequence::throttle(&mut state, false);
     thread.released.store(false, Relaxed);
     drop(state);
-    let is_released = || thread.released.load(Acquire) || !thread.lock().jobs().awaits_release();
+    let is_released = || {
+        thread.released.load(Acquire) || {
+            let mut state = thread.lock();
+            pipeline::take_trigger(&mut state);
+            !state.jobs().awaits_release()
+        }
+    };
     if task::sleep_until(Signals::Any, is_released).is_ok() {
         return;
     }
@@ -104,6 +116,7 @@ pub(super) fn await_release(mut state: Locked<'_>) {
 #[cold]
 fn unwind_before_release(thread: &Thread) {
     let mut state = thread.lock();
+    pipeline::on_cancel(&mut state);
     let awaited = state.jobs().awaits_release();
     let changed = sequence::throttle(&mut state, awaited);
     thread.page.publish_token(0);

@@ -2,12 +2,14 @@
 
 //! A thread's jobs: the rules of `kmod/protocol`, applied with timers. Nothing here sleeps.
 
-use super::sleep;
+use super::{pipeline, sleep};
 use crate::partition::partition;
 use crate::protocol::{first_release, Timing};
 use crate::sys::cpu;
 use crate::sys::plugin::{self, Block};
-use crate::thread::{events, Completion, JobState, Locked, Suspension, SyncRelease, Thread};
+use crate::thread::{
+    events, Boundary, Completion, JobState, JobWait, Locked, Suspension, SyncRelease, Thread,
+};
 use crate::trace::overhead;
 use crate::uapi;
 use core::sync::atomic::Ordering::Release;
@@ -26,12 +28,6 @@ fn timing(params: &uapi::litmus_task_params) -> Timing {
     }
 }
 
-/// Follows the setting up of a job.
-fn publish(state: &Locked<'_>) {
-    let jobs = state.jobs();
-    (state.thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
-}
-
 #[inline(always)]
 fn arm_budget(state: &Locked<'_>, now: u64) {
     if state.params().budget_policy == uapi::LITMUS_BUDGET_PRECISE && state.jobs().is_running() {
@@ -40,7 +36,8 @@ fn arm_budget(state: &Locked<'_>, now: u64) {
     }
 }
 
-/// A periodic task that began by name keeps to its system's origin. Any other starts at once.
+/// A periodic task that began by name keeps to its system's origin, and one with a predecessor waits for
+/// that. Any other starts at once.
 pub(crate) fn begin_first(state: &mut Locked<'_>, runnable: bool) {
     let (now, timing) = (cpu::now(), timing(state.params()));
     let keeps_to_origin = state
@@ -56,12 +53,18 @@ pub(crate) fn begin_first(state: &mut Locked<'_>, runnable: bool) {
         }
         None => now,
     };
-    if let Some(job) = state.job_mut() {
-        job.begin(timing, release, now);
+    let followed = pipeline::predecessor(state)
+        .map(|stage| stage.last_trigger.lock_nested(state.off()).number);
+    match (state.job_mut(), followed) {
+        (Some(job), Some(followed)) => job.begin_after(timing, followed),
+        (Some(job), None) => job.begin(timing, release, now),
+        (None, _) => {}
     }
     events::admitted(state);
-    publish(state);
-    if state.jobs().awaits_release() {
+    events::publish(state);
+    if followed.is_some() {
+        pipeline::take_trigger(state);
+    } else if state.jobs().awaits_release() {
         state.thread.release_timer.start(release);
     } else {
         events::released(state);
@@ -76,7 +79,8 @@ pub(crate) fn begin_first(state: &mut Locked<'_>, runnable: bool) {
 }
 
 /// The thread is leaving the policy, which ends any wait that it is in.
-pub(crate) fn abandon(state: &Locked<'_>) {
+pub(crate) fn abandon(state: &mut Locked<'_>) {
+    pipeline::on_leave(state);
     events::left(state);
     if state.jobs().awaits_release() || state.job().sync_release() != SyncRelease::None {
         state.thread.wake_soon();
@@ -84,22 +88,30 @@ pub(crate) fn abandon(state: &Locked<'_>) {
     state.thread.release_timer.stop();
 }
 
-/// Ends the job. The next is due a period after it, or at the thread's phase after `start`.
+/// Ends the job. Unless a trigger releases the next, that is due a period after it, or at the thread's
+/// phase after `start`.
 pub(super) fn end(state: &mut Locked<'_>, completion: Completion, start: Option<u64>) -> Result {
     if !state.is_real_time() {
         return Err(EINVAL);
     }
     // A budget can end the job just as the thread does.
-    if state.jobs().awaits_release() && start.is_none() {
+    if state.jobs().awaits_release() && (start.is_none() || state.job().awaits_trigger()) {
         return Ok(());
     }
     events::completed(state, completion);
+    pipeline::trigger(state);
     let (now, phase) = (cpu::now(), state.params().phase);
     let job = state.job_mut().ok_or(EINVAL)?;
     let executed = job.jobs().executed(now);
     job.complete(start.map(|start| start.wrapping_add(phase)), now);
-    publish(state);
-    events::set_up(state);
+    if state.job().awaits_trigger() {
+        pipeline::take_trigger(state);
+        if !state.jobs().awaits_release() {
+            events::ran_on(state, executed);
+        }
+        return Ok(());
+    }
+    events::dated(state);
     if state.jobs().awaits_release() {
         state.thread.release_timer.start(state.jobs().release());
     } else {
@@ -201,17 +213,21 @@ pub(crate) fn on_wake(state: &mut Locked<'_>) {
     };
     events::resumed(state);
     let (now, asked) = (cpu::now(), state.absolute_sleep_end());
+    let is_event = matches!(state.job().wait(), Some(JobWait::Event));
     sleep::end(state, now);
-    if suspension.between_jobs
-        && state.job().sync_release() == SyncRelease::None
-        && state.jobs().waking_begins_a_job(now)
+    if is_event
+        || suspension.between_jobs
+            && state.job().sync_release() == SyncRelease::None
+            && state.jobs().waking_begins_a_job(now)
     {
         events::completed_by_sleep(state, suspension.since);
         if let Some(job) = state.job_mut() {
             job.release_by_waking(asked, now);
+            if is_event {
+                job.set_boundary(Boundary::Passed);
+            }
         }
-        publish(state);
-        events::set_up(state);
+        events::dated(state);
     }
 }
 

@@ -2,7 +2,9 @@
 
 //! The P-FP plugin. Each hook turns an event of Linux into calls on jobs, locks and partitions.
 
-use crate::job::{binding, budget, completion, dying, np_section, sequence, supervisor, watchdog};
+use crate::job::{
+    binding, budget, completion, dying, np_section, pipeline, sequence, supervisor, watchdog,
+};
 use crate::lock::{self, adoption, persistent};
 use crate::partition::{migration, partition, priority_of, urgency_of, PARTITIONS};
 use crate::protocol::{is_due, Priority, ReleaseCause};
@@ -24,6 +26,7 @@ pub(crate) fn thread_of(task: &Task) -> Result<Arc<Thread>> {
         release: sequence::on_release_timer,
         budget: budget::on_timer,
         watchdog: watchdog::on_timer,
+        successors: pipeline::wake_successors,
         persistent: persistent::update,
         kill: watchdog::kill_if_pending,
         evict: dying::evict_if_killed,
@@ -71,6 +74,7 @@ fn resume(thread: &Thread, off: InterruptsOff<'_>) -> Option<Location> {
     }
     watchdog::on_wake(&mut state);
     sequence::on_wake(&mut state);
+    pipeline::take_trigger(&mut state);
     Some(location)
 }
 
@@ -177,7 +181,10 @@ impl Plugin for Pfp {
             lock::holder_suspends(state);
             watchdog::on_block(state, why);
             np_section::on_block(state);
-            if !state.job().is_suspended() && !state.uses_spin_lock() {
+            if !state.job().is_suspended()
+                && !state.uses_spin_lock()
+                && !state.job().awaits_trigger()
+            {
                 thread.set_wake_location(location);
             }
         });

@@ -2,6 +2,7 @@
 
 //! One task of a system, to which one thread at a time may be bound.
 
+use super::pipeline::Stage;
 use crate::protocol::{word, Access};
 use crate::uapi;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -18,6 +19,7 @@ pub(crate) struct SystemTask {
     /// Whether a thread must ask for it by name.
     pub(crate) named_only: bool,
     pub(crate) uses: KVec<(u32, Access)>,
+    pub(crate) stage: Stage,
     /// The token of the thread that is bound to it, or 0.
     token: AtomicU32,
     generation: AtomicU32,
@@ -37,12 +39,13 @@ pub(crate) enum RunState {
 }
 
 impl SystemTask {
-    pub(crate) fn new(params: uapi::litmus_task_params, flags: u32) -> Self {
+    pub(crate) fn new(params: uapi::litmus_task_params, flags: u32, after: Option<u16>) -> Self {
         Self {
             params,
             background: flags & uapi::FRAP_TASK_BACKGROUND != 0,
             named_only: flags & (uapi::FRAP_TASK_BACKGROUND | uapi::FRAP_TASK_NAMED_ONLY) != 0,
             uses: KVec::new(),
+            stage: Stage::new(after),
             token: AtomicU32::new(0),
             generation: AtomicU32::new(0),
             run_state: AtomicU8::new(RunState::NotRunning as u8),

@@ -55,6 +55,7 @@ unsafe extern "C" {
     pub(super) fn frap_visible_id(task: *mut task_struct) -> i32;
     pub(super) fn frap_task_is_stopped(task: *mut task_struct) -> bool;
     pub(super) fn frap_task_is_killed(task: *mut task_struct) -> bool;
+    pub(super) safe fn frap_in_futex() -> bool;
     pub(super) safe fn frap_in_exec() -> bool;
     pub(super) safe fn frap_cancellation_pending() -> bool;
     pub(super) fn frap_disable_huge_pages(task: *mut task_struct);

@@ -11,10 +11,13 @@
 #include <linux/sched/coredump.h>
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
+#include <linux/sched/task_stack.h>
 #include <linux/spinlock.h>
 #include <linux/vmalloc.h>
 #include <linux/workqueue.h>
 #include <uapi/linux/sched/types.h>
+
+#include <asm/syscall.h>
 
 /* The prototypes are in ffi.rs. */
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
@@ -152,6 +155,13 @@ bool frap_task_is_stopped(struct task_struct *task)
 bool frap_task_is_killed(struct task_struct *task)
 {
 	return fatal_signal_pending(task);
+}
+
+bool frap_in_futex(void)
+{
+	int call = syscall_get_nr(current, task_pt_regs(current));
+
+	return call == __NR_futex || call == __NR_futex_wait || call == __NR_futex_waitv;
 }
 
 bool frap_in_exec(void)

@@ -82,6 +82,11 @@ pub(crate) fn is_dying(task: &Task) -> bool {
     flags & (bindings::PF_EXITING | bindings::PF_SIGNALED) != 0
 }
 
+/// Whether the current task is in a call that waits for a futex.
+pub(crate) fn is_in_futex() -> bool {
+    ffi::frap_in_futex()
+}
+
 /// Whether the current task is replacing its program.
 pub(crate) fn is_in_exec() -> bool {
     ffi::frap_in_exec()

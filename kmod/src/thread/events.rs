@@ -84,7 +84,16 @@ pub(crate) fn admitted(state: &Locked<'_>) {
     });
 }
 
-pub(crate) fn set_up(state: &Locked<'_>) {
+/// The job that is set up has its date, for the thread to read.
+#[inline(always)]
+pub(crate) fn publish(state: &Locked<'_>) {
+    let jobs = state.jobs();
+    (state.thread.page).publish_job(jobs.number(), jobs.release(), jobs.deadline());
+}
+
+/// Likewise, and for the schedule's trace too.
+pub(crate) fn dated(state: &Locked<'_>) {
+    publish(state);
     let (tid, jobs) = (state.thread.task.pid(), &state.jobs());
     RecordKind(LITMUS_ID_RELEASE, LITMUS_ST_RELEASE)
         .add(tid, jobs.number(), |_| [jobs.release(), jobs.deadline()]);
@@ -152,8 +161,12 @@ pub(crate) fn left(state: &Locked<'_>) {
     }
 }
 
-pub(crate) fn blocked(state: &Locked<'_>, why: frap_block) {
-    if state.job().wait().is_none() {
+pub(crate) fn blocked(state: &Locked<'_>, mut why: frap_block) {
+    if state.is_traced() && state.job().wait().is_none() {
+        let is_current = core::ptr::eq(&*state.thread.task, current!());
+        if why == FRAP_BLOCK_SLEEP && is_current && task::is_in_futex() {
+            why = FRAP_BLOCK_FUTEX;
+        }
         journal(state, FRAP_EVENT_BLOCK, why.into());
     }
     of_job(RecordKind(LITMUS_ID_BLOCK, LITMUS_ST_BLOCK), state, |now| {

@@ -15,6 +15,7 @@ pub(crate) struct Handlers {
     pub(crate) release: fn(&Thread),
     pub(crate) budget: fn(&Thread),
     pub(crate) watchdog: fn(&Thread),
+    pub(crate) successors: fn(&Thread),
     pub(crate) persistent: fn(&Thread),
     pub(crate) kill: fn(&Thread),
     pub(crate) evict: fn(&Thread),
@@ -22,7 +23,7 @@ pub(crate) struct Handlers {
 
 /// # Invariants
 ///
-/// `wake_location` is `NO_LOCATION` unless the thread is real-time, sleeps until its next release,
+/// `wake_location` is `NO_LOCATION` unless the thread is real-time, sleeps until its release timer,
 /// and uses no spin lock. It is then where the thread is.
 #[pin_data]
 pub(crate) struct Thread {
@@ -35,6 +36,9 @@ pub(crate) struct Thread {
     pub(crate) watchdog_timer: Timer<Thread>,
     #[pin]
     wake_timer: Timer<Thread>,
+    /// Wakes the successors of a thread that has left the policy in a job.
+    #[pin]
+    pub(crate) successors_timer: Timer<Thread>,
     /// Does what MrsP or Hybrid has due: grants it a lock, brings it home or makes it preemptible.
     #[pin]
     pub(crate) persistent_timer: Timer<Thread>,
@@ -82,6 +86,8 @@ impl Thread {
             watchdog_timer <- unsafe { Timer::new(this, handlers.watchdog) },
             // SAFETY: As above.
             wake_timer <- unsafe { Timer::new(this, |thread| thread.task.wake_up()) },
+            // SAFETY: As above.
+            successors_timer <- unsafe { Timer::new(this, handlers.successors) },
             // SAFETY: As above.
             persistent_timer <- unsafe { Timer::new(this, handlers.persistent) },
             // SAFETY: As above.

@@ -38,6 +38,19 @@ pub(crate) enum JobWait {
     Sleep(Option<u64>),
     /// The thread waits for a synchronous release.
     SyncRelease,
+    /// It has [said](Boundary::AtNextSleep) that an event releases the next job.
+    Event,
+}
+
+/// How far a thread is with its own wait for an event.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Boundary {
+    #[default]
+    None,
+    /// The job has released its successors, and ends when the thread sleeps.
+    AtNextSleep,
+    /// Waking has begun the next job, and the thread has yet to say so.
+    Passed,
 }
 
 /// By default no job is set up or running, and nothing is pending.
@@ -48,6 +61,7 @@ pub(crate) enum JobWait {
 /// - `throttled` is also what the thread's partition says of it.
 /// - `sync_release` changes only from `None` to `Waiting`, from that to `At`, and back to
 ///   `None`.
+/// - While `followed` is `Some`, a job that awaits its release has no date, and no timer.
 #[derive(Default)]
 pub(crate) struct JobState {
     jobs: Jobs,
@@ -62,6 +76,9 @@ pub(crate) struct JobState {
     ends_by_call: bool,
     /// The thread's announcement of a lock, as the job's last tick found it.
     announced_at_tick: u64,
+    boundary: Boundary,
+    /// If another task releases the jobs: the number of its last trigger that has had one.
+    followed: Option<u64>,
 }
 
 impl JobState {
@@ -103,6 +120,47 @@ impl JobState {
         self.ends_by_call
     }
 
+    #[inline(always)]
+    pub(crate) fn boundary(&self) -> Boundary {
+        self.boundary
+    }
+
+    pub(crate) fn set_boundary(&mut self, boundary: Boundary) {
+        self.boundary = boundary;
+    }
+
+    /// The number of the trigger that is to release the next job, if one is.
+    #[inline(always)]
+    pub(crate) fn next_trigger(&self) -> Option<u64> {
+        self.followed.map(|number| number + 1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn awaits_trigger(&self) -> bool {
+        self.followed.is_some() && self.jobs.awaits_release()
+    }
+
+    /// Sets up job 1, for the trigger after the one with this number to release.
+    pub(crate) fn begin_after(&mut self, timing: Timing, followed: u64) {
+        *self = Self {
+            jobs: Jobs::begin_undated(timing),
+            followed: Some(followed),
+            ..Self::default()
+        };
+    }
+
+    /// The next trigger has come, from a job that was `due` then.
+    pub(crate) fn release_by_trigger(&mut self, due: u64, now: u64) {
+        self.followed = self.next_trigger();
+        self.jobs.date(due.min(now), now);
+    }
+
+    /// The job that awaits a trigger is to be due at this later time instead.
+    pub(crate) fn stop_following(&mut self, release: u64, now: u64) {
+        self.followed = None;
+        self.jobs.date(release, now);
+    }
+
     /// Sets up job 1, which is due at `release`.
     pub(crate) fn begin(&mut self, timing: Timing, release: u64, now: u64) {
         *self = Self {
@@ -111,15 +169,17 @@ impl JobState {
         };
     }
 
-    /// Ends the job, and sets up the next for `release`, or else for a period after it.
+    /// Ends the job, and sets up the next for its trigger, for `release`, or else for a period after it.
     #[inline(always)]
     pub(crate) fn complete(&mut self, release: Option<u64>, now: u64) {
         match release {
+            _ if self.followed.is_some() => self.jobs.end_undated(),
             Some(release) => self.jobs.end_until(release, now),
             None => self.jobs.end(now),
         }
         self.ends_by_call |= self.wait.take().is_none();
         (self.pending, self.announced_at_tick) = (None, 0);
+        self.boundary = Boundary::None;
     }
 
     /// A tick has found this announcement. Returns whether the job's last tick did too.
@@ -136,7 +196,7 @@ impl JobState {
     #[inline(always)]
     pub(crate) fn release(&mut self) -> Option<u64> {
         let due = self.jobs.release();
-        self.jobs.release_if_due(due).then_some(due)
+        (self.followed.is_none() && self.jobs.release_if_due(due)).then_some(due)
     }
 
     /// See [`Jobs::release_by_waking`].

@@ -15,7 +15,7 @@ mod state;
 
 pub(crate) use descriptors::{Descriptor, Descriptors, SemaphoreDescriptor, SpinDescriptor};
 pub(crate) use handle::{Handlers, Locked, Thread};
-pub(crate) use job_state::{Completion, JobState, JobWait, Suspension, SyncRelease};
+pub(crate) use job_state::{Boundary, Completion, JobState, JobWait, Suspension, SyncRelease};
 pub(crate) use lock_use::{Hold, LockName};
 pub(crate) use member::{Binding, Member};
 pub(crate) use placement::{Location, Placement};

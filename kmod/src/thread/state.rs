@@ -41,6 +41,9 @@ pub(crate) struct State {
     absolute_sleep_end: Option<u64>,
     /// When it last lost its processor as a real-time thread, or 0.
     switched_out_at: u64,
+    /// The task of its system whose successors it has released, and has yet to wake. This outlasts the
+    /// binding, since leaving the policy releases them too.
+    triggered: Option<u16>,
 }
 
 /// What a thread did for longer than the watchdog allows.
@@ -149,6 +152,15 @@ impl State {
             job.stop_running(now);
             self.switched_out_at = now;
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn triggered(&self) -> Option<u16> {
+        self.triggered
+    }
+
+    pub(crate) fn set_triggered(&mut self, task: Option<u16>) {
+        self.triggered = task;
     }
 
     pub(crate) fn absolute_sleep_end(&self) -> Option<u64> {

@@ -15,13 +15,10 @@ use frap_model::{PreemptedWaiter, Protocol, SpinRule, SpinTable, System, Unsuppo
 /// The bounds are [coarse](Analysis::is_coarse) if the budget allows no more. MrsP and Hybrid have
 /// no coarse bounds, so under them every task is then given up on.
 pub fn analyze(system: &System, protocol: Protocol, solver: Solver, budget: Budget) -> Analysis {
-    let given_up = |basis| Analysis {
-        protocol,
-        table: SpinTable::pwlp(system),
-        tasks: vec![
-            TaskResult::uncounted(Schedulability::GaveUp).based_on(basis);
-            system.tasks().len()
-        ],
+    let given_up = |basis| {
+        let result = TaskResult::uncounted(Schedulability::GaveUp).based_on(basis);
+        let tasks = vec![result; system.tasks().len()];
+        Analysis::new(system, protocol, SpinTable::pwlp(system), tasks)
     };
     if protocol.admit(system).is_err() {
         return given_up(Basis::Full);
@@ -34,11 +31,7 @@ pub fn analyze(system: &System, protocol: Protocol, solver: Solver, budget: Budg
         } else {
             workload.table_of(&spin)
         };
-        Some(Analysis {
-            protocol,
-            table,
-            tasks,
-        })
+        Some(Analysis::new(system, protocol, table, tasks))
     };
     tiers::try_full(&workload, budget, || {
         analyze_fully(&workload, protocol, solver)
@@ -79,11 +72,7 @@ fn analyze_fully(workload: &Workload, protocol: Protocol, solver: Solver) -> Ana
         SpinRule::PerProcessor => {
             let (spin, tasks) = hybrid::analyze(workload);
             let table = workload.table_of(&spin);
-            return Analysis {
-                protocol,
-                table,
-                tasks,
-            };
+            return Analysis::new(system, protocol, table, tasks);
         }
     };
     analyze_workload(workload, protocol, table, solver)
@@ -148,11 +137,7 @@ fn analyze_workload(
     solver: Solver,
 ) -> Analysis {
     let tasks = results(workload, protocol, &workload.spin_of(&table), solver);
-    Analysis {
-        protocol,
-        table,
-        tasks,
-    }
+    Analysis::new(workload.system, protocol, table, tasks)
 }
 
 /// Like [`analyze`] under MrsP, with other times than the kernel's. With short ones,

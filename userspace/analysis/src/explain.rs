@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use crate::bounds;
-use crate::bounds::demand::{Evaluator, UNBOUNDED};
+use crate::bounds::demand::Evaluator;
+use crate::bounds::level::Arrival;
 use crate::bounds::result::Basis;
-use crate::bounds::workload::{Access, Shared, Slot, Spin, User, Window, Workload};
+use crate::bounds::workload::{Access, Shared, Slot, Spin, UNBOUNDED, User, Window, Workload};
 use crate::{Analysis, Solver, Term};
 use frap_model::{Duration, LockId, NonPreemptive, System, TaskId};
 
@@ -31,7 +32,6 @@ pub struct Explainer<'a> {
     workload: Workload<'a>,
     analysis: &'a Analysis,
     spin: Spin,
-    slots: Vec<Slot>,
 }
 
 impl<'a> Explainer<'a> {
@@ -40,7 +40,6 @@ impl<'a> Explainer<'a> {
         let workload = Workload::under(system, analysis.protocol);
         Self {
             spin: workload.spin_of(&analysis.table),
-            slots: workload.slots(),
             workload,
             analysis,
         }
@@ -52,13 +51,14 @@ impl<'a> Explainer<'a> {
         if result.jobs() == 0 {
             return Explanation::default();
         }
-        let shares = self.shares(self.slots[task], result.window, result.basis);
+        let shares = self.shares(self.workload.slots[task], result.window, result.basis);
+        let timing = &self.workload.tasks[self.workload.slots[task]];
         Explanation {
             terms: ranked(result.terms.parts()),
             locks: ranked(shares.locks),
             remote_tasks: ranked(shares.remote),
             local_tasks: ranked(shares.local),
-            given_blocking: self.workload.tasks[self.slots[task]].blocking,
+            given_blocking: timing.blocking * timing.arrivals(result.window),
         }
     }
 
@@ -80,11 +80,12 @@ impl<'a> Explainer<'a> {
     fn evaluator(&self, basis: Basis) -> Evaluator<'_> {
         let (workload, protocol) = (&self.workload, self.analysis.protocol);
         let mut evaluator = Evaluator::new(workload, bounds::rules(protocol, Solver::Greedy));
-        for (response, timing) in evaluator.responses.iter_mut().zip(&workload.tasks) {
+        for (response, timing) in evaluator.responses.times.iter_mut().zip(&workload.tasks) {
             let result = &self.analysis.tasks[timing.id];
             let counted = result.bound().is_some() && bounds::counts_remote_jobs(protocol);
             *response = match basis {
                 Basis::Full if counted => result.response(),
+                Basis::Coarse if counted && timing.has_dependents => result.response(),
                 Basis::Full | Basis::Coarse => UNBOUNDED,
                 Basis::Refined => result.assumed,
             };
@@ -111,17 +112,12 @@ impl<'a> Explainer<'a> {
                     cost.requests + cost.arrival * queue.taken;
             }
         }
-        for arrival in [&level.arrivals[evaluator.arrival], &level.second_arrival] {
-            match (arrival.access, workload.tasks[slot].stretch_below) {
-                (Some(access), _) => {
-                    let waits = arrival.waits && arrival.queue.is_none();
-                    shares.add_section(workload, &workload.accesses[access], waits);
-                }
-                (None, Some(lower)) if !arrival.fixed.is_zero() => {
-                    shares.add_stretch(workload, lower)
-                }
-                (None, _) => {}
-            }
+        if workload.tasks[slot].sleeps == 0 {
+            shares.add_arrival(workload, slot, &level.arrivals[evaluator.arrival], 1);
+            shares.add_arrival(workload, slot, &level.second_arrival, 1);
+        }
+        for (arrival, &times) in level.arrivals.iter().zip(&evaluator.arrivals) {
+            shares.add_arrival(workload, slot, arrival, times);
         }
         for (other, &releases) in workload.level_of(slot).zip(&evaluator.queues.releases) {
             if other != slot {
@@ -168,28 +164,37 @@ impl Shares {
         }
     }
 
-    /// Blocking by a section of a less urgent task, and perhaps by its wait.
-    fn add_section(&mut self, workload: &Workload, access: &Access, waits: bool) {
-        *self.locks.entry(access.lock).or_default() += access.length;
-        *self
-            .local
-            .entry(workload.tasks[access.slot].id)
-            .or_default() += access.length;
-        if waits {
-            self.add_longest_waits(workload, access, 1);
+    /// So many blockings of `slot`, each with its wait unless that is an item of a queue.
+    fn add_arrival(&mut self, workload: &Workload, slot: Slot, arrival: &Arrival, times: u64) {
+        match (arrival.access, workload.tasks[slot].stretch_below) {
+            (Some(access), _) => {
+                let access = &workload.accesses[access];
+                *self.locks.entry(access.lock).or_default() += access.length * times;
+                *self
+                    .local
+                    .entry(workload.tasks[access.slot].id)
+                    .or_default() += access.length * times;
+                let waits = arrival.waits && arrival.queue.is_none();
+                self.add_longest_waits(workload, access, times * u64::from(waits));
+            }
+            (None, Some(lower)) if !arrival.fixed.is_zero() => {
+                self.add_stretch(workload, lower, times)
+            }
+            (None, _) => {}
         }
     }
 
-    /// Blocking by a less urgent task that is non-preemptive.
-    fn add_stretch(&mut self, workload: &Workload, slot: Slot) {
+    /// So many blockings by a less urgent task that is non-preemptive.
+    fn add_stretch(&mut self, workload: &Workload, slot: Slot, times: u64) {
         let task = &workload.tasks[slot];
+        let own = self.local.entry(task.id).or_default();
         if workload.system.tasks()[task.id].non_preemptive != NonPreemptive::WholeJob {
-            self.local.insert(task.id, task.stretch);
+            *own += task.stretch * times;
             return;
         }
-        self.local.insert(task.id, task.execution);
+        *own += task.execution * times;
         for access in &workload.accesses[task.accesses.clone()] {
-            self.add_longest_waits(workload, access, access.count);
+            self.add_longest_waits(workload, access, access.count.saturating_mul(times));
         }
     }
 }

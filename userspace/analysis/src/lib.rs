@@ -43,7 +43,7 @@ mod scaling;
 pub use analyze::{analyze, analyze_mrsp_with, analyze_table, is_schedulable};
 pub use assign::{Assignment, Feasibility, Method, assign, verdict};
 pub use bounds::{
-    Analysis, Schedulability, Solver, TaskResult, Term, Terms, mrsp, with_interrupts,
+    Analysis, ChainResult, Schedulability, Solver, TaskResult, Term, Terms, mrsp, with_interrupts,
 };
 pub use budget::Budget;
 pub use explain::{Explainer, Explanation};

@@ -73,7 +73,7 @@ impl<'a> Scaling<'a> {
     /// Whether any spin priority is open. If none is, the two factors are the same.
     pub fn has_choice(&self) -> bool {
         let uses = self.system.tasks().iter().flat_map(|task| &task.uses);
-        let mut global = uses.filter(|used| self.system.is_global(used.lock));
+        let mut global = uses.filter(|used| self.system.is_global(used.lock) && !used.only_tries);
         match self.analysis.protocol.properties().spin_rule {
             SpinRule::PerRequest => global.any(|used| used.spin_priority.is_none()),
             SpinRule::PerProcessor => global.next().is_some(),

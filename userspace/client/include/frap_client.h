@@ -22,8 +22,18 @@ extern "C" {
  * failure is also explained on standard error.
  */
 int frap_begin(const char *task);
-/* Ends the job, and returns when the next one runs. It is a cancellation point. */
+/*
+ * Ends the job, and returns when the next one runs. In a task with `after`,
+ * that is when the other task's next job has ended. It is a cancellation point.
+ */
 int frap_wait_next_period(void);
+/*
+ * In place of that, a task that a device or a message releases puts these two
+ * around its own wait. They fail with EBUSY while the thread holds a lock, and
+ * with EINVAL in a task with `after`.
+ */
+int frap_end_job(void);
+int frap_start_job(void);
 /* Makes the thread an ordinary one again. Its end does this too, and so does exec. */
 int frap_leave(void);
 
@@ -42,7 +52,8 @@ struct frap_mutex *frap_mutex_open(const char *resource);
  * EOWNERDEAD  The thread now holds the mutex, and its last holder died.
  * EBUSY       From trylock: the mutex is held, or others wait for it.
  * EPERM       The thread is no task; or, from unlock, it is not the holder.
- * EACCES      The file lists no request of this task for the resource.
+ * EACCES      The file lists no request of this task for the resource; or,
+ *             from lock, it says that the task only tries it.
  * EINVAL      The thread is a background task, and has been moved off its CPU.
  * EDEADLK     The thread holds it already, or holds another in which the file
  *             does not list it as nested.

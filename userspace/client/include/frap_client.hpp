@@ -32,6 +32,18 @@ public:
 		if (frap_wait_next_period())
 			throw std::system_error(errno, std::generic_category(), "frap_wait_next_period");
 	}
+
+	void end_job()
+	{
+		if (frap_end_job())
+			throw std::system_error(errno, std::generic_category(), "frap_end_job");
+	}
+
+	void start_job()
+	{
+		if (frap_start_job())
+			throw std::system_error(errno, std::generic_category(), "frap_start_job");
+	}
 };
 
 // The resource of this name, for std::lock_guard, std::unique_lock and the like.

@@ -23,7 +23,8 @@ pub struct RawMutex {
     pub(crate) plain: bool,
     /// For each task, whether the system lets it take the lock.
     users: Box<[bool]>,
-    /// The same if the lock is plain, and otherwise empty, so that one test decides both.
+    /// Whether it may wait for the lock, if that is plain. Otherwise it is empty, so that one test
+    /// decides both.
     plain_users: Box<[bool]>,
     first_task: usize,
     resource: u32,
@@ -54,11 +55,12 @@ impl RawMutex {
         let sharers = manifest.resources.iter().filter(|other| other.lock == lock);
         let plain = sharers.count() <= 1 && system.journal().is_none();
         let users = manifest.tasks.iter().map(|task| task.locks.contains(&lock));
+        let waiters = manifest.tasks.iter().map(|task| task.may_wait_for(lock));
         Ok(Self {
             word: word.explain(&format!("open mutex {name:?}"), &[])?,
             lock,
             plain,
-            plain_users: users.clone().filter(|_| plain).collect(),
+            plain_users: waiters.filter(|_| plain).collect(),
             users: users.collect(),
             first_task: system.first_task(),
             resource,
@@ -136,6 +138,9 @@ impl RawMutex {
         let cause = match (errno, task) {
             (libc::EPERM, None) => "this thread has not begun a task".to_owned(),
             (libc::EPERM, Some(_)) => "the thread was taken out of real-time mode".to_owned(),
+            (libc::EACCES, Some(task)) if task.tries.contains(&self.lock) => {
+                format!("{file} says that task {:?} only tries it", task.name)
+            }
             (libc::EACCES, Some(task)) => format!(
                 "{file} lists no request of task {:?} for it; `frap measure` finds such requests",
                 task.name
@@ -153,6 +158,13 @@ impl RawMutex {
     #[inline(always)]
     fn task_of(&self, state: &ThreadState) -> usize {
         state.task_index(self.first_task)
+    }
+
+    /// The thread must be a task of the system.
+    #[inline(always)]
+    fn only_tries(&self, state: &ThreadState) -> bool {
+        let tries = &self.system.manifest().tasks[self.task_of(state)].tries;
+        tries.contains(&self.lock)
     }
 
     #[inline(always)]
@@ -265,7 +277,17 @@ impl RawMutex {
                 state.record(&self.system, kind, state.held.outermost(), self.resource);
                 return libc::EDEADLK;
             }
+        } else if listed && self.only_tries(state) && timeout != Timeout::IMMEDIATE {
+            let call = bindings::FRAP_REFUSED_WAIT;
+            refusal::record_in(&self.system, call, libc::EACCES, self.resource);
+            return libc::EACCES;
         } else if listed && self.plain {
+            // A task that only tries the lock has not yet looked whether it is free.
+            if timeout == Timeout::IMMEDIATE
+                && state.page().lock_if_free(self.word.first(), self.lock)
+            {
+                return 0;
+            }
             return self.lock_in_kernel(state, 0, timeout);
         } else if listed {
             let section = state.next_section();

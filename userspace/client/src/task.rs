@@ -9,6 +9,14 @@ use frap_uapi::{Explain, Result, bindings, ioctl};
 use std::marker::PhantomData;
 use std::time::Duration;
 
+const NOT_BETWEEN_JOBS: [(i32, &str); 2] = [
+    (libc::EBUSY, "the thread holds a lock"),
+    (
+        libc::EINVAL,
+        "the task has `after` or has no jobs, or a job was started before the last had been ended",
+    ),
+];
+
 /// The calling thread, while it is a task of the system file. Dropping this returns the thread to
 /// Linux's normal policy.
 #[derive(Debug)]
@@ -35,10 +43,31 @@ impl Task {
         })
     }
 
-    /// Ends the job, and returns when the next one runs.
+    /// Ends the job, and returns when the next one runs. In a task with `after`, that is when the
+    /// other task's next job has ended.
     pub fn wait_next_period(&mut self) -> Result<()> {
         thread_state::wait_next_period(complete_job)
             .explain("end the job", &[(libc::EINVAL, NOT_REAL_TIME)])
+    }
+
+    /// Ends the job of a task that a device or a message releases. Wait for that next, in any way
+    /// that sleeps, and then call [`Task::start_job`].
+    ///
+    /// ```no_run
+    /// # let (mut task, mut packet) = (frap_client::Task::begin("receiver")?, [0; 64]);
+    /// # let socket = std::net::UdpSocket::bind("127.0.0.1:0")?;
+    /// task.end_job()?;
+    /// socket.recv(&mut packet)?;
+    /// task.start_job()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn end_job(&mut self) -> Result<()> {
+        ioctl::end_job().explain("end the job", &NOT_BETWEEN_JOBS)
+    }
+
+    /// Says that the wait after [`Task::end_job`] is over, and that the next job has begun.
+    pub fn start_job(&mut self) -> Result<()> {
+        thread_state::start_job().explain("start a job", &NOT_BETWEEN_JOBS)
     }
 
     /// When the current job was due, on `CLOCK_MONOTONIC`.

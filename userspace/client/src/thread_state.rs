@@ -28,7 +28,7 @@ pub(crate) struct ThreadState {
     page: Cell<*const ThreadPage>,
     /// The thread's task, [numbered](LoadedSystem::first_task) across systems.
     task: Cell<usize>,
-    /// A bit for each of the first 64 locks that its task may take.
+    /// A bit for each of the first 64 locks that its task may wait for.
     first_locks: Cell<u64>,
     cpu: Cell<u8>,
     /// Whether each job of its task is one non-preemptive section.
@@ -185,7 +185,8 @@ pub(crate) fn begin(system: &LoadedSystem, name: &str) -> Result<()> {
     STATE.with(|state| {
         with_page(|page| state.page.set(page.frap_part().cast()));
         state.task.set(system.first_task() + index);
-        let bits = task.locks.iter().map(|&lock| 1u64.unbounded_shl(lock));
+        let locks = task.locks.iter().filter(|lock| !task.tries.contains(lock));
+        let bits = locks.map(|&lock| 1u64.unbounded_shl(lock));
         state.first_locks.set(bits.fold(0, |all, bit| all | bit));
         state.cpu.set(task.cpu as u8);
         state.whole_job.set(task.non_preemptive);
@@ -284,14 +285,24 @@ pub fn wait_for_job<R>(system: &LoadedSystem, due: Duration, sleep: impl FnOnce(
             );
         }
     });
-    // A thread that is late has not slept, so the tasks that its last job kept waiting run now.
+    yield_between_jobs();
+    result
+}
+
+/// Begins the job that an event has released.
+pub(crate) fn start_job() -> std::io::Result<()> {
+    ioctl::start_job().inspect(|()| yield_between_jobs())
+}
+
+/// A thread that is late has not slept, so the tasks that its last job kept waiting run now.
+#[inline]
+fn yield_between_jobs() {
     if STATE.with(|state| state.whole_job.get()) {
         with_page(|page| {
             page.leave_section();
             page.enter_section();
         });
     }
-    result
 }
 
 /// Returns the thread to Linux's normal policy. It can still unlock a mutex that it holds.

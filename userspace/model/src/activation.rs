@@ -10,13 +10,15 @@ use crate::Duration;
 ///
 /// # Invariants
 ///
-/// A period is never zero.
+/// A period is never zero, and nor is a burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activation {
-    /// Jobs are due at least a period apart. A periodic task is the worst case of this.
+    /// No period has more than a burst of jobs due. A periodic task is the worst case of this.
     Sporadic {
-        /// The least time between two jobs being due.
+        /// The least time from a job being due until the one a burst after it is.
         period: Duration,
+        /// How many jobs may be due at once.
+        burst: u32,
         /// How long after it is due a job may become ready.
         jitter: Duration,
     },
@@ -30,22 +32,31 @@ pub enum Activation {
 impl Activation {
     /// Jobs at least a `period` apart, each ready as soon as it is due.
     pub const fn sporadic(period: Duration) -> Self {
-        let jitter = Duration::ZERO;
-        Self::Sporadic { period, jitter }
-    }
-
-    /// The same jobs, if each can be ready later by up to `delay`.
-    pub fn delayed_by(self, delay: Duration) -> Self {
-        match self {
-            Self::Sporadic { period, jitter } => Self::Sporadic {
-                period,
-                jitter: jitter + delay,
-            },
-            Self::Background => self,
+        Self::Sporadic {
+            period,
+            burst: 1,
+            jitter: Duration::ZERO,
         }
     }
 
-    /// The least time between two jobs being due. A background task has none.
+    /// The same jobs, if each can be ready later by up to `delay`.
+    pub fn delayed_by(mut self, delay: Duration) -> Self {
+        if let Self::Sporadic { jitter, .. } = &mut self {
+            *jitter += delay;
+        }
+        self
+    }
+
+    /// How many jobs may be due in one period.
+    #[inline]
+    pub fn burst(self) -> u64 {
+        match self {
+            Self::Sporadic { burst, .. } => burst.into(),
+            Self::Background => 1,
+        }
+    }
+
+    /// The time in which at most one burst of jobs is due. A background task has none.
     pub fn period(self) -> Option<Duration> {
         match self {
             Self::Sporadic { period, .. } => Some(period),
@@ -62,17 +73,17 @@ impl Activation {
         }
     }
 
-    /// ⌈(w + J)/T⌉: the most jobs that become ready in a window, or `u64::MAX` for any number.
+    /// k·⌈(w + J)/T⌉: the most jobs that become ready in a window, or `u64::MAX` for any number.
     #[inline]
     pub fn jobs_in(self, window: Duration) -> u64 {
         self.jobs_due_in(window + self.jitter())
     }
 
-    /// ⌈w/T⌉: the most jobs that are due in a window, or `u64::MAX` for any number.
+    /// k·⌈w/T⌉: the most jobs that are due in a window, or `u64::MAX` for any number.
     #[inline]
     pub fn jobs_due_in(self, window: Duration) -> u64 {
         match self {
-            Self::Sporadic { period, .. } => window.div_ceil(period),
+            Self::Sporadic { period, .. } => window.div_ceil(period).saturating_mul(self.burst()),
             Self::Background => u64::MAX,
         }
     }
@@ -81,7 +92,10 @@ impl Activation {
     #[inline]
     pub fn min_distance(self, jobs: u64) -> Duration {
         match self {
-            Self::Sporadic { period, .. } => period * jobs,
+            Self::Sporadic {
+                period, burst: 1, ..
+            } => period * jobs,
+            Self::Sporadic { period, .. } => period * (jobs / self.burst()),
             Self::Background => Duration::ZERO,
         }
     }

@@ -1,6 +1,7 @@
 //! Worst-fit placement and deadline-monotonic priorities.
 
 use std::cmp::Reverse;
+use std::iter::successors;
 
 use crate::{Cpu, Interrupt, Priority, Task};
 
@@ -38,19 +39,22 @@ pub fn worst_fit(
 /// Priorities from 1 upward on each of `cpus`, and none for background tasks.
 ///
 /// The order is by the time from a job's latest release to its deadline. Where that is the same,
-/// the earlier task is higher.
+/// a task is above those that it releases, and otherwise the earlier task is higher.
 pub fn deadline_monotonic(
     tasks: &[Task],
     cpus: &[Cpu],
     processors: usize,
 ) -> Vec<Option<Priority>> {
-    let mut order: Vec<_> = (tasks.iter().enumerate())
-        .filter_map(|(id, task)| Some(Reverse((task.deadline? - task.activation.jitter(), id))))
-        .collect();
+    let depth = |task: &Task| successors(task.after, |&id| tasks[id].after).count();
+    let key = |(id, task): (usize, &Task)| {
+        let slack = task.deadline? - task.activation.jitter();
+        Some(Reverse((slack, depth(task), id)))
+    };
+    let mut order: Vec<_> = (tasks.iter().enumerate()).filter_map(key).collect();
     order.sort_unstable();
     let mut highest = vec![0; processors];
     let mut priorities = vec![None; tasks.len()];
-    for Reverse((_, task)) in order {
+    for Reverse((_, _, task)) in order {
         let cpu = cpus[task];
         highest[cpu] += 1;
         priorities[task] = Some(Priority(highest[cpu]));

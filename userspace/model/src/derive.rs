@@ -28,8 +28,8 @@ impl System {
         description
     }
 
-    /// The system with `per_job` added to each job, and `per_section` to each critical section and
-    /// non-preemptive stretch.
+    /// The system with `per_job` added to each job and again for each of its sleeps, and `per_section`
+    /// to each critical section and non-preemptive stretch.
     pub fn with_allowance(
         &self,
         per_job: Duration,
@@ -40,9 +40,9 @@ impl System {
         let length_of: HashMap<&str, Duration> = resources
             .map(|resource| (resource.name.as_str(), resource.length))
             .collect();
-        for task in &mut description.tasks {
+        for (task, checked) in description.tasks.iter_mut().zip(&self.tasks) {
             if !task.background {
-                task.wcet += per_job;
+                task.wcet += per_job * (1 + u64::from(checked.suspensions));
             }
             for request in &mut task.requests {
                 let own = (request.length).unwrap_or_else(|| length_of[request.resource.as_str()]);

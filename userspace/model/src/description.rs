@@ -15,6 +15,8 @@ pub struct Description {
     pub tasks: Vec<TaskDescription>,
     /// The handlers of devices' interrupts.
     pub interrupts: Vec<Interrupt>,
+    /// The paths of data whose latency matters.
+    pub chains: Vec<ChainDescription>,
     /// The kernel's costs, which every analysis then charges.
     pub overheads: Option<Overheads>,
     /// The threads and mutexes of an unmodified program.
@@ -61,9 +63,13 @@ pub struct TaskDescription {
     pub priority: Option<Priority>,
     /// Execution time outside critical sections.
     pub wcet: Duration,
-    /// The least time between releases.
+    /// The least time between releases; zero if it has `after`.
     pub period: Duration,
-    /// By default the period.
+    /// How many jobs may come in any `period`; by default one.
+    pub burst: Option<u32>,
+    /// The task each of whose jobs releases one of this task's, at any time up to its end.
+    pub after: Option<String>,
+    /// By default the period; with `after`, that of the first task of the line.
     pub deadline: Option<Duration>,
     /// The first release. Bounds hold for every offset.
     pub offset: Duration,
@@ -71,6 +77,10 @@ pub struct TaskDescription {
     pub jitter: Duration,
     /// A wait for less urgent work that the author has bounded elsewhere.
     pub blocking: Duration,
+    /// The longest that a job sleeps in all, outside locks.
+    pub suspension: Duration,
+    /// In at most how many pieces; by default one.
+    pub suspensions: Option<u32>,
     /// For how long no other task can preempt it.
     pub non_preemptive: NonPreemptive,
     /// Whether it is an [ordinary thread](Activation::Background). It then has only a name, requests
@@ -105,6 +115,8 @@ pub struct Request {
     pub length: Option<Duration>,
     /// By default assigned. Only an outermost request can have one.
     pub spin_priority: Option<SpinPriority>,
+    /// The key `try`: the task takes the lock only if it is free. Only an outermost request can.
+    pub tries: bool,
     /// Requests made while this resource is held. Resources joined by nesting,
     /// in any task, share one group lock.
     pub nested: Vec<Request>,
@@ -118,9 +130,23 @@ impl Request {
             count,
             length: None,
             spin_priority: None,
+            tries: false,
             nested: Vec::new(),
         }
     }
+}
+
+/// An unchecked chain: each of its tasks reads what the one before it wrote.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ChainDescription {
+    /// Unique among the chains.
+    pub name: String,
+    /// The tasks' names, from the one that reads the input.
+    pub tasks: Vec<String>,
+    /// The longest that the last task may take to act on a change of the input.
+    pub deadline: Option<Duration>,
+    /// Whether that change is what makes the first task's job due, so that it waits for no period.
+    pub from_release: bool,
 }
 
 /// A handler that preempts everything on its processor, holders of locks too.

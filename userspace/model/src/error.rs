@@ -30,6 +30,8 @@ pub enum Place {
     Task(usize),
     /// `interrupts[n]`.
     Interrupt(usize),
+    /// `chains[n]`.
+    Chain(usize),
     /// `tasks[task].requests[path[0]].nested[path[1]]` and so on.
     Request {
         /// The task's index.
@@ -69,6 +71,23 @@ pub enum Cause {
     MissingPriority { other: String, cpu: Cpu },
     #[error("names the unknown resource {name:?}")]
     UnknownResource { name: String },
+    #[error("names the unknown task {name:?}{}", did_you_mean(nearest))]
+    UnknownTask {
+        name: String,
+        nearest: Option<String>,
+    },
+    #[error("names {name:?}, a background task, which has no jobs")]
+    NoJobs { name: String },
+    #[error("leads in a circle, so no task of it is ever released")]
+    Circle,
+    #[error("does not apply to a task with `after`, whose jobs come with those of {other:?}")]
+    NotWithAfter { other: String },
+    #[error("needs a `suspension`, which is how long those sleeps take in all")]
+    PiecesOfNothing,
+    #[error(
+        "does not apply to a job that is non-preemptive as a whole, since a sleep lets other tasks in"
+    )]
+    SleepsNonPreemptively,
     #[error("repeats an earlier request; raise that one's `count` instead")]
     DuplicateRequest,
     #[error("is already held by an enclosing request")]
@@ -76,7 +95,7 @@ pub enum Cause {
     #[error("is {spin}, under the task's base priority of {base}")]
     SpinUnderBase { spin: Priority, base: Priority },
     #[error("has no effect on a nested request, which never waits; put it on the outermost one")]
-    SpinOnNested,
+    OnNested,
     #[error("differs from that of an earlier request for the same lock, {lock:?}")]
     ConflictingSpin { lock: String },
     #[error("must be longer than `tick`")]
@@ -85,4 +104,9 @@ pub enum Cause {
     NotForBackground,
     #[error("is empty, but a background task matters only through the locks that it takes")]
     BackgroundWithoutLocks,
+}
+
+fn did_you_mean(nearest: &Option<String>) -> String {
+    let question = |name| format!("; did you mean {name:?}?");
+    nearest.as_ref().map(question).unwrap_or_default()
 }

@@ -30,6 +30,18 @@ pub enum Feature {
     /// A task is a [background task](crate::Activation::Background).
     #[strum(to_string = "a `background` task")]
     Background,
+    /// A task is [released by another](Task::after).
+    #[strum(to_string = "`after`")]
+    After,
+    /// A task's jobs come in [bursts](crate::Activation::burst).
+    #[strum(to_string = "`burst`")]
+    Burst,
+    /// A task's jobs [sleep](Task::suspension).
+    #[strum(to_string = "`suspension`")]
+    Suspension,
+    /// A task [only tries](crate::LockUse::only_tries) a lock.
+    #[strum(to_string = "`try`")]
+    Tries,
 }
 
 /// A protocol or command was given a system with a feature that it cannot take.
@@ -53,7 +65,7 @@ impl System {
     }
 
     /// Refuses, in the name of `refuser`, any feature that is not among the `supported` ones.
-    pub(crate) fn require_only(
+    pub fn require_only(
         &self,
         supported: &[Feature],
         refuser: impl fmt::Display,
@@ -91,6 +103,10 @@ impl System {
             }
             Feature::MixedLengths => first_task(&|id| has_mixed_lengths(task(id))),
             Feature::Background => first_task(&|id| task(id).is_background()),
+            Feature::After => first_task(&|id| task(id).after.is_some()),
+            Feature::Burst => first_task(&|id| task(id).activation.burst() > 1),
+            Feature::Suspension => first_task(&|id| task(id).suspensions > 0),
+            Feature::Tries => first_task(&|id| task(id).uses.iter().any(|used| used.only_tries)),
         }
     }
 

@@ -22,6 +22,7 @@
 //! ```
 
 mod activation;
+mod chain;
 mod check;
 pub mod defaults;
 mod derive;
@@ -41,7 +42,10 @@ mod task;
 mod time;
 
 pub use activation::Activation;
-pub use description::{Description, Interrupt, Request, Resource, TaskDescription};
+pub use chain::Chain;
+pub use description::{
+    ChainDescription, Description, Interrupt, Request, Resource, TaskDescription,
+};
 pub use error::{Cause, ModelError, Place};
 pub use factor::Factor;
 pub use features::{Feature, Unsupported};

@@ -10,6 +10,14 @@ pub const MAX_TASKS: usize = 4096;
 pub const MAX_RESOURCES: usize = 65_536;
 /// Interrupts in a system.
 pub const MAX_INTERRUPTS: usize = 4096;
+/// Chains in a system.
+pub const MAX_CHAINS: usize = 1024;
+/// Tasks in one chain.
+pub const MAX_CHAIN_LENGTH: usize = 64;
+/// Jobs of one task in one period.
+pub const MAX_BURST: u32 = 65_536;
+/// Sleeps in one job.
+pub const MAX_SUSPENSIONS: u32 = 1_000_000;
 /// Entries in all lists of requests together, nested ones included.
 pub const MAX_REQUESTS: usize = 100_000;
 /// Times that one job takes one lock.

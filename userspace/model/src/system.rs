@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use crate::{
-    Cpu, Description, Duration, Interrupt, Lock, LockId, ModelError, NonPreemptive, Overheads,
-    Priority, Task, TaskId, check,
+    Chain, Cpu, Description, Duration, Interrupt, Lock, LockId, ModelError, NonPreemptive,
+    Overheads, Priority, Task, TaskId, check,
 };
 
 /// A system that keeps every rule of the model.
@@ -36,9 +36,11 @@ pub struct System {
     locks: Vec<Lock>,
     lock_of: Vec<LockId>,
     pub(super) tasks: Vec<Task>,
+    successors: Vec<Vec<TaskId>>,
+    chains: Vec<Chain>,
     usable_cpus: Vec<Cpu>,
     tasks_on: Vec<Vec<TaskId>>,
-    /// For each lock, the processors that use it and its most urgent user's priority on each.
+    /// For each lock, the processors that use it and its [ceiling](Self::ceiling) on each.
     ceilings: Vec<Vec<(Cpu, Option<Priority>)>>,
 }
 
@@ -51,7 +53,13 @@ impl System {
             }
         }
         let parts = check::check(&description)?;
+        let mut successors = vec![Vec::new(); parts.tasks.len()];
+        for (id, task) in parts.tasks.iter().enumerate() {
+            task.after.inspect(|&before| successors[before].push(id));
+        }
         let mut system = Self {
+            successors,
+            chains: parts.chains,
             tasks_on: vec![Vec::new(); parts.usable_cpus.last().map_or(0, |last| last + 1)],
             usable_cpus: parts.usable_cpus,
             ceilings: vec![Vec::new(); parts.locks.len()],
@@ -76,8 +84,10 @@ impl System {
             for task in local.iter().map(|&id| &self.tasks[id]) {
                 for used in &task.uses {
                     let ceilings = &mut self.ceilings[used.lock];
-                    if ceilings.last().is_none_or(|&(last, _)| last != cpu) {
-                        ceilings.push((cpu, task.priority));
+                    let priority = task.priority.filter(|_| !used.only_tries);
+                    match ceilings.last_mut() {
+                        Some((last, ceiling)) if *last == cpu => *ceiling = ceiling.or(priority),
+                        _ => ceilings.push((cpu, priority)),
                     }
                 }
             }
@@ -108,6 +118,26 @@ impl System {
     /// The tasks that are not background tasks, in the description's order.
     pub fn real_time_tasks(&self) -> impl Iterator<Item = TaskId> + Clone {
         (0..self.tasks.len()).filter(|&id| !self.tasks[id].is_background())
+    }
+
+    /// The tasks that each job of this one [releases](Task::after), in the description's order.
+    pub fn successors(&self, task: TaskId) -> &[TaskId] {
+        &self.successors[task]
+    }
+
+    /// The task that releases this one, then the one that releases that, and so on.
+    pub fn predecessors(&self, task: TaskId) -> impl Iterator<Item = TaskId> {
+        std::iter::successors(self.tasks[task].after, |&id| self.tasks[id].after)
+    }
+
+    /// The task whose period this one has: the last of its predecessors, or else itself.
+    pub fn first_of_line(&self, task: TaskId) -> TaskId {
+        self.predecessors(task).last().unwrap_or(task)
+    }
+
+    /// The chains, in the description's order.
+    pub fn chains(&self) -> &[Chain] {
+        &self.chains
     }
 
     /// The handlers of devices' interrupts, on all processors.
@@ -199,16 +229,17 @@ impl System {
         self.ceilings[lock].len() > 1
     }
 
-    /// The priority of the lock's most urgent real-time user on `cpu`, if it has one there.
+    /// The priority of the most urgent real-time task on `cpu` that may wait for the lock, if any does.
     pub fn ceiling(&self, lock: LockId, cpu: Cpu) -> Option<Priority> {
         let found = self.ceilings[lock].iter().find(|&&(at, _)| at == cpu);
         found.and_then(|&(_, ceiling)| ceiling)
     }
 
-    /// The [ceiling](Self::ceiling) of a lock that only one processor uses.
-    pub fn local_ceiling(&self, lock: LockId) -> Option<Priority> {
+    /// The priority at which a real-time task holds a lock that only its processor uses. That is the
+    /// [ceiling](Self::ceiling), unless the task only tries the lock and is above that.
+    pub fn local_ceiling(&self, lock: LockId, holder: TaskId) -> Option<Priority> {
         match self.ceilings[lock][..] {
-            [(_, ceiling)] => ceiling,
+            [(_, ceiling)] => ceiling.max(self.tasks[holder].priority),
             _ => None,
         }
     }

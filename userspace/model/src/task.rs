@@ -29,6 +29,8 @@ pub struct LockUse {
     pub count: u32,
     /// The longest that the job holds it, nested sections included; never zero.
     pub length: Duration,
+    /// Whether every one of those requests only tries it, so that the task never waits for it.
+    pub only_tries: bool,
     /// The spin priority if one was given, capped at the processor's top priority.
     pub spin_priority: Option<Priority>,
 }
@@ -61,6 +63,8 @@ pub enum NonPreemptive {
 /// # Invariants
 ///
 /// - It has a priority and a deadline exactly if it is not a [background task](Activation::Background).
+/// - Following `after` ends, at a real-time task with the same period, burst and offset.
+/// - `suspension` and `suspensions` are zero together.
 /// - `uses` sums up `sections`: it has each of their locks once, in the order of first use.
 /// - Its [execution](Self::execution) is above zero and at most [`MAX_TIME`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,6 +80,9 @@ pub struct Task {
     pub wcet: Duration,
     /// When its jobs come.
     pub activation: Activation,
+    /// The task each of whose jobs releases one of this one's. A job is then due when that of the first
+    /// task of the line was, and its jitter is not in `activation`, since only the analysis knows it.
+    pub after: Option<TaskId>,
     /// Whether the kernel wakes a job when it is due, and the job then sleeps through its jitter. A
     /// POSIX thread times its own jobs, and so wakes only when one is ready.
     pub sleeps_until_ready: bool,
@@ -85,6 +92,10 @@ pub struct Task {
     pub offset: Duration,
     /// A wait for less urgent work that is bounded elsewhere. It adds to the arrival blocking.
     pub blocking: Duration,
+    /// The longest that a job sleeps in all, outside locks.
+    pub suspension: Duration,
+    /// The most sleeps in one job.
+    pub suspensions: u32,
     /// For how long no other task can preempt it. A stretch is never empty.
     pub non_preemptive: NonPreemptive,
     /// Whether placement must leave it where it is.
@@ -112,7 +123,7 @@ impl Task {
     /// A background task needs none, but gets the least that a task of its length can have. So
     /// worst-fit placement spreads such tasks over processors that are otherwise equally loaded.
     pub fn utilisation(&self) -> f64 {
-        self.execution()
+        (self.execution() * self.activation.burst())
             .ratio(self.activation.period().unwrap_or(MAX_TIME))
     }
 

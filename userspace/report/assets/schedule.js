@@ -4,6 +4,8 @@
  * @typedef {[start: number, length: number, activity: 0 | 1 | 2, lock: number, cpu: number]} Slice
  * @typedef {[release: number, response: number, number: number, finished: boolean]} Job
  * @typedef {[time: number, lock: number]} Cancellation
+ * @typedef {[start: number, length: number]} Sleep
+ * @typedef {{name: string, change: number, end: number, jobs: [task: number, number: number][]}} Path
  * @typedef {object} Row
  * @property {number} task
  * @property {string} name
@@ -12,7 +14,8 @@
  * @property {Slice[]} slices
  * @property {Job[]} jobs
  * @property {Cancellation[]} cancellations
- * @typedef {{end: number, kept: [number, number][], locks: string[], rows: Row[]}} Data
+ * @property {Sleep[]} sleeps
+ * @typedef {{end: number, kept: [number, number][], locks: string[], rows: Row[], paths: (Path | null)[]}} Data
  */
 
 const AXIS = 24;
@@ -41,8 +44,8 @@ let rows = data.rows;
 
 let from = 0;
 let span = Math.max(data.end, SHORTEST_VIEW);
-/** What the reader asked to see: a job or a part of it, or the time of a violation. */
-let focus = /** @type {{row?: Row, job?: Job, part?: Slice | Job, time?: number}} */ ({});
+/** What the reader asked to see: a job or a part of it, a chain's path, or the time of a violation. */
+let focus = /** @type {{row?: Row, job?: Job, part?: Slice | Job, path?: Path, time?: number}} */ ({});
 
 const plotWidth = () => Math.max(canvas.clientWidth - gutter, 1);
 /** @param {number} time */
@@ -68,7 +71,7 @@ function format(time, step = time / 1000) {
 
 /**
  * The items of a sorted list that may reach into `start..end`.
- * @template {Slice | Job | Cancellation} T
+ * @template {Slice | Job | Sleep | Cancellation} T
  * @param {T[]} items
  * @param {(item: T) => number} reach When an item ends.
  */
@@ -85,7 +88,7 @@ function within(items, reach, start = from, end = from + span) {
   return items.slice(boundary((item) => reach(item) < start), boundary((item) => item[0] <= end));
 }
 
-/** @param {Slice | Job} stretch */
+/** @param {Slice | Job | Sleep} stretch */
 const endOf = (stretch) => stretch[0] + stretch[1];
 
 /**
@@ -134,6 +137,7 @@ function drawRow(row, y) {
     // Above the slices, which would hide it from a job that spins or runs throughout.
     if (job[1] > row.deadline) band(bad, job[0], endOf(job), y + 2, 2);
   }
+  for (const sleep of within(row.sleeps, endOf)) band(colour("asleep"), sleep[0], endOf(sleep), y + 8, ROW - 14);
   const fills = ACTIVITIES.map(colour);
   // Running goes underneath, so that it hides no lock narrower than a pixel.
   const slices = within(row.slices, endOf).sort((a, b) => a[2] - b[2]);
@@ -160,6 +164,27 @@ function drawRow(row, y) {
   lines(colour("cancel"), 2.5, crosses);
 }
 
+/**
+ * A line from the change of input, along each job that passed it on, and across to the next.
+ * @param {Path} path
+ */
+function drawPath(path) {
+  /** @type {number[][]} */
+  const points = [];
+  let reached = path.change;
+  for (const [task, number] of path.jobs) {
+    const index = rows.findIndex((row) => row.task === task);
+    const job = rows[index]?.jobs.find((job) => job[2] === number);
+    const end = job ? Math.max(endOf(job), reached) : reached;
+    const y = yOf(index) + ROW - 2;
+    points.push([xOf(reached), y], [xOf(end), y]);
+    reached = end;
+  }
+  const segments = points.slice(1).map((point, index) => [...points[index], ...point]);
+  const ends = [points[0], points[points.length - 1]].map(([x, y]) => [x, y - ROW + 4, x, y + 1]);
+  lines(colour("path"), 2, [...segments, ...ends]);
+}
+
 /** @param {Row} row @param {number} index @param {boolean} topmost */
 function drawLabels(row, index, topmost) {
   const y = yOf(index);
@@ -174,9 +199,9 @@ function drawLabels(row, index, topmost) {
   text(colour("ink"), name, CPU_COLUMN, y + ROW / 2 + 1);
 }
 
-/** Round times, counted from the job in focus while it is near, so that labels stay short. */
+/** Round times, counted from the job or path in focus while it is near, so that labels stay short. */
 function ticks() {
-  const release = focus.job?.[0] ?? Infinity;
+  const release = focus.path?.change ?? focus.job?.[0] ?? Infinity;
   const origin = Math.abs(release - from) < 10 * span ? release : 0;
   const rough = Math.max((span / plotWidth()) * 90, 1);
   const decade = 10 ** Math.floor(Math.log10(rough));
@@ -202,10 +227,12 @@ function draw() {
     band(colour("paper"), start || -Infinity, end === data.end ? Infinity : end, 0, height);
   }
   if (focus.job) band(colour("focus"), focus.job[0], endOf(focus.job), 0, height);
+  if (focus.path) band(colour("focus"), focus.path.change, focus.path.end, 0, height);
   const marks = ticks();
   lines(colour("rule"), 1, marks.map(({ x }) => [x, 0, x, height]));
   const visible = [...rows.entries()].filter(([i]) => yOf(i) + ROW > AXIS && yOf(i) < height);
   for (const [index, row] of visible) drawRow(row, yOf(index));
+  if (focus.path) drawPath(focus.path);
   if (focus.time !== undefined) band(colour("bad"), focus.time, focus.time, 0, height);
 
   pen.fillStyle = colour("paper");
@@ -225,7 +252,8 @@ function draw() {
 
   const [start, end] = [from, from + span].map((time) => format(Math.max(time, 0), span / 100));
   const job = focus.row && focus.job ? `${describeJob(focus.row, focus.job)}. ` : "";
-  element("view").textContent = `${job}Showing ${start} to ${end}.`;
+  const path = focus.path ? `The worst path of ${focus.path.name} took ${format(focus.path.end - focus.path.change)}. ` : "";
+  element("view").textContent = `${job}${path}Showing ${start} to ${end}.`;
   Object.assign(canvas.dataset, { from, span, rows: rows.map((row) => row.task) });
 }
 
@@ -243,10 +271,13 @@ function describe(x, y) {
   const time = timeAt(x);
   const [job] = within(row.jobs, endOf, time, time);
   const [slice] = within(row.slices, endOf, time, time);
+  const [sleep] = within(row.sleeps, endOf, time, time);
   const [mark] = within(row.cancellations, (mark) => mark[0], timeAt(x - 5), timeAt(x + 5));
   const parts = job ? [describeJob(row, job)] : [];
   if (mark) {
     parts.push(`Its request for ${data.locks[mark[1]]} is cancelled here`);
+  } else if (sleep) {
+    parts.push(`Asleep: ${format(sleep[1])}`);
   } else if (slice) {
     const [, length, activity, lock, cpu] = slice;
     const doing = ["Running", `Spinning for ${data.locks[lock]}`, `Holding ${data.locks[lock]}`];
@@ -283,17 +314,28 @@ function delayed(other, row, part) {
 }
 
 function chooseRows() {
-  const { row, part } = focus;
-  rows = data.rows.filter((other) => !related.checked || !row || !part || other === row || delayed(other, row, part));
+  const { row, part, path } = focus;
+  /** @param {Row} other */
+  const isRelated = (other) => {
+    if (path) return path.jobs.some(([task]) => task === other.task);
+    return !row || !part || other === row || delayed(other, row, part);
+  };
+  rows = data.rows.filter((other) => !related.checked || isRelated(other));
   element("extent").style.height = `${AXIS + rows.length * ROW + 2}px`;
   if (row) viewport.scrollTop = AXIS + rows.indexOf(row) * ROW - viewport.clientHeight / 2;
 }
 
-/** Goes to the job or the violation that a button stands for. @param {HTMLElement} button */
+/** Goes to the path, the job or the violation that a button stands for. @param {HTMLElement} button */
 function goTo({ dataset }) {
   const row = data.rows.find((row) => row.task === Number(dataset.task));
   const job = row?.jobs.find((job) => job[2] === Number(dataset.job));
-  if (row && job) {
+  const path = data.paths[Number(dataset.chain)];
+  if (path) {
+    const length = path.end - path.change;
+    focus = { path };
+    chooseRows();
+    show(path.change - length * 0.08, length * 1.16);
+  } else if (row && job) {
     const waits = within(row.slices, endOf, job[0], endOf(job)).filter((slice) => slice[2] === 1);
     const [longest] = dataset.wait === undefined ? [] : waits.sort((a, b) => b[1] - a[1]);
     // A short wait in a long job would be too narrow to see.

@@ -1,6 +1,7 @@
 //! The result of an analysis, for people and for programs.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 
 use frap_analysis::{Analysis, Explainer};
 use frap_formats::PriorityOrder;
@@ -57,7 +58,7 @@ impl<'a> Bounds<'a> {
         self.system.description().posix.omissions()
     }
 
-    /// Whether every task meets its deadline, and those are all that the program needs a bound for.
+    /// Whether every task and chain meets its deadline, and those are all that the program needs a bound for.
     pub fn schedulable(&self) -> bool {
         self.analysis.schedulable() && self.omissions().is_empty()
     }
@@ -74,6 +75,19 @@ impl<'a> Bounds<'a> {
 
     pub(crate) fn failing(&self) -> impl Iterator<Item = TaskId> {
         (0..self.system.tasks().len()).filter(|&task| self.analysis.tasks[task].fails())
+    }
+
+    /// The tasks that fail, and then those whose bounds add up to that of a chain that does.
+    pub(crate) fn to_explain(&self) -> Vec<TaskId> {
+        let chains = self.system.chains().iter().zip(&self.analysis.chains);
+        let stages = chains
+            .filter(|(_, result)| result.fails())
+            .flat_map(|(chain, _)| &chain.stages);
+        let in_chains: BTreeSet<_> = stages.filter_map(|tasks| tasks.last().copied()).collect();
+        let in_chains = in_chains
+            .into_iter()
+            .filter(|&task| !self.analysis.tasks[task].fails());
+        self.failing().chain(in_chains).collect()
     }
 
     pub(crate) fn explainer(&self) -> &Explainer<'a> {

@@ -1,5 +1,5 @@
-//! The parts of a long trace that are worth keeping: its overruns, its violations and each
-//! task's worst job.
+//! The parts of a long trace that are worth keeping: its overruns, its violations, each
+//! chain's worst path and each task's worst job.
 
 use std::io;
 use std::ops::Range;
@@ -46,6 +46,16 @@ impl Excerpt {
             let end = time.saturating_add(response);
             (time, time.saturating_sub(response)..end.saturating_add(1))
         });
+        let paths = judgement
+            .chains
+            .iter()
+            .filter_map(|chain| chain.worst_path.as_ref());
+        let paths = paths.map(|path| {
+            (
+                path.change.as_ns(),
+                path.change.as_ns()..path.end.as_ns().saturating_add(1),
+            )
+        });
         let violations = judgement.violations.iter().map(|found| found.time_ns);
         let index = |time: u64| times.partition_point(|&sampled| sampled < time) * SAMPLING;
         // No one stretch may crowd out the rest.
@@ -61,6 +71,7 @@ impl Excerpt {
         let worst = jobs.next().map(around_job);
         let wanted = (worst.into_iter())
             .chain(overrunning.map(around_job))
+            .chain(paths.map(around_job))
             .chain(around_violations)
             .chain(jobs.map(around_job));
 

@@ -115,11 +115,30 @@ pub(crate) fn clause(finding: &Finding) -> String {
         }
         Finding::SleptInJob { task, times } => {
             let times = count(*times as usize, "time");
-            format!("{task} slept in mid-job {times}, which no bound allows for")
+            format!(
+                "{task} slept {times} where it held a lock or was non-preemptive, which no bound allows for"
+            )
         }
-        Finding::EarlyJob { task, gap, period } => {
-            let [gap, period] = [*gap, *period].map(time);
-            format!("two jobs of {task} came {gap} apart, but its `period` is {period}")
+        Finding::AwaitedThread { task, times } => format!(
+            "{task} waited {} for another thread or a lock that is not frap's, and what was seen of \
+             such a wait is no bound",
+            count(*times as usize, "time")
+        ),
+        Finding::Sleeps {
+            task,
+            length,
+            pieces,
+        } => format!(
+            "{task} sleeps in its jobs, so its `suspension` is now {}, in {}",
+            time(*length),
+            count(*pieces as usize, "piece")
+        ),
+        Finding::Bursts { task, jobs, period } => format!(
+            "{task} had {jobs} jobs within its `period` of {}, so that is now its `burst`",
+            time(*period)
+        ),
+        Finding::NoPath { chain } => {
+            format!("no change of input was followed to the end of chain {chain}")
         }
         Finding::NewResource { name, resembles } => {
             let mut text = format!("the program opened {name:?}, which the file lacked");
@@ -145,6 +164,7 @@ fn purpose(call: &Call) -> String {
         Call::EndJob => "end a job".to_owned(),
         Call::Open(resource) => format!("open {resource}"),
         Call::Lock(resource) => format!("lock {resource}"),
+        Call::Wait(resource) => format!("wait for {resource}, which by the file it only tries"),
         Call::Unlock(resource) => format!("unlock {resource}"),
         Call::Preempt => "begin or end a non-preemptive stretch".to_owned(),
         Call::Other => "use frap".to_owned(),

@@ -2,6 +2,7 @@
 //! for Perfetto. The same fact has the same words in each.
 
 mod bounds;
+mod chains;
 mod changes;
 mod costs;
 mod excerpt;

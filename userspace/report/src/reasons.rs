@@ -28,6 +28,18 @@ impl Reasons {
         id: TaskId,
     ) -> Self {
         let result = &analysis.tasks[id];
+        if let Some(other) = result.lacks {
+            let how = if system.predecessors(id).any(|earlier| earlier == other) {
+                "comes before it"
+            } else {
+                "can delay it"
+            };
+            let other = &system.tasks()[other].name;
+            return Self {
+                finding: format!("has no bound, since {other} has none and {how}."),
+                causes: Vec::new(),
+            };
+        }
         let Some(deadline) = system.tasks()[id].deadline.filter(|_| result.jobs() > 0) else {
             let finding = if system.tasks()[id].is_background() {
                 "is a background task, with no deadline to meet."
@@ -42,7 +54,10 @@ impl Reasons {
         let explanation = explainer.explain(id);
         let terms = explanation.terms.into_iter();
         let mut terms: Vec<_> = terms.map(|(term, cost)| (term.to_string(), cost)).collect();
-        terms.push(("jitter".to_owned(), result.jitter()));
+        let jitter = system.tasks()[id]
+            .after
+            .map_or("jitter", |_| "wait for its release");
+        terms.push((jitter.to_owned(), result.jitter()));
         terms.sort_by_key(|&(_, cost)| Reverse(cost));
         let task = |task: TaskId| system.tasks()[task].name.clone();
         let remote = |id: TaskId| format!("{} (cpu {})", task(id), system.tasks()[id].cpu);

@@ -1,10 +1,34 @@
 //! A judgement in sentences, alike on the page and in the terminal.
 
-use frap_model::Duration;
+use frap_analysis::Analysis;
+use frap_model::{Duration, System};
 use frap_trace::{Finding, Findings, Judgement, OverrunKind, Overruns, Verdict};
 
 use crate::findings::clause;
 use crate::units::{count, findings, sentence, time};
+
+/// What may miss a deadline by an analysis, if anything: `2 of 5 tasks and chain brake`.
+pub(crate) fn failing(system: &System, analysis: &Analysis) -> Option<String> {
+    let tasks = match analysis.tasks.iter().filter(|task| task.fails()).count() {
+        0 => None,
+        failing => Some(format!(
+            "{failing} of {}",
+            count(system.tasks().len(), "task")
+        )),
+    };
+    let chains = system.chains().iter().zip(&analysis.chains);
+    let chains: Vec<_> = chains.filter(|(_, result)| result.fails()).collect();
+    let chains = match chains[..] {
+        [] => None,
+        [(only, _)] => Some(format!("chain {}", only.name)),
+        _ => Some(format!(
+            "{} of {} chains",
+            chains.len(),
+            system.chains().len()
+        )),
+    };
+    list(tasks.iter().chain(&chains).map(String::as_str))
+}
 
 /// What follows the verdict's word, with the cause first.
 pub fn summary(judgement: &Judgement) -> String {
@@ -67,6 +91,15 @@ pub fn overrun(sort: &Overruns) -> String {
             "took {resource} {} times, but that request's `count` is {}",
             worst.observed, worst.declared
         ),
+        OverrunKind::Period if worst.observed > worst.declared => format!(
+            "came {observed} after the job before, but a chain needs it to poll every {declared}; if \
+             its event is that chain's input, give the chain `from_release = true`"
+        ),
+        OverrunKind::Period if worst.burst > 1 => format!(
+            "made {} jobs in {observed}, but its `burst` is {} in a `period` of {declared}",
+            worst.burst + 1,
+            worst.burst
+        ),
         OverrunKind::Period => {
             format!("came {observed} after the job before, but its `period` is {declared}")
         }
@@ -76,8 +109,15 @@ pub fn overrun(sort: &Overruns) -> String {
         OverrunKind::NonPreemptive => {
             format!("stayed non-preemptive for {observed}, but its `non_preemptive` is {declared}")
         }
+        OverrunKind::Suspensions => format!(
+            "slept {} times, but its `suspensions` is {}",
+            worst.observed, worst.declared
+        ),
+        OverrunKind::Suspension if worst.declared > 0 => {
+            format!("slept for {observed} in all, but its `suspension` is {declared}")
+        }
         OverrunKind::Suspension if resource.is_empty() => {
-            format!("slept for {observed}, which no bound allows for")
+            format!("slept for {observed}, but its task has no `suspension`")
         }
         OverrunKind::Suspension => {
             format!("slept for {observed} while it held {resource}, which no bound allows for")

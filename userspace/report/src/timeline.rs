@@ -1,6 +1,7 @@
 //! A trace's events, joined into the stretches and marks that a picture shows.
 
 use std::io;
+use std::ops::Range;
 
 use frap_model::{LockId, System};
 use frap_trace::{Event, EventKind};
@@ -41,6 +42,8 @@ pub(crate) struct Row {
     pub slices: Vec<Slice>,
     pub jobs: Vec<Job>,
     pub cancellations: Vec<(u64, LockId)>,
+    /// In mid-job.
+    pub sleeps: Vec<Range<u64>>,
 }
 
 pub(crate) struct Timeline {
@@ -58,6 +61,7 @@ struct Open {
     activity: Activity,
     slice: Option<Slice>,
     job: Option<Job>,
+    asleep_since: Option<u64>,
 }
 
 impl Timeline {
@@ -124,7 +128,15 @@ impl Timeline {
                     self.rows[task].cancellations.push((now, lock as LockId));
                 }
             }
-            // A sleep shows as the switch that follows it, and the rest are no part of the schedule.
+            EventKind::Block => return open.asleep_since = Some(now),
+            EventKind::Resume => {
+                let since = open
+                    .asleep_since
+                    .take()
+                    .filter(|&since| since < now && self.excerpt.touches(since, now));
+                return self.rows[task].sleeps.extend(since.map(|since| since..now));
+            }
+            // The rest are no part of the schedule.
             _ => return,
         }
         let next = cpu.map(|cpu| Slice {

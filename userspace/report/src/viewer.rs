@@ -1,6 +1,7 @@
 //! The data that the page's script draws; `assets/schedule.js` declares the same shapes.
 
 use frap_model::System;
+use frap_trace::Judgement;
 use serde::Serialize;
 
 use crate::timeline::{Activity, Timeline};
@@ -12,6 +13,17 @@ struct Data<'a> {
     kept: Vec<(u64, u64)>,
     locks: Vec<&'a str>,
     rows: Vec<Row<'a>>,
+    /// For each chain, its worst.
+    paths: Vec<Option<Path<'a>>>,
+}
+
+#[derive(Serialize)]
+struct Path<'a> {
+    name: &'a str,
+    change: u64,
+    end: u64,
+    /// Task, number.
+    jobs: &'a [(usize, u64)],
 }
 
 #[derive(Serialize)]
@@ -26,10 +38,12 @@ struct Row<'a> {
     jobs: Vec<(u64, u64, u64, bool)>,
     /// Time, lock.
     cancellations: Vec<(u64, usize)>,
+    /// Start, length.
+    sleeps: Vec<(u64, u64)>,
 }
 
 /// JSON that is safe inside a `<script>` element.
-pub(crate) fn data(system: &System, timeline: &Timeline) -> String {
+pub(crate) fn data(system: &System, judgement: &Judgement, timeline: &Timeline) -> String {
     let at = |ns: u64| ns.min(timeline.end).saturating_sub(timeline.start);
     let order = (0..system.processors()).flat_map(|cpu| system.tasks_on(cpu));
     let rows = order.map(|&id| {
@@ -59,6 +73,9 @@ pub(crate) fn data(system: &System, timeline: &Timeline) -> String {
                 .unwrap_or(frap_model::limits::MAX_TIME)
                 .as_ns(),
             slices: slices.collect(),
+            sleeps: (row.sleeps.iter())
+                .map(|sleep| (at(sleep.start), sleep.end - sleep.start))
+                .collect(),
             jobs: jobs
                 .map(|job| (at(job.due), job.end - job.due, job.number, job.finished))
                 .collect(),
@@ -68,7 +85,16 @@ pub(crate) fn data(system: &System, timeline: &Timeline) -> String {
         }
     });
     let spans = timeline.excerpt.spans().iter();
+    let paths = judgement.chains.iter().map(|chain| {
+        chain.worst_path.as_ref().map(|path| Path {
+            name: &chain.name,
+            change: at(path.change.as_ns()),
+            end: at(path.end.as_ns()),
+            jobs: &path.jobs,
+        })
+    });
     let data = Data {
+        paths: paths.collect(),
         end: at(timeline.end),
         kept: spans.map(|span| (at(span.start), at(span.end))).collect(),
         locks: system

@@ -77,7 +77,7 @@ impl GlobalTable {
     /// Fails if the system is beyond the kernel's limits.
     ///
     /// The global table knows a task only by its processor and priority. So it cannot hold a
-    /// background task, nor equals that spin for one lock at different priorities.
+    /// background task, `after` or `try`, nor equals that spin for one lock at different priorities.
     pub fn new(system: &System, spins: &SpinTable) -> Result<Self> {
         let mut global = Self {
             priorities: Self::priorities(system)?,
@@ -94,6 +94,12 @@ impl GlobalTable {
             };
             if system.tasks()[id].is_background() {
                 return Err(refuse("a `background` task"));
+            }
+            if task.after.is_some() {
+                return Err(refuse("`after`"));
+            }
+            if task.uses.iter().any(|used| used.only_tries) {
+                return Err(refuse("`try`"));
             }
             for &(lock, spin) in spins.row(id) {
                 let (raised, flags) = raised(system, id, lock, spin);
@@ -160,7 +166,7 @@ pub(crate) fn discipline(protocol: Protocol) -> frap_discipline {
 /// The kernel's spin priority or ceiling for a task's use of a lock, and its flags.
 pub(crate) fn raised(system: &System, id: TaskId, lock: LockId, spin: Priority) -> (u32, u32) {
     let cpu = system.tasks()[id].cpu;
-    match system.local_ceiling(lock) {
+    match system.local_ceiling(lock, id) {
         // Every task preempts it while it waits, and none while it holds.
         _ if system.tasks()[id].is_background() => (system.rank_of(id), 0),
         Some(ceiling) => (system.rank(cpu, ceiling), FRAP_ENTRY_LOCAL),

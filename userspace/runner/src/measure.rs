@@ -36,14 +36,14 @@ pub fn measure(
         discovers: true,
         ..Setup::new(system, &table)
     };
-    let (mut translator, mut usage) = (Translator::new(system), Usage::new(system.tasks().len()));
+    let (mut translator, mut usage) = (Translator::new(system), Usage::new(system));
     let trailer = target.record(work, Some(&setup), system.processors(), &mut |record| {
         translator.take(record, &mut |event| usage.observe(event));
         Ok(())
     })?;
     let numbered_locks = translator.saw_numbered_locks();
     let facts = translator.finish(&trailer);
-    let measured = usage.finish(facts.end, system, &trailer.discovered, margin);
+    let measured = usage.finish(facts.end, &trailer.discovered, margin);
     Ok(Measurement {
         numbered_locks,
         ..Measurement::new(

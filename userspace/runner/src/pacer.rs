@@ -74,6 +74,11 @@ impl Pacer {
         self.overshoot = Duration::ZERO;
     }
 
+    /// The job has spent this time on something else, so its next steps are that much shorter.
+    pub(crate) fn deduct(&mut self, time: Duration) {
+        self.overshoot += time;
+    }
+
     /// Executes for at most about `length`, by the clock `own_time`.
     pub(crate) fn run(&mut self, own_time: impl Fn() -> Duration, length: Duration) {
         let repaid = self.overshoot.min(length);

@@ -33,7 +33,11 @@ pub(crate) trait Workload {
 fn capacity(system: &System, duration: Duration) -> u32 {
     let rates = system.tasks().iter().filter_map(|task| {
         let requests: f64 = task.uses.iter().map(|used| f64::from(used.count)).sum();
-        Some((8.0 + 5.0 * requests) / Duration::from(task.activation.period()?).as_secs_f64())
+        let per_job = 9.0 + 5.0 * requests + 6.0 * f64::from(task.suspensions);
+        Some(
+            per_job * task.activation.burst() as f64
+                / Duration::from(task.activation.period()?).as_secs_f64(),
+        )
     });
     let expected = rates.sum::<f64>() * duration.as_secs_f64();
     ((2.0 * expected).clamp(FEWEST_RECORDS, MOST_RECORDS) as u32).next_power_of_two()
@@ -211,7 +215,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             if self.reached_end {
                 break;
             }
-            if u32::from(record.kind) == FRAP_EVENT_RELEASE {
+            if [FRAP_EVENT_RELEASE, FRAP_EVENT_SPORADIC_RELEASE].contains(&record.kind.into()) {
                 record.argument = record.argument.saturating_sub(start);
             }
             self.position += 1;

@@ -2,7 +2,7 @@
 
 use crate::doctor::cpus_of;
 use crate::global_table::{discipline, longest_section, raised, require_processors};
-use crate::{GlobalTable, Result};
+use crate::{Error, GlobalTable, Result};
 use frap_client::litmus::Params;
 use frap_model::limits::MAX_TIME;
 use frap_model::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
@@ -63,6 +63,13 @@ impl<'a> Setup<'a> {
     /// Fails if the system is beyond the kernel's limits.
     pub fn config(&self) -> Result<SystemConfig> {
         let system = self.system;
+        if let Some(task) = (system.tasks().iter()).find(|task| self.posix && task.after.is_some())
+        {
+            let name = &task.name;
+            return Err(Error::Invalid(format!(
+                "--posix cannot take `after` (task {name:?})"
+            )));
+        }
         let priorities = GlobalTable::priorities(system)?;
         let mut config = SystemConfig {
             locks: system.locks().len() as u32,
@@ -75,18 +82,24 @@ impl<'a> Setup<'a> {
         }
         for (id, task) in system.tasks().iter().enumerate() {
             let uses = self.uses(id, config.locks);
+            let tries = task.uses.iter().filter(|used| used.only_tries);
+            let tries: Vec<_> = tries.map(|used| used.lock as u32).collect();
+            // Only the library keeps a task from waiting, and only for locks that it takes by name.
+            let named_only = self.named_only || !tries.is_empty();
             config.manifest.tasks.push(ManifestTask {
                 name: task.name.clone(),
                 cpu: task.cpu as u32,
                 non_preemptive: system.tasks()[id].non_preemptive == NonPreemptive::WholeJob,
                 locks: uses.iter().map(|used| used.lock_id).collect(),
+                tries: tries.clone(),
             });
             config.uses.extend(uses);
             config.tasks.push(frap_system_task {
                 params: (&self.params(id, priorities[id])).into(),
                 flags: u32::from(system.tasks()[id].is_background()) * FRAP_TASK_BACKGROUND
-                    + u32::from(self.named_only) * FRAP_TASK_NAMED_ONLY,
-                unused: 0,
+                    + u32::from(named_only) * FRAP_TASK_NAMED_ONLY
+                    + u32::from(task.after.is_some()) * FRAP_TASK_AFTER,
+                after: task.after.unwrap_or_default() as u32,
             });
         }
         for (index, resource) in system.description().resources.iter().enumerate() {

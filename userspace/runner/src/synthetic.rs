@@ -175,15 +175,15 @@ impl Shared<'_> {
     fn draw_jobs(&self, task: TaskId) -> Vec<Job> {
         let period = self.system.tasks()[task].activation.period();
         let periods = period.map_or(0.0, |period| self.duration.div_duration_f64(period.into()));
+        let jobs =
+            (periods as u64 + 1).saturating_mul(self.system.tasks()[task].activation.burst());
         let mut room = MOST_STEPS_DRAWN;
         let draw = |job| {
             let steps: Job = self.steps(task, job).take(room + 1).collect();
             room = room.checked_sub(steps.len())?;
             Some(steps)
         };
-        (0..MOST_JOBS_DRAWN.min(periods as u64 + 1))
-            .map_while(draw)
-            .collect()
+        (0..MOST_JOBS_DRAWN.min(jobs)).map_while(draw).collect()
     }
 
     fn task(&self, id: TaskId, jobs: &[Job]) -> Result<()> {
@@ -206,13 +206,17 @@ impl Shared<'_> {
         let mut task = raw::begin_task(self.loaded, &self.system.tasks()[id].name)?;
         // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
         pacer.stop_at(self.origin()?.saturating_add(self.duration));
-        let jitter = Duration::from(self.system.tasks()[id].activation.jitter());
+        let declared = &self.system.tasks()[id];
+        let (activation, first) = (declared.activation, task.release());
+        let due = |job: usize| first + Duration::from(activation.min_distance(job as u64));
+        let bursts =
+            activation.burst() > 1 && declared.after.is_none() && !declared.is_background();
+        let jitter = Duration::from(activation.jitter());
         for job in 0.. {
             // A late job and then a punctual one are the worst for less urgent tasks.
-            if job % 2 == 1 && !jitter.is_zero() {
-                clock::sleep_until(task.release() + jitter);
+            if job as u64 / activation.burst() % 2 == 1 && !jitter.is_zero() {
+                clock::sleep_until(due(job) + jitter);
             }
-            pacer.begin_job();
             let mut take = |step| self.take(&task, &mut pacer, step);
             match drawn.get(job % drawn.len().max(1)) {
                 Some(steps) => steps.iter().copied().try_for_each(take)?,
@@ -221,8 +225,18 @@ impl Shared<'_> {
             if pacer.is_over() || self.stopping.load(Relaxed) {
                 break;
             }
-            if self.system.tasks()[id].is_background() {
+            pacer.begin_job();
+            if declared.is_background() {
                 thread::sleep(BACKGROUND_PAUSE)
+            } else if bursts {
+                // The bounds charge one call between two jobs, and a program's `wcet` has the rest.
+                let before = task.own_time();
+                task.end_job()?;
+                if clock::now() < due(job + 1) {
+                    clock::sleep_until(due(job + 1));
+                }
+                task.start_job()?;
+                pacer.deduct(task.own_time().saturating_sub(before));
             } else {
                 task.wait_next_period()?
             }
@@ -254,8 +268,21 @@ impl Shared<'_> {
                 task.non_preemptive(|| pacer.run(|| task.own_time(), length.into()))
             }
             Step::Compute(length) => pacer.run(|| task.own_time(), length.into()),
-            Step::Hold { lock, length } => {
-                let _guard = self.locks[lock].as_ref().expect("a task uses it").lock()?;
+            Step::Sleep(length) => clock::sleep_until(clock::now() + length.into()),
+            Step::Hold {
+                lock,
+                length,
+                tries,
+            } => {
+                let mutex = self.locks[lock].as_ref().expect("a task uses it");
+                let guard = if tries {
+                    mutex.try_lock()?
+                } else {
+                    Some(mutex.lock()?)
+                };
+                let Some(_guard) = guard else {
+                    return Ok(());
+                };
                 let protected = &self.protected[lock];
                 let value = protected.value.load(Relaxed);
                 pacer.run(|| task.own_time(), length.into());

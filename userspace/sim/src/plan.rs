@@ -1,6 +1,7 @@
-//! The steps of one job: its critical sections, spread over its execution time by a seed.
+//! The steps of one job: its critical sections and sleeps, spread over its execution time by a seed.
 
 use frap_model::{Duration, LockId, NonPreemptive, Section, Task};
+use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -15,7 +16,11 @@ pub enum Step {
         lock: LockId,
         /// How long to execute while holding it.
         length: Duration,
+        /// Whether the step is left out if the lock is not free.
+        tries: bool,
     },
+    /// Sleep for this long. It is never a job's last step.
+    Sleep(Duration),
 }
 
 /// Where in a job its requests lie.
@@ -26,8 +31,15 @@ pub(crate) enum Spread {
     AtEnd,
 }
 
-/// The steps of one job: each of its task's critical sections, in a random order and at uniformly
-/// random points of its `wcet`. They add up to exactly [`Task::execution`].
+impl Spread {
+    pub(crate) fn any(random: &mut ChaCha8Rng) -> Self {
+        let spreads = [Self::Even, Self::Even, Self::AtStart, Self::AtEnd];
+        *spreads.choose(random).expect("there are spreads")
+    }
+}
+
+/// The steps of one job: each of its task's critical sections and sleeps, in a random order and at
+/// uniformly random points of its `wcet`. They add up to exactly [`Task::execution`] and its `suspension`.
 ///
 /// If the task has non-preemptive stretches, each run of computing starts with one, which
 /// [`JobSteps::is_in_stretch`] tells.
@@ -55,6 +67,10 @@ pub struct JobSteps {
     /// What is left of the job.
     compute: Duration,
     sections: Vec<Section>,
+    sleep: Duration,
+    sleeps: u64,
+    /// The locks that the task only tries.
+    tries: Vec<LockId>,
     spread: Spread,
     request_is_next: bool,
     /// The longest non-preemptive stretch.
@@ -72,7 +88,11 @@ impl Iterator for JobSteps {
         }
         let requests = self.requests_left();
         if !std::mem::replace(&mut self.request_is_next, true) {
-            let gap = self.gap_before_first_of(requests);
+            // A job that woke with nothing left to do would need its processor for no time at all.
+            let after_sleep = Duration::from_ns((self.sleeps > 0).into());
+            let gap = self
+                .gap_before_first_of(requests + self.sleeps)
+                .min(self.compute - after_sleep);
             self.compute -= gap;
             let stretch = gap.min(self.stretch);
             if !stretch.is_zero() {
@@ -84,14 +104,23 @@ impl Iterator for JobSteps {
             }
         }
         self.request_is_next = false;
-        let mut pick = self.random.random_range(0..requests.max(1));
+        let mut pick = self.random.random_range(0..(requests + self.sleeps).max(1));
+        let is_last_work = requests == 1 && self.compute.is_zero();
+        if self.sleeps > 0 && (pick >= requests || is_last_work) && !self.is_finished() {
+            return Some(Step::Sleep(self.next_sleep()));
+        }
         for used in &mut self.sections {
             match pick.checked_sub(used.count.into()) {
                 Some(rest) => pick = rest,
                 None => {
                     used.count -= 1;
                     let Section { lock, length, .. } = *used;
-                    return Some(Step::Hold { lock, length });
+                    let tries = self.tries.contains(&lock);
+                    return Some(Step::Hold {
+                        lock,
+                        length,
+                        tries,
+                    });
                 }
             }
         }
@@ -109,6 +138,14 @@ impl JobSteps {
             random,
             compute: task.wcet,
             sections: task.sections.clone(),
+            sleep: task.suspension,
+            sleeps: task.suspension.as_ns().min(task.suspensions.into()),
+            tries: task
+                .uses
+                .iter()
+                .filter(|used| used.only_tries)
+                .map(|used| used.lock)
+                .collect(),
             spread: Spread::Even,
             request_is_next: false,
             stretch: match task.non_preemptive {
@@ -131,10 +168,12 @@ impl JobSteps {
     /// The job with each part cut to a random share of its worst case.
     pub(crate) fn shortened(mut self) -> Self {
         let lengths = self.sections.iter_mut().map(|used| &mut used.length);
-        for length in lengths.chain([&mut self.compute]) {
+        let sleep = (self.sleeps > 0).then_some(&mut self.sleep);
+        for length in lengths.chain([&mut self.compute]).chain(sleep) {
             let full = length.as_ns();
             *length = Duration::from_ns(self.random.random_range(full.min(1)..=full));
         }
+        self.sleeps = self.sleeps.min(self.sleep.as_ns());
         self
     }
 
@@ -168,6 +207,19 @@ impl JobSteps {
         };
         self.request_is_next = false;
         Some(length)
+    }
+
+    /// A random share of the sleep that is left, or all of it for the last piece.
+    fn next_sleep(&mut self) -> Duration {
+        let (left, pieces) = (self.sleep.as_ns(), self.sleeps);
+        let most = (2 * (left / pieces)).min(left - (pieces - 1));
+        let length = if pieces == 1 {
+            left
+        } else {
+            self.random.random_range(1..=most)
+        };
+        (self.sleep, self.sleeps) = (Duration::from_ns(left - length), pieces - 1);
+        Duration::from_ns(length)
     }
 
     fn gap_before_first_of(&mut self, requests: u64) -> Duration {

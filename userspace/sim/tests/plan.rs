@@ -40,7 +40,8 @@ fn steps_add_up_to_the_task() {
                         assert!(!length.is_zero());
                         computed += length.as_ns();
                     }
-                    Step::Hold { lock, length } => {
+                    Step::Sleep(_) => panic!("the task has no `suspension`"),
+                    Step::Hold { lock, length, .. } => {
                         assert_eq!(length.as_ns(), [3, 5][lock]);
                         taken[lock] += 1;
                     }
@@ -99,6 +100,7 @@ fn a_job_keeps_each_sections_length_and_begins_its_computing_with_a_stretch() {
         let (mut holds, mut stretches, mut computed) = (Vec::new(), Vec::new(), Duration::ZERO);
         while let Some(step) = plan.next() {
             match step {
+                Step::Sleep(_) => panic!("the task has no `suspension`"),
                 Step::Hold { length, .. } => holds.push(length),
                 Step::Compute(length) => {
                     computed += length;
@@ -109,5 +111,38 @@ fn a_job_keeps_each_sections_length_and_begins_its_computing_with_a_stretch() {
         holds.sort();
         assert_eq!((holds, computed), (vec![ms(1), ms(1), ms(9)], ms(40)));
         assert_eq!(stretches.iter().max(), Some(&ms(3)));
+    }
+}
+
+#[test]
+fn sleeps_add_up_to_the_suspension_and_never_end_a_job() {
+    for (wcet, counts) in [(0, [1, 0]), (0, [2, 1]), (1, [0, 0]), (1000, [1, 0])] {
+        for (total, pieces) in [(1, 1), (2, 5), (1000, 1), (1000, 7)] {
+            let task = Task {
+                suspension: Duration::from_ns(total),
+                suspensions: pieces,
+                ..task(wcet, counts)
+            };
+            for job in 0..100 {
+                let steps: Vec<_> = JobSteps::new(&task, 1, job).collect();
+                let (mut worked, mut sleeps) = (Duration::ZERO, Vec::new());
+                for &step in &steps {
+                    match step {
+                        Step::Compute(length) | Step::Hold { length, .. } => worked += length,
+                        Step::Sleep(length) => sleeps.push(length.as_ns()),
+                    }
+                }
+                let found = (worked, sleeps.iter().sum(), sleeps.len() as u64);
+                assert_eq!(
+                    found,
+                    (task.execution(), total, total.min(pieces.into())),
+                    "{steps:?}"
+                );
+                assert!(
+                    !sleeps.contains(&0) && !matches!(steps[..], [.., Step::Sleep(_)]),
+                    "{steps:?}"
+                );
+            }
+        }
     }
 }

@@ -77,6 +77,8 @@ pub(crate) struct Job {
     pub switches: u64,
     /// How often it has entered the kernel to take or free a lock.
     pub lock_calls: u64,
+    /// How often it has slept, other than in a lock's queue.
+    pub sleeps: u64,
     pub sections: Vec<Sections>,
 }
 
@@ -103,6 +105,8 @@ pub(crate) enum Completed<'a> {
         job: &'a Job,
         since: Instant,
         holding: Option<LockId>,
+        /// Whether it lasted until another thread ended it.
+        for_thread: bool,
     },
     /// A time for which the task could not be preempted, with any request that overlaps it.
     Stretch { job: &'a Job, length: Duration },
@@ -147,6 +151,7 @@ struct TaskAccount {
     since_request: Duration,
     stretch: Option<Stretch>,
     asleep_since: Option<Instant>,
+    awaits_thread: bool,
 }
 
 /// Is told of everything that ends, with its task and its time.
@@ -250,6 +255,7 @@ impl TaskAccount {
             }
             EventKind::Block if !self.waiting => self.asleep_since = Some(self.last_step),
             EventKind::Block => {}
+            EventKind::AwaitsThread => self.awaits_thread = true,
             EventKind::Resume => self.end_sleep(read),
             EventKind::Completion => self.end_job(true, read),
             EventKind::Exit => {
@@ -315,12 +321,15 @@ impl TaskAccount {
     }
 
     fn end_sleep(&mut self, read: &mut dyn FnMut(Completed<'_>)) {
-        if let (Some(since), Some(job)) = (self.asleep_since.take(), &self.job) {
+        let for_thread = std::mem::take(&mut self.awaits_thread);
+        if let (Some(since), Some(job)) = (self.asleep_since.take(), &mut self.job) {
+            job.sleeps += 1;
             let holding = self.hold.as_ref().map(|hold| hold.lock);
             read(Completed::Sleep {
                 job,
                 since,
                 holding,
+                for_thread,
             });
         }
     }

@@ -60,7 +60,7 @@ pub enum EventKind {
         /// The lock given up.
         lock: u32,
     },
-    /// The task slept in mid-job, which the analysis does not model.
+    /// The task slept in mid-job.
     Block,
     /// The task woke in mid-job.
     Resume,
@@ -97,6 +97,8 @@ pub enum EventKind {
     PreemptEnable,
     /// The task's jobs need not come every period.
     Sporadic,
+    /// The task's next `Block` lasts until another thread ends it, so its length says nothing of the next.
+    AwaitsThread,
     /// The processor that the task is about to get has a thread of Linux on it.
     Displaces {
         /// The start of the thread's name, filled up with zeros.
@@ -144,6 +146,7 @@ impl EventKind {
             | Self::PreemptDisable
             | Self::PreemptEnable
             | Self::Sporadic
+            | Self::AwaitsThread
             | Self::Displaces { .. }
             | Self::Intrusion => false,
         }

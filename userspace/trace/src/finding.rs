@@ -86,12 +86,22 @@ pub enum Finding {
     NeverTook { task: String, lock: String },
     /// Linux took a processor so many times.
     Intrusions { by: Intruder, count: u64 },
-    /// A measured task slept in mid-job.
+    /// No change of a chain's input was followed to its end.
+    NoPath { chain: String },
+    /// A measured task slept where no key of the file can allow for it.
     SleptInJob { task: String, times: u64 },
-    /// Two jobs of a measured task came sooner than its period allows.
-    EarlyJob {
+    /// A measured task waited for another thread in mid-job.
+    AwaitedThread { task: String, times: u64 },
+    /// The jobs of a measured task sleep for so long in so many pieces, which its file now says.
+    Sleeps {
         task: String,
-        gap: Duration,
+        length: Duration,
+        pieces: u32,
+    },
+    /// So many jobs of a measured task came in one period, which its file now says.
+    Bursts {
+        task: String,
+        jobs: u32,
         period: Duration,
     },
     /// A measured program opened a resource that its file lacked, perhaps for a known one that it `resembles`.
@@ -116,6 +126,8 @@ pub enum Call {
     Open(String),
     /// Locking one.
     Lock(String),
+    /// Waiting for one that may only be tried.
+    Wait(String),
     /// Unlocking one.
     Unlock(String),
     /// Beginning or ending a non-preemptive stretch.

@@ -14,6 +14,8 @@ pub struct Guarantee<'a> {
     pub table: &'a SpinTable,
     /// For each task, the longest response time, or `None` if it has no valid bound.
     pub bounds: Vec<Option<Duration>>,
+    /// For each chain, the longest latency, or `None` if it has no valid bound.
+    pub chain_bounds: Vec<Option<Duration>>,
     /// Whether the analysis found the system schedulable.
     pub schedulable: bool,
 }
@@ -26,6 +28,7 @@ impl<'a> Guarantee<'a> {
             protocol: analysis.protocol,
             table: &analysis.table,
             bounds: analysis.tasks.iter().map(TaskResult::bound).collect(),
+            chain_bounds: analysis.chains.iter().map(|chain| chain.bound).collect(),
             schedulable: analysis.schedulable(),
         }
     }

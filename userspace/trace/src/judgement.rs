@@ -3,7 +3,8 @@
 use frap_model::{Duration, Protocol};
 
 use crate::{
-    Findings, Guarantee, MAX_LISTED_VIOLATIONS, Overrun, Overruns, Responses, Rule, Violation,
+    Findings, Guarantee, Latencies, MAX_LISTED_VIOLATIONS, Overrun, Overruns, Responses, Rule,
+    Violation,
 };
 
 /// A checked schedule, with all that bears on its [verdict](Self::verdict).
@@ -27,10 +28,12 @@ pub struct Judgement {
     pub cancellations: u64,
     /// Moves of a holder to another processor, under MrsP.
     pub migrations: u64,
-    /// Times that a task slept in mid-job, which the bounds do not allow for.
+    /// Times that a task slept in a critical section, or in mid-job with no `suspension`.
     pub sleeps: u64,
     /// One entry for each task, in the system's order.
     pub tasks: Vec<Responses>,
+    /// One entry for each chain, in the system's order.
+    pub chains: Vec<Latencies>,
     /// How often a waiter was preempted and kept its place, as under MrsP and Hybrid.
     pub preempted_waiters: u64,
     /// Where the program broke its file, in the order in which each was first seen.
@@ -53,7 +56,19 @@ impl Judgement {
             deadline_ns: task.deadline.map(Duration::as_ns),
             ..Responses::default()
         });
+        let chains = guarantee
+            .system
+            .chains()
+            .iter()
+            .zip(&guarantee.chain_bounds);
+        let chains = chains.map(|(chain, &bound)| Latencies {
+            name: chain.name.clone(),
+            bound,
+            deadline: chain.deadline,
+            ..Latencies::default()
+        });
         Self {
+            chains: chains.collect(),
             protocol: guarantee.protocol,
             schedulable: guarantee.schedulable,
             tasks: tasks.collect(),
@@ -74,9 +89,14 @@ impl Judgement {
         }
     }
 
-    /// Deadline misses of all tasks together.
+    /// Deadline misses of all tasks and chains together.
     pub fn deadline_misses(&self) -> u64 {
-        self.tasks.iter().map(|task| task.deadline_misses).sum()
+        let of_chains = self.chains.iter().map(|chain| chain.deadline_misses);
+        self.tasks
+            .iter()
+            .map(|task| task.deadline_misses)
+            .chain(of_chains)
+            .sum()
     }
 
     /// Whether the schedule broke a rule, a deadline or the file.

@@ -1,6 +1,6 @@
 //! A measured program, held to the conditions of a pass.
 
-use frap_model::{Activation, Duration, Instant, System, Task, TaskDescription, spelling};
+use frap_model::{Duration, Instant, System, Task, TaskDescription, spelling};
 
 use crate::{Finding, Findings, Measured, RunFacts, TaskUsage, Verdict};
 
@@ -44,6 +44,9 @@ impl Measurement {
         let mut findings = facts.judge(Some((system, &progress)), lateness);
         let tasks = system.tasks().iter().zip(&measured.tasks);
         (findings.doubts).extend(tasks.flat_map(|(task, usage)| beyond_the_file(task, usage)));
+        let tasks = system.tasks().iter().zip(&measured.description.tasks);
+        (findings.remarks)
+            .extend(tasks.flat_map(|(before, after)| sleeps_and_bursts(before, after)));
         findings
             .remarks
             .extend(changes(system, &measured, discovered));
@@ -74,25 +77,40 @@ impl Measurement {
 
 /// What the task did that the written file does not allow for either.
 fn beyond_the_file(task: &Task, usage: &TaskUsage) -> Vec<Finding> {
-    let Activation::Sporadic { period, jitter } = task.activation else {
-        return Vec::new();
-    };
-    // The kernel's costs are not known here, and a wake-up is late by those.
-    let slack = Duration::from_ns(period.as_ns() / 10);
-    let slept = usage.sleeps > 0 && (jitter.is_zero() || usage.latest_wake_up > jitter + slack);
-    let slept = slept.then(|| Finding::SleptInJob {
-        task: task.name.clone(),
-        times: usage.sleeps,
+    let task = || task.name.clone();
+    let count = |times| Some(times).filter(|&times| times > 0);
+    let slept = count(usage.unbounded_sleeps).map(|times| Finding::SleptInJob {
+        task: task(),
+        times,
     });
-    let early = usage
-        .shortest_period
-        .filter(|&gap| gap + jitter + slack < period);
-    let early = early.map(|gap| Finding::EarlyJob {
-        task: task.name.clone(),
-        gap,
+    let waited = count(usage.waits_for_threads).map(|times| Finding::AwaitedThread {
+        task: task(),
+        times,
+    });
+    slept.into_iter().chain(waited).collect()
+}
+
+/// The keys that the table of a measurement does not show, where they have changed.
+fn sleeps_and_bursts(before: &Task, after: &TaskDescription) -> Vec<Finding> {
+    let (length, pieces, jobs) = (
+        after.suspension,
+        after.suspensions.unwrap_or(1),
+        after.burst.unwrap_or(1),
+    );
+    let sleeps = !length.is_zero() && (length, pieces) != (before.suspension, before.suspensions);
+    let bursts = before.after.is_none() && u64::from(jobs) != before.activation.burst();
+    let (task, period) = (|| after.name.clone(), after.period);
+    let sleeps = sleeps.then(|| Finding::Sleeps {
+        task: task(),
+        length,
+        pieces,
+    });
+    let bursts = bursts.then(|| Finding::Bursts {
+        task: task(),
+        jobs,
         period,
     });
-    slept.into_iter().chain(early).collect()
+    sleeps.into_iter().chain(bursts).collect()
 }
 
 fn changes(system: &System, measured: &Measured, discovered: &[String]) -> Vec<Finding> {

@@ -13,10 +13,12 @@ pub enum OverrunKind {
     Length,
     /// It took a lock too often.
     Count,
-    /// It came too soon after the last job.
+    /// It came too soon after the job a burst before it, or too late for a chain that counts on it.
     Period,
-    /// It slept.
+    /// It slept for too long, or in a critical section.
     Suspension,
+    /// It slept too often.
+    Suspensions,
     /// It stayed non-preemptive for too long.
     NonPreemptive,
 }
@@ -31,7 +33,7 @@ pub struct Overrun {
     /// The resource, if the overrun is about one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resource: Option<String>,
-    /// What the file says: a number of requests, or otherwise nanoseconds.
+    /// What the file says: a number of requests or sleeps, or otherwise nanoseconds.
     pub declared: u64,
     /// What the job did, in the same unit.
     pub observed: u64,
@@ -39,6 +41,9 @@ pub struct Overrun {
     pub time_ns: u64,
     /// The job's number in the trace.
     pub job: u64,
+    /// How many jobs the task may have in one period.
+    #[serde(skip)]
+    pub burst: u64,
 }
 
 /// All overruns of one kind by one task, on one resource.

@@ -85,7 +85,9 @@ impl Progress {
         let (since, longest_wait) = match self.state {
             State::NotBegun | State::InJob => return None,
             State::LeftAt(time) => (time, period),
-            State::WaitingSince(time) if self.sporadic => {
+            // Its predecessor's jobs end at any time up to their deadlines.
+            State::WaitingSince(time) if self.sporadic || task.after.is_some() => {
+                let lateness = lateness + task.after.and(task.deadline).unwrap_or_default();
                 (time, period.max(self.longest_gap) * 2 + lateness)
             }
             State::WaitingSince(time) => (time, period + lateness),

@@ -1,11 +1,19 @@
 //! What a program's tasks were seen to need, and a description that covers it.
 
+use std::collections::VecDeque;
+
+use frap_model::limits::{MAX_BURST, MAX_SUSPENSIONS};
 use frap_model::{
-    Description, Duration, Instant, LockId, NonPreemptive, Request, Resource, System, TaskId,
+    Description, Duration, Instant, LockId, NonPreemptive, Request, Resource, System, Task, TaskId,
 };
 
 use crate::accounting::{Accounts, Completed, Sections};
+use crate::sleeps::Sleeps;
 use crate::{Event, EventKind, Progress};
+
+/// The kernel's costs are not known here. A wake-up is taken to be late by no more than this, or than
+/// a tenth of the period.
+const LATENESS: Duration = Duration::from_us(100);
 
 /// The most that any job of one task was seen to do.
 #[derive(Clone, Debug, Default)]
@@ -14,22 +22,29 @@ pub struct TaskUsage {
     pub jobs: u64,
     /// The longest execution outside critical sections.
     pub wcet: Duration,
-    /// How often a job slept, which no bound allows for.
-    pub sleeps: u64,
-    /// How long after it was due a job last woke from such a sleep, at the most.
-    pub latest_wake_up: Duration,
+    /// The longest that a job slept in all.
+    pub suspension: Duration,
+    /// The most sleeps in one job.
+    pub suspensions: u32,
+    /// How many of the sleeps lasted until another thread ended them.
+    pub waits_for_threads: u64,
+    /// How often it slept where no key can allow for that, as in a critical section.
+    pub unbounded_sleeps: u64,
     /// The longest non-preemptive stretch.
     pub stretch: Duration,
     /// How far the task got.
     pub progress: Progress,
-    /// The shortest time between two releases.
-    pub shortest_period: Option<Duration>,
+    /// The most jobs that came in one period.
+    pub burst: u32,
     sections: Vec<Sections>,
-    last_due: Option<Instant>,
+    slept: Sleeps,
+    /// When the jobs of the last period were due.
+    dues: VecDeque<Instant>,
 }
 
 /// Measures a run, one event at a time.
-pub struct Usage {
+pub struct Usage<'a> {
+    system: &'a System,
     accounts: Accounts,
     tasks: Vec<TaskUsage>,
 }
@@ -47,10 +62,12 @@ pub struct Measured {
     pub unseen: Vec<(TaskId, String)>,
 }
 
-impl Usage {
-    /// For a system of this many tasks.
-    pub fn new(tasks: usize) -> Self {
+impl<'a> Usage<'a> {
+    /// For a run of `system`.
+    pub fn new(system: &'a System) -> Self {
+        let tasks = system.tasks().len();
         Self {
+            system,
             accounts: Accounts::new(tasks),
             tasks: vec![TaskUsage::default(); tasks],
         }
@@ -58,33 +75,27 @@ impl Usage {
 
     /// Takes in the next event.
     pub fn observe(&mut self, event: &Event) {
-        let tasks = &mut self.tasks;
+        let (system, tasks) = (self.system, &mut self.tasks);
         (self.accounts).observe(event, &mut |task, now, completed| {
-            tasks[task].read(now, completed)
+            tasks[task].read(&system.tasks()[task], now, completed)
         });
         let Some(task) = tasks.get_mut(event.task as TaskId) else {
             return;
         };
         task.progress.observe(event);
         if event.kind == EventKind::Exit {
-            task.last_due = None;
+            task.dues.clear();
         }
     }
 
-    /// Ends the run, and puts what it showed into the description of `system`.
+    /// Ends the run, and puts what it showed into the system's description.
     ///
     /// Times grow by `margin`, where 0.2 is 20%. `new_resources` names those that follow the
     /// description's own.
-    pub fn finish(
-        mut self,
-        end: Instant,
-        system: &System,
-        new_resources: &[String],
-        margin: f64,
-    ) -> Measured {
-        let tasks = &mut self.tasks;
+    pub fn finish(mut self, end: Instant, new_resources: &[String], margin: f64) -> Measured {
+        let (system, tasks) = (self.system, &mut self.tasks);
         (self.accounts).finish(end, &mut |task, now, completed| {
-            tasks[task].read(now, completed)
+            tasks[task].read(&system.tasks()[task], now, completed)
         });
         let mut description = system.description().clone();
         let known = description.resources.iter().map(|resource| &resource.name);
@@ -101,6 +112,12 @@ impl Usage {
             if usage.jobs > 0 && !system.tasks()[id].is_background() {
                 task.wcet = writer.widen(usage.wcet);
             }
+            // A sleep or a burst that this run did not have may come in another.
+            if usage.suspensions > 0 {
+                task.suspension = writer.widen(usage.suspension);
+                task.suspensions = Some(usage.suspensions).filter(|&count| count > 1);
+            }
+            task.burst = task.burst.max(Some(usage.burst).filter(|&jobs| jobs > 1));
             writer.task = id;
             writer.write(&mut task.requests, &usage.sections);
         }
@@ -124,9 +141,17 @@ impl Usage {
 }
 
 impl TaskUsage {
-    fn read(&mut self, now: Instant, completed: Completed<'_>) {
+    fn read(&mut self, task: &Task, now: Instant, completed: Completed<'_>) {
+        let period = task.activation.period().unwrap_or_default();
+        let tenth = Duration::from_ns(period.as_ns() / 10);
         match completed {
-            Completed::Job { job, finished } if !job.exempt => {
+            Completed::Job { job, .. } if job.exempt => self.slept = Sleeps::default(),
+            Completed::Job { job, finished } => {
+                let slept = std::mem::take(&mut self.slept);
+                self.suspension = self.suspension.max(slept.length);
+                self.suspensions = self
+                    .suspensions
+                    .max(slept.pieces.min(MAX_SUSPENSIONS.into()) as u32);
                 self.jobs += u64::from(finished);
                 self.wcet = self.wcet.max(job.computed);
                 // A trace can end between the kernel's grant and the thread's record of the resource.
@@ -134,23 +159,44 @@ impl TaskUsage {
                 let mut sections = job.sections.clone();
                 sections.retain(|new| finished || !names_resources || new.resource.is_some());
                 Sections::cover(&mut self.sections, &sections);
-                if let Some(last) = self.last_due.replace(job.due) {
-                    let gap = job.due - last;
-                    self.shortest_period = Some(
-                        self.shortest_period
-                            .map_or(gap, |shortest| shortest.min(gap)),
+                if task.after.is_none() && !task.is_background() {
+                    self.count_in_period(
+                        job.due,
+                        period - task.activation.jitter() - tenth.min(LATENESS),
                     );
                 }
             }
-            Completed::Sleep { job, holding, .. } if !job.exempt || holding.is_some() => {
-                self.sleeps += 1;
-                // No jitter allows for a sleep in a critical section.
-                let wake_up = holding.map_or(now - job.due, |_| Duration::MAX);
-                self.latest_wake_up = self.latest_wake_up.max(wake_up);
+            Completed::Sleep {
+                job,
+                since,
+                holding,
+                for_thread,
+            } if !job.exempt || holding.is_some() => {
+                let may_sleep =
+                    !task.is_background() && task.non_preemptive != NonPreemptive::WholeJob;
+                let mut slept = self.slept;
+                if holding.is_none() && !slept.add(task, job, &(since..now), tenth) {
+                    self.slept = slept;
+                } else if holding.is_none() && may_sleep {
+                    self.slept = slept;
+                    self.waits_for_threads += u64::from(for_thread);
+                } else {
+                    self.unbounded_sleeps += u64::from(!task.is_background());
+                }
             }
             Completed::Stretch { length, .. } => self.stretch = self.stretch.max(length),
             _ => {}
         }
+    }
+
+    fn count_in_period(&mut self, due: Instant, period: Duration) {
+        let past = self
+            .dues
+            .partition_point(|&earlier| earlier + period <= due);
+        self.dues
+            .drain(..past.max(self.dues.len().saturating_sub(MAX_BURST as usize - 1)));
+        self.dues.push_back(due);
+        self.burst = self.burst.max(self.dues.len() as u32);
     }
 }
 

@@ -160,7 +160,10 @@ impl RunFacts {
         lateness: Duration,
         findings: &mut Findings,
     ) {
-        let room_in = |length: Duration| task.activation.jobs_due_in(length - task.offset);
+        // A burst is the most that may come in a period, and one job is enough.
+        let room_in = |length: Duration| {
+            task.activation.jobs_due_in(length - task.offset) / task.activation.burst()
+        };
         let (room, room_so_far) = (room_in(self.duration), room_in(self.end - Instant::ZERO));
         let (jobs, needs) = (progress.jobs(task), room.div_ceil(2).min(ENOUGH_JOBS));
         let stopped_at = progress.stopped_at(task, self.end, lateness);

@@ -36,7 +36,10 @@ pub enum Rule {
     /// A holder does not sleep.
     #[strum(to_string = "holder awake")]
     HolderAwake,
-    /// No job takes longer than its bound.
+    /// Each job of a task releases one of each of its successors.
+    #[strum(to_string = "no lost release")]
+    NoLostRelease,
+    /// No job, and no path through a chain, takes longer than its bound.
     #[strum(to_string = "within bound")]
     WithinBound,
     /// The trace is complete, and is one that this system could leave.

@@ -107,6 +107,7 @@ impl Bench {
             protocol: self.protocol,
             table: &SpinTable::from_fn(&system, |_, _| Priority(2)),
             bounds: vec![self.bound.map(Duration::from_us); TASKS.len()],
+            chain_bounds: Vec::new(),
             schedulable: true,
         };
         judge(&guarantee, Instant::from_ns(self.end * 1000))

@@ -91,11 +91,11 @@ fn measuring_it_gives_the_requests_of_its_file() {
         records,
         trailer,
     } = Stored::read();
-    let (mut translator, mut usage) = (Translator::new(&system), Usage::new(3));
+    let (mut translator, mut usage) = (Translator::new(&system), Usage::new(&system));
     for record in &records {
         translator.take(record, &mut |event| usage.observe(event));
     }
-    let measured = usage.finish(translator.finish(&trailer).end, &system, &[], 0.0);
+    let measured = usage.finish(translator.finish(&trailer).end, &[], 0.0);
     for task in &measured.description.tasks[1..] {
         let length = task.requests[0].length.unwrap();
         assert_eq!(task.requests[0].count, 8);
@@ -195,11 +195,11 @@ fn wherever_it_ends_it_gives_every_request_of_the_jobs_before() {
     let is_in_third_job = |record: &Record| record.time / PERIOD == 2;
     let ends = (0..records.len()).filter(|&end| is_in_third_job(&records[end]));
     for end in ends {
-        let (mut translator, mut usage) = (Translator::new(&system), Usage::new(3));
+        let (mut translator, mut usage) = (Translator::new(&system), Usage::new(&system));
         for record in &records[..=end] {
             translator.take(record, &mut |event| usage.observe(event));
         }
-        let measured = usage.finish(Instant::from_ns(records[end].time), &system, &[], 0.0);
+        let measured = usage.finish(Instant::from_ns(records[end].time), &[], 0.0);
         for task in &measured.description.tasks[1..] {
             let request = &task.requests[0];
             assert!(
@@ -217,7 +217,8 @@ fn sections_by_name_and_by_number_add_up() {
         records,
         trailer,
     } = Stored::read();
-    let (mut translator, mut usage, mut entries) = (Translator::new(&system), Usage::new(3), 0);
+    let (mut translator, mut usage, mut entries) =
+        (Translator::new(&system), Usage::new(&system), 0);
     for record in &records {
         translator.take(record, &mut |event| {
             // Without this event, a section looks like one that was taken by number.
@@ -229,6 +230,6 @@ fn sections_by_name_and_by_number_add_up() {
             }
         });
     }
-    let measured = usage.finish(translator.finish(&trailer).end, &system, &[], 0.0);
+    let measured = usage.finish(translator.finish(&trailer).end, &[], 0.0);
     assert_eq!(measured.description.tasks[2].requests[0].count, 8);
 }

@@ -15,8 +15,9 @@ fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
             ..TaskDescription::new("t", ms(1), ms(10))
         }],
         ..Description::default()
-    });
-    let mut usage = Usage::new(1);
+    })
+    .unwrap();
+    let mut usage = Usage::new(&system);
     for &(us, word) in [(0, "release"), (0, "on")].iter().chain(steps) {
         let kind = match word {
             "release" => EventKind::Release { nominal_ns: 0 },
@@ -38,7 +39,7 @@ fn longest_stretch(steps: &[(u64, &str)]) -> u64 {
             kind,
         });
     }
-    let measured = usage.finish(Instant::from_ns(100_000), &system.unwrap(), &[], 0.0);
+    let measured = usage.finish(Instant::from_ns(100_000), &[], 0.0);
     match measured.description.tasks[0].non_preemptive {
         NonPreemptive::Stretch(length) => length.as_ns() / 1000,
         _ => 0,

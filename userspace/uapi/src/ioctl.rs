@@ -82,6 +82,16 @@ pub fn complete_job() -> Result<()> {
     by_value(LITMUS_COMPLETE_JOB, 0)
 }
 
+/// Releases the task's successors. The job ends when the thread next sleeps.
+pub fn end_job() -> Result<()> {
+    by_value(FRAP_END_JOB, 0)
+}
+
+/// Begins the next job, unless waking has.
+pub fn start_job() -> Result<()> {
+    by_value(FRAP_START_JOB, 0)
+}
+
 /// Waits for [`release_tasks`].
 pub fn wait_for_release() -> Result<()> {
     by_value(LITMUS_WAIT_FOR_RELEASE, 0)

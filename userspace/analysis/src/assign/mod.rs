@@ -46,11 +46,7 @@ pub fn assign(system: &System, method: Method, budget: Budget) -> Assignment {
     };
     let (spin, tasks, infeasible) =
         tiers::try_full(workload, budget, fully).unwrap_or_else(coarsely);
-    let analysis = Analysis {
-        protocol: Protocol::Frap,
-        table: workload.table_of(&spin),
-        tasks,
-    };
+    let analysis = Analysis::new(system, Protocol::Frap, workload.table_of(&spin), tasks);
     let verdict = match (analysis.schedulable(), infeasible) {
         (true, _) => Feasibility::Schedulable,
         (false, true) => Feasibility::Infeasible,

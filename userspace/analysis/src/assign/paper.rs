@@ -4,7 +4,7 @@
 //! a number of requests in that period.
 
 use crate::bounds::level::Level;
-use crate::bounds::workload::{Access, Shared, Slot, Spin, Timing, User, Workload};
+use crate::bounds::workload::{Access, Responses, Shared, Slot, Spin, Timing, User, Workload};
 use frap_model::Duration;
 
 pub(crate) fn assign(workload: &Workload) -> Spin {
@@ -12,7 +12,7 @@ pub(crate) fn assign(workload: &Workload) -> Spin {
     let mut spin = vec![0; workload.accesses.len()];
     for (entry, access) in spin.iter_mut().zip(&workload.accesses) {
         let task = &workload.tasks[access.slot];
-        let all_in_spin_delay = access.shared.is_none_or(|index| {
+        let all_in_spin_delay = access.queue().is_none_or(|index| {
             let shared = &workload.shared_on(task.cpu)[index];
             let local = rates.local(access.slot, shared);
             rates
@@ -40,8 +40,10 @@ fn reduce_arrival_blocking(rates: &Rates, slot: Slot, spin: &mut Spin) {
     {
         return;
     }
-    let interference = workload.interference(slot, task.window(task.activation.min_distance(1), 1));
-    let slack = ns(task.longest_window(0) - task.execution - task.blocking - interference);
+    let period = task.window(task.activation.period().unwrap_or_default(), 1);
+    let interference = workload.interference(slot, period, &rates.responses);
+    let own = (task.execution + task.suspension) * task.activation.burst() + task.blocking;
+    let slack = ns(rates.responses.longest_window(task, 0) - own - interference);
     if rates.most_blocking(slot) <= slack {
         return;
     }
@@ -83,7 +85,9 @@ fn ns(time: Duration) -> f64 {
 
 struct Rates<'a> {
     workload: &'a Workload<'a>,
-    /// Each task's period, and its inverse. A background task always has a request ready, so its
+    /// The paper has no task whose jitter depends on one, so each is taken to be its deadline.
+    responses: Responses<'a>,
+    /// Each task's period, and its rate. A background task always has a request ready, so its
     /// period is zero and its rate infinite.
     periods: Vec<(f64, f64)>,
 }
@@ -91,17 +95,21 @@ struct Rates<'a> {
 impl<'a> Rates<'a> {
     fn new(workload: &'a Workload<'a>) -> Self {
         let with_rate = |task: &Timing| {
-            let period = ns(task.activation.min_distance(1));
-            (period, period.recip())
+            let period = ns(task.activation.period().unwrap_or_default());
+            (period, period.recip() * task.activation.burst() as f64)
         };
         let periods = workload.tasks.iter().map(with_rate).collect();
-        Self { workload, periods }
+        Self {
+            workload,
+            responses: Responses::new(workload),
+            periods,
+        }
     }
 
     /// The jobs of `other` in one period of `slot`.
     fn jobs(&self, slot: Slot, other: Slot) -> f64 {
         if other == slot {
-            1.0
+            self.workload.tasks[slot].activation.burst() as f64
         } else {
             self.periods[slot].0 * self.periods[other].1
         }

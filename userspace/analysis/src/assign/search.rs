@@ -7,15 +7,17 @@
 //! pass lowers only what every passing table must; a task that then fails
 //! fails under every table.
 
+use std::collections::HashSet;
+
 use super::paper;
 use crate::bounds::demand::Rules;
 use crate::bounds::level::{Arrival, Level};
 use crate::bounds::response::Responder;
 use crate::bounds::workload::{Slot, Spin, Timing, Workload};
-use crate::bounds::{coarse, passes};
+use crate::bounds::{coarse, failing_chains, passes};
 use crate::fixed_point::Effort;
 use crate::{Feasibility, Solver, TaskResult};
-use frap_model::{Cpu, Duration, LockId, Protocol, TaskId};
+use frap_model::{Chain, Cpu, Duration, LockId, Protocol, TaskId};
 
 /// For each access, its entry if the search may not change it.
 pub(crate) type Given = [Option<usize>];
@@ -49,8 +51,14 @@ pub(crate) fn decide(workload: &Workload, given: &Given) -> (Feasibility, Option
         |w: &Workload| w.base_spin(),
     ];
     let others = others.iter().map(|table| keeping_given(table(workload)));
+    let protective = Search::protective(workload, given, 0.0)
+        .into_iter()
+        .map(|mut search| {
+            search.repeat(Search::lower_until_it_passes);
+            search.spin
+        });
     let mut failed = Vec::new();
-    for spin in [search.spin].into_iter().chain(others) {
+    for spin in [search.spin].into_iter().chain(protective).chain(others) {
         if !failed.contains(&spin) && passes(workload, Protocol::Frap, &spin, Solver::Greedy) {
             return (Feasibility::Schedulable, Some(spin));
         }
@@ -66,9 +74,8 @@ pub(crate) fn decide(workload: &Workload, given: &Given) -> (Feasibility, Option
 pub(crate) fn best_table(workload: &Workload, given: &Given) -> (Feasibility, Spin) {
     let (verdict, spin) = decide(workload, given);
     let attempt = || {
-        let mut search = Search::new(workload, given, f64::INFINITY);
-        search.repeat(Search::lower_until_it_passes);
-        search.spin
+        let (best, _) = best_attempt(workload, given, [0, 0], f64::INFINITY);
+        best.map_or_else(|| workload.base_spin(), |search| search.spin)
     };
     (verdict, spin.unwrap_or_else(attempt))
 }
@@ -76,7 +83,7 @@ pub(crate) fn best_table(workload: &Workload, given: &Given) -> (Feasibility, Sp
 /// How far the best attempt at a table is from passing.
 #[derive(Clone, Default)]
 pub(crate) struct Shortfall {
-    /// The tasks that fail even with the least arrival blocking.
+    /// The tasks that fail even with the least arrival blocking, and those of chains that fail.
     pub failing: Vec<TaskId>,
     /// Grows with their number, and with how far each is over its deadline.
     pub score: f64,
@@ -91,15 +98,25 @@ impl Shortfall {
         self.score += SCORE_OF_A_MISS + demand.ratio(task.deadline).ln().max(0.0);
     }
 
+    fn add_chains(&mut self, workload: &Workload, bound_of: impl Fn(Slot) -> Duration) {
+        for (chain, result) in failing_chains(workload, |slot| Some(bound_of(slot))) {
+            let excess = result.bound.zip(result.deadline);
+            self.failing.extend(chain.tasks());
+            self.score += SCORE_OF_A_MISS
+                + excess.map_or(0.0, |(bound, deadline)| bound.ratio(deadline).ln());
+        }
+    }
+
     /// By the coarse analysis.
     pub fn coarse(workload: &Workload) -> Self {
         let mut shortfall = Self::default();
         let (_, results) = coarse::analyze(workload, &all_free(workload));
-        for (task, result) in workload.tasks.iter().zip(results) {
+        for (task, result) in workload.tasks.iter().zip(&results) {
             if result.fails() {
                 shortfall.add(task, result.demand());
             }
         }
+        shortfall.add_chains(workload, |slot| results[slot].demand());
         shortfall
     }
 }
@@ -112,15 +129,37 @@ pub(crate) fn shortfall(
     limit: f64,
 ) -> (Option<Shortfall>, bool) {
     let free = all_free(workload);
-    let mut search = Search::new(workload, &free, limit);
-    search
-        .order
-        .sort_by_key(|&slot| !first.contains(&workload.tasks[slot].cpu));
-    let within = search.repeat(Search::lower_until_it_passes);
-    (
-        within.then_some(search.shortfall),
-        search.responder.effort.exact,
-    )
+    let (best, exact) = best_attempt(workload, &free, first, limit);
+    (best.map(|search| search.shortfall), exact)
+}
+
+/// The search that comes nearest to passing, unless none is within `limit`, and whether no search
+/// for a bound was cut short.
+fn best_attempt<'a>(
+    workload: &'a Workload<'a>,
+    given: &'a Given,
+    first: [Cpu; 2],
+    limit: f64,
+) -> (Option<Search<'a>>, bool) {
+    let (mut best, mut exact) = (None::<Search>, true);
+    let plain = Search::new(workload, given, limit);
+    for mut search in [plain]
+        .into_iter()
+        .chain(Search::protective(workload, given, limit))
+    {
+        (search.order).sort_by_key(|&slot| !first.contains(&workload.tasks[slot].cpu));
+        search.limit = best.as_ref().map_or(limit, |best| best.shortfall.score);
+        let within = search.repeat(Search::lower_until_it_passes);
+        exact &= search.responder.effort.exact;
+        if within
+            && best
+                .as_ref()
+                .is_none_or(|best| search.shortfall.score < best.shortfall.score)
+        {
+            best = Some(search);
+        }
+    }
+    (best, exact)
 }
 
 struct Search<'a> {
@@ -155,8 +194,28 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// A search in which no free entry blocks a task whose response time counts for another task or
+    /// for a chain, if there is such a task. It can meet its own deadline and yet be too late for those.
+    fn protective(workload: &'a Workload<'a>, given: &'a Given, limit: f64) -> Option<Self> {
+        let chains = workload.system.chains().iter();
+        let chained: HashSet<TaskId> = chains.flat_map(Chain::tasks).collect();
+        let is_needed = |task: &&Timing| task.has_dependents || chained.contains(&task.id);
+        let mut needed = workload.tasks.iter().filter(is_needed).peekable();
+        needed.peek()?;
+        let mut search = Self::new(workload, given, limit);
+        needed.for_each(|task| search.lower_all_under(task.slot));
+        Some(search)
+    }
+
+    fn lower_all_under(&mut self, slot: Slot) {
+        let under = self.workload.tasks[slot].reach;
+        for access in self.workload.accesses_below(slot) {
+            self.spin[access] = self.given[access].unwrap_or(self.spin[access].max(under));
+        }
+    }
+
     /// Runs `step` on every task until the response times that it gives settle.
-    /// Returns whether it got that far.
+    /// Returns whether it got that far, and within its limit.
     fn repeat(&mut self, step: fn(&mut Self, Slot) -> Option<Duration>) -> bool {
         let tasks = &self.workload.tasks;
         let mut unchanged = 0;
@@ -166,7 +225,7 @@ impl<'a> Search<'a> {
             }
             unchanged += 1;
             let (round, slot) = (count / tasks.len(), self.order[count % tasks.len()]);
-            if self.settled[slot] || (round > 0 && tasks[slot].shared_so_far == 0) {
+            if self.settled[slot] || (round > 0 && !tasks[slot].needs_responses()) {
                 continue;
             }
             let response = step(self, slot);
@@ -178,10 +237,13 @@ impl<'a> Search<'a> {
             }
             // The search goes on as if a failing task had just made its deadline.
             if (self.responder).publish(slot, response.unwrap_or(tasks[slot].deadline), round) {
-                unchanged = 1;
+                unchanged = usize::from(!tasks[slot].has_dependents);
             }
         }
-        true
+        let responses = &self.responder.evaluator.responses.times;
+        self.shortfall
+            .add_chains(self.workload, |slot| responses[slot]);
+        self.shortfall.score <= self.limit
     }
 
     fn fail(&mut self, slot: Slot) {
@@ -246,10 +308,7 @@ impl<'a> Search<'a> {
     /// Lowers the worst entries until the task affords the rest together; if it never does, all.
     fn lower_until_it_passes(&mut self, slot: Slot) -> Option<Duration> {
         let Some(least) = self.least(slot) else {
-            let under = self.workload.tasks[slot].reach;
-            for access in self.workload.accesses_below(slot) {
-                self.spin[access] = self.given[access].unwrap_or(self.spin[access].max(under));
-            }
+            self.lower_all_under(slot);
             return None;
         };
         loop {

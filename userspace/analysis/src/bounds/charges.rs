@@ -4,19 +4,33 @@
 use crate::fixed_point::{Effort, least_window};
 use frap_model::limits::MAX_TIME;
 use frap_model::{
-    Activation, Cpu, Duration, NonPreemptive, PreemptedWaiter, Protocol, System, Task,
+    Activation, Cpu, Duration, NonPreemptive, PreemptedWaiter, Protocol, System, Task, TaskId,
 };
 
 /// An interrupt that recurs, whatever is running.
 pub(crate) struct Interrupt {
     pub cost: Duration,
+    /// How often it comes for each job of `activation`.
+    pub times: u64,
     /// Its jitter is how long before a window it can be due, and still run in it.
     pub activation: Activation,
+    /// The task whose response time adds to that jitter, since the interrupt [wakes it](wakes_late).
+    late_by: Option<TaskId>,
 }
 
 impl Interrupt {
-    fn within(&self, window: Duration) -> Duration {
-        self.cost * self.activation.jobs_in(window)
+    fn within(&self, window: Duration, response_of: impl Fn(TaskId) -> Duration) -> Duration {
+        let lateness = self.late_by.map_or(Duration::ZERO, response_of);
+        self.cost * self.times * self.activation.jobs_in(window + lateness)
+    }
+
+    /// The time that it takes from work during which no other task runs. A task cannot wake twice
+    /// without running, which is the only limit that needs no response time.
+    fn within_section(&self, window: Duration) -> Duration {
+        match self.late_by {
+            Some(_) => self.cost,
+            None => self.within(window, on_time),
+        }
     }
 
     /// The longest window that holds no more of it than this one.
@@ -26,11 +40,20 @@ impl Interrupt {
     }
 }
 
+/// For interrupts, or protocols, that have no task which wakes late.
+pub(crate) fn on_time(_: TaskId) -> Duration {
+    Duration::ZERO
+}
+
 /// The overheads, grouped by how often they are paid. All are zero without a table.
 #[derive(Default)]
 pub(crate) struct Charges {
     /// Waking, being switched in, going back to sleep, and being switched out.
     pub per_wake_up: Duration,
+    /// What the processor was doing when a job woke from a sleep.
+    pub per_resumption: Duration,
+    /// Releasing another task's job, which can come after all the rest of a job's end.
+    pub per_successor: Duration,
     /// Taking and releasing a lock, at the most.
     pub per_section: Duration,
     /// What a task that waits for a section loses besides.
@@ -65,7 +88,13 @@ pub(crate) struct Interruptions {
 
 /// How often each job of a task wakes. Without a table, waiting out its jitter is taken to be free.
 pub(crate) fn wake_ups(system: &System, task: &Task) -> u64 {
-    1 + u64::from(task.sleeps_until_ready && system.overheads().is_some())
+    let until_ready = task.sleeps_until_ready && system.overheads().is_some();
+    1 + u64::from(until_ready) + u64::from(task.suspensions)
+}
+
+/// Whether a job can wake at any time until it ends, so that only its response time tells when.
+pub(crate) fn wakes_late(task: &Task) -> bool {
+    task.after.is_some() || task.suspensions > 0
 }
 
 impl Charges {
@@ -83,7 +112,9 @@ impl Charges {
             // A window can be taken to start with the handlers that run into it, so none is early.
             charges.devices[device.cpu].push(Interrupt {
                 cost: device.wcet,
+                times: 1,
                 activation: device.activation(),
+                late_by: None,
             });
         }
         charges
@@ -111,14 +142,29 @@ impl Charges {
                 |task: &Task| !task.uses.is_empty() || task.non_preemptive != NonPreemptive::Never;
             let in_vain = o.schedule * local.clone().any(has_sections).into();
             let per_release = o.release + in_vain + cancellation + for_help;
-            let ticks = ticks.filter(|_| local.len() > 0).map(|due| (o.tick, due));
-            let releases = (local.filter(|task| !task.is_background()))
-                .map(move |task| (per_release * wake_ups(system, task), task.activation));
-            let all = releases.chain(ticks).filter(|(cost, _)| !cost.is_zero());
-            all.map(move |(cost, due)| Interrupt {
+            let interrupt = move |cost, times, due: Activation, late_by| Interrupt {
                 cost,
-                activation: due.delayed_by(latency + cost),
-            })
+                times,
+                activation: due.delayed_by(latency + cost * times),
+                late_by,
+            };
+            let ticks = ticks
+                .filter(|_| local.len() > 0)
+                .map(|due| interrupt(o.tick, 1, due, None));
+            let releases = system.real_time_tasks_on(cpu).iter().map(move |&id| {
+                let task = &system.tasks()[id];
+                // A local predecessor releases a job in its own time, with no interrupt.
+                let by_call = task.after.is_some_and(|id| system.tasks()[id].cpu == cpu);
+                let times = wake_ups(system, task) - u64::from(by_call);
+                interrupt(
+                    per_release,
+                    times,
+                    task.activation,
+                    wakes_late(task).then_some(id),
+                )
+            });
+            let all = releases.chain(ticks);
+            all.filter(|interrupt| !(interrupt.cost * interrupt.times).is_zero())
         };
         let cpus = || 0..system.processors();
         let local = |cpu| interrupts_on(cpu, Duration::ZERO);
@@ -140,6 +186,8 @@ impl Charges {
         let falling_asleep = o.complete + o.switch();
         Self {
             per_wake_up: o.turn + o.switch() + o.syscall + falling_asleep,
+            per_resumption: o.longest_hold_up() + o.ipi + o.cancel,
+            per_successor: o.release + o.complete + o.schedule,
             per_section: calls + o.fast_path + grant,
             per_hand_over: o.turn,
             per_kernel_section: calls * u64::from(cancels && !o.fast_path.is_zero()),
@@ -180,24 +228,42 @@ impl Charges {
     }
 
     /// The time in the kernel's handlers that can delay a task of `cpu` in a window.
-    pub(crate) fn kernel_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        within(on(&self.kernel, cpu), window)
+    pub(crate) fn kernel_within(
+        &self,
+        cpu: Cpu,
+        window: Duration,
+        response_of: impl Fn(TaskId) -> Duration,
+    ) -> Duration {
+        within(on(&self.kernel, cpu), window, response_of)
     }
 
     /// The time in the kernel's handlers on `cpu` that can delay its remote waiters besides.
-    pub(crate) fn exported_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        within(on(&self.exported, cpu), window)
+    pub(crate) fn exported_within(
+        &self,
+        cpu: Cpu,
+        window: Duration,
+        response_of: impl Fn(TaskId) -> Duration,
+    ) -> Duration {
+        within(on(&self.exported, cpu), window, response_of)
+    }
+
+    fn exported_within_section(&self, cpu: Cpu, window: Duration) -> Duration {
+        let exported = on(&self.exported, cpu).iter();
+        exported
+            .map(|interrupt| interrupt.within_section(window))
+            .sum()
     }
 
     /// The time in the devices' handlers that can overlap a window on `cpu`.
     pub(crate) fn devices_within(&self, cpu: Cpu, window: Duration) -> Duration {
-        within(on(&self.devices, cpu), window)
+        within(on(&self.devices, cpu), window, on_time)
     }
 
     /// How long `work` on `cpu` keeps remote tasks waiting, with the interrupts that hit it.
     pub(crate) fn stretched(&self, cpu: Cpu, work: Duration, effort: &mut Effort) -> Duration {
-        let mut demand =
-            |window| work + self.exported_within(cpu, window) + self.devices_within(cpu, window);
+        let mut demand = |window| {
+            work + self.exported_within_section(cpu, window) + self.devices_within(cpu, window)
+        };
         least_window(&mut demand, work, MAX_TIME, effort).unwrap_or(Duration::MAX)
     }
 
@@ -216,7 +282,7 @@ impl Charges {
                 (last.kernel, last.devices, holds_up_to) = match window {
                     Duration::MAX => (window, window, Some(window)),
                     _ => (
-                        self.exported_within(cpu, window),
+                        self.exported_within_section(cpu, window),
                         self.devices_within(cpu, window),
                         unchanged.min().or(Some(Duration::MAX)),
                     ),
@@ -227,8 +293,14 @@ impl Charges {
     }
 }
 
-fn within(interrupts: &[Interrupt], window: Duration) -> Duration {
-    let each = interrupts.iter().map(|interrupt| interrupt.within(window));
+fn within(
+    interrupts: &[Interrupt],
+    window: Duration,
+    response_of: impl Fn(TaskId) -> Duration,
+) -> Duration {
+    let each = interrupts
+        .iter()
+        .map(|interrupt| interrupt.within(window, &response_of));
     each.sum()
 }
 

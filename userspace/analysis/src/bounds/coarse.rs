@@ -1,17 +1,17 @@
 //! Spin priorities and bounds in about one pass, for systems too large for the full analysis.
 //!
 //! Every wait is taken to meet the longest section of every other processor. That is what the full
-//! analysis gives if no remote task has a bound, so it is safe, and no task depends on another's
-//! response time. With the budget that is left, [`refine`] counts the remote requests after all.
+//! analysis gives if no remote task has a bound, so it is safe. A task then depends on another's
+//! response time only by a sleep or by `after`. With the budget that is left, [`refine`] counts the remote requests after all.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::demand::{Rules, UNBOUNDED};
+use super::demand::Rules;
 use super::level::{Level, Waits};
 use super::response::Responder;
 use super::result::Basis;
-use super::workload::{Slot, Spin, Workload};
+use super::workload::{Slot, Spin, UNBOUNDED, Workload};
 use super::{Schedulability, TaskResult};
 use crate::Solver;
 use crate::fixed_point::Effort;
@@ -26,21 +26,51 @@ pub(crate) fn analyze(workload: &Workload, given: &[Option<usize>]) -> (Spin, Ve
         .collect();
     let mut spin: Spin = given.iter().map(|entry| entry.unwrap_or(0)).collect();
     let mut responder = Responder::new(workload, Rules::Coarse, Effort::FULL);
+    let mut results = Vec::new();
+    for round in 0.. {
+        results = sweep_all(&mut responder, &mut given, &mut spin);
+        let mut again = false;
+        for task in workload.tasks.iter().filter(|task| task.has_dependents) {
+            let result = results[task.slot];
+            let response = result.bound().map_or(UNBOUNDED, |_| result.response());
+            again |= responder.publish(task.slot, response, round);
+        }
+        if again && workload.meter.is_spent() {
+            let unsettled = workload
+                .tasks
+                .iter()
+                .filter(|task| task.is_dependent && !task.is_background());
+            let given_up = TaskResult::uncounted(Schedulability::GaveUp).based_on(Basis::Coarse);
+            unsettled.for_each(|task| results[task.slot] = given_up);
+        }
+        if !again || workload.meter.is_spent() {
+            break;
+        }
+    }
+    (spin, results)
+}
+
+fn sweep_all(
+    responder: &mut Responder,
+    given: &mut [Option<usize>],
+    spin: &mut Spin,
+) -> Vec<TaskResult> {
+    let workload = responder.evaluator.workload;
     let mut results = Vec::with_capacity(workload.tasks.len());
     for (cpu, processor) in workload.processors.iter().enumerate() {
-        let mut found = Sweep::new(workload, cpu, &given, &mut spin).run(&mut responder);
+        let mut found = Sweep::new(workload, cpu, given, spin).run(responder);
         let mut accesses = processor.accesses.clone();
         // An entry that was lowered for one task no longer blocks those above it either.
         if accesses.any(|access| given[access].is_none() && spin[access] > 0) {
             (processor.accesses.clone()).for_each(|access| given[access] = Some(spin[access]));
-            let again = Sweep::new(workload, cpu, &given, &mut spin).run(&mut responder);
+            let again = Sweep::new(workload, cpu, given, spin).run(responder);
             if !workload.meter.is_spent() {
                 found = again;
             }
         }
         results.extend(found);
     }
-    (spin, results)
+    results
 }
 
 /// How long an access blocks, and which it is.
@@ -158,7 +188,7 @@ impl<'s, 'a> Sweep<'s, 'a> {
                 let access = &workload.accesses[index];
                 let again = workload.longest_wait(access) + workload.charges.per_cancellation;
                 let longest = &mut self.longest_waits[self.spin[index]];
-                *longest = (again * access.shared.is_some().into()).max(*longest);
+                *longest = (again * access.queue().is_some().into()).max(*longest);
             }
         }
         let (mut retry, mut waits) = (Duration::ZERO, Vec::new());
@@ -192,11 +222,12 @@ impl<'s, 'a> Sweep<'s, 'a> {
 /// Coarse terms are too high to prove anything, so a miss is shown with terms that are too low.
 fn failure(responder: &mut Responder, level: &Level) -> TaskResult {
     let mut result = responder.failure(level);
-    let execution = responder.evaluator.workload.tasks[level.slot].execution;
+    let task = &responder.evaluator.workload.tasks[level.slot];
     let rules = std::mem::replace(&mut responder.evaluator.rules, Rules::Uncontended);
-    let uncontended = responder.bound(&Level::unblocked(level.slot), execution);
+    let uncontended = responder.bound(&Level::unblocked(level.slot), task.execution);
     responder.evaluator.rules = rules;
-    if uncontended.is_some() || !responder.effort.exact {
+    // The response times that a dependent task assumes are coarse too.
+    if uncontended.is_some() || !responder.effort.exact || task.is_dependent {
         result.schedulability = Schedulability::GaveUp;
     }
     result
@@ -226,11 +257,17 @@ pub(crate) fn refine(workload: &Workload, spin: &Spin, results: &mut [TaskResult
     };
 
     let mut responder = Responder::new(workload, Rules::Cancelling(Solver::Greedy), Effort::FULL);
-    for (assumed, result) in responder.evaluator.responses.iter_mut().zip(&*results) {
+    for (assumed, result) in responder
+        .evaluator
+        .responses
+        .times
+        .iter_mut()
+        .zip(&*results)
+    {
         *assumed = result.bound().unwrap_or(UNBOUNDED);
     }
     for &slot in &slots {
-        let assumed = &mut responder.evaluator.responses[slot];
+        let assumed = &mut responder.evaluator.responses.times[slot];
         *assumed = workload.tasks[slot].deadline.min(*assumed);
     }
     let level = |slot| Level::new(workload, slot, |access| spin[access]);
@@ -242,7 +279,7 @@ pub(crate) fn refine(workload: &Workload, spin: &Spin, results: &mut [TaskResult
         // A task that had a bound keeps it, should the search for a lower one be cut short.
         results[slot] = bounds[slot].map_or(results[slot], |bound| bound.based_on(Basis::Refined));
     }
-    for (result, &assumed) in results.iter_mut().zip(&responder.evaluator.responses) {
+    for (result, &assumed) in results.iter_mut().zip(&responder.evaluator.responses.times) {
         result.assumed = assumed;
     }
 }

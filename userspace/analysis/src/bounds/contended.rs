@@ -8,7 +8,7 @@
 //!   task run into the request for which the first was waiting.
 
 use super::queues::Queues;
-use super::workload::{Slot, Window, Workload};
+use super::workload::{Responses, Slot, Timing, Workload};
 use crate::budget::DIVISION;
 use frap_model::Duration;
 
@@ -20,7 +20,12 @@ pub(super) fn sections(queues: &Queues, slot: Slot) -> u64 {
 }
 
 /// The most that remote tasks send into the kernel. `queues` must have the window's jobs counted.
-pub(super) fn remote_reasons(queues: &Queues, slot: Slot, window: Duration) -> u64 {
+pub(super) fn remote_reasons(
+    queues: &Queues,
+    responses: &Responses,
+    slot: Slot,
+    window: Duration,
+) -> u64 {
     let workload = queues.workload;
     let top = workload.tasks[slot].top;
     let by_remote_tasks = workload.shared_down_to(slot).iter().map(|shared| {
@@ -30,7 +35,12 @@ pub(super) fn remote_reasons(queues: &Queues, slot: Slot, window: Duration) -> u
         let attempts = workload.remote_processors(shared).map(|users| {
             let least_urgent = users.iter().map(|user| user.slot).max().unwrap_or(slot);
             let requests = sum(users.iter().map(|user| user.requests(&queues.jobs)));
-            requests.saturating_add(wake_ups(workload, workload.above(least_urgent), window))
+            requests.saturating_add(wake_ups(
+                workload,
+                responses,
+                workload.above(least_urgent),
+                window,
+            ))
         });
         local.min(sum(attempts).saturating_mul(2))
     });
@@ -38,19 +48,34 @@ pub(super) fn remote_reasons(queues: &Queues, slot: Slot, window: Duration) -> u
 }
 
 /// The most that ticks and wake-ups on the task's own processor send into the kernel.
-pub(super) fn local_reasons(workload: &Workload, slot: Slot, window: Duration) -> u64 {
+pub(super) fn local_reasons(
+    workload: &Workload,
+    responses: &Responses,
+    slot: Slot,
+    window: Duration,
+) -> u64 {
     let local = workload.processors[workload.tasks[slot].cpu].slots.clone();
-    wake_ups(workload, local, window).saturating_add(workload.charges.ticks_within(window))
+    wake_ups(workload, responses, local, window)
+        .saturating_add(workload.charges.ticks_within(window))
 }
 
-fn wake_ups(workload: &Workload, slots: std::ops::Range<Slot>, window: Duration) -> u64 {
+fn wake_ups(
+    workload: &Workload,
+    responses: &Responses,
+    slots: std::ops::Range<Slot>,
+    window: Duration,
+) -> u64 {
     workload.meter.spend(DIVISION * slots.len());
     // A release that was due before the window can come late, and so inside it.
-    let window = Window::open(window + workload.charges.latency, 1);
+    let window = window + workload.charges.latency;
+    let jobs = |task: &Timing| {
+        task.activation
+            .jobs_due_in(window + responses.last_wake_up(task))
+    };
     let tasks = workload.tasks[slots]
         .iter()
         .filter(|task| !task.is_background());
-    sum(tasks.map(|task| task.releases(window).saturating_mul(task.wake_ups)))
+    sum(tasks.map(|task| jobs(task).saturating_mul(task.wake_ups)))
 }
 
 fn sum(counts: impl Iterator<Item = u64>) -> u64 {

@@ -3,13 +3,10 @@
 use super::greedy::Greedy;
 use super::level::Level;
 use super::queues::{Blocking, Queues};
-use super::workload::{Shared, Slot, Window, Workload};
+use super::workload::{Responses, Shared, Slot, UNBOUNDED, Window, Workload};
 use super::{Terms, contended, flow, mrsp};
 use crate::Solver;
 use frap_model::Duration;
-
-/// The response time of a task with no bound. Its backlog can put any number of jobs in a window.
-pub(crate) const UNBOUNDED: Duration = Duration::MAX;
 
 /// How B and W are found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,12 +40,13 @@ pub(crate) struct Memo {
 pub(crate) struct Evaluator<'a> {
     pub workload: &'a Workload<'a>,
     pub rules: Rules,
-    /// The response time assumed of each task when it is remote.
-    pub responses: Vec<Duration>,
+    pub responses: Responses<'a>,
     /// From the last evaluation: its blocking queues.
     pub queues: Queues<'a>,
     /// From the last evaluation: the index of the arrival that it chose.
     pub arrival: usize,
+    /// From the last evaluation of a task that sleeps: how often it chose each arrival.
+    pub arrivals: Vec<u64>,
     /// From the last evaluation under MrsP: what each lock's migrations cost.
     pub migrations: mrsp::Migrations<'a>,
     greedy: Greedy,
@@ -59,9 +57,10 @@ impl<'a> Evaluator<'a> {
         Self {
             workload,
             rules,
-            responses: vec![UNBOUNDED; workload.tasks.len()],
+            responses: Responses::new(workload),
             queues: Queues::new(workload),
             arrival: 0,
+            arrivals: Vec::new(),
             migrations: mrsp::Migrations::default(),
             greedy: Greedy::default(),
         }
@@ -85,7 +84,12 @@ impl<'a> Evaluator<'a> {
         }
         if jobs != memo.jobs || memo.provisional {
             memo.jobs = jobs;
+            let arrivals = task.arrivals(window);
+            let waits_anew = task.sleeps > 0 && level.arrivals.iter().any(|arrival| arrival.waits);
             memo.terms = match self.rules {
+                Rules::Cancelling(_) if waits_anew => self.waiting(level, |evaluator, level| {
+                    evaluator.repeated_blocking(level, arrivals)
+                }),
                 Rules::Coarse | Rules::Uncontended => self.longest_waiting(level),
                 Rules::Cancelling(Solver::Greedy) => self.waiting(level, Self::greedy_blocking),
                 Rules::Cancelling(Solver::Mcmf) => self.waiting(level, Self::flow_blocking),
@@ -93,7 +97,13 @@ impl<'a> Evaluator<'a> {
                     evaluator.helped_blocking(level, window)
                 }),
             };
-            memo.terms.arrival_blocking += task.blocking;
+            if task.sleeps > 0 && !waits_anew {
+                memo.terms.arrival_blocking += level.arrivals[0].fixed * (arrivals - 1);
+                self.arrivals = vec![arrivals];
+            }
+            memo.terms.arrival_blocking += task.blocking * arrivals;
+            memo.terms.suspension = task.suspension * window.jobs;
+            memo.terms.overhead += workload.charges.per_resumption * (arrivals - 1);
             memo.interrupted = self.interrupted(level);
             memo.provisional = self.migrations.grow_with_window;
             memo.terms.execution = (task.execution - task.overhead) * window.jobs;
@@ -106,10 +116,15 @@ impl<'a> Evaluator<'a> {
         let charges = &self.workload.charges;
         memo.terms.interference =
             memo.interference + charges.devices_within(task.cpu, window.length);
-        memo.terms.overhead = memo.overhead + charges.kernel_within(task.cpu, window.length);
+        memo.terms.overhead = memo.overhead
+            + charges.kernel_within(task.cpu, window.length, |id| self.responses.of(id));
         if !memo.interrupted.is_zero() {
-            memo.terms.overhead +=
-                workload.remote_interrupts(task.cpu, window.length, memo.interrupted);
+            memo.terms.overhead += workload.remote_interrupts(
+                task.cpu,
+                window.length,
+                memo.interrupted,
+                &self.responses,
+            );
         }
         if !charges.per_kernel_section.is_zero() {
             memo.terms.overhead += charges.per_kernel_section * self.kernel_sections(level, window);
@@ -120,8 +135,9 @@ impl<'a> Evaluator<'a> {
     fn kernel_sections(&self, level: &Level, window: Window) -> u64 {
         let (queues, slot) = (&self.queues, level.slot);
         let all = contended::sections(queues, slot);
-        let local = || contended::local_reasons(self.workload, slot, window.length);
-        let remote = || contended::remote_reasons(queues, slot, window.length);
+        let local =
+            || contended::local_reasons(self.workload, &self.responses, slot, window.length);
+        let remote = || contended::remote_reasons(queues, &self.responses, slot, window.length);
         match self.rules {
             Rules::Cancelling(_) => all.min(local().saturating_add(remote())),
             Rules::Uncontended => all.min(local()),
@@ -137,7 +153,7 @@ impl<'a> Evaluator<'a> {
         let mut total = 0;
         for sharers in self.workload.remote_sharers(slot) {
             for &(slot, activation) in sharers {
-                let jobs = match window + self.responses[slot] {
+                let jobs = match window + self.responses.times[slot] {
                     UNBOUNDED => u64::MAX,
                     span => activation.jobs_due_in(span),
                 };
@@ -156,15 +172,16 @@ impl<'a> Evaluator<'a> {
         queues.releases.clear();
         queues.wake_ups.clear();
         for other in workload.level_of(slot) {
-            let releases = if other == slot {
-                window.jobs
+            let task = &workload.tasks[other];
+            let (releases, wake_ups) = if other == slot {
+                (window.jobs, window.jobs.saturating_mul(task.wake_ups))
             } else {
-                workload.tasks[other].releases(window)
+                let releases = self.responses.releases(task, window);
+                (releases, self.responses.wake_ups(task, window, releases))
             };
             queues.releases.push(releases);
-            let each = workload.tasks[other].wake_ups;
-            queues.wake_ups.push(releases.saturating_mul(each));
-            total += u128::from(releases);
+            queues.wake_ups.push(wake_ups);
+            total += u128::from(releases) + u128::from(wake_ups);
         }
         queues.jobs[workload.processors[workload.tasks[slot].cpu].slots.clone()].fill(0);
         total
@@ -206,6 +223,15 @@ impl<'a> Evaluator<'a> {
     fn greedy_blocking(&mut self, level: &Level) -> (Duration, Duration) {
         let worst = self.greedy.solve(&mut self.queues, &level.arrivals);
         self.split(level, worst)
+    }
+
+    /// The greedy choice is exact only for one arrival, so both solvers use the network here.
+    fn repeated_blocking(&mut self, level: &Level, arrivals: u64) -> (Duration, Duration) {
+        let worst = flow::solve_for(&mut self.queues, &level.arrivals, arrivals);
+        let longest = |&index: &usize| level.arrivals[index].fixed * worst.times[index];
+        self.arrival = (0..worst.times.len()).max_by_key(longest).unwrap_or(0);
+        self.arrivals = worst.times;
+        (worst.on_arrival, worst.total - worst.on_arrival)
     }
 
     fn helped_blocking(&mut self, level: &Level, window: Window) -> (Duration, Duration) {
@@ -263,7 +289,10 @@ impl<'a> Evaluator<'a> {
             .map(|(shared, queue)| lost(shared) * queue.requests);
         // An arrival or a cancellation adds one more wait, for any of the processor's locks.
         let arrivals = level.arrivals.iter().any(|arrival| arrival.waits);
-        let more = self.cancellations(level).saturating_add(arrivals.into());
+        let task = &self.workload.tasks[level.slot];
+        let own_jobs = self.queues.releases[level.slot - task.top];
+        let arrivals = task.arrivals(Window::open(Duration::ZERO, own_jobs)) * u64::from(arrivals);
+        let more = self.cancellations(level).saturating_add(arrivals);
         by_requests.sum::<Duration>() + shared.iter().map(&lost).max().unwrap_or_default() * more
     }
 }

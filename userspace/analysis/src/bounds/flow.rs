@@ -14,7 +14,24 @@ const SINK: usize = 1;
 /// What it costs to add an edge, in steps.
 const FOR_AN_EDGE: usize = 64;
 
+/// The worst B + W of a window with several arrivals.
+#[derive(Default)]
+pub(crate) struct Blockings {
+    /// How often each of the level's arrivals blocks.
+    pub times: Vec<u64>,
+    /// B: those, with the items that they take.
+    pub on_arrival: Duration,
+    pub total: Duration,
+}
+
 pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
+    let Blockings { times, total, .. } = solve_for(queues, arrivals, 1);
+    let arrival = times.iter().position(|&times| times > 0).unwrap_or(0);
+    Blocking { arrival, total }
+}
+
+/// Jobs that sleep arrive `count` times in a window, and each time compete with W for an item.
+pub(crate) fn solve_for(queues: &mut Queues, arrivals: &[Arrival], count: u64) -> Blockings {
     let meter = &queues.workload.meter;
     let mut network = Network::default();
     network.out.resize(2, Vec::new());
@@ -46,19 +63,22 @@ pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
 
     meter.spend(FOR_AN_EDGE * runs.len() * queues.releases.len() + runs.len() * arrivals.len());
     if meter.is_spent() {
-        return Blocking::default();
+        return Blockings::default();
     }
 
-    // Step 2: one arrival blocking, with or without a remote item.
+    // Step 2: each arrival blocking, with or without a remote item.
     let blocked = network.node();
-    network.edge(SOURCE, blocked, 1, 0);
-    let mut choices = Vec::new();
+    network.edge(SOURCE, blocked, count, 0);
+    let (mut choices, mut waits) = (Vec::new(), Vec::new());
     for (index, arrival) in arrivals.iter().enumerate() {
         let (node, preference) = (network.node(), scale - 1 - index as i128);
-        choices.push(network.edge(blocked, node, 1, gain(arrival.fixed) + preference));
-        network.edge(node, SINK, 1, 0);
+        choices.push(network.edge(blocked, node, count, gain(arrival.fixed) + preference));
+        network.edge(node, SINK, count, 0);
         for run in runs.iter().filter(|run| arrival.queue == Some(run.queue)) {
-            network.edge(node, run.node, 1, gain(run.item));
+            waits.push((
+                network.edge(node, run.node, count, gain(run.item)),
+                run.item,
+            ));
         }
     }
 
@@ -75,16 +95,23 @@ pub(crate) fn solve(queues: &mut Queues, arrivals: &[Arrival]) -> Blocking {
     }
 
     network.maximise(meter);
-    let arrival = choices
+    let times: Vec<u64> = choices.iter().map(|&edge| network.flow(edge)).collect();
+    let fixed = arrivals
         .iter()
-        .position(|&edge| network.flow(edge) > 0)
-        .unwrap_or(0);
-    let mut total = arrivals[arrival].fixed;
+        .zip(&times)
+        .map(|(arrival, &times)| arrival.fixed * times);
+    let mut total: Duration = fixed.sum();
+    let waited = waits.iter().map(|&(edge, item)| item * network.flow(edge));
+    let on_arrival = total + waited.sum();
     for run in &runs {
         total += run.item * network.flow(run.edge);
         queues.queues[run.queue].taken += network.flow(run.edge);
     }
-    Blocking { arrival, total }
+    Blockings {
+        times,
+        on_arrival,
+        total,
+    }
 }
 
 /// Equal items of one queue.

@@ -30,7 +30,9 @@ pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Windo
     // The sheltered end is left out, of both the window and the work.
     let span = ns(window.length - window.sheltered);
     let jobs_of = |activation| match activation {
-        Activation::Sporadic { period, .. } => span * WHOLE / ns(period),
+        Activation::Sporadic { period, burst, .. } => {
+            (span * WHOLE / ns(period)).saturating_mul(burst.into())
+        }
         // It has any number, so the fewest that a task can have is a lower bound too.
         Activation::Background => span * WHOLE / ns(MAX_TIME),
     };
@@ -42,7 +44,8 @@ pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Windo
         }
     };
 
-    let mut demand = ns(task.execution * window.jobs - window.sheltered) * WHOLE;
+    let mut demand =
+        ns((task.execution + task.suspension) * window.jobs - window.sheltered) * WHOLE;
     let mut add =
         |time, times: u128| demand = demand.saturating_add(times.saturating_mul(ns(time)));
     let level = workload.level_of(slot);
@@ -50,7 +53,10 @@ pub(crate) fn overloaded_up_to(workload: &Workload, level: &Level, window: Windo
         add(workload.tasks[other].execution, jobs(other));
     }
     for interrupt in workload.charges.interrupts(task.cpu) {
-        add(interrupt.cost, jobs_of(interrupt.activation));
+        add(
+            interrupt.cost * interrupt.times,
+            jobs_of(interrupt.activation),
+        );
     }
     let plus = |sum: u128, (user, count): (Slot, u64)| {
         sum.saturating_add(jobs(user).saturating_mul(count.into()))

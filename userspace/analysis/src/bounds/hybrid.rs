@@ -4,10 +4,10 @@
 //! is derived in `docs/analysis.md`. Each request is charged the longest
 //! section of every remote processor, so processors are analysed one by one.
 
-use super::demand::{Rules, UNBOUNDED};
+use super::demand::Rules;
 use super::level::{Arrival, Level};
 use super::response::Responder;
-use super::workload::{Slot, Spin, Workload};
+use super::workload::{Slot, Spin, UNBOUNDED, Workload};
 use crate::fixed_point::Effort;
 use crate::{Solver, TaskResult};
 
@@ -33,7 +33,7 @@ pub(crate) fn level(workload: &Workload, slot: Slot, preemptors: usize) -> Level
 /// global lock, at which fewest of its tasks fail.
 pub(crate) fn analyze(workload: &Workload) -> (Spin, Vec<TaskResult>) {
     let mut responder = Responder::new(workload, Rules::Cancelling(Solver::Greedy), Effort::FULL);
-    responder.evaluator.responses.fill(UNBOUNDED);
+    responder.evaluator.responses.times.fill(UNBOUNDED);
     let (mut spin, mut levels, mut bounds) = (Spin::new(), Vec::new(), Vec::new());
     for (cpu, processor) in workload.processors.iter().enumerate() {
         let mut bound =

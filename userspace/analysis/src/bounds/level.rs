@@ -83,7 +83,7 @@ impl Level {
         workload.meter.spend(workload.steps_to_lay_out(slot));
         let mut preemptors = vec![0; task.shared_so_far];
         for access in workload.accesses_down_to(slot) {
-            if let Some(queue) = workload.accesses[access].shared {
+            if let Some(queue) = workload.accesses[access].queue() {
                 preemptors[queue] = spin(access).max(preemptors[queue]);
             }
         }
@@ -104,7 +104,7 @@ impl Level {
             .accesses_below(slot)
             .filter(|&access| spin(access) <= task.rank)
         {
-            let Some(index) = workload.accesses[access].shared else {
+            let Some(index) = workload.accesses[access].queue() else {
                 continue;
             };
             if arrivals.len() == 1 {

@@ -1,6 +1,7 @@
 //! Response-time bounds under each protocol.
 
 mod busy;
+pub(crate) mod chains;
 mod charges;
 pub(crate) mod coarse;
 mod contended;
@@ -19,16 +20,17 @@ mod solver;
 pub(crate) mod tiers;
 pub(crate) mod workload;
 
+pub use chains::ChainResult;
 pub use result::{Analysis, Schedulability, TaskResult, Term, Terms};
 pub use solver::Solver;
 
 use self::charges::Charges;
-use self::demand::{Rules, UNBOUNDED};
+use self::demand::Rules;
 use self::level::Level;
 use self::response::Responder;
-use self::workload::{Slot, Spin, Workload};
+use self::workload::{Slot, Spin, UNBOUNDED, Workload};
 use crate::fixed_point::Effort;
-use frap_model::{Cpu, Duration, PreemptedWaiter, Protocol, System};
+use frap_model::{Chain, Cpu, Duration, PreemptedWaiter, Protocol, System};
 
 /// The longest that `work` can take on `cpu` if nothing but the system's
 /// [interrupts](System::interrupts) delays it, or [`Duration::MAX`] if they can do so for ever.
@@ -40,10 +42,22 @@ pub(crate) fn passes(workload: &Workload, protocol: Protocol, spin: &Spin, solve
     let levels = levels(workload, protocol, spin);
     let mut responder = Responder::new(workload, rules(protocol, solver), Effort::FULL);
     if !counts_remote_jobs(protocol) {
-        responder.evaluator.responses.fill(UNBOUNDED);
+        responder.evaluator.responses.times.fill(UNBOUNDED);
     }
     let bounds = responder.bounds(&levels, true);
     bounds.iter().all(Option::is_some)
+        && failing_chains(workload, |slot| bounds[slot]?.bound()).is_empty()
+}
+
+/// The chains that may miss their deadlines, given each task's bound by slot.
+pub(crate) fn failing_chains<'a>(
+    workload: &Workload<'a>,
+    bound_of: impl Fn(Slot) -> Option<Duration>,
+) -> Vec<(&'a Chain, ChainResult)> {
+    let system = workload.system;
+    let results = chains::results(system, |task| bound_of(workload.slots[task]));
+    let all = system.chains().iter().zip(results);
+    all.filter(|(_, result)| result.fails()).collect()
 }
 
 pub(crate) fn results(

@@ -2,9 +2,9 @@
 
 use std::borrow::Borrow;
 
-use super::demand::{Evaluator, Memo, Rules, UNBOUNDED};
+use super::demand::{Evaluator, Memo, Rules};
 use super::level::Level;
-use super::workload::{Slot, Window, Workload};
+use super::workload::{Slot, Timing, UNBOUNDED, Window, Workload};
 use super::{Schedulability, TaskResult, fluid};
 use crate::fixed_point::{Demand, Effort, least_window};
 use frap_model::Duration;
@@ -18,13 +18,13 @@ const LONGEST_WINDOW: Duration = Duration::from_ns(1 << 62);
 /// Counts interference anew a few times, from `window` on, with all else held
 /// at `rest`. That is far cheaper than a full step, and never overshoots.
 fn with_interference(
-    workload: &Workload,
+    evaluator: &Evaluator,
     slot: Slot,
     rest: Duration,
     mut window: Window,
 ) -> Duration {
     for _ in 0..4 {
-        let asked = rest + workload.interference(slot, window);
+        let asked = rest + (evaluator.workload).interference(slot, window, &evaluator.responses);
         if asked <= window.length {
             break;
         }
@@ -51,7 +51,7 @@ impl Demand for TaskDemand<'_, '_> {
             return total;
         }
         with_interference(
-            self.evaluator.workload,
+            self.evaluator,
             self.level.slot,
             total - terms.interference,
             window.lasting(total),
@@ -72,11 +72,20 @@ fn terms_of_a_step(workload: &Workload, slot: Slot) -> usize {
     16 + (workload.tasks[slot].reach - 1) * 4 + workload.user_count()
 }
 
+/// The last job of the burst that follows so many jobs, which is the worst of those due with it: the
+/// jobs up to it, and those before it.
+fn with_burst(task: &Timing, done: u64) -> (u64, u64) {
+    let jobs = done + task.activation.burst();
+    (jobs, jobs - 1)
+}
+
 pub(crate) struct Responder<'a> {
     pub evaluator: Evaluator<'a>,
     pub effort: Effort,
-    /// By slot, the last job that had no bound: the jobs in its window, and the periods before it.
+    /// By slot, the last job that had no bound: the jobs in its window, and those due before it.
     missed: Vec<(u64, u64)>,
+    /// By slot, whether that was for lack of another task's bound.
+    lacking: Vec<bool>,
 }
 
 impl<'a> Responder<'a> {
@@ -84,17 +93,23 @@ impl<'a> Responder<'a> {
     pub fn new(workload: &'a Workload<'a>, rules: Rules, mut effort: Effort) -> Self {
         effort.exact = workload.exact;
         let mut evaluator = Evaluator::new(workload, rules);
-        for (slot, task) in workload.tasks.iter().enumerate() {
-            if !task.is_background() {
-                let window = task.window(task.execution, 1);
-                let unblocked = with_interference(workload, slot, task.execution, window);
-                evaluator.responses[slot] = task.deadline.min(task.activation.jitter() + unblocked);
-            }
+        let real_time = || workload.tasks.iter().filter(|task| !task.is_background());
+        real_time().for_each(|task| evaluator.responses.times[task.slot] = Duration::ZERO);
+        for task in real_time() {
+            let window = task.window(task.execution, 1);
+            let unblocked = with_interference(&evaluator, task.slot, task.execution, window);
+            let response = evaluator.responses.jitter(task) + unblocked;
+            evaluator.responses.times[task.slot] = task.deadline.min(response);
         }
         Self {
             evaluator,
             effort,
-            missed: vec![(1, 0); workload.tasks.len()],
+            lacking: vec![false; workload.tasks.len()],
+            missed: workload
+                .tasks
+                .iter()
+                .map(|task| with_burst(task, 0))
+                .collect(),
         }
     }
 
@@ -106,7 +121,7 @@ impl<'a> Responder<'a> {
     /// Like `bound`, with what was last found for this level's first job, in a window no longer
     /// than `start`.
     ///
-    /// R = max over q of J + w(q + 1) − q·T, where w(n) is the least window that holds n jobs of the
+    /// R = max over q of J + w(q + 1) − ⌊q/k⌋·T, where w(n) is the least window that holds n jobs of the
     /// task, for every q until the processor is no longer busy at the task's priority.
     pub fn resume(
         &mut self,
@@ -115,12 +130,18 @@ impl<'a> Responder<'a> {
         memo: &mut Memo,
     ) -> Option<TaskResult> {
         let (workload, slot) = (self.evaluator.workload, level.slot);
-        let mut first = self.last_job(level, (1, 0), start, memo)?;
+        let task = &workload.tasks[slot];
+        self.lacking[slot] = self.evaluator.responses.lacked_by(task).is_some();
+        if self.lacking[slot] {
+            return None;
+        }
+        let mut first = self.last_job(level, with_burst(task, 0), start, memo)?;
         if let Some(busy) = self.idle_after(level, &first) {
             first.busy = busy;
             return Some(first);
         }
-        let one_period = Window::open(workload.tasks[slot].activation.min_distance(1), 1);
+        let burst = task.activation.burst();
+        let one_period = Window::open(task.activation.min_distance(burst), burst);
         let overloaded = fluid::overloaded_up_to(workload, level, one_period);
         let (mut worst, mut last, mut memo) = (first, first, *memo);
         for steps in 1.. {
@@ -129,7 +150,7 @@ impl<'a> Responder<'a> {
                 // The backlog grows without end, so all that is left to find is a job that misses.
                 (done * 2, done * 2 - 1)
             } else if self.effort.allows(steps, terms_of_a_step(workload, slot)) {
-                (done + 1, done)
+                with_burst(task, done)
             } else {
                 // As many again at once, as if each were due with the first and ended with the last.
                 (done * 2, done)
@@ -145,35 +166,37 @@ impl<'a> Responder<'a> {
         Some(worst)
     }
 
-    /// The bound of the last of so many `jobs`, if it is due so many `periods` after the first.
+    /// The bound of the last of so many `jobs`, if it is due as soon as it can be after so many `earlier` ones.
     fn last_job(
         &mut self,
         level: &Level,
-        (jobs, periods): (u64, u64),
+        (jobs, earlier): (u64, u64),
         start: Duration,
         memo: &mut Memo,
     ) -> Option<TaskResult> {
         let task = &self.evaluator.workload.tasks[level.slot];
-        let (shape, limit) = (task.window(start, jobs), task.longest_window(periods));
+        let shape = task.window(start, jobs);
+        let limit = self.evaluator.responses.longest_window(task, earlier);
         if limit > LONGEST_WINDOW {
             self.effort.exact = false;
             return None;
         }
-        self.missed[level.slot] = (jobs, periods);
+        self.missed[level.slot] = (jobs, earlier);
         let window = shape.lasting(self.least_window(level, shape, limit, memo)?);
         Some(TaskResult::new(
             Schedulability::Meets,
             memo.terms,
-            task,
             window,
-            periods,
+            self.evaluator.responses.jitter(task),
+            task.activation.min_distance(earlier),
         ))
     }
 
     /// When all work at the task's priority is done, unless the job after `last` can be ready first.
     fn idle_after(&mut self, level: &Level, last: &TaskResult) -> Option<Duration> {
         let task = &self.evaluator.workload.tasks[level.slot];
-        let next_ready = task.activation.min_distance(last.jobs()) - task.activation.jitter();
+        let next_ready =
+            task.activation.min_distance(last.jobs()) - self.evaluator.responses.jitter(task);
         if last.window.sheltered.is_zero() {
             return Some(last.window.length).filter(|&end| end <= next_ready);
         }
@@ -203,25 +226,37 @@ impl<'a> Responder<'a> {
     /// The result of a task that has no bound.
     pub fn failure(&mut self, level: &Level) -> TaskResult {
         let task = &self.evaluator.workload.tasks[level.slot];
-        let (jobs, periods) = self.missed[level.slot];
-        let window = task.window(task.longest_window(periods), jobs);
+        let (jobs, earlier) = self.missed[level.slot];
+        let longest = self.evaluator.responses.longest_window(task, earlier);
+        // A predecessor can use up the whole deadline, and an empty window would show no demand.
+        let window = task.window(longest.max(task.execution * task.is_dependent.into()), jobs);
         let schedulability = if self.effort.exact {
             Schedulability::Misses
         } else {
             Schedulability::GaveUp
         };
-        TaskResult::new(
-            schedulability,
+        let (terms, lead) = (
             self.evaluator.terms(level, window),
-            task,
-            window,
-            periods,
-        )
+            task.activation.min_distance(earlier),
+        );
+        let Evaluator {
+            responses,
+            workload,
+            ..
+        } = &self.evaluator;
+        let mut result =
+            TaskResult::new(schedulability, terms, window, responses.jitter(task), lead);
+        // Tasks can lack each other. Then it is the one whose own demand is too large that is at fault.
+        let lacked = responses
+            .lacked_by(task)
+            .filter(|_| self.lacking[level.slot]);
+        result.lacks = lacked.map(|slot| workload.tasks[slot].id);
+        result
     }
 
-    /// Records a task's new response time. Returns whether others must be looked at again.
+    /// Records a task's new response time. Returns whether that can change a bound.
     pub fn publish(&mut self, slot: Slot, response: Duration, round: usize) -> bool {
-        if response <= self.evaluator.responses[slot] {
+        if response <= self.evaluator.responses.times[slot] {
             return false;
         }
         let task = &self.evaluator.workload.tasks[slot];
@@ -231,8 +266,8 @@ impl<'a> Responder<'a> {
         } else {
             task.deadline
         };
-        self.evaluator.responses[slot] = response.max(floor);
-        !task.accesses.is_empty()
+        self.evaluator.responses.times[slot] = response.max(floor);
+        !task.accesses.is_empty() || task.has_dependents
     }
 
     /// A window that the task's least fixed point is not under, given the bounds so far.
@@ -240,7 +275,8 @@ impl<'a> Responder<'a> {
     /// With cancellation, a task's demand is at least that of the one just above it, if whatever
     /// blocks that one is in this one's demand too. That is not so for a stretch of this task or an
     /// equal, or for a longer given blocking. Nor need it be on the fast path, where a section pays
-    /// for its system calls when it blocks another task, but not always in its own job.
+    /// for its system calls when it blocks another task, but not always in its own job. A job that
+    /// sleeps has more blockings than the tasks under it.
     pub(crate) fn head_start(&self, slot: Slot, bounds: &[Option<TaskResult>]) -> Duration {
         let workload = self.evaluator.workload;
         let task = &workload.tasks[slot];
@@ -248,6 +284,7 @@ impl<'a> Responder<'a> {
         let mut sections = workload.accesses[task.accesses.clone()].iter();
         let comparable = task.reach == task.rank + 1
             && task.stretch.is_zero()
+            && !task.is_dependent
             && (workload.tasks[workload.above(slot)].last())
                 .is_none_or(|above| above.blocking <= task.blocking)
             && sections.all(|section| section.length <= task.execution);
@@ -256,7 +293,7 @@ impl<'a> Responder<'a> {
             Some(above) if cancels && comparable && above.jobs() == 1 => {
                 let waiting = above.terms.spin_delay + above.terms.additional_blocking;
                 let window = task.window(above.window.length, 1);
-                with_interference(workload, slot, task.execution + waiting, window)
+                with_interference(&self.evaluator, slot, task.execution + waiting, window)
             }
             _ => task.execution,
         }
@@ -290,7 +327,7 @@ impl<'a> Responder<'a> {
                 continue;
             }
             let start = match results[slot] {
-                Some(result) if task.shared_so_far > 0 => result.first_window,
+                Some(result) if task.needs_responses() => result.first_window,
                 _ if round > 0 => continue,
                 _ => self.head_start(slot, &results),
             };
@@ -300,7 +337,8 @@ impl<'a> Responder<'a> {
             }
             let response = results[slot].map_or(UNBOUNDED, |result| result.response());
             if self.publish(slot, response, round) {
-                unchanged = 1;
+                // Its successor may be above it, so that its own bound can change too.
+                unchanged = usize::from(!task.has_dependents);
             }
         }
         results
@@ -308,7 +346,7 @@ impl<'a> Responder<'a> {
 
     /// Every task's result, in the system's order, given the bounds by slot.
     pub fn results(&mut self, levels: &[Level], bounds: &[Option<TaskResult>]) -> Vec<TaskResult> {
-        (self.evaluator.workload.slots().into_iter())
+        (self.evaluator.workload.slots.iter().copied())
             .map(|slot| bounds[slot].unwrap_or_else(|| self.failure(&levels[slot])))
             .collect()
     }

@@ -2,18 +2,21 @@
 
 use strum::Display;
 
-use super::workload::{Timing, Window};
-use frap_model::{Duration, Protocol, SpinTable};
+use super::chains::{self, ChainResult};
+use super::workload::Window;
+use frap_model::{Duration, Protocol, SpinTable, System, TaskId};
 
 /// The parts of a response time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Terms {
     /// C: the job's own execution, critical sections included.
     pub execution: Duration,
+    /// S: the job's own sleep.
+    pub suspension: Duration,
     /// E: waiting for remote tasks, by the job and by those that preempt it.
     pub spin_delay: Duration,
     /// B: a less urgent local task that waits for or holds a lock, or is non-preemptive, when the
-    /// job arrives; and the task's given [blocking](frap_model::Task::blocking).
+    /// job arrives or wakes; and the task's given [blocking](frap_model::Task::blocking).
     pub arrival_blocking: Duration,
     /// W: waiting again after a cancellation; under MrsP, migrations.
     pub additional_blocking: Duration,
@@ -29,6 +32,8 @@ pub struct Terms {
 pub enum Term {
     #[strum(to_string = "execution")]
     Execution,
+    #[strum(to_string = "suspension")]
+    Suspension,
     #[strum(to_string = "spin delay")]
     SpinDelay,
     #[strum(to_string = "arrival blocking")]
@@ -43,9 +48,10 @@ pub enum Term {
 
 impl Terms {
     /// Each term with its name.
-    pub fn parts(&self) -> [(Term, Duration); 6] {
+    pub fn parts(&self) -> [(Term, Duration); 7] {
         [
             (Term::Execution, self.execution),
+            (Term::Suspension, self.suspension),
             (Term::SpinDelay, self.spin_delay),
             (Term::ArrivalBlocking, self.arrival_blocking),
             (Term::AdditionalBlocking, self.additional_blocking),
@@ -80,6 +86,9 @@ pub struct TaskResult {
     /// The parts of the bound, with the [jitter](Self::jitter) and the [lead](Self::lead). Without
     /// a bound, the demand up to the deadline, which shows what is too large but bounds nothing.
     pub terms: Terms,
+    /// A task that has no bound, and without which this one can have none: a predecessor, or a
+    /// local task at least as urgent that sleeps.
+    pub lacks: Option<TaskId>,
     /// The window in which the terms were counted. It has no job if none were counted.
     pub(crate) window: Window,
     /// The length of the window that ends with the first job.
@@ -105,13 +114,13 @@ pub(crate) enum Basis {
 }
 
 impl TaskResult {
-    /// The result for a job that is due so many `periods` after the first in its `window`.
+    /// The result for a job that is due `lead` after the first in its `window`.
     pub(crate) fn new(
         schedulability: Schedulability,
         terms: Terms,
-        task: &Timing,
         window: Window,
-        periods: u64,
+        jitter: Duration,
+        lead: Duration,
     ) -> Self {
         Self {
             schedulability,
@@ -119,8 +128,9 @@ impl TaskResult {
             window,
             first_window: window.length,
             busy: window.length,
-            jitter: task.activation.jitter(),
-            lead: task.activation.min_distance(periods),
+            lacks: None,
+            jitter,
+            lead,
             basis: Basis::Full,
             assumed: Duration::MAX,
         }
@@ -131,6 +141,7 @@ impl TaskResult {
         Self {
             schedulability,
             terms: Terms::default(),
+            lacks: None,
             window: Window::default(),
             first_window: Duration::ZERO,
             busy: Duration::ZERO,
@@ -164,7 +175,8 @@ impl TaskResult {
         }
     }
 
-    /// J: how long after it is due the job becomes ready.
+    /// J: how long after it is due the job becomes ready. With `after`, that is the bound of the
+    /// last predecessor that is not among the terms.
     pub fn jitter(&self) -> Duration {
         self.jitter
     }
@@ -194,17 +206,33 @@ pub struct Analysis {
     pub table: SpinTable,
     /// In the order of the system's tasks.
     pub tasks: Vec<TaskResult>,
+    /// In the order of its chains.
+    pub chains: Vec<ChainResult>,
 }
 
 impl Analysis {
+    pub(crate) fn new(
+        system: &System,
+        protocol: Protocol,
+        table: SpinTable,
+        tasks: Vec<TaskResult>,
+    ) -> Self {
+        Self {
+            protocol,
+            table,
+            chains: chains::results(system, |task| tasks[task].bound()).collect(),
+            tasks,
+        }
+    }
+
     /// Whether the full analysis did not fit its [budget](crate::Budget). The bounds then hold all
     /// the same, but the full analysis may find lower ones, and some for tasks that have none.
     pub fn is_coarse(&self) -> bool {
         self.tasks.iter().any(|task| task.basis != Basis::Full)
     }
 
-    /// Whether every task that has a deadline has a bound.
+    /// Whether every task and every chain that has a deadline has a bound within it.
     pub fn schedulable(&self) -> bool {
-        !self.tasks.iter().any(TaskResult::fails)
+        !self.tasks.iter().any(TaskResult::fails) && !self.chains.iter().any(ChainResult::fails)
     }
 }

@@ -1,7 +1,7 @@
 //! The choice between the full analysis and the coarse one, by what a budget allows.
 
 use super::workload::{Spin, Workload};
-use super::{Schedulability, TaskResult, coarse};
+use super::{Schedulability, TaskResult, coarse, failing_chains};
 use crate::Budget;
 
 /// The full analysis is not begun unless the budget allows it to count each task's demand so often.
@@ -36,11 +36,11 @@ pub(crate) fn coarse_results(
 ) -> (Spin, Vec<TaskResult>) {
     let (spin, mut results) = coarse::analyze(workload, given);
     coarse::refine(workload, &spin, &mut results);
-    let in_order = workload.slots().into_iter().map(|slot| results[slot]);
+    let in_order = workload.slots.iter().map(|&slot| results[slot]);
     (spin, in_order.collect())
 }
 
-/// Whether every task of [`coarse_results`] passes, which often needs no refining.
+/// Whether every task and chain of [`coarse_results`] passes, which often needs no refining.
 pub(crate) fn coarse_verdict(workload: &Workload, given: &[Option<usize>]) -> bool {
     let (spin, mut results) = coarse::analyze(workload, given);
     let any = |outcome| {
@@ -48,8 +48,12 @@ pub(crate) fn coarse_verdict(workload: &Workload, given: &[Option<usize>]) -> bo
             .iter()
             .any(|result| result.schedulability == outcome)
     };
-    if any(Schedulability::GaveUp) && !any(Schedulability::Misses) {
+    let passes = |results: &[TaskResult]| {
+        !results.iter().any(TaskResult::fails)
+            && failing_chains(workload, |slot| results[slot].bound()).is_empty()
+    };
+    if !passes(&results) && !any(Schedulability::Misses) {
         coarse::refine(workload, &spin, &mut results);
     }
-    !results.iter().any(TaskResult::fails)
+    passes(&results)
 }

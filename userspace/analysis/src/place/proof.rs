@@ -18,7 +18,8 @@ pub(super) fn is_hopeless(system: &System) -> bool {
         fixed_loads[interrupt.cpu] += interrupt.utilisation();
     }
     let too_long = |task: &Task| {
-        Some(task.activation.jitter() + task.blocking + task.execution()) > task.deadline
+        let burst = (task.execution() + task.suspension) * task.activation.burst();
+        Some(task.activation.jitter() + task.blocking + burst) > task.deadline
     };
     let rounding = 1e-9;
     movable_load + fixed_loads.iter().sum::<f64>() > system.usable_cpus().len() as f64 + rounding
@@ -43,6 +44,7 @@ pub(super) fn no_order_is_better(
         .iter()
         .all(|task| task.uses.is_empty() && task.blocking.is_zero())
         && placed.overheads().is_none()
+        && placed.chains().is_empty()
         && (placed.features().iter()).all(|&feature| feature == Feature::EqualPriorities);
     deadline_order_is_optimal || (0..placed.processors()).all(has_one_order)
 }

@@ -97,9 +97,11 @@ fn a_coarse_result_is_explained_like_any_other() {
                 ];
                 let explained: Duration = all.concat().into_iter().map(|(_, time)| time).sum();
                 // A budget that ends early can leave some blocking in a bound that the table avoids.
-                assert!(explained <= result.terms.total() - result.terms.execution);
+                let by_others =
+                    result.terms.total() - result.terms.execution - result.terms.suspension;
+                assert!(explained <= by_others);
                 count += 1;
-                in_full += usize::from(explained == result.terms.total() - result.terms.execution);
+                in_full += usize::from(explained == by_others);
             }
         }
     }

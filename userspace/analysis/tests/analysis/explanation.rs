@@ -59,10 +59,13 @@ fn the_shares_add_up_with_every_feature() {
             let deadline = system.tasks()[id].deadline;
             let by_task = sum(&shares.remote_tasks) + sum(&shares.local_tasks);
             let by_others = by_task + sum(&explainer.interrupts(id));
-            assert_eq!(by_others, terms.total() - terms.execution, "system {seed}");
+            let own = terms.execution + terms.suspension;
+            assert_eq!(by_others, terms.total() - own, "system {seed}");
             assert_eq!(
                 result.fails(),
-                deadline.is_some_and(|deadline| result.demand() > deadline)
+                result.lacks.is_some()
+                    || deadline.is_some_and(|deadline| result.demand() > deadline),
+                "system {seed}"
             );
         }
     }

@@ -12,6 +12,7 @@ mod extremes;
 mod features;
 mod generator;
 mod overheads;
+mod pipelines;
 mod placement;
 mod proofs;
 mod reference;

@@ -1,7 +1,7 @@
 //! Equality with the paper's example and with its authors' tool.
 //!
-//! `tests/data` holds a sample. `FRAP_REFERENCE` names a folder with a larger
-//! `systems.jsonl`, `expected.jsonl` and `exact.jsonl` to check instead.
+//! `tests/data` holds a sample. `FRAP_REFERENCE` names a folder with larger
+//! files of the same names to check instead.
 
 use std::path::PathBuf;
 
@@ -37,6 +37,7 @@ fn request(json: &Value) -> Request {
         count: json["count"].as_u64().unwrap_or(1) as u32,
         length: time(&json["length"]),
         spin_priority: priority(&json["spin_priority"]).map(SpinPriority::At),
+        tries: false,
         nested: list(&json["nested"], request),
     }
 }
@@ -48,17 +49,37 @@ pub fn system(json: &Value) -> System {
         priority: priority(&json["priority"]),
         deadline: time(&json["deadline"]),
         requests: list(&json["requests"], request),
+        after: json["after"].as_str().map(str::to_owned),
+        jitter: time(&json["jitter"]).unwrap_or_default(),
+        suspension: time(&json["suspension"]).unwrap_or_default(),
+        suspensions: json["suspensions"].as_u64().map(|count| count as u32),
+        background: json["background"] == true,
+        non_preemptive: match time(&json["non_preemptive"]) {
+            Some(stretch) => NonPreemptive::Stretch(stretch),
+            None if json["non_preemptive"] == true => NonPreemptive::WholeJob,
+            None => NonPreemptive::Never,
+        },
         ..TaskDescription::new(
             name(json),
-            time(&json["wcet"]).unwrap(),
-            time(&json["period"]).unwrap(),
+            time(&json["wcet"]).unwrap_or_default(),
+            time(&json["period"]).unwrap_or_default(),
         )
     };
     let resource = |json: &Value| Resource::new(name(json), time(&json["length"]).unwrap());
+    let interrupt = |json: &Value| {
+        let [wcet, period] = ["wcet", "period"].map(|key| time(&json[key]).unwrap());
+        Interrupt::new(
+            name(json),
+            json["cpu"].as_u64().unwrap() as Cpu,
+            wcet,
+            period,
+        )
+    };
     System::new(Description {
         processors: json["processors"].as_u64().map(|count| count as usize),
         resources: list(&json["resources"], resource),
         tasks: list(&json["tasks"], task),
+        interrupts: list(&json["interrupts"], interrupt),
         ..Description::default()
     })
     .unwrap()

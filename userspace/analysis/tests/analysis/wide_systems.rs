@@ -2,7 +2,7 @@
 
 use frap_analysis::*;
 use frap_model::*;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -35,7 +35,10 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
         let analysis = analyze_table(&system, &table, Solver::Greedy);
         let results = || analysis.tasks.iter().zip(system.tasks());
         let overruns = results().any(|(result, task)| result.bound() > task.activation.period());
+        // The backlog of a released task with no bound may have no end.
+        let piles_up = results().any(|(result, task)| result.fails() && task.after.is_some());
         if overruns == wanted.contains(&Feature::LateDeadlines)
+            && !piles_up
             && results().filter(|(result, _)| result.fails()).count() <= may_fail
         {
             return (system, analysis);
@@ -45,9 +48,26 @@ pub fn wide_system(features: &[Feature], seed: u64) -> (System, Analysis) {
 
 /// The product of the steps that each task and interrupt can be at, which a search's time follows.
 pub fn volume(system: &System) -> u64 {
-    let tasks = system.tasks().iter().map(Task::execution);
+    let steps = |task: &Task| (task.execution() + task.suspension) * task.activation.burst();
+    let tasks = system.tasks().iter().map(steps);
     let all = tasks.chain(system.interrupts().iter().map(|interrupt| interrupt.wcet));
     all.map(|time| time.as_ns() / 1000 + 1).product()
+}
+
+/// Has some tasks released by others, which may be on any processor and have any priority.
+fn link(tasks: &mut [TaskDescription], rng: &mut ChaCha8Rng) {
+    let mut order: Vec<usize> = (0..tasks.len())
+        .filter(|&id| !tasks[id].background)
+        .collect();
+    order.shuffle(rng);
+    for place in 1..order.len() {
+        if rng.random_bool(0.5) {
+            let after = Some(tasks[order[rng.random_range(0..place)]].name.clone());
+            let task = &mut tasks[order[place]];
+            (task.after, task.burst) = (after, None);
+            (task.period, task.jitter) = Default::default();
+        }
+    }
 }
 
 /// Three or four tasks, each of which may have each of the `features`.
@@ -82,6 +102,7 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Description {
             if rng.random_bool(0.6) {
                 task.requests.push(Request {
                     length: rng.random_bool(0.3).then(|| time(1..=4, rng)),
+                    tries: some(Feature::Tries, rng),
                     ..Request::new(name, rng.random_range(1..=2))
                 });
             }
@@ -93,6 +114,7 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Description {
         {
             task.requests.push(Request {
                 length: Some(time(1..=4, rng)),
+                tries: first.tries,
                 ..Request::new(&first.resource, 1)
             });
         }
@@ -114,8 +136,18 @@ pub fn draw(features: &[Feature], rng: &mut ChaCha8Rng) -> Description {
                     NonPreemptive::Stretch(task.wcet.min(time(1..=3, rng)))
                 };
             }
+            if some(Feature::Burst, rng) {
+                task.burst = Some(2);
+            }
+            if task.non_preemptive != NonPreemptive::WholeJob && some(Feature::Suspension, rng) {
+                (task.suspension, task.suspensions) =
+                    (time(1..=4, rng), Some(rng.random_range(1..=2)));
+            }
         }
         system.tasks.push(task);
+    }
+    if features.contains(&Feature::After) {
+        link(&mut system.tasks, rng);
     }
     for name in ["i", "j"] {
         if some(Feature::Interrupts, rng) {

@@ -7,6 +7,7 @@ mod examples;
 mod generate;
 mod help;
 mod partial;
+mod pipelines;
 mod reading;
 mod simulate;
 mod streams;

@@ -1,4 +1,4 @@
-//! The commands of the two guides to a user's program, run as they are written.
+//! The commands of the guides to a user's program, run as they are written.
 
 use std::process::Command;
 
@@ -56,4 +56,9 @@ fn the_guide_to_a_program_that_names_its_locks_works_as_written() {
 #[test]
 fn the_guide_to_an_unmodified_program_works_as_written() {
     follow("posix.md", &Folder::new(), 5);
+}
+
+#[test]
+fn the_guide_to_a_pipeline_works_as_written() {
+    follow("pipelines.md", &Folder::new(), 4);
 }

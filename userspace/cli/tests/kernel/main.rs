@@ -9,6 +9,7 @@ mod machine;
 mod measure;
 mod non_preemptive;
 mod overheads;
+mod pipelines;
 mod posix;
 mod programs;
 mod protocols;

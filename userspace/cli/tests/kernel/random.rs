@@ -2,9 +2,11 @@
 
 use crate::support::*;
 use frap_analysis::{Budget, Generator, Solver, is_schedulable};
-use frap_model::{Duration, Protocol, System, TaskDescription};
+use frap_model::{ChainDescription, Duration, Feature, Protocol, System, TaskDescription};
 use frap_sim::{Releases, Scenario};
 use frap_trace::{EventKind, Guarantee};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
 /// How often a simulation has what `protocol` does about a preemption: under MrsP a migration, and
@@ -279,4 +281,77 @@ fn random_systems_keep_their_bounds_when_waiters_keep_their_places() {
         "{hybrid:?}"
     );
     assert_eq!(hybrid.cancellations, 0);
+}
+
+/// The system with some of its users released by others, sleeping, coming in bursts or only trying
+/// the lock. The frequent tasks sleep too, so that each of their jobs can cancel a request twice.
+fn with_pipelines(system: &System, seed: u64) -> System {
+    let (mut description, random) = (
+        system.description().clone(),
+        &mut ChaCha8Rng::seed_from_u64(seed),
+    );
+    let users = description.tasks.len() - system.processors();
+    for id in 0..users {
+        let before = description.tasks[random.random_range(0..=id)].name.clone();
+        let task = &mut description.tasks[id];
+        if before != task.name && random.random_bool(0.4) {
+            let tasks = vec![before.clone(), task.name.clone(), "frequent0".to_owned()];
+            (task.after, task.period) = (Some(before), Duration::ZERO);
+            let name = format!("to {}", task.name);
+            description.chains.push(ChainDescription {
+                name,
+                tasks,
+                ..ChainDescription::default()
+            });
+        } else if random.random_bool(0.3) {
+            task.burst = Some(2);
+        }
+        if random.random_bool(0.4) {
+            task.suspension = Duration::from_us(random.random_range(100..3000));
+            task.suspensions = Some(random.random_range(1..=3));
+        }
+        for request in &mut task.requests {
+            (request.count, request.tries) = (request.count.div_ceil(2), random.random_bool(0.15));
+        }
+    }
+    for task in description.tasks[users..]
+        .iter_mut()
+        .filter(|_| random.random_bool(0.5))
+    {
+        task.suspension = Duration::from_us(300);
+    }
+    System::new(description).unwrap()
+}
+
+#[test]
+fn random_systems_keep_their_bounds_with_pipelines_sleeps_bursts_and_tries() {
+    let folder = Folder::new();
+    let (charged, options) = with_overheads(&folder);
+    let systems = contended_systems()
+        .zip(0..)
+        .map(|(system, seed)| with_pipelines(&system, seed));
+    let new = [
+        Feature::After,
+        Feature::Burst,
+        Feature::Suspension,
+        Feature::Tries,
+    ];
+    let systems = systems.filter(|system| {
+        new.iter()
+            .filter(|it| system.features().contains(it))
+            .count()
+            >= 3
+    });
+    let protocols = [
+        (Protocol::Pwlp, 12),
+        (Protocol::Pwlp, 12),
+        (Protocol::Frap, 0),
+        (Protocol::Msrp, 0),
+    ];
+    let runs = (40, Duration::from_ms(480));
+    let totals = run_random_systems(&folder, runs, systems, &protocols, (&charged, options));
+    assert!(
+        totals.cancellations >= 300 && totals.nearest >= 0.5,
+        "{totals:?}"
+    );
 }

@@ -7,7 +7,7 @@ use crate::system::process_system;
 use crate::{refusal, thread_state};
 use frap_uapi::bindings::*;
 use frap_uapi::system::LoadedSystem;
-use frap_uapi::{Error, Result};
+use frap_uapi::{Error, Result, ioctl};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char, c_int};
 use std::ptr::null;
@@ -59,6 +59,16 @@ extern "C" fn frap_leave() -> c_int {
 #[unsafe(no_mangle)]
 extern "C-unwind" fn frap_wait_next_period() -> c_int {
     status(thread_state::wait_next_period(cancellation::wait))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_end_job() -> c_int {
+    status(ioctl::end_job())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn frap_start_job() -> c_int {
+    status(thread_state::start_job())
 }
 
 fn refuse_section() -> c_int {

@@ -435,6 +435,7 @@ impl<'a> Scenario<'a> {
                 cpu: params.cpu,
                 non_preemptive: false,
                 locks: access.map(|_| 0).into_iter().collect(),
+                tries: Vec::new(),
             });
         }
         system

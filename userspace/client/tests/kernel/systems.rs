@@ -23,13 +23,14 @@ fn system(params: Params, flags: u32) -> SystemConfig {
     system.tasks.push(frap_system_task {
         params: (&params).into(),
         flags,
-        unused: 0,
+        after: 0,
     });
     system.manifest.tasks.push(ManifestTask {
         name: "task".to_owned(),
         cpu: params.cpu,
         non_preemptive: false,
         locks: Vec::new(),
+        tries: Vec::new(),
     });
     system
 }

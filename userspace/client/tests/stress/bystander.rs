@@ -72,6 +72,7 @@ fn load_system() -> usize {
             cpu,
             non_preemptive: false,
             locks: is_worker.then_some(0).into_iter().collect(),
+            tries: Vec::new(),
         });
     }
     system.load().unwrap();

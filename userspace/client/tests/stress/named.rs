@@ -20,6 +20,8 @@ use std::thread::sleep;
 
 const CORRUPTERS: usize = 2;
 const BACKGROUND: usize = WORKERS - 1;
+/// Each of these workers but the first is released by an earlier one.
+const PIPELINE: std::ops::Range<usize> = CORRUPTERS..CORRUPTERS + 3;
 const PAGE_WORDS: usize = 512;
 
 fn locks_of(worker: usize) -> std::ops::Range<u32> {
@@ -42,9 +44,16 @@ pub fn make_random_system(random: &mut SmallRng, supervisor: &Params, discipline
         let mut task = frap_system_task {
             params: (&Params::periodic(cpu, priority, period / 2, period)).into(),
             flags: FRAP_TASK_BACKGROUND * u32::from(worker == BACKGROUND),
-            unused: 0,
+            after: 0,
         };
-        task.params.budget_policy = random.random_range(0..3);
+        if !PIPELINE.contains(&worker) {
+            task.params.budget_policy = random.random_range(0..3);
+        } else if worker > PIPELINE.start {
+            (task.flags, task.after) = (
+                FRAP_TASK_AFTER,
+                random.random_range(PIPELINE.start..worker) as u32,
+            );
+        }
         system.tasks.push(task);
         system
             .uses
@@ -59,6 +68,7 @@ pub fn make_random_system(random: &mut SmallRng, supervisor: &Params, discipline
             cpu,
             non_preemptive: false,
             locks: locks_of(worker).collect(),
+            tries: Vec::new(),
         });
     }
     system.tasks.push(frap_system_task {
@@ -122,6 +132,8 @@ pub fn run(worker: usize, seed: u64, counters: &Counters, linux: &LinuxLock) {
             0 => misuse(random, &page, linux),
             1 => drop(ioctl::complete_job()),
             2..4 => sleep(micros(random, 8000)),
+            4 => drop(ioctl::end_job()),
+            5 => drop(ioctl::start_job()),
             _ => {}
         }
         let (result, may_give_up) = match random.random_range(0..8) {

@@ -19,7 +19,7 @@ impl Source {
     /// [`output_format`](Self::output_format), where `read` is the system that it holds.
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
-    /// requests, resources and background tasks after them. Each `wcet`, `period`, `jitter`,
+    /// requests, resources and background tasks after them. Each `wcet`, `period`, `burst`, `jitter`, `suspension`, `suspensions`,
     /// `non_preemptive`, `count` and `length` is taken from it, as are the `[posix]` and `[overheads]` tables, and all
     /// else from `read`. In this file's own format, only the values that differ are written, so
     /// comments, order and layout are kept.
@@ -118,6 +118,8 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
     after.resources.clone_from(&measured.resources);
     for (task, new) in after.tasks.iter_mut().zip(&measured.tasks) {
         (task.wcet, task.period) = (new.wcet, new.period);
+        (task.burst, task.suspension, task.suspensions) =
+            (new.burst, new.suspension, new.suspensions);
         (task.jitter, task.non_preemptive) = (new.jitter, new.non_preemptive);
         if task.name != new.name || !merge(&mut task.requests, &new.requests) {
             return Err(differs(&format!("task {:?}", clip(&task.name))));
@@ -151,6 +153,8 @@ fn meaning(description: &Description) -> Description {
         resource.length = Duration::ZERO;
     }
     for task in &mut meaning.tasks {
+        task.burst = task.burst.filter(|&burst| burst != 1);
+        task.suspensions = task.suspensions.filter(|&count| count != 1);
         task.requests.sort_by(|a, b| a.resource.cmp(&b.resource));
     }
     meaning

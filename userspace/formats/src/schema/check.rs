@@ -45,6 +45,7 @@ fn entry<'a>(place: &Place, root: &'a Node) -> Option<&'a Node> {
         Place::Resource(index) => root.items_of("resources").get(*index),
         Place::Task(index) => root.items_of("tasks").get(*index),
         Place::Interrupt(index) => root.items_of("interrupts").get(*index),
+        Place::Chain(index) => root.items_of("chains").get(*index),
         Place::Request { task, path } => {
             let (outermost, inner) = path.split_first()?;
             let request = root

@@ -1,10 +1,10 @@
 //! From a tree to the model's description.
 
 use foldhash::HashMap;
-use frap_model::limits::{MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
+use frap_model::limits::{MAX_CHAINS, MAX_INTERRUPTS, MAX_RESOURCES, MAX_TASKS};
 use frap_model::{
-    Description, Duration, Interrupt, NonPreemptive, Overheads, Priority, Request, Resource,
-    SpinPriority, TaskDescription,
+    ChainDescription, Description, Duration, Interrupt, NonPreemptive, Overheads, Priority,
+    Request, Resource, SpinPriority, TaskDescription,
 };
 
 use super::cpus::CpuNames;
@@ -25,11 +25,20 @@ const SYSTEM: &[&str] = &[
     "overheads",
     "priority_order",
     "interrupts",
+    "chains",
     "posix",
     sections::KEY,
 ];
 const RESOURCE: &[&str] = &["name", "length"];
-const REQUEST: &[&str] = &["resource", "count", "length", "spin_priority", "nested"];
+const REQUEST: &[&str] = &[
+    "resource",
+    "count",
+    "length",
+    "spin_priority",
+    "try",
+    "nested",
+];
+const CHAIN: &[&str] = &["name", "tasks", "deadline", "from_release"];
 const INTERRUPT: &[&str] = &["name", "cpu", "wcet", "period"];
 
 /// A system as its file has it, with the priorities in the file's order.
@@ -57,6 +66,7 @@ pub(crate) fn system(
         ("resources", MAX_RESOURCES),
         ("tasks", MAX_TASKS),
         ("interrupts", MAX_INTERRUPTS),
+        ("chains", MAX_CHAINS),
     ] {
         if let Some(list) = fields.get(key) {
             Fault::at_most(&list.node.span, list.items()?.len(), limit, key)?;
@@ -72,6 +82,7 @@ pub(crate) fn system(
     fields.required("tasks")?;
     let tasks = fields.each("tasks", |node| reader.task(node))?;
     let interrupts = fields.each("interrupts", |node| reader.interrupt(node))?;
+    let chains = fields.each("chains", |node| reader.chain(node))?;
     let overheads = fields.optional("overheads", |field| {
         overheads(field.node, &mut reader.times)
     })?;
@@ -81,6 +92,7 @@ pub(crate) fn system(
         resources: resources.collect::<Result<_, _>>()?,
         tasks,
         interrupts,
+        chains,
         overheads,
         posix: (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default(),
     };
@@ -207,7 +219,7 @@ impl<'a> Reader<'a> {
         let mut task = TaskDescription::default();
         for key in TASK_KEYS {
             let is_required = matches!(key.kind, Kind::Name(_))
-                || matches!(key.kind, Kind::RequiredTime(..)) && !task.background;
+                || matches!(key.kind, Kind::RequiredTime(..)) && !key.is_needless_for(&task);
             let field = if is_required {
                 Some(fields.required(key.name)?)
             } else {
@@ -217,6 +229,8 @@ impl<'a> Reader<'a> {
             let task = &mut task;
             match &key.kind {
                 Kind::Name(at) => *(at.get_mut)(task) = field.name()?,
+                Kind::Task(at) => *(at.get_mut)(task) = Some(field.name()?),
+                Kind::Count(at) => *(at.get_mut)(task) = Some(field.whole()?),
                 Kind::Cpu(at) => *(at.get_mut)(task) = Some(self.cpus.number(field)?),
                 Kind::Priority(at) => *(at.get_mut)(task) = Some(Priority(field.whole()?)),
                 Kind::Flag(at) => *(at.get_mut)(task) = field.flag()?,
@@ -261,6 +275,22 @@ impl<'a> Reader<'a> {
         ))
     }
 
+    fn chain(&mut self, node: &Node) -> Result<ChainDescription, Fault> {
+        let fields = node.fields("a chain", CHAIN)?;
+        let name = fields.required("name")?.name()?;
+        let key = fields.required("tasks")?.key;
+        Ok(ChainDescription {
+            name,
+            tasks: fields.each(key, |node| Field { key, node }.name())?,
+            deadline: self
+                .times
+                .optional(&fields, "deadline", TimeKind::Deadline)?,
+            from_release: fields
+                .optional("from_release", Field::flag)?
+                .unwrap_or_default(),
+        })
+    }
+
     fn request(&mut self, node: &Node) -> Result<Request, Fault> {
         let fields = node.fields("a request", REQUEST)?;
         let length = self.times.optional(&fields, "length", TimeKind::Cost)?;
@@ -275,6 +305,7 @@ impl<'a> Reader<'a> {
             count: fields.optional("count", Field::whole)?.unwrap_or(1),
             length,
             spin_priority: fields.optional("spin_priority", spin_priority)?,
+            tries: fields.optional("try", Field::flag)?.unwrap_or_default(),
             nested: fields.each("nested", |node| self.request(node))?,
         })
     }

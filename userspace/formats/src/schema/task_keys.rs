@@ -14,11 +14,15 @@ pub(crate) struct TaskKey {
 pub(super) enum Kind {
     /// Every task needs it.
     Name(Accessor<String>),
+    /// The name of another task.
+    Task(Accessor<Option<String>>),
+    /// By default one.
+    Count(Accessor<Option<u32>>),
     Cpu(Accessor<Option<Cpu>>),
     Priority(Accessor<Option<Priority>>),
     /// By default false.
     Flag(Accessor<bool>),
-    /// Every task needs it, unless it is a background task.
+    /// Every task needs it, unless it [goes without](TaskKey::is_needless_for).
     RequiredTime(Accessor<Duration>, TimeKind),
     /// By default zero.
     Time(Accessor<Duration>, TimeKind),
@@ -52,24 +56,33 @@ macro_rules! task_keys {
     };
 }
 
-// `background` decides whether the required times are required, so it comes before them.
+// `background` and `after` decide whether the required times are required, so they come first.
 task_keys! {
     name: Name,
     cpu: Cpu,
     pinned: Flag,
     background: Flag,
     priority: Priority,
+    after: Task,
     wcet: RequiredTime(Cost),
     period: RequiredTime(Period),
+    burst: Count,
     deadline: OptionalTime(Deadline),
     offset: Time(Offset),
     jitter: Time(Cost),
     blocking: Time(Cost),
+    suspension: Time(Cost),
+    suspensions: Count,
     non_preemptive: NonPreemptive,
     requests: Requests,
 }
 
 impl TaskKey {
+    /// Whether a task has no use for this key, although most need it.
+    pub(super) fn is_needless_for(&self, task: &TaskDescription) -> bool {
+        task.background || task.after.is_some() && self.name == "period"
+    }
+
     /// Whether it holds a single value, as a cell does.
     pub(crate) fn is_scalar(&self) -> bool {
         !matches!(self.kind, Kind::Requests(_))
@@ -83,6 +96,8 @@ impl TaskKey {
             | Kind::OptionalTime(..)
             | Kind::NonPreemptive(_) => true,
             Kind::Name(_)
+            | Kind::Task(_)
+            | Kind::Count(_)
             | Kind::Cpu(_)
             | Kind::Priority(_)
             | Kind::Flag(_)

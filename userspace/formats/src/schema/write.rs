@@ -1,8 +1,8 @@
 //! From the model's description to a tree, with every time exact.
 
 use frap_model::{
-    Cpu, Description, Duration, Interrupt, NonPreemptive, Overheads, Request, Resource,
-    SpinPriority, TaskDescription,
+    ChainDescription, Cpu, Description, Duration, Interrupt, NonPreemptive, Overheads, Request,
+    Resource, SpinPriority, TaskDescription,
 };
 
 use super::task_keys::{Kind, TASK_KEYS, TaskKey};
@@ -32,6 +32,7 @@ impl<'a> Writer<'a> {
         let resources = Item::list(&system.resources, |resource| self.resource(resource));
         let tasks = Item::list(&system.tasks, |task| self.task(task));
         let interrupts = Item::list(&system.interrupts, |interrupt| self.interrupt(interrupt));
+        let chains = Item::list(&system.chains, |chain| self.chain(chain));
         let pairs = [
             Some(unit.default_if(self.unit.is_none())),
             Some(order.default_if(self.order == PriorityOrder::default())),
@@ -40,6 +41,7 @@ impl<'a> Writer<'a> {
             Some(Pair::new("resources", resources)),
             Some(Pair::new("tasks", tasks)),
             Some(Pair::new("interrupts", interrupts).default_if(system.interrupts.is_empty())),
+            Some(Pair::new("chains", chains).default_if(system.chains.is_empty())),
             system.overheads.as_ref().map(overheads),
             Some(posix::write(&system.posix)),
         ];
@@ -57,6 +59,11 @@ impl<'a> Writer<'a> {
     pub(crate) fn task_key(self, key: &TaskKey, task: &'a TaskDescription) -> Option<Pair<'a>> {
         let (item, is_default) = match &key.kind {
             Kind::Name(at) => (Item::Text((at.get)(task)), false),
+            Kind::Task(at) => (Item::Text((at.get)(task).as_ref()?), false),
+            Kind::Count(at) => {
+                let count = (at.get)(task).unwrap_or(1);
+                (Item::Whole(count), (at.get)(task).is_none())
+            }
             Kind::Cpu(at) => (self.cpu((*(at.get)(task))?), false),
             Kind::Priority(at) => (Item::Whole((*(at.get)(task))?.0), false),
             Kind::Flag(at) => {
@@ -65,7 +72,7 @@ impl<'a> Writer<'a> {
             }
             Kind::RequiredTime(at, _) => {
                 let time = *(at.get)(task);
-                (self.time(time), time.is_zero() && task.background)
+                (self.time(time), time.is_zero() && key.is_needless_for(task))
             }
             Kind::Time(at, _) => {
                 let time = *(at.get)(task);
@@ -91,6 +98,21 @@ impl<'a> Writer<'a> {
         ])
     }
 
+    fn chain(self, chain: &'a ChainDescription) -> Item<'a> {
+        let deadline = (chain.deadline).map(|deadline| Pair::new("deadline", self.time(deadline)));
+        let from_release = Pair::new("from_release", Item::Flag(chain.from_release));
+        let pairs = [
+            Some(Pair::new("name", Item::Text(&chain.name))),
+            Some(Pair::new(
+                "tasks",
+                Item::list(&chain.tasks, |task| Item::Text(task)),
+            )),
+            deadline,
+            Some(from_release.default_if(!chain.from_release)),
+        ];
+        Item::Table(pairs.into_iter().flatten().collect())
+    }
+
     fn resource(self, resource: &'a Resource) -> Item<'a> {
         Item::Table(vec![
             Pair::new("name", Item::Text(&resource.name)),
@@ -100,7 +122,7 @@ impl<'a> Writer<'a> {
 
     fn requests(self, requests: &'a [Request]) -> Item<'a> {
         Item::list(requests, |request| {
-            let mut pairs = Vec::with_capacity(5);
+            let mut pairs = Vec::with_capacity(6);
             pairs.push(Pair::new("resource", Item::Text(&request.resource)));
             pairs.push(Pair::new("count", Item::Whole(request.count)));
             if let Some(length) = request.length {
@@ -113,6 +135,7 @@ impl<'a> Writer<'a> {
                 };
                 pairs.push(Pair::new("spin_priority", spin));
             }
+            pairs.push(Pair::new("try", Item::Flag(request.tries)).default_if(!request.tries));
             let nested = Pair::new("nested", self.requests(&request.nested));
             pairs.push(nested.default_if(request.nested.is_empty()));
             Item::Table(pairs)

@@ -133,6 +133,9 @@ impl Columns {
                 other.spelling() != Some(Spelling::Rate) || !is_period_beside(p, other, tasks)
             })
         };
+        let is_burst = |headed: &Headed<'_>| letters(headed.heading.label) == "burst";
+        let has_other_wcet =
+            (known.iter()).any(|other| other.heading.key() == Some("wcet") && !is_burst(other));
         let mut ordered = known.to_vec();
         ordered.sort_by_key(is_fallback);
         let (mut symbols, mut set_aside) = (Vec::new(), Vec::new());
@@ -163,6 +166,8 @@ impl Columns {
                 Some(Meaning::Key(key, spelling)) => {
                     let key = if is_p(headed) && is_priority(headed) {
                         "priority"
+                    } else if is_burst(headed) && headed.heading.unit.is_none() && has_other_wcet {
+                        "burst"
                     } else {
                         key
                     };

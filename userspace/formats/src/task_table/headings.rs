@@ -106,6 +106,8 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Key("jitter", Symbol), &["j", "ji"]),
     (Key("blocking", Synonym), &["blockingtime", "maxblocking", "blockingterm"]),
     (Key("blocking", Symbol), &["b", "bi"]),
+    (Key("after", Synonym), &["triggeredby", "releasedby", "activatedby"]),
+    (Key("suspension", Synonym), &["selfsuspension", "suspensiontime"]),
     (Key("non_preemptive", Synonym), &["nonpreemptible", "nonpreemptable"]),
     (Key("non_preemptive", Symbol), &["np", "npr"]),
     (Key("non_preemptive", Opposite), &["preemptive", "preemptible", "preemptable"]),
@@ -124,8 +126,8 @@ const MEANINGS: &[(Meaning, &[&str])] = &[
     (Unmodelled(Harmless::IfOne, INSTANCES),
      &["instances", "copies", "count", "quantity", "qty", "multiplicity", "numberofinstances"]),
     (Unmodelled(Harmless::BesideDeadlines, "add a column `deadline`"), &["laxity", "density"]),
-    (Unmodelled(Harmless::IfZero, "a job never suspends here: adding that time to its `wcet` is safe"),
-     &["suspension", "selfsuspension", "suspensiontime", "sleep", "iotime"]),
+    (Unmodelled(Harmless::IfZero, "if a job sleeps for that long in its middle, call the column `suspension`"),
+     &["sleep", "iotime"]),
     (Unmodelled(Harmless::IfZero, "add it to each `wcet`, or give the kernel's costs with --overheads"),
      &["overhead", "overheads", "contextswitch", "contextswitchtime", "crpd"]),
 ];
@@ -158,9 +160,12 @@ fn meaning_of(label: &str) -> Option<Meaning> {
         .iter()
         .find(|(_, words)| words.contains(&word.as_str()));
     let listed = found.map(|&(meaning, _)| meaning);
-    // A key's own name means that key, whatever else the word may mean.
+    // A key's own name means that key, whatever else the word may mean. But textbooks call the
+    // execution time the burst, so only a column `wcet` beside it shows that it counts jobs.
     match keys().find(|key| key.chars().filter(|&c| c != '_').eq(word.chars())) {
-        Some(key) if listed != Some(Key(key, Reserved)) => Some(Key(key, Synonym)),
+        Some(key) if listed != Some(Key(key, Reserved)) && key != "burst" => {
+            Some(Key(key, Synonym))
+        }
         _ => listed,
     }
 }

@@ -34,14 +34,13 @@ pub(crate) fn edit_measured(
     for key in TASK_KEYS {
         let value = |task| Some(Writer::default().task_key(key, task)?.item);
         let cells: Vec<_> = pairs()
-            .map(|(old, new)| {
-                let Item::Time(time, _) =
-                    value(new).filter(|new| value(old).as_ref() != Some(new))?
-                else {
-                    return None;
-                };
-                Some(cell(time, columns.of(key.name), notation))
-            })
+            .map(
+                |(old, new)| match value(new).filter(|new| value(old).as_ref() != Some(new))? {
+                    Item::Time(time, _) => Some(cell(time, columns.of(key.name), notation)),
+                    Item::Whole(count) => Some(count.to_string()),
+                    Item::Flag(_) | Item::Text(_) | Item::List(_) | Item::Table(_) => None,
+                },
+            )
             .collect();
         if cells.iter().any(Option::is_some) {
             sheet.fill(columns.index_of(key.name), key.name, cells);

@@ -90,7 +90,7 @@ pub(super) fn notation(grid: &Grid, columns: &Columns, rows: &[&Row]) -> Notatio
         .task
         .iter()
         .chain(details)
-        .filter(|column| column.key != "name");
+        .filter(|column| !["name", "after"].contains(&column.key));
     let cells = numeric.flat_map(|column| rows.iter().filter_map(|row| row.filled(column.index)));
     let lengths = columns
         .resources
@@ -140,6 +140,7 @@ impl Reader<'_> {
         for column in columns {
             let cell = match column.key {
                 "name" => row.filled(column.index),
+                "after" => row.filled(column.index).filter(|cell| !cell.is_dash()),
                 _ => row.value(column.index),
             };
             let Some(cell) = cell else { continue };

@@ -10,7 +10,8 @@ use crate::note::{Note, listed, quoted};
 use crate::value::word::canonical;
 
 /// Each key of a request, under the endings that follow its resource's name in a heading.
-const REQUEST_KEYS: [(&str, &str); 3] = [
+const REQUEST_KEYS: [(&str, &str); 4] = [
+    ("try", "_try"),
     ("length", "_length"),
     ("spin_priority", "_spin_priority"),
     ("spin_priority", "_spin"),

@@ -10,6 +10,7 @@ mod measured;
 mod notes;
 mod overheads;
 mod pieces;
+mod pipelines;
 mod priorities;
 mod processors;
 mod refusals;

@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 
 use crate::limits::{
-    MAX_INTERRUPTS, MAX_NAME_BYTES, MAX_PROCESSORS, MAX_RESOURCES, MAX_TASKS, MAX_TIME,
+    MAX_BURST, MAX_CHAIN_LENGTH, MAX_CHAINS, MAX_INTERRUPTS, MAX_NAME_BYTES, MAX_PROCESSORS,
+    MAX_RESOURCES, MAX_SUSPENSIONS, MAX_TASKS, MAX_TIME,
 };
 use crate::{
-    Cause, Cpu, Description, Duration, Interrupt, NonPreemptive, Resource, TaskDescription,
+    Cause, ChainDescription, Cpu, Description, Duration, Interrupt, NonPreemptive, Resource,
+    TaskDescription,
 };
 
 /// The key at fault, and what is wrong with it.
@@ -64,6 +66,7 @@ pub(super) fn top_level(description: &Description) -> Checked {
         "interrupts",
         at_most(description.interrupts.len(), MAX_INTERRUPTS),
     )?;
+    key("chains", at_most(description.chains.len(), MAX_CHAINS))?;
     key(
         "tasks",
         require(!description.tasks.is_empty(), Cause::Empty),
@@ -91,6 +94,13 @@ pub(super) fn interrupt<'a>(
     key("period", positive(interrupt.period))
 }
 
+pub(super) fn chain<'a>(chain: &'a ChainDescription, names: &mut Names<'a>) -> Checked {
+    key("name", new_name(&chain.name, names))?;
+    key("tasks", require(!chain.tasks.is_empty(), Cause::Empty))?;
+    key("tasks", at_most(chain.tasks.len(), MAX_CHAIN_LENGTH))?;
+    key("deadline", chain.deadline.map_or(Ok(()), positive))
+}
+
 pub(super) fn task<'a>(
     task: &'a TaskDescription,
     names: &mut Names<'a>,
@@ -110,7 +120,8 @@ pub(super) fn task<'a>(
 
 fn real_time_task(task: &TaskDescription) -> Checked {
     key("wcet", in_range(task.wcet))?;
-    key("period", positive(task.period))?;
+    activation(task)?;
+    sleeps(task)?;
     key("deadline", task.deadline.map_or(Ok(()), positive))?;
     key("offset", in_range(task.offset))?;
     key("jitter", in_range(task.jitter))?;
@@ -120,6 +131,47 @@ fn real_time_task(task: &TaskDescription) -> Checked {
     }
     let works = !task.wcet.is_zero() || !task.requests.is_empty();
     key("wcet", require(works, Cause::NoWork))
+}
+
+fn count(count: u32, limit: u32) -> Result<(), Cause> {
+    require(count > 0, Cause::Zero)?;
+    at_most(count as usize, limit as usize)
+}
+
+fn activation(task: &TaskDescription) -> Checked {
+    let Some(other) = &task.after else {
+        key("period", positive(task.period))?;
+        return key("burst", count(task.burst.unwrap_or(1), MAX_BURST));
+    };
+    let inherited = [
+        ("period", !task.period.is_zero()),
+        ("burst", task.burst.is_some_and(|burst| burst != 1)),
+        ("offset", !task.offset.is_zero()),
+        ("jitter", !task.jitter.is_zero()),
+    ];
+    match inherited.into_iter().find(|&(_, given)| given) {
+        Some((name, _)) => Err((
+            name,
+            Cause::NotWithAfter {
+                other: other.clone(),
+            },
+        )),
+        None => Ok(()),
+    }
+}
+
+fn sleeps(task: &TaskDescription) -> Checked {
+    let pieces = task.suspensions.unwrap_or(1);
+    if task.suspension.is_zero() {
+        return key("suspensions", require(pieces <= 1, Cause::PiecesOfNothing));
+    }
+    let is_preemptive = task.non_preemptive != NonPreemptive::WholeJob;
+    key("suspension", in_range(task.suspension))?;
+    key(
+        "suspension",
+        require(is_preemptive, Cause::SleepsNonPreemptively),
+    )?;
+    key("suspensions", count(pieces, MAX_SUSPENSIONS))
 }
 
 fn background_task(task: &TaskDescription) -> Checked {
@@ -132,6 +184,10 @@ fn background_task(task: &TaskDescription) -> Checked {
         priority,
         wcet,
         period,
+        burst,
+        after,
+        suspension,
+        suspensions,
         deadline,
         offset,
         jitter,
@@ -150,6 +206,10 @@ fn background_task(task: &TaskDescription) -> Checked {
         ("priority", priority.is_some()),
         ("wcet", !wcet.is_zero()),
         ("period", !period.is_zero()),
+        ("burst", burst.is_some()),
+        ("after", after.is_some()),
+        ("suspension", !suspension.is_zero()),
+        ("suspensions", suspensions.is_some()),
         ("deadline", deadline.is_some()),
         ("offset", !offset.is_zero()),
         ("jitter", !jitter.is_zero()),

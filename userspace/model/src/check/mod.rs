@@ -2,6 +2,7 @@
 
 mod entries;
 mod groups;
+mod references;
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,7 +10,7 @@ use self::entries::{Names, at_most, key, positive};
 use self::groups::Groups;
 use crate::limits::{MAX_COUNT, MAX_NESTING, MAX_REQUESTS, MAX_TIME};
 use crate::{
-    Activation, Cause, Cpu, Description, Duration, Lock, LockId, LockUse, ModelError, Place,
+    Activation, Cause, Chain, Cpu, Description, Duration, Lock, LockId, LockUse, ModelError, Place,
     Priority, Request, Section, SpinPriority, Task, TaskId, defaults,
 };
 
@@ -25,6 +26,7 @@ pub(super) struct Parts {
     /// Each resource's lock.
     pub lock_of: Vec<LockId>,
     pub tasks: Vec<Task>,
+    pub chains: Vec<Chain>,
 }
 
 pub(super) fn check(description: &Description) -> Result<Parts, ModelError> {
@@ -51,6 +53,7 @@ fn subject(description: &Description, place: &Place) -> String {
         Place::Resource(n) => format!("resource {}", quoted(&description.resources[*n].name)),
         Place::Task(n) => format!("task {}", quoted(&description.tasks[*n].name)),
         Place::Interrupt(n) => format!("interrupt {}", quoted(&description.interrupts[*n].name)),
+        Place::Chain(n) => format!("chain {}", quoted(&description.chains[*n].name)),
         Place::Request { task, path } => {
             let task = &description.tasks[*task];
             let outermost = &task.requests[path[0]];
@@ -125,6 +128,8 @@ impl<'a> Checker<'a> {
             let sections = task.requests.iter().zip(held).map(on_lock);
             tasks.push(builder.unplaced_task(id, sections.collect())?);
         }
+        references::link(description, &names, &mut tasks)?;
+        let chains = references::chains(description, &names, &tasks)?;
         let usable_cpus = (description.processors)
             .map_or_else(|| description.named_cpus(), |count| (0..count).collect());
         place_and_prioritise(description, &usable_cpus, &mut tasks)?;
@@ -134,6 +139,7 @@ impl<'a> Checker<'a> {
             locks,
             lock_of,
             tasks,
+            chains,
         })
     }
 
@@ -155,7 +161,10 @@ impl<'a> Checker<'a> {
             let (resource, own_length) = self
                 .check_request(request, held)
                 .map_err(|(key, cause)| request_fault(task, path, key, cause))?;
-            if request.nested.is_empty() && request.length.is_none() && !plain.insert(resource) {
+            if request.nested.is_empty()
+                && request.length.is_none()
+                && !plain.insert((resource, request.tries))
+            {
                 let cause = Cause::DuplicateRequest;
                 return Err(request_fault(task, path, "resource", cause));
             }
@@ -189,7 +198,10 @@ impl<'a> Checker<'a> {
             key("nested", at_most(held.len() + 2, MAX_NESTING))?;
         }
         if !held.is_empty() && request.spin_priority.is_some() {
-            return Err(("spin_priority", Cause::SpinOnNested));
+            return Err(("spin_priority", Cause::OnNested));
+        }
+        if !held.is_empty() && request.tries {
+            return Err(("try", Cause::OnNested));
         }
         let length = (request.length).unwrap_or(self.description.resources[resource].length);
         key("length", positive(length))?;
@@ -215,11 +227,13 @@ impl TaskBuilder<'_> {
                     lock: section.lock,
                     count: 0,
                     length: Duration::ZERO,
+                    only_tries: true,
                     spin_priority: None,
                 });
                 uses.len() - 1
             });
             uses[at].count = uses[at].count.saturating_add(section.count);
+            uses[at].only_tries &= described.requests[index].tries;
             uses[at].length = uses[at].length.max(section.length);
             at_most(uses[at].count as usize, MAX_COUNT as usize)
                 .map_err(|cause| request_fault(id, &[index], "count", cause))?;
@@ -230,6 +244,7 @@ impl TaskBuilder<'_> {
         } else {
             Activation::Sporadic {
                 period: described.period,
+                burst: described.burst.unwrap_or(1),
                 jitter: described.jitter,
             }
         };
@@ -239,6 +254,10 @@ impl TaskBuilder<'_> {
             priority: None,
             wcet: described.wcet,
             activation,
+            after: None,
+            suspension: described.suspension,
+            suspensions: described.suspensions.unwrap_or(1)
+                * u32::from(!described.suspension.is_zero()),
             sleeps_until_ready: !described.jitter.is_zero()
                 && !self.posix_tasks.contains(described.name.as_str()),
             deadline: described.deadline.or(activation.period()),

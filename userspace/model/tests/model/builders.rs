@@ -89,6 +89,14 @@ pub fn plain(name: &str, priority: u32, wcet: u64, period: u64) -> TaskDescripti
     task(name, (0, priority), (ms(wcet), ms(period)), &[])
 }
 
+/// A task on the first processor that `predecessor` releases.
+pub fn after(predecessor: &str, name: &str, priority: u32, wcet: u64) -> TaskDescription {
+    TaskDescription {
+        after: Some(predecessor.to_owned()),
+        ..plain(name, priority, wcet, 0)
+    }
+}
+
 pub fn background(name: &str, cpu: Cpu, resource: &str) -> TaskDescription {
     TaskDescription {
         priority: None,

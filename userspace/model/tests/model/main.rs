@@ -3,4 +3,5 @@
 mod activation;
 mod builders;
 mod checking;
+mod pipelines;
 mod refusals;

@@ -26,7 +26,7 @@ pub(crate) struct Jobs<'a> {
     pub(crate) window: Window,
     pub(crate) resources: &'a BTreeMap<MutexId, usize>,
     pub(crate) clocks: BTreeMap<ThreadId, TaskClock>,
-    pub(crate) usage: Usage,
+    pub(crate) usage: Usage<'a>,
 }
 
 impl Jobs<'_> {

@@ -186,14 +186,14 @@ impl Inference<'_> {
             window,
             resources: &draft.resources,
             clocks: draft.tasks.iter().map(clock).collect(),
-            usage: Usage::new(system.tasks().len()),
+            usage: Usage::new(&system),
         };
         Program::replay(recording, &mut |id, step, _| jobs.take(id, step))?;
-        let mut measured = jobs.usage.finish(Instant::ZERO, &system, &[], self.margin);
+        let mut measured = jobs.usage.finish(Instant::ZERO, &[], self.margin);
         for (thread, &task) in &draft.tasks {
             let (usage, profile) = (&mut measured.tasks[task], &threads[thread]);
             // The jobs were dated on the threads' own clocks.
-            usage.shortest_period = None;
+            measured.description.tasks[task].burst = system.description().tasks[task].burst;
             if !system.tasks()[task].is_background() {
                 usage.jobs = profile.waits - 1;
             }

@@ -25,6 +25,17 @@ pub struct BoundsJson<'a> {
     /// Whether the system was too large for the full analysis.
     coarse: bool,
     tasks: Vec<TaskJson<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    chains: Vec<ChainJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct ChainJson<'a> {
+    name: &'a str,
+    outcome: &'static str,
+    bound_ns: Option<u64>,
+    polling_ns: u64,
+    deadline_ns: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -43,6 +54,11 @@ struct TaskJson<'a> {
     additional_blocking_ns: u64,
     interference_ns: u64,
     overhead_ns: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    suspension_ns: u64,
+    /// A task that has no bound, and without which this one has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lacks: Option<&'a str>,
     #[serde(skip_serializing_if = "is_zero")]
     jitter_ns: u64,
     /// The task's jobs that the terms count before the worst, and how much earlier the first is due.
@@ -97,10 +113,20 @@ impl<'a> Bounds<'a> {
     pub fn json(&self) -> BoundsJson<'a> {
         let mut explained = vec![false; self.system.tasks().len()];
         let unasked = self
-            .failing()
+            .to_explain()
+            .into_iter()
             .take(ROOM_FOR_EXPLANATIONS / size(self.system));
         (unasked.chain(self.asked.iter().copied())).for_each(|task| explained[task] = true);
+        let chains = self.system.chains().iter().zip(&self.analysis.chains);
+        let chains = chains.map(|(chain, result)| ChainJson {
+            name: &chain.name,
+            outcome: if result.fails() { "misses" } else { "meets" },
+            bound_ns: result.bound.map(Duration::as_ns),
+            polling_ns: result.polling.as_ns(),
+            deadline_ns: result.deadline.map(Duration::as_ns),
+        });
         BoundsJson {
+            chains: chains.collect(),
             schedulable: self.schedulable(),
             doubts: self.omissions(),
             protocol: self.analysis.protocol.into(),
@@ -144,6 +170,8 @@ impl<'a> Bounds<'a> {
             additional_blocking_ns: result.terms.additional_blocking.as_ns(),
             interference_ns: result.terms.interference.as_ns(),
             overhead_ns: result.terms.overhead.as_ns(),
+            suspension_ns: result.terms.suspension.as_ns(),
+            lacks: result.lacks.map(|other| &*self.system.tasks()[other].name),
             jitter_ns: result.jitter().as_ns(),
             earlier_jobs: result.jobs().saturating_sub(1),
             lead_ns: result.lead().as_ns(),

@@ -50,6 +50,19 @@ struct ScheduleJson<'a> {
     migrations: u64,
     sleeps: u64,
     tasks: Vec<TaskJson<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    chains: Vec<ChainJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct ChainJson<'a> {
+    name: &'a str,
+    paths: u64,
+    deadline_misses: Option<u64>,
+    over_bound: Option<u64>,
+    max_latency_ns: Option<u64>,
+    bound_ns: Option<u64>,
+    deadline_ns: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -94,7 +107,17 @@ fn schedule(judgement: &Judgement, kernel_costs: KernelCosts) -> ScheduleJson<'_
         cancellations: task.cancellations,
         worst_job: task.worst_job,
     });
+    let chains = judgement.chains.iter().map(|chain| ChainJson {
+        name: &chain.name,
+        paths: chain.paths,
+        deadline_misses: if_checked(chain.deadline_misses),
+        over_bound: if_checked(chain.over_bound),
+        max_latency_ns: chain.worst().map(Duration::as_ns),
+        bound_ns: chain.bound.map(Duration::as_ns),
+        deadline_ns: chain.deadline.map(Duration::as_ns),
+    });
     ScheduleJson {
+        chains: chains.collect(),
         verdict: judgement.verdict(),
         protocol: judgement.protocol.into(),
         schedulable: judgement.schedulable,

@@ -21,10 +21,13 @@ struct Json<'a> {
 struct TaskJson<'a> {
     name: &'a str,
     jobs: u64,
-    /// `null` for a background task.
+    /// `null` for a background task, and for one with `after`.
     period_ns: Option<u64>,
     observed_wcet_ns: Option<u64>,
     wcet_ns: u64,
+    burst: u32,
+    suspension_ns: u64,
+    suspensions: u32,
     requests: Vec<RequestJson<'a>>,
 }
 
@@ -54,6 +57,11 @@ pub fn measurement(measurement: &Measurement, margin: f64) -> impl Serialize {
         period_ns: Some(task.period.as_ns()).filter(|&period| period > 0),
         observed_wcet_ns: (usage.jobs > 0).then(|| usage.wcet.as_ns()),
         wcet_ns: task.wcet.as_ns(),
+        burst: task.burst.unwrap_or(1),
+        suspension_ns: task.suspension.as_ns(),
+        suspensions: task
+            .suspensions
+            .unwrap_or((!task.suspension.is_zero()).into()),
         requests: requests(&task.requests),
     });
     Json {

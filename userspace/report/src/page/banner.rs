@@ -6,7 +6,7 @@ use frap_trace::{Judgement, Verdict};
 use maud::{Markup, html};
 
 use super::{Page, with_keys};
-use crate::units::{count, percent, sentence};
+use crate::units::{percent, sentence};
 use crate::{Reasons, sentences};
 
 /// How many failing tasks are explained.
@@ -22,7 +22,7 @@ pub(super) fn section(page: &Page) -> Markup {
         .collect();
     let names = failing.iter().map(|&id| &*page.system.tasks()[id].name);
     let omissions = page.system.description().posix.omissions();
-    let schedulable = failing.is_empty() && omissions.is_empty();
+    let schedulable = analysis.schedulable() && omissions.is_empty();
     let passed = judgement.map_or(schedulable, |judgement| {
         judgement.verdict() == Verdict::Passed
     });
@@ -36,16 +36,19 @@ pub(super) fn section(page: &Page) -> Markup {
             @match judgement {
                 Some(judgement) => (of_run(judgement)),
                 None if passed => p { strong { "Schedulable under " (analysis.protocol) "." } },
-                None if failing.is_empty() => p {
+                None if analysis.schedulable() => p {
                     strong { "Inconclusive under " (analysis.protocol) ":" }
                     " the file's tasks meet their deadlines, but they are only a part of the program."
                 },
                 None => p {
                     strong { "Not schedulable under " (analysis.protocol) ":" }
-                    " " (count(failing.len(), "task")) " may miss a deadline."
+                    " " bdi { (sentences::failing(page.system, analysis).unwrap_or_default()) } " may miss a deadline."
                 },
             }
             @if judgement.is_none() { @for clause in &omissions { p { (with_keys(&sentence(clause))) } } }
+            @if judgement.is_some() && analysis.chains.iter().any(|chain| chain.fails()) {
+                p { "By the analysis, " bdi { (sentences::failing(page.system, analysis).unwrap_or_default()) } " may miss a deadline." }
+            }
             @match sentences::list(names) {
                 Some(names) => p { "There is no bound for " bdi { (names) } "." },
                 None if passed => p { "By the analysis, this task comes nearest to its deadline:" },
@@ -59,18 +62,16 @@ pub(super) fn section(page: &Page) -> Markup {
 
 fn of_run(judgement: &Judgement) -> Markup {
     let tasks = &judgement.tasks;
-    let late = sentences::list(
-        tasks
-            .iter()
-            .filter(|task| task.deadline_misses > 0)
-            .map(|task| &*task.name),
-    );
-    let over = sentences::list(
-        tasks
-            .iter()
-            .filter(|task| task.over_bound > 0)
-            .map(|task| &*task.name),
-    );
+    let of_tasks = tasks
+        .iter()
+        .map(|task| (&*task.name, [task.deadline_misses, task.over_bound]));
+    let of_chains = (judgement.chains.iter())
+        .map(|chain| (&*chain.name, [chain.deadline_misses, chain.over_bound]));
+    let all = of_tasks.chain(of_chains);
+    let [late, over] = [0, 1].map(|which| {
+        let affected = all.clone().filter(|(_, counts)| counts[which] > 0);
+        sentences::list(affected.map(|(name, _)| name))
+    });
     let worst = judgement.worst_task().map(|id| &tasks[id]);
     let nearest = worst.filter(|_| late.is_none() && over.is_none() && judgement.times_checked);
     html! {

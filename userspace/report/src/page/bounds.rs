@@ -11,6 +11,7 @@ use crate::units::time;
 fn letter(term: Term) -> &'static str {
     match term {
         Term::Execution => "C",
+        Term::Suspension => "S",
         Term::SpinDelay => "E",
         Term::ArrivalBlocking => "B",
         Term::AdditionalBlocking => "W",
@@ -22,9 +23,10 @@ fn letter(term: Term) -> &'static str {
 pub(super) fn section(page: &Page) -> Markup {
     let (system, analysis) = (page.system, page.analysis);
     let charged = (analysis.tasks.iter()).any(|task| !task.terms.overhead.is_zero());
-    let parts = |terms: Terms| {
-        (terms.parts().into_iter()).filter(move |&(term, _)| charged || term != Term::Overhead)
-    };
+    let sleeps = (analysis.tasks.iter()).any(|task| !task.terms.suspension.is_zero());
+    let is_shown =
+        move |term| (charged || term != Term::Overhead) && (sleeps || term != Term::Suspension);
+    let parts = |terms: Terms| (terms.parts().into_iter()).filter(move |&(term, _)| is_shown(term));
     let has_jitter = (analysis.tasks.iter()).any(|task| !task.jitter().is_zero());
     let has_lead = (analysis.tasks.iter()).any(|task| !task.lead().is_zero());
     let headings = html! {
@@ -82,10 +84,16 @@ pub(super) fn section(page: &Page) -> Markup {
                      after the first, so its bound is that much less."
                 }
             }
+            @if system.tasks().iter().any(|task| task.after.is_some()) {
+                p.note {
+                    "The bound of a task with " code { "after" } " counts from when the first task of its \
+                     line was due. Its jitter is the wait for its release."
+                }
+            }
             @if analysis.is_coarse() {
                 p.note { "The system is very large, so these bounds are coarser than they could be." }
             }
-            @if !analysis.schedulable() {
+            @if analysis.tasks.iter().any(|task| task.fails()) {
                 p.note { "For a task with no bound, the terms are its demand within one deadline." }
             }
         }

@@ -2,6 +2,7 @@
 
 mod banner;
 mod bounds;
+mod chains;
 mod comparison;
 mod observed;
 mod spin;
@@ -54,6 +55,7 @@ impl<'a> Page<'a> {
             .transpose()?;
         let body = html! {
             @if let Some(observed) = observed { (observed) }
+            (chains::section(self))
             (bounds::section(self))
             (spin::section(self))
         };

@@ -1,7 +1,7 @@
 //! What a schedule showed: its violations, its picture, and response times against their bounds.
 
 use frap_model::{Duration, System, TaskId};
-use frap_trace::Judgement;
+use frap_trace::{Judgement, Latencies};
 use maud::{Markup, PreEscaped, html};
 
 use super::{MAX_PAGE_EVENTS, share, task_table};
@@ -16,7 +16,7 @@ pub(super) fn sections(system: &System, run: &Schedule) -> std::io::Result<Marku
         @if judgement.violation_count > 0 { (violations(judgement, &timeline)) }
         (picture(run, &timeline))
         (responses(system, run, &timeline))
-        script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, &timeline))) }
+        script #schedule-data type="application/json" { (PreEscaped(viewer::data(system, judgement, &timeline))) }
         script type="module" { (PreEscaped(include_str!("../../assets/schedule.js"))) }
     })
 }
@@ -47,7 +47,7 @@ fn picture(run: &Schedule, timeline: &Timeline) -> Markup {
         section #schedule {
             h2 { "Schedule" }
             @let opening = opening_job(run, timeline);
-            div.controls #opening data-wait[!run.judgement.went_wrong()] data-task=[opening.map(|(task, _)| task)] data-job=[opening.map(|(_, job)| job)] {
+            div.controls #opening data-wait[!run.judgement.went_wrong()] data-task=[opening.map(|(task, _)| task)] data-job=[opening.map(|(_, job)| job)] data-chain=[opening_chain(run.judgement)] {
                 button #worst-job { "Worst job" }
                 button #zoom-in { "Zoom in" }
                 button #zoom-out { "Zoom out" }
@@ -61,11 +61,13 @@ fn picture(run: &Schedule, timeline: &Timeline) -> Markup {
                     li { span.spinning {} "spinning" }
                     li { span.holding {} "holding" }
                     li { span.pending {} "ready" }
+                    @if timeline.rows.iter().any(|row| !row.sleeps.is_empty()) { li { span.asleep {} "asleep" } }
                     li { span.late {} "missed its deadline" }
                     li { b { "↑" } "release" }
                     li { b { "↓" } "deadline" }
                     li { b.cancel { "✕" } "cancellation" }
                     li { span.focus {} "the job shown" }
+                    @if !run.judgement.chains.is_empty() { li { span.path {} "a chain's worst path" } }
                     @if run.judgement.violation_count > 0 { li { i.violation {} "the violation shown" } }
                     @if timeline.excerpt.total > MAX_PAGE_EVENTS { li { span.left-out {} "not on this page" } }
                 }
@@ -107,6 +109,20 @@ fn opening_job(run: &Schedule, timeline: &Timeline) -> Option<(TaskId, u64)> {
         .filter(|_| !run.judgement.went_wrong())
         .find_map(waited);
     waiting.or_else(|| worst_job(judgement.worst_task()?))
+}
+
+/// The chain whose worst path the picture opens on in place of a job: one that went wrong or, if
+/// nothing did, the one nearest to its bound. An overrun comes first all the same.
+fn opening_chain(judgement: &Judgement) -> Option<usize> {
+    let is_shown = |chain: &Latencies| {
+        chain.worst_path.is_some() && (chain.went_wrong() || !judgement.went_wrong())
+    };
+    let chains = judgement.chains.iter().enumerate();
+    let chains = chains.filter(|(_, chain)| judgement.overruns.is_empty() && is_shown(chain));
+    let share = |chain: &Latencies| chain.share_of_bound().unwrap_or(f64::MAX);
+    chains
+        .max_by(|a, b| share(a.1).total_cmp(&share(b.1)))
+        .map(|(index, _)| index)
 }
 
 fn worst_first(judgement: &Judgement) -> Vec<TaskId> {

@@ -13,7 +13,7 @@ pub(super) fn section(page: &Page) -> Markup {
             return html! { td {} td.text.note { "waits under every real-time task" } };
         };
         let entries = analysis.table.row(id).iter().map(|&(lock, spin)| {
-            let (class, priority) = match system.local_ceiling(lock) {
+            let (class, priority) = match system.local_ceiling(lock, id) {
                 Some(ceiling) => ("local", ceiling),
                 _ if spin >= system.top_priority(task.cpu) => ("top", spin),
                 _ if spin > base => ("raised", spin),

@@ -7,9 +7,10 @@ use frap_analysis::{Schedulability, TaskResult};
 use frap_model::{Duration, TaskId};
 
 use crate::Bounds;
+use crate::chains::{self, ChainBound};
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
-use crate::{style, units};
+use crate::{sentences, style, units};
 
 /// Failing tasks that are explained unasked.
 const EXPLAINED: usize = 3;
@@ -28,6 +29,7 @@ const TERMS: [Part; 5] = [
     }),
     ("I", ", I interference", |result| result.terms.interference),
 ];
+const SUSPENSION: Part = ("S", ", S suspension", |result| result.terms.suspension);
 const OVERHEAD: Part = ("overhead", "", |result| result.terms.overhead);
 const JITTER: Part = ("J", ", J jitter", TaskResult::jitter);
 const LEAD: Part = (
@@ -37,6 +39,9 @@ const LEAD: Part = (
     TaskResult::lead,
 );
 
+const AFTER: &str =
+    "\nThe bound of a task with `after` counts from when the first task of its line was due.";
+
 const COARSE: &str = "\
 The system is too large for the full analysis in a few seconds, so these bounds are coarser. They \
 hold all the same, but --thorough may find lower ones, and some for the tasks given up on.";
@@ -45,14 +50,21 @@ impl Bounds<'_> {
     /// The bounds, the spin priorities and the explanations, as paragraphs.
     pub fn paragraphs(&self) -> Vec<String> {
         let mut paragraphs = vec![self.bounds_table()];
+        paragraphs.extend(self.chain_table());
         paragraphs.extend(self.spin_table());
-        let unasked = || self.failing().filter(|task| !self.asked.contains(task));
+        let to_explain = self.to_explain();
+        let unasked = || {
+            to_explain
+                .iter()
+                .copied()
+                .filter(|task| !self.asked.contains(task))
+        };
         let explained = self.asked.iter().copied().chain(unasked().take(EXPLAINED));
         paragraphs.extend(explained.map(|task| self.explanation_text(task)));
         if let more @ 1.. = unasked().skip(EXPLAINED).count() {
             paragraphs.push(format!(
                 "Not explained here: {}. `frap analyze --explain TASK` shows any.",
-                units::count(more, "more failing task")
+                units::count(more, "more task")
             ));
         }
         paragraphs.extend(self.analysis.is_coarse().then(|| COARSE.to_owned()));
@@ -67,19 +79,18 @@ impl Bounds<'_> {
 
     /// The verdict, on one line.
     pub fn verdict(&self) -> String {
-        let (protocol, tasks) = (self.analysis.protocol, self.system.tasks().len());
-        match self.failing().count() {
-            0 if self.schedulable() => {
+        let protocol = self.analysis.protocol;
+        match sentences::failing(self.system, self.analysis) {
+            None if self.schedulable() => {
                 format!("{} under {protocol}", style::good("Schedulable"))
             }
-            0 => format!(
+            None => format!(
                 "{} under {protocol}: the file's tasks meet their deadlines, but they are only a part of the program",
                 style::bad("Inconclusive")
             ),
-            failing => format!(
-                "{} under {protocol}: {failing} of {} may miss a deadline",
+            Some(failing) => format!(
+                "{} under {protocol}: {failing} may miss a deadline",
                 style::bad("Not schedulable"),
-                units::count(tasks, "task"),
             ),
         }
     }
@@ -97,6 +108,7 @@ impl Bounds<'_> {
                 .any(|result| !part.2(result).is_zero())
         };
         let parts: Vec<Part> = (TERMS.into_iter())
+            .chain(Some(SUSPENSION).filter(occurs))
             .chain(self.system.overheads().map(|_| OVERHEAD))
             .chain([JITTER, LEAD].into_iter().filter(occurs))
             .collect();
@@ -129,7 +141,39 @@ impl Bounds<'_> {
             table.row(row);
         }
         let legend: String = parts.iter().map(|part| part.1).collect();
-        format!("{table}\n{legend}")
+        let has_successors = self.system.tasks().iter().any(|task| task.after.is_some());
+        format!(
+            "{table}\n{legend}{}",
+            if has_successors { AFTER } else { "" }
+        )
+    }
+
+    fn chain_table(&self) -> Option<String> {
+        let numbers = ["polling", "responses", "bound", "deadline"].map(Right);
+        let mut table = Table::new(
+            [Left("chain")]
+                .into_iter()
+                .chain(numbers)
+                .chain([Left(""), Left("tasks")]),
+        );
+        for (chain, result) in self.system.chains().iter().zip(&self.analysis.chains) {
+            let shown = ChainBound::new(self.system, chain, result);
+            let remark = match result.deadline {
+                _ if result.fails() => style::bad("may miss"),
+                Some(_) => style::good("ok"),
+                None => String::new(),
+            };
+            table.row([
+                chain.name.clone(),
+                shown.polling,
+                shown.responses,
+                shown.bound,
+                shown.deadline,
+                remark,
+                shown.tasks,
+            ]);
+        }
+        (!self.system.chains().is_empty()).then(|| format!("{table}\n{}", chains::LEGEND))
     }
 
     /// A row for each priority at which a task spins. Nobody waits for a local lock.
@@ -138,7 +182,10 @@ impl Bounds<'_> {
         for id in (self.tasks_in_order()).filter(|&id| !self.system.tasks()[id].is_background()) {
             let mut levels: BTreeMap<_, Vec<&str>> = BTreeMap::new();
             for &(lock, spin) in self.analysis.table.row(id) {
-                if self.system.is_global(lock) {
+                let waits = self.system.tasks()[id]
+                    .use_of(lock)
+                    .is_some_and(|used| !used.only_tries);
+                if waits && self.system.is_global(lock) {
                     levels
                         .entry(spin)
                         .or_default()

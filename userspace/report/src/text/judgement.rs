@@ -5,6 +5,7 @@ use frap_runner::Run;
 use frap_trace::{Judgement, Responses, Verdict, Violation};
 
 use super::setting;
+use crate::chains::Latency;
 use crate::table::Column::{Left, Right};
 use crate::table::Table;
 use crate::{KernelCosts, Response, sentences, style, units};
@@ -44,6 +45,7 @@ fn schedule(judgement: &Judgement) -> String {
     });
     let paragraphs = [
         format!("{}\n{activity}.", table(judgement)),
+        chain_table(judgement),
         overruns.collect::<Vec<_>>().join("\n"),
         violations(judgement),
         sentences::blame(judgement).unwrap_or_default(),
@@ -116,6 +118,47 @@ fn row(task: &Responses, deadline: Duration, judgement: &Judgement) -> [String; 
         units::time(deadline),
         remark,
     ]
+}
+
+fn chain_table(judgement: &Judgement) -> String {
+    if judgement.chains.is_empty() {
+        return String::new();
+    }
+    let numbers = ["paths", "misses", "worst", "bound", "share", "deadline"].map(Right);
+    let mut table = Table::new([Left("chain")].into_iter().chain(numbers).chain([Left("")]));
+    for chain in &judgement.chains {
+        let remark = match (chain.over_bound, chain.deadline_misses, chain.paths) {
+            (1.., ..) => style::bad("over bound"),
+            (_, 1.., _) => style::bad("missed"),
+            (.., 0) => "no path ended".to_owned(),
+            _ if !judgement.times_checked => "times not checked".to_owned(),
+            _ => style::good("ok"),
+        };
+        let Latency {
+            worst,
+            bound,
+            share,
+            deadline,
+        } = Latency::of(chain);
+        let [misses, share] = [chain.deadline_misses.to_string(), share].map(|text| {
+            if judgement.times_checked {
+                text
+            } else {
+                "-".to_owned()
+            }
+        });
+        table.row([
+            chain.name.clone(),
+            chain.paths.to_string(),
+            misses,
+            worst,
+            bound,
+            share,
+            deadline,
+            remark,
+        ]);
+    }
+    table.to_string()
 }
 
 fn violations(judgement: &Judgement) -> String {

@@ -100,10 +100,10 @@ fn table(measurement: &Measurement, before: Option<&System>) -> Table {
         table.row([
             task.name.clone(),
             usage.jobs.to_string(),
-            if task.period.is_zero() {
-                "background".to_owned()
-            } else {
-                time(task.period)
+            match &task.after {
+                Some(other) => format!("after {other}"),
+                None if task.background => "background".to_owned(),
+                None => time(task.period),
             },
             time(was.map(|task| task.wcet).unwrap_or_default()),
             time(if usage.jobs > 0 {

@@ -6,7 +6,8 @@ mod perfetto;
 
 use frap_analysis::{Analysis, Budget, Generator, Solver, analyze};
 use frap_model::{
-    Description, Duration, Priority, Protocol, Request, Resource, System, TaskDescription,
+    ChainDescription, Description, Duration, Priority, Protocol, Request, Resource, System,
+    TaskDescription,
 };
 use frap_report::Schedule;
 use frap_sim::{Releases, Scenario, Simulation, simulate};
@@ -51,6 +52,31 @@ impl Sample {
 
     fn plain() -> Self {
         Self::cancellation(["holder", "waiter", "urgent", "bus"])
+    }
+
+    /// `read` releases `act`, which sleeps, and a chain of this name goes through both.
+    fn pipeline(name: &str) -> Self {
+        let ms = Duration::from_ms;
+        let act = TaskDescription {
+            after: Some("read".to_owned()),
+            suspension: ms(2),
+            ..TaskDescription::new("act", ms(3), Duration::ZERO)
+        };
+        let system = System::new(Description {
+            tasks: vec![TaskDescription::new("read", ms(1), ms(10)), act],
+            chains: vec![ChainDescription {
+                name: name.to_owned(),
+                tasks: vec!["read".to_owned(), "act".to_owned()],
+                deadline: Some(ms(20)),
+                from_release: false,
+            }],
+            ..Description::default()
+        });
+        let scenario = Scenario {
+            releases: vec![Releases::Periodic],
+            ..Scenario::default()
+        };
+        Self::simulate(system.unwrap(), Protocol::Frap, &scenario)
     }
 
     /// Sixty tasks, with more events than a page holds.

@@ -232,7 +232,7 @@ fn an_analysis_alone_needs_no_script() {
     let page = sample.page("sample", None);
     assert!(!String::from_utf8_lossy(&page).contains("<script"));
     let seen = &visit(&page, json!([]))[0];
-    let verdict = "Not schedulable under msrp: 1 task may miss a deadline.";
+    let verdict = "Not schedulable under msrp: 1 of 3 tasks may miss a deadline.";
     assert_eq!(
         (text(seen, "verdict"), &seen["passed"]),
         (verdict, &json!(false))
@@ -284,4 +284,38 @@ fn sixty_tasks_open_on_a_wait_and_its_causes_even_in_a_narrow_window() {
         assert!(seen["painted"][colour].as_u64().unwrap() > 0, "{colour}");
     }
     assert_eq!([&seen["overflows"], &seen["cutOff"]], [false; 2]);
+}
+
+#[test]
+fn opens_at_a_chains_worst_path_and_draws_it_with_the_sleeps() {
+    let actions = json!([{"click": "#worst-job"}, {"click": "#chains button"}]);
+    let seen = Sample::pipeline(HOSTILE[0]).visit(actions);
+    let row = json!([
+        HOSTILE[0],
+        "read → act",
+        "",
+        "16 ms",
+        "100.0%",
+        "10 ms",
+        "6 ms",
+        "16 ms",
+        "20 ms",
+        "Show"
+    ]);
+    assert_eq!(
+        (&seen[0]["chains"][0], &seen[0]["foreign"]),
+        (&row, &json!(0))
+    );
+    assert!(
+        text(&seen[0], "view")
+            .starts_with(&format!("The worst path of {} took 16 ms.", HOSTILE[0]))
+    );
+    let is_painted = |seen: &Value| {
+        ["path", "asleep"].map(|colour| seen["painted"][colour].as_u64().unwrap() > 500)
+    };
+    assert_eq!(
+        seen.iter().map(is_painted).collect::<Vec<_>>(),
+        [[true, true], [false, true], [true, true]]
+    );
+    assert_eq!(view(&seen[2]), view(&seen[0]));
 }

@@ -26,7 +26,7 @@ function painted() {
     counts.set(rgb, (counts.get(rgb) ?? 0) + 1);
   }
   const style = getComputedStyle(document.documentElement);
-  return Object.fromEntries(["running", "spinning", "holding", "cancel", "bad"].map((name) => {
+  return Object.fromEntries(["running", "spinning", "holding", "cancel", "bad", "asleep", "path"].map((name) => {
     return [name, counts.get(parseInt(style.getPropertyValue(`--${name}`).slice(1), 16)) ?? 0];
   }));
 }
@@ -50,12 +50,13 @@ function look() {
       (part) => [part.className, Math.round((100 * part.offsetWidth) / bar.offsetWidth)],
     ))),
     responses: all("#responses tbody tr").map((row) => [...row.children].map((cell) => cell.textContent)),
+    chains: all("#chains tbody tr").map((row) => [...row.children].map((cell) => cell.textContent)),
     spinPriorities: texts("#spin-priorities td .entry"),
     violations: texts("#violations .entries"),
     excerpt: texts("#excerpt")[0],
     unreachableJobs: all("#responses button:disabled").length,
     foreign: all("img, #injected, [src], [href]").length,
-    cutOff: all("#bounds .scroll, #responses .scroll").some((box) => box.scrollWidth > box.clientWidth),
+    cutOff: all("#bounds .scroll, #responses .scroll, #chains .scroll").some((box) => box.scrollWidth > box.clientWidth),
     overflows: document.documentElement.scrollWidth > document.documentElement.clientWidth,
   };
 }

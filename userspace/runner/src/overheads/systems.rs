@@ -54,6 +54,28 @@ pub(super) fn helping_system(first: usize, second: usize) -> Result<System> {
     })
 }
 
+/// A task that releases one on another processor, and one on its own. A third keeps that other
+/// processor busy, since an idle one may be polling for work, and then needs no interrupt.
+pub(super) fn pipeline_system(from: usize, to: usize) -> Result<System> {
+    let task = |name, cpu, wcet, period| TaskDescription {
+        cpu: Some(cpu),
+        ..TaskDescription::new(name, Time::from_us(wcet), Time::from_us(period))
+    };
+    let successor = |name, cpu| TaskDescription {
+        after: Some("first".to_owned()),
+        ..task(name, cpu, 100, 0)
+    };
+    system_of(Description {
+        tasks: vec![
+            task("first", from, 100, 1010),
+            successor("near", from),
+            successor("far", to),
+            task("busy", to, 7000, 10_100),
+        ],
+        ..Description::default()
+    })
+}
+
 /// Two tasks on different processors that share a lock, which makes it global.
 pub(super) fn shared_system(first: usize, second: usize) -> Result<System> {
     let mut description = lone_system(first)?.description().clone();

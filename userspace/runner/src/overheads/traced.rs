@@ -1,31 +1,27 @@
 //! A workload that meets every overhead, under Feather-Trace.
 
 use super::clock::CycleClock;
-use super::systems::{contended_system, helping_system, lone_system};
-use crate::pacer::{Pacer, idle, pauses};
+use super::systems::{contended_system, helping_system, lone_system, pipeline_system};
+use crate::pacer::{idle, pauses};
 use crate::recorder::in_traced_system;
 use crate::synthetic::record_synthetic;
 use crate::{Result, Setup};
 use frap_analysis::{Budget, Solver, analyze};
-use frap_client::litmus::{Params, RealTime};
 use frap_client::raw;
 use frap_model::{Protocol, SpinTable, System};
 use frap_trace::feather;
 use frap_uapi::bindings::{LITMUS_TS_LOCK_SUSPEND, litmus_overhead_record};
 use frap_uapi::trace::Trace;
-use frap_uapi::{clock, ioctl, sched};
+use frap_uapi::{clock, ioctl};
 use frap_vm::Platform;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc;
 use std::time::Duration;
 
 /// The kernel's buffers hold this much of the workload, so nothing need read them while it runs.
 const ROUND: Duration = Duration::from_secs(5);
-const REMOTE_WAKE_UPS: usize = 200;
+const PIPELINE: Duration = Duration::from_millis(200);
 const KERNEL_LOCKS: usize = 500;
 const HELPING: Duration = Duration::from_millis(150);
-const SETTLING: Duration = Duration::from_millis(50);
 
 /// What one trace device gave.
 #[derive(Clone, Debug)]
@@ -51,38 +47,6 @@ fn lock_in_kernel(cpu: usize, platform: Platform) -> Result<Range<Duration>> {
             idle(pause);
         }
         Ok(start..clock::now())
-    })
-}
-
-/// Releases are local timers, so only a task that wakes one on another processor sends interrupts.
-fn wake_remotely(from: usize, to: usize, platform: Platform) -> Result<Range<Duration>> {
-    let period = Duration::from_millis(1);
-    let enter = |cpu| RealTime::enter(&Params::periodic(cpu as u32, 1, period, period));
-    let (sender, receiver) = mpsc::sync_channel(REMOTE_WAKE_UPS);
-    let done = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        // An idle processor may be polling for work, and then needs no interrupt.
-        scope.spawn(|| {
-            let (pinned, pause) = (sched::pin(0, to as u32).is_ok(), pauses(platform));
-            while pinned && !done.load(Relaxed) {
-                idle(pause);
-            }
-        });
-        let sleeper = scope.spawn(move || enter(to).map(|_task| receiver.iter().count()));
-        let waker = scope.spawn(move || {
-            let (mut pacer, mut task) = (Pacer::new(platform), enter(from)?);
-            let start = clock::now() + SETTLING;
-            while clock::now() < start + period * REMOTE_WAKE_UPS as u32 {
-                task.wait_next_period()?;
-                let _ = sender.send(());
-                // On the virtual clock, this lets the other processor answer at once.
-                pacer.run(clock::thread_time, period / 10);
-            }
-            Ok(start..clock::now())
-        });
-        let woken = sleeper.join().expect("the sleeper does not panic");
-        done.store(true, Relaxed);
-        Ok(woken.and(waker.join().expect("the waker does not panic"))?)
     })
 }
 
@@ -153,7 +117,12 @@ pub(super) fn trace(
     }
     traced(&ids, &|| lock_in_kernel(cpus[0], platform))?;
     if let &[from, to, ..] = cpus {
-        traced(&ids, &|| wake_remotely(from, to, platform))?;
+        // Other releases are local timers, so only these send interrupts.
+        let system = pipeline_system(from, to)?;
+        let spins = SpinTable::pwlp(&system);
+        traced(&ids, &|| {
+            run(&Setup::new(&system, &spins), 0, PIPELINE, platform)
+        })?;
         // Its other samples hold work that only MrsP does, and which the analysis charges apart.
         let (system, id) = (helping_system(from, to)?, feather::MIGRATE.id);
         traced(&[id, id + 1], &|| help(&system, platform))?;

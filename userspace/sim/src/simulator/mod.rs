@@ -98,11 +98,12 @@ pub fn simulate(guarantee: &Guarantee, scenario: &Scenario) -> Result<Simulation
             Box::new(Persistent::new(system, slots, kept))
         }
     };
-    let mut machine = Machine::new(guarantee.system, runtime);
+    let mut machine = Machine::new(guarantee.system, runtime, scenario.seed);
     let mut random = ChaCha8Rng::seed_from_u64(scenario.seed);
     let tasks = guarantee.system.tasks();
     let duration = scenario.duration.unwrap_or_else(|| {
-        let spans = (tasks.iter()).map(|task| task.offset + task.activation.min_distance(20));
+        let spans = (tasks.iter())
+            .map(|task| task.offset + task.activation.period().unwrap_or_default() * 20);
         spans.max().unwrap_or_default()
     });
     let mut cut_short = false;

@@ -5,7 +5,6 @@ use std::ops::Range;
 use frap_model::limits::MAX_TIME;
 use frap_model::{Duration, Instant, System, TaskId};
 use rand::Rng;
-use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::machine::Machine;
@@ -45,7 +44,7 @@ pub(super) fn sporadic(machine: &mut Machine, duration: Duration, random: &mut C
         random,
         |id, random| {
             let mut plan =
-                JobSteps::new(&system.tasks()[id], random.random(), 0).spread(any_spread(random));
+                JobSteps::new(&system.tasks()[id], random.random(), 0).spread(Spread::any(random));
             // A shorter job is not always harmless: its requests come at other times.
             if random.random_ratio(1, 5) {
                 plan = plan.shortened();
@@ -83,13 +82,8 @@ pub(super) fn up_to(limit: Duration, random: &mut ChaCha8Rng) -> Duration {
     Duration::from_ns(random.random_range(0..limit.as_ns().max(1)))
 }
 
-pub(super) fn any_spread(random: &mut ChaCha8Rng) -> Spread {
-    let spreads = [Spread::Even, Spread::Even, Spread::AtStart, Spread::AtEnd];
-    *spreads.choose(random).expect("there are spreads")
-}
-
 /// Releases jobs within a span, each task's from when it is first `due`. `next_job` gives a job and
-/// the time until the one after it is due.
+/// the time until the next burst is due.
 fn run(
     machine: &mut Machine,
     Range { start, end }: Range<Instant>,
@@ -102,7 +96,7 @@ fn run(
     let mut ready: Vec<Instant> = (due.iter().zip(&jitters))
         .map(|(&due, &jitter)| due + lateness(jitter, random))
         .collect();
-    let mut timer = start;
+    let (mut timer, mut jobs, tasks) = (start, vec![0; due.len()], machine.system.tasks());
     while machine.now() < end && !machine.is_spent() {
         machine.advance(timer);
         let now = machine.now();
@@ -110,16 +104,18 @@ fn run(
         // An overdue job follows its predecessor at once. A job due just now comes after the
         // requests of this instant, which is the worse order for it.
         for overdue_only in [true, false] {
-            for (id, (due, ready)) in due.iter_mut().zip(&mut ready).enumerate() {
+            let all = due.iter_mut().zip(&mut ready).enumerate();
+            for (id, (due, ready)) in all.filter(|&(id, _)| tasks[id].after.is_none()) {
                 let is_ready = if overdue_only {
                     *ready < now
                 } else {
                     *ready == now && now < end
                 };
-                if is_ready && machine.eligible(id).is_some() {
+                if is_ready && !machine.has_job(id) {
                     let (plan, gap) = next_job(id, random);
                     machine.release(id, *due, plan);
-                    *due += gap;
+                    jobs[id] += 1;
+                    *due += gap * (jobs[id] % tasks[id].activation.burst() == 0).into();
                     *ready = *due + lateness(jitters[id], random);
                 }
                 if *ready > now {

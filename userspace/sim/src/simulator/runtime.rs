@@ -14,10 +14,10 @@ pub(super) type Effects = Vec<(TaskId, Effect)>;
 
 /// A scheduler with its locks.
 pub(super) trait Runtime {
-    /// The task has a job.
+    /// The task has a job, and is awake.
     fn wake(&mut self, task: TaskId);
 
-    /// The task has no job.
+    /// The task has no job, or sleeps.
     fn sleep(&mut self, task: TaskId);
 
     /// Writes the task that each processor should run into `chosen`.

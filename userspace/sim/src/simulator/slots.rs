@@ -92,7 +92,7 @@ fn accesses(guarantee: &Guarantee, id: TaskId) -> Vec<(LockId, Access)> {
     let in_kernel = |priority| of_rank(system.rank(cpu, priority));
     let row = guarantee.table.row(id).iter();
     row.map(|&(lock, spin)| {
-        let access = match system.local_ceiling(lock) {
+        let access = match system.local_ceiling(lock, id) {
             _ if system.tasks()[id].is_background() => Access::global(of_rank(system.rank_of(id))),
             Some(ceiling) => Access::local(in_kernel(ceiling)),
             None => Access::global(in_kernel(spin)),

@@ -1,10 +1,10 @@
 //! Small random systems in the paper's model, and with features beyond it.
 
 use frap_model::{
-    Description, Duration, Feature, Interrupt, NonPreemptive, Priority, Request, Resource,
-    SpinTable, System, TaskDescription,
+    ChainDescription, Description, Duration, Feature, Interrupt, NonPreemptive, Priority, Request,
+    Resource, SpinTable, System, TaskDescription,
 };
-use rand::seq::SliceRandom;
+use rand::seq::{IteratorRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -75,6 +75,24 @@ pub fn draw(seed: u64, random_table: bool) -> System {
     System::new(system.describe(&table)).unwrap()
 }
 
+/// Chains with no deadline: one along each link, and one through any three tasks.
+fn chains(tasks: &[TaskDescription], random: &mut ChaCha8Rng) -> Vec<ChainDescription> {
+    let links = tasks
+        .iter()
+        .filter_map(|task| Some(vec![task.after.clone()?, task.name.clone()]));
+    let real_time = tasks.iter().filter(|task| !task.background);
+    let any = real_time
+        .map(|task| task.name.clone())
+        .choose_multiple(random, 3);
+    let chain = |(index, tasks)| ChainDescription {
+        name: format!("c{index}"),
+        tasks,
+        deadline: None,
+        from_release: random.random_bool(0.3),
+    };
+    links.chain([any]).enumerate().map(chain).collect()
+}
+
 /// A system of [`draw`], with each of the `features` added to some of its tasks or processors.
 pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
     let random = &mut ChaCha8Rng::seed_from_u64(!seed);
@@ -108,6 +126,27 @@ pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
                 ..described.requests[0].clone()
             });
         }
+        if some(Feature::Burst, random) {
+            let burst = random.random_range(2..=4);
+            described.burst = Some(burst);
+            described.period = period * burst.into();
+        }
+        if described.non_preemptive != NonPreemptive::WholeJob && some(Feature::Suspension, random)
+        {
+            described.suspension = share(deadline, 1..30, random);
+            described.suspensions = Some(random.random_range(1..=3));
+        }
+        for request in &mut described.requests {
+            request.tries = some(Feature::Tries, random);
+        }
+        if id > 0 && some(Feature::After, random) {
+            let before = &wide.tasks[random.random_range(0..id)];
+            if !before.background {
+                (described.after, described.burst) = (Some(before.name.clone()), None);
+                (described.period, described.jitter) = Default::default();
+                described.deadline = Some(deadline * 4);
+            }
+        }
         if id > 0 && !task.uses.is_empty() && some(Feature::Background, random) {
             described
                 .requests
@@ -127,6 +166,9 @@ pub fn widen(system: &System, features: &[Feature], seed: u64) -> System {
             (wide.interrupts).push(Interrupt::new(&task.name, task.cpu, wcet, period));
         }
         wide.tasks[id] = described;
+    }
+    if features.contains(&Feature::After) {
+        wide.chains = chains(&wide.tasks, random);
     }
     System::new(wide).unwrap()
 }

@@ -115,6 +115,7 @@ impl<'a> Incidents<'a> {
                     FRAP_REFUSED_END_JOB => Call::EndJob,
                     FRAP_REFUSED_OPEN => Call::Open(self.resource(low)),
                     FRAP_REFUSED_LOCK => Call::Lock(self.resource(low)),
+                    FRAP_REFUSED_WAIT => Call::Wait(self.resource(low)),
                     FRAP_REFUSED_UNLOCK => Call::Unlock(self.resource(low)),
                     FRAP_REFUSED_PREEMPT => Call::Preempt,
                     _ => Call::Other,

@@ -1,5 +1,6 @@
 //! A system's journal: its records as a file, and their translation into events.
 
+mod dates;
 mod incidents;
 mod recording;
 mod trailer;

@@ -1,18 +1,20 @@
 //! Turns a journal's records into events.
 //!
 //! The kernel or the client records each job's release and completion, so nearly every record is an
-//! event already. Two cases take some thought:
+//! event already. Three cases take some thought:
 //!
 //! - A section that was taken in user space begins with the thread's own record, or with the
 //!   kernel's if that found the lock held first. The section's number tells whether both are of one.
+//! - A job that an event or another task releases has its [date](super::dates) worked out here.
 //! - When a process exits, all of its tasks end at once. What their threads do then is no part of a job.
 
 use std::io;
 
-use frap_model::{Duration, System};
+use frap_model::{Duration, Instant, System};
 use frap_uapi::bindings::*;
 use frap_uapi::journal::Record;
 
+use super::dates::{Date, Dates};
 use super::incidents::Incidents;
 use super::{Recording, Trailer};
 use crate::{Event, EventKind, Events, RunFacts};
@@ -54,6 +56,7 @@ struct TaskState {
     entered: bool,
     /// The number of the last section that the thread recorded.
     section: Option<u32>,
+    dates: Dates,
 }
 
 impl<'a> Translator<'a> {
@@ -75,8 +78,9 @@ impl<'a> Translator<'a> {
             (FRAP_EVENT_PROCESS_EXIT, _) => self.end_tasks_of(process, record, emit),
             (FRAP_EVENT_REFUSED_TASK | FRAP_EVENT_REFUSED_CALL, _) => {}
             (FRAP_EVENT_THREAD, Some(state)) => (state.process, state.exiting) = (process, false),
-            (FRAP_EVENT_RELEASE..=FRAP_EVENT_PREEMPT_ENABLE, Some(state)) if state.exiting => {}
-            (FRAP_EVENT_RELEASE..=FRAP_EVENT_PREEMPT_ENABLE, Some(_)) => {
+            (FRAP_EVENT_TRIGGER, Some(_)) => self.trigger(task, record.argument),
+            (FRAP_EVENT_RELEASE..=FRAP_EVENT_SPORADIC_RELEASE, Some(state)) if state.exiting => {}
+            (FRAP_EVENT_RELEASE..=FRAP_EVENT_SPORADIC_RELEASE, Some(_)) => {
                 self.translate(record, emit)
             }
             _ => self.incidents.unreadable += 1,
@@ -92,6 +96,17 @@ impl<'a> Translator<'a> {
     /// What is known of the run besides its schedule.
     pub fn finish(self, trailer: &Trailer) -> RunFacts {
         self.incidents.finish(trailer)
+    }
+
+    fn trigger(&mut self, task: usize, number: u64) {
+        let date = self.tasks[task].dates.last;
+        for &successor in self.system.successors(task) {
+            let state = &mut self.tasks[successor];
+            state.dates.add_trigger(number, date);
+            if !state.admitted {
+                state.dates.forget();
+            }
+        }
     }
 
     fn end_tasks_of(&mut self, process: u32, record: &Record, emit: &mut dyn FnMut(&Event)) {
@@ -114,6 +129,7 @@ impl<'a> Translator<'a> {
     fn translate(&mut self, record: &Record, emit: &mut dyn FnMut(&Event)) {
         let (task, kind) = (usize::from(record.task), u32::from(record.kind));
         let (low, high) = (record.argument as u32, (record.argument >> 32) as u32);
+        let now = Instant::from_ns(record.time);
         let mut step = Step {
             record,
             state: &mut self.tasks[task],
@@ -132,14 +148,30 @@ impl<'a> Translator<'a> {
                 step.state.admitted = false;
                 step.event(EventKind::Exit);
             }
-            FRAP_EVENT_RELEASE => {
-                step.state.jobs += 1;
-                step.event(EventKind::Release {
-                    nominal_ns: record.argument,
-                });
+            FRAP_EVENT_RELEASE => step.release(Date {
+                due: Instant::from_ns(record.argument),
+                starts_up: false,
+            }),
+            FRAP_EVENT_TRIGGERED_RELEASE => {
+                let date = step.state.dates.of_trigger(record.argument);
+                self.incidents.unreadable += u64::from(date.is_none());
+                step.release(date.unwrap_or(Date {
+                    due: now,
+                    starts_up: true,
+                }));
+            }
+            FRAP_EVENT_SPORADIC_RELEASE => {
+                let woke = (record.argument != 0).then_some(Instant::from_ns(record.argument));
+                let date =
+                    (step.state.dates).of_event(self.system.tasks()[task].activation, woke, now);
+                step.event(EventKind::Sporadic);
+                step.release(date);
             }
             FRAP_EVENT_COMPLETION => step.event(EventKind::Completion),
-            FRAP_EVENT_START_UP => step.event(EventKind::StartUp),
+            FRAP_EVENT_START_UP => {
+                step.state.dates.last.starts_up = true;
+                step.event(EventKind::StartUp);
+            }
             FRAP_EVENT_SHUT_DOWN => step.event(EventKind::ShutDown),
             FRAP_EVENT_SWITCH_TO => {
                 if record.argument != 0 {
@@ -149,7 +181,12 @@ impl<'a> Translator<'a> {
                 step.event(EventKind::SwitchTo);
             }
             FRAP_EVENT_SWITCH_AWAY => step.event(EventKind::SwitchAway),
-            FRAP_EVENT_BLOCK => step.event(EventKind::Block),
+            FRAP_EVENT_BLOCK => {
+                if [FRAP_BLOCK_FUTEX, FRAP_BLOCK_STOP].contains(&low) {
+                    step.event(EventKind::AwaitsThread);
+                }
+                step.event(EventKind::Block);
+            }
             FRAP_EVENT_RESUME => step.event(EventKind::Resume),
             FRAP_EVENT_REQUEST => step.event(EventKind::Request { lock: low }),
             FRAP_EVENT_GIVE_UP => step.event(EventKind::GiveUp),
@@ -204,6 +241,15 @@ impl Step<'_> {
         });
     }
 
+    fn release(&mut self, date: Date) {
+        (self.state.jobs, self.state.dates.last) = (self.state.jobs + 1, date);
+        let nominal_ns = date.due.as_ns();
+        self.event(EventKind::Release { nominal_ns });
+        if date.starts_up {
+            self.event(EventKind::StartUp);
+        }
+    }
+
     fn note_interrupts(&mut self, afresh: bool) {
         let total = self.record.interrupted;
         let before = self.state.interrupted.filter(|_| !afresh).unwrap_or(total);
@@ -220,6 +266,7 @@ impl Step<'_> {
     fn admit(&mut self, how: u32, background: bool) {
         (self.state.admitted, self.state.held, self.state.entered) = (true, None, false);
         self.state.section.take_if(|_| !background);
+        self.state.dates.forget();
         if how != FRAP_ADMITTED_BY_NAME || background {
             self.event(EventKind::Sporadic);
         }

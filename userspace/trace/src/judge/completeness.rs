@@ -1,7 +1,7 @@
 //! Makes sure that a run has shown something: that the releases, requests and execution which the
 //! file leads one to expect are all in its trace.
 
-use frap_model::{Instant, LockId, System, TaskId};
+use frap_model::{Duration, Instant, LockId, Section, System, TaskId};
 
 use super::tolerances::{Tolerances, Workload};
 use crate::accounting::{Completed, Job};
@@ -48,7 +48,7 @@ impl<'a> Completeness<'a> {
                             .activation
                             .period()
                             .is_none_or(|period| due - last <= period);
-                        event.job == job + 1 && (seen.sporadic || in_time)
+                        event.job == job + 1 && (seen.sporadic || task.after.is_some() || in_time)
                     }
                     None => seen.sporadic || !punctual || due - Instant::ZERO <= task.offset,
                 };
@@ -84,11 +84,18 @@ impl<'a> Completeness<'a> {
 
     fn lack_of(&self, task: TaskId, job: &Job) -> Option<Finding> {
         let task = &self.system.tasks()[task];
-        let declared: u64 = task
-            .sections
-            .iter()
-            .map(|section| u64::from(section.count))
-            .sum();
+        // A try may fail, and then leaves no record.
+        let is_tried = |section: &&Section| {
+            task.use_of(section.lock)
+                .is_some_and(|used| used.only_tries)
+        };
+        let awaited = task.sections.iter().filter(|section| !is_tried(section));
+        let declared: u64 = awaited.map(|section| u64::from(section.count)).sum();
+        let tried = task.sections.iter().filter(is_tried);
+        let execution = task.execution()
+            - tried
+                .map(|section| section.length * section.count.into())
+                .sum::<Duration>();
         let (made, executed) = (job.section_count(), job.computed + job.held);
         if made < declared {
             return Some(Finding::MissingRequests {
@@ -100,11 +107,11 @@ impl<'a> Completeness<'a> {
         }
         // A job stops each of its steps a little early, so as never to overrun.
         let early = self.tolerances.reaction? * (made + 1);
-        ((executed + early) * 2 < task.execution()).then(|| Finding::MissingExecution {
+        ((executed + early) * 2 < execution).then(|| Finding::MissingExecution {
             task: task.name.clone(),
             job: job.number,
             found: executed,
-            declared: task.execution(),
+            declared: execution,
         })
     }
 
@@ -115,7 +122,7 @@ impl<'a> Completeness<'a> {
             if !seen.released && !task.is_background() {
                 continue;
             }
-            if seen.locks.is_empty() && !task.uses.is_empty() {
+            if seen.locks.is_empty() && task.uses.iter().any(|used| !used.only_tries) {
                 findings.doubts.push(Finding::NeverLocked {
                     task: task.name.clone(),
                 });

@@ -43,8 +43,21 @@ pub fn check(
     let idle = idle.map(|task| Finding::NoJob {
         task: task.name.clone(),
     });
-    judgement.findings.doubts = omissions.map(Finding::Omission).chain(idle).collect();
+    let doubts = omissions.map(Finding::Omission).chain(idle);
+    judgement.findings.doubts = doubts.chain(chains_without_a_path(&judgement)).collect();
     judgement
+}
+
+fn chains_without_a_path(judgement: &Judgement) -> Vec<Finding> {
+    let unseen = judgement
+        .chains
+        .iter()
+        .filter(|chain| chain.worst_path.is_none());
+    unseen
+        .map(|chain| Finding::NoPath {
+            chain: chain.name.clone(),
+        })
+        .collect()
 }
 
 /// Takes a run's events one at a time. Its memory does not grow with their number.
@@ -87,8 +100,13 @@ impl<'a> Judge<'a> {
         let earlier = self.checker.judgement.violation_count;
         self.checker.observe(event);
         attribute(&mut self.checker.judgement, earlier, detector);
-        // Once no job is pending, no earlier overrun can delay a later one.
-        if detector.broken && event.kind == EventKind::Completion && self.accounts.is_idle() {
+        // Once no job is pending, no earlier overrun can delay a later one. A task that is behind has
+        // its next job released as the last ends, so only its switch shows that it has caught up.
+        if detector.broken
+            && event.kind == EventKind::SwitchAway
+            && self.accounts.is_idle()
+            && !self.checker.owes_a_release()
+        {
             detector.broken = false;
         }
     }
@@ -114,6 +132,8 @@ impl<'a> Judge<'a> {
         let lateness = self.tolerances.reaction.unwrap_or(Duration::MAX);
         judgement.findings = facts.judge(Some((self.declared, &self.progress)), lateness);
         self.completeness.finish(&mut judgement.findings);
+        let unseen = chains_without_a_path(&judgement);
+        judgement.findings.doubts.extend(unseen);
         judgement.overruns = self.detector.found;
         judgement
     }
@@ -138,6 +158,7 @@ fn attribute(judgement: &mut Judgement, earlier: u64, detector: &OverrunDetector
             | Rule::NoPreemptedHolder
             | Rule::SpinnerCancelled
             | Rule::MostUrgentRuns
+            | Rule::NoLostRelease
             | Rule::SoundTrace => false,
         };
         if let Some(violation) = listed {

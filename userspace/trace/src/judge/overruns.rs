@@ -1,9 +1,12 @@
 //! Holds each job to what the file declares about its task.
 
-use frap_model::{Activation, Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
+use std::collections::VecDeque;
+
+use frap_model::{Duration, Instant, LockId, NonPreemptive, Section, System, TaskId};
 
 use super::tolerances::Tolerances;
 use crate::accounting::{Completed, Job};
+use crate::sleeps::Sleeps;
 use crate::{Event, EventKind, Overrun, OverrunKind, Overruns};
 
 /// How many overruns of one sort are listed, besides the worst.
@@ -32,11 +35,15 @@ struct TaskState {
     too_often: Vec<(LockId, Option<u32>, Instant)>,
     /// The job's sleeps outside sections. They are excused if it turns out to be its thread's shutdown.
     sleeps: Vec<Breach>,
-    last_due: Option<Instant>,
+    slept: Sleeps,
+    /// When the job began the sleep that took it past its `suspension` or its `suspensions`.
+    overslept: Option<Instant>,
+    /// When the last burst of jobs was due, the oldest first.
+    dues: VecDeque<Instant>,
+    /// Whether a chain needs its jobs to come in every period.
+    is_polled: bool,
     /// The last job that an overrun was reported of.
     overran: Option<u64>,
-    /// The last job that slept through its jitter.
-    slept_until_ready: Option<u64>,
 }
 
 /// One overrun, before it has names.
@@ -51,10 +58,17 @@ struct Breach {
 
 impl<'a> OverrunDetector<'a> {
     pub fn new(system: &'a System, tolerances: Tolerances) -> Self {
+        let mut tasks = vec![TaskState::default(); system.tasks().len()];
+        for chain in system.chains() {
+            let stages = chain.stages.iter().enumerate();
+            for (_, stage) in stages.filter(|&(index, _)| chain.polls(index)) {
+                tasks[system.first_of_line(stage[0])].is_polled = true;
+            }
+        }
         Self {
             system,
             tolerances,
-            tasks: vec![TaskState::default(); system.tasks().len()],
+            tasks,
             found: Vec::new(),
             broken: false,
             slept: false,
@@ -74,6 +88,7 @@ impl<'a> OverrunDetector<'a> {
                 job,
                 since,
                 holding,
+                ..
             } => self.sleep(task, since..now, job, holding),
             Completed::Stretch { job, length } => self.stretch(task, now, job, length),
             Completed::Job { job, .. } => self.job(task, now, job),
@@ -83,7 +98,7 @@ impl<'a> OverrunDetector<'a> {
     pub fn observe(&mut self, event: &Event) {
         let (task, now) = (event.task as TaskId, Instant::from_ns(event.time_ns));
         if let EventKind::Release { nominal_ns } = event.kind {
-            self.release(task, event.job, Instant::from_ns(nominal_ns));
+            self.release(task, event.job, Instant::from_ns(nominal_ns), now);
         } else if let EventKind::Unlisted { lock } = event.kind {
             self.unlisted(task, event.job, now, lock as LockId);
         } else if event.kind == EventKind::Exit {
@@ -93,21 +108,32 @@ impl<'a> OverrunDetector<'a> {
 
     /// A task whose thread has just begun has had no job yet.
     fn forget_release(&mut self, task: TaskId) {
-        self.tasks[task].last_due = None;
+        self.tasks[task].dues.clear();
     }
 
-    fn release(&mut self, task: TaskId, job: u64, due: Instant) {
-        let Some(last) = self.tasks[task].last_due.replace(due) else {
+    fn release(&mut self, task: TaskId, job: u64, due: Instant, now: Instant) {
+        let (declared, state) = (&self.system.tasks()[task], &mut self.tasks[task]);
+        // A job that another releases has that one's date.
+        let Some(period) = declared
+            .activation
+            .period()
+            .filter(|_| declared.after.is_none())
+        else {
             return;
         };
-        let Activation::Sporadic { period, jitter } = self.system.tasks()[task].activation else {
-            return;
-        };
-        let gap = due - last;
+        let last = state.dues.back().copied();
+        state.dues.push_back(due);
+        let is_full = state.dues.len() as u64 > declared.activation.burst();
+        let burst_ago = is_full.then(|| state.dues.pop_front()).flatten();
         // A job that is dated by its wake-up is dated late by up to its jitter and the tolerance.
-        let lateness = self.tolerances.reaction.unwrap_or(period) + jitter;
-        if gap + lateness < period {
-            let breach = Breach::of_time(OverrunKind::Period, None, period, gap, due);
+        let lateness =
+            self.tolerances.reaction.unwrap_or(Duration::MAX) + declared.activation.jitter();
+        let too_soon = burst_ago.filter(|&earlier| due - earlier + lateness < period);
+        // Of an event that was waiting, it is known only that it had come by now.
+        let came = if last == Some(due) { now } else { due };
+        let too_late = last.filter(|&last| state.is_polled && due - last > period + lateness);
+        if let Some(earlier) = too_soon.or(too_late) {
+            let breach = Breach::of_time(OverrunKind::Period, None, period, came - earlier, came);
             self.report(task, job, breach);
         }
     }
@@ -191,14 +217,23 @@ impl<'a> OverrunDetector<'a> {
     ) {
         let declared = &self.system.tasks()[task];
         let lateness = self.tolerances.reaction.unwrap_or(Duration::MAX);
-        // The bounds allow for one such sleep in a job.
-        let is_jitter = declared.sleeps_until_ready
-            && self.tasks[task].slept_until_ready != Some(job.number)
-            && sleep.end - job.due <= declared.activation.jitter() + lateness;
-        if holding.is_none() && (job.exempt || is_jitter) {
-            self.tasks[task].slept_until_ready = Some(job.number);
-            self.excused_sleeps += 1;
-            return;
+        let state = &mut self.tasks[task];
+        if holding.is_none() {
+            let counts = !job.exempt && state.slept.add(declared, job, &sleep, lateness);
+            if declared.suspensions > 0 {
+                let Sleeps { pieces, length, .. } = state.slept;
+                if pieces > declared.suspensions.into()
+                    || length > declared.suspension + lateness * pieces
+                {
+                    state.overslept.get_or_insert(sleep.start);
+                    self.broken = true;
+                }
+                return;
+            }
+            if !counts {
+                self.excused_sleeps += 1;
+                return;
+            }
         }
         let (resource, length) = (
             holding.map(|lock| self.name(lock, None)),
@@ -221,6 +256,7 @@ impl<'a> OverrunDetector<'a> {
 
     fn job(&mut self, task: TaskId, now: Instant, job: &Job) {
         self.tasks[task].unused = None;
+        self.sum_of_sleeps(task, job);
         for sleep in std::mem::take(&mut self.tasks[task].sleeps) {
             if job.exempt {
                 self.excused_sleeps += 1
@@ -230,9 +266,11 @@ impl<'a> OverrunDetector<'a> {
         }
         let too_often = std::mem::take(&mut self.tasks[task].too_often);
         let declared = &self.system.tasks()[task];
+        let calls = self.calls_to_the_kernel(task, job);
         let too_long = self.tolerances.slack.is_some_and(|slack| {
-            let kernel =
-                slack.job + slack.section * job.section_count() + slack.switch * job.switches;
+            let kernel = slack.job * calls
+                + slack.section * job.section_count()
+                + slack.switch * job.switches;
             job.computed > declared.wcet + kernel && !declared.is_background()
         });
         if job.exempt {
@@ -262,6 +300,39 @@ impl<'a> OverrunDetector<'a> {
         }
     }
 
+    /// Those by which a job ends, sleeps, or releases a successor.
+    fn calls_to_the_kernel(&self, task: TaskId, job: &Job) -> u64 {
+        let sleeps = job.sleeps.min(self.system.tasks()[task].suspensions.into());
+        1 + sleeps + self.system.successors(task).len() as u64
+    }
+
+    /// Reports a job that slept for longer than its `suspension`, or more often than its `suspensions`.
+    fn sum_of_sleeps(&mut self, task: TaskId, job: &Job) {
+        let (declared, state) = (&self.system.tasks()[task], &mut self.tasks[task]);
+        let slept = std::mem::take(&mut state.slept);
+        let Some(time) = state.overslept.take().filter(|_| !job.exempt) else {
+            return;
+        };
+        let breach = if slept.pieces > declared.suspensions.into() {
+            Breach {
+                kind: OverrunKind::Suspensions,
+                resource: None,
+                declared: declared.suspensions.into(),
+                observed: slept.pieces,
+                time,
+            }
+        } else {
+            Breach::of_time(
+                OverrunKind::Suspension,
+                None,
+                declared.suspension,
+                slept.length,
+                time,
+            )
+        };
+        self.report(task, job.number, breach);
+    }
+
     /// Each part of a job may be off by what a call to the kernel takes, but the bounds charge that
     /// only for the calls that are made. So the whole job is held to the file too.
     fn sum_of_small_excesses(&self, task: TaskId, now: Instant, job: &Job) -> Option<Breach> {
@@ -271,7 +342,10 @@ impl<'a> OverrunDetector<'a> {
             .filter(|_| !self.system.tasks()[task].is_background())?;
         let declared = &self.system.tasks()[task];
         let locking = slack.free_section() * job.section_count() + slack.lock_call * job.lock_calls;
-        let kernel = slack.job + slack.section + locking + slack.switch * job.switches;
+        let kernel = slack.job * self.calls_to_the_kernel(task, job)
+            + slack.section
+            + locking
+            + slack.switch * job.switches;
         let excess = job.computed + job.held - declared.execution() - kernel;
         let at = Some(earlier(now, excess)).filter(|_| !excess.is_zero())?;
         let in_sections = job.held - (declared.execution() - declared.wcet);
@@ -326,6 +400,7 @@ impl<'a> OverrunDetector<'a> {
             observed: breach.observed,
             time_ns: breach.time.as_ns(),
             job,
+            burst: self.system.tasks()[task].activation.burst(),
         };
         let alike = |known: &Overrun| {
             (&known.task, known.kind, &known.resource)

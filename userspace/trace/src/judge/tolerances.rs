@@ -103,5 +103,8 @@ pub fn reaction_time(system: &System) -> Duration {
     };
     let turns = if costs.serial { 1 } else { 2 };
     let switch = costs.ipi + costs.cancel + costs.switch();
+    // A job that has ended releases its successors before it gives way.
+    let successors = (0..system.tasks().len()).map(|task| system.successors(task).len());
+    let interrupts = interrupts + costs.release * successors.max().unwrap_or(0) as u64;
     costs.longest_hold_up() + interrupts + costs.longest_call() + switch + costs.turn * turns
 }

@@ -1,4 +1,4 @@
-//! The rules about jobs: response times, and blocking on arrival.
+//! The rules about jobs: releases by other jobs, response times, and blocking on arrival.
 
 use frap_model::{Cpu, Duration, Instant, TaskId};
 
@@ -11,6 +11,7 @@ pub(super) struct Job {
     number: u64,
     due: Instant,
     excused: bool,
+    has_run: bool,
     /// The requests of lower tasks that have run while this job was ready.
     blockings: Vec<Blocking>,
 }
@@ -22,17 +23,69 @@ struct Blocking {
     length: Duration,
 }
 
+impl Job {
+    fn new(number: u64, due: Instant) -> Self {
+        Self {
+            number,
+            due,
+            excused: false,
+            has_run: false,
+            blockings: Vec::new(),
+        }
+    }
+}
+
 impl Checker<'_> {
     pub(super) fn release(&mut self, id: TaskId, number: u64, nominal_ns: u64) {
-        let job = Job {
-            number,
-            due: Instant::from_ns(nominal_ns),
-            excused: false,
-            blockings: Vec::new(),
-        };
+        let job = Job::new(number, Instant::from_ns(nominal_ns));
+        self.settle_release(id, &job);
         (self.tasks[id].ready_since, self.tasks[id].running_since) = (self.now, self.now);
         if self.tasks[id].job.replace(job).is_some() {
             self.unsound(id, "was released before its last job ended");
+        }
+    }
+
+    /// The job is one that the task was owed, and each successor that has had a job is now owed one.
+    fn settle_release(&mut self, id: TaskId, job: &Job) {
+        let state = &mut self.tasks[id];
+        state.last_job = Some(job.number);
+        let lost = state.owed.partition_point(|&due| due < job.due);
+        let settled = lost + usize::from(state.owed.get(lost) == Some(&job.due));
+        state.owed.drain(..settled);
+        if let Some(before) = self.task(id).after.filter(|_| lost > 0) {
+            let message = format!(
+                "a job of {} released none of {}",
+                self.name(before),
+                self.name(id)
+            );
+            self.violate(Rule::NoLostRelease, message);
+        }
+        for &successor in self.guarantee.system.successors(id) {
+            let state = &mut self.tasks[successor];
+            state.owed.extend(state.last_job.and(Some(job.due)));
+        }
+    }
+
+    /// Whether a job has yet to release one of its successors.
+    pub(crate) fn owes_a_release(&self) -> bool {
+        self.tasks.iter().any(|task| !task.owed.is_empty())
+    }
+
+    /// The task is running. If its job had not yet, that reads its input now.
+    pub(super) fn begin_job(&mut self, id: TaskId) {
+        let Some(job) = self.tasks[id].job.as_mut().filter(|job| !job.has_run) else {
+            return;
+        };
+        job.has_run = true;
+        let (number, due, excused) = (job.number, job.due, job.excused);
+        let first = self.guarantee.system.first_of_line(id);
+        let activation = self.task(first).activation;
+        let lateness = self.tolerance + activation.jitter() * self.tasks[first].sporadic.into();
+        let longest_gap = activation.period().unwrap_or_default() + lateness;
+        self.chains
+            .begin_job(id, number, due, self.now, longest_gap);
+        if excused {
+            self.chains.forget(id);
         }
     }
 
@@ -47,12 +100,21 @@ impl Checker<'_> {
             Some(job) => self.record(id, &job, at - job.due, true),
             None => self.unsound(id, "ended a job that was not released"),
         }
+        self.end_paths(id, at);
     }
 
     /// Leaves the task's current job out of the response times.
     pub(super) fn excuse_job(&mut self, id: TaskId) {
-        if let Some(job) = &mut self.tasks[id].job {
-            job.excused = true;
+        self.chains.forget(id);
+        let Some(job) = self.tasks[id].job.as_mut().filter(|job| !job.excused) else {
+            return;
+        };
+        job.excused = true;
+        // A start-up that no call ends releases nothing.
+        let due = job.due;
+        for &successor in self.guarantee.system.successors(id) {
+            let owed = &mut self.tasks[successor].owed;
+            owed.truncate(owed.len() - usize::from(owed.back() == Some(&due)));
         }
     }
 
@@ -60,7 +122,8 @@ impl Checker<'_> {
         self.tasks[id].asleep = true;
         // A waiter sleeps only behind a holder that does.
         let request = self.tasks[id].request;
-        self.judgement.sleeps += u64::from(request.is_none_or(|request| request.held));
+        let is_unforeseen = request.map_or(self.task(id).suspensions == 0, |request| request.held);
+        self.judgement.sleeps += u64::from(is_unforeseen);
         if let Some(request) = request.filter(|request| request.held) {
             let (task, lock) = (self.name(id), self.lock_name(request.lock));
             self.violate(Rule::HolderAwake, format!("{task} slept holding {lock}"));
@@ -78,6 +141,7 @@ impl Checker<'_> {
 
     pub(super) fn exit(&mut self, id: TaskId) {
         self.abandon_job(id);
+        self.chains.forget(id);
         self.drop_request(id);
         let state = std::mem::take(&mut self.tasks[id]);
         if let Some(cpu) = state.running_on {
@@ -85,9 +149,15 @@ impl Checker<'_> {
         }
     }
 
-    /// Counts an unfinished job if it is already late; otherwise nothing is known about it.
+    /// Counts a job that is unfinished, or owed and not released, if it is already late; otherwise nothing is known about it.
     pub(super) fn abandon_job(&mut self, id: TaskId) {
-        let Some(job) = self.tasks[id].job.take() else {
+        let state = &mut self.tasks[id];
+        let owed = state.last_job.zip(state.owed.front());
+        let Some(job) = state
+            .job
+            .take()
+            .or(owed.map(|(last, &due)| Job::new(last + 1, due)))
+        else {
             return;
         };
         let age = self.now - job.due;

@@ -2,6 +2,7 @@
 //!
 //! It must stay independent of `frap-protocol`, whose faults it is there to find.
 
+mod chains;
 mod delays;
 mod history;
 mod jobs;
@@ -14,6 +15,7 @@ use std::collections::VecDeque;
 use frap_model::{Cpu, Duration, Instant, LockId, NonPreemptive, Task, TaskId};
 
 use crate::{Event, EventKind, Guarantee, Judgement, Rule};
+use chains::Chains;
 use delays::Delays;
 use history::History;
 use jobs::Job;
@@ -33,6 +35,7 @@ pub(crate) struct Checker<'a> {
     tasks: Vec<TaskState>,
     processors: Vec<Processor>,
     locks: Vec<LockState>,
+    chains: Chains,
     /// Only a real run has all that it needs.
     history: Option<History>,
     /// What has been found so far.
@@ -53,6 +56,12 @@ struct TaskState {
     /// The request that was just cancelled, until the switch that must follow.
     cancelled: Option<Request>,
     gives_up: bool,
+    /// Whether its jobs may be dated by their wake-ups.
+    sporadic: bool,
+    /// The number of its last job, since its thread began.
+    last_job: Option<u64>,
+    /// When the jobs of its predecessor were due that have yet to release one of it.
+    owed: VecDeque<Instant>,
 }
 
 impl TaskState {
@@ -83,6 +92,7 @@ impl<'a> Checker<'a> {
             tasks: vec![TaskState::default(); system.tasks().len()],
             processors: vec![Processor::default(); system.processors()],
             locks: vec![LockState::default(); system.locks().len()],
+            chains: Chains::new(system),
             history: None,
             judgement: Judgement::empty(guarantee, tolerance.is_some()),
         }
@@ -151,6 +161,7 @@ impl<'a> Checker<'a> {
             EventKind::Acquire { lock } => self.acquire(id, lock as LockId),
             EventKind::Unlock { lock } => self.unlock(id, lock as LockId),
             EventKind::StartUp | EventKind::ShutDown => self.excuse_job(id),
+            EventKind::Sporadic => self.tasks[id].sporadic = true,
             EventKind::GiveUp => self.tasks[id].gives_up = true,
             EventKind::Intrusion => self.lend_processor_of(id),
             EventKind::Interrupted(_)
@@ -161,7 +172,10 @@ impl<'a> Checker<'a> {
             | EventKind::PreemptDisable
             | EventKind::PreemptEnable
             | EventKind::Displaces { .. }
-            | EventKind::Sporadic => {}
+            | EventKind::AwaitsThread => {}
+        }
+        if self.tasks[id].running_on.is_some() {
+            self.begin_job(id);
         }
     }
 

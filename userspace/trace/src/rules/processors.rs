@@ -127,7 +127,10 @@ impl Checker<'_> {
         };
         let helped = self.guarantee.preempted_waiter() == PreemptedWaiter::Helped;
         let priority = if helped || !system.is_global(lock) {
-            system.ceiling(lock, cpu)
+            // A task that only tries a lock can be above its ceiling.
+            system
+                .ceiling(lock, cpu)
+                .max(task.priority.filter(|_| cpu == task.cpu))
         } else if held {
             return Urgency::NonPreemptive;
         } else {

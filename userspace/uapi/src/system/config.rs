@@ -101,6 +101,10 @@ impl SystemConfig {
             FRAP_FAULT_TIMES => {
                 "has an execution time of zero, or beyond its period or deadline".into()
             }
+            FRAP_FAULT_AFTER => {
+                "must, like the task that releases it, be periodic and have no enforced budget"
+                    .into()
+            }
             FRAP_FAULT_FLAGS => return format!("task or request {index} has unknown flags"),
             _ => {
                 let used = uses.get(index).copied().unwrap_or_default();

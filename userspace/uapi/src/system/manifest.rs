@@ -36,6 +36,15 @@ pub struct ManifestTask {
     pub non_preemptive: bool,
     /// The ids of the locks that it may take.
     pub locks: Vec<u32>,
+    /// Those of them that it may only try.
+    pub tries: Vec<u32>,
+}
+
+impl ManifestTask {
+    /// Whether it may wait for the lock with this id.
+    pub fn may_wait_for(&self, lock: u32) -> bool {
+        self.locks.contains(&lock) && !self.tries.contains(&lock)
+    }
 }
 
 /// A resource, as a program asks for it.
@@ -71,6 +80,10 @@ impl Manifest {
         for task in &self.tasks {
             text += &entry("TASK", &[task.cpu, task.non_preemptive.into()], &task.name);
             text += &entry("LOCKS", &task.locks, "");
+            // A library that would let the task wait does not know this entry, and refuses the system.
+            if !task.tries.is_empty() {
+                text += &entry("TRIES", &task.tries, "");
+            }
         }
         for resource in &self.resources {
             text += &entry("RESOURCE", &[resource.lock], &resource.name);
@@ -99,9 +112,10 @@ impl Manifest {
                     name,
                     cpu,
                     non_preemptive: non_preemptive != 0,
-                    locks: Vec::new(),
+                    ..ManifestTask::default()
                 }),
                 ("LOCKS", _) => manifest.tasks.last_mut()?.locks = numbers,
+                ("TRIES", _) => manifest.tasks.last_mut()?.tries = numbers,
                 ("RESOURCE", &[lock]) => manifest.resources.push(ManifestResource { name, lock }),
                 ("SPARE", &[lock]) => manifest.first_spare_lock = Some(lock),
                 _ => return None,
@@ -138,6 +152,7 @@ mod tests {
             cpu: 3,
             non_preemptive: locks.is_empty(),
             locks: locks.to_vec(),
+            tries: locks.iter().skip(1).copied().collect(),
         };
         let manifest = Manifest {
             file: "my file.toml".to_owned(),

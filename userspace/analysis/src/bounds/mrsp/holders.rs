@@ -14,6 +14,7 @@
 use std::ops::Range;
 
 use super::blocking_above_ceiling;
+use crate::bounds::charges::on_time;
 use crate::bounds::workload::{Shared, Slot, User, Workload};
 use crate::budget::DIVISION;
 use crate::fixed_point::{Effort, least_window};
@@ -106,7 +107,7 @@ impl<'a> Holders<'a> {
         (self.workload.meter).spend(DIVISION * charges.interrupt_count(self.cpu));
         Disturbances {
             releases,
-            local_interrupts: charges.kernel_within(self.cpu, span),
+            local_interrupts: charges.kernel_within(self.cpu, span, on_time),
             remote_interrupts: self.remote_interrupts(interrupts_on),
         }
     }
@@ -168,5 +169,5 @@ impl<'a> Holders<'a> {
 /// The time in the kernel's handlers on a remote processor. MrsP admits no others.
 pub(super) fn interrupts_within(workload: &Workload, cpu: Cpu, span: Duration) -> Duration {
     (workload.meter).spend(DIVISION * workload.charges.exported_count(cpu));
-    workload.charges.exported_within(cpu, span)
+    workload.charges.exported_within(cpu, span, on_time)
 }

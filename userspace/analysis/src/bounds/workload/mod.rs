@@ -3,15 +3,18 @@
 //! Tasks are numbered by *slot*: processor by processor, most urgent first.
 //! A spin priority becomes the number of local tasks that can preempt the waiter.
 
+mod lines;
+mod responses;
 mod steps;
 mod timing;
 mod users;
 
 use std::ops::Range;
 
+pub(crate) use self::responses::{Responses, UNBOUNDED};
 pub(crate) use self::timing::{Timing, Window};
 pub(crate) use self::users::{Shared, User};
-use super::charges::{Charges, wake_ups};
+use super::charges::{Charges, wake_ups, wakes_late};
 use super::helping;
 use crate::budget::{DIVISION, Meter};
 use frap_model::{
@@ -28,6 +31,7 @@ const INSTANT: Duration = Duration::from_ns(1);
 pub(crate) struct Access {
     pub slot: Slot,
     pub lock: LockId,
+    /// How many requests of one job can wait: none, if the task only tries the lock.
     pub count: u64,
     /// The task's longest section on the lock.
     pub length: Duration,
@@ -39,10 +43,18 @@ pub(crate) struct Access {
     pub fixed_spin: Option<usize>,
 }
 
+impl Access {
+    /// The index of the shared lock that it can wait for.
+    pub fn queue(&self) -> Option<usize> {
+        self.shared.filter(|_| self.count > 0)
+    }
+}
+
 /// What a lock's most urgent user on a processor fixes for the others.
 #[derive(Clone, Copy)]
 struct FirstUse {
-    rank: usize,
+    /// The rank of the first user that does not only try it.
+    ceiling: Option<usize>,
     shared: Option<usize>,
 }
 
@@ -65,6 +77,8 @@ pub(crate) struct Workload<'a> {
     pub processors: Vec<Processor>,
     pub tasks: Vec<Timing>,
     pub accesses: Vec<Access>,
+    /// Each task's slot, in the system's order.
+    pub slots: Vec<Slot>,
     /// The slots and activations of the tasks that use a global lock.
     sharers: Vec<(Slot, Activation)>,
     /// Whether the users' lengths are no longer than they need be.
@@ -92,6 +106,7 @@ impl<'a> Workload<'a> {
             tasks: Vec::with_capacity(system.tasks().len()),
             accesses: Vec::with_capacity(uses),
             sharers: Vec::with_capacity(system.tasks().len()),
+            slots: vec![0; system.tasks().len()],
             exact: true,
             users: Vec::new(),
             shared: Vec::with_capacity(uses),
@@ -102,6 +117,7 @@ impl<'a> Workload<'a> {
         }
         workload.add_users();
         workload.add_stretches();
+        workload.add_dependencies();
         workload
     }
 
@@ -117,6 +133,9 @@ impl<'a> Workload<'a> {
             for task in &mut self.tasks[top + rank..] {
                 task.shared_so_far = self.shared.len() - shared;
             }
+        }
+        for task in self.tasks[top..].iter_mut().filter(|task| task.sleeps > 0) {
+            task.shared_so_far = self.shared.len() - shared;
         }
         for access in &self.accesses[accesses..] {
             first_use[access.lock] = None;
@@ -142,38 +161,58 @@ impl<'a> Workload<'a> {
         let (slot, first_access, rank) = (self.tasks.len(), self.accesses.len(), equals.start);
         let whole_job = task.non_preemptive == NonPreemptive::WholeJob;
         for used in &task.uses {
-            let first = *first_use[used.lock].get_or_insert_with(|| FirstUse {
-                rank,
+            let first = first_use[used.lock].get_or_insert_with(|| FirstUse {
+                ceiling: None,
                 shared: self.system.is_global(used.lock).then(|| {
                     self.shared.push(Shared::new(used.lock, rank));
                     self.shared.len() - 1 - first_shared
                 }),
             });
+            first.ceiling = first.ceiling.or((!used.only_tries).then_some(rank));
+            let waits_at_base = task.is_background() || used.only_tries;
             self.accesses.push(Access {
                 slot,
                 lock: used.lock,
-                count: used.count.into(),
+                count: u64::from(used.count) * u64::from(!used.only_tries),
                 length: used.length + self.charges.per_section + self.charges.per_hand_over,
-                ceiling: if task.is_background() { 0 } else { first.rank },
+                ceiling: if task.is_background() {
+                    0
+                } else {
+                    first.ceiling.unwrap_or(rank)
+                },
                 shared: first.shared,
-                fixed_spin: (whole_job.then_some(0)).or(task.is_background().then_some(rank)),
+                fixed_spin: (whole_job.then_some(0)).or(waits_at_base.then_some(rank)),
             });
         }
         if (self.accesses[first_access..].iter()).any(|access| access.shared.is_some()) {
             self.sharers.push((slot, task.activation));
         }
         let (execution, charges) = (task.execution(), &self.charges);
-        let sections = task.uses.iter().map(|used| u64::from(used.count)).sum();
+        let all_sections = task.uses.iter().map(|used| u64::from(used.count)).sum();
+        // A try that finds the lock held can enter the kernel, and no count of reasons covers that.
+        let sections = self.accesses[first_access..]
+            .iter()
+            .map(|access| access.count)
+            .sum();
         let wake_ups = wake_ups(self.system, task);
         let overhead = charges.per_wake_up * wake_ups
-            + (charges.per_section - charges.per_kernel_section) * sections;
+            + charges.per_successor * self.system.successors(id).len() as u64
+            + (charges.per_section * all_sections - charges.per_kernel_section * sections);
+        self.slots[id] = slot;
         self.tasks.push(Timing {
             id,
+            slot,
             cpu: task.cpu,
             top,
             rank,
             reach: equals.end,
             activation: task.activation,
+            released_by: None,
+            suspension: task.suspension,
+            sleeps: task.suspensions.into(),
+            is_dependent: false,
+            has_dependents: false,
+            wakes_late: wakes_late(task),
             deadline: task.deadline.unwrap_or(Duration::MAX),
             execution: execution + overhead,
             overhead,
@@ -221,7 +260,7 @@ impl<'a> Workload<'a> {
     pub fn longest_wait(&self, access: &Access) -> Duration {
         let shared = self.shared_on(self.tasks[access.slot].cpu);
         let wait = |shared: &Shared| shared.longest_wait + shared.abandoned + shared.interrupted;
-        (access.shared).map_or(Duration::ZERO, |index| wait(&shared[index]))
+        (access.queue()).map_or(Duration::ZERO, |index| wait(&shared[index]))
     }
 
     /// The sum of [`longest_wait`](Self::longest_wait) over the requests of one job.
@@ -250,12 +289,12 @@ impl<'a> Workload<'a> {
     }
 
     /// I: the execution of the other tasks of `slot`'s level, and of devices' interrupts.
-    pub fn interference(&self, slot: Slot, window: Window) -> Duration {
+    pub fn interference(&self, slot: Slot, window: Window, responses: &Responses) -> Duration {
         let (level, cpu) = (self.level_of(slot), self.tasks[slot].cpu);
         self.meter.spend(DIVISION * level.len());
         let of = |others: &[Timing]| -> Duration {
             let each = others.iter();
-            each.map(|other| other.execution * other.releases(window))
+            each.map(|other| other.execution * responses.releases(other, window))
                 .sum()
         };
         of(&self.tasks[level.start..slot])
@@ -284,15 +323,6 @@ impl<'a> Workload<'a> {
     /// The accesses of the local tasks that are less urgent.
     pub(crate) fn accesses_below(&self, slot: Slot) -> Range<usize> {
         self.accesses_down_to(slot).end..self.processors[self.tasks[slot].cpu].accesses.end
-    }
-
-    /// Each task's slot, in the system's order.
-    pub fn slots(&self) -> Vec<Slot> {
-        let mut slots = vec![0; self.tasks.len()];
-        for (slot, task) in self.tasks.iter().enumerate() {
-            slots[task.id] = slot;
-        }
-        slots
     }
 
     /// The model's entry for an access.
@@ -333,7 +363,7 @@ impl<'a> Workload<'a> {
         SpinTable::from_fn(self.system, |id, _| {
             let access = next_access[id];
             next_access[id] += 1;
-            let like = match self.accesses[access].shared {
+            let like = match self.accesses[access].queue() {
                 Some(_) => self.system.tasks_on(tasks[id].cpu)[spin[access]],
                 None => id,
             };

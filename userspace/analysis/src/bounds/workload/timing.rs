@@ -7,6 +7,7 @@ use frap_model::{Activation, Cpu, Duration, TaskId};
 
 pub(crate) struct Timing {
     pub id: TaskId,
+    pub slot: Slot,
     pub cpu: Cpu,
     /// The slot of the processor's most urgent task.
     pub top: Slot,
@@ -15,6 +16,16 @@ pub(crate) struct Timing {
     /// How many local tasks are at least as urgent, itself included.
     pub reach: usize,
     pub activation: Activation,
+    /// The task whose response time is this one's jitter.
+    pub released_by: Option<Slot>,
+    /// S: how long a job sleeps.
+    pub suspension: Duration,
+    /// n: how often it does.
+    pub sleeps: u64,
+    /// Whether its bound needs a response time that is not only that of a remote user of a lock.
+    pub is_dependent: bool,
+    /// Whether some task's bound needs this one's response time in that way.
+    pub has_dependents: bool,
     /// [`Duration::MAX`] if it has none.
     pub deadline: Duration,
     pub execution: Duration,
@@ -22,10 +33,12 @@ pub(crate) struct Timing {
     pub overhead: Duration,
     /// The part of B that the system gives.
     pub blocking: Duration,
-    /// How many critical sections a job has.
+    /// How many critical sections of a job may get by without the kernel.
     pub sections: u64,
     /// How often a job wakes, and so can cancel a request.
     pub wake_ups: u64,
+    /// Whether a job can wake at any time until it ends, by `after` or from a sleep.
+    pub wakes_late: bool,
     /// The longest that it keeps its processor by being non-preemptive, waits included.
     pub stretch: Duration,
     /// The less urgent local task with the longest `stretch`, if any has one.
@@ -33,7 +46,8 @@ pub(crate) struct Timing {
     /// A task that is released within this time of the end of a job does not delay that job.
     pub sheltered: Duration,
     pub accesses: Range<usize>,
-    /// The tasks in its `reach` use the first so many of the processor's shared locks.
+    /// Its level has queues for the first so many of the processor's shared locks: those that the
+    /// tasks in its `reach` use, or all if it sleeps.
     pub shared_so_far: usize,
 }
 
@@ -77,13 +91,13 @@ impl Timing {
         }
     }
 
-    /// ⌈(w + J)/T⌉: the most of its jobs that interfere in another local task's window.
-    pub fn releases(&self, window: Window) -> u64 {
-        self.activation.jobs_in(window.length - window.sheltered)
+    /// How often a less urgent task can block it in a window. They run whenever it sleeps.
+    pub fn arrivals(&self, window: Window) -> u64 {
+        self.sleeps.saturating_mul(window.jobs).saturating_add(1)
     }
 
-    /// The longest window in which a job meets its deadline, if so many `earlier` jobs precede it.
-    pub(crate) fn longest_window(&self, earlier: u64) -> Duration {
-        self.activation.min_distance(earlier) + self.deadline - self.activation.jitter()
+    /// Whether its bound can grow with another task's.
+    pub fn needs_responses(&self) -> bool {
+        self.shared_so_far > 0 || self.is_dependent
     }
 }

@@ -1,10 +1,10 @@
 //! The global locks as other processors see them: who may be ahead in a queue, and for how long.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::{INSTANT, Slot, Workload};
+use super::{INSTANT, Responses, Slot, Workload};
 use crate::budget::DIVISION;
 use crate::fixed_point::Effort;
 use frap_model::limits::{MAX_PROCESSORS, MAX_TIME};
@@ -23,6 +23,8 @@ pub(crate) struct User {
     pub length: Duration,
     /// By how much the processor's next user is shorter; all of `length` for the last.
     pub drop: Duration,
+    /// Whether its requests can wait. A try cannot, and a turn that is cancelled is no request.
+    pub waits: bool,
     /// Whether it is the processor's first, and so longest, user.
     pub first: bool,
 }
@@ -128,11 +130,21 @@ impl Workload<'_> {
         };
         let first = found.len();
         for slot in processor.slots.clone() {
-            let sections = system.tasks()[self.tasks[slot].id].sections.iter();
-            for section in sections.filter(|section| system.is_global(section.lock)) {
+            let task = &system.tasks()[self.tasks[slot].id];
+            let tried = task.uses.iter().filter(|used| used.only_tries);
+            let tried: HashSet<LockId> = tried.map(|used| used.lock).collect();
+            for section in task
+                .sections
+                .iter()
+                .filter(|section| system.is_global(section.lock))
+            {
                 let length =
                     ENDLESS.min(section.length + charges.per_section + charges.per_hand_over);
-                found.push((section.lock, user(slot, section.count.into(), length)));
+                let user = User {
+                    waits: !tried.contains(&section.lock),
+                    ..user(slot, section.count.into(), length)
+                };
+                found.push((section.lock, user));
             }
         }
 
@@ -163,7 +175,7 @@ impl Workload<'_> {
             let task = &self.tasks[access.slot];
             // Other ordinary threads preempt a background task, and no release is charged for that.
             let preemptible = access.fixed_spin.unwrap_or(task.rank) > 0 || task.is_background();
-            let Some(index) = access.shared.filter(|_| preemptible) else {
+            let Some(index) = access.queue().filter(|_| preemptible) else {
                 continue;
             };
             let (shared, unreleased) = (&mut shared[index], task.is_background().into());
@@ -185,6 +197,7 @@ impl Workload<'_> {
         cpu: Cpu,
         window: Duration,
         at_most: Duration,
+        responses: &Responses,
     ) -> Duration {
         let mut total = Duration::ZERO;
         for (other, processor) in self.processors.iter().enumerate() {
@@ -194,7 +207,9 @@ impl Workload<'_> {
             if other != cpu && !processor.shared.is_empty() {
                 self.meter
                     .spend(DIVISION * self.charges.exported_count(other));
-                total += self.charges.exported_within(other, window);
+                total += self
+                    .charges
+                    .exported_within(other, window, |id| responses.of(id));
             }
         }
         total.min(at_most)
@@ -204,10 +219,10 @@ impl Workload<'_> {
         &self.users[shared.local.clone()]
     }
 
-    /// The requests in one job of each local task that has any.
+    /// The requests that can wait, in one job of each local task that has any.
     pub(crate) fn local_requests(&self, shared: &Shared) -> impl Iterator<Item = (Slot, u64)> {
         let users = self.local_users(shared).iter();
-        (users.filter(|user| user.count != User::ANY_NUMBER)).map(|user| (user.slot, user.count))
+        (users.filter(|user| user.waits)).map(|user| (user.slot, user.count))
     }
 
     pub fn users(&self, shared: &Shared) -> &[User] {

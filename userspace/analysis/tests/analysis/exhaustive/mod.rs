@@ -40,6 +40,47 @@ fn the_search_reproduces_the_reference_results() {
     }
 }
 
+/// Each line has its tasks' exact worst cases, and their bounds by the plain rule for the feature.
+fn assert_reproduced(file: &str) {
+    let lines = reference::lines(file);
+    assert!(lines.len() >= 20);
+    let (mut tasks, mut exact_ones, mut under_rule) = (0, 0, 0);
+    for (line, json) in (1..).zip(&lines) {
+        let system = reference::system(&json["system"]);
+        let times = |key| serde_json::from_value::<Vec<Option<u8>>>(json[key].clone()).unwrap();
+        let (exact, rule) = (times("exact"), times("rule"));
+        let mut tiny = Tiny::new(system.description(), Preempted::Cancelled);
+        // The other search has a job release its successors only as it ends.
+        tiny.releases_early = false;
+        let found = worst_responses(&tiny, exact.iter().flatten().max().unwrap() + 1);
+        let analysis = frap(&system);
+        for id in system.real_time_tasks() {
+            assert_eq!(Some(found[id]), exact[id], "line {line}, task {id}");
+            let [exact, rule] =
+                [exact[id], rule[id]].map(|time| us(time.unwrap_or(u8::MAX).into()));
+            let bound = analysis.tasks[id].bound().unwrap_or(us(u8::MAX.into()));
+            assert!(
+                (exact..=rule).contains(&bound),
+                "line {line}, task {id}: {bound}"
+            );
+            tasks += 1;
+            exact_ones += u32::from(bound == exact);
+            under_rule += u32::from(bound < rule);
+        }
+    }
+    println!("{file}: {tasks} bounds, {exact_ones} exact, {under_rule} under the rule");
+}
+
+#[test]
+fn the_search_reproduces_the_reference_results_for_sleeps() {
+    assert_reproduced("suspension.jsonl");
+}
+
+#[test]
+fn the_search_reproduces_the_reference_results_for_released_tasks() {
+    assert_reproduced("triggers.jsonl");
+}
+
 /// A system, its bounds, and the rules by which it is searched.
 struct Case {
     system: System,
@@ -133,6 +174,36 @@ fn bounds_hold_with_mixed_lengths() {
 #[test]
 fn bounds_hold_with_background_tasks() {
     assert_safe_with(&[Feature::Background]);
+}
+
+#[test]
+fn bounds_hold_with_released_tasks() {
+    assert_safe_with(&[Feature::After]);
+}
+
+#[test]
+fn bounds_hold_with_bursts() {
+    assert_safe_with(&[Feature::Burst]);
+}
+
+#[test]
+fn bounds_hold_with_sleeps() {
+    assert_safe_with(&[Feature::Suspension]);
+}
+
+#[test]
+fn bounds_hold_with_tries() {
+    assert_safe_with(&[Feature::Tries]);
+}
+
+#[test]
+fn bounds_hold_with_those_four_mixed() {
+    assert_safe_with(&[
+        Feature::After,
+        Feature::Burst,
+        Feature::Suspension,
+        Feature::Tries,
+    ]);
 }
 
 #[test]

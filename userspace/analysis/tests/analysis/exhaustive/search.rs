@@ -16,6 +16,7 @@ pub fn worst_responses(tiny: &Tiny, horizon: u8) -> Vec<u8> {
             frontier.offer(next);
         }
     }
+    assert!(!machine.overflowed, "a backlog was too long for the search");
     machine.worst
 }
 
@@ -36,8 +37,8 @@ struct Group {
 }
 
 /// Whether no byte of `larger` is under that of `smaller`. All are under 128.
-fn covers(larger: u64, smaller: u64) -> bool {
-    const TOP_BITS: u64 = u64::from_le_bytes([128; 8]);
+fn covers(larger: u128, smaller: u128) -> bool {
+    const TOP_BITS: u128 = u128::from_le_bytes([128; 16]);
     ((larger | TOP_BITS) - smaller) & TOP_BITS == TOP_BITS
 }
 

@@ -6,6 +6,8 @@ use frap_model::{Description, Duration, NonPreemptive, Request, SpinPriority};
 
 pub struct Tiny {
     pub preempted: Preempted,
+    /// Whether a job can release its successors before it ends.
+    pub releases_early: bool,
     pub processors: usize,
     pub tasks: Vec<Task>,
     pub interrupts: Vec<Interrupt>,
@@ -35,7 +37,12 @@ pub struct Task {
     pub priority: Option<u32>,
     pub wcet: u8,
     pub period: u8,
+    /// Whether two jobs can come in a period.
+    pub bursts: bool,
+    pub after: Option<usize>,
     pub jitter: u8,
+    pub sleep: u8,
+    pub sleeps: u8,
     /// Its longest non-preemptive stretch outside locks.
     pub stretch: u8,
     pub whole_job: bool,
@@ -46,6 +53,7 @@ pub struct Section {
     pub lock: usize,
     pub count: u8,
     pub length: u8,
+    pub tries: bool,
     /// `None` for a background task.
     pub spin_priority: Option<u32>,
     /// `None` unless it is a real-time task's section on a local lock.
@@ -72,7 +80,20 @@ impl Tiny {
             priority: (!task.background).then(|| task.priority.unwrap().0),
             wcet: units(task.wcet),
             period: units(task.period),
+            bursts: match task.burst {
+                None | Some(1) => false,
+                Some(2) => true,
+                Some(_) => panic!("the search has room for bursts of two"),
+            },
+            after: (task.after.as_ref()).and_then(|name| {
+                description
+                    .tasks
+                    .iter()
+                    .position(|other| other.name == *name)
+            }),
             jitter: units(task.jitter),
+            sleep: units(task.suspension),
+            sleeps: task.suspensions.unwrap_or(1) as u8 * u8::from(!task.suspension.is_zero()),
             stretch: match task.non_preemptive {
                 NonPreemptive::Stretch(stretch) => units(stretch),
                 NonPreemptive::Never | NonPreemptive::WholeJob => 0,
@@ -95,6 +116,7 @@ impl Tiny {
             .chain(interrupts.iter().map(|interrupt| interrupt.cpu));
         Self {
             preempted,
+            releases_early: true,
             processors: cpus.max().unwrap() + 1,
             tasks,
             interrupts,
@@ -116,7 +138,8 @@ impl Tiny {
     }
 }
 
-/// A real-time task holds a lock that no other processor uses at its most urgent user's priority.
+/// A real-time task holds a lock that no other processor uses at the priority of the most urgent task
+/// that can wait for it, or else at its own.
 fn set_ceilings(tasks: &mut [Task]) {
     for id in 0..tasks.len() {
         for index in 0..tasks[id].sections.len() {
@@ -124,7 +147,9 @@ fn set_ceilings(tasks: &mut [Task]) {
             let users =
                 || (tasks.iter()).filter(|task| task.sections.iter().any(|s| s.lock == lock));
             if tasks[id].priority.is_some() && users().all(|user| user.cpu == tasks[id].cpu) {
-                tasks[id].sections[index].ceiling = users().filter_map(|task| task.priority).max();
+                let waits = |task: &&Task| task.sections.iter().any(|s| s.lock == lock && !s.tries);
+                let raised = users().filter(waits).filter_map(|task| task.priority).max();
+                tasks[id].sections[index].ceiling = raised.max(tasks[id].priority);
             }
         }
     }
@@ -174,6 +199,7 @@ impl<'a> Resources<'a> {
             lock: self.groups[self.index(request)],
             count: request.count as u8,
             length: self.length(request),
+            tries: request.tries,
             spin_priority: request.spin_priority.map(|spin| match spin {
                 SpinPriority::At(priority) => priority.0,
                 SpinPriority::Max => u32::MAX,

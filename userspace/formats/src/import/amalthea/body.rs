@@ -343,7 +343,7 @@ fn most(amount: Element<'_>) -> Result<'_, u64> {
 }
 
 /// How often a call or an access is made at most, by its statistic.
-fn repeats(item: Element<'_>) -> Result<'_, u64> {
+pub(super) fn repeats(item: Element<'_>) -> Result<'_, u64> {
     let statistic = child(item, "statistic")
         .and_then(|statistic| child(statistic, "value").or(child(statistic, "statistic")));
     let count = statistic.map(|statistic| {

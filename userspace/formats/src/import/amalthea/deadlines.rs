@@ -4,11 +4,11 @@ use std::collections::HashMap;
 
 use frap_model::Duration;
 
-use super::affinity;
 use super::allocation::Urgency;
 use super::model::{Element, Model, Picoseconds, Result, Role, child, kind, name};
 use super::process::Process;
 use super::unmet::Unmet;
+use super::{affinity, chains};
 use crate::note::quoted;
 use crate::value::number::Round;
 
@@ -16,8 +16,8 @@ use crate::value::number::Round;
 type Deadline<'a> = (Picoseconds, Element<'a>);
 
 /// The earliest deadline of each of the `tasks` that has any, by its name. Those of interrupts are
-/// checked here, since a system has none. Any constraint that is neither a deadline nor about
-/// affinity is unmet.
+/// checked here, since a system has none. Any constraint that is no deadline, and is about neither
+/// affinity nor a chain, is unmet.
 pub(super) fn of_tasks<'a>(
     model: &Model<'a>,
     processes: &[Process<'a>],
@@ -41,7 +41,7 @@ pub(super) fn of_tasks<'a>(
         if let Some(value) = limit.and_then(|limit| child(limit, "limitValue")) {
             let process = model.required(constraint, "process", Role::Process)?;
             stated.push((process, (Picoseconds::of(value)?, constraint)));
-        } else if !affinity::is_read(constraint) {
+        } else if !affinity::is_read(constraint) && !chains::is_read(constraint) {
             unmet.add(constraint, "is a constraint that frap does not check");
         }
     }

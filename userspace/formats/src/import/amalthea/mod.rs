@@ -1,13 +1,14 @@
 //! An Amalthea model, in one file or in a folder of them, as a system in TOML.
 //!
-//! `model` finds the elements. `hardware`, `allocation` and `activation` say where, at what
+//! `model` finds the elements. `hardware`, `allocation`, `activation` and `triggers` say where, at what
 //! priority and how often each task runs, and `body` what one of its jobs demands. `system` puts
-//! these together. `deadlines` and `affinity` read the constraints, and `unmet` refuses the rest.
+//! these together. `deadlines`, `chains` and `affinity` read the constraints, and `unmet` refuses the rest.
 
 mod activation;
 mod affinity;
 mod allocation;
 mod body;
+mod chains;
 mod deadlines;
 mod demand;
 mod hardware;
@@ -16,6 +17,7 @@ mod model;
 mod process;
 mod remarks;
 mod system;
+mod triggers;
 mod unmet;
 
 use std::fs;

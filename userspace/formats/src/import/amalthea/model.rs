@@ -74,6 +74,8 @@ pub(super) enum Role {
     /// A runnable's place on a scheduler.
     RunnableAllocation,
     Constraint,
+    Event,
+    EventChain,
     /// A cost of the operating system.
     Overhead,
     /// A latency or a data rate on the way to a memory.
@@ -105,8 +107,9 @@ impl Role {
             (.., "LabelAccess" | "ChannelSend" | "ChannelReceive")
             | (.., "SenderReceiverRead" | "SenderReceiverWrite") => Self::DataAccess,
             ("mappingModel", "runnableAllocation", _) => Self::RunnableAllocation,
-            // A chain of events asks for nothing, unless a constraint refers to it.
-            ("constraintsModel", "eventChains" | "customProperties", _) => return None,
+            ("eventModel", "events", _) => Self::Event,
+            ("constraintsModel", "eventChains", _) => Self::EventChain,
+            ("constraintsModel", "customProperties", _) => return None,
             ("runnables", "deadline", _) => Self::Constraint,
             (_, "taskSchedulers" | "interruptControllers", _) => Self::Scheduler,
             ("microcontrollers", "cores", _) | (_, "modules", "ProcessingUnit") => Self::Core,

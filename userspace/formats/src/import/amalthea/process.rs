@@ -15,7 +15,7 @@ use crate::note::{Note, quoted};
 pub(super) struct Process<'a> {
     pub(super) element: Element<'a>,
     pub(super) allocation: Allocation<'a>,
-    pub(super) activation: Activation,
+    pub(super) activation: Activation<'a>,
     pub(super) demand: Demand,
     pub(super) longest_stretch: Duration,
     pub(super) has_schedule_point: bool,

@@ -9,14 +9,15 @@ use super::activation::{self, Activation};
 use super::affinity;
 use super::allocation::Allocations;
 use super::body::Walk;
-use super::deadlines;
 use super::demand::Demand;
 use super::hardware;
 use super::labels::{LabelLocks, LabelUses};
 use super::model::{Element, Model, Picoseconds, Refusal, Result, Role, name};
 use super::process::{self, Process};
 use super::remarks::Remarks;
+use super::triggers::Triggers;
 use super::unmet::Unmet;
+use super::{chains, deadlines};
 use crate::note::{Note, quoted};
 use crate::options::OpenOptions;
 use crate::schema::cpus::numbering_note;
@@ -27,6 +28,7 @@ const ROUNDED: &str = "times are rounded to whole nanoseconds, on the safe side,
 struct Builder<'a, 'b> {
     model: &'b Model<'a>,
     allocations: Allocations<'a>,
+    triggers: Triggers<'a>,
     label_locks: LabelLocks<'a>,
     label_uses: LabelUses<'a>,
     /// The scheduler of the first task on each processor.
@@ -48,6 +50,7 @@ pub(super) fn build<'a>(
     let mut builder = Builder {
         model,
         allocations,
+        triggers: Triggers::find(model)?,
         idle: Vec::new(),
         unmet,
         label_locks: LabelLocks::default(),
@@ -119,6 +122,15 @@ impl<'a> Builder<'a, '_> {
                 Err(fault) => return Err(fault),
             }
         }
+        while let Some((index, trigger)) = first_orphan(&fitting) {
+            let what = activation::follows_misfit(trigger)
+                .misfit
+                .unwrap_or_default();
+            misfits.push(format!(
+                "{} {what}",
+                quoted(name(fitting.remove(index).element))
+            ));
+        }
         let any_task = fitting
             .iter()
             .any(|process| process.is_task() && process.demand != Demand::default());
@@ -143,8 +155,16 @@ impl<'a> Builder<'a, '_> {
         processes
             .iter()
             .for_each(|process| process.demand.add_held_locks(&mut held));
+        let triggers = processes
+            .iter()
+            .filter_map(|process| process.activation.after);
+        let triggers: BTreeSet<&str> = triggers.map(name).collect();
         processes.retain_mut(|process| {
             process.demand = std::mem::take(&mut process.demand).without_empty_sections(&held);
+            // A task that only triggers others is still what releases them.
+            if process.demand == Demand::default() && triggers.contains(name(process.element)) {
+                process.demand = Demand::of_work(1);
+            }
             let is_idle = process.demand == Demand::default();
             if is_idle {
                 self.remarks
@@ -156,7 +176,7 @@ impl<'a> Builder<'a, '_> {
     }
 
     fn process(&mut self, element: Element<'a>) -> Result<'a, Process<'a>> {
-        let activation = activation::of(self.model, element)?;
+        let activation = activation::of(self.model, &self.triggers, element)?;
         let mut process = Process {
             element,
             activation,
@@ -265,14 +285,27 @@ impl<'a> Builder<'a, '_> {
                 period,
                 offset,
                 jitter,
+                after,
+                may_skip,
+                ..
             } = task.activation;
+            if may_skip {
+                let remark =
+                    "a trigger that only some jobs make is taken to come in every job, for";
+                self.remarks.add(remark, name(task.element));
+            }
+            if after.is_some() && deadlines.contains_key(name(task.element)) {
+                let remark = "the deadline of a triggered task counts from the release of the first task of its line, for";
+                self.remarks.add(remark, name(task.element));
+            }
             let deadline = deadlines.get(name(task.element));
             description.tasks.push(TaskDescription {
                 name: name(task.element).to_owned(),
                 cpu: task.allocation.cpu,
                 pinned: pinned || self.allocations.bound.contains_key(name(task.element)),
                 wcet: Duration::from_ns(task.demand.work),
-                period: self.time(task, period, Round::Down),
+                after: after.map(|trigger| name(trigger).to_owned()),
+                period: self.time(task, period, Round::Down) * after.is_none().into(),
                 deadline: deadline.map(|&deadline| self.time(task, deadline, Round::Down)),
                 offset: self.time(task, offset, Round::Down),
                 requests: requests(&task.demand, &mut lengths),
@@ -297,6 +330,8 @@ impl<'a> Builder<'a, '_> {
                 self.time(interrupt, least_gap, Round::Down),
             ));
         }
+        description.chains =
+            chains::of_constraints(self.model, &tasks, (&mut self.unmet, &mut self.remarks))?;
         let resources = lengths
             .into_iter()
             .map(|(lock, length)| Resource::new(lock, length));
@@ -306,9 +341,25 @@ impl<'a> Builder<'a, '_> {
     }
 }
 
+/// The first process whose trigger is not among `processes`, and that trigger.
+fn first_orphan<'a>(processes: &[Process<'a>]) -> Option<(usize, Element<'a>)> {
+    let names: BTreeSet<&str> = processes
+        .iter()
+        .map(|process| name(process.element))
+        .collect();
+    let triggers = processes
+        .iter()
+        .map(|process| process.activation.after)
+        .enumerate();
+    let mut triggers = triggers.filter_map(|(index, trigger)| Some((index, trigger?)));
+    triggers.find(|&(_, trigger)| !names.contains(name(trigger)))
+}
+
 fn admit_interrupt<'a>(interrupt: &Process<'a>) -> Result<'a, ()> {
     let what = if !interrupt.demand.sections.is_empty() {
         "is an interrupt that takes a semaphore"
+    } else if interrupt.activation.after.is_some() {
+        "is an interrupt that a task triggers"
     } else if interrupt.allocation.cpu.is_none() {
         "is an interrupt that is mapped to no core"
     } else if interrupt.activation.jitter >= interrupt.activation.period {

@@ -1,10 +1,10 @@
 //! Releases chosen as the schedule unfolds, to delay one job as long as possible.
 //!
-//! The adversary keeps to the model: releases are at least a period apart, and no job exceeds its
-//! execution time or its requests. Within that it aims at each term of the bound:
+//! The adversary keeps to the model: no period has more than a burst of releases, and no job exceeds
+//! its execution time, its sleeps or its requests. Within that it aims at each term of the bound:
 //!
 //! - arrival blocking: a lower task asks for a lock, or becomes non-preemptive, at the instant
-//!   before the victim arrives;
+//!   before the victim arrives or wakes;
 //! - spin delay: just before each request on the victim's processor, every other processor asks
 //!   for the same lock;
 //! - additional blocking: a higher task arrives a nanosecond before a waiter would get its lock;
@@ -12,7 +12,7 @@
 //! - interference: the other higher and equal tasks and the interrupts arrive with the victim, as
 //!   late as their jitter allows, and then as often as they may.
 //!
-//! These compete for the same jobs, so each attempt mixes them at random.
+//! A victim that another task releases has each job of its line delayed in turn. These compete for the same jobs, so each attempt mixes them at random.
 
 mod stalling;
 
@@ -24,12 +24,12 @@ use rand_chacha::ChaCha8Rng;
 
 use self::stalling::Stalling;
 use super::machine::Machine;
-use super::releases::{any_spread, up_to};
+use super::releases::up_to;
 use crate::JobSteps;
 use crate::plan::Spread;
 use frap_trace::Guarantee;
 
-/// How many more jobs of a victim one attempt follows, if its deadline is past its period.
+/// How many more jobs of a victim one attempt follows, if it can have several at once.
 const JOBS_IN_A_ROW: usize = 16;
 
 /// Makes `attempts` on each task, and returns how many of them every task got.
@@ -39,7 +39,6 @@ pub(super) fn provoke(
     attempts: u32,
     random: &mut ChaCha8Rng,
 ) -> u32 {
-    let tasks = guarantee.system.tasks();
     let real_time = || guarantee.system.real_time_tasks();
     let victims = |round| real_time().map(move |victim| (round, victim));
     for (round, victim) in (0..attempts).flat_map(victims) {
@@ -47,39 +46,50 @@ pub(super) fn provoke(
         if machine.is_spent() || machine.is_busy() {
             return round;
         }
-        let cpu = tasks[victim].cpu;
-        let local = guarantee.system.tasks_on(cpu);
-        let rank = |id| guarantee.system.rank_of(id);
-        let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
-        let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
-        let stalls =
-            guarantee.preempted_waiter() == PreemptedWaiter::Helped && random.random_bool(0.5);
-        // Stalling needs each release at its own moment, so no task is spent on anything else.
-        let share = |random: &mut ChaCha8Rng| if stalls { 0.0 } else { any_share(random) };
-        let lurking = share(random);
-        let mut attempt = Attempt {
-            guarantee,
-            victim,
-            cpu,
-            higher: &higher,
-            lower,
-            lurks: higher.iter().map(|_| random.random_bool(lurking)).collect(),
-            harassment: share(random) * share(random),
-            stalling: None,
-            machine,
-            random,
-        };
-        if stalls {
-            let remote = attempt.remote_cpus().collect();
-            attempt.stalling = Some(Stalling::draw(remote, attempt.random));
+        let mut line: Vec<_> = guarantee.system.predecessors(victim).collect();
+        line.insert(0, victim);
+        for stage in line.into_iter().rev() {
+            delay(machine, guarantee, stage, random);
         }
-        let warm = share(attempt.random);
-        attempt.warm_up(warm);
-        attempt.block_arrival();
-        attempt.pursue();
         machine.drain();
     }
     attempts
+}
+
+/// Releases a job of `victim`, unless its predecessor has just done so, and delays it.
+fn delay(machine: &mut Machine, guarantee: &Guarantee, victim: TaskId, random: &mut ChaCha8Rng) {
+    let task = &guarantee.system.tasks()[victim];
+    let local = guarantee.system.tasks_on(task.cpu);
+    let rank = |id| guarantee.system.rank_of(id);
+    let (level, lower) = local.split_at(local.partition_point(|&id| rank(id) <= rank(victim)));
+    let higher: Vec<TaskId> = level.iter().copied().filter(|&id| id != victim).collect();
+    let stalls = guarantee.preempted_waiter() == PreemptedWaiter::Helped && random.random_bool(0.5);
+    // Stalling needs each release at its own moment, so no task is spent on anything else.
+    let share = |random: &mut ChaCha8Rng| if stalls { 0.0 } else { any_share(random) };
+    let lurking = share(random);
+    let mut attempt = Attempt {
+        guarantee,
+        victim,
+        cpu: task.cpu,
+        higher: &higher,
+        lower,
+        lurks: higher.iter().map(|_| random.random_bool(lurking)).collect(),
+        harassment: share(random) * share(random),
+        stalling: None,
+        machine,
+        random,
+    };
+    if stalls {
+        let remote = attempt.remote_cpus().collect();
+        attempt.stalling = Some(Stalling::draw(remote, attempt.random));
+    }
+    if task.after.is_some() {
+        return attempt.hinder();
+    }
+    let warm = share(attempt.random);
+    attempt.warm_up(warm);
+    attempt.block_arrival();
+    attempt.pursue();
 }
 
 fn any_share(random: &mut ChaCha8Rng) -> f64 {
@@ -113,9 +123,10 @@ impl<'a> Attempt<'a, '_> {
         (0..self.guarantee.system.processors()).filter(move |&cpu| cpu != own)
     }
 
-    /// Releases the task now, if the model allows it.
+    /// Releases the task now, or the first of its line, if the model allows it.
     fn try_release(&mut self, id: TaskId, spread: Spread) -> bool {
         let now = self.machine.now();
+        let id = self.guarantee.system.first_of_line(id);
         let allowed = self.machine.eligible(id).filter(|&from| from <= now);
         if let Some(from) = allowed {
             self.release(
@@ -196,7 +207,9 @@ impl<'a> Attempt<'a, '_> {
         self.try_release(self.victim, spread);
         self.start_interrupts();
         self.hinder();
-        for _ in 0..JOBS_IN_A_ROW * usize::from(victim.deadline > victim.activation.period()) {
+        let may_queue =
+            victim.deadline > victim.activation.period() || victim.activation.burst() > 1;
+        for _ in 0..JOBS_IN_A_ROW * usize::from(may_queue) {
             match self.machine.eligible(self.victim) {
                 Some(due) if due <= self.machine.now() => self.release(self.victim, due, spread),
                 _ => return,
@@ -218,13 +231,19 @@ impl<'a> Attempt<'a, '_> {
     fn hinder(&mut self) {
         let give_up =
             self.machine.now() + self.task(self.victim).deadline.unwrap_or(Duration::MAX) * 2;
-        while self.machine.eligible(self.victim).is_none()
+        while self.machine.has_job(self.victim)
             && self.machine.now() < give_up
             && !self.machine.is_spent()
         {
             let next_release = self.interfere();
             self.occupy_hosts();
             self.settle_with_ambush();
+            if let Some(wake_up) = self.machine.wakes_at(self.victim) {
+                self.run_until(wake_up - Duration::from_ns(1));
+                self.block_arrival();
+                self.machine.advance(wake_up);
+                continue;
+            }
             let next_strike = self.strike().min(self.stall());
             self.machine
                 .advance(give_up.min(next_release).min(next_strike));
@@ -235,7 +254,7 @@ impl<'a> Attempt<'a, '_> {
         if self.random.random_ratio(2, 3) {
             Spread::AtStart
         } else {
-            any_spread(self.random)
+            Spread::any(self.random)
         }
     }
 
@@ -251,7 +270,7 @@ impl<'a> Attempt<'a, '_> {
             prey_below |= self.machine.will_wait(id);
             let later = self
                 .machine
-                .eligible(id)
+                .eligible(self.guarantee.system.first_of_line(id))
                 .filter(|&from| from > self.machine.now());
             next = next.min(later.unwrap_or(Instant::MAX));
         }

@@ -9,7 +9,10 @@ impl Machine<'_> {
     pub(crate) fn about_to_request(&self, cpu: Cpu) -> Option<LockId> {
         match self.job_on(cpu)?.1.activity {
             Activity::Wanting(lock, None) => Some(lock),
-            Activity::Wanting(_, Some(_)) | Activity::Computing | Activity::Holding(_) => None,
+            Activity::Wanting(_, Some(_))
+            | Activity::Computing
+            | Activity::Holding(_)
+            | Activity::Sleeping(_) => None,
         }
     }
 
@@ -17,6 +20,11 @@ impl Machine<'_> {
     pub(crate) fn will_wait(&self, task: TaskId) -> bool {
         let job = self.threads[task].job.as_ref();
         job.is_some_and(|job| job.wanted().is_some() || job.plan.requests_left() > 0)
+    }
+
+    /// When the task wakes, if it is asleep in a job.
+    pub(crate) fn wakes_at(&self, task: TaskId) -> Option<Instant> {
+        self.threads[task].job.as_ref()?.wakes_at()
     }
 
     /// The task whose job has the processor.
@@ -28,7 +36,7 @@ impl Machine<'_> {
     pub(crate) fn requested_lock(&self, task: TaskId) -> Option<LockId> {
         match self.threads[task].job.as_ref()?.activity {
             Activity::Wanting(lock, Some(_)) | Activity::Holding(lock) => Some(lock),
-            Activity::Wanting(_, None) | Activity::Computing => None,
+            Activity::Wanting(_, None) | Activity::Computing | Activity::Sleeping(_) => None,
         }
     }
 
@@ -72,7 +80,10 @@ impl Machine<'_> {
                     return None;
                 }
                 Activity::Holding(same) if same == lock => unlock = Some(self.now + other.left),
-                Activity::Computing | Activity::Wanting(..) | Activity::Holding(_) => {}
+                Activity::Computing
+                | Activity::Wanting(..)
+                | Activity::Holding(_)
+                | Activity::Sleeping(_) => {}
             }
         }
         Some((task, lock, unlock?))
@@ -86,6 +97,7 @@ impl Machine<'_> {
         let job = self.job_mut(task);
         match job.activity {
             Activity::Wanting(other, _) | Activity::Holding(other) => other == lock,
+            Activity::Sleeping(_) => false,
             Activity::Computing if job.plan.is_in_stretch() => false,
             Activity::Computing => {
                 let length = job.plan.hasten(lock, job.left);

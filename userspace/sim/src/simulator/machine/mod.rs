@@ -1,9 +1,15 @@
 //! The simulated processors: they run the jobs that they are given, and record the events.
 
+mod arrivals;
 mod exposed;
 
+use std::collections::VecDeque;
+
 use frap_analysis::mrsp;
-use frap_model::{Cpu, Duration, Instant, Interrupt, LockId, NonPreemptive, System, TaskId};
+use frap_model::{Cpu, Duration, Instant, Interrupt, LockId, System, TaskId};
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
 
 use super::interrupts::Interrupts;
 use super::runtime::{Effect, Effects, Runtime};
@@ -25,6 +31,10 @@ pub(super) struct Machine<'a> {
     /// Handlers leave no events, but count against the limits as if they did.
     handlers: usize,
     events: Vec<Event>,
+    /// For the jobs that other jobs release.
+    random: ChaCha8Rng,
+    /// The tasks whose jobs sleep.
+    sleepers: Vec<TaskId>,
     /// At so many events releases stop, and at so many more the machine does.
     release_limit: usize,
     halt_limit: usize,
@@ -34,14 +44,17 @@ pub(super) struct Machine<'a> {
 struct Thread {
     job: Option<Job>,
     jobs: u64,
-    /// When its last job was due, plus the period.
-    eligible: Instant,
+    /// When its last burst of jobs was due, the oldest first.
+    dues: VecDeque<Instant>,
+    /// When the jobs were due that its predecessor has released, and that wait for its present one.
+    backlog: VecDeque<Instant>,
     /// Where it runs, or last ran.
     site: Cpu,
 }
 
 struct Job {
     plan: JobSteps,
+    due: Instant,
     activity: Activity,
     /// What is left of the step; this does not shrink while the job waits.
     left: Duration,
@@ -57,6 +70,8 @@ enum Activity {
     /// With the trace's length at its request, once it is in the queue.
     Wanting(LockId, Option<usize>),
     Holding(LockId),
+    /// Until this time, once it has run to fall asleep.
+    Sleeping(Option<Instant>),
 }
 
 impl Job {
@@ -65,7 +80,8 @@ impl Job {
         self.unstoppable &= self.whole_job;
         (self.activity, self.left) = match self.plan.next() {
             Some(Step::Compute(length)) => (Activity::Computing, length),
-            Some(Step::Hold { lock, length }) => (Activity::Wanting(lock, None), length),
+            Some(Step::Hold { lock, length, .. }) => (Activity::Wanting(lock, None), length),
+            Some(Step::Sleep(length)) => (Activity::Sleeping(None), length),
             None => return false,
         };
         true
@@ -74,13 +90,25 @@ impl Job {
     fn wanted(&self) -> Option<LockId> {
         match self.activity {
             Activity::Wanting(lock, _) => Some(lock),
-            Activity::Computing | Activity::Holding(_) => None,
+            Activity::Computing | Activity::Holding(_) | Activity::Sleeping(_) => None,
+        }
+    }
+
+    /// Whether its step gets shorter while it runs.
+    fn progresses(&self) -> bool {
+        matches!(self.activity, Activity::Computing | Activity::Holding(_))
+    }
+
+    fn wakes_at(&self) -> Option<Instant> {
+        match self.activity {
+            Activity::Sleeping(until) => until,
+            Activity::Computing | Activity::Wanting(..) | Activity::Holding(_) => None,
         }
     }
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(system: &'a System, runtime: Box<dyn Runtime + 'a>) -> Self {
+    pub fn new(system: &'a System, runtime: Box<dyn Runtime + 'a>, seed: u64) -> Self {
         Self {
             system,
             runtime,
@@ -92,6 +120,11 @@ impl<'a> Machine<'a> {
             interrupts: Interrupts::new(system),
             handlers: 0,
             events: Vec::new(),
+            random: ChaCha8Rng::seed_from_u64(!seed),
+            sleepers: system
+                .real_time_tasks()
+                .filter(|&id| system.tasks()[id].suspensions > 0)
+                .collect(),
             release_limit: 0,
             halt_limit: 0,
         }
@@ -142,64 +175,54 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// The first time from now at which every task may be released, with all its jitter.
-    pub(crate) fn all_eligible(&self) -> Instant {
-        let threads = self.threads.iter().enumerate();
-        let times = threads
-            .map(|(id, thread)| thread.eligible + self.system.tasks()[id].activation.jitter());
-        times.fold(self.now.max(self.interrupts.all_eligible()), Instant::max)
-    }
-
-    /// When the task may be released again, unless it still has a job.
-    pub(crate) fn eligible(&self, task: TaskId) -> Option<Instant> {
-        let thread = &self.threads[task];
-        thread.job.is_none().then_some(thread.eligible)
-    }
-
-    /// Starts a job that was due at `due`.
-    pub fn release(&mut self, task: TaskId, due: Instant, plan: JobSteps) {
-        debug_assert!(self.eligible(task).is_some_and(|from| from <= due) && due <= self.now);
-        let declared = &self.system.tasks()[task];
-        let mut job = Job {
-            plan,
-            activity: Activity::Computing,
-            left: Duration::ZERO,
-            whole_job: declared.non_preemptive == NonPreemptive::WholeJob,
-            unstoppable: false,
-        };
-        job.proceed();
-        let thread = &mut self.threads[task];
-        thread.job = Some(job);
-        thread.jobs += 1;
-        thread.eligible = due + declared.activation.min_distance(1);
-        self.runtime.wake(task);
-        let nominal_ns = due.as_ns();
-        self.emit(task, self.home(task), EventKind::Release { nominal_ns });
-    }
-
     /// Does all that takes no time: switches, requests and grants. On `held_back`, only switches.
     pub fn settle(&mut self, held_back: Option<Cpu>) {
         loop {
-            let before = self.events.len();
+            let (before, mut has_skipped) = (self.events.len(), false);
             self.dispatch();
             for cpu in (0..self.running.len()).filter(|&cpu| Some(cpu) != held_back) {
-                if let Some((task, job)) = self.executing_on(cpu)
-                    && let Some(lock) = job.wanted()
-                {
-                    self.runtime.poll(task, lock, &mut self.effects);
-                    self.apply_effects();
+                let Some((task, job)) = self.executing_on(cpu) else {
+                    continue;
+                };
+                match job.activity {
+                    Activity::Wanting(lock, None) if self.tries_in_vain(task, lock) => {
+                        self.finish_step(task, cpu);
+                        has_skipped = true;
+                    }
+                    Activity::Wanting(lock, _) => {
+                        self.runtime.poll(task, lock, &mut self.effects);
+                        self.apply_effects();
+                    }
+                    Activity::Sleeping(None) => {
+                        let until = self.now + job.left;
+                        self.job_mut(task).activity = Activity::Sleeping(Some(until));
+                        self.runtime.sleep(task);
+                        self.emit(task, cpu, EventKind::Block);
+                    }
+                    Activity::Computing | Activity::Holding(_) | Activity::Sleeping(_) => {}
                 }
             }
-            if self.events.len() == before {
+            if self.events.len() == before && !has_skipped {
                 return;
             }
         }
     }
 
+    fn tries_in_vain(&self, task: TaskId, lock: LockId) -> bool {
+        let only_tries = self.system.tasks()[task]
+            .use_of(lock)
+            .is_some_and(|used| used.only_tries);
+        only_tries && (0..self.threads.len()).any(|other| self.requested_lock(other) == Some(lock))
+    }
+
     /// Runs a settled machine until `limit` or, if that is sooner, until something happens.
     pub fn advance(&mut self, limit: Instant) {
         let cpus = 0..self.running.len();
-        let ends = cpus.clone().filter_map(|cpu| self.step_end(cpu));
+        let wake_ups = self.sleepers.iter().filter_map(|&task| self.wakes_at(task));
+        let ends = cpus
+            .clone()
+            .filter_map(|cpu| self.step_end(cpu))
+            .chain(wake_ups);
         let timer = (self.runtime.next_timer(self.now)).min(self.interrupts.next_change(self.now));
         let (before, elapsed) = (
             self.now,
@@ -211,7 +234,7 @@ impl<'a> Machine<'a> {
         for cpu in cpus {
             if let Some(task) = self.running[cpu]
                 && let Some(job) = &mut self.threads[task].job
-                && job.wanted().is_none()
+                && job.progresses()
                 && !self.interrupts.occupy(cpu, before)
             {
                 job.left -= elapsed;
@@ -221,12 +244,20 @@ impl<'a> Machine<'a> {
         for (task, cpu) in finished {
             self.finish_step(task, cpu);
         }
+        for index in 0..self.sleepers.len() {
+            let task = self.sleepers[index];
+            if self.wakes_at(task) == Some(self.now) {
+                self.job_mut(task).proceed();
+                self.runtime.wake(task);
+                self.emit(task, self.home(task), EventKind::Resume);
+            }
+        }
         self.handlers += self.interrupts.begin_due(self.now);
     }
 
     fn step_end(&self, cpu: Cpu) -> Option<Instant> {
         let (_, job) = self.executing_on(cpu)?;
-        job.wanted().is_none().then(|| self.now + job.left)
+        job.progresses().then(|| self.now + job.left)
     }
 
     fn finish_step(&mut self, task: TaskId, cpu: Cpu) {
@@ -240,9 +271,7 @@ impl<'a> Machine<'a> {
             let job = self.job_mut(task);
             (job.activity, job.left) = (Activity::Computing, mrsp::MIGRATION);
         } else if !self.job_mut(task).proceed() {
-            self.threads[task].job = None;
-            self.runtime.sleep(task);
-            self.emit(task, cpu, EventKind::Completion);
+            self.complete(task, cpu);
         }
     }
 

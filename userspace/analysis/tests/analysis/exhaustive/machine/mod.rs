@@ -3,8 +3,10 @@
 //! Time passes in whole units. Between two units, releases, interrupts, requests, grants and early
 //! ends come in any order. A job takes its locks in any order and at any point, and a job, a
 //! section, a stretch or an interrupt may be shorter than its worst case. Of tasks with equal
-//! priority, any may run at any time.
+//! priority, any may run at any time. A running job may fall asleep, or release a successor, at any
+//! point outside locks.
 
+mod arrivals;
 mod helping;
 
 use self::helping::Whereabouts;
@@ -12,6 +14,7 @@ use super::tiny::{Preempted, Section, Tiny};
 
 /// Tasks and interrupts together.
 pub const ACTORS: usize = 6;
+const AGES: usize = 16;
 const SECTIONS: usize = 3;
 
 #[derive(Clone, Copy, Default)]
@@ -22,6 +25,13 @@ struct Job {
     /// What is left of its stretch, its critical section or its move home.
     left: u8,
     requests: [u8; SECTIONS],
+    /// For how long it may still sleep, and how often.
+    sleep: u8,
+    sleeps: u8,
+    /// A bit for each task that it has released.
+    has_released: u8,
+    /// How many released jobs of the task wait for this one.
+    backlog: u8,
     /// Whether a job that is non-preemptive as a whole has begun.
     unstoppable: bool,
     whereabouts: Whereabouts,
@@ -34,6 +44,7 @@ pub enum Phase {
     /// Free to compute, to make a request or to end.
     Ready,
     Stretch,
+    Sleeping,
     /// In a queue, behind so many other waiters.
     Waiting {
         section: u8,
@@ -55,38 +66,52 @@ pub enum Phase {
 #[derive(Clone, Copy)]
 pub struct State {
     jobs: [Job; ACTORS],
-    /// For each task and then each interrupt, the time since it was last due.
-    ages: [u8; ACTORS],
+    /// For each task and then each interrupt, the time since it was last due. Then come
+    /// [further ages](arrivals::extra_ages).
+    ages: [u8; AGES],
 }
 
 /// What each task is doing.
-pub type Shape = [(Phase, bool, Whereabouts); ACTORS];
+pub type Shape = [(Phase, bool, Whereabouts, [u8; 2]); ACTORS];
 /// All that each actor has left to do, a byte for each amount.
-pub type Left = [u64; ACTORS];
+pub type Left = [u128; ACTORS / 2];
 /// The ages, a byte for each.
-pub type Ages = u64;
+pub type Ages = u128;
 
 impl State {
     /// Of two states of one shape, one with no less left and no lower age can do all that the other can, and
     /// no sooner: its jobs are as late, their successors may come as soon, and it may end any early.
     pub fn split(&self) -> (Shape, Left, Ages) {
-        let shape = (self.jobs).map(|job| (job.phase, job.unstoppable, job.whereabouts));
-        let left = std::array::from_fn(|actor| {
+        let shape = (self.jobs).map(|job| {
+            (
+                job.phase,
+                job.unstoppable,
+                job.whereabouts,
+                [job.has_released, job.backlog],
+            )
+        });
+        let left = |actor: usize| {
             let Job {
                 work,
                 left,
                 requests: [a, b, c],
+                sleep,
+                sleeps,
                 ..
             } = self.jobs[actor];
-            u64::from_le_bytes([work, left, a, b, c, 0, 0, 0])
-        });
-        let ages = (self.ages.iter()).fold(0, |ages, &age| ages << 8 | u64::from(age));
-        (shape, left, ages)
+            u128::from(u64::from_le_bytes([work, left, a, b, c, sleep, sleeps, 0]))
+        };
+        let left = std::array::from_fn(|pair| left(2 * pair) << 64 | left(2 * pair + 1));
+        (shape, left, u128::from_le_bytes(self.ages))
     }
 
     /// A rough measure of how many other states this one makes needless.
     pub fn promise(&self) -> (u32, u32) {
-        let left = |job: &Job| u32::from(job.work + job.left + 4 * job.requests.iter().sum::<u8>());
+        let left = |job: &Job| {
+            u32::from(
+                job.work + job.left + job.sleep + job.sleeps + 4 * job.requests.iter().sum::<u8>(),
+            )
+        };
         (
             self.jobs.iter().map(left).sum(),
             self.ages.map(u32::from).iter().sum(),
@@ -110,6 +135,9 @@ pub struct Machine<'a> {
     tiny: &'a Tiny,
     /// The age at which a pending job stops growing older.
     horizon: u8,
+    extra_ages: Vec<std::ops::Range<usize>>,
+    /// Whether a step was left out, for want of room for a backlog.
+    pub overflowed: bool,
     /// Each task's longest response time so far.
     pub worst: Vec<u8>,
     /// The states that follow the one last [expanded](Self::expand).
@@ -122,6 +150,8 @@ impl<'a> Machine<'a> {
         Self {
             tiny,
             horizon,
+            extra_ages: arrivals::extra_ages(tiny),
+            overflowed: false,
             worst: vec![0; tiny.tasks.len()],
             next: Vec::new(),
         }
@@ -131,10 +161,11 @@ impl<'a> Machine<'a> {
     pub fn start(&self) -> State {
         let mut state = State {
             jobs: [Job::default(); ACTORS],
-            ages: [0; ACTORS],
+            ages: [0; AGES],
         };
         for (id, task) in self.tiny.tasks.iter().enumerate() {
             state.ages[id] = task.period + task.jitter;
+            state.ages[self.extra_ages[id].clone()].fill(task.period + task.jitter);
             if task.priority.is_none() {
                 state.jobs[id].phase = Phase::Ready;
             }
@@ -149,13 +180,9 @@ impl<'a> Machine<'a> {
         self.next.clear();
         self.note_pending(&state);
         let mut time_stands = false;
-        for (id, task) in self.tiny.tasks.iter().enumerate() {
-            time_stands |= self.grant(state, id) || self.help(&state, id);
-            if state.jobs[id].phase == Phase::Idle && state.ages[id] >= task.period {
-                // Being due as early as possible is worst, for this job and for the next.
-                let age = (state.ages[id] - task.period).min(task.jitter);
-                self.reach(self.released(state, id, age));
-            }
+        for id in 0..self.tiny.tasks.len() {
+            time_stands |= self.grant(state, id) || self.help(&state, id) || self.wake(state, id);
+            self.arrive(state, id);
             if self.may_run(&state, id) {
                 self.act(state, id);
             }
@@ -193,6 +220,22 @@ impl<'a> Machine<'a> {
         granted
     }
 
+    /// A sleep can end at any time. Returns whether this one must.
+    fn wake(&mut self, mut state: State, id: usize) -> bool {
+        let job = &mut state.jobs[id];
+        if job.phase != Phase::Sleeping {
+            return false;
+        }
+        let is_over = job.sleep == 0;
+        (job.phase, job.sleep) = (Phase::Ready, job.sleep * u8::from(job.sleeps > 0));
+        if self.is_done(&state, id) {
+            self.ended(state, id).for_each(|next| self.reach(next));
+        } else {
+            self.reach(state);
+        }
+        is_over
+    }
+
     /// Counts the jobs under way, since one that is starved never ends.
     fn note_pending(&mut self, state: &State) {
         for (id, worst) in self.worst.iter_mut().enumerate() {
@@ -216,35 +259,35 @@ impl<'a> Machine<'a> {
         self.next.push(state);
     }
 
-    fn released(&self, mut state: State, id: usize, age: u8) -> State {
-        let task = &self.tiny.tasks[id];
-        let job = &mut state.jobs[id];
-        (job.phase, job.work, state.ages[id]) = (Phase::Ready, task.wcet, age);
-        for (index, section) in task.sections.iter().enumerate() {
-            job.requests[index] = section.count;
-        }
-        state
-    }
-
-    /// The job ends. Its successor may have been waiting for that.
-    fn ended(&mut self, mut state: State, id: usize) -> impl Iterator<Item = State> + use<> {
-        self.worst[id] = self.worst[id].max(state.ages[id]);
-        let task = &self.tiny.tasks[id];
-        state.jobs[id] = Job::default();
-        let overdue = state.ages[id].checked_sub(task.period);
-        let followed = overdue.map(|age| self.released(state, id, age));
-        state.ages[id] = state.ages[id].min(task.period + task.jitter);
-        followed.into_iter().chain([state])
-    }
-
     /// What a running task can do in no time.
     fn act(&mut self, state: State, id: usize) {
         let (task, job) = (&self.tiny.tasks[id], state.jobs[id]);
         let background = task.priority.is_none();
         let mut changed = state;
         match job.phase {
-            Phase::Idle => {}
+            Phase::Idle | Phase::Sleeping => {}
             Phase::Ready => {
+                if task.whole_job && !job.unstoppable {
+                    let mut begun = state;
+                    begun.jobs[id].unstoppable = true;
+                    self.reach(begun);
+                }
+                if job.sleeps > 0 {
+                    let mut asleep = state;
+                    (asleep.jobs[id].phase, asleep.jobs[id].sleeps) =
+                        (Phase::Sleeping, job.sleeps - 1);
+                    self.reach(asleep);
+                }
+                let early = self
+                    .tiny
+                    .releases_early
+                    .then(|| self.unreleased(&state, id));
+                for successor in early.into_iter().flatten() {
+                    let mut begun = state;
+                    begun.jobs[id].unstoppable = task.whole_job;
+                    let next = self.release_next(begun, id, successor);
+                    next.into_iter().for_each(|next| self.reach(next));
+                }
                 for section in 0..task.sections.len() {
                     if background || job.requests[section] > 0 {
                         let mut asking = state;
@@ -292,12 +335,17 @@ impl<'a> Machine<'a> {
     }
 
     fn request(&mut self, mut state: State, id: usize, section: u8) {
-        let Section { lock, ceiling, .. } = *self.section(id, section);
+        let Section {
+            lock,
+            ceiling,
+            tries,
+            ..
+        } = *self.section(id, section);
         let ahead = self.waiters(&state, lock).count() as u8;
         state.jobs[id].unstoppable = self.tiny.tasks[id].whole_job;
         if ahead == 0 && !self.is_held(&state, lock) {
             self.acquire(&mut state, id, section);
-        } else {
+        } else if !tries {
             assert!(ceiling.is_none(), "the ceiling keeps a local lock free");
             state.jobs[id].phase = Phase::Waiting { section, ahead };
         }
@@ -333,25 +381,14 @@ impl<'a> Machine<'a> {
     }
 
     fn aged(&self, mut state: State) -> State {
-        let tasks = self.tiny.tasks.iter().zip(state.jobs);
-        let limits = tasks.map(|(task, job)| {
-            if job.phase == Phase::Idle || task.priority.is_none() {
-                task.period + task.jitter
-            } else {
-                self.horizon
-            }
-        });
-        let limits = limits.chain(
-            self.tiny
-                .interrupts
-                .iter()
-                .map(|interrupt| interrupt.period),
-        );
-        for (age, limit) in state.ages.iter_mut().zip(limits) {
-            *age = limit.min(*age + 1);
+        (0..self.tiny.tasks.len()).for_each(|id| self.age_task(&mut state, id, 1));
+        let ages = &mut state.ages[self.tiny.tasks.len()..];
+        for (age, interrupt) in ages.iter_mut().zip(&self.tiny.interrupts) {
+            *age = interrupt.period.min(*age + 1);
         }
         for job in &mut state.jobs {
             job.whereabouts = job.whereabouts.after_one_unit();
+            job.sleep -= u8::from(job.phase == Phase::Sleeping && job.sleep > 0);
         }
         state
     }
@@ -412,7 +449,7 @@ impl<'a> Machine<'a> {
     fn is_done(&self, state: &State, id: usize) -> bool {
         let job = state.jobs[id];
         let empty = job.phase == Phase::Ready && job.work == 0 && job.requests == [0; SECTIONS];
-        empty && self.tiny.tasks[id].priority.is_some()
+        empty && job.sleep == 0 && self.tiny.tasks[id].priority.is_some()
     }
 
     fn section(&self, id: usize, section: u8) -> &'a Section {
@@ -442,7 +479,7 @@ impl<'a> Machine<'a> {
             return None;
         }
         Some(match job.phase {
-            Phase::Idle => return None,
+            Phase::Idle | Phase::Sleeping => return None,
             _ if job.unstoppable || is_here && job.whereabouts.is_non_preemptive() => {
                 NON_PREEMPTIVE
             }
