@@ -47,9 +47,9 @@ impl Program {
         };
         if self.posix {
             posix::check_program(program, system)?;
-            system
-                .map(|system| posix::check_names(system, program))
-                .transpose()?;
+            if let Some(system) = system {
+                posix::check_names(system, program)?;
+            }
         } else if system.is_some_and(|system| !system.description().posix.builds.is_empty()) {
             terminal::note(
                 "note: the file was measured from a POSIX program, which needs --posix here too",

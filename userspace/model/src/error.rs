@@ -10,7 +10,7 @@ pub struct ModelError {
     /// The entry at fault.
     pub place: Place,
     /// The entry in words, such as `task "t1", request for "r2"`.
-    pub subject: String,
+    pub subject: Box<str>,
     /// The key at fault as a system file spells it, which the entry may lack.
     pub key: &'static str,
     /// What is wrong with it.

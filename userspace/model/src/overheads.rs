@@ -94,7 +94,7 @@ impl Overheads {
         let refuse = |key, cause| {
             Err(ModelError {
                 place: Place::Overheads,
-                subject: "overheads".to_owned(),
+                subject: "overheads".into(),
                 key,
                 cause,
             })

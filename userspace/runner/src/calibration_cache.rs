@@ -31,7 +31,7 @@ impl<'a> CachedOverheads<'a> {
         // Such a guest is booted for synthetic tasks, and does no ordinary work beside them.
         let loaded = !matches!(target, Target::Guest(vm) if vm.platform() == Platform::Turns);
         let (machine, mut hasher) = (
-            MachineName::of(target, system.processors())?,
+            MachineName::of(target.platform(), target.identity(system.processors())?),
             DefaultHasher::new(),
         );
         (&machine, &cpus, loaded).hash(&mut hasher);

@@ -7,7 +7,6 @@ use frap_model::Cpu;
 use frap_vm::Platform;
 
 use crate::doctor::{list, parse_list};
-use crate::{Result, Target};
 
 /// What sets one real machine and its kernel apart from another.
 const MARKS: [&str; 5] = [
@@ -25,21 +24,21 @@ const BEFORE_CPUS: &str = ", CPUs ";
 pub(crate) struct MachineName(String);
 
 impl MachineName {
-    /// A guest that has yet to be booted has so many `processors`.
-    pub(crate) fn of(target: &Target, processors: usize) -> Result<Self> {
+    /// That of the `guest` with this identity, or else of this machine.
+    pub(crate) fn of(platform: Platform, guest: Option<String>) -> Self {
         let mut hasher = DefaultHasher::new();
-        match target.identity(processors)? {
+        match guest {
             Some(guest) => guest.hash(&mut hasher),
             None => MARKS.map(|path| fs::read(path).ok()).hash(&mut hasher),
         }
         env!("CARGO_PKG_VERSION").hash(&mut hasher);
-        let kind = match target.platform() {
+        let kind = match platform {
             Platform::Hardware => "machine",
             Platform::Lockstep => "lockstep guest",
             Platform::Turns => "guest",
             Platform::HostClock => "host-clock guest",
         };
-        Ok(Self(format!("{kind} {:08x}", hasher.finish() as u32)))
+        Self(format!("{kind} {:08x}", hasher.finish() as u32))
     }
 
     /// The `machine` of a table that was measured on these of its processors.

@@ -94,7 +94,8 @@ fn refuse_spins_past_base(written: &Description, placed: &System) -> Result<(), 
                         task: id,
                         path: vec![index],
                     },
-                    subject: format!("task {:?}, request for {:?}", task.name, request.resource),
+                    subject: format!("task {:?}, request for {:?}", task.name, request.resource)
+                        .into(),
                     key: "spin_priority",
                     cause: Cause::SpinUnderBase { spin, base },
                 });

@@ -34,7 +34,7 @@ pub(super) fn check(description: &Description) -> Result<Parts, ModelError> {
         overheads.check()?;
     }
     Checker::parts(description).map_err(|(place, key, cause)| ModelError {
-        subject: subject(description, &place),
+        subject: subject(description, &place).into(),
         place,
         key,
         cause,

@@ -9,7 +9,7 @@ use super::{Calls, Delays, Direct, Pairs};
 use crate::doctor::{self, Machine};
 use crate::global_table::require_processors;
 use crate::machine_name::MachineName;
-use crate::{Error, Result, Target};
+use crate::{Error, Result};
 use frap_trace::feather;
 use frap_uapi::bindings::litmus_overhead_record as Record;
 use frap_uapi::proc;
@@ -137,7 +137,7 @@ impl Calibration {
         let delays = Delays::measure(cpus, probing, loaded, alone.as_ref())?;
         let calibration = Self {
             charged_events: events::charged(&traces, clock.mhz, counted),
-            machine: Some(MachineName::of(&Target::Here(platform), 0)?.with(cpus)),
+            machine: Some(MachineName::of(platform, frap_vm::identity_here()).with(cpus)),
             counted_clock: counted,
             direct: Some(direct),
             under_load: loaded.then_some(delays),

@@ -18,18 +18,18 @@ impl Calibration {
             missing.extend(samples.is_none().then_some(name));
             time(samples.map_or(0.0, |summary| summary.max))
         };
-        let is_traced = self.counted_clock.is_none();
+        // On a counted clock these two are waits for other processors' turns, and are charged as such.
+        let [release_latency, ipi] = match self.counted_clock {
+            None => ["RELEASE_LATENCY", "SEND_RESCHED"].map(&mut largest),
+            Some(_) => [Duration::ZERO; 2],
+        };
         let mut table = Overheads {
-            release_latency: is_traced
-                .then(|| largest("RELEASE_LATENCY"))
-                .unwrap_or_default(),
+            release_latency,
             release: largest("RELEASE"),
             complete: largest("COMPLETE"),
             schedule: largest("SCHED") + largest("SCHED2"),
             context_switch: largest("CXS"),
-            ipi: is_traced
-                .then(|| largest("SEND_RESCHED"))
-                .unwrap_or_default(),
+            ipi,
             lock: largest("LOCK"),
             unlock: largest("UNLOCK"),
             cancel: largest("CANCEL"),
