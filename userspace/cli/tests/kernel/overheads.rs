@@ -115,7 +115,7 @@ fn every_overhead_is_measured_and_its_saved_traces_give_the_same_samples() {
     assert_eq!(read["events"], measured["events"]);
     let [_, refusal] = folder.frap(format!("overheads {saved} -o low.toml").split(' '), 2);
     assert!(
-        refusal.contains("no times for RELEASE, COMPLETE, SCHED"),
+        refusal.contains("no times for SEND_RESCHED, RELEASE, COMPLETE, SCHED"),
         "{refusal}"
     );
 }

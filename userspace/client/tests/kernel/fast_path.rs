@@ -28,6 +28,8 @@ fn scenario<'a>() -> Scenario<'a> {
 }
 
 /// Gets the lock at about one time, and holds it until another. Both are in milliseconds.
+///
+/// A section that meets two ticks is unlocked in the kernel. One of 2 ms may meet only one.
 #[track_caller]
 fn hold(task: &Context, from: u64, until: u64) {
     task.lock().unwrap();
@@ -59,7 +61,7 @@ fn us(microseconds: u64) -> Duration {
 
 fn only_a_waiter_enters_the_kernel() {
     let section = |task: &Context| {
-        // Ticks come on the millisecond, and one would make the holder known to the kernel.
+        // Ticks come on the millisecond, so this section meets none.
         let tick = ms(task.start().as_millis() as u64 + 2);
         task.run_until(tick + us(100) - task.start());
         task.holding(|| {
@@ -109,7 +111,7 @@ fn a_local_lock_holds_off_the_tasks_up_to_its_ceiling_and_no_others() {
     let scenario = Scenario::new(Api::Untraced)
         .ceiling(3, &[5, 3])
         .task(0, 5, 0, |task| hold(task, 0, 5))
-        .task(0, 3, 1, |task| hold(task, 5, 7))
+        .task(0, 3, 1, |task| hold(task, 5, 8))
         .task(0, 2, 2, |task| assert_about(task.time(), ms(2)));
     check(scenario, &[OK; 3], [0, 2]);
 }
@@ -163,7 +165,7 @@ fn a_holder_that_got_the_lock_by_waiting_can_sleep_or_die() {
     let with_first = || scenario().task(0, 5, 0, |task| hold(task, 0, 3));
     let sleeps = with_first()
         .task(1, 5, 1, |task| task.holding(|| sleep(ms(5))))
-        .task(2, 5, 2, |task| hold(task, 8, 10));
+        .task(2, 5, 2, |task| hold(task, 8, 11));
     check(sleeps, &[OK; 3], [2, 3]);
 
     let dies = with_first()
