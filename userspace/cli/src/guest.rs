@@ -27,6 +27,9 @@ pub struct Machine {
     /// for a program under --vm
     #[arg(long)]
     lockstep: bool,
+    /// The guest's memory, which also holds the files that it writes
+    #[arg(long, value_name = "MIB", default_value_t = frap_vm::DEFAULT_MEMORY_MIB)]
+    memory: u32,
     /// Let the guest write to this folder, at the same path (may be repeated)
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     share: Vec<PathBuf>,
@@ -37,7 +40,10 @@ pub struct Machine {
 
 impl Machine {
     pub fn vm(&self) -> Vm {
-        let vm = Vm::new().clock(self.clock).shift(self.shift);
+        let vm = Vm::new()
+            .clock(self.clock)
+            .shift(self.shift)
+            .memory_mib(self.memory);
         let vm = self.boot_option.iter().fold(vm, Vm::boot_option);
         self.share
             .iter()

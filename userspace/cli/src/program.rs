@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use clap::{Args, ValueHint};
 use frap_model::{Duration, System};
 use frap_report::text;
-use frap_runner::{Platform, Target, Work, doctor, posix};
+use frap_runner::{Platform, ProgramOutput, Target, Work, doctor, posix};
 use miette::Result;
 
 use crate::{args, terminal};
@@ -35,7 +35,11 @@ impl Program {
         Work {
             program: self.program.clone(),
             posix: self.posix,
-            divert_output: json,
+            output: if json {
+                ProgramOutput::Diverted
+            } else {
+                ProgramOutput::Inherited
+            },
             ..Work::default()
         }
     }

@@ -26,13 +26,20 @@ static MEMORY: AtomicU8 = AtomicU8::new(UNLOCKED);
 const UNLOCKED: u8 = 0;
 const BEING_LOCKED: u8 = 1;
 const LOCKED: u8 = 2;
+const LEFT_TO_THE_PROGRAM: u8 = 3;
+
+/// Keeps a task's beginning from locking the process in memory. An unmodified program may have mapped
+/// far more than it uses, or may lack the right.
+pub fn leave_memory_to_the_program() {
+    MEMORY.store(LEFT_TO_THE_PROGRAM, Relaxed);
+}
 
 /// Doing this again would walk all of the process's memory, while its other tasks are running.
 pub(crate) fn lock_memory_once() -> Result<()> {
     loop {
         match MEMORY.compare_exchange(UNLOCKED, BEING_LOCKED, Relaxed, Relaxed) {
             Ok(_) => break,
-            Err(LOCKED) => return Ok(()),
+            Err(LOCKED | LEFT_TO_THE_PROGRAM) => return Ok(()),
             Err(_) => std::thread::sleep(std::time::Duration::from_millis(5)),
         }
     }
@@ -43,5 +50,7 @@ pub(crate) fn lock_memory_once() -> Result<()> {
 
 /// For a forked child, whose memory is not locked.
 pub(crate) fn forget_memory_lock() {
-    MEMORY.store(UNLOCKED, Relaxed);
+    if MEMORY.load(Relaxed) != LEFT_TO_THE_PROGRAM {
+        MEMORY.store(UNLOCKED, Relaxed);
+    }
 }

@@ -254,11 +254,15 @@ pub(crate) fn wait_next_period(wait: fn(u32) -> std::io::Result<()>) -> std::io:
     Ok(())
 }
 
-/// Runs `sleep`, by which a sporadic task of `system` waits for a job that is `due` at that time. The
-/// journal then shows where one job ends and the next begins, even if the thread is late and does not
-/// sleep at all.
+/// Runs `sleep`, by which a sporadic task of `system` waits for a job that is `due` at that time, or
+/// else when an event comes. The journal then shows where one job ends and the next begins, even if the
+/// thread is late and does not sleep at all.
 #[inline]
-pub fn wait_for_job<R>(system: &LoadedSystem, due: Duration, sleep: impl FnOnce() -> R) -> R {
+pub fn wait_for_job<R>(
+    system: &LoadedSystem,
+    due: Option<Duration>,
+    sleep: impl FnOnce() -> R,
+) -> R {
     let ends_a_job = STATE.with(|state| {
         let task = state.task_index(system.first_task());
         // A sleep in a critical section ends no job.
@@ -268,25 +272,35 @@ pub fn wait_for_job<R>(system: &LoadedSystem, due: Duration, sleep: impl FnOnce(
     if !ends_a_job {
         return sleep();
     }
-    // Zero means that no sleep is announced.
-    let due = clock::nanoseconds(due).max(1);
-    STATE.with(|state| state.page().next_release.store(due, Relaxed));
+    // Zero means that no sleep is announced. The kernel dates no job later than its wake-up.
+    let announced = clock::nanoseconds(due.unwrap_or(Duration::MAX)).max(1);
+    STATE.with(|state| state.page().next_release.store(announced, Relaxed));
     let result = sleep();
     STATE.with(|state| {
         // The kernel takes this when the thread falls asleep, and then makes both records itself.
         if state.page().next_release.swap(0, Relaxed) != 0 && system.journal().is_some() {
-            let due = due.min(clock::nanoseconds(clock::now()));
+            let (kind, due) = match due {
+                Some(due) => (
+                    bindings::FRAP_EVENT_RELEASE,
+                    clock::nanoseconds(due.min(clock::now())),
+                ),
+                None => (bindings::FRAP_EVENT_SPORADIC_RELEASE, 0),
+            };
             state.record(system, bindings::FRAP_EVENT_COMPLETION, 0, 0);
-            state.record(
-                system,
-                bindings::FRAP_EVENT_RELEASE,
-                (due >> 32) as u32,
-                due as u32,
-            );
+            state.record(system, kind, (due >> 32) as u32, due as u32);
         }
     });
     yield_between_jobs();
     result
+}
+
+/// Says that the last wait was cut short, so that what runs now is no job.
+pub fn disown_job(system: &LoadedSystem) {
+    STATE.with(|state| {
+        if word::announced(&state.page().announcement).is_none() {
+            state.record(system, bindings::FRAP_EVENT_START_UP, 0, 0);
+        }
+    });
 }
 
 /// Begins the job that an event has released.

@@ -72,7 +72,7 @@ impl System {
     /// The system as it is for threads that the kernel releases, whatever program it was measured from.
     pub fn without_posix_threads(&self) -> Result<Self, ModelError> {
         let mut description = self.description.clone();
-        (description.posix.threads).retain(|(_, task)| task.is_none());
+        (description.posix.threads).retain(|listed| listed.task.is_none());
         Self::new(description)
     }
 

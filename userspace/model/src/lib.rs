@@ -50,7 +50,7 @@ pub use error::{Cause, ModelError, Place};
 pub use factor::Factor;
 pub use features::{Feature, Unsupported};
 pub use overheads::Overheads;
-pub use posix::PosixNames;
+pub use posix::{PosixNames, PosixThread};
 pub use priority::{Priority, SpinPriority};
 pub use protocol::{PreemptedWaiter, Properties, Protocol, SpinRule};
 pub use spin_table::SpinTable;

@@ -87,7 +87,7 @@ impl KernelCosts {
             );
         }
         let caveat = if self.overheads.contains(&"fast_path") {
-            " With `fast_path`, they hold only for a program that opens its locks by name, which rtspin does not."
+            " With `fast_path`, they hold only for a program that opens its locks by name."
         } else {
             ""
         };

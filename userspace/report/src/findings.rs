@@ -6,16 +6,37 @@ use frap_trace::{Call, Finding, Intruder};
 
 use crate::units::{count, time};
 
-const NO_REAL_TIME_THREAD: &str = "no periodic real-time thread was seen. frap looks for threads under \
-    SCHED_FIFO or SCHED_RR, which need root, CAP_SYS_NICE or an RLIMIT_RTPRIO. It cannot see into a \
-    statically linked or set-uid program";
-
 /// The finding as a clause.
 pub(crate) fn clause(finding: &Finding) -> String {
     match finding {
         Finding::Omission(clause) => clause.clone(),
         Finding::UnboundedThread(thread) => thread.to_string(),
-        Finding::NoRealTimeThread => NO_REAL_TIME_THREAD.to_owned(),
+        Finding::NoRealTimeThread { was_refused: true } => {
+            "Linux refused the program a real-time policy, \
+            which needs root, CAP_SYS_NICE or an RLIMIT_RTPRIO; under --vm it needs none of them"
+                .to_owned()
+        }
+        Finding::NoRealTimeThread { was_refused: false } => {
+            "no thread of the program ran under SCHED_FIFO, SCHED_RR or SCHED_DEADLINE".to_owned()
+        }
+        Finding::IdleThread { thread } => {
+            format!(
+                "{thread} is real-time, but only waits for the other threads to end, so it has no jobs"
+            )
+        }
+        Finding::SplitCycle { task } => format!(
+            "{task} waits for another thread within its cycle, so each time that it wakes counts as a job, \
+             and its bound is for one such job"
+        ),
+        Finding::WorseThanLinux {
+            task,
+            response,
+            under_linux,
+        } => format!(
+            "{task} did worse than under Linux's own scheduling: its worst response was {}, and had been {}",
+            time(*response),
+            time(*under_linux)
+        ),
         Finding::RefusedPriority { priority, cpu } => format!(
             "a thread was refused real-time priority {priority} on CPU {cpu}, where the file has no \
              vacant task with it; `frap load` prints each task's options"

@@ -103,6 +103,13 @@ pub fn overrun(sort: &Overruns) -> String {
         OverrunKind::Period => {
             format!("came {observed} after the job before, but its `period` is {declared}")
         }
+        OverrunKind::After if worst.observed == 0 => {
+            "came when no job of the task that it is `after` was there to release it".to_owned()
+        }
+        OverrunKind::After => format!(
+            "was the only one in {} jobs of the task that it is `after`, each of which should release one",
+            worst.observed
+        ),
         OverrunKind::NonPreemptive if worst.declared == 0 => {
             format!("stayed non-preemptive for {observed}, but its task has no `non_preemptive`")
         }

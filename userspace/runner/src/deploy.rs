@@ -29,8 +29,6 @@ pub struct Loaded {
     /// Whether a thread that does not begin its task by name will be refused.
     pub named_only: bool,
     program: Command,
-    /// Kept until the program has replaced this process.
-    _preload: Option<Preload>,
 }
 
 impl Deployment {
@@ -75,13 +73,12 @@ impl Deployment {
             named_only: !self.forced && self.needs_fast_path()?,
             ..Setup::new(&self.system, &self.analysis.table)
         };
+        if self.posix {
+            Preload::to_run(&setup, &mut program, false)?;
+        }
         setup.load()?;
-        let preload = self
-            .posix
-            .then(|| Preload::to_run(&setup, &mut program, false));
         Ok(Loaded {
             named_only: setup.named_only,
-            _preload: preload.transpose()?,
             program,
         })
     }

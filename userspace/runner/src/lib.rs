@@ -40,4 +40,4 @@ pub use rtspin::{Rtspin, RtspinJobs, release_waiting_tasks};
 pub use run::{Run, Runner};
 pub use setup::Setup;
 pub use target::Target;
-pub use work::Work;
+pub use work::{ProgramOutput, Work};

@@ -5,11 +5,16 @@ use frap_model::{Duration, SpinTable, System};
 use frap_trace::journal::{Recording, Translator, Writer};
 use frap_trace::{Measurement, Usage};
 use frap_uapi::sched;
-use frap_vm::Platform;
+use frap_vm::{Platform, Vm};
 
 use crate::calibration_cache::CachedOverheads;
 use crate::doctor::Machine;
-use crate::{Error, Result, Setup, Target, Work};
+use crate::{Error, ProgramOutput, Result, Setup, Target, Work};
+
+const TRIAL: std::time::Duration = std::time::Duration::from_millis(500);
+const CPUS_IN_A_TRIAL: usize = 4;
+/// With one, a program's ordinary threads would get only what its tasks leave.
+const FEWEST_CPUS: usize = 2;
 
 /// How long after its time a job may come without its task seeming to have stopped. A measurement
 /// knows no kernel costs, and may be on an ordinary kernel.
@@ -56,15 +61,67 @@ pub fn measure(
 }
 
 /// Likewise for an unmodified POSIX program, whose tasks are found by watching it. `file` is a system
-/// to bring up to date. Without one, a guest has `cpus` processors.
+/// to bring up to date. Without one, a guest has `cpus` processors, or else as many as the program uses.
 pub fn infer(
     file: Option<&System>,
-    cpus: usize,
+    cpus: Option<usize>,
     work: &Work,
     target: &Target,
     margin: f64,
 ) -> Result<Measurement> {
-    let processors = file.map_or(cpus, System::processors);
+    let observe = |cpus| Ok(observe(file, cpus, work, target, margin)?.0);
+    let (None, Target::Guest(vm)) = (file.map(System::processors).or(cpus), target) else {
+        return observe(file.map(System::processors).or(cpus).unwrap_or_default());
+    };
+    let [used, tried] = cpus_used(work, vm)?;
+    let measurement: Measurement = observe(used)?;
+    // A program may count the processors, and refuse to start on fewer.
+    if used < tried && !measurement.is_sound() {
+        observe(tried)
+    } else {
+        Ok(measurement)
+    }
+}
+
+/// How many processors a short trial of the program shows it to use, and how many it had in that trial.
+/// In lockstep each slows the others, so the times must then be measured on just so many.
+fn cpus_used(work: &Work, vm: &Vm) -> Result<[usize; 2]> {
+    let trial = Work {
+        duration: work.duration.min(TRIAL),
+        output: ProgramOutput::Discarded,
+        ..work.clone()
+    };
+    let (guest, mut cpus) = (Target::Guest(vm.clone().isolated()), CPUS_IN_A_TRIAL);
+    loop {
+        let (measurement, asked) = observe(None, cpus, &trial, &guest, 0.0)?;
+        let asked = asked.min(frap_vm::MAX_CPUS as usize);
+        if asked > cpus {
+            cpus = asked;
+            continue;
+        }
+        let tasks: Vec<_> = measurement
+            .tasks()
+            .map(|(task, _)| task)
+            .filter(|task| !task.background)
+            .collect();
+        let for_unpinned = if tasks.iter().all(|task| task.pinned) {
+            0
+        } else {
+            tasks.len().min(cpus)
+        };
+        let used = asked.max(for_unpinned).max(FEWEST_CPUS);
+        return Ok([if measurement.is_sound() { used } else { cpus }, cpus]);
+    }
+}
+
+/// Also gives how many processors the program asked for.
+fn observe(
+    file: Option<&System>,
+    processors: usize,
+    work: &Work,
+    target: &Target,
+    margin: f64,
+) -> Result<(Measurement, usize)> {
     let cpus = match target {
         Target::Here(_) => sched::allowed_cpus()?,
         Target::Guest(_) => (0..processors).collect(),
@@ -73,18 +130,19 @@ pub fn infer(
     let mut writer = Writer::new(&recording.0);
     let trailer = target.record(work, None, processors, &mut |record| writer.record(record))?;
     writer.finish(&trailer)?;
+    let keeps_all_cpus = matches!(target, Target::Guest(_));
     let Inferred { found, facts } = Inference {
         file,
         margin,
         cpus: &cpus,
+        keeps_all_cpus,
     }
     .infer(&recording, &trailer)?;
     let (system, measured) = found.unzip();
-    Ok(Measurement::new(
-        facts,
-        system.as_ref().zip(measured),
-        &[],
-        lateness(target),
+    let measurement = Measurement::new(facts, system.as_ref().zip(measured), &[], lateness(target));
+    Ok((
+        measurement,
+        trailer.posix.map_or(0, |seen| seen.cpus_asked_for),
     ))
 }
 

@@ -57,6 +57,10 @@ impl Processes {
         self.scan.into_threads()
     }
 
+    pub(crate) fn has_had_a_real_time_thread(&self) -> bool {
+        self.scan.has_found_any()
+    }
+
     /// Collects the children that have ended, and returns whether any is left.
     fn reap(&mut self) -> bool {
         loop {

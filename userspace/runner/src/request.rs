@@ -86,8 +86,15 @@ impl Request {
                 answer.join(),
             )
         });
+        let output = output?;
+        if output.ran_out_of_memory() {
+            return Err(Error::Curable {
+                problem: vm.lack_of_memory(),
+                cure: frap_vm::MORE_MEMORY.to_owned(),
+            });
+        }
         match (
-            output?.status,
+            output.status,
             answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
         ) {
             // The guest has said why.

@@ -2,7 +2,7 @@
 
 use crate::doctor::cpus_of;
 use crate::global_table::{discipline, longest_section, raised, require_processors};
-use crate::{Error, GlobalTable, Result};
+use crate::{GlobalTable, Result};
 use frap_client::litmus::Params;
 use frap_model::limits::MAX_TIME;
 use frap_model::{Duration, NonPreemptive, Protocol, SpinTable, System, TaskId};
@@ -28,7 +28,8 @@ pub struct Setup<'a> {
     /// Whether every task may take every lock, and open resources that the file lacks. All waiting is
     /// then non-preemptive. This is for measuring a program, and keeps no bound.
     pub discovers: bool,
-    /// Whether the program is an unmodified POSIX one. It times its own jobs, so its tasks are sporadic.
+    /// Whether the program is an unmodified POSIX one. It times its own jobs and wakes its own
+    /// successors, so its tasks are sporadic.
     pub posix: bool,
     /// Whether a thread that gives no name is refused, since the bounds would not hold for it.
     pub named_only: bool,
@@ -63,13 +64,6 @@ impl<'a> Setup<'a> {
     /// Fails if the system is beyond the kernel's limits.
     pub fn config(&self) -> Result<SystemConfig> {
         let system = self.system;
-        if let Some(task) = (system.tasks().iter()).find(|task| self.posix && task.after.is_some())
-        {
-            let name = &task.name;
-            return Err(Error::Invalid(format!(
-                "--posix cannot take `after` (task {name:?})"
-            )));
-        }
         let priorities = GlobalTable::priorities(system)?;
         let mut config = SystemConfig {
             locks: system.locks().len() as u32,
@@ -98,7 +92,7 @@ impl<'a> Setup<'a> {
                 params: (&self.params(id, priorities[id])).into(),
                 flags: u32::from(system.tasks()[id].is_background()) * FRAP_TASK_BACKGROUND
                     + u32::from(named_only) * FRAP_TASK_NAMED_ONLY
-                    + u32::from(task.after.is_some()) * FRAP_TASK_AFTER,
+                    + u32::from(task.after.is_some() && !self.posix) * FRAP_TASK_AFTER,
                 after: task.after.unwrap_or_default() as u32,
             });
         }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use frap_trace::Workload;
@@ -14,6 +14,18 @@ use crate::program::record_program;
 use crate::synthetic::record_synthetic;
 use crate::{Error, Result, Setup, interruption, posix};
 
+/// Where a program's output goes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ProgramOutput {
+    /// Where frap's own does.
+    #[default]
+    Inherited,
+    /// All to standard error, since frap's standard output is JSON.
+    Diverted,
+    /// Nowhere.
+    Discarded,
+}
+
 /// What runs as a system's tasks, and for how long.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Work {
@@ -21,8 +33,8 @@ pub struct Work {
     pub program: Vec<OsString>,
     /// Whether the program is an unmodified POSIX one.
     pub posix: bool,
-    /// Whether its standard output goes to standard error, since frap's own is JSON.
-    pub divert_output: bool,
+    /// Where its output goes.
+    pub output: ProgramOutput,
     /// Decides where in each synthetic job its requests fall.
     pub seed: u64,
     /// How long it runs, unless the program ends sooner.
@@ -44,9 +56,11 @@ impl Work {
         let (program, arguments) = self.program.split_first()?;
         let mut command = Command::new(program);
         command.args(arguments);
-        if self.divert_output {
-            command.stdout(io::stderr());
-        }
+        match self.output {
+            ProgramOutput::Inherited => &mut command,
+            ProgramOutput::Diverted => command.stdout(io::stderr()),
+            ProgramOutput::Discarded => command.stdout(Stdio::null()).stderr(Stdio::null()),
+        };
         Some(command)
     }
 

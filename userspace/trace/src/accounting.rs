@@ -301,7 +301,8 @@ impl TaskAccount {
             | EventKind::GiveUp
             | EventKind::Sporadic
             | EventKind::Displaces { .. }
-            | EventKind::Intrusion => {}
+            | EventKind::Intrusion
+            | EventKind::Woken { .. } => {}
         }
     }
 

@@ -106,6 +106,13 @@ pub enum EventKind {
     },
     /// Linux is taking the task's processor, for its stop class or for a slice.
     Intrusion,
+    /// The task has `after`, and its program has woken it for the job that was just released.
+    Woken {
+        /// How many of its predecessor's jobs have come since its last job. It should be one.
+        jobs: u32,
+        /// How long after the end of the last of those it woke.
+        lag: Duration,
+    },
 }
 
 impl EventKind {
@@ -148,7 +155,8 @@ impl EventKind {
             | Self::Sporadic
             | Self::AwaitsThread
             | Self::Displaces { .. }
-            | Self::Intrusion => false,
+            | Self::Intrusion
+            | Self::Woken { .. } => false,
         }
     }
 }

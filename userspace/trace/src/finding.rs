@@ -12,8 +12,18 @@ pub enum Finding {
     Omission(String),
     /// A thread ran under one of Linux's real-time policies, and was no task.
     UnboundedThread(RealTimeThread),
-    /// A measured POSIX program had no real-time thread.
-    NoRealTimeThread,
+    /// A measured POSIX program had no real-time thread, perhaps since it `was_refused` the policy.
+    NoRealTimeThread { was_refused: bool },
+    /// A real-time thread only starts others and waits for their end, so it has no jobs.
+    IdleThread { thread: String },
+    /// A task waits for another thread in its cycle, so each of its wake-ups counts as a job.
+    SplitCycle { task: String },
+    /// A task's longest response was clearly longer than it had been `under_linux`.
+    WorseThanLinux {
+        task: String,
+        response: Duration,
+        under_linux: Duration,
+    },
     /// A thread asked for a priority on a processor where the file has no vacant task with it.
     RefusedPriority { priority: u32, cpu: u8 },
     /// A task asked for a resource while it `held` one in which the file does not nest it.

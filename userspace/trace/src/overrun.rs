@@ -21,6 +21,8 @@ pub enum OverrunKind {
     Suspensions,
     /// It stayed non-preemptive for too long.
     NonPreemptive,
+    /// Its program did not wake it once in each job of the task that it is `after`.
+    After,
 }
 
 /// A job that broke what the file says about its task.
@@ -33,7 +35,7 @@ pub struct Overrun {
     /// The resource, if the overrun is about one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resource: Option<String>,
-    /// What the file says: a number of requests or sleeps, or otherwise nanoseconds.
+    /// What the file says: a number of requests, sleeps or jobs, or otherwise nanoseconds.
     pub declared: u64,
     /// What the job did, in the same unit.
     pub observed: u64,

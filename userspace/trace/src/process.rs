@@ -48,6 +48,16 @@ pub struct RealTimeThread {
     pub name: String,
     /// The name of its policy.
     pub policy: String,
+    /// At how many looks it had run since the last, while another thread was real-time too.
+    #[serde(default)]
+    pub busy_looks: u32,
+}
+
+impl RealTimeThread {
+    /// Whether it ran no more than it takes to start other threads, and to see them end.
+    pub fn is_idle(&self) -> bool {
+        self.busy_looks <= 3
+    }
 }
 
 /// A clause that says that it has no bound.

@@ -32,6 +32,8 @@ pub struct Responses {
     pub bound_ns: Option<u64>,
     /// The relative deadline. A background task has none, and no jobs or bound either.
     pub deadline_ns: Option<u64>,
+    /// The longest response time that its thread had when it was measured under Linux's own scheduling.
+    pub linux_response_ns: Option<u64>,
     /// How often its requests were cancelled.
     pub cancellations: u64,
     /// The first job that took `max_response_ns`.

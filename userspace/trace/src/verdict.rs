@@ -61,8 +61,8 @@ pub struct RunFacts {
     pub deaths: Vec<Finding>,
     /// How many records had no meaning.
     pub unreadable: u64,
-    /// What else took a processor. Each job was held to its bound all the same.
-    pub intrusions: Vec<Finding>,
+    /// What breaks no condition, such as that something else took a processor.
+    pub remarks: Vec<Finding>,
     /// For each lock of a synthetic workload, the updates that a second holder wiped out.
     pub lost_updates: Vec<u64>,
 }
@@ -102,7 +102,7 @@ impl RunFacts {
             refusals: Vec::new(),
             deaths: Vec::new(),
             unreadable: 0,
-            intrusions: Vec::new(),
+            remarks: Vec::new(),
             lost_updates: Vec::new(),
         }
     }
@@ -137,7 +137,7 @@ impl RunFacts {
         Findings {
             faults: [self.refusals, deaths].concat(),
             doubts: [self.omissions, unread, maybe_killed, shortfalls.doubts].concat(),
-            remarks: [self.intrusions, shortfalls.remarks].concat(),
+            remarks: [self.remarks, shortfalls.remarks].concat(),
         }
     }
 

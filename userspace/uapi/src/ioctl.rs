@@ -4,26 +4,38 @@ use crate::bindings::*;
 use crate::clock::nanoseconds;
 use std::fs::File;
 use std::io::{Error, Result};
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd, RawFd};
+use std::os::unix::fs::MetadataExt;
 use std::ptr::{NonNull, from_mut, from_ref, null_mut};
-use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicI32, AtomicU64};
 use std::time::Duration;
 
-static DEVICE: OnceLock<File> = OnceLock::new();
+/// The descriptor, or -1, and the number of the device that it was opened for.
+static DEVICE: AtomicI32 = AtomicI32::new(-1);
+static DEVICE_NUMBER: AtomicU64 = AtomicU64::new(0);
 
 /// The control device. Calls act on the calling thread, so one open file serves the process.
-#[inline]
+///
+/// A daemon closes the descriptors that it does not know, so this opens it again if need be.
 pub fn device() -> Result<RawFd> {
-    DEVICE
-        .get()
-        .map_or_else(open_device, |device| Ok(device.as_raw_fd()))
-}
-
-#[cold]
-fn open_device() -> Result<RawFd> {
+    let known = DEVICE.load(Acquire);
+    // SAFETY: The structure holds only numbers, and the kernel fills it in.
+    let is_open = unsafe {
+        let mut file = std::mem::zeroed();
+        libc::fstat(known, &mut file) == 0 && file.st_rdev == DEVICE_NUMBER.load(Relaxed)
+    };
+    if is_open {
+        return Ok(known);
+    }
     let path = String::from_utf8_lossy(&LITMUS_CTRL_DEVICE[..LITMUS_CTRL_DEVICE.len() - 1]);
     let device = File::options().read(true).write(true).open(&*path)?;
-    Ok(DEVICE.get_or_init(|| device).as_raw_fd())
+    DEVICE_NUMBER.store(device.metadata()?.rdev(), Relaxed);
+    let opened = device.as_raw_fd();
+    match DEVICE.compare_exchange(known, opened, Release, Acquire) {
+        Err(other) if other != opened => Ok(other),
+        _ => Ok(device.into_raw_fd()),
+    }
 }
 
 #[inline]
@@ -39,7 +51,22 @@ pub(crate) fn checked(result: libc::c_int) -> Result<u32> {
 #[inline]
 pub unsafe fn raw(command: u32, argument: u64) -> Result<u32> {
     // SAFETY: The caller vouches for the argument.
-    checked(unsafe { libc::ioctl(device()?, command as _, argument) })
+    on_device(|device| checked(unsafe { libc::ioctl(device, command as _, argument) }))
+}
+
+/// Makes a call on the control device. Only one that fails has to ask whether that is still open.
+#[inline]
+pub fn on_device<T>(call: impl Fn(RawFd) -> Result<T>) -> Result<T> {
+    #[cold]
+    fn retry<T>(tried: RawFd, error: Error, call: impl Fn(RawFd) -> Result<T>) -> Result<T> {
+        match error.raw_os_error() {
+            Some(libc::EBADF) => call(device()?),
+            Some(libc::ENOTTY | libc::EINVAL) if device()? != tried => call(device()?),
+            _ => Err(error),
+        }
+    }
+    let known = DEVICE.load(Relaxed);
+    call(known).or_else(|error| retry(known, error, call))
 }
 
 #[inline]

@@ -74,6 +74,7 @@ impl<'a> Invocation<'a> {
         if command.is_empty() {
             return Err(Error::Invalid("there is no command to run".into()));
         }
+        let input = if vm.takes_input { input } else { Input::None };
         let mut shares = Vec::new();
         for folder in &vm.shares {
             shares.push(shared_folder(folder)?);

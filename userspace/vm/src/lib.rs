@@ -20,4 +20,4 @@ pub use environment::{
 };
 pub use error::{Error, Failure, Result};
 pub use output::Output;
-pub use settings::{Clock, DEFAULT_SHIFT, MAX_CPUS, Platform, Vm};
+pub use settings::{Clock, DEFAULT_MEMORY_MIB, DEFAULT_SHIFT, MAX_CPUS, MORE_MEMORY, Platform, Vm};

@@ -21,6 +21,11 @@ impl Output {
         self.status == 0
     }
 
+    /// Whether Linux killed a process for lack of memory.
+    pub fn ran_out_of_memory(&self) -> bool {
+        self.kernel_log.contains("] Out of memory: Killed process")
+    }
+
     /// Standard output as text.
     pub fn stdout_text(&self) -> String {
         String::from_utf8_lossy(&self.stdout).into_owned()

@@ -22,9 +22,10 @@ use crate::invocation::{Input, Invocation};
 use crate::settings::{LOCKSTEP_TURN, kernel_turn};
 use crate::tsc;
 
-/// x86-64-v2 without the vector units that are slow to emulate, with a timer that never stops
-/// and a source of random numbers, so that no program waits for entropy.
-const EMULATED_CPU: &str = "Nehalem,+rdtscp,+arat,+rdrand";
+/// x86-64-v3 and the other extensions that `-march=native` uses, as far as QEMU emulates them: it has no
+/// AVX-512. Its timer never stops, and it has a source of random numbers, so that no program waits for entropy.
+const EMULATED_CPU: &str = "Nehalem,+xsave,+avx,+avx2,+fma,+f16c,+bmi1,+bmi2,+abm,+movbe,+adx,+aes,+pclmulqdq,\
+                            +sse4a,+3dnowprefetch,+rdtscp,+arat,+rdrand";
 
 /// Only warnings reach the console, since printing there takes guest time. A panic ends QEMU.
 /// RCU's callbacks run in threads, as on a real machine, and so interrupt no task.

@@ -12,6 +12,10 @@ pub const MAX_CPUS: u32 = 64;
 /// The CPUs share one virtual clock, so their kernel work adds up. At 2 ns an instruction, releasing
 /// thirty tasks at once takes about 200 µs.
 pub const DEFAULT_SHIFT: u32 = 1;
+/// A guest's memory, unless it is given another size.
+pub const DEFAULT_MEMORY_MIB: u32 = 2048;
+/// The cure for a guest's [lack of memory](Vm::lack_of_memory).
+pub const MORE_MEMORY: &str = "give it more with --memory";
 
 /// How long one CPU runs at a time in lockstep.
 pub(crate) const LOCKSTEP_TURN: Duration = Duration::from_micros(10);
@@ -71,7 +75,7 @@ impl Platform {
 
 /// The settings of a guest. Each command boots a new one, with the module loaded and P-FP active.
 ///
-/// The guest has no network. It sees the host's files at their own paths, and starts in the
+/// The guest has no network but its own loopback. It sees the host's files at their own paths, and starts in the
 /// current folder. It may write anywhere, but only writes to a [shared](Vm::share) folder last.
 /// `$FRAP_MODULE` is the path of `frap.ko` and `$FRAP_CLOCK` names the [`Clock`]. Busybox stands in
 /// for programs that the host lacks.
@@ -87,6 +91,7 @@ pub struct Vm {
     pub(crate) variant: Option<Variant>,
     pub(crate) boot_options: Vec<String>,
     pub(crate) shares: Vec<PathBuf>,
+    pub(crate) takes_input: bool,
     pub(crate) environment: Vec<(OsString, OsString)>,
 }
 
@@ -101,7 +106,7 @@ impl Vm {
     pub fn new() -> Self {
         Self {
             cpus: 2,
-            memory_mib: 2048,
+            memory_mib: DEFAULT_MEMORY_MIB,
             clock: Clock::Virtual,
             shift: DEFAULT_SHIFT,
             lockstep: false,
@@ -109,6 +114,7 @@ impl Vm {
             variant: None,
             boot_options: Vec::new(),
             shares: Vec::new(),
+            takes_input: true,
             environment: Vec::new(),
         }
     }
@@ -178,6 +184,23 @@ impl Vm {
     pub fn share(mut self, folder: impl Into<PathBuf>) -> Self {
         self.shares.push(folder.into());
         self
+    }
+
+    /// Keeps the guest from writing to any folder of the host, and from reading this process's input.
+    pub fn isolated(self) -> Self {
+        Self {
+            shares: Vec::new(),
+            takes_input: false,
+            ..self
+        }
+    }
+
+    /// Says that the guest [ran out of memory](crate::Output::ran_out_of_memory).
+    pub fn lack_of_memory(&self) -> String {
+        format!(
+            "the guest ran out of its {} MiB of memory, and Linux killed a process",
+            self.memory_mib
+        )
     }
 
     /// Sets a variable for the command. Only a few, such as `PATH`, come from the host.

@@ -114,7 +114,11 @@ fn jitter_costs_a_second_wake_up_unless_the_thread_times_its_own_jobs() {
         description
             .posix
             .threads
-            .extend(posix.then(|| ("thread".to_owned(), Some("only".to_owned()))));
+            .extend(posix.then(|| frap_model::PosixThread {
+                thread: "thread".to_owned(),
+                task: Some("only".to_owned()),
+                ..Default::default()
+            }));
         frap(&System::new(description).unwrap()).tasks[0]
             .terms
             .overhead

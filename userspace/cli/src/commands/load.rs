@@ -123,7 +123,7 @@ impl Args {
         if loaded.named_only && !posix {
             terminal::note(
                 "note: the system is schedulable only with `fast_path`, so a thread that does not \
-                 begin its task by name, such as rtspin's, will be refused",
+                 begin its task by name will be refused",
             );
         }
         self.announce(&bounds, " The program is started all the same.")?;

@@ -41,10 +41,10 @@ pub struct Args {
     /// Print JSON. The program's own output then goes to standard error
     #[arg(long)]
     json: bool,
-    /// How many CPUs the guest has, if there is no file to say
-    #[arg(long, value_name = "N", default_value_t = 4, requires = "vm", conflicts_with = "file",
+    /// How many CPUs the guest has, if there is no file to say [default: as many as the program uses]
+    #[arg(long, value_name = "N", requires = "vm", conflicts_with = "file",
           value_parser = value_parser!(u16).range(1..), help_heading = guest::HEADING)]
-    cpus: u16,
+    cpus: Option<u16>,
     #[command(flatten)]
     input: Option<Input>,
     #[command(flatten)]
@@ -99,7 +99,13 @@ pub fn run(args: Args) -> Result<Status> {
         }
         _ => {
             args.program.check(None)?;
-            frap_runner::infer(before, args.cpus.into(), &work, &target, args.margin)?
+            frap_runner::infer(
+                before,
+                args.cpus.map(usize::from),
+                &work,
+                &target,
+                args.margin,
+            )?
         }
     };
     if measurement.is_sound() && !args.input.as_ref().is_some_and(Input::chose_overheads) {

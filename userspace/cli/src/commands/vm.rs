@@ -28,7 +28,7 @@ Example:
 
 /// Run a command or a shell in a virtual machine, with the module loaded and P-FP active
 ///
-/// The guest has no network. It sees this machine's files at their own paths and starts in the
+/// The guest has no network but its own loopback. It sees this machine's files at their own paths and starts in the
 /// current folder. It may write anywhere, but only what it writes to a shared folder is kept.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
@@ -65,9 +65,6 @@ struct Guest {
     /// How many CPUs the guest has
     #[arg(long, value_name = "N", default_value_t = 4)]
     cpus: u32,
-    /// The guest's memory, which also holds the files that it writes
-    #[arg(long, value_name = "MIB", default_value_t = 2048)]
-    memory: u32,
     /// Stop the guest after this long on the host's clock
     #[arg(long, value_name = "TIME", default_value = "600s", value_parser = args::positive_time)]
     time_limit: frap_model::Duration,
@@ -80,7 +77,7 @@ struct Guest {
 
 impl Guest {
     fn vm(&self) -> Vm {
-        let vm = self.machine.vm().cpus(self.cpus).memory_mib(self.memory);
+        let vm = self.machine.vm().cpus(self.cpus);
         vm.time_limit(self.time_limit.into())
     }
 }
@@ -98,6 +95,13 @@ pub fn run(args: Args) -> Result<Status> {
         }
     };
     let output = output.into_diagnostic()?;
+    if output.ran_out_of_memory() {
+        terminal::note(format!(
+            "frap: {}; {}",
+            guest.vm().lack_of_memory(),
+            frap_vm::MORE_MEMORY
+        ));
+    }
     if guest.kernel_log {
         terminal::note(output.kernel_log.trim_end());
     }

@@ -19,10 +19,10 @@ unsafe extern "C-unwind" {
 
 /// Makes an ioctl that takes no argument, as a cancellation point.
 pub(super) fn wait(command: u32) -> io::Result<()> {
-    match call(ioctl::device()?, command) {
+    ioctl::on_device(|device| match call(device, command) {
         0 => Ok(()),
         errno => Err(io::Error::from_raw_os_error(errno)),
-    }
+    })
 }
 
 /// The thread may be unwound from any instruction here, so this is kept apart from all other code.

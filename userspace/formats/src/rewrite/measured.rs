@@ -20,7 +20,7 @@ impl Source {
     ///
     /// `measured` has the same tasks, requests and resources in the same order, and may have more
     /// requests, resources and background tasks after them. Each `wcet`, `period`, `burst`, `jitter`, `suspension`, `suspensions`,
-    /// `non_preemptive`, `count` and `length` is taken from it, as are the `[posix]` and `[overheads]` tables, and all
+    /// `non_preemptive`, `count`, `length` and `try` is taken from it, as are the `[posix]` and `[overheads]` tables, and all
     /// else from `read`. In this file's own format, only the values that differ are written, so
     /// comments, order and layout are kept.
     ///
@@ -94,7 +94,7 @@ fn merged(before: &Description, measured: &Description) -> Result<Description, F
         requests.extend(measured.iter().skip(known).cloned());
         known <= measured.len()
             && requests.iter_mut().zip(measured).all(|(request, new)| {
-                (request.count, request.length) = (new.count, new.length);
+                (request.count, request.length, request.tries) = (new.count, new.length, new.tries);
                 request.resource == new.resource && merge(&mut request.nested, &new.nested)
             })
     }

@@ -1,7 +1,8 @@
 //! The `[posix]` table, which ties tasks and resources to the threads and mutexes of a program.
 
-use frap_model::PosixNames;
+use frap_model::{PosixNames, PosixThread};
 
+use super::times::{TimeKind, Times};
 use crate::error::Fault;
 use crate::tree::item::{Item, Pair};
 use crate::tree::node::{Field, Node};
@@ -14,8 +15,16 @@ const KEYS: &[&str] = &[
     "language",
     "language_locks_unshared",
 ];
+const THREAD_KEYS: &[&str] = &[
+    "task",
+    "thread",
+    "waits",
+    "on_event",
+    "idle",
+    "linux_response",
+];
 
-pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
+pub(crate) fn read(node: &Node, times: &mut Times) -> Result<PosixNames, Fault> {
     let fields = node.fields("the posix table", KEYS)?;
     let text = |field: Field<'_>| Ok(field.scalar()?.0.to_owned());
     let builds = fields.each("builds", |node| {
@@ -23,11 +32,15 @@ pub(crate) fn read(node: &Node) -> Result<PosixNames, Fault> {
         Ok((text(build.required("file")?)?, text(build.required("id")?)?))
     })?;
     let threads = fields.each("threads", |node| {
-        let thread = node.fields("a thread", &["task", "thread"])?;
-        Ok((
-            text(thread.required("thread")?)?,
-            thread.optional("task", Field::name)?,
-        ))
+        let thread = node.fields("a thread", THREAD_KEYS)?;
+        Ok(PosixThread {
+            thread: text(thread.required("thread")?)?,
+            task: thread.optional("task", Field::name)?,
+            waits: thread.each("waits", |node| text(Field { key: "waits", node }))?,
+            on_event: thread.optional("on_event", Field::flag)?.unwrap_or(false),
+            idle: thread.optional("idle", Field::flag)?.unwrap_or(false),
+            linux_response: times.optional(&thread, "linux_response", TimeKind::Cost)?,
+        })
     })?;
     let mutexes = fields.each("mutexes", |node| {
         let mutex = node.fields("a mutex", &["resource", "mutex"])?;
@@ -62,9 +75,20 @@ pub(crate) fn write(names: &PosixNames) -> Pair<'_> {
     let builds = Item::list(&names.builds, |(file, id)| {
         Item::Table(vec![text("file", file), text("id", id)])
     });
-    let threads = Item::list(&names.threads, |(thread, task)| {
-        let task = task.iter().map(|task| text("task", task));
-        Item::Table(task.chain([text("thread", thread)]).collect())
+    let flag = |key, flag: bool| Pair::new(key, Item::Flag(flag)).default_if(!flag);
+    let threads = Item::list(&names.threads, |listed| {
+        let task = listed.task.iter().map(|task| text("task", task));
+        let waits = Item::list(&listed.waits, |wait| Item::Text(wait));
+        let own = [
+            text("thread", &listed.thread),
+            Pair::new("waits", waits).default_if(listed.waits.is_empty()),
+            flag("on_event", listed.on_event),
+            flag("idle", listed.idle),
+        ];
+        let response = listed
+            .linux_response
+            .map(|time| Pair::new("linux_response", Item::Time(time, None)));
+        Item::Table(task.chain(own).chain(response).collect())
     });
     let mutexes = Item::list(&names.mutexes, |(mutex, resource)| {
         Item::Table(vec![text("resource", resource), text("mutex", mutex)])
@@ -77,7 +101,7 @@ pub(crate) fn write(names: &PosixNames) -> Pair<'_> {
         Pair::new("mutexes", mutexes),
         Pair::new("omitted", omitted).default_if(names.omitted.is_empty()),
         text("language", language.unwrap_or_default()).default_if(language.is_none()),
-        Pair::new("language_locks_unshared", Item::Flag(unshared)).default_if(!unshared),
+        flag("language_locks_unshared", unshared),
     ]);
     Pair::new("posix", table).default_if(*names == PosixNames::default())
 }

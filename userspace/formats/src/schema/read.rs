@@ -94,7 +94,8 @@ pub(crate) fn system(
         interrupts,
         chains,
         overheads,
-        posix: (fields.optional("posix", |field| posix::read(field.node))?).unwrap_or_default(),
+        posix: (fields.optional("posix", |field| posix::read(field.node, &mut reader.times))?)
+            .unwrap_or_default(),
     };
     if let (None, Some(unconfirmed)) = (description.processors, &reader.cpus.unconfirmed) {
         return Err(unconfirmed.clone());

@@ -219,10 +219,14 @@ fn a_posix_table_and_background_tasks_are_added_and_replaced_in_place() {
             observed.tasks[id].background = true;
             observed.tasks[0].jitter += Duration::from_us(3);
             observed.posix.builds = vec![("robot".to_owned(), build.to_owned())];
-            observed.posix.threads.push((
-                format!("robot thread {id}"),
-                (id == 1).then(|| build.to_owned()),
-            ));
+            observed.posix.threads.push(frap_model::PosixThread {
+                thread: format!("robot thread {id}"),
+                task: (id == 1).then(|| build.to_owned()),
+                waits: vec!["sleep at robot+0x40".to_owned(); id],
+                on_event: id == 1,
+                idle: id == 0,
+                linux_response: (id == 1).then_some(Duration::from_ns(1234)),
+            });
             observed.posix.omitted = (id == 1)
                 .then(|| "a \"sleeps\"".to_owned())
                 .into_iter()

@@ -115,7 +115,7 @@ impl<'a> Checker<'a> {
             description,
             use_of: vec![None; locks.len()],
             posix_tasks: (description.posix.threads.iter())
-                .filter_map(|(_, task)| task.as_deref())
+                .filter_map(|listed| listed.task.as_deref())
                 .collect(),
         };
         let on_lock = |(request, (resource, length)): (&Request, Held)| Section {

@@ -1,39 +1,50 @@
 //! The tasks and resources of a program, before their times are known.
 
+use crate::cycle::{Cycle, Cycles};
 use crate::names::{Names, UniqueNames};
-use crate::period::Timing;
-use crate::replay::{MutexId, Program, ThreadId};
+use crate::pipelines::Pipelines;
+use crate::replay::Program;
 use crate::sharing::Sharing;
-use crate::threads::Threads;
+use crate::step::{LockId, ThreadId};
+use crate::timeline::Timelines;
 use frap_model::{
-    Description, Duration, PosixNames, Priority, Request, Resource, TaskDescription, TaskId,
+    ChainDescription, Description, Duration, PosixNames, PosixThread, Priority, Request, Resource,
+    TaskDescription, TaskId,
 };
+use frap_posix::Separator;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// `SCHED_DEADLINE` ranks above every fixed priority.
+const ABOVE_FIFO: u32 = 100;
 /// Stands for a time until it has been measured.
 pub(crate) const UNKNOWN: Duration = Duration::from_ns(1);
 
 pub(crate) struct Draft<'a> {
     program: &'a Program,
-    threads: &'a Threads,
+    threads: &'a Timelines,
     names: Names<'a>,
     /// Whether the tasks are those of a file, whose priorities a new one would not fit among.
     has_file: bool,
+    /// Whether the program could use several processors, so that it chose any that a thread has alone.
+    has_a_choice: bool,
     old: PosixNames,
     task_names: UniqueNames,
     resource_names: UniqueNames,
     /// The programs and libraries that the new names refer to.
     files: BTreeSet<String>,
+    /// For each listed thread, its place in the `[posix]` table.
+    entries: BTreeMap<ThreadId, usize>,
     pub(crate) description: Description,
     pub(crate) tasks: BTreeMap<ThreadId, TaskId>,
-    pub(crate) resources: BTreeMap<MutexId, usize>,
+    pub(crate) resources: BTreeMap<LockId, usize>,
 }
 
 impl<'a> Draft<'a> {
     pub(crate) fn new(
         program: &'a Program,
-        threads: &'a Threads,
+        threads: &'a Timelines,
         file: Option<&Description>,
+        has_a_choice: bool,
     ) -> Self {
         let mut description = file.cloned().unwrap_or_default();
         let old = std::mem::take(&mut description.posix);
@@ -43,6 +54,7 @@ impl<'a> Draft<'a> {
             threads,
             names: Names::new(program, threads),
             has_file: file.is_some(),
+            has_a_choice,
             task_names: UniqueNames(
                 description
                     .tasks
@@ -59,6 +71,7 @@ impl<'a> Draft<'a> {
             ),
             old,
             files: BTreeSet::new(),
+            entries: BTreeMap::new(),
             description,
             tasks: BTreeMap::new(),
             resources: BTreeMap::new(),
@@ -97,11 +110,11 @@ impl<'a> Draft<'a> {
             .old
             .threads
             .iter()
-            .filter(|(known, _)| *known == identity);
+            .filter(|known| known.thread == identity);
         let names = Some(name)
             .filter(|_| !is_common)
             .into_iter()
-            .chain(earlier.filter_map(|(_, name)| name.as_deref()));
+            .chain(earlier.filter_map(|known| known.task.as_deref()));
         let tasks = &self.description.tasks;
         let mut ids = names.filter_map(|name| tasks.iter().position(|task| task.name == name));
         ids.find(|&id| {
@@ -112,28 +125,54 @@ impl<'a> Draft<'a> {
 
     fn new_task(&mut self, thread: ThreadId) -> (TaskId, &mut TaskDescription) {
         let (name, is_common) = self.names.of_thread(thread);
-        let tasks = &mut self.description.tasks;
+        let (tasks, cpu) = (&mut self.description.tasks, self.threads[&thread].cpu());
         tasks.push(TaskDescription {
             name: self.task_names.grant(name, is_common),
-            cpu: self.threads[&thread].scheduling.cpu.map(|cpu| cpu as usize),
+            cpu,
+            pinned: cpu.is_some() && self.has_a_choice,
             ..TaskDescription::default()
         });
         let id = tasks.len() - 1;
         (id, &mut tasks[id])
     }
 
-    fn list(&mut self, thread: ThreadId, task: Option<TaskId>) {
+    /// The thread's entry in the `[posix]` table.
+    fn list(&mut self, thread: ThreadId, task: Option<TaskId>) -> &mut PosixThread {
         self.tasks.extend(task.map(|task| (thread, task)));
         let identity = self.names.identity(thread);
-        let name = task.map(|id| self.description.tasks[id].name.clone());
-        self.description
-            .posix
-            .threads
-            .push((identity.to_string(), name));
-        self.files.extend(task.map(|_| identity.program));
+        self.files.extend(task.map(|_| identity.program.clone()));
+        let threads = &mut self.description.posix.threads;
+        let index = *self.entries.entry(thread).or_insert(threads.len());
+        if index == threads.len() {
+            threads.push(PosixThread {
+                thread: identity.to_string(),
+                task: task.map(|id| self.description.tasks[id].name.clone()),
+                ..PosixThread::default()
+            });
+        }
+        &mut threads[index]
     }
 
-    pub(crate) fn add_periodic(&mut self, thread: ThreadId, timing: Timing, jitter: Duration) {
+    /// Threads under `SCHED_DEADLINE` are put in the order of their deadlines.
+    fn priority(&self, thread: ThreadId) -> Priority {
+        let policy = self.threads[&thread].policy();
+        let others = self.threads.values().map(|other| other.policy());
+        let later = others
+            .filter(|other| other.number == policy.number && other.deadline > policy.deadline);
+        Priority(match policy.number {
+            libc::SCHED_DEADLINE => ABOVE_FIFO + later.count() as u32,
+            _ => policy.priority.unsigned_abs(),
+        })
+    }
+
+    pub(crate) fn add_task(
+        &mut self,
+        thread: ThreadId,
+        cycle: &Cycle,
+        jitter: Duration,
+        linux_response: Option<u64>,
+    ) {
+        let (timing, policy) = (cycle.timing, self.threads[&thread].policy());
         let id = match self.task_in_file(thread, false) {
             Some(id) => id,
             None if self.has_file => {
@@ -143,33 +182,98 @@ impl<'a> Draft<'a> {
                 ));
             }
             None => {
-                let priority = self.threads[&thread].scheduling.priority.unsigned_abs();
+                let priority = self.priority(thread);
                 let (id, task) = self.new_task(thread);
-                (task.priority, task.wcet) = (Some(Priority(priority)), UNKNOWN);
+                (task.priority, task.wcet) = (Some(priority), UNKNOWN);
+                let deadline = Some(Duration::from_ns(policy.deadline));
+                task.deadline = deadline.filter(|&deadline| {
+                    policy.number == libc::SCHED_DEADLINE && deadline != timing.period
+                });
                 id
             }
         };
         let task = &mut self.description.tasks[id];
-        (task.period, task.jitter) = (timing.period, task.jitter.max(jitter));
-        self.list(thread, Some(id));
-        let (name, profile) = (self.describe(thread), &self.threads[&thread]);
-        for kind in &profile.foreign_locks {
-            self.omit(format!("{name} {kind}"));
+        if task.after.is_none() {
+            (task.period, task.jitter) = (timing.period, task.jitter.max(jitter));
+            task.burst = Some(timing.burst).filter(|&burst| burst > 1);
         }
-        if profile.jobs_that_slept > 0 {
+        let separators = cycle
+            .separation
+            .separators
+            .iter()
+            .filter_map(|&(call, caller)| {
+                Some(Separator {
+                    call,
+                    caller: self.program.callers[caller?].clone(),
+                })
+            });
+        let separators: Vec<_> = separators.collect();
+        self.files
+            .extend(separators.iter().map(|wait| wait.caller.file.clone()));
+        let entry = self.list(thread, Some(id));
+        entry.waits = separators.iter().map(ToString::to_string).collect();
+        (entry.on_event, entry.linux_response) =
+            (cycle.is_on_event(), linux_response.map(Duration::from_ns));
+    }
+
+    /// Records the waits in the thread's jobs that no `suspension` covers.
+    pub(crate) fn omit_waits(&mut self, thread: ThreadId, cycle: &Cycle) {
+        let name = self.describe(thread);
+        for &(call, waker) in &cycle.separation.unbounded {
+            let until = waker.filter(|waker| self.threads.contains_key(waker));
+            let until = until.map_or(String::new(), |waker| {
+                format!(", until {} wakes it", self.describe(waker))
+            });
             self.omit(format!(
-                "{name} sleeps in the middle of some jobs, which no bound allows for"
+                "{name} waits for {} in the middle of a job{until}, and what was seen of such a wait is no bound",
+                call.object()
+            ));
+        }
+        if cycle.unexplained > 0 {
+            self.omit(format!(
+                "{name} sleeps in some jobs outside any call that frap sees, as for a page of a file, a lock inside the C library or a raw system call"
             ));
         }
     }
 
-    pub(crate) fn add_mutex(&mut self, mutex: MutexId, sharing: &Sharing) {
-        let (found, symbol) = (&self.program.mutexes[mutex], self.names.of_mutex(mutex));
+    /// Gives `after` to each new task that another releases, and a chain to each line of them.
+    pub(crate) fn add_pipelines(&mut self, pipelines: &Pipelines, cycles: &Cycles) {
+        if self.has_file {
+            return;
+        }
+        let name = |thread| self.describe(thread);
+        let links: Vec<_> = pipelines
+            .0
+            .iter()
+            .map(|(thread, link)| (self.tasks[thread], name(link.predecessor)))
+            .collect();
+        let mut chain_names = UniqueNames(BTreeSet::new());
+        let chains = pipelines.lines().map(|line| {
+            let tasks: Vec<_> = line.iter().copied().map(name).collect();
+            ChainDescription {
+                name: chain_names.grant(
+                    &format!("{} to {}", tasks[0], tasks[tasks.len() - 1]),
+                    false,
+                ),
+                tasks,
+                deadline: None,
+                from_release: !cycles[&line[0]].is_periodic(),
+            }
+        });
+        self.description.chains = chains.collect();
+        for (id, predecessor) in links {
+            let task = &mut self.description.tasks[id];
+            (task.after, task.period, task.burst) = (Some(predecessor), Duration::ZERO, None);
+        }
+    }
+
+    pub(crate) fn add_lock(&mut self, lock: LockId, sharing: &Sharing, cycles: &Cycles) {
+        let (found, symbol) = (&self.program.locks[lock], self.names.of_lock(lock));
         let places: Vec<_> = found.places.iter().map(ToString::to_string).collect();
-        if found.is_passed_on {
+        if found.is_passed_on() {
             let name = symbol.as_ref().unwrap_or(&places[0]);
             return self.omit(format!(
-                "a job shares the mutex {name}, but one thread unlocks it for another, so it cannot be a FRAP lock and no bound counts the wait for it"
+                "a job shares the lock {name}, but one thread frees it for another, so it cannot be a FRAP lock and no bound counts the wait for it"
             ));
         }
         let index = self
@@ -177,41 +281,34 @@ impl<'a> Draft<'a> {
             .unwrap_or_else(|| {
                 let name = self
                     .resource_names
-                    .grant(symbol.as_deref().unwrap_or("mutex"), symbol.is_none());
+                    .grant(symbol.as_deref().unwrap_or(found.stem()), symbol.is_none());
                 self.description
                     .resources
                     .push(Resource::new(name, UNKNOWN));
                 self.description.resources.len() - 1
             });
         let name = self.description.resources[index].name.clone();
-        self.resources.insert(mutex, index);
+        self.resources.insert(lock, index);
         self.files
             .extend(found.places.iter().map(|place| place.file.clone()));
         (self.description.posix.mutexes)
             .extend(places.into_iter().map(|place| (place, name.clone())));
-        for thread in sharing.users(mutex) {
-            if !self.tasks.contains_key(&thread)
-                && !matches!(self.threads[&thread].timing(), Some(Ok(_)))
-            {
+        for thread in sharing.users(lock) {
+            if !self.tasks.contains_key(&thread) && !cycles.contains_key(&thread) {
                 self.add_background(thread, &name);
             }
-            if sharing.slept_holding.contains(&(thread, mutex)) {
-                let thread = self.describe(thread);
-                self.omit(format!(
-                    "{thread} sleeps while it holds {name}, which no bound allows for"
-                ));
-            }
         }
-        for &(_, thread, kind) in sharing
-            .foreign_inside
+        for &(_, thread, call) in sharing
+            .waits_inside
             .iter()
-            .filter(|&&(outer, ..)| outer == mutex)
+            .filter(|&&(outer, ..)| outer == lock)
         {
-            self.omit(format!("{} {kind}", self.describe(thread)));
+            let (thread, object) = (self.describe(thread), call.object());
+            self.omit(format!("{thread} sleeps while it holds {name}, to wait for {object}, which no bound allows for"));
         }
     }
 
-    /// A rebuild moves the places, so a mutex with no symbol is then taken to be the next resource
+    /// A rebuild moves the places, so a lock with no symbol is then taken to be the next resource
     /// that had none. Every time is measured afresh, so a wrong guess only swaps two names.
     fn resource_in_file(&self, symbol: Option<&str>, places: &[String]) -> Option<usize> {
         let earlier = self.old.mutexes.iter();
@@ -237,13 +334,16 @@ impl<'a> Draft<'a> {
         self.list(thread, Some(id));
     }
 
-    /// A real-time thread that does not fit the model. Its mutexes have been added.
+    /// A real-time thread that does not fit the model. Its locks have been added.
     pub(crate) fn add_unbounded(&mut self, thread: ThreadId, reason: &str) {
         let name = self.describe(thread);
         self.omit(format!("{name} is real-time, but has no bound: {reason}"));
-        if !self.tasks.contains_key(&thread) {
-            self.list(thread, None);
-        }
+        self.list(thread, None);
+    }
+
+    /// A real-time thread that only waits for the others to end. Its locks have been added.
+    pub(crate) fn add_idle(&mut self, thread: ThreadId) {
+        self.list(thread, None).idle = true;
     }
 
     pub(crate) fn add_builds(&mut self) {

@@ -34,12 +34,8 @@ impl<'a> Elf<'a> {
     /// Each static variable's addresses, and its name as its source has it.
     pub fn variables(&self) -> impl Iterator<Item = (Range<u64>, String)> {
         let symbols = self.0.symbols().chain(self.0.dynamic_symbols());
-        let large_enough = |size| size >= size_of::<libc::pthread_mutex_t>() as u64;
-        let symbols = symbols.filter(move |symbol| {
-            symbol.kind() == SymbolKind::Data
-                && symbol.is_definition()
-                && large_enough(symbol.size())
-        });
+        let symbols =
+            symbols.filter(|symbol| symbol.kind() == SymbolKind::Data && symbol.is_definition());
         symbols.filter_map(|symbol| {
             Some((
                 symbol.address()..symbol.address().saturating_add(symbol.size()),

@@ -1,7 +1,7 @@
 //! The third reading: each task's jobs and sections, as the events that a run gives.
 
-use crate::replay::{MutexId, Step, ThreadId};
 use crate::sharing::Window;
+use crate::step::{LockId, Step, ThreadId};
 use frap_trace::{Event, EventKind, Usage};
 use std::collections::BTreeMap;
 
@@ -9,8 +9,10 @@ use std::collections::BTreeMap;
 /// whole job of its loop, or any section. Outside its loop, each section is a job of its own.
 pub(crate) struct TaskClock {
     task: usize,
-    /// How often it waits for a period in all. A background task never does.
+    /// The ordinals of the waits that part its jobs, in order. A background task has none.
+    separators: Vec<u64>,
     waits: u64,
+    /// How many of the separators it has come to.
     waited: u64,
     last_own: u64,
     clock: u64,
@@ -24,7 +26,7 @@ pub(crate) struct TaskClock {
 
 pub(crate) struct Jobs<'a> {
     pub(crate) window: Window,
-    pub(crate) resources: &'a BTreeMap<MutexId, usize>,
+    pub(crate) resources: &'a BTreeMap<LockId, usize>,
     pub(crate) clocks: BTreeMap<ThreadId, TaskClock>,
     pub(crate) usage: Usage<'a>,
 }
@@ -35,34 +37,34 @@ impl Jobs<'_> {
         let Some(clock) = self.clocks.get_mut(&thread) else {
             return;
         };
-        let (usage, resource) = (&mut self.usage, |mutex| {
-            self.resources.get(&mutex).map(|&index| index as u32)
+        let (usage, resource) = (&mut self.usage, |lock| {
+            self.resources.get(&lock).map(|&index| index as u32)
         });
         match step {
-            Step::Waits { own, .. } if clock.waits > 0 => {
-                clock.advance(own);
+            Step::Waits { wait, .. } if clock.counts_as_separator() => {
+                clock.advance(wait.own);
                 clock.event(usage, EventKind::Completion);
                 (clock.waited, clock.last_refused) = (clock.waited + 1, None);
                 if clock.is_in_loop() {
                     clock.begin_job(usage);
                 }
             }
-            Step::Locked { own, mutex } if counts => {
-                if let Some(resource) = resource(mutex) {
+            Step::Locked { own, lock, .. } if counts => {
+                if let Some(resource) = resource(lock) {
                     clock.enter(usage, own, resource);
                 }
                 clock.last_refused = None;
             }
-            Step::Refused { own, mutex } if counts => {
-                if let Some(resource) = resource(mutex)
+            Step::Refused { own, lock, .. } if counts => {
+                if let Some(resource) = resource(lock)
                     .filter(|&resource| clock.last_refused.replace(resource) != Some(resource))
                 {
                     clock.enter(usage, own, resource);
                     clock.leave(usage, own, resource);
                 }
             }
-            Step::Unlocked { own, mutex } => {
-                if let Some(resource) = resource(mutex) {
+            Step::Unlocked { own, lock } => {
+                if let Some(resource) = resource(lock) {
                     clock.leave(usage, own, resource);
                 }
             }
@@ -72,10 +74,11 @@ impl Jobs<'_> {
 }
 
 impl TaskClock {
-    pub(crate) fn new(task: usize, waits: u64) -> Self {
+    pub(crate) fn new(task: usize, separators: Vec<u64>) -> Self {
         Self {
             task,
-            waits,
+            separators,
+            waits: 0,
             waited: 0,
             last_own: 0,
             clock: 0,
@@ -85,9 +88,15 @@ impl TaskClock {
         }
     }
 
+    /// Counts a wait, and says whether it parts two jobs.
+    fn counts_as_separator(&mut self) -> bool {
+        self.waits += 1;
+        self.separators.get(self.waited as usize) == Some(&(self.waits - 1))
+    }
+
     /// Its last job may hold its ending, and a run does not hold that to the file.
     fn is_in_loop(&self) -> bool {
-        (1..self.waits).contains(&self.waited)
+        (1..self.separators.len() as u64).contains(&self.waited)
     }
 
     fn advance(&mut self, own: u64) {

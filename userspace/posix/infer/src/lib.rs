@@ -1,28 +1,37 @@
 //! From what a POSIX program was seen to do, to a system. This needs no kernel.
 //!
-//! The records are read three times: for the threads, for the mutexes that the periodic ones share,
-//! and for the times of just those.
+//! The records are read for the threads' waits, which part their jobs; then for the locks that those
+//! jobs share; and last for the times of both.
 
+mod cycle;
 mod draft;
 pub mod elf;
+mod idle;
 mod jobs;
 mod names;
 mod period;
+mod pipelines;
 mod replay;
+mod separator;
 mod sharing;
-mod threads;
+mod step;
+mod timeline;
+mod wakers;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use frap_model::{Duration, Instant, ModelError, Request, System, TaskId};
 use frap_trace::journal::{Recording, Trailer};
-use frap_trace::{Finding, Measured, RunFacts, Usage};
+use frap_trace::{Finding, Measured, RealTimeThread, RunFacts, Usage};
 
+use crate::cycle::{Cycle, Cycles};
 use crate::draft::{Draft, UNKNOWN};
 use crate::jobs::{Jobs, TaskClock};
+use crate::pipelines::Pipelines;
 use crate::replay::Program;
 use crate::sharing::{Sharing, Window};
-use crate::threads::Threads;
+use crate::step::{Step, ThreadId};
+use crate::timeline::{Timelines, WakeUp};
 
 /// Why no system could be inferred.
 #[derive(Debug, thiserror::Error)]
@@ -44,89 +53,159 @@ pub struct Inference<'a> {
     pub file: Option<&'a System>,
     /// What is added to each time, where 0.2 is 20%.
     pub margin: f64,
-    /// The processors that the program may use, in order. A new system has as many as its threads
-    /// can use.
+    /// The processors that the program may use, in order.
     pub cpus: &'a [usize],
+    /// Whether a new system has all of those, as a guest needs to run as fast as it was measured. If not,
+    /// it has as many as its threads can use.
+    pub keeps_all_cpus: bool,
 }
 
 /// A system that covers what a program was seen to do.
 #[derive(Clone, Debug)]
 pub struct Inferred {
-    /// The system, and what each of its tasks did. `None` if no thread is periodic.
+    /// The system, and what each of its tasks did. `None` if no thread has jobs.
     pub found: Option<(System, Measured)>,
     /// What else is known of the measurement. Its omissions are in the system too.
     pub facts: RunFacts,
 }
 
+/// What each thread did, without those that have become another program.
+fn timelines(program: &Program, recording: &Recording) -> Result<Timelines> {
+    let (mut threads, mut wake_ups) = (Timelines::new(), Vec::new());
+    program.replay(recording, &mut |thread, step, _| {
+        threads.entry(thread).or_default().take(step);
+        if let Step::Wakes { time, channel } = step {
+            wake_ups.push(WakeUp {
+                thread,
+                time,
+                channel,
+            });
+        }
+    })?;
+    threads.retain(|id, _| !program.threads[id].has_execed);
+    wakers::find(program, wake_ups, &mut threads);
+    Ok(threads)
+}
+
 impl Inference<'_> {
     /// The system that covers the recorded run, which ended with `trailer`.
     pub fn infer(&self, recording: &Recording, trailer: &Trailer) -> Result<Inferred> {
-        let mut threads = Threads::new();
-        let program = Program::replay(recording, &mut |id, step, held| {
-            threads.entry(id).or_default().take(step, !held.is_empty())
-        })?;
-        threads.retain(|id, _| !program.threads[id].has_execed);
-        let mut unknown_threads = Vec::new();
+        let program = Program::read(recording)?;
+        let mut threads = timelines(&program, recording)?;
+        let (mut unknown_threads, mut busy_threads) = (Vec::new(), BTreeSet::new());
         for seen in &trailer.real_time_threads {
             match program
                 .by_tid
                 .get(&seen.tid)
-                .and_then(|id| threads.get_mut(id))
+                .and_then(|id| Some((*id, threads.get_mut(id)?)))
             {
-                Some(profile) => profile.stayed_real_time = true,
+                Some((id, timeline)) => {
+                    timeline.stayed_real_time = true;
+                    busy_threads.extend((!seen.is_idle()).then_some(id));
+                }
                 None => unknown_threads.push(seen),
             }
         }
-        let timings: Vec<_> = threads
-            .iter()
-            .filter_map(|(&id, thread)| Some((id, thread.timing()?)))
+        let real_time: BTreeSet<_> = threads
+            .keys()
+            .copied()
+            .filter(|id| threads[id].is_real_time())
             .collect();
-        let periodic = || {
-            timings
-                .iter()
-                .filter_map(|(id, timing)| Some((*id, *timing.as_ref().ok()?)))
-        };
+        let (mut cycles, mut without_loop) = (Cycles::new(), BTreeMap::new());
+        for &id in &real_time {
+            match Cycle::of(&threads[&id], self.margin, |other| {
+                real_time.contains(&other)
+            }) {
+                Ok(cycle) => _ = cycles.insert(id, cycle),
+                Err(reason) => _ = without_loop.insert(id, reason),
+            }
+        }
+        let pipelines = Pipelines::find(&cycles);
 
-        let window = Window::new(periodic().map(|(id, _)| id).collect());
-        let mut sharing = Sharing::new(window.clone());
-        Program::replay(recording, &mut |id, step, held| {
+        let window = Window::new(cycles.keys().copied().collect());
+        let first_waits = cycles
+            .iter()
+            .map(|(&id, cycle)| (id, cycle.jobs[0].after_wait));
+        let mut sharing = Sharing::new(window.clone(), first_waits);
+        program.replay(recording, &mut |id, step, held| {
             if threads.contains_key(&id) {
                 sharing.take(id, step, held);
             }
         })?;
 
-        let mut draft = Draft::new(&program, &threads, self.file.map(System::description));
-        for (id, timing) in periodic() {
-            draft.add_periodic(id, timing, self.widen(timing.jitter));
+        let mut draft = Draft::new(
+            &program,
+            &threads,
+            self.file.map(System::description),
+            self.cpus.len() > 1,
+        );
+        for (&id, cycle) in &cycles {
+            draft.add_task(
+                id,
+                cycle,
+                self.widen(cycle.timing.jitter),
+                pipelines.worst_response(&cycles, id),
+            );
         }
-        (sharing.that_delay_jobs().into_iter()).for_each(|mutex| draft.add_mutex(mutex, &sharing));
-        for (id, timing) in &timings {
-            if let Err(reason) = timing {
-                draft.add_unbounded(*id, reason);
+        draft.add_pipelines(&pipelines, &cycles);
+        (sharing.that_delay_jobs().into_iter())
+            .for_each(|lock| draft.add_lock(lock, &sharing, &cycles));
+        let mut remarks = Vec::new();
+        for (&id, cycle) in &cycles {
+            draft.omit_waits(id, cycle);
+            remarks.extend(cycle.separation.is_split.then(|| Finding::SplitCycle {
+                task: draft.describe(id),
+            }));
+        }
+        for (&id, reason) in &without_loop {
+            if !busy_threads.contains(&id) && idle::is_idle(&program, id, &threads[&id], &cycles) {
+                draft.add_idle(id);
+                remarks.push(Finding::IdleThread {
+                    thread: draft.describe(id),
+                });
+            } else {
+                draft.add_unbounded(id, reason);
             }
         }
         draft.add_builds();
         let seen = trailer.posix.clone().unwrap_or_default();
-        let unknown_threads = unknown_threads.into_iter().map(ToString::to_string);
-        unknown_threads
-            .chain(seen.complaints)
-            .for_each(|clause| draft.omit(clause));
+        let out_of_reach = |thread: &RealTimeThread| {
+            format!(
+                "{thread}; frap cannot see into a statically linked or set-uid program, or a thread that the C library did not start"
+            )
+        };
+        (unknown_threads
+            .into_iter()
+            .map(out_of_reach)
+            .chain(seen.complaints))
+        .for_each(|clause| draft.omit(clause));
         draft.description.posix.language = seen.language;
 
-        let mut found = if periodic().any(|(id, _)| draft.tasks.contains_key(&id)) {
-            Some(self.time(recording, &draft, &threads, window)?)
-        } else {
-            None
-        };
-        if let Some((system, measured)) = &mut found {
+        let mut found = None;
+        if cycles.keys().any(|id| draft.tasks.contains_key(id)) {
+            let system = System::new(self.placed(&draft, &threads))?;
+            let mut measured = self.time(recording, &program, &draft, &system, &cycles, window)?;
             let times = trailer.start_ns..trailer.start_ns.saturating_add(trailer.length_ns);
-            for (thread, &task) in draft
-                .tasks
-                .iter()
-                .filter(|&(_, &task)| !system.tasks()[task].is_background())
-            {
-                measured.tasks[task].progress = threads[thread].progress(times.clone());
+            for (thread, &task) in &draft.tasks {
+                self.add_tries(
+                    &mut measured.description.tasks[task].requests,
+                    *thread,
+                    &draft,
+                    &sharing,
+                );
+                if let Some(cycle) = cycles.get(thread) {
+                    self.add_sleeps(&mut measured, task, cycle);
+                    measured.tasks[task].progress =
+                        cycle.progress(threads[thread].has_ended, times.clone());
+                }
             }
+            // Only the sleeps that are new are remarked on.
+            let mut before = measured.description.clone();
+            for (task, old) in before.tasks.iter_mut().zip(&system.description().tasks) {
+                (task.suspension, task.suspensions) = (old.suspension, old.suspensions);
+            }
+            System::new(measured.description.clone())?;
+            found = Some((System::new(before)?, measured));
         }
         let all_threads: BTreeSet<_> = trailer
             .real_time_threads
@@ -145,9 +224,12 @@ impl Inference<'_> {
                 exit,
             });
         }
-        facts
-            .omissions
-            .extend(timings.is_empty().then_some(Finding::NoRealTimeThread));
+        if real_time.is_empty() && trailer.real_time_threads.is_empty() {
+            facts.omissions.push(Finding::NoRealTimeThread {
+                was_refused: seen.lacks_privilege,
+            });
+        }
+        facts.remarks.extend(remarks);
         Ok(Inferred { found, facts })
     }
 
@@ -155,51 +237,100 @@ impl Inference<'_> {
         Duration::from_us((time.as_ns() as f64 * (1.0 + self.margin) / 1000.0).ceil() as u64)
     }
 
+    /// The draft with its number of processors.
+    fn placed(&self, draft: &Draft, threads: &Timelines) -> frap_model::Description {
+        let mut description = draft.description.clone();
+        if self.file.is_some() {
+            return description;
+        }
+        let wanted = if self.keeps_all_cpus {
+            usize::MAX
+        } else {
+            description.tasks.len()
+        };
+        let useful = &self.cpus[..wanted.min(self.cpus.len())];
+        let highest = threads
+            .values()
+            .filter_map(|thread| thread.cpu())
+            .chain(useful.iter().copied())
+            .max();
+        description.processors = highest.map(|cpu| cpu + 1);
+        // A file's default placement takes every processor up to the highest to be there.
+        if highest.is_some_and(|highest| (0..highest).any(|cpu| !self.cpus.contains(&cpu))) {
+            let unplaced = (description.tasks.iter_mut()).filter(|task| task.cpu.is_none());
+            for (task, &cpu) in unplaced.zip(useful.iter().cycle()) {
+                task.cpu = Some(cpu);
+            }
+        }
+        description
+    }
+
     fn time(
         &self,
         recording: &Recording,
+        program: &Program,
         draft: &Draft,
-        threads: &Threads,
+        system: &System,
+        cycles: &Cycles,
         window: Window,
-    ) -> Result<(System, Measured)> {
-        let mut description = draft.description.clone();
-        if self.file.is_none() {
-            let pinned =
-                (threads.values()).filter_map(|thread| Some(thread.scheduling.cpu? as usize));
-            let useful = &self.cpus[..description.tasks.len().min(self.cpus.len())];
-            let highest = pinned.chain(useful.iter().copied()).max();
-            description.processors = highest.map(|cpu| cpu + 1);
-            // A file's default placement takes every processor up to the highest to be there.
-            if highest.is_some_and(|highest| (0..highest).any(|cpu| !self.cpus.contains(&cpu))) {
-                let unplaced = (description.tasks.iter_mut()).filter(|task| task.cpu.is_none());
-                for (task, &cpu) in unplaced.zip(useful.iter().cycle()) {
-                    task.cpu = Some(cpu);
-                }
-            }
-        }
-        let system = System::new(description)?;
+    ) -> Result<Measured> {
         let clock = |(&thread, &task): (_, &TaskId)| {
-            let waits = threads[&thread].waits * u64::from(!system.tasks()[task].is_background());
-            (thread, TaskClock::new(task, waits))
+            let separators = cycles.get(&thread).into_iter().flat_map(|cycle| {
+                cycle
+                    .whole_jobs()
+                    .map(|job| job.after_wait)
+                    .chain([cycle.last_wait])
+            });
+            (thread, TaskClock::new(task, separators.collect()))
         };
         let mut jobs = Jobs {
             window,
             resources: &draft.resources,
             clocks: draft.tasks.iter().map(clock).collect(),
-            usage: Usage::new(&system),
+            usage: Usage::new(system),
         };
-        Program::replay(recording, &mut |id, step, _| jobs.take(id, step))?;
+        program.replay(recording, &mut |id, step, _| jobs.take(id, step))?;
         let mut measured = jobs.usage.finish(Instant::ZERO, &[], self.margin);
         for (thread, &task) in &draft.tasks {
-            let (usage, profile) = (&mut measured.tasks[task], &threads[thread]);
             // The jobs were dated on the threads' own clocks.
             measured.description.tasks[task].burst = system.description().tasks[task].burst;
-            if !system.tasks()[task].is_background() {
-                usage.jobs = profile.waits - 1;
+            if let Some(cycle) = cycles.get(thread) {
+                measured.tasks[task].jobs = cycle.whole_jobs().count() as u64;
             }
         }
         self.drop_placeholders(&mut measured);
-        Ok((System::new(measured.description.clone())?, measured))
+        Ok(measured)
+    }
+
+    /// Marks the requests for the locks that the thread has taken, and never waited for.
+    fn add_tries(
+        &self,
+        requests: &mut [Request],
+        thread: ThreadId,
+        draft: &Draft,
+        sharing: &Sharing,
+    ) {
+        for (&lock, &resource) in &draft.resources {
+            let name = &draft.description.resources[resource].name;
+            let mut own: Vec<_> = requests
+                .iter_mut()
+                .filter(|request| request.resource == *name)
+                .collect();
+            if let ([request], true) =
+                (&mut own[..], sharing.users(lock).any(|user| user == thread))
+            {
+                request.tries = !sharing.awaited.contains(&(thread, lock));
+            }
+        }
+    }
+
+    /// A sleep that this measurement did not have may come in another, so the file's is then kept.
+    fn add_sleeps(&self, measured: &mut Measured, task: TaskId, cycle: &Cycle) {
+        let task = &mut measured.description.tasks[task];
+        if cycle.suspensions > 0 {
+            task.suspension = self.widen(Duration::from_ns(cycle.suspension.max(1)));
+            task.suspensions = Some(cycle.suspensions).filter(|&count| count > 1);
+        }
     }
 
     /// Takes out what the draft had only so that it would be a system.

@@ -1,8 +1,9 @@
-//! Readable names for threads and mutexes, and the names by which a run knows them again.
+//! Readable names for threads and locks, and the names by which a run knows them again.
 
 use crate::elf::Elf;
-use crate::replay::{MutexId, Program, ThreadId};
-use crate::threads::Threads;
+use crate::replay::Program;
+use crate::step::{LockId, ThreadId};
+use crate::timeline::Timelines;
 use frap_model::limits::MAX_NAME_BYTES;
 use frap_posix::ThreadName;
 use std::collections::{BTreeMap, BTreeSet};
@@ -33,13 +34,13 @@ impl UniqueNames {
 
 pub(crate) struct Names<'a> {
     program: &'a Program,
-    threads: &'a Threads,
+    threads: &'a Timelines,
     /// The static variables of each file that has been read.
     variables: BTreeMap<String, Vec<(Range<u64>, String)>>,
 }
 
 impl<'a> Names<'a> {
-    pub(crate) fn new(program: &'a Program, threads: &'a Threads) -> Self {
+    pub(crate) fn new(program: &'a Program, threads: &'a Timelines) -> Self {
         Self {
             program,
             threads,
@@ -78,9 +79,9 @@ impl<'a> Names<'a> {
         name
     }
 
-    /// The symbol of a static mutex, or of the variable that it is a part of.
-    pub(crate) fn of_mutex(&mut self, mutex: MutexId) -> Option<String> {
-        let place = self.program.mutexes[mutex]
+    /// The symbol of a static lock, or of the variable that it is a part of.
+    pub(crate) fn of_lock(&mut self, lock: LockId) -> Option<String> {
+        let place = self.program.locks[lock]
             .places
             .first()
             .filter(|place| place.ordinal.is_none())?;

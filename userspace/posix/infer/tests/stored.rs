@@ -37,6 +37,7 @@ fn infer(records: &[Record], trailer: &Trailer, file: Option<&System>) -> Result
         file,
         margin: 0.0,
         cpus: &[0, 1],
+        keeps_all_cpus: true,
     }
     .infer(&recording, &trailer)
 }
@@ -93,7 +94,11 @@ fn a_recording_that_lacks_a_part_does_not_pass() {
         assert!(!measurement.passed());
         measurement.findings.doubts
     };
-    assert!(doubts(&[], &trailer).contains(&Finding::NoRealTimeThread));
+    let unscanned = Trailer {
+        real_time_threads: Vec::new(),
+        ..trailer.clone()
+    };
+    assert!(doubts(&[], &unscanned).contains(&Finding::NoRealTimeThread { was_refused: false }));
     let half = doubts(&records[..records.len() / 2], &trailer);
     assert!(matches!(half[0], Finding::Stopped { .. }), "{half:?}");
     let lost = doubts(

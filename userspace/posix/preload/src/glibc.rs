@@ -13,7 +13,8 @@ pub(crate) struct Mutex {
     owner: AtomicI32,
     _users: AtomicU32,
     kind: AtomicI32,
-    _spins: AtomicU32,
+    /// glibc uses this only in an adaptive mutex, and never in one that inherits priority.
+    spins: AtomicI32,
     /// The links of a robust mutex's list. glibc does not use them in any other.
     pub(crate) spare: AtomicU64,
     _link: [AtomicU8; 7],
@@ -24,6 +25,8 @@ pub(crate) struct Mutex {
 const _: () = assert!(size_of::<Mutex>() == size_of::<libc::pthread_mutex_t>());
 
 const TYPE_MASK: c_int = 3;
+const INHERITS: c_int = 32;
+const HAS_CEILING: c_int = 64;
 const SHARED: c_int = 128;
 const TID_MASK: c_int = 0x3fff_ffff;
 
@@ -47,6 +50,28 @@ impl Mutex {
         self.kind.load(Relaxed) & SHARED != 0
     }
 
+    /// Whether glibc raises the priority of its holder.
+    pub(crate) fn has_ceiling(&self) -> bool {
+        self.kind.load(Relaxed) & HAS_CEILING != 0
+    }
+
+    /// Makes a new mutex with a ceiling inherit priority instead. glibc raises a holder by setting its
+    /// policy, which would end a task.
+    pub(crate) fn replace_ceiling(&self) {
+        const CEILING_SHIFT: u32 = 19;
+        if self.has_ceiling() {
+            self.kind.fetch_xor(HAS_CEILING | INHERITS, Relaxed);
+            self.spins
+                .store(self.word.swap(0, Relaxed) >> CEILING_SHIFT, Relaxed);
+        }
+    }
+
+    /// The ceiling that it had, if that has been replaced.
+    pub(crate) fn replaced_ceiling(&self) -> Option<&AtomicI32> {
+        Some(&self.spins)
+            .filter(|ceiling| self.kind.load(Relaxed) & INHERITS != 0 && ceiling.load(Relaxed) != 0)
+    }
+
     /// Whether anybody holds it through the C library.
     pub(crate) fn is_locked(&self) -> bool {
         self.word.load(Relaxed) != 0
@@ -56,6 +81,20 @@ impl Mutex {
         // A robust mutex that is not consistent has its holder only in the word.
         self.owner.load(Relaxed) == tid || self.word.load(Relaxed) & TID_MASK == tid
     }
+}
+
+/// `sem_t`.
+#[repr(C)]
+pub(crate) struct Semaphore {
+    _value_and_waiters: AtomicU64,
+    pub(crate) is_shared: AtomicU32,
+}
+
+/// `pthread_rwlock_t`.
+#[repr(C)]
+pub(crate) struct ReadWriteLock {
+    _state: [AtomicU32; 7],
+    pub(crate) is_shared: AtomicU32,
 }
 
 /// Whether a lock call that gave this left the mutex held.
@@ -114,14 +153,21 @@ pub(crate) fn tid_of(thread: libc::pthread_t) -> Option<c_int> {
     (unsafe { libc::pthread_getcpuclockid(thread, &mut clock) } == 0).then_some(!(clock >> 3))
 }
 
+pub(crate) fn errno() -> c_int {
+    // SAFETY: The thread's `errno` is always there.
+    unsafe { *libc::__errno_location() }
+}
+
+pub(crate) fn set_errno(errno: c_int) {
+    // SAFETY: As above.
+    unsafe { *libc::__errno_location() = errno };
+}
+
 /// The C library's lock calls leave `errno` alone, and programs rely on that.
 #[inline]
 pub(crate) fn keeping_errno<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: The thread's `errno` is always there.
-    let errno = unsafe { *libc::__errno_location() };
-    let result = work();
-    // SAFETY: As above.
-    unsafe { *libc::__errno_location() = errno };
+    let (errno, result) = (errno(), work());
+    set_errno(errno);
     result
 }
 

@@ -1,24 +1,30 @@
 //! The library that `--posix` preloads into an unmodified program.
 //!
-//! It stands in front of the C library's mutexes, condition variables and sleeps. While a program is
+//! It stands in front of the C library's locks, waits and calls for scheduling. While a program is
 //! measured, it passes every call on and reports what it saw. While one is run, it turns the listed
-//! threads into tasks and the listed mutexes into FRAP locks. It knows glibc on x86-64, and nothing
-//! that a job calls allocates.
+//! threads into tasks and the listed locks into FRAP locks. It knows glibc on x86-64.
+//!
+//! It runs inside other people's allocators, signal handlers and `fork` handlers. So it never calls
+//! `malloc`, and counts on no descriptor staying open.
 //!
 //! A cancelled thread unwinds through these functions, so none may hold a value with a destructor
 //! across a sleep.
 
-mod foreign_locks;
+mod allocator;
+mod arch;
 mod glibc;
 mod hooks;
 mod loaded;
+mod lock;
 mod measuring;
 mod mode;
 mod real;
 mod running;
+mod scheduling;
 mod tag;
 mod thread;
 mod time;
+mod timers;
 
 use frap_posix::SharedMemory;
 use std::error::Error;
@@ -32,24 +38,26 @@ static CONSTRUCTOR: extern "C" fn() = start;
 /// Until this has run, and in a process that frap did not start, every call goes to the C library.
 extern "C" fn start() {
     real::find_all();
-    foreign_locks::find_all();
+    hooks::find_all();
     let Some(path) = std::env::var_os(frap_posix::VARIABLE) else {
         return;
     };
     let begin = || -> Result<(), Box<dyn Error>> {
-        let (shared, config) =
-            SharedMemory::open(&File::options().read(true).write(true).open(path)?)?;
+        let file = File::options().read(true).write(true).open(path)?;
+        // The lock lasts as long as the mapping, and tells the file's keeper that it is still needed.
+        file.lock_shared()?;
+        let (shared, config) = SharedMemory::open(&file)?;
+        thread::settle(thread::Lineage::from("0")?, thread::name());
         mode::set(if config.measures {
             measuring::start(shared)
         } else {
             running::start(shared, config)?
         });
         // After a fork, the client library must forget the parent before this one looks at the child.
-        thread::adopt_main();
-        hooks::follow_exit();
+        hooks::follow_process();
         Ok(())
     };
-    if let Err(error) = begin() {
+    if let Err(error) = thread::as_library(begin) {
         let program = loaded::program_name();
         let _ = writeln!(
             std::io::stderr(),

@@ -155,6 +155,41 @@ pub(crate) fn each(mut visit: impl FnMut(&Module<'_>) -> bool) {
     unsafe { libc::dl_iterate_phdr(Some(step), (&raw mut visit).cast()) };
 }
 
+/// Brings the code and constants of each new module into memory, so that no job waits for a file. The
+/// rest of the program's memory is its own affair, and may be far larger than what it uses.
+pub(crate) fn bring_into_memory() {
+    static LOADS_SEEN: AtomicU64 = AtomicU64::new(0);
+    const PAGE_SIZE: usize = 4096;
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
+    // Under a limit, locking them could make the program's own locking fail.
+    // SAFETY: `limit` is writable.
+    let may_lock = unsafe {
+        libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit);
+        libc::geteuid() == 0 || limit.rlim_cur == libc::RLIM_INFINITY
+    };
+    each_if_more_than(&LOADS_SEEN, |module| {
+        for segment in module
+            .segments(libc::PT_LOAD)
+            .filter(|segment| segment.p_flags & libc::PF_R != 0)
+        {
+            let bytes = module.contents(segment).as_ptr_range();
+            let start = bytes
+                .start
+                .map_addr(|address| address / PAGE_SIZE * PAGE_SIZE);
+            let length = bytes.end.addr() - start.addr();
+            // SAFETY: Neither call changes what the memory holds.
+            unsafe {
+                if !may_lock || libc::mlock(start.cast(), length) != 0 {
+                    libc::madvise(start.cast_mut().cast(), length, libc::MADV_POPULATE_READ);
+                }
+            }
+        }
+    });
+}
+
 /// Whether `address` is in the program or a library, as a static variable's is.
 pub(crate) fn has_address(address: usize) -> bool {
     let mut found = false;

@@ -1,34 +1,42 @@
 //! Measuring: every call goes to the C library, and frap gets a message of it. This needs no module.
 
-use crate::glibc::{Condition, Mutex, holds, keeping_errno, without_cancellation};
-use crate::mode::{Mode, Ticket};
-use crate::tag::{State, TOO_MANY_SHARED, Tag};
-use crate::time::{Patience, Until, wait_in_libc};
-use crate::{loaded, real, thread};
-use frap_posix::{ForeignLock, Message, Scheduling, SharedMemory, Sleep, is_real_time};
+use crate::glibc::{Condition, Mutex, holds, keeping_errno};
+use crate::lock::{Lock, Timeout, wait_in_libc};
+use crate::mode::{Mode, Object, Ticket, Wait};
+use crate::scheduling::Cpus;
+use crate::tag::{State, TOO_MANY_LOCKS, Tag};
+use crate::time::{Until, due_at, next_period};
+use crate::{loaded, thread};
+use frap_posix::{
+    Call, Channel, Message, Policy, Scheduling, SharedMemory, is_real_time, lowest_cpu,
+};
 use frap_uapi::clock::{self, nanoseconds};
 use frap_uapi::sched;
 use libc::c_int;
 use std::cell::Cell;
-use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
 
 struct Measuring {
     shared: SharedMemory,
     /// The number of the process's first thread.
     first_thread: AtomicU16,
     initialisations: AtomicU32,
-    memory_is_locked: AtomicBool,
 }
 
 struct Tally {
     /// `None` until the thread has asked the shared memory for one.
     number: Cell<Option<Ticket>>,
-    /// The processor time that went on waiting for mutexes, and on work that a run does not do.
+    /// The processor time that went on waiting for locks, and on work that a run does not do.
     unbilled: Cell<u64>,
-    unbilled_sleeps: Cell<u64>,
+    /// The sleeps in the calls that the library has seen, and in its own work.
+    explained_sleeps: Cell<u64>,
     waits: Cell<u64>,
-    /// The kinds of other lock that it has noted since its last mutex or sleep.
-    foreign_locks: Cell<u8>,
+    /// How many locks it holds, and how many of those have raised it to their ceilings.
+    locks: Cell<u32>,
+    ceilings: Cell<u32>,
+    /// Under `SCHED_DEADLINE`, when its period last began.
+    period_start: Cell<Option<Duration>>,
 }
 
 thread_local! {
@@ -36,9 +44,11 @@ thread_local! {
         Tally {
             number: Cell::new(None),
             unbilled: Cell::new(0),
-            unbilled_sleeps: Cell::new(0),
+            explained_sleeps: Cell::new(0),
             waits: Cell::new(0),
-            foreign_locks: Cell::new(0),
+            locks: Cell::new(0),
+            ceilings: Cell::new(0),
+            period_start: Cell::new(None),
         }
     };
 }
@@ -49,42 +59,95 @@ pub(crate) fn start(shared: SharedMemory) -> &'static dyn Mode {
         shared,
         first_thread: AtomicU16::new(number.unwrap_or_default()),
         initialisations: AtomicU32::new(0),
-        memory_is_locked: AtomicBool::new(false),
     }));
-    let (file, arguments) = (loaded::program_name(), loaded::hash_of_arguments());
-    if let Some(number) = number {
-        measuring
-            .shared
-            .send(number, &Message::Program { file, arguments });
-    }
+    let message = Message::Program {
+        file: loaded::program_name(),
+        arguments: loaded::hash_of_arguments(),
+        parent: std::os::unix::process::parent_id() as i32,
+    };
+    number.inspect(|&number| measuring.shared.send(number, &message));
     measuring.thread_began(number);
     measuring.note_modules();
     measuring
+}
+
+fn now() -> u64 {
+    nanoseconds(clock::now())
 }
 
 fn own_time() -> u64 {
     nanoseconds(clock::thread_time()).saturating_sub(TALLY.with(|tally| tally.unbilled.get()))
 }
 
-fn sleeps_so_far() -> u64 {
+/// The kernel's count of the thread's sleeps, less those that a call has explained.
+fn unexplained_sleeps() -> u64 {
     // SAFETY: The structure holds only numbers, and the kernel fills it in.
     let usage = unsafe {
         let mut usage = std::mem::zeroed();
         libc::getrusage(libc::RUSAGE_THREAD, &mut usage);
         usage
     };
-    usage.ru_nvcsw as u64
+    (usage.ru_nvcsw as u64).saturating_sub(TALLY.with(|tally| tally.explained_sleeps.get()))
 }
 
-/// Runs `work`, whose time and sleeps are not the job's own.
+/// Explains the sleeps since their count was `before`, and returns whether there were any.
+fn explain_sleeps_since(before: u64) -> bool {
+    let sleeps = unexplained_sleeps().saturating_sub(before);
+    TALLY.with(|tally| tally.explained_sleeps.update(|sum| sum + sleeps));
+    sleeps > 0
+}
+
+/// Runs `work`, whose time is not the job's own.
 fn unbilled<R>(work: impl FnOnce() -> R) -> R {
-    let (time, sleeps, result) = (own_time(), sleeps_so_far(), work());
-    let (slept, spent) = (sleeps_so_far() - sleeps, own_time() - time);
-    TALLY.with(|tally| {
-        tally.unbilled.update(|sum| sum + spent);
-        tally.unbilled_sleeps.update(|sum| sum + slept);
-    });
+    let (before, result) = (own_time(), work());
+    let spent = own_time().saturating_sub(before);
+    TALLY.with(|tally| tally.unbilled.update(|sum| sum + spent));
     result
+}
+
+/// Runs `work`, which a run does not do in a job.
+fn apart(work: impl FnOnce()) {
+    let before = unexplained_sleeps();
+    unbilled(|| thread::as_library(work));
+    explain_sleeps_since(before);
+}
+
+fn count_hold(lock: Lock<'_>, change: i32) {
+    TALLY.with(|tally| {
+        tally
+            .locks
+            .update(|count| count.saturating_add_signed(change));
+        if lock.mutex().is_some_and(Mutex::has_ceiling) {
+            tally
+                .ceilings
+                .update(|count| count.saturating_add_signed(change));
+        }
+    });
+}
+
+fn channel_of(object: Object) -> Channel {
+    let descriptor = match object {
+        Object::Channel(channel) => return channel,
+        Object::Descriptor(descriptor) => descriptor,
+    };
+    // SAFETY: The structure holds only numbers, and the kernel fills it in.
+    let (result, file) = unsafe {
+        let mut file = std::mem::zeroed();
+        (libc::fstat(descriptor, &mut file), file)
+    };
+    match file.st_mode & libc::S_IFMT {
+        _ if result != 0 => Channel::Unknown,
+        libc::S_IFIFO => Channel::Numbered(file.st_ino),
+        libc::S_IFREG if is_queue(descriptor) => Channel::Numbered(file.st_ino),
+        libc::S_IFSOCK => Channel::Socket,
+        0 => Channel::Counter,
+        _ => Channel::Unknown,
+    }
+}
+
+fn is_queue(descriptor: c_int) -> bool {
+    // SAFETY: The structure holds only numbers, and the kernel fills it in.
+    unsafe { libc::mq_getattr(descriptor, &mut std::mem::zeroed()) == 0 }
 }
 
 impl Measuring {
@@ -105,14 +168,17 @@ impl Measuring {
         (self.shared.number_a_thread()).inspect(|&number| self.shared.send(number, &message))
     }
 
+    /// A signal handler's message must not come between the pieces of another.
     fn send(&self, message: &Message<'_>) {
-        if let Some(number) = self.number() {
-            self.shared.send(number, message);
-        }
+        thread::as_library(|| {
+            self.number()
+                .inspect(|&number| self.shared.send(number, message))
+        });
     }
 
-    fn note_standing(&self) {
-        if let Some(scheduling) = without_cancellation(|| Scheduling::of(sched::tid())) {
+    fn note_scheduling(&self) {
+        let is_raised = TALLY.with(|tally| tally.ceilings.get()) > 0;
+        if let Some(scheduling) = Scheduling::of(sched::tid()).filter(|_| !is_raised) {
             self.send(&Message::Scheduled(scheduling));
         }
     }
@@ -130,76 +196,83 @@ impl Measuring {
         });
     }
 
-    fn note_new(&self, mutex: &Mutex, site: usize, serial: Option<u32>) {
-        unbilled(|| self.note_modules());
-        let (mutex, site, shared) = (mutex.address() as u64, site as u64, mutex.is_shared());
+    fn note_new(&self, lock: Lock<'_>, site: usize, serial: Option<u32>) {
+        apart(|| self.note_modules());
         self.send(&Message::Met {
-            mutex,
-            site,
+            lock: lock.address() as u64,
+            kind: lock.kind(),
+            site: site as u64,
             serial,
-            shared,
+            shared: lock.may_be_shared(),
         });
     }
 
-    fn note_first_use(&self, mutex: &Mutex, site: usize) {
+    fn note_first_use(&self, lock: Lock<'_>, site: usize) {
         let used = |state| Some(State::Known(0)).filter(|&used| used != state);
-        match Tag::of(mutex).map(|tag| tag.update(used)) {
+        match Tag::of(lock).map(|tag| tag.update(used)) {
             Some(Ok(State::Unused(serial))) => self.send(&Message::FirstUse {
-                mutex: mutex.address() as u64,
+                lock: lock.address() as u64,
                 serial,
             }),
-            Some(Ok(_)) => self.note_new(mutex, site, None),
+            Some(Ok(_)) => self.note_new(lock, site, None),
             Some(Err(_)) => {}
-            None => self.send(&Message::Complaint(TOO_MANY_SHARED)),
+            None => self.send(&Message::Complaint(TOO_MANY_LOCKS)),
         }
     }
 
-    fn note_locked(&self, mutex: &Mutex, site: usize) {
-        TALLY.with(|tally| tally.foreign_locks.take());
+    fn note_locked(&self, lock: Lock<'_>, site: usize, tried: bool) {
+        let (lock, site) = (lock.address() as u64, site as u64);
         self.send(&Message::Locked {
             own: own_time(),
-            mutex: mutex.address() as u64,
-            site: site as u64,
+            time: now(),
+            lock,
+            site,
+            tried,
         });
     }
 
-    /// A run keeps the process in memory, so its jobs take no page faults. Under a limit, doing so
-    /// here could make the program's later allocations fail.
-    fn lock_memory(&self) {
-        let mut limit = libc::rlimit {
-            rlim_cur: 0,
-            rlim_max: 0,
-        };
-        // SAFETY: `limit` is writable.
-        let is_free = unsafe {
-            libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit);
-            libc::geteuid() == 0 || limit.rlim_cur == libc::RLIM_INFINITY
-        };
-        if is_free && !self.memory_is_locked.swap(true, Relaxed) {
-            let _ = sched::lock_memory();
-        }
-    }
-
-    fn note_sleep(&self, sleep: Sleep) {
+    /// Gives the thread's unexplained sleeps, unless the wait cannot bear on any job.
+    fn note_wait(&self, wait: &Wait) -> Option<u64> {
+        let time = now();
         // SAFETY: It takes a number.
-        if !is_real_time(unsafe { libc::sched_getscheduler(0) }) {
-            return self.send(&Message::Sleeps);
+        let real_time = is_real_time(unsafe { libc::sched_getscheduler(0) });
+        if real_time {
+            let waits = TALLY.with(|tally| tally.waits.replace(tally.waits.get() + 1) + 1);
+            // Another thread may name or move this one late, or load a library.
+            if waits.is_power_of_two() {
+                apart(|| {
+                    self.shared.live_tasks().store(1, Relaxed);
+                    loaded::bring_into_memory();
+                    self.note_scheduling();
+                    self.note_modules();
+                    loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
+                });
+            }
+        } else if TALLY.with(|tally| tally.locks.get()) == 0 {
+            return None;
         }
-        let waits = TALLY.with(|tally| tally.waits.replace(tally.waits.get() + 1) + 1);
-        // Another thread may name or move this one late.
-        if waits.is_power_of_two() {
-            unbilled(|| {
-                self.lock_memory();
-                self.note_standing();
-                loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
-            });
-        }
-        TALLY.with(|tally| tally.foreign_locks.take());
+        let unexplained = unexplained_sleeps();
         self.send(&Message::Waits {
             own: own_time(),
-            sleep,
-            sleeps: sleeps_so_far().saturating_sub(TALLY.with(|tally| tally.unbilled_sleeps.get())),
+            time,
+            call: wait.call,
+            site: wait.site as u64,
+            channel: channel_of(wait.object),
+            due: wait.due,
+            real_time,
+            unexplained,
         });
+        Some(unexplained)
+    }
+
+    fn wait_for_lock(&self, lock: Lock<'_>, site: usize, timeout: Timeout<'_>) -> c_int {
+        let wait = Wait {
+            call: lock.kind(),
+            site,
+            object: Object::at(lock.address()),
+            due: timeout.due(),
+        };
+        self.wait(&wait, &|| lock.take_in_libc(timeout) as usize) as c_int
     }
 }
 
@@ -208,30 +281,27 @@ impl Mode for Measuring {
         let number = self.announce(self.number()?, lineage, forked)?;
         if forked {
             self.first_thread.store(number, Relaxed);
-            self.memory_is_locked.store(false, Relaxed);
         } else {
-            unbilled(|| self.lock_memory());
+            apart(loaded::bring_into_memory);
         }
         Some(number)
     }
 
     fn forget_thread(&self, ticket: Ticket) {
-        if let Some(number) = ticket {
-            self.shared.send(number, &Message::Ended);
-        }
+        ticket.inspect(|&number| self.shared.send(number, &Message::Ended));
     }
 
     fn thread_began(&self, ticket: Ticket) {
         TALLY.with(|tally| {
             tally.number.set(Some(ticket));
-            [&tally.unbilled, &tally.unbilled_sleeps, &tally.waits].map(Cell::take)
+            [&tally.unbilled, &tally.explained_sleeps, &tally.waits].map(Cell::take)
         });
         let (tid, pid) = (sched::tid(), std::process::id() as i32);
         self.send(&Message::Began { tid, pid });
     }
 
     fn thread_ends(&self) {
-        self.note_standing();
+        thread::as_library(|| self.note_scheduling());
         self.send(&Message::Ended);
     }
 
@@ -239,76 +309,130 @@ impl Mode for Measuring {
         self.shared.note_exit(std::process::id() as i32, status);
     }
 
-    fn foreign_lock(&self, kind: ForeignLock) {
-        let noted = TALLY.with(|tally| {
-            tally
-                .foreign_locks
-                .replace(tally.foreign_locks.get() | kind.bit())
-        });
-        if noted & kind.bit() == 0 {
-            self.send(&Message::Asks(kind));
-        }
-    }
-
-    fn initialised(&self, mutex: &Mutex, site: usize) {
+    fn initialised(&self, lock: Lock<'_>, site: usize) {
         let serial = self.initialisations.fetch_add(1, Relaxed);
-        if let Some(tag) = Tag::of(mutex) {
-            tag.set(State::Unused(serial));
-        }
-        self.note_new(mutex, site, Some(serial));
+        Tag::of(lock).inspect(|tag| tag.set(State::Unused(serial)));
+        self.note_new(lock, site, Some(serial));
     }
 
-    fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
-        self.note_first_use(mutex, site);
-        let mut result = Patience::Try.lock_in_libc(mutex);
-        if result == libc::EBUSY && !matches!(patience, Patience::Try) {
-            // Linux spins for a mutex that inherits priority, and the bounds count waiting themselves.
-            result = unbilled(|| patience.lock_in_libc(mutex));
-        }
+    fn lock(&self, lock: Lock<'_>, site: usize, timeout: Timeout<'_>) -> c_int {
+        self.note_first_use(lock, site);
+        let tried = timeout.is_immediate();
+        let result = if lock.kind() == Call::Semaphore && !tried {
+            self.wait_for_lock(lock, site, timeout)
+        } else {
+            match lock.take_in_libc(Timeout::Immediate) {
+                // Linux spins for some locks, and the bounds count waiting themselves.
+                libc::EBUSY if !tried => unbilled(|| self.wait_for_lock(lock, site, timeout)),
+                result => result,
+            }
+        };
         if holds(result) {
-            self.note_locked(mutex, site);
+            count_hold(lock, 1);
+            self.note_locked(lock, site, tried);
         } else if [libc::EBUSY, libc::ETIMEDOUT].contains(&result) {
-            let (own, mutex) = (own_time(), mutex.address() as u64);
-            self.send(&Message::Refused { own, mutex });
-        }
-        result
-    }
-
-    fn unlock(&self, mutex: &Mutex) -> c_int {
-        let (own, address) = (own_time(), mutex.address() as u64);
-        // SAFETY: The program vouches for the mutex.
-        let result = unsafe { real::pthread_mutex_unlock(mutex) };
-        if result == 0 {
-            self.send(&Message::Unlocked {
-                own,
-                mutex: address,
+            self.send(&Message::Refused {
+                own: own_time(),
+                lock: lock.address() as u64,
+                tried,
             });
         }
         result
     }
 
-    fn wait(
+    fn unlock(&self, lock: Lock<'_>) -> c_int {
+        let unlocked = Message::Unlocked {
+            own: own_time(),
+            time: now(),
+            lock: lock.address() as u64,
+        };
+        count_hold(lock, -1);
+        let result = lock.free_in_libc();
+        if result == 0 {
+            self.send(&unlocked);
+        }
+        result
+    }
+
+    fn wait_on(
         &self,
         condition: &Condition,
         mutex: &Mutex,
         site: usize,
         until: Option<Until<'_>>,
     ) -> c_int {
-        let (own, address) = (own_time(), mutex.address() as u64);
         self.send(&Message::Unlocked {
-            own,
-            mutex: address,
+            own: own_time(),
+            time: now(),
+            lock: mutex.address() as u64,
         });
-        self.send(&Message::Sleeps);
-        let result = wait_in_libc(condition, mutex, until);
+        let (object, due) = (Object::at(condition.address()), until.and_then(Until::due));
+        let wait = Wait {
+            call: Call::Condition,
+            site,
+            object,
+            due,
+        };
+        let result = self.wait(&wait, &|| wait_in_libc(condition, mutex, until) as usize) as c_int;
         if holds(result) || result == libc::ETIMEDOUT {
-            self.note_locked(mutex, site);
+            self.note_locked(Lock::Mutex(mutex), site, false);
         }
         result
     }
 
-    fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int {
-        keeping_errno(|| self.note_sleep(sleep));
-        call()
+    fn wait(&self, wait: &Wait, call: &dyn Fn() -> usize) -> usize {
+        let (before, result) = (keeping_errno(|| self.note_wait(wait)), call());
+        if let Some(before) = before {
+            keeping_errno(|| {
+                self.send(&Message::Returned {
+                    time: now(),
+                    slept: explain_sleeps_since(before),
+                })
+            });
+        }
+        result
+    }
+
+    /// Under `SCHED_DEADLINE` this waits for the next period. Linux does not tell when that begins, so
+    /// the earliest wake-up stands for it.
+    fn yields(&self, site: usize, call: &dyn Fn() -> usize) -> usize {
+        let Some(policy) = Policy::of(0).filter(|policy| policy.number == libc::SCHED_DEADLINE)
+        else {
+            return call();
+        };
+        let next = TALLY
+            .with(|tally| tally.period_start.get())
+            .map(|start| next_period(start, &policy));
+        let wait = Wait {
+            call: Call::Yield,
+            site,
+            object: Object::UNKNOWN,
+            due: next.map(due_at),
+        };
+        let result = self.wait(&wait, call);
+        let start = next.unwrap_or(Duration::MAX).min(clock::now());
+        TALLY.with(|tally| tally.period_start.set(Some(start)));
+        result
+    }
+
+    fn wakes(&self, object: Object) {
+        if self.shared.live_tasks().load(Relaxed) > 0 {
+            keeping_errno(|| match channel_of(object) {
+                Channel::Unknown => {}
+                channel => self.send(&Message::Wakes {
+                    time: now(),
+                    channel,
+                }),
+            });
+        }
+    }
+
+    fn keeps_cpus(&self, _tid: Option<c_int>, cpus: &Cpus) -> bool {
+        lowest_cpu(cpus).inspect(|&cpu| self.send(&Message::AsksForCpu(cpu)));
+        false
+    }
+
+    fn lacks_privilege(&self) {
+        keeping_errno(|| self.send(&Message::LacksPrivilege));
     }
 }

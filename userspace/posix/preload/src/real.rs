@@ -1,9 +1,9 @@
-//! The C library's own versions of the calls that this library stands in front of.
+//! The C library's own versions of the calls that this library both stands in front of and makes.
 
-use crate::glibc::{Condition, Mutex};
-use libc::{c_int, c_uint, c_void, clockid_t, pid_t, pthread_t, sched_param, timespec};
+use crate::glibc::{Condition, Mutex, ReadWriteLock, Semaphore};
+use libc::{c_int, c_long, c_void, clockid_t, pthread_t, timespec};
 use std::ffi::CStr;
-use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 
 pub(crate) type Routine = extern "C-unwind" fn(*mut c_void) -> *mut c_void;
 
@@ -18,6 +18,11 @@ pub(crate) fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CSt
             None => libc::dlsym(libc::RTLD_NEXT, name),
         }
     };
+    if found.is_null() {
+        // The program must not find this error when it asks for its own.
+        // SAFETY: It has no arguments.
+        unsafe { libc::dlerror() };
+    }
     address.store(found, Relaxed);
     found
 }
@@ -58,31 +63,40 @@ macro_rules! calls {
     };
 }
 
-pub(crate) use calls;
-
 const CONDITIONS: Option<&CStr> = Some(c"GLIBC_2.3.2");
-const AFFINITY: Option<&CStr> = Some(c"GLIBC_2.3.4");
 
 calls! {
     pthread_create(thread: *mut pthread_t, attributes: *const c_void, routine: Routine, argument: *mut c_void) -> c_int, None;
-    pthread_mutex_init(mutex: &Mutex, attributes: *const c_void) -> c_int, None;
     pthread_mutex_lock(mutex: &Mutex) -> c_int, None;
     pthread_mutex_trylock(mutex: &Mutex) -> c_int, None;
     pthread_mutex_clocklock(mutex: &Mutex, clock: clockid_t, until: &timespec) -> c_int, None;
     pthread_mutex_unlock(mutex: &Mutex) -> c_int, None;
     pthread_cond_wait(condition: &Condition, mutex: &Mutex) -> c_int, super::CONDITIONS;
     pthread_cond_clockwait(condition: &Condition, mutex: &Mutex, clock: clockid_t, until: &timespec) -> c_int, None;
-    pthread_cond_signal(condition: &Condition) -> c_int, super::CONDITIONS;
-    pthread_cond_broadcast(condition: &Condition) -> c_int, super::CONDITIONS;
-    clock_nanosleep(clock: clockid_t, flags: c_int, time: Option<&timespec>, left: *mut timespec) -> c_int, None;
-    nanosleep(length: Option<&timespec>, left: *mut timespec) -> c_int, None;
-    usleep(microseconds: c_uint) -> c_int, None;
-    sleep(seconds: c_uint) -> c_uint, None;
-    sched_setscheduler(tid: pid_t, policy: c_int, param: *const sched_param) -> c_int, None;
-    sched_setparam(tid: pid_t, param: *const sched_param) -> c_int, None;
-    sched_setaffinity(tid: pid_t, size: usize, mask: *const c_void) -> c_int, super::AFFINITY;
-    pthread_setschedparam(thread: pthread_t, policy: c_int, param: *const sched_param) -> c_int, None;
-    pthread_setschedprio(thread: pthread_t, priority: c_int) -> c_int, None;
-    pthread_setaffinity_np(thread: pthread_t, size: usize, mask: *const c_void) -> c_int, super::AFFINITY;
-    _exit(status: c_int) -> c_int, None;
+    pthread_spin_trylock(lock: &AtomicU32) -> c_int, None;
+    pthread_spin_lock(lock: &AtomicU32) -> c_int, None;
+    pthread_spin_unlock(lock: &AtomicU32) -> c_int, None;
+    pthread_rwlock_rdlock(lock: &ReadWriteLock) -> c_int, None;
+    pthread_rwlock_wrlock(lock: &ReadWriteLock) -> c_int, None;
+    pthread_rwlock_tryrdlock(lock: &ReadWriteLock) -> c_int, None;
+    pthread_rwlock_trywrlock(lock: &ReadWriteLock) -> c_int, None;
+    pthread_rwlock_clockrdlock(lock: &ReadWriteLock, clock: clockid_t, until: &timespec) -> c_int, None;
+    pthread_rwlock_clockwrlock(lock: &ReadWriteLock, clock: clockid_t, until: &timespec) -> c_int, None;
+    pthread_rwlock_unlock(lock: &ReadWriteLock) -> c_int, None;
+    sem_wait(semaphore: &Semaphore) -> c_int, None;
+    sem_trywait(semaphore: &Semaphore) -> c_int, None;
+    sem_clockwait(semaphore: &Semaphore, clock: clockid_t, until: &timespec) -> c_int, None;
+    sem_post(semaphore: *const Semaphore) -> c_int, None;
+    syscall(number: c_long, a: usize, b: usize, c: usize, d: usize, e: usize, f: usize) -> c_long, None;
+}
+
+/// A system call with up to six arguments. Like a lock call, it is no cancellation point.
+///
+/// # Safety
+///
+/// As for that call.
+pub(crate) unsafe fn system_call<const N: usize>(number: c_long, given: [usize; N]) -> c_long {
+    let [a, b, c, d, e, f] = std::array::from_fn(|index| given.get(index).copied().unwrap_or(0));
+    // SAFETY: The caller vouches for the arguments.
+    unsafe { syscall(number, a, b, c, d, e, f) }
 }

@@ -1,22 +1,24 @@
-//! What the library remembers about a mutex, kept inside the mutex.
+//! What the library remembers about a lock, kept inside it if it is a plain mutex.
 //!
 //! A new mutex is all zero, so memory that is used again starts afresh, and finding the tag needs no
 //! table. The tag holds the mutex's address, by which a copy is noticed. Programs do move mutexes that
 //! they have initialised, as with `realloc`, so one that has not been taken yet keeps its tag.
 
-use crate::glibc::Mutex;
+use crate::lock::Lock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 const UNUSED: u64 = 1 << 63;
 const ADDRESS_SHIFT: u32 = 16;
 
-/// The tags of robust mutexes, which have no room, and of process-shared ones, which may outlive the
-/// program and would mislead the next.
-static SHARED_TAGS: [(AtomicUsize, AtomicU64); 1024] =
-    [const { (AtomicUsize::new(0), AtomicU64::new(0)) }; 1024];
+/// The tags of locks that have no room for one, and of process-shared mutexes, which may outlive the
+/// program and would mislead the next. Each is with its lock's address, near the place that this hashes to.
+static TABLE: [(AtomicUsize, AtomicU64); 1 << TABLE_BITS] =
+    [const { (AtomicUsize::new(0), AtomicU64::new(0)) }; 1 << TABLE_BITS];
+const TABLE_BITS: u32 = 16;
+const MOST_PROBES: usize = 64;
 
-pub(crate) const TOO_MANY_SHARED: &str = "a process has more than 1,024 robust or process-shared mutexes, and frap cannot follow the rest";
+pub(crate) const TOO_MANY_LOCKS: &str = "a process has tens of thousands of locks that are not plain mutexes, and frap cannot follow them all";
 
 /// The values are the mode's to choose.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,19 +36,27 @@ pub(crate) struct Tag<'a> {
 }
 
 impl<'a> Tag<'a> {
-    /// There is none if the process has too many shared mutexes.
-    pub(crate) fn of(mutex: &'a Mutex) -> Option<Self> {
-        let address = mutex.address();
+    /// There is none if the table is full.
+    pub(crate) fn of(lock: Lock<'a>) -> Option<Self> {
+        let Some(mutex) = lock.private_mutex() else {
+            return Self::in_table(lock.address());
+        };
+        Some(Self {
+            word: &mutex.spare,
+            address: mutex.address() as u64,
+        })
+    }
+
+    /// That of any lock but a private mutex. The lock itself may be gone.
+    pub(crate) fn in_table(address: usize) -> Option<Self> {
         let is_ours = |slot: &AtomicUsize| match slot.load(Relaxed) {
             0 => (slot.compare_exchange(0, address, Relaxed, Relaxed))
                 .map_or_else(|owner| owner == address, |_| true),
             other => other == address,
         };
-        let word = if mutex.is_shared() {
-            &SHARED_TAGS.iter().find(|(owner, _)| is_ours(owner))?.1
-        } else {
-            &mutex.spare
-        };
+        let first = (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - TABLE_BITS);
+        let mut slots = (0..MOST_PROBES).map(|step| &TABLE[(first as usize + step) % TABLE.len()]);
+        let word = &slots.find(|(owner, _)| is_ours(owner))?.1;
         Some(Self {
             word,
             address: address as u64,

@@ -1,10 +1,9 @@
 //! The times that a program gives, on the monotonic clock.
 
-use crate::glibc::{Condition, Mutex};
 use crate::real;
-use frap_posix::Sleep;
+use frap_posix::{Due, Policy};
 use frap_uapi::clock::{nanoseconds, now};
-use libc::{c_int, clockid_t, timespec};
+use libc::{clockid_t, timespec};
 use std::time::Duration;
 
 const WALL_CLOCKS: [clockid_t; 4] = [
@@ -14,7 +13,7 @@ const WALL_CLOCKS: [clockid_t; 4] = [
     libc::CLOCK_TAI,
 ];
 
-fn duration(time: &timespec) -> Option<Duration> {
+pub(crate) fn duration(time: &timespec) -> Option<Duration> {
     let fraction = u32::try_from(time.tv_nsec)
         .ok()
         .filter(|&nanoseconds| nanoseconds < 1_000_000_000)?;
@@ -49,80 +48,49 @@ impl Until<'_> {
         )
     }
 
-    pub(crate) fn as_sleep(self) -> Option<Sleep> {
-        Some(Sleep::new(nanoseconds(self.monotonic()?), None))
+    pub(crate) fn due(self) -> Option<Due> {
+        self.monotonic().map(due_at)
     }
 }
 
-pub(crate) fn sleep_for(length: Duration) -> Sleep {
-    Sleep::new(
-        nanoseconds(now().saturating_add(length)),
-        Some(nanoseconds(length)),
-    )
+pub(crate) fn due_at(time: Duration) -> Due {
+    Due {
+        time: nanoseconds(time),
+        length: None,
+    }
 }
 
-pub(crate) fn sleep_of(clock: clockid_t, length: &timespec) -> Option<Sleep> {
+pub(crate) fn due_in(length: Duration) -> Due {
+    Due {
+        time: nanoseconds(now().saturating_add(length)),
+        length: Some(nanoseconds(length)),
+    }
+}
+
+pub(crate) fn due_on(clock: clockid_t, length: &timespec) -> Option<Due> {
     duration(length)
         .filter(|_| WALL_CLOCKS.contains(&clock))
-        .map(sleep_for)
+        .map(due_in)
 }
 
-/// How long a thread will wait for a mutex.
-#[derive(Clone, Copy)]
-pub(crate) enum Patience<'a> {
-    Wait,
-    Try,
-    Until(Until<'a>),
+/// When the next period begins under `SCHED_DEADLINE`, if one began at `start`.
+pub(crate) fn next_period(start: Duration, policy: &Policy) -> Duration {
+    let period = policy.period.max(policy.deadline).max(1);
+    let periods = nanoseconds(now().saturating_sub(start)) / period + 1;
+    start.saturating_add(Duration::from_nanos(periods.saturating_mul(period)))
 }
 
-impl Patience<'_> {
-    #[inline]
-    pub(crate) fn lock_in_libc(self, mutex: &Mutex) -> c_int {
-        // SAFETY: The program vouches for the mutex.
-        unsafe {
-            match self {
-                Self::Wait => real::pthread_mutex_lock(mutex),
-                Self::Try => real::pthread_mutex_trylock(mutex),
-                Self::Until(Until(clock, time)) => {
-                    real::pthread_mutex_clocklock(mutex, clock, time)
-                }
-            }
-        }
-    }
-
-    /// What a call for a mutex that is held gives now, unless it goes on waiting.
-    pub(crate) fn refusal(self) -> Option<c_int> {
-        match self {
-            Self::Wait => None,
-            Self::Try => Some(libc::EBUSY),
-            Self::Until(until) => match until.monotonic() {
-                Some(time) => (now() >= time).then_some(libc::ETIMEDOUT),
-                None => Some(libc::EINVAL),
-            },
-        }
-    }
-}
-
-pub(crate) fn wait_in_libc(
-    condition: &Condition,
-    mutex: &Mutex,
-    until: Option<Until<'_>>,
-) -> c_int {
-    // SAFETY: The program vouches for both.
-    unsafe {
-        match until {
-            None => real::pthread_cond_wait(condition, mutex),
-            Some(Until(clock, time)) => real::pthread_cond_clockwait(condition, mutex, clock, time),
-        }
-    }
-}
-
-/// Lets a thread that is waited for run. Like a lock call, it is no cancellation point.
+/// Lets a thread that is waited for run.
 pub(crate) fn nap() {
     let length = timespec {
         tv_sec: 0,
         tv_nsec: 100_000,
     };
     // SAFETY: The kernel only reads `length`.
-    unsafe { libc::syscall(libc::SYS_nanosleep, &raw const length, 0usize) };
+    unsafe {
+        real::system_call(
+            libc::SYS_nanosleep,
+            [(&raw const length).expose_provenance()],
+        )
+    };
 }

@@ -1,5 +1,6 @@
 //! What the library is to do, and how it knows a thread or a mutex again in another run.
 
+use crate::Call;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -12,12 +13,60 @@ pub struct Config {
     pub is_followed: bool,
     /// The file names of the programs and libraries that were measured, each with its build's id.
     pub builds: Vec<(String, String)>,
-    /// Threads, each with its task. One that has none is left to Linux.
-    pub threads: Vec<(ThreadName, Option<usize>)>,
-    /// Mutexes, each with its resource.
+    /// The threads that the file lists.
+    pub threads: Vec<ListedThread>,
+    /// Locks, each with its resource.
     pub mutexes: Vec<(Place, usize)>,
-    /// For each task, whether it is a background task.
-    pub background: Vec<bool>,
+    /// The system's tasks.
+    pub tasks: Vec<ListedTask>,
+}
+
+/// A thread of the file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ListedThread {
+    /// Which thread it is.
+    pub name: ThreadName,
+    /// Without a task, it is left to Linux.
+    pub task: Option<usize>,
+    /// Whether it is real-time, and only waits for the tasks to end.
+    pub idle: bool,
+}
+
+/// A task of the file.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ListedTask {
+    /// Whether it has no jobs.
+    pub background: bool,
+    /// The waits that end its jobs. With none, any [sleep](Call::Sleep) does.
+    pub separators: Vec<Separator>,
+    /// Whether a job is due when its thread wakes, whatever time the wait was given.
+    pub on_event: bool,
+}
+
+/// A wait that parts one job from the next, known by its call and its caller: `sleep at robot+0x12a4`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Separator {
+    /// Its kind.
+    pub call: Call,
+    /// The address that it returns to.
+    pub caller: Place,
+}
+
+impl Separator {
+    /// The inverse of its display.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (call, caller) = text.split_once(" at ")?;
+        Some(Self {
+            call: call.parse().ok()?,
+            caller: Place::parse(caller).filter(|place| place.ordinal.is_none())?,
+        })
+    }
+}
+
+impl fmt::Display for Separator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} at {}", self.call, self.caller)
+    }
 }
 
 /// A thread, by its order of creation: `robot thread 2.1` is the first that the second one started.
@@ -114,6 +163,9 @@ mod tests {
         for text in ["libstdc++.so.6+0x40", "c#+0x1+0x12a4#2"] {
             assert_eq!(Place::parse(text).unwrap().to_string(), text);
         }
+        let wait = "read_write_lock at look at me+0x40";
+        assert_eq!(Separator::parse(wait).unwrap().to_string(), wait);
+        assert_eq!(Separator::parse("nap at robot+0x40"), None);
         for text in [
             "",
             "robot",

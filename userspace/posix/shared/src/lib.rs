@@ -4,17 +4,17 @@
 //! process of the program maps it, and leaves [`Message`]s there. frap carries the library, so both sides
 //! are always of one version, and nothing here is a stored format.
 
+mod call;
 mod config;
-mod foreign_lock;
 mod memory;
 mod message;
 mod scheduling;
 
-pub use config::{Config, Place, ThreadName};
-pub use foreign_lock::ForeignLock;
+pub use call::{Call, Channel, Due};
+pub use config::{Config, ListedTask, ListedThread, Place, Separator, ThreadName};
 pub use memory::SharedMemory;
-pub use message::{Message, MessageReader, Sleep};
-pub use scheduling::{Scheduling, is_real_time};
+pub use message::{Message, MessageReader};
+pub use scheduling::{Policy, Scheduling, is_real_time, lowest_cpu};
 
 /// The environment variable that holds the shared memory's path.
 pub const VARIABLE: &str = "FRAP_SHARED_MEMORY";

@@ -16,7 +16,6 @@ const RECORDS_WHILE_RUNNING: usize = 1 << 14;
 
 const THREADS_SO_FAR: usize = 0;
 const LIVE_TASKS: usize = 8;
-const CONDITIONS: usize = 16;
 const PAGE_SIZE: usize = 4096;
 
 /// A mapping of the shared memory.
@@ -120,15 +119,10 @@ impl SharedMemory {
         Message::Exits { pid, status }.write(self.journal(), 0, 2);
     }
 
-    /// How many threads of periodic tasks have been created and have not ended.
+    /// How many threads of tasks with jobs have been created and have not ended. While a program is
+    /// measured, it is 1 once a real-time thread has waited.
     pub fn live_tasks(&self) -> &AtomicU64 {
         &self.journal().annex()[LIVE_TASKS]
-    }
-
-    /// A word for the condition variable at this address, which a few others may share. Only the
-    /// place in the page counts, since that is the same in every process.
-    pub fn condition(&self, address: usize) -> &AtomicU64 {
-        &self.journal().annex()[CONDITIONS + address % PAGE_SIZE / WORD]
     }
 }
 

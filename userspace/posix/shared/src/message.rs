@@ -1,6 +1,6 @@
 //! What the library tells frap. A message is cut into a journal's records, 20 bytes to each.
 
-use crate::{ForeignLock, Scheduling};
+use crate::{Call, Channel, Due, Scheduling};
 use frap_uapi::journal::{Journal, Record};
 use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
@@ -10,29 +10,17 @@ const PIECE: usize = 20;
 const CONTINUED: u8 = 1;
 const LAST: u8 = 2;
 
-/// What a thread asked of a sleep, in nanoseconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Sleep {
-    /// When it is to end, on the monotonic clock.
-    pub due: u64,
-    /// How long it is, if the thread gave that and no time to wake at.
-    pub length: Option<u64>,
-}
-
-impl Sleep {
-    /// A sleep with these two values.
-    pub fn new(due: u64, length: Option<u64>) -> Self {
-        Self { due, length }
-    }
-}
-
-/// Something about one thread. `own` is the processor time that it has had, in nanoseconds, and a
-/// `site` is the address that its call returns to.
+/// Something about one thread. `own` is the processor time that it has had, and `time` is on the
+/// monotonic clock, both in nanoseconds. A `site` is the address that its call returns to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[allow(missing_docs)]
 pub enum Message<'a> {
-    /// It is the main thread of a program that has just started.
-    Program { file: &'a str, arguments: u32 },
+    /// It is the main thread of a program that has just started, in a child of the process `parent`.
+    Program {
+        file: &'a str,
+        arguments: u32,
+        parent: i32,
+    },
     /// It is being started by thread `parent`, in that one's process or in a forked copy of it.
     Created {
         parent: u16,
@@ -51,28 +39,50 @@ pub enum Message<'a> {
         start: u64,
         end: u64,
     },
-    /// It has initialised a mutex, or is the first to take one that was not.
+    /// It has initialised a lock, or is the first to take one that was not. A semaphore counts as a lock.
     Met {
-        mutex: u64,
+        lock: u64,
+        kind: Call,
         site: u64,
-        /// Numbers the mutexes that its process initialises.
+        /// Numbers the locks that its process initialises.
         serial: Option<u32>,
         shared: bool,
     },
-    /// It is the first to take a mutex that was initialised, perhaps at another address.
-    FirstUse { mutex: u64, serial: u32 },
-    /// It holds a mutex.
-    Locked { own: u64, mutex: u64, site: u64 },
-    /// It asked for a mutex, and gave up.
-    Refused { own: u64, mutex: u64 },
-    /// It has freed a mutex.
-    Unlocked { own: u64, mutex: u64 },
-    /// It asks for a lock that is no pthread mutex. Repeats are left out until its next mutex or sleep.
-    Asks(ForeignLock),
-    /// It is real-time and about to sleep, having slept this often for anything but a mutex.
-    Waits { own: u64, sleep: Sleep, sleeps: u64 },
-    /// It is about to sleep in any other way that the library sees.
-    Sleeps,
+    /// It is the first to take a lock that was initialised, perhaps at another address.
+    FirstUse { lock: u64, serial: u32 },
+    /// It holds a lock, which it may only have `tried`.
+    Locked {
+        own: u64,
+        time: u64,
+        lock: u64,
+        site: u64,
+        tried: bool,
+    },
+    /// It asked for a lock, and gave up.
+    Refused { own: u64, lock: u64, tried: bool },
+    /// It has freed a lock.
+    Unlocked { own: u64, time: u64, lock: u64 },
+    /// It makes a call that may sleep, having slept this often outside such calls.
+    Waits {
+        own: u64,
+        time: u64,
+        call: Call,
+        site: u64,
+        channel: Channel,
+        due: Option<Due>,
+        real_time: bool,
+        unexplained: u64,
+    },
+    /// That call has returned.
+    Returned { time: u64, slept: bool },
+    /// It makes a call that may wake another thread.
+    Wakes { time: u64, channel: Channel },
+    /// It asks that a thread run on this processor or a higher one.
+    AsksForCpu(u32),
+    /// Linux has refused it a real-time policy, for lack of the right.
+    LacksPrivilege,
+    /// The file lets the thread with this id be real-time with no task, since it only waits for the end.
+    Idle(i32),
     /// It is ending, or could not be started.
     Ended,
     /// Its process has a periodic thread, and code from the file at this path.

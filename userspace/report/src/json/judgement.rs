@@ -72,6 +72,8 @@ struct TaskJson<'a> {
     deadline_misses: Option<u64>,
     over_bound: Option<u64>,
     max_response_ns: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    linux_response_ns: Option<u64>,
     bound_ns: Option<u64>,
     /// For a background task, the longest that there is.
     deadline_ns: u64,
@@ -102,6 +104,7 @@ fn schedule(judgement: &Judgement, kernel_costs: KernelCosts) -> ScheduleJson<'_
         deadline_misses: if_checked(task.deadline_misses),
         over_bound: if_checked(task.over_bound),
         max_response_ns: task.max_response_ns,
+        linux_response_ns: task.linux_response_ns,
         bound_ns: task.bound_ns,
         deadline_ns: task.deadline_ns.unwrap_or(MAX_TIME.as_ns()),
         cancellations: task.cancellations,

@@ -133,8 +133,13 @@ fn worst_first(judgement: &Judgement) -> Vec<TaskId> {
 
 fn responses(system: &System, run: &Schedule, timeline: &Timeline) -> Markup {
     let judgement = run.judgement;
+    let compares = judgement
+        .tasks
+        .iter()
+        .any(|task| task.linux_response_ns.is_some());
     let headings = html! {
         th.text { "Response" }
+        @if compares { th { "On Linux" } }
         th { "Worst" } th.wide { "Bound" } th { "Share" }
         th.wide { "Jobs" } th.wide { "Misses" } th.wide { "Cancellations" } th { "Job" }
     };
@@ -149,6 +154,7 @@ fn responses(system: &System, run: &Schedule, timeline: &Timeline) -> Markup {
                 span.observed.over[worst > limit] style=(share("width", worst, whole)) {}
                 i.bound[task.bound_ns.is_some()].deadline[task.bound_ns.is_none()] style=(share("left", limit, whole)) {}
             } }
+            @if compares { td { @if let Some(ns) = task.linux_response_ns { (time(Duration::from_ns(ns))) } } }
             td.bad[worst > limit] {
                 @match task.worst_job {
                     Some(job) => { @if !job.finished { "over " } (time(worst)) },

@@ -71,20 +71,25 @@ pub fn verdict(judgement: &Judgement) -> String {
 }
 
 fn table(judgement: &Judgement) -> Table {
-    let numbers = [
-        "jobs",
-        "misses",
-        "cancelled",
-        "worst",
-        "bound",
-        "share",
-        "deadline",
-    ]
-    .map(Right);
+    let compares = judgement
+        .tasks
+        .iter()
+        .any(|task| task.linux_response_ns.is_some());
+    let before = ["jobs", "misses", "cancelled"]
+        .into_iter()
+        .chain(compares.then_some("on Linux"));
+    let numbers = before
+        .chain(["worst", "bound", "share", "deadline"])
+        .map(Right);
     let mut table = Table::new([Left("task")].into_iter().chain(numbers).chain([Left("")]));
     for task in &judgement.tasks {
         if let Some(deadline) = task.deadline_ns {
-            table.row(row(task, Duration::from_ns(deadline), judgement));
+            let mut cells = row(task, Duration::from_ns(deadline), judgement).to_vec();
+            if compares {
+                let response = task.linux_response_ns.map(Duration::from_ns);
+                cells.insert(4, response.map_or("-".to_owned(), units::time));
+            }
+            table.row(cells);
         }
     }
     table

@@ -4,7 +4,7 @@ use super::executable::{file_name, locate};
 use crate::{Error, Result};
 use frap_infer::elf::Elf;
 use frap_model::System;
-use frap_posix::{Config, Place, ThreadName};
+use frap_posix::{Config, ListedTask, ListedThread, Place, Separator, ThreadName};
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -24,10 +24,13 @@ pub(super) fn config(system: &System, program: &OsStr) -> Result<Config> {
     let (names, description) = (&system.description().posix, system.description());
     let mut config = Config::default();
     config.builds.clone_from(&names.builds);
-    config
-        .background
-        .extend((0..system.tasks().len()).map(|id| system.tasks()[id].is_background()));
-    for (thread, task) in &names.threads {
+    let task = |task: &frap_model::Task| ListedTask {
+        background: task.is_background(),
+        ..ListedTask::default()
+    };
+    config.tasks.extend(system.tasks().iter().map(task));
+    for listed in &names.threads {
+        let thread = &listed.thread;
         let thread = ThreadName::parse(thread).ok_or_else(|| {
             refusal(format!(
                 "has the thread {thread:?}, which is not of the form \"robot thread 2\""
@@ -37,9 +40,22 @@ pub(super) fn config(system: &System, program: &OsStr) -> Result<Config> {
             let index = description.tasks.iter().position(|task| task.name == *name);
             index.ok_or_else(|| refusal(format!("names the task {name:?}, which the file lacks")))
         };
-        config
-            .threads
-            .push((thread, task.as_ref().map(index).transpose()?));
+        let task = listed.task.as_ref().map(index).transpose()?;
+        config.threads.push(ListedThread {
+            name: thread,
+            task,
+            idle: listed.idle,
+        });
+        if let Some(task) = task.map(|index| &mut config.tasks[index]) {
+            task.on_event = listed.on_event;
+            for wait in &listed.waits {
+                task.separators.push(Separator::parse(wait).ok_or_else(|| {
+                    refusal(format!(
+                        "has the wait {wait:?}, which is not of the form \"sleep at robot+0x12a4\""
+                    ))
+                })?);
+            }
+        }
     }
     for (mutex, name) in &names.mutexes {
         let place = Place::parse(mutex).ok_or_else(|| {

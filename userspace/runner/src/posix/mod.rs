@@ -5,6 +5,7 @@
 
 mod config;
 mod executable;
+mod keeper;
 mod language;
 mod preload;
 mod watch;

@@ -1,15 +1,15 @@
 //! Gives a program the preloaded library and its shared memory.
 //!
-//! Both are files in memory, which a process finds by way of frap's descriptors. So they need no
-//! folder that is writable and allows programs, and nothing is left behind.
+//! Both are files in memory, which a process finds by way of the descriptors of the process that keeps
+//! them. So they need no folder that is writable and allows programs, and nothing is left behind.
 
 use super::config::config;
+use super::keeper;
 use super::language::language_in;
 use crate::{Result, Setup};
 use frap_posix::{Config, Message, MessageReader, SharedMemory};
 use frap_trace::journal::PosixTrailer;
 use rustix::fs::{MemfdFlags, memfd_create};
-use rustix::io::{FdFlags, fcntl_dupfd_cloexec, fcntl_setfd};
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs::File;
@@ -19,30 +19,17 @@ use std::process::Command;
 
 static LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/libfrap_preload.so"));
 
-/// Shell scripts and programs pick low descriptors for themselves.
-const LOWEST_DESCRIPTOR: i32 = 500;
-
-/// A program's library and shared memory. They last while this does, or if this process becomes the program.
+/// A program's library and shared memory.
 #[derive(Debug)]
 pub struct Preload {
     pub(super) shared: SharedMemory,
     _files: [File; 2],
 }
 
-fn file_in_memory(name: &str) -> io::Result<File> {
-    let file = memfd_create(name, MemfdFlags::CLOEXEC)?;
-    let file = fcntl_dupfd_cloexec(&file, LOWEST_DESCRIPTOR).unwrap_or(file);
-    fcntl_setfd(&file, FdFlags::empty())?;
-    Ok(file.into())
-}
-
-fn path_of(file: &File) -> OsString {
-    format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd()).into()
-}
-
 impl Preload {
-    /// Makes `program` run its threads and mutexes as the system of `setup`. If it `is_followed`, its
-    /// complaints are kept here, and otherwise it prints them.
+    /// Makes `program` run its threads and locks as the system of `setup`. If it `is_followed`, its
+    /// complaints are kept here, and this must outlive it. Otherwise it prints them, and a process of
+    /// their own keeps the files, which must not be a member of the system.
     pub fn to_run(setup: &Setup, program: &mut Command, is_followed: bool) -> Result<Self> {
         let mut config = config(setup.system, program.get_program())?;
         config.is_followed = is_followed;
@@ -50,11 +37,21 @@ impl Preload {
     }
 
     pub(super) fn new(config: &Config, program: &mut Command) -> Result<Self> {
-        let (mut library, memory) = (
-            file_in_memory("libfrap_preload.so")?,
-            file_in_memory("frap-shared")?,
-        );
+        let in_memory = |name| {
+            memfd_create(name, MemfdFlags::CLOEXEC)
+                .map(File::from)
+                .map_err(io::Error::from)
+        };
+        let (mut library, memory) = (in_memory("libfrap_preload.so")?, in_memory("frap-shared")?);
         library.write_all(LIBRARY)?;
+        let shared = SharedMemory::create(&memory, config)?;
+        let keeper = if config.measures || config.is_followed {
+            std::process::id()
+        } else {
+            keeper::start(&library, &memory)?
+        };
+        let path_of =
+            |file: &File| OsString::from(format!("/proc/{keeper}/fd/{}", file.as_raw_fd()));
         let mut libraries = path_of(&library);
         if let Some(others) = std::env::var_os("LD_PRELOAD") {
             libraries.extend([":".into(), others]);
@@ -63,7 +60,7 @@ impl Preload {
             .env("LD_PRELOAD", libraries)
             .env(frap_posix::VARIABLE, path_of(&memory));
         Ok(Self {
-            shared: SharedMemory::create(&memory, config)?,
+            shared,
             _files: [library, memory],
         })
     }
@@ -92,26 +89,32 @@ impl Preload {
 /// Gathers the messages that are about the program as a whole.
 #[derive(Default)]
 pub(super) struct ProgramMessages {
-    complaints: Vec<String>,
+    trailer: PosixTrailer,
     code: BTreeSet<String>,
 }
 
 impl ProgramMessages {
     pub(super) fn take(&mut self, message: &Message<'_>) {
         match *message {
-            Message::Complaint(text) if self.complaints.iter().all(|known| known != text) => {
-                self.complaints.push(text.to_owned());
+            Message::Complaint(text)
+                if self.trailer.complaints.iter().all(|known| known != text) =>
+            {
+                self.trailer.complaints.push(text.to_owned());
             }
             Message::HasCode(path) => _ = self.code.insert(path.to_owned()),
+            Message::Idle(tid) => self.trailer.idle_threads.push(tid),
+            Message::AsksForCpu(cpu) => {
+                self.trailer.cpus_asked_for = self.trailer.cpus_asked_for.max(cpu as usize + 1)
+            }
+            Message::LacksPrivilege => self.trailer.lacks_privilege = true,
             _ => {}
         }
     }
 
     pub(super) fn finish(self) -> PosixTrailer {
         PosixTrailer {
-            complaints: self.complaints,
             language: language_in(self.code),
-            deaths: Vec::new(),
+            ..self.trailer
         }
     }
 }

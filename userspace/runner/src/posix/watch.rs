@@ -88,7 +88,7 @@ fn has_ended(pid: i32) -> bool {
     })
 }
 
-/// A process in which a real-time thread has slept. Only its parent learns its status, so the library
+/// A process in which a real-time thread has waited. Only its parent learns its status, so the library
 /// notes each exit, and a process that ends without one was killed.
 struct Process {
     /// The id of that thread.
@@ -104,7 +104,7 @@ struct Watcher<'a, 'b> {
     records: u64,
     /// The number of each live thread, by its id. A thread that execs gets a new number.
     threads: BTreeMap<i32, u16>,
-    /// When a real-time thread was first seen to sleep.
+    /// When a real-time thread was first seen.
     start: Option<Duration>,
     /// For each thread's number, its id and that of its process.
     ids: BTreeMap<u16, (i32, i32)>,
@@ -120,6 +120,10 @@ impl Watcher<'_, '_> {
             let stop = processes.poll()?;
             let journal = self.shared.journal();
             self.drain(journal.written(), stop == Some(Stop::Ended))?;
+            // A thread that never waits must not keep the measurement going.
+            if processes.has_had_a_real_time_thread() {
+                self.start.get_or_insert_with(now);
+            }
             match (stop, self.start) {
                 _ if journal.dropped() > 0 => return Ok(Stop::Lost(journal.dropped())),
                 (Some(stop), _) => return Ok(stop),
@@ -146,7 +150,12 @@ impl Watcher<'_, '_> {
                 self.threads.insert(tid, number);
                 self.ids.insert(number, (tid, pid));
             }
-            Some((number, Message::Waits { .. })) => {
+            Some((
+                number,
+                Message::Waits {
+                    real_time: true, ..
+                },
+            )) => {
                 self.start.get_or_insert_with(now);
                 if let Some(&(sleeper, pid)) = self.ids.get(&number) {
                     let process = Process {

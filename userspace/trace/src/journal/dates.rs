@@ -21,6 +21,8 @@ pub(super) struct Dates {
     events: VecDeque<Instant>,
     /// The triggers that have yet to release a job of this task, each with its number.
     triggers: VecDeque<(u64, Date)>,
+    /// If its program wakes it: whether a job of its predecessor has done so, since when the two pair up.
+    is_in_step: bool,
 }
 
 impl Dates {
@@ -63,9 +65,52 @@ impl Dates {
         }
     }
 
+    /// The last job has turned out to be a part of its thread's start-up, so no event released it.
+    pub fn start_up(&mut self) {
+        self.last.starts_up = true;
+        self.events.pop_back();
+    }
+
     /// The predecessor's job of this date has made the trigger with this number.
     pub fn add_trigger(&mut self, number: u64, date: Date) {
         self.triggers.push_back((number, date));
+    }
+
+    /// The predecessor's last job has turned out to be none.
+    pub fn withdraw_trigger(&mut self, number: u64) {
+        if self
+            .triggers
+            .back()
+            .is_some_and(|&(last, _)| last == number)
+        {
+            self.triggers.pop_back();
+        }
+    }
+
+    /// Dates a job for which the program has woken the task by itself, and counts the predecessor's jobs
+    /// that this uses up. A thread that has `slept` was woken by the latest, and one that has not is
+    /// behind. There is no count for what piled up during the thread's start-up.
+    pub fn of_wake_up(&mut self, slept: bool, now: Instant) -> (Date, Option<u32>) {
+        let skipped = if slept {
+            self.triggers.len().saturating_sub(1)
+        } else {
+            0
+        };
+        let was_in_step = self.is_in_step;
+        self.triggers.drain(..skipped);
+        let trigger = (slept || was_in_step)
+            .then(|| self.triggers.pop_front())
+            .flatten();
+        self.is_in_step |= trigger.is_some();
+        let alone = Date {
+            due: now,
+            starts_up: !was_in_step,
+        };
+        let jobs = skipped as u32 + u32::from(trigger.is_some());
+        (
+            trigger.map_or(alone, |(_, date)| date),
+            was_in_step.then_some(jobs),
+        )
     }
 
     /// Dates the job that the trigger with this number has released, if there was one.
@@ -80,6 +125,7 @@ impl Dates {
     /// thread that is being admitted can get it.
     pub fn forget(&mut self) {
         self.events.clear();
+        self.is_in_step = false;
         self.triggers.drain(..self.triggers.len().saturating_sub(1));
     }
 }

@@ -153,7 +153,7 @@ impl<'a> Incidents<'a> {
         RunFacts {
             refusals: self.refusals,
             unreadable: self.unreadable,
-            intrusions: intrusions
+            remarks: intrusions
                 .map(|(by, count)| Finding::Intrusions { by, count })
                 .collect(),
             ..facts

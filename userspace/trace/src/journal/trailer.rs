@@ -35,6 +35,7 @@ pub struct Trailer {
 
 /// What the preloaded library saw of a program as a whole.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct PosixTrailer {
     /// What the program did that its file does not allow for.
     pub complaints: Vec<String>,
@@ -42,6 +43,12 @@ pub struct PosixTrailer {
     pub language: Option<String>,
     /// While it was measured, a thread of each process that ended badly, and how if that is known.
     pub deaths: Vec<(i32, Option<Exit>)>,
+    /// The ids of the threads that need no bound, so long as they stay idle.
+    pub idle_threads: Vec<i32>,
+    /// How many processors it takes to give each thread one that the program asked for.
+    pub cpus_asked_for: usize,
+    /// Whether Linux refused the program a real-time policy.
+    pub lacks_privilege: bool,
 }
 
 impl Trailer {
@@ -56,7 +63,8 @@ impl Trailer {
         let mut unbounded = self.real_time_threads.clone();
         let mut named = BTreeSet::new();
         unbounded.retain(|thread| {
-            !accounted_for.contains(&thread.tid) && named.insert(thread.to_string())
+            let is_excused = seen.idle_threads.contains(&thread.tid) && thread.is_idle();
+            !accounted_for.contains(&thread.tid) && !is_excused && named.insert(thread.to_string())
         });
         let omissions = posix.omissions().into_iter().map(Finding::Omission);
         let exit = self.exit.filter(|&exit| exit != Exit::CLEAN);

@@ -47,6 +47,10 @@ struct TaskState {
     process: u32,
     /// Whether the thread is under the real-time policy.
     admitted: bool,
+    /// Whether its program times its jobs, and wakes its successors, with no call to frap.
+    is_unmodified: bool,
+    /// When its last job ended, unless it is in one.
+    idle_since: Option<Instant>,
     /// Whether that process is exiting.
     exiting: bool,
     /// The thread's time in interrupts, as of its last record.
@@ -81,7 +85,8 @@ impl<'a> Translator<'a> {
             (FRAP_EVENT_TRIGGER, Some(_)) => self.trigger(task, record.argument),
             (FRAP_EVENT_RELEASE..=FRAP_EVENT_SPORADIC_RELEASE, Some(state)) if state.exiting => {}
             (FRAP_EVENT_RELEASE..=FRAP_EVENT_SPORADIC_RELEASE, Some(_)) => {
-                self.translate(record, emit)
+                self.translate(record, emit);
+                self.follow_program(task, record.kind.into());
             }
             _ => self.incidents.unreadable += 1,
         }
@@ -109,6 +114,31 @@ impl<'a> Translator<'a> {
         }
     }
 
+    /// The kernel records no trigger for an unmodified program, so each of its jobs stands for one.
+    fn follow_program(&mut self, task: usize, kind: u32) {
+        let TaskState {
+            jobs,
+            is_unmodified: true,
+            ..
+        } = self.tasks[task]
+        else {
+            return;
+        };
+        match kind {
+            FRAP_EVENT_RELEASE | FRAP_EVENT_SPORADIC_RELEASE
+                if !self.tasks[task].dates.last.starts_up =>
+            {
+                self.trigger(task, jobs)
+            }
+            FRAP_EVENT_START_UP => {
+                for &successor in self.system.successors(task) {
+                    self.tasks[successor].dates.withdraw_trigger(jobs);
+                }
+            }
+            _ => {}
+        }
+    }
+
     fn end_tasks_of(&mut self, process: u32, record: &Record, emit: &mut dyn FnMut(&Event)) {
         let tasks = self.tasks.iter_mut().enumerate();
         for (task, state) in tasks.filter(|(_, state)| state.process == process) {
@@ -130,6 +160,14 @@ impl<'a> Translator<'a> {
         let (task, kind) = (usize::from(record.task), u32::from(record.kind));
         let (low, high) = (record.argument as u32, (record.argument >> 32) as u32);
         let now = Instant::from_ns(record.time);
+        let (activation, after) = (
+            self.system.tasks()[task].activation,
+            self.system.tasks()[task].after,
+        );
+        let after = after.filter(|_| self.tasks[task].is_unmodified);
+        let lag = after
+            .and_then(|other| self.tasks[other].idle_since)
+            .map(|end| now - end);
         let mut step = Step {
             record,
             state: &mut self.tasks[task],
@@ -148,10 +186,23 @@ impl<'a> Translator<'a> {
                 step.state.admitted = false;
                 step.event(EventKind::Exit);
             }
-            FRAP_EVENT_RELEASE => step.release(Date {
-                due: Instant::from_ns(record.argument),
-                starts_up: false,
-            }),
+            FRAP_EVENT_RELEASE | FRAP_EVENT_SPORADIC_RELEASE if after.is_some() => {
+                let slept = kind == FRAP_EVENT_RELEASE;
+                let (date, jobs) = step.state.dates.of_wake_up(slept, now);
+                step.release(date);
+                if let Some(jobs) = jobs {
+                    let lag = lag.filter(|_| slept).unwrap_or_default();
+                    step.event(EventKind::Woken { jobs, lag });
+                }
+            }
+            FRAP_EVENT_RELEASE => {
+                let date = step.state.dates.of_event(
+                    activation,
+                    Some(Instant::from_ns(record.argument)),
+                    now,
+                );
+                step.release(date);
+            }
             FRAP_EVENT_TRIGGERED_RELEASE => {
                 let date = step.state.dates.of_trigger(record.argument);
                 self.incidents.unreadable += u64::from(date.is_none());
@@ -162,14 +213,16 @@ impl<'a> Translator<'a> {
             }
             FRAP_EVENT_SPORADIC_RELEASE => {
                 let woke = (record.argument != 0).then_some(Instant::from_ns(record.argument));
-                let date =
-                    (step.state.dates).of_event(self.system.tasks()[task].activation, woke, now);
+                let date = step.state.dates.of_event(activation, woke, now);
                 step.event(EventKind::Sporadic);
                 step.release(date);
             }
-            FRAP_EVENT_COMPLETION => step.event(EventKind::Completion),
+            FRAP_EVENT_COMPLETION => {
+                step.state.idle_since = Some(now);
+                step.event(EventKind::Completion);
+            }
             FRAP_EVENT_START_UP => {
-                step.state.dates.last.starts_up = true;
+                step.state.dates.start_up();
                 step.event(EventKind::StartUp);
             }
             FRAP_EVENT_SHUT_DOWN => step.event(EventKind::ShutDown),
@@ -243,6 +296,7 @@ impl Step<'_> {
 
     fn release(&mut self, date: Date) {
         (self.state.jobs, self.state.dates.last) = (self.state.jobs + 1, date);
+        self.state.idle_since = None;
         let nominal_ns = date.due.as_ns();
         self.event(EventKind::Release { nominal_ns });
         if date.starts_up {
@@ -267,6 +321,7 @@ impl Step<'_> {
         (self.state.admitted, self.state.held, self.state.entered) = (true, None, false);
         self.state.section.take_if(|_| !background);
         self.state.dates.forget();
+        self.state.is_unmodified = how == FRAP_ADMITTED_BY_NAME | FRAP_ADMITTED_SPORADIC;
         if how != FRAP_ADMITTED_BY_NAME || background {
             self.event(EventKind::Sporadic);
         }

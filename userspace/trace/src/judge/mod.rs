@@ -135,7 +135,38 @@ impl<'a> Judge<'a> {
         let unseen = chains_without_a_path(&judgement);
         judgement.findings.doubts.extend(unseen);
         judgement.overruns = self.detector.found;
+        compare_with_linux(&mut judgement, self.declared, self.tolerances);
         judgement
+    }
+}
+
+/// Gives each task of a POSIX program its response under Linux. A difference within the kernel's own
+/// reaction time, or within a tenth, says nothing of the protocol.
+fn compare_with_linux(judgement: &mut Judgement, system: &System, tolerances: Tolerances) {
+    let threads = &system.description().posix.threads;
+    for task in &mut judgement.tasks {
+        let thread = threads
+            .iter()
+            .find(|thread| thread.task.as_ref() == Some(&task.name));
+        let Some(under_linux) = thread.and_then(|thread| thread.linux_response) else {
+            continue;
+        };
+        task.linux_response_ns = Some(under_linux.as_ns());
+        let (response, tenth) = (
+            Duration::from_ns(task.max_response_ns),
+            Duration::from_ns(under_linux.as_ns() / 10),
+        );
+        if tolerances
+            .reaction
+            .is_some_and(|reaction| response > under_linux + reaction.max(tenth))
+        {
+            let task = task.name.clone();
+            judgement.findings.remarks.push(Finding::WorseThanLinux {
+                task,
+                response,
+                under_linux,
+            });
+        }
     }
 }
 

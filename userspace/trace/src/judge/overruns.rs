@@ -35,6 +35,9 @@ struct TaskState {
     too_often: Vec<(LockId, Option<u32>, Instant)>,
     /// The job's sleeps outside sections. They are excused if it turns out to be its thread's shutdown.
     sleeps: Vec<Breach>,
+    /// What was wrong with the job's release. It is excused if the job turns out to be none, as when a
+    /// signal or a cancellation has cut a sleep short.
+    release: Option<Breach>,
     slept: Sleeps,
     /// When the job began the sleep that took it past its `suspension` or its `suspensions`.
     overslept: Option<Instant>,
@@ -91,14 +94,25 @@ impl<'a> OverrunDetector<'a> {
                 ..
             } => self.sleep(task, since..now, job, holding),
             Completed::Stretch { job, length } => self.stretch(task, now, job, length),
-            Completed::Job { job, .. } => self.job(task, now, job),
+            Completed::Job { job, finished } => {
+                if let Some(breach) = self.tasks[task]
+                    .release
+                    .take()
+                    .filter(|_| finished && !job.exempt)
+                {
+                    self.report(task, job.number, breach);
+                }
+                self.job(task, now, job);
+            }
         }
     }
 
     pub fn observe(&mut self, event: &Event) {
         let (task, now) = (event.task as TaskId, Instant::from_ns(event.time_ns));
         if let EventKind::Release { nominal_ns } = event.kind {
-            self.release(task, event.job, Instant::from_ns(nominal_ns), now);
+            self.release(task, Instant::from_ns(nominal_ns), now);
+        } else if let EventKind::Woken { jobs, lag } = event.kind {
+            self.woken(task, jobs, lag, now);
         } else if let EventKind::Unlisted { lock } = event.kind {
             self.unlisted(task, event.job, now, lock as LockId);
         } else if event.kind == EventKind::Exit {
@@ -111,7 +125,7 @@ impl<'a> OverrunDetector<'a> {
         self.tasks[task].dues.clear();
     }
 
-    fn release(&mut self, task: TaskId, job: u64, due: Instant, now: Instant) {
+    fn release(&mut self, task: TaskId, due: Instant, now: Instant) {
         let (declared, state) = (&self.system.tasks()[task], &mut self.tasks[task]);
         // A job that another releases has that one's date.
         let Some(period) = declared
@@ -133,8 +147,32 @@ impl<'a> OverrunDetector<'a> {
         let came = if last == Some(due) { now } else { due };
         let too_late = last.filter(|&last| state.is_polled && due - last > period + lateness);
         if let Some(earlier) = too_soon.or(too_late) {
-            let breach = Breach::of_time(OverrunKind::Period, None, period, came - earlier, came);
-            self.report(task, job, breach);
+            state.release = Some(Breach::of_time(
+                OverrunKind::Period,
+                None,
+                period,
+                came - earlier,
+                came,
+            ));
+            self.broken = true;
+        }
+    }
+
+    fn woken(&mut self, task: TaskId, jobs: u32, lag: Duration, time: Instant) {
+        let is_in_time = self
+            .tolerances
+            .reaction
+            .is_none_or(|reaction| lag <= reaction);
+        if jobs != 1 || !is_in_time {
+            let observed = if is_in_time { jobs.into() } else { 0 };
+            self.tasks[task].release = Some(Breach {
+                kind: OverrunKind::After,
+                resource: None,
+                declared: 1,
+                observed,
+                time,
+            });
+            self.broken = true;
         }
     }
 

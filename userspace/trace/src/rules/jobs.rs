@@ -52,7 +52,9 @@ impl Checker<'_> {
         let lost = state.owed.partition_point(|&due| due < job.due);
         let settled = lost + usize::from(state.owed.get(lost) == Some(&job.due));
         state.owed.drain(..settled);
-        if let Some(before) = self.task(id).after.filter(|_| lost > 0) {
+        // A program that wakes the task by itself has then broken its file, and the kernel no rule.
+        let is_lost = lost > 0 && !state.sporadic;
+        if let Some(before) = self.task(id).after.filter(|_| is_lost) {
             let message = format!(
                 "a job of {} released none of {}",
                 self.name(before),

@@ -165,6 +165,7 @@ impl<'a> Checker<'a> {
             EventKind::GiveUp => self.tasks[id].gives_up = true,
             EventKind::Intrusion => self.lend_processor_of(id),
             EventKind::Interrupted(_)
+            | EventKind::Woken { .. }
             | EventKind::Enter { .. }
             | EventKind::Leave { .. }
             | EventKind::LockCall

@@ -3,11 +3,22 @@
 use crate::loaded;
 use arrayvec::ArrayString;
 use frap_posix::{Config, Message, SharedMemory};
-use std::fmt::{Arguments, Write};
+use std::fmt::{self, Arguments, Formatter, Write};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// One process makes no more than this many, so that the shared memory has room for them.
 const MOST: u32 = 20;
+
+/// A part of a message that is written only when the whole is, and so needs no memory.
+pub(super) fn lazily(write: impl Fn(&mut Formatter<'_>) -> fmt::Result) -> impl fmt::Display {
+    struct Lazy<F>(F);
+    impl<F: Fn(&mut Formatter<'_>) -> fmt::Result> fmt::Display for Lazy<F> {
+        fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+            self.0(f)
+        }
+    }
+    Lazy(write)
+}
 
 pub(super) struct Complaints {
     /// The system file's name.
@@ -52,6 +63,16 @@ impl Complaints {
                 );
                 write_error(&text);
             }
+        }
+    }
+
+    /// Tells frap that this thread may be real-time with no task, if it is listening.
+    pub(super) fn excuse_idle_thread(&self) {
+        if let Some((shared, number)) = self
+            .shared
+            .and_then(|shared| Some((shared, shared.number_a_thread()?)))
+        {
+            shared.send(number, &Message::Idle(frap_uapi::sched::tid()));
         }
     }
 

@@ -6,6 +6,7 @@
 //! both sides, so a task's lock has no atomic operation but FRAP's own.
 
 use crate::glibc::Mutex;
+use crate::lock::Lock;
 use frap_client::raw::{FastPath, thread_pointer};
 use libc::c_int;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -73,7 +74,7 @@ pub(crate) fn take_if_free(mutex: &Mutex, site: usize, fallback: Fallback) -> c_
     }
     let exclusion = hinted_at(mutex);
     // SAFETY: Only the exclusion of a resource stands for a mutex, and its way is from `FastPath::new`.
-    if exclusion.stands_for(mutex) && unsafe { exclusion.fast_path.try_lock() } {
+    if exclusion.stands_for(mutex.address()) && unsafe { exclusion.fast_path.try_lock() } {
         if exclusion.mark(0) {
             0
         } else {
@@ -89,7 +90,7 @@ pub(crate) fn take_if_free(mutex: &Mutex, site: usize, fallback: Fallback) -> c_
 pub(crate) fn free_if_simple(mutex: &Mutex) -> Option<c_int> {
     let exclusion = hinted_at(mutex);
     exclusion
-        .stands_for(mutex)
+        .stands_for(mutex.address())
         .then(|| exclusion.free_if_simple())?
 }
 
@@ -115,26 +116,26 @@ impl Exclusion {
         }
     }
 
-    /// Makes this the exclusion of `mutex`, unless it is another's. `number` is its resource's index plus 1.
+    /// Makes this the exclusion of `lock`, unless it is another's. `number` is its resource's index plus 1.
     ///
-    /// A process-shared or robust mutex always counts a stranger. Another program may be using it, and
-    /// the C library keeps track of a holder's death.
-    pub(super) fn bind(&self, mutex: &Mutex, number: u16) -> bool {
+    /// Any lock but a private mutex always counts a stranger. Another program may be using it, and the C
+    /// library keeps track of a holder's death, of readers, and of a semaphore's value.
+    pub(super) fn bind(&self, lock: Lock<'_>, number: u16) -> bool {
         let _taken = self
             .address
-            .compare_exchange(0, mutex.address(), Relaxed, Relaxed);
-        let bound = self.stands_for(mutex);
-        if bound && mutex.is_shared() {
-            self.strangers.fetch_add(1, Relaxed);
-        } else if bound {
-            mutex.hint.store(number.try_into().unwrap_or(0), Relaxed);
+            .compare_exchange(0, lock.address(), Relaxed, Relaxed);
+        let bound = self.stands_for(lock.address());
+        match lock.private_mutex() {
+            _ if !bound => {}
+            Some(mutex) => mutex.hint.store(number.try_into().unwrap_or(0), Relaxed),
+            None => _ = self.strangers.fetch_add(1, Relaxed),
         }
         bound
     }
 
     #[inline(always)]
-    pub(super) fn stands_for(&self, mutex: &Mutex) -> bool {
-        self.address.load(Relaxed) == mutex.address()
+    pub(super) fn stands_for(&self, address: usize) -> bool {
+        self.address.load(Relaxed) == address
     }
 
     #[inline(always)]
@@ -190,17 +191,17 @@ impl Exclusion {
         self.holder.load(Relaxed) & DOUBLED != 0
     }
 
-    pub(super) fn add_stranger(&self, mutex: &Mutex) {
+    pub(super) fn add_stranger(&self) {
         self.strangers.fetch_add(1, SeqCst);
-        if HAS_HAD_A_TASK.load(SeqCst) && !mutex.is_shared() {
+        if HAS_HAD_A_TASK.load(SeqCst) {
             membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED);
         }
     }
 
     /// Whether a stranger that has been added can now rely on the C library's mutex.
-    pub(super) fn admits_strangers(&self, mutex: &Mutex) -> bool {
+    pub(super) fn admits_strangers(&self) -> bool {
         let holder = self.holder.load(Acquire);
-        holder == 0 || holder & DOUBLED != 0 || mutex.is_shared()
+        holder == 0 || holder & DOUBLED != 0
     }
 
     pub(super) fn remove_stranger(&self) {

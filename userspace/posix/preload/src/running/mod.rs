@@ -1,4 +1,4 @@
-//! Running: listed threads become tasks, and listed mutexes become FRAP locks.
+//! Running: listed threads become tasks, and listed locks become FRAP locks.
 //!
 //! An unmodified program cannot be told that a call was refused. So whatever its file does not allow
 //! for is done through the C library, still correctly, and brings a complaint.
@@ -6,33 +6,33 @@
 mod complaints;
 mod conditions;
 mod exclusion;
+mod jobs;
+mod kept;
 mod resolver;
 mod resource;
-mod task;
+mod sections;
+mod state;
+mod tasks;
+mod thread_task;
 
 pub(crate) use self::exclusion::{free_if_simple, take_if_free};
 
 use self::complaints::Complaints;
 use self::resolver::Resolver;
 use self::resource::Resource;
-use self::task::{Cast, PosixTask};
-use crate::glibc::{Condition, Mutex, holds};
-use crate::mode::{Mode, Ticket};
-use crate::time::{Patience, Until, wait_in_libc};
-use crate::{loaded, real};
+use self::state::Running;
+use self::tasks::Tasks;
+use self::thread_task::ThreadTask;
+use crate::glibc::{Condition, Mutex};
+use crate::lock::{Lock, Timeout};
+use crate::mode::{Mode, OwnScheduling, Ticket, Wait};
+use crate::scheduling::{Cpus, is_under_plugin};
+use crate::thread;
+use crate::time::Until;
 use frap_client::raw;
-use frap_posix::{Config, ForeignLock, SharedMemory, Sleep};
+use frap_posix::{Config, Policy, SharedMemory, is_real_time};
 use libc::c_int;
-use std::fmt::Arguments;
 use std::sync::atomic::Ordering::Relaxed;
-
-struct Running {
-    shared: &'static SharedMemory,
-    complaints: &'static Complaints,
-    resources: &'static [Resource],
-    resolver: Resolver,
-    cast: Cast,
-}
 
 pub(crate) fn start(
     shared: SharedMemory,
@@ -45,10 +45,11 @@ pub(crate) fn start(
         config,
         &system.manifest().file,
     )));
+    raw::leave_memory_to_the_program();
     Condition::learn_layout();
     let resources = Resource::open_all(system)?;
     let resolver = Resolver::new(config, resources, complaints);
-    let cast = Cast::new(
+    let tasks = Tasks::new(
         system,
         shared,
         config,
@@ -60,121 +61,22 @@ pub(crate) fn start(
         complaints,
         resources,
         resolver,
-        cast,
+        tasks,
     }));
     running.thread_began(running.expect_thread("0", false));
     Ok(running)
 }
 
-impl Running {
-    /// While no periodic thread lives, there is no bound to keep, and the C library serves everybody.
-    fn has_live_tasks(&self) -> bool {
-        self.shared.live_tasks().load(Relaxed) > 0
-    }
-
-    fn take_listed(
-        &self,
-        player: &PosixTask,
-        resource: &Resource,
-        mutex: &Mutex,
-        patience: Patience<'_>,
-    ) -> c_int {
-        if resource.exclusion.is_held_by_this_thread() {
-            return resource.take_again(mutex, patience);
-        }
-        // A holder of the FRAP lock may be waiting for a mutex that this thread has as a stranger.
-        if player.held_as_stranger.get() == 0
-            && self.has_live_tasks()
-            && let Some(result) =
-                player.undisturbed(|| self.take_as_task(player, resource, mutex, patience))
-        {
-            return result;
-        }
-        let result = resource.take_as_stranger(mutex, patience);
-        player
-            .held_as_stranger
-            .update(|held| held + u32::from(holds(result)));
-        result
-    }
-
-    fn take_as_task(
-        &self,
-        player: &PosixTask,
-        resource: &Resource,
-        mutex: &Mutex,
-        patience: Patience<'_>,
-    ) -> Option<c_int> {
-        let mut refusal = libc::EPERM;
-        // The program may have moved the thread, or given it another policy, since it took its part.
-        for _ in 0..3 {
-            if !self.cast.take_part_for_section(player, resource.name) {
-                return None;
-            }
-            refusal = match resource.take_as_task(mutex, patience, player.is_borrowing()) {
-                Ok(result) => {
-                    player.count_section(i32::from(holds(result)));
-                    return Some(result);
-                }
-                Err(refusal) => refusal,
-            };
-            if ![libc::EPERM, libc::EINVAL].contains(&refusal) {
-                break;
-            }
-            player.leave();
-        }
-        let (file, thread, name) = (
-            self.complaints.file,
-            self.cast.describe(player),
-            resource.name,
-        );
-        let complain =
-            |complaint: Arguments<'_>| resource.complain_once(self.complaints, complaint);
-        match refusal {
-            libc::EACCES => complain(format_args!(
-                "{thread} took {name}, but {file} lists no such request"
-            )),
-            libc::EDEADLK => complain(format_args!(
-                "{thread} took {name} inside another mutex, but {file} does not list it as `nested` there"
-            )),
-            _ => complain(format_args!(
-                "the kernel refused {name} to {thread}, with error {refusal}"
-            )),
-        }
-        player.count_section(0);
-        None
-    }
-
-    /// A mutex that a job shares with another thread can delay it, and no bound counts that.
-    fn watch_unlisted(&self, player: &PosixTask, mutex: &Mutex, site: usize) {
-        if !self.has_live_tasks()
-            || !resolver::becomes_shared_with_a_job(mutex, player.number(), player.is_looping())
-        {
-            return;
-        }
-        let (file, thread) = (self.complaints.file, self.cast.describe(player));
-        loaded::each(|module| {
-            let is_caller = module.addresses().contains(&(site as u64));
-            if is_caller {
-                let (name, offset) = (module.name(), site as u64 - module.base);
-                self.complaints.add(format_args!(
-                    "a job shares a mutex that {file} does not list with another thread; {thread} took it at {name}+{offset:#x}"
-                ));
-            }
-            !is_caller
-        });
-    }
-}
-
 impl Mode for Running {
     fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
         if forked {
-            PosixTask::with(PosixTask::forget_part);
+            ThreadTask::with(ThreadTask::forget_in_child);
             self.resources.iter().for_each(Resource::take_care_in_child);
+            conditions::forget_waiters();
+        } else if lineage != "0" {
+            thread::as_library(|| self.tasks.prepare_process());
         }
-        if !forked && lineage != "0" {
-            self.cast.prepare_for_tasks();
-        }
-        self.cast.expect(lineage).then_some(0)
+        self.tasks.expect(lineage).then_some(0)
     }
 
     fn forget_thread(&self, ticket: Ticket) {
@@ -184,94 +86,78 @@ impl Mode for Running {
     }
 
     fn thread_began(&self, ticket: Ticket) {
-        PosixTask::with(|player| player.is_counted.set(ticket.is_some()));
-        if ticket.is_some() {
-            self.cast.prepare_for_tasks();
-        }
+        ThreadTask::with(|thread| thread.is_counted.set(ticket.is_some()));
+        thread::as_library(|| self.tasks.prepare_thread(&thread::lineage()));
     }
 
     fn thread_ends(&self) {
         self.resources
             .iter()
             .for_each(Resource::forget_ending_holder);
-        PosixTask::with(|player| self.cast.dismiss(player));
+        thread::as_library(|| ThreadTask::with(|thread| self.tasks.dismiss(thread)));
     }
 
-    fn policy_to_inherit(&self) -> Option<(c_int, libc::sched_param)> {
-        PosixTask::with(PosixTask::policy_to_inherit)
-    }
-
-    fn foreign_lock(&self, kind: ForeignLock) {
-        let in_section = || {
-            self.resources
-                .iter()
-                .any(|resource| resource.exclusion.is_held_by_this_thread())
-        };
-        PosixTask::with(|player| self.cast.note_foreign_lock(player, kind, in_section));
-    }
-
-    fn initialised(&self, mutex: &Mutex, site: usize) {
+    fn initialised(&self, lock: Lock<'_>, site: usize) {
+        lock.mutex().inspect(|mutex| mutex.replace_ceiling());
+        let former =
+            (self.resources.iter()).find(|resource| resource.exclusion.stands_for(lock.address()));
+        former.inspect(|resource| resource.forget_holder_in_child());
         self.resolver
-            .initialised(mutex, site, PosixTask::with(PosixTask::is_looping));
+            .initialised(lock, site, ThreadTask::with(ThreadTask::is_looping));
     }
 
-    fn lock(&self, mutex: &Mutex, site: usize, patience: Patience<'_>) -> c_int {
-        PosixTask::with(
-            |player| match self.resolver.find(mutex, site, player.is_looping()) {
-                Some(resource) => self.take_listed(player, resource, mutex, patience),
-                None => {
-                    self.watch_unlisted(player, mutex, site);
-                    patience.lock_in_libc(mutex)
-                }
-            },
-        )
+    fn lock(&self, lock: Lock<'_>, site: usize, timeout: Timeout<'_>) -> c_int {
+        ThreadTask::with(|thread| self.lock_as(thread, lock, site, timeout))
     }
 
-    fn unlock(&self, mutex: &Mutex) -> c_int {
-        let Some(resource) = self.resolver.known(mutex) else {
-            // SAFETY: The program vouches for the mutex.
-            return unsafe { real::pthread_mutex_unlock(mutex) };
-        };
-        PosixTask::with(|player| {
-            if resource.exclusion.is_held_by_this_thread() {
-                let (result, freed) = resource.free_as_task(mutex);
-                player.count_section(-i32::from(freed));
-                return result;
-            }
-            let result = resource.free_as_stranger(mutex, self.complaints);
-            player
-                .held_as_stranger
-                .update(|held| held.saturating_sub((result == 0).into()));
-            result
-        })
+    fn unlock(&self, lock: Lock<'_>) -> c_int {
+        ThreadTask::with(|thread| self.unlock_as(thread, lock))
     }
 
-    fn wait(
+    fn wait_on(
         &self,
         condition: &Condition,
         mutex: &Mutex,
         site: usize,
         until: Option<Until<'_>>,
     ) -> c_int {
-        if self.resolver.known(mutex).is_none() {
-            return wait_in_libc(condition, mutex, until);
-        }
-        let (unlock, lock) = (
-            || self.unlock(mutex),
-            || self.lock(mutex, site, Patience::Wait),
-        );
-        conditions::wait(self.shared, condition, until, &unlock, &lock)
+        ThreadTask::with(|thread| self.wait_on_as(thread, condition, mutex, site, until))
     }
 
-    fn signal(&self, condition: &Condition, call: &dyn Fn() -> c_int) -> c_int {
-        conditions::signal(self.shared, condition, call)
+    fn signal(&self, condition: usize, all: bool) {
+        conditions::signal(condition, all);
     }
 
-    fn sleep(&self, sleep: Sleep, call: &dyn Fn() -> c_int) -> c_int {
-        self.cast.sleep(sleep, call)
+    fn wait(&self, wait: &Wait, call: &dyn Fn() -> usize) -> usize {
+        ThreadTask::with(|thread| self.wait_as(thread, wait, call))
     }
 
-    fn governs(&self, tid: c_int) -> bool {
-        task::is_under_plugin(tid)
+    fn yields(&self, site: usize, call: &dyn Fn() -> usize) -> usize {
+        ThreadTask::with(|thread| self.yield_as(thread, site, call))
+    }
+
+    fn own_scheduling(&self, tid: c_int) -> Option<OwnScheduling> {
+        self.tasks.kept_for(tid).map(|kept| OwnScheduling {
+            policy: is_under_plugin(tid).then(|| kept.policy()),
+            cpus: kept.cpus(),
+        })
+    }
+
+    /// A thread that asks for an ordinary policy gets it, and so ends its task.
+    fn keeps_policy(&self, tid: c_int, policy: Policy) -> bool {
+        self.tasks
+            .kept_for(tid)
+            .inspect(|kept| kept.set_policy(policy));
+        is_real_time(policy.number) && is_under_plugin(tid)
+    }
+
+    fn keeps_cpus(&self, tid: Option<c_int>, cpus: &Cpus) -> bool {
+        tid.is_some_and(|tid| {
+            self.tasks
+                .kept_for(tid)
+                .inspect(|kept| kept.set_cpus(cpus))
+                .is_some()
+                || is_under_plugin(tid)
+        })
     }
 }

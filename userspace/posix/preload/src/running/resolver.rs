@@ -1,21 +1,22 @@
-//! Finds the resource that a mutex stands for, once, and keeps the answer in the mutex's tag.
+//! Finds the places that the file names in this process: the waits that end jobs, and the locks. The
+//! resource that a lock stands for is found once, and kept in the lock's tag.
 //!
-//! A tag's value is a resource's index plus 1. That of an unlisted mutex says which
+//! A tag's value is a resource's index plus 1. That of an unlisted lock says which
 //! thread has used it, and whether a job has.
 
 use super::complaints::Complaints;
 use super::resource::Resource;
-use crate::glibc::Mutex;
 use crate::loaded::{self, Module};
-use crate::tag::{State, TOO_MANY_SHARED, Tag};
+use crate::lock::Lock;
+use crate::tag::{State, TOO_MANY_LOCKS, Tag};
 use crate::time::nap;
-use frap_posix::{Config, Place};
+use frap_posix::{Call, Config, Place};
 use std::cell::LazyCell;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 
-/// Another thread is looking the mutex up.
+/// Another thread is looking the lock up.
 const PENDING: u16 = 0x7fff;
 const UNLISTED: u16 = 0x8000;
 const USED_BY_A_JOB: u16 = 0x4000;
@@ -27,14 +28,24 @@ struct Sought {
     resource: usize,
     /// The place's address in this process, or 0 until its file is loaded.
     address: AtomicUsize,
-    /// For a call, how many new mutexes it has had, up to the one that is sought.
+    /// For a call, how many new locks it has had, up to the one that is sought.
     seen: AtomicU32,
+}
+
+/// A wait that ends the jobs of a task.
+struct Separator {
+    task: usize,
+    call: Call,
+    caller: &'static Place,
+    /// The caller's address in this process, or 0 until its file is loaded.
+    address: AtomicUsize,
 }
 
 pub(super) struct Resolver {
     config: &'static Config,
     resources: &'static [Resource],
     sought: Vec<Sought>,
+    separators: Vec<Separator>,
     program: OnceLock<&'static str>,
     complaints: &'static Complaints,
 }
@@ -51,7 +62,16 @@ impl Resolver {
             address: AtomicUsize::new(0),
             seen: AtomicU32::new(0),
         });
+        let separators = config.tasks.iter().enumerate().flat_map(|(task, listed)| {
+            listed.separators.iter().map(move |wait| Separator {
+                task,
+                call: wait.call,
+                caller: &wait.caller,
+                address: AtomicUsize::new(0),
+            })
+        });
         let resolver = Self {
+            separators: separators.collect(),
             config,
             resources,
             sought: sought.collect(),
@@ -65,6 +85,29 @@ impl Resolver {
     /// The name that this process's program was measured under, if it was.
     pub(super) fn measured_program(&self) -> Option<&'static str> {
         self.program.get().copied()
+    }
+
+    /// Whether such a call from `site` ends the jobs of `task`.
+    pub(super) fn separates(&self, task: usize, call: Call, site: usize) -> bool {
+        if self.config.tasks[task].separators.is_empty() {
+            return call == Call::Sleep;
+        }
+        let is_this = |wait: &Separator| {
+            (wait.task, wait.call, wait.address.load(Relaxed)) == (task, call, site)
+        };
+        self.separators.iter().any(is_this)
+    }
+
+    /// Whether it may end those of any task. A job must not ask, since this may take the loader's lock.
+    pub(super) fn may_separate(&self, call: Call, site: usize) -> bool {
+        let has = |address| {
+            (self.separators.iter())
+                .any(|wait| wait.call == call && wait.address.load(Relaxed) == address)
+        };
+        if has(0) {
+            loaded::each_after_a_load(|module| self.locate(module));
+        }
+        call == Call::Sleep || has(site)
     }
 
     /// A file that has been renamed is known by its build's id.
@@ -93,15 +136,16 @@ impl Resolver {
             self.program.get_or_init(|| name);
         }
         let name = measured.unwrap_or(module.name());
-        for sought in self
+        let locks = self
             .sought
             .iter()
-            .filter(|sought| sought.place.file == name)
-        {
-            (sought.address).store(
-                module.base.wrapping_add(sought.place.offset) as usize,
-                Relaxed,
-            );
+            .map(|sought| (sought.place, &sought.address));
+        let waits = self
+            .separators
+            .iter()
+            .map(|wait| (wait.caller, &wait.address));
+        for (place, address) in locks.chain(waits).filter(|(place, _)| place.file == name) {
+            address.store(module.base.wrapping_add(place.offset) as usize, Relaxed);
         }
     }
 
@@ -109,56 +153,56 @@ impl Resolver {
         self.resources.get(usize::from(value).wrapping_sub(1))
     }
 
-    /// The resource of a mutex that has been taken before.
-    pub(super) fn known(&self, mutex: &Mutex) -> Option<&'static Resource> {
-        self.bound(Tag::of(mutex)?.get(), mutex)
+    /// The resource of a lock that has been taken before.
+    pub(super) fn known(&self, lock: Lock<'_>) -> Option<&'static Resource> {
+        self.bound(Tag::of(lock)?.get(), lock)
     }
 
-    fn bound(&self, tag: State, mutex: &Mutex) -> Option<&'static Resource> {
+    fn bound(&self, tag: State, lock: Lock<'_>) -> Option<&'static Resource> {
         let value = match tag {
             State::New => return None,
             State::Unused(value) => value as u16,
             State::Known(value) => value,
         };
         self.resource(value)
-            .filter(|resource| resource.exclusion.stands_for(mutex))
+            .filter(|resource| resource.exclusion.stands_for(lock.address()))
     }
 
-    pub(super) fn initialised(&self, mutex: &Mutex, site: usize, in_job: bool) {
-        if let Some(tag) = Tag::of(mutex) {
-            tag.set(State::Unused(self.look_up(mutex, site, in_job).into()));
+    pub(super) fn initialised(&self, lock: Lock<'_>, site: usize, in_job: bool) {
+        if let Some(tag) = Tag::of(lock) {
+            tag.set(State::Unused(self.look_up(lock, site, in_job).into()));
         }
     }
 
-    /// The resource of a mutex that the program takes at `site`.
+    /// The resource of a lock that the program takes at `site`.
     pub(super) fn find(
         &self,
-        mutex: &Mutex,
+        lock: Lock<'_>,
         site: usize,
         in_job: bool,
     ) -> Option<&'static Resource> {
-        let Some(tag) = Tag::of(mutex) else {
-            self.complaints.add(format_args!("{TOO_MANY_SHARED}"));
+        let Some(tag) = Tag::of(lock) else {
+            self.complaints.add(format_args!("{TOO_MANY_LOCKS}"));
             return None;
         };
         let claim = |state| (!matches!(state, State::Known(_))).then_some(State::Known(PENDING));
         let value = loop {
             match tag.update(claim) {
                 Ok(State::Unused(value)) => break value as u16,
-                Ok(_) => break self.look_up(mutex, site, in_job),
+                Ok(_) => break self.look_up(lock, site, in_job),
                 Err(State::Known(PENDING)) => nap(),
-                Err(state) => return self.bound(state, mutex),
+                Err(state) => return self.bound(state, lock),
             }
         };
         let resource = self
             .resource(value)
-            .filter(|resource| resource.exclusion.bind(mutex, value));
+            .filter(|resource| resource.exclusion.bind(lock, value));
         tag.set(State::Known(resource.map_or(UNLISTED, |_| value)));
         resource
     }
 
     #[cold]
-    fn look_up(&self, mutex: &Mutex, site: usize, in_job: bool) -> u16 {
+    fn look_up(&self, lock: Lock<'_>, site: usize, in_job: bool) -> u16 {
         // Asking the loader takes its lock, so a job does that only if a listed file is still missing.
         if !in_job
             || self
@@ -171,12 +215,12 @@ impl Resolver {
         let at = |address| {
             (self.sought.iter()).filter(move |sought| sought.address.load(Relaxed) == address)
         };
-        let by_address = at(mutex.address()).find(|sought| sought.place.ordinal.is_none());
-        // Which call a static mutex first meets is a race, so it must not shift the count of any. The
-        // loader is asked about that only until the call has had its mutex.
-        let is_static = LazyCell::new(|| loaded::has_address(mutex.address()));
+        let by_address = at(lock.address()).find(|sought| sought.place.ordinal.is_none());
+        // Which call a static lock first meets is a race, so it must not shift the count of any. The
+        // loader is asked about that only until the call has had its lock.
+        let is_static = LazyCell::new(|| loaded::has_address(lock.address()));
         let mut found = by_address;
-        // Every entry of the call must count the mutex, so this may not stop at the first match.
+        // Every entry of the call must count the lock, so this may not stop at the first match.
         for sought in at(site).filter(|_| by_address.is_none()) {
             if let Some(ordinal) = sought.place.ordinal
                 && sought.seen.load(Relaxed) < ordinal
@@ -192,8 +236,8 @@ impl Resolver {
     }
 }
 
-/// Notes a use of an unlisted mutex, and says whether it is the one that makes a job share it.
-pub(super) fn becomes_shared_with_a_job(mutex: &Mutex, thread: u32, in_job: bool) -> bool {
+/// Notes a use of an unlisted lock, and says whether it is the one that makes a job share it.
+pub(super) fn becomes_shared_with_a_job(tag: Tag<'_>, thread: u32, in_job: bool) -> bool {
     let user = (thread % u32::from(SEVERAL_USERS - 1)) as u16 + 1;
     let widened = |tag: u16| {
         let users = if [0, user].contains(&(tag & SEVERAL_USERS)) {
@@ -209,6 +253,6 @@ pub(super) fn becomes_shared_with_a_job(mutex: &Mutex, thread: u32, in_job: bool
         }
         State::New | State::Unused(_) | State::Known(_) => None,
     };
-    let before = Tag::of(mutex).and_then(|tag| tag.update(change).ok());
+    let before = tag.update(change).ok();
     before.and_then(change) == Some(State::Known(UNLISTED | USED_BY_A_JOB | SEVERAL_USERS))
 }
