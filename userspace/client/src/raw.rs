@@ -7,8 +7,8 @@ use frap_uapi::system::LoadedSystem;
 pub use crate::fast_path::{FastPath, thread_pointer};
 pub use crate::raw_mutex::RawMutex;
 pub use crate::system::process_system;
-pub use crate::thread_setup::leave_memory_to_the_program;
-pub use crate::thread_state::{disown_job, prepare_thread, wait_for_job};
+pub use crate::thread_setup::set_preloaded;
+pub use crate::thread_state::{disown_job, end_thread, prepare_thread, wait_for_job};
 
 /// Like [`Task::begin`], for a tool whose threads belong to different systems.
 pub fn begin_task(system: &LoadedSystem, name: &str) -> Result<Task> {

@@ -28,10 +28,15 @@ const BEING_LOCKED: u8 = 1;
 const LOCKED: u8 = 2;
 const LEFT_TO_THE_PROGRAM: u8 = 3;
 
-/// Keeps a task's beginning from locking the process in memory. An unmodified program may have mapped
-/// far more than it uses, or may lack the right.
-pub fn leave_memory_to_the_program() {
+/// Says that the library is preloaded into an unmodified program. A task's beginning then locks no memory,
+/// since the program may have mapped far more than it uses. Nor does it register a destructor, which would
+/// call the program's allocator, so each thread must call [`end_thread`](crate::raw::end_thread).
+pub fn set_preloaded() {
     MEMORY.store(LEFT_TO_THE_PROGRAM, Relaxed);
+}
+
+pub(crate) fn is_preloaded() -> bool {
+    MEMORY.load(Relaxed) == LEFT_TO_THE_PROGRAM
 }
 
 /// Doing this again would walk all of the process's memory, while its other tasks are running.
@@ -50,7 +55,7 @@ pub(crate) fn lock_memory_once() -> Result<()> {
 
 /// For a forked child, whose memory is not locked.
 pub(crate) fn forget_memory_lock() {
-    if MEMORY.load(Relaxed) != LEFT_TO_THE_PROGRAM {
+    if !is_preloaded() {
         MEMORY.store(UNLOCKED, Relaxed);
     }
 }

@@ -3,7 +3,7 @@
 use crate::control_page::ControlPage;
 use crate::held_resources::HeldResources;
 use crate::thread_page::{NO_PAGE, ThreadPage};
-use crate::thread_setup::{forget_memory_lock, lock_memory_once, move_to};
+use crate::thread_setup::{forget_memory_lock, is_preloaded, lock_memory_once, move_to};
 use frap_protocol::word;
 use frap_uapi::journal::Record;
 use frap_uapi::system::LoadedSystem;
@@ -122,16 +122,21 @@ impl ThreadState {
 
 impl Drop for ExitHook {
     fn drop(&mut self) {
-        // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
-        // But as an ordinary thread, a holder would keep its waiters waiting for as long as other tasks
-        // kept it from its end. The kernel frees the lock there, once no destructor can write the data.
-        if STATE.with(|state| word::announced(&state.page().announcement).is_none()) {
-            let _ = leave();
-        }
-        drop(TRACED.take().map(ManuallyDrop::into_inner));
-        STATE.with(ThreadState::reset);
-        drop(PAGE.take().map(ManuallyDrop::into_inner));
+        end_thread();
     }
+}
+
+/// Ends the task of a thread that is ending, and unmaps its page.
+pub fn end_thread() {
+    // The rest of the thread's exit is no part of a job, so it must not run at the task's priority.
+    // But as an ordinary thread, a holder would keep its waiters waiting for as long as other tasks
+    // kept it from its end. The kernel frees the lock there, once no destructor can write the data.
+    if STATE.with(|state| word::announced(&state.page().announcement).is_none()) {
+        let _ = leave();
+    }
+    drop(TRACED.take().map(ManuallyDrop::into_inner));
+    STATE.with(ThreadState::reset);
+    drop(PAGE.take().map(ManuallyDrop::into_inner));
 }
 
 /// A forked child has neither the page nor the task of its parent, and its memory is not locked.
@@ -160,7 +165,9 @@ pub fn prepare_thread() -> Result<()> {
     register_fork_handler();
     if with_page(|_| ()).is_none() {
         PAGE.set(Some(ManuallyDrop::new(ControlPage::map()?)));
-        let _registered = EXIT_HOOK.try_with(|_| ());
+        if !is_preloaded() {
+            let _registered = EXIT_HOOK.try_with(|_| ());
+        }
     }
     lock_memory_once()
 }

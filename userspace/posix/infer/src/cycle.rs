@@ -12,6 +12,9 @@ use std::ops::Range;
 /// A job does a little less work in a run, where nothing measures it.
 const SHARE_OF_WORK_IN_A_RUN: f64 = 0.98;
 
+/// A thread that has made so many calls that can wait, and shows no loop, would not in a longer time.
+const WAITS_OF_A_BUSY_THREAD: usize = 500;
+
 /// One job. Times are nanoseconds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Job {
@@ -50,15 +53,14 @@ impl Cycle {
     ) -> Result<Self, &'static str> {
         const TOO_FEW: &str =
             "it waited too few times to show a loop; a longer --duration may help";
-        let never = "it never sleeps in a call of the C library, or is always too late to";
-        let reason = if timeline
+        let has_waited = timeline
             .waits
             .iter()
-            .any(|wait| wait.slept || wait.end.is_none())
-        {
+            .any(|wait| wait.slept() || wait.end.is_none());
+        let reason = if has_waited && timeline.waits.len() < WAITS_OF_A_BUSY_THREAD {
             TOO_FEW
         } else {
-            never
+            "it goes on without sleeping in a call of the C library, or is always too late to"
         };
         let mut cycle = Self {
             separation: separate(&timeline.waits, is_task).ok_or(reason)?,
@@ -84,7 +86,8 @@ impl Cycle {
                 Timing::every(three_digits(length.saturating_add(work)).max(length))
             }
             None => {
-                let mut dates: Vec<_> = cycle.jobs.iter().map(|job| job.due).collect();
+                // The first event may come out of turn, as the program starts.
+                let mut dates: Vec<_> = cycle.jobs.iter().skip(1).map(|job| job.due).collect();
                 dates.sort_unstable();
                 period::sporadic(&dates, margin).ok_or(TOO_FEW)?
             }
@@ -98,7 +101,7 @@ impl Cycle {
         let waits = timeline
             .waits
             .iter()
-            .skip_while(|wait| !(wait.slept && separators.contains(&wait.site)));
+            .skip_while(|wait| !(wait.slept() && separators.contains(&wait.site)));
         let (mut least_work, mut slept, mut before) = (None, (0u64, 0u32), None);
         // A wait that is cut short and taken up again is one wait.
         let mut is_cut_short = false;
@@ -107,7 +110,7 @@ impl Cycle {
                 if self.separation.suspensions.contains(&wait.site) {
                     slept = (
                         slept.0.saturating_add(wait.asleep()),
-                        slept.1.saturating_add(1),
+                        slept.1.saturating_add(wait.pieces()),
                     );
                 }
                 continue;
@@ -141,7 +144,7 @@ impl Cycle {
                         .map_or(ready, |due| due.time.min(start)),
                     start,
                     end: None,
-                    slept_before: wait.slept,
+                    slept_before: wait.slept(),
                     waker: wait.waker,
                 });
             }

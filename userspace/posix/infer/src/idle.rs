@@ -24,7 +24,7 @@ pub(crate) fn is_idle(
     let mut waits = timeline
         .waits
         .iter()
-        .filter(|wait| wait.end.is_none_or(|end| wait.slept && end > first_job));
+        .filter(|wait| wait.end.is_none_or(|end| wait.slept() && end > first_job));
     let awaits_input = |call| {
         [
             Call::Read,

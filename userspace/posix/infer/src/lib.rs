@@ -127,8 +127,10 @@ impl Inference<'_> {
             .iter()
             .map(|(&id, cycle)| (id, cycle.jobs[0].after_wait));
         let mut sharing = Sharing::new(window.clone(), first_waits);
+        let can_delay = |id: &ThreadId| program.can_delay(*id, cycles.keys().copied());
+        let sharers: BTreeSet<_> = threads.keys().copied().filter(can_delay).collect();
         program.replay(recording, &mut |id, step, held| {
-            if threads.contains_key(&id) {
+            if sharers.contains(&id) {
                 sharing.take(id, step, held);
             }
         })?;

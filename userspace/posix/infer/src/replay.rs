@@ -38,6 +38,8 @@ struct Process {
     /// has locked several.
     locked_at: HashMap<u64, Option<LockId>>,
     callers: HashMap<u64, Caller>,
+    /// Whether it has taken a lock that another process may be using.
+    takes_shared_locks: bool,
 }
 
 impl Process {
@@ -97,6 +99,7 @@ pub(crate) struct Lock {
     was_passed_on: bool,
     /// It is neither static nor initialised, so whichever thread comes first gives its place.
     is_known_by_use: bool,
+    may_be_shared: bool,
 }
 
 impl Lock {
@@ -186,6 +189,18 @@ impl Program {
         std::iter::successors(parent(&thread), parent)
     }
 
+    /// Whether the thread's locks can bear on any of the threads `with_jobs`. A forked child's private
+    /// locks are copies, though they have the places of its parent's.
+    pub(crate) fn can_delay(
+        &self,
+        thread: ThreadId,
+        mut with_jobs: impl Iterator<Item = ThreadId>,
+    ) -> bool {
+        let process = self.threads[&thread].process;
+        self.processes[process].takes_shared_locks
+            || with_jobs.any(|other| self.threads[&other].process == process)
+    }
+
     /// The steps of a call on one of the `signals`.
     fn as_signal(&mut self, id: ThreadId, message: Message<'_>) -> Option<[Option<Step>; 2]> {
         let thread = self.threads.get_mut(&id)?;
@@ -225,7 +240,7 @@ impl Program {
                 };
                 [
                     Some(Step::Waits { wait, real_time }),
-                    Some(Step::Returned { time, slept: false }),
+                    Some(Step::Returned { time, sleeps: 0 }),
                 ]
             }
             _ => [None, None],
@@ -281,7 +296,10 @@ impl Program {
             } => {
                 let mut process = self.threads.get(&parent)?.process;
                 if forked {
-                    self.processes.push(self.processes[process].clone());
+                    self.processes.push(Process {
+                        takes_shared_locks: false,
+                        ..self.processes[process].clone()
+                    });
                     process = self.processes.len() - 1;
                 }
                 self.add_thread(id, process, parent, lineage)
@@ -349,6 +367,7 @@ impl Program {
             } => {
                 let lock = *process.locks.get(&lock)?;
                 process.caller(site, &mut self.callers);
+                process.takes_shared_locks |= self.locks[lock].may_be_shared;
                 (self.locks[lock].was_taken, thread.awaited) = (true, None);
                 if self.locks[lock].is_known_by_use {
                     let only = process.locked_at.entry(site).or_insert(Some(lock));
@@ -405,10 +424,10 @@ impl Program {
                 };
                 (!is_for_lock).then_some(Step::Waits { wait, real_time })
             }
-            Message::Returned { time, slept } => thread
+            Message::Returned { time, sleeps } => thread
                 .calls
                 .pop()?
-                .then_some(Step::Returned { time, slept }),
+                .then_some(Step::Returned { time, sleeps }),
             Message::Wakes { time, channel } => Some(Step::Wakes { time, channel }),
             Message::Ended => Some(Step::Ended),
             _ => None,
@@ -460,6 +479,7 @@ impl Program {
                 was_given_back: false,
                 was_passed_on: false,
                 is_known_by_use,
+                may_be_shared: shared,
             });
             self.locks.len() - 1
         });

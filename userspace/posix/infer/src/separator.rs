@@ -46,14 +46,14 @@ fn groups<'a>(waits: impl Iterator<Item = &'a Wait>) -> Vec<Group<'a>> {
 fn pace_of<'a>(waits: impl Iterator<Item = &'a Wait>) -> Option<Pace> {
     // Until it first sleeps, a thread is catching up with its start.
     let steady = waits
-        .skip_while(|wait| !wait.slept)
+        .skip_while(|wait| !wait.slept())
         .filter(|wait| wait.timed_out());
     period::pace(&steady.filter_map(|wait| wait.due).collect::<Vec<_>>())
 }
 
 impl Group<'_> {
     fn sleeps(&self) -> usize {
-        self.waits.iter().filter(|wait| wait.slept).count()
+        self.waits.iter().filter(|wait| wait.slept()).count()
     }
 
     fn is_a_loop(&self) -> bool {
@@ -183,7 +183,7 @@ impl Separation {
         let first = waits
             .iter()
             .filter(is_separator)
-            .find(|wait| wait.slept)
+            .find(|wait| wait.slept())
             .map_or(0, |wait| wait.ordinal);
         let last = waits
             .iter()

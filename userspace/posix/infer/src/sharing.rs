@@ -95,7 +95,7 @@ impl Sharing {
                     .entry(thread)
                     .and_modify(|left| *left = left.saturating_sub(1));
             }
-            Step::Returned { slept: true, .. } => self
+            Step::Returned { sleeps: 1.., .. } => self
                 .last_calls
                 .get(&thread)
                 .copied()

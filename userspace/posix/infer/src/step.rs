@@ -34,7 +34,7 @@ pub(crate) enum Step {
     },
     Returned {
         time: u64,
-        slept: bool,
+        sleeps: u32,
     },
     Wakes {
         time: u64,
@@ -60,7 +60,7 @@ pub(crate) struct Wait {
     pub(crate) start: u64,
     /// `None` if it never returned.
     pub(crate) end: Option<u64>,
-    pub(crate) slept: bool,
+    pub(crate) sleeps: u32,
     /// The thread that ended it, and when.
     pub(crate) waker: Option<(ThreadId, u64)>,
 }
@@ -77,9 +77,19 @@ impl Wait {
             unexplained: 0,
             start,
             end: None,
-            slept: false,
+            sleeps: 0,
             waker: None,
         }
+    }
+
+    pub(crate) fn slept(&self) -> bool {
+        self.sleeps > 0
+    }
+
+    /// How often it can sleep. Linux also wakes a socket's reader when its peer takes what it has sent.
+    pub(crate) fn pieces(&self) -> u32 {
+        self.sleeps
+            .max(1 + u32::from(self.channel == Channel::Socket))
     }
 
     /// Whether it lasted until its due time.
@@ -94,7 +104,7 @@ impl Wait {
     pub(crate) fn ready(&self) -> Option<u64> {
         let due = self
             .due
-            .filter(|_| self.slept && self.timed_out())
+            .filter(|_| self.slept() && self.timed_out())
             .map(|due| due.time);
         let known = self.waker.map(|(_, time)| time).or(due);
         self.end
@@ -103,7 +113,7 @@ impl Wait {
 
     pub(crate) fn asleep(&self) -> u64 {
         self.ready()
-            .filter(|_| self.slept)
+            .filter(|_| self.slept())
             .map_or(0, |ready| ready.saturating_sub(self.start))
     }
 }

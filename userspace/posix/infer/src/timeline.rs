@@ -53,9 +53,9 @@ impl Timeline {
                 }));
                 self.ordinals += 1;
             }
-            Step::Returned { time, slept } => {
+            Step::Returned { time, sleeps } => {
                 if let Some(index) = self.open.pop().flatten() {
-                    (self.waits[index].end, self.waits[index].slept) = (Some(time), slept);
+                    (self.waits[index].end, self.waits[index].sleeps) = (Some(time), sleeps);
                 }
             }
             _ => {}
@@ -103,7 +103,7 @@ impl Timeline {
             || self
                 .waits
                 .iter()
-                .filter(|wait| wait.slept)
+                .filter(|wait| wait.slept())
                 .nth(FEWEST_SLEEPS - 1)
                 .is_some()
     }

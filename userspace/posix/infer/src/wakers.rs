@@ -37,7 +37,7 @@ fn waker_of(
     wait: &Wait,
     since: u64,
 ) -> Option<(ThreadId, u64)> {
-    let end = wait.end.filter(|_| wait.slept && !wait.timed_out())?;
+    let end = wait.end.filter(|_| wait.slept() && !wait.timed_out())?;
     let earlier = wake_ups[..wake_ups.partition_point(|wake_up| wake_up.time <= end)]
         .iter()
         .rev();
@@ -58,7 +58,7 @@ pub(crate) fn find(program: &Program, mut wake_ups: Vec<WakeUp>, timelines: &mut
         let mut since = 0;
         for wait in &mut timeline.waits {
             wait.waker = waker_of(program, &wake_ups, thread, wait, since);
-            since = wait.ready().filter(|_| wait.slept).unwrap_or(since);
+            since = wait.ready().filter(|_| wait.slept()).unwrap_or(since);
         }
     }
 }

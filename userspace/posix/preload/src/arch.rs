@@ -56,4 +56,19 @@ macro_rules! export_with_site {
     };
 }
 
-pub(crate) use {export_with_frame, export_with_site};
+/// Exports `$name`, which takes two arguments and jumps to the function that `$find` gives. That one then
+/// sees the program as its caller.
+macro_rules! export_with_jump {
+    ($name:ident => $find:path) => {
+        #[unsafe(naked)]
+        #[unsafe(no_mangle)]
+        extern "C" fn $name() {
+            std::arch::naked_asm!(
+                "push rdi", "push rsi", "push rax", "call {}", "pop rsi", "pop rsi", "pop rdi", "jmp rax",
+                sym $find,
+            )
+        }
+    };
+}
+
+pub(crate) use {export_with_frame, export_with_jump, export_with_site};

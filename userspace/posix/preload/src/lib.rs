@@ -12,6 +12,7 @@
 
 mod allocator;
 mod arch;
+mod exit_hook;
 mod glibc;
 mod hooks;
 mod loaded;

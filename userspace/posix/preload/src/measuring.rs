@@ -14,7 +14,7 @@ use frap_uapi::clock::{self, nanoseconds};
 use frap_uapi::sched;
 use libc::c_int;
 use std::cell::Cell;
-use std::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
 struct Measuring {
@@ -22,6 +22,8 @@ struct Measuring {
     /// The number of the process's first thread.
     first_thread: AtomicU16,
     initialisations: AtomicU32,
+    /// Whether a real-time thread of this process has waited.
+    has_jobs: AtomicBool,
 }
 
 struct Tally {
@@ -59,6 +61,7 @@ pub(crate) fn start(shared: SharedMemory) -> &'static dyn Mode {
         shared,
         first_thread: AtomicU16::new(number.unwrap_or_default()),
         initialisations: AtomicU32::new(0),
+        has_jobs: AtomicBool::new(false),
     }));
     let message = Message::Program {
         file: loaded::program_name(),
@@ -90,11 +93,11 @@ fn unexplained_sleeps() -> u64 {
     (usage.ru_nvcsw as u64).saturating_sub(TALLY.with(|tally| tally.explained_sleeps.get()))
 }
 
-/// Explains the sleeps since their count was `before`, and returns whether there were any.
-fn explain_sleeps_since(before: u64) -> bool {
+/// Explains the sleeps since their count was `before`, and counts them.
+fn explain_sleeps_since(before: u64) -> u32 {
     let sleeps = unexplained_sleeps().saturating_sub(before);
     TALLY.with(|tally| tally.explained_sleeps.update(|sum| sum + sleeps));
-    sleeps > 0
+    sleeps as u32
 }
 
 /// Runs `work`, whose time is not the job's own.
@@ -196,6 +199,12 @@ impl Measuring {
         });
     }
 
+    fn note_code(&self) {
+        loaded::bring_into_memory();
+        self.note_modules();
+        loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
+    }
+
     fn note_new(&self, lock: Lock<'_>, site: usize, serial: Option<u32>) {
         apart(|| self.note_modules());
         self.send(&Message::Met {
@@ -242,13 +251,16 @@ impl Measuring {
             if waits.is_power_of_two() {
                 apart(|| {
                     self.shared.live_tasks().store(1, Relaxed);
-                    loaded::bring_into_memory();
+                    self.has_jobs.store(true, Relaxed);
                     self.note_scheduling();
-                    self.note_modules();
-                    loaded::each_path_after_a_load(|path| self.send(&Message::HasCode(path)));
+                    self.note_code();
                 });
             }
         } else if TALLY.with(|tally| tally.locks.get()) == 0 {
+            // This spares a job the work.
+            if thread::take_load() && self.has_jobs.load(Relaxed) {
+                thread::as_library(|| self.note_code());
+            }
             return None;
         }
         let unexplained = unexplained_sleeps();
@@ -281,6 +293,7 @@ impl Mode for Measuring {
         let number = self.announce(self.number()?, lineage, forked)?;
         if forked {
             self.first_thread.store(number, Relaxed);
+            self.has_jobs.store(false, Relaxed);
         } else {
             apart(loaded::bring_into_memory);
         }
@@ -386,7 +399,8 @@ impl Mode for Measuring {
             keeping_errno(|| {
                 self.send(&Message::Returned {
                     time: now(),
-                    slept: explain_sleeps_since(before),
+                    // Linux counts the wait for a deadline task's next period as a preemption.
+                    sleeps: explain_sleeps_since(before).max((wait.call == Call::Yield).into()),
                 })
             });
         }

@@ -27,6 +27,18 @@ thread_local! {
         }
     };
     static IN_LIBRARY: Cell<bool> = const { Cell::new(false) };
+    static HAS_LOADED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The thread is about to load a library.
+pub(crate) fn note_load() {
+    HAS_LOADED.set(true);
+}
+
+/// Whether it has done so since this was last asked. The loader could tell too, but only under its lock.
+#[inline]
+pub(crate) fn take_load() -> bool {
+    HAS_LOADED.take()
 }
 
 pub(crate) fn lineage() -> Lineage {

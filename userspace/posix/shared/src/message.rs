@@ -73,8 +73,8 @@ pub enum Message<'a> {
         real_time: bool,
         unexplained: u64,
     },
-    /// That call has returned.
-    Returned { time: u64, slept: bool },
+    /// That call has returned, having slept this often.
+    Returned { time: u64, sleeps: u32 },
     /// It makes a call that may wake another thread.
     Wakes { time: u64, channel: Channel },
     /// It asks that a thread run on this processor or a higher one.

@@ -9,7 +9,7 @@ pub use tolerances::{Slack, Tolerances, Workload, reaction_time};
 
 use frap_model::{Duration, Instant, System, TaskId};
 
-use crate::accounting::Accounts;
+use crate::accounting::{Accounts, Completed};
 use crate::rules::Checker;
 use crate::{Event, EventKind, Finding, Guarantee, Judgement, Progress, Rule, RunFacts};
 use completeness::Completeness;
@@ -89,7 +89,16 @@ impl<'a> Judge<'a> {
     pub fn observe(&mut self, event: &Event) {
         let (detector, completeness) = (&mut self.detector, &mut self.completeness);
         self.accounts.observe(event, &mut |task, now, completed| {
-            detector.read(task, now, &completed);
+            let is_holder_asleep = matches!(
+                completed,
+                Completed::Sleep {
+                    holding: Some(_),
+                    ..
+                }
+            );
+            if !is_holder_asleep || self.checker.can_delay_a_job(task) {
+                detector.read(task, now, &completed);
+            }
             completeness.read(task, &completed);
         });
         if let Some(progress) = self.progress.get_mut(event.task as TaskId) {

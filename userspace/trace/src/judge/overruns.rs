@@ -43,6 +43,9 @@ struct TaskState {
     overslept: Option<Instant>,
     /// When the last burst of jobs was due, the oldest first.
     dues: VecDeque<Instant>,
+    /// How many more gaps belong to the start of an unmodified program. Whether a thread gets a first
+    /// event out of turn there depends on a race with its waker's start.
+    first_gaps: u64,
     /// Whether a chain needs its jobs to come in every period.
     is_polled: bool,
     /// The last job that an overrun was reported of.
@@ -66,6 +69,12 @@ impl<'a> OverrunDetector<'a> {
             let stages = chain.stages.iter().enumerate();
             for (_, stage) in stages.filter(|&(index, _)| chain.polls(index)) {
                 tasks[system.first_of_line(stage[0])].is_polled = true;
+            }
+        }
+        for (state, task) in tasks.iter_mut().zip(system.tasks()) {
+            let mut threads = system.description().posix.threads.iter();
+            if threads.any(|thread| thread.on_event && thread.task.as_ref() == Some(&task.name)) {
+                state.first_gaps = task.activation.burst();
             }
         }
         Self {
@@ -146,7 +155,10 @@ impl<'a> OverrunDetector<'a> {
         // Of an event that was waiting, it is known only that it had come by now.
         let came = if last == Some(due) { now } else { due };
         let too_late = last.filter(|&last| state.is_polled && due - last > period + lateness);
-        if let Some(earlier) = too_soon.or(too_late) {
+        if burst_ago.is_some() && state.first_gaps > 0 {
+            state.first_gaps -= 1;
+            self.broken |= too_soon.is_some();
+        } else if let Some(earlier) = too_soon.or(too_late) {
             state.release = Some(Breach::of_time(
                 OverrunKind::Period,
                 None,

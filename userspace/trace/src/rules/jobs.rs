@@ -80,6 +80,14 @@ impl Checker<'_> {
         };
         job.has_run = true;
         let (number, due, excused) = (job.number, job.due, job.excused);
+        if !excused && !self.task(id).is_background() && !self.has_had_a_job {
+            self.has_had_a_job = true;
+            for task in 0..self.tasks.len() {
+                if self.task(task).is_background() {
+                    self.check_holder_awake(task);
+                }
+            }
+        }
         let first = self.guarantee.system.first_of_line(id);
         let activation = self.task(first).activation;
         let lateness = self.tolerance + activation.jitter() * self.tasks[first].sporadic.into();
@@ -123,10 +131,24 @@ impl Checker<'_> {
     pub(super) fn block(&mut self, id: TaskId) {
         self.tasks[id].asleep = true;
         // A waiter sleeps only behind a holder that does.
-        let request = self.tasks[id].request;
-        let is_unforeseen = request.map_or(self.task(id).suspensions == 0, |request| request.held);
+        let is_unforeseen = self.tasks[id].request.is_none() && self.task(id).suspensions == 0;
         self.judgement.sleeps += u64::from(is_unforeseen);
-        if let Some(request) = request.filter(|request| request.held) {
+        self.check_holder_awake(id);
+    }
+
+    /// Whether the task's sleep in a section can delay a job. While a program starts, its ordinary threads
+    /// wait for each other's page faults.
+    pub(crate) fn can_delay_a_job(&self, id: TaskId) -> bool {
+        self.has_had_a_job || !self.task(id).is_background()
+    }
+
+    fn check_holder_awake(&mut self, id: TaskId) {
+        let sleeps = self.tasks[id].asleep && self.can_delay_a_job(id);
+        if let Some(request) = self.tasks[id]
+            .request
+            .filter(|request| request.held && sleeps)
+        {
+            self.judgement.sleeps += 1;
             let (task, lock) = (self.name(id), self.lock_name(request.lock));
             self.violate(Rule::HolderAwake, format!("{task} slept holding {lock}"));
         }

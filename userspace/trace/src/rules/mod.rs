@@ -36,6 +36,8 @@ pub(crate) struct Checker<'a> {
     processors: Vec<Processor>,
     locks: Vec<LockState>,
     chains: Chains,
+    /// Whether any job has run that is not a start-up.
+    has_had_a_job: bool,
     /// Only a real run has all that it needs.
     history: Option<History>,
     /// What has been found so far.
@@ -92,6 +94,7 @@ impl<'a> Checker<'a> {
             tasks: vec![TaskState::default(); system.tasks().len()],
             processors: vec![Processor::default(); system.processors()],
             locks: vec![LockState::default(); system.locks().len()],
+            has_had_a_job: false,
             chains: Chains::new(system),
             history: None,
             judgement: Judgement::empty(guarantee, tolerance.is_some()),

@@ -7,9 +7,10 @@ use crate::bindings::*;
 use crate::error::{Error, Explain, Result};
 use crate::ioctl;
 use frap_protocol::Journal;
-use std::ptr::from_mut;
+use std::mem::ManuallyDrop;
+use std::ptr::{NonNull, from_mut, null_mut};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 const PAGE_SIZE: u64 = 4096;
@@ -23,6 +24,8 @@ pub struct LoadedSystem(Arc<Shared>);
 struct Shared {
     manifest: Manifest,
     journal: Option<Mapping>,
+    /// Where this process has the journal, or null.
+    journal_start: AtomicPtr<AtomicU64>,
     first_task: usize,
 }
 
@@ -59,9 +62,11 @@ impl LoadedSystem {
             .ok_or_else(|| Error::new(FIND, OTHER_VERSION, libc::EPROTO))?;
         let journal = (capacity > 0)
             .then(|| Mapping::new(FRAP_JOURNAL_OFFSET.into(), Journal::words_for(capacity)));
+        let journal = journal.transpose().explain("map the journal", &[])?;
         Ok(Self(Arc::new(Shared {
             first_task: TASKS_SEEN.fetch_add(manifest.tasks.len(), Relaxed),
-            journal: journal.transpose().explain("map the journal", &[])?,
+            journal_start: AtomicPtr::new(journal.as_ref().map_or(null_mut(), Mapping::start)),
+            journal,
             manifest,
         })))
     }
@@ -75,7 +80,41 @@ impl LoadedSystem {
     /// Its journal, if it is being traced.
     #[inline]
     pub fn journal(&self) -> Option<Journal<'_>> {
-        Journal::new(self.0.journal.as_ref()?.words())
+        let start = NonNull::new(self.0.journal_start.load(Relaxed))?;
+        let words = NonNull::slice_from_raw_parts(start, self.0.journal.as_ref()?.words());
+        // SAFETY: It is the start of `journal`, or of a mapping of that length which is never unmapped.
+        Journal::new(unsafe { words.as_ref() })
+    }
+
+    /// Leaves the journal out of forked children. Copying its page tables takes a fork several times as
+    /// long as it would take untraced, and a program may hold its locks meanwhile.
+    ///
+    /// # Safety
+    ///
+    /// A child must call [`forget_journal`](Self::forget_journal) before it uses the system.
+    pub unsafe fn withhold_journal_from_children(&'static self) {
+        if let Some(journal) = &self.0.journal {
+            let start = self.0.journal_start.load(Relaxed).cast();
+            // SAFETY: The caller keeps children from the mapping.
+            unsafe { libc::madvise(start, journal.words() * 8, libc::MADV_DONTFORK) };
+        }
+    }
+
+    /// The process makes no more records, until it [restores](Self::restore_journal) the journal.
+    pub fn forget_journal(&self) {
+        self.0.journal_start.store(null_mut(), Relaxed);
+    }
+
+    /// Maps the journal again, if it has been forgotten.
+    pub fn restore_journal(&'static self) -> Result<()> {
+        if let Some(former) = self.0.journal.as_ref().filter(|_| self.journal().is_none()) {
+            let journal = Mapping::new(FRAP_JOURNAL_OFFSET.into(), former.words())
+                .explain("map the journal", &[])?;
+            self.0
+                .journal_start
+                .store(ManuallyDrop::new(journal).start(), Relaxed);
+        }
+        Ok(())
     }
 
     /// The time from which its offsets and periods count, on the clock of [`now`](crate::clock::now). The first

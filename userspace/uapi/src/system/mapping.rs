@@ -24,16 +24,19 @@ impl Mapping {
         Ok(Self(NonNull::slice_from_raw_parts(start.cast(), words)))
     }
 
+    pub(super) fn start(&self) -> *mut AtomicU64 {
+        self.0.as_ptr().cast()
+    }
+
     #[inline(always)]
-    pub(super) fn words(&self) -> &[AtomicU64] {
-        // SAFETY: The memory stays mapped while `self` lives.
-        unsafe { self.0.as_ref() }
+    pub(super) fn words(&self) -> usize {
+        self.0.len()
     }
 
     /// The first word.
     #[inline(always)]
     pub fn first(&self) -> &AtomicU64 {
-        // SAFETY: As above, and no mapping is empty.
+        // SAFETY: The memory stays mapped while `self` lives, and no mapping is empty.
         unsafe { self.0.cast().as_ref() }
     }
 }

@@ -37,6 +37,14 @@ static inline struct timespec as_timespec(long time)
 	return (struct timespec){ time / (1000 * MS), time % (1000 * MS) };
 }
 
+static inline void sleep_until(long due)
+{
+	struct timespec time = as_timespec(due);
+
+	while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL) == EINTR)
+		;
+}
+
 static inline void compute(long time)
 {
 	long end = read_clock(CLOCK_THREAD_CPUTIME_ID) + time;

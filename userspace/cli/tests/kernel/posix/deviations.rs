@@ -98,7 +98,7 @@ fn what_does_not_fit_the_model_is_listed_with_the_reason() {
     let folder = Folder::with_program("pair.c");
     assert_mentions(
         &measure(&folder, "events", 1)["doubts"],
-        "third (pair thread 3) is real-time, but has no bound: it never waits",
+        "third (pair thread 3) is real-time, but has no bound: it waited too few times",
     );
     assert_eq!(run(&folder, "events", 1)["verdict"], "inconclusive");
     assert_mentions(
@@ -106,7 +106,7 @@ fn what_does_not_fit_the_model_is_listed_with_the_reason() {
         "writer sleeps while it holds state",
     );
     let nothing = folder.json("measure --posix --vm --cpus 1 -o none.toml -- sleep 0.1", 1);
-    assert_mentions(&nothing["doubts"], "no periodic real-time thread was seen");
+    assert_mentions(&nothing["doubts"], "no real-time thread");
     assert!(!folder.0.path().join("none.toml").exists());
 }
 

@@ -74,11 +74,10 @@ static void *reader(void *unused)
 static void *third(void *unused)
 {
 	become("third", 1, deviates("visitor") ? 0 : 10);
-	for (int job = 0; job < JOBS; job++) {
-		if (deviates("events"))
-			poll(NULL, 0, 15);
-		else
-			await_job(job);
+	if (deviates("events"))
+		poll(NULL, 0, 600);
+	for (int job = 0; job < JOBS && !deviates("events"); job++) {
+		await_job(job);
 		if (deviates("visitor") && job == 10)
 			hold(lock, 0);
 	}

@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <semaphore.h>
 #include <signal.h>
+#include <sys/file.h>
 #include <sys/sem.h>
 #include <threads.h>
 
@@ -10,10 +11,7 @@
 #define JOBS 24
 
 static const char *addition;
-static pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;
-static pthread_spinlock_t spin;
 static sem_t semaphore;
-static mtx_t c11;
 static int set;
 
 static int adds(const char *name)
@@ -29,7 +27,7 @@ static void *worker(void *unused)
 	return unused;
 }
 
-/* The C library starts it without pthread_create, and it calls nothing that frap stands in front of. */
+/* It waits for an event that never comes, so it shows no loop. */
 static int hidden(void *unused)
 {
 	(void)unused;
@@ -39,16 +37,10 @@ static int hidden(void *unused)
 
 static void job(int number)
 {
-	if (adds("rwlock"))
-		EXPECT(pthread_rwlock_rdlock(&rwlock) || pthread_rwlock_unlock(&rwlock), 0);
-	if (adds("spin"))
-		EXPECT(pthread_spin_lock(&spin) || pthread_spin_unlock(&spin), 0);
-	if (adds("semaphore"))
-		EXPECT(sem_wait(&semaphore) || sem_post(&semaphore), 0);
+	if (adds("flock"))
+		EXPECT(flock(1, LOCK_SH) || flock(1, LOCK_UN), 0);
 	if (adds("system_v"))
 		EXPECT(semop(set, &(struct sembuf){ 0, 1, 0 }, 1) || semop(set, &(struct sembuf){ 0, -1, 0 }, 1), 0);
-	if (adds("c11"))
-		EXPECT(mtx_lock(&c11) || mtx_unlock(&c11), 0);
 	/* This never waits, so it needs no bound. */
 	if (adds("post"))
 		sem_post(&semaphore);
@@ -88,9 +80,7 @@ int main(int count, char **words)
 	pthread_attr_init(&small_stack);
 	pthread_attr_setstacksize(&small_stack, 64 << 10);
 	pthread_setattr_default_np(&small_stack);
-	pthread_spin_init(&spin, 0);
 	sem_init(&semaphore, 0, 1);
-	mtx_init(&c11, mtx_plain);
 	set = semget(IPC_PRIVATE, 1, 0600);
 	if (adds("hidden"))
 		EXPECT(thrd_create(&thread, hidden, NULL), thrd_success);

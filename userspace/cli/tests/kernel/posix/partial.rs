@@ -48,11 +48,8 @@ fn assert_recorded_and_seen(cases: &[(&str, &str)]) {
 #[test]
 fn a_lock_that_frap_does_not_take_over_keeps_a_program_from_passing() {
     assert_recorded_and_seen(&[
-        ("rwlock", "control uses a read-write lock"),
-        ("spin", "control uses a spin lock"),
-        ("semaphore", "control uses a semaphore"),
-        ("system_v", "control uses a semaphore"),
-        ("c11", "control uses a C11 mutex"),
+        ("system_v", "control waits for a System V semaphore"),
+        ("flock", "control waits for a file lock"),
     ]);
 }
 
@@ -61,7 +58,7 @@ fn so_does_a_real_time_thread_with_no_bound_however_it_was_started() {
     assert_recorded_and_seen(&[
         ("child", "no bound"),
         ("brief_child", "partial thread 1.1"),
-        ("hidden", "hidden\\\" runs under SCHED_FIFO"),
+        ("hidden", "hidden"),
     ]);
 }
 

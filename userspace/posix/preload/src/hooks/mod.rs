@@ -1,6 +1,7 @@
 //! The calls that the program makes. Each goes to the mode, or to the C library if there is none.
 
 mod call;
+mod loader;
 mod locks;
 mod scheduling;
 mod system_calls;

@@ -2,6 +2,7 @@
 
 use super::call::{Hooked, hooks};
 use super::locks::as_in_c11;
+use crate::exit_hook;
 use crate::mode::{self, Ticket};
 use crate::real::{self, Routine};
 use crate::scheduling::{self, Cpus};
@@ -19,22 +20,9 @@ hooks! {
     };
 }
 
-/// Tells the mode when its thread ends, in whatever way.
-struct ExitHook;
-
-thread_local! {
-    static EXIT_HOOK: ExitHook = const { ExitHook };
-}
-
-impl Drop for ExitHook {
-    fn drop(&mut self) {
-        mode::get().inspect(|mode| mode.thread_ends());
-    }
-}
-
 fn settle(lineage: Lineage, inherited_name: Name) {
     thread::settle(lineage, inherited_name);
-    let _registered = EXIT_HOOK.try_with(|_| ());
+    exit_hook::register();
 }
 
 /// Called in the main thread, before the program's own code.
@@ -43,7 +31,8 @@ pub(crate) fn follow_process() {
         fn on_exit(handler: extern "C" fn(c_int, *mut c_void), argument: *mut c_void) -> c_int;
     }
     // `exit` does not call the `_exit` above.
-    extern "C" fn at_exit(status: c_int, _: *mut c_void) {
+    extern "C" fn at_exit(status: c_int, argument: *mut c_void) {
+        exit_hook::run(argument);
         mode::get().inspect(|mode| mode.process_exits(status as u8));
     }
     extern "C" fn before_fork() {
@@ -54,7 +43,7 @@ pub(crate) fn follow_process() {
         settle(lineage, thread::name());
         mode::get().inspect(|mode| mode.thread_began(mode.expect_thread(&lineage, true)));
     }
-    let _registered = EXIT_HOOK.try_with(|_| ());
+    exit_hook::register();
     // SAFETY: The handlers touch only the thread's own variables and atomics, and the library is
     // never unloaded.
     unsafe {

@@ -40,6 +40,10 @@ impl Running {
         call: &dyn Fn() -> usize,
     ) -> usize {
         if !self.may_end_job(thread, wait.call, wait.site) {
+            // No job must have to wait for a plugin's code.
+            if thread::take_load() && !thread.is_looping() {
+                keeping_errno(|| thread::as_library(|| self.tasks.prepare_process()));
+            }
             if wait.call.awaits_a_thread() && wait.due.is_none() {
                 keeping_errno(|| {
                     self.note_unlisted(

@@ -45,7 +45,9 @@ pub(crate) fn start(
         config,
         &system.manifest().file,
     )));
-    raw::leave_memory_to_the_program();
+    raw::set_preloaded();
+    // SAFETY: `Tasks::forget_in_child` is the first to look at the system in a child.
+    unsafe { system.withhold_journal_from_children() };
     Condition::learn_layout();
     let resources = Resource::open_all(system)?;
     let resolver = Resolver::new(config, resources, complaints);
@@ -70,6 +72,7 @@ pub(crate) fn start(
 impl Mode for Running {
     fn expect_thread(&self, lineage: &str, forked: bool) -> Ticket {
         if forked {
+            self.tasks.forget_in_child();
             ThreadTask::with(ThreadTask::forget_in_child);
             self.resources.iter().for_each(Resource::take_care_in_child);
             conditions::forget_waiters();
@@ -94,7 +97,10 @@ impl Mode for Running {
         self.resources
             .iter()
             .for_each(Resource::forget_ending_holder);
-        thread::as_library(|| ThreadTask::with(|thread| self.tasks.dismiss(thread)));
+        thread::as_library(|| {
+            ThreadTask::with(|thread| self.tasks.dismiss(thread));
+            raw::end_thread();
+        });
     }
 
     fn initialised(&self, lock: Lock<'_>, site: usize) {

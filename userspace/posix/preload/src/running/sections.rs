@@ -71,6 +71,7 @@ impl Running {
         // A holder of the FRAP lock may be waiting for a lock that this thread has as a stranger.
         if thread.held_as_stranger.get() == 0
             && self.has_live_tasks()
+            && (lock.may_be_shared() || self.tasks.concern_thread())
             && let Some(result) =
                 thread::as_library(|| self.take_as_task(thread, resource, lock, timeout))
         {

@@ -9,13 +9,13 @@ use super::exclusion::announce_task;
 use super::kept::Kept;
 use super::thread_task::{Role, ThreadTask};
 use crate::scheduling::{self, policy_of};
-use crate::{loaded, thread};
+use crate::{exit_hook, loaded, thread};
 use frap_client::raw;
 use frap_posix::{Config, ListedThread, Policy, SharedMemory, is_real_time};
 use frap_uapi::system::LoadedSystem;
 use libc::c_int;
 use std::fmt;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The tasks that the threads of this process can be.
 pub(super) struct Tasks {
@@ -28,6 +28,8 @@ pub(super) struct Tasks {
     kept: &'static [Kept],
     program: &'static str,
     is_foreign: bool,
+    /// Whether a thread of this process has been, or is to be, a task with jobs.
+    has_had_jobs: AtomicBool,
     complaints: &'static Complaints,
 }
 
@@ -59,6 +61,7 @@ impl Tasks {
                 .leak(),
             program,
             is_foreign: measured.is_none() && !config.builds.is_empty(),
+            has_had_jobs: AtomicBool::new(false),
             complaints,
         }
     }
@@ -89,7 +92,20 @@ impl Tasks {
             .filter_map(|listed| listed.task)
             .any(|task| self.has_jobs(task));
         self.shared.live_tasks().fetch_add(has_jobs.into(), Relaxed);
+        self.has_had_jobs.fetch_or(has_jobs, Relaxed);
         has_jobs
+    }
+
+    /// The child of a fork has none of its parent's tasks.
+    pub(super) fn forget_in_child(&self) {
+        self.has_had_jobs.store(false, Relaxed);
+        self.kept.iter().for_each(|kept| kept.tid.store(0, Relaxed));
+        self.system.forget_journal();
+    }
+
+    /// Whether the calling thread's private locks can bear on a job.
+    pub(super) fn concern_thread(&self) -> bool {
+        self.has_had_jobs.load(Relaxed) || self.candidates(&thread::lineage()).is_some()
     }
 
     /// Reading code from its files can take many periods, so it is done before the threads work out their times.
@@ -197,6 +213,9 @@ impl Tasks {
 
     fn begin_as(&self, thread: &ThreadTask, task: usize, role: Role) -> frap_client::Result<()> {
         announce_task();
+        exit_hook::register();
+        self.system.restore_journal()?;
+        self.has_had_jobs.fetch_or(self.has_jobs(task), Relaxed);
         if role == Role::Looping {
             loaded::bring_into_memory();
             self.complaints.list_code();
