@@ -87,7 +87,11 @@ pub(crate) fn clause(finding: &Finding) -> String {
         } => {
             let ms = at.as_ns() / 1_000_000;
             // `room` counts a burst as one job.
-            let jobs = if jobs < room { format!("{jobs} of {room}") } else { jobs.to_string() };
+            let jobs = if jobs < room {
+                format!("{jobs} of {room}")
+            } else {
+                jobs.to_string()
+            };
             let mut text = format!("{task} stopped after {jobs} jobs, at {ms} ms");
             text.extend(went_on.then_some(", but the program went on until frap stopped it"));
             text.extend(needs.map(|needs| format!(", and a pass needs {needs}")));

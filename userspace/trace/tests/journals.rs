@@ -208,7 +208,12 @@ fn a_real_time_thread_needs_to_have_been_a_task() {
     for (tid, verdict) in [(100, Verdict::Passed), (7, Verdict::Inconclusive)] {
         let mut run = whole();
         let (name, policy) = ("servo".to_owned(), "SCHED_FIFO".to_owned());
-        let thread = RealTimeThread { tid, name, policy, busy_looks: 0 };
+        let thread = RealTimeThread {
+            tid,
+            name,
+            policy,
+            busy_looks: 0,
+        };
         run.trailer.real_time_threads = vec![thread.clone()];
         run.assert(
             verdict,

@@ -21,7 +21,10 @@ struct Followed {
 /// The task of this name in a file or a run.
 #[track_caller]
 fn task<'a>(system: &'a Value, name: &str) -> &'a Value {
-    tasks(system).iter().find(|task| task["name"] == name).unwrap()
+    tasks(system)
+        .iter()
+        .find(|task| task["name"] == name)
+        .unwrap()
 }
 
 impl Folder {
