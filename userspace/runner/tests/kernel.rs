@@ -49,6 +49,8 @@ fn short_waits(kernel: Variant, target: &Target) -> System {
     } else {
         us(90)
     };
+    // Only an arrival in the first tenth of a wait shows, so a fifth of the time is spent in waits.
+    let period = 40 * wait.as_ns() / 1000;
     let task = |name, cpu, wcet, period, count| TaskDescription {
         cpu: Some(cpu),
         requests: (count > 0)
@@ -64,8 +66,8 @@ fn short_waits(kernel: Variant, target: &Target) -> System {
         resources: vec![Resource::new("a", wait)],
         tasks: vec![
             task("high", 0, 20, 1010, 0),
-            task("low", 0, 100, 13_000, 8),
-            task("remote", 1, 100, 13_000, 8),
+            task("low", 0, 100, period, 8),
+            task("remote", 1, 100, period, 8),
         ],
         overheads: Some(calibration.table().0),
         ..Description::default()

@@ -1,7 +1,8 @@
 //! Jobs that others release, jobs that sleep or come in bursts, and the paths through chains.
 
 use frap_model::{
-    ChainDescription, Description, Duration, Instant, Protocol, SpinTable, System, TaskDescription,
+    ChainDescription, Description, Duration, Instant, PosixThread, Protocol, SpinTable, System,
+    TaskDescription,
 };
 use frap_trace::journal::{Record, Translator};
 use frap_trace::{
@@ -61,6 +62,10 @@ fn events(system: &System, script: &str) -> Vec<Event> {
                 .map_or((word, 0), |(verb, it)| (verb, it.parse().unwrap()));
             let (kind, argument) = match verb {
                 "admit" => (FRAP_EVENT_ADMIT, FRAP_ADMITTED_BY_NAME.into()),
+                "posix" => (
+                    FRAP_EVENT_ADMIT,
+                    (FRAP_ADMITTED_BY_NAME | FRAP_ADMITTED_SPORADIC).into(),
+                ),
                 "due" => (FRAP_EVENT_RELEASE, time),
                 "woken" => (FRAP_EVENT_SPORADIC_RELEASE, time),
                 "waiting" => (FRAP_EVENT_SPORADIC_RELEASE, 0),
@@ -270,4 +275,59 @@ fn measuring_writes_sleeps_and_bursts_and_counts_the_waits_for_other_threads() {
         (us(45), Some(2), None, 1)
     );
     assert_eq!(measure(BURSTS), (us(0), None, Some(3), 0));
+}
+
+#[test]
+fn an_unmodified_program_must_wake_a_task_once_in_each_job_of_its_predecessor() {
+    let system = pipeline(true);
+    let round = |due: u64| {
+        format!(
+            "{due} a due on; {} b due on; {} a done off; {} b done off",
+            due + 5,
+            due + 10,
+            due + 20
+        )
+    };
+    let after = |rest: &str| {
+        let script = format!("0 a posix; 0 b posix; {}; {rest}", round(0));
+        let found = overruns(&judge(&system, &script, 230));
+        (dates(&system, &script, 1), found)
+    };
+    assert_eq!(after(&round(100)), (vec![0, 100], vec![]));
+    let left_out = after(&format!("100 a due on; 110 a done off; {}", round(200)));
+    assert_eq!(left_out.1, [(OverrunKind::After, 1, 2)]);
+    let spare = after("50 b due on; 60 b done off");
+    assert_eq!(spare.1, [(OverrunKind::After, 1, 0)]);
+}
+
+#[test]
+fn a_thread_may_find_an_event_waiting_when_it_starts() {
+    let script = "0 a posix; 0 a due on; 5 b posix due on start_up; 6 b done waiting; 8 b done off; 10 a done off;
+        100 a due on; 105 b due on; 110 a done off; 120 b done off";
+    assert_eq!(overruns(&judge(&pipeline(true), script, 130)), []);
+}
+
+#[test]
+fn only_the_first_event_of_an_unmodified_program_may_come_out_of_turn() {
+    let system = system(|system| {
+        system.posix.threads.push(PosixThread {
+            thread: "program thread 1".to_owned(),
+            task: Some("a".to_owned()),
+            on_event: true,
+            ..PosixThread::default()
+        })
+    });
+    let too_soon = |dues: [u64; 3]| {
+        let jobs = dues.map(|due| format!("{due} a due on; {} a done off", due + 10));
+        overruns(&judge(
+            &system,
+            &format!("0 a posix; {}", jobs.join(";")),
+            200,
+        ))
+    };
+    assert_eq!(too_soon([0, 30, 130]), []);
+    assert_eq!(
+        too_soon([0, 100, 130]),
+        [(OverrunKind::Period, 100_000, 30_000)]
+    );
 }

@@ -586,6 +586,12 @@ fn a_background_task_gives_way_to_all_unless_it_holds_a_lock() {
     );
     let waiting = format!("{SPINNING} 2 mid release; 9 low cancel:g off; 9 mid on");
     bench.finds(&[Rule::MostUrgentRuns], &waiting);
+    let asleep = "0 low release on ask:local get:local sleep off;";
+    bench.finds(
+        &[],
+        &format!("{asleep} 1 low wake on put:local off; 2 high release on"),
+    );
+    bench.finds(&[Rule::HolderAwake], &format!("{asleep} 2 high release on"));
 }
 
 #[test]

@@ -79,7 +79,7 @@ fn it_passes_under_its_own_protocol_alone() {
     let judgement = stored.judge(Protocol::Msrp);
     assert_eq!(judgement.verdict(), Verdict::Passed, "{judgement:?}");
     let jobs: Vec<_> = judgement.tasks.iter().map(|task| task.jobs).collect();
-    assert_eq!(jobs, [297, 23, 23]);
+    assert_eq!(jobs, [297, 83, 83]);
     assert!(judgement.contended_requests > 100);
     assert_ne!(stored.judge(Protocol::Pwlp).violations, []);
 }

@@ -24,7 +24,8 @@ use crate::tsc;
 
 /// x86-64-v3 and the other extensions that `-march=native` uses, as far as QEMU emulates them: it has no
 /// AVX-512. Its timer never stops, and it has a source of random numbers, so that no program waits for entropy.
-const EMULATED_CPU: &str = "Nehalem,+xsave,+avx,+avx2,+fma,+f16c,+bmi1,+bmi2,+abm,+movbe,+adx,+aes,+pclmulqdq,\
+/// Linux leaves AVX off below CPUID level 13, and QEMU 7.2 does not boot with `xsave` unless it has `xsaveopt`.
+const EMULATED_CPU: &str = "Nehalem,level=13,+xsave,+xsaveopt,+avx,+avx2,+fma,+f16c,+bmi1,+bmi2,+abm,+movbe,+adx,+aes,+pclmulqdq,\
                             +sse4a,+3dnowprefetch,+rdtscp,+arat,+rdrand";
 
 /// Only warnings reach the console, since printing there takes guest time. A panic ends QEMU.

@@ -188,3 +188,101 @@ impl Cycle {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use frap_posix::{Call, Channel, Due};
+
+    use super::*;
+    use crate::step::Wait;
+
+    const MS: u64 = 1_000_000;
+    const TASK: ThreadId = 1;
+    const ORDINARY: ThreadId = 2;
+
+    /// A sleep from `start` to `end`, which `waker` ends, or else its due time.
+    fn wait(call: Call, start: u64, end: u64, waker: Option<ThreadId>) -> Wait {
+        Wait {
+            due: waker.is_none().then_some(Due {
+                time: end,
+                length: None,
+            }),
+            end: Some(end),
+            sleeps: 1,
+            waker: waker.map(|thread| (thread, end)),
+            ..Wait::new((call, Some(0)), Channel::Unknown, start / 10, start)
+        }
+    }
+
+    /// The loop of a thread that makes these waits in every 10 ms.
+    fn cycle<const N: usize>(waits: impl Fn(u64) -> [Wait; N]) -> Cycle {
+        let mut timeline = Timeline::default();
+        let all = (0..20).flat_map(|round| waits(round * 10 * MS));
+        timeline.waits = (0..)
+            .zip(all)
+            .map(|(ordinal, wait)| Wait { ordinal, ..wait })
+            .collect();
+        Cycle::of(&timeline, 0.25, |thread| thread == TASK).unwrap()
+    }
+
+    #[test]
+    fn a_wait_for_a_time_gives_its_period_and_one_for_an_event_a_shorter_one() {
+        let timed = cycle(|at| [wait(Call::Condition, at + MS, at + 10 * MS, None)]);
+        assert!(timed.is_periodic() && timed.timing == Timing::every(10 * MS));
+        let woken = cycle(|at| [wait(Call::Condition, at + MS, at + 10 * MS, Some(ORDINARY))]);
+        assert!(woken.is_on_event() && woken.timing == Timing::every(8 * MS));
+    }
+
+    #[test]
+    fn a_periodic_job_may_wait_for_input_but_not_for_a_task_or_a_lock() {
+        let with = |call, waker| {
+            let found = cycle(|at| {
+                [
+                    wait(call, at + MS, at + 3 * MS, Some(waker)),
+                    wait(Call::Sleep, at + 4 * MS, at + 10 * MS, None),
+                ]
+            });
+            assert_eq!(found.timing, Timing::every(10 * MS));
+            (found.suspension, found.separation.unbounded)
+        };
+        assert_eq!(with(Call::Read, ORDINARY), (2 * MS, vec![]));
+        assert_eq!(with(Call::Read, TASK), (0, vec![(Call::Read, Some(TASK))]));
+        assert_eq!(
+            with(Call::Futex, ORDINARY),
+            (0, vec![(Call::Futex, Some(ORDINARY))])
+        );
+    }
+
+    #[test]
+    fn a_thread_with_no_period_gets_a_job_after_each_wait_for_a_task() {
+        let found = cycle(|at| {
+            [
+                wait(Call::Semaphore, at + MS, at + 3 * MS, Some(TASK)),
+                wait(Call::Poll, at + 4 * MS, at + 10 * MS, Some(ORDINARY)),
+            ]
+        });
+        assert!(found.separation.is_split && found.separation.unbounded.is_empty());
+        assert_eq!(found.jobs.len(), 40);
+    }
+
+    #[test]
+    fn a_sleep_that_a_signal_parts_in_two_ends_one_job() {
+        let found = cycle(|at| {
+            let whole = wait(Call::Sleep, at + MS, at + 10 * MS, None);
+            let cut = Wait {
+                end: Some(at + 5 * MS),
+                ..whole
+            };
+            let idle = Wait {
+                sleeps: 0,
+                end: Some(at + MS),
+                ..wait(Call::Write, at + MS, 0, None)
+            };
+            [if at == 50 * MS { cut } else { idle }, whole]
+        });
+        assert_eq!(
+            (found.jobs.len(), found.timing),
+            (20, Timing::every(10 * MS))
+        );
+    }
+}

@@ -69,6 +69,7 @@ impl Dates {
     pub fn start_up(&mut self) {
         self.last.starts_up = true;
         self.events.pop_back();
+        self.is_in_step = false;
     }
 
     /// The predecessor's job of this date has made the trigger with this number.

@@ -106,7 +106,7 @@ fn what_does_not_fit_the_model_is_listed_with_the_reason() {
         "writer sleeps while it holds state",
     );
     let nothing = folder.json("measure --posix --vm --cpus 1 -o none.toml -- sleep 0.1", 1);
-    assert_mentions(&nothing["doubts"], "no real-time thread");
+    assert_mentions(&nothing["doubts"], "no thread of the program ran under");
     assert!(!folder.0.path().join("none.toml").exists());
 }
 

@@ -76,9 +76,8 @@ fn a_daemon_runs_under_frap_however_it_is_started() {
 #[test]
 fn the_guide_works_for_a_user_who_is_not_root() {
     let folder = Folder::with_program("locks.c");
-    let script = "cp locks $(command -v frap) /tmp; cd /tmp; chgrp 1000 /dev/litmus/ctrl; chmod 660 /dev/litmus/ctrl
-        frap overheads --no-load -o overheads.toml >/dev/null
-        as_user() { prlimit --rtprio=$limit setpriv --reuid 1000 --regid 1000 --clear-groups env HOME=/tmp/user ./frap \"$@\"; }
+    let script = "cp locks $(command -v frap) /tmp; cd /tmp; chgrp 1000 /dev/litmus/*; chmod 660 /dev/litmus/*
+        as_user() { prlimit --memlock=unlimited --rtprio=$limit setpriv --reuid 1000 --regid 1000 --clear-groups env HOME=/tmp/user ./frap \"$@\"; }
         limit=0; as_user measure --posix --json -o system.toml -- ./locks c11 || test $? = 1
         limit=99; as_user measure --posix --json -o system.toml -- ./locks c11
         as_user assign system.toml --place -o system.toml
@@ -103,5 +102,22 @@ fn the_guest_has_the_processors_that_a_program_uses_and_a_measurement_ends_in_ti
             .unwrap()
             .contains("without sleeping"),
         "{busy}"
+    );
+}
+
+#[test]
+fn the_guest_has_a_loopback_and_vector_instructions_and_says_when_its_memory_runs_out() {
+    let folder = Folder::new();
+    folder.script(
+        "--cpus 1",
+        "busybox ping -c1 127.0.0.1; grep -qw avx2 /proc/cpuinfo",
+    );
+    let [_, errors] = folder.frap(
+        "measure --posix --vm --cpus 1 --memory 160 -o none.toml -- tail /dev/zero".split(' '),
+        2,
+    );
+    assert!(
+        errors.contains("ran out of its 160 MiB") && errors.contains("--memory"),
+        "{errors}"
     );
 }

@@ -48,7 +48,7 @@ impl Folder {
         let results = json_lines(&self.script(&options, &script));
         assert_eq!(results.len(), 3 * arguments.len());
         let each = |(results, arguments): (&[Value], &&str)| {
-            assert_within_bounds(&results[2]);
+            assert_eq!(results[2]["verdict"], "passed");
             let file = self.read(&format!("{arguments}.json"));
             println!("{arguments}\n{file}");
             Followed {

@@ -98,8 +98,8 @@ static void await_period(long due)
 		time = as_timespec(due - read_clock(CLOCK_MONOTONIC));
 		nanosleep(&time, NULL);
 	} else if (is(way, "pause")) {
-		compute(3 * MS);
-		usleep(900);
+		compute(2 * MS);
+		usleep(1900);
 	}
 }
 

@@ -34,7 +34,7 @@ fn a_thread_that_waits_for_a_time_is_periodic_whatever_it_waits_in() {
         let [task] = tasks(file) else {
             panic!("{file}")
         };
-        // It works for 3.1 ms, and then sleeps for 0.9 ms.
+        // It works for 2.1 ms, and then sleeps for 1.9 ms.
         let periods = if way == "pause" {
             3900..=4050
         } else {
