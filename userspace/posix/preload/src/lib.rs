@@ -46,7 +46,10 @@ extern "C" fn start() {
     let begin = || -> Result<(), Box<dyn Error>> {
         let file = File::options().read(true).write(true).open(path)?;
         // The lock lasts as long as the mapping, and tells the file's keeper that it is still needed.
-        file.lock_shared()?;
+        // SAFETY: The descriptor is open.
+        if unsafe { libc::flock(std::os::fd::AsRawFd::as_raw_fd(&file), libc::LOCK_SH) } != 0 {
+            return Err(std::io::Error::last_os_error().into());
+        }
         let (shared, config) = SharedMemory::open(&file)?;
         thread::settle(thread::Lineage::from("0")?, thread::name());
         mode::set(if config.measures {
