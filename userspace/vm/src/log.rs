@@ -15,8 +15,14 @@ const FAULTS: [&str; 9] = [
 
 /// The first line of `log` that reports a fault, without its time.
 pub(crate) fn first_fault(log: &str) -> Option<&str> {
+    // Linux also dumps the stack when it runs out of memory, which is no fault of its own.
+    let mut lacks_memory = false;
     log.lines()
         .filter_map(|line| Some(line.split_once("] ")?.1.trim_end()))
+        .filter(|message| {
+            lacks_memory |= message.contains(" invoked oom-killer: ");
+            !(message.eq_ignore_ascii_case("Call Trace:") && std::mem::take(&mut lacks_memory))
+        })
         .find(|message| {
             FAULTS.iter().any(|start| message.starts_with(start))
                 || (message.starts_with("kmemleak:") && message.contains("suspected memory leaks"))
@@ -49,7 +55,10 @@ mod tests {
         let log = "[    0.1] kmemleak: Kernel memory leak detector initialized\n\
                    [    0.2] frap: loading out-of-tree module taints kernel.\n\
                    [    3.0] hrtimer: interrupt took 4000000 ns\n\
+                   [    3.1] tail invoked oom-killer: gfp_mask=0x140cca\n\
+                   [    3.2] Call Trace:\n\
                    [    4.0] frap: stopped the task named BUG: (pid 61)";
         assert_eq!(first_fault(log), None);
+        assert!(first_fault(&format!("{log}\n[    5.0] Call Trace:")).is_some());
     }
 }

@@ -156,7 +156,7 @@ fn watch_console(console: &UnixStream, events: &Sender<Event>) -> String {
         if text.len() < CONSOLE_BYTES {
             text += line.trim_end();
             text.push('\n');
-            if log::first_fault(&line).is_some() {
+            if log::first_fault(&line).is_some() && log::first_fault(&text).is_some() {
                 let _ = events.send(Event::Fault);
             }
         }

@@ -160,7 +160,11 @@ static void *next(void *unused)
 
 static void *device(void *unused)
 {
+	/* struct sched_attr, with the highest weight and the shortest slice, so that it preempts frap's own threads. */
+	uint64_t policy[] = { 48, 0, (uint32_t)-20, 100 * US, 0, 0 };
+
 	become("device", 1, 0);
+	EXPECT(syscall(SYS_sched_setattr, 0, policy, 0), 0);
 	for (int job = 0; job < JOBS; job++) {
 		read_count(sockets[1]);
 		compute(500 * US);
