@@ -2,8 +2,8 @@
  *
  * `paced WAY`: the thread `loop` waits for each of its periods in that way.
  * `woken WAY`: each job of the periodic `loop` wakes the thread `next` in that way.
- * `bursts`: an ordinary thread wakes `next` three times in a row.
- * `reply`: each job of `loop` waits for an ordinary thread's answer.
+ * `bursts`: every third job of `loop` wakes `next` three times in a row.
+ * `reply`: each job of `loop` waits for the answer of another program, which is `device`.
  */
 #include "common.h"
 #include <fcntl.h>
@@ -17,6 +17,7 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
+#include <sys/un.h>
 
 #define PERIOD (4 * MS)
 #define JOBS 40
@@ -30,6 +31,7 @@ static atomic_int sent;
 static sigset_t signals;
 static int timer, counter, poller, pipe_ends[2], sockets[2];
 static mqd_t queue;
+static const struct sockaddr_un device = { AF_UNIX, "\0device" };
 static pthread_t successor;
 
 static int is(const char *word, const char *name)
@@ -158,35 +160,40 @@ static void *next(void *unused)
 	return unused;
 }
 
-static void *device(void *unused)
+/* It is real-time, since an ordinary thread would answer whenever Linux's other work let it. */
+static _Noreturn void be_device(void)
 {
-	/* struct sched_attr, with the highest weight and the shortest slice, so that it preempts frap's own threads. */
-	uint64_t policy[] = { 48, 0, (uint32_t)-20, 100 * US, 0, 0 };
+	uint64_t request;
 
-	become("device", 1, 0);
-	EXPECT(syscall(SYS_sched_setattr, 0, policy, 0), 0);
-	for (int job = 0; job < JOBS; job++) {
-		read_count(sockets[1]);
-		compute(500 * US);
-		write_count(sockets[1]);
+	become("device", 1, 90);
+	EXPECT(bind(sockets[0], (void *)&device, sizeof(device)) || listen(sockets[0], 1), 0);
+	for (;;) {
+		int client = accept(sockets[0], NULL, NULL);
+
+		while (read(client, &request, 8) == 8) {
+			compute(500 * US);
+			write_count(client);
+		}
 	}
-	return unused;
 }
 
 static void *loop(void *unused)
 {
 	pthread_setname_np(pthread_self(), "loop");
 	if (!is(way, "yield"))
-		become("loop", 0, is(kind, "bursts") ? 0 : 50);
+		become("loop", 0, 50);
 	if (is(kind, "paced"))
 		start_timers();
 	for (int job = 0; job < JOBS; job++) {
-		await_period(origin + (is(kind, "bursts") ? job / 3 * 3 : job) * PERIOD);
+		await_period(origin + job * PERIOD);
 		compute(100 * US);
 		if (is(kind, "reply")) {
 			write_count(sockets[0]);
 			read_count(sockets[0]);
-		} else if (!is(kind, "paced")) {
+		} else if (is(kind, "bursts")) {
+			for (int event = job; job % 3 == 0 && event < job + 3 && event < JOBS; event++)
+				wake_next();
+		} else if (is(kind, "woken")) {
 			wake_next();
 		}
 	}
@@ -208,9 +215,17 @@ int main(int count, char **words)
 	queue = mq_open("/waits", O_RDWR | O_CREAT, 0600, NULL);
 	EXPECT(mq_unlink("/waits") || pipe(pipe_ends) || socketpair(AF_UNIX, SOCK_STREAM, 0, sockets), 0);
 	EXPECT(epoll_ctl(poller, EPOLL_CTL_ADD, is(kind, "paced") ? timer : counter, &readable), 0);
+	/* A page from the host would take a time that depends on the host's load. */
+	EXPECT(mlockall(MCL_CURRENT), 0);
+	if (is(kind, "device") || is(kind, "reply"))
+		sockets[0] = socket(AF_UNIX, SOCK_STREAM, 0);
+	if (is(kind, "device"))
+		be_device();
+	while (is(kind, "reply") && connect(sockets[0], (void *)&device, sizeof(device)))
+		usleep(10000);
 	origin = read_clock(CLOCK_MONOTONIC) + 60 * MS;
-	if (!is(kind, "paced"))
-		successor = start(is(kind, "reply") ? device : next);
+	if (is(kind, "woken") || is(kind, "bursts"))
+		successor = start(next);
 	pthread_join(start(loop), NULL);
 	return successor ? pthread_join(successor, NULL) : 0;
 }

@@ -75,20 +75,28 @@ fn a_thread_that_a_job_wakes_comes_after_it_in_a_chain() {
 }
 
 #[test]
-fn events_from_an_ordinary_thread_get_a_burst_and_its_answers_a_suspension() {
-    let followed = follow("", &["bursts", "reply"]);
-    let (next, bus) = (
-        task(&followed[0].file, "next"),
-        task(&followed[1].file, "loop"),
-    );
+fn events_that_come_in_threes_get_that_burst() {
+    let followed = follow("", &["bursts"]);
+    let next = task(&followed[0].file, "next");
     assert!(
         next["burst"] == 3 && (9000..12_000).contains(&time(&next["period"])),
         "{next}"
     );
+}
+
+#[test]
+fn a_wait_for_the_answer_of_another_program_is_a_suspension() {
+    let script = "./waits device &
+        for command in 'measure -o system.toml' 'run system.toml'; do frap $command --posix --json -- ./waits reply; done";
+    let results =
+        json_lines(&Folder::with_program("waits.c").script("--lockstep --cpus 2", script));
+    let measured = task(&results[0], "loop");
     assert!(
-        bus["period"] == "4ms" && (500..900).contains(&time(&bus["suspension"])),
-        "{bus}"
+        measured["period_ns"] == 4_000_000
+            && (600_000..900_000).contains(&number(&measured["suspension_ns"])),
+        "{measured}"
     );
+    assert_within_bounds(&results[1]);
 }
 
 #[test]
