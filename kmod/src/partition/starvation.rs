@@ -69,6 +69,8 @@ impl Starvation {
         if let Some(since) = self.paused_since.take() {
             let given = now.saturating_sub(since).saturating_sub(SWITCHING_NS);
             self.debt = self.debt.saturating_sub(given.saturating_mul(SHARE - 1));
+            // Such a nap ends no overrun, although a sporadic task wakes from it with a new deadline.
+            self.has_overrun |= given == 0;
         }
         let waited = self.debt + now.saturating_sub(*self.waiting_since.get_or_insert(now));
         self.level = match waited / self.limit() {

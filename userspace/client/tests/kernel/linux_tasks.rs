@@ -100,7 +100,13 @@ fn time_for_linux(params: Params, step: impl Fn(&mut RealTime)) -> Duration {
 
 fn linux_gets_its_share_however_a_runaway_naps() {
     proc::set_starvation_limit(ms(100)).unwrap();
-    for (work_us, nap_us) in [(90_000, 1), (90_000, 1000), (5000, 60), (300, 10)] {
+    for (work_us, nap_us) in [
+        (90_000, 1),
+        (90_000, 1000),
+        (5000, 60),
+        (300, 10),
+        (300, 18),
+    ] {
         for sporadic in [false, true] {
             let params = Params {
                 sporadic,
