@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT OR Apache-2.0 */
 /*
- * The interface between user space and the frap module, on x86-64.
+ * The interface between user space and the frap module, on x86-64 and arm64.
  *
  * Names that start with litmus_ describe LITMUS^RT's binary interface; names
  * that start with frap_ are additions. Times are nanoseconds, and points in

@@ -1,6 +1,7 @@
 //! Every check that runs none of the product's code.
 
 use anyhow::Result;
+use frap_host::Arch;
 use frap_host::setup::{self, Need};
 use frap_kbuild::Kernel;
 use xshell::{Shell, cmd};
@@ -42,7 +43,7 @@ pub fn everything(sh: &Shell) -> Result<()> {
 pub fn module(sh: &Shell) -> Result<()> {
     bindings::check(sh)?;
     imports::check_module(sh)?;
-    Kernel::lint_module()?;
+    Kernel::lint_module(Arch::HOST)?;
     // Linux 6.12 compiles Rust as the 2021 edition. rustfmt follows the root's modules.
     Ok(cmd!(sh, "rustfmt --check --edition 2021 kmod/src/main.rs").run()?)
 }

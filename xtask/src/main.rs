@@ -14,12 +14,11 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
-use frap_host::setup;
-use frap_kbuild::{Kernel, Variant};
+use frap_host::{Arch, setup};
+use frap_kbuild::{GuestKernel, Kernel};
 use xshell::{Shell, cmd};
 
-const KERNELS: &str =
-    "FRAP_KERNEL=debug, rt or debian selects that kernel for run, example, exec, build and bench.";
+const KERNELS: &str = "For run, example, exec, build and bench, FRAP_KERNEL=debug, rt, debian or 16k selects that kernel, and FRAP_ARCH=arm64 that processor.";
 
 /// What it takes to run, test and package frap from a checkout
 #[derive(Parser)]
@@ -91,13 +90,13 @@ fn run(task: Task) -> Result<()> {
     let rest: Vec<_> = std::env::args_os().skip(2).collect();
     match task {
         Task::Run(_) => frap(&["run", "--vm"], &rest),
-        Task::Example { language } => example::run(&sh, language),
+        Task::Example { language } => example::run(&sh, language, Arch::from_environment()?),
         Task::Exec(_) => frap(&["vm", "exec"], &rest),
         Task::Build => {
-            let variant = Variant::from_environment()?;
+            let kind = GuestKernel::from_environment()?;
             // In one go, so that sudo asks for a password only once.
-            setup::require(&[setup::BOOT, &variant.needs()].concat())?;
-            let kernel = Kernel::build(variant)?;
+            setup::require(&[setup::boot(kind.arch), kind.needs()].concat())?;
+            let kernel = Kernel::build(kind)?;
             println!("{}\n{}", kernel.image.display(), kernel.module.display());
             Ok(())
         }

@@ -1,11 +1,12 @@
 //! The test suites. Those that need the kernel are ordinary tests that boot it through `frap-vm`.
 
 use anyhow::Result;
+use frap_host::Arch;
 use frap_host::setup::{self, Need};
-use frap_kbuild::{Kernel, Variant};
+use frap_kbuild::{GuestKernel, Kernel, Variant};
 use xshell::{Shell, cmd};
 
-use crate::lint;
+use crate::{example, lint};
 
 /// The report's tests open it in a real browser, C programs are built as the manual says, and
 /// `--posix` is tried on Debian's own programs.
@@ -18,6 +19,12 @@ const NEEDS: &[Need] = &[
 
 /// A test program boots a guest if and only if it has one of these names.
 const BOOTS: &str = "binary(=kernel) or binary(=stress)";
+
+/// Those that need none of the host's programs in the guest.
+const ON_ANY_PROCESSOR: &str =
+    "package(frap-client) and (binary(=kernel) or binary(=stress)) or test(/^lockstep::/)";
+const WITH_LARGER_PAGES: &str = "package(frap-client) and binary(=kernel)";
+const FOR_ARM64: &str = "test(/^arm64::/)";
 
 /// Installed if the machine has none.
 const NEXTEST: &str = "cargo-nextest@0.9.143";
@@ -34,6 +41,9 @@ pub struct Suite {
     /// Only the stress tests, under lockdep, KASAN and kmemleak
     #[arg(long)]
     debug_kernel: bool,
+    /// Only the kernel's tests and the examples, in a guest with this processor
+    #[arg(long)]
+    arch: Option<Arch>,
 }
 
 impl Suite {
@@ -44,12 +54,19 @@ impl Suite {
             sh.set_var("FRAP_KERNEL", "none");
             return nextest(sh, &["--filterset", &format!("not ({BOOTS})")]);
         }
+        if let Some(arch) = self.arch {
+            return on_processor(sh, arch);
+        }
         let chosen = self.kernel.or(self.debug_kernel.then_some(Variant::Debug));
         let variant = chosen.map_or_else(Variant::from_environment, Ok)?;
+        let kind = GuestKernel {
+            arch: Arch::HOST,
+            variant,
+        };
         setup::require(
             &[
-                setup::BOOT,
-                &variant.needs(),
+                &setup::boot(kind.arch),
+                &kind.needs(),
                 setup::LINT,
                 lint::NEEDS,
                 NEEDS,
@@ -57,7 +74,7 @@ impl Suite {
             .concat(),
         )?;
         // Built here, where its progress shows, and not inside the first test that boots.
-        Kernel::build(variant)?;
+        Kernel::build(kind)?;
         sh.set_var("FRAP_KERNEL", variant.to_string());
         match chosen {
             None => {
@@ -66,10 +83,57 @@ impl Suite {
                 Ok(cmd!(sh, "cargo test --workspace --doc").run()?)
             }
             Some(Variant::Debug) => nextest(sh, &["--filterset", "binary(=stress)"]),
-            Some(Variant::Debian) => nextest(sh, &["--filterset", BOOTS, "--run-ignored=all"]),
-            Some(Variant::Standard | Variant::Rt) => nextest(sh, &["--filterset", BOOTS]),
+            Some(Variant::Debian) => nextest(
+                sh,
+                &[
+                    "--filterset",
+                    &format!("({BOOTS}) and not {FOR_ARM64}"),
+                    "--run-ignored=all",
+                ],
+            ),
+            Some(Variant::Standard | Variant::Rt | Variant::Pages16K) => {
+                nextest(sh, &["--filterset", BOOTS])
+            }
         }
     }
+}
+
+fn on_processor(sh: &Shell, arch: Arch) -> Result<()> {
+    setup::require(
+        &[
+            NEEDS,
+            setup::BUILD,
+            &setup::boot(arch),
+            &setup::programs_for(arch),
+        ]
+        .concat(),
+    )?;
+    sh.set_var("FRAP_ARCH", arch.to_string());
+    let on = |variant: Variant, tests: &str| {
+        sh.set_var("FRAP_KERNEL", variant.to_string());
+        // This builds the kernel, and frap for it, where their progress shows.
+        cmd!(sh, "cargo run --quiet --package frap -- vm exec -- true").run()?;
+        let own = if arch == Arch::Arm64 {
+            FOR_ARM64
+        } else {
+            "none()"
+        };
+        nextest(
+            sh,
+            &[
+                "--filterset",
+                &format!("{tests} or {own}"),
+                "--run-ignored=all",
+            ],
+        )
+    };
+    Kernel::lint_module(arch)?;
+    on(Variant::Standard, ON_ANY_PROCESSOR)?;
+    example::run(sh, example::Language::C, arch)?;
+    if arch == Arch::Arm64 {
+        on(Variant::Pages16K, WITH_LARGER_PAGES)?;
+    }
+    Ok(())
 }
 
 fn nextest(sh: &Shell, arguments: &[&str]) -> Result<()> {

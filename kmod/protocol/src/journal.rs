@@ -7,6 +7,7 @@
 //! `frap.h` has the same layout as C structures, and the module does not compile if the two differ.
 
 use self::layout::{ANNEX, DROPPED, HEAD, HEADER_WORDS, RECORD_WORDS, TAIL};
+use super::word::Word;
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -71,21 +72,31 @@ impl Record {
 /// # Invariants
 ///
 /// `header` has `HEADER_WORDS` words, and `records` has room for a power of two of records.
-#[derive(Clone, Copy, Debug)]
-pub struct Journal<'a> {
-    header: &'a [AtomicU64],
-    records: &'a [AtomicU64],
+#[derive(Debug)]
+pub struct Journal<'a, W = AtomicU64> {
+    header: &'a [W],
+    records: &'a [W],
 }
 
-impl<'a> Journal<'a> {
+impl<W> Clone for Journal<'_, W> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<W> Copy for Journal<'_, W> {}
+
+impl Journal<'_> {
     /// The words of memory that a journal of `capacity` records takes.
     pub const fn words_for(capacity: usize) -> usize {
         HEADER_WORDS + capacity * RECORD_WORDS
     }
+}
 
+impl<'a, W: Word> Journal<'a, W> {
     /// The journal in `memory`, which was zero at first, if its capacity is a power of two.
     #[inline]
-    pub fn new(memory: &'a [AtomicU64]) -> Option<Self> {
+    pub fn new(memory: &'a [W]) -> Option<Self> {
         let (header, records) = (memory.get(..HEADER_WORDS)?, memory.get(HEADER_WORDS..)?);
         (records.len() >= RECORD_WORDS && records.len().is_power_of_two())
             .then_some(Self { header, records })
@@ -137,12 +148,12 @@ impl<'a> Journal<'a> {
     }
 
     /// Memory that the journal does not use, which its users may share as they agree.
-    pub fn annex(&self) -> &'a [AtomicU64] {
+    pub fn annex(&self) -> &'a [W] {
         &self.header[ANNEX..]
     }
 
     #[inline]
-    fn cell(&self, position: u64) -> &'a [AtomicU64] {
+    fn cell(&self, position: u64) -> &'a [W] {
         let start = (position & (self.capacity() - 1)) as usize * RECORD_WORDS;
         &self.records[start..start + RECORD_WORDS]
     }

@@ -39,6 +39,8 @@ pub trait Word {
     fn store(&self, value: u64, order: Ordering);
     /// As [`AtomicU64::swap`].
     fn swap(&self, value: u64, order: Ordering) -> u64;
+    /// As [`AtomicU64::fetch_add`].
+    fn fetch_add(&self, value: u64, order: Ordering) -> u64;
     /// Whether [`AtomicU64::compare_exchange`] succeeded. A failure orders nothing.
     fn exchange(&self, old: u64, new: u64, order: Ordering) -> bool;
 }
@@ -57,6 +59,11 @@ impl Word for AtomicU64 {
     #[inline(always)]
     fn swap(&self, value: u64, order: Ordering) -> u64 {
         self.swap(value, order)
+    }
+
+    #[inline(always)]
+    fn fetch_add(&self, value: u64, order: Ordering) -> u64 {
+        self.fetch_add(value, order)
     }
 
     #[inline(always)]

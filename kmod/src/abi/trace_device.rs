@@ -90,7 +90,7 @@ impl TraceDevice {
                 _ => break,
             }
             // On a virtual clock, processors take turns only at a pause.
-            core::hint::spin_loop();
+            crate::sys::cpu::pause();
         }
         Ok(moved)
     }

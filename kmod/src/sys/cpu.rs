@@ -2,6 +2,7 @@
 
 //! Processors and their clocks.
 
+pub(crate) use super::arch::{cycles, pause};
 use super::ffi;
 
 /// A value alone on its cache line.
@@ -49,11 +50,6 @@ pub(crate) fn now() -> u64 {
     kernel::time::Ktime::ktime_get().to_ns() as u64
 }
 
-pub(crate) fn cycles() -> u64 {
-    // SAFETY: Every x86-64 processor has the instruction.
-    unsafe { core::arch::x86_64::_rdtsc() }
-}
-
 /// Nanoseconds between scheduler ticks.
 pub(crate) fn tick_length() -> u64 {
     ffi::frap_tick_length()
@@ -67,6 +63,6 @@ pub(crate) fn relax() {
         // SAFETY: These do nothing.
         unsafe { core::arch::asm!(".rept 50", "nop", ".endr", options(nomem, nostack)) };
     } else {
-        core::hint::spin_loop();
+        pause();
     }
 }

@@ -4,6 +4,7 @@
 //!
 //! The rest of the module needs `unsafe` only to promise how long a value lives, or what it holds.
 
+mod arch;
 pub(crate) mod cpu;
 pub(crate) mod device;
 mod ffi;

@@ -71,7 +71,8 @@ impl SharedPage {
 
     /// The first four bytes, which user space treats as a word of their own.
     pub(crate) fn first_half_word(&self) -> &AtomicU32 {
-        // SAFETY: As for `words`. x86 allows atomic accesses of mixed sizes.
+        // SAFETY: As for `words`. The whole first word is written only before the page is mapped, so
+        // accesses of the two sizes never race.
         unsafe { self.address.cast().as_ref() }
     }
 

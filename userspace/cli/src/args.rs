@@ -3,8 +3,9 @@
 use std::fmt::Debug;
 use std::str::FromStr;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use frap_model::{Duration, Protocol};
+use frap_vm::Arch;
 use strum::VariantArray;
 
 /// A time with its unit, such as `5s` or `1.5ms`.
@@ -28,6 +29,13 @@ where
     T: FromStr<Err: Debug> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names.into_iter().map(|&name| name.into()))
+        .map(|name| name.parse().expect("each listed name is a choice"))
+}
+
+/// A kind of processor, by any of its usual names.
+pub fn arch() -> impl TypedValueParser<Value = Arch> {
+    let x86 = PossibleValue::new("x86-64").aliases(["x86_64", "amd64"]);
+    PossibleValuesParser::new([x86, PossibleValue::new("arm64").alias("aarch64")])
         .map(|name| name.parse().expect("each listed name is a choice"))
 }
 

@@ -1,10 +1,11 @@
 //! `--vm`: the options of a guest.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 use frap_runner::Target;
-use frap_vm::{Clock, Vm};
+use frap_vm::{Arch, Clock, Vm};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result};
 
@@ -30,6 +31,12 @@ pub struct Machine {
     /// The guest's memory, which also holds the files that it writes
     #[arg(long, value_name = "MIB", default_value_t = frap_vm::DEFAULT_MEMORY_MIB)]
     memory: u32,
+    /// The guest's processor [default: the program's, or else this machine's]
+    #[arg(long, value_parser = args::arch())]
+    arch: Option<Arch>,
+    /// Take the loader and the libraries from this folder, in place of this machine's root
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    sysroot: Option<PathBuf>,
     /// Let the guest write to this folder, at the same path (may be repeated)
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     share: Vec<PathBuf>,
@@ -39,11 +46,19 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub fn vm(&self) -> Vm {
+    /// The guest for this command line, which may be empty.
+    pub fn vm(&self, program: &[OsString]) -> Vm {
         let vm = Vm::new()
             .clock(self.clock)
             .shift(self.shift)
             .memory_mib(self.memory);
+        // A command by name is one of the guest's own, such as `sh`.
+        let path = program
+            .first()
+            .filter(|name| name.as_encoded_bytes().contains(&b'/'));
+        let arch = self.arch.or_else(|| Arch::of_program(path?.as_ref()));
+        let vm = arch.into_iter().fold(vm, Vm::arch);
+        let vm = self.sysroot.iter().fold(vm, Vm::sysroot);
         let vm = self.boot_option.iter().fold(vm, Vm::boot_option);
         self.share
             .iter()
@@ -64,11 +79,11 @@ pub struct Guest {
 
 impl Guest {
     /// Where the command's work runs. A user's program needs lockstep, so that is then the default.
-    pub fn target(&self, for_a_program: bool) -> Target {
+    pub fn target(&self, program: &[OsString]) -> Target {
         let lockstep =
-            self.machine.lockstep || for_a_program && self.machine.clock == Clock::Virtual;
+            self.machine.lockstep || !program.is_empty() && self.machine.clock == Clock::Virtual;
         if self.vm {
-            Target::Guest(self.machine.vm().lockstep(lockstep))
+            Target::Guest(self.machine.vm(program).lockstep(lockstep))
         } else {
             Target::here()
         }

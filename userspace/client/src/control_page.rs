@@ -1,11 +1,10 @@
 //! The page that a thread shares with the kernel.
 
+use frap_uapi::arch::page_size;
 use frap_uapi::{Explain, Result, bindings, ioctl};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
-
-const PAGE_SIZE: usize = 4096;
 
 /// The calling thread's control page. It is absent in a forked child.
 #[derive(Debug)]
@@ -14,7 +13,7 @@ pub struct ControlPage(NonNull<bindings::litmus_control_page>);
 impl ControlPage {
     /// Maps the calling thread's page.
     pub fn map() -> Result<Self> {
-        let page = ioctl::map(0, PAGE_SIZE, libc::MAP_PRIVATE);
+        let page = ioctl::map(0, page_size(), libc::MAP_PRIVATE);
         Ok(Self(page.explain("map the control page", &[])?.cast()))
     }
 
@@ -81,6 +80,6 @@ impl ControlPage {
 impl Drop for ControlPage {
     fn drop(&mut self) {
         // SAFETY: `map` made this mapping, and nothing borrows it any more.
-        unsafe { libc::munmap(self.0.as_ptr().cast(), PAGE_SIZE) };
+        unsafe { libc::munmap(self.0.as_ptr().cast(), page_size()) };
     }
 }

@@ -6,20 +6,10 @@
 use crate::raw_mutex::RawMutex;
 use crate::thread_state::{STATE, ThreadState};
 use frap_protocol::word::{self, Claim};
+use frap_uapi::arch::thread_pointer;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 static NO_WORD: AtomicU64 = AtomicU64::new(0);
-
-/// A multiple of 8 that no other thread of the process has.
-#[inline(always)]
-pub fn thread_pointer() -> usize {
-    let pointer;
-    // SAFETY: The ABI keeps the thread pointer there.
-    unsafe {
-        std::arch::asm!("mov {}, fs:0", out(reg) pointer, options(pure, nomem, nostack, preserves_flags))
-    };
-    pointer
-}
 
 /// All that taking a free lock needs, worked out in advance.
 #[derive(Clone, Copy, Debug)]

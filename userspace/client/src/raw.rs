@@ -4,7 +4,7 @@
 use crate::{Mutex, Result, Task};
 use frap_uapi::system::LoadedSystem;
 
-pub use crate::fast_path::{FastPath, thread_pointer};
+pub use crate::fast_path::FastPath;
 pub use crate::raw_mutex::RawMutex;
 pub use crate::system::process_system;
 pub use crate::thread_setup::set_preloaded;

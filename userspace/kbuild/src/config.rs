@@ -5,9 +5,11 @@ use std::fmt;
 use std::path::Path;
 use std::process::Command;
 
+use frap_host::{Arch, Context, Error, Result, process};
+use strum::VariantArray;
+
+use crate::arch::LinuxArch;
 use crate::sources;
-use frap_host::process;
-use frap_host::{Context, Error, Result};
 
 /// The value of an option that is not set.
 const OFF: &str = "n";
@@ -52,8 +54,8 @@ impl Config {
         Self(names.iter().flat_map(|name| read(name).0).collect())
     }
 
-    /// The whole configuration of an x86-64 kernel, which may be compressed with xz or gzip.
-    pub(crate) fn read(path: &Path) -> Result<Self> {
+    /// The whole configuration of a kernel, which may be compressed with xz or gzip, and the processor that it is for.
+    pub(crate) fn read(path: &Path) -> Result<(Self, Arch)> {
         let bytes = std::fs::read(path).on("read", path)?;
         let unpack = |tool| {
             let step = format!("unpacking {}", path.display());
@@ -67,10 +69,12 @@ impl Config {
         });
         let fault = if config.0.is_empty() {
             "it sets no CONFIG_ option, so it is not a kernel's configuration"
-        } else if config.is_on("X86_64") {
-            return Ok(config);
+        } else if let Some(&arch) =
+            (Arch::VARIANTS.iter()).find(|&&arch| config.is_on(LinuxArch::of(arch).option))
+        {
+            return Ok((config, arch));
         } else {
-            "it lacks CONFIG_X86_64=y, and frap needs the whole configuration of an x86-64 kernel"
+            "it lacks CONFIG_X86_64=y or CONFIG_ARM64=y, and frap needs the whole configuration of such a kernel"
         };
         let path = path.display();
         Err(Error::Invalid(format!("cannot use {path}: {fault}")))

@@ -5,14 +5,15 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use frap_host::cache::{Key, Section, cache_folder};
-use frap_host::{Context, Result, files, say, setup};
+use frap_host::{Arch, Context, Result, files, say, setup};
 
+use crate::arch::LinuxArch;
 use crate::config::Config;
 use crate::make::Kbuild;
 use crate::tree::{self, Tree};
-use crate::{Variant, sources};
+use crate::{GuestKernel, sources, version};
 
-const IMAGE: &str = "bzImage";
+const IMAGE: &str = "vmlinuz";
 const MODULE: &str = "frap.ko";
 const CONFIG: &str = "config";
 /// In a cached kernel, the part of its tree that modules are built against.
@@ -31,35 +32,38 @@ pub struct Kernel {
 
 impl Kernel {
     /// The kernel that was installed with this program, or else [`Kernel::build`].
-    pub fn obtain(variant: Variant) -> Result<Self> {
-        Self::installed(variant).map_or_else(|| Self::build(variant), Ok)
+    pub fn obtain(kind: GuestKernel) -> Result<Self> {
+        Self::installed(kind).map_or_else(|| Self::build(kind), Ok)
     }
 
     /// The kernel that was installed with this program, if one was.
-    pub fn installed(variant: Variant) -> Option<Self> {
-        let folder = installed_folder(env::current_exe().ok()?.parent()?.parent()?, variant);
+    pub fn installed(kind: GuestKernel) -> Option<Self> {
+        let folder = installed_folder(env::current_exe().ok()?.parent()?.parent()?, kind).ok()?;
         folder.is_dir().then(|| Self::in_folders(&folder, &folder))
     }
 
     /// Sets the host up, and builds whatever the cache does not hold yet.
-    pub fn build(variant: Variant) -> Result<Self> {
-        let builder = Builder::new(variant)?;
+    pub fn build(kind: GuestKernel) -> Result<Self> {
+        let builder = Builder::new(kind)?;
         let kernel = builder.kernel()?;
         let module = builder.module(&kernel, Check::Compile)?;
         Ok(Self::in_folders(&kernel, &module))
     }
 
     /// Runs Clippy on the module, with warnings denied.
-    pub fn lint_module() -> Result<()> {
+    pub fn lint_module(arch: Arch) -> Result<()> {
         setup::require(setup::LINT)?;
-        let builder = Builder::new(Variant::Standard)?;
+        let builder = Builder::new(GuestKernel {
+            arch,
+            ..GuestKernel::STANDARD
+        })?;
         builder.module(&builder.kernel()?, Check::Lint).map(drop)
     }
 
     /// Builds the standard kernel and copies it to where a program in `prefix/bin` finds it.
     pub fn install(prefix: &Path) -> Result<Self> {
-        let built = Self::build(Variant::Standard)?;
-        let folder = installed_folder(prefix, Variant::Standard);
+        let built = Self::build(GuestKernel::STANDARD)?;
+        let folder = installed_folder(prefix, GuestKernel::STANDARD)?;
         let installed = Self::in_folders(&folder, &folder);
         files::mirror(&built.image, &installed.image)?;
         files::mirror(&built.config, &installed.config)?;
@@ -77,15 +81,16 @@ impl Kernel {
 }
 
 /// Named by the sources, so that a program never boots another version's kernel.
-fn installed_folder(prefix: &Path, variant: Variant) -> PathBuf {
-    let key = kernel_sources(variant).with_files(&sources::module());
-    prefix.join("lib/frap").join(key.to_string())
+fn installed_folder(prefix: &Path, kind: GuestKernel) -> Result<PathBuf> {
+    let key = kernel_sources(kind)?.with_files(&sources::module());
+    Ok(prefix.join("lib/frap").join(key.to_string()))
 }
 
-fn kernel_sources(variant: Variant) -> Key {
-    Key::default()
-        .with(variant.settings().to_string())
-        .with_files(&sources::guest_patches())
+fn kernel_sources(kind: GuestKernel) -> Result<Key> {
+    let settings = kind.settings()?.to_string();
+    Ok(Key::default()
+        .with(settings)
+        .with_files(&sources::for_guests()))
 }
 
 #[derive(Clone, Copy)]
@@ -95,7 +100,7 @@ enum Check {
 }
 
 struct Builder {
-    variant: Variant,
+    kind: GuestKernel,
     base: Option<Config>,
     kbuild: Kbuild,
     tree: Tree,
@@ -104,21 +109,22 @@ struct Builder {
 }
 
 impl Builder {
-    fn new(variant: Variant) -> Result<Self> {
-        setup::require(&variant.needs())?;
+    fn new(kind: GuestKernel) -> Result<Self> {
+        let settings = kind.settings()?;
+        setup::require(&kind.needs())?;
         let cache = cache_folder()?;
-        let kbuild = Kbuild::new(&variant.settings())?;
-        let base = variant.base()?;
+        let kbuild = Kbuild::new(kind.arch, &settings)?;
+        let base = kind.base()?;
         let tree = Tree::new(
-            cache.join("build").join(variant.to_string()),
+            cache.join("build").join(kind.to_string()),
             setup::locate::kernel_source(),
         )?;
-        let kernel_key = kernel_sources(variant)
+        let kernel_key = kernel_sources(kind)?
             .with(base.as_ref().map(Config::to_string).unwrap_or_default())
             .with(tree.origin())
             .with(kbuild.compilers());
         Ok(Self {
-            variant,
+            kind,
             base,
             kbuild,
             tree,
@@ -127,8 +133,8 @@ impl Builder {
         })
     }
 
-    fn section(&self, kind: &str) -> Section {
-        Section(self.cache.join(kind).join(self.variant.to_string()))
+    fn section(&self, name: &str) -> Section {
+        Section(self.cache.join(name).join(self.kind.to_string()))
     }
 
     fn kernel(&self) -> Result<PathBuf> {
@@ -139,18 +145,20 @@ impl Builder {
     fn build_kernel(&self, out: &Path, lock: &File) -> Result<()> {
         let linux = self.tree.linux();
         let make = self.kbuild.at(&linux, lock)?;
+        version::check(&setup::locate::kernel_source())?;
         self.tree.unpack(tree::UNUSED_BY_GUESTS)?;
-        self.tree.patch(&sources::guest_patches())?;
+        self.tree.patch(&sources::for_guests())?;
         say(format_args!(
             "building the {} kernel in {} (the first time takes about {} steps)",
-            self.variant,
+            self.kind,
             linux.display(),
             self.base.as_ref().map_or("1,400", |_| "3,500")
         ));
         make.discard_unfinished()?;
-        make.configure(self.base.as_ref(), &self.variant.settings())?;
-        make.run("building the kernel", ["bzImage", "modules"])?;
-        files::mirror(&linux.join("arch/x86/boot/bzImage"), &out.join(IMAGE))?;
+        make.configure(self.base.as_ref(), &self.kind.settings()?)?;
+        let arch = LinuxArch::of(self.kind.arch);
+        make.run("building the kernel", [arch.image, "modules"])?;
+        files::mirror(&linux.join(arch.image_path()), &out.join(IMAGE))?;
         files::mirror(&linux.join(".config"), &out.join(CONFIG))?;
         make.copy_module_kit(&out.join(KIT))
     }

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use crate::config::{Change, Config};
 use crate::make::{Kbuild, Make};
 use crate::package;
-use crate::sources;
 use crate::tree::Tree;
+use crate::{sources, version};
 use frap_host::cache::cache_folder;
 use frap_host::files;
 use frap_host::say;
 use frap_host::setup::{self, Need};
-use frap_host::{Context, Error, Result};
+use frap_host::{Arch, Context, Error, Result};
 
 /// Options that name a file in a distribution's own source tree, and their values without it.
 const KEY_FILES: [(&str, &str); 3] = [
@@ -26,6 +26,7 @@ const KEY_FILES: [(&str, &str); 3] = [
 #[must_use]
 pub struct MachineKernel {
     base: Config,
+    arch: Arch,
     packages: bool,
     real_time: bool,
 }
@@ -42,16 +43,26 @@ pub struct Built {
 impl MachineKernel {
     /// From the configuration in this file, which may be compressed with xz or gzip.
     pub fn from_config(path: &Path) -> Result<Self> {
-        let base = Config::read(path)?;
+        let (base, arch) = Config::read(path)?;
         Ok(Self {
             real_time: base.is_on("PREEMPT_RT"),
             packages: false,
             base,
+            arch,
         })
     }
 
-    /// The file that has the running kernel's configuration.
-    pub fn running_config() -> Result<PathBuf> {
+    /// The processor that its configuration is for.
+    pub fn arch(&self) -> Arch {
+        self.arch
+    }
+
+    /// The file that has the running kernel's configuration or, for another processor, Debian's.
+    pub fn default_config(arch: Arch) -> Result<PathBuf> {
+        if arch.is_foreign() {
+            setup::require(&setup::debian_config(arch))?;
+            return Ok(setup::locate::debian_config(arch));
+        }
         let release = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
         let places = [
             &format!("/boot/config-{}", release.trim()),
@@ -111,18 +122,19 @@ impl MachineKernel {
     fn in_tree<T>(&self, work: impl FnOnce(&Make, &Path, Vec<Change>) -> Result<T>) -> Result<T> {
         setup::require(&self.needs())?;
         // Switching between the two would rebuild everything.
-        let name = if self.real_time {
-            "machine-rt"
-        } else {
-            "machine"
-        };
+        let name = format!(
+            "machine-{}{}",
+            self.arch,
+            if self.real_time { "-rt" } else { "" }
+        );
         let trees = cache_folder()?.join("build");
         let lock = files::lock(&trees.join(format!("{name}.lock")), "a build")?;
         let tree = Tree::new(trees.join(name), setup::locate::kernel_source())?;
-        let (kbuild, linux) = (Kbuild::new(&self.base)?, tree.linux());
+        let (kbuild, linux) = (Kbuild::new(self.arch, &self.base)?, tree.linux());
         let make = kbuild.at(&linux, &lock)?;
+        version::check(&setup::locate::kernel_source())?;
         tree.unpack(&[])?;
-        tree.patch(&sources::patches())?;
+        tree.patch(&sources::for_machines())?;
         let settings = self.settings();
         let config = make.configure(Some(&self.base), &settings)?;
         work(&make, &linux, self.base.changes_to(&config, &settings))
@@ -132,6 +144,7 @@ impl MachineKernel {
         let only_if = |wanted, needs| if wanted { needs } else { &[][..] };
         [
             setup::BUILD,
+            &setup::cross_compiler(self.arch),
             setup::MACHINE_BUILD,
             only_if(self.base.is_on("KASAN"), setup::DEBUG_BUILD),
             only_if(self.packages, setup::PACKAGING),
@@ -195,7 +208,7 @@ mod tests {
     fn other_files_are_refused_with_the_cause() {
         for (text, cause) in [
             ("hello", "sets no CONFIG_ option"),
-            ("CONFIG_ARM64=y", "lacks CONFIG_X86_64=y"),
+            ("CONFIG_RISCV=y", "lacks CONFIG_X86_64=y"),
         ] {
             let error = read(text).unwrap_err().to_string();
             assert!(error.contains(cause), "{error}");

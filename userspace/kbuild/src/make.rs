@@ -10,24 +10,22 @@ use std::{env, thread};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rustix::process::Signal;
 
+use crate::arch::LinuxArch;
 use crate::config::Config;
 use frap_host::setup::{self, locate};
-use frap_host::{Context, Error, Result};
+use frap_host::{Arch, Context, Error, Result};
 use frap_host::{files, process};
 
 use crate::sources;
 
-/// What building an external module reads from a built tree, besides the Rust libraries.
-const MODULE_KIT: [&str; 9] = [
+/// What building an external module reads from a built tree, besides the Rust libraries and the processor's own files.
+const MODULE_KIT: [&str; 6] = [
     "Makefile",
     "Module.symvers",
     ".config",
     ".clippy.toml",
     "include",
     "scripts",
-    "arch/x86/Makefile",
-    "arch/x86/include",
-    "tools/objtool/objtool",
 ];
 
 /// How often progress is shown where there is no terminal.
@@ -35,23 +33,27 @@ const STEPS_TO_A_LINE: u64 = 100;
 
 /// The compilers for one kernel.
 pub(crate) struct Kbuild {
-    cc: &'static str,
+    arch: Arch,
+    cc: String,
     cc_version: String,
     rust: locate::Rust,
 }
 
 impl Kbuild {
     /// The compilers that a kernel with these options needs.
-    pub(crate) fn new(settings: &Config) -> Result<Self> {
+    pub(crate) fn new(arch: Arch, settings: &Config) -> Result<Self> {
         // With Rust, KASAN needs Clang.
         let cc = if settings.is_on("KASAN") {
-            locate::clang().ok_or_else(|| Error::Missing("  clang".into()))?
+            locate::clang()
+                .ok_or_else(|| Error::Missing("  clang".into()))?
+                .to_owned()
         } else {
-            "gcc"
+            arch.cc()
         };
         Ok(Self {
+            arch,
+            cc_version: process::read(&cc, Command::new(&cc).arg("-dumpversion"))?,
             cc,
-            cc_version: process::read(cc, Command::new(cc).arg("-dumpversion"))?,
             rust: locate::rust().ok_or_else(|| Error::Missing("  rustc".into()))?,
         })
     }
@@ -89,6 +91,10 @@ pub(crate) struct Make<'a> {
 }
 
 impl Make<'_> {
+    pub(crate) fn arch(&self) -> Arch {
+        self.kbuild.arch
+    }
+
     /// Configures the tree with `settings` laid over `base`, or with them alone, and checks that
     /// each of them took. Returns the whole configuration.
     pub(crate) fn configure(&self, base: Option<&Config>, settings: &Config) -> Result<Config> {
@@ -149,16 +155,19 @@ impl Make<'_> {
                     .is_some_and(|kind| kind == "rmeta" || kind == "so")
             });
         files::empty_folder(kit)?;
+        let LinuxArch { name, tools, .. } = LinuxArch::of(self.kbuild.arch);
         let mut copy = Command::new("cp");
         copy.args(["--archive", "--parents"])
             .args(MODULE_KIT)
+            .args(["Makefile", "include"].map(|file| format!("arch/{name}/{file}")))
+            .args(tools)
             .args(libraries)
             .arg(kit);
         process::run("copying the kernel's headers", copy.current_dir(self.tree))
     }
 
     fn command(&self) -> Result<Command> {
-        let Kbuild { cc, rust, .. } = self.kbuild;
+        let Kbuild { arch, cc, rust, .. } = self.kbuild;
         let jobs = thread::available_parallelism().map_or(1, usize::from);
         let mut make = Command::new("make");
         // The caller's CC, RUSTFLAGS or MAKEFLAGS must not change what a key stands for.
@@ -174,6 +183,8 @@ impl Make<'_> {
         ]);
         make.current_dir(self.tree)
             .arg(format!("--jobs={jobs}"))
+            .arg(format!("ARCH={}", LinuxArch::of(*arch).name))
+            .arg(format!("CROSS_COMPILE={}", arch.tool_prefix()))
             .arg(format!("CC={cc}"));
         for (name, program) in [
             ("RUSTC", &rust.rustc),

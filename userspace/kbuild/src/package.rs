@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use crate::arch::LinuxArch;
 use crate::make::Make;
 use crate::sources;
 use frap_host::{Context, Result};
@@ -27,7 +28,7 @@ pub(crate) fn folder(make: &Make, linux: &Path, release: &str, out: &Path) -> Re
     fs::remove_file(&link).on("remove", &link)?;
     add_settings(&root)?;
     for (from, to) in [
-        ("arch/x86/boot/bzImage", "vmlinuz"),
+        (&*LinuxArch::of(make.arch()).image_path(), "vmlinuz"),
         ("System.map", "System.map"),
         (".config", "config"),
     ] {
@@ -61,7 +62,8 @@ pub(crate) fn debian(make: &Make, linux: &Path, release: &str, out: &Path) -> Re
             "KDEB_CHANGELOG_DIST=unstable",
         ],
     )?;
-    let file = |package: &str| format!("{package}_{version}_amd64.deb");
+    let arch = make.arch().debian();
+    let file = |package: &str| format!("{package}_{version}_{arch}.deb");
     let image = format!("linux-image-{release}");
     files::mirror(&linux.with_file_name(file(&image)), &out.join(file(&image)))?;
     let beside = linux.with_file_name("");
@@ -74,7 +76,7 @@ pub(crate) fn debian(make: &Make, linux: &Path, release: &str, out: &Path) -> Re
     let root = linux.with_file_name("root");
     let seal = |package: &str, fields: &str, script: &str| {
         let control = format!(
-            "Package: {package}\nVersion: {version}\nArchitecture: amd64\n\
+            "Package: {package}\nVersion: {version}\nArchitecture: {arch}\n\
              Maintainer: The frap contributors\nSection: kernel\nPriority: optional\n{fields}\n"
         );
         files::write(&root.join("DEBIAN/control"), control.as_bytes())?;

@@ -9,6 +9,8 @@ use include_dir::{Dir, DirEntry, include_dir};
 pub(crate) type Source = (&'static str, &'static [u8]);
 
 const INSTALL: &str = "kmod/install/";
+const GUEST: &str = "kmod/guest/";
+const LINUX: [&str; 2] = ["kmod/patches/", "kmod/linux/"];
 
 static KMOD: Dir = include_dir!("$CARGO_MANIFEST_DIR/../../kmod");
 
@@ -36,14 +38,14 @@ fn add_files(folder: &'static Dir, files: &mut Vec<Source>) {
     }
 }
 
-/// The guest's own patch and those of every kernel, in the order in which they apply.
-pub(crate) fn guest_patches() -> Vec<Source> {
-    matching(|path| path.ends_with(".patch"))
+/// What is changed in Linux for a guest: the same as for a machine, and then the guest's own.
+pub(crate) fn for_guests() -> Vec<Source> {
+    [for_machines(), matching(|path| path.starts_with(GUEST))].concat()
 }
 
-/// The patches of every kernel, which are all that a real machine needs.
-pub(crate) fn patches() -> Vec<Source> {
-    matching(|path| path.starts_with("kmod/patches/"))
+/// The patches in the order in which they apply, and the new files under a folder `linux`.
+pub(crate) fn for_machines() -> Vec<Source> {
+    matching(|path| LINUX.iter().any(|folder| path.starts_with(folder)))
 }
 
 /// The files that set a real machine up for the module, with their paths from its root.
@@ -54,7 +56,7 @@ pub(crate) fn machine_settings() -> Vec<Source> {
 
 /// Everything that `Kbuild` may read.
 pub(crate) fn module() -> Vec<Source> {
-    let elsewhere = ["kmod/patches/", "kmod/config/", INSTALL];
+    let elsewhere = [&LINUX[..], &["kmod/config/", GUEST, INSTALL]].concat();
     matching(|path| !elsewhere.iter().any(|folder| path.starts_with(folder)))
 }
 

@@ -63,9 +63,9 @@ impl Tree {
         files::write(&stamp, self.origin.as_bytes())
     }
 
-    /// Makes the tree the archive plus exactly `patches`. They are applied to a copy, so that one
-    /// that does not apply changes nothing.
-    pub(crate) fn patch(&self, patches: &[Source]) -> Result<()> {
+    /// Makes the tree the archive plus exactly `changes`, which are patches and new files. They are
+    /// applied to a copy, so that one that does not apply changes nothing.
+    pub(crate) fn patch(&self, changes: &[Source]) -> Result<()> {
         let originals = self.folder.join("originals");
         let staging = self.folder.join("staging");
         let list = self.folder.join("patched");
@@ -75,7 +75,7 @@ impl Tree {
             .lines()
             .map(String::from)
             .collect();
-        for path in patches.iter().flat_map(|(_, patch)| paths_in(patch)) {
+        for path in changes.iter().flat_map(paths_in) {
             if !paths.contains(&path) {
                 files::mirror(&self.linux().join(&path), &originals.join(&path))?;
                 paths.insert(path);
@@ -96,7 +96,11 @@ impl Tree {
         for path in &paths {
             files::mirror(&originals.join(path), &staging.join(path))?;
         }
-        for (name, contents) in patches {
+        for (name, contents) in changes {
+            if let Some(path) = new_file(name) {
+                files::write(&staging.join(path), contents)?;
+                continue;
+            }
             let input = staging.join("input.patch");
             files::write(&input, contents)?;
             let mut patch = Command::new("patch");
@@ -112,8 +116,16 @@ impl Tree {
     }
 }
 
-/// The files that a unified diff creates, changes or deletes.
-fn paths_in(patch: &[u8]) -> Vec<String> {
+/// Where a source belongs in the tree, unless it is a patch.
+fn new_file(name: &str) -> Option<&str> {
+    Some(name.split_once("/linux/")?.1)
+}
+
+/// The files that a change creates, changes or deletes.
+fn paths_in((name, patch): &Source) -> Vec<String> {
+    if let Some(path) = new_file(name) {
+        return vec![path.to_owned()];
+    }
     let text = String::from_utf8_lossy(patch);
     let pairs = text.lines().zip(text.lines().skip(1));
     pairs
@@ -138,7 +150,7 @@ mod tests {
 
     const EDIT_A: Source = ("a", b"--- a/k/a.c\n+++ b/k/a.c\n@@ -1 +1 @@\n-a\n+A\n");
     const EDIT_B: Source = ("b", b"--- a/k/b.c\n+++ b/k/b.c\n@@ -1 +1 @@\n-b\n+B\n");
-    const CREATE: Source = ("c", b"--- /dev/null\n+++ b/new/c.c\n@@ -0,0 +1 @@\n+C\n");
+    const CREATE: Source = ("kmod/linux/new/c.c", b"C\n");
     const MISFIT: Source = ("misfit", b"--- a/k/b.c\n+++ b/k/b.c\n@@ -1 +1 @@\n-x\n+y\n");
 
     fn unpacked() -> (tempfile::TempDir, Tree) {

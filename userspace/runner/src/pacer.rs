@@ -15,7 +15,7 @@ const IDLE_STEPS: u32 = 150;
 pub(crate) fn idle(pause: bool) {
     (0..IDLE_STEPS).for_each(|step| _ = std::hint::black_box(step));
     if pause {
-        std::hint::spin_loop();
+        frap_uapi::arch::pause();
     }
 }
 
@@ -107,7 +107,7 @@ impl Pacer {
     fn give_way(&mut self, own_time: impl Fn() -> Duration, length: Duration) {
         if self.pause && self.overshoot.is_zero() {
             let start = own_time();
-            std::hint::spin_loop();
+            frap_uapi::arch::pause();
             self.overshoot = own_time().saturating_sub(start).saturating_sub(length);
         }
     }

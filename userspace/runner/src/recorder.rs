@@ -227,7 +227,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             // Where emulated processors take turns, this is where the others get theirs. In lockstep it
             // would give away the rest of the recorder's turn for each record.
             if self.pauses {
-                std::hint::spin_loop();
+                frap_uapi::arch::pause();
             }
         }
         Ok(())

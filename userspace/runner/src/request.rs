@@ -61,8 +61,13 @@ impl Request {
         read: impl FnOnce(PipeReader) -> io::Result<T> + Send,
     ) -> Result<T> {
         let request = serde_json::to_vec(self).map_err(io::Error::from)?;
+        let is_foreign = vm.kind().map_err(frap_vm::Error::from)?.arch.is_foreign();
+        let foreign = is_foreign
+            .then(|| vm.frap())
+            .transpose()
+            .map_err(frap_vm::Error::from)?;
         let command = [
-            std::env::current_exe()?,
+            foreign.flatten().map_or_else(std::env::current_exe, Ok)?,
             "inside".into(),
             frap_vm::REQUEST_FILE.into(),
         ];

@@ -1,6 +1,7 @@
 //! The frap module's interface, for frap's own tools and libraries. A user's program needs only
 //! `frap-client`, which is built on this crate.
 
+pub mod arch;
 pub mod clock;
 mod error;
 pub mod ioctl;

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use frap_host::Result;
 use frap_host::cache::cache_folder;
 use frap_kbuild::Kernel;
 
@@ -61,15 +62,21 @@ pub fn data_port() -> Option<PathBuf> {
 }
 
 /// Every variable of the command in a guest. A later one overrides an earlier one.
-pub(crate) fn variables(vm: &Vm, kernel: &Kernel) -> impl Iterator<Item = (OsString, OsString)> {
+pub(crate) fn variables(
+    vm: &Vm,
+    kernel: &Kernel,
+) -> Result<impl Iterator<Item = (OsString, OsString)>> {
     let mut path = OsString::from(format!("{TOOLS}/bin:"));
+    if vm.kind()?.arch.is_foreign() {
+        path.push(format!("{TOOLS}/applets:"));
+    }
     path.push(env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin".into()));
     path.push(format!(":/usr/sbin:/usr/bin:/sbin:/bin:{TOOLS}/applets"));
     let own = [
         ("PATH", path),
         (CLOCK, vm.clock.to_string().into()),
         ("FRAP_MODULE", format!("{TOOLS}/frap.ko").into()),
-        (MACHINE, vm.identity_with(kernel).into()),
+        (MACHINE, vm.identity_with(kernel)?.into()),
         (DATA, DATA_PORT.into()),
     ];
     let lockstep = vm.lockstep.then(|| (LOCKSTEP, "1".into()));
@@ -83,13 +90,13 @@ pub(crate) fn variables(vm: &Vm, kernel: &Kernel) -> impl Iterator<Item = (OsStr
     let inherited = INHERITED
         .into_iter()
         .filter_map(|name| Some((name, env::var_os(name)?)));
-    inherited
+    Ok(inherited
         .chain(own)
         .chain(lockstep)
         .chain(turn)
         .chain(cache)
         .map(|(name, value)| (name.into(), value))
-        .chain(vm.environment.iter().cloned())
+        .chain(vm.environment.iter().cloned()))
 }
 
 /// Whether a guest can be given a variable of this name.

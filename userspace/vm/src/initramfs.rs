@@ -1,29 +1,27 @@
 //! The guest's first file system: busybox, the module, `scripts/init` and what it is to do.
 
-use std::env;
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, Cursor};
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
 
 use cpio::NewcBuilder;
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::termios::tcgetwinsize;
 
-use frap_host::setup::locate;
-use frap_host::{Context, Error, Result};
+use frap_host::{Context, Error, Result, setup};
 use frap_kbuild::Kernel;
 
 use crate::channel::EndMark;
 use crate::environment::{self, TOOLS, is_variable_name};
 use crate::invocation::{Input, Invocation};
+use crate::sysroot::Sysroot;
 
 const INIT: &str = include_str!("../../../scripts/init");
 
 /// The archive, in a file with no name, so that nothing is left however this process ends.
 pub(crate) fn create(invocation: &Invocation, kernel: &Kernel, mark: &EndMark) -> Result<File> {
-    let busybox = locate::busybox().ok_or_else(|| Error::Missing("  busybox".into()))?;
+    let busybox = setup::busybox(invocation.arch)?;
     let files = [
         ("bin/busybox", fs::read(&busybox).on("read", &busybox)?),
         (
@@ -58,7 +56,16 @@ fn settings(invocation: &Invocation) -> Result<Script> {
     for (index, folder) in invocation.shares.iter().enumerate() {
         script.line(&format!("share share{index}"), [folder])?;
     }
-    if let Some(frap) = frap_program() {
+    if invocation.arch.is_foreign() {
+        if invocation.sysroot.is_none() && !invocation.arch.loader().exists() {
+            let (arch, triplet) = (invocation.arch, invocation.arch.triplet());
+            return Err(Error::Missing(format!(
+                "  the C library for {arch}, in a sysroot such as a cross compiler's /usr/{triplet}"
+            )));
+        }
+        script.line("use_busybox_shell", [""; 0])?;
+    }
+    if let Some(frap) = invocation.vm.frap()? {
         script.line("put_on_path frap", [frap])?;
     }
     Ok(script)
@@ -68,11 +75,21 @@ fn settings(invocation: &Invocation) -> Result<Script> {
 fn command_script(invocation: &Invocation, kernel: &Kernel) -> Result<Script> {
     let mut script = Script::default();
     script.line("set -e", [""; 0])?;
-    for (mut name, value) in environment::variables(invocation.vm, kernel) {
+    for (mut name, value) in environment::variables(invocation.vm, kernel)? {
         check_variable_name(&name)?;
         name.push("=");
         name.push(value);
         script.line("export", [name])?;
+    }
+    if let Some(Sysroot { loader, libraries }) = &invocation.sysroot {
+        let usual = invocation.arch.loader();
+        script.line("set --", [libraries])?;
+        script.line(
+            r#"export LD_LIBRARY_PATH="${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}$1""#,
+            [""; 0],
+        )?;
+        script.line(&format!("{TOOLS}/busybox mkdir -p"), usual.parent())?;
+        script.line(&format!("{TOOLS}/busybox ln -sf"), [loader, usual])?;
     }
     if invocation.input == Input::Terminal
         && let Ok(size) = tcgetwinsize(io::stdin())
@@ -87,16 +104,6 @@ fn command_script(invocation: &Invocation, kernel: &Kernel) -> Result<Script> {
     script.line("cd", [&invocation.folder])?;
     script.line("exec", &invocation.command)?;
     Ok(script)
-}
-
-/// This program if it is `frap`; for a test or xtask, the one that Cargo built beside it.
-fn frap_program() -> Option<PathBuf> {
-    let this = env::current_exe().ok()?;
-    this.ancestors()
-        .skip(1)
-        .take(2)
-        .map(|folder| folder.join("frap"))
-        .find(|path| path.is_file())
 }
 
 fn check_variable_name(name: &OsStr) -> Result<()> {

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{env, fmt};
 
-use frap_host::{Context, Error, Result};
+use frap_host::{Arch, Context, Error, Result};
 
 use crate::environment::TOOLS;
+use crate::sysroot::Sysroot;
 use crate::{Clock, MAX_CPUS, Vm};
 
 /// Much slower, and the guest does little but answer its timer.
@@ -38,6 +39,8 @@ impl Input {
 
 pub(crate) struct Invocation<'a> {
     pub(crate) vm: &'a Vm,
+    pub(crate) arch: Arch,
+    pub(crate) sysroot: Option<Sysroot>,
     pub(crate) command: Vec<OsString>,
     pub(crate) input: Input,
     pub(crate) shares: Vec<PathBuf>,
@@ -83,8 +86,11 @@ impl<'a> Invocation<'a> {
         shares.sort();
         shares.dedup_by(|inner, outer| inner.starts_with(outer));
         let folder = env::current_dir().trying("find the current folder")?;
+        let arch = vm.kind()?.arch;
         Ok(Self {
             vm,
+            arch,
+            sysroot: Sysroot::find(vm.sysroot.as_deref(), arch)?,
             command,
             input,
             shares,

@@ -5,11 +5,11 @@ use std::io;
 use std::time::Duration;
 
 use frap_host::cache::cache_folder;
-use frap_host::{Context, Result, files, say};
+use frap_host::{Arch, Context, Result, files, say};
 use frap_kbuild::Kernel;
 
+use crate::emulator::Accelerator;
 use crate::invocation::{Input, Invocation};
-use crate::qemu::Accelerator;
 use crate::{Vm, session};
 
 /// A KVM that takes longer than this to boot is no better than emulation.
@@ -36,7 +36,7 @@ pub(crate) fn works(kernel: &Kernel) -> Result<bool> {
         return Ok(verdict == b"true");
     }
 
-    let vm = Vm::new().time_limit(TRIAL);
+    let vm = Vm::new().arch(Arch::HOST).time_limit(TRIAL);
     let invocation = Invocation::new(&vm, ["true"], Input::None)?;
     let trial = session::run(
         &invocation,

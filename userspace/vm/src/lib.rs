@@ -2,6 +2,7 @@
 //! been built. A kernel warning, a panic or a hang is an [`Error::Guest`] that carries the kernel's log.
 
 mod channel;
+mod emulator;
 mod environment;
 mod error;
 mod initramfs;
@@ -13,11 +14,15 @@ mod qemu;
 mod run;
 mod session;
 mod settings;
+mod software;
+mod sysroot;
 mod tsc;
 
+pub use emulator::Emulator;
 pub use environment::{
     REQUEST_FILE, data_port, identity_here, is_variable_name, platform_here, turn_here,
 };
 pub use error::{Error, Failure, Result};
+pub use frap_host::Arch;
 pub use output::Output;
 pub use settings::{Clock, DEFAULT_MEMORY_MIB, DEFAULT_SHIFT, MAX_CPUS, MORE_MEMORY, Platform, Vm};

@@ -1,7 +1,7 @@
 //! Recognising a fault in the kernel's log.
 
 /// How reports of faults begin. Most also dump the stack, which catches those not listed.
-const FAULTS: [&str; 9] = [
+const FAULTS: [&str; 11] = [
     "WARNING:",
     "BUG:",
     "kernel BUG",
@@ -11,6 +11,8 @@ const FAULTS: [&str; 9] = [
     "rcu: INFO:",
     "INFO: task ",
     "Call Trace:",
+    "Call trace:",
+    "Internal error:",
 ];
 
 /// The first line of `log` that reports a fault, without its time.
@@ -27,6 +29,12 @@ pub(crate) fn first_fault(log: &str) -> Option<&str> {
             FAULTS.iter().any(|start| message.starts_with(start))
                 || (message.starts_with("kmemleak:") && message.contains("suspected memory leaks"))
         })
+}
+
+/// By how many thousandths a guest's CPUs differ in speed, if `scripts/init` gave up for that.
+pub(crate) fn unsteadiness(log: &str) -> Option<u32> {
+    log.lines()
+        .find_map(|line| line.split_once("] unsteady by ")?.1.trim_end().parse().ok())
 }
 
 #[cfg(test)]

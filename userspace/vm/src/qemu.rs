@@ -14,33 +14,17 @@ use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::Signal;
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 
-use frap_host::setup::locate;
-use frap_host::{Context, Result, process};
+use frap_host::{Arch, Context, Result, process};
 use frap_kbuild::Kernel;
 
+use crate::emulator::{Accelerator, Emulator};
 use crate::invocation::{Input, Invocation};
 use crate::settings::{LOCKSTEP_TURN, kernel_turn};
-use crate::tsc;
-
-/// x86-64-v3 and the other extensions that `-march=native` uses, as far as QEMU emulates them: it has no
-/// AVX-512. Its timer never stops, and it has a source of random numbers, so that no program waits for entropy.
-/// Linux leaves AVX off below CPUID level 13, and QEMU 7.2 does not boot with `xsave` unless it has `xsaveopt`.
-const EMULATED_CPU: &str = "Nehalem,level=13,+xsave,+xsaveopt,+avx,+avx2,+fma,+f16c,+bmi1,+bmi2,+abm,+movbe,+adx,+aes,+pclmulqdq,\
-                            +sse4a,+3dnowprefetch,+rdtscp,+arat,+rdrand";
 
 /// Only warnings reach the console, since printing there takes guest time. A panic ends QEMU.
 /// RCU's callbacks run in threads, as on a real machine, and so interrupt no task.
-const KERNEL_ARGUMENTS: &str = "console=ttyS0 loglevel=5 printk.devkmsg=on panic=-1 oops=panic \
-                                reboot=t no_timer_check tsc=reliable sysrq_always_enabled \
-                                lapic_timer_khz=1000000 rcutree.use_softirq=0";
-
-/// How QEMU runs the guest's CPUs.
-#[derive(Clone, Copy)]
-pub(crate) enum Accelerator {
-    Counted { shift: u32, lockstep: bool },
-    Threads,
-    Kvm,
-}
+const KERNEL_ARGUMENTS: &str =
+    "loglevel=5 printk.devkmsg=on panic=-1 oops=panic sysrq_always_enabled rcutree.use_softirq=0";
 
 /// The host's ends of the connections to a guest.
 pub(crate) struct Channels {
@@ -69,7 +53,8 @@ impl Qemu {
         initramfs: File,
     ) -> Result<(Self, Channels)> {
         let mut line = CommandLine {
-            command: Command::new(locate::QEMU),
+            command: Command::new(invocation.arch.qemu()),
+            emulator: Emulator::find(invocation.arch)?,
             inherited: Vec::new(),
         };
         line.machine(invocation, accelerator);
@@ -143,6 +128,7 @@ impl Drop for Qemu {
 
 struct CommandLine {
     command: Command,
+    emulator: Emulator,
     inherited: Vec<OwnedFd>,
 }
 
@@ -154,7 +140,7 @@ impl CommandLine {
     fn machine(&mut self, invocation: &Invocation, accelerator: Accelerator) {
         self.command
             .args(["-nodefaults", "-no-user-config", "-no-reboot"]);
-        self.option("-machine", "q35,sata=off,smbus=off");
+        self.option("-machine", self.emulator.machine(accelerator));
         self.option("-display", "none");
         self.option("-nic", "none");
         match accelerator {
@@ -167,10 +153,10 @@ impl CommandLine {
         let (accel, cpu) = match accelerator {
             Accelerator::Counted { shift, .. } => {
                 self.option("-icount", format!("shift={shift},sleep=off"));
-                ("tcg,thread=single", EMULATED_CPU)
+                ("tcg,thread=single", self.emulator.cpu())
             }
-            Accelerator::Threads => ("tcg,thread=multi", EMULATED_CPU),
-            Accelerator::Kvm => ("kvm", "host"),
+            Accelerator::Threads => ("tcg,thread=multi", self.emulator.cpu()),
+            Accelerator::Kvm => ("kvm", "host".to_owned()),
         };
         self.option("-accel", accel);
         self.option("-cpu", cpu);
@@ -178,6 +164,10 @@ impl CommandLine {
 
     /// Makes the CPUs take short turns, whatever they run.
     fn lockstep(&mut self, cpus: u32) {
+        if self.emulator.runs_in_rounds() {
+            // `kmod/guest/linux/kernel/lockstep.c` says what the two spares do.
+            return self.option("-smp", (cpus + 2).to_string());
+        }
         // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
         // effect on the guest: its hub has no other port, so there is still no network.
         self.option("-netdev", "hubport,id=turns,hubid=0");
@@ -188,8 +178,12 @@ impl CommandLine {
         self.option("-object", filter);
         // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
         // CPU is followed, in the order in which they are made, by a spare that Linux never starts.
+        if self.emulator.arch == Arch::Arm64 {
+            return self.option("-smp", (2 * cpus).to_string());
+        }
         self.option("-smp", format!("1,cores={0},maxcpus={0}", 2 * cpus));
-        let model = EMULATED_CPU.split(',').next().unwrap_or_default();
+        let cpu = self.emulator.cpu();
+        let model = cpu.split(',').next().unwrap_or_default();
         for core in (0..cpus).flat_map(|real| [real, cpus + real]).skip(1) {
             let place = format!("socket-id=0,core-id={core},thread-id=0");
             self.option("-device", format!("{model}-x86_64-cpu,{place}"));
@@ -206,17 +200,20 @@ impl CommandLine {
         self.option("-kernel", &kernel.image);
         let initramfs = self.inherit(initramfs.into());
         self.option("-initrd", format!("/proc/self/fd/{initramfs}"));
-        let tsc_khz = match accelerator {
-            // This counter is the virtual clock's nanoseconds.
-            Accelerator::Counted { .. } => Some(1_000_000),
-            Accelerator::Threads => tsc::host_khz(),
-            // KVM tells the guest itself.
-            Accelerator::Kvm => None,
-        };
-        let tsc = tsc_khz.map_or(String::new(), |khz| format!(" tsc_early_khz={khz}"));
+        let machine = self.emulator.boot_options(accelerator);
         let clock = match accelerator {
             Accelerator::Counted { lockstep: true, .. } => {
-                format!(" counted_clock=lockstep nr_cpus={}", invocation.vm.cpus)
+                let spares = match self.emulator.arch {
+                    _ if self.emulator.runs_in_rounds() => {
+                        format!("spare_turn_ns={}", LOCKSTEP_TURN.as_nanos())
+                    }
+                    Arch::Arm64 => "even_cpus".to_owned(),
+                    Arch::X86_64 => String::new(),
+                };
+                format!(
+                    " counted_clock=lockstep nr_cpus={} {spares}",
+                    invocation.vm.cpus
+                )
             }
             Accelerator::Counted { shift, .. } => {
                 let turn_ns = kernel_turn(shift).as_nanos();
@@ -225,7 +222,10 @@ impl CommandLine {
             Accelerator::Threads | Accelerator::Kvm => String::new(),
         };
         let own = invocation.vm.boot_options.join(" ");
-        self.option("-append", format!("{KERNEL_ARGUMENTS}{tsc}{clock} {own}"));
+        self.option(
+            "-append",
+            format!("{KERNEL_ARGUMENTS} {machine}{clock} {own}"),
+        );
     }
 
     fn socket(&mut self, id: &str) -> Result<UnixStream> {
@@ -268,6 +268,7 @@ impl CommandLine {
         let Self {
             mut command,
             inherited,
+            ..
         } = self;
         // Done in the child, so that no process started by another thread gets them too.
         let keep_open = move || {

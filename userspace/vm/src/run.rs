@@ -3,8 +3,8 @@
 use std::ffi::OsStr;
 use std::io::{self, Write};
 
+use crate::emulator::Accelerator;
 use crate::invocation::{Input, Invocation};
-use crate::qemu::Accelerator;
 use crate::session::{self, Sink};
 use crate::{Clock, Error, Output, Result, Vm, kvm};
 
@@ -93,7 +93,9 @@ impl Vm {
                 shift: self.shift,
                 lockstep: self.lockstep,
             },
-            Clock::Host if kvm::works(&kernel)? => Accelerator::Kvm,
+            Clock::Host if !invocation.arch.is_foreign() && kvm::works(&kernel)? => {
+                Accelerator::Kvm
+            }
             Clock::Host => Accelerator::Threads,
         };
         session::run(&invocation, &kernel, accelerator, sinks)

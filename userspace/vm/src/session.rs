@@ -10,8 +10,9 @@ use frap_host::Context;
 use frap_kbuild::Kernel;
 
 use crate::channel::{self, EndMark};
+use crate::emulator::Accelerator;
 use crate::invocation::{Input, Invocation};
-use crate::qemu::{Accelerator, Qemu};
+use crate::qemu::Qemu;
 use crate::{Error, Failure, Output, Result, initramfs, log};
 
 pub(crate) type Sink<'a> = &'a mut (dyn Write + Send);
@@ -89,6 +90,11 @@ pub(crate) fn run(
     };
     if matches!(end, End::TimeLimit) {
         return fail(Failure::TimeLimit(invocation.vm.time_limit), console);
+    }
+    if let Some(thousandths) = log::unsteadiness(&console) {
+        return Err(Error::Unsteady {
+            percent: f64::from(thousandths) / 10.0,
+        });
     }
     let report = String::from_utf8_lossy(&report);
     let (status, kernel_log) = report.split_once('\n').unwrap_or_default();

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use frap_host::{Result, setup};
-use frap_kbuild::{Kernel, Variant};
+use frap_host::Arch;
+use frap_kbuild::Variant;
 
 /// The kernel's `NR_CPUS`.
 pub const MAX_CPUS: u32 = 64;
@@ -89,6 +89,8 @@ pub struct Vm {
     pub(crate) lockstep: bool,
     pub(crate) time_limit: Duration,
     pub(crate) variant: Option<Variant>,
+    pub(crate) arch: Option<Arch>,
+    pub(crate) sysroot: Option<PathBuf>,
     pub(crate) boot_options: Vec<String>,
     pub(crate) shares: Vec<PathBuf>,
     pub(crate) takes_input: bool,
@@ -112,6 +114,8 @@ impl Vm {
             lockstep: false,
             time_limit: Duration::from_secs(600),
             variant: None,
+            arch: None,
+            sysroot: None,
             boot_options: Vec::new(),
             shares: Vec::new(),
             takes_input: true,
@@ -174,6 +178,23 @@ impl Vm {
         }
     }
 
+    /// Which processor it has; by default [`Arch::from_environment`]. If that is not the host's, its
+    /// commands are busybox's.
+    pub fn arch(self, arch: Arch) -> Self {
+        Self {
+            arch: Some(arch),
+            ..self
+        }
+    }
+
+    /// Where its programs find their loader and their libraries, in place of the host's root.
+    pub fn sysroot(self, folder: impl Into<PathBuf>) -> Self {
+        Self {
+            sysroot: Some(folder.into()),
+            ..self
+        }
+    }
+
     /// Adds to the kernel's command line, as in `preempt=none`.
     pub fn boot_option(mut self, option: impl Into<String>) -> Self {
         self.boot_options.push(option.into());
@@ -221,38 +242,5 @@ impl Vm {
             Platform::Turns => Some(kernel_turn(self.shift)),
             Platform::Hardware | Platform::HostClock => None,
         }
-    }
-
-    /// Text that is the same for two guests exactly if their kernels and processors are, so that
-    /// their timing is too. The guest has it as `$FRAP_MACHINE`. This builds the kernel if need be.
-    pub fn identity(&self) -> Result<String> {
-        Ok(self.identity_with(&self.kernel()?))
-    }
-
-    pub(crate) fn identity_with(&self, kernel: &Kernel) -> String {
-        let Self {
-            cpus,
-            clock,
-            shift,
-            lockstep,
-            boot_options,
-            ..
-        } = self;
-        // A kernel's folders are named by all that it was built from.
-        format!(
-            "{} {cpus} {clock} {shift} {lockstep} {boot_options:?}",
-            kernel.module.display()
-        )
-    }
-
-    /// The kernel that it boots. This builds it if need be.
-    pub fn kernel(&self) -> Result<Kernel> {
-        let variant = self.variant.map_or_else(Variant::from_environment, Ok)?;
-        // All packages are asked for at once, so that sudo asks for a password only once.
-        let to_build = Kernel::installed(variant)
-            .is_none()
-            .then(|| variant.needs());
-        setup::require(&[setup::BOOT, &to_build.unwrap_or_default()].concat())?;
-        Kernel::obtain(variant)
     }
 }

@@ -4,7 +4,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use frap_host::Arch;
 use frap_host::setup::{self, Need};
+use frap_vm::Emulator;
 use xshell::{Shell, cmd};
 
 use super::{package, target_folder};
@@ -56,14 +58,27 @@ pub fn trial(sh: &Shell) -> Result<()> {
         "this trial makes a Debian system with debootstrap, so it must run as root"
     );
     let kernel_needs = [setup::BUILD, setup::MACHINE_BUILD, setup::PACKAGING].concat();
-    setup::require(&[NEEDS, setup::BOOT, setup::DEBIAN_CONFIG, &kernel_needs].concat())?;
+    setup::require(
+        &[
+            NEEDS,
+            &setup::boot(Arch::X86_64),
+            &setup::debian_config(Arch::X86_64),
+            &kernel_needs,
+        ]
+        .concat(),
+    )?;
     let folder = sh.create_temp_dir()?;
     let (folder, root) = (folder.path(), &folder.path().join("root"));
 
     let mut packages = vec![package(sh)?];
     packages.extend(kernel_packages(sh, folder)?);
     let wanted = "--include=systemd-sysv,udev,kmod,initramfs-tools";
-    cmd!(sh, "debootstrap --variant=minbase {wanted} bookworm {root}").run()?;
+    let release = cmd!(sh, "sed -n s/^VERSION_CODENAME=//p /etc/os-release").read()?;
+    cmd!(
+        sh,
+        "debootstrap --variant=minbase {wanted} {release} {root}"
+    )
+    .run()?;
     cmd!(sh, "cp {packages...} {root}/tmp").run()?;
     cmd!(sh, "chroot {root} sh -c 'dpkg --install /tmp/*.deb'").run()?;
     add_robot(sh, root)?;
@@ -141,13 +156,13 @@ fn boot(sh: &Shell, root: &Path, disk: &Path) -> Result<String> {
     });
     let (kernel, initrd) = (kernel?, initrd?);
     // One thread for both CPUs, since parallel emulation can oops while Linux patches its own code.
-    let machine = "-accel tcg,thread=single -cpu Nehalem -smp 2 -m 2048 -nic none -no-reboot";
+    let machine = "-accel tcg,thread=single -smp 2 -m 2048 -nic none -no-reboot";
     let machine = machine.split(' ');
-    // `kmod/config/debian-guest.config` says why the kernel must do without `cx16`.
-    let arguments = "root=/dev/vda rw console=ttyS0 quiet panic=-1 clearcpuid=cx16";
+    let cpu = Emulator::find(Arch::X86_64)?.cpu();
+    let arguments = "root=/dev/vda rw console=ttyS0 quiet panic=-1";
     Ok(cmd!(
         sh,
-        "timeout 900 qemu-system-x86_64 {machine...} -display none -serial stdio
+        "timeout 900 qemu-system-x86_64 {machine...} -cpu {cpu} -display none -serial stdio
             -drive file={disk},format=raw,if=virtio
             -kernel {kernel} -initrd {initrd} -append {arguments}"
     )

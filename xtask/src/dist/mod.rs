@@ -6,6 +6,7 @@ pub mod trial;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use frap_host::Arch;
 use frap_host::setup::{self, Need};
 use frap_kbuild::Kernel;
 use xshell::{Shell, cmd};
@@ -37,7 +38,16 @@ pub fn package(sh: &Shell) -> Result<PathBuf> {
     add_documents(sh, &kernel, &usr.join("share/doc/frap"))?;
 
     let kibibytes = cmd!(sh, "du --summarize --apparent-size -k {usr}").read()?;
+    // A program needs a C library that is as new as the one that it was linked with.
+    let glibc = cmd!(sh, "getconf GNU_LIBC_VERSION").read()?;
+    let qemu = match Arch::HOST {
+        Arch::X86_64 => "x86",
+        Arch::Arm64 => "arm",
+    };
     let control = include_str!("control")
+        .replace("@ARCH@", Arch::HOST.debian())
+        .replace("@GLIBC@", glibc.trim_start_matches("glibc "))
+        .replace("@QEMU@", qemu)
         .replace("@VERSION@", VERSION)
         .replace("@SIZE@", kibibytes.split('\t').next().unwrap_or_default());
     sh.write_file(root.join("DEBIAN/control"), control)?;
@@ -57,7 +67,7 @@ fn target_folder(sh: &Shell) -> PathBuf {
 }
 
 fn package_path(target: &Path) -> PathBuf {
-    target.join(format!("dist/frap_{VERSION}_amd64.deb"))
+    target.join(format!("dist/frap_{VERSION}_{}.deb", Arch::HOST.debian()))
 }
 
 fn add_tool(sh: &Shell, frap: &Path, usr: &Path) -> Result<()> {
@@ -109,7 +119,7 @@ fn add_documents(sh: &Shell, kernel: &Kernel, doc: &Path) -> Result<()> {
     let config = sh.read_file(&kernel.config)?;
     let linux = config
         .lines()
-        .find_map(|line| line.strip_prefix("# Linux/x86 ")?.split(' ').next());
+        .find_map(|line| line.strip_prefix("# Linux/")?.split(' ').nth(1));
     let copyright = include_str!("copyright")
         .replace("@LINUX@", linux.unwrap_or("6.12"))
         .replace("@MIT@", &sh.read_file("LICENSES/MIT.txt")?)

@@ -3,6 +3,7 @@
 //! Each processor follows a script of what happens to its task. `--nocapture` shows how many orders
 //! were tried.
 
+mod journal;
 mod kernel;
 mod notifier;
 mod oracle;

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::{Subcommand, ValueHint};
 use frap_kbuild::{Built, Change, MachineKernel};
+use frap_vm::Arch;
 use miette::{IntoDiagnostic, Result, miette};
 
 use crate::status::Status;
-use crate::terminal;
+use crate::{args, terminal};
 use frap_report::table::Column::Left;
 use frap_report::table::Table;
 
@@ -16,6 +17,7 @@ It installs the compilers and tools that it needs, and never installs the kernel
 
 Examples:
   frap kernel build --deb
+  frap kernel build --arch arm64 --deb
   frap kernel build --config board.config --rt --dry-run";
 
 /// Build a kernel with the module, for a real machine
@@ -35,9 +37,12 @@ enum Action {
 
 #[derive(clap::Args)]
 struct Build {
-    /// The configuration to start from, plain or compressed [default: the running kernel's]
+    /// The configuration to start from, plain or compressed [default: the running kernel's, or Debian's for another processor]
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     config: Option<PathBuf>,
+    /// The processor to build for [default: the configuration's]
+    #[arg(long, value_parser = args::arch())]
+    arch: Option<Arch>,
     /// Turn PREEMPT_RT on; a configuration that has it keeps it in any case
     #[arg(long)]
     rt: bool,
@@ -59,10 +64,17 @@ pub fn run(
 ) -> Result<Status> {
     let config = match args.config {
         Some(path) => path,
-        None => MachineKernel::running_config()
+        None => MachineKernel::default_config(args.arch.unwrap_or(Arch::HOST))
             .map_err(|error| miette!(help = "name a configuration with --config", "{error}"))?,
     };
     let mut kernel = MachineKernel::from_config(&config).into_diagnostic()?;
+    if let Some(arch) = args.arch.filter(|&arch| arch != kernel.arch()) {
+        return Err(miette!(
+            "{} is a configuration for {}, and not for {arch}",
+            config.display(),
+            kernel.arch()
+        ));
+    }
     if args.rt {
         kernel = kernel.real_time();
     }

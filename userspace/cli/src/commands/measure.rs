@@ -80,7 +80,7 @@ pub fn run(args: Args) -> Result<Status> {
     output::check_place(&args.output)?;
 
     let before = read.as_ref().map(|(_, file)| &file.system);
-    let target = args.guest.target(true);
+    let target = args.guest.target(&args.program.program);
     let work = Work {
         duration: args.length.duration.into(),
         ..args.program.work(args.json)

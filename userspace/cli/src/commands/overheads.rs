@@ -67,7 +67,7 @@ pub fn run(args: Args) -> Result<Status> {
         (fs::create_dir_all(folder).into_diagnostic())
             .wrap_err_with(|| format!("cannot make {}", folder.display()))?;
     }
-    let target = args.guest.target(false);
+    let target = args.guest.target(&[]);
     let calibration = if args.files.is_empty() {
         let (_spinner, save) = (guest::spinner(&target)?, args.save.as_deref());
         target.measure_overheads(args.cpus.into(), args.duration.into(), !args.no_load, save)?

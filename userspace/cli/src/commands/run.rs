@@ -65,7 +65,7 @@ pub fn run(args: Args) -> Result<Status> {
         duration: args.length.duration.into(),
         ..args.program.work(args.json)
     };
-    let target = args.guest.target(work.workload() == Workload::Program);
+    let target = args.guest.target(&work.program);
     // A system that the kernel cannot take is refused before anything slow is done.
     GlobalTable::priorities(system)?;
     args.program.check(Some(system))?;

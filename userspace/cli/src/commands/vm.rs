@@ -76,29 +76,32 @@ struct Guest {
 }
 
 impl Guest {
-    fn vm(&self) -> Vm {
-        let vm = self.machine.vm().cpus(self.cpus);
+    fn vm(&self, command: &[OsString]) -> Vm {
+        let vm = self.machine.vm(command).cpus(self.cpus);
         vm.time_limit(self.time_limit.into())
     }
 }
 
 pub fn run(args: Args) -> Result<Status> {
     let (guest, output) = match &args.action {
-        Action::Exec { guest, command } => (guest, guest.vm().run(command)),
+        Action::Exec { guest, command } => (guest, guest.vm(command).run(command)),
         Action::Shell { guest } => {
             // The host's start-up files would be slow here, and would replace the PATH.
-            let shell = ["bash", "--norc"];
-            (
-                guest,
-                guest.vm().env("PS1", r"frap guest:\w\$ ").interact(shell),
-            )
+            let vm = guest.vm(&[]);
+            let is_foreign = vm.kind().into_diagnostic()?.arch.is_foreign();
+            let shell: &[_] = if is_foreign {
+                &["sh"]
+            } else {
+                &["bash", "--norc"]
+            };
+            (guest, vm.env("PS1", r"frap guest:\w\$ ").interact(shell))
         }
     };
     let output = output.into_diagnostic()?;
     if output.ran_out_of_memory() {
         terminal::note(format!(
             "frap: {}; {}",
-            guest.vm().lack_of_memory(),
+            guest.vm(&[]).lack_of_memory(),
             frap_vm::MORE_MEMORY
         ));
     }

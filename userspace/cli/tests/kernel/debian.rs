@@ -2,7 +2,8 @@
 
 use std::process::Command;
 
-use frap_kbuild::{Kernel, Variant};
+use frap_kbuild::Variant;
+use frap_vm::Vm;
 
 use crate::support::*;
 
@@ -42,16 +43,6 @@ fn the_module_loads_where_300_cpus_are_possible() {
 
 #[test]
 #[ignore = "needs FRAP_KERNEL=debian"]
-fn the_kernel_avoids_the_instruction_that_corrupts_qemus_flags() {
-    let flags = Folder::new().script("--cpus 1", "grep ^flags /proc/cpuinfo");
-    assert!(
-        flags.contains(" cx8 ") && !flags.contains("cx16"),
-        "{flags}"
-    );
-}
-
-#[test]
-#[ignore = "needs FRAP_KERNEL=debian"]
 fn the_doctor_finds_debians_defaults() {
     let output = Folder::new().script("--cpus 2", "frap doctor || test $? = 1");
     assert!(
@@ -66,7 +57,7 @@ fn the_governor_asks_for_full_speed_even_for_a_light_real_time_task() {
     let folder = Folder::new();
     folder.write("dial.c", include_str!("c/dial.c"));
     folder.write("Kbuild", "obj-m := dial.o");
-    let kernel = Kernel::obtain(Variant::Debian).unwrap();
+    let kernel = Vm::new().variant(Variant::Debian).kernel().unwrap();
     let mut make = Command::new("make");
     make.arg("-C").arg(kernel.image.with_file_name("kit"));
     succeed(make.arg(format!("M={}", folder.0.path().display())));

@@ -1,10 +1,12 @@
 //! The commands that need the kernel, on the real one.
 
+mod arm64;
 mod commands;
 mod debian;
 mod endings;
 mod guides;
 mod litmus;
+mod lockstep;
 mod machine;
 mod measure;
 mod non_preemptive;

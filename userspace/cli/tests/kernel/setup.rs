@@ -28,14 +28,14 @@ fn first_run_without_qemu(release: &str) -> Output {
         .env("RELEASE", release);
     let outcome = vm.output(["sh", "-ec", MACHINE]).unwrap();
     assert_eq!(outcome.status, 2, "{outcome}");
-    let missing = "qemu-system-x86_64 (in Debian 12: qemu-system-x86)";
+    let missing = "qemu-system-x86_64 (in Debian: qemu-system-x86)";
     assert!(outcome.stderr_text().contains(missing), "{outcome}");
     outcome
 }
 
 #[test]
 fn debian_says_what_apt_will_change_before_it_does() {
-    let outcome = first_run_without_qemu(r#"ID=debian\nVERSION_ID="12"\n"#);
+    let outcome = first_run_without_qemu(r#"ID=debian\nVERSION_ID="13"\n"#);
     let messages = outcome.stderr_text();
     let (before, _) = (messages
         .split_once(" install --no-install-recommends --yes qemu-system-x86 gcc "))

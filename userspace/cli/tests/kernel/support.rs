@@ -70,8 +70,9 @@ impl Folder {
     /// Likewise, with no part of frap unless `flags` add it.
     pub fn compile_plain(&self, source: &str, flags: &str) {
         let source = Path::new(ROOT).join(source);
-        let compiler = ["c++", "cc"][usize::from(source.extension().unwrap() == "c")];
-        let mut build = Command::new(compiler);
+        let compiler = ["g++", "gcc"][usize::from(source.extension().unwrap() == "c")];
+        let mut build =
+            Command::new(frap_vm::Arch::from_environment().unwrap().tool_prefix() + compiler);
         build.args(["-Wall", "-Wextra", "-Werror", "-o"]);
         build.arg(source.file_stem().unwrap()).arg(&source);
         succeed(build.args(flags.split_whitespace()).current_dir(&self.0));

@@ -21,7 +21,17 @@ pub fn in_machine(machine: Vm, body: impl FnOnce()) {
         sched::lock_memory().unwrap();
         return body();
     }
-    let program = std::env::current_exe().unwrap();
+    let arch = machine.kind().unwrap().arch;
+    let program = if arch.is_foreign() {
+        let (package, test) = (env!("CARGO_PKG_NAME"), env!("CARGO_CRATE_NAME"));
+        frap_host::cross::build(
+            arch,
+            &["test", "--no-run", "--package", package, "--test", test],
+        )
+        .unwrap()
+    } else {
+        std::env::current_exe().unwrap()
+    };
     let test = thread::current().name().unwrap().to_owned();
     let command = [program.to_str().unwrap(), "--exact", &test, "--nocapture"];
     let outcome = machine.env(INSIDE, "1").output(command).unwrap();

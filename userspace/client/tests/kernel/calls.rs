@@ -116,7 +116,7 @@ fn admission() {
 }
 
 fn a_parent_admits_a_sleeping_or_a_running_child() {
-    for wait in [|| std::thread::sleep(ms(50)), std::hint::spin_loop] as [fn(); 2] {
+    for wait in [|| std::thread::sleep(ms(50)), frap_uapi::arch::pause] as [fn(); 2] {
         sched::pin(0, 0).unwrap();
         let child = fork(|| {
             while policy(0) != 7 {

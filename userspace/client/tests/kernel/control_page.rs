@@ -46,9 +46,12 @@ fn only_one_private_writable_page_can_be_mapped() {
         let page = unsafe { libc::mmap(null, length, access, flags, device, offset) };
         os(page as isize).map(|page| page as *mut [u8; 4096])
     };
-    let both = PROT_READ | PROT_WRITE;
-    assert_eq!(errno(map(8192, both, MAP_PRIVATE, 0)), libc::EINVAL);
-    assert_eq!(errno(map(4096, both, MAP_PRIVATE, 4096)), libc::EINVAL);
+    let (both, page) = (PROT_READ | PROT_WRITE, frap_uapi::arch::page_size());
+    assert_eq!(errno(map(2 * page, both, MAP_PRIVATE, 0)), libc::EINVAL);
+    assert_eq!(
+        errno(map(4096, both, MAP_PRIVATE, page as i64)),
+        libc::EINVAL
+    );
     assert_eq!(errno(map(4096, both, MAP_SHARED, 0)), libc::EINVAL);
     assert_eq!(errno(map(4096, PROT_READ, MAP_PRIVATE, 0)), libc::EINVAL);
 

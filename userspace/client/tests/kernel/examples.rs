@@ -1,7 +1,9 @@
 //! The examples that take a lock by number.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use frap_host::{Arch, cross};
 
 /// Runs a build tool in the crate's folder.
 fn build(command: &mut Command) {
@@ -16,9 +18,15 @@ fn build(command: &mut Command) {
     );
 }
 
-#[test]
-fn the_examples_count_in_rust_and_in_c() {
-    // A test run need not have built the static library.
+/// The static library, which a test run need not have built, and the example in Rust.
+fn library_and_example(arch: Arch) -> [PathBuf; 2] {
+    if arch.is_foreign() {
+        let build = |part| cross::build(arch, &["build", "--package=frap-client", part]).unwrap();
+        return [
+            build("--lib").with_file_name("libfrap_client.a"),
+            build("--example=counter"),
+        ];
+    }
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("client");
     build(
         Command::new(env!("CARGO"))
@@ -26,7 +34,7 @@ fn the_examples_count_in_rust_and_in_c() {
             .arg(&target),
     );
     let built = target.join("debug");
-    let (in_rust, in_c) = (built.join("counter-rust"), built.join("counter-c"));
+    let example = built.join("counter-rust");
     // For an example, Cargo would first build every dependency of the tests again.
     build(
         Command::new("rustc")
@@ -38,10 +46,18 @@ fn the_examples_count_in_rust_and_in_c() {
             .arg("-L")
             .arg(built.join("deps"))
             .arg("-o")
-            .arg(&in_rust),
+            .arg(&example),
     );
+    [built.join("libfrap_client.a"), example]
+}
+
+#[test]
+fn the_examples_count_in_rust_and_in_c() {
+    let arch = Arch::from_environment().unwrap();
+    let [library, in_rust] = library_and_example(arch);
+    let in_c = library.with_file_name("counter-c");
     build(
-        Command::new("cc")
+        Command::new(arch.cc())
             .args([
                 "-O1",
                 "-Wall",
@@ -51,7 +67,7 @@ fn the_examples_count_in_rust_and_in_c() {
                 "-I../../kmod/include",
             ])
             .arg("examples/counter.c")
-            .arg(built.join("libfrap_client.a"))
+            .arg(library)
             .arg("-o")
             .arg(&in_c),
     );

@@ -39,7 +39,7 @@ fn under_mrsp_a_preempted_holder_runs_in_its_waiters_place(api: Api) {
     assert_about(run.when(1, Event::Acquire), ms(10));
     assert_about(run.when(3, Event::SwitchTo), ms(10));
     if api.has_journal() {
-        assert_eq!(run.who(Event::Cancel), []);
+        assert_eq!(run.who(Event::Cancel), [0; 0]);
     }
 }
 
@@ -79,7 +79,7 @@ fn a_preempted_waiter_keeps_its_place_and_runs_when_its_turn_comes(api: Api) {
         assert_eq!(run.who(Event::Acquire), [0, 1, 2]);
         assert_about(run.when(2, Event::Acquire), ms(7));
         if api.has_journal() {
-            assert_eq!(run.who(Event::Cancel), []);
+            assert_eq!(run.who(Event::Cancel), [0; 0]);
         }
     }
 }

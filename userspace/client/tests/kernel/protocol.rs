@@ -55,7 +55,7 @@ fn with_no_table_a_spinner_is_not_preempted(api: Api) {
         .run()
         .passed();
     if api.has_journal() {
-        assert_eq!(run.who(Event::Cancel), []);
+        assert_eq!(run.who(Event::Cancel), [0; 0]);
     }
     assert_about(run.when(2, Event::SwitchTo), ms(11));
 }

@@ -11,14 +11,9 @@ cases! {
 }
 
 /// Runs a scenario on CPUs 1 and 2, while the stopper thread runs once on every CPU at 5 ms.
-///
-/// Changing the clock source does that at once. Taking a CPU offline would first wait for ordinary
-/// threads, which the tasks may be keeping from running.
 fn run_with_stopper(scenario: Scenario) -> Run {
-    const SOURCE: &str = "/sys/devices/system/clocksource/clocksource0/current_clocksource";
-    let switch = |source| std::fs::write(SOURCE, source).unwrap();
-    switch("acpi_pm");
-    scenario.task(0, 5, 5, |_| switch("tsc")).run().passed()
+    let stop = || std::fs::read("/proc/stop_machine").unwrap();
+    scenario.task(0, 5, 5, |_| _ = stop()).run().passed()
 }
 
 /// How often a waiter that spins at this priority is cancelled.

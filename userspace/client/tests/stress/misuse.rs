@@ -59,7 +59,10 @@ impl LinuxLock {
 pub fn misuse(random: &mut SmallRng, page: &ControlPage, linux: &LinuxLock) {
     match random.random_range(0..100) {
         0 => exit(0),
-        1 => panic!("{}", std::process::Command::new("/bin/true").exec()),
+        1 => panic!(
+            "{}",
+            std::process::Command::new("/run/frap/applets/true").exec()
+        ),
         2 => page.non_preemptive(|| burn(ms(200))),
         3..6 => assert_eq!(fork(|| ()).wait(), OK),
         6..15 => sched::set_real_time(0, false).unwrap(),

@@ -105,7 +105,11 @@ fn map(offset: u64, sharing: i32) -> Option<&'static [AtomicU64; PAGE_WORDS]> {
 
 /// The words that a corrupter overwrites.
 fn targets() -> Vec<&'static AtomicU64> {
-    let word = map(FRAP_LOCK_OFFSET + u64::from(LOCKS) * 4096, libc::MAP_SHARED).unwrap();
+    let word = map(
+        FRAP_LOCK_OFFSET + u64::from(LOCKS) * frap_uapi::arch::page_size() as u64,
+        libc::MAP_SHARED,
+    )
+    .unwrap();
     let own = &map(0, libc::MAP_PRIVATE).unwrap()[FRAP_THREAD_PAGE_OFFSET as usize / 8..][..4];
     let journal =
         map(FRAP_JOURNAL_OFFSET.into(), libc::MAP_SHARED).map_or(&[][..], |page| &page[..32]);

@@ -18,7 +18,7 @@ pub fn assert_about(time: Duration, expected: Duration) {
 
 pub fn spin_while(mut condition: impl FnMut() -> bool) {
     while condition() {
-        std::hint::spin_loop();
+        frap_uapi::arch::pause();
     }
 }
 

@@ -1,11 +1,11 @@
 //! Installing Debian packages, after saying what that will change.
 
 use std::io::{self, IsTerminal};
+use std::path::Path;
 use std::process::Command;
 
 use crate::error::{Context, Error, Result};
-use crate::process;
-use crate::say;
+use crate::{Arch, files, process, say};
 
 const INSTALL: [&str; 2] = ["install", "--no-install-recommends"];
 
@@ -15,9 +15,13 @@ pub(super) fn install(packages: &[&str]) -> Result<()> {
     if !root && which::which("sudo").is_err() {
         return Err(declined());
     }
-    let apt_get = || {
+    let as_root = || {
         let mut command = Command::new(if root { "env" } else { "sudo" });
         command.args((!root).then_some("env"));
+        command
+    };
+    let apt_get = || {
+        let mut command = as_root();
         command.args(["DEBIAN_FRONTEND=noninteractive", "apt-get", "-q"]);
         command.args(["-o", "DPkg::Lock::Timeout=600"]);
         command
@@ -28,6 +32,14 @@ pub(super) fn install(packages: &[&str]) -> Result<()> {
         "missing packages, to be installed with apt{through}: {}",
         packages.join(" ")
     ));
+    if let Some((_, arch)) = (packages
+        .iter()
+        .filter_map(|package| package.split_once(':')))
+    .find(|(_, arch)| *arch != Arch::HOST.debian())
+    {
+        say(format_args!("dpkg will take packages for {arch} too"));
+        process::run("dpkg", as_root().args(["dpkg", "--add-architecture", arch]))?;
+    }
     // One unreachable source should not stop the installation from the others.
     if let Err(error) = process::run("apt-get update", apt_get().arg("update")) {
         say(format_args!("{error}"));
@@ -60,6 +72,28 @@ pub(super) fn install(packages: &[&str]) -> Result<()> {
         "apt-get install",
         apt_get().args(INSTALL).arg("--yes").args(packages),
     )
+}
+
+/// Unpacks a package into `root`, for one that conflicts with the host's own.
+pub(super) fn unpack(package: &str, root: &Path) -> Result<()> {
+    let folder = tempfile::tempdir().trying("create a temporary folder")?;
+    let mut download = Command::new("apt-get");
+    download.args(["-q", "-o", "APT::Sandbox::User=root", "download", package]);
+    process::run("apt-get download", download.current_dir(&folder))?;
+    files::empty_folder(root)?;
+    for file in std::fs::read_dir(&folder)
+        .on("list", folder.path())?
+        .flatten()
+    {
+        process::run(
+            "dpkg-deb",
+            Command::new("dpkg-deb")
+                .arg("--extract")
+                .arg(file.path())
+                .arg(root),
+        )?;
+    }
+    Ok(())
 }
 
 /// The packages that `apt-get --simulate` lists under `action`.

@@ -11,10 +11,14 @@ const BUILD_ID_BYTES: usize = 8;
 pub struct Elf<'a>(ElfFile64<'a, Endianness>);
 
 impl<'a> Elf<'a> {
-    /// `None` unless it is an ELF file for x86-64.
+    /// `None` unless it is an ELF file for x86-64 or arm64.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let file = ElfFile64::parse(bytes).ok()?;
-        (file.architecture() == Architecture::X86_64).then_some(Self(file))
+        matches!(
+            file.architecture(),
+            Architecture::X86_64 | Architecture::Aarch64
+        )
+        .then_some(Self(file))
     }
 
     /// The dynamic loader that it names. A statically linked program has none.

@@ -3,11 +3,10 @@
 use crate::step::{Caller, LockId, Step, ThreadId, Wait};
 use frap_posix::{Call, Channel, Message, MessageReader, Place, ThreadName};
 use frap_trace::journal::Recording;
+use frap_uapi::arch::SMALLEST_PAGE;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io;
 use std::ops::Range;
-
-const PAGE_SIZE: u64 = 4096;
 
 /// A program or a library.
 #[derive(Clone)]
@@ -466,7 +465,7 @@ impl Program {
             process.locks.remove(&address);
             return;
         };
-        let in_page = Some(address % PAGE_SIZE).filter(|_| shared);
+        let in_page = Some(address % SMALLEST_PAGE as u64).filter(|_| shared);
         let elsewhere = in_page
             .and_then(|key| self.shared.get(&key))
             .filter(|&&(_, owner)| owner != index && !initialised);

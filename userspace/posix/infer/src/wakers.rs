@@ -4,8 +4,8 @@ use crate::replay::Program;
 use crate::step::{ThreadId, Wait};
 use crate::timeline::{Timelines, WakeUp};
 use frap_posix::Channel;
+use frap_uapi::arch::SMALLEST_PAGE;
 
-const PAGE_SIZE: u64 = 4096;
 /// How many calls before a wait's return are looked at.
 const MOST_CANDIDATES: usize = 256;
 
@@ -18,7 +18,7 @@ fn reaches(program: &Program, wake_up: &WakeUp, thread: ThreadId, awaited: Chann
             (Channel::Memory(sent), Channel::Memory(awaited))
                 if waker.process != waiter.process =>
             {
-                sent % PAGE_SIZE == awaited % PAGE_SIZE
+                sent % SMALLEST_PAGE as u64 == awaited % SMALLEST_PAGE as u64
             }
             (Channel::Signal(0), Channel::Signal(_))
             | (Channel::Numbered(_) | Channel::Socket | Channel::Counter, Channel::Descriptors) => {

@@ -22,7 +22,8 @@ pub(crate) struct Mutex {
     pub(crate) hint: AtomicU8,
 }
 
-const _: () = assert!(size_of::<Mutex>() == size_of::<libc::pthread_mutex_t>());
+// On arm64 it ends with eight unused bytes.
+const _: () = assert!(size_of::<Mutex>() <= size_of::<libc::pthread_mutex_t>());
 
 const TYPE_MASK: c_int = 3;
 const INHERITS: c_int = 32;

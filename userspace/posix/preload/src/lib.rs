@@ -2,7 +2,7 @@
 //!
 //! It stands in front of the C library's locks, waits and calls for scheduling. While a program is
 //! measured, it passes every call on and reports what it saw. While one is run, it turns the listed
-//! threads into tasks and the listed locks into FRAP locks. It knows glibc on x86-64.
+//! threads into tasks and the listed locks into FRAP locks. It knows glibc on x86-64 and arm64.
 //!
 //! It runs inside other people's allocators, signal handlers and `fork` handlers. So it never calls
 //! `malloc`, and counts on no descriptor staying open.

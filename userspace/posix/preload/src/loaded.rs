@@ -159,7 +159,7 @@ pub(crate) fn each(mut visit: impl FnMut(&Module<'_>) -> bool) {
 /// rest of the program's memory is its own affair, and may be far larger than what it uses.
 pub(crate) fn bring_into_memory() {
     static LOADS_SEEN: AtomicU64 = AtomicU64::new(0);
-    const PAGE_SIZE: usize = 4096;
+    let page = frap_uapi::arch::page_size();
     let mut limit = libc::rlimit {
         rlim_cur: 0,
         rlim_max: 0,
@@ -176,9 +176,7 @@ pub(crate) fn bring_into_memory() {
             .filter(|segment| segment.p_flags & libc::PF_R != 0)
         {
             let bytes = module.contents(segment).as_ptr_range();
-            let start = bytes
-                .start
-                .map_addr(|address| address / PAGE_SIZE * PAGE_SIZE);
+            let start = bytes.start.map_addr(|address| address / page * page);
             let length = bytes.end.addr() - start.addr();
             // SAFETY: Neither call changes what the memory holds.
             unsafe {

@@ -13,7 +13,7 @@ pub(crate) fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CSt
     let name = name.as_ptr().cast();
     // SAFETY: The name ends with a NUL.
     let found = unsafe {
-        match version {
+        match version.filter(|_| crate::arch::HAS_OLDER_CALLS) {
             Some(version) => libc::dlvsym(libc::RTLD_NEXT, name, version.as_ptr()),
             None => libc::dlsym(libc::RTLD_NEXT, name),
         }

@@ -4,8 +4,8 @@
 //! to be told of, so that is kept here.
 
 use crate::time::{Until, due_at, duration};
-use frap_client::raw::thread_pointer;
 use frap_posix::Due;
+use frap_uapi::arch::thread_pointer;
 use frap_uapi::clock::{nanoseconds, now};
 use libc::{c_int, clockid_t, itimerspec};
 use std::sync::atomic::Ordering::Relaxed;

@@ -1,6 +1,7 @@
 //! The shared memory: the config's length, the config, and a journal whose annex holds a few counters.
 
 use crate::{Config, Message};
+use frap_uapi::arch::SMALLEST_PAGE;
 use frap_uapi::journal::Journal;
 use std::fs::File;
 use std::io;
@@ -16,7 +17,6 @@ const RECORDS_WHILE_RUNNING: usize = 1 << 14;
 
 const THREADS_SO_FAR: usize = 0;
 const LIVE_TASKS: usize = 8;
-const PAGE_SIZE: usize = 4096;
 
 /// A mapping of the shared memory.
 #[derive(Debug)]
@@ -31,7 +31,7 @@ unsafe impl Send for SharedMemory {}
 unsafe impl Sync for SharedMemory {}
 
 fn words_for(config: &Config, config_bytes: usize) -> (usize, usize) {
-    let start = (WORD + config_bytes).next_multiple_of(PAGE_SIZE) / WORD;
+    let start = (WORD + config_bytes).next_multiple_of(SMALLEST_PAGE) / WORD;
     let records = if config.measures {
         RECORDS_WHILE_MEASURING
     } else {

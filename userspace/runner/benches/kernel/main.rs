@@ -10,7 +10,7 @@ use frap_trace::Summary;
 use frap_trace::feather::OVERHEADS;
 use frap_uapi::bindings::*;
 use frap_uapi::trace::Trace;
-use frap_vm::Vm;
+use frap_vm::{Arch, Vm};
 use std::error::Error;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -23,12 +23,15 @@ fn main() -> Result<()> {
         Platform::Lockstep => return charges::show(),
         Platform::Hardware | Platform::HostClock => {}
     }
-    programs::build()?;
-    heading("Nanoseconds, on the host", "PRIO_INHERIT");
-    row(
-        "uncontended pair",
-        programs::run("native_pair", &["ordinary"])?,
-    );
+    let arch = Arch::from_environment()?;
+    programs::build(arch)?;
+    if !arch.is_foreign() {
+        heading("Nanoseconds, on the host", "PRIO_INHERIT");
+        row(
+            "uncontended pair",
+            programs::run("native_pair", &["ordinary"])?,
+        );
+    }
     println!("\nThe rest are instructions, counted under emulation.");
     boot(Vm::new().cpus(CPUS as u32).shift(0))?;
     println!("\nThe rest are from emulation in lockstep.");
@@ -36,7 +39,21 @@ fn main() -> Result<()> {
 }
 
 fn boot(machine: Vm) -> Result<()> {
-    let outcome = machine.run([std::env::current_exe()?])?;
+    let program = match machine.kind()?.arch {
+        arch if arch.is_foreign() => frap_host::cross::build(
+            arch,
+            &[
+                "test",
+                "--no-run",
+                "--package=frap-runner",
+                "--bench=kernel",
+            ],
+        )?,
+        _ => std::env::current_exe()?,
+    };
+    let outcome = machine
+        .env(programs::FOLDER, programs::path(""))
+        .run([program])?;
     outcome.success().then_some(()).ok_or("it failed".into())
 }
 

@@ -1,6 +1,7 @@
 //! Building and running the C programs, which is where the timing is done.
 
 use crate::Result;
+use frap_host::{Arch, cross};
 use frap_model::{Description, Duration, Request, Resource, SpinTable, System, TaskDescription};
 use frap_runner::{Setup, posix::Preload};
 use std::path::{Path, PathBuf};
@@ -8,8 +9,12 @@ use std::process::{Command, Stdio};
 
 const CRATE: &str = env!("CARGO_MANIFEST_DIR");
 
-fn path(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join(name)
+/// Tells a guest's copy of the benchmark, which may have been built elsewhere, where the programs are.
+pub const FOLDER: &str = "FRAP_BENCHMARK_PROGRAMS";
+
+pub fn path(name: &str) -> PathBuf {
+    let folder = std::env::var_os(FOLDER).unwrap_or_else(|| env!("CARGO_TARGET_TMPDIR").into());
+    Path::new(&folder).join(name)
 }
 
 fn output(command: &mut Command) -> Result<String> {
@@ -22,12 +27,20 @@ fn output(command: &mut Command) -> Result<String> {
 }
 
 /// Builds each program against the C library, as a user would.
-pub fn build() -> Result<()> {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--release", "--package", "frap-client"]);
-    output(cargo.arg("--target-dir").arg(path("client")))?;
+pub fn build(arch: Arch) -> Result<()> {
+    let arguments = ["build", "--release", "--package", "frap-client"];
+    let library = if arch.is_foreign() {
+        cross::build(arch, &arguments)?.with_file_name("")
+    } else {
+        output(
+            Command::new(env!("CARGO"))
+                .args(arguments)
+                .arg("--target-dir")
+                .arg(path("client")),
+        )?;
+        path("client/release")
+    };
     let mut flags = Command::new("pkg-config");
-    let library = path("client/release");
     flags.arg(format!("--define-variable=libdir={}", library.display()));
     let flags = output(flags.args(["--cflags", "--libs", &format!("{CRATE}/../client/frap.pc")]))?;
     let wrapped =
@@ -39,7 +52,7 @@ pub fn build() -> Result<()> {
         ("hand_over", &["hand_over.c"]),
         ("release", &["release.c"]),
     ] {
-        let mut compiler = Command::new("cc");
+        let mut compiler = Command::new(arch.cc());
         compiler
             .args(["-O2", "-Wall", "-Wextra", "-Werror", "-o"])
             .arg(path(name));

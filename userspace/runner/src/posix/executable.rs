@@ -38,7 +38,7 @@ fn obstacle(path: &Path, bytes: &[u8]) -> Option<&'static str> {
         return None;
     }
     match Elf::parse(bytes).map(|elf| elf.interpreter()) {
-        None => Some("is not a program for x86-64"),
+        None => Some("is not a program for x86-64 or arm64"),
         Some(None) => {
             Some("is statically linked, so no library can be preloaded; link it dynamically")
         }

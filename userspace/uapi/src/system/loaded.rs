@@ -13,7 +13,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-const PAGE_SIZE: u64 = 4096;
 const FIND: &str = "find this program's system";
 
 /// A system that is in the kernel. Clones are cheap, and any thread of the system can use one.
@@ -132,7 +131,10 @@ impl LoadedSystem {
 
     /// Maps the word of the lock with this id.
     pub fn map_lock(&self, lock: u32) -> std::io::Result<Mapping> {
-        Mapping::new(FRAP_LOCK_OFFSET + u64::from(lock) * PAGE_SIZE, 1)
+        Mapping::new(
+            FRAP_LOCK_OFFSET + u64::from(lock) * crate::arch::page_size() as u64,
+            1,
+        )
     }
 
     /// The index of the task of this name.

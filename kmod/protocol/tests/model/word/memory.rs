@@ -55,6 +55,10 @@ impl Word for View<'_> {
         }
     }
 
+    fn fetch_add(&self, value: u64, order: Ordering) -> u64 {
+        self.word.fetch_add(value, order)
+    }
+
     fn exchange(&self, old: u64, new: u64, order: Ordering) -> bool {
         let order = match (new, self.fault) {
             (SLOW, Some(Fault::AdoptionLeavesWord)) => return true,

@@ -9,6 +9,8 @@
 
 #include <frap_client.h>
 
+#include "arch.h"
+
 #define ROUNDS 20000
 
 static struct frap_mutex *outer, *inner, *plain, *foreign;
@@ -21,7 +23,7 @@ static void count(void)
 		assert(frap_mutex_lock(plain) == 0);
 		long before = *counter;
 
-		__builtin_ia32_pause();
+		end_turn();
 		*counter = before + 1;
 		assert(frap_mutex_unlock(plain) == 0);
 	}

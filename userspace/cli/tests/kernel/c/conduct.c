@@ -14,6 +14,8 @@
 
 #include <frap_client.h>
 
+#include "arch.h"
+
 #define MUST(call) do { if (call) _exit(9); } while (0)
 
 static const char *deed;
@@ -29,7 +31,7 @@ static void burn(long us)
 	/* On two CPUs in lockstep, an instruction takes 4 ns. */
 	long rounds = us * 125;
 
-	asm volatile("1: dec %0; jnz 1b" : "+r"(rounds) : : "cc");
+	count_down(rounds);
 }
 
 static void nothing(int signal)

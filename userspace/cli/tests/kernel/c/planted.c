@@ -11,6 +11,8 @@
 
 #include <frap_client.h>
 
+#include "arch.h"
+
 #define JOBS 12
 /* On two CPUs in lockstep. */
 #define INSTRUCTION_NS 4
@@ -27,7 +29,7 @@ static void burn(long us)
 {
 	long rounds = us * 1000 / (2 * INSTRUCTION_NS);
 
-	asm volatile("1: dec %0; jnz 1b" : "+r"(rounds) : : "cc");
+	count_down(rounds);
 }
 
 static void section(long us)

@@ -12,6 +12,8 @@
 
 #include <frap_client.hpp>
 
+#include "arch.h"
+
 static const int JOBS = 60;
 static std::string deed;
 static std::atomic<int> made, taken, cleaned;
@@ -30,7 +32,7 @@ static void burn(long us)
 	// On two CPUs in lockstep, an instruction takes 4 ns.
 	long rounds = us * 125;
 
-	asm volatile("1: dec %0; jnz 1b" : "+r"(rounds) : : "cc");
+	count_down(rounds);
 }
 
 // An ordinary thread that sends three messages at once, now and then.

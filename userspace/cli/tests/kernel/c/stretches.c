@@ -10,6 +10,8 @@
 
 #include <frap_client.h>
 
+#include "arch.h"
+
 #define JOBS 12
 #define MUST(call) do { if (call) _exit(9); } while (0)
 
@@ -25,7 +27,7 @@ static void burn(long us)
 	/* On one CPU, an instruction takes 2 ns. */
 	long rounds = us * 250;
 
-	asm volatile("1: dec %0; jnz 1b" : "+r"(rounds) : : "cc");
+	count_down(rounds);
 }
 
 static void *fast(void *unused)

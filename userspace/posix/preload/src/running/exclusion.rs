@@ -7,7 +7,8 @@
 
 use crate::glibc::Mutex;
 use crate::lock::Lock;
-use frap_client::raw::{FastPath, thread_pointer};
+use frap_client::raw::FastPath;
+use frap_uapi::arch::thread_pointer;
 use libc::c_int;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
@@ -163,8 +164,9 @@ impl Exclusion {
             0
         });
         if !is_alone {
+            // A stranger that sees this may go ahead, so it must also see the earlier holders' sections.
             self.holder
-                .store(thread_pointer() | NEEDS_CARE | DOUBLED, Relaxed);
+                .store(thread_pointer() | NEEDS_CARE | DOUBLED, Release);
         }
         is_alone
     }

@@ -5,7 +5,7 @@
  */
 #include "rivals.h"
 
-#include <x86intrin.h>
+#include "../../../../cli/tests/kernel/c/arch.h"
 
 #define MOST_CPUS 8
 #define SECTIONS 100
@@ -17,11 +17,10 @@ static uint64_t start, ended, samples[MOST_CPUS * SECTIONS];
 static size_t sample_count;
 static long last_holder;
 
-/* An emulated CPU gives the others their turn at a pause. */
 static void let_others_run(int turns)
 {
 	while (turns--)
-		_mm_pause();
+		end_turn();
 }
 
 /* Ticks come at each whole multiple of their period. */
@@ -35,14 +34,14 @@ static void wait_for_tick(void)
 	while (now() < end)
 		for (volatile int step = 0; step < 500; step++)
 			if (step == 0)
-				_mm_pause();
+				end_turn();
 }
 
 static inline __attribute__((always_inline)) void take_turns(long cpu, int posix)
 {
 	for (int section = 0; section < SECTIONS; section++) {
 		int failed = posix ? pthread_mutex_lock(&mutex) : frap_mutex_lock(lock);
-		uint64_t began = __rdtsc();
+		uint64_t began = cycles();
 
 		if (last_holder != cpu && section > 0)
 			samples[sample_count++] = began - ended;
@@ -50,7 +49,7 @@ static inline __attribute__((always_inline)) void take_turns(long cpu, int posix
 		if (meets_a_tick)
 			wait_for_tick();
 		let_others_run(20);
-		ended = __rdtsc();
+		ended = cycles();
 		failed |= posix ? pthread_mutex_unlock(&mutex) : frap_mutex_unlock(lock);
 		let_others_run(2);
 		MUST(!failed);

@@ -1,14 +1,9 @@
-//! How an exported call learns its arguments and its caller, on x86-64.
+//! x86-64.
 
-/// A call of the program. Those of its arguments that it does not have hold any value.
-#[repr(C)]
-pub(crate) struct Frame {
-    pub(crate) arguments: [usize; 7],
-    /// The address that it returns to.
-    pub(crate) site: usize,
-}
+/// Some calls have older versions, with other arguments.
+pub(crate) const HAS_OLDER_CALLS: bool = true;
 
-/// Calls the function in `r11` with a [`Frame`]. A cancelled thread unwinds through it.
+/// The function is in `r11`.
 #[unsafe(naked)]
 pub(crate) extern "C" fn call_with_frame() {
     std::arch::naked_asm!(
@@ -34,7 +29,6 @@ pub(crate) extern "C" fn call_with_frame() {
     )
 }
 
-/// Exports `$name`, which gives a [`Frame`] to `$handler`.
 macro_rules! export_with_frame {
     ($name:ident => $handler:path) => {
         #[unsafe(naked)]
@@ -45,7 +39,6 @@ macro_rules! export_with_frame {
     };
 }
 
-/// Exports `$name`, which takes one argument and jumps to `$handler` with its return address as a second.
 macro_rules! export_with_site {
     ($name:ident => $handler:path) => {
         #[unsafe(naked)]
@@ -56,8 +49,6 @@ macro_rules! export_with_site {
     };
 }
 
-/// Exports `$name`, which takes two arguments and jumps to the function that `$find` gives. That one then
-/// sees the program as its caller.
 macro_rules! export_with_jump {
     ($name:ident => $find:path) => {
         #[unsafe(naked)]

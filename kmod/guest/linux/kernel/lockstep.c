@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Equal turns for the CPUs of a lockstep guest, and the proof of them.
+ *
+ * From version 8.1, QEMU runs its CPUs in rounds, and gives each the same share
+ * of the time until the next timer. But when a timer fires, the round starts
+ * again from the middle, so the later CPUs gain a turn. A timer that ends each
+ * turn, as older versions need, therefore makes some CPUs much faster.
+ *
+ * So two spare CPUs, the last in each round, keep setting timers that never
+ * fire. That keeps the turns short. It takes two, because QEMU also starts a
+ * round again when a timer is set that is the next one due, and each spare's
+ * new timer is later than the other's. The turns shrink as one of Linux's
+ * timers comes near. The spares let them grow again only step by step, so the
+ * turn that is gained when it fires is a few instructions long.
+ */
+#include <linux/cpumask.h>
+#include <linux/lockstep.h>
+#include <linux/moduleparam.h>
+#include <linux/mutex.h>
+#include <linux/proc_fs.h>
+#include <linux/sched/clock.h>
+#include <linux/seq_file.h>
+#include <linux/workqueue.h>
+
+#define SPARE_CPUS	2
+
+/* How long the spare CPUs make a turn. With 0, there are none. */
+static unsigned int spare_turn_ns __ro_after_init;
+core_param(spare_turn_ns, spare_turn_ns, uint, 0);
+
+static DEFINE_MUTEX(spares_lock);
+static int suspensions = 1;
+
+void suspend_spare_cpus(int change)
+{
+	unsigned int all = nr_cpu_ids + SPARE_CPUS;
+	bool were_running;
+
+	guard(mutex)(&spares_lock);
+	were_running = !suspensions;
+	suspensions += change;
+	for (unsigned int index = nr_cpu_ids; spare_turn_ns && index < all; index++) {
+		if (!suspensions)
+			arch_start_spare_cpu(index, all * spare_turn_ns);
+		else if (were_running)
+			arch_stop_spare_cpu(index);
+	}
+}
+
+/* Long enough for some hundreds of turns, and for several ticks. */
+#define STEPS		10000
+#define TRIALS		3
+
+static DEFINE_PER_CPU(u64, loop_time);
+
+static void time_loop(struct work_struct *unused)
+{
+	u64 start = local_clock();
+
+	for (int step = 0; step < STEPS; step++)
+		asm volatile(".rept 100; nop; .endr");
+	this_cpu_write(loop_time, local_clock() - start);
+}
+
+/*
+ * By how many thousandths one loop takes longer on the slowest CPU than on the
+ * fastest. Other work can only add to that, so the best trial counts.
+ */
+static int show_unsteadiness(struct seq_file *file, void *unused)
+{
+	u64 best = U64_MAX;
+
+	for (int trial = 0; trial < TRIALS; trial++) {
+		int cpu, error = schedule_on_each_cpu(time_loop);
+		u64 least = U64_MAX, most = 0;
+
+		if (error)
+			return error;
+		for_each_online_cpu(cpu) {
+			least = min(least, per_cpu(loop_time, cpu));
+			most = max(most, per_cpu(loop_time, cpu));
+		}
+		best = min(best, (most - least) * 1000 / least);
+	}
+	seq_printf(file, "%llu\n", best);
+	return 0;
+}
+
+static int __init start_lockstep(void)
+{
+	suspend_spare_cpus(-1);
+	proc_create_single("unsteadiness", 0400, NULL, show_unsteadiness);
+	return 0;
+}
+late_initcall(start_lockstep);
