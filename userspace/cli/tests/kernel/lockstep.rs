@@ -27,12 +27,12 @@ fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
 #[test]
 fn nothing_runs_under_an_emulator_that_shares_time_in_another_way() {
     let (folder, qemu) = (Folder::new(), Arch::from_environment().unwrap().qemu());
-    // It is given the options that suit another version.
+    // It is given the options that suit QEMU 7, with turns that are far too long for any version.
     let script = format!(
         "#!/bin/sh
-        PATH=${{PATH#*:}}
-        [ \"$1\" = --version ] || exec {qemu} \"$@\"
-        {qemu} --version | sed 's/version 7\\./version 10./; t; s/version [0-9]*/version 7/'"
+        [ \"$1\" != --version ] || exec echo version 7.2.0
+        for option; do shift; set -- \"$@\" \"$(echo \"$option\" | sed s/interval=10/interval=5000/)\"; done
+        PATH=${{PATH#*:}} exec {qemu} \"$@\""
     );
     folder.write(&qemu, script);
     std::fs::set_permissions(folder.0.path().join(qemu), PermissionsExt::from_mode(0o755)).unwrap();

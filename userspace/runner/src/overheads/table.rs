@@ -86,9 +86,13 @@ impl Calibration {
         let held_up = time(delays.latency_ns.max) - time(delays.least_latency_ns).min(charged);
         table.release_latency = table.longest_hold_up().max(held_up);
         // Linux's timers and its balancing follow some ticks, too seldom together for a probe to be
-        // sure of meeting that. On a counted clock, they were never seen to double the longest handler.
-        let seldom = table.tick * if self.counted_clock.is_some() { 2 } else { 1 };
-        table.tick = seldom.max(time(delays.interruption_ns.max));
+        // sure of meeting that. On a counted clock, they were never seen to double the handler's 99th
+        // percentile. Its maximum would depend on which rare paths this measurement happened to meet.
+        let rare = self.summary("TICK").map_or(0.0, |tick| tick.max - tick.p99);
+        let seldom = self
+            .counted_clock
+            .map_or(Duration::ZERO, |_| (table.tick - time(rare)) * 2);
+        table.tick = table.tick.max(seldom).max(time(delays.interruption_ns.max));
     }
 }
 
