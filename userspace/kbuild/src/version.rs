@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use frap_host::{Context, Error, Result};
 
-/// The oldest that the patches were tried on. The scheduler's interfaces have changed within 6.12.
+/// The oldest that Debian 13 still offers. The scheduler's interfaces have changed within 6.12.
 const OLDEST: [u32; 3] = [6, 12, 107];
 
 /// Reads only as far as the archive's top Makefile, so that a wrong one is refused in seconds.
