@@ -3,7 +3,7 @@
 use crate::glibc::{Condition, Mutex, holds, keeping_errno};
 use crate::lock::{Lock, Timeout, wait_in_libc};
 use crate::mode::{Mode, Object, Ticket, Wait};
-use crate::scheduling::Cpus;
+use crate::scheduling::{Cpus, policy_of};
 use crate::tag::{State, TOO_MANY_LOCKS, Tag};
 use crate::time::{Until, due_at, next_period};
 use crate::{loaded, thread};
@@ -243,8 +243,7 @@ impl Measuring {
     /// Gives the thread's unexplained sleeps, unless the wait cannot bear on any job.
     fn note_wait(&self, wait: &Wait) -> Option<u64> {
         let time = now();
-        // SAFETY: It takes a number.
-        let real_time = is_real_time(unsafe { libc::sched_getscheduler(0) });
+        let real_time = is_real_time(policy_of(0));
         if real_time {
             let waits = TALLY.with(|tally| tally.waits.replace(tally.waits.get() + 1) + 1);
             // Another thread may name or move this one late, or load a library.

@@ -7,9 +7,18 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 
 pub(crate) type Routine = extern "C-unwind" fn(*mut c_void) -> *mut c_void;
 
+/// The C library's call of this name, which is kept in `address` once it has been found.
+#[inline]
+pub(crate) fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CStr>) -> *mut c_void {
+    match address.load(Relaxed) {
+        known if !known.is_null() => known,
+        _ => look_up(address, name, version),
+    }
+}
+
 /// Some calls have an older version with other arguments, which `dlsym` may give.
 #[cold]
-pub(crate) fn find(address: &AtomicPtr<c_void>, name: &str, version: Option<&CStr>) -> *mut c_void {
+fn look_up(address: &AtomicPtr<c_void>, name: &str, version: Option<&CStr>) -> *mut c_void {
     let name = name.as_ptr().cast();
     // SAFETY: The name ends with a NUL.
     let found = unsafe {
@@ -32,16 +41,13 @@ macro_rules! calls {
         $(
             mod $name {
                 use std::ffi::c_void;
-                use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+                use std::sync::atomic::AtomicPtr;
 
                 static ADDRESS: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
 
                 #[inline]
                 pub(super) fn address() -> *mut c_void {
-                    match ADDRESS.load(Relaxed) {
-                        known if !known.is_null() => known,
-                        _ => $crate::real::find(&ADDRESS, concat!(stringify!($name), "\0"), $version),
-                    }
+                    $crate::real::find(&ADDRESS, concat!(stringify!($name), "\0"), $version)
                 }
             }
 

@@ -123,16 +123,13 @@ macro_rules! hooks {
             #[allow(non_snake_case, unused_imports)]
             mod $name {
                 use super::*;
-                use std::sync::atomic::{AtomicPtr, Ordering};
+                use std::sync::atomic::AtomicPtr;
 
                 static REAL: AtomicPtr<libc::c_void> = AtomicPtr::new(std::ptr::null_mut());
 
                 pub(super) fn find_real() -> *mut libc::c_void {
                     let version = None$(.or(Some($version)))?;
-                    match REAL.load(Ordering::Relaxed) {
-                        known if !known.is_null() => known,
-                        _ => $crate::real::find(&REAL, concat!(stringify!($name), "\0"), version),
-                    }
+                    $crate::real::find(&REAL, concat!(stringify!($name), "\0"), version)
                 }
 
                 extern "C-unwind" fn handle(frame: &$crate::arch::Frame) -> usize {

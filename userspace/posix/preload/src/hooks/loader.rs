@@ -8,6 +8,7 @@ use std::sync::atomic::AtomicPtr;
 export_with_jump!(dlopen => before_load);
 
 extern "C" fn before_load() -> *mut c_void {
+    static REAL: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
     thread::note_load();
-    real::find(&AtomicPtr::default(), "dlopen\0", None)
+    real::find(&REAL, "dlopen\0", None)
 }

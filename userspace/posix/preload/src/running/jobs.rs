@@ -9,7 +9,7 @@ use crate::tag::Tag;
 use crate::thread;
 use crate::time::{due_at, next_period};
 use frap_client::raw;
-use frap_posix::{Call, Policy, is_real_time};
+use frap_posix::{Call, is_real_time};
 use frap_uapi::clock::{self, nanoseconds};
 use std::time::Duration;
 
@@ -73,10 +73,7 @@ impl Running {
         if !self.may_end_job(thread, Call::Yield, site) {
             return call();
         }
-        let policy = thread
-            .kept()
-            .map(|kept| kept.policy())
-            .or_else(|| Policy::of(0));
+        let policy = thread.own_policy();
         let Some(policy) = policy.filter(|policy| policy.number == libc::SCHED_DEADLINE) else {
             return call();
         };

@@ -10,7 +10,7 @@ use crate::mode::{Object, Wait};
 use crate::tag::Tag;
 use crate::thread;
 use crate::time::Until;
-use frap_posix::{Call, Policy};
+use frap_posix::Call;
 use libc::c_int;
 use std::fmt::Arguments;
 
@@ -172,10 +172,7 @@ impl Running {
         };
         let take = || self.lock_as(thread, lock, site, Timeout::Never);
         if !condition.is_shared() {
-            let policy = thread
-                .kept()
-                .map(|kept| kept.policy())
-                .or_else(|| Policy::of(0));
+            let policy = thread.own_policy();
             let waiter = Waiter {
                 priority: policy.map_or(0, |policy| policy.priority as u8),
                 unlock: &|| self.unlock_as(thread, lock),

@@ -4,7 +4,7 @@ use super::kept::Kept;
 use crate::scheduling::{self, is_under_plugin};
 use crate::thread;
 use frap_client::Task;
-use frap_posix::Call;
+use frap_posix::{Call, Policy};
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -92,6 +92,11 @@ impl ThreadTask {
         self.kept.get()
     }
 
+    /// The policy that the program gave it, whether or not it has a role.
+    pub(super) fn own_policy(&self) -> Option<Policy> {
+        self.kept().map(Kept::policy).or_else(|| Policy::of(0))
+    }
+
     /// Tells the threads of the process apart.
     pub(super) fn number(&self) -> u32 {
         static NUMBERED: AtomicU32 = AtomicU32::new(0);
@@ -126,7 +131,7 @@ impl ThreadTask {
             return;
         };
         thread::as_library(|| {
-            let policy = frap_posix::Policy::of(0).filter(|_| !is_under_plugin(0));
+            let policy = Policy::of(0).filter(|_| !is_under_plugin(0));
             let (policy, cpus) = (policy.unwrap_or_else(|| kept.policy()), kept.cpus());
             kept.tid.store(0, Relaxed);
             drop(ManuallyDrop::into_inner(handle));
