@@ -61,7 +61,7 @@ impl MachineKernel {
     pub fn default_config(arch: Arch) -> Result<PathBuf> {
         if arch.is_foreign() {
             setup::require(&setup::debian_config(arch))?;
-            return Ok(setup::locate::debian_config(arch));
+            return Ok(setup::locate::debian_config(arch).into());
         }
         let release = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
         let places = [

@@ -101,7 +101,7 @@ impl GuestKernel {
 
     /// What its other options come from. Without this, they are off.
     pub(crate) fn base(self) -> Result<Option<Config>> {
-        let debian = || Config::read(&locate::debian_config(self.arch));
+        let debian = || Config::read(locate::debian_config(self.arch).as_ref());
         (self.variant == Variant::Debian)
             .then(|| Ok(debian()?.0.without_modules()))
             .transpose()

@@ -6,10 +6,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use frap_host::Result;
 use frap_host::cache::cache_folder;
 use frap_kbuild::Kernel;
 
+use crate::emulator::Emulator;
 use crate::{Platform, Vm};
 
 /// Where `scripts/init` puts the module and the programs that it adds.
@@ -65,9 +65,10 @@ pub fn data_port() -> Option<PathBuf> {
 pub(crate) fn variables(
     vm: &Vm,
     kernel: &Kernel,
-) -> Result<impl Iterator<Item = (OsString, OsString)>> {
+    emulator: &Emulator,
+) -> impl Iterator<Item = (OsString, OsString)> {
     let mut path = OsString::from(format!("{TOOLS}/bin:"));
-    if vm.kind()?.arch.is_foreign() {
+    if emulator.arch.is_foreign() {
         path.push(format!("{TOOLS}/applets:"));
     }
     path.push(env::var_os("PATH").unwrap_or_else(|| "/usr/local/bin".into()));
@@ -76,7 +77,7 @@ pub(crate) fn variables(
         ("PATH", path),
         (CLOCK, vm.clock.to_string().into()),
         ("FRAP_MODULE", format!("{TOOLS}/frap.ko").into()),
-        (MACHINE, vm.identity_with(kernel)?.into()),
+        (MACHINE, vm.identity_with(kernel, emulator).into()),
         (DATA, DATA_PORT.into()),
     ];
     let lockstep = vm.lockstep.then(|| (LOCKSTEP, "1".into()));
@@ -90,13 +91,13 @@ pub(crate) fn variables(
     let inherited = INHERITED
         .into_iter()
         .filter_map(|name| Some((name, env::var_os(name)?)));
-    Ok(inherited
+    inherited
         .chain(own)
         .chain(lockstep)
         .chain(turn)
         .chain(cache)
         .map(|(name, value)| (name.into(), value))
-        .chain(vm.environment.iter().cloned()))
+        .chain(vm.environment.iter().cloned())
 }
 
 /// Whether a guest can be given a variable of this name.

@@ -13,6 +13,7 @@ use frap_host::{Context, Error, Result, setup};
 use frap_kbuild::Kernel;
 
 use crate::channel::EndMark;
+use crate::emulator::Emulator;
 use crate::environment::{self, TOOLS, is_variable_name};
 use crate::invocation::{Input, Invocation};
 use crate::sysroot::Sysroot;
@@ -20,7 +21,12 @@ use crate::sysroot::Sysroot;
 const INIT: &str = include_str!("../../../scripts/init");
 
 /// The archive, in a file with no name, so that nothing is left however this process ends.
-pub(crate) fn create(invocation: &Invocation, kernel: &Kernel, mark: &EndMark) -> Result<File> {
+pub(crate) fn create(
+    invocation: &Invocation,
+    kernel: &Kernel,
+    emulator: &Emulator,
+    mark: &EndMark,
+) -> Result<File> {
     let busybox = setup::busybox(invocation.arch)?;
     let files = [
         ("bin/busybox", fs::read(&busybox).on("read", &busybox)?),
@@ -30,7 +36,7 @@ pub(crate) fn create(invocation: &Invocation, kernel: &Kernel, mark: &EndMark) -
         ),
         ("init", INIT.into()),
         ("settings", settings(invocation)?.0),
-        ("job", command_script(invocation, kernel)?.0),
+        ("job", command_script(invocation, kernel, emulator)?.0),
         ("request", invocation.request.into()),
         ("end-mark", mark.bytes().into()),
     ];
@@ -72,10 +78,10 @@ fn settings(invocation: &Invocation) -> Result<Script> {
 }
 
 /// What the host's `/bin/sh` runs in the guest. Busybox's would prefer its own applets.
-fn command_script(invocation: &Invocation, kernel: &Kernel) -> Result<Script> {
+fn command_script(invocation: &Invocation, kernel: &Kernel, emulator: &Emulator) -> Result<Script> {
     let mut script = Script::default();
     script.line("set -e", [""; 0])?;
-    for (mut name, value) in environment::variables(invocation.vm, kernel)? {
+    for (mut name, value) in environment::variables(invocation.vm, kernel, emulator) {
         check_variable_name(&name)?;
         name.push("=");
         name.push(value);

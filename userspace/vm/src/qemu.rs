@@ -49,12 +49,13 @@ impl Qemu {
     pub(crate) fn start(
         invocation: &Invocation,
         kernel: &Kernel,
+        emulator: Emulator,
         accelerator: Accelerator,
         initramfs: File,
     ) -> Result<(Self, Channels)> {
         let mut line = CommandLine {
             command: Command::new(invocation.arch.qemu()),
-            emulator: Emulator::find(invocation.arch)?,
+            emulator,
             inherited: Vec::new(),
         };
         line.machine(invocation, accelerator);

@@ -10,7 +10,7 @@ use frap_host::Context;
 use frap_kbuild::Kernel;
 
 use crate::channel::{self, EndMark};
-use crate::emulator::Accelerator;
+use crate::emulator::{Accelerator, Emulator};
 use crate::invocation::{Input, Invocation};
 use crate::qemu::Qemu;
 use crate::{Error, Failure, Output, Result, initramfs, log};
@@ -49,8 +49,9 @@ pub(crate) fn run(
     [stdout, stderr, data]: [Sink; 3],
 ) -> Result<Output> {
     let mark = EndMark::random();
-    let initramfs = initramfs::create(invocation, kernel, &mark)?;
-    let (qemu, channels) = Qemu::start(invocation, kernel, accelerator, initramfs)?;
+    let emulator = Emulator::find(invocation.arch)?;
+    let initramfs = initramfs::create(invocation, kernel, &emulator, &mark)?;
+    let (qemu, channels) = Qemu::start(invocation, kernel, emulator, accelerator, initramfs)?;
     if invocation.input == Input::Stream {
         // Never joined: it may be waiting for input that nobody will send.
         thread::spawn(|| channel::forward_stdin(channels.stdin));

@@ -13,10 +13,10 @@ impl Vm {
     /// Text that is the same for two guests exactly if their kernels, emulators and processors are, so that
     /// their timing is too. The guest has it as `$FRAP_MACHINE`. This builds the kernel if need be.
     pub fn identity(&self) -> Result<String> {
-        self.identity_with(&self.kernel()?)
+        Ok(self.identity_with(&self.kernel()?, &Emulator::find(self.kind()?.arch)?))
     }
 
-    pub(crate) fn identity_with(&self, kernel: &Kernel) -> Result<String> {
+    pub(crate) fn identity_with(&self, kernel: &Kernel, emulator: &Emulator) -> String {
         let Self {
             cpus,
             clock,
@@ -26,10 +26,8 @@ impl Vm {
             ..
         } = self;
         // A kernel's folders are named by all that it was built from.
-        let (module, emulator) = (kernel.module.display(), Emulator::find(self.kind()?.arch)?);
-        Ok(format!(
-            "{module} {emulator:?} {cpus} {clock} {shift} {lockstep} {boot_options:?}"
-        ))
+        let module = kernel.module.display();
+        format!("{module} {emulator:?} {cpus} {clock} {shift} {lockstep} {boot_options:?}")
     }
 
     /// Which kernel it boots.

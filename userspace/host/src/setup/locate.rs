@@ -38,12 +38,11 @@ pub fn kernel_source() -> PathBuf {
 }
 
 /// The configuration of Debian's own kernel.
-pub fn debian_config(arch: Arch) -> PathBuf {
-    format!(
-        "/usr/src/linux-config-6.12/config.{0}_none_{0}.xz",
-        arch.debian()
-    )
-    .into()
+pub fn debian_config(arch: Arch) -> &'static str {
+    match arch {
+        Arch::X86_64 => "/usr/src/linux-config-6.12/config.amd64_none_amd64.xz",
+        Arch::Arm64 => "/usr/src/linux-config-6.12/config.arm64_none_arm64.xz",
+    }
 }
 
 /// A Rust compiler that has its standard library for `arch`.

@@ -162,16 +162,11 @@ pub const PACKAGING: &[Need] = &[
 
 /// What a kernel with Debian's configuration needs as well.
 pub fn debian_config(arch: Arch) -> Vec<Need> {
-    vec![match arch {
-        Arch::X86_64 => Need::file(
-            "/usr/src/linux-config-6.12/config.amd64_none_amd64.xz",
-            "linux-config-6.12:amd64",
-        ),
-        Arch::Arm64 => Need::file(
-            "/usr/src/linux-config-6.12/config.arm64_none_arm64.xz",
-            "linux-config-6.12:arm64",
-        ),
-    }]
+    let package = match arch {
+        Arch::X86_64 => "linux-config-6.12:amd64",
+        Arch::Arm64 => "linux-config-6.12:arm64",
+    };
+    vec![Need::file(locate::debian_config(arch), package)]
 }
 
 /// What linting the module needs as well.
