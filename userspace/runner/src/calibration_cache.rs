@@ -34,7 +34,8 @@ impl<'a> CachedOverheads<'a> {
             MachineName::of(target.platform(), target.identity(system.processors())?),
             DefaultHasher::new(),
         );
-        (&machine, &cpus, loaded).hash(&mut hasher);
+        // Another version of frap may measure in another way, and its library's calls are among the costs.
+        (&machine, &cpus, loaded, env!("CARGO_PKG_VERSION")).hash(&mut hasher);
         Ok(Self {
             target,
             processors: system.processors(),

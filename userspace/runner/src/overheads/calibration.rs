@@ -124,9 +124,11 @@ impl Calibration {
         })?;
         require_processors(cpus)?;
         let (clock, counted) = (CycleClock::calibrate()?, CountedClock::here(platform));
+        // The trace needs this too. Where spare processors keep lockstep, turns are very short just after
+        // each timer, so that most releases would hold some of another processor's work.
+        let alone = counted.map(CountedClock::alone).transpose()?;
         let files = traced::trace(cpus, duration, &clock, platform)?;
         let traces: Vec<_> = files.iter().map(|file| &file.records[..]).collect();
-        let alone = counted.map(CountedClock::alone).transpose()?;
         let direct = Direct::measure(
             first,
             clock.mhz,
