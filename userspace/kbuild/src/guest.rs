@@ -11,7 +11,7 @@ use crate::arch::LinuxArch;
 use crate::config::Config;
 use crate::make::Kbuild;
 use crate::tree::{self, Tree};
-use crate::{GuestKernel, sources, version};
+use crate::{GuestKernel, sources};
 
 const IMAGE: &str = "vmlinuz";
 const MODULE: &str = "frap.ko";
@@ -145,7 +145,6 @@ impl Builder {
     fn build_kernel(&self, out: &Path, lock: &File) -> Result<()> {
         let linux = self.tree.linux();
         let make = self.kbuild.at(&linux, lock)?;
-        version::check(&setup::locate::kernel_source())?;
         self.tree.unpack(tree::UNUSED_BY_GUESTS)?;
         self.tree.patch(&sources::for_guests())?;
         say(format_args!(

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use crate::config::{Change, Config};
 use crate::make::{Kbuild, Make};
 use crate::package;
+use crate::sources;
 use crate::tree::Tree;
-use crate::{sources, version};
 use frap_host::cache::cache_folder;
 use frap_host::files;
 use frap_host::say;
@@ -132,7 +132,6 @@ impl MachineKernel {
         let tree = Tree::new(trees.join(name), setup::locate::kernel_source())?;
         let (kbuild, linux) = (Kbuild::new(self.arch, &self.base)?, tree.linux());
         let make = kbuild.at(&linux, &lock)?;
-        version::check(&setup::locate::kernel_source())?;
         tree.unpack(&[])?;
         tree.patch(&sources::for_machines())?;
         let settings = self.settings();

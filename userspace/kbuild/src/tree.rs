@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use crate::sources::Source;
+use crate::version;
 use frap_host::say;
 use frap_host::{Context, Result};
 use frap_host::{files, process};
@@ -48,6 +49,7 @@ impl Tree {
         if files::read(&stamp)?.as_deref() == Some(self.origin.as_bytes()) {
             return Ok(());
         }
+        version::check(&self.archive)?;
         say(format_args!("unpacking {}", self.archive.display()));
         files::remove(&stamp)?;
         files::remove(&self.folder)?;
@@ -157,6 +159,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         files::write(&folder.path().join("source/k/a.c"), b"a\n").unwrap();
         files::write(&folder.path().join("source/k/b.c"), b"b\n").unwrap();
+        let makefile = b"VERSION = 6\nPATCHLEVEL = 12\nSUBLEVEL = 999\n";
+        files::write(&folder.path().join("source/Makefile"), makefile).unwrap();
         let mut tar = Command::new("tar");
         process::run(
             "tar",

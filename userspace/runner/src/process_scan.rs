@@ -1,6 +1,7 @@
 //! A program's processes and real-time threads, as `/proc` shows them. This needs no module, and
 //! sees a thread whatever started it.
 
+use frap_posix::policy_of;
 use frap_trace::RealTimeThread;
 use frap_uapi::bindings::LITMUS_POLICY;
 use rustix::process::{self, Pid};
@@ -63,11 +64,6 @@ fn parent_of(pid: i32) -> Option<i32> {
         .nth(1)?
         .parse()
         .ok()
-}
-
-fn policy_of(tid: i32) -> i32 {
-    // SAFETY: It takes a number.
-    unsafe { libc::sched_getscheduler(tid) & !libc::SCHED_RESET_ON_FORK }
 }
 
 fn real_time_name(policy: i32) -> Option<&'static str> {

@@ -3,12 +3,12 @@
 use crate::glibc::{Condition, Mutex, holds, keeping_errno};
 use crate::lock::{Lock, Timeout, wait_in_libc};
 use crate::mode::{Mode, Object, Ticket, Wait};
-use crate::scheduling::{Cpus, policy_of};
+use crate::scheduling::Cpus;
 use crate::tag::{State, TOO_MANY_LOCKS, Tag};
 use crate::time::{Until, due_at, next_period};
 use crate::{loaded, thread};
 use frap_posix::{
-    Call, Channel, Message, Policy, Scheduling, SharedMemory, is_real_time, lowest_cpu,
+    Call, Channel, Message, Policy, Scheduling, SharedMemory, is_real_time, lowest_cpu, policy_of,
 };
 use frap_uapi::clock::{self, nanoseconds};
 use frap_uapi::sched;

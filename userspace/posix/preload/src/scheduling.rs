@@ -1,18 +1,12 @@
 //! A thread's scheduling as Linux has it, by calls that pass by the library's hooks.
 
 use crate::real;
-use frap_posix::Policy;
+use frap_posix::{Policy, policy_of};
 use frap_uapi::bindings::LITMUS_POLICY;
 use libc::c_int;
 
 /// An affinity mask.
 pub(crate) type Cpus = [u64; 16];
-
-/// The policy's number, for a thread or with 0 for the caller.
-pub(crate) fn policy_of(tid: c_int) -> c_int {
-    // SAFETY: It takes a number.
-    unsafe { libc::sched_getscheduler(tid) & !libc::SCHED_RESET_ON_FORK }
-}
 
 pub(crate) fn is_under_plugin(tid: c_int) -> bool {
     policy_of(tid) == LITMUS_POLICY as c_int

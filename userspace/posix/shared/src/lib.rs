@@ -14,7 +14,7 @@ pub use call::{Call, Channel, Due};
 pub use config::{Config, ListedTask, ListedThread, Place, Separator, ThreadName};
 pub use memory::SharedMemory;
 pub use message::{Message, MessageReader};
-pub use scheduling::{Policy, Scheduling, is_real_time, lowest_cpu};
+pub use scheduling::{Policy, Scheduling, is_real_time, lowest_cpu, policy_of};
 
 /// The environment variable that holds the shared memory's path.
 pub const VARIABLE: &str = "FRAP_SHARED_MEMORY";

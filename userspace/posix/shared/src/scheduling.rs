@@ -29,6 +29,12 @@ pub struct Policy {
     pub period: u64,
 }
 
+/// The number of a thread's policy, or a negative one if it has ended. 0 is the caller.
+pub fn policy_of(tid: i32) -> i32 {
+    // SAFETY: It takes a number.
+    unsafe { libc::sched_getscheduler(tid) & !libc::SCHED_RESET_ON_FORK }
+}
+
 /// Whether a result of `sched_getscheduler` is one of Linux's real-time policies.
 pub fn is_real_time(policy: i32) -> bool {
     [libc::SCHED_FIFO, libc::SCHED_RR, libc::SCHED_DEADLINE]

@@ -4,12 +4,12 @@ use super::state::{Running, caller};
 use super::thread_task::{Role, ThreadTask, Unlisted};
 use crate::glibc::keeping_errno;
 use crate::mode::{Object, Wait};
-use crate::scheduling::{is_under_plugin, policy_of};
+use crate::scheduling::is_under_plugin;
 use crate::tag::Tag;
 use crate::thread;
 use crate::time::{due_at, next_period};
 use frap_client::raw;
-use frap_posix::{Call, is_real_time};
+use frap_posix::{Call, is_real_time, policy_of};
 use frap_uapi::clock::{self, nanoseconds};
 use std::time::Duration;
 
