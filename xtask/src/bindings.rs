@@ -34,7 +34,7 @@ fn generate(sh: &Shell) -> Result<Vec<u8>> {
             "--allowlist-file",
             r".*frap\.h",
             "--allowlist-type",
-            "__[us][0-9]+",
+            "__[us](8|16|32|64)",
         ])
         .output()?;
     ensure!(
