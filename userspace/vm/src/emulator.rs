@@ -10,7 +10,7 @@ use crate::tsc;
 /// AVX-512. Its timer never stops, and it has a source of random numbers, so that no program waits for entropy.
 /// Linux leaves AVX off below CPUID level 13, and QEMU 7.2 does not boot with `xsave` unless it has `xsaveopt`.
 const X86_64_CPU: &str = "Nehalem,level=13,+xsave,+xsaveopt,+avx,+avx2,+fma,+f16c,+bmi1,+bmi2,+abm,+movbe,+adx,\
-                          +aes,+pclmulqdq,+sse4a,+3dnowprefetch,+rdtscp,+arat,+rdrand";
+                          +aes,+pclmulqdq,+sse4a,+rdtscp,+arat,+rdrand";
 /// That of a Raspberry Pi 5, with a counter of nanoseconds.
 const ARM64_CPU: &str = "cortex-a76,cntfrq=1000000000";
 
@@ -45,7 +45,7 @@ impl Emulator {
             // Before version 8, `cmpxchg16b` can leave an operand of an earlier addition in the flags, and an
             // interrupt just then ends in a double fault. Linux and libatomic do without it if it is missing.
             Arch::X86_64 if self.version < [8, 0] => format!("{X86_64_CPU},-cx16"),
-            Arch::X86_64 => X86_64_CPU.to_owned(),
+            Arch::X86_64 => format!("{X86_64_CPU},+3dnowprefetch"),
             Arch::Arm64 => ARM64_CPU.to_owned(),
         }
     }

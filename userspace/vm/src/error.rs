@@ -12,14 +12,11 @@ pub enum Error {
     /// The guest could not be built or started.
     #[error(transparent)]
     Host(#[from] frap_host::Error),
-    /// The CPUs of a lockstep guest differ in speed, so nothing was run in it.
+    /// The CPUs of a lockstep guest do not advance together, so nothing was run in it.
     #[error(
-        "under this QEMU, code takes {percent}% longer on one CPU of a lockstep guest than on another, so frap times nothing there; QEMU 7.2 and 10.0 are known to work"
+        "this QEMU does not keep a guest in lockstep, so frap times nothing there: {0}; QEMU 7.2 and 10.0 are known to work"
     )]
-    Unsteady {
-        /// By how much.
-        percent: f64,
-    },
+    Unsteady(String),
     /// The guest did not come to a clean end.
     #[error("{failure}\n--- kernel log ---\n{}{}", .log.trim_end(), Captured(.output))]
     Guest {

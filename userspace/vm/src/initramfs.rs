@@ -16,6 +16,7 @@ use crate::channel::EndMark;
 use crate::emulator::Emulator;
 use crate::environment::{self, TOOLS, is_variable_name};
 use crate::invocation::{Input, Invocation};
+use crate::settings::LOCKSTEP_TURN;
 use crate::sysroot::Sysroot;
 
 const INIT: &str = include_str!("../../../scripts/init");
@@ -57,7 +58,7 @@ fn settings(invocation: &Invocation) -> Result<Script> {
         Input::Terminal => script.line("input=terminal", [""; 0])?,
     }
     if invocation.vm.lockstep {
-        script.line("lockstep=1", [""; 0])?;
+        script.line(&format!("turn_ns={}", LOCKSTEP_TURN.as_nanos()), [""; 0])?;
     }
     for (index, folder) in invocation.shares.iter().enumerate() {
         script.line(&format!("share share{index}"), [folder])?;

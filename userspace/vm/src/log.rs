@@ -31,10 +31,10 @@ pub(crate) fn first_fault(log: &str) -> Option<&str> {
         })
 }
 
-/// By how many thousandths a guest's CPUs differ in speed, if `scripts/init` gave up for that.
-pub(crate) fn unsteadiness(log: &str) -> Option<u32> {
+/// How a guest is not in lockstep, if `scripts/init` gave up for that.
+pub(crate) fn unsteadiness(log: &str) -> Option<&str> {
     log.lines()
-        .find_map(|line| line.split_once("] unsteady by ")?.1.trim_end().parse().ok())
+        .find_map(|line| Some(line.split_once("] unsteady: ")?.1.trim_end()))
 }
 
 #[cfg(test)]

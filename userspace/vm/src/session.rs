@@ -92,10 +92,8 @@ pub(crate) fn run(
     if matches!(end, End::TimeLimit) {
         return fail(Failure::TimeLimit(invocation.vm.time_limit), console);
     }
-    if let Some(thousandths) = log::unsteadiness(&console) {
-        return Err(Error::Unsteady {
-            percent: f64::from(thousandths) / 10.0,
-        });
+    if let Some(how) = log::unsteadiness(&console) {
+        return Err(Error::Unsteady(how.to_owned()));
     }
     let report = String::from_utf8_lossy(&report);
     let (status, kernel_log) = report.split_once('\n').unwrap_or_default();

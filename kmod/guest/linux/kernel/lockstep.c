@@ -53,37 +53,59 @@ void suspend_spare_cpus(int change)
 #define TRIALS		3
 
 static DEFINE_PER_CPU(u64, loop_time);
+static atomic_t turns;
 
 static void time_loop(struct work_struct *unused)
 {
+	static int running;
+	int cpu = raw_smp_processor_id();
 	u64 start = local_clock();
 
-	for (int step = 0; step < STEPS; step++)
+	for (int step = 0; step < STEPS; step++) {
 		asm volatile(".rept 100; nop; .endr");
+		if (READ_ONCE(running) != cpu) {
+			WRITE_ONCE(running, cpu);
+			atomic_inc(&turns);
+		}
+	}
 	this_cpu_write(loop_time, local_clock() - start);
+}
+
+/* Turns cannot be seen within one step of the loop, so its length is taken off. */
+static u64 mean_turn_ns(u64 loop_ns)
+{
+	unsigned int cpus = num_online_cpus();
+
+	if (cpus == 1)
+		return 0;
+	return loop_ns / atomic_read(&turns) - loop_ns / (cpus * STEPS);
 }
 
 /*
  * By how many thousandths one loop takes longer on the slowest CPU than on the
- * fastest. Other work can only add to that, so the best trial counts.
+ * fastest, and how many nanoseconds a turn takes. Other work can only add to
+ * those, so the best trial counts.
  */
 static int show_unsteadiness(struct seq_file *file, void *unused)
 {
-	u64 best = U64_MAX;
+	u64 thousandths = U64_MAX, turn_ns = U64_MAX;
 
 	for (int trial = 0; trial < TRIALS; trial++) {
-		int cpu, error = schedule_on_each_cpu(time_loop);
 		u64 least = U64_MAX, most = 0;
+		int cpu, error;
 
+		atomic_set(&turns, 0);
+		error = schedule_on_each_cpu(time_loop);
 		if (error)
 			return error;
 		for_each_online_cpu(cpu) {
 			least = min(least, per_cpu(loop_time, cpu));
 			most = max(most, per_cpu(loop_time, cpu));
 		}
-		best = min(best, (most - least) * 1000 / least);
+		thousandths = min(thousandths, (most - least) * 1000 / least);
+		turn_ns = min(turn_ns, mean_turn_ns(most));
 	}
-	seq_printf(file, "%llu\n", best);
+	seq_printf(file, "%llu %llu\n", thousandths, turn_ns);
 	return 0;
 }
 

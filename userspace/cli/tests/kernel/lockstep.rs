@@ -46,7 +46,7 @@ fn nothing_runs_under_an_emulator_that_shares_time_in_another_way() {
     let output = frap.env("PATH", path).output().unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
     assert!(
-        output.stdout.is_empty() && errors.contains("% longer on one CPU"),
+        output.stdout.is_empty() && errors.contains("does not keep a guest in lockstep"),
         "{errors}"
     );
 }

@@ -129,11 +129,7 @@ impl Calibration {
         let alone = counted.map(CountedClock::alone).transpose()?;
         let files = traced::trace(cpus, duration, &clock, platform)?;
         let traces: Vec<_> = files.iter().map(|file| &file.records[..]).collect();
-        let direct = Direct::measure(
-            first,
-            clock.mhz,
-            counted.map_or(1.0, CountedClock::slowdown),
-        )?;
+        let direct = Direct::measure(first, clock.mhz, alone.as_ref())?;
         // With no load, there is little for a longer probe to find.
         let probing = if loaded { duration } else { duration / 4 };
         let delays = Delays::measure(cpus, probing, loaded, alone.as_ref())?;

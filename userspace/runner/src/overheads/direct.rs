@@ -1,6 +1,8 @@
 //! Costs timed from user space, on an otherwise idle machine.
 
+use super::counted_clock::Alone;
 use super::mutex::{Mutex, enter_fifo};
+use super::sample::{Sample, lengths};
 use super::systems::lone_system;
 use crate::recorder::{in_system, in_traced_system};
 use crate::{Error, Result, Setup};
@@ -20,6 +22,7 @@ const BATCH: u32 = 100;
 const INTERRUPTS: usize = 100;
 /// Far more than any of these measurements takes.
 const LONGEST: Duration = Duration::from_secs(5);
+const NAP: Duration = Duration::from_micros(100);
 const SETTLING: Duration = Duration::from_millis(200);
 
 /// The median cost of locking and unlocking with no contention, in nanoseconds.
@@ -78,19 +81,31 @@ where
     Ok(summary(samples).times(1.0 / f64::from(BATCH)))
 }
 
-fn interrupt_cost(page: &ControlPage) -> Summary {
-    let mut gaps = Vec::with_capacity(INTERRUPTS);
+/// Runs until an interrupt, and returns what that took.
+fn next_interrupt(page: &ControlPage) -> Duration {
     let read = || (clock::now(), page.read().irq_count);
     let [mut earlier, mut last] = [read(), read()];
-    while gaps.len() < INTERRUPTS {
+    loop {
         let latest = read();
         // The interrupt came between two readings of the count, so between the times around them.
         if last.1 != earlier.1 {
-            gaps.push(clock::nanoseconds(latest.0 - earlier.0));
+            return latest.0 - earlier.0;
         }
         (earlier, last) = (last, latest);
     }
-    summary(gaps)
+}
+
+fn interrupt_cost(page: &ControlPage, alone: Option<&Alone>) -> Summary {
+    let samples = [(); INTERRUPTS].map(|()| {
+        let sample = Sample::take(alone, || next_interrupt(page));
+        // While one of Linux's threads waits behind this task, as is usual under PREEMPT_RT, each tick
+        // wakes other processors too.
+        if !sample.is_own {
+            clock::sleep_until(clock::now() + NAP);
+        }
+        sample
+    });
+    summary(lengths(&samples))
 }
 
 pub(super) fn tick_period() -> Duration {
@@ -130,13 +145,13 @@ fn as_lone_task<T: Send>(
 }
 
 impl Direct {
-    /// Every time is multiplied by `slowdown`.
-    pub(super) fn measure(cpu: usize, cpu_mhz: f64, slowdown: f64) -> Result<Self> {
+    pub(super) fn measure(cpu: usize, cpu_mhz: f64, alone: Option<&Alone>) -> Result<Self> {
+        let slowdown = alone.map_or(1.0, |alone| alone.slowdown);
         let mut trace = Trace::overheads(cpu)?;
         as_lone_task(cpu, true, |_task, page, lock| {
             let interrupts = || page.read().irq_count;
             trace.enable(TICK.id).and(trace.enable(TICK.id + 1))?;
-            let interrupt_ns = interrupt_cost(page).times(slowdown);
+            let interrupt_ns = interrupt_cost(page, alone).times(slowdown);
             trace.drain()?;
             let handlers = Summary::of(TICK.samples(&trace.records));
             Ok(Self {

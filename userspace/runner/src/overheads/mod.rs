@@ -9,6 +9,7 @@ mod load;
 mod mutex;
 mod probe;
 mod protocols;
+mod sample;
 mod systems;
 mod table;
 mod traced;

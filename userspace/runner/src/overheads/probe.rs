@@ -6,6 +6,7 @@
 use super::counted_clock::Alone;
 use super::direct::tick_period;
 use super::load::Load;
+use super::sample::{Sample, lengths};
 use super::systems::probing_system;
 use crate::recorder::in_traced_system;
 use crate::{Error, Result, Setup};
@@ -38,23 +39,6 @@ pub struct Delays {
     pub least_latency_ns: f64,
     /// For each tick, the longest that the task was interrupted around it.
     pub interruption_ns: Summary,
-}
-
-/// A time for which a task was kept waiting.
-struct Sample {
-    length: Duration,
-    /// No other processor took a turn on the same clock meanwhile.
-    is_own: bool,
-}
-
-impl Sample {
-    fn take(alone: Option<&Alone>, measure: impl FnOnce() -> Duration) -> Self {
-        let (before, length) = (alone.map(Alone::wakings), measure());
-        Self {
-            length,
-            is_own: before != Some(None) && before == alone.map(Alone::wakings),
-        }
-    }
 }
 
 #[derive(Default)]
@@ -151,16 +135,6 @@ fn probe_all(cpus: &[usize], duration: Duration, alone: Option<&Alone>) -> Resul
                 })
         })
     })
-}
-
-/// The lengths of the samples that are a processor's own. Beside another that is seldom idle, too few
-/// of those would be left to show the longest, so then all count.
-fn lengths(samples: &[Sample]) -> Vec<u64> {
-    let has_enough = samples.iter().filter(|sample| sample.is_own).count() * 4 > samples.len();
-    let counted = samples.iter().filter(|sample| sample.is_own || !has_enough);
-    counted
-        .map(|sample| clock::nanoseconds(sample.length))
-        .collect()
 }
 
 impl Delays {

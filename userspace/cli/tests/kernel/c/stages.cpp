@@ -7,6 +7,7 @@
 #include <thread>
 
 #include <pthread.h>
+#include <sched.h>
 #include <semaphore.h>
 #include <unistd.h>
 
@@ -38,6 +39,12 @@ static void burn(long us)
 // An ordinary thread that sends three messages at once, now and then.
 static void send_bursts()
 {
+	cpu_set_t other;
+
+	// Under PREEMPT_RT, a reader that preempted this thread would sleep again, for the pipe's lock.
+	CPU_ZERO(&other);
+	CPU_SET(1, &other);
+	must(!sched_setaffinity(0, sizeof(other), &other));
 	for (int burst = 0; burst < JOBS / 3; burst++) {
 		usleep(burst ? 12000 + burst % 3 * 4000 : 300000);
 		must(write(messages[1], "abc", 3) == 3);
