@@ -4,10 +4,9 @@
  */
 #include <pthread.h>
 #include <stdatomic.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/timerfd.h>
+#include <time.h>
 #include <unistd.h>
 
 #include <frap_client.h>
@@ -35,17 +34,27 @@ static double approach(double value, double target, int steps)
 	return value;
 }
 
-/* A timer stands for the device, and has a sample to read every 5 ms. */
+/* Stands for a read() from a device that has a sample every 5 ms. */
+static long read_device(struct timespec *last)
+{
+	long due = last->tv_nsec + 5000000;
+
+	last->tv_sec += due / 1000000000;
+	last->tv_nsec = due % 1000000000;
+	check(clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, last, NULL));
+	return last->tv_nsec % 256;
+}
+
 static void sensor(void)
 {
-	struct itimerspec every = { { 0, 5000000 }, { 0, 5000000 } };
-	int device = timerfd_create(CLOCK_MONOTONIC, 0);
-	uint64_t reading;
+	struct timespec device;
 
-	check(timerfd_settime(device, 0, &every, NULL));
+	check(clock_gettime(CLOCK_MONOTONIC, &device));
 	for (int count = 0; count < SAMPLES; count++) {
+		long reading;
+
 		check(frap_end_job());
-		check(read(device, &reading, sizeof(reading)) < 0);
+		reading = read_device(&device);
 		check(frap_start_job());
 		sample = approach(sample, count + reading, 5000);
 	}

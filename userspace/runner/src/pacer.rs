@@ -7,11 +7,9 @@ use frap_vm::Platform;
 
 /// Plain instructions between two polls, which an emulator runs far faster than it reads a clock.
 const IDLE_STEPS: u32 = 150;
+const STEPS_OF_A_LONG_TURN: usize = 16;
 
 /// One step of a loop that waits for time to pass.
-///
-/// A guest that is not in lockstep gives its other processors their turn at the `pause` instruction.
-/// In lockstep a `pause` would give away the rest of this processor's turn.
 pub(crate) fn idle(pause: bool) {
     (0..IDLE_STEPS).for_each(|step| _ = std::hint::black_box(step));
     if pause {
@@ -19,9 +17,35 @@ pub(crate) fn idle(pause: bool) {
     }
 }
 
-/// Whether a busy loop should have a `pause`.
-pub(crate) fn pauses(platform: Platform) -> bool {
-    platform != Platform::Lockstep
+/// How often a busy loop has a `pause` instruction, at which a guest's other processors get their turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pauses {
+    /// In lockstep, a `pause` would give away the rest of this processor's turn.
+    Never,
+    AtEachStep,
+    /// About as seldom as Linux's own threads have one.
+    Seldom,
+}
+
+impl Pauses {
+    pub(crate) fn on(platform: Platform) -> Self {
+        match platform {
+            Platform::Lockstep => Self::Never,
+            Platform::Hardware | Platform::Turns | Platform::HostClock => Self::AtEachStep,
+        }
+    }
+
+    pub(crate) fn ever(self) -> bool {
+        self != Self::Never
+    }
+
+    fn at(self, step: usize) -> bool {
+        match self {
+            Self::Never => false,
+            Self::AtEachStep => true,
+            Self::Seldom => step.is_multiple_of(STEPS_OF_A_LONG_TURN),
+        }
+    }
 }
 
 /// Counts only the thread's own time, so an interrupt delays the job and does not shorten its work.
@@ -30,7 +54,8 @@ pub(crate) fn pauses(platform: Platform) -> bool {
 /// all the same is taken from the next.
 #[derive(Debug)]
 pub(crate) struct Pacer {
-    pause: bool,
+    pauses: Pauses,
+    steps: usize,
     /// What the shortest step takes.
     poll: Duration,
     overshoot: Duration,
@@ -39,14 +64,15 @@ pub(crate) struct Pacer {
 }
 
 impl Pacer {
-    pub(crate) fn new(platform: Platform) -> Self {
+    pub(crate) fn new(pauses: Pauses) -> Self {
         let time_poll = |_| {
             let start = clock::now();
             idle(false);
             (clock::now(), clock::now()).1 - start
         };
         Self {
-            pause: pauses(platform),
+            pauses,
+            steps: 0,
             poll: (0..5).map(time_poll).min().unwrap_or_default(),
             overshoot: Duration::ZERO,
             stop_at: Duration::MAX,
@@ -91,7 +117,8 @@ impl Pacer {
         let mut last = own_time();
         let end = last.saturating_add(length);
         while !self.is_over() {
-            idle(self.pause);
+            self.steps += 1;
+            idle(self.pauses.at(self.steps));
             let time = own_time();
             let poll = time.saturating_sub(std::mem::replace(&mut last, time));
             // A long poll holds another processor's turn, and says nothing about the next.
@@ -105,7 +132,7 @@ impl Pacer {
     /// Even a job of steps too short to time must give the other processors their turn. That takes
     /// far longer than such a step, so the job's next steps make up for it.
     fn give_way(&mut self, own_time: impl Fn() -> Duration, length: Duration) {
-        if self.pause && self.overshoot.is_zero() {
+        if self.pauses.ever() && self.overshoot.is_zero() {
             let start = own_time();
             frap_uapi::arch::pause();
             self.overshoot = own_time().saturating_sub(start).saturating_sub(length);

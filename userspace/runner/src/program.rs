@@ -1,5 +1,6 @@
 //! A user's program, and every process that it starts, as a system's workload.
 
+use crate::pacer::Pauses;
 use crate::posix::Preload;
 use crate::processes::Processes;
 use crate::recorder::{POSIX_START_UP, Recorder, in_traced_system};
@@ -33,7 +34,7 @@ pub(crate) fn record_program(
     let mut config = setup.config()?;
     config.journal_capacity = FEWEST_RECORDS;
     in_traced_system(setup, config, duration, |system| {
-        let mut recorder = Recorder::new(system, duration, platform, sink);
+        let mut recorder = Recorder::new(system, duration, Pauses::on(platform), sink);
         if setup.posix {
             recorder.start_up = POSIX_START_UP;
         }

@@ -1,6 +1,7 @@
 //! Runs a workload in a traced system, and passes on the records of its journal.
 
-use crate::{Result, Setup, pacer};
+use crate::pacer::Pauses;
+use crate::{Result, Setup};
 use frap_model::System;
 use frap_trace::journal::{Sink, Trailer};
 use frap_trace::{Exit, Stop};
@@ -8,7 +9,6 @@ use frap_uapi::bindings::*;
 use frap_uapi::clock::{nanoseconds, now};
 use frap_uapi::journal::{Journal, Record};
 use frap_uapi::system::{LoadedSystem, SystemConfig, discovered};
-use frap_vm::Platform;
 use std::time::Duration;
 
 /// How often the recorder looks at the journal and the workload.
@@ -75,7 +75,7 @@ pub(crate) struct Recorder<'a, 'b> {
     journal: Journal<'a>,
     sink: Sink<'b>,
     duration: Duration,
-    pauses: bool,
+    pauses: Pauses,
     pub(crate) start_up: Duration,
     start: Option<u64>,
     position: u64,
@@ -87,7 +87,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
     pub(crate) fn new(
         system: &'a LoadedSystem,
         duration: Duration,
-        platform: Platform,
+        pauses: Pauses,
         sink: Sink<'b>,
     ) -> Self {
         Self {
@@ -95,7 +95,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             journal: system.journal().expect("the system is traced"),
             sink,
             duration,
-            pauses: pacer::pauses(platform),
+            pauses,
             start_up: START_UP,
             start: None,
             position: 0,
@@ -226,7 +226,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
             (self.sink)(&record)?;
             // Where emulated processors take turns, this is where the others get theirs. In lockstep it
             // would give away the rest of the recorder's turn for each record.
-            if self.pauses {
+            if self.pauses.ever() {
                 frap_uapi::arch::pause();
             }
         }

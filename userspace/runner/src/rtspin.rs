@@ -8,7 +8,7 @@ use frap_uapi::{clock, ioctl, proc};
 use frap_vm::Platform;
 
 use crate::Result;
-use crate::pacer::Pacer;
+use crate::pacer::{Pacer, Pauses};
 
 /// From a synchronous release until the first jobs.
 const RELEASE_DELAY: Duration = Duration::from_millis(100);
@@ -47,7 +47,7 @@ pub struct RtspinJobs {
 impl Rtspin {
     /// Makes the calling thread the task, until its time is up.
     pub fn run(self, platform: Platform) -> Result<RtspinJobs> {
-        let mut pacer = Pacer::new(platform);
+        let mut pacer = Pacer::new(Pauses::on(platform));
         let mut task = RealTime::enter(&self.params)?;
         let lock = self
             .lock

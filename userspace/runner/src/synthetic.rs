@@ -1,6 +1,6 @@
 //! A system's tasks as synthetic threads, whose every job does all that the file allows.
 
-use crate::pacer::Pacer;
+use crate::pacer::{Pacer, Pauses};
 use crate::recorder::{Recorder, Workload, in_traced_system};
 use crate::{Error, Result, Setup, interruption};
 use frap_client::{Mutex, Task, raw};
@@ -10,7 +10,6 @@ use frap_trace::journal::{Sink, Trailer};
 use frap_trace::{Exit, Stop};
 use frap_uapi::system::LoadedSystem;
 use frap_uapi::{clock, sched};
-use frap_vm::Platform;
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::Relaxed};
 use std::thread::{self, ScopedJoinHandle};
@@ -39,7 +38,7 @@ struct Shared<'a> {
     loaded: &'a LoadedSystem,
     seed: u64,
     duration: Duration,
-    platform: Platform,
+    pauses: Pauses,
     /// By lock; `None` for one that no task uses.
     locks: Vec<Option<Mutex<()>>>,
     protected: Vec<Protected>,
@@ -55,7 +54,7 @@ pub(crate) fn record_synthetic(
     setup: &Setup,
     seed: u64,
     duration: Duration,
-    platform: Platform,
+    pauses: Pauses,
     sink: Sink,
 ) -> Result<Trailer> {
     let (system, mut config) = (setup.system, setup.config()?);
@@ -71,7 +70,7 @@ pub(crate) fn record_synthetic(
             loaded,
             seed,
             duration,
-            platform,
+            pauses,
             locks: system
                 .locks()
                 .iter()
@@ -89,7 +88,7 @@ pub(crate) fn record_synthetic(
                 handles: Vec::new(),
             };
             match threads.start(scope) {
-                Ok(()) => Recorder::new(loaded, duration, platform, sink).follow(&mut threads),
+                Ok(()) => Recorder::new(loaded, duration, pauses, sink).follow(&mut threads),
                 Err(error) => threads.stop().and(Err(error)),
             }
         })?;
@@ -202,7 +201,7 @@ impl Shared<'_> {
         if self.stopping.load(Relaxed) {
             return Ok(());
         }
-        let mut pacer = Pacer::new(self.platform);
+        let mut pacer = Pacer::new(self.pauses);
         let mut task = raw::begin_task(self.loaded, &self.system.tasks()[id].name)?;
         // Each thread stops by itself, since an overloaded processor would not let the recorder stop it.
         pacer.stop_at(self.origin()?.saturating_add(self.duration));

@@ -10,6 +10,7 @@ use frap_trace::journal::{Sink, Trailer};
 use frap_vm::Platform;
 use serde::{Deserialize, Serialize};
 
+use crate::pacer::Pauses;
 use crate::program::record_program;
 use crate::synthetic::record_synthetic;
 use crate::{Error, Result, Setup, interruption, posix};
@@ -82,7 +83,7 @@ impl Work {
                 record_program(&setup, program, self.duration, platform, sink)
             }
             (Some(setup), None) => {
-                record_synthetic(setup, self.seed, self.duration, platform, sink)
+                record_synthetic(setup, self.seed, self.duration, Pauses::on(platform), sink)
             }
             (None, Some(program)) => posix::watch(program, self.duration, sink),
             (None, None) => Err(Error::Invalid("there is no program".to_owned())),

@@ -149,11 +149,11 @@ pub fn first_release_latencies(records: &[Record]) -> Vec<u64> {
     firsts.map(|pair| stamp(&pair[1])).collect()
 }
 
-/// When each record was made, in cycles.
+/// When the trace's own processor made each record, in cycles. That of a message is made by its sender.
 pub fn stamps(records: &[Record]) -> impl Iterator<Item = u64> {
     records
         .iter()
-        .filter(|record| is_stamped(record))
+        .filter(|record| is_stamped(record) && !is(record, LITMUS_TS_SEND_RESCHED))
         .map(stamp)
 }
 

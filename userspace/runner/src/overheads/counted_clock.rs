@@ -95,12 +95,11 @@ impl CountedClock {
     /// as long each time, and a sample that holds part of a turn seldom does.
     fn recurring(self, mut samples: Vec<u64>) -> Vec<u64> {
         samples.sort_unstable();
-        if let Some(&least) = samples
-            .first()
-            .filter(|_| self.lockstep && self.processors > 1)
-        {
-            // A timer of the emulator's can cut a turn a little short.
-            samples.retain(|&sample| sample < least + self.turn_ns * 3 / 4);
+        if let Some(&least) = samples.first().filter(|_| self.processors > 1) {
+            // A timer of the emulator's can cut a turn a little short. On a slow kernel, the paths
+            // themselves differ by more than a turn.
+            let spread = (self.turn_ns * 3 / 4).max(2 * least);
+            samples.retain(|&sample| sample < least + spread);
         }
         let longest_seen = |samples: &[u64], times: usize| {
             let mut runs = samples.windows(times).rev();
@@ -155,6 +154,8 @@ mod tests {
         assert_eq!(longest(&[2_100, 2_100, 4_200, 4_200]), Some(2_100));
         assert_eq!(longest(&[4_200; 4]), Some(4_200));
         assert_eq!(longest(&[10_800; 9]), Some(2_000));
+        let slow = [[10_000; 9], [28_000; 9]].concat();
+        assert_eq!(LOCKSTEP.recurring(slow).pop(), Some(28_000));
     }
 
     #[test]

@@ -18,8 +18,8 @@ pub(super) fn contended_system(cpus: &[usize]) -> Result<System> {
             ..TaskDescription::new(
                 format!("t{cpu}.{period}"),
                 Time::from_us(40 * period),
-                // Off the millisecond, so that the tick meets every phase of the schedule.
-                Time::from_us(1010 * period),
+                // Off the millisecond, so that the tick meets every phase of the schedule, and none twice.
+                Time::from_ns(1_010_123 * period),
             )
         })
     });
@@ -54,7 +54,7 @@ pub(super) fn helping_system(first: usize, second: usize) -> Result<System> {
     })
 }
 
-/// A task that releases one on another processor, and one on its own. A third keeps that other
+/// A task that releases one on another processor, and one on its own. A third often keeps that other
 /// processor busy, since an idle one may be polling for work, and then needs no interrupt.
 pub(super) fn pipeline_system(from: usize, to: usize) -> Result<System> {
     let task = |name, cpu, wcet, period| TaskDescription {
@@ -70,7 +70,7 @@ pub(super) fn pipeline_system(from: usize, to: usize) -> Result<System> {
             task("first", from, 100, 1010),
             successor("near", from),
             successor("far", to),
-            task("busy", to, 7000, 10_100),
+            task("busy", to, 3000, 10_100),
         ],
         ..Description::default()
     })

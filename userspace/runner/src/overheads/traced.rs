@@ -2,7 +2,7 @@
 
 use super::clock::CycleClock;
 use super::systems::{contended_system, helping_system, lone_system, pipeline_system};
-use crate::pacer::{idle, pauses};
+use crate::pacer::{Pauses, idle};
 use crate::recorder::in_traced_system;
 use crate::synthetic::record_synthetic;
 use crate::{Result, Setup};
@@ -33,39 +33,33 @@ pub(super) struct TraceFile {
 }
 
 /// A free lock is taken in user space, so without contention only this enters the kernel for one.
-fn lock_in_kernel(cpu: usize, platform: Platform) -> Result<Range<Duration>> {
+fn lock_in_kernel(cpu: usize, pauses: Pauses) -> Result<Range<Duration>> {
     let system = lone_system(cpu)?;
     let table = SpinTable::msrp(&system);
     let setup = Setup::new(&system, &table);
     in_traced_system(&setup, setup.config()?, Duration::ZERO, |loaded| {
         let _task = raw::begin_task(loaded, "task")?;
         let start = clock::now();
-        let pause = pauses(platform);
         for _ in 0..KERNEL_LOCKS {
             ioctl::lock_named(0).and_then(|()| ioctl::unlock_named(0))?;
             // On the virtual clock, a sample on another processor would otherwise hold this whole loop.
-            idle(pause);
+            idle(pauses.ever());
         }
         Ok(start..clock::now())
     })
 }
 
-fn run(
-    setup: &Setup,
-    seed: u64,
-    duration: Duration,
-    platform: Platform,
-) -> Result<Range<Duration>> {
-    let trailer = record_synthetic(setup, seed, duration, platform, &mut |_| Ok(()))?;
+fn run(setup: &Setup, seed: u64, duration: Duration, pauses: Pauses) -> Result<Range<Duration>> {
+    let trailer = record_synthetic(setup, seed, duration, pauses, &mut |_| Ok(()))?;
     let start = Duration::from_nanos(trailer.start_ns);
     Ok(start..start + duration)
 }
 
-fn help(system: &System, platform: Platform) -> Result<Range<Duration>> {
+fn help(system: &System, pauses: Pauses) -> Result<Range<Duration>> {
     let table = analyze(system, Protocol::Mrsp, Solver::default(), Budget::UNLIMITED).table;
     let mut setup = Setup::new(system, &table);
     setup.protocol = Protocol::Mrsp;
-    run(&setup, 0, HELPING, platform)
+    run(&setup, 0, HELPING, pauses)
 }
 
 /// Traces the workload on `cpus` for about `duration`. One alone has no cancellations, migrations or
@@ -78,6 +72,12 @@ pub(super) fn trace(
     clock: &CycleClock,
     platform: Platform,
 ) -> Result<Vec<TraceFile>> {
+    let pauses = match platform {
+        // A turn of one step would be too short to tell from a rare path through the kernel. With no
+        // pause, turns would begin at fixed times before each timer, and parts of them would recur.
+        Platform::Turns | Platform::Lockstep => Pauses::Seldom,
+        Platform::Hardware | Platform::HostClock => Pauses::AtEachStep,
+    };
     let system = contended_system(cpus)?;
     let (mut traces, mut files) = (Vec::new(), Vec::new());
     for &cpu in cpus {
@@ -108,24 +108,24 @@ pub(super) fn trace(
     for seed in 0.. {
         let round = left.min(ROUND);
         traced(&ids, &|| {
-            run(&Setup::new(&system, &spins), seed, round, platform)
+            run(&Setup::new(&system, &spins), seed, round, pauses)
         })?;
         left -= round;
         if left.is_zero() {
             break;
         }
     }
-    traced(&ids, &|| lock_in_kernel(cpus[0], platform))?;
+    traced(&ids, &|| lock_in_kernel(cpus[0], pauses))?;
     if let &[from, to, ..] = cpus {
         // Other releases are local timers, so only these send interrupts.
         let system = pipeline_system(from, to)?;
         let spins = SpinTable::pwlp(&system);
         traced(&ids, &|| {
-            run(&Setup::new(&system, &spins), 0, PIPELINE, platform)
+            run(&Setup::new(&system, &spins), 0, PIPELINE, pauses)
         })?;
         // Its other samples hold work that only MrsP does, and which the analysis charges apart.
         let (system, id) = (helping_system(from, to)?, feather::MIGRATE.id);
-        traced(&[id, id + 1], &|| help(&system, platform))?;
+        traced(&[id, id + 1], &|| help(&system, pauses))?;
     }
     Ok(files)
 }
