@@ -16,7 +16,7 @@ use crate::channel::EndMark;
 use crate::emulator::Emulator;
 use crate::environment::{self, TOOLS, is_variable_name};
 use crate::invocation::{Input, Invocation};
-use crate::settings::LOCKSTEP_TURN;
+use crate::settings::{LOCKSTEP_TURN, lockstep_tolerance};
 use crate::sysroot::Sysroot;
 
 const INIT: &str = include_str!("../../../scripts/init");
@@ -59,6 +59,8 @@ fn settings(invocation: &Invocation) -> Result<Script> {
     }
     if invocation.vm.lockstep {
         script.line(&format!("turn_ns={}", LOCKSTEP_TURN.as_nanos()), [""; 0])?;
+        let thousandths = lockstep_tolerance(invocation.vm.shift);
+        script.line(&format!("tolerance={thousandths}"), [""; 0])?;
     }
     for (index, folder) in invocation.shares.iter().enumerate() {
         script.line(&format!("share share{index}"), [folder])?;

@@ -172,10 +172,9 @@ impl CommandLine {
         // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
         // effect on the guest: its hub has no other port, so there is still no network.
         self.option("-netdev", "hubport,id=turns,hubid=0");
-        let filter = format!(
-            "filter-buffer,id=turn,netdev=turns,interval={}",
-            LOCKSTEP_TURN.as_micros()
-        );
+        // A tick ends a turn too. If the interval divided its period, the same CPUs could lose by each.
+        let interval = LOCKSTEP_TURN.as_micros() - 1;
+        let filter = format!("filter-buffer,id=turn,netdev=turns,interval={interval}");
         self.option("-object", filter);
         // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
         // CPU is followed, in the order in which they are made, by a spare that Linux never starts.

@@ -20,6 +20,12 @@ pub const MORE_MEMORY: &str = "give it more with --memory";
 /// How long one CPU runs at a time in lockstep.
 pub(crate) const LOCKSTEP_TURN: Duration = Duration::from_micros(10);
 
+/// By how many thousandths the CPUs of a lockstep guest may differ in speed. The one that keeps Linux's
+/// time has longer ticks, which weigh more where instructions are slower.
+pub(crate) fn lockstep_tolerance(shift: u32) -> u64 {
+    30 << shift.saturating_sub(DEFAULT_SHIFT)
+}
+
 /// Without lockstep, the longest that a kernel thread or an exit holds up the other CPUs. Ending a turn
 /// takes an interrupt, so this must be several times as long as one.
 pub(crate) fn kernel_turn(shift: u32) -> Duration {

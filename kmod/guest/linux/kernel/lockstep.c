@@ -14,6 +14,8 @@
  * timers comes near. The spares let them grow again only step by step, so the
  * turn that is gained when it fires is a few instructions long.
  */
+#include <linux/completion.h>
+#include <linux/cpu.h>
 #include <linux/cpumask.h>
 #include <linux/lockstep.h>
 #include <linux/moduleparam.h>
@@ -21,7 +23,7 @@
 #include <linux/proc_fs.h>
 #include <linux/sched/clock.h>
 #include <linux/seq_file.h>
-#include <linux/workqueue.h>
+#include <linux/stop_machine.h>
 
 #define SPARE_CPUS	2
 
@@ -54,11 +56,12 @@ void suspend_spare_cpus(int change)
 
 static DEFINE_PER_CPU(u64, loop_time);
 static atomic_t turns;
+static DECLARE_COMPLETION(loop_done);
 
-static void time_loop(struct work_struct *unused)
+static int time_loop(void *unused)
 {
 	static int running;
-	int cpu = raw_smp_processor_id();
+	int cpu = smp_processor_id();
 	u64 start = local_clock();
 
 	for (int step = 0; step < STEPS; step++) {
@@ -69,6 +72,23 @@ static void time_loop(struct work_struct *unused)
 		}
 	}
 	this_cpu_write(loop_time, local_clock() - start);
+	complete(&loop_done);
+	return 0;
+}
+
+/* The stopper threads start at once, and share their CPUs with interrupts only. */
+static void time_loop_on_each_cpu(void)
+{
+	static DEFINE_PER_CPU(struct cpu_stop_work, work);
+	int cpu;
+
+	atomic_set(&turns, 0);
+	preempt_disable();
+	for_each_online_cpu(cpu)
+		stop_one_cpu_nowait(cpu, time_loop, NULL, per_cpu_ptr(&work, cpu));
+	preempt_enable();
+	for_each_online_cpu(cpu)
+		wait_for_completion(&loop_done);
 }
 
 /* Turns cannot be seen within one step of the loop, so its length is taken off. */
@@ -83,21 +103,21 @@ static u64 mean_turn_ns(u64 loop_ns)
 
 /*
  * By how many thousandths one loop takes longer on the slowest CPU than on the
- * fastest, and how many nanoseconds a turn takes. Other work can only add to
+ * fastest, and how many nanoseconds a turn takes. Interrupts can only add to
  * those, so the best trial counts.
  */
 static int show_unsteadiness(struct seq_file *file, void *unused)
 {
+	static DEFINE_MUTEX(lock);
 	u64 thousandths = U64_MAX, turn_ns = U64_MAX;
 
+	guard(mutex)(&lock);
+	guard(cpus_read_lock)();
 	for (int trial = 0; trial < TRIALS; trial++) {
 		u64 least = U64_MAX, most = 0;
-		int cpu, error;
+		int cpu;
 
-		atomic_set(&turns, 0);
-		error = schedule_on_each_cpu(time_loop);
-		if (error)
-			return error;
+		time_loop_on_each_cpu();
 		for_each_online_cpu(cpu) {
 			least = min(least, per_cpu(loop_time, cpu));
 			most = max(most, per_cpu(loop_time, cpu));
