@@ -20,7 +20,7 @@ pub const OVERHEADS: [Overhead; 12] = {
     [
         overhead("SCHED", LITMUS_TS_SCHED),
         overhead("SCHED2", LITMUS_TS_SCHED2),
-        overhead("CXS", LITMUS_TS_CXS),
+        CXS,
         overhead("RELEASE", LITMUS_TS_RELEASE),
         overhead("RELEASE_LATENCY", LITMUS_TS_RELEASE_LATENCY),
         overhead("SEND_RESCHED", LITMUS_TS_SEND_RESCHED),
@@ -31,6 +31,12 @@ pub const OVERHEADS: [Overhead; 12] = {
         overhead("CANCEL", FRAP_TS_CANCEL),
         overhead("COMPLETE", FRAP_TS_COMPLETE),
     ]
+};
+
+/// A context switch.
+pub const CXS: Overhead = Overhead {
+    name: "CXS",
+    id: LITMUS_TS_CXS,
 };
 
 /// The tick's handler.

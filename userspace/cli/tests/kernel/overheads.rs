@@ -34,17 +34,22 @@ pub fn of_the_guest(folder: &Folder) -> Overheads {
     }
 }
 
-/// Under PREEMPT_RT, most ticks wake Linux's threads on other CPUs, whose turns are then in these costs.
-fn varies(key: &str) -> bool {
-    Variant::from_environment().unwrap() == Variant::Rt && ["tick", "release", "ipi"].contains(&key)
+/// How many tenths of one measurement another may be.
+fn tenths(key: &str) -> u64 {
+    match Variant::from_environment().unwrap() {
+        // Most ticks wake Linux's threads on other CPUs, whose turns are then in these costs.
+        Variant::Rt if ["tick", "release", "ipi"].contains(&key) => 20,
+        // Its scheduler has paths that are too rare for each measurement to meet.
+        Variant::Debian => 13,
+        _ => 11,
+    }
 }
 
 #[track_caller]
 fn assert_near(first: &Overheads, second: &Overheads) {
     for ((key, first), (_, second)) in first.entries().into_iter().zip(second.entries()) {
-        let tenths = if varies(key) { 20 } else { 11 };
         assert!(
-            first.max(second) * 10 <= first.min(second) * tenths,
+            first.max(second) * 10 <= first.min(second) * tenths(key),
             "{key} is {first}, and {second}"
         );
     }
@@ -129,8 +134,9 @@ fn every_overhead_is_measured_and_its_saved_traces_give_the_same_samples() {
 #[test]
 fn a_loop_in_lockstep_is_charged_at_most_four_times_what_it_meets() {
     let folder = Folder::new();
-    // With a period of 1 ms a job need never meet a tick, though it is charged one.
-    let period = if varies("tick") { 1013 } else { 1000 };
+    // With a period of 1 ms a job need never meet a tick, which is charged far more under PREEMPT_RT.
+    let is_rt = Variant::from_environment().unwrap() == Variant::Rt;
+    let period = if is_rt { 1013 } else { 1000 };
     folder.write(
         "loops.csv",
         format!("name,cpu,wcet (us),period (us)\na,0,150,{period}\nb,1,150,{period}"),

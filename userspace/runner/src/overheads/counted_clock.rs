@@ -17,6 +17,8 @@ use std::os::unix::fs::FileExt;
 
 /// A time that is seen so many times is that of a path through the kernel.
 const OFTEN: usize = 4;
+/// The paths of one kind differ by less than this many of the shortest context switch.
+const SPREAD_IN_SWITCHES: u64 = 5;
 
 /// How the processors of a guest share its clock, on which a cycle is a nanosecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,6 +79,10 @@ impl CountedClock {
             .flat_map(of_trace)
             .collect();
         stamps.sort_unstable();
+        let switches = traces.iter().flat_map(|trace| feather::CXS.samples(trace));
+        // A timer of the emulator's can cut a turn a little short. On a slow kernel, the paths
+        // themselves differ by more than a turn.
+        let spread = (self.turn_ns * 3 / 4).max(switches.min().unwrap_or(0) * SPREAD_IN_SWITCHES);
         move |overhead| {
             let is_own = |own, stretch: Range<u64>| {
                 let later = &stamps[stamps.partition_point(|&(stamp, _)| stamp < stretch.start)..];
@@ -87,33 +93,31 @@ impl CountedClock {
             let samples = traces.flat_map(|(own, trace)| {
                 overhead.samples_where(trace, &|stretch| is_own(own, stretch))
             });
-            self.recurring(samples.collect())
+            recurring(samples.collect(), spread)
         }
     }
+}
 
-    /// Another processor's turn need not leave a record. But a path through the kernel takes exactly
-    /// as long each time, and a sample that holds part of a turn seldom does.
-    fn recurring(self, mut samples: Vec<u64>) -> Vec<u64> {
-        samples.sort_unstable();
-        if let Some(&least) = samples.first().filter(|_| self.processors > 1) {
-            // A timer of the emulator's can cut a turn a little short. On a slow kernel, the paths
-            // themselves differ by more than a turn.
-            let spread = (self.turn_ns * 3 / 4).max(2 * least);
-            samples.retain(|&sample| sample < least + spread);
-        }
-        let longest_seen = |samples: &[u64], times: usize| {
-            let mut runs = samples.windows(times).rev();
-            runs.find(|run| run[0] == run[times - 1]).map(|run| run[0])
-        };
-        // Part of a turn can recur by chance. A rare variant of a path is near to the common one.
-        if let Some(common) = longest_seen(&samples, OFTEN) {
-            samples.retain(|&sample| sample <= common + common / 10);
-        }
-        if let Some(longest) = longest_seen(&samples, 2) {
-            samples.retain(|&sample| sample <= longest);
-        }
-        samples
+/// Another processor's turn need not leave a record. But a whole one makes a sample longer than the
+/// shortest by `spread` or more. And a path through the kernel takes exactly as long each time, while a
+/// sample that holds part of a turn seldom does.
+fn recurring(mut samples: Vec<u64>, spread: u64) -> Vec<u64> {
+    samples.sort_unstable();
+    if let Some(&least) = samples.first() {
+        samples.retain(|&sample| sample - least < spread);
     }
+    let longest_seen = |samples: &[u64], times: usize| {
+        let mut runs = samples.windows(times).rev();
+        runs.find(|run| run[0] == run[times - 1]).map(|run| run[0])
+    };
+    // Part of a turn can recur by chance. A rare variant of a path is near to the common one.
+    if let Some(common) = longest_seen(&samples, OFTEN) {
+        samples.retain(|&sample| sample <= common + common / 10);
+    }
+    if let Some(longest) = longest_seen(&samples, 2) {
+        samples.retain(|&sample| sample <= longest);
+    }
+    samples
 }
 
 /// While this lasts, idle processors halt even in lockstep, so that a busy one has the clock to itself.
@@ -148,14 +152,12 @@ mod tests {
     #[test]
     fn a_sample_that_holds_a_turn_or_never_recurs_is_left_out() {
         let samples = vec![900, 800, 20_800, 20_800, 850, 900, 1_234];
-        assert_eq!(LOCKSTEP.recurring(samples), [800, 850, 900, 900]);
-        assert_eq!(LOCKSTEP.recurring(vec![900, 800]), [800, 900]);
-        let longest = |rare: &[u64]| LOCKSTEP.recurring([&[2_000; 9], rare].concat()).pop();
+        assert_eq!(recurring(samples, 7_500), [800, 850, 900, 900]);
+        assert_eq!(recurring(vec![900, 800], 7_500), [800, 900]);
+        let longest = |rare: &[u64]| recurring([&[2_000; 9], rare].concat(), 7_500).pop();
         assert_eq!(longest(&[2_100, 2_100, 4_200, 4_200]), Some(2_100));
         assert_eq!(longest(&[4_200; 4]), Some(4_200));
         assert_eq!(longest(&[10_800; 9]), Some(2_000));
-        let slow = [[10_000; 9], [28_000; 9]].concat();
-        assert_eq!(LOCKSTEP.recurring(slow).pop(), Some(28_000));
     }
 
     #[test]
