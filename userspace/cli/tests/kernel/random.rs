@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use frap_analysis::{Budget, Generator, Solver, is_schedulable};
+use frap_kbuild::Variant;
 use frap_model::{ChainDescription, Duration, Feature, Protocol, System, TaskDescription};
 use frap_sim::{Releases, Scenario};
 use frap_trace::{EventKind, Guarantee};
@@ -265,7 +266,9 @@ fn random_systems_keep_their_bounds_when_waiters_are_cancelled() {
 
 #[test]
 fn random_systems_keep_their_bounds_when_holders_migrate() {
-    let mrsp = run_contended_systems(20, Protocol::Mrsp, 0.6);
+    // A section is charged every migration that it could have, and Debian's kernel takes longer for each.
+    let is_debian = Variant::from_environment().unwrap() == Variant::Debian;
+    let mrsp = run_contended_systems(20, Protocol::Mrsp, if is_debian { 0.5 } else { 0.6 });
     assert!(
         mrsp.migrations >= 300 && mrsp.preempted_waiters >= 300,
         "{mrsp:?}"
