@@ -172,8 +172,8 @@ impl CommandLine {
         // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
         // effect on the guest: its hub has no other port, so there is still no network.
         self.option("-netdev", "hubport,id=turns,hubid=0");
-        // A tick ends a turn too. If the interval divided its period, the same CPUs could lose by each.
-        let interval = LOCKSTEP_TURN.as_micros() - 1;
+        // A tick ends a turn too. With eight CPUs and the full interval, the same ones would lose by each.
+        let interval = LOCKSTEP_TURN.as_micros() - u128::from(cpus >= 8);
         let filter = format!("filter-buffer,id=turn,netdev=turns,interval={interval}");
         self.option("-object", filter);
         // QEMU passes over the CPU that follows such a timer, which can starve it. So each real

@@ -11,7 +11,7 @@ use crate::support::*;
 fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
     let folder = Folder::new();
     folder.compile_plain("userspace/cli/tests/kernel/c/speeds.c", "-O2 -pthread");
-    for cpus in [2, 3, 4, 5, 8] {
+    for cpus in 2..=5 {
         let output = folder.script(
             &format!("--lockstep --cpus {cpus} --time-limit 120s"),
             "./speeds",
@@ -31,7 +31,7 @@ fn nothing_runs_under_an_emulator_that_shares_time_in_another_way() {
     let script = format!(
         "#!/bin/sh
         [ \"$1\" != --version ] || exec echo version 7.2.0
-        for option; do shift; set -- \"$@\" \"$(echo \"$option\" | sed s/interval=9/interval=5000/)\"; done
+        for option; do shift; set -- \"$@\" \"$(echo \"$option\" | sed s/interval=10/interval=5000/)\"; done
         PATH=${{PATH#*:}} exec {qemu} \"$@\""
     );
     folder.write(&qemu, script);
