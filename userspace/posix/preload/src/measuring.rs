@@ -353,12 +353,13 @@ impl Mode for Measuring {
     }
 
     fn unlock(&self, lock: Lock<'_>) -> c_int {
+        // After a fork the first write to the thread's variables faults, and a run has that in the section.
+        count_hold(lock, -1);
         let unlocked = Message::Unlocked {
             own: own_time(),
             time: now(),
             lock: lock.address() as u64,
         };
-        count_hold(lock, -1);
         let result = lock.free_in_libc();
         if result == 0 {
             self.send(&unlocked);

@@ -9,6 +9,7 @@
 
 #define PERIOD (5 * MS)
 #define JOBS 40
+#define FORKS 16
 
 static const char *habit = "";
 pthread_mutex_t state = PTHREAD_MUTEX_INITIALIZER, heap = PTHREAD_MUTEX_INITIALIZER, ceiling;
@@ -143,19 +144,26 @@ static void await_answer(void)
 	shm_unlink("/habits");
 }
 
+/* A fork's time varies by a seventh, with the ticks and the child's own faults, so one is too few to measure.
+ * They come between the jobs, which would otherwise sleep in their page faults, and at each phase of the tick.
+ */
 static void fork_with_mutex_held(void)
 {
+	long first = read_clock(CLOCK_MONOTONIC);
 	int status;
 
-	pthread_mutex_lock(&state);
-	if (!fork()) {
-		pthread_mutex_init(&state, NULL);
-		touch(&state);
-		_exit(0);
+	for (int round = 0; round < FORKS; round++) {
+		sleep_until(first + round * (PERIOD + MS / FORKS));
+		pthread_mutex_lock(&state);
+		if (!fork()) {
+			pthread_mutex_init(&state, NULL);
+			touch(&state);
+			_exit(0);
+		}
+		pthread_mutex_unlock(&state);
+		wait(&status);
+		EXPECT(status, 0);
 	}
-	pthread_mutex_unlock(&state);
-	wait(&status);
-	EXPECT(status, 0);
 }
 
 static void ignore(int signal)
