@@ -16,7 +16,7 @@ use crate::channel::EndMark;
 use crate::emulator::Emulator;
 use crate::environment::{self, TOOLS, is_variable_name};
 use crate::invocation::{Input, Invocation};
-use crate::settings::{LOCKSTEP_TURN, lockstep_tolerance};
+use crate::settings::{LONGEST_MEAN_TURN, lockstep_tolerance};
 use crate::sysroot::Sysroot;
 
 const INIT: &str = include_str!("../../../scripts/init");
@@ -58,9 +58,10 @@ fn settings(invocation: &Invocation) -> Result<Script> {
         Input::Terminal => script.line("input=terminal", [""; 0])?,
     }
     if invocation.vm.lockstep {
-        script.line(&format!("turn_ns={}", LOCKSTEP_TURN.as_nanos()), [""; 0])?;
-        let thousandths = lockstep_tolerance(invocation.vm.shift);
-        script.line(&format!("tolerance={thousandths}"), [""; 0])?;
+        let tolerance = lockstep_tolerance(invocation.vm.shift);
+        let turn = LONGEST_MEAN_TURN.as_nanos();
+        let limits = format!("lockstep=1 tolerance={tolerance} longest_turn_ns={turn}");
+        script.line(&limits, [""; 0])?;
     }
     for (index, folder) in invocation.shares.iter().enumerate() {
         script.line(&format!("share share{index}"), [folder])?;

@@ -19,6 +19,8 @@ pub const MORE_MEMORY: &str = "give it more with --memory";
 
 /// How long one CPU runs at a time in lockstep.
 pub(crate) const LOCKSTEP_TURN: Duration = Duration::from_micros(10);
+/// A lockstep guest whose turns average more than this is refused.
+pub(crate) const LONGEST_MEAN_TURN: Duration = Duration::from_micros(15);
 
 /// By how many thousandths the CPUs of a lockstep guest may differ in speed. The one that keeps Linux's
 /// time has longer ticks, which weigh more where instructions are slower.

@@ -11,7 +11,7 @@ use crate::support::*;
 fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
     let folder = Folder::new();
     folder.compile_plain("userspace/cli/tests/kernel/c/speeds.c", "-O2 -pthread");
-    for cpus in 2..=5 {
+    for cpus in [2, 3, 4, 5, 8] {
         let output = folder.script(
             &format!("--lockstep --cpus {cpus} --time-limit 120s"),
             "./speeds",
@@ -24,15 +24,15 @@ fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
     }
 }
 
-#[test]
-fn nothing_runs_under_an_emulator_that_shares_time_in_another_way() {
+/// frap must refuse a QEMU whose version and options have had this edit by `sed`.
+fn assert_refused(edit: &str, reason: &str) {
     let (folder, qemu) = (Folder::new(), Arch::from_environment().unwrap().qemu());
-    // It is given the options that suit QEMU 7, with turns that are far too long for any version.
     let script = format!(
         "#!/bin/sh
-        [ \"$1\" != --version ] || exec echo version 7.2.0
-        for option; do shift; set -- \"$@\" \"$(echo \"$option\" | sed s/interval=10/interval=5000/)\"; done
-        PATH=${{PATH#*:}} exec {qemu} \"$@\""
+        PATH=${{PATH#*:}}
+        [ \"$1\" != --version ] || {{ {qemu} --version | sed '{edit}'; exit; }}
+        for option; do shift; set -- \"$@\" \"$(echo \"$option\" | sed '{edit}')\"; done
+        exec {qemu} \"$@\""
     );
     folder.write(&qemu, script);
     std::fs::set_permissions(folder.0.path().join(qemu), PermissionsExt::from_mode(0o755)).unwrap();
@@ -49,4 +49,18 @@ fn nothing_runs_under_an_emulator_that_shares_time_in_another_way() {
         output.stdout.is_empty() && errors.contains("does not keep a guest in lockstep"),
         "{errors}"
     );
+    assert!(errors.contains(reason), "{errors}");
+}
+
+#[test]
+fn nothing_runs_under_an_emulator_whose_turns_are_too_long() {
+    // The spares of newer versions lengthen the turns step by step, so those need slower steps too.
+    let edit = "s/interval=10/interval=30/; s/spare_turn_ns=10/&0/; s/shift=1/shift=3/";
+    assert_refused(edit, "turn takes");
+}
+
+#[test]
+fn nothing_runs_under_an_emulator_that_favours_a_processor() {
+    let edit = "s/version [0-9.]*/version 7.2.0/; s/interval=10/interval=5000/";
+    assert_refused(edit, "longer on one CPU");
 }

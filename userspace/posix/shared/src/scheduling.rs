@@ -35,7 +35,7 @@ pub fn policy_of(tid: i32) -> i32 {
     unsafe { libc::sched_getscheduler(tid) & !libc::SCHED_RESET_ON_FORK }
 }
 
-/// Whether a result of `sched_getscheduler` is one of Linux's real-time policies.
+/// Whether a policy, which may still have the flag that a program gave with it, is one of Linux's real-time policies.
 pub fn is_real_time(policy: i32) -> bool {
     [libc::SCHED_FIFO, libc::SCHED_RR, libc::SCHED_DEADLINE]
         .contains(&(policy & !libc::SCHED_RESET_ON_FORK))

@@ -69,6 +69,12 @@ impl CountedClock {
         ((calls + costs.switch() + costs.cancel) * others).max(turn * others.min(1))
     }
 
+    /// By how much a processor's own samples of one overhead can differ. A timer of the emulator's can
+    /// cut a turn a little short. On a slow kernel, the paths themselves differ by more than a turn.
+    fn spread(self, shortest_switch: u64) -> u64 {
+        (self.turn_ns * 3 / 4).max(shortest_switch * SPREAD_IN_SWITCHES)
+    }
+
     /// Gives the samples of an overhead that hold no other processor's work.
     pub(super) fn own_samples(self, traces: &[&[Record]]) -> impl Fn(Overhead) -> Vec<u64> {
         let of_trace = |(index, trace)| feather::stamps(trace).map(move |stamp| (stamp, index));
@@ -80,9 +86,7 @@ impl CountedClock {
             .collect();
         stamps.sort_unstable();
         let switches = traces.iter().flat_map(|trace| feather::CXS.samples(trace));
-        // A timer of the emulator's can cut a turn a little short. On a slow kernel, the paths
-        // themselves differ by more than a turn.
-        let spread = (self.turn_ns * 3 / 4).max(switches.min().unwrap_or(0) * SPREAD_IN_SWITCHES);
+        let spread = self.spread(switches.min().unwrap_or(0));
         move |overhead| {
             let is_own = |own, stretch: Range<u64>| {
                 let later = &stamps[stamps.partition_point(|&(stamp, _)| stamp < stretch.start)..];
@@ -158,6 +162,13 @@ mod tests {
         assert_eq!(longest(&[2_100, 2_100, 4_200, 4_200]), Some(2_100));
         assert_eq!(longest(&[4_200; 4]), Some(4_200));
         assert_eq!(longest(&[10_800; 9]), Some(2_000));
+    }
+
+    #[test]
+    fn a_slow_kernel_keeps_paths_that_differ_by_more_than_a_turn() {
+        let samples = [[9_000; 4], [21_000; 4]].concat();
+        let longest = |switch| recurring(samples.clone(), LOCKSTEP.spread(switch)).pop();
+        assert_eq!([800, 3_000].map(longest), [Some(9_000), Some(21_000)]);
     }
 
     #[test]
