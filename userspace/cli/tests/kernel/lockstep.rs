@@ -11,7 +11,7 @@ use crate::support::*;
 fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
     let folder = Folder::new();
     folder.compile_plain("userspace/cli/tests/kernel/c/speeds.c", "-O2 -pthread");
-    for cpus in [2, 3, 4, 5, 8] {
+    for cpus in 2..=8 {
         let output = folder.script(
             &format!("--lockstep --cpus {cpus} --time-limit 120s"),
             "./speeds",
