@@ -172,11 +172,9 @@ impl CommandLine {
         // QEMU ends a CPU's turn at each timer of the virtual clock. This filter has one, and no
         // effect on the guest: its hub has no other port, so there is still no network.
         self.option("-netdev", "hubport,id=turns,hubid=0");
-        // A tick cuts a turn short too, and the same CPUs lose by each if their number divides the turns
-        // between ticks. On arm64 all CPUs tick at one instant, which makes 101 turns, a prime. On x86-64
-        // they tick nanoseconds apart, which makes a few more, and suits six to eight CPUs badly.
-        let resonant = self.emulator.arch == Arch::X86_64 && (6..=8).contains(&cpus);
-        let interval = LOCKSTEP_TURN.as_micros() - u128::from(resonant);
+        // A tick cuts a turn short too. That makes 101 turns from tick to tick, and since that is a
+        // prime, each CPU loses equally often.
+        let interval = LOCKSTEP_TURN.as_micros();
         let filter = format!("filter-buffer,id=turn,netdev=turns,interval={interval}");
         self.option("-object", filter);
         // QEMU passes over the CPU that follows such a timer, which can starve it. So each real
