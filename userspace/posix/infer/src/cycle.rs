@@ -132,7 +132,9 @@ impl Cycle {
                 }
                 self.last_wait = wait.ordinal;
             }
-            slept = (0, 0);
+            // The first wait may have to fetch its own code.
+            let again = wait.sleeps_after_event().filter(|_| !self.jobs.is_empty());
+            slept = again.unwrap_or_default();
             is_cut_short =
                 wait.end.is_none() || is_timed && wait.due.is_some() && !wait.timed_out();
             if let Some((start, ready)) = wait.end.zip(wait.ready()).filter(|_| !is_cut_short) {
@@ -231,6 +233,24 @@ mod tests {
         assert!(timed.is_periodic() && timed.timing == Timing::every(10 * MS));
         let woken = cycle(|at| [wait(Call::Condition, at + MS, at + 10 * MS, Some(ORDINARY))]);
         assert!(woken.is_on_event() && woken.timing == Timing::every(8 * MS));
+    }
+
+    #[test]
+    fn a_sleep_between_an_event_and_the_return_of_its_wait_is_a_suspension() {
+        let with = |call, waker, sleeps| {
+            let found = cycle(|at| {
+                [Wait {
+                    end: Some(at + 10 * MS + 30_000),
+                    sleeps,
+                    ..wait(call, at + MS, at + 10 * MS, waker)
+                }]
+            });
+            (found.suspension, found.suspensions)
+        };
+        assert_eq!(with(Call::Timer, None, 1), (0, 0));
+        assert_eq!(with(Call::Timer, None, 2), (30_000, 1));
+        assert_eq!(with(Call::Read, Some(ORDINARY), 3), (30_000, 2));
+        assert_eq!(with(Call::Condition, Some(ORDINARY), 2), (0, 0));
     }
 
     #[test]

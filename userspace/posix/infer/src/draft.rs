@@ -231,7 +231,7 @@ impl<'a> Draft<'a> {
         }
         if cycle.unexplained > 0 {
             self.omit(format!(
-                "{name} sleeps in some jobs outside any call that frap sees, as for a page of a file, a lock inside the C library or a raw system call"
+                "{name} sleeps in some jobs outside any call that frap sees, as for a page of a file, a lock inside the C library or Linux, or a raw system call"
             ));
         }
     }

@@ -88,8 +88,20 @@ impl Wait {
 
     /// How often it can sleep. Linux also wakes a socket's reader when its peer takes what it has sent.
     pub(crate) fn pieces(&self) -> u32 {
-        self.sleeps
-            .max(1 + u32::from(self.channel == Channel::Socket))
+        self.sleeps.max(self.usual_pieces())
+    }
+
+    fn usual_pieces(&self) -> u32 {
+        1 + u32::from(self.channel == Channel::Socket)
+    }
+
+    /// For how long at most, and how often, it slept again once its event had come. Under `PREEMPT_RT`, a
+    /// thread that preempts its waker then waits for the lock that the waker holds.
+    pub(crate) fn sleeps_after_event(&self) -> Option<(u64, u32)> {
+        // A wait for a thread sleeps again for its mutex, or when another waiter was first.
+        let again = self.sleeps > self.usual_pieces() && !self.site.0.awaits_a_thread();
+        let length = self.end? - self.ready()?;
+        (again && length > 0).then(|| (length, self.sleeps - 1))
     }
 
     /// Whether it lasted until its due time.

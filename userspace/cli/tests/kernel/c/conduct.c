@@ -7,7 +7,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/time.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -89,7 +88,11 @@ static void run(const char *name)
 			MUST(frap_mutex_lock(state) || frap_mutex_unlock(state));
 		/* The next holder after a dead one is told, and has the lock. */
 		MUST(frap_mutex_lock(state) && !is("killed"));
-		burn(150);
+		burn(1 + job % 100);
+		/* Under PREEMPT_RT, a timer's signal would wait behind the task that spins. */
+		if (is_a && is("signals"))
+			MUST(kill(getppid(), SIGALRM));
+		burn(149 - job % 100);
 		if (is_a && job == 12)
 			in_job_12();
 		frap_mutex_unlock(state);
@@ -112,16 +115,13 @@ int main(int count, char **words)
 
 	deed = words[count - 1];
 	MUST(!(state = frap_mutex_open("state")));
+	signal(SIGALRM, nothing);
 	if (!fork()) {
 		run("a");
 		return is("status") ? 3 : 0;
 	}
-	if (is("signals")) {
-		signal(SIGALRM, nothing);
-		setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 4950 }, { 0, 4950 } }, NULL);
-	} else {
+	if (!is("signals"))
 		MUST(pthread_create(&thread, NULL, misuse_soon, NULL));
-	}
 	run("b");
 	while (is("hangs"))
 		pause();
