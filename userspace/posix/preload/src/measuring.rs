@@ -401,7 +401,10 @@ impl Mode for Measuring {
                     time: now(),
                     // Linux counts the wait for a deadline task's next period as a preemption.
                     sleeps: explain_sleeps_since(before).max((wait.call == Call::Yield).into()),
-                })
+                });
+                // Under `PREEMPT_RT`, asking for the count can sleep, if this thread has just preempted
+                // one that reads about it in `/proc`, as frap does.
+                explain_sleeps_since(before);
             });
         }
         result
