@@ -9,7 +9,7 @@
 /* A CPU starts below 1 MiB. Linux reserves all of that, and uses only the top. */
 #define START	0x8000
 
-extern const char spare_cpu_start[], spare_cpu_longest[], spare_cpu_end[];
+extern const char spare_cpu_start[], spare_cpu_longest[];
 
 /* The local APIC's timer and the time-stamp counter both count nanoseconds. */
 asm(".pushsection .rodata\n"
@@ -42,8 +42,6 @@ asm(".pushsection .rodata\n"
     "	.word	0\n"
     "	.quad	0x00cf93000000ffff\n"
     "spare_cpu_longest:\n"
-    "	.long	0\n"
-    "spare_cpu_end:\n"
     ".code64\n"
     ".popsection");
 
@@ -54,10 +52,12 @@ void arch_stop_spare_cpu(unsigned int index)
 
 void arch_start_spare_cpu(unsigned int index, u32 longest_ns)
 {
+	size_t size = spare_cpu_longest - spare_cpu_start;
 	char *code = __va(START);
 
-	memcpy(code, spare_cpu_start, spare_cpu_end - spare_cpu_start);
-	memcpy(code + (spare_cpu_longest - spare_cpu_start), &longest_ns, sizeof(longest_ns));
+	/* The other spare may be starting just now, so no byte may hold another value meanwhile. */
+	memcpy(code, spare_cpu_start, size);
+	memcpy(code + size, &longest_ns, sizeof(longest_ns));
 	arch_stop_spare_cpu(index);
 	apic_icr_write(APIC_DM_STARTUP | START >> 12, index);
 }
