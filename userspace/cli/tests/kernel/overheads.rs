@@ -39,6 +39,8 @@ fn tenths(key: &str) -> u64 {
     match Variant::from_environment().unwrap() {
         // Most ticks wake Linux's threads on other CPUs, whose turns are then in these costs.
         Variant::Rt if ["tick", "release", "ipi"].contains(&key) => 20,
+        // Setting the release timer ends a turn, and another CPU may then take such an interrupt.
+        Variant::Rt if key == "complete" => 14,
         // Its scheduler has paths that are too rare for each measurement to meet.
         Variant::Debian => 13,
         _ => 11,
