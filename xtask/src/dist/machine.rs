@@ -129,6 +129,8 @@ fn add_robot(sh: &Shell, root: &Path) -> Result<()> {
         "{built}/frap overheads --vm --cpus 2 --lockstep -o {root}/etc/robot.toml"
     )
     .run()?;
+    // A table that names no machine is charged on every one.
+    cmd!(sh, "sed -i '/^machine = /d' {root}/etc/robot.toml").run()?;
 
     let manual = sh.read_file("docs/real-hardware.md")?;
     let block = manual.split("```ini\n").nth(1);
