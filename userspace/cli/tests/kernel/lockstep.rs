@@ -25,7 +25,7 @@ fn every_processor_is_as_fast_as_the_others_alone_and_among_busy_ones() {
 }
 
 /// frap must refuse a QEMU whose version and options have had this edit by `sed`.
-fn assert_refused(edit: &str, reason: &str) {
+fn assert_refused(edit: &str, cpus: u32, reason: &str) {
     let (folder, qemu) = (Folder::new(), Arch::from_environment().unwrap().qemu());
     let script = format!(
         "#!/bin/sh
@@ -42,7 +42,7 @@ fn assert_refused(edit: &str, reason: &str) {
         std::env::var("PATH").unwrap()
     );
     let mut frap = Command::new(env!("CARGO_BIN_EXE_frap"));
-    frap.args("vm exec --lockstep --cpus 3 --time-limit 120s -- echo ran".split(' '));
+    frap.args(format!("vm exec --lockstep --cpus {cpus} --time-limit 120s -- echo ran").split(' '));
     let output = frap.env("PATH", path).output().unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
     assert!(
@@ -56,11 +56,12 @@ fn assert_refused(edit: &str, reason: &str) {
 fn nothing_runs_under_an_emulator_whose_turns_are_too_long() {
     // The spares of newer versions lengthen the turns step by step, so those need slower steps too.
     let edit = "s/interval=10/interval=30/; s/spare_turn_ns=10/&0/; s/shift=1/shift=3/";
-    assert_refused(edit, "turn takes");
+    assert_refused(edit, 3, "turn takes");
 }
 
 #[test]
 fn nothing_runs_under_an_emulator_that_favours_a_processor() {
-    let edit = "s/version [0-9.]*/version 7.2.0/; s/interval=10/interval=5000/";
-    assert_refused(edit, "longer on one CPU");
+    // Three unequal turns then lie between two ticks, and each of six CPUs gets the same one every time.
+    let edit = "s/version [0-9.]*/version 7.2.0/; s/interval=10/interval=500/";
+    assert_refused(edit, 6, "longer on one CPU");
 }
