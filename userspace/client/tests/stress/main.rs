@@ -40,9 +40,16 @@ const PRIORITIES: Range<u32> = 2..8;
 /// made `CALLS_PER_CYCLE` calls, but not beyond the longer time.
 const CYCLE: Range<Duration> = Duration::from_secs(3)..Duration::from_secs(6);
 const CALLS_PER_CYCLE: u64 = 2800;
+const MOST_FURTHER_CYCLES: usize = 20;
 
 fn micros(random: &mut SmallRng, most: u64) -> Duration {
     Duration::from_micros(random.random_range(0..=most))
+}
+
+/// Whether the cycle with this number has a system of named tasks, and the discipline of its locks.
+fn kind(number: u32) -> (bool, u32) {
+    let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][number as usize % 3];
+    (number % 4 >= 2, discipline)
 }
 
 fn cycle(seed: u64, counters: &'static Counters) {
@@ -53,8 +60,7 @@ fn cycle(seed: u64, counters: &'static Counters) {
         .for_each(|holder| holder.store(0, SeqCst));
     proc::activate().unwrap();
     proc::set_watchdog(ms(100)).unwrap();
-    let (by_name, supervisor) = (seed % 4 >= 2, params(0, 1));
-    let discipline = [FRAP_CANCELLING, FRAP_MRSP, FRAP_HYBRID][seed as u32 as usize % 3];
+    let ((by_name, discipline), supervisor) = (kind(seed as u32), params(0, 1));
     if by_name {
         named::make_random_system(&mut random, &supervisor, discipline);
     } else {
@@ -190,13 +196,15 @@ fn random_calls_kills_and_signals() {
         machine.time_limit(CYCLE.end * 5 * cycles + ms(300_000)),
         || {
             let counters: &Counters = shared();
-            for number in 0..cycles {
+            // Few cycles can move a holder, and on a busy host those may have no such race.
+            let helping = (cycles..).filter(|&number| kind(number) == (true, FRAP_MRSP));
+            let more = helping.take_while(|_| counters.moves.load(SeqCst) == 0);
+            for number in (0..cycles).chain(more.take(MOST_FURTHER_CYCLES)) {
                 let seed = seed << 32 | u64::from(number);
                 assert_eq!(fork(|| cycle(seed, counters)).wait(), OK, "cycle {number}");
                 assert_eq!(counters.overlaps.load(SeqCst), 0, "cycle {number}");
                 reload_module();
             }
-            println!("{cycles} cycles");
             let types = ["FMLP", "MPCP", "MPCP_VS", "DPCP", "PCP", "DFLP"];
             let counts = [
                 ("calls", &counters.calls),
